@@ -1,0 +1,114 @@
+use crate::time::SECONDS_PER_DAY;
+use crate::{Day, Error, FrameNumber, Label, LeapTable, MediaIndex, PtpTime, Rate, UtcOffset};
+
+/// One date's frames under one UTC offset: the rule that all of the draft's clause 6 comes to.
+///
+/// The day starts on the frame at local midnight or, at fractional rates, on the first even
+/// base-rate frame at or after it. It ends where the next begins.
+///
+/// ```
+/// use uac_timecode::{LeapTable, TimecodeDay, UtcOffset};
+///
+/// let leaps = LeapTable::built_in();
+/// let day = TimecodeDay::new("29.97".parse()?, "2016-12-31".parse()?, UtcOffset::UTC, &leaps);
+/// assert_eq!(day.phase_index(), 629);
+/// assert_eq!(day.last_label().to_string(), "23:59:61;01");
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TimecodeDay {
+    rate: Rate,
+    day: Day,
+    offset: UtcOffset,
+    midnight: PtpTime,
+    first_frame: FrameNumber,
+    length: u32,
+}
+
+impl TimecodeDay {
+    /// The timecode day of a date.
+    pub fn new(rate: Rate, day: Day, offset: UtcOffset, leaps: &LeapTable) -> Self {
+        let number = i64::from(day.number());
+        let midnight = local_midnight(number, offset, leaps);
+        let first_frame = first_frame(rate, midnight);
+        let end = self::first_frame(rate, local_midnight(number + 1, offset, leaps));
+        Self {
+            rate,
+            day,
+            offset,
+            midnight,
+            first_frame,
+            length: (end - first_frame) as u32,
+        }
+    }
+
+    /// The timecode day that holds a frame.
+    pub(crate) fn holding(
+        frame: FrameNumber,
+        rate: Rate,
+        offset: UtcOffset,
+        leaps: &LeapTable,
+    ) -> Result<Self, Error> {
+        let local = leaps.utc(rate.start_of(frame)).unix_seconds + i64::from(offset.seconds());
+        let guess = local.div_euclid(SECONDS_PER_DAY);
+        let has_begun = |day: i64| first_frame(rate, local_midnight(day, offset, leaps)) <= frame;
+        // The start-of-day phase, or a leap second taken at local midnight, may cross the date.
+        let number = [guess + 1, guess].into_iter().find(|day| has_begun(*day));
+        let day = Day::from_number(number.unwrap_or(guess - 1))?;
+        Ok(Self::new(rate, day, offset, leaps))
+    }
+
+    /// The date.
+    pub fn day(&self) -> Day {
+        self.day
+    }
+
+    /// The offset whose count this is.
+    pub fn offset(&self) -> UtcOffset {
+        self.offset
+    }
+
+    /// The frame labelled 00:00:00:00.
+    pub fn first_frame(&self) -> FrameNumber {
+        self.first_frame
+    }
+
+    /// The number of frames in the day.
+    pub fn length(&self) -> u32 {
+        self.length
+    }
+
+    /// How far the first frame starts after midnight, in 1001ths of two base-rate frames (draft
+    /// 6.5.1). It is 0 at integer rates.
+    pub fn phase_index(&self) -> u16 {
+        let delay = self.rate.start_of(self.first_frame) - self.midnight;
+        let steps_per_second = i64::from(self.rate.base().fps()) * 500;
+        (delay.nanos() * steps_per_second / 1_000_000_000) as u16
+    }
+
+    /// The label of the day's last frame.
+    pub fn last_label(&self) -> Label {
+        Label::from_index(MediaIndex(self.length - 1), self.rate)
+    }
+
+    /// The frame with this index, unless the day ends before it.
+    pub(crate) fn frame(&self, index: MediaIndex) -> Option<FrameNumber> {
+        (index.0 < self.length).then(|| self.first_frame + i64::from(index.0))
+    }
+
+    /// The first frame of the next day.
+    pub(crate) fn end(&self) -> FrameNumber {
+        self.first_frame + i64::from(self.length)
+    }
+}
+
+/// Using the date's own TAI - UTC puts a leap second at the end of the local day (draft note 14).
+fn local_midnight(day: i64, offset: UtcOffset, leaps: &LeapTable) -> PtpTime {
+    PtpTime::from_seconds(leaps.utc_midnight(day) - i64::from(offset.seconds()))
+}
+
+fn first_frame(rate: Rate, midnight: PtpTime) -> FrameNumber {
+    let block = if rate.is_fractional() { 2 } else { 1 };
+    let base_frame = rate.at_base().first_frame_from(midnight).0;
+    FrameNumber(base_frame.next_multiple_of(block) * u64::from(rate.multiplier()))
+}

@@ -1,0 +1,206 @@
+use std::fmt;
+
+use crate::error::error;
+use crate::{Error, Interval, Rate};
+
+/// Drop-frame counting at the base rate (ST 12-1, 5.2.2).
+const DROPPED: u32 = 2;
+const FULL_MINUTE: u32 = 1800;
+const SHORT_MINUTE: u32 = FULL_MINUTE - DROPPED;
+const TEN_MINUTES: u32 = FULL_MINUTE + 9 * SHORT_MINUTE;
+const LAST_MINUTE: u32 = 24 * 60 - 1;
+/// A leap second on a long drop-frame day reaches 23:59:61;03.
+const LAST_SECOND: u8 = 61;
+
+/// A frame's distance from the start of its timecode day.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct MediaIndex(pub u32);
+
+impl fmt::Display for MediaIndex {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A label that exists at its rate, with frames counted at the full rate.
+///
+/// The day's last minute runs on into seconds 60 and 61, as far as the day is long.
+///
+/// ```
+/// use uac_timecode::Label;
+///
+/// let rate = "29.97df".parse()?;
+/// assert_eq!(Label::from_count(1800, rate).to_string(), "00:01:00;02");
+/// assert_eq!(
+///     Label::parse("00:04:00;01", rate).unwrap_err().to_string(),
+///     "00:04:00;01 does not exist: drop frame skips it, and the next label is 00:04:00;02",
+/// );
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Label {
+    hours: u8,
+    minutes: u8,
+    seconds: u8,
+    frames: u16,
+    rate: Rate,
+}
+
+impl Label {
+    /// The label with these digits, if `rate` has it.
+    pub fn new(
+        hours: u8,
+        minutes: u8,
+        seconds: u8,
+        frames: u16,
+        rate: Rate,
+    ) -> Result<Self, Error> {
+        let label = Self {
+            hours,
+            minutes,
+            seconds,
+            frames,
+            rate,
+        };
+        let in_last_minute = (hours, minutes) == (23, 59);
+        if hours > 23 || minutes > 59 || seconds > if in_last_minute { LAST_SECOND } else { 59 } {
+            return Err(error!(
+                OutOfRange,
+                "{label} does not exist: hours end at 23, and minutes and seconds at 59"
+            ));
+        }
+        if u32::from(frames) >= rate.nominal() {
+            return Err(error!(
+                OutOfRange,
+                "{label} does not exist: at {rate} frames a second, frames end at {}",
+                rate.nominal() - 1
+            ));
+        }
+        let first = DROPPED as u16 * u16::from(rate.multiplier());
+        if rate.is_drop_frame() && seconds == 0 && !minutes.is_multiple_of(10) && frames < first {
+            let frames = first;
+            return Err(error!(
+                Nonexistent,
+                "{label} does not exist: drop frame skips it, and the next label is {}",
+                Self { frames, ..label }
+            ));
+        }
+        Ok(label)
+    }
+
+    /// The conventional label of a frame count. It wraps after 23:59:59.
+    pub fn from_count(frames: u64, rate: Rate) -> Self {
+        let index = frames % u64::from(Self::conventional_day(rate));
+        Self::from_index(MediaIndex(index as u32), rate)
+    }
+
+    /// The conventional frame count from 00:00:00:00, which has no second 60.
+    pub fn count(self) -> Result<u64, Error> {
+        if self.seconds >= 60 {
+            return Err(error!(
+                OutOfRange,
+                "{self} has no conventional count: seconds past 59 exist only on a given date"
+            ));
+        }
+        Ok(self.index().0.into())
+    }
+
+    /// The label of a frame of a timecode day (draft 8.2).
+    pub(crate) fn from_index(index: MediaIndex, rate: Rate) -> Self {
+        let multiplier = u32::from(rate.multiplier());
+        let (mut count, sub_frame) = (index.0 / multiplier, index.0 % multiplier);
+        if rate.is_drop_frame() {
+            let (tens, within) = (count / TEN_MINUTES, count % TEN_MINUTES);
+            let short_minutes = 9 * tens + within.saturating_sub(DROPPED) / SHORT_MINUTE;
+            count += DROPPED * short_minutes;
+        }
+        let fps = rate.base().fps();
+        let seconds = count / fps;
+        let minutes = (seconds / 60).min(LAST_MINUTE);
+        Self {
+            hours: (minutes / 60) as u8,
+            minutes: (minutes % 60) as u8,
+            seconds: (seconds - 60 * minutes) as u8,
+            frames: (count % fps * multiplier + sub_frame) as u16,
+            rate,
+        }
+    }
+
+    /// The distance from 00:00:00:00 of a frame with this label.
+    pub fn index(self) -> MediaIndex {
+        let minutes = u32::from(self.hours) * 60 + u32::from(self.minutes);
+        let seconds = minutes * 60 + u32::from(self.seconds);
+        let skipped = match self.rate.is_drop_frame() {
+            true => (minutes - minutes / 10) * DROPPED * u32::from(self.rate.multiplier()),
+            false => 0,
+        };
+        MediaIndex(seconds * self.rate.nominal() + u32::from(self.frames) - skipped)
+    }
+
+    /// The number of labels from 00:00:00 through 23:59:59.
+    pub(crate) fn conventional_day(rate: Rate) -> u32 {
+        match rate.is_drop_frame() {
+            true => 144 * TEN_MINUTES * u32::from(rate.multiplier()),
+            false => 86_400 * rate.nominal(),
+        }
+    }
+
+    /// Whether this label can come straight after `earlier`, on the same day or across midnight.
+    pub fn follows(self, earlier: Self) -> bool {
+        let successor = earlier.index().0 + 1;
+        let may_end_a_day = || {
+            let shortest_day = self.rate.whole_frames(Interval::from_millis(86_398_900));
+            u64::from(successor) >= shortest_day
+        };
+        self.rate == earlier.rate
+            && (self.index().0 == successor || self.index().0 == 0 && may_end_a_day())
+    }
+
+    /// This label or, past 23:59:59, the day's last ordinary one: for formats without second 60.
+    #[must_use]
+    pub fn held(self) -> Self {
+        match self.seconds {
+            ..60 => self,
+            _ => Self {
+                seconds: 59,
+                frames: self.rate.nominal() as u16 - 1,
+                ..self
+            },
+        }
+    }
+
+    /// 0 to 23.
+    pub fn hours(self) -> u8 {
+        self.hours
+    }
+
+    /// 0 to 59.
+    pub fn minutes(self) -> u8 {
+        self.minutes
+    }
+
+    /// 0 to 59, and up to 61 in the day's last minute.
+    pub fn seconds(self) -> u8 {
+        self.seconds
+    }
+
+    /// Frames at the full rate.
+    pub fn frames(self) -> u16 {
+        self.frames
+    }
+
+    /// The rate at which this label counts.
+    pub fn rate(self) -> Rate {
+        self.rate
+    }
+
+    /// The draft's `ff`: frames at the base rate.
+    pub(crate) fn base_frames(self) -> u8 {
+        (self.frames / u16::from(self.rate.multiplier())) as u8
+    }
+
+    /// The draft's `ee`: which frame of its base-rate frame this is.
+    pub(crate) fn sub_frame(self) -> u8 {
+        (self.frames % u16::from(self.rate.multiplier())) as u8
+    }
+}

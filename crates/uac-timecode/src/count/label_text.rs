@@ -1,0 +1,69 @@
+//! Labels as text (ST 258, clause 8).
+
+use std::fmt;
+
+use crate::error::error;
+use crate::time::parse_digits;
+use crate::{Error, Label, Rate};
+
+const SEPARATORS: [char; 4] = [':', ';', '.', ','];
+const DROP_FRAME_SEPARATORS: [char; 2] = [';', ','];
+
+impl fmt::Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let separator = if self.rate().is_drop_frame() {
+            ';'
+        } else {
+            ':'
+        };
+        let (hours, minutes, seconds) = (self.hours(), self.minutes(), self.seconds());
+        let frames = self.frames();
+        write!(
+            f,
+            "{hours:02}:{minutes:02}:{seconds:02}{separator}{frames:02}"
+        )
+    }
+}
+
+impl Label {
+    /// Reads `hh:mm:ss:ff`, with any ST 258 separator, or `hh:mm:ss:ff.ee`, whose `ff` counts at
+    /// the base rate.
+    ///
+    /// `rate` decides on drop frame. A `:` or `.` is taken at a drop-frame rate too, since many
+    /// devices show nothing else; a `;` or `,` at a non-drop rate is refused.
+    pub fn parse(text: &str, rate: Rate) -> Result<Self, Error> {
+        let text = text.trim();
+        let not_a_label = || error!(Syntax, "{text:?} is not a timecode: write hh:mm:ss:ff");
+        let fields: Vec<&str> = text.split(SEPARATORS).take(6).collect();
+        let separators: Vec<&str> = text.matches(SEPARATORS).take(4).collect();
+        let [hours, minutes, seconds, frames, extension @ ..] = &fields[..] else {
+            return Err(not_a_label());
+        };
+        let number = |field: &str| parse_digits::<u8>(field).ok_or_else(not_a_label);
+        let frames = match extension {
+            [] => parse_digits::<u16>(frames).ok_or_else(not_a_label)?,
+            [sub_frame] if separators[3] == "." => {
+                let (sub_frame, multiplier) = (number(sub_frame)?, rate.multiplier());
+                if sub_frame >= multiplier {
+                    return Err(error!(
+                        OutOfRange,
+                        "{text} does not exist: at {rate} frames a second, the part after the \
+                         point ends at {}",
+                        multiplier - 1
+                    ));
+                }
+                u16::from(number(frames)?) * u16::from(multiplier) + u16::from(sub_frame)
+            }
+            _ => return Err(not_a_label()),
+        };
+        let (hours, minutes, seconds) = (number(hours)?, number(minutes)?, number(seconds)?);
+        if separators[2].contains(DROP_FRAME_SEPARATORS) && !rate.is_drop_frame() {
+            return Err(error!(
+                Nonexistent,
+                "{text} is a drop-frame label, but the rate is {rate} non-drop: write it with \
+                 colons, or use a drop-frame rate"
+            ));
+        }
+        Self::new(hours, minutes, seconds, frames, rate)
+    }
+}

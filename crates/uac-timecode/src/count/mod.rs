@@ -1,0 +1,16 @@
+//! From frame numbers to dates and labels, and back.
+
+mod day;
+mod frame;
+mod label;
+mod label_text;
+mod moment;
+mod timeline;
+
+pub use day::TimecodeDay;
+pub use frame::Frame;
+pub use label::{Label, MediaIndex};
+pub use moment::Moment;
+pub use timeline::Timeline;
+
+pub(crate) use frame::Edges;

@@ -1,0 +1,137 @@
+use std::str::FromStr;
+
+use crate::error::error;
+use crate::time::{NANOS_PER_SECOND, SECONDS_PER_DAY, parse_digits, parse_seconds};
+use crate::{Day, Error, Frame, Label, PtpTime, Timeline, UtcOffset, UtcTime};
+
+/// A point in time as someone wrote it, before a zone and a rate give it a frame.
+///
+/// | Text | Meaning |
+/// |---|---|
+/// | `2026-12-20T23:59:58.5Z` | RFC 3339; second 60 is allowed, and a space may stand for `T` |
+/// | `2026-12-20 18:00` | the wall clock of the timeline's zone |
+/// | `ptp:1797811237.0218` | PTP seconds |
+/// | `2026-12-20 10:00:00;00` | a date and a label, with an offset after it if need be |
+///
+/// After the seconds, `.` and `,` start a fraction, and `:` and `;` a frame number.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Moment(Form);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Form {
+    Ptp(PtpTime),
+    Clock {
+        /// The digits, held as if they were UTC.
+        reading: UtcTime,
+        offset_seconds: Option<i32>,
+    },
+    Labelled {
+        day: Day,
+        label: String,
+        offset: Option<UtcOffset>,
+    },
+}
+
+impl Moment {
+    /// The instant at which the wall clock of the timeline's zone shows the digits of `reading`.
+    pub fn wall_clock(reading: UtcTime) -> Self {
+        Self(Form::Clock {
+            reading,
+            offset_seconds: None,
+        })
+    }
+
+    /// The frame that holds this moment.
+    pub fn frame(&self, timeline: &mut Timeline) -> Result<Frame, Error> {
+        match &self.0 {
+            Form::Ptp(time) => timeline.frame_at(*time),
+            Form::Clock {
+                reading,
+                offset_seconds,
+            } => {
+                let offset = match offset_seconds {
+                    Some(seconds) => *seconds,
+                    None => timeline.zone().offset_of_wall_clock(reading.unix_seconds)?,
+                };
+                let utc = UtcTime {
+                    unix_seconds: reading.unix_seconds - i64::from(offset),
+                    ..*reading
+                };
+                timeline.frame_at(timeline.leaps().ptp(utc)?)
+            }
+            Form::Labelled { day, label, offset } => {
+                timeline.find(*day, Label::parse(label, timeline.rate())?, *offset)
+            }
+        }
+    }
+}
+
+impl From<PtpTime> for Moment {
+    fn from(time: PtpTime) -> Self {
+        Self(Form::Ptp(time))
+    }
+}
+
+impl From<UtcTime> for Moment {
+    fn from(reading: UtcTime) -> Self {
+        Self(Form::Clock {
+            reading,
+            offset_seconds: Some(0),
+        })
+    }
+}
+
+impl FromStr for Moment {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let text = text.trim();
+        if let Some((prefix, seconds)) = text.split_at_checked(4)
+            && prefix.eq_ignore_ascii_case("ptp:")
+        {
+            return Ok(seconds.parse::<PtpTime>()?.into());
+        }
+        let not_an_instant = || {
+            error!(
+                Syntax,
+                "{text:?} is not an instant: write 2026-12-20T18:00:00Z, the same without Z for \
+                 local time, or ptp:SECONDS"
+            )
+        };
+        let (date, time) = (text.split_once(['T', 't', ' ', '\t']))
+            .filter(|(date, _)| date.starts_with(|first: char| first.is_ascii_digit()))
+            .ok_or_else(not_an_instant)?;
+        let day: Day = date.parse()?;
+        let offset_start = time.find(['Z', 'z', 'U', 'u', '+', '-', '\u{2212}']);
+        let (time, offset) = time.split_at(offset_start.unwrap_or(time.len()));
+        let offset = offset_start.map(|_| offset);
+
+        Ok(Self(if time.matches([':', ';']).count() >= 3 {
+            Form::Labelled {
+                day,
+                label: time.into(),
+                offset: offset.map(str::parse).transpose()?,
+            }
+        } else {
+            Form::Clock {
+                reading: parse_clock(day, time).ok_or_else(not_an_instant)?,
+                offset_seconds: offset.map(UtcOffset::parse_seconds).transpose()?,
+            }
+        }))
+    }
+}
+
+/// `hh:mm[:ss[.fraction]]`
+fn parse_clock(day: Day, time: &str) -> Option<UtcTime> {
+    let mut fields = time.split(':');
+    let hours = parse_digits::<i64>(fields.next()?).filter(|hours| *hours < 24)?;
+    let minutes = parse_digits::<i64>(fields.next()?).filter(|minutes| *minutes < 60)?;
+    let nanos = fields.next().map_or(Some(0), parse_seconds)?;
+    let seconds = (nanos / NANOS_PER_SECOND) as i64;
+    let midnight = i64::from(day.number()) * SECONDS_PER_DAY;
+    (seconds <= 60).then_some(UtcTime {
+        unix_seconds: midnight + hours * 3600 + minutes * 60 + seconds.min(59),
+        in_leap_second: seconds == 60,
+        nanos: (nanos % NANOS_PER_SECOND) as u32,
+    })
+}

@@ -1,0 +1,39 @@
+//! UTC-aligned SMPTE timecode, after the ST 12-4 draft of January 2024.
+//!
+//! A label is a pure function of time: the same instant, rate and zone give the same 64 bits on
+//! any machine, and the bits give back the instant. This crate holds that arithmetic and the wire
+//! formats. It reads no clock and no file, and uses no floating point.
+//!
+//! ```
+//! use uac_timecode::{BinaryGroups, CodeWord, LeapTable, PtpTime, Timeline, Zone};
+//!
+//! let mut timeline = Timeline::new("29.97".parse()?, Zone::UTC, LeapTable::built_in());
+//! let frame = timeline.frame_at(PtpTime::from_nanos(1_797_811_237_000_000_000))?;
+//! assert_eq!(frame.day.to_string(), "2026-12-20");
+//! assert_eq!(frame.label.to_string(), "23:59:60;01");
+//!
+//! let word = CodeWord::for_frame(&frame, BinaryGroups::default())?;
+//! assert_eq!(word.binary_groups() >> 16 & 0xFF, 0x0F); // 30/1.001, UAC flag set
+//! # Ok::<(), uac_timecode::Error>(())
+//! ```
+//!
+//! Not supported: dates before 1972 or after 2149-06-06, and UTC offsets that are no multiple of
+//! 15 minutes. The formats cannot hold them.
+
+#![forbid(unsafe_code)]
+
+mod carrier;
+mod count;
+mod error;
+mod rate;
+mod reader;
+mod time;
+mod word;
+
+pub use carrier::{AncPacket, AtcPacket, AtcType, AtcTypes, Field, Raster, rfc8331, st2038};
+pub use count::{Frame, Label, MediaIndex, Moment, TimecodeDay, Timeline};
+pub use error::{Error, ErrorKind};
+pub use rate::{BaseRate, FrameNumber, Rate};
+pub use reader::{Reader, Reading, Sighting};
+pub use time::{Day, Interval, LeapTable, LocalOffset, PtpTime, UtcOffset, UtcTime, Zone};
+pub use word::{ApplicationData, BinaryGroups, BindingCode, CodeWord, Multiplex};

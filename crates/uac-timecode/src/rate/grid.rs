@@ -1,0 +1,98 @@
+//! Frame `n` starts `n / rate` seconds after the epoch (ST 2059-1).
+
+use std::fmt;
+use std::ops::{Add, Sub};
+
+use crate::{Interval, PtpTime, Rate};
+
+/// A count of frames since the SMPTE epoch, at some rate. Its arithmetic saturates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FrameNumber(pub u64);
+
+impl Add<i64> for FrameNumber {
+    type Output = Self;
+
+    fn add(self, frames: i64) -> Self {
+        Self(self.0.saturating_add_signed(frames))
+    }
+}
+
+impl Sub for FrameNumber {
+    type Output = i64;
+
+    fn sub(self, earlier: Self) -> i64 {
+        let frames = i128::from(self.0) - i128::from(earlier.0);
+        frames.clamp(i64::MIN.into(), i64::MAX.into()) as i64
+    }
+}
+
+impl fmt::Display for FrameNumber {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// The nanoseconds that `nominal` frames last. Splitting time at these keeps every product in 64
+/// bits and every divisor constant.
+const INTEGER_SECOND: u64 = 1_000_000_000;
+const FRACTIONAL_SECOND: u64 = 1_001_000_000;
+
+impl Rate {
+    /// The instant at which a frame starts, rounded up to a nanosecond.
+    pub fn start_of(self, frame: FrameNumber) -> PtpTime {
+        let nominal = u64::from(self.nominal());
+        let whole = (frame.0 / nominal).saturating_mul(self.label_second());
+        let rest = (frame.0 % nominal * self.label_second()).div_ceil(nominal);
+        PtpTime::from_nanos(whole.saturating_add(rest))
+    }
+
+    /// The frame that holds an instant. Within 1/2000 of a frame before a boundary, that is the
+    /// later frame (draft 6.6).
+    pub fn frame_at(self, time: PtpTime) -> FrameNumber {
+        FrameNumber(self.frames_in(time.nanos(), self.label_second() / 2000))
+    }
+
+    /// The frame whose start is nearest to an instant; the later on a tie.
+    pub fn nearest_frame(self, time: PtpTime) -> FrameNumber {
+        FrameNumber(self.frames_in(time.nanos(), self.label_second() / 2))
+    }
+
+    /// The whole frames that fit in an interval; none if it is negative.
+    pub fn whole_frames(self, interval: Interval) -> u64 {
+        self.frames_in(interval.nanos().max(0) as u64, 0)
+    }
+
+    /// How long this many frames last, rounded away from zero to a nanosecond.
+    pub fn duration(self, frames: i64) -> Interval {
+        let length = self.start_of(FrameNumber(frames.unsigned_abs())) - PtpTime::from_nanos(0);
+        if frames < 0 { -length } else { length }
+    }
+
+    /// The first frame that starts at or after an instant.
+    pub(crate) fn first_frame_from(self, time: PtpTime) -> FrameNumber {
+        FrameNumber(self.frames_in(time.nanos(), self.label_second() - 1))
+    }
+
+    /// The first frame of the first base-rate frame that starts at or after an instant.
+    pub(crate) fn first_base_frame_from(self, time: PtpTime) -> FrameNumber {
+        FrameNumber(self.at_base().first_frame_from(time).0 * u64::from(self.multiplier))
+    }
+
+    fn label_second(self) -> u64 {
+        match self.fractional {
+            true => FRACTIONAL_SECOND,
+            false => INTEGER_SECOND,
+        }
+    }
+
+    /// floor(`nanos` x rate + `bias` / label second)
+    fn frames_in(self, nanos: u64, bias: u64) -> u64 {
+        let nominal = u64::from(self.nominal());
+        let frames =
+            |second: u64| nanos / second * nominal + (nanos % second * nominal + bias) / second;
+        match self.fractional {
+            true => frames(FRACTIONAL_SECOND),
+            false => frames(INTEGER_SECOND),
+        }
+    }
+}

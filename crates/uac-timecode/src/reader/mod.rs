@@ -1,0 +1,191 @@
+//! From a stream of code words back to dates and instants.
+
+mod run;
+mod statement;
+
+use run::Run;
+use statement::Statement;
+
+use crate::{
+    AtcPacket, AtcType, CodeWord, Day, Error, FrameNumber, Interval, Label, LeapTable, LocalOffset,
+    Multiplex, PtpTime, Rate, Timeline, Zone,
+};
+
+/// A code word as it was met in a stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sighting {
+    /// The word.
+    pub word: CodeWord,
+    /// When its frame is shown, counted from any fixed point.
+    pub timestamp: Option<Interval>,
+    /// The stream's frame rate, for words that do not carry one.
+    pub rate: Option<Rate>,
+    /// Whether the field mark tells the frames of a pair apart, as it does in VITC but not in LTC.
+    pub marks_pairs: bool,
+}
+
+impl Sighting {
+    /// A word whose field mark says nothing.
+    pub fn new(word: CodeWord, timestamp: Option<Interval>, rate: Option<Rate>) -> Self {
+        Self {
+            word,
+            timestamp,
+            rate,
+            marks_pairs: false,
+        }
+    }
+
+    /// The most telling of one frame's packets: VITC1, else VITC2, else LTC.
+    pub fn of_packets(
+        packets: impl IntoIterator<Item = AtcPacket>,
+        timestamp: Option<Interval>,
+        rate: Option<Rate>,
+    ) -> Option<Self> {
+        let (mut vitc1, mut vitc2, mut ltc) = (None, None, None);
+        for packet in packets {
+            let first_of_its_type = match packet.atc_type {
+                AtcType::Vitc1 => &mut vitc1,
+                AtcType::Vitc2 => &mut vitc2,
+                AtcType::Ltc => &mut ltc,
+            };
+            first_of_its_type.get_or_insert(packet.word);
+        }
+        Some(Self {
+            // Some equipment sends both with every frame of a pair.
+            marks_pairs: vitc1.is_some() != vitc2.is_some(),
+            ..Self::new(vitc1.or(vitc2).or(ltc)?, timestamp, rate)
+        })
+    }
+}
+
+/// What a word says, and what the words before it add.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Reading {
+    /// The label, which also knows the rate.
+    pub label: Label,
+    /// The raw user bits.
+    pub binary_groups: u32,
+    /// This word's turn of the ST 262 multiplex, if it has one.
+    pub multiplex: Option<Multiplex>,
+    /// Whether the word carries the UAC flag.
+    pub uac: bool,
+    /// The local date.
+    pub day: Option<Day>,
+    /// The offset in which date and label run.
+    pub local: Option<LocalOffset>,
+    /// The frame's place on the epoch grid, where that is certain.
+    pub frame: Option<FrameNumber>,
+    /// Whether the label runs on from the last one in step with the timestamps.
+    pub in_step: bool,
+    /// Whether the drop-frame flag is set at a rate that has no drop frame. It is then ignored.
+    pub illegal_drop_frame: bool,
+}
+
+impl Reading {
+    /// The instant at which the frame starts, rounded up to a nanosecond, where that is certain.
+    pub fn start(&self) -> Option<PtpTime> {
+        Some(self.label.rate().start_of(self.frame?))
+    }
+}
+
+/// Puts date and offset together over several words.
+///
+/// It keeps them only while the labels run on in step with the timestamps, in any order and with
+/// any gaps. After a cut it gives labels alone until it has seen both again.
+///
+/// ```
+/// use uac_timecode::{BinaryGroups, CodeWord, LeapTable, Reader, Sighting, Timeline, Zone};
+///
+/// let rate = "25".parse()?;
+/// let mut timeline = Timeline::new(rate, Zone::UTC, LeapTable::built_in());
+/// let first = timeline.frame_at("1704110437".parse()?)?.number;
+/// let mut reader = Reader::new(LeapTable::built_in());
+/// let mut frames = Vec::new();
+/// for count in 0..3 {
+///     let word = CodeWord::for_frame(&timeline.frame(first + count)?, BinaryGroups::default())?;
+///     let reading = reader.read(Sighting::new(word, Some(rate.duration(count)), None))?;
+///     frames.push(reading.and_then(|reading| reading.frame));
+/// }
+/// assert_eq!(frames, [None, Some(first + 1), Some(first + 2)]);
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Reader {
+    leaps: LeapTable,
+    assume_uac: bool,
+    zone: Option<Zone>,
+    run: Option<Run>,
+    sub_frames: statement::SubFrameCounter,
+}
+
+impl Reader {
+    /// A reader that takes TAI - UTC, which the words do not carry, from `leaps`.
+    pub fn new(leaps: LeapTable) -> Self {
+        Self {
+            leaps,
+            assume_uac: false,
+            zone: None,
+            run: None,
+            sub_frames: statement::SubFrameCounter::default(),
+        }
+    }
+
+    /// Gives instants for words without the UAC flag too, as if they had it.
+    #[must_use]
+    pub fn assume_uac(self, assume_uac: bool) -> Self {
+        Self { assume_uac, ..self }
+    }
+
+    /// Sets the zone of timecode that has a date and no offset.
+    #[must_use]
+    pub fn zone(self, zone: Option<Zone>) -> Self {
+        Self { zone, ..self }
+    }
+
+    /// Forgets all earlier words, as after a seek.
+    pub fn reset(&mut self) {
+        self.run = None;
+        self.sub_frames = statement::SubFrameCounter::default();
+    }
+
+    /// Reads the next word.
+    ///
+    /// Gives `None` if the word does not say which frame of its time address it belongs to, and
+    /// no change of address has shown that yet. Fails if the word holds no possible label, or if
+    /// neither it nor the sighting gives a rate.
+    pub fn read(&mut self, sighting: Sighting) -> Result<Option<Reading>, Error> {
+        let Some(mut statement) = Statement::decode(&sighting, &mut self.sub_frames)? else {
+            return Ok(None);
+        };
+        let is_exact = statement.uac || self.assume_uac;
+        if statement.multiplex.is_none() && statement.local.is_none() {
+            statement.local = self.offset_in_zone(&statement);
+        }
+        let followed = (self.run.as_ref().zip(sighting.timestamp))
+            .and_then(|(run, timestamp)| run.follow(&statement, timestamp, &self.leaps));
+        let timestamp = sighting.timestamp.unwrap_or_default();
+        let mut run = followed.unwrap_or_else(|| Run::begin(&statement, timestamp));
+        run.locate(&self.leaps);
+        self.run = sighting.timestamp.map(|_| run);
+        Ok(Some(Reading {
+            label: statement.label,
+            binary_groups: sighting.word.binary_groups(),
+            multiplex: statement.multiplex,
+            uac: statement.uac,
+            day: run.day(),
+            local: run.local(),
+            frame: run.frame().filter(|_| is_exact),
+            in_step: followed.is_some(),
+            illegal_drop_frame: statement.illegal_drop_frame,
+        }))
+    }
+
+    /// `None` in an hour that comes twice, where only the run so far can tell.
+    fn offset_in_zone(&self, statement: &Statement) -> Option<LocalOffset> {
+        let (zone, day, label) = (self.zone.as_ref()?, statement.day?, statement.label);
+        let mut timeline = Timeline::new(label.rate(), zone.clone(), self.leaps.clone());
+        Some(timeline.find(day, label, None).ok()?.local)
+    }
+}

@@ -1,0 +1,125 @@
+//! What one word says by itself.
+
+use super::run::is_in_step;
+use crate::error::error;
+use crate::word::{Address, GroupFlags, st262, st309};
+use crate::{CodeWord, Day, Error, Interval, Label, LocalOffset, Multiplex, Rate, Sighting};
+
+pub(super) struct Statement {
+    pub label: Label,
+    pub uac: bool,
+    pub multiplex: Option<Multiplex>,
+    pub day: Option<Day>,
+    pub local: Option<LocalOffset>,
+    pub illegal_drop_frame: bool,
+}
+
+impl Statement {
+    pub fn decode(
+        sighting: &Sighting,
+        sub_frames: &mut SubFrameCounter,
+    ) -> Result<Option<Self>, Error> {
+        let word = sighting.word;
+        let address = word.address()?;
+        // ST 309 at 25 fps, with the field mark set, has the flags of ST 262 at 24 or 30.
+        let dated = sighting.rate.and_then(|rate| read_st309(word, rate));
+        let page = if dated.is_none() {
+            read_st262(word)
+        } else {
+            None
+        };
+
+        let rate = (page.as_ref().map(|page| page.rate).or(sighting.rate))
+            .ok_or_else(|| {
+                error!(
+                    Ambiguous,
+                    "neither the timecode nor the stream gives a rate"
+                )
+            })?
+            .with_drop_frame(word.is_drop_frame());
+        let sub_frame = match (&page, rate.multiplier()) {
+            (Some(page), _) => Some(page.sub_frame),
+            (None, 1) => Some(0),
+            (None, 2) if sighting.marks_pairs => Some(word.mark(rate.base()).into()),
+            (None, _) => {
+                let first = label_of(address, 0, rate)?;
+                (sighting.timestamp).and_then(|timestamp| sub_frames.count(first, timestamp))
+            }
+        };
+        let Some(sub_frame) = sub_frame else {
+            return Ok(None);
+        };
+
+        let multiplex = page.as_ref().map(|page| page.multiplex);
+        let (day, local) = match (multiplex, dated) {
+            (Some(Multiplex::Date(day)), _) => (Some(day), None),
+            (Some(Multiplex::Offset(local, _)), _) => (None, Some(local)),
+            (None, Some((day, local))) => (Some(day), local),
+            _ => (None, None),
+        };
+        Ok(Some(Self {
+            label: label_of(address, sub_frame, rate)?,
+            uac: page.is_some_and(|page| page.uac),
+            multiplex,
+            day,
+            local,
+            illegal_drop_frame: word.is_drop_frame() && !rate.is_drop_frame(),
+        }))
+    }
+}
+
+fn label_of(address: Address, sub_frame: u8, rate: Rate) -> Result<Label, Error> {
+    let frames = u16::from(address.frames) * u16::from(rate.multiplier()) + u16::from(sub_frame);
+    Label::new(
+        address.hours,
+        address.minutes,
+        address.seconds,
+        frames,
+        rate,
+    )
+}
+
+fn read_st262(word: CodeWord) -> Option<st262::Page> {
+    st262::read(word.binary_groups())
+        .filter(|page| word.group_flags(page.rate.base()) == GroupFlags::ST262_CLOCK_TIME)
+}
+
+fn read_st309(word: CodeWord, rate: Rate) -> Option<(Day, Option<LocalOffset>)> {
+    match word.group_flags(rate.base()) {
+        GroupFlags::ST309 | GroupFlags::ST309_CLOCK_TIME => st309::read(word.binary_groups()),
+        _ => None,
+    }
+}
+
+/// Numbers the frames that share a time address, where the word does not.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct SubFrameCounter {
+    /// The last word's timestamp, its address as a label, and its place if that was known.
+    last: Option<(Interval, Label, Option<u8>)>,
+}
+
+impl SubFrameCounter {
+    fn count(&mut self, address: Label, timestamp: Interval) -> Option<u8> {
+        let rate = address.rate();
+        let multiplier = i64::from(rate.multiplier());
+        let sub_frame = self.last.and_then(|(last_timestamp, last_address, last)| {
+            let elapsed = timestamp - last_timestamp;
+            let mut apart = i64::from(address.index().0) - i64::from(last_address.index().0);
+            let crosses_midnight = address.index().0 == 0 && last_address.hours() == 23;
+            if crosses_midnight {
+                apart = multiplier;
+            }
+            let Some(last) = last.map(i64::from) else {
+                // The address has just changed, so this is its first frame.
+                let is_next = is_in_step(1, elapsed, rate);
+                return (apart == multiplier && is_next).then_some(0);
+            };
+            let half_frame = Interval::from_nanos(rate.duration(1).nanos() / 2);
+            let frames = rate.whole_frames(elapsed.abs() + half_frame) as i64;
+            let place = last + frames * elapsed.nanos().signum() - apart;
+            (0..multiplier).contains(&place).then_some(place as u8)
+        });
+        self.last = Some((timestamp, address, sub_frame));
+        sub_frame
+    }
+}

@@ -1,0 +1,112 @@
+use std::sync::{Arc, LazyLock};
+
+use super::{Day, Interval, PtpTime, SECONDS_PER_DAY, UtcTime, leap_file};
+use crate::Error;
+use crate::error::error;
+
+/// TAI - UTC from 1972 on. Past its last row, and past its expiry, the last offset holds.
+///
+/// Clones share their rows.
+///
+/// ```
+/// use uac_timecode::LeapTable;
+///
+/// let utc = LeapTable::built_in().utc("1483228836.5".parse()?);
+/// assert_eq!(utc.to_string(), "2016-12-31T23:59:60.500000000Z");
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LeapTable {
+    /// In order of date, and never empty.
+    pub(super) rows: Arc<[Row]>,
+    pub(super) expiry: Day,
+}
+
+/// From UTC midnight at the start of `day`, TAI - UTC is `tai_minus_utc`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Row {
+    pub day: i64,
+    pub tai_minus_utc: i64,
+}
+
+impl LeapTable {
+    /// The list that was current when this crate was released.
+    pub fn built_in() -> Self {
+        static TABLE: LazyLock<LeapTable> = LazyLock::new(|| {
+            LeapTable::parse(include_str!("../../data/leap-seconds.list"))
+                .expect("the built-in list is checked by every test")
+        });
+        TABLE.clone()
+    }
+
+    /// Reads the text of a `leap-seconds.list` file and checks its hash.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        leap_file::parse(text)
+    }
+
+    /// The first date for which the table does not vouch.
+    pub fn expiry(&self) -> Day {
+        self.expiry
+    }
+
+    /// Whether a leap second unknown to the table may have come before `time`.
+    pub fn has_expired_at(&self, time: PtpTime) -> bool {
+        time.seconds() >= self.utc_midnight(self.expiry.number().into())
+    }
+
+    /// TAI - UTC in seconds. It changes when a leap second ends.
+    pub fn tai_minus_utc(&self, time: PtpTime) -> i32 {
+        self.rows[self.row_at(time)].tai_minus_utc as i32
+    }
+
+    /// The UTC name of an instant.
+    pub fn utc(&self, time: PtpTime) -> UtcTime {
+        let row = self.row_at(time);
+        let unix_seconds = time.seconds() - self.rows[row].tai_minus_utc;
+        let in_leap_second =
+            (self.rows.get(row + 1)).is_some_and(|next| unix_seconds >= next.day * SECONDS_PER_DAY);
+        UtcTime {
+            unix_seconds: unix_seconds - i64::from(in_leap_second),
+            in_leap_second,
+            nanos: time.subsecond_nanos(),
+        }
+    }
+
+    /// The instant that UTC names so. Fails for a second that UTC does not have.
+    pub fn ptp(&self, utc: UtcTime) -> Result<PtpTime, Error> {
+        let seconds = utc.unix_seconds + self.on_day(utc.day_number());
+        let time = PtpTime::from_seconds(seconds + i64::from(utc.in_leap_second))
+            + Interval::from_nanos(utc.nanos.into());
+        if self.utc(time) == utc {
+            return Ok(time);
+        }
+        Day::from_number(utc.day_number())?;
+        let cause = match utc.in_leap_second {
+            true => "the leap-second table has no leap second there",
+            false => "a negative leap second removes it",
+        };
+        Err(error!(Nonexistent, "{utc} does not exist: {cause}"))
+    }
+
+    /// The PTP second at which the UTC date with this number begins.
+    pub(crate) fn utc_midnight(&self, day: i64) -> i64 {
+        day * SECONDS_PER_DAY + self.on_day(day)
+    }
+
+    /// The PTP time of a POSIX second.
+    pub(crate) fn ptp_of_unix_second(&self, second: i64) -> PtpTime {
+        PtpTime::from_seconds(second + self.on_day(second.div_euclid(SECONDS_PER_DAY)))
+    }
+
+    // Both searches run from the end, where nearly every caller's date lies.
+
+    fn on_day(&self, day: i64) -> i64 {
+        let row = self.rows.iter().rposition(|row| row.day <= day);
+        self.rows[row.unwrap_or(0)].tai_minus_utc
+    }
+
+    fn row_at(&self, time: PtpTime) -> usize {
+        let has_begun = |row: &Row| row.day * SECONDS_PER_DAY + row.tai_minus_utc <= time.seconds();
+        self.rows.iter().rposition(has_begun).unwrap_or(0)
+    }
+}

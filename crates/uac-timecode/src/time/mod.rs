@@ -1,0 +1,29 @@
+//! Timescales, calendar days and zones. Nothing here knows of frames.
+
+mod day;
+mod leap;
+mod leap_file;
+mod offset;
+mod ptp;
+mod utc;
+mod zone;
+
+pub use day::Day;
+pub use leap::LeapTable;
+pub use offset::{LocalOffset, UtcOffset};
+pub use ptp::{Interval, PtpTime};
+pub use utc::UtcTime;
+pub use zone::Zone;
+
+pub(crate) use day::date_text;
+pub(crate) use ptp::parse_seconds;
+
+pub(crate) const NANOS_PER_SECOND: u64 = 1_000_000_000;
+pub(crate) const SECONDS_PER_DAY: i64 = 86_400;
+
+/// Decimal digits alone: `str::parse` would also take a sign.
+pub(crate) fn parse_digits<T: std::str::FromStr>(text: &str) -> Option<T> {
+    let text = text.trim();
+    let all_digits = text.bytes().all(|byte| byte.is_ascii_digit());
+    all_digits.then(|| text.parse().ok())?
+}

@@ -1,0 +1,56 @@
+use std::fmt;
+
+use super::{NANOS_PER_SECOND, SECONDS_PER_DAY, date_text};
+
+/// An instant as UTC names it, second 60 included. [`LeapTable`](super::LeapTable) converts it to
+/// and from PTP time.
+///
+/// It prints in RFC 3339 form, to the nanosecond.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct UtcTime {
+    /// During a leap second, that of the second before it.
+    pub(crate) unix_seconds: i64,
+    pub(crate) in_leap_second: bool,
+    pub(crate) nanos: u32,
+}
+
+impl UtcTime {
+    /// From a POSIX clock's reading, which never names a leap second.
+    pub fn from_unix_nanos(nanos: i64) -> Self {
+        Self {
+            unix_seconds: nanos.div_euclid(NANOS_PER_SECOND as i64),
+            in_leap_second: false,
+            nanos: nanos.rem_euclid(NANOS_PER_SECOND as i64) as u32,
+        }
+    }
+
+    /// What a POSIX clock reads at this instant. It repeats 23:59:59 during a leap second.
+    pub fn unix_nanos(self) -> i64 {
+        (self.unix_seconds.saturating_mul(NANOS_PER_SECOND as i64))
+            .saturating_add(self.nanos.into())
+    }
+
+    /// Whether this instant lies in 23:59:60.
+    pub fn in_leap_second(self) -> bool {
+        self.in_leap_second
+    }
+
+    pub(crate) fn day_number(self) -> i64 {
+        self.unix_seconds.div_euclid(SECONDS_PER_DAY)
+    }
+}
+
+impl fmt::Display for UtcTime {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let second = self.unix_seconds.rem_euclid(SECONDS_PER_DAY);
+        write!(
+            f,
+            "{}T{:02}:{:02}:{:02}.{:09}Z",
+            date_text(self.day_number()),
+            second / 3600,
+            second / 60 % 60,
+            second % 60 + i64::from(self.in_leap_second),
+            self.nanos
+        )
+    }
+}

@@ -1,0 +1,151 @@
+//! ST 12-1's layout.
+
+use crate::error::error;
+use crate::{BaseRate, Error, Label};
+
+const DROP_FRAME: u32 = 10;
+const COLOUR_FRAME: u32 = 11;
+const LTC_SYNC: [u8; 2] = [0xFC, 0xBF];
+
+/// The 64 data bits of an ST 12-1 code word: bit `n` of the number is LTC bit `n`.
+///
+/// The low nibble of each byte holds address digits and flags, and the high nibble a binary group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CodeWord(pub u64);
+
+/// A word's digits, with frames at the base rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Address {
+    pub hours: u8,
+    pub minutes: u8,
+    pub seconds: u8,
+    pub frames: u8,
+}
+
+/// BGF2, BGF1 and BGF0, in that order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct GroupFlags(u8);
+
+impl GroupFlags {
+    pub const CLOCK_TIME: Self = Self(0b010);
+    pub const ST309: Self = Self(0b100);
+    pub const ST309_CLOCK_TIME: Self = Self(0b110);
+    pub const ST262_CLOCK_TIME: Self = Self(0b111);
+}
+
+/// The bits of BGF0, BGF1 and BGF2.
+fn group_flag_bits(base: BaseRate) -> [u32; 3] {
+    match base {
+        BaseRate::Fps25 => [27, 58, 43],
+        BaseRate::Fps24 | BaseRate::Fps30 => [43, 58, 59],
+    }
+}
+
+/// The field mark of VITC, which LTC uses for polarity correction.
+fn mark_bit(base: BaseRate) -> u32 {
+    match base {
+        BaseRate::Fps25 => 59,
+        BaseRate::Fps24 | BaseRate::Fps30 => 27,
+    }
+}
+
+impl CodeWord {
+    /// The word of a label, with all binary groups and their flags 0.
+    pub fn from_label(label: Label) -> Self {
+        let bcd = |value: u8| u32::from(value / 10 * 16 + value % 10);
+        let digits = bcd(label.base_frames())
+            | bcd(label.seconds()) << 8
+            | bcd(label.minutes()) << 16
+            | bcd(label.hours()) << 24;
+        Self(spread_nibbles(digits)).with_bit(DROP_FRAME, label.rate().is_drop_frame())
+    }
+
+    /// The 32 user bits, with group 1 as the lowest nibble.
+    pub fn binary_groups(self) -> u32 {
+        gather_nibbles(self.0 >> 4)
+    }
+
+    /// The 80 bits of LTC, first bit lowest. With `correct_polarity`, the polarity bit makes the
+    /// number of zeros even; otherwise it is 0, as the draft prefers (9.1.3).
+    pub fn ltc_bytes(self, base: BaseRate, correct_polarity: bool) -> [u8; 10] {
+        let plain = self.with_mark(base, false);
+        let zeros = plain.0.count_zeros() + u16::from_le_bytes(LTC_SYNC).count_zeros();
+        let word = plain.with_mark(base, correct_polarity && zeros % 2 == 1);
+        let mut bytes = [0; 10];
+        bytes[..8].copy_from_slice(&word.0.to_le_bytes());
+        bytes[8..].copy_from_slice(&LTC_SYNC);
+        bytes
+    }
+
+    pub(crate) fn address(self) -> Result<Address, Error> {
+        let [frames, seconds, minutes, hours] =
+            (gather_nibbles(self.0) & 0x3F7F_7F3F).to_le_bytes();
+        let value = |bcd: u8| match bcd & 0xF {
+            units @ ..10 => Ok((bcd >> 4) * 10 + units),
+            _ => Err(error!(
+                Corrupt,
+                "the address {hours:02x}:{minutes:02x}:{seconds:02x}:{frames:02x} is not decimal"
+            )),
+        };
+        Ok(Address {
+            hours: value(hours)?,
+            minutes: value(minutes)?,
+            seconds: value(seconds)?,
+            frames: value(frames)?,
+        })
+    }
+
+    pub(crate) fn is_drop_frame(self) -> bool {
+        self.bit(DROP_FRAME)
+    }
+
+    pub(crate) fn with_colour_frame(self, set: bool) -> Self {
+        self.with_bit(COLOUR_FRAME, set)
+    }
+
+    pub(crate) fn mark(self, base: BaseRate) -> bool {
+        self.bit(mark_bit(base))
+    }
+
+    pub(crate) fn with_mark(self, base: BaseRate, set: bool) -> Self {
+        self.with_bit(mark_bit(base), set)
+    }
+
+    pub(crate) fn group_flags(self, base: BaseRate) -> GroupFlags {
+        let [bgf0, bgf1, bgf2] = group_flag_bits(base).map(|bit| u8::from(self.bit(bit)));
+        GroupFlags(bgf2 << 2 | bgf1 << 1 | bgf0)
+    }
+
+    pub(crate) fn with_groups(self, groups: u32, flags: GroupFlags, base: BaseRate) -> Self {
+        let [bgf0, bgf1, bgf2] = group_flag_bits(base);
+        Self(self.0 & LOW_NIBBLES | spread_nibbles(groups) << 4)
+            .with_bit(bgf0, flags.0 & 1 != 0)
+            .with_bit(bgf1, flags.0 & 2 != 0)
+            .with_bit(bgf2, flags.0 & 4 != 0)
+    }
+
+    fn bit(self, bit: u32) -> bool {
+        self.0 >> bit & 1 != 0
+    }
+
+    fn with_bit(self, bit: u32, set: bool) -> Self {
+        Self(self.0 & !(1 << bit) | u64::from(set) << bit)
+    }
+}
+
+const LOW_NIBBLES: u64 = 0x0F0F_0F0F_0F0F_0F0F;
+
+/// Moves nibble `n` to the low half of byte `n`.
+fn spread_nibbles(nibbles: u32) -> u64 {
+    let bits = u64::from(nibbles);
+    let bits = (bits | bits << 16) & 0x0000_FFFF_0000_FFFF;
+    let bits = (bits | bits << 8) & 0x00FF_00FF_00FF_00FF;
+    (bits | bits << 4) & LOW_NIBBLES
+}
+
+fn gather_nibbles(bits: u64) -> u32 {
+    let bits = bits & LOW_NIBBLES;
+    let bits = (bits | bits >> 4) & 0x00FF_00FF_00FF_00FF;
+    let bits = (bits | bits >> 8) & 0x0000_FFFF_0000_FFFF;
+    (bits | bits >> 16) as u32
+}

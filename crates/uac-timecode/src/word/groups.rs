@@ -1,0 +1,70 @@
+use super::{GroupFlags, schedule, st309};
+use crate::{
+    ApplicationData, BaseRate, BindingCode, CodeWord, Error, Frame, LocalOffset, Multiplex,
+};
+
+/// What to write in a word's binary groups.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BinaryGroups {
+    /// The draft's page-line multiplex: rate, UAC flag, and date or offset by turns.
+    St262 {
+        /// Goes out with the offset.
+        binding: BindingCode,
+        /// Takes every third turn, if there is any.
+        application: Option<ApplicationData>,
+    },
+    /// ST 309: the date as YYMMDD, and the zone.
+    St309,
+    /// ST 309 with the date as an MJD. ST 309 defines that form as UTC, so the frame must come
+    /// from a UTC timeline; the zone given here only informs.
+    St309Mjd(LocalOffset),
+    /// Any 32 bits, with group 1 as the lowest nibble.
+    User(u32),
+}
+
+impl Default for BinaryGroups {
+    fn default() -> Self {
+        Self::St262 {
+            binding: BindingCode::default(),
+            application: None,
+        }
+    }
+}
+
+impl CodeWord {
+    /// The word of a frame. Its field mark is clear; carriers set that.
+    ///
+    /// Fails only for a frame that the chosen form of ST 309 cannot express.
+    #[inline]
+    pub fn for_frame(frame: &Frame, groups: BinaryGroups) -> Result<Self, Error> {
+        let (groups, flags) = match groups {
+            BinaryGroups::St262 {
+                binding,
+                application,
+            } => {
+                let multiplex = match schedule::turn(frame, application.is_some()) {
+                    schedule::Turn::Date => Multiplex::Date(frame.day),
+                    schedule::Turn::Offset => Multiplex::Offset(frame.local, binding),
+                    schedule::Turn::Application => {
+                        Multiplex::Application(application.unwrap_or_default())
+                    }
+                };
+                let groups = multiplex.binary_groups(frame.label, frame.uac);
+                (groups, GroupFlags::ST262_CLOCK_TIME)
+            }
+            BinaryGroups::St309 => (st309::write_date(frame)?, GroupFlags::ST309_CLOCK_TIME),
+            BinaryGroups::St309Mjd(local) => (
+                st309::write_mjd(frame, local)?,
+                GroupFlags::ST309_CLOCK_TIME,
+            ),
+            BinaryGroups::User(bits) => (bits, GroupFlags::CLOCK_TIME),
+        };
+        let rate = frame.label.rate();
+        // Only this count keeps NTSC's even/odd cadence from day to day (draft note 9).
+        let colour_frame = frame.uac && rate.base() == BaseRate::Fps30;
+        Ok(Self::from_label(frame.label)
+            .with_colour_frame(colour_frame)
+            .with_groups(groups, flags, rate.base()))
+    }
+}

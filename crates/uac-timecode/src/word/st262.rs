@@ -1,0 +1,110 @@
+//! The draft's use of the ST 262 page-line multiplex (clause 10.1, Table 8).
+
+use crate::error::error;
+use crate::{BaseRate, Day, Error, Label, LocalOffset, Rate, UtcOffset};
+
+const PAGE_DATE: u32 = 0b010;
+const PAGE_OFFSET: u32 = 0b011;
+const PAGE_APPLICATION: u32 = 0b100;
+
+/// A number from 0 to 127 that ties timecode to its source, such as a camera (draft 10.1.8).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct BindingCode(u8);
+
+impl BindingCode {
+    /// The code with this number.
+    pub fn new(code: u8) -> Result<Self, Error> {
+        match code {
+            ..128 => Ok(Self(code)),
+            _ => Err(error!(
+                OutOfRange,
+                "binding code {code} is outside 0 to 127"
+            )),
+        }
+    }
+
+    /// The number.
+    pub fn get(self) -> u8 {
+        self.0
+    }
+}
+
+/// Annex B's word: an identifier in bits 15 to 12, and twelve bits of data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ApplicationData(pub u16);
+
+/// The part of the binary groups that takes turns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Multiplex {
+    /// Multiplex 1.
+    Date(Day),
+    /// Multiplex 2.
+    Offset(LocalOffset, BindingCode),
+    /// Multiplex 3.
+    Application(ApplicationData),
+}
+
+impl Multiplex {
+    /// The 32 bits that carry this beside `label`, with the label's rate and extended frame count.
+    #[inline]
+    pub fn binary_groups(self, label: Label, uac: bool) -> u32 {
+        let (page, data) = match self {
+            Self::Date(day) => (PAGE_DATE, day.number()),
+            Self::Offset(local, binding) => {
+                let low = binding.0 << 1 | u8::from(local.dst);
+                (PAGE_OFFSET, u16::from_be_bytes([local.offset.code(), low]))
+            }
+            Self::Application(data) => (PAGE_APPLICATION, data.0),
+        };
+        let rate = label.rate();
+        let base_code = match rate.base() {
+            BaseRate::Fps24 => 1,
+            BaseRate::Fps25 => 2,
+            BaseRate::Fps30 => 3,
+        };
+        page << 29
+            | u32::from(label.sub_frame()) << 24
+            | rate.multiplier_code() << 20
+            | base_code << 18
+            | u32::from(rate.is_fractional()) << 17
+            | u32::from(uac) << 16
+            | u32::from(data)
+    }
+}
+
+/// All that one word's binary groups say.
+pub(crate) struct Page {
+    pub rate: Rate,
+    pub sub_frame: u8,
+    pub uac: bool,
+    pub multiplex: Multiplex,
+}
+
+/// `None` unless every field is one that the draft allows: others may use these pages too.
+pub(crate) fn read(groups: u32) -> Option<Page> {
+    let base = match groups >> 18 & 3 {
+        1 => BaseRate::Fps24,
+        2 => BaseRate::Fps25,
+        3 => BaseRate::Fps30,
+        _ => return None,
+    };
+    let multiplier = Rate::multiplier_of_code(groups >> 20 & 0xF)?;
+    let sub_frame = (groups >> 24 & 0x1F) as u8;
+    let data = groups as u16;
+    let [high, low] = data.to_be_bytes();
+    let multiplex = match groups >> 29 {
+        PAGE_DATE => Multiplex::Date(Day::from_number(data.into()).ok()?),
+        PAGE_OFFSET => {
+            let (offset, dst) = (UtcOffset::from_code(high), low & 1 != 0);
+            Multiplex::Offset(LocalOffset { offset, dst }, BindingCode(low >> 1))
+        }
+        PAGE_APPLICATION => Multiplex::Application(ApplicationData(data)),
+        _ => return None,
+    };
+    (sub_frame < multiplier).then_some(Page {
+        rate: Rate::new(base, multiplier, groups >> 17 & 1 != 0).ok()?,
+        sub_frame,
+        uac: groups >> 16 & 1 != 0,
+        multiplex,
+    })
+}
