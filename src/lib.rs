@@ -1,1 +1,42 @@
+//! GStreamer plugin `uactimecode`: SMPTE timecode tied exactly to UTC, after the ST 12-4 draft.
+//!
+//! Its interface is its elements. A Rust program can link it in with [`plugin_register_static`].
 
+use gst::glib;
+
+mod clock;
+mod element;
+#[doc(hidden)]
+pub mod host;
+mod meta;
+mod parse;
+mod stamp;
+
+fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    meta::timecode::register();
+    stamp::register(plugin)?;
+    parse::register(plugin)
+}
+
+#[allow(missing_docs)]
+mod definition {
+    use super::plugin_init;
+
+    gst::plugin_define!(
+        uactimecode,
+        env!("CARGO_PKG_DESCRIPTION"),
+        plugin_init,
+        concat!(env!("CARGO_PKG_VERSION"), "-", env!("COMMIT_ID")),
+        "MIT/X11",
+        env!("CARGO_PKG_NAME"),
+        env!("CARGO_PKG_NAME"),
+        "Unknown package origin",
+        env!("BUILD_REL_DATE")
+    );
+}
+
+/// Makes the elements available to this process without installing the plugin. Call it after
+/// [`gst::init`].
+pub fn plugin_register_static() -> Result<(), glib::BoolError> {
+    definition::plugin_register_static()
+}

@@ -1,1 +1,52 @@
-fn main() {}
+//! `uactc`: UTC-aligned SMPTE timecode on the command line.
+
+mod commands;
+mod input;
+mod options;
+mod output;
+mod records;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// SMPTE timecode tied exactly to UTC, after the ST 12-4 draft.
+#[derive(Parser)]
+#[command(
+    version,
+    max_term_width = 100,
+    after_help = "Exit status: 0 done, 1 failed or no timecode found, 2 wrong usage."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: commands::Command,
+    #[command(flatten)]
+    format: output::FormatOptions,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let mut output = output::Output::new(arguments.format);
+    let outcome = arguments.command.run(&mut output);
+    let flushed = output.flush();
+    match outcome.and(flushed.map_err(Into::into)) {
+        Ok(()) if output.has_failed() => ExitCode::FAILURE,
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::say(format_args!("{error:#}"));
+            ExitCode::from(if error.is::<options::WrongUsage>() {
+                2
+            } else {
+                1
+            })
+        }
+    }
+}
+
+/// As when `head` has seen enough.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    (error.downcast_ref::<io::Error>())
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}

@@ -1,0 +1,142 @@
+//! What the tests of the workspace share: sample files, skips, and running other programs.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+use std::sync::LazyLock;
+
+pub fn repository() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../..")
+        .canonicalize()
+        .unwrap()
+}
+
+/// Says that the calling test cannot run here. With `NO_SKIP` set, that is a failure.
+pub fn skip(reason: &str) {
+    assert!(
+        std::env::var_os("NO_SKIP").is_none(),
+        "would skip: {reason}"
+    );
+    report_skip(reason);
+}
+
+fn report_skip(reason: &str) {
+    let thread = std::thread::current();
+    // Not eprintln!, which the test runner hides.
+    writeln!(
+        std::io::stderr(),
+        "SKIPPED {}: {reason}",
+        thread.name().unwrap_or("a test")
+    )
+    .unwrap();
+}
+
+/// A recording made by others, which the repository may not hold. `None` skips the test.
+pub fn sample(name: &str) -> Option<PathBuf> {
+    let path = repository().join("../shared/samples").join(name);
+    if !path.exists() {
+        let reason = format!("no ../shared/samples/{name}");
+        match std::env::var_os("NO_SAMPLES") {
+            Some(_) => report_skip(&reason),
+            None => skip(&reason),
+        }
+    }
+    path.exists().then_some(path)
+}
+
+/// Where Cargo has put this profile's programs.
+pub fn build_directory() -> PathBuf {
+    std::env::current_exe()
+        .unwrap()
+        .ancestors()
+        .nth(2)
+        .unwrap()
+        .into()
+}
+
+/// A folder with the plugin alone, for `GST_PLUGIN_PATH`.
+pub fn plugin_directory() -> &'static Path {
+    static DIRECTORY: LazyLock<PathBuf> = LazyLock::new(|| {
+        let directory = build_directory().join("test-plugin");
+        std::fs::create_dir_all(&directory).unwrap();
+        let link = directory.join("libgstuactimecode.so");
+        // It may be there from an earlier run.
+        let _ = std::os::unix::fs::symlink("../deps/libgstuactimecode.so", &link);
+        assert!(link.exists());
+        directory
+    });
+    &DIRECTORY
+}
+
+/// A folder of the test's own, in which it runs commands.
+pub struct Scratch(tempfile::TempDir);
+
+impl Default for Scratch {
+    fn default() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+}
+
+impl Scratch {
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// A shell command that finds the plugin and `uactc`.
+    pub fn command(&self, script: &str) -> Command {
+        let path = format!(
+            "{}:{}",
+            build_directory().display(),
+            std::env::var("PATH").unwrap()
+        );
+        let mut command = Command::new("timeout");
+        command
+            .args(["900", "bash", "-euo", "pipefail", "-c", script])
+            .current_dir(self.0.path())
+            .env("PATH", path)
+            .env("LC_ALL", "C.UTF-8")
+            .env("GST_PLUGIN_PATH", plugin_directory())
+            .env("GST_REGISTRY", build_directory().join("test-registry.bin"));
+        command
+    }
+
+    pub fn try_run(&self, script: &str) -> Ran {
+        Ran::from(self.command(script).output().unwrap())
+    }
+
+    /// Runs a command that must succeed.
+    pub fn run(&self, script: &str) -> Ran {
+        let ran = self.try_run(script);
+        assert_eq!(
+            ran.status,
+            Some(0),
+            "{script}\n{}\n{}",
+            ran.stdout,
+            ran.stderr
+        );
+        ran
+    }
+}
+
+#[derive(Debug)]
+pub struct Ran {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl From<Output> for Ran {
+    fn from(output: Output) -> Self {
+        Self {
+            status: output.status.code(),
+            stdout: String::from_utf8_lossy(&output.stdout).into(),
+            stderr: String::from_utf8_lossy(&output.stderr).into(),
+        }
+    }
+}
+
+#[track_caller]
+pub fn assert_contains(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}

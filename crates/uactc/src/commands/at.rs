@@ -1,0 +1,39 @@
+use anyhow::Result;
+use clap::Args;
+use gstuactimecode::host;
+use uac_timecode::Moment;
+
+use crate::input::answer_each;
+use crate::options::TimelineOptions;
+use crate::output::Output;
+use crate::records::Record;
+
+/// Give the frame that holds each instant
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  uactc at now --rate 25 --zone Europe/London
+  uactc at 2016-12-31T23:59:60.5Z ptp:1797811237 --rate 29.97 --json")]
+pub struct At {
+    /// RFC 3339 (without an offset, it is in the zone), ptp:SECONDS[.FRACTION] or "now"; "-" reads
+    /// one a line from standard input
+    #[arg(required = true, value_name = "INSTANT")]
+    instants: Vec<String>,
+    #[command(flatten)]
+    timeline: TimelineOptions,
+}
+
+impl At {
+    pub fn run(self, output: &mut Output) -> Result<()> {
+        let mut timeline = self.timeline.timeline()?;
+        answer_each(&self.instants, output, |text, output| {
+            let moment: Moment = match text.trim().eq_ignore_ascii_case("now") {
+                true => host::now().into(),
+                false => text.parse()?,
+            };
+            let frame = moment.frame(&mut timeline)?;
+            output.warn_if_expired(timeline.leaps(), frame.start());
+            Record::of_frame(&frame, timeline.leaps())
+        })
+    }
+}

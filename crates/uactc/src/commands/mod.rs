@@ -1,0 +1,28 @@
+mod at;
+mod convert;
+mod day;
+mod when;
+
+use anyhow::Result;
+use clap::Subcommand;
+
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub enum Command {
+    At(at::At),
+    When(when::When),
+    Day(day::DayCommand),
+    Convert(convert::Convert),
+}
+
+impl Command {
+    pub fn run(self, output: &mut Output) -> Result<()> {
+        match self {
+            Self::At(command) => command.run(output),
+            Self::When(command) => command.run(output),
+            Self::Day(command) => command.run(output),
+            Self::Convert(command) => command.run(output),
+        }
+    }
+}

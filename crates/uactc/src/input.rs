@@ -1,0 +1,95 @@
+//! Values from the command line, or from standard input where it has `-`.
+
+use std::io::{self, BufRead, BufReader, Read};
+
+use anyhow::{Result, bail};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use crate::output::Output;
+use crate::records::Record;
+
+/// Far longer than any value.
+const LONGEST_LINE: u64 = 4096;
+
+/// Prints the answer to each value. One that has none is reported, and the rest go on.
+pub fn answer_each(
+    values: &[String],
+    output: &mut Output,
+    mut answer: impl FnMut(&str, &mut Output) -> Result<Record>,
+) -> Result<()> {
+    let mut handle = |value: &str, line: Option<u64>, output: &mut Output| -> io::Result<()> {
+        match (answer(value, output), line) {
+            (Ok(record), _) => output.write(&record),
+            (Err(error), Some(line)) => output.fail(format_args!("line {line}: {error:#}")),
+            (Err(error), None) => output.fail(format_args!("{error:#}")),
+        }
+    };
+    for value in values {
+        match value.as_str() {
+            "-" => each_line(output, &mut handle)?,
+            _ => handle(value, None, output)?,
+        }
+    }
+    Ok(())
+}
+
+fn each_line(
+    output: &mut Output,
+    handle: &mut impl FnMut(&str, Option<u64>, &mut Output) -> io::Result<()>,
+) -> Result<()> {
+    // A byte-order mark selects UTF-16, and is dropped.
+    let decoded = DecodeReaderBytesBuilder::new()
+        .strip_bom(true)
+        .build(io::stdin().lock());
+    let mut input = BufReader::new(decoded);
+    let mut bytes = Vec::new();
+    let mut has_seen_a_value = false;
+    for line in 1.. {
+        if input.buffer().is_empty() {
+            // Whoever is typing, or piping, wants the answers so far.
+            output.flush()?;
+        }
+        if !read_line(&mut input, &mut bytes)? {
+            break;
+        }
+        if bytes.len() as u64 >= LONGEST_LINE {
+            bail!("line {line} is over {LONGEST_LINE} bytes long: give one value a line");
+        }
+        if bytes.contains(&0) {
+            bail!(
+                "line {line} is not text, or is UTF-16 without a byte-order mark: save it as UTF-8"
+            );
+        }
+        let text = String::from_utf8_lossy(&bytes);
+        let value = text
+            .trim_matches(|edge: char| edge.is_whitespace() || "\",;\u{feff}\u{1a}".contains(edge));
+        let is_heading = !has_seen_a_value
+            && !value.contains(|digit: char| digit.is_ascii_digit())
+            && !value.eq_ignore_ascii_case("now");
+        if !value.is_empty() && !value.starts_with('#') && !is_heading {
+            has_seen_a_value = true;
+            handle(value, Some(line), output)?;
+        }
+    }
+    if !has_seen_a_value {
+        bail!("standard input has no values");
+    }
+    Ok(())
+}
+
+/// Reads up to LF, CRLF or CR. False at the end of the input.
+fn read_line(input: &mut BufReader<impl Read>, line: &mut Vec<u8>) -> io::Result<bool> {
+    line.clear();
+    while (line.len() as u64) < LONGEST_LINE {
+        let Some(&byte) = input.fill_buf()?.first() else {
+            return Ok(!line.is_empty());
+        };
+        input.consume(1);
+        match byte {
+            b'\r' if input.fill_buf()?.first() == Some(&b'\n') => {}
+            b'\n' | b'\r' => break,
+            _ => line.push(byte),
+        }
+    }
+    Ok(true)
+}

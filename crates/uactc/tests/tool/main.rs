@@ -1,0 +1,22 @@
+//! Tests of `uactc`, run as a user runs it.
+
+mod calculator;
+mod input;
+
+use serde_json::Value;
+use test_support::*;
+
+fn run(script: &str) -> Ran {
+    Scratch::default().run(script)
+}
+
+fn try_run(script: &str) -> Ran {
+    Scratch::default().try_run(script)
+}
+
+fn objects(ran: &Ran) -> Vec<Value> {
+    ran.stdout
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect()
+}

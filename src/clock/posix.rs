@@ -1,0 +1,134 @@
+//! Follows a clock that counts UTC without leap seconds.
+
+use uac_timecode::{Error, Interval, LeapTable, PtpTime, UtcTime};
+
+/// Slewing moves the steady clock too, so anything beyond reading error is a step.
+const LEAST_STEP: Interval = Interval::from_millis(2);
+const ABOUT_A_SECOND: Interval = Interval::from_millis(1100);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Step {
+    pub by: Interval,
+    /// The clock stepped for a leap second in the table, so PTP time ran on.
+    pub is_leap_second: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Sample {
+    steady: Interval,
+    reading: UtcTime,
+    time: PtpTime,
+}
+
+#[derive(Debug, Default)]
+pub struct PosixFollower {
+    last: Option<Sample>,
+}
+
+impl PosixFollower {
+    /// The PTP time of `reading`, taken when a clock that never steps read `steady`.
+    pub fn follow(
+        &mut self,
+        steady: Interval,
+        reading: UtcTime,
+        leaps: &LeapTable,
+    ) -> Result<(PtpTime, Option<Step>), Error> {
+        let expected = self.last.map(|last| last.time + (steady - last.steady));
+        // A POSIX clock repeats a second, and only from its next tick on. Through a leap second
+        // the steady clock knows better.
+        let time = match (leaps.ptp(reading), expected) {
+            (Ok(stated), Some(expected))
+                if (stated - expected).abs() > LEAST_STEP
+                    && (stated - expected).abs() < ABOUT_A_SECOND
+                    && leaps.utc(expected).in_leap_second() =>
+            {
+                expected
+            }
+            (Err(_), Some(expected))
+                if nanos_apart(leaps.utc(expected), reading).abs() < ABOUT_A_SECOND =>
+            {
+                expected
+            }
+            (stated, _) => stated?,
+        };
+        let last = self.last.replace(Sample {
+            steady,
+            reading,
+            time,
+        });
+        let step = last.and_then(|last| {
+            let elapsed = steady - last.steady;
+            let in_ptp = (time - last.time) - elapsed;
+            let is_leap_second = in_ptp.abs() <= LEAST_STEP;
+            let by = if is_leap_second {
+                nanos_apart(reading, last.reading) - elapsed
+            } else {
+                in_ptp
+            };
+            (by.abs() > LEAST_STEP).then_some(Step { by, is_leap_second })
+        });
+        Ok((time, step))
+    }
+}
+
+fn nanos_apart(later: UtcTime, earlier: UtcTime) -> Interval {
+    Interval::from_nanos(later.unix_nanos().saturating_sub(earlier.unix_nanos()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const END_OF_2016_MS: i64 = 1_483_228_800_000;
+
+    /// Readings every 4 ms from two seconds before the leap second; gives PTP milliseconds.
+    fn follow(reading_ms: impl Fn(i64) -> i64) -> (Vec<u64>, Vec<Step>) {
+        let mut follower = PosixFollower::default();
+        let (times, steps): (Vec<_>, Vec<_>) = (-2000..3000)
+            .step_by(4)
+            .map(|ms| {
+                let reading =
+                    UtcTime::from_unix_nanos((END_OF_2016_MS + reading_ms(ms)) * 1_000_000);
+                let steady = Interval::from_millis(ms);
+                let (time, step) = follower
+                    .follow(steady, reading, &LeapTable::built_in())
+                    .unwrap();
+                (time.nanos() / 1_000_000, step)
+            })
+            .unzip();
+        (times, steps.into_iter().flatten().collect())
+    }
+
+    fn step(ms: i64, is_leap_second: bool) -> Step {
+        Step {
+            by: Interval::from_millis(ms),
+            is_leap_second,
+        }
+    }
+
+    #[test]
+    fn ptp_time_runs_on_while_the_kernel_repeats_a_second_a_tick_late() {
+        let (times, steps) = follow(|ms| if ms < 8 { ms } else { ms - 1000 });
+        assert!(
+            times
+                .iter()
+                .copied()
+                .eq((1_483_228_834_000..1_483_228_839_000).step_by(4))
+        );
+        assert_eq!(steps, [step(-1000, true)]);
+    }
+
+    #[test]
+    fn a_clock_that_ignores_the_leap_second_is_followed_once_it_is_over() {
+        let (times, steps) = follow(|ms| ms);
+        assert_eq!(times[749..751], [1_483_228_836_996, 1_483_228_838_000]);
+        assert_eq!(steps, [step(1000, false)]);
+    }
+
+    #[test]
+    fn other_steps_are_followed_at_once() {
+        let (times, steps) = follow(|ms| ms - if ms < -1000 { 60_000 } else { 60_500 });
+        assert_eq!(times[249..251], [1_483_228_774_996, 1_483_228_774_500]);
+        assert_eq!(steps, [step(-500, false)]);
+    }
+}

@@ -1,0 +1,50 @@
+//! The `uactimecode` bus message.
+
+use uac_timecode::{Day, Label, LeapTable, LocalOffset, PtpTime};
+
+#[derive(Clone, Copy, Debug)]
+pub struct FrameMessage {
+    pub label: Label,
+    pub binary_groups: u32,
+    pub uac: bool,
+    pub discont: bool,
+    pub running_time: Option<gst::ClockTime>,
+    pub day: Option<Day>,
+    pub local: Option<LocalOffset>,
+    pub start: Option<PtpTime>,
+    /// Whether `start` rests on a leap-second table that has expired.
+    pub unverified: bool,
+}
+
+impl FrameMessage {
+    /// For a label of which nothing more is known.
+    pub fn bare(label: Label, running_time: Option<gst::ClockTime>) -> Self {
+        Self {
+            label,
+            binary_groups: 0,
+            uac: false,
+            discont: false,
+            running_time,
+            day: None,
+            local: None,
+            start: None,
+            unverified: false,
+        }
+    }
+
+    pub fn structure(&self, leaps: &LeapTable) -> gst::Structure {
+        gst::Structure::builder("uactimecode")
+            .field("timecode", self.label.to_string())
+            .field("binary-groups", self.binary_groups)
+            .field("uac", self.uac)
+            .field("discont", self.discont)
+            .field("running-time", self.running_time)
+            .field_if_some("date", self.day.map(|day| day.to_string()))
+            .field_if_some("utc-offset", self.local.map(|local| local.offset.seconds()))
+            .field_if_some("dst", self.local.map(|local| local.dst))
+            .field_if_some("ptp-time", self.start.map(PtpTime::nanos))
+            .field_if_some("utc", self.start.map(|start| leaps.utc(start).to_string()))
+            .field_if_some("unverified", self.start.map(|_| self.unverified))
+            .build()
+    }
+}

@@ -1,0 +1,115 @@
+//! What the elements need to know of video caps.
+
+use gst_video::{VideoBufferFlags, prelude::*};
+use uac_timecode::{Field, Raster, Rate};
+
+/// Formats whose frames come in the order in which they are shown.
+const IN_ORDER: &[&str] = &[
+    "video/x-raw",
+    "video/x-bayer",
+    "video/x-av1",
+    "video/x-cineform",
+    "video/x-dnxhd",
+    "video/x-dv",
+    "video/x-ffv",
+    "video/x-huffyuv",
+    "video/x-prores",
+    "video/x-theora",
+    "video/x-vp8",
+    "video/x-vp9",
+    "image/jpeg",
+    "image/jp2",
+    "image/png",
+    "image/x-j2c",
+    "image/x-jpc",
+    "image/x-jxsc",
+];
+const REORDERED: &[&str] = &[
+    "video/x-h264",
+    "video/x-h265",
+    "video/x-h266",
+    "video/mpeg",
+    "video/x-dirac",
+    "video/x-divx",
+    "video/x-h263",
+    "video/x-wmv",
+];
+
+/// Raw or compressed video in any memory. Not ANY, which a demuxer's audio pad would link to.
+pub fn caps() -> gst::Caps {
+    let mut caps = gst::Caps::builder_full_with_any_features();
+    for name in IN_ORDER.iter().chain(REORDERED) {
+        caps = caps.structure(gst::Structure::new_empty(*name));
+    }
+    caps.build()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct VideoFormat {
+    /// `None` if it is variable or not stated.
+    pub frame_rate: Option<(u32, u32)>,
+    pub raster: Raster,
+    pub may_reorder: bool,
+    /// If each buffer is a single field, the flag of the later one.
+    second_field_flag: Option<VideoBufferFlags>,
+}
+
+impl VideoFormat {
+    pub fn from_caps(caps: &gst::CapsRef) -> Option<Self> {
+        let structure = caps.structure(0)?;
+        let frame_rate = (structure.get::<gst::Fraction>("framerate").ok())
+            .filter(|rate| rate.numer() > 0 && rate.denom() > 0)
+            .map(|rate| (rate.numer() as u32, rate.denom() as u32));
+        let interlace_mode = structure.get("interlace-mode").unwrap_or("progressive");
+        let height = structure.get::<i32>("height").unwrap_or(1080);
+        let second_field_flag = match structure.get("field-order") {
+            Ok("bottom-field-first") => VideoBufferFlags::TOP_FIELD,
+            _ => VideoBufferFlags::BOTTOM_FIELD,
+        };
+        Some(Self {
+            frame_rate,
+            raster: match interlace_mode {
+                "progressive" => Raster::Progressive,
+                _ => Raster::interlaced(height.unsigned_abs()),
+            },
+            may_reorder: REORDERED.contains(&structure.name().as_str()),
+            second_field_flag: (interlace_mode == "alternate").then_some(second_field_flag),
+        })
+    }
+
+    /// The frame rate, if it is one that has timecode.
+    pub fn timecode_rate(&self) -> Option<Rate> {
+        let (numerator, denominator) = self.frame_rate?;
+        Rate::from_fraction(numerator, denominator).ok()
+    }
+
+    /// Whether the video has a frame for every label of `rate`.
+    pub fn runs_at(&self, rate: Rate) -> bool {
+        (self.timecode_rate()).is_some_and(|own| own.fraction() == rate.fraction())
+    }
+
+    /// Which field a buffer is, if it is not a whole frame.
+    pub fn field_of(&self, buffer: &gst::BufferRef) -> Option<Field> {
+        let second = self.second_field_flag?;
+        Some(
+            match buffer.video_flags() & VideoBufferFlags::TOP_FIELD == second {
+                true => Field::Second,
+                false => Field::First,
+            },
+        )
+    }
+
+    /// The timestamp of the frame that a buffer is, or is a field of.
+    pub fn frame_pts(&self, buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
+        let pts = buffer
+            .pts()
+            .or(buffer.dts().filter(|_| !self.may_reorder))?;
+        match (self.field_of(buffer), self.frame_rate) {
+            (Some(Field::Second), Some((numerator, denominator))) => {
+                let field = 500_000_000 * u64::from(denominator) / u64::from(numerator);
+                Some(pts.saturating_sub(gst::ClockTime::from_nseconds(field)))
+            }
+            _ => Some(pts),
+        }
+    }
+}

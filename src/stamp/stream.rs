@@ -1,0 +1,366 @@
+//! One run of the stamper, from start to stop: buffers and events in, the same out.
+
+use gst::prelude::*;
+use uac_timecode::{Field, FrameNumber, Interval, PtpTime};
+
+use super::anchor::{Anchor, FirstShown};
+use super::config::Config;
+use super::enums::{SetMode, TimeSource};
+use super::labeller::{Labeller, Stamp};
+use super::settings::Controls;
+use super::source::{Playout, Source};
+use crate::clock::tracker::Tracker;
+use crate::element::continuity::{Continuity, Seen};
+use crate::element::frame_message::FrameMessage;
+use crate::element::outbox::{Item, Outbox};
+use crate::element::stats::{Counter, Stats};
+use crate::element::timestamps::{self, Segment, interval};
+use crate::element::video::VideoFormat;
+use crate::meta::{self, stock};
+
+/// An edit list can put a whole group of pictures before the first frame shown.
+const LONGEST_LEAD_IN: usize = 1000;
+
+/// What the element knows, and the stream does not, as a buffer arrives.
+pub struct Context {
+    pub controls: Controls,
+    pub playout: Option<Playout>,
+    pub latency: Interval,
+}
+
+#[derive(Debug)]
+pub struct Stream {
+    config: Config,
+    labeller: Option<Labeller>,
+    segment: Option<Segment>,
+    stream_id: Option<String>,
+    creation_time: Option<gst::DateTime>,
+    source: Source,
+    source_in_use: TimeSource,
+    tracker: Tracker,
+    anchor: Option<Anchor>,
+    /// The running time and start of the last anchored frame, for a stream that follows this one.
+    last_anchored: Option<(Interval, PtpTime)>,
+    first_shown: FirstShown,
+    /// The buffers that have come while the first frame shown is still in doubt.
+    lead_in: Vec<gst::Buffer>,
+    continuity: Continuity,
+    stats: Stats,
+}
+
+impl Stream {
+    pub fn new(config: Config) -> Self {
+        Self {
+            labeller: None,
+            segment: None,
+            stream_id: None,
+            creation_time: None,
+            source: Source::new(config.time_source),
+            source_in_use: config.time_source,
+            tracker: Tracker::default(),
+            anchor: None,
+            last_anchored: None,
+            first_shown: FirstShown::default(),
+            lead_in: Vec::new(),
+            continuity: Continuity::default(),
+            stats: Stats::default(),
+            config,
+        }
+    }
+
+    pub fn stats(stream: Option<&Self>) -> gst::Structure {
+        use Counter::*;
+        let counters = [Frames, Unlabelled, Jumps, Slips, ClockSteps];
+        let Some(stream) = stream else {
+            return Stats::default().structure(&counters);
+        };
+        let mut structure = stream.stats.structure(&counters);
+        let source = stream.source_in_use.to_value();
+        let nick = gst::glib::EnumValue::from_value(&source).map(|(_, value)| value.nick());
+        structure.set_if_some("time-source", nick);
+        structure
+    }
+
+    pub fn event(
+        &mut self,
+        event: gst::Event,
+        context: &Context,
+        out: &mut Outbox,
+    ) -> Result<(), gst::ErrorMessage> {
+        use gst::EventView;
+        match event.view() {
+            EventView::FlushStop(_) => self.flush(out),
+            // Parsers send tags between their first frames, and a tag may well overtake those.
+            EventView::Tag(_) => {}
+            _ => self.release_lead_in(context, out)?,
+        }
+        match event.view() {
+            EventView::StreamStart(start) => self.start_stream(start.stream_id()),
+            EventView::Caps(caps) => self.set_format(caps.caps(), out)?,
+            EventView::Segment(segment) => {
+                self.segment = timestamps::segment_of(segment);
+                self.tracker = Tracker::default();
+                self.source.forget_references();
+                self.continuity.drain(&mut self.stats, out);
+            }
+            EventView::Tag(tags) => {
+                let tag = tags.tag().get::<gst::tags::DateTime>().map(|tag| tag.get());
+                self.creation_time = tag.or(self.creation_time.take());
+            }
+            EventView::Eos(_) => self.continuity.drain(&mut self.stats, out),
+            _ => {}
+        }
+        out.push(Item::Event(event));
+        Ok(())
+    }
+
+    /// Lets go of buffers and clock; the counters stay readable.
+    pub fn stop(&mut self) {
+        self.lead_in.clear();
+        self.source = Source::new(self.config.time_source);
+    }
+
+    fn flush(&mut self, out: &mut Outbox) {
+        self.lead_in.clear();
+        self.first_shown = FirstShown::default();
+        self.last_anchored = None;
+        self.continuity.drain(&mut self.stats, out);
+    }
+
+    /// A second file gets its own creation time, or else runs on from the first.
+    fn start_stream(&mut self, id: &str) {
+        if self
+            .stream_id
+            .replace(id.into())
+            .is_none_or(|last| last == id)
+        {
+            return;
+        }
+        self.anchor = None;
+        if self
+            .config
+            .start_time
+            .as_ref()
+            .is_some_and(|start| start.comes_from_the_stream())
+        {
+            (self.creation_time, self.last_anchored) = (None, None);
+        }
+    }
+
+    fn set_format(
+        &mut self,
+        caps: &gst::CapsRef,
+        out: &mut Outbox,
+    ) -> Result<(), gst::ErrorMessage> {
+        let format = VideoFormat::from_caps(caps)
+            .ok_or_else(|| gst::error_msg!(gst::CoreError::Negotiation, ["empty caps"]))?;
+        let old = self.labeller.take();
+        if old.as_ref().is_some_and(|old| old.format == format) {
+            self.labeller = old;
+            return Ok(());
+        }
+        let labeller = self.labeller.insert(Labeller::new(&self.config, format)?);
+        if old.is_some_and(|old| old.rate() != labeller.rate()) {
+            self.tracker = Tracker::default();
+        }
+        self.continuity.drain(&mut self.stats, out);
+        self.continuity
+            .expect(format.may_reorder, format.runs_at(labeller.rate()));
+        Ok(())
+    }
+
+    pub fn buffer(
+        &mut self,
+        buffer: gst::Buffer,
+        context: &Context,
+        out: &mut Outbox,
+    ) -> Result<(), gst::ErrorMessage> {
+        let (Some(labeller), Some(segment)) = (&self.labeller, &self.segment) else {
+            return self.label(buffer, context, out);
+        };
+        if self.config.start_time.is_none() || self.anchor.is_some() {
+            return self.label(buffer, context, out);
+        }
+        let pts = labeller.format.frame_pts(&buffer);
+        let is_settled = pts.is_some_and(|pts| self.first_shown.push(pts, &buffer, segment));
+        let can_wait = labeller.format.may_reorder
+            && (pts.is_some() || !self.lead_in.is_empty())
+            && self.lead_in.len() < LONGEST_LEAD_IN;
+        self.lead_in.push(buffer);
+        match is_settled || !can_wait {
+            true => self.release_lead_in(context, out),
+            false => Ok(()),
+        }
+    }
+
+    /// Anchors the first frame shown so far, and sends on all that was held back.
+    pub fn release_lead_in(
+        &mut self,
+        context: &Context,
+        out: &mut Outbox,
+    ) -> Result<(), gst::ErrorMessage> {
+        if let Some(pts) = std::mem::take(&mut self.first_shown).pts() {
+            self.anchor = self.anchor_at(pts)?;
+        }
+        for buffer in std::mem::take(&mut self.lead_in) {
+            self.label(buffer, context, out)?;
+        }
+        Ok(())
+    }
+
+    fn anchor_at(&mut self, pts: gst::ClockTime) -> Result<Option<Anchor>, gst::ErrorMessage> {
+        let (Some(start), Some(labeller), Some(segment)) =
+            (&self.config.start_time, &mut self.labeller, &self.segment)
+        else {
+            return Ok(None);
+        };
+        let rate = labeller.rate();
+        let frame = match self
+            .last_anchored
+            .zip(timestamps::running_time(segment, pts))
+        {
+            Some(((then, time), now)) => rate.nearest_frame(time + (now - then)),
+            None => start.frame(self.creation_time.as_ref(), labeller.local_timeline())?,
+        };
+        Ok(timestamps::stream_time(segment, pts).map(|time| Anchor::new(time, frame, rate)))
+    }
+
+    fn label(
+        &mut self,
+        mut buffer: gst::Buffer,
+        context: &Context,
+        out: &mut Outbox,
+    ) -> Result<(), gst::ErrorMessage> {
+        let controls = &context.controls;
+        let Some(format) = self.labeller.as_ref().map(|labeller| labeller.format) else {
+            return Err(gst::error_msg!(
+                gst::CoreError::Negotiation,
+                ["a buffer came before any caps"]
+            ));
+        };
+        let pts = format.frame_pts(&buffer);
+        let running_time = self
+            .segment
+            .as_ref()
+            .and_then(|segment| segment.to_running_time(buffer.pts()));
+        let has_timecode = meta::timecode::any_on(&buffer);
+        if has_timecode && controls.set == SetMode::Always {
+            meta::timecode::remove_all(buffer.make_mut());
+        }
+        self.stats.count(Counter::Frames);
+
+        let message = if has_timecode && controls.set == SetMode::Keep {
+            stock::label(&buffer)
+                .and_then(Result::ok)
+                .map(|label| FrameMessage::bare(label, running_time))
+        } else {
+            match self.stamp(&mut buffer, pts, context, out) {
+                Ok(stamp) => {
+                    let seen = Seen {
+                        pts: pts.map(interval).unwrap_or_default(),
+                        running_time,
+                        label: stamp.frame.label,
+                        frame: Some(stamp.frame.number),
+                    };
+                    let discont = format.field_of(&buffer) != Some(Field::Second)
+                        && self.continuity.push(seen, &mut self.stats, out);
+                    controls.post_messages.then(|| FrameMessage {
+                        discont,
+                        ..stamp.message(running_time)
+                    })
+                }
+                Err(cause) => {
+                    let cause = format_args!("a frame goes without timecode: {cause}");
+                    self.stats.trouble(Counter::Unlabelled, cause, out);
+                    None
+                }
+            }
+        };
+        if let Some(message) = message.filter(|_| controls.post_messages) {
+            out.push(Item::Message(message.structure(&self.config.leaps)));
+        }
+        out.push(Item::Buffer(buffer));
+        Ok(())
+    }
+
+    /// Fails with the reason why this frame can have no label.
+    fn stamp(
+        &mut self,
+        buffer: &mut gst::Buffer,
+        pts: Option<gst::ClockTime>,
+        context: &Context,
+        out: &mut Outbox,
+    ) -> Result<Stamp, String> {
+        let frame = self.frame_number(buffer, pts.ok_or("it has no timestamp")?, context, out)?;
+        let labeller = self.labeller.as_mut().ok_or("it has no caps")?;
+        let stamp = labeller.stamp(frame, &context.controls, &mut self.stats, out);
+        let stamp = stamp.map_err(|cause| match self.source_in_use {
+            TimeSource::PipelineClock => {
+                format!("{cause}; time-source=pipeline-clock needs a clock that reads PTP time")
+            }
+            _ => cause.to_string(),
+        })?;
+        if context.controls.set != SetMode::Never {
+            labeller.attach(buffer.make_mut(), &stamp, &mut self.stats, out);
+        }
+        Ok(stamp)
+    }
+
+    fn frame_number(
+        &mut self,
+        buffer: &gst::BufferRef,
+        pts: gst::ClockTime,
+        context: &Context,
+        out: &mut Outbox,
+    ) -> Result<FrameNumber, String> {
+        const NOT_IN_TIME: &str = "its segment is not in time";
+        let labeller = self.labeller.as_ref().ok_or("it has no caps")?;
+        let (format, rate) = (labeller.format, labeller.rate());
+        let segment = self.segment.as_ref().ok_or(NOT_IN_TIME)?;
+        let running_time = timestamps::running_time(segment, pts).ok_or(NOT_IN_TIME)?;
+
+        if self.config.start_time.is_some() {
+            let anchor = self
+                .anchor
+                .as_mut()
+                .ok_or("it comes before the first frame shown")?;
+            let frame = anchor.frame(
+                timestamps::stream_time(segment, pts).ok_or(NOT_IN_TIME)?,
+                rate,
+            );
+            self.last_anchored = Some((running_time, rate.start_of(frame)));
+            return Ok(frame);
+        }
+
+        let playout = context.playout.as_ref();
+        let timed = self
+            .source
+            .time_of(buffer, running_time, playout, &self.config.leaps)?;
+        self.source_in_use = timed.source;
+        if let Some(step) = timed.step {
+            self.stats.count(Counter::ClockSteps);
+            let message = gst::Structure::builder("uactimecode-clock-step")
+                .field("step", step.by.nanos())
+                .field("leap-second", step.is_leap_second);
+            out.push(Item::Message(message.build()));
+        }
+        if timed.is_rebased {
+            self.tracker = Tracker::default();
+        }
+        let time = timed.time + context.latency;
+        if format.frame_rate.is_some() && !format.runs_at(rate) {
+            // Such frames have no one phase to hold.
+            return Ok(rate.nearest_frame(time));
+        }
+        let placed = self.tracker.place(time, rate);
+        if placed.slip != 0 && format.frame_rate.is_some() {
+            self.stats.count(Counter::Slips);
+            self.continuity.excuse_slip();
+            let message = gst::Structure::builder("uactimecode-slip")
+                .field("skipped", placed.slip)
+                .field("running-time", segment.to_running_time(pts));
+            out.push(Item::Message(message.build()));
+        }
+        Ok(placed.frame)
+    }
+}

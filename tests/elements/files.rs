@@ -1,0 +1,58 @@
+//! Real files, through gst-launch, checked by ffprobe.
+
+use crate::rig::*;
+
+fn start_timecode(scratch: &Scratch, file: &str) -> String {
+    let ran = scratch.run(&format!(
+        "ffprobe -v error -select_streams v -show_entries stream_tags=timecode -of csv=p=0 {file}"
+    ));
+    assert_eq!(ran.stderr, "");
+    ran.stdout.trim().into()
+}
+
+#[test]
+fn a_camera_file_is_stamped_from_its_creation_time() {
+    let Some(file) = sample("tmcd/gopro_max.mp4") else {
+        return;
+    };
+    let scratch = Scratch::default();
+    let ran = scratch.run(&format!(
+        "gst-launch-1.0 -m filesrc location={} ! qtdemux ! h264parse \
+         ! uactimecodestamp start-time=tag-local time-zone=America/Los_Angeles \
+         ! uactimecodeparse post-messages=true ! qtmux ! filesink location=out.mov",
+        file.display()
+    ));
+    init();
+    let messages = ran
+        .stdout
+        .lines()
+        .filter_map(|line| line.split_once("(element): ")?.1.parse().ok());
+    let posted = Posted {
+        elements: messages.collect(),
+        ..Posted::default()
+    };
+    let (frames, labels) = (posted.shown(), posted.labels());
+    assert_eq!(
+        (labels.len(), labels[0].as_str(), labels[314].as_str()),
+        (315, "15:45:32;01", "15:45:42;15")
+    );
+    assert!(
+        frames
+            .iter()
+            .all(|frame| text(frame, "date") == "2019-11-18")
+    );
+    assert_eq!(text(frames[0], "utc"), "2019-11-18T23:45:31.987433334Z");
+    assert_eq!(start_timecode(&scratch, "out.mov"), "15:45:32;01");
+}
+
+#[test]
+fn qtmux_and_mp4mux_write_the_first_label() {
+    for muxer in ["qtmux", "mp4mux force-create-timecode-trak=true"] {
+        let scratch = Scratch::default();
+        scratch.run(&format!(
+            "gst-launch-1.0 {} ! uactimecodestamp start-time='2026-12-20 10:00:00;00' ! {X264} ! {muxer} ! filesink location=out.mov",
+            test_source(10, "30000/1001")
+        ));
+        assert_eq!(start_timecode(&scratch, "out.mov"), "10:00:00;00");
+    }
+}
