@@ -24,12 +24,8 @@ pub fn skip(reason: &str) {
 fn report_skip(reason: &str) {
     let thread = std::thread::current();
     // Not eprintln!, which the test runner hides.
-    writeln!(
-        std::io::stderr(),
-        "SKIPPED {}: {reason}",
-        thread.name().unwrap_or("a test")
-    )
-    .unwrap();
+    let line = format!("SKIPPED {}: {reason}\n", thread.name().unwrap_or("a test"));
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
 /// A recording made by others, which the repository may not hold. `None` skips the test.
