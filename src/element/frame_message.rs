@@ -1,6 +1,8 @@
 //! The `uactimecode` bus message.
 
-use uac_timecode::{Day, Label, LeapTable, LocalOffset, PtpTime};
+use uac_timecode::{ApplicationData, Day, Label, LeapTable, LocalOffset, Multiplex, PtpTime};
+
+use super::decoder::Decoded;
 
 #[derive(Clone, Copy, Debug)]
 pub struct FrameMessage {
@@ -14,6 +16,7 @@ pub struct FrameMessage {
     pub start: Option<PtpTime>,
     /// Whether `start` rests on a leap-second table that has expired.
     pub unverified: bool,
+    pub application_data: Option<ApplicationData>,
 }
 
 impl FrameMessage {
@@ -29,7 +32,26 @@ impl FrameMessage {
             local: None,
             start: None,
             unverified: false,
+            application_data: None,
         }
+    }
+
+    pub fn of(decoded: &Decoded, running_time: Option<gst::ClockTime>) -> Option<Self> {
+        let Some(reading) = &decoded.reading else {
+            return Some(Self::bare(decoded.bare_label?, running_time));
+        };
+        Some(Self {
+            binary_groups: reading.binary_groups,
+            uac: reading.uac,
+            day: reading.day,
+            local: reading.local,
+            start: reading.start(),
+            application_data: match reading.multiplex {
+                Some(Multiplex::Application(data)) => Some(data),
+                _ => None,
+            },
+            ..Self::bare(reading.label, running_time)
+        })
     }
 
     pub fn structure(&self, leaps: &LeapTable) -> gst::Structure {
@@ -45,6 +67,10 @@ impl FrameMessage {
             .field_if_some("ptp-time", self.start.map(PtpTime::nanos))
             .field_if_some("utc", self.start.map(|start| leaps.utc(start).to_string()))
             .field_if_some("unverified", self.start.map(|_| self.unverified))
+            .field_if_some(
+                "application-data",
+                self.application_data.map(|data| u32::from(data.0)),
+            )
             .build()
     }
 }

@@ -1,6 +1,7 @@
 //! What the elements have in common.
 
 pub mod continuity;
+pub mod decoder;
 pub mod frame_message;
 pub mod outbox;
 pub mod properties;
@@ -31,6 +32,20 @@ pub fn template(name: &str, caps: &gst::Caps) -> gst::PadTemplate {
     };
     gst::PadTemplate::new(name, direction, gst::PadPresence::Always, caps)
         .expect("the name of an always-present pad has no pattern to get wrong")
+}
+
+/// Posting fails only without a bus, where nobody listens.
+pub fn post(element: &impl IsA<gst::Element>, message: gst::Message) {
+    let _ = element.post_message(message);
+}
+
+pub fn post_structure(element: &gst::Element, structure: gst::Structure) {
+    post(
+        element,
+        gst::message::Element::builder(structure)
+            .src(element)
+            .build(),
+    );
 }
 
 /// An error for a setting that cannot work. The text names the value, the cause and the way out.

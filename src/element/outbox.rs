@@ -41,11 +41,7 @@ impl Outbox {
                 Item::Buffer(_) | Item::Message(_) if delivery.flow.is_err() => {}
                 Item::Buffer(buffer) => delivery.flow = pad.push(buffer),
                 Item::Event(event) => delivery.event_accepted = pad.push_event(event),
-                Item::Message(structure) => {
-                    // It fails only without a bus, where nobody listens.
-                    let message = gst::message::Element::builder(structure).src(element);
-                    let _ = element.post_message(message.build());
-                }
+                Item::Message(structure) => super::post_structure(element, structure),
                 Item::Warning(text) => {
                     gst::element_warning!(element, gst::StreamError::Failed, ("{}", text));
                 }

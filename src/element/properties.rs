@@ -4,10 +4,43 @@ use std::path::Path;
 
 use gst::glib;
 use gst::prelude::*;
-use uac_timecode::{LeapTable, Rate, Zone};
+use uac_timecode::{BaseRate, LeapTable, Rate, Zone};
 
 use super::bad_setting;
 use crate::host;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
+#[enum_type(name = "GstUacTimecodeBaseRate")]
+pub enum Family {
+    #[default]
+    #[enum_value(name = "30 before 25 before 24")]
+    Auto = 0,
+    #[enum_value(name = "24 and 23.976", nick = "24")]
+    Fps24 = 24,
+    #[enum_value(name = "25", nick = "25")]
+    Fps25 = 25,
+    #[enum_value(name = "30 and 29.97", nick = "30")]
+    Fps30 = 30,
+}
+
+impl Family {
+    pub fn base(self) -> Option<BaseRate> {
+        match self {
+            Self::Auto => None,
+            Self::Fps24 => Some(BaseRate::Fps24),
+            Self::Fps25 => Some(BaseRate::Fps25),
+            Self::Fps30 => Some(BaseRate::Fps30),
+        }
+    }
+}
+
+pub fn base_rate() -> glib::ParamSpec {
+    glib::ParamSpecEnum::builder::<Family>("base-rate")
+        .nick("Base rate")
+        .blurb("The family of a rate that is in two, such as 120")
+        .mutable_ready()
+        .build()
+}
 
 pub fn post_messages() -> glib::ParamSpec {
     glib::ParamSpecBoolean::builder("post-messages")

@@ -43,6 +43,13 @@ pub enum Notice {
     LeapTableExpired,
     StockMetaRefused,
     NoSt309Zone,
+    Deaf,
+    NoZone,
+    TableOverruled,
+    TakenAsTai,
+    TakenAsUtc,
+    TakenAsUndated,
+    RealtimePipelineClock,
 }
 
 #[derive(Debug, Default)]

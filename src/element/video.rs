@@ -48,15 +48,30 @@ pub fn caps() -> gst::Caps {
 pub struct VideoFormat {
     /// `None` if it is variable or not stated.
     pub frame_rate: Option<(u32, u32)>,
+    timecode_rate: Option<Rate>,
     pub raster: Raster,
     pub may_reorder: bool,
     /// If each buffer is a single field, the flag of the later one.
     second_field_flag: Option<VideoBufferFlags>,
 }
 
+impl Default for VideoFormat {
+    fn default() -> Self {
+        Self {
+            frame_rate: None,
+            timecode_rate: None,
+            raster: Raster::Progressive,
+            may_reorder: false,
+            second_field_flag: None,
+        }
+    }
+}
+
 impl VideoFormat {
-    pub fn from_caps(caps: &gst::CapsRef) -> Option<Self> {
-        let structure = caps.structure(0)?;
+    pub fn from_caps(caps: &gst::CapsRef) -> Self {
+        let Some(structure) = caps.structure(0) else {
+            return Self::default();
+        };
         let frame_rate = (structure.get::<gst::Fraction>("framerate").ok())
             .filter(|rate| rate.numer() > 0 && rate.denom() > 0)
             .map(|rate| (rate.numer() as u32, rate.denom() as u32));
@@ -66,21 +81,23 @@ impl VideoFormat {
             Ok("bottom-field-first") => VideoBufferFlags::TOP_FIELD,
             _ => VideoBufferFlags::BOTTOM_FIELD,
         };
-        Some(Self {
+        Self {
             frame_rate,
+            timecode_rate: frame_rate.and_then(|(numerator, denominator)| {
+                Rate::from_fraction(numerator, denominator).ok()
+            }),
             raster: match interlace_mode {
                 "progressive" => Raster::Progressive,
                 _ => Raster::interlaced(height.unsigned_abs()),
             },
             may_reorder: REORDERED.contains(&structure.name().as_str()),
             second_field_flag: (interlace_mode == "alternate").then_some(second_field_flag),
-        })
+        }
     }
 
     /// The frame rate, if it is one that has timecode.
     pub fn timecode_rate(&self) -> Option<Rate> {
-        let (numerator, denominator) = self.frame_rate?;
-        Rate::from_fraction(numerator, denominator).ok()
+        self.timecode_rate
     }
 
     /// Whether the video has a frame for every label of `rate`.

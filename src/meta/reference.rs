@@ -5,22 +5,17 @@ use std::sync::LazyLock;
 use gst::ReferenceTimestampMeta;
 use uac_timecode::{PtpTime, UtcTime};
 
+use crate::clock::follower::Reading;
+
 const NANOS_FROM_1900_TO_1970: i128 = 2_208_988_800 * 1_000_000_000;
 const PTP: &str = "timestamp/x-ptp";
 /// Marks a time that rests on an expired leap-second table, and so can confirm nothing.
 const UNVERIFIED: &str = "unverified";
 
-#[derive(Clone, Copy, Debug)]
-pub enum Reference {
-    Ptp(PtpTime),
-    /// From a clock that does not count leap seconds.
-    Posix(UtcTime),
-}
-
 /// The best that a buffer has: PTP, else Unix, else NTP time.
-pub fn find(buffer: &gst::BufferRef) -> Option<Reference> {
+pub fn find(buffer: &gst::BufferRef) -> Option<Reading> {
     let posix = |nanos: i128| {
-        Reference::Posix(UtcTime::from_unix_nanos(
+        Reading::Posix(UtcTime::from_unix_nanos(
             nanos.try_into().unwrap_or(i64::MAX),
         ))
     };
@@ -29,7 +24,7 @@ pub fn find(buffer: &gst::BufferRef) -> Option<Reference> {
         .filter_map(|meta| {
             let nanos = meta.timestamp().nseconds();
             match meta.reference().structure(0)?.name().as_str() {
-                PTP => Some((0, Reference::Ptp(PtpTime::from_nanos(nanos)))),
+                PTP => Some((0, Reading::Ptp(PtpTime::from_nanos(nanos)))),
                 "timestamp/x-unix" => Some((1, posix(nanos.into()))),
                 "timestamp/x-ntp" => Some((2, posix(i128::from(nanos) - NANOS_FROM_1900_TO_1970))),
                 _ => None,

@@ -80,19 +80,27 @@ pub fn is_on(buffer: &gst::BufferRef) -> bool {
     buffer.meta::<VideoTimeCodeMeta>().is_some()
 }
 
+pub fn rate(buffer: &gst::BufferRef) -> Option<Rate> {
+    rate_of(&buffer.meta::<VideoTimeCodeMeta>()?.tc()).ok()
+}
+
+fn rate_of(timecode: &ValidVideoTimeCode) -> Result<Rate, Error> {
+    let fps = timecode.fps();
+    let rate = Rate::from_fraction(fps.numer().unsigned_abs(), fps.denom().unsigned_abs())?;
+    Ok(rate.with_drop_frame(timecode.flags().contains(VideoTimeCodeFlags::DROP_FRAME)))
+}
+
 /// The label in a buffer's meta.
 pub fn label(buffer: &gst::BufferRef) -> Option<Result<Label, Error>> {
     let timecode = buffer.meta::<VideoTimeCodeMeta>()?.tc();
-    let (fps, flags) = (timecode.fps(), timecode.flags());
-    let rate = Rate::from_fraction(fps.numer().unsigned_abs(), fps.denom().unsigned_abs());
     let byte = |value: u32| value.try_into().unwrap_or(u8::MAX);
-    Some(rate.and_then(|rate| {
+    Some(rate_of(&timecode).and_then(|rate| {
         Label::new(
             byte(timecode.hours()),
             byte(timecode.minutes()),
             byte(timecode.seconds()),
             timecode.frames().try_into().unwrap_or(u16::MAX),
-            rate.with_drop_frame(flags.contains(VideoTimeCodeFlags::DROP_FRAME)),
+            rate,
         )
     }))
 }

@@ -5,8 +5,9 @@ use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
+use super::lead_in;
 use super::settings::{self, Settings};
-use super::stream::{Stream, longest_lead_in};
+use super::stream::Stream;
 use crate::element::outbox::{Delivery, Outbox};
 use crate::element::{self, Filter, Pads, lock, video};
 
@@ -84,9 +85,10 @@ impl Filter for UacTimecodeParse {
             && self.may_hold_frames()
         {
             // A pool of fixed size must not run dry while frames are held.
-            let held = longest_lead_in(allocation.get().0.and_then(video::VideoFormat::from_caps));
             let pools: Vec<_> = allocation.allocation_pools().collect();
             for ((pool, size, least, most), place) in pools.into_iter().zip(0..) {
+                let held =
+                    (lead_in::MOST_BYTES / size.max(1) as usize).min(lead_in::MOST_BUFFERS) as u32;
                 let most = if most == 0 {
                     0
                 } else {

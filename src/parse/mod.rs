@@ -13,8 +13,8 @@
 use gst::glib;
 use gst::prelude::*;
 
-mod carriers;
 mod imp;
+mod lead_in;
 mod settings;
 mod stream;
 

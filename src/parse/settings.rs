@@ -3,11 +3,12 @@
 use gst::glib;
 use gst::prelude::*;
 
-use crate::element::properties::{self, get};
+use crate::element::properties::{self, Family, get};
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub rate: Option<String>,
+    pub base_rate: Family,
     pub assume_uac: bool,
     pub time_zone: Option<String>,
     pub leap_seconds_file: Option<String>,
@@ -19,9 +20,10 @@ pub fn specs() -> Vec<glib::ParamSpec> {
         properties::text(
             "rate",
             "Rate",
-            "The rate of timecode whose bits give none; if unset, that of the caps",
+            "The rate of timecode whose bits give none; if unset, that of the stock meta or the caps",
             None,
         ),
+        properties::base_rate(),
         glib::ParamSpecBoolean::builder("assume-uac")
             .nick("Assume UAC")
             .blurb("Give instants for dated timecode without the UAC flag too, as if it had it")
@@ -43,6 +45,7 @@ impl Settings {
     pub fn set(&mut self, name: &str, value: &glib::Value) {
         match name {
             "rate" => self.rate = get(value),
+            "base-rate" => self.base_rate = get(value),
             "assume-uac" => self.assume_uac = get(value),
             "time-zone" => self.time_zone = get(value),
             "leap-seconds-file" => self.leap_seconds_file = get(value),
@@ -54,6 +57,7 @@ impl Settings {
     pub fn get(&self, name: &str) -> glib::Value {
         match name {
             "rate" => self.rate.to_value(),
+            "base-rate" => self.base_rate.to_value(),
             "assume-uac" => self.assume_uac.to_value(),
             "time-zone" => self.time_zone.to_value(),
             "leap-seconds-file" => self.leap_seconds_file.to_value(),

@@ -1,20 +1,33 @@
 //! The settings, read and checked.
 
-use uac_timecode::{AtcTypes, BaseRate, LeapTable, Rate, Zone};
+use std::path::PathBuf;
+
+use uac_timecode::{AtcTypes, BaseRate, DailyJam, Interval, Rate, Reader, Zone};
 
 use super::anchor::StartTime;
-use super::enums::{AtcFlags, Family, GroupsForm, TimeSource};
+use super::enums::{AtcFlags, CountMode, GroupsForm, TimeSource};
 use super::settings::Settings;
+use crate::clock::keeper::Policy;
+use crate::clock::plant::{Address, Plant};
+use crate::element::decoder::Decoder;
 use crate::element::video::VideoFormat;
 use crate::element::{bad_setting, properties};
+
+pub const ZONE_NEEDS_A_GRANDMASTER: &str =
+    "time-zone=ptp needs a grandmaster: use time-source=ptp, set ptp4l-socket, or name the zone";
 
 #[derive(Clone, Debug)]
 pub struct Config {
     pub time_source: TimeSource,
     /// Set if, and only if, it is the time source.
     pub start_time: Option<StartTime>,
+    /// With `time-zone=ptp`, UTC: what holds until the grandmaster says.
     pub zone: Zone,
-    pub leaps: LeapTable,
+    pub jam: Option<DailyJam>,
+    pub policy: Policy,
+    pub address: Address,
+    ptp4l_socket: Option<PathBuf>,
+    pub lock_timeout: Interval,
     pub groups: GroupsForm,
     pub atc_types: AtcTypes,
     rate: Option<Rate>,
@@ -45,25 +58,84 @@ impl Config {
                 "atc-types is empty: choose vitc, ltc or vitc+ltc",
             ));
         }
+        let ptp4l_socket = settings
+            .ptp4l_socket
+            .as_ref()
+            .filter(|path| !path.is_empty())
+            .map(PathBuf::from);
+        let is_host_clock = matches!(
+            time_source,
+            TimeSource::Auto | TimeSource::System | TimeSource::Tai
+        );
+        if ptp4l_socket.is_some() && !is_host_clock {
+            return Err(bad_setting(
+                "ptp4l-socket speaks for this host's clock: use it with time-source=tai or system",
+            ));
+        }
+        let wants_zone = (settings.time_zone.as_ref())
+            .is_some_and(|zone| zone.trim().eq_ignore_ascii_case("ptp"));
+        let may_find_ptp_clock =
+            matches!(time_source, TimeSource::Auto | TimeSource::PipelineClock);
+        if wants_zone
+            && time_source != TimeSource::Ptp
+            && ptp4l_socket.is_none()
+            && !may_find_ptp_clock
+        {
+            return Err(bad_setting(ZONE_NEEDS_A_GRANDMASTER));
+        }
+        let zone = if wants_zone {
+            None
+        } else {
+            properties::parse_zone(&settings.time_zone)?
+        };
+        let jam_time = properties::parse("jam-time", &settings.jam_time, str::parse)?;
+        let interfaces = settings
+            .ptp_interface
+            .iter()
+            .flat_map(|names| names.split(','))
+            .map(str::trim);
+        let nanos = |nanos: u64| Interval::from_nanos(nanos.try_into().unwrap_or(i64::MAX));
         Ok(Self {
             time_source,
             start_time,
-            zone: properties::parse_zone(&settings.time_zone)?.unwrap_or(Zone::UTC),
-            leaps: properties::load_leap_table(&settings.leap_seconds_file)?,
+            zone: zone.unwrap_or(Zone::UTC),
+            jam: (settings.count_mode == CountMode::DailyJam).then(|| jam_time.unwrap_or_default()),
+            policy: Policy {
+                timescale: settings.ptp_timescale,
+                holdover: nanos(settings.holdover),
+                leaps: properties::load_leap_table(&settings.leap_seconds_file)?,
+                wants_zone,
+            },
+            address: Address {
+                domain: settings.ptp_domain,
+                interfaces: interfaces
+                    .filter(|name| !["", "all"].contains(name))
+                    .map(Into::into)
+                    .collect(),
+            },
+            ptp4l_socket,
+            lock_timeout: nanos(settings.lock_timeout),
             groups: settings.binary_groups,
             atc_types: AtcTypes {
                 vitc: settings.atc_types.contains(AtcFlags::VITC),
                 ltc: settings.atc_types.contains(AtcFlags::LTC),
             },
             rate: properties::parse_rate(&settings.rate)?,
-            family: match settings.base_rate {
-                Family::Auto => None,
-                Family::Fps24 => Some(BaseRate::Fps24),
-                Family::Fps25 => Some(BaseRate::Fps25),
-                Family::Fps30 => Some(BaseRate::Fps30),
-            },
+            family: settings.base_rate.base(),
             drop_frame: settings.drop_frame,
         })
+    }
+
+    /// The PTP that the settings themselves call for.
+    pub fn plant(&self) -> Result<Option<Plant>, gst::ErrorMessage> {
+        let plant = match (&self.ptp4l_socket, self.time_source) {
+            (Some(socket), _) => {
+                Plant::through_ptp4l(socket, &self.address, self.policy.wants_zone)
+            }
+            (None, TimeSource::Ptp) => Plant::on_network(&self.address),
+            (None, _) => return Ok(None),
+        };
+        plant.map(Some).map_err(bad_setting)
     }
 
     /// Whether labels may hang on the base time, which is unknown until the pipeline plays.
@@ -71,6 +143,15 @@ impl Config {
         !matches!(
             self.time_source,
             TimeSource::StartTime | TimeSource::ReferenceMeta
+        )
+    }
+
+    /// For timecode that is already on the buffers.
+    pub fn decoder(&self) -> Decoder {
+        Decoder::new(
+            Reader::new(self.policy.leaps.clone()),
+            self.rate,
+            self.family,
         )
     }
 

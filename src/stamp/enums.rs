@@ -18,20 +18,10 @@ pub enum TimeSource {
     PipelineClock = 3,
     #[enum_value(name = "The system clock, which reads UTC")]
     System = 4,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
-#[enum_type(name = "GstUacTimecodeBaseRate")]
-pub enum Family {
-    #[default]
-    #[enum_value(name = "30 before 25 before 24")]
-    Auto = 0,
-    #[enum_value(name = "24 and 23.976", nick = "24")]
-    Fps24 = 24,
-    #[enum_value(name = "25", nick = "25")]
-    Fps25 = 25,
-    #[enum_value(name = "30 and 29.97", nick = "30")]
-    Fps30 = 30,
+    #[enum_value(name = "The grandmaster of ptp-domain")]
+    Ptp = 5,
+    #[enum_value(name = "The kernel's CLOCK_TAI")]
+    Tai = 6,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
@@ -40,6 +30,8 @@ pub enum CountMode {
     #[default]
     #[enum_value(name = "The UTC-aligned count of the ST 12-4 draft")]
     Uac = 0,
+    #[enum_value(name = "The conventional count of ST 2059-1, set to the clock once a day")]
+    DailyJam = 1,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
@@ -85,11 +77,12 @@ pub fn mark_as_plugin_api() {
 
     for type_ in [
         TimeSource::static_type(),
-        Family::static_type(),
+        crate::element::properties::Family::static_type(),
         CountMode::static_type(),
         GroupsForm::static_type(),
         SetMode::static_type(),
         AtcFlags::static_type(),
+        crate::clock::timescale::TimescaleSetting::static_type(),
     ] {
         type_.mark_as_plugin_api(gst::PluginAPIFlags::empty());
     }

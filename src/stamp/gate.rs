@@ -1,4 +1,4 @@
-//! Holds the streaming thread until the pipeline plays, and so has a base time.
+//! Holds the streaming thread until the pipeline plays, and so has a base time, and PTP is locked.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 
@@ -14,6 +14,16 @@ pub struct Gate {
 struct GateState {
     playing: bool,
     flushing: bool,
+    lock: Lock,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Lock {
+    /// Or not needed.
+    #[default]
+    Acquired,
+    Awaited,
+    Failed,
 }
 
 impl Gate {
@@ -27,12 +37,22 @@ impl Gate {
         self.changed.notify_all();
     }
 
+    pub fn set_lock(&self, state: Lock) {
+        lock(&self.state).lock = state;
+        self.changed.notify_all();
+    }
+
     pub fn wait(&self) -> Result<(), gst::FlowError> {
-        let is_shut = |state: &mut GateState| !state.playing && !state.flushing;
+        let is_shut = |state: &mut GateState| {
+            !state.flushing && (!state.playing || state.lock == Lock::Awaited)
+        };
         let state = self.changed.wait_while(lock(&self.state), is_shut);
-        match state.unwrap_or_else(PoisonError::into_inner).flushing {
-            true => Err(gst::FlowError::Flushing),
-            false => Ok(()),
+        match *state.unwrap_or_else(PoisonError::into_inner) {
+            GateState { flushing: true, .. } => Err(gst::FlowError::Flushing),
+            GateState {
+                lock: Lock::Failed, ..
+            } => Err(gst::FlowError::Error),
+            _ => Ok(()),
         }
     }
 }

@@ -1,16 +1,18 @@
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
-use std::sync::{LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use uac_timecode::Interval;
 
+use super::acquisition::Acquisition;
 use super::config::Config;
-use super::gate::Gate;
+use super::gate::{Gate, Lock};
 use super::settings::{self, Settings};
 use super::source::Playout;
 use super::stream::{Context, Stream};
+use crate::clock::plant::Plant;
 use crate::element::outbox::{Delivery, Outbox};
 use crate::element::timestamps::interval;
 use crate::element::{self, Filter, Pads, lock, video};
@@ -31,8 +33,10 @@ pub struct UacTimecodeStamp {
     stream: Mutex<Option<Stream>>,
     /// With a clock as its source the element cannot preroll, and so acts as live.
     acts_as_live: AtomicBool,
-    gate: Gate,
+    gate: Arc<Gate>,
     latency_nanos: AtomicI64,
+    offered_clock: Mutex<Option<gst::Clock>>,
+    acquisition: Mutex<Option<Acquisition>>,
 }
 
 impl UacTimecodeStamp {
@@ -43,9 +47,52 @@ impl UacTimecodeStamp {
         self.acts_as_live
             .store(config.follows_a_clock(), Ordering::Relaxed);
         self.latency_nanos.store(0, Ordering::Relaxed);
-        *lock(&self.stream) = Some(Stream::new(config));
+        let plant = config.plant()?;
+        *lock(&self.stream) = Some(Stream::new(config.clone(), plant.clone()));
         self.gate.set_flushing(false);
+        self.gate.set_lock(Lock::Acquired);
+        if let Some(plant) = plant {
+            if let Some(clock) = plant.smooth_clock() {
+                *lock(&self.offered_clock) = Some(clock.clone());
+                element::post(
+                    &*self.obj(),
+                    gst::message::ClockProvide::builder(clock, true)
+                        .src(&*self.obj())
+                        .build(),
+                );
+            }
+            self.acquire(plant, &config);
+        }
+        // A bin that is already playing hands its clock over before the start.
+        self.obj()
+            .clock()
+            .map_or(Ok(()), |clock| self.take_clock(&clock))
+    }
+
+    fn stop(&self) {
+        drop(lock(&self.acquisition).take());
+        drop(lock(&self.offered_clock).take());
+        if let Some(stream) = lock(&self.stream).as_mut() {
+            stream.stop();
+        }
+    }
+
+    fn take_clock(&self, clock: &gst::Clock) -> Result<(), gst::ErrorMessage> {
+        let mut guard = lock(&self.stream);
+        if let Some(stream) = guard.as_mut()
+            && let Some(plant) = stream.set_clock(clock)?
+        {
+            let config = stream.config().clone();
+            drop(guard);
+            self.acquire(plant, &config);
+        }
         Ok(())
+    }
+
+    fn acquire(&self, plant: Plant, config: &Config) {
+        let acquisition =
+            Acquisition::start(self.obj().upcast_ref(), plant, config, self.gate.clone());
+        *lock(&self.acquisition) = Some(acquisition);
     }
 
     fn acts_as_live(&self) -> bool {
@@ -147,8 +194,10 @@ impl ObjectSubclass for UacTimecodeStamp {
             settings: Mutex::default(),
             stream: Mutex::default(),
             acts_as_live: AtomicBool::new(false),
-            gate: Gate::default(),
+            gate: Arc::default(),
             latency_nanos: AtomicI64::new(0),
+            offered_clock: Mutex::default(),
+            acquisition: Mutex::default(),
         }
     }
 }
@@ -174,7 +223,7 @@ impl ObjectImpl for UacTimecodeStamp {
         self.parent_constructed();
         self.pads.add_to(&*self.obj());
         self.obj()
-            .set_element_flags(gst::ElementFlags::REQUIRE_CLOCK);
+            .set_element_flags(gst::ElementFlags::REQUIRE_CLOCK | gst::ElementFlags::PROVIDE_CLOCK);
     }
 }
 
@@ -198,6 +247,18 @@ impl ElementImpl for UacTimecodeStamp {
         &*TEMPLATES
     }
 
+    fn provide_clock(&self) -> Option<gst::Clock> {
+        lock(&self.offered_clock).clone()
+    }
+
+    fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
+        if let Some(Err(error)) = clock.map(|clock| self.take_clock(clock)) {
+            self.gate.set_lock(Lock::Failed);
+            self.post_error_message(error);
+        }
+        self.parent_set_clock(clock)
+    }
+
     fn change_state(
         &self,
         transition: gst::StateChange,
@@ -211,10 +272,8 @@ impl ElementImpl for UacTimecodeStamp {
             _ => {}
         }
         let success = self.parent_change_state(transition)?;
-        if transition == PausedToReady
-            && let Some(stream) = lock(&self.stream).as_mut()
-        {
-            stream.stop();
+        if transition == PausedToReady {
+            self.stop();
         }
         Ok(
             match transition.next() == gst::State::Paused && self.acts_as_live() {

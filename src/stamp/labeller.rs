@@ -2,12 +2,14 @@
 
 use uac_timecode::{
     ApplicationData, AtcTypes, BinaryGroups, BindingCode, CodeWord, Error, Frame, FrameNumber,
-    Rate, Timeline, Zone,
+    Label, LeapTable, LocalOffset, PtpTime, Rate, Timeline, Zone,
 };
 
 use super::config::Config;
 use super::enums::GroupsForm;
 use super::settings::Controls;
+use crate::clock::calendar::Calendar;
+use crate::clock::keeper::Trust;
 use crate::element::frame_message::FrameMessage;
 use crate::element::outbox::Outbox;
 use crate::element::stats::{Notice, Stats};
@@ -19,7 +21,7 @@ use crate::{host, meta};
 pub struct Labeller {
     pub format: VideoFormat,
     /// The labels' own timeline.
-    pub timeline: Timeline,
+    timeline: Timeline,
     /// The timeline of `time-zone`, if the labels run in UTC in spite of it.
     informative: Option<Timeline>,
     groups: GroupsForm,
@@ -29,32 +31,48 @@ pub struct Labeller {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
-    /// The frame whose label this is, `timecode-offset` included.
-    pub frame: Frame,
-    /// The frame that the buffer truly is.
-    true_frame: FrameNumber,
+    pub label: Label,
+    /// The frame whose label this is, `timecode-offset` included, if it has a date.
+    pub frame: Option<Frame>,
+    /// When the buffer's frame truly starts, if that is known.
+    true_start: Option<PtpTime>,
     word: CodeWord,
     has_uac_flag: bool,
     unverified: bool,
 }
 
+/// A frame on the grid, and what is known of the clock that put it there.
+#[derive(Clone, Copy, Debug)]
+pub struct Position {
+    pub frame: FrameNumber,
+    pub trust: Trust,
+    pub source_and_accuracy: Option<(u8, u8)>,
+}
+
 impl Labeller {
-    pub fn new(config: &Config, format: VideoFormat) -> Result<Self, gst::ErrorMessage> {
-        let rate = config.rate_for(&format)?;
-        let timeline = |zone: Zone| Timeline::new(rate, zone, config.leaps.clone());
-        let runs_in_utc = config.groups == GroupsForm::St309Mjd;
+    pub fn new(
+        config: &Config,
+        format: VideoFormat,
+        calendar: Option<&Calendar>,
+    ) -> Result<Self, gst::ErrorMessage> {
+        let (timeline, informative) = timelines(config, config.rate_for(&format)?, calendar);
         Ok(Self {
             format,
-            timeline: timeline(if runs_in_utc {
-                Zone::UTC
-            } else {
-                config.zone.clone()
-            }),
-            informative: runs_in_utc.then(|| timeline(config.zone.clone())),
+            timeline,
+            informative,
             groups: config.groups,
             atc_types: config.atc_types,
             stock: StockWriter::default(),
         })
+    }
+
+    pub fn set_calendar(&mut self, config: &Config, calendar: &Calendar) {
+        (self.timeline, self.informative) = timelines(config, self.rate(), Some(calendar));
+        self.stock = StockWriter::default();
+    }
+
+    pub fn leaps(&self) -> &LeapTable {
+        self.timeline.leaps()
     }
 
     pub fn rate(&self) -> Rate {
@@ -68,26 +86,34 @@ impl Labeller {
 
     pub fn stamp(
         &mut self,
-        true_frame: FrameNumber,
+        position: Position,
         controls: &Controls,
         stats: &mut Stats,
         out: &mut Outbox,
     ) -> Result<Stamp, Error> {
-        let number = true_frame + i64::from(controls.timecode_offset);
-        let frame = self.timeline.frame(number)?;
+        let (rate, number) = (
+            self.rate(),
+            position.frame + i64::from(controls.timecode_offset),
+        );
+        if position.trust == Trust::Undated {
+            let label = Label::from_count(number.0, rate);
+            let groups = self.binary_groups(label, LocalOffset::default(), &position, controls)?;
+            return Ok(Stamp {
+                label,
+                frame: None,
+                true_start: None,
+                word: CodeWord::for_undated(label, groups),
+                has_uac_flag: false,
+                unverified: false,
+            });
+        }
+        let mut frame = self.timeline.frame(number)?;
+        frame.uac &= position.trust == Trust::Exact;
         let local = match &mut self.informative {
             Some(timeline) => timeline.frame(number)?.local,
             None => frame.local,
         };
-        let groups = match self.groups {
-            GroupsForm::St262 => BinaryGroups::St262 {
-                binding: BindingCode::new(controls.binding_code)?,
-                application: controls.application_data.map(ApplicationData),
-            },
-            GroupsForm::St309 => BinaryGroups::St309,
-            GroupsForm::St309Mjd => BinaryGroups::St309Mjd(local),
-            GroupsForm::User => BinaryGroups::User(controls.user_bits),
-        };
+        let groups = self.binary_groups(frame.label, local, &position, controls)?;
         let is_st309 = matches!(self.groups, GroupsForm::St309 | GroupsForm::St309Mjd);
         if is_st309 && local.offset.st309_code().is_none() {
             let warning = || {
@@ -99,21 +125,40 @@ impl Labeller {
             };
             stats.once(Notice::NoSt309Zone, warning, out);
         }
-        let leaps = self.timeline.leaps();
-        let unverified = leaps.has_expired_at(frame.start());
+        let true_start = rate.start_of(position.frame);
+        let unverified = self.leaps().has_expired_at(true_start);
         if unverified {
             stats.once(
                 Notice::LeapTableExpired,
-                || host::expiry_warning(leaps),
+                || host::expiry_warning(self.leaps()),
                 out,
             );
         }
         Ok(Stamp {
-            frame,
-            true_frame,
+            label: frame.label,
+            frame: Some(frame),
+            true_start: Some(true_start),
             word: CodeWord::for_frame(&frame, groups)?,
             has_uac_flag: frame.uac && self.groups == GroupsForm::St262,
             unverified,
+        })
+    }
+
+    fn binary_groups(
+        &self,
+        label: Label,
+        local: LocalOffset,
+        position: &Position,
+        controls: &Controls,
+    ) -> Result<BinaryGroups, Error> {
+        Ok(match self.groups {
+            GroupsForm::St262 => BinaryGroups::St262 {
+                binding: BindingCode::new(controls.binding_code)?,
+                application: application_data(label, position, controls),
+            },
+            GroupsForm::St309 => BinaryGroups::St309,
+            GroupsForm::St309Mjd => BinaryGroups::St309Mjd(local),
+            GroupsForm::User => BinaryGroups::User(controls.user_bits),
         })
     }
 
@@ -124,16 +169,65 @@ impl Labeller {
         stats: &mut Stats,
         out: &mut Outbox,
     ) {
-        let (frame, raster, rate) = (&stamp.frame, self.format.raster, self.rate());
-        let field = self.format.field_of(buffer);
-        let packets = raster.atc_packets(frame.label, stamp.word, self.atc_types, field);
-        meta::timecode::add(buffer, packets, Some(rate.start_of(stamp.true_frame)));
-        let day = Some((frame.day, frame.local.offset));
+        let (raster, field) = (self.format.raster, self.format.field_of(buffer));
+        let packets = raster.atc_packets(stamp.label, stamp.word, self.atc_types, field);
+        meta::timecode::add(buffer, packets, stamp.true_start);
+        let day = stamp.frame.map(|frame| (frame.day, frame.local.offset));
         let timecode = self
             .stock
-            .timecode(frame.label, day, raster, self.timeline.leaps());
-        stock::add(buffer, timecode, rate, stats, out);
+            .timecode(stamp.label, day, raster, self.timeline.leaps());
+        stock::add(buffer, timecode, self.rate(), stats, out);
     }
+}
+
+/// The labels' timeline and, if that runs in UTC in spite of `time-zone`, the zone's.
+fn timelines(
+    config: &Config,
+    rate: Rate,
+    calendar: Option<&Calendar>,
+) -> (Timeline, Option<Timeline>) {
+    let leaps = calendar.map_or(&config.policy.leaps, Calendar::leaps);
+    let announced = calendar.filter(|_| config.policy.wants_zone);
+    let zone = announced
+        .and_then(Calendar::zone)
+        .unwrap_or_else(|| config.zone.clone());
+    let jam = config
+        .jam
+        .clone()
+        .map(|own| announced.and_then(Calendar::jam).unwrap_or(own));
+    let local = Timeline::new(rate, zone, leaps.clone()).with_daily_jam(jam);
+    match config.groups {
+        GroupsForm::St309Mjd => {
+            let in_utc = Timeline::new(rate, Zone::UTC, leaps.clone());
+            (in_utc.with_daily_jam(config.jam.clone()), Some(local))
+        }
+        _ => (local, None),
+    }
+}
+
+/// Multiplex 3 has every third base-rate frame, and its words take those by turns.
+fn application_data(
+    label: Label,
+    position: &Position,
+    controls: &Controls,
+) -> Option<ApplicationData> {
+    const CLOCK_SOURCE: u16 = 0x2000; // Annex B.3
+    const CLOCK_ACCURACY: u16 = 0x3000; // Annex B.4
+    let Some((source, accuracy)) = position.source_and_accuracy.filter(|_| controls.clock_info)
+    else {
+        return controls.application_data.map(ApplicationData);
+    };
+    let turn = label.index().0 / u32::from(label.rate().multiplier()) / 3;
+    Some(ApplicationData(
+        match (
+            turn % (2 + u32::from(controls.application_data.is_some())),
+            controls.application_data,
+        ) {
+            (2, Some(own)) => own,
+            (1, _) => CLOCK_ACCURACY | u16::from(accuracy),
+            _ => CLOCK_SOURCE | u16::from(source),
+        },
+    ))
 }
 
 impl Stamp {
@@ -141,11 +235,11 @@ impl Stamp {
         FrameMessage {
             binary_groups: self.word.binary_groups(),
             uac: self.has_uac_flag,
-            day: Some(self.frame.day),
-            local: Some(self.frame.local),
-            start: Some(self.frame.start()),
+            day: self.frame.map(|frame| frame.day),
+            local: self.frame.map(|frame| frame.local),
+            start: self.frame.map(|frame| frame.start()),
             unverified: self.unverified,
-            ..FrameMessage::bare(self.frame.label, running_time)
+            ..FrameMessage::bare(self.label, running_time)
         }
     }
 }

@@ -12,6 +12,7 @@
 use gst::glib;
 use gst::prelude::*;
 
+mod acquisition;
 mod anchor;
 mod config;
 mod enums;

@@ -3,13 +3,19 @@
 use gst::glib;
 use gst::prelude::*;
 
-use super::enums::{AtcFlags, CountMode, Family, GroupsForm, SetMode, TimeSource};
-use crate::element::properties::{self, get};
+use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode, TimeSource};
+use crate::clock::timescale::TimescaleSetting;
+use crate::element::properties::{self, Family, get};
 
 const DEFAULT_TIME_ZONE: &str = "UTC";
 const DEFAULT_DROP_FRAME: bool = true;
 const DEFAULT_ATC_TYPES: AtcFlags = AtcFlags::all();
 const NO_APPLICATION_DATA: i32 = -1;
+const DEFAULT_JAM_TIME: &str = "00:00";
+/// The default of the ST 2059-2 profile.
+const DEFAULT_PTP_DOMAIN: u8 = 127;
+const DEFAULT_LOCK_TIMEOUT: u64 = gst::ClockTime::from_seconds(10).nseconds();
+const DEFAULT_HOLDOVER: u64 = gst::ClockTime::from_seconds(3600).nseconds();
 
 /// Read when the element starts.
 #[derive(Clone, Debug)]
@@ -24,6 +30,13 @@ pub struct Settings {
     pub binary_groups: GroupsForm,
     pub atc_types: AtcFlags,
     pub leap_seconds_file: Option<String>,
+    pub jam_time: Option<String>,
+    pub ptp_domain: u8,
+    pub ptp_interface: Option<String>,
+    pub ptp_timescale: TimescaleSetting,
+    pub ptp4l_socket: Option<String>,
+    pub lock_timeout: u64,
+    pub holdover: u64,
     pub controls: Controls,
 }
 
@@ -32,6 +45,7 @@ pub struct Settings {
 pub struct Controls {
     pub binding_code: u8,
     pub application_data: Option<u16>,
+    pub clock_info: bool,
     pub user_bits: u32,
     pub timecode_offset: i32,
     pub include_latency: bool,
@@ -52,6 +66,13 @@ impl Default for Settings {
             binary_groups: GroupsForm::default(),
             atc_types: DEFAULT_ATC_TYPES,
             leap_seconds_file: None,
+            jam_time: Some(DEFAULT_JAM_TIME.into()),
+            ptp_domain: DEFAULT_PTP_DOMAIN,
+            ptp_interface: None,
+            ptp_timescale: TimescaleSetting::default(),
+            ptp4l_socket: None,
+            lock_timeout: DEFAULT_LOCK_TIMEOUT,
+            holdover: DEFAULT_HOLDOVER,
             controls: Controls::default(),
         }
     }
@@ -75,7 +96,8 @@ pub fn specs() -> Vec<glib::ParamSpec> {
         properties::text(
             "time-zone",
             "Time zone",
-            "The zone of the labels: an IANA name, an offset such as +05:30, or \"local\"",
+            "The zone of the labels: an IANA name, an offset such as +05:30, \"local\", or \
+             \"ptp\" (what the grandmaster says)",
             Some(DEFAULT_TIME_ZONE),
         ),
         properties::text(
@@ -85,11 +107,7 @@ pub fn specs() -> Vec<glib::ParamSpec> {
              timecode; if unset, that of the caps",
             None,
         ),
-        glib::ParamSpecEnum::builder::<Family>("base-rate")
-            .nick("Base rate")
-            .blurb("The family of a rate that is in two, such as 120")
-            .mutable_ready()
-            .build(),
+        properties::base_rate(),
         glib::ParamSpecBoolean::builder("drop-frame")
             .nick("Drop frame")
             .blurb("Count drop-frame at 29.97 and its multiples")
@@ -146,6 +164,56 @@ pub fn specs() -> Vec<glib::ParamSpec> {
             .blurb("Which buffers to stamp")
             .mutable_playing()
             .build(),
+        properties::text(
+            "jam-time",
+            "Jam time",
+            "The local time, hh:mm, of the daily jam; with time-zone=ptp, a jam that the grandmaster \
+             announces comes first",
+            Some(DEFAULT_JAM_TIME),
+        ),
+        glib::ParamSpecUInt::builder("ptp-domain")
+            .nick("PTP domain")
+            .blurb("The PTP domain number")
+            .maximum(u8::MAX.into())
+            .default_value(DEFAULT_PTP_DOMAIN.into())
+            .mutable_ready()
+            .build(),
+        properties::text(
+            "ptp-interface",
+            "PTP interface",
+            "The network interfaces for PTP, separated by commas; if unset, all",
+            None,
+        ),
+        glib::ParamSpecEnum::builder::<TimescaleSetting>("ptp-timescale")
+            .nick("PTP timescale")
+            .blurb(
+                "What the time of the grandmaster, of CLOCK_TAI or of the pipeline's clock means",
+            )
+            .mutable_ready()
+            .build(),
+        properties::text(
+            "ptp4l-socket",
+            "ptp4l socket",
+            "The management socket of the ptp4l that steers this host, for lock state and TAI - UTC",
+            None,
+        ),
+        glib::ParamSpecUInt64::builder("lock-timeout")
+            .nick("Lock timeout")
+            .blurb("How long to wait for the first PTP lock, in nanoseconds")
+            .default_value(DEFAULT_LOCK_TIMEOUT)
+            .mutable_ready()
+            .build(),
+        glib::ParamSpecUInt64::builder("holdover")
+            .nick("Holdover")
+            .blurb("How long to keep the UAC flag once the lock is lost, in nanoseconds")
+            .default_value(DEFAULT_HOLDOVER)
+            .mutable_ready()
+            .build(),
+        glib::ParamSpecBoolean::builder("clock-info")
+            .nick("Clock info")
+            .blurb("Send the grandmaster's time source and accuracy in multiplex 3")
+            .mutable_playing()
+            .build(),
         properties::leap_seconds_file(),
         properties::post_messages(),
         properties::stats(),
@@ -166,6 +234,14 @@ impl Settings {
             "binary-groups" => self.binary_groups = get(value),
             "atc-types" => self.atc_types = get(value),
             "leap-seconds-file" => self.leap_seconds_file = get(value),
+            "jam-time" => self.jam_time = get(value),
+            "ptp-interface" => self.ptp_interface = get(value),
+            "ptp-timescale" => self.ptp_timescale = get(value),
+            "ptp4l-socket" => self.ptp4l_socket = get(value),
+            "lock-timeout" => self.lock_timeout = get(value),
+            "holdover" => self.holdover = get(value),
+            "ptp-domain" => self.ptp_domain = get::<u32>(value) as u8,
+            "clock-info" => controls.clock_info = get(value),
             "user-bits" => controls.user_bits = get(value),
             "binding-code" => controls.binding_code = get::<u32>(value) as u8,
             "application-data" => controls.application_data = get::<i32>(value).try_into().ok(),
@@ -190,6 +266,14 @@ impl Settings {
             "binary-groups" => self.binary_groups.to_value(),
             "atc-types" => self.atc_types.to_value(),
             "leap-seconds-file" => self.leap_seconds_file.to_value(),
+            "jam-time" => self.jam_time.to_value(),
+            "ptp-interface" => self.ptp_interface.to_value(),
+            "ptp-timescale" => self.ptp_timescale.to_value(),
+            "ptp4l-socket" => self.ptp4l_socket.to_value(),
+            "lock-timeout" => self.lock_timeout.to_value(),
+            "holdover" => self.holdover.to_value(),
+            "ptp-domain" => u32::from(self.ptp_domain).to_value(),
+            "clock-info" => controls.clock_info.to_value(),
             "user-bits" => controls.user_bits.to_value(),
             "binding-code" => u32::from(controls.binding_code).to_value(),
             "application-data" => (controls

@@ -1,22 +1,24 @@
 //! One run of the stamper, from start to stop: buffers and events in, the same out.
 
-use gst::prelude::*;
 use uac_timecode::{Field, FrameNumber, Interval, PtpTime};
 
 use super::anchor::{Anchor, FirstShown};
 use super::config::Config;
 use super::enums::{SetMode, TimeSource};
-use super::labeller::{Labeller, Stamp};
+use super::labeller::{Labeller, Position, Stamp};
 use super::settings::Controls;
 use super::source::{Playout, Source};
+use crate::clock::keeper::Trust;
+use crate::clock::plant::Plant;
 use crate::clock::tracker::Tracker;
 use crate::element::continuity::{Continuity, Seen};
+use crate::element::decoder::Decoder;
 use crate::element::frame_message::FrameMessage;
 use crate::element::outbox::{Item, Outbox};
 use crate::element::stats::{Counter, Stats};
 use crate::element::timestamps::{self, Segment, interval};
 use crate::element::video::VideoFormat;
-use crate::meta::{self, stock};
+use crate::meta;
 
 /// An edit list can put a whole group of pictures before the first frame shown.
 const LONGEST_LEAD_IN: usize = 1000;
@@ -33,10 +35,11 @@ pub struct Stream {
     config: Config,
     labeller: Option<Labeller>,
     segment: Option<Segment>,
-    stream_id: Option<String>,
+    stream_start: Option<(String, gst::Seqnum)>,
     creation_time: Option<gst::DateTime>,
     source: Source,
-    source_in_use: TimeSource,
+
+    decoder: Decoder,
     tracker: Tracker,
     anchor: Option<Anchor>,
     /// The running time and start of the last anchored frame, for a stream that follows this one.
@@ -49,14 +52,14 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn new(config: Config) -> Self {
+    pub fn new(config: Config, plant: Option<Plant>) -> Self {
         Self {
             labeller: None,
             segment: None,
-            stream_id: None,
+            stream_start: None,
             creation_time: None,
-            source: Source::new(config.time_source),
-            source_in_use: config.time_source,
+            source: Source::new(&config, plant),
+            decoder: config.decoder(),
             tracker: Tracker::default(),
             anchor: None,
             last_anchored: None,
@@ -75,9 +78,7 @@ impl Stream {
             return Stats::default().structure(&counters);
         };
         let mut structure = stream.stats.structure(&counters);
-        let source = stream.source_in_use.to_value();
-        let nick = gst::glib::EnumValue::from_value(&source).map(|(_, value)| value.nick());
-        structure.set_if_some("time-source", nick);
+        stream.source.describe(&mut structure);
         structure
     }
 
@@ -95,12 +96,13 @@ impl Stream {
             _ => self.release_lead_in(context, out)?,
         }
         match event.view() {
-            EventView::StreamStart(start) => self.start_stream(start.stream_id()),
+            EventView::StreamStart(start) => self.start_stream(start.stream_id(), event.seqnum()),
             EventView::Caps(caps) => self.set_format(caps.caps(), out)?,
             EventView::Segment(segment) => {
                 self.segment = timestamps::segment_of(segment);
                 self.tracker = Tracker::default();
                 self.source.forget_references();
+                self.decoder.reader.reset();
                 self.continuity.drain(&mut self.stats, out);
             }
             EventView::Tag(tags) => {
@@ -114,10 +116,19 @@ impl Stream {
         Ok(())
     }
 
+    /// The pipeline has chosen a clock. Gives the PTP to wait for, if that clock brings one.
+    pub fn set_clock(&mut self, clock: &gst::Clock) -> Result<Option<Plant>, gst::ErrorMessage> {
+        self.source.set_clock(clock, &self.config)
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
     /// Lets go of buffers and clock; the counters stay readable.
     pub fn stop(&mut self) {
         self.lead_in.clear();
-        self.source = Source::new(self.config.time_source);
+        self.source.stop();
     }
 
     fn flush(&mut self, out: &mut Outbox) {
@@ -128,12 +139,11 @@ impl Stream {
     }
 
     /// A second file gets its own creation time, or else runs on from the first.
-    fn start_stream(&mut self, id: &str) {
-        if self
-            .stream_id
-            .replace(id.into())
-            .is_none_or(|last| last == id)
-        {
+    fn start_stream(&mut self, id: &str, seqnum: gst::Seqnum) {
+        // The same file twice has one id. After a seek, a new event for that id is no new stream.
+        let is_new = (self.stream_start.replace((id.into(), seqnum)))
+            .is_some_and(|last| last.0 != id || last.1 != seqnum && self.last_anchored.is_some());
+        if !is_new {
             return;
         }
         self.anchor = None;
@@ -152,14 +162,15 @@ impl Stream {
         caps: &gst::CapsRef,
         out: &mut Outbox,
     ) -> Result<(), gst::ErrorMessage> {
-        let format = VideoFormat::from_caps(caps)
-            .ok_or_else(|| gst::error_msg!(gst::CoreError::Negotiation, ["empty caps"]))?;
+        let format = VideoFormat::from_caps(caps);
         let old = self.labeller.take();
         if old.as_ref().is_some_and(|old| old.format == format) {
             self.labeller = old;
             return Ok(());
         }
-        let labeller = self.labeller.insert(Labeller::new(&self.config, format)?);
+        let labeller =
+            self.labeller
+                .insert(Labeller::new(&self.config, format, self.source.calendar())?);
         if old.is_some_and(|old| old.rate() != labeller.rate()) {
             self.tracker = Tracker::default();
         }
@@ -250,17 +261,18 @@ impl Stream {
         self.stats.count(Counter::Frames);
 
         let message = if has_timecode && controls.set == SetMode::Keep {
-            stock::label(&buffer)
-                .and_then(Result::ok)
-                .map(|label| FrameMessage::bare(label, running_time))
+            FrameMessage::of(
+                &self.decoder.decode(&buffer, &format, &mut self.stats, out),
+                running_time,
+            )
         } else {
             match self.stamp(&mut buffer, pts, context, out) {
                 Ok(stamp) => {
                     let seen = Seen {
                         pts: pts.map(interval).unwrap_or_default(),
                         running_time,
-                        label: stamp.frame.label,
-                        frame: Some(stamp.frame.number),
+                        label: stamp.label,
+                        frame: stamp.frame.map(|frame| frame.number),
                     };
                     let discont = format.field_of(&buffer) != Some(Field::Second)
                         && self.continuity.push(seen, &mut self.stats, out);
@@ -276,8 +288,10 @@ impl Stream {
                 }
             }
         };
-        if let Some(message) = message.filter(|_| controls.post_messages) {
-            out.push(Item::Message(message.structure(&self.config.leaps)));
+        if let (Some(message), Some(labeller)) =
+            (message.filter(|_| controls.post_messages), &self.labeller)
+        {
+            out.push(Item::Message(message.structure(labeller.leaps())));
         }
         out.push(Item::Buffer(buffer));
         Ok(())
@@ -291,10 +305,13 @@ impl Stream {
         context: &Context,
         out: &mut Outbox,
     ) -> Result<Stamp, String> {
-        let frame = self.frame_number(buffer, pts.ok_or("it has no timestamp")?, context, out)?;
+        let position = self.position(buffer, pts.ok_or("it has no timestamp")?, context, out)?;
         let labeller = self.labeller.as_mut().ok_or("it has no caps")?;
-        let stamp = labeller.stamp(frame, &context.controls, &mut self.stats, out);
-        let stamp = stamp.map_err(|cause| match self.source_in_use {
+        if let Some(calendar) = self.source.take_new_calendar() {
+            labeller.set_calendar(&self.config, calendar);
+        }
+        let stamp = labeller.stamp(position, &context.controls, &mut self.stats, out);
+        let stamp = stamp.map_err(|cause| match self.source.in_use() {
             TimeSource::PipelineClock => {
                 format!("{cause}; time-source=pipeline-clock needs a clock that reads PTP time")
             }
@@ -306,13 +323,13 @@ impl Stream {
         Ok(stamp)
     }
 
-    fn frame_number(
+    fn position(
         &mut self,
         buffer: &gst::BufferRef,
         pts: gst::ClockTime,
         context: &Context,
         out: &mut Outbox,
-    ) -> Result<FrameNumber, String> {
+    ) -> Result<Position, String> {
         const NOT_IN_TIME: &str = "its segment is not in time";
         let labeller = self.labeller.as_ref().ok_or("it has no caps")?;
         let (format, rate) = (labeller.format, labeller.rate());
@@ -329,28 +346,29 @@ impl Stream {
                 rate,
             );
             self.last_anchored = Some((running_time, rate.start_of(frame)));
-            return Ok(frame);
+            return Ok(Position {
+                frame,
+                trust: Trust::Exact,
+                source_and_accuracy: None,
+            });
         }
 
         let playout = context.playout.as_ref();
         let timed = self
             .source
-            .time_of(buffer, running_time, playout, &self.config.leaps)?;
-        self.source_in_use = timed.source;
-        if let Some(step) = timed.step {
-            self.stats.count(Counter::ClockSteps);
-            let message = gst::Structure::builder("uactimecode-clock-step")
-                .field("step", step.by.nanos())
-                .field("leap-second", step.is_leap_second);
-            out.push(Item::Message(message.build()));
-        }
+            .time_of(buffer, running_time, playout, &mut self.stats, out)?;
+        let position = |frame: FrameNumber| Position {
+            frame,
+            trust: timed.trust,
+            source_and_accuracy: timed.source_and_accuracy,
+        };
         if timed.is_rebased {
             self.tracker = Tracker::default();
         }
         let time = timed.time + context.latency;
         if format.frame_rate.is_some() && !format.runs_at(rate) {
             // Such frames have no one phase to hold.
-            return Ok(rate.nearest_frame(time));
+            return Ok(position(rate.nearest_frame(time)));
         }
         let placed = self.tracker.place(time, rate);
         if placed.slip != 0 && format.frame_rate.is_some() {
@@ -361,6 +379,6 @@ impl Stream {
                 .field("running-time", segment.to_running_time(pts));
             out.push(Item::Message(message.build()));
         }
-        Ok(placed.frame)
+        Ok(position(placed.frame))
     }
 }

@@ -294,3 +294,53 @@ fn a_step_of_the_system_clock_is_followed_and_reported() {
         "{jump}"
     );
 }
+
+#[test]
+fn clock_tai_and_a_real_time_pipeline_clock_are_not_37_seconds_off() {
+    init();
+    let clock = |clock_type: gst::ClockType| {
+        gst::glib::Object::builder::<gst::SystemClock>()
+            .property("clock-type", clock_type)
+            .build()
+    };
+    let (utc, tai) = (clock(gst::ClockType::Realtime), clock(gst::ClockType::Tai));
+    let kernel_knows_tai = tai.time().saturating_sub(utc.time()) > SECOND;
+    for (source, warns) in [("tai", !kernel_knows_tai), ("pipeline-clock", true)] {
+        let mut rig = Rig::new(
+            &format!("uactimecodestamp time-source={source}"),
+            &raw_caps("25/1"),
+        );
+        let second = utc.time().seconds() * SECOND;
+        rig.element().set_clock(Some(&utc)).unwrap();
+        rig.element().set_base_time(second);
+        for count in 0..3 {
+            assert_eq!(
+                ptp_time(&rig.pass(frame(count * 40 * MS))),
+                second + 37 * SECOND + count * 40 * MS
+            );
+        }
+        assert_eq!(rig.posted().warnings.len(), usize::from(warns));
+    }
+}
+
+#[test]
+fn a_daily_jam_has_no_second_60() {
+    let mut rig = Rig::new(
+        "uactimecodestamp start-time=2016-12-31T23:59:60Z count-mode=daily-jam jam-time=03:00 ! uactimecodeparse post-messages=true",
+        &raw_caps("25/1"),
+    );
+    assert_eq!(
+        [0, 1].map(|count| rig.label_at(count * 40 * MS)),
+        ["00:00:00:00", "00:00:00:01"]
+    );
+    let posted = rig.posted();
+    let last = posted.frames()[1];
+    assert_eq!(
+        (
+            text(last, "date").as_str(),
+            last.get("uac"),
+            last.has_field("utc")
+        ),
+        ("2017-01-01", Ok(false), false)
+    );
+}

@@ -56,3 +56,19 @@ fn qtmux_and_mp4mux_write_the_first_label() {
         assert_eq!(start_timecode(&scratch, "out.mov"), "10:00:00;00");
     }
 }
+
+#[test]
+fn the_same_file_twice_runs_on() {
+    let scratch = Scratch::default();
+    let file = scratch.path("in.mp4").display().to_string();
+    Run::new(&format!(
+        "{} ! {X264} ! mp4mux ! filesink location={file}",
+        test_source(5, "25/1")
+    ))
+    .play();
+    let source = format!("filesrc location={file} ! qtdemux ! h264parse ! c.");
+    let run = Run::new(&format!(
+        "concat name=c ! uactimecodestamp start-time=2024-01-01T10:00Z post-messages=true ! fakesink {source} {source}"
+    ));
+    assert_eq!(run.play().labels()[4..6], ["10:00:00:04", "10:00:00:05"]);
+}

@@ -194,3 +194,53 @@ fn a_file_that_ends_before_its_instant_is_known_loses_no_frame() {
     assert_eq!(rig.harness.buffers_received(), 1);
     assert!(!rig.posted().frames()[0].has_field("utc"));
 }
+
+#[test]
+fn labels_that_count_at_another_rate_than_the_video_read_as_they_were_stamped() {
+    for (video, stamper, parser) in [
+        ("25/1", "rate=23.976 time-zone=Europe/London", ""),
+        ("50/1", "rate=24 time-zone=Europe/London", ""),
+        ("50/1", "rate=25 binary-groups=st309", ""),
+        ("120/1", "base-rate=24 binary-groups=st309", "base-rate=24"),
+    ] {
+        let play = |stamper_posts: bool| {
+            Run::new(&format!(
+            "{} ! uactimecodestamp start-time=2026-07-01T10:00:00.8Z {stamper} post-messages={stamper_posts} \
+             ! uactimecodeparse assume-uac=true {parser} post-messages={} ! fakesink",
+            test_source(12, video), !stamper_posts
+        )).play()
+        };
+        let [stamped, read] = [true, false].map(|who| {
+            play(who)
+                .frames()
+                .iter()
+                .map(|frame| [text(frame, "timecode"), text(frame, "utc")])
+                .collect::<Vec<_>>()
+        });
+        assert_eq!(stamped, read, "{video} {stamper}");
+    }
+}
+
+#[test]
+fn large_frames_are_not_held_so_a_tee_still_prerolls() {
+    let posted = Run::new(
+        "videotestsrc num-buffers=8 pattern=black ! video/x-raw,width=1920,height=1080,framerate=50/1,format=UYVY \
+         ! uactimecodestamp start-time=2026-12-20T10:00:00.04Z ! tee name=t ! queue ! fakesink \
+         t. ! queue ! uactimecodeparse post-messages=true ! fakesink",
+    ).play();
+    assert_eq!(posted.frames().len(), 8);
+}
+
+#[test]
+fn discont_ends_a_run_unless_lost_frames_explain_it() {
+    for (next, has_instant) in [(4, false), (6, true)] {
+        let (mut rig, frames) = (Rig::new(PARSE, &raw_caps("25/1")), at_noon(7));
+        for buffer in &frames[..4] {
+            rig.pass(buffer.clone());
+        }
+        let mut flagged = frames[next].clone();
+        flagged.make_mut().set_flags(gst::BufferFlags::DISCONT);
+        rig.pass(flagged);
+        assert_eq!(rig.posted().frames()[4].has_field("utc"), has_instant);
+    }
+}

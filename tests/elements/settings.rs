@@ -34,6 +34,22 @@ fn bad_settings_name_the_value_the_cause_and_the_way_out() {
             "uactimecodestamp time-source=system start-time=now",
             ["start-time", "time-source", "unset"],
         ),
+        (
+            "uactimecodestamp jam-time=03:35",
+            ["jam-time", "03:35", "ten minutes"],
+        ),
+        (
+            "uactimecodestamp time-source=system time-zone=ptp",
+            ["time-zone=ptp", "grandmaster", "time-source=ptp"],
+        ),
+        (
+            "uactimecodestamp time-zone=ptp",
+            ["time-zone=ptp", "grandmaster", "time-source=ptp"],
+        ),
+        (
+            "uactimecodestamp start-time=now ptp4l-socket=x",
+            ["ptp4l-socket", "host's clock", "tai or system"],
+        ),
         ("uactimecodestamp rate=17", ["rate", "17/1", "29.97"]),
         (
             "uactimecodestamp base-rate=25",
@@ -227,4 +243,14 @@ fn every_property_gives_back_its_default() {
             element.set_property_from_value(spec.name(), default);
         }
     }
+}
+
+#[test]
+fn keep_reports_the_label_in_the_packets() {
+    let mut rig = Rig::new(
+        "uactimecodestamp start-time=2016-12-31T23:59:60Z ! uactimecodestamp set=keep start-time=now post-messages=true",
+        &raw_caps("25/1"),
+    );
+    rig.pass(frame(SECOND));
+    assert_eq!(rig.posted().labels(), ["23:59:60:00"]);
 }

@@ -1,9 +1,13 @@
 //! What the tests of the workspace share: sample files, skips, and running other programs.
 
+mod lab;
+
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::sync::LazyLock;
+
+pub use lab::{Lab, Process};
 
 pub fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -82,7 +86,7 @@ impl Scratch {
     /// A shell command that finds the plugin and `uactc`.
     pub fn command(&self, script: &str) -> Command {
         let path = format!(
-            "{}:{}",
+            "{}:{}:/usr/sbin:/sbin",
             build_directory().display(),
             std::env::var("PATH").unwrap()
         );
@@ -103,15 +107,7 @@ impl Scratch {
 
     /// Runs a command that must succeed.
     pub fn run(&self, script: &str) -> Ran {
-        let ran = self.try_run(script);
-        assert_eq!(
-            ran.status,
-            Some(0),
-            "{script}\n{}\n{}",
-            ran.stdout,
-            ran.stderr
-        );
-        ran
+        self.try_run(script).must_succeed(script)
     }
 }
 
@@ -120,6 +116,20 @@ pub struct Ran {
     pub status: Option<i32>,
     pub stdout: String,
     pub stderr: String,
+}
+
+impl Ran {
+    #[track_caller]
+    fn must_succeed(self, script: &str) -> Self {
+        assert_eq!(
+            self.status,
+            Some(0),
+            "{script}\n{}\n{}",
+            self.stdout,
+            self.stderr
+        );
+        self
+    }
 }
 
 impl From<Output> for Ran {

@@ -25,15 +25,18 @@
 mod carrier;
 mod count;
 mod error;
+pub mod ptp;
 mod rate;
 mod reader;
 mod time;
 mod word;
 
 pub use carrier::{AncPacket, AtcPacket, AtcType, AtcTypes, Field, Raster, rfc8331, st2038};
-pub use count::{Frame, Label, MediaIndex, Moment, TimecodeDay, Timeline};
+pub use count::{DailyJam, Frame, Jam, Label, MediaIndex, Moment, TimecodeDay, Timeline};
 pub use error::{Error, ErrorKind};
 pub use rate::{BaseRate, FrameNumber, Rate};
 pub use reader::{Reader, Reading, Sighting};
-pub use time::{Day, Interval, LeapTable, LocalOffset, PtpTime, UtcOffset, UtcTime, Zone};
+pub use time::{
+    Day, Interval, LeapSecond, LeapTable, LocalOffset, PtpTime, UtcOffset, UtcTime, Zone,
+};
 pub use word::{ApplicationData, BinaryGroups, BindingCode, CodeWord, Multiplex};

@@ -4,6 +4,7 @@ mod commands;
 mod input;
 mod options;
 mod output;
+mod pipeline;
 mod records;
 
 use std::io;

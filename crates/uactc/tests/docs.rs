@@ -40,7 +40,7 @@ fn blocks(language: &str) -> Vec<Block> {
         }
     }
     for block in &blocks {
-        let known = ["sh", "sh checkout", "console", "text"];
+        let known = ["sh", "sh checkout", "sh ptp", "console", "text"];
         assert!(
             known.contains(&block.language.as_str()),
             "{} in {:?}",
@@ -128,7 +128,7 @@ fn commands_in_the_checkout_succeed() {
 #[test]
 fn the_examples_in_the_help_succeed() {
     let scratch = folder_with_a_recording();
-    for command in ["at", "when", "day", "convert"] {
+    for command in ["at", "when", "day", "convert", "clock"] {
         let help = scratch.run(&format!("uactc {command} --help")).stdout;
         let examples: Vec<_> = help
             .lines()
@@ -136,5 +136,14 @@ fn the_examples_in_the_help_succeed() {
             .collect();
         assert!(!examples.is_empty(), "{command}");
         scratch.run(&examples.join("\n"));
+    }
+}
+
+#[test]
+fn commands_that_need_a_grandmaster_succeed() {
+    let Some(lab) = Lab::new() else { return };
+    let _ptp4l = lab.ptp4l(1);
+    for block in blocks("sh ptp") {
+        lab.run(2, &block.text.replace("/var/run/ptp4l", "/run/ptp4l"));
     }
 }

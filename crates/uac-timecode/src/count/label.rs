@@ -129,12 +129,17 @@ impl Label {
     /// The distance from 00:00:00:00 of a frame with this label.
     pub fn index(self) -> MediaIndex {
         let minutes = u32::from(self.hours) * 60 + u32::from(self.minutes);
-        let seconds = minutes * 60 + u32::from(self.seconds);
-        let skipped = match self.rate.is_drop_frame() {
-            true => (minutes - minutes / 10) * DROPPED * u32::from(self.rate.multiplier()),
+        let frames = u32::from(self.seconds) * self.rate.nominal() + u32::from(self.frames);
+        MediaIndex(Self::index_of_minute(minutes, self.rate).0 + frames)
+    }
+
+    /// The index that hh:mm:00:00 has, or would have if drop frame did not skip it.
+    pub(crate) fn index_of_minute(minutes: u32, rate: Rate) -> MediaIndex {
+        let skipped = match rate.is_drop_frame() {
+            true => (minutes - minutes / 10) * DROPPED * u32::from(rate.multiplier()),
             false => 0,
         };
-        MediaIndex(seconds * self.rate.nominal() + u32::from(self.frames) - skipped)
+        MediaIndex(minutes * 60 * rate.nominal() - skipped)
     }
 
     /// The number of labels from 00:00:00 through 23:59:59.

@@ -2,13 +2,16 @@
 
 mod day;
 mod frame;
+mod jam;
 mod label;
 mod label_text;
 mod moment;
+mod stretch;
 mod timeline;
 
 pub use day::TimecodeDay;
 pub use frame::Frame;
+pub use jam::{DailyJam, Jam};
 pub use label::{Label, MediaIndex};
 pub use moment::Moment;
 pub use timeline::Timeline;

@@ -1,7 +1,7 @@
 use std::str::FromStr;
 
 use crate::error::error;
-use crate::time::{NANOS_PER_SECOND, SECONDS_PER_DAY, parse_digits, parse_seconds};
+use crate::time::{NANOS_PER_SECOND, SECONDS_PER_DAY, WallClock, parse_digits, parse_seconds};
 use crate::{Day, Error, Frame, Label, PtpTime, Timeline, UtcOffset, UtcTime};
 
 /// A point in time as someone wrote it, before a zone and a rate give it a frame.
@@ -51,7 +51,7 @@ impl Moment {
             } => {
                 let offset = match offset_seconds {
                     Some(seconds) => *seconds,
-                    None => timeline.zone().offset_of_wall_clock(reading.unix_seconds)?,
+                    None => offset_in_zone(*reading, timeline)?.seconds(),
                 };
                 let utc = UtcTime {
                     unix_seconds: reading.unix_seconds - i64::from(offset),
@@ -63,6 +63,25 @@ impl Moment {
                 timeline.find(*day, Label::parse(label, timeline.rate())?, *offset)
             }
         }
+    }
+}
+
+fn offset_in_zone(reading: UtcTime, timeline: &Timeline) -> Result<UtcOffset, Error> {
+    let digits = reading.to_string();
+    let digits = digits.split('.').next().unwrap_or(&digits);
+    match timeline
+        .zone()
+        .wall_clock(reading.unix_seconds, timeline.leaps())?
+    {
+        WallClock::Once(offset) => Ok(offset),
+        WallClock::Never(_) => Err(error!(
+            Nonexistent,
+            "this zone has no {digits}: the clocks go forward over it"
+        )),
+        WallClock::Twice(first, second) => Err(error!(
+            Ambiguous,
+            "{digits} comes twice, as the clocks go back: give the offset, {first} or {second}"
+        )),
     }
 }
 

@@ -1,9 +1,9 @@
-use super::Edges;
+use super::stretch::Stretch;
 use crate::error::error;
 use crate::time::SECONDS_PER_DAY;
 use crate::{
-    Day, Error, Frame, FrameNumber, Interval, Label, LeapTable, LocalOffset, MediaIndex, PtpTime,
-    Rate, TimecodeDay, UtcOffset, Zone,
+    DailyJam, Day, Error, Frame, FrameNumber, Label, LeapTable, MediaIndex, PtpTime, Rate,
+    UtcOffset, Zone,
 };
 
 /// No offset puts local midnight further than this from UTC's.
@@ -18,27 +18,8 @@ pub struct Timeline {
     rate: Rate,
     zone: Zone,
     leaps: LeapTable,
+    jam: Option<DailyJam>,
     last_stretch: Option<Stretch>,
-}
-
-/// Frames that share a date and an offset, and whose labels run on without a break.
-#[derive(Clone, Copy, Debug)]
-struct Stretch {
-    first: FrameNumber,
-    first_index: MediaIndex,
-    day: Day,
-    local: LocalOffset,
-    edges: Edges,
-}
-
-impl Stretch {
-    fn holds(&self, number: FrameNumber) -> bool {
-        (self.first..self.edges.end).contains(&number)
-    }
-
-    fn number_of(&self, index: MediaIndex) -> FrameNumber {
-        self.first + (i64::from(index.0) - i64::from(self.first_index.0))
-    }
 }
 
 impl Timeline {
@@ -48,7 +29,19 @@ impl Timeline {
             rate,
             zone,
             leaps,
+            jam: None,
             last_stretch: None,
+        }
+    }
+
+    /// With a jam, the conventional count of ST 2059-1 in place of the UTC-aligned one. It has no
+    /// second 60, and takes leap seconds and changes of offset at the next jam.
+    #[must_use]
+    pub fn with_daily_jam(self, jam: Option<DailyJam>) -> Self {
+        Self {
+            jam,
+            last_stretch: None,
+            ..self
         }
     }
 
@@ -81,7 +74,7 @@ impl Timeline {
             local: stretch.local,
             index,
             label: Label::from_index(index, self.rate),
-            uac: true,
+            uac: self.jam.is_none(),
             edges: stretch.edges,
         })
     }
@@ -188,33 +181,9 @@ impl Timeline {
 
     #[cold]
     fn stretch_holding(&self, number: FrameNumber) -> Result<Stretch, Error> {
-        // An offset applies from the first base-rate frame that starts at or after the change.
-        let base_frame = FrameNumber(number.0 / u64::from(self.rate.multiplier()));
-        let start = self.rate.at_base().start_of(base_frame);
-        let period = self.zone.period_at(start, &self.leaps)?;
-        let day = TimecodeDay::holding(number, self.rate, period.local.offset, &self.leaps)?;
-
-        // Databases differ in the entries that change nothing, and the bits must not.
-        let change_at = |time: PtpTime| {
-            let before = self
-                .zone
-                .offset_at(time - Interval::from_nanos(1), &self.leaps);
-            let is_change = before != self.zone.offset_at(time, &self.leaps);
-            (self.rate.first_base_frame_from(time), is_change)
-        };
-        let (since, until) = (period.since.map(change_at), period.until.map(change_at));
-        let first = since.map_or(day.first_frame(), |(since, _)| since.max(day.first_frame()));
-        let end = until.map_or(day.end(), |(until, _)| until.min(day.end()));
-        Ok(Stretch {
-            first,
-            first_index: MediaIndex((first - day.first_frame()) as u32),
-            day: day.day(),
-            local: period.local,
-            edges: Edges {
-                offset_began: since.and_then(|(since, is_change)| is_change.then_some(since)),
-                end,
-                offset_changes_at_end: until == Some((end, true)),
-            },
-        })
+        match &self.jam {
+            Some(jam) => jam.stretch_holding(number, self.rate, &self.zone, &self.leaps),
+            None => Stretch::holding(number, self.rate, &self.zone, &self.leaps),
+        }
     }
 }

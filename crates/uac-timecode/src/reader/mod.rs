@@ -156,7 +156,10 @@ impl Reader {
     /// no change of address has shown that yet. Fails if the word holds no possible label, or if
     /// neither it nor the sighting gives a rate.
     pub fn read(&mut self, sighting: Sighting) -> Result<Option<Reading>, Error> {
-        let Some(mut statement) = Statement::decode(&sighting, &mut self.sub_frames)? else {
+        let follows_a_multiplex = self.run.is_some_and(|run| run.is_multiplexed);
+        let Some(mut statement) =
+            Statement::decode(&sighting, follows_a_multiplex, &mut self.sub_frames)?
+        else {
             return Ok(None);
         };
         let is_exact = statement.uac || self.assume_uac;

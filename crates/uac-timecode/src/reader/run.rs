@@ -11,7 +11,7 @@ pub(super) struct Run {
     timestamp: Interval,
     label: Label,
     uac: bool,
-    is_multiplexed: bool,
+    pub is_multiplexed: bool,
     binding: Option<BindingCode>,
     day: Option<Day>,
     local: Option<LocalOffset>,

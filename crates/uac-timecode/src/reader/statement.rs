@@ -17,16 +17,19 @@ pub(super) struct Statement {
 impl Statement {
     pub fn decode(
         sighting: &Sighting,
+        follows_a_multiplex: bool,
         sub_frames: &mut SubFrameCounter,
     ) -> Result<Option<Self>, Error> {
         let word = sighting.word;
         let address = word.address()?;
-        // ST 309 at 25 fps, with the field mark set, has the flags of ST 262 at 24 or 30.
-        let dated = sighting.rate.and_then(|rate| read_st309(word, rate));
-        let page = if dated.is_none() {
-            read_st262(word)
-        } else {
-            None
+        // ST 309 at 25 fps, with the field mark set, has the flags of ST 262 at 24 or 30. A word
+        // that reads both ways goes with the one before it, else with the stream's rate.
+        let (page, dated) = match (
+            read_st262(word),
+            sighting.rate.and_then(|rate| read_st309(word, rate)),
+        ) {
+            (Some(page), dated) if dated.is_none() || follows_a_multiplex => (Some(page), None),
+            (_, dated) => (None, dated),
         };
 
         let rate = (page.as_ref().map(|page| page.rate).or(sighting.rate))
@@ -80,8 +83,12 @@ fn label_of(address: Address, sub_frame: u8, rate: Rate) -> Result<Label, Error>
 }
 
 fn read_st262(word: CodeWord) -> Option<st262::Page> {
-    st262::read(word.binary_groups())
-        .filter(|page| word.group_flags(page.rate.base()) == GroupFlags::ST262_CLOCK_TIME)
+    st262::read(word.binary_groups()).filter(|page| match word.group_flags(page.rate.base()) {
+        GroupFlags::ST262_CLOCK_TIME => true,
+        // Without clock time, these pages are far more likely somebody else's than a date.
+        GroupFlags::ST262 => !page.uac && matches!(page.multiplex, Multiplex::Application(_)),
+        _ => false,
+    })
 }
 
 fn read_st309(word: CodeWord, rate: Rate) -> Option<(Day, Option<LocalOffset>)> {

@@ -22,6 +22,15 @@ pub struct LeapTable {
     pub(super) expiry: Day,
 }
 
+/// Which way a leap second goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LeapSecond {
+    /// The day gains 23:59:60.
+    Positive = 1,
+    /// The day loses 23:59:59.
+    Negative = -1,
+}
+
 /// From UTC midnight at the start of `day`, TAI - UTC is `tai_minus_utc`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Row {
@@ -42,6 +51,37 @@ impl LeapTable {
     /// Reads the text of a `leap-seconds.list` file and checks its hash.
     pub fn parse(text: &str) -> Result<Self, Error> {
         leap_file::parse(text)
+    }
+
+    /// The table with TAI - UTC set from the start of the UTC date `from` on, as a grandmaster
+    /// states it. Later rows keep their steps. A step of one second is a leap second.
+    #[must_use]
+    pub fn amended(&self, from: Day, tai_minus_utc: i32) -> Self {
+        let (day, tai_minus_utc) = (i64::from(from.number()), i64::from(tai_minus_utc));
+        let change = tai_minus_utc - self.on_day(day);
+        let earlier = self.rows.iter().filter(|row| row.day < day).copied();
+        let later = (self.rows.iter().filter(|row| row.day > day)).map(|row| Row {
+            tai_minus_utc: row.tai_minus_utc + change,
+            ..*row
+        });
+        let mut rows: Vec<Row> = earlier
+            .chain([Row { day, tai_minus_utc }])
+            .chain(later)
+            .collect();
+        rows.dedup_by_key(|row| row.tai_minus_utc);
+        Self {
+            rows: rows.into(),
+            expiry: self.expiry,
+        }
+    }
+
+    /// The table with its expiry put off to `expiry`, if that is later.
+    #[must_use]
+    pub fn extended_to(&self, expiry: Day) -> Self {
+        Self {
+            rows: self.rows.clone(),
+            expiry: self.expiry.max(expiry),
+        }
     }
 
     /// The first date for which the table does not vouch.

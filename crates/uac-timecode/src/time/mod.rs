@@ -9,14 +9,15 @@ mod utc;
 mod zone;
 
 pub use day::Day;
-pub use leap::LeapTable;
+pub use leap::{LeapSecond, LeapTable};
 pub use offset::{LocalOffset, UtcOffset};
 pub use ptp::{Interval, PtpTime};
 pub use utc::UtcTime;
 pub use zone::Zone;
 
-pub(crate) use day::date_text;
+use day::date_text;
 pub(crate) use ptp::parse_seconds;
+pub(crate) use zone::WallClock;
 
 pub(crate) const NANOS_PER_SECOND: u64 = 1_000_000_000;
 pub(crate) const SECONDS_PER_DAY: i64 = 86_400;

@@ -87,7 +87,7 @@ impl UtcOffset {
 }
 
 /// Any offset in seconds, as `+05:30`.
-pub(super) struct OffsetText(pub i32);
+struct OffsetText(i32);
 
 impl fmt::Display for OffsetText {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,6 +1,7 @@
 use std::fmt;
 
-use super::{NANOS_PER_SECOND, SECONDS_PER_DAY, date_text};
+use super::{Day, NANOS_PER_SECOND, SECONDS_PER_DAY, date_text};
+use crate::Error;
 
 /// An instant as UTC names it, second 60 included. [`LeapTable`](super::LeapTable) converts it to
 /// and from PTP time.
@@ -33,6 +34,11 @@ impl UtcTime {
     /// Whether this instant lies in 23:59:60.
     pub fn in_leap_second(self) -> bool {
         self.in_leap_second
+    }
+
+    /// The UTC date.
+    pub fn day(self) -> Result<Day, Error> {
+        Day::from_number(self.day_number())
     }
 
     pub(crate) fn day_number(self) -> i64 {

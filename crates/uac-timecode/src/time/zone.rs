@@ -1,16 +1,39 @@
-use jiff::Timestamp;
-use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+use std::sync::Arc;
 
-use super::offset::OffsetText;
-use super::{LeapTable, LocalOffset, PtpTime, UtcOffset, date_text};
+use jiff::Timestamp;
+use jiff::tz::{Offset, TimeZone};
+
+use super::{LeapTable, LocalOffset, PtpTime, SECONDS_PER_DAY, UtcOffset};
 use crate::Error;
-use crate::error::error;
 
 /// Which UTC offset holds when.
 ///
 /// Make one from a [`UtcOffset`] or from a [`jiff::tz::TimeZone`].
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Zone(TimeZone);
+pub struct Zone(Rules);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Rules {
+    Database(TimeZone),
+    /// An offset, and the changes to it in order of time.
+    Listed(LocalOffset, Arc<[(PtpTime, LocalOffset)]>),
+}
+
+/// The offsets under which a wall clock shows some reading.
+pub(crate) enum WallClock {
+    Once(UtcOffset),
+    Twice(UtcOffset, UtcOffset),
+    /// The clocks go forward over it, from this offset.
+    Never(UtcOffset),
+}
+
+impl WallClock {
+    pub fn earliest(&self) -> UtcOffset {
+        match *self {
+            Self::Once(offset) | Self::Twice(offset, _) | Self::Never(offset) => offset,
+        }
+    }
+}
 
 /// The time between two entries of a zone's rules.
 pub(crate) struct Period {
@@ -21,7 +44,14 @@ pub(crate) struct Period {
 
 impl Zone {
     /// UTC itself.
-    pub const UTC: Self = Self(TimeZone::UTC);
+    pub const UTC: Self = Self(Rules::Database(TimeZone::UTC));
+
+    /// A zone with one offset at first and another from each instant in `changes`, as a
+    /// grandmaster announces them.
+    pub fn listed(first: LocalOffset, mut changes: Vec<(PtpTime, LocalOffset)>) -> Self {
+        changes.sort_by_key(|(time, _)| *time);
+        Self(Rules::Listed(first, changes.into()))
+    }
 
     /// The offset in force at an instant.
     pub fn offset_at(&self, time: PtpTime, leaps: &LeapTable) -> Result<LocalOffset, Error> {
@@ -29,53 +59,68 @@ impl Zone {
     }
 
     pub(crate) fn period_at(&self, time: PtpTime, leaps: &LeapTable) -> Result<Period, Error> {
-        let second = leaps.utc(time).unix_seconds;
-        let since = self.0.preceding(timestamp(second + 1)).next();
-        let since = since.map(|change| change.timestamp().as_second());
-        let until = self.0.following(timestamp(second)).next();
-        let until = until.map(|change| change.timestamp().as_second());
-
-        let info = self.0.to_offset_info(timestamp(second));
-        let neighbours = since.zip(until).map(|(since, until)| {
-            [since - 1, until].map(|second| self.0.to_offset_info(timestamp(second)))
-        });
-        // Some builds of the database call Dublin's winter a negative daylight saving, and its
-        // summer standard time. Every build has to give the same bits.
-        let is_inverted = neighbours.is_some_and(|neighbours| {
-            neighbours.iter().all(|other| match info.dst().is_dst() {
-                true => !other.dst().is_dst() && other.offset() > info.offset(),
-                false => other.dst().is_dst() && other.offset() < info.offset(),
-            })
-        });
-        Ok(Period {
-            local: LocalOffset {
-                offset: UtcOffset::from_seconds(info.offset().seconds())?,
-                dst: info.dst().is_dst() != is_inverted,
-            },
-            since: since.map(|second| leaps.ptp_of_unix_second(second)),
-            until: until.map(|second| leaps.ptp_of_unix_second(second)),
-        })
-    }
-
-    /// The offset, in seconds, under which the wall clock reads `local_seconds` since 1970.
-    pub(crate) fn offset_of_wall_clock(&self, local_seconds: i64) -> Result<i32, Error> {
-        let wall_clock = Offset::UTC.to_datetime(timestamp(local_seconds));
-        let date = date_text(local_seconds.div_euclid(super::SECONDS_PER_DAY));
-        let time = wall_clock.time();
-        match self.0.to_ambiguous_timestamp(wall_clock).offset() {
-            AmbiguousOffset::Unambiguous { offset } => Ok(offset.seconds()),
-            AmbiguousOffset::Gap { .. } => Err(error!(
-                Nonexistent,
-                "{date} has no {time} in this zone: the clocks go forward over it"
-            )),
-            AmbiguousOffset::Fold { before, after } => Err(error!(
-                Ambiguous,
-                "{time} comes twice on {date}, as the clocks go back: give the offset, {} or {}",
-                OffsetText(before.seconds()),
-                OffsetText(after.seconds())
-            )),
+        match &self.0 {
+            Rules::Database(rules) => period_in_database(rules, time, leaps),
+            Rules::Listed(first, changes) => {
+                let (past, coming) =
+                    changes.split_at(changes.partition_point(|(then, _)| *then <= time));
+                Ok(Period {
+                    local: past.last().map_or(*first, |(_, local)| *local),
+                    since: past.last().map(|(then, _)| *then),
+                    until: coming.first().map(|(then, _)| *then),
+                })
+            }
         }
     }
+
+    /// When the wall clock shows `reading`, in seconds since 1970.
+    pub(crate) fn wall_clock(&self, reading: i64, leaps: &LeapTable) -> Result<WallClock, Error> {
+        let offset_at = |second: i64| {
+            Ok(self
+                .offset_at(leaps.ptp_of_unix_second(second), leaps)?
+                .offset)
+        };
+        let nearby: Vec<Result<UtcOffset, Error>> = [-1, 0, 1]
+            .map(|days| offset_at(reading + days * SECONDS_PER_DAY))
+            .into();
+        let mut fitting: Vec<UtcOffset> = nearby.iter().flatten().copied().collect();
+        fitting.dedup();
+        fitting.retain(|offset| offset_at(reading - i64::from(offset.seconds())) == Ok(*offset));
+        Ok(match fitting[..] {
+            [] => WallClock::Never(nearby[0].clone()?),
+            [offset] => WallClock::Once(offset),
+            [first, second, ..] => WallClock::Twice(first, second),
+        })
+    }
+}
+
+fn period_in_database(rules: &TimeZone, time: PtpTime, leaps: &LeapTable) -> Result<Period, Error> {
+    let second = leaps.utc(time).unix_seconds;
+    let since = rules.preceding(timestamp(second + 1)).next();
+    let since = since.map(|change| change.timestamp().as_second());
+    let until = rules.following(timestamp(second)).next();
+    let until = until.map(|change| change.timestamp().as_second());
+
+    let info = rules.to_offset_info(timestamp(second));
+    let neighbours = since.zip(until).map(|(since, until)| {
+        [since - 1, until].map(|second| rules.to_offset_info(timestamp(second)))
+    });
+    // Some builds of the database call Dublin's winter a negative daylight saving, and its
+    // summer standard time. Every build has to give the same bits.
+    let is_inverted = neighbours.is_some_and(|neighbours| {
+        neighbours.iter().all(|other| match info.dst().is_dst() {
+            true => !other.dst().is_dst() && other.offset() > info.offset(),
+            false => other.dst().is_dst() && other.offset() < info.offset(),
+        })
+    });
+    Ok(Period {
+        local: LocalOffset {
+            offset: UtcOffset::from_seconds(info.offset().seconds())?,
+            dst: info.dst().is_dst() != is_inverted,
+        },
+        since: since.map(|second| leaps.ptp_of_unix_second(second)),
+        until: until.map(|second| leaps.ptp_of_unix_second(second)),
+    })
 }
 
 /// jiff's range is far wider than that of a [`PtpTime`].
@@ -85,13 +130,13 @@ fn timestamp(unix_second: i64) -> Timestamp {
 
 impl From<TimeZone> for Zone {
     fn from(rules: TimeZone) -> Self {
-        Self(rules)
+        Self(Rules::Database(rules))
     }
 }
 
 impl From<UtcOffset> for Zone {
     fn from(offset: UtcOffset) -> Self {
         let offset = Offset::from_seconds(offset.seconds());
-        Self(TimeZone::fixed(offset.expect("jiff takes up to 25 hours")))
+        TimeZone::fixed(offset.expect("jiff takes up to 25 hours")).into()
     }
 }

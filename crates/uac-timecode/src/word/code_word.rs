@@ -27,8 +27,10 @@ pub(crate) struct Address {
 pub(crate) struct GroupFlags(u8);
 
 impl GroupFlags {
+    pub const UNSPECIFIED: Self = Self(0b000);
     pub const CLOCK_TIME: Self = Self(0b010);
     pub const ST309: Self = Self(0b100);
+    pub const ST262: Self = Self(0b101);
     pub const ST309_CLOCK_TIME: Self = Self(0b110);
     pub const ST262_CLOCK_TIME: Self = Self(0b111);
 }

@@ -1,6 +1,6 @@
 use super::{GroupFlags, schedule, st309};
 use crate::{
-    ApplicationData, BaseRate, BindingCode, CodeWord, Error, Frame, LocalOffset, Multiplex,
+    ApplicationData, BaseRate, BindingCode, CodeWord, Error, Frame, Label, LocalOffset, Multiplex,
 };
 
 /// What to write in a word's binary groups.
@@ -33,6 +33,19 @@ impl Default for BinaryGroups {
 }
 
 impl CodeWord {
+    /// The word of a label that has no date and is no time of day. ST 262 still gives its rate.
+    pub fn for_undated(label: Label, groups: BinaryGroups) -> Self {
+        let (groups, flags) = match groups {
+            BinaryGroups::St262 { application, .. } => {
+                // Identifier 0 means nothing (Annex B.1).
+                let multiplex = Multiplex::Application(application.unwrap_or_default());
+                (multiplex.binary_groups(label, false), GroupFlags::ST262)
+            }
+            BinaryGroups::St309 | BinaryGroups::St309Mjd(_) => (0, GroupFlags::UNSPECIFIED),
+            BinaryGroups::User(bits) => (bits, GroupFlags::UNSPECIFIED),
+        };
+        Self::from_label(label).with_groups(groups, flags, label.rate().base())
+    }
     /// The word of a frame. Its field mark is clear; carriers set that.
     ///
     /// Fails only for a frame that the chosen form of ST 309 cannot express.

@@ -1,10 +1,12 @@
 //! Tests of the public interface.
 
 mod conventional;
+mod daily_jam;
 mod days;
 mod leap_table;
 mod multiplex;
 mod parsers;
+mod ptp;
 mod reader;
 mod text;
 mod vectors;
@@ -62,4 +64,10 @@ fn seeded(cases: u32) -> proptest::test_runner::Config {
         failure_persistence: None,
         ..Default::default()
     }
+}
+
+fn hex(text: &str) -> Vec<u8> {
+    text.split_whitespace()
+        .map(|byte| u8::from_str_radix(byte, 16).unwrap())
+        .collect()
 }

@@ -8,12 +8,6 @@ const VITC1: AtcPacket = AtcPacket {
     word: WORD,
 };
 
-fn hex(text: &str) -> Vec<u8> {
-    text.split_whitespace()
-        .map(|byte| u8::from_str_radix(byte, 16).unwrap())
-        .collect()
-}
-
 fn packets(raster: Raster, frame: &Frame, field: Option<Field>) -> Vec<AncPacket> {
     let types = AtcTypes {
         vitc: true,

@@ -1,4 +1,5 @@
 mod at;
+mod clock;
 mod convert;
 mod day;
 mod when;
@@ -14,6 +15,7 @@ pub enum Command {
     When(when::When),
     Day(day::DayCommand),
     Convert(convert::Convert),
+    Clock(clock::Clock),
 }
 
 impl Command {
@@ -23,6 +25,7 @@ impl Command {
             Self::When(command) => command.run(output),
             Self::Day(command) => command.run(output),
             Self::Convert(command) => command.run(output),
+            Self::Clock(command) => command.run(output),
         }
     }
 }

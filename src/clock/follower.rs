@@ -1,10 +1,26 @@
-//! Follows a clock that counts UTC without leap seconds.
+//! Follows a clock through its steps and, if it counts UTC, through leap seconds.
 
 use uac_timecode::{Error, Interval, LeapTable, PtpTime, UtcTime};
 
-/// Slewing moves the steady clock too, so anything beyond reading error is a step.
-const LEAST_STEP: Interval = Interval::from_millis(2);
+/// Slewing moves the steady clock too, so anything beyond the error of measurement is a step.
+const LEAST_STEP: Interval = Interval::from_millis(4);
 const ABOUT_A_SECOND: Interval = Interval::from_millis(1100);
+
+#[derive(Clone, Copy, Debug)]
+pub enum Reading {
+    Ptp(PtpTime),
+    /// From a clock that does not count leap seconds.
+    Posix(UtcTime),
+}
+
+impl Reading {
+    pub fn ptp_time(self, leaps: &LeapTable) -> Result<PtpTime, Error> {
+        match self {
+            Self::Ptp(time) => Ok(time),
+            Self::Posix(utc) => leaps.ptp(utc),
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Step {
@@ -16,40 +32,39 @@ pub struct Step {
 #[derive(Clone, Copy, Debug)]
 struct Sample {
     steady: Interval,
-    reading: UtcTime,
+    reading: Reading,
     time: PtpTime,
 }
 
 #[derive(Debug, Default)]
-pub struct PosixFollower {
+pub struct Follower {
     last: Option<Sample>,
 }
 
-impl PosixFollower {
+impl Follower {
+    /// What the time is, unless the clock has stepped.
+    pub fn expected(&self, steady: Interval) -> Option<PtpTime> {
+        self.last.map(|last| last.time + (steady - last.steady))
+    }
+
     /// The PTP time of `reading`, taken when a clock that never steps read `steady`.
     pub fn follow(
         &mut self,
         steady: Interval,
-        reading: UtcTime,
+        reading: Reading,
         leaps: &LeapTable,
     ) -> Result<(PtpTime, Option<Step>), Error> {
-        let expected = self.last.map(|last| last.time + (steady - last.steady));
-        // A POSIX clock repeats a second, and only from its next tick on. Through a leap second
-        // the steady clock knows better.
-        let time = match (leaps.ptp(reading), expected) {
-            (Ok(stated), Some(expected))
-                if (stated - expected).abs() > LEAST_STEP
-                    && (stated - expected).abs() < ABOUT_A_SECOND
-                    && leaps.utc(expected).in_leap_second() =>
+        let stated = reading.ptp_time(leaps);
+        // A POSIX clock repeats or skips a second, and only from its next tick on. Through a leap
+        // second the steady clock knows better.
+        let time = match (reading, self.expected(steady)) {
+            (Reading::Posix(utc), Some(expected))
+                if (stated.is_err() || leaps.utc(expected).in_leap_second())
+                    && apart(utc, leaps.utc(expected)).abs() < ABOUT_A_SECOND =>
             {
                 expected
             }
-            (Err(_), Some(expected))
-                if nanos_apart(leaps.utc(expected), reading).abs() < ABOUT_A_SECOND =>
-            {
-                expected
-            }
-            (stated, _) => stated?,
+            _ => stated?,
         };
         let last = self.last.replace(Sample {
             steady,
@@ -60,10 +75,11 @@ impl PosixFollower {
             let elapsed = steady - last.steady;
             let in_ptp = (time - last.time) - elapsed;
             let is_leap_second = in_ptp.abs() <= LEAST_STEP;
-            let by = if is_leap_second {
-                nanos_apart(reading, last.reading) - elapsed
-            } else {
-                in_ptp
+            let by = match (reading, last.reading) {
+                (Reading::Posix(now), Reading::Posix(then)) if is_leap_second => {
+                    apart(now, then) - elapsed
+                }
+                _ => in_ptp,
             };
             (by.abs() > LEAST_STEP).then_some(Step { by, is_leap_second })
         });
@@ -71,7 +87,7 @@ impl PosixFollower {
     }
 }
 
-fn nanos_apart(later: UtcTime, earlier: UtcTime) -> Interval {
+fn apart(later: UtcTime, earlier: UtcTime) -> Interval {
     Interval::from_nanos(later.unix_nanos().saturating_sub(earlier.unix_nanos()))
 }
 
@@ -83,7 +99,7 @@ mod tests {
 
     /// Readings every 4 ms from two seconds before the leap second; gives PTP milliseconds.
     fn follow(reading_ms: impl Fn(i64) -> i64) -> (Vec<u64>, Vec<Step>) {
-        let mut follower = PosixFollower::default();
+        let mut follower = Follower::default();
         let (times, steps): (Vec<_>, Vec<_>) = (-2000..3000)
             .step_by(4)
             .map(|ms| {
@@ -91,7 +107,7 @@ mod tests {
                     UtcTime::from_unix_nanos((END_OF_2016_MS + reading_ms(ms)) * 1_000_000);
                 let steady = Interval::from_millis(ms);
                 let (time, step) = follower
-                    .follow(steady, reading, &LeapTable::built_in())
+                    .follow(steady, Reading::Posix(reading), &LeapTable::built_in())
                     .unwrap();
                 (time.nanos() / 1_000_000, step)
             })

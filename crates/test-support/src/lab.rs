@@ -1,0 +1,154 @@
+//! Hosts in network namespaces of the test's own, joined by veth to a bridge.
+//!
+//! They live in a user namespace, which needs no root and cannot set the machine's clock.
+
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use crate::{Ran, Scratch, skip};
+
+const PATIENCE: Duration = Duration::from_secs(90);
+const BUILD: &str = r#"
+    mount -t tmpfs none /run
+    ip link add bridge type bridge mcast_snooping 0
+    ip link set bridge up
+    for number in 1 2 3 4; do
+        ip netns add host$number
+        ip link add port$number type veth peer name eth0 netns host$number
+        ip link set port$number master bridge up
+        nsenter --net=/run/netns/host$number sh -ec "
+            ip link set lo up
+            ip link set eth0 address 02:00:00:00:00:0$number up
+            ip address add 192.0.2.$number/24 dev eth0
+            ip route add 224.0.0.0/4 dev eth0"
+    done
+    echo "ready $$"
+    exec cat"#;
+
+pub struct Lab {
+    pub scratch: Scratch,
+    holder_pid: String,
+    _holder: Process,
+}
+
+impl Lab {
+    /// Four hosts, numbered from 1, each with an `eth0`. `None` skips the test.
+    pub fn new() -> Option<Self> {
+        let scratch = Scratch::default();
+        if scratch
+            .try_run("unshare -rnm ip link add bridge type bridge")
+            .status
+            != Some(0)
+        {
+            skip("this user may not make network namespaces");
+            return None;
+        }
+        let mut command = scratch.command(r#"exec unshare -rnm bash -ec "$BUILD""#);
+        command.env("BUILD", BUILD);
+        let mut holder = Process::spawn(command);
+        let holder_pid = holder.wait_for("ready ")[6..].into();
+        Some(Self {
+            scratch,
+            holder_pid,
+            _holder: holder,
+        })
+    }
+
+    fn command(&self, host: u8, script: &str) -> Command {
+        let mut command = self.scratch.command(&format!(
+            r#"exec nsenter -t {} -U -m --preserve-credentials --wd=. nsenter --net=/run/netns/host{host} bash -euo pipefail -c "$SCRIPT""#,
+            self.holder_pid
+        ));
+        command.env("SCRIPT", script);
+        command
+    }
+
+    /// Starts a shell command, with its standard error merged into its output.
+    pub fn start(&self, host: u8, script: &str) -> Process {
+        Process::spawn(self.command(host, &format!("exec 2>&1\n{script}")))
+    }
+
+    pub fn try_run(&self, host: u8, script: &str) -> Ran {
+        self.command(host, script).output().unwrap().into()
+    }
+
+    pub fn run(&self, host: u8, script: &str) -> Ran {
+        self.try_run(host, script).must_succeed(script)
+    }
+
+    /// linuxptp's grandmaster, with software timestamps and the rates of ST 2059-2.
+    pub fn ptp4l(&self, host: u8) -> Process {
+        let mut ptp4l = self.start(
+            host,
+            "exec stdbuf -oL ptp4l -m -q -S -i eth0 --free_running 1 --domainNumber 127 --uds_address /run/ptp4l \
+             --logAnnounceInterval -2 --logSyncInterval -3 --logMinDelayReqInterval -3",
+        );
+        ptp4l.wait_for("assuming the grand master role");
+        ptp4l
+    }
+}
+
+/// A running command, killed with its children when dropped.
+pub struct Process {
+    child: Child,
+    output: Receiver<String>,
+    /// What it has printed, up to the last line waited for.
+    pub lines: Vec<String>,
+}
+
+impl Process {
+    pub fn spawn(mut command: Command) -> Self {
+        command
+            .process_group(0)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let stdout = BufReader::new(child.stdout.take().unwrap());
+        let (sender, output) = channel();
+        std::thread::spawn(move || {
+            stdout
+                .lines()
+                .map_while(Result::ok)
+                .try_for_each(|line| sender.send(line))
+        });
+        Self {
+            child,
+            output,
+            lines: Vec::new(),
+        }
+    }
+
+    /// Reads up to the next line that has `text`.
+    #[track_caller]
+    pub fn wait_for(&mut self, text: &str) -> String {
+        let deadline = Instant::now() + PATIENCE;
+        while let Ok(line) = self
+            .output
+            .recv_timeout(deadline.saturating_duration_since(Instant::now()))
+        {
+            self.lines.push(line.clone());
+            if line.contains(text) {
+                return line;
+            }
+        }
+        panic!(
+            "{text:?} never came, after:\n{}",
+            self.lines[self.lines.len().saturating_sub(15)..].join("\n")
+        );
+    }
+
+    pub fn say(&mut self, line: &str) {
+        writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let kill = format!("kill -KILL -- -{} 2>/dev/null", self.child.id());
+        let _ = Command::new("bash").args(["-c", &kill]).status();
+        let _ = self.child.wait();
+    }
+}

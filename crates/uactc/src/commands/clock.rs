@@ -1,0 +1,287 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use gst::prelude::*;
+use serde_json::{Map, Value, json};
+use uac_timecode::{DailyJam, Interval, Rate, UtcOffset};
+
+use crate::output::Output;
+use crate::pipeline::{self, Pipeline, make};
+use crate::records::Record;
+
+/// Show what the time source says, how far it can be trusted, and the running label
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  uactc clock --rate 29.97 --zone local
+  uactc clock --time-source tai --json")]
+pub struct Clock {
+    /// Where the time comes from
+    #[arg(long, visible_alias = "source", default_value = "system", value_parser = ["system", "tai", "ptp"])]
+    time_source: String,
+    /// Go on, with a report each second and at each change
+    #[arg(short, long)]
+    watch: bool,
+    /// Frames a second: 25, 50p, 23.976, 30000/1001, 29.97 (drop frame), 29.97ndf
+    #[arg(short, long, default_value = "25")]
+    rate: Rate,
+    /// An IANA name, an offset such as +05:30, "local", or "ptp" for what the grandmaster says
+    #[arg(short, long, default_value = "UTC", allow_hyphen_values = true, value_parser = check_zone)]
+    zone: String,
+    /// How labels are tied to the time of day
+    #[arg(long, default_value = "uac", value_parser = ["uac", "daily-jam"])]
+    count_mode: String,
+    /// The local time of the daily jam
+    #[arg(long, default_value = "00:00", value_name = "HH:MM", value_parser = check_jam_time)]
+    jam_time: String,
+    /// A leap-seconds.list file [default: the newer of the system's and the built-in one]
+    #[arg(long, value_name = "FILE")]
+    leap_seconds_file: Option<PathBuf>,
+    #[command(flatten)]
+    ptp: PtpOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "PTP")]
+struct PtpOptions {
+    /// The domain number
+    #[arg(
+        long,
+        visible_alias = "domain",
+        default_value_t = 127,
+        value_name = "N"
+    )]
+    ptp_domain: u8,
+    /// Network interfaces, separated by commas [default: all]
+    #[arg(long, visible_alias = "interface", value_name = "NAMES")]
+    ptp_interface: Option<String>,
+    /// What the time of the grandmaster, or of CLOCK_TAI, means
+    #[arg(long, default_value = "auto", value_parser = ["auto", "tai", "utc"])]
+    ptp_timescale: String,
+    /// The management socket of the ptp4l that steers this host
+    #[arg(long, value_name = "PATH")]
+    ptp4l_socket: Option<PathBuf>,
+    /// How long to wait for the first lock
+    #[arg(long, default_value = "10", value_name = "SECONDS")]
+    lock_timeout: Interval,
+    /// How long to keep the UAC flag once the lock is lost
+    #[arg(long, default_value = "3600", value_name = "SECONDS")]
+    holdover: Interval,
+}
+
+fn check_zone(text: &str) -> Result<String, String> {
+    if !text.eq_ignore_ascii_case("ptp") {
+        gstuactimecode::host::zone(text)?;
+    }
+    Ok(text.into())
+}
+
+fn check_jam_time(text: &str) -> Result<String, uac_timecode::Error> {
+    text.parse::<DailyJam>().map(|_| text.into())
+}
+
+impl Clock {
+    /// It asks a real stamper, so what it shows is what a pipeline would get.
+    pub fn run(self, output: &mut Output) -> Result<()> {
+        pipeline::init()?;
+        let stamper = self.stamper()?;
+        let (source, filter) = (make("videotestsrc")?, make("capsfilter")?);
+        source.set_property("is-live", true);
+        let (numerator, denominator) = self.rate.fraction();
+        let caps = gst::Caps::builder("video/x-raw")
+            .field("width", 16)
+            .field("height", 16)
+            .field(
+                "framerate",
+                gst::Fraction::new(numerator as i32, denominator as i32),
+            );
+        filter.set_property("caps", caps.build());
+        let pipeline = Pipeline::linking(&[&source, &filter, &stamper, &make("fakesink")?])?;
+
+        // Playing before the lock would leave the first frame in the past.
+        pipeline.set_state(gst::State::Paused);
+        let mut timeout = Some(gst::ClockTime::ZERO);
+        while let Some(message) = pipeline.next_message(timeout)? {
+            if let gst::MessageView::Progress(progress) = message.view() {
+                timeout =
+                    (progress.get().0 != gst::ProgressType::Start).then_some(gst::ClockTime::ZERO);
+            }
+        }
+        pipeline.set_state(gst::State::Playing);
+
+        let mut frames_to_wait = 0;
+        while let Some(message) = pipeline.next_message(None)? {
+            match (message.view(), message.structure()) {
+                (gst::MessageView::Warning(warning), _) => {
+                    output.warn_once(warning.error().message())
+                }
+                (gst::MessageView::Element(_), Some(frame)) if frame.has_name("uactimecode") => {
+                    if frames_to_wait == 0 {
+                        output.write(
+                            &self.report(frame, &stamper.property::<gst::Structure>("stats")),
+                        )?;
+                        output.flush()?;
+                        frames_to_wait = self.rate.nominal();
+                    }
+                    frames_to_wait -= 1;
+                    if !self.watch {
+                        break;
+                    }
+                }
+                (gst::MessageView::Element(_), _) => frames_to_wait = 0,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn stamper(&self) -> Result<gst::Element> {
+        let (stamper, ptp) = (make("uactimecodestamp")?, &self.ptp);
+        stamper.set_property_from_str("time-source", &self.time_source);
+        stamper.set_property_from_str("count-mode", &self.count_mode);
+        stamper.set_property_from_str("ptp-timescale", &ptp.ptp_timescale);
+        stamper.set_property_from_str("set", "never");
+        let text = |path: &Option<PathBuf>| {
+            path.as_ref()
+                .map(|path| path.to_string_lossy().into_owned())
+        };
+        stamper.set_properties(&[
+            ("post-messages", &true),
+            ("drop-frame", &self.rate.is_drop_frame()),
+            ("time-zone", &self.zone),
+            ("jam-time", &self.jam_time),
+            ("leap-seconds-file", &text(&self.leap_seconds_file)),
+            ("ptp-domain", &u32::from(ptp.ptp_domain)),
+            ("ptp-interface", &ptp.ptp_interface),
+            ("ptp4l-socket", &text(&ptp.ptp4l_socket)),
+            ("lock-timeout", &ptp.lock_timeout.nanos().unsigned_abs()),
+            ("holdover", &ptp.holdover.nanos().unsigned_abs()),
+        ]);
+        Ok(stamper)
+    }
+
+    fn report(&self, frame: &gst::StructureRef, stats: &gst::StructureRef) -> Record {
+        let ptp = frame
+            .get("ptp-time")
+            .ok()
+            .map(|nanos| uac_timecode::PtpTime::from_nanos(nanos).to_string());
+        let mut fields = Map::new();
+        for name in ["timecode", "date", "utc-offset", "dst", "uac", "utc"] {
+            fields.insert(name.replace('-', "_"), json_of(frame, name));
+        }
+        fields.insert("ptp".into(), json!(ptp));
+        fields.insert("rate".into(), json!(self.rate.to_string()));
+        for name in [
+            "time-source",
+            "state",
+            "timescale",
+            "tai-minus-utc",
+            "tai-minus-utc-source",
+            "leap-second-ahead",
+            "grandmaster",
+            "clock-class",
+            "clock-accuracy",
+            "clock-source",
+            "locking-status",
+            "announced-utc-offset",
+            "announced-dst",
+            "next-jump",
+            "next-utc-offset",
+            "slips",
+            "jumps",
+            "clock-steps",
+        ] {
+            fields.insert(name.replace('-', "_"), json_of(stats, name));
+        }
+        let text = describe(&fields).join(if self.watch { "  |  " } else { "\n" });
+        Record { text, fields }
+    }
+}
+
+fn json_of(structure: &gst::StructureRef, name: &str) -> Value {
+    (structure.get::<&str>(name).map(Value::from))
+        .or_else(|_| structure.get::<bool>(name).map(Value::from))
+        .or_else(|_| structure.get::<i32>(name).map(Value::from))
+        .or_else(|_| structure.get::<u32>(name).map(Value::from))
+        .or_else(|_| structure.get::<u64>(name).map(Value::from))
+        .unwrap_or_default()
+}
+
+/// A line for each thing that is known.
+fn describe(fields: &Map<String, Value>) -> Vec<String> {
+    let text = |key: &str| fields[key].as_str();
+    let number = |key: &str| fields[key].as_i64();
+    let offset = |key: &str| UtcOffset::from_seconds(number(key)? as i32).ok();
+    let dst = |key: &str| if fields[key] == true { " DST" } else { "" };
+    let label = || {
+        let uac = if fields["uac"] == true {
+            "set"
+        } else {
+            "clear"
+        };
+        Some(match text("date").zip(offset("utc_offset")) {
+            Some((date, offset)) => format!(
+                "{date} {} {offset}{}, UAC flag {uac}",
+                text("timecode")?,
+                dst("dst")
+            ),
+            None => format!("{}, with no date", text("timecode")?),
+        })
+    };
+    let source = || {
+        let state = text("state").unwrap_or("lock state unknown");
+        Some(format!(
+            "source: {} on timescale {}, {state}",
+            text("time_source")?,
+            text("timescale")?
+        ))
+    };
+    let leap = || {
+        let ahead = match number("leap_second_ahead")? {
+            0 => String::new(),
+            leap => format!(", leap second of {leap:+} within a day"),
+        };
+        Some(format!(
+            "TAI - UTC: {} s from the {}{ahead}",
+            number("tai_minus_utc")?,
+            text("tai_minus_utc_source")?
+        ))
+    };
+    let quality = || {
+        let (class, accuracy, source) = (
+            number("clock_class")?,
+            number("clock_accuracy")?,
+            number("clock_source")?,
+        );
+        Some(format!(
+            ", class {class}, accuracy {accuracy:02X}h, time source {source:02X}h"
+        ))
+    };
+    let grandmaster = || {
+        Some(format!(
+            "grandmaster: {}{}",
+            text("grandmaster")?,
+            quality().unwrap_or_default()
+        ))
+    };
+    let jump = || {
+        Some(format!(
+            ", then {} from {}",
+            offset("next_utc_offset")?,
+            text("next_jump")?
+        ))
+    };
+    let zone = || {
+        Some(format!(
+            "plant's zone: {}{}{}",
+            offset("announced_utc_offset")?,
+            dst("announced_dst"),
+            jump().unwrap_or_default()
+        ))
+    };
+    [label(), source(), leap(), grandmaster(), zone()]
+        .into_iter()
+        .flatten()
+        .collect()
+}

@@ -1,0 +1,52 @@
+//! Running GStreamer pipelines, built from elements so that no file name is ever syntax.
+
+use anyhow::{Context, Result, anyhow};
+use gst::prelude::*;
+
+/// Starts GStreamer, with our plugin linked in.
+pub fn init() -> Result<()> {
+    gst::init()?;
+    Ok(gstuactimecode::plugin_register_static()?)
+}
+
+pub fn make(factory: &str) -> Result<gst::Element> {
+    (gst::ElementFactory::make(factory).build()).with_context(|| {
+        format!("GStreamer has no {factory} element: install its base, good and bad plugins")
+    })
+}
+
+/// A pipeline that is stopped when dropped.
+pub struct Pipeline {
+    pub bin: gst::Pipeline,
+    bus: gst::Bus,
+}
+
+impl Pipeline {
+    pub fn linking(elements: &[&gst::Element]) -> Result<Self> {
+        let bin = gst::Pipeline::new();
+        bin.add_many(elements)?;
+        gst::Element::link_many(elements)?;
+        let bus = bin.bus().context("the pipeline has no bus")?;
+        Ok(Self { bin, bus })
+    }
+
+    /// A failure is reported by [`Self::next_message`], which knows the cause.
+    pub fn set_state(&self, state: gst::State) {
+        let _ = self.bin.set_state(state);
+    }
+
+    /// The next message, or `None` after `timeout`. An error message is an error.
+    pub fn next_message(&self, timeout: Option<gst::ClockTime>) -> Result<Option<gst::Message>> {
+        let message = self.bus.timed_pop(timeout);
+        match message.as_ref().map(|message| message.view()) {
+            Some(gst::MessageView::Error(error)) => Err(anyhow!(error.error())),
+            _ => Ok(message),
+        }
+    }
+}
+
+impl Drop for Pipeline {
+    fn drop(&mut self) {
+        self.set_state(gst::State::Null);
+    }
+}

@@ -1,0 +1,143 @@
+//! Against a real ptp4l, whose time is the host's UTC.
+
+use crate::*;
+
+const TAI_MINUS_UTC: i64 = 37 * SECOND;
+/// It is no longer root, so that only the helper's own file capabilities are left.
+const UNPRIVILEGED: &str = "setpriv --securebits +noroot";
+
+#[test]
+fn two_receivers_write_the_same_bits_for_the_true_time() {
+    let Some(lab) = Lab::new() else { return };
+    let _ptp4l = lab.ptp4l(1);
+    let pipeline = format!(
+        "{VIDEO} ! uactimecodestamp name=stamp time-source=ptp ptp-interface=eth0 time-zone=Asia/Tokyo \
+         ! uactimecodeparse post-messages=true ! fakesink"
+    );
+    let [mut one, mut other] =
+        [2, 3].map(|host| Receiver::start_as(&lab, host, "", &pipeline, "--on-grid"));
+    let frames = other.next_frames(60).split_off(2);
+    let bits = |frame: &Value| (frame["timecode"].clone(), frame["binary-groups"].clone());
+    for frame in &frames {
+        // On the grid, the instant is the frame's own and no neighbour's.
+        assert!(
+            (number(frame, "ptp-time") - number(frame, "host") - TAI_MINUS_UTC).abs() < FRAME / 4
+        );
+    }
+    let from = &frames[30];
+    let mut same = vec![one.wait_for(from["utc"].as_str().unwrap())];
+    same.extend(one.next_frames(frames.len() - 31));
+    assert!(same.iter().map(bits).eq(frames[30..].iter().map(bits)));
+
+    let [warning] = &one.each("warning", "text")[..] else {
+        panic!("{:?}", one.all("warning"))
+    };
+    assert_contains(warning, "taken as UTC");
+    let stats = one.stats();
+    assert_eq!(
+        [
+            &stats["state"],
+            &stats["timescale"],
+            &stats["tai-minus-utc-source"]
+        ],
+        ["locked", "utc", "table"]
+    );
+    assert_eq!(stats["grandmaster"], "02-00-00-FF-FE-00-00-01");
+}
+
+#[test]
+fn ptp_timescale_overrules_and_then_nothing_is_said() {
+    let Some(lab) = Lab::new() else { return };
+    let _ptp4l = lab.ptp4l(1);
+    for (timescale, ahead) in [("tai", 0), ("utc", TAI_MINUS_UTC)] {
+        let mut receiver = Receiver::start(
+            &lab,
+            2,
+            &format!("time-source=ptp ptp-timescale={timescale}"),
+            "",
+        );
+        assert_on_time(&receiver.next_frames(5), ahead);
+        assert_eq!(receiver.all("warning").len(), 0);
+    }
+}
+
+#[test]
+fn the_management_socket_gives_properties_and_lock_state() {
+    let Some(lab) = Lab::new() else { return };
+    let ptp4l = lab.ptp4l(1);
+    lab.run(
+        1,
+        "pmc -u -b 0 -d 127 -s /run/ptp4l -i /run/pmc 'SET GRANDMASTER_SETTINGS_NP clockClass 6 clockAccuracy 0x21 \
+         offsetScaledLogVariance 0xffff currentUtcOffset 38 leap61 0 leap59 0 currentUtcOffsetValid 1 ptpTimescale 1 \
+         timeTraceable 1 frequencyTraceable 1 timeSource 0x20'",
+    );
+    // Host 2 shares the socket's folder, but not its network namespace.
+    for host in [1, 2] {
+        let ran = lab.run(host, "uactc clock --ptp4l-socket /run/ptp4l");
+        assert_contains(&ran.stdout, "system on timescale utc, locked");
+        assert_contains(&ran.stdout, "TAI - UTC: 38 s from the grandmaster");
+        assert_contains(
+            &ran.stdout,
+            "02-00-00-FF-FE-00-00-01, class 6, accuracy 21h, time source 20h",
+        );
+        assert_contains(&ran.stderr, "the leap-second table has 37 s");
+    }
+    let ran = lab.try_run(
+        1,
+        "uactc clock --ptp4l-socket /run/ptp4l --ptp-domain 0 --lock-timeout 2",
+    );
+    assert_contains(&ran.stderr, "domain 0: ptp4l at /run/ptp4l does not answer");
+
+    let mut receiver = Receiver::start(
+        &lab,
+        1,
+        "time-source=system ptp4l-socket=/run/ptp4l holdover=500000000",
+        "",
+    );
+    assert_on_time(&receiver.next_frames(5), 38 * SECOND);
+    drop(ptp4l);
+    receiver.wait_for("\"unlocked\"");
+    assert_eq!(receiver.next_frames(1)[0]["uac"], false);
+    assert_eq!(
+        receiver.each("uactimecode-clock-state", "state"),
+        ["acquiring", "locked", "holdover", "unlocked"]
+    );
+}
+
+#[test]
+fn without_the_capability_it_says_so_and_goes_on_with_the_table() {
+    let Some(lab) = Lab::new() else { return };
+    let _ptp4l = lab.ptp4l(1);
+    let pipeline =
+        format!("{VIDEO} ! uactimecodestamp time-source=ptp post-messages=true ! fakesink");
+    let mut receiver = Receiver::start_as(&lab, 2, UNPRIVILEGED, &pipeline, "");
+    assert_on_time(&receiver.next_frames(10), TAI_MINUS_UTC);
+    let warnings = receiver.each("warning", "text");
+    assert_eq!(warnings.len(), 2);
+    assert_contains(&warnings[0], "CAP_NET_BIND_SERVICE");
+    assert_contains(&warnings[1], "taken as UTC");
+}
+
+#[test]
+fn an_applications_own_clock_is_not_37_seconds_off_either() {
+    let Some(lab) = Lab::new() else { return };
+    let _ptp4l = lab.ptp4l(1);
+    let ran = lab.run(
+        2,
+        &format!(
+            "date +%s; '{}/examples/own_ptp_clock'; date +%s",
+            build_directory().display()
+        ),
+    );
+    let [before, after] = [ran.stdout.lines().next(), ran.stdout.lines().last()]
+        .map(|line| line.unwrap().parse::<i64>().unwrap());
+    let second: i64 = ran.stdout.split("ptp-time=(guint64)").nth(1).unwrap()[..10]
+        .parse()
+        .unwrap();
+    assert!(
+        (before - 1..=after).contains(&(second - 37)),
+        "{}",
+        ran.stdout
+    );
+    assert_contains(&ran.stderr, "taken as UTC");
+}

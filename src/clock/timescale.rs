@@ -1,0 +1,177 @@
+//! What a clock's numbers mean. The wrong guess is 37 seconds off, so none is made in silence.
+
+use gst::glib;
+use uac_timecode::ptp::TimeProperties;
+use uac_timecode::{Interval, LeapTable, PtpTime, UtcTime};
+
+use super::seconds;
+
+/// 2000-01-01. A clock that reads less counts from its own start.
+const EARLIEST_CALENDAR_TIME: PtpTime = PtpTime::from_nanos(946_684_800_000_000_000);
+/// A host on NTP is far closer than this, and TAI is far further.
+const AGREES: Interval = seconds(5);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
+#[enum_type(name = "GstUacTimecodePtpTimescale")]
+pub enum TimescaleSetting {
+    #[default]
+    #[enum_value(name = "Go by what the grandmaster or the kernel says")]
+    Auto = 0,
+    #[enum_value(name = "The time is TAI")]
+    Tai = 1,
+    #[enum_value(name = "The time is UTC")]
+    Utc = 2,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Timescale {
+    Tai,
+    Utc,
+    /// It has no date, and is no time of day.
+    Arbitrary,
+}
+
+impl Timescale {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Tai => "tai",
+            Self::Utc => "utc",
+            Self::Arbitrary => "arbitrary",
+        }
+    }
+}
+
+/// A timescale, and what the user should hear about the choice.
+pub type Verdict = (Timescale, Option<&'static str>);
+
+impl TimescaleSetting {
+    pub fn forced(self) -> Option<Verdict> {
+        match self {
+            Self::Auto => None,
+            Self::Tai => Some((Timescale::Tai, None)),
+            Self::Utc => Some((Timescale::Utc, None)),
+        }
+    }
+}
+
+const FROM_BOOT: Verdict = (
+    Timescale::Arbitrary,
+    Some(
+        "the grandmaster's time is no calendar time (it seems to count from its own start), so \
+         labels are conventional, without date or UAC flag; use a grandmaster with a real time \
+         reference, or time-source=system",
+    ),
+);
+
+/// `properties` is `None` where Announce messages cannot be heard.
+pub fn of_grandmaster(
+    reading: PtpTime,
+    properties: Option<TimeProperties>,
+    host: UtcTime,
+    leaps: &LeapTable,
+) -> Verdict {
+    if reading < EARLIEST_CALENDAR_TIME {
+        return FROM_BOOT;
+    }
+    let is_near = |time: PtpTime| (reading - time).abs() < AGREES;
+    let is_host_utc = is_near(PtpTime::from_nanos(host.unix_nanos().unsigned_abs()));
+    let is_host_tai = leaps.ptp(host).is_ok_and(is_near);
+    let claims_tai = properties.map(|properties| properties.ptp_timescale);
+    let knows_no_offset = properties.is_none_or(|properties| properties.tai_minus_utc == 0);
+    match claims_tai {
+        Some(false) if is_host_tai => (
+            Timescale::Tai,
+            Some(
+                "the grandmaster does not announce the PTP timescale, but its time is this host's \
+             TAI, and is taken as TAI; set ptp-timescale to confirm or overrule that",
+            ),
+        ),
+        Some(false) => (
+            Timescale::Utc,
+            Some(
+                "the grandmaster does not announce the PTP timescale, so its time is taken as UTC, \
+             which is what ptp4l sends with software timestamps; set ptp-timescale to confirm or \
+             overrule that",
+            ),
+        ),
+        _ if is_host_utc && knows_no_offset => (
+            Timescale::Utc,
+            Some(
+                "the grandmaster's time is this host's UTC and it gives no TAI - UTC, so it is taken \
+             as UTC; set ptp-timescale to confirm or overrule that",
+            ),
+        ),
+        _ if is_host_utc => (
+            Timescale::Tai,
+            Some(
+                "the grandmaster announces TAI, and is believed, but its time is this host's UTC: one \
+             of the two is off by TAI - UTC; set ptp-timescale to confirm or overrule that",
+            ),
+        ),
+        _ => (Timescale::Tai, None),
+    }
+}
+
+pub fn of_clock_tai(kernel_offset: i32) -> Verdict {
+    match kernel_offset {
+        0 => (
+            Timescale::Utc,
+            Some(
+                "CLOCK_TAI equals UTC, since nothing has set the kernel's TAI offset, so TAI - UTC is \
+             added to it; have phc2sys or chrony set the offset, or use time-source=system",
+            ),
+        ),
+        _ => (Timescale::Tai, None),
+    }
+}
+
+/// For a host clock that ptp4l and phc2sys steer: it is on its grandmaster's calendar, or on none.
+pub fn of_steered_host(reading: PtpTime) -> Option<Verdict> {
+    (reading < EARLIEST_CALENDAR_TIME).then_some(FROM_BOOT)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::clock::plant::samples::announce;
+
+    #[test]
+    fn what_grandmasters_send() {
+        use Timescale::*;
+        let host = 1_704_110_400;
+        for (reading, flags_and_offset, timescale, warns) in [
+            (host + 37, Some((0x0C, 37)), Tai, false),
+            // The offset is there, but not marked valid.
+            (host + 37, Some((0x08, 37)), Tai, false),
+            (1_483_228_831, Some((0x0C, 36)), Tai, false),
+            (host + 37, None, Tai, false),
+            // ptp4l with software timestamps, heard and unheard; statime.
+            (host, Some((0x00, 37)), Utc, true),
+            (host, None, Utc, true),
+            (host, Some((0x0C, 0)), Utc, true),
+            (host, Some((0x0C, 37)), Tai, true),
+            (host + 37, Some((0x00, 37)), Tai, true),
+            // Audio equipment, a week after it was switched on.
+            (604_800, Some((0x00, 0)), Arbitrary, true),
+            (604_800, Some((0x08, 37)), Arbitrary, true),
+        ] {
+            let verdict = of_grandmaster(
+                PtpTime::from_nanos(reading * 1_000_000_000),
+                flags_and_offset.map(|(flags, offset)| announce(flags, offset, &[]).properties),
+                UtcTime::from_unix_nanos(host as i64 * 1_000_000_000),
+                &LeapTable::built_in(),
+            );
+            assert_eq!(
+                (verdict.0, verdict.1.is_some()),
+                (timescale, warns),
+                "{reading} {flags_and_offset:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn clock_tai_is_believed_only_once_it_has_an_offset() {
+        assert_eq!(of_clock_tai(37), (Timescale::Tai, None));
+        assert!(matches!(of_clock_tai(0), (Timescale::Utc, Some(_))));
+    }
+}

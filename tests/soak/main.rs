@@ -1,0 +1,6 @@
+//! Days of video on a test clock. `scripts/test` runs these in the release profile.
+
+mod drift;
+#[allow(dead_code)]
+#[path = "../elements/rig.rs"]
+mod rig;
