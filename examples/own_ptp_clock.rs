@@ -14,8 +14,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     // `time-source=auto` sees the PTP clock, and asks its grandmaster what its time means.
     let pipeline = gst::parse::launch(
-        "videotestsrc is-live=true num-buffers=5 ! video/x-raw,framerate=25/1 \
-         ! uactimecodestamp post-messages=true ! fakesink",
+        "videotestsrc num-buffers=5 ! video/x-raw,framerate=25/1 \
+         ! uactimecodestamp post-messages=true ! fakesink sync=true",
     )?;
     let pipeline = pipeline
         .downcast::<gst::Pipeline>()
@@ -23,7 +23,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     pipeline.use_clock(Some(&clock));
     // At an integer rate, every whole second of PTP time starts a frame.
     pipeline.set_start_time(gst::ClockTime::NONE);
-    pipeline.set_base_time(gst::ClockTime::from_seconds(clock.time().seconds()));
+    pipeline.set_base_time(gst::ClockTime::from_seconds(clock.time().seconds() + 1));
     pipeline.set_state(gst::State::Playing)?;
 
     let bus = pipeline.bus().ok_or("the pipeline has no bus")?;

@@ -5,17 +5,25 @@
 use gst::glib;
 
 mod clock;
+mod combine;
+mod depay;
 mod element;
+mod extract;
 #[doc(hidden)]
 pub mod host;
 mod meta;
 mod parse;
+mod pay;
 mod stamp;
 
 fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     meta::timecode::register();
     stamp::register(plugin)?;
-    parse::register(plugin)
+    parse::register(plugin)?;
+    extract::register(plugin)?;
+    combine::register(plugin)?;
+    pay::register(plugin)?;
+    depay::register(plugin)
 }
 
 #[allow(missing_docs)]

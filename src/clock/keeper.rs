@@ -6,7 +6,7 @@ use gst::prelude::*;
 use uac_timecode::ptp::{ClockIdentity, TimeProperties};
 use uac_timecode::{Error, Interval, LeapTable, PtpTime, UtcTime};
 
-use super::calendar::Calendar;
+use super::calendar::{Calendar, News};
 use super::follower::{Follower, Reading};
 use super::pairing::{Pairing, read_at_once};
 use super::plant::{ClockState, Plant, View};
@@ -21,6 +21,7 @@ use crate::host;
 const STILL_FRESH: Interval = Interval::from_millis(5);
 /// After a longer step, what was announced before it speaks of another time.
 const LONG_STEP: Interval = seconds(60);
+const ASTRAY: Interval = Interval::from_millis(100);
 const EPOCH: PtpTime = PtpTime::from_nanos(0);
 
 static CLOCK_TAI: LazyLock<gst::SystemClock> = LazyLock::new(|| private_clock(gst::ClockType::Tai));
@@ -45,7 +46,7 @@ pub struct Policy {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Trust {
     Exact,
-    /// The grandmaster has been gone for longer than `holdover`.
+    /// The grandmaster has been gone for longer than `holdover`, or the pipeline's clock has lost it.
     Adrift,
     /// The time is no calendar time.
     Undated,
@@ -78,6 +79,8 @@ pub struct Keeper {
     calendar: Calendar,
     calendar_second: Option<u64>,
     has_new_calendar: bool,
+    has_heard_news: bool,
+    is_pipeline_clock_astray: bool,
 }
 
 type Grounds = (
@@ -102,6 +105,8 @@ impl Keeper {
             calendar: Calendar::new(policy.leaps.clone()),
             calendar_second: None,
             has_new_calendar: true,
+            has_heard_news: false,
+            is_pipeline_clock_astray: false,
             policy,
         }
     }
@@ -129,6 +134,7 @@ impl Keeper {
         match (self.verdict, self.state) {
             (Some((_, Timescale::Arbitrary)), _) => Trust::Undated,
             (_, ClockState::Unlocked) => Trust::Adrift,
+            _ if self.is_pipeline_clock_astray => Trust::Adrift,
             _ => Trust::Exact,
         }
     }
@@ -165,6 +171,16 @@ impl Keeper {
             Basis::PipelineClock => sample.steady,
             _ => self.pairing.reading_at(clock, sample.now),
         };
+        self.is_pipeline_clock_astray = self.basis == Basis::Ptp
+            && clock.is::<gst_net::PtpClock>()
+            && (EPOCH + then - sample.raw).abs() > ASTRAY;
+        if self.is_pipeline_clock_astray {
+            let warning = || {
+                "the pipeline's GstPtpClock has not followed a step of the grandmaster, so video may race or \
+                 stall, and the UAC flag is clear until it settles; time-source=ptp offers a clock that never steps".into()
+            };
+            stats.once(Notice::PipelineClockAstray, warning, out);
+        }
         self.fix = Some((then, time));
         Ok((time + (reading - then), has_stepped))
     }
@@ -256,15 +272,30 @@ impl Keeper {
                 .expected(sample.steady)
                 .is_some_and(|time| (time - about_now).abs() > LONG_STEP)
             {
-                (self.calendar, self.has_new_calendar) =
-                    (Calendar::new(self.policy.leaps.clone()), true);
+                self.calendar.restart(self.policy.leaps.clone());
+                self.has_new_calendar = true;
             }
-            self.update_calendar(
-                about_now,
-                kernel_offset.filter(|offset| *offset != 0),
-                stats,
-                out,
-            );
+            let news = match timescale {
+                Timescale::Utc if self.basis == Basis::Ptp => {
+                    self.view.news.read_as_utc(self.calendar.leaps())
+                }
+                _ => self.view.news,
+            };
+            // What a lost grandmaster said last is no news of today, but better than none.
+            let age = self
+                .view
+                .locked_until
+                .map_or(Interval::ZERO, |until| sample.now - until);
+            if age <= Interval::ZERO || !self.has_heard_news {
+                let heard = about_now - age.max(Interval::ZERO);
+                self.update_calendar(
+                    heard,
+                    &news,
+                    kernel_offset.filter(|offset| *offset != 0),
+                    stats,
+                    out,
+                );
+            }
         }
         let (time, step) = self
             .follower
@@ -305,7 +336,9 @@ impl Keeper {
             .as_ref()
             .and_then(|_| timescale::of_steered_host(sample.raw));
         let (timescale, remark): Verdict = match self.basis {
-            Basis::PipelineClock => forced.unwrap_or((Timescale::Tai, None)),
+            Basis::PipelineClock => {
+                forced.unwrap_or(timescale::of_ptp_reading(sample.raw, sample.host))
+            }
             Basis::System => unsteered.unwrap_or((Timescale::Utc, None)),
             Basis::Tai => forced
                 .or(unsteered)
@@ -329,17 +362,16 @@ impl Keeper {
     fn update_calendar(
         &mut self,
         now: PtpTime,
+        news: &News,
         kernel_offset: Option<i32>,
         stats: &mut Stats,
         out: &mut Outbox,
     ) {
         let second = now.nanos() / seconds(1).nanos() as u64;
-        // What a lost grandmaster said last would be taken for news of today.
-        let is_current = self.state == ClockState::Locked || self.plant.is_none();
-        if !is_current || self.calendar_second.replace(second) == Some(second) {
+        if self.calendar_second.replace(second) == Some(second) {
             return;
         }
-        let news = self.view.news;
+        self.has_heard_news = true;
         let (stated, source) = match (news.tai_minus_utc(), kernel_offset) {
             (Some(offset), _) => (Some(offset), "grandmaster"),
             (None, Some(offset)) => (Some(offset), "kernel"),
@@ -347,7 +379,7 @@ impl Keeper {
         };
         self.tai_minus_utc_source = source;
         let old = self.calendar.clone();
-        self.calendar.update(now, &news, stated);
+        self.calendar.update(now, news, stated);
         self.has_new_calendar |= self.calendar != old;
 
         let [before, after] =
@@ -360,6 +392,16 @@ impl Keeper {
                 )
             };
             stats.once(Notice::TableOverruled, warning, out);
+        }
+        let leap_ahead = |leaps: &LeapTable| {
+            leaps.tai_minus_utc(now + seconds(86_400)) - leaps.tai_minus_utc(now)
+        };
+        if leap_ahead(self.calendar.leaps()) != leap_ahead(&self.policy.leaps) {
+            let warning = || {
+                "the grandmaster announces a leap second that the table lacks, and is followed; update the \
+                 table on readers, or their instants will be a second off".into()
+            };
+            stats.once(Notice::UnlistedLeapSecond, warning, out);
         }
         if self.policy.wants_zone
             && self.calendar.zone().is_none()

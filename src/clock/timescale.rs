@@ -74,7 +74,7 @@ pub fn of_grandmaster(
         return FROM_BOOT;
     }
     let is_near = |time: PtpTime| (reading - time).abs() < AGREES;
-    let is_host_utc = is_near(PtpTime::from_nanos(host.unix_nanos().unsigned_abs()));
+    let is_host_utc = reads_utc(reading, host);
     let is_host_tai = leaps.ptp(host).is_ok_and(is_near);
     let claims_tai = properties.map(|properties| properties.ptp_timescale);
     let knows_no_offset = properties.is_none_or(|properties| properties.tai_minus_utc == 0);
@@ -108,8 +108,26 @@ pub fn of_grandmaster(
              of the two is off by TAI - UTC; set ptp-timescale to confirm or overrule that",
             ),
         ),
+        Some(true) if knows_no_offset && !is_host_tai => (
+            Timescale::Tai,
+            Some(
+                "the grandmaster announces TAI, and is believed, but gives TAI - UTC as 0, as those do \
+             that send UTC; set ptp-timescale to confirm or overrule that",
+            ),
+        ),
         _ => (Timescale::Tai, None),
     }
+}
+
+/// For a clock or a reference timestamp that is only said to give PTP time.
+pub fn of_ptp_reading(reading: PtpTime, host: UtcTime) -> Verdict {
+    let doubt = "what should be PTP time is this host's UTC, so labels may be early by TAI - UTC; \
+                 set ptp-timescale to utc or, to confirm it, to tai";
+    (Timescale::Tai, reads_utc(reading, host).then_some(doubt))
+}
+
+fn reads_utc(reading: PtpTime, host: UtcTime) -> bool {
+    (reading - PtpTime::from_nanos(host.unix_nanos().unsigned_abs())).abs() < AGREES
 }
 
 pub fn of_clock_tai(kernel_offset: i32) -> Verdict {
@@ -149,6 +167,7 @@ mod tests {
             (host, Some((0x00, 37)), Utc, true),
             (host, None, Utc, true),
             (host, Some((0x0C, 0)), Utc, true),
+            (host + 10, Some((0x0C, 0)), Tai, true),
             (host, Some((0x0C, 37)), Tai, true),
             (host + 37, Some((0x00, 37)), Tai, true),
             // Audio equipment, a week after it was switched on.

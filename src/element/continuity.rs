@@ -1,14 +1,11 @@
 //! Finds the jumps in a stream's labels, in the order in which its frames are shown.
 
-use std::collections::VecDeque;
-
 use uac_timecode::{FrameNumber, Interval, Label};
 
+use super::display_order::DisplayOrder;
 use super::outbox::{Item, Outbox};
 use super::stats::{Counter, Stats};
-
-/// No codec holds back more frames than this.
-const REORDER_DEPTH: usize = 16;
+use super::timestamps::clock_time;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Seen {
@@ -42,8 +39,7 @@ pub struct Continuity {
     may_reorder: bool,
     /// Whether the video has a frame for every label, so that a gap is news.
     has_every_frame: bool,
-    /// In order of timestamp.
-    waiting: VecDeque<Seen>,
+    waiting: DisplayOrder<Seen>,
     last_shown: Option<Seen>,
     last_arrived: Option<Seen>,
     /// Slips that have been reported as such, and are no jumps as well.
@@ -64,11 +60,8 @@ impl Continuity {
         if !self.may_reorder {
             return self.show(seen, stats, out);
         }
-        let place = self.waiting.partition_point(|other| other.pts <= seen.pts);
-        self.waiting.insert(place, seen);
-        if self.waiting.len() > REORDER_DEPTH
-            && let Some(earliest) = self.waiting.pop_front()
-        {
+        self.waiting.push(clock_time(seen.pts), seen);
+        if let Some(earliest) = self.waiting.pop(None) {
             self.show(earliest, stats, out);
         }
         (self.last_arrived.replace(seen)).is_none_or(|last| !seen.keeps_pace_with(&last))
@@ -77,7 +70,7 @@ impl Continuity {
     /// No frame still to come is shown before those that have arrived.
     pub fn drain(&mut self, stats: &mut Stats, out: &mut Outbox) {
         self.last_arrived = None;
-        while let Some(seen) = self.waiting.pop_front() {
+        while let Some(seen) = self.waiting.pop_any() {
             self.show(seen, stats, out);
         }
     }

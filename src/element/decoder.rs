@@ -1,6 +1,9 @@
 //! Finds the timecode on a buffer, whichever way it is carried.
 
-use uac_timecode::{AtcPacket, BaseRate, Interval, Label, Rate, Reader, Reading, Sighting, st2038};
+use smallvec::SmallVec;
+use uac_timecode::{
+    AncPacket, AtcPacket, BaseRate, Error, Interval, Label, Rate, Reader, Reading, Sighting, st2038,
+};
 
 use super::outbox::Outbox;
 use super::stats::{Counter, Stats};
@@ -10,6 +13,8 @@ use crate::meta::{self, stock};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Decoded {
+    /// That of its frame.
+    pub timestamp: Option<Interval>,
     /// The code word, if there is one that holds a label.
     pub sighting: Option<Sighting>,
     pub reading: Option<Reading>,
@@ -45,7 +50,11 @@ impl Decoder {
         stats: &mut Stats,
         out: &mut Outbox,
     ) -> Decoded {
-        let timestamp = format.frame_pts(buffer).map(interval);
+        // Upstream's depayloader puts a timestamp only on the first of a frame's packets.
+        let timestamp = format
+            .frame_pts(buffer)
+            .map(interval)
+            .or(self.last_timestamp.filter(|_| format.is_anc));
         // Labels need not count at the video's own rate, and the stock meta knows theirs.
         let rate = self
             .rate
@@ -57,8 +66,9 @@ impl Decoder {
                 .unwrap_or(rate)
         });
         let mut decoded = Decoded {
+            timestamp,
             follows_a_splice: self.is_splice(buffer, timestamp, rate),
-            sighting: sighting(buffer, timestamp, rate, stats, out),
+            sighting: Sighting::of_packets(timecodes(buffer, format, stats, out), timestamp, rate),
             ..Decoded::default()
         };
         if decoded.follows_a_splice {
@@ -114,22 +124,39 @@ impl Decoder {
     }
 }
 
-/// The word in a buffer's ATC packets. Damaged packets are counted and left out.
-fn sighting(
+/// A buffer's ATC packets. Damaged packets of any kind are counted and left out.
+fn timecodes(
     buffer: &gst::BufferRef,
-    timestamp: Option<Interval>,
-    rate: Option<Rate>,
+    format: &VideoFormat,
     stats: &mut Stats,
     out: &mut Outbox,
-) -> Option<Sighting> {
-    let bytes = meta::timecode::packets(buffer)?;
-    let packets = st2038::read(&bytes).filter_map(|packet| {
-        packet
-            .and_then(|packet| AtcPacket::from_anc(&packet))
-            .unwrap_or_else(|cause| {
-                stats.trouble(Counter::BadPackets, cause, out);
-                None
-            })
-    });
-    Sighting::of_packets(packets, timestamp, rate)
+) -> SmallVec<[AtcPacket; 3]> {
+    let mut found = SmallVec::new();
+    let mut take = |packet: Result<AncPacket, Error>| match packet
+        .and_then(|packet| AtcPacket::from_anc(&packet))
+    {
+        Ok(packet) => found.extend(packet),
+        Err(cause) => stats.trouble(Counter::BadPackets, cause, out),
+    };
+    if format.is_anc {
+        buffer
+            .map_readable()
+            .iter()
+            .flat_map(|bytes| st2038::read(bytes))
+            .for_each(&mut take);
+    } else if let Some(bytes) = meta::timecode::packets(buffer) {
+        st2038::read(&bytes).for_each(&mut take);
+    }
+    #[cfg(feature = "v1_24")]
+    if found.is_empty() {
+        for (packet, _) in meta::ancillary::read(buffer) {
+            match AtcPacket::from_anc(&packet) {
+                Ok(packet) => found.extend(packet),
+                // Those in our own meta have been counted.
+                Err(_) if meta::timecode::packets(buffer).is_some() => {}
+                Err(cause) => stats.trouble(Counter::BadPackets, cause, out),
+            }
+        }
+    }
+    found
 }

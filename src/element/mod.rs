@@ -1,13 +1,16 @@
 //! What the elements have in common.
 
+pub mod anc;
 pub mod continuity;
 pub mod decoder;
+pub mod display_order;
 pub mod frame_message;
 pub mod outbox;
 pub mod properties;
 pub mod stats;
 pub mod timestamps;
 pub mod video;
+pub mod worker;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

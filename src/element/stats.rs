@@ -16,6 +16,12 @@ pub enum Counter {
     Jumps,
     Slips,
     ClockSteps,
+    Packets,
+    Lost,
+    Late,
+    Duplicates,
+    Unmatched,
+    Dropped,
     BadPackets,
     BadTimecodes,
 }
@@ -31,6 +37,12 @@ impl Counter {
             Self::Jumps => "jumps",
             Self::Slips => "slips",
             Self::ClockSteps => "clock-steps",
+            Self::Packets => "packets",
+            Self::Lost => "lost",
+            Self::Late => "late",
+            Self::Duplicates => "duplicates",
+            Self::Unmatched => "unmatched",
+            Self::Dropped => "dropped",
             Self::BadPackets => "bad-packets",
             Self::BadTimecodes => "bad-timecodes",
         }
@@ -50,6 +62,8 @@ pub enum Notice {
     TakenAsUtc,
     TakenAsUndated,
     RealtimePipelineClock,
+    PipelineClockAstray,
+    UnlistedLeapSecond,
 }
 
 #[derive(Debug, Default)]
@@ -63,6 +77,10 @@ pub struct Stats {
 impl Stats {
     pub fn count(&mut self, counter: Counter) {
         self.counts[counter as usize] += 1;
+    }
+
+    pub fn set(&mut self, counter: Counter, count: u64) {
+        self.counts[counter as usize] = count;
     }
 
     /// Counts bad stream data, and warns unless it has done so in the last minute.

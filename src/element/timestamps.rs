@@ -8,6 +8,11 @@ pub fn interval(time: gst::ClockTime) -> Interval {
     Interval::from_nanos(time.nseconds().try_into().unwrap_or(i64::MAX))
 }
 
+/// Before zero, zero.
+pub fn clock_time(time: Interval) -> gst::ClockTime {
+    gst::ClockTime::from_nseconds(time.nanos().max(0) as u64)
+}
+
 fn signed_interval(time: gst::Signed<gst::ClockTime>) -> Interval {
     match time {
         gst::Signed::Positive(time) => interval(time),

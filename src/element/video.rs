@@ -1,7 +1,9 @@
-//! What the elements need to know of video caps.
+//! What the elements need to know of video caps, and of the caps of the ANC that goes with video.
 
 use gst_video::{VideoBufferFlags, prelude::*};
 use uac_timecode::{Field, Raster, Rate};
+
+use super::anc::{self, Alignment};
 
 /// Formats whose frames come in the order in which they are shown.
 const IN_ORDER: &[&str] = &[
@@ -51,6 +53,7 @@ pub struct VideoFormat {
     timecode_rate: Option<Rate>,
     pub raster: Raster,
     pub may_reorder: bool,
+    pub is_anc: bool,
     /// If each buffer is a single field, the flag of the later one.
     second_field_flag: Option<VideoBufferFlags>,
 }
@@ -62,6 +65,7 @@ impl Default for VideoFormat {
             timecode_rate: None,
             raster: Raster::Progressive,
             may_reorder: false,
+            is_anc: false,
             second_field_flag: None,
         }
     }
@@ -77,6 +81,7 @@ impl VideoFormat {
             .map(|rate| (rate.numer() as u32, rate.denom() as u32));
         let interlace_mode = structure.get("interlace-mode").unwrap_or("progressive");
         let height = structure.get::<i32>("height").unwrap_or(1080);
+        let is_anc = structure.has_name(anc::MEDIA_TYPE);
         let second_field_flag = match structure.get("field-order") {
             Ok("bottom-field-first") => VideoBufferFlags::TOP_FIELD,
             _ => VideoBufferFlags::BOTTOM_FIELD,
@@ -91,7 +96,9 @@ impl VideoFormat {
                 _ => Raster::interlaced(height.unsigned_abs()),
             },
             may_reorder: REORDERED.contains(&structure.name().as_str()),
-            second_field_flag: (interlace_mode == "alternate").then_some(second_field_flag),
+            is_anc,
+            second_field_flag: (is_anc || interlace_mode == "alternate")
+                .then_some(second_field_flag),
         }
     }
 
@@ -108,12 +115,27 @@ impl VideoFormat {
     /// Which field a buffer is, if it is not a whole frame.
     pub fn field_of(&self, buffer: &gst::BufferRef) -> Option<Field> {
         let second = self.second_field_flag?;
-        Some(
-            match buffer.video_flags() & VideoBufferFlags::TOP_FIELD == second {
-                true => Field::Second,
-                false => Field::First,
-            },
-        )
+        let flags = buffer.video_flags() & VideoBufferFlags::TOP_FIELD;
+        let field = if flags == second {
+            Field::Second
+        } else {
+            Field::First
+        };
+        flags.contains(VideoBufferFlags::ONEFIELD).then_some(field)
+    }
+
+    pub fn frame_duration(&self) -> Option<gst::ClockTime> {
+        let (numerator, denominator) = self.frame_rate?;
+        let nanos = 1_000_000_000 * u64::from(denominator) / u64::from(numerator);
+        Some(gst::ClockTime::from_nseconds(nanos.max(1)))
+    }
+
+    /// Whether a buffer of ANC is the last of its frame, or of its field if it is flagged as one.
+    pub fn ends_unit(&self, buffer: &gst::BufferRef, alignment: Alignment) -> bool {
+        let may_end_only_a_field =
+            self.raster != Raster::Progressive && self.field_of(buffer).is_none();
+        alignment == Alignment::Frame
+            || buffer.flags().contains(gst::BufferFlags::MARKER) && !may_end_only_a_field
     }
 
     /// The timestamp of the frame that a buffer is, or is a field of.
@@ -121,11 +143,8 @@ impl VideoFormat {
         let pts = buffer
             .pts()
             .or(buffer.dts().filter(|_| !self.may_reorder))?;
-        match (self.field_of(buffer), self.frame_rate) {
-            (Some(Field::Second), Some((numerator, denominator))) => {
-                let field = 500_000_000 * u64::from(denominator) / u64::from(numerator);
-                Some(pts.saturating_sub(gst::ClockTime::from_nseconds(field)))
-            }
+        match (self.field_of(buffer), self.frame_duration()) {
+            (Some(Field::Second), Some(frame)) => Some(pts.saturating_sub(frame / 2)),
             _ => Some(pts),
         }
     }

@@ -3,12 +3,15 @@
 use std::sync::LazyLock;
 
 use gst::ReferenceTimestampMeta;
-use uac_timecode::{PtpTime, UtcTime};
+use uac_timecode::{Interval, PtpTime, Ticks, UtcTime};
 
 use crate::clock::follower::Reading;
+use crate::element::timestamps::{clock_time, interval};
 
 const NANOS_FROM_1900_TO_1970: i128 = 2_208_988_800 * 1_000_000_000;
 const PTP: &str = "timestamp/x-ptp";
+/// The RTP timestamp of a buffer's frame, in nanoseconds: PTP time modulo 13.26 hours.
+const RTP: &str = "timestamp/x-uac-rtp";
 /// Marks a time that rests on an expired leap-second table, and so can confirm nothing.
 const UNVERIFIED: &str = "unverified";
 
@@ -60,4 +63,19 @@ pub fn add_ptp_time(buffer: &mut gst::BufferRef, time: PtpTime, unverified: bool
     });
     let time = gst::ClockTime::from_nseconds(time.nanos().min(gst::ClockTime::MAX.nseconds()));
     ReferenceTimestampMeta::add(buffer, &CAPS[usize::from(unverified)], time, None);
+}
+
+pub fn rtp_time(buffer: &gst::BufferRef) -> Option<Ticks> {
+    let is_rtp = |meta: &gst::MetaRef<'_, ReferenceTimestampMeta>| {
+        meta.reference()
+            .structure(0)
+            .is_some_and(|caps| caps.has_name(RTP))
+    };
+    Some(interval(buffer.iter_meta().find(is_rtp)?.timestamp()).into())
+}
+
+pub fn add_rtp_time(buffer: &mut gst::BufferRef, timestamp: Ticks) {
+    static CAPS: LazyLock<gst::Caps> = LazyLock::new(|| gst::Caps::new_empty_simple(RTP));
+    let time = Interval::from(Ticks((timestamp.0 as u32).into()));
+    ReferenceTimestampMeta::add(buffer, &CAPS, clock_time(time), None);
 }

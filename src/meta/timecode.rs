@@ -1,19 +1,16 @@
 //! `GstUacTimecodeMeta`: a custom meta, so that any language reads it without linking to us.
 
-use std::ops::ControlFlow;
-
-use gst::buffer::BufferMetaForeachAction;
 use gst::glib;
 use gst::meta::CustomMeta;
-use uac_timecode::{AncPacket, PtpTime, st2038};
+use uac_timecode::PtpTime;
 
 const NAME: &str = "GstUacTimecodeMeta";
 /// `GBytes`: ANC packets in ST 2038 form.
 const PACKETS: &str = "packets";
+/// `guint`: where in those the second field's packets begin.
+const SECOND_FIELD: &str = "second-field";
 /// `guint64`: the frame's true start, in nanoseconds of PTP time.
 const PTP_TIME: &str = "ptp-time";
-/// Three ATC packets.
-const USUAL_SIZE: usize = 3 * 29;
 
 pub fn register() {
     // Without tags, converters and encoders pass it on.
@@ -24,46 +21,38 @@ pub fn register() {
 
 pub fn add(
     buffer: &mut gst::BufferRef,
-    packets: impl IntoIterator<Item = AncPacket>,
+    packets: Vec<u8>,
+    second_field: Option<usize>,
     time: Option<PtpTime>,
 ) {
-    let mut bytes = Vec::with_capacity(USUAL_SIZE);
-    for packet in packets {
-        st2038::write(&packet, &mut bytes);
-    }
     let mut meta = CustomMeta::add(buffer, NAME).expect("the plugin registers the meta on loading");
     let structure = meta.mut_structure();
-    structure.set(PACKETS, glib::Bytes::from_owned(bytes));
+    structure.set(PACKETS, glib::Bytes::from_owned(packets));
+    structure.set_if_some(SECOND_FIELD, second_field.map(|offset| offset as u32));
     structure.set_if_some(PTP_TIME, time.map(PtpTime::nanos));
 }
 
-/// The packets, in ST 2038 form.
+fn field<T: for<'a> glib::value::FromValue<'a>>(buffer: &gst::BufferRef, name: &str) -> Option<T> {
+    CustomMeta::from_buffer(buffer, NAME)
+        .ok()?
+        .structure()
+        .get(name)
+        .ok()
+}
+
 pub fn packets(buffer: &gst::BufferRef) -> Option<glib::Bytes> {
-    let meta = CustomMeta::from_buffer(buffer, NAME).ok()?;
-    meta.structure().get(PACKETS).ok()
+    field(buffer, PACKETS)
 }
 
-/// Whether a buffer has timecode in this meta or in the stock one.
-pub fn any_on(buffer: &gst::BufferRef) -> bool {
-    buffer
-        .iter_meta::<gst::Meta>()
-        .any(|meta| is_timecode(&meta))
+pub fn second_field(buffer: &gst::BufferRef) -> Option<usize> {
+    field::<u32>(buffer, SECOND_FIELD).map(|offset| offset as usize)
 }
 
-/// Takes off this meta and the stock one.
-pub fn remove_all(buffer: &mut gst::BufferRef) {
-    buffer.foreach_meta_mut(|meta| {
-        ControlFlow::Continue(match is_timecode(meta.as_ref()) {
-            true => BufferMetaForeachAction::Remove,
-            false => BufferMetaForeachAction::Keep,
-        })
-    });
+pub fn ptp_time(buffer: &gst::BufferRef) -> Option<PtpTime> {
+    field(buffer, PTP_TIME).map(PtpTime::from_nanos)
 }
 
-fn is_timecode(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {
-    meta.downcast_ref::<gst_video::VideoTimeCodeMeta>()
-        .is_some()
-        || meta
-            .try_as_custom_meta()
-            .is_some_and(|meta| meta.has_name(NAME))
+pub fn is(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {
+    meta.try_as_custom_meta()
+        .is_some_and(|meta| meta.has_name(NAME))
 }

@@ -165,8 +165,11 @@ impl ElementImpl for UacTimecodeParse {
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> =
-            LazyLock::new(|| ["sink", "src"].map(|name| element::template(name, &video::caps())));
+        static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
+            let mut caps = video::caps();
+            caps.merge(element::anc::sink_caps());
+            ["sink", "src"].map(|name| element::template(name, &caps))
+        });
         &*TEMPLATES
     }
 

@@ -1,6 +1,6 @@
 //! One run of the parser, from start to stop: buffers and events in, the same out.
 
-use uac_timecode::{Field, Interval, LeapTable, Reader, Reading};
+use uac_timecode::{Interval, Label, LeapTable, Reader, Reading};
 
 use super::lead_in::LeadIn;
 use super::settings::Settings;
@@ -10,7 +10,7 @@ use crate::element::frame_message::FrameMessage;
 use crate::element::outbox::{Item, Outbox};
 use crate::element::properties;
 use crate::element::stats::{Counter, Notice, Stats};
-use crate::element::timestamps::{self, Segment, interval};
+use crate::element::timestamps::{self, Segment};
 use crate::element::video::VideoFormat;
 use crate::host;
 use crate::meta::reference;
@@ -27,6 +27,8 @@ pub struct Stream {
     format: VideoFormat,
     segment: Option<Segment>,
     lead_in: Option<LeadIn>,
+    /// The label and timestamp of the frame last reported.
+    last_frame: Option<(Label, Interval)>,
     stock: StockWriter,
     continuity: Continuity,
     stats: Stats,
@@ -49,6 +51,7 @@ impl Stream {
             format: VideoFormat::default(),
             segment: None,
             lead_in: None,
+            last_frame: None,
             stock: StockWriter::default(),
             continuity: Continuity::default(),
             stats: Stats::default(),
@@ -107,6 +110,7 @@ impl Stream {
             EventView::Segment(segment) => {
                 self.segment = timestamps::segment_of(segment);
                 self.decoder.reader.reset();
+                self.last_frame = None;
                 self.continuity.drain(&mut self.stats, out);
             }
             EventView::Eos(_) => self.continuity.drain(&mut self.stats, out),
@@ -119,7 +123,7 @@ impl Stream {
         let decoded = self
             .decoder
             .decode(&buffer, &self.format, &mut self.stats, out);
-        let Some(lead_in) = &mut self.lead_in else {
+        let Some(lead_in) = self.lead_in.as_mut().filter(|held| held.wants(&decoded)) else {
             return self.send(buffer, &decoded, out);
         };
         if !lead_in.hold(buffer, decoded) {
@@ -132,20 +136,30 @@ impl Stream {
             .segment
             .as_ref()
             .and_then(|segment| segment.to_running_time(buffer.pts()));
-        self.stats.count(Counter::Frames);
         let Some(mut message) = FrameMessage::of(decoded, running_time) else {
-            self.stats.count(Counter::Unlabelled);
+            // Most buffers of ANC are no frames, but parts of one.
+            if !self.format.is_anc {
+                self.stats.count(Counter::Frames);
+                self.stats.count(Counter::Unlabelled);
+            }
             return out.push(Item::Buffer(buffer));
         };
         if let Some(reading) = &decoded.reading {
             self.add_stock_meta(&mut buffer, reading, out);
             message.unverified = self.add_reference(&mut buffer, reading, out);
         }
-        if let Some(pts) = self.format.frame_pts(&buffer)
-            && self.format.field_of(&buffer) != Some(Field::Second)
-        {
+        let pts = decoded.timestamp;
+        let is_part_of_last = pts.is_some_and(|pts| self.is_part_of_last_frame(message.label, pts));
+        if is_part_of_last && self.format.is_anc {
+            return out.push(Item::Buffer(buffer));
+        }
+        self.stats.count(Counter::Frames);
+        if message.start.is_some() {
+            self.stats.count(Counter::Instants);
+        }
+        if let Some(pts) = pts.filter(|_| !is_part_of_last) {
             let seen = Seen {
-                pts: interval(pts),
+                pts,
                 running_time,
                 label: message.label,
                 frame: decoded.reading.and_then(|reading| reading.frame),
@@ -160,6 +174,18 @@ impl Stream {
             out.push(Item::Message(message.structure(&self.leaps)));
         }
         out.push(Item::Buffer(buffer));
+    }
+
+    /// Whether a buffer is another field, line or slice of the frame before it.
+    fn is_part_of_last_frame(&mut self, label: Label, pts: Interval) -> bool {
+        let most = Interval::from_nanos(label.rate().duration(3).nanos() / 4);
+        let is_part = self
+            .last_frame
+            .is_some_and(|(last, then)| last == label && (pts - then).abs() < most);
+        if !is_part {
+            self.last_frame = Some((label, pts));
+        }
+        is_part
     }
 
     fn add_stock_meta(&mut self, buffer: &mut gst::Buffer, reading: &Reading, out: &mut Outbox) {
@@ -188,7 +214,6 @@ impl Stream {
         let Some(start) = reading.start() else {
             return false;
         };
-        self.stats.count(Counter::Instants);
         let stated = reference::ptp_time(buffer);
         let is_confirmed =
             stated.is_some_and(|(time, unverified)| !unverified && (time - start).abs() < CONFIRMS);

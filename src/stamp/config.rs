@@ -9,6 +9,7 @@ use super::enums::{AtcFlags, CountMode, GroupsForm, TimeSource};
 use super::settings::Settings;
 use crate::clock::keeper::Policy;
 use crate::clock::plant::{Address, Plant};
+use crate::clock::timescale::TimescaleSetting;
 use crate::element::decoder::Decoder;
 use crate::element::video::VideoFormat;
 use crate::element::{bad_setting, properties};
@@ -70,6 +71,12 @@ impl Config {
         if ptp4l_socket.is_some() && !is_host_clock {
             return Err(bad_setting(
                 "ptp4l-socket speaks for this host's clock: use it with time-source=tai or system",
+            ));
+        }
+        if time_source == TimeSource::System && settings.ptp_timescale == TimescaleSetting::Tai {
+            return Err(bad_setting(
+                "ptp-timescale=tai does not go with time-source=system, which reads UTC: for a system \
+                 clock that is kept on TAI, use time-source=tai",
             ));
         }
         let wants_zone = (settings.time_zone.as_ref())

@@ -14,8 +14,9 @@ use crate::element::frame_message::FrameMessage;
 use crate::element::outbox::Outbox;
 use crate::element::stats::{Notice, Stats};
 use crate::element::video::VideoFormat;
+use crate::host;
+use crate::meta::frame_anc::FrameAnc;
 use crate::meta::stock::{self, StockWriter};
-use crate::{host, meta};
 
 #[derive(Debug)]
 pub struct Labeller {
@@ -171,7 +172,9 @@ impl Labeller {
     ) {
         let (raster, field) = (self.format.raster, self.format.field_of(buffer));
         let packets = raster.atc_packets(stamp.label, stamp.word, self.atc_types, field);
-        meta::timecode::add(buffer, packets, stamp.true_start);
+        let mut anc = FrameAnc::default();
+        anc.extend(packets, field, raster);
+        anc.attach(buffer, raster, stamp.true_start);
         let day = stamp.frame.map(|frame| (frame.day, frame.local.offset));
         let timecode = self
             .stock

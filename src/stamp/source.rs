@@ -9,12 +9,12 @@ use crate::clock::calendar::Calendar;
 use crate::clock::follower::{Follower, Reading};
 use crate::clock::keeper::{Basis, Keeper, Policy, Trust};
 use crate::clock::plant::{Address, Plant};
-use crate::clock::timescale::TimescaleSetting;
+use crate::clock::timescale::{self, TimescaleSetting};
 use crate::element::bad_setting;
 use crate::element::outbox::Outbox;
 use crate::element::stats::{Notice, Stats};
 use crate::element::timestamps::interval;
-use crate::meta::reference;
+use crate::host;
 
 /// What turns running time into a reading of the pipeline's clock.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -140,14 +140,21 @@ impl Source {
     /// Fails with the reason why this frame can have no label.
     pub fn time_of(
         &mut self,
-        buffer: &gst::BufferRef,
+        reference: Option<Reading>,
         running_time: Interval,
         playout: Option<&Playout>,
         stats: &mut Stats,
         out: &mut Outbox,
     ) -> Result<Timed, String> {
         let last_used = self.in_use;
-        let mut timed = match self.reference_time(buffer, running_time)? {
+        if let (Some(Reading::Ptp(time)), None, TimescaleSetting::Auto) =
+            (reference, self.last_reference, self.policy.timescale)
+            && self.takes_references()
+            && let (_, Some(doubt)) = timescale::of_ptp_reading(time, host::now())
+        {
+            stats.once(Notice::TakenAsTai, || doubt.into(), out);
+        }
+        let mut timed = match self.reference_time(reference, running_time)? {
             Some(time) => {
                 self.in_use = TimeSource::ReferenceMeta;
                 Timed {
@@ -166,16 +173,20 @@ impl Source {
         Ok(timed)
     }
 
+    fn takes_references(&self) -> bool {
+        matches!(self.chosen, TimeSource::Auto | TimeSource::ReferenceMeta)
+    }
+
     /// Some sources put one on only a few buffers; the rest go by their distance from the last.
     fn reference_time(
         &mut self,
-        buffer: &gst::BufferRef,
+        reference: Option<Reading>,
         running_time: Interval,
     ) -> Result<Option<PtpTime>, String> {
-        if !matches!(self.chosen, TimeSource::Auto | TimeSource::ReferenceMeta) {
+        if !self.takes_references() {
             return Ok(None);
         }
-        if let Some(reading) = reference::find(buffer) {
+        if let Some(reading) = reference {
             let reading = match (reading, self.policy.timescale) {
                 (Reading::Ptp(time), TimescaleSetting::Utc) => Reading::Posix(
                     UtcTime::from_unix_nanos((time - PtpTime::from_nanos(0)).nanos()),

@@ -18,7 +18,7 @@ use crate::element::outbox::{Item, Outbox};
 use crate::element::stats::{Counter, Stats};
 use crate::element::timestamps::{self, Segment, interval};
 use crate::element::video::VideoFormat;
-use crate::meta;
+use crate::meta::{frame_anc, reference};
 
 /// An edit list can put a whole group of pictures before the first frame shown.
 const LONGEST_LEAD_IN: usize = 1000;
@@ -254,9 +254,9 @@ impl Stream {
             .segment
             .as_ref()
             .and_then(|segment| segment.to_running_time(buffer.pts()));
-        let has_timecode = meta::timecode::any_on(&buffer);
+        let has_timecode = frame_anc::has_timecode(&buffer, format.raster);
         if has_timecode && controls.set == SetMode::Always {
-            meta::timecode::remove_all(buffer.make_mut());
+            frame_anc::remove_timecode(buffer.make_mut(), format.raster);
         }
         self.stats.count(Counter::Frames);
 
@@ -354,9 +354,12 @@ impl Stream {
         }
 
         let playout = context.playout.as_ref();
+        // A second field's reference may be its own time or its frame's.
+        let reference =
+            reference::find(buffer).filter(|_| format.field_of(buffer) != Some(Field::Second));
         let timed = self
             .source
-            .time_of(buffer, running_time, playout, &mut self.stats, out)?;
+            .time_of(reference, running_time, playout, &mut self.stats, out)?;
         let position = |frame: FrameNumber| Position {
             frame,
             trust: timed.trust,

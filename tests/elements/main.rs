@@ -1,10 +1,14 @@
 //! Tests of the elements, in harnesses and in whole pipelines.
 
+mod anc;
+#[cfg(feature = "v1_24")]
+mod ancillary_meta;
 mod clocks;
 mod files;
 mod neighbours;
 mod parse;
 mod rig;
+mod rtp;
 mod settings;
 mod start_time;
 mod streams;

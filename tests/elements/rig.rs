@@ -5,7 +5,7 @@ use std::sync::Once;
 use gst::glib;
 pub use gst::prelude::*;
 pub use test_support::*;
-use uac_timecode::{AtcPacket, st2038};
+use uac_timecode::{AncPacket, AtcPacket, st2038};
 
 pub const MS: gst::ClockTime = gst::ClockTime::MSECOND;
 pub const SECOND: gst::ClockTime = gst::ClockTime::SECOND;
@@ -172,6 +172,11 @@ impl Rig {
         self.harness.try_pull().expect("the buffer was held back")
     }
 
+    /// All that has come out.
+    pub fn pull_all(&mut self) -> Vec<gst::Buffer> {
+        std::iter::from_fn(|| self.harness.try_pull()).collect()
+    }
+
     /// The label that a frame with this timestamp gets.
     pub fn label_at(&mut self, pts: gst::ClockTime) -> String {
         stock_label(&self.pass(frame(pts))).unwrap()
@@ -265,3 +270,44 @@ pub fn test_source(frames: u32, rate: &str) -> String {
 /// Encodes with B-frames.
 pub const X264: &str =
     "x264enc speed-preset=veryfast bframes=3 b-adapt=false b-pyramid=true key-int-max=30";
+
+pub fn st2038_bytes(packets: &[AncPacket]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    packets
+        .iter()
+        .for_each(|packet| st2038::write(packet, &mut bytes));
+    bytes
+}
+
+pub fn anc_buffer(pts: gst::ClockTime, packets: &[AncPacket]) -> gst::Buffer {
+    let mut buffer = gst::Buffer::from_slice(st2038_bytes(packets));
+    buffer.make_mut().set_pts(pts);
+    buffer
+}
+
+pub fn bytes_of(buffer: &gst::BufferRef) -> Vec<u8> {
+    buffer.map_readable().unwrap().to_vec()
+}
+
+/// Leaves the buffers that reach an element with no timecode, and only their PTP time if `keep_time`.
+pub fn strip_metas(element: &gst::Element, keep_time: bool) {
+    element
+        .static_pad("sink")
+        .unwrap()
+        .add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+            let buffer = info.buffer_mut().unwrap();
+            let mut bare = buffer
+                .copy_region(
+                    gst::BufferCopyFlags::FLAGS
+                        | gst::BufferCopyFlags::TIMESTAMPS
+                        | gst::BufferCopyFlags::MEMORY,
+                    ..,
+                )
+                .unwrap();
+            if keep_time {
+                bare = with_reference(bare, "timestamp/x-ptp", ptp_time(buffer));
+            }
+            *buffer = bare;
+            gst::PadProbeReturn::Ok
+        });
+}

@@ -146,3 +146,12 @@ impl From<Output> for Ran {
 pub fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
 }
+
+/// The upstream RTP plugin, which `scripts/test` builds. `None` skips the test.
+pub fn rtp_peer() -> Option<PathBuf> {
+    let path = build_directory().join("../rtp-peer/debug/libgstrsrtp.so");
+    if !path.exists() {
+        skip("the upstream RTP plugin is not built; scripts/test builds it");
+    }
+    path.exists().then_some(path)
+}

@@ -31,12 +31,12 @@ mod reader;
 mod time;
 mod word;
 
-pub use carrier::{AncPacket, AtcPacket, AtcType, AtcTypes, Field, Raster, rfc8331, st2038};
+pub use carrier::{AncPacket, AtcPacket, AtcType, AtcTypes, Field, Raster, rfc8331, st2038, ts};
 pub use count::{DailyJam, Frame, Jam, Label, MediaIndex, Moment, TimecodeDay, Timeline};
 pub use error::{Error, ErrorKind};
-pub use rate::{BaseRate, FrameNumber, Rate};
+pub use rate::{BaseRate, FrameNumber, Rate, RateFinder};
 pub use reader::{Reader, Reading, Sighting};
 pub use time::{
-    Day, Interval, LeapSecond, LeapTable, LocalOffset, PtpTime, UtcOffset, UtcTime, Zone,
+    Day, Interval, LeapSecond, LeapTable, LocalOffset, PtpTime, Ticks, UtcOffset, UtcTime, Zone,
 };
-pub use word::{ApplicationData, BinaryGroups, BindingCode, CodeWord, Multiplex};
+pub use word::{Address, ApplicationData, BinaryGroups, BindingCode, CodeWord, Multiplex};

@@ -1,11 +1,14 @@
 //! `uactc`: UTC-aligned SMPTE timecode on the command line.
 
 mod commands;
+mod files;
 mod input;
 mod options;
 mod output;
 mod pipeline;
+mod read;
 mod records;
+mod transport;
 
 use std::io;
 use std::process::ExitCode;

@@ -26,6 +26,7 @@ pub struct Output {
     stdout: BufWriter<Stdout>,
     has_header: bool,
     has_failed: bool,
+    has_warned_of_expiry: bool,
     warnings: Vec<String>,
 }
 
@@ -38,9 +39,10 @@ impl Output {
     pub fn new(format: FormatOptions) -> Self {
         Self {
             format,
-            stdout: BufWriter::new(io::stdout()),
+            stdout: BufWriter::with_capacity(1 << 16, io::stdout()),
             has_header: false,
             has_failed: false,
+            has_warned_of_expiry: false,
             warnings: Vec::new(),
         }
     }
@@ -64,6 +66,20 @@ impl Output {
         }))?;
         self.stdout
             .write_all(&table.into_inner().map_err(|error| error.into_error())?)
+    }
+
+    pub fn is_for_people(&self) -> bool {
+        !self.format.json && !self.format.csv
+    }
+
+    pub fn line(&mut self, text: impl Display) -> io::Result<()> {
+        writeln!(self.stdout, "{text}")
+    }
+
+    /// Text for people that must not get in among the records.
+    pub fn aside(&mut self, text: impl Display) -> io::Result<()> {
+        self.flush()?;
+        writeln!(io::stderr(), "{text}")
     }
 
     pub fn flush(&mut self) -> io::Result<()> {
@@ -90,7 +106,8 @@ impl Output {
     }
 
     pub fn warn_if_expired(&mut self, leaps: &LeapTable, time: PtpTime) {
-        if leaps.has_expired_at(time) {
+        if !self.has_warned_of_expiry && leaps.has_expired_at(time) {
+            self.has_warned_of_expiry = true;
             self.warn_once(&host::expiry_warning(leaps));
         }
     }

@@ -53,3 +53,8 @@ impl Record {
 pub fn zone_text(local: LocalOffset) -> String {
     format!("{}{}", local.offset, if local.dst { " DST" } else { "" })
 }
+
+/// A value's text, or null.
+pub fn text(value: Option<impl ToString>) -> Value {
+    json!(value.map(|value| value.to_string()))
+}

@@ -59,9 +59,13 @@ fn folder_with_a_recording() -> Scratch {
         "ffmpeg -v error -f lavfi -i testsrc=size=160x90:rate=30000/1001:duration=1 -f lavfi -i sine=duration=1 \
          -pix_fmt yuv420p -metadata creation_time=2024-07-01T10:00:00Z in.mp4",
     );
+    std::fs::write(
+        scratch.path("capture.pcap"),
+        include_bytes!("fixtures/anc-v1.pcap"),
+    )
+    .unwrap();
     scratch
 }
-
 #[test]
 fn commands_succeed() {
     for block in blocks("sh") {
@@ -128,7 +132,7 @@ fn commands_in_the_checkout_succeed() {
 #[test]
 fn the_examples_in_the_help_succeed() {
     let scratch = folder_with_a_recording();
-    for command in ["at", "when", "day", "convert", "clock"] {
+    for command in ["at", "when", "day", "convert", "clock", "read", "sdp"] {
         let help = scratch.run(&format!("uactc {command} --help")).stdout;
         let examples: Vec<_> = help
             .lines()

@@ -31,6 +31,27 @@ impl News {
         self.sync_metadata.is_some() || self.alternate_offset.is_some()
     }
 
+    /// The same with its times in TAI, from a grandmaster whose time is UTC. The offsets' share of
+    /// TAI - UTC is rounded away in any case.
+    pub fn read_as_utc(mut self, leaps: &LeapTable) -> Self {
+        let metadata = self
+            .sync_metadata
+            .iter_mut()
+            .flat_map(|tlv| [&mut tlv.next_jump, &mut tlv.next_jam, &mut tlv.previous_jam]);
+        for time in metadata.chain(
+            self.alternate_offset
+                .iter_mut()
+                .map(|tlv| &mut tlv.next_jump),
+        ) {
+            *time = time.and_then(|time| {
+                leaps
+                    .ptp(UtcTime::from_unix_nanos(time.nanos().try_into().ok()?))
+                    .ok()
+            });
+        }
+        self
+    }
+
     /// TAI - UTC, if the grandmaster vouches for it.
     pub fn tai_minus_utc(&self) -> Option<i32> {
         let properties = self
@@ -58,6 +79,8 @@ struct AnnouncedZone {
     before: LocalOffset,
     last: Option<Change>,
     next: Option<Change>,
+    /// Left over from before a step; the next announcement replaces it outright.
+    is_provisional: bool,
 }
 
 impl Calendar {
@@ -68,6 +91,20 @@ impl Calendar {
             zone: None,
             jams: Vec::new(),
         }
+    }
+
+    /// After a long step of the time. Only the offset in force still means anything.
+    pub fn restart(&mut self, table: LeapTable) {
+        let zone = self.zone.map(|zone| AnnouncedZone {
+            before: zone.in_force(),
+            last: None,
+            next: None,
+            is_provisional: true,
+        });
+        *self = Self {
+            zone,
+            ..Self::new(table)
+        };
     }
 
     pub fn leaps(&self) -> &LeapTable {
@@ -207,10 +244,12 @@ impl Calendar {
     }
 
     fn update_zone(&mut self, now: PtpTime, current: LocalOffset, next: Option<Change>) {
+        self.zone.take_if(|zone| zone.is_provisional);
         let zone = self.zone.get_or_insert(AnnouncedZone {
             before: current,
             last: None,
             next,
+            is_provisional: false,
         });
         let has_passed = |(time, _): &Change| *time <= now;
         if let Some(change) = zone.next.filter(has_passed) {

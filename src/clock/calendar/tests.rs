@@ -181,3 +181,26 @@ fn a_jump_reaches_a_jammed_count_at_the_next_jam() {
         );
     }
 }
+
+#[test]
+fn a_utc_grandmasters_jump_is_read_as_utc_and_its_zone_outlasts_a_step() {
+    let mut calendar = calendar();
+    let sync_metadata = announce(
+        0,
+        0,
+        &sync_metadata(-14_400, -3600, FALL_BACK - 37, 1, None),
+    )
+    .sync_metadata;
+    let news = News {
+        sync_metadata,
+        ..News::default()
+    }
+    .read_as_utc(calendar.leaps());
+    calendar.update(at(FALL_BACK - 20), &news, None);
+    assert_eq!(
+        label(&calendar, None, FALL_BACK - 1),
+        "01:59:59:00 -04:00 DST"
+    );
+    calendar.restart(LeapTable::built_in());
+    assert_eq!(label(&calendar, None, FALL_BACK), "02:00:00:00 -04:00 DST");
+}

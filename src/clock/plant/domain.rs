@@ -29,6 +29,8 @@ struct Sender {
     clock: ClockIdentity,
     last_heard: Interval,
     announce: Option<Announce>,
+    /// One that gives the time a new meaning, until a measurement shows which time that is.
+    unconfirmed: Option<Announce>,
     sync_metadata: Option<SyncMetadata>,
     sync_interval: Interval,
     announce_interval: Interval,
@@ -88,7 +90,16 @@ impl Domain {
         let sender = self.sender_mut(message.source, now);
         match message.body {
             Body::Announce(announce) => {
-                (sender.announce, sender.announce_interval) = (Some(announce), period)
+                let meaning =
+                    |announce: Announce| (announce.grandmaster, announce.properties.ptp_timescale);
+                sender.announce_interval = period;
+                sender.unconfirmed = sender
+                    .announce
+                    .filter(|old| meaning(*old) != meaning(announce))
+                    .and(Some(announce));
+                if sender.unconfirmed.is_none() {
+                    sender.announce = Some(announce);
+                }
             }
             Body::SyncMetadata(metadata) => sender.sync_metadata = Some(metadata),
             Body::Sync(departure) => {
@@ -145,7 +156,12 @@ impl Domain {
         let is_locked =
             self.followed == Some(leader) && self.locked_until.is_some_and(|until| now <= until);
         // A late measurement still shows that the master is there.
-        if self.timebase.add(measurement) || is_locked {
+        let agrees = self.timebase.add(measurement);
+        if agrees && self.is_listening {
+            let sender = self.sender_mut(master, now);
+            sender.announce = sender.unconfirmed.take().or(sender.announce);
+        }
+        if agrees || is_locked {
             self.followed = Some(leader);
             self.first_locked.get_or_insert(now);
             self.locked_until = Some(now + patience);
@@ -232,6 +248,7 @@ impl Domain {
                     clock,
                     last_heard: now,
                     announce: None,
+                    unconfirmed: None,
                     sync_metadata: None,
                     sync_interval: Interval::ZERO,
                     announce_interval: Interval::ZERO,
@@ -326,7 +343,7 @@ mod tests {
         let mut domain = locked();
         let before = format!("{:?}", domain.view());
         let tlv = sync_metadata(3563, 0, 0, 0, None);
-        let own = announce_from(1, 127, 0x01, &tlv);
+        let own = announce_from(1, 127, 0x0D, &tlv);
         domain.hear(&announce_from(1, 0, 0x01, &tlv), seconds(1));
         for clock in 2..=255 {
             domain.hear(&announce_from(clock, 127, 0x01, &tlv), seconds(1));
@@ -337,6 +354,17 @@ mod tests {
         assert_eq!(format!("{:?}", domain.view()), before);
         domain.hear(&own, seconds(1));
         assert!(domain.view().news.has_zone());
+    }
+
+    #[test]
+    fn a_change_of_timescale_waits_for_the_time_that_goes_with_it() {
+        let mut domain = locked();
+        domain.hear(&announce_from(1, 127, 0x00, &[]), seconds(1));
+        let is_tai = |domain: &Domain| domain.view().news.properties.unwrap().ptp_timescale;
+        lead(&mut domain, 1, 1000, -37, 4);
+        assert!(is_tai(&domain));
+        lead(&mut domain, 1, 1500, -37, 1);
+        assert!(!is_tai(&domain));
     }
 
     #[test]

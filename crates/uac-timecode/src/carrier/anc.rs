@@ -45,6 +45,18 @@ impl AncPacket {
         }
     }
 
+    /// A packet of these ten-bit words, from the DID to the checksum, in the HANC of `line`. `None`
+    /// if they are not as many as their data count says.
+    pub fn from_words(words: &[u16], line: u16) -> Option<Self> {
+        let count = usize::from(words.get(HEADER_WORDS - 1)? & 0xFF);
+        (words.len() == HEADER_WORDS + count + 1).then(|| Self {
+            chroma: false,
+            line,
+            horizontal_offset: Self::IN_HANC,
+            words: words.iter().map(|word| word & 0x3FF).collect(),
+        })
+    }
+
     pub(super) fn with_count(header: [u8; HEADER_WORDS], data: &[u8], line: u16) -> Self {
         let mut words: SmallVec<_> = header
             .iter()
@@ -71,20 +83,31 @@ impl AncPacket {
         &self.words
     }
 
-    /// The user words of a packet of bytes, if every parity bit and the checksum are right.
-    pub(super) fn checked_user_words(&self) -> Result<&[u16], Error> {
+    /// The user words, if the checksum is right, and the parity of the header and, for a packet of
+    /// bytes, of the user words.
+    pub(super) fn checked_user_words(&self, is_of_bytes: bool) -> Result<&[u16], Error> {
         let (words, stated) = self.words.split_at(self.words.len() - 1);
-        if let Some(place) = words
+        let with_parity_bits = if is_of_bytes {
+            words
+        } else {
+            &words[..HEADER_WORDS]
+        };
+        let (did, sdid) = self.id();
+        if let Some(place) = with_parity_bits
             .iter()
             .position(|word| *word != with_parity(*word as u8))
         {
-            return Err(error!(Corrupt, "word {} has bad parity", place + 1));
+            return Err(error!(
+                Corrupt,
+                "ANC packet {did:02X}/{sdid:02X} has bad parity in word {}",
+                place + 1
+            ));
         }
         match checksum(words) {
             sum if sum == stated[0] => Ok(&words[HEADER_WORDS..]),
             sum => Err(error!(
                 Corrupt,
-                "the checksum is {:03X}h, not {sum:03X}h", stated[0]
+                "ANC packet {did:02X}/{sdid:02X} has checksum {:03X}h, not {sum:03X}h", stated[0]
             )),
         }
     }

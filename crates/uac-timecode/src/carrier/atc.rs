@@ -1,13 +1,16 @@
-//! ST 12-2 ancillary timecode.
+//! Ancillary timecode: ST 12-2, and ST 12-3 for high frame rates.
 
 use crate::error::error;
-use crate::{AncPacket, CodeWord, Error};
+use crate::{AncPacket, BaseRate, CodeWord, Error};
 
 const DID: u8 = 0x60;
 const SDID: u8 = 0x60;
+const SDID_HIGH_RATE: u8 = 0x61;
 const USER_WORDS: usize = 16;
+/// ST 12-3's codes for the rate of super-frames, in DBB2.
+const SUPER_FRAME_RATES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
 
-/// Which code word a packet stands for (DBB1).
+/// Which code word a packet stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AtcType {
@@ -17,6 +20,9 @@ pub enum AtcType {
     Vitc1,
     /// ATC_VITC2: the second field, or the second frame of a pair.
     Vitc2,
+    /// ST 12-3, with the rate of its super-frames and the frames in each. Its word has their
+    /// numbers in place of its flags.
+    HighRate(BaseRate, u8),
 }
 
 /// A code word in an ancillary data packet.
@@ -28,29 +34,42 @@ pub struct AtcPacket {
     pub word: CodeWord,
 }
 
+impl AncPacket {
+    /// Whether its DID and SDID are those of ST 12-2 or ST 12-3.
+    pub fn is_timecode(&self) -> bool {
+        matches!(self.id(), (DID, SDID | SDID_HIGH_RATE))
+    }
+}
+
 impl AtcPacket {
     /// The packet for the HANC of `line`.
     pub fn to_anc(self, line: u16) -> AncPacket {
-        let distributed_bits: u16 = match self.atc_type {
-            AtcType::Ltc => 0,
-            AtcType::Vitc1 => 1,
-            AtcType::Vitc2 => 2,
+        let (sdid, dbb1, dbb2) = match self.atc_type {
+            AtcType::Ltc => (SDID, 0, 0),
+            AtcType::Vitc1 => (SDID, 1, 0),
+            AtcType::Vitc2 => (SDID, 2, 0),
+            AtcType::HighRate(base, frames) => {
+                let code = SUPER_FRAME_RATES.partition_point(|other| other.fps() < base.fps());
+                (SDID_HIGH_RATE, 0x80, (code as u8) << 5 | frames & 0x1F)
+            }
         };
+        let distributed_bits = u16::from_le_bytes([dbb1, dbb2]);
         let data: [u8; USER_WORDS] = std::array::from_fn(|place| {
             let nibble = (self.word.0 >> (4 * place)) as u8 & 0xF;
             nibble << 4 | ((distributed_bits >> place) as u8 & 1) << 3
         });
-        AncPacket::with_count([DID, SDID, USER_WORDS as u8], &data, line)
+        AncPacket::with_count([DID, sdid, USER_WORDS as u8], &data, line)
     }
 
     /// The timecode in a packet; `None` for other ANC, and for ATC that holds no time address of
-    /// the video (film data, user-defined types). Fails on bad parity, checksum or length.
+    /// the video (film data, user-defined types).
+    ///
+    /// Fails for any packet with bad parity or checksum, since its DID may be what was damaged.
     pub fn from_anc(packet: &AncPacket) -> Result<Option<Self>, Error> {
-        if packet.id() != (DID, SDID) {
+        let data = packet.checked_user_words(packet.is_timecode())?;
+        if !packet.is_timecode() {
             return Ok(None);
         }
-        let data = (packet.checked_user_words())
-            .map_err(|cause| error!(Corrupt, "an ATC packet is damaged: {cause}"))?;
         if data.len() != USER_WORDS {
             return Err(error!(
                 Corrupt,
@@ -63,10 +82,16 @@ impl AtcPacket {
             word |= u64::from(user_word >> 4 & 0xF) << (4 * place);
             distributed_bits |= (user_word >> 3 & 1) << place;
         }
-        let atc_type = match distributed_bits as u8 {
-            0 => AtcType::Ltc,
-            1 => AtcType::Vitc1,
-            2 => AtcType::Vitc2,
+        let [dbb1, dbb2] = distributed_bits.to_le_bytes();
+        let atc_type = match (
+            packet.id().1,
+            dbb1,
+            SUPER_FRAME_RATES.get(usize::from(dbb2 >> 5)),
+        ) {
+            (SDID, 0, _) => AtcType::Ltc,
+            (SDID, 1, _) => AtcType::Vitc1,
+            (SDID, 2, _) => AtcType::Vitc2,
+            (SDID_HIGH_RATE, 0x80..=0x8F, Some(base)) => AtcType::HighRate(*base, dbb2 & 0x1F),
             _ => return Ok(None),
         };
         let word = CodeWord(word);

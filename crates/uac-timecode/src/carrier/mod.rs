@@ -5,6 +5,7 @@ mod atc;
 mod placement;
 pub mod rfc8331;
 pub mod st2038;
+pub mod ts;
 
 pub use anc::AncPacket;
 pub use atc::{AtcPacket, AtcType};

@@ -44,6 +44,25 @@ impl Raster {
         }
     }
 
+    /// The field of a packet that came without one: by its line or, where that is not given, by
+    /// its being VITC2.
+    pub fn field_of(self, packet: &AncPacket) -> Field {
+        const UNSPECIFIED_LINES: u16 = 0x7FD;
+        let is_second = match (self, packet.line) {
+            (Self::Progressive, _) => false,
+            (_, 0 | UNSPECIFIED_LINES..) => AtcPacket::from_anc(packet)
+                .is_ok_and(|atc| atc.is_some_and(|atc| atc.atc_type == AtcType::Vitc2)),
+            (Self::Interlaced525, line) => line > 265,
+            (Self::Interlaced625, line) => line > 312,
+            (Self::Interlaced1125, line) => line > 563,
+        };
+        if is_second {
+            Field::Second
+        } else {
+            Field::First
+        }
+    }
+
     /// The packets for the frame with this label and word, or for one `field` of it.
     ///
     /// Above twice the base rate no field mark can number the frames, so each gets one VITC1.

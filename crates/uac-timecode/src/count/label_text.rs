@@ -11,18 +11,22 @@ const DROP_FRAME_SEPARATORS: [char; 2] = [';', ','];
 
 impl fmt::Display for Label {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let separator = if self.rate().is_drop_frame() {
-            ';'
-        } else {
-            ':'
-        };
-        let (hours, minutes, seconds) = (self.hours(), self.minutes(), self.seconds());
-        let frames = self.frames();
-        write!(
-            f,
-            "{hours:02}:{minutes:02}:{seconds:02}{separator}{frames:02}"
-        )
+        let clock = [self.hours(), self.minutes(), self.seconds()];
+        write_digits(f, clock, self.frames(), self.rate().is_drop_frame())
     }
+}
+
+pub(crate) fn write_digits(
+    f: &mut fmt::Formatter<'_>,
+    [hours, minutes, seconds]: [u8; 3],
+    frames: u16,
+    drop_frame: bool,
+) -> fmt::Result {
+    let separator = if drop_frame { ';' } else { ':' };
+    write!(
+        f,
+        "{hours:02}:{minutes:02}:{seconds:02}{separator}{frames:02}"
+    )
 }
 
 impl Label {

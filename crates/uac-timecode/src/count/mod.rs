@@ -17,3 +17,4 @@ pub use moment::Moment;
 pub use timeline::Timeline;
 
 pub(crate) use frame::Edges;
+pub(crate) use label_text::write_digits;

@@ -1,8 +1,10 @@
 //! Frame rates and the grid of frames that each lays over PTP time.
 
+mod finder;
 mod grid;
 mod text;
 
+pub use finder::RateFinder;
 pub use grid::FrameNumber;
 
 use crate::Error;

@@ -1,63 +1,16 @@
 //! From a stream of code words back to dates and instants.
 
 mod run;
+mod sighting;
 mod statement;
 
 use run::Run;
+pub use sighting::Sighting;
 use statement::Statement;
 
 use crate::{
-    AtcPacket, AtcType, CodeWord, Day, Error, FrameNumber, Interval, Label, LeapTable, LocalOffset,
-    Multiplex, PtpTime, Rate, Timeline, Zone,
+    Day, Error, FrameNumber, Label, LeapTable, LocalOffset, Multiplex, PtpTime, Timeline, Zone,
 };
-
-/// A code word as it was met in a stream.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Sighting {
-    /// The word.
-    pub word: CodeWord,
-    /// When its frame is shown, counted from any fixed point.
-    pub timestamp: Option<Interval>,
-    /// The stream's frame rate, for words that do not carry one.
-    pub rate: Option<Rate>,
-    /// Whether the field mark tells the frames of a pair apart, as it does in VITC but not in LTC.
-    pub marks_pairs: bool,
-}
-
-impl Sighting {
-    /// A word whose field mark says nothing.
-    pub fn new(word: CodeWord, timestamp: Option<Interval>, rate: Option<Rate>) -> Self {
-        Self {
-            word,
-            timestamp,
-            rate,
-            marks_pairs: false,
-        }
-    }
-
-    /// The most telling of one frame's packets: VITC1, else VITC2, else LTC.
-    pub fn of_packets(
-        packets: impl IntoIterator<Item = AtcPacket>,
-        timestamp: Option<Interval>,
-        rate: Option<Rate>,
-    ) -> Option<Self> {
-        let (mut vitc1, mut vitc2, mut ltc) = (None, None, None);
-        for packet in packets {
-            let first_of_its_type = match packet.atc_type {
-                AtcType::Vitc1 => &mut vitc1,
-                AtcType::Vitc2 => &mut vitc2,
-                AtcType::Ltc => &mut ltc,
-            };
-            first_of_its_type.get_or_insert(packet.word);
-        }
-        Some(Self {
-            // Some equipment sends both with every frame of a pair.
-            marks_pairs: vitc1.is_some() != vitc2.is_some(),
-            ..Self::new(vitc1.or(vitc2).or(ltc)?, timestamp, rate)
-        })
-    }
-}
 
 /// What a word says, and what the words before it add.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,6 +37,10 @@ pub struct Reading {
 }
 
 impl Reading {
+    /// Whether the next words may tell more of this one: its date, or its offset.
+    pub fn is_incomplete(&self) -> bool {
+        self.multiplex.is_some() && self.day.zip(self.local).is_none()
+    }
     /// The instant at which the frame starts, rounded up to a nanosecond, where that is certain.
     pub fn start(&self) -> Option<PtpTime> {
         Some(self.label.rate().start_of(self.frame?))
@@ -157,8 +114,12 @@ impl Reader {
     /// neither it nor the sighting gives a rate.
     pub fn read(&mut self, sighting: Sighting) -> Result<Option<Reading>, Error> {
         let follows_a_multiplex = self.run.is_some_and(|run| run.is_multiplexed);
-        let Some(mut statement) =
-            Statement::decode(&sighting, follows_a_multiplex, &mut self.sub_frames)?
+        let Some(mut statement) = Statement::decode(
+            &sighting,
+            follows_a_multiplex,
+            self.assume_uac,
+            &mut self.sub_frames,
+        )?
         else {
             return Ok(None);
         };
@@ -183,6 +144,25 @@ impl Reader {
             in_step: followed.is_some(),
             illegal_drop_frame: statement.illegal_drop_frame,
         }))
+    }
+
+    /// Reads again, from the last to the first, words that this reader has just read. What the
+    /// later ones have told fills in the earlier readings.
+    pub fn read_back<'a>(
+        &self,
+        words: impl DoubleEndedIterator<Item = (Sighting, &'a mut Option<Reading>)>,
+    ) {
+        let mut reader = self.clone();
+        for (sighting, first) in words.rev() {
+            if let Ok(Some(again)) = reader.read(sighting)
+                && first.is_none_or(|first| first.frame.is_none())
+            {
+                *first = Some(Reading {
+                    in_step: first.is_none_or(|first| first.in_step),
+                    ..again
+                });
+            }
+        }
     }
 
     /// `None` in an hour that comes twice, where only the run so far can tell.

@@ -1,9 +1,12 @@
 //! What one word says by itself.
 
 use super::run::is_in_step;
+use super::sighting::FlagUse;
 use crate::error::error;
 use crate::word::{Address, GroupFlags, st262, st309};
-use crate::{CodeWord, Day, Error, Interval, Label, LocalOffset, Multiplex, Rate, Sighting};
+use crate::{
+    BaseRate, CodeWord, Day, Error, Interval, Label, LocalOffset, Multiplex, Rate, Sighting,
+};
 
 pub(super) struct Statement {
     pub label: Label,
@@ -18,14 +21,40 @@ impl Statement {
     pub fn decode(
         sighting: &Sighting,
         follows_a_multiplex: bool,
+        assume_uac: bool,
         sub_frames: &mut SubFrameCounter,
     ) -> Result<Option<Self>, Error> {
         let word = sighting.word;
         let address = word.address()?;
+        if let FlagUse::NumbersFrames(base, frames) = sighting.flags {
+            let is_fractional =
+                word.is_drop_frame() || sighting.rate.is_some_and(Rate::is_fractional);
+            let rate = Rate::new(base, frames, is_fractional && base != BaseRate::Fps25)?
+                .with_drop_frame(word.is_drop_frame());
+            // ST 12-3 has no flags to say what its binary groups hold.
+            let page = st262::read(word.binary_groups())
+                .filter(|page| assume_uac && page.rate.nominal() == rate.nominal());
+            let rate = page
+                .as_ref()
+                .map_or(rate, |page| page.rate.with_drop_frame(word.is_drop_frame()));
+            let sub_frame = word.sub_frame(base, frames);
+            if sub_frame >= frames {
+                return Err(error!(
+                    OutOfRange,
+                    "{address} has no frame {sub_frame}: it has {frames}"
+                ));
+            }
+            return Ok(Some(Self::new(
+                word,
+                label_of(address, sub_frame, rate)?,
+                page,
+                None,
+            )));
+        }
         // ST 309 at 25 fps, with the field mark set, has the flags of ST 262 at 24 or 30. A word
         // that reads both ways goes with the one before it, else with the stream's rate.
         let (page, dated) = match (
-            read_st262(word),
+            st262::read_flagged(word),
             sighting.rate.and_then(|rate| read_st309(word, rate)),
         ) {
             (Some(page), dated) if dated.is_none() || follows_a_multiplex => (Some(page), None),
@@ -40,19 +69,31 @@ impl Statement {
                 )
             })?
             .with_drop_frame(word.is_drop_frame());
+        sub_frames.distrusts_marks |=
+            rate.multiplier() == 2 && sighting.flags == FlagUse::MarksFields;
         let sub_frame = match (&page, rate.multiplier()) {
             (Some(page), _) => Some(page.sub_frame),
             (None, 1) => Some(0),
-            (None, 2) if sighting.marks_pairs => Some(word.mark(rate.base()).into()),
+            (None, 2) if sighting.flags == FlagUse::MarksPairs && !sub_frames.distrusts_marks => {
+                Some(word.mark(rate.base()).into())
+            }
             (None, _) => {
                 let first = label_of(address, 0, rate)?;
                 (sighting.timestamp).and_then(|timestamp| sub_frames.count(first, timestamp))
             }
         };
-        let Some(sub_frame) = sub_frame else {
-            return Ok(None);
-        };
+        let label = sub_frame
+            .map(|sub_frame| label_of(address, sub_frame, rate))
+            .transpose()?;
+        Ok(label.map(|label| Self::new(word, label, page, dated)))
+    }
 
+    fn new(
+        word: CodeWord,
+        label: Label,
+        page: Option<st262::Page>,
+        dated: Option<(Day, Option<LocalOffset>)>,
+    ) -> Self {
         let multiplex = page.as_ref().map(|page| page.multiplex);
         let (day, local) = match (multiplex, dated) {
             (Some(Multiplex::Date(day)), _) => (Some(day), None),
@@ -60,14 +101,14 @@ impl Statement {
             (None, Some((day, local))) => (Some(day), local),
             _ => (None, None),
         };
-        Ok(Some(Self {
-            label: label_of(address, sub_frame, rate)?,
+        Self {
+            label,
             uac: page.is_some_and(|page| page.uac),
             multiplex,
             day,
             local,
-            illegal_drop_frame: word.is_drop_frame() && !rate.is_drop_frame(),
-        }))
+            illegal_drop_frame: word.is_drop_frame() && !label.rate().is_drop_frame(),
+        }
     }
 }
 
@@ -82,15 +123,6 @@ fn label_of(address: Address, sub_frame: u8, rate: Rate) -> Result<Label, Error>
     )
 }
 
-fn read_st262(word: CodeWord) -> Option<st262::Page> {
-    st262::read(word.binary_groups()).filter(|page| match word.group_flags(page.rate.base()) {
-        GroupFlags::ST262_CLOCK_TIME => true,
-        // Without clock time, these pages are far more likely somebody else's than a date.
-        GroupFlags::ST262 => !page.uac && matches!(page.multiplex, Multiplex::Application(_)),
-        _ => false,
-    })
-}
-
 fn read_st309(word: CodeWord, rate: Rate) -> Option<(Day, Option<LocalOffset>)> {
     match word.group_flags(rate.base()) {
         GroupFlags::ST309 | GroupFlags::ST309_CLOCK_TIME => st309::read(word.binary_groups()),
@@ -103,6 +135,8 @@ fn read_st309(word: CodeWord, rate: Rate) -> Option<(Day, Option<LocalOffset>)> 
 pub(super) struct SubFrameCounter {
     /// The last word's timestamp, its address as a label, and its place if that was known.
     last: Option<(Interval, Label, Option<u8>)>,
+    /// From a sender of both marks, a lone one only means that the other was lost.
+    distrusts_marks: bool,
 }
 
 impl SubFrameCounter {

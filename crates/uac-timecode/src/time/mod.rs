@@ -5,6 +5,7 @@ mod leap;
 mod leap_file;
 mod offset;
 mod ptp;
+mod ticks;
 mod utc;
 mod zone;
 
@@ -12,6 +13,7 @@ pub use day::Day;
 pub use leap::{LeapSecond, LeapTable};
 pub use offset::{LocalOffset, UtcOffset};
 pub use ptp::{Interval, PtpTime};
+pub use ticks::Ticks;
 pub use utc::UtcTime;
 pub use zone::Zone;
 

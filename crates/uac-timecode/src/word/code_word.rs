@@ -1,5 +1,8 @@
 //! ST 12-1's layout.
 
+use std::fmt;
+
+use crate::count::write_digits;
 use crate::error::error;
 use crate::{BaseRate, Error, Label};
 
@@ -13,13 +16,25 @@ const LTC_SYNC: [u8; 2] = [0xFC, 0xBF];
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct CodeWord(pub u64);
 
-/// A word's digits, with frames at the base rate.
+/// A word's digits as they are on the wire, with frames at the base rate. It prints as a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Address {
-    pub hours: u8,
-    pub minutes: u8,
-    pub seconds: u8,
-    pub frames: u8,
+pub struct Address {
+    pub(crate) hours: u8,
+    pub(crate) minutes: u8,
+    pub(crate) seconds: u8,
+    pub(crate) frames: u8,
+    drop_frame: bool,
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write_digits(
+            f,
+            [self.hours, self.minutes, self.seconds],
+            self.frames.into(),
+            self.drop_frame,
+        )
+    }
 }
 
 /// BGF2, BGF1 and BGF0, in that order.
@@ -79,7 +94,8 @@ impl CodeWord {
         bytes
     }
 
-    pub(crate) fn address(self) -> Result<Address, Error> {
+    /// The digits. Fails if they are not decimal.
+    pub fn address(self) -> Result<Address, Error> {
         let [frames, seconds, minutes, hours] =
             (gather_nibbles(self.0) & 0x3F7F_7F3F).to_le_bytes();
         let value = |bcd: u8| match bcd & 0xF {
@@ -94,6 +110,7 @@ impl CodeWord {
             minutes: value(minutes)?,
             seconds: value(seconds)?,
             frames: value(frames)?,
+            drop_frame: self.is_drop_frame(),
         })
     }
 
@@ -107,6 +124,19 @@ impl CodeWord {
 
     pub(crate) fn mark(self, base: BaseRate) -> bool {
         self.bit(mark_bit(base))
+    }
+
+    /// ST 12-3: which of its super-frame's `frames` this is.
+    pub(crate) fn sub_frame(self, base: BaseRate, frames: u8) -> u8 {
+        let width = frames.next_power_of_two().trailing_zeros() as usize;
+        let bits = [
+            mark_bit(base),
+            11,
+            43,
+            58,
+            if base == BaseRate::Fps25 { 27 } else { 59 },
+        ];
+        (bits.into_iter().take(width)).fold(0, |number, bit| number << 1 | u8::from(self.bit(bit)))
     }
 
     pub(crate) fn with_mark(self, base: BaseRate, set: bool) -> Self {

@@ -6,8 +6,8 @@ mod schedule;
 pub(crate) mod st262;
 pub(crate) mod st309;
 
-pub use code_word::CodeWord;
+pub use code_word::{Address, CodeWord};
 pub use groups::BinaryGroups;
 pub use st262::{ApplicationData, BindingCode, Multiplex};
 
-pub(crate) use code_word::{Address, GroupFlags};
+pub(crate) use code_word::GroupFlags;

@@ -1,7 +1,8 @@
 //! The draft's use of the ST 262 page-line multiplex (clause 10.1, Table 8).
 
+use super::GroupFlags;
 use crate::error::error;
-use crate::{BaseRate, Day, Error, Label, LocalOffset, Rate, UtcOffset};
+use crate::{BaseRate, CodeWord, Day, Error, Label, LocalOffset, Rate, UtcOffset};
 
 const PAGE_DATE: u32 = 0b010;
 const PAGE_OFFSET: u32 = 0b011;
@@ -106,5 +107,15 @@ pub(crate) fn read(groups: u32) -> Option<Page> {
         sub_frame,
         uac: groups >> 16 & 1 != 0,
         multiplex,
+    })
+}
+
+/// The page in a word whose flags say that it has one.
+pub(crate) fn read_flagged(word: CodeWord) -> Option<Page> {
+    read(word.binary_groups()).filter(|page| match word.group_flags(page.rate.base()) {
+        GroupFlags::ST262_CLOCK_TIME => true,
+        // Without clock time, these pages are far more likely somebody else's than a date.
+        GroupFlags::ST262 => !page.uac && matches!(page.multiplex, Multiplex::Application(_)),
+        _ => false,
     })
 }

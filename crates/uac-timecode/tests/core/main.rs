@@ -8,6 +8,7 @@ mod multiplex;
 mod parsers;
 mod ptp;
 mod reader;
+mod rtp;
 mod text;
 mod vectors;
 mod wire;

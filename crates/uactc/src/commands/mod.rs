@@ -2,6 +2,7 @@ mod at;
 mod clock;
 mod convert;
 mod day;
+mod sdp;
 mod when;
 
 use anyhow::Result;
@@ -16,6 +17,8 @@ pub enum Command {
     Day(day::DayCommand),
     Convert(convert::Convert),
     Clock(clock::Clock),
+    Read(crate::read::Read),
+    Sdp(sdp::Sdp),
 }
 
 impl Command {
@@ -26,6 +29,8 @@ impl Command {
             Self::Day(command) => command.run(output),
             Self::Convert(command) => command.run(output),
             Self::Clock(command) => command.run(output),
+            Self::Read(command) => command.run(output),
+            Self::Sdp(command) => command.run(output),
         }
     }
 }

@@ -11,8 +11,10 @@ fn two_receivers_write_the_same_bits_for_the_true_time() {
     let Some(lab) = Lab::new() else { return };
     let _ptp4l = lab.ptp4l(1);
     let pipeline = format!(
-        "{VIDEO} ! uactimecodestamp name=stamp time-source=ptp ptp-interface=eth0 time-zone=Asia/Tokyo \
-         ! uactimecodeparse post-messages=true ! fakesink"
+        "{} ! uactimecodestamp name=stamp time-source=ptp ptp-interface=eth0 time-zone=Asia/Tokyo \
+         ! uactimecodeparse post-messages=true ! fakesink sync=true",
+        // A live test source would start at whatever phase it is switched on.
+        VIDEO.replace("is-live=true", "")
     );
     let [mut one, mut other] =
         [2, 3].map(|host| Receiver::start_as(&lab, host, "", &pipeline, "--on-grid"));
@@ -135,7 +137,7 @@ fn an_applications_own_clock_is_not_37_seconds_off_either() {
         .parse()
         .unwrap();
     assert!(
-        (before - 1..=after).contains(&(second - 37)),
+        (before..=after + 1).contains(&(second - 37)),
         "{}",
         ran.stdout
     );

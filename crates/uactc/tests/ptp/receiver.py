@@ -62,7 +62,7 @@ ready.wait()
 if options.on_grid:
     pipeline.use_clock(Gst.SystemClock(clock_type=Gst.ClockType.REALTIME))
     pipeline.set_start_time(Gst.CLOCK_TIME_NONE)
-    pipeline.set_base_time(int(time.time()) * Gst.SECOND)
+    pipeline.set_base_time(int(time.time() + 1) * Gst.SECOND)
 if options.clock_ppm:
     clock = Gst.SystemClock()
     clock.set_calibration(0, 0, 10**6 + options.clock_ppm, 10**6)

@@ -56,9 +56,10 @@ fn labels_follow_the_grandmaster_through_second_60() {
         receiver.wait_for("00:00:03:00");
 
         assert_on_time(&receiver.all("uactimecode"), grandmaster.ahead);
+        assert_eq!(receiver.all("uactimecode-jump").len(), 0);
         assert_eq!(
-            (receiver.all("warning"), receiver.all("uactimecode-jump")),
-            (vec![], vec![])
+            receiver.all("warning").len(),
+            usize::from(leap != LEAP_2016)
         );
         let stats = receiver.stats();
         assert_eq!(

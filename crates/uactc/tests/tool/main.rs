@@ -1,7 +1,9 @@
 //! Tests of `uactc`, run as a user runs it.
 
 mod calculator;
+mod captures;
 mod input;
+mod st2110;
 
 use serde_json::Value;
 use test_support::*;

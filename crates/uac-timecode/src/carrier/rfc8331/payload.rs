@@ -1,5 +1,3 @@
-//! RFC 8331: the RTP payload of ST 2110-40.
-
 use std::io;
 
 use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
@@ -7,7 +5,7 @@ use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
 use crate::error::error;
 use crate::{AncPacket, Error, Field};
 
-const HEADER_BYTES: usize = 8;
+pub(super) const HEADER_BYTES: usize = 8;
 /// The S flag and stream number, which only multi-link SDI needs.
 const STREAM_BITS: u32 = 8;
 
@@ -23,7 +21,7 @@ pub struct Payload {
 }
 
 /// The bytes that a packet takes in a payload, padding included.
-fn packet_size(packet: &AncPacket) -> usize {
+pub(super) fn packet_size(packet: &AncPacket) -> usize {
     (32 + 10 * packet.words().len()).div_ceil(32) * 4
 }
 
@@ -97,4 +95,23 @@ impl Payload {
 
 fn padding_bits(packet: &AncPacket) -> u32 {
     (8 * packet_size(packet) - 32 - 10 * packet.words().len()) as u32
+}
+
+/// Whether `captured` starts like an RTP packet of ANC that is `length` bytes long in all. It tells
+/// ANC from video and audio, even in a capture that has cut it short.
+pub fn is_plausible(captured: &[u8], length: usize) -> bool {
+    let Ok(packet) = rtp_types::RtpPacket::parse(captured) else {
+        return false;
+    };
+    let Some(&[_, _, high, low, count, flags, 0, 0]) = packet.payload().first_chunk() else {
+        return false;
+    };
+    let (stated, count) = (
+        usize::from(u16::from_be_bytes([high, low])),
+        usize::from(count),
+    );
+    let payload_length = packet.payload().len() + length.saturating_sub(captured.len());
+    flags & 0x3F == 0
+        && HEADER_BYTES + stated == payload_length
+        && (12 * count..=328 * count).contains(&stated)
 }

@@ -1,0 +1,81 @@
+use std::collections::VecDeque;
+
+use super::Unit;
+use crate::{Field, Rate, RateFinder, Sighting, Ticks};
+
+/// The finder needs half as many frames at most.
+const MOST_HELD: usize = 64;
+
+/// Finds a stream's frame rate, and which frame each field belongs to.
+///
+/// Timecode that does not state its rate cannot be read without one, so units with such timecode
+/// wait until the timestamps have shown it: one to four frames, as a rule.
+#[derive(Debug)]
+pub struct Framer<T> {
+    finder: RateFinder,
+    /// The last frame's timestamp, unless packets were lost since.
+    last_frame: Option<Ticks>,
+    last_first_field: Option<Ticks>,
+    held: VecDeque<Unit<T>>,
+}
+
+impl<T> Framer<T> {
+    /// `rate` is what the stream is said to have.
+    pub fn new(rate: Option<Rate>) -> Self {
+        Self {
+            finder: RateFinder::expecting(rate),
+            last_frame: None,
+            last_first_field: None,
+            held: VecDeque::new(),
+        }
+    }
+
+    /// The frame rate, once it is known.
+    pub fn rate(&self) -> Option<Rate> {
+        self.finder.rate()
+    }
+
+    /// Takes the next unit.
+    pub fn push(&mut self, unit: Unit<T>) {
+        if unit.follows_loss {
+            self.last_frame = None;
+        }
+        if unit.field != Some(Field::Second)
+            && let Some(last) = self.last_frame.replace(unit.timestamp)
+        {
+            self.finder.step(unit.timestamp - last);
+        }
+        if self.rate().is_none()
+            && let Some(rate) = Sighting::of_packets(unit.timecodes(), None, None)
+                .and_then(|word| word.stated_rate())
+        {
+            self.finder = RateFinder::expecting(Some(rate));
+        }
+        self.held.push_back(unit);
+    }
+
+    /// The next unit that need not wait, with the timestamp of its frame.
+    pub fn pop(&mut self, is_end: bool) -> Option<(Unit<T>, Ticks)> {
+        if self.rate().is_none() && self.held.front()?.timecodes().next().is_some() {
+            if !is_end && self.held.len() < MOST_HELD {
+                return None;
+            }
+            if let Some(rate) = self.finder.best_guess() {
+                self.finder = RateFinder::expecting(Some(rate));
+            }
+        }
+        let unit = self.held.pop_front()?;
+        let half = self
+            .rate()
+            .map(|rate| Ticks::from(rate.duration(1)).0 / 2)
+            .unwrap_or_default();
+        let is_its_first_field =
+            |first: &Ticks| (0..=half + 2).contains(&(unit.timestamp - *first).0);
+        let frame = match unit.field {
+            Some(Field::Second) => (self.last_first_field.filter(is_its_first_field))
+                .unwrap_or(unit.timestamp - Ticks(half)),
+            _ => *self.last_first_field.insert(unit.timestamp),
+        };
+        Some((unit, frame))
+    }
+}

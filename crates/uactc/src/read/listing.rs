@@ -1,0 +1,95 @@
+//! Where the readers of each format hand in what they find.
+
+use anyhow::{Result, ensure};
+use uac_timecode::{LeapTable, Rate, Reader};
+
+use super::found::Found;
+use super::summary::Summary;
+use crate::output::Output;
+
+/// Far more than any capture or file has.
+const MOST_STREAMS: usize = 4096;
+
+#[derive(Clone, Copy, Debug)]
+pub struct StreamId(usize);
+
+pub struct Listing<'a> {
+    pub output: &'a mut Output,
+    pub leaps: LeapTable,
+    /// As the options have set it up; each stream gets a copy.
+    pub reader: Reader,
+    /// The user's, which overrules a stream's own.
+    pub rate: Option<Rate>,
+    lists_each: bool,
+    summaries: Vec<Summary>,
+}
+
+impl<'a> Listing<'a> {
+    pub fn new(
+        output: &'a mut Output,
+        leaps: LeapTable,
+        reader: Reader,
+        rate: Option<Rate>,
+        lists_each: bool,
+    ) -> Self {
+        Self {
+            output,
+            leaps,
+            reader,
+            rate,
+            lists_each,
+            summaries: Vec::new(),
+        }
+    }
+
+    pub fn add_stream(&mut self, name: String) -> Result<StreamId> {
+        ensure!(
+            self.summaries.len() < MOST_STREAMS,
+            "it has more than {MOST_STREAMS} streams: filter it first"
+        );
+        self.summaries.push(Summary::new(name));
+        Ok(StreamId(self.summaries.len() - 1))
+    }
+
+    pub fn summary(&mut self, stream: StreamId) -> &mut Summary {
+        &mut self.summaries[stream.0]
+    }
+
+    pub fn add(&mut self, stream: StreamId, found: &Found) -> Result<()> {
+        let summary = &mut self.summaries[stream.0];
+        let event = summary.add(found);
+        if let Some(start) = found.start() {
+            self.output.warn_if_expired(&self.leaps, start);
+        }
+        match (self.lists_each, self.output.is_for_people(), event) {
+            (false, ..) => {}
+            (true, true, None) => self.output.line(format_args!(
+                "{}  {}",
+                summary.name,
+                found.text(&self.leaps)
+            ))?,
+            (true, true, Some(event)) => self.output.line(format_args!(
+                "{}  {}  <- {event}",
+                summary.name,
+                found.text(&self.leaps)
+            ))?,
+            (true, false, _) => {
+                self.output
+                    .write(&found.record(&summary.name, event, &self.leaps))?
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Vec<Summary>> {
+        for summary in &self.summaries {
+            let record = summary.record();
+            match (self.lists_each, self.output.is_for_people()) {
+                (true, true) => self.output.line(format_args!("\n{}", record.text))?,
+                (true, false) => self.output.aside(&record.text)?,
+                (false, _) => self.output.write(&record)?,
+            }
+        }
+        Ok(self.summaries)
+    }
+}

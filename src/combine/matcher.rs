@@ -1,0 +1,203 @@
+//! Which ANC belongs to which frame.
+
+use uac_timecode::{AncPacket, Field, Interval, PtpTime, Raster, Ticks};
+
+use crate::element::anc::{self, Alignment};
+use crate::element::outbox::Outbox;
+use crate::element::stats::{Counter, Stats};
+use crate::element::timestamps::{self, Segment, interval};
+use crate::element::video::VideoFormat;
+use crate::meta::frame_anc::FrameAnc;
+use crate::meta::{reference, timecode};
+
+const USUAL_FRAME: Interval = Interval::from_millis(40);
+/// PTP times that put ANC further than this from its timestamp are not from the video's clock.
+const SAME_CLOCK: Interval = Interval::from_millis(2000);
+/// How many frames back a codec may reach.
+const REORDER_DEPTH: i64 = 32;
+const MOST_WAITING: usize = 4096;
+
+/// Where a frame, or its ANC, lies in time.
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    running_time: Interval,
+    /// On the PTP clock. Only the low 32 bits count, since RTP has no more.
+    ticks: Option<Ticks>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Frame {
+    place: Place,
+    duration: Interval,
+    field: Option<Field>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    Earlier,
+    Same,
+    Later,
+}
+
+impl Frame {
+    /// PTP times decide where both sides have them, since those do not suffer the network's delay.
+    pub fn compare(&self, anc: Place) -> Order {
+        let by_timestamp = anc.running_time - self.place.running_time;
+        let by_ptp = (self.place.ticks.zip(anc.ticks))
+            .map(|(own, anc)| Interval::from(own.nearest_with_low_bits(anc.0, 32) - own));
+        let after = by_ptp
+            .filter(|after| (*after - by_timestamp).abs() < SAME_CLOCK)
+            .unwrap_or(by_timestamp);
+        // ANC is sent during its frame, so it is more often late than early.
+        match (after.nanos().saturating_mul(4)).div_euclid(self.duration.nanos().max(1)) {
+            ..-1 => Order::Earlier,
+            -1..3 => Order::Same,
+            3.. => Order::Later,
+        }
+    }
+}
+
+#[derive(Debug)]
+struct Waiting {
+    place: Place,
+    field: Option<Field>,
+    time: Option<PtpTime>,
+    packets: Vec<AncPacket>,
+    ends_frame: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Matcher {
+    pub video: VideoFormat,
+    pub anc: VideoFormat,
+    pub alignment: Alignment,
+    waiting: Vec<Waiting>,
+    last_place: Option<Place>,
+    pub stats: Stats,
+}
+
+impl Matcher {
+    pub fn frame(&self, buffer: &gst::BufferRef, segment: &Segment) -> Option<Frame> {
+        let field = self.video.field_of(buffer);
+        let reference =
+            || Some(reference::ptp_time(buffer)?.0).filter(|_| field != Some(Field::Second));
+        Some(Frame {
+            place: Place {
+                running_time: timestamps::running_time(segment, self.video.frame_pts(buffer)?)?,
+                ticks: timecode::ptp_time(buffer)
+                    .or_else(reference)
+                    .map(Ticks::from),
+            },
+            duration: self
+                .video
+                .frame_duration()
+                .or(buffer.duration())
+                .map_or(USUAL_FRAME, interval),
+            field,
+        })
+    }
+
+    pub fn place_of_anc(&self, buffer: &gst::BufferRef, segment: &Segment) -> Option<Place> {
+        let Some(pts) = self.anc.frame_pts(buffer) else {
+            // Upstream's depayloader puts a timestamp only on the first of a frame's packets.
+            return self.last_place;
+        };
+        Some(Place {
+            running_time: timestamps::running_time(segment, pts)?,
+            ticks: reference::rtp_time(buffer)
+                .or_else(|| Some(reference::ptp_time(buffer)?.0.into())),
+        })
+    }
+
+    /// Where a gap in the ANC ends.
+    pub fn end_of_gap(buffer: &gst::BufferRef, place: Place) -> Place {
+        let length = buffer.duration().map(interval).unwrap_or_default();
+        Place {
+            running_time: place.running_time + length,
+            ticks: None,
+        }
+    }
+
+    pub fn take(&mut self, buffer: &gst::BufferRef, place: Option<Place>, out: &mut Outbox) {
+        let Some(place) = place.filter(|_| self.waiting.len() < MOST_WAITING) else {
+            return self.stats.trouble(
+                Counter::Dropped,
+                "ANC is dropped: its timestamp is missing, or stands still",
+                out,
+            );
+        };
+        self.last_place = Some(place);
+        let field = self.anc.field_of(buffer);
+        // A marker may end a field, for all we know, if the sender does not say which it is.
+        let is_whole = field.is_some()
+            || self.alignment == Alignment::Frame
+            || self.video.raster == Raster::Progressive;
+        self.waiting.push(Waiting {
+            place,
+            field,
+            time: reference::ptp_time(buffer).map(|(time, _)| time),
+            packets: anc::packets(buffer, &mut self.stats, out),
+            ends_frame: is_whole
+                && field != Some(Field::First)
+                && self.anc.ends_unit(buffer, self.alignment),
+        });
+    }
+
+    /// Whether all of a frame's ANC has come.
+    pub fn is_complete(&self, frame: &Frame) -> bool {
+        self.waiting
+            .iter()
+            .any(|anc| match frame.compare(anc.place) {
+                Order::Earlier => false,
+                Order::Same => anc.ends_frame,
+                Order::Later => true,
+            })
+    }
+
+    pub fn combine(&mut self, buffer: &mut gst::Buffer, frame: &Frame, out: &mut Outbox) {
+        let raster = self.video.raster;
+        let is_for_it = |anc: &mut Waiting| {
+            frame.compare(anc.place) == Order::Same
+                && frame
+                    .field
+                    .is_none_or(|field| anc.field.unwrap_or(Field::First) == field)
+        };
+        let (mut found, mut time, mut has_any) = (FrameAnc::default(), None, false);
+        for anc in self.waiting.extract_if(.., is_for_it) {
+            found.extend(anc.packets, anc.field, raster);
+            (time, has_any) = (time.or(anc.time), true);
+        }
+        self.stats.count(Counter::Frames);
+        if !has_any {
+            self.stats.count(Counter::Unmatched);
+        } else if !found.packets.is_empty() {
+            found.attach(buffer.make_mut(), raster, time);
+        }
+
+        let reach = Interval::from_nanos(
+            frame
+                .duration
+                .nanos()
+                .saturating_mul(i64::from(self.video.may_reorder) * REORDER_DEPTH),
+        );
+        let mut oldest = *frame;
+        oldest.place = Place {
+            running_time: frame.place.running_time - reach,
+            ticks: frame.place.ticks.map(|ticks| ticks - reach.into()),
+        };
+        for late in self
+            .waiting
+            .extract_if(.., |anc| oldest.compare(anc.place) == Order::Earlier)
+        {
+            if !late.packets.is_empty() {
+                let cause = "ANC is dropped: it has no frame, or came after it; if the stream is live, raise the latency property";
+                self.stats.trouble(Counter::Dropped, cause, out);
+            }
+        }
+    }
+
+    pub fn flush(&mut self) {
+        self.waiting.clear();
+        self.last_place = None;
+    }
+}

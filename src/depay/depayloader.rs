@@ -1,0 +1,267 @@
+use gst::glib;
+use gst::prelude::*;
+use uac_timecode::rfc8331::{Framer, Losses, Receiver, Unit};
+use uac_timecode::{Field, Interval, PtpTime, Rate, Reader, Sighting, Ticks};
+
+use super::timing::Timing;
+use crate::element::anc::{self, Alignment};
+use crate::element::outbox::{Item, Outbox};
+use crate::element::properties;
+use crate::element::stats::{Counter, Stats};
+use crate::element::timestamps::{clock_time, interval};
+use crate::element::worker::{Outcome, Values, Worker};
+use crate::meta::reference;
+
+const DEFAULT_LATENCY_MS: u32 = 100;
+/// A missing packet is given up when another comes, which may be a whole frame later.
+const LONGEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(42);
+/// RTP timestamps that come this near to their labels count from the PTP epoch.
+const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
+
+/// What a buffer said of the packet in it.
+#[derive(Clone, Copy, Debug)]
+struct Arrival {
+    time: Option<gst::ClockTime>,
+    ptp_time: Option<PtpTime>,
+}
+
+pub struct Depayloader {
+    patience: gst::ClockTime,
+    receiver: Receiver<Arrival>,
+    reported: Losses,
+    framer: Framer<Arrival>,
+    timing: Timing,
+    reader: Reader,
+    /// What turns this sender's RTP timestamps into ticks since the epoch.
+    era: Option<Ticks>,
+    alignment: Alignment,
+    stated_rate: Option<Rate>,
+    /// The rate, and whether it is interlaced, as last sent.
+    announced: Option<(Option<Rate>, bool)>,
+    /// Events have to follow the caps, which have to wait for the first packet.
+    held_events: Vec<gst::Event>,
+    stats: Stats,
+}
+
+impl Depayloader {
+    fn send_ready(&mut self, is_end: bool, out: &mut Outbox) {
+        if is_end {
+            self.receiver.flush();
+        }
+        while let Some(unit) = self.receiver.pop() {
+            self.framer.push(unit);
+        }
+        let losses = self.receiver.losses();
+        for _ in self.reported.lost..losses.lost {
+            self.stats
+                .trouble(Counter::Lost, "an RTP packet is missing", out);
+        }
+        self.stats.set(Counter::Late, losses.late);
+        self.stats.set(Counter::Duplicates, losses.duplicates);
+        self.reported = losses;
+        while let Some((unit, frame)) = self.framer.pop(is_end) {
+            self.send(&unit, frame, out);
+        }
+    }
+
+    fn announce(&mut self, is_interlaced: bool, out: &mut Outbox) {
+        let format = (self.framer.rate(), is_interlaced);
+        if self.announced.replace(format) != Some(format) {
+            let mode = if is_interlaced {
+                "interleaved"
+            } else {
+                "progressive"
+            };
+            let caps = anc::caps(self.alignment, format.0.map(Rate::fraction), Some(mode));
+            out.push(Item::Event(gst::event::Caps::new(&caps)));
+        }
+        for event in self.held_events.drain(..) {
+            out.push(Item::Event(event));
+        }
+    }
+
+    /// `frame` is the RTP timestamp of the unit's frame.
+    fn send(&mut self, unit: &Unit<Arrival>, frame: Ticks, out: &mut Outbox) {
+        if unit.starts_stream {
+            (self.timing, self.era) = (Timing::default(), None);
+            self.reader.reset();
+        }
+        self.announce(unit.field.is_some(), out);
+        let rate = self.framer.rate();
+        let duration = rate.map(|rate| {
+            Interval::from_nanos(rate.duration(1).nanos() / (1 + i64::from(unit.field.is_some())))
+        });
+        // The segments of a PsF frame share one RTP timestamp.
+        let delay = duration
+            .filter(|_| unit.field == Some(Field::Second))
+            .unwrap_or_default();
+        let pts = self
+            .timing
+            .pts(Interval::from(frame) + delay, unit.tag.time.map(interval));
+        let outgoing = anc::Unit {
+            packets: &unit.packets,
+            field: unit.field,
+            pts: Some(clock_time(pts)),
+            duration: duration.map(clock_time),
+            time: self.ptp_time(unit, frame),
+            discont: unit.follows_loss,
+        };
+        self.stats.count(Counter::Frames);
+        outgoing.send(self.alignment, out, |buffer| {
+            reference::add_rtp_time(buffer, frame)
+        });
+    }
+
+    /// An RTP timestamp wraps every 13 hours. A jitter buffer, or a label, says which time it is.
+    fn ptp_time(&mut self, unit: &Unit<Arrival>, frame: Ticks) -> Option<PtpTime> {
+        let rate = self.framer.rate();
+        let by_label = || {
+            let sighting = Sighting::of_packets(unit.timecodes(), Some(frame.into()), rate)?;
+            self.reader.read(sighting).ok()??.start()
+        };
+        if let Some(about) = unit.tag.ptp_time.or_else(by_label).map(Ticks::from) {
+            let exact = about.nearest_with_low_bits(frame.0, 32);
+            self.era = ((exact - about).0.abs() < NEAR_ITS_LABEL.0).then_some(exact - frame);
+        }
+        let ticks = frame + self.era?;
+        let time = PtpTime::from_nanos(0) + ticks.into();
+        // A frame on the grid starts at an instant that 90 kHz cannot express.
+        let on_grid = rate.map(|rate| rate.start_of(rate.nearest_frame(time)));
+        Some(
+            on_grid
+                .filter(|start| (Ticks::from(*start) - ticks).0.abs() <= 1)
+                .unwrap_or(time),
+        )
+    }
+}
+
+impl Worker for Depayloader {
+    const METADATA: [&str; 3] = [
+        "ST 2110-40 depayloader",
+        "Codec/Depayloader/Network/RTP",
+        "Receives ancillary data from RTP (RFC 8331)",
+    ];
+    const COUNTERS: &[Counter] = &[
+        Counter::Packets,
+        Counter::Frames,
+        Counter::Lost,
+        Counter::Late,
+        Counter::Duplicates,
+        Counter::BadPackets,
+    ];
+
+    fn template_caps() -> [gst::Caps; 2] {
+        [crate::pay::rtp_caps(), anc::src_caps()]
+    }
+
+    fn properties() -> Vec<glib::ParamSpec> {
+        vec![
+            glib::ParamSpecUInt::builder("latency").nick("Latency").blurb("How long to wait for a missing packet, in milliseconds; 0 after a jitter buffer")
+                .maximum(2000).default_value(DEFAULT_LATENCY_MS).mutable_ready().build(),
+            properties::leap_seconds_file(),
+        ]
+    }
+
+    fn start(values: &Values) -> Result<Self, gst::ErrorMessage> {
+        let patience = gst::ClockTime::from_mseconds(values.get::<u32>("latency").into());
+        Ok(Self {
+            patience,
+            receiver: Receiver::new(interval(patience)),
+            reported: Losses::default(),
+            framer: Framer::new(None),
+            timing: Timing::default(),
+            reader: Reader::new(properties::load_leap_table(
+                &values.get("leap-seconds-file"),
+            )?),
+            era: None,
+            alignment: Alignment::default(),
+            stated_rate: None,
+            announced: None,
+            held_events: Vec::new(),
+            stats: Stats::default(),
+        })
+    }
+
+    fn stats(&self) -> &Stats {
+        &self.stats
+    }
+
+    fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox) -> Outcome {
+        let rate = caps.structure(0).and_then(|caps| {
+            // An SDP gives a string; gst-launch makes a fraction or a number of it.
+            let value = caps.value("exactframerate").ok()?;
+            value
+                .get::<String>()
+                .ok()
+                .or_else(|| Some(value.serialize().ok()?.into()))?
+                .parse()
+                .ok()
+        });
+        if rate != self.stated_rate {
+            self.send_ready(true, out);
+            (self.stated_rate, self.framer) = (rate, Framer::new(rate));
+        }
+        self.alignment = Alignment::choose(&allowed);
+        Ok(())
+    }
+
+    fn event(&mut self, event: gst::Event, out: &mut Outbox) -> Outcome {
+        match event.view() {
+            gst::EventView::FlushStop(_) => {
+                (self.receiver, self.reported) =
+                    (Receiver::new(interval(self.patience)), Losses::default());
+                self.framer = Framer::new(self.framer.rate());
+                self.held_events.clear();
+            }
+            gst::EventView::Eos(_) | gst::EventView::SegmentDone(_) => {
+                self.send_ready(true, out);
+                self.announce(
+                    self.announced
+                        .is_some_and(|(_, is_interlaced)| is_interlaced),
+                    out,
+                );
+            }
+            gst::EventView::Segment(segment) => {
+                self.send_ready(true, out);
+                // A file of packets has no time segment.
+                let in_time = (segment.segment().format() != gst::Format::Time).then(|| {
+                    gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new())
+                });
+                self.held_events.push(in_time.unwrap_or(event));
+                return Ok(());
+            }
+            gst::EventView::StreamStart(_) => {}
+            _ if self.announced.is_none() || !self.held_events.is_empty() => {
+                self.held_events.extend(event.is_sticky().then_some(event));
+                return Ok(());
+            }
+            _ => {}
+        }
+        out.push(Item::Event(event));
+        Ok(())
+    }
+
+    fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox) -> Outcome {
+        self.stats.count(Counter::Packets);
+        let arrival = Arrival {
+            time: buffer.pts().or(buffer.dts()),
+            ptp_time: reference::ptp_time(&buffer).map(|(time, _)| time),
+        };
+        if let Ok(Err(cause)) = buffer
+            .map_readable()
+            .map(|bytes| self.receiver.push(&bytes, arrival))
+        {
+            self.stats.trouble(Counter::BadPackets, cause, out);
+        }
+        self.send_ready(false, out);
+        Ok(())
+    }
+
+    fn latency(&self) -> gst::ClockTime {
+        if self.patience.is_zero() {
+            self.patience
+        } else {
+            self.patience + LONGEST_FRAME
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! `GstAncillaryMeta` (GStreamer 1.24), which SDI elements and upstream's ST 2038 elements use.
+
+use gst::glib;
+use gst_video::AncillaryMetaField;
+use gst_video::video_meta::AncillaryMeta;
+use uac_timecode::{AncPacket, Field};
+
+pub fn add(buffer: &mut gst::BufferRef, packet: &AncPacket, field: Option<Field>) {
+    let [did, sdid, count, data @ .., checksum] = packet.words() else {
+        return;
+    };
+    let mut meta = AncillaryMeta::add(buffer);
+    meta.set_field(match field {
+        None => AncillaryMetaField::Progressive,
+        Some(Field::First) => AncillaryMetaField::InterlacedFirst,
+        Some(Field::Second) => AncillaryMetaField::InterlacedSecond,
+    });
+    meta.set_c_not_y_channel(packet.chroma);
+    meta.set_line(packet.line);
+    meta.set_offset(packet.horizontal_offset);
+    meta.set_did(*did);
+    meta.set_sdid_block_number(*sdid);
+    meta.set_data(glib::Slice::from(data));
+    meta.set_data_count_upper_two_bits((count >> 8) as u8);
+    meta.set_checksum(*checksum);
+}
+
+pub fn read(buffer: &gst::BufferRef) -> impl Iterator<Item = (AncPacket, Option<Field>)> {
+    buffer.iter_meta::<AncillaryMeta>().filter_map(|meta| {
+        let field = match meta.field() {
+            AncillaryMetaField::InterlacedFirst => Some(Field::First),
+            AncillaryMetaField::InterlacedSecond => Some(Field::Second),
+            _ => None,
+        };
+        Some((packet_of(&meta)?, field))
+    })
+}
+
+pub fn is_timecode(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {
+    let packet = meta
+        .downcast_ref::<AncillaryMeta>()
+        .and_then(|meta| packet_of(meta));
+    packet.is_some_and(|packet| packet.is_timecode())
+}
+
+fn packet_of(meta: &AncillaryMeta) -> Option<AncPacket> {
+    let header = [meta.did(), meta.sdid_block_number(), meta.data_count()];
+    let mut packet = AncPacket::from_words(
+        &[&header, meta.data(), &[meta.checksum()]].concat(),
+        meta.line(),
+    )?;
+    (packet.chroma, packet.horizontal_offset) = (meta.c_not_y_channel(), meta.offset());
+    Some(packet)
+}

@@ -1,0 +1,156 @@
+//! All the ANC on a video buffer, whichever metas hold it.
+
+use std::ops::ControlFlow;
+
+use gst::buffer::BufferMetaForeachAction;
+use smallvec::SmallVec;
+use uac_timecode::{AncPacket, Field, PtpTime, Raster, st2038};
+
+use super::{stock, timecode};
+
+/// Three ATC packets.
+const USUAL_SIZE: usize = 3 * 29;
+
+#[derive(Clone, Debug, Default)]
+pub struct FrameAnc {
+    /// Those of progressive video count as the first field's.
+    pub packets: SmallVec<[(Field, AncPacket); 3]>,
+}
+
+impl FrameAnc {
+    /// Damage in our meta ends its packets; the parser is the one to report that.
+    pub fn of(buffer: &gst::BufferRef, raster: Raster) -> Self {
+        let mut anc = Self::default();
+        if let Some(bytes) = timecode::packets(buffer) {
+            match timecode::second_field(buffer).and_then(|offset| bytes.split_at_checked(offset)) {
+                Some((first, second)) => {
+                    anc.extend(st2038::read(first).flatten(), Some(Field::First), raster);
+                    anc.extend(st2038::read(second).flatten(), Some(Field::Second), raster);
+                }
+                None => anc.extend(st2038::read(&bytes).flatten(), None, raster),
+            }
+        }
+        #[cfg(feature = "v1_24")]
+        {
+            let ours = anc.packets.len();
+            for (packet, field) in super::ancillary::read(buffer) {
+                if anc.packets[..ours]
+                    .iter()
+                    .all(|(_, known)| *known != packet)
+                {
+                    anc.extend([packet], field, raster);
+                }
+            }
+        }
+        anc
+    }
+
+    /// Without a `field`, each packet's line decides.
+    pub fn extend(
+        &mut self,
+        packets: impl IntoIterator<Item = AncPacket>,
+        field: Option<Field>,
+        raster: Raster,
+    ) {
+        let field = field.filter(|_| raster != Raster::Progressive);
+        let with_field =
+            |packet: AncPacket| (field.unwrap_or_else(|| raster.field_of(&packet)), packet);
+        self.packets.extend(packets.into_iter().map(with_field));
+    }
+
+    pub fn in_field(&self, field: Field) -> impl Iterator<Item = &AncPacket> {
+        (self.packets.iter())
+            .filter(move |(own, _)| *own == field)
+            .map(|(_, packet)| packet)
+    }
+
+    /// Adds these packets to a buffer's own. If they have timecode, it replaces the buffer's.
+    pub fn attach(
+        mut self,
+        buffer: &mut gst::BufferRef,
+        raster: Raster,
+        mut time: Option<PtpTime>,
+    ) {
+        let mut old = Self::default();
+        if has_ours_or(buffer, is_timecode) {
+            let replaces_timecode = self.packets.iter().any(|(_, packet)| packet.is_timecode());
+            old = Self::of(buffer, raster);
+            old.packets
+                .retain(|(_, packet)| !(replaces_timecode && packet.is_timecode()));
+            self.packets.retain(|new| !old.packets.contains(new));
+            time = time.or(timecode::ptp_time(buffer).filter(|_| !replaces_timecode));
+            remove(buffer, |meta| {
+                timecode::is(meta) || replaces_timecode && is_timecode(meta)
+            });
+        }
+        #[cfg(feature = "v1_24")]
+        for (field, packet) in &self.packets {
+            super::ancillary::add(
+                buffer,
+                packet,
+                (raster != Raster::Progressive).then_some(*field),
+            );
+        }
+        if !old.packets.is_empty() {
+            self.packets.append(&mut old.packets);
+            self.packets.sort_by_key(|(_, packet)| packet.line);
+        }
+        self.add_our_meta(buffer, raster, time);
+    }
+
+    fn add_our_meta(&self, buffer: &mut gst::BufferRef, raster: Raster, time: Option<PtpTime>) {
+        let mut bytes = Vec::with_capacity(USUAL_SIZE);
+        self.in_field(Field::First)
+            .for_each(|packet| st2038::write(packet, &mut bytes));
+        let second_field = (raster != Raster::Progressive).then_some(bytes.len());
+        self.in_field(Field::Second)
+            .for_each(|packet| st2038::write(packet, &mut bytes));
+        timecode::add(buffer, bytes, second_field, time);
+    }
+}
+
+/// Whether a buffer has timecode, in packets or in the stock meta.
+pub fn has_timecode(buffer: &gst::BufferRef, raster: Raster) -> bool {
+    stock::is_on(buffer)
+        || FrameAnc::of(buffer, raster)
+            .packets
+            .iter()
+            .any(|(_, packet)| packet.is_timecode())
+}
+
+/// Takes the timecode off a buffer, and leaves its other ANC.
+pub fn remove_timecode(buffer: &mut gst::BufferRef, raster: Raster) {
+    let mut anc = FrameAnc::of(buffer, raster);
+    anc.packets.retain(|(_, packet)| !packet.is_timecode());
+    remove(buffer, |meta| timecode::is(meta) || is_timecode(meta));
+    if !anc.packets.is_empty() {
+        anc.add_our_meta(buffer, raster, None);
+    }
+}
+
+fn has_ours_or(
+    buffer: &gst::BufferRef,
+    is_wanted: fn(&gst::MetaRef<'_, gst::Meta>) -> bool,
+) -> bool {
+    buffer
+        .iter_meta::<gst::Meta>()
+        .any(|meta| timecode::is(&meta) || is_wanted(&meta))
+}
+
+fn is_timecode(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {
+    #[cfg(feature = "v1_24")]
+    if super::ancillary::is_timecode(meta) {
+        return true;
+    }
+    meta.downcast_ref::<gst_video::VideoTimeCodeMeta>()
+        .is_some()
+}
+
+fn remove(buffer: &mut gst::BufferRef, is_unwanted: impl Fn(&gst::MetaRef<'_, gst::Meta>) -> bool) {
+    buffer.foreach_meta_mut(|meta| {
+        ControlFlow::Continue(match is_unwanted(meta.as_ref()) {
+            true => BufferMetaForeachAction::Remove,
+            false => BufferMetaForeachAction::Keep,
+        })
+    });
+}
