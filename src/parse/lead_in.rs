@@ -17,7 +17,11 @@ pub struct LeadIn(Vec<(gst::Buffer, Decoded)>);
 impl LeadIn {
     /// The wait begins with the first code word.
     pub fn wants(&self, decoded: &Decoded) -> bool {
-        decoded.sighting.is_some() || !self.0.is_empty()
+        decoded.sighting.is_some() || self.has_begun()
+    }
+
+    pub fn has_begun(&self) -> bool {
+        !self.0.is_empty()
     }
 
     /// Takes a buffer, and says whether to go on waiting.

@@ -85,7 +85,7 @@ impl Stream {
     pub fn release_lead_in(&mut self, out: &mut Outbox) {
         let held = self
             .lead_in
-            .take()
+            .take_if(|held| held.has_begun())
             .map(|held| held.release(&self.decoder.reader));
         for (buffer, decoded) in held.into_iter().flatten() {
             self.send(buffer, &decoded, out);

@@ -157,7 +157,11 @@ fn set_decides_on_frames_that_have_timecode() {
         assert_eq!(
             (
                 stock_label(&buffer).unwrap(),
-                buffer.iter_meta::<gst::Meta>().count()
+                buffer.iter_meta::<gst_video::VideoTimeCodeMeta>().count()
+                    + buffer
+                        .iter_meta::<gst::Meta>()
+                        .filter(|meta| meta.try_as_custom_meta().is_some())
+                        .count()
             ),
             (on_stamped.into(), 2)
         );

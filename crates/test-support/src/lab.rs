@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 
 use crate::{Ran, Scratch, skip};
 
-const PATIENCE: Duration = Duration::from_secs(90);
+const PATIENCE: Duration = Duration::from_secs(45);
+const RAISE_PRIORITY: &str = "renice -5 $$ >/dev/null 2>&1";
 const BUILD: &str = r#"
     mount -t tmpfs none /run
     ip link add bridge type bridge mcast_snooping 0
@@ -57,9 +58,21 @@ impl Lab {
         })
     }
 
+    /// The same, if GStreamer's PTP helper can run in it. From 1.24 on that raises its own
+    /// priority, which in a user namespace works only if real root has done so already.
+    pub fn for_ptp() -> Option<Self> {
+        let check =
+            format!("! pkg-config --atleast-version=1.24 gstreamer-1.0 || {RAISE_PRIORITY}");
+        if Scratch::default().try_run(&check).status != Some(0) {
+            skip("this user may not let gst-ptp-helper raise its priority");
+            return None;
+        }
+        Self::new()
+    }
+
     fn command(&self, host: u8, script: &str) -> Command {
         let mut command = self.scratch.command(&format!(
-            r#"exec nsenter -t {} -U -m --preserve-credentials --wd=. nsenter --net=/run/netns/host{host} bash -euo pipefail -c "$SCRIPT""#,
+            r#"{RAISE_PRIORITY} || true; exec nsenter -t {} -U -m --preserve-credentials --wd=. nsenter --net=/run/netns/host{host} bash -euo pipefail -c "$SCRIPT""#,
             self.holder_pid
         ));
         command.env("SCRIPT", script);

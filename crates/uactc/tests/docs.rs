@@ -145,7 +145,7 @@ fn the_examples_in_the_help_succeed() {
 
 #[test]
 fn commands_that_need_a_grandmaster_succeed() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
     for block in blocks("sh ptp") {
         lab.run(2, &block.text.replace("/var/run/ptp4l", "/run/ptp4l"));

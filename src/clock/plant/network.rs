@@ -189,7 +189,7 @@ fn start_helper(address: &Address) -> Result<(), String> {
     PtpClock::init(None, &names).map_err(|_| {
         format!(
             "GStreamer's gst-ptp-helper could not start PTP for domain {} on interface {}: it needs \
-             CAP_NET_BIND_SERVICE and CAP_NET_ADMIN, and an interface with multicast",
+             CAP_NET_BIND_SERVICE, CAP_NET_ADMIN and CAP_SYS_NICE, and an interface with multicast",
             address.domain,
             if wanted.is_empty() { "all".into() } else { wanted.join(",") }
         )

@@ -8,7 +8,7 @@ const UNPRIVILEGED: &str = "setpriv --securebits +noroot";
 
 #[test]
 fn two_receivers_write_the_same_bits_for_the_true_time() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
     let pipeline = format!(
         "{} ! uactimecodestamp name=stamp time-source=ptp ptp-interface=eth0 time-zone=Asia/Tokyo \
@@ -49,7 +49,7 @@ fn two_receivers_write_the_same_bits_for_the_true_time() {
 
 #[test]
 fn ptp_timescale_overrules_and_then_nothing_is_said() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
     for (timescale, ahead) in [("tai", 0), ("utc", TAI_MINUS_UTC)] {
         let mut receiver = Receiver::start(
@@ -65,7 +65,7 @@ fn ptp_timescale_overrules_and_then_nothing_is_said() {
 
 #[test]
 fn the_management_socket_gives_properties_and_lock_state() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let ptp4l = lab.ptp4l(1);
     lab.run(
         1,
@@ -108,7 +108,7 @@ fn the_management_socket_gives_properties_and_lock_state() {
 
 #[test]
 fn without_the_capability_it_says_so_and_goes_on_with_the_table() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
     let pipeline =
         format!("{VIDEO} ! uactimecodestamp time-source=ptp post-messages=true ! fakesink");
@@ -122,7 +122,7 @@ fn without_the_capability_it_says_so_and_goes_on_with_the_table() {
 
 #[test]
 fn an_applications_own_clock_is_not_37_seconds_off_either() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
     let ran = lab.run(
         2,

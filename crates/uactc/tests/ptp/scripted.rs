@@ -32,7 +32,7 @@ fn labels_follow_the_grandmaster_through_second_60() {
         (LEAP_2016, 36, "2017-01-01"),
         (1_577_836_837, 37, "2020-01-01"),
     ] {
-        let Some(lab) = Lab::new() else { return };
+        let Some(lab) = Lab::for_ptp() else { return };
         let mut receiver = Receiver::start(&lab, 2, PTP, "");
         let grandmaster = Grandmaster::start(
             &lab,
@@ -75,7 +75,7 @@ fn labels_follow_the_grandmaster_through_second_60() {
 #[test]
 fn the_sm_tlv_changes_the_offset_on_the_right_frame_and_a_jammed_count_not_at_all() {
     for method in [1, 2] {
-        let Some(lab) = Lab::new() else { return };
+        let Some(lab) = Lab::for_ptp() else { return };
         let mut receiver = Receiver::start(&lab, 2, &format!("{PTP} time-zone=ptp"), "");
         let mut jammed = Receiver::start(
             &lab,
@@ -115,7 +115,7 @@ fn the_sm_tlv_changes_the_offset_on_the_right_frame_and_a_jammed_count_not_at_al
 
 #[test]
 fn tshark_and_uactc_read_the_same_from_the_grandmaster() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(
         &lab,
         1,
@@ -168,7 +168,7 @@ fn tshark_and_uactc_read_the_same_from_the_grandmaster() {
 
 #[test]
 fn video_rides_through_loss_takeover_and_steps_and_each_is_posted_once() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let first = Grandmaster::start(&lab, 1, "");
     let mut receiver = Receiver::start(&lab, 2, &format!("{PTP} holdover=1000000000"), "");
     assert_on_time(&receiver.next_frames(25), first.ahead);
@@ -221,7 +221,7 @@ fn video_rides_through_loss_takeover_and_steps_and_each_is_posted_once() {
 
 #[test]
 fn a_better_grandmaster_takes_over_with_its_own_time_and_others_are_ignored() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _other_domain = Grandmaster::start(
         &lab,
         4,
@@ -252,7 +252,7 @@ fn a_better_grandmaster_takes_over_with_its_own_time_and_others_are_ignored() {
 
 #[test]
 fn a_grandmaster_that_counts_from_its_boot_gives_a_label_and_no_date() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(&lab, 1, "--start 90000 --flags 0 --utc-offset 0");
     let pipeline = format!(
         "{VIDEO} ! uactimecodestamp {PTP} ! uactimecodeparse post-messages=true ! fakesink"
@@ -273,7 +273,7 @@ fn a_grandmaster_that_counts_from_its_boot_gives_a_label_and_no_date() {
 
 #[test]
 fn another_pipeline_clock_is_mapped_with_its_drift() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let grandmaster = Grandmaster::start(&lab, 1, "");
     // In five seconds it gains two and a half frames.
     let mut receiver = Receiver::start(&lab, 2, PTP, "--clock-ppm 20000");
@@ -287,7 +287,7 @@ fn another_pipeline_clock_is_mapped_with_its_drift() {
 
 #[test]
 fn multiplex_3_carries_source_and_accuracy() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(&lab, 1, "");
     let pipeline = format!(
         "{VIDEO} ! uactimecodestamp {PTP} clock-info=true application-data=0x1234 ! uactimecodeparse post-messages=true ! fakesink"
@@ -302,7 +302,7 @@ fn multiplex_3_carries_source_and_accuracy() {
 
 #[test]
 fn a_hundred_stampers_share_one_clock_and_one_listener() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(&lab, 1, "");
     let [one, hundred] = [1, 100].map(|count| {
         let others = format!("uactimecodestamp {PTP} ! ").repeat(count - 1);
@@ -319,7 +319,7 @@ fn a_hundred_stampers_share_one_clock_and_one_listener() {
 
 #[test]
 fn no_lock_is_an_error_that_names_domain_and_interface_and_the_wait_can_be_interrupted() {
-    let Some(lab) = Lab::new() else { return };
+    let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(&lab, 1, "--domain 5");
     let launch = |properties: &str| {
         format!("gst-launch-1.0 {VIDEO} ! uactimecodestamp time-source=ptp {properties} ! fakesink")
