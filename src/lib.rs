@@ -14,6 +14,7 @@ pub mod host;
 mod meta;
 mod parse;
 mod pay;
+mod sei;
 mod stamp;
 
 fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
@@ -23,7 +24,8 @@ fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     extract::register(plugin)?;
     combine::register(plugin)?;
     pay::register(plugin)?;
-    depay::register(plugin)
+    depay::register(plugin)?;
+    sei::register(plugin)
 }
 
 #[allow(missing_docs)]

@@ -171,7 +171,11 @@ impl Matcher {
         if !has_any {
             self.stats.count(Counter::Unmatched);
         } else if !found.packets.is_empty() {
-            found.attach(buffer.make_mut(), raster, time);
+            found.attach(
+                buffer.make_mut(),
+                raster,
+                timecode::Extras { time, dating: None },
+            );
         }
 
         let reach = Interval::from_nanos(

@@ -1,8 +1,10 @@
 //! Finds the timecode on a buffer, whichever way it is carried.
 
 use smallvec::SmallVec;
+use uac_timecode::h26x::{Codec, CodedStream};
 use uac_timecode::{
-    AncPacket, AtcPacket, BaseRate, Error, Interval, Label, Rate, Reader, Reading, Sighting, st2038,
+    AncPacket, AtcPacket, BaseRate, Dating, Error, Interval, Label, Rate, Reader, Reading,
+    Sighting, st2038,
 };
 
 use super::outbox::Outbox;
@@ -18,7 +20,11 @@ pub struct Decoded {
     /// The code word, if there is one that holds a label.
     pub sighting: Option<Sighting>,
     pub reading: Option<Reading>,
-    /// Without a reading, what the stock meta says.
+    /// With a reading from our SEI, its writer's TAI - UTC.
+    pub dating: Option<Dating>,
+    /// What the standard SEI says, if ours is not there.
+    pub sei_label: Option<Label>,
+    /// Without any of those, what the stock meta says.
     pub bare_label: Option<Label>,
     /// Whether the words before this one are another stream's.
     pub follows_a_splice: bool,
@@ -30,6 +36,7 @@ pub struct Decoder {
     rate: Option<Rate>,
     family: Option<BaseRate>,
     last_timestamp: Option<Interval>,
+    coded: Option<CodedStream>,
 }
 
 impl Decoder {
@@ -40,7 +47,15 @@ impl Decoder {
             rate,
             family,
             last_timestamp: None,
+            coded: None,
         }
+    }
+
+    pub fn set_caps(&mut self, caps: &gst::CapsRef) {
+        self.coded = coded_stream(caps, self.coded.take())
+            .ok()
+            .flatten()
+            .map(|(stream, _)| stream);
     }
 
     pub fn decode(
@@ -88,6 +103,9 @@ impl Decoder {
             }
             None => {}
         }
+        if decoded.sighting.is_none() {
+            self.read_sei(buffer, format, &mut decoded, stats, out);
+        }
         match decoded.reading {
             Some(reading) if reading.illegal_drop_frame => {
                 let rate = reading.label.rate();
@@ -96,6 +114,7 @@ impl Decoder {
                 stats.trouble(Counter::BadTimecodes, cause, out);
             }
             Some(_) => {}
+            None if decoded.sei_label.is_some() => {}
             None => {
                 decoded.bare_label = stock::label(buffer).transpose().unwrap_or_else(|cause| {
                     let cause =
@@ -106,6 +125,41 @@ impl Decoder {
             }
         }
         decoded
+    }
+
+    fn read_sei(
+        &mut self,
+        buffer: &gst::BufferRef,
+        format: &VideoFormat,
+        decoded: &mut Decoded,
+        stats: &mut Stats,
+        out: &mut Outbox,
+    ) -> Option<()> {
+        let stream = self.coded.as_mut()?;
+        let picture = stream
+            .read(&buffer.map_readable().ok()?)
+            .into_iter()
+            .find(|picture| !picture.is_second_field)?;
+        match picture.record {
+            Some(Ok(record)) => {
+                (decoded.reading, decoded.dating) = (
+                    Some(record.reading(self.reader.assumes_uac())),
+                    record.dating,
+                );
+                return Some(());
+            }
+            Some(Err(cause)) => stats.trouble(Counter::BadTimecodes, cause, out),
+            None => {}
+        }
+        let in_stream = || {
+            stream.frame_rate().and_then(|(numerator, denominator)| {
+                Rate::from_fraction(numerator, denominator).ok()
+            })
+        };
+        decoded.sei_label = picture
+            .timestamp?
+            .label(self.rate.or(format.timecode_rate()).or_else(in_stream));
+        Some(())
     }
 
     /// DISCONT after a gap only means that frames were lost.
@@ -159,4 +213,34 @@ fn timecodes(
         }
     }
     found
+}
+
+/// The stream that H.264 or H.265 caps describe, and the codec data that it needs once stamped.
+/// Parameter sets that `old` has met in the stream itself still hold.
+pub fn coded_stream(
+    caps: &gst::CapsRef,
+    old: Option<CodedStream>,
+) -> Result<Option<(CodedStream, Option<gst::Buffer>)>, Error> {
+    let Some(structure) = caps.structure(0) else {
+        return Ok(None);
+    };
+    let codec = match structure.name().as_str() {
+        "video/x-h264" => Codec::H264,
+        "video/x-h265" => Codec::H265,
+        _ => return Ok(None),
+    };
+    let mut stream = old
+        .filter(|old| old.codec() == codec)
+        .unwrap_or_else(|| CodedStream::new(codec));
+    let codec_data = structure
+        .get::<gst::Buffer>("codec_data")
+        .ok()
+        .filter(|_| structure.get("stream-format") != Ok("byte-stream"));
+    let codec_data = stream.configure(
+        codec_data
+            .as_ref()
+            .and_then(|data| data.map_readable().ok())
+            .as_deref(),
+    )?;
+    Ok(Some((stream, codec_data.map(gst::Buffer::from_mut_slice))))
 }

@@ -38,7 +38,10 @@ impl FrameMessage {
 
     pub fn of(decoded: &Decoded, running_time: Option<gst::ClockTime>) -> Option<Self> {
         let Some(reading) = &decoded.reading else {
-            return Some(Self::bare(decoded.bare_label?, running_time));
+            return Some(Self::bare(
+                decoded.sei_label.or(decoded.bare_label)?,
+                running_time,
+            ));
         };
         Some(Self {
             binary_groups: reading.binary_groups,

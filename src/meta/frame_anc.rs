@@ -4,9 +4,10 @@ use std::ops::ControlFlow;
 
 use gst::buffer::BufferMetaForeachAction;
 use smallvec::SmallVec;
-use uac_timecode::{AncPacket, Field, PtpTime, Raster, st2038};
+use uac_timecode::{AncPacket, Field, Raster, st2038};
 
-use super::{stock, timecode};
+use super::stock;
+use super::timecode::{self, Extras};
 
 /// Three ATC packets.
 const USUAL_SIZE: usize = 3 * 29;
@@ -65,12 +66,7 @@ impl FrameAnc {
     }
 
     /// Adds these packets to a buffer's own. If they have timecode, it replaces the buffer's.
-    pub fn attach(
-        mut self,
-        buffer: &mut gst::BufferRef,
-        raster: Raster,
-        mut time: Option<PtpTime>,
-    ) {
+    pub fn attach(mut self, buffer: &mut gst::BufferRef, raster: Raster, mut extras: Extras) {
         let mut old = Self::default();
         if has_ours_or(buffer, is_timecode) {
             let replaces_timecode = self.packets.iter().any(|(_, packet)| packet.is_timecode());
@@ -78,7 +74,12 @@ impl FrameAnc {
             old.packets
                 .retain(|(_, packet)| !(replaces_timecode && packet.is_timecode()));
             self.packets.retain(|new| !old.packets.contains(new));
-            time = time.or(timecode::ptp_time(buffer).filter(|_| !replaces_timecode));
+            if !replaces_timecode {
+                extras = Extras {
+                    time: timecode::ptp_time(buffer).or(extras.time),
+                    dating: timecode::dating(buffer),
+                };
+            }
             remove(buffer, |meta| {
                 timecode::is(meta) || replaces_timecode && is_timecode(meta)
             });
@@ -95,17 +96,17 @@ impl FrameAnc {
             self.packets.append(&mut old.packets);
             self.packets.sort_by_key(|(_, packet)| packet.line);
         }
-        self.add_our_meta(buffer, raster, time);
+        self.add_our_meta(buffer, raster, extras);
     }
 
-    fn add_our_meta(&self, buffer: &mut gst::BufferRef, raster: Raster, time: Option<PtpTime>) {
+    fn add_our_meta(&self, buffer: &mut gst::BufferRef, raster: Raster, extras: Extras) {
         let mut bytes = Vec::with_capacity(USUAL_SIZE);
         self.in_field(Field::First)
             .for_each(|packet| st2038::write(packet, &mut bytes));
         let second_field = (raster != Raster::Progressive).then_some(bytes.len());
         self.in_field(Field::Second)
             .for_each(|packet| st2038::write(packet, &mut bytes));
-        timecode::add(buffer, bytes, second_field, time);
+        timecode::add(buffer, bytes, second_field, extras);
     }
 }
 
@@ -124,7 +125,7 @@ pub fn remove_timecode(buffer: &mut gst::BufferRef, raster: Raster) {
     anc.packets.retain(|(_, packet)| !packet.is_timecode());
     remove(buffer, |meta| timecode::is(meta) || is_timecode(meta));
     if !anc.packets.is_empty() {
-        anc.add_our_meta(buffer, raster, None);
+        anc.add_our_meta(buffer, raster, Extras::default());
     }
 }
 

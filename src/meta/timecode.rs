@@ -2,7 +2,7 @@
 
 use gst::glib;
 use gst::meta::CustomMeta;
-use uac_timecode::PtpTime;
+use uac_timecode::{Dating, PtpTime};
 
 const NAME: &str = "GstUacTimecodeMeta";
 /// `GBytes`: ANC packets in ST 2038 form.
@@ -11,6 +11,16 @@ const PACKETS: &str = "packets";
 const SECOND_FIELD: &str = "second-field";
 /// `guint64`: the frame's true start, in nanoseconds of PTP time.
 const PTP_TIME: &str = "ptp-time";
+
+/// `guint64`: the label's date, as the last six bytes of our SEI message have it.
+const DATING: &str = "dating";
+
+/// What the source knows of a frame, and its packets do not say at once.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Extras {
+    pub time: Option<PtpTime>,
+    pub dating: Option<Dating>,
+}
 
 pub fn register() {
     // Without tags, converters and encoders pass it on.
@@ -23,13 +33,20 @@ pub fn add(
     buffer: &mut gst::BufferRef,
     packets: Vec<u8>,
     second_field: Option<usize>,
-    time: Option<PtpTime>,
+    extras: Extras,
 ) {
     let mut meta = CustomMeta::add(buffer, NAME).expect("the plugin registers the meta on loading");
     let structure = meta.mut_structure();
     structure.set(PACKETS, glib::Bytes::from_owned(packets));
     structure.set_if_some(SECOND_FIELD, second_field.map(|offset| offset as u32));
-    structure.set_if_some(PTP_TIME, time.map(PtpTime::nanos));
+    structure.set_if_some(PTP_TIME, extras.time.map(PtpTime::nanos));
+    let number = |dating: Dating| {
+        dating
+            .to_bytes()
+            .into_iter()
+            .fold(0, |number, byte| number << 8 | u64::from(byte))
+    };
+    structure.set_if_some(DATING, extras.dating.map(number));
 }
 
 fn field<T: for<'a> glib::value::FromValue<'a>>(buffer: &gst::BufferRef, name: &str) -> Option<T> {
@@ -50,6 +67,10 @@ pub fn second_field(buffer: &gst::BufferRef) -> Option<usize> {
 
 pub fn ptp_time(buffer: &gst::BufferRef) -> Option<PtpTime> {
     field(buffer, PTP_TIME).map(PtpTime::from_nanos)
+}
+
+pub fn dating(buffer: &gst::BufferRef) -> Option<Dating> {
+    Dating::from_bytes(*field::<u64>(buffer, DATING)?.to_be_bytes().last_chunk()?)
 }
 
 pub fn is(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {

@@ -103,6 +103,7 @@ impl Stream {
         match event.view() {
             EventView::Caps(caps) => {
                 let format = VideoFormat::from_caps(caps.caps());
+                self.decoder.set_caps(caps.caps());
                 if std::mem::replace(&mut self.format, format) != format {
                     self.continuity.drain(&mut self.stats, out);
                 }
@@ -144,9 +145,12 @@ impl Stream {
             }
             return out.push(Item::Buffer(buffer));
         };
-        if let Some(reading) = &decoded.reading {
-            self.add_stock_meta(&mut buffer, reading, out);
-            message.unverified = self.add_reference(&mut buffer, reading, out);
+        let leaps = decoded.dating.map(|dating| dating.leaps(&self.leaps));
+        if let Some(reading) = decoded.reading.or(decoded.sei_label.map(Reading::of_label)) {
+            if !self.format.is_anc {
+                self.add_stock_meta(&mut buffer, &reading, out);
+            }
+            message.unverified = self.add_reference(&mut buffer, &reading, leaps.is_some(), out);
         }
         let pts = decoded.timestamp;
         let is_part_of_last = pts.is_some_and(|pts| self.is_part_of_last_frame(message.label, pts));
@@ -171,7 +175,9 @@ impl Stream {
             message.discont = self.continuity.push(seen, &mut self.stats, out);
         }
         if self.post_messages {
-            out.push(Item::Message(message.structure(&self.leaps)));
+            out.push(Item::Message(
+                message.structure(leaps.as_ref().unwrap_or(&self.leaps)),
+            ));
         }
         out.push(Item::Buffer(buffer));
     }
@@ -209,6 +215,7 @@ impl Stream {
         &mut self,
         buffer: &mut gst::Buffer,
         reading: &Reading,
+        has_own_offset: bool,
         out: &mut Outbox,
     ) -> bool {
         let Some(start) = reading.start() else {
@@ -217,7 +224,7 @@ impl Stream {
         let stated = reference::ptp_time(buffer);
         let is_confirmed =
             stated.is_some_and(|(time, unverified)| !unverified && (time - start).abs() < CONFIRMS);
-        let unverified = !is_confirmed && self.leaps.has_expired_at(start);
+        let unverified = !is_confirmed && !has_own_offset && self.leaps.has_expired_at(start);
         if unverified {
             self.stats.once(
                 Notice::LeapTableExpired,

@@ -1,8 +1,8 @@
 //! From a frame number to the metas on a buffer.
 
 use uac_timecode::{
-    ApplicationData, AtcTypes, BinaryGroups, BindingCode, CodeWord, Error, Frame, FrameNumber,
-    Label, LeapTable, LocalOffset, PtpTime, Rate, Timeline, Zone,
+    ApplicationData, AtcTypes, BinaryGroups, BindingCode, CodeWord, Dating, Error, Frame,
+    FrameNumber, Label, LeapTable, LocalOffset, PtpTime, Rate, Timeline, Zone,
 };
 
 use super::config::Config;
@@ -17,6 +17,7 @@ use crate::element::video::VideoFormat;
 use crate::host;
 use crate::meta::frame_anc::FrameAnc;
 use crate::meta::stock::{self, StockWriter};
+use crate::meta::timecode::Extras;
 
 #[derive(Debug)]
 pub struct Labeller {
@@ -174,7 +175,15 @@ impl Labeller {
         let packets = raster.atc_packets(stamp.label, stamp.word, self.atc_types, field);
         let mut anc = FrameAnc::default();
         anc.extend(packets, field, raster);
-        anc.attach(buffer, raster, stamp.true_start);
+        let dating = stamp.frame.map(|frame| Dating::of(&frame, self.leaps()));
+        anc.attach(
+            buffer,
+            raster,
+            Extras {
+                time: stamp.true_start,
+                dating,
+            },
+        );
         let day = stamp.frame.map(|frame| (frame.day, frame.local.offset));
         let timecode = self
             .stock

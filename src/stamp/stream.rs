@@ -163,6 +163,7 @@ impl Stream {
         out: &mut Outbox,
     ) -> Result<(), gst::ErrorMessage> {
         let format = VideoFormat::from_caps(caps);
+        self.decoder.set_caps(caps);
         let old = self.labeller.take();
         if old.as_ref().is_some_and(|old| old.format == format) {
             self.labeller = old;

@@ -31,7 +31,10 @@ mod reader;
 mod time;
 mod word;
 
-pub use carrier::{AncPacket, AtcPacket, AtcType, AtcTypes, Field, Raster, rfc8331, st2038, ts};
+pub use carrier::{
+    AncPacket, AtcPacket, AtcType, AtcTypes, Dating, Field, FrameRecord, Raster, h26x, mp4, mxf,
+    rfc8331, st2038, ts,
+};
 pub use count::{DailyJam, Frame, Jam, Label, MediaIndex, Moment, TimecodeDay, Timeline};
 pub use error::{Error, ErrorKind};
 pub use rate::{BaseRate, FrameNumber, Rate, RateFinder};

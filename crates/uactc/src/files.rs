@@ -6,7 +6,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use tempfile::NamedTempFile;
-use uac_timecode::ts;
+use uac_timecode::h26x::Codec;
+use uac_timecode::{mxf, ts};
 
 const READ_BUFFER: usize = 256 << 10;
 /// Enough to find the rhythm of a transport stream that starts in mid-packet.
@@ -18,6 +19,10 @@ pub enum Format {
     Pcap,
     PcapNg,
     Transport(TransportLayout),
+    Mp4,
+    Matroska,
+    Mxf,
+    Raw(Codec),
     Unknown,
 }
 
@@ -35,7 +40,18 @@ impl Format {
             [0xA1, 0xB2, 0xC3, 0xD4, ..] | [0xD4, 0xC3, 0xB2, 0xA1, ..] => Self::Pcap,
             [0xA1, 0xB2, 0x3C, 0x4D, ..] | [0x4D, 0x3C, 0xB2, 0xA1, ..] => Self::Pcap,
             [0x0A, 0x0D, 0x0D, 0x0A, ..] => Self::PcapNg,
-            _ => TransportLayout::of(head).map_or(Self::Unknown, Self::Transport),
+            [0x1A, 0x45, 0xDF, 0xA3, ..] => Self::Matroska,
+            _ if head.starts_with(&mxf::PARTITION_KEY) => Self::Mxf,
+            _ if matches!(
+                head.get(4..8),
+                Some(b"ftyp" | b"moov" | b"mdat" | b"wide" | b"free" | b"skip")
+            ) =>
+            {
+                Self::Mp4
+            }
+            _ => (TransportLayout::of(head).map(Self::Transport))
+                .or(Codec::of_byte_stream(head).map(Self::Raw))
+                .unwrap_or(Self::Unknown),
         }
     }
 }
@@ -60,6 +76,8 @@ pub struct Input {
     pub format: Format,
     /// From the first byte, and unzipped.
     pub bytes: Box<dyn BufRead>,
+    /// Whether it can be opened again, and sought in.
+    pub is_plain_file: bool,
 }
 
 impl Input {
@@ -71,11 +89,13 @@ impl Input {
                 false => Box::new(File::open(path)?),
             };
             let (mut head, mut source) = peek(source)?;
-            if head.starts_with(&[0x1F, 0x8B]) {
+            let is_zipped = head.starts_with(&[0x1F, 0x8B]);
+            if is_zipped {
                 (head, source) = peek(Box::new(flate2::read::MultiGzDecoder::new(source)))?;
             }
             std::io::Result::Ok(Self {
                 format: Format::of(&head),
+                is_plain_file: !is_zipped && path != "-" && path.is_file(),
                 bytes: Box::new(BufReader::with_capacity(READ_BUFFER, source)),
             })
         };

@@ -5,10 +5,11 @@ mod files;
 mod input;
 mod options;
 mod output;
-mod pipeline;
+
+mod media;
 mod read;
 mod records;
-mod transport;
+mod stamp;
 
 use std::io;
 use std::process::ExitCode;

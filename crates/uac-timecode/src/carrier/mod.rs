@@ -2,7 +2,11 @@
 
 mod anc;
 mod atc;
+pub mod h26x;
+pub mod mp4;
+pub mod mxf;
 mod placement;
+mod record;
 pub mod rfc8331;
 pub mod st2038;
 pub mod ts;
@@ -10,3 +14,4 @@ pub mod ts;
 pub use anc::AncPacket;
 pub use atc::{AtcPacket, AtcType};
 pub use placement::{AtcTypes, Field, Raster};
+pub use record::{Dating, FrameRecord};

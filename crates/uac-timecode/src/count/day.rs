@@ -1,5 +1,7 @@
 use crate::time::SECONDS_PER_DAY;
-use crate::{Day, Error, FrameNumber, Label, LeapTable, MediaIndex, PtpTime, Rate, UtcOffset};
+use crate::{
+    Dating, Day, Error, FrameNumber, Label, LeapTable, MediaIndex, PtpTime, Rate, UtcOffset,
+};
 
 /// One date's frames under one UTC offset: the rule that all of the draft's clause 6 comes to.
 ///
@@ -56,6 +58,15 @@ impl TimecodeDay {
         let number = [guess + 1, guess].into_iter().find(|day| has_begun(*day));
         let day = Day::from_number(number.unwrap_or(guess - 1))?;
         Ok(Self::new(rate, day, offset, leaps))
+    }
+
+    pub(crate) fn first_frame_of(dating: &Dating, rate: Rate) -> FrameNumber {
+        let utc_midnight =
+            i64::from(dating.day.number()) * SECONDS_PER_DAY + i64::from(dating.tai_minus_utc);
+        first_frame(
+            rate,
+            PtpTime::from_seconds(utc_midnight - i64::from(dating.local.offset.seconds())),
+        )
     }
 
     /// The date.

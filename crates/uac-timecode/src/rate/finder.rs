@@ -83,3 +83,32 @@ fn all_rates() -> impl Iterator<Item = Rate> {
         Rate::from_nominal(rate.nominal().into(), rate.is_fractional()) == Some(*rate)
     })
 }
+
+impl Rate {
+    /// The rate for labelling video of `numerator / denominator` frames a second, which may be a
+    /// mean: the nearest or, for slow video, one that has a label for each of its frames.
+    pub fn nearest(numerator: u64, denominator: u64) -> Self {
+        let millionths = |numerator: u64, denominator: u64| {
+            u128::from(numerator) * 1_000_000 / u128::from(denominator.max(1))
+        };
+        let own = millionths(numerator, denominator);
+        let nearest = |wanted: u128| {
+            let distance = |rate: Rate| {
+                millionths(rate.fraction().0.into(), rate.fraction().1.into()).abs_diff(wanted)
+            };
+            all_rates()
+                .map(|rate| (distance(rate), rate))
+                .min_by_key(|(distance, _)| *distance)
+                .expect("there are rates")
+        };
+        let multiples = (1..=30)
+            .map(|factor| own * factor)
+            .take_while(|wanted| *wanted < 31_000_000);
+        let fitting = multiples
+            .map(|wanted| (nearest(wanted), wanted))
+            .find(|((distance, _), wanted)| *distance < wanted / 200);
+        fitting
+            .map_or_else(|| nearest(own), |(nearest, _)| nearest)
+            .1
+    }
+}

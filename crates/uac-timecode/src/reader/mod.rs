@@ -37,6 +37,21 @@ pub struct Reading {
 }
 
 impl Reading {
+    /// A label of which nothing more is known.
+    pub fn of_label(label: Label) -> Self {
+        Self {
+            label,
+            binary_groups: 0,
+            multiplex: None,
+            uac: false,
+            day: None,
+            local: None,
+            frame: None,
+            in_step: false,
+            illegal_drop_frame: false,
+        }
+    }
+
     /// Whether the next words may tell more of this one: its date, or its offset.
     pub fn is_incomplete(&self) -> bool {
         self.multiplex.is_some() && self.day.zip(self.local).is_none()
@@ -93,6 +108,11 @@ impl Reader {
     #[must_use]
     pub fn assume_uac(self, assume_uac: bool) -> Self {
         Self { assume_uac, ..self }
+    }
+
+    /// Whether it gives instants without the UAC flag.
+    pub fn assumes_uac(&self) -> bool {
+        self.assume_uac
     }
 
     /// Sets the zone of timecode that has a date and no offset.

@@ -3,7 +3,7 @@
 use super::run::is_in_step;
 use super::sighting::FlagUse;
 use crate::error::error;
-use crate::word::{Address, GroupFlags, st262, st309};
+use crate::word::{GroupFlags, st262, st309};
 use crate::{
     BaseRate, CodeWord, Day, Error, Interval, Label, LocalOffset, Multiplex, Rate, Sighting,
 };
@@ -46,7 +46,7 @@ impl Statement {
             }
             return Ok(Some(Self::new(
                 word,
-                label_of(address, sub_frame, rate)?,
+                address.label(sub_frame, rate)?,
                 page,
                 None,
             )));
@@ -78,12 +78,12 @@ impl Statement {
                 Some(word.mark(rate.base()).into())
             }
             (None, _) => {
-                let first = label_of(address, 0, rate)?;
+                let first = address.label(0, rate)?;
                 (sighting.timestamp).and_then(|timestamp| sub_frames.count(first, timestamp))
             }
         };
         let label = sub_frame
-            .map(|sub_frame| label_of(address, sub_frame, rate))
+            .map(|sub_frame| address.label(sub_frame, rate))
             .transpose()?;
         Ok(label.map(|label| Self::new(word, label, page, dated)))
     }
@@ -110,17 +110,6 @@ impl Statement {
             illegal_drop_frame: word.is_drop_frame() && !label.rate().is_drop_frame(),
         }
     }
-}
-
-fn label_of(address: Address, sub_frame: u8, rate: Rate) -> Result<Label, Error> {
-    let frames = u16::from(address.frames) * u16::from(rate.multiplier()) + u16::from(sub_frame);
-    Label::new(
-        address.hours,
-        address.minutes,
-        address.seconds,
-        frames,
-        rate,
-    )
 }
 
 fn read_st309(word: CodeWord, rate: Rate) -> Option<(Day, Option<LocalOffset>)> {

@@ -140,7 +140,7 @@ impl LeapTable {
 
     // Both searches run from the end, where nearly every caller's date lies.
 
-    fn on_day(&self, day: i64) -> i64 {
+    pub(crate) fn on_day(&self, day: i64) -> i64 {
         let row = self.rows.iter().rposition(|row| row.day <= day);
         self.rows[row.unwrap_or(0)].tai_minus_utc
     }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::count::write_digits;
 use crate::error::error;
-use crate::{BaseRate, Error, Label};
+use crate::{BaseRate, Error, Label, Rate};
 
 const DROP_FRAME: u32 = 10;
 const COLOUR_FRAME: u32 = 11;
@@ -19,11 +19,19 @@ pub struct CodeWord(pub u64);
 /// A word's digits as they are on the wire, with frames at the base rate. It prints as a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address {
-    pub(crate) hours: u8,
-    pub(crate) minutes: u8,
-    pub(crate) seconds: u8,
-    pub(crate) frames: u8,
+    hours: u8,
+    minutes: u8,
+    seconds: u8,
+    frames: u8,
     drop_frame: bool,
+}
+
+impl Address {
+    /// The label of one of the frames that have this address.
+    pub(crate) fn label(self, sub_frame: u8, rate: Rate) -> Result<Label, Error> {
+        let frames = u16::from(self.frames) * u16::from(rate.multiplier()) + u16::from(sub_frame);
+        Label::new(self.hours, self.minutes, self.seconds, frames, rate)
+    }
 }
 
 impl fmt::Display for Address {

@@ -6,8 +6,8 @@ use gst::prelude::*;
 use serde_json::{Map, Value, json};
 use uac_timecode::{DailyJam, Interval, Rate, UtcOffset};
 
+use crate::media::pipeline::{self, Pipeline, make};
 use crate::output::Output;
-use crate::pipeline::{self, Pipeline, make};
 use crate::records::Record;
 
 /// Show what the time source says, how far it can be trusted, and the running label

@@ -18,6 +18,7 @@ pub enum Command {
     Convert(convert::Convert),
     Clock(clock::Clock),
     Read(crate::read::Read),
+    Stamp(crate::stamp::Stamp),
     Sdp(sdp::Sdp),
 }
 
@@ -30,6 +31,7 @@ impl Command {
             Self::Convert(command) => command.run(output),
             Self::Clock(command) => command.run(output),
             Self::Read(command) => command.run(output),
+            Self::Stamp(command) => command.run(output),
             Self::Sdp(command) => command.run(output),
         }
     }

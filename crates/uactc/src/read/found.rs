@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde_json::json;
 use uac_timecode::{
-    Address, AtcType, Day, FrameNumber, Interval, Label, LeapTable, LocalOffset, PtpTime, Reading,
-    Ticks,
+    Address, AtcType, Dating, Day, FrameNumber, Interval, Label, LeapTable, LocalOffset, PtpTime,
+    Reading, Ticks,
 };
 
 use crate::records::{Record, text, zone_text};
@@ -13,6 +13,9 @@ use crate::records::{Record, text, zone_text};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Carrier {
     Atc(AtcType),
+    Sei,
+    Tmcd,
+    Mxf,
 }
 
 impl Carrier {
@@ -22,6 +25,9 @@ impl Carrier {
             Self::Atc(AtcType::Vitc1) => "atc-vitc1",
             Self::Atc(AtcType::Vitc2) => "atc-vitc2",
             Self::Atc(_) => "atc-hfr",
+            Self::Sei => "sei",
+            Self::Tmcd => "tmcd",
+            Self::Mxf => "mxf",
         }
     }
 }
@@ -44,6 +50,10 @@ pub struct Found {
     pub day: Option<Day>,
     pub local: Option<LocalOffset>,
     pub frame: Option<FrameNumber>,
+    /// The writer's TAI - UTC, where the carrier has it.
+    pub dating: Option<Dating>,
+    /// False if the label only lends its digits to video whose rate has no timecode.
+    pub has_own_rate: bool,
 }
 
 impl Found {
@@ -61,6 +71,8 @@ impl Found {
             day: None,
             local: None,
             frame: None,
+            dating: None,
+            has_own_rate: true,
         }
     }
 
@@ -107,7 +119,10 @@ impl Found {
     }
 
     pub fn record(&self, stream: &str, event: Option<&str>, leaps: &LeapTable) -> Record {
-        let (start, rate) = (self.start(), self.label.map(Label::rate));
+        let (start, rate) = (
+            self.start(),
+            self.label.filter(|_| self.has_own_rate).map(Label::rate),
+        );
         let utc = start.map(|start| leaps.utc(start));
         let fields = [
             ("stream", json!(stream)),
@@ -123,7 +138,7 @@ impl Found {
             ("dst", json!(self.local.map(|local| local.dst))),
             (
                 "media_index",
-                json!(self.label.map(|label| label.index().0)),
+                json!(rate.and(self.label).map(|label| label.index().0)),
             ),
             ("timecode", text(self.label)),
             ("rate", text(rate)),

@@ -1,7 +1,7 @@
 //! Where the readers of each format hand in what they find.
 
 use anyhow::{Result, ensure};
-use uac_timecode::{LeapTable, Rate, Reader};
+use uac_timecode::{Dating, LeapTable, Rate, Reader};
 
 use super::found::Found;
 use super::summary::Summary;
@@ -20,6 +20,8 @@ pub struct Listing<'a> {
     pub reader: Reader,
     /// The user's, which overrules a stream's own.
     pub rate: Option<Rate>,
+    /// The table for the last timecode, as its own TAI - UTC corrects it.
+    writers_leaps: (Option<Dating>, LeapTable),
     lists_each: bool,
     summaries: Vec<Summary>,
 }
@@ -34,6 +36,7 @@ impl<'a> Listing<'a> {
     ) -> Self {
         Self {
             output,
+            writers_leaps: (None, leaps.clone()),
             leaps,
             reader,
             rate,
@@ -58,25 +61,32 @@ impl<'a> Listing<'a> {
     pub fn add(&mut self, stream: StreamId, found: &Found) -> Result<()> {
         let summary = &mut self.summaries[stream.0];
         let event = summary.add(found);
+        if found.dating != self.writers_leaps.0 {
+            self.writers_leaps = (
+                found.dating,
+                found
+                    .dating
+                    .map_or_else(|| self.leaps.clone(), |dating| dating.leaps(&self.leaps)),
+            );
+        }
+        let leaps = &self.writers_leaps.1;
         if let Some(start) = found.start() {
-            self.output.warn_if_expired(&self.leaps, start);
+            self.output.warn_if_expired(leaps, start);
         }
         match (self.lists_each, self.output.is_for_people(), event) {
             (false, ..) => {}
-            (true, true, None) => self.output.line(format_args!(
-                "{}  {}",
-                summary.name,
-                found.text(&self.leaps)
-            ))?,
+            (true, true, None) => {
+                self.output
+                    .line(format_args!("{}  {}", summary.name, found.text(leaps)))?
+            }
             (true, true, Some(event)) => self.output.line(format_args!(
                 "{}  {}  <- {event}",
                 summary.name,
-                found.text(&self.leaps)
+                found.text(leaps)
             ))?,
-            (true, false, _) => {
-                self.output
-                    .write(&found.record(&summary.name, event, &self.leaps))?
-            }
+            (true, false, _) => self
+                .output
+                .write(&found.record(&summary.name, event, leaps))?,
         }
         Ok(())
     }

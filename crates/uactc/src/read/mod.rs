@@ -4,26 +4,35 @@ mod capture;
 mod found;
 mod listing;
 mod plot;
+mod sei;
 mod summary;
+mod tracks;
 mod transport;
 mod words;
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use gstuactimecode::host;
 use uac_timecode::{Rate, Reader, Zone};
 
 use crate::files::{Format, Input};
+use crate::media::mp4::Mp4File;
+use crate::media::{CodedFrame, demux, raw};
 use crate::options::LeapOptions;
 use crate::output::Output;
 use listing::Listing;
+use sei::SeiStream;
+use uac_timecode::h26x::CodedStream;
 
 /// List every timecode in a file, and sum it up
 ///
-/// It reads ST 2110-40 in pcap and pcapng captures, gzipped or not, and ST 2038 in transport
-/// streams. With --json or --csv, the summary goes to standard error.
+/// It reads ST 2110-40 in pcap and pcapng captures, ST 2038 in transport streams, SEI in H.264 and
+/// H.265, and the timecode tracks of MOV, MP4 and MXF. With --json or --csv, the summary goes to
+/// standard error.
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -63,12 +72,11 @@ impl Read {
             .zone(self.zone.clone());
         let mut listing = Listing::new(output, leaps, reader, self.rate, !self.summary);
         let name = self.file.display();
-        let outcome = match input.format {
-            Format::Pcap => capture::read_pcap(&mut input.bytes, &mut listing),
-            Format::PcapNg => capture::read_pcapng(&mut input.bytes, &mut listing),
-            Format::Transport(layout) => transport::read(&mut input.bytes, layout, &mut listing),
-            Format::Unknown => bail!("{name} is no capture or transport stream"),
-        };
+        ensure!(
+            input.format != Format::Unknown,
+            "{name} is no capture, and no media file of a kind that uactc reads"
+        );
+        let outcome = read(&self.file, &mut input, &mut listing);
         // What was read before a failure is still worth summing up.
         let summaries = listing.finish()?;
         outcome.with_context(|| format!("cannot read all of {name}"))?;
@@ -78,4 +86,44 @@ impl Read {
         self.plot
             .map_or(Ok(()), |path| plot::write(&path, &summaries))
     }
+}
+
+fn read(path: &Path, input: &mut Input, listing: &mut Listing<'_>) -> Result<()> {
+    let mut video = SeiStream::new("video".into());
+    let mut take = |frame: CodedFrame, listing: &mut Listing<'_>| {
+        video.push(frame, listing).map(ControlFlow::Continue)
+    };
+    let needs_seeking = matches!(input.format, Format::Mp4 | Format::Matroska);
+    ensure!(
+        input.is_plain_file || !needs_seeking,
+        "this kind of file cannot be read from a pipe, or zipped"
+    );
+    let outcome = match input.format {
+        Format::Pcap => capture::read_pcap(&mut input.bytes, listing),
+        Format::PcapNg => capture::read_pcapng(&mut input.bytes, listing),
+        Format::Transport(layout) => transport::read(&mut input.bytes, layout, listing),
+        Format::Mxf => tracks::read_mxf(&mut input.bytes, listing),
+        Format::Mp4 => {
+            let mut file = Mp4File::open(File::open(path)?)?;
+            tracks::read_mp4(&mut file, listing)?;
+            match file.has_h26x() {
+                true => demux::for_each_coded_frame(path, "qtdemux", |frame| take(frame, listing)),
+                false => Ok(()),
+            }
+        }
+        Format::Matroska => {
+            demux::for_each_coded_frame(path, "matroskademux", |frame| take(frame, listing))
+        }
+        Format::Raw(codec) => {
+            let mut stream = CodedStream::new(codec);
+            raw::for_each_access_unit(&mut input.bytes, codec, |unit| {
+                let mut frames = CodedFrame::all_in(unit, &mut stream, None, None).into_iter();
+                frames
+                    .try_for_each(|frame| take(frame, listing).map(drop))
+                    .map(ControlFlow::Continue)
+            })
+        }
+        Format::Unknown => Ok(()),
+    };
+    video.finish(listing).and(outcome)
 }

@@ -50,7 +50,11 @@ impl Summary {
         if !found.is_main {
             return None;
         }
-        self.rate = found.label.map(|label| label.rate()).or(self.rate);
+        self.rate = found
+            .label
+            .filter(|_| found.has_own_rate)
+            .map(|label| label.rate())
+            .or(self.rate);
         let first = *self.first.get_or_insert(*found);
         let last = self.last.replace(*found);
         let event = if self.is_frozen(found, last) {
@@ -200,7 +204,7 @@ fn quarter_frame(rate: Rate) -> Interval {
 
 /// Whether the labels lie as far apart as the timestamps, so that lost packets make no jump.
 fn runs_on(earlier: &Found, later: &Found) -> Option<bool> {
-    let (from, to) = (earlier.label?, later.label?);
+    let (from, to) = (earlier.label?, later.label.filter(|_| later.has_own_rate)?);
     let frames = match earlier.frame.zip(later.frame) {
         Some((from, to)) => to - from,
         None if to.follows(from) => 1,

@@ -1,19 +1,20 @@
-//! ST 2038 in a transport stream, with or without its tables.
+//! ST 2038 and SEI in a transport stream. ST 2038 is found without tables too.
 
 use std::collections::BTreeMap;
 use std::io::BufRead;
+use std::ops::ControlFlow;
 
 use anyhow::Result;
 use uac_timecode::rfc8331::{Framer, Unit};
-use uac_timecode::ts::{Packet, PrivateStreamScanner, StreamKind, Tables};
+use uac_timecode::ts::{NULL_PID, Packet, PrivateStreamScanner, StreamKind, Tables};
 use uac_timecode::{AncPacket, AtcPacket, Ticks, st2038};
 
 use super::listing::Listing;
+use super::sei::SeiStream;
 use super::words::Words;
 use crate::files::TransportLayout;
-use crate::transport::{Piece, for_each_piece};
+use crate::media::transport::{VideoPid, for_each_piece};
 
-const NULL_PID: u16 = 0x1FFF;
 /// Some equipment gives the lines of one frame slightly different timestamps.
 const SAME_FRAME: i64 = 90;
 const MOST_PACKETS_IN_A_FRAME: usize = 4096;
@@ -23,23 +24,42 @@ pub fn read(
     layout: TransportLayout,
     listing: &mut Listing<'_>,
 ) -> Result<()> {
-    let (mut tables, mut pids) = (Tables::default(), BTreeMap::<u16, AncPid>::new());
+    let (mut tables, mut anc) = (Tables::default(), BTreeMap::<u16, AncPid>::new());
+    let mut videos = BTreeMap::<u16, Option<(VideoPid, SeiStream)>>::new();
     let outcome = for_each_piece(input, layout, |piece| {
-        let Some(packet) = (match piece {
-            Piece::Packet(bytes) => Packet::parse(bytes),
-            Piece::Junk(_) => None,
-        }) else {
-            return Ok(());
+        let Some(packet) = piece.packet().filter(|packet| packet.pid != NULL_PID) else {
+            return Ok(ControlFlow::Continue(()));
         };
         tables.push(&packet);
         match tables.kind(packet.pid) {
-            None | Some(StreamKind::Anc) if packet.pid != NULL_PID => {
-                pids.entry(packet.pid).or_default().take(&packet, listing)
+            None | Some(StreamKind::Anc) => {
+                anc.entry(packet.pid).or_default().take(&packet, listing)?
             }
-            _ => Ok(()),
+            Some(kind) => {
+                let open = || {
+                    Some((
+                        VideoPid::new(kind)?,
+                        SeiStream::new(format!("PID {:#x}", packet.pid)),
+                    ))
+                };
+                if let Some((video, sei)) = videos.entry(packet.pid).or_insert_with(open) {
+                    video
+                        .push(Some(&packet))?
+                        .into_iter()
+                        .try_for_each(|frame| sei.push(frame, listing))?;
+                }
+            }
         }
+        Ok(ControlFlow::Continue(()))
     });
-    for pid in pids.values_mut() {
+    for (video, sei) in videos.values_mut().flatten() {
+        video
+            .push(None)?
+            .into_iter()
+            .try_for_each(|frame| sei.push(frame, listing))?;
+        sei.finish(listing)?;
+    }
+    for pid in anc.values_mut() {
         pid.finish(listing)?;
     }
     outcome

@@ -1,13 +1,17 @@
 //! As much of the MPEG transport stream (ISO/IEC 13818-1) as timecode needs.
 
+mod packetizer;
 mod pes;
 mod tables;
 
+pub use packetizer::Packetizer;
 pub use pes::{PesHeader, PrivateStreamScanner};
 pub use tables::{StreamKind, Tables};
 
 /// The size of a packet.
 pub const PACKET_BYTES: usize = 188;
+/// The PID of the packets that fill a stream up to its bit rate.
+pub const NULL_PID: u16 = 0x1FFF;
 /// The first byte of every packet.
 pub const SYNC_BYTE: u8 = 0x47;
 

@@ -1,0 +1,74 @@
+use super::nal::Codec;
+use super::sei::{self, Message, PIC_TIMING, TIME_CODE, USER_DATA_UNREGISTERED};
+use super::timestamp::Outgoing;
+use super::{h264, h265};
+use crate::FrameRecord;
+
+/// What is to change in one picture's SEI.
+pub(super) struct Edit {
+    pub codec: Codec,
+    pub header: Vec<u8>,
+    pub timestamp: Option<Outgoing>,
+    pub record: Option<FrameRecord>,
+    /// Set while a `pic_timing` is still to be written.
+    pub pic_timing: Option<h264::PicTimingSyntax>,
+}
+
+impl Edit {
+    /// The unit anew if it changes, and empty if nothing is left of it.
+    pub fn apply(&mut self, unit: &[u8]) -> Option<Vec<u8>> {
+        let (header, body) = unit.split_at(self.codec.header_size());
+        let old = sei::parse(body)?;
+        let mut messages = old.clone();
+        messages.retain_mut(|Message { kind, payload }| match *kind {
+            PIC_TIMING => {
+                let new = self
+                    .pic_timing
+                    .take()
+                    .and_then(|syntax| syntax.write(Some(payload), self.timestamp.as_ref()));
+                new.into_iter().for_each(|new| *payload = new);
+                true
+            }
+            TIME_CODE => self.codec == Codec::H264 || self.timestamp.is_none(),
+            USER_DATA_UNREGISTERED => {
+                self.timestamp.is_none() || !payload.starts_with(&FrameRecord::UUID)
+            }
+            _ => true,
+        });
+        (messages != old).then(|| {
+            if messages.is_empty() {
+                Vec::new()
+            } else {
+                sei::unit(header, &messages)
+            }
+        })
+    }
+
+    /// A unit for each message that is new, so that stamping again gives the same bytes.
+    pub fn additions(&self) -> impl Iterator<Item = Vec<u8>> {
+        let standard = match self.codec {
+            Codec::H264 => (
+                PIC_TIMING,
+                self.pic_timing
+                    .and_then(|syntax| syntax.write(None, self.timestamp.as_ref())),
+            ),
+            Codec::H265 => (
+                TIME_CODE,
+                self.timestamp.as_ref().and_then(h265::write_time_code),
+            ),
+        };
+        let own = (
+            USER_DATA_UNREGISTERED,
+            self.record.map(|record| record.to_bytes()),
+        );
+        [standard, own].into_iter().filter_map(|(kind, payload)| {
+            Some(sei::unit(
+                &self.header,
+                &[Message {
+                    kind,
+                    payload: payload?,
+                }],
+            ))
+        })
+    }
+}

@@ -1,0 +1,52 @@
+//! Timecode in H.264 and H.265 streams: the standard SEI message, and our [`FrameRecord`].
+
+mod bits;
+mod edit;
+mod h264;
+mod h265;
+mod nal;
+mod sei;
+mod stream;
+mod timestamp;
+
+pub use nal::Codec;
+pub use stream::{CodedStream, Picture};
+pub use timestamp::ClockTimestamp;
+
+#[cfg(doc)]
+use crate::FrameRecord;
+
+/// A stream's clock: `time_scale` ticks a second, `units` to a frame or field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Timing {
+    units: u32,
+    time_scale: u32,
+}
+
+/// What the first slice of a picture says.
+#[derive(Clone, Copy, Debug, Default)]
+struct Slice {
+    /// Whether the order count starts again here.
+    starts_period: bool,
+    order: i64,
+    is_second_field: bool,
+    /// `None` if its parameter sets have not come.
+    timing: Option<Timing>,
+    /// H.264 only.
+    pic_timing: Option<h264::PicTimingSyntax>,
+}
+
+/// The count that is nearest to `previous` and ends in these `bits` bits.
+fn full_order(previous: i64, low_bits: u32, bits: u32) -> i64 {
+    crate::Ticks(previous)
+        .nearest_with_low_bits(low_bits.into(), bits)
+        .0
+}
+
+impl Timing {
+    /// The inner `None` is for a clock that stands still.
+    fn read(bits: &mut bits::Bits<'_>) -> Option<Option<Self>> {
+        let (units, time_scale) = (bits.unsigned(32)?, bits.unsigned(32)?);
+        Some((units != 0 && time_scale != 0).then_some(Self { units, time_scale }))
+    }
+}

@@ -1,0 +1,206 @@
+//! NAL units, and the two ways in which streams frame them.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
+
+use crate::Error;
+use crate::error::error;
+
+static START_CODE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
+
+/// The two codecs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Codec {
+    /// H.264, or AVC.
+    H264,
+    /// H.265, or HEVC.
+    H265,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    FirstSlice,
+    LaterSlice,
+    Sps,
+    Pps,
+    Sei,
+    /// H.264's prefix unit, which nothing may part from its slice.
+    SlicePrefix,
+    /// A delimiter or a video parameter set.
+    OtherOpening,
+    Other,
+}
+
+impl Codec {
+    /// The codec of a raw stream that starts with `head`.
+    pub fn of_byte_stream(head: &[u8]) -> Option<Self> {
+        match head
+            .strip_prefix(&[0, 0, 0, 1])
+            .or(head.strip_prefix(&[0, 0, 1]))?
+        {
+            [0x40 | 0x42 | 0x46 | 0x4E, 1, ..] => Some(Self::H265),
+            [header @ ..0x80, ..] if matches!(header & 0x1F, 1 | 5..=7 | 9) => Some(Self::H264),
+            _ => None,
+        }
+    }
+
+    /// The length of the access unit with which a byte stream starts, once the next has begun.
+    pub fn access_unit_length(self, bytes: &[u8]) -> Option<usize> {
+        let (mut length, mut has_slice) = (0, false);
+        for nal in split(bytes, Framing::StartCodes).flatten() {
+            let kind = self.kind(nal.unit);
+            if has_slice && !matches!(kind, Kind::LaterSlice | Kind::SlicePrefix | Kind::Other) {
+                return Some(length);
+            }
+            has_slice |= matches!(kind, Kind::FirstSlice | Kind::LaterSlice);
+            length += nal.framed.len();
+        }
+        None
+    }
+
+    pub(super) fn header_size(self) -> usize {
+        match self {
+            Self::H264 => 1,
+            Self::H265 => 2,
+        }
+    }
+
+    pub(super) fn kind(self, unit: &[u8]) -> Kind {
+        // Both first_mb_in_slice = 0 and first_slice_segment_in_pic_flag are a leading one.
+        let slice = |first: &u8| {
+            if first & 0x80 != 0 {
+                Kind::FirstSlice
+            } else {
+                Kind::LaterSlice
+            }
+        };
+        match (self, unit) {
+            (Self::H264, [header, first, ..]) => match header & 0x1F {
+                1 | 2 | 5 => slice(first),
+                6 => Kind::Sei,
+                7 => Kind::Sps,
+                8 => Kind::Pps,
+                9 => Kind::OtherOpening,
+                14 => Kind::SlicePrefix,
+                _ => Kind::Other,
+            },
+            // Only the base layer.
+            (Self::H265, [header, ..8, first, ..]) if header & 1 == 0 => match header >> 1 {
+                ..32 => slice(first),
+                33 => Kind::Sps,
+                34 => Kind::Pps,
+                39 => Kind::Sei,
+                32 | 35 => Kind::OtherOpening,
+                _ => Kind::Other,
+            },
+            _ => Kind::Other,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Framing {
+    StartCodes,
+    /// A length of this many bytes.
+    Lengths(usize),
+}
+
+impl Framing {
+    pub fn write(self, unit: &[u8], out: &mut Vec<u8>) -> Result<(), Error> {
+        match self {
+            Self::StartCodes => out.extend([0, 0, 0, 1]),
+            Self::Lengths(size) if unit.len() as u64 >> (8 * size) != 0 => {
+                return Err(error!(
+                    OutOfRange,
+                    "a NAL unit of {} bytes overflows its length field",
+                    unit.len()
+                ));
+            }
+            Self::Lengths(size) => out.extend(&(unit.len() as u32).to_be_bytes()[4 - size..]),
+        }
+        out.extend(unit);
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Nal<'a> {
+    /// With its start code or length, and any zeros after it.
+    pub framed: &'a [u8],
+    /// Empty for bytes that come before any start code.
+    pub unit: &'a [u8],
+}
+
+/// Every byte is in the `framed` of exactly one.
+pub(super) fn split(
+    mut bytes: &[u8],
+    framing: Framing,
+) -> impl Iterator<Item = Result<Nal<'_>, Error>> {
+    std::iter::from_fn(move || {
+        let nal = match (bytes, framing) {
+            ([], _) => return None,
+            (_, Framing::StartCodes) => Some(first_after_start_code(bytes)),
+            (_, Framing::Lengths(size)) => bytes.get(..size).and_then(|length| {
+                let length = length
+                    .iter()
+                    .fold(0, |length, byte| length << 8 | usize::from(*byte));
+                let framed = bytes.get(..size.checked_add(length)?)?;
+                Some(Nal {
+                    framed,
+                    unit: &framed[size..],
+                })
+            }),
+        };
+        bytes = &bytes[nal.map_or(bytes.len(), |nal| nal.framed.len())..];
+        Some(nal.ok_or_else(|| error!(Corrupt, "a NAL unit is cut short")))
+    })
+}
+
+fn first_after_start_code(bytes: &[u8]) -> Nal<'_> {
+    let start = [&[0, 0, 0, 1][..], &[0, 0, 1]]
+        .into_iter()
+        .find(|code| bytes.starts_with(code))
+        .map_or(0, <[u8]>::len);
+    let end = START_CODE
+        .find(&bytes[start..])
+        .map_or(bytes.len(), |found| {
+            // A zero before it belongs to it.
+            start + found - usize::from(found > 0 && bytes[start + found - 1] == 0)
+        });
+    let unit = if start == 0 {
+        &[][..]
+    } else {
+        &bytes[start..end]
+    };
+    let zeros = unit.iter().rev().take_while(|byte| **byte == 0).count();
+    Nal {
+        framed: &bytes[..end],
+        unit: &unit[..unit.len() - zeros],
+    }
+}
+
+/// Takes out the emulation prevention bytes.
+pub(super) fn unescape(bytes: &[u8]) -> Cow<'_, [u8]> {
+    let is_escape = |place: usize| place >= 2 && bytes[place - 2..=place] == [0, 0, 3];
+    match (0..bytes.len()).any(is_escape) {
+        true => (0..bytes.len())
+            .filter(|place| !is_escape(*place))
+            .map(|place| bytes[place])
+            .collect(),
+        false => bytes.into(),
+    }
+}
+
+pub(super) fn escape(header: &[u8], payload: &[u8]) -> Vec<u8> {
+    let mut unit = header.to_vec();
+    for byte in payload {
+        if *byte <= 3 && unit.ends_with(&[0, 0]) {
+            unit.push(3);
+        }
+        unit.push(*byte);
+    }
+    unit
+}

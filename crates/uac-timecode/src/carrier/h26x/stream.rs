@@ -1,0 +1,262 @@
+use super::edit::Edit;
+use super::nal::{self, Codec, Framing, Kind, Nal};
+use super::sei::{self, Message, PIC_TIMING, TIME_CODE, USER_DATA_UNREGISTERED};
+use super::timestamp::{ClockTimestamp, Outgoing};
+use super::{Slice, h264, h265};
+use crate::error::error;
+use crate::{Error, FrameRecord};
+
+/// A coded frame or field, and the timecode that came with it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Picture {
+    /// Sorts pictures into the order in which they are shown.
+    pub order: (u64, i64),
+    /// Whether it completes the frame that the picture before it began.
+    pub is_second_field: bool,
+    /// The standard message's first timestamp.
+    pub timestamp: Option<ClockTimestamp>,
+    /// Our own message.
+    pub record: Option<Result<FrameRecord, Error>>,
+}
+
+/// Reads, or writes, the timecode of one H.264 or H.265 stream, in decoding order.
+#[derive(Clone, Debug)]
+pub struct CodedStream {
+    codec: Codec,
+    framing: Framing,
+    h264: h264::Parameters,
+    h265: h265::Parameters,
+    period: u64,
+    last_timestamp: ClockTimestamp,
+    last_record: Option<FrameRecord>,
+}
+
+impl CodedStream {
+    /// A byte stream, with start codes.
+    pub fn new(codec: Codec) -> Self {
+        Self {
+            codec,
+            framing: Framing::StartCodes,
+            h264: h264::Parameters::default(),
+            h265: h265::Parameters::default(),
+            period: 0,
+            last_timestamp: ClockTimestamp::default(),
+            last_record: None,
+        }
+    }
+
+    /// Its codec.
+    pub fn codec(&self) -> Codec {
+        self.codec
+    }
+
+    /// Makes it a length-prefixed stream with this `avcC` or `hvcC` record or, without one, a byte
+    /// stream. Gives the record as it has to be for what [`Self::stamp`] writes.
+    pub fn configure(&mut self, record: Option<&[u8]>) -> Result<Option<Vec<u8>>, Error> {
+        self.framing = Framing::StartCodes;
+        let cut_short = || error!(Corrupt, "the stream's codec data is cut short");
+        record
+            .map(|record| self.try_configure(record).ok_or_else(cut_short))
+            .transpose()
+    }
+
+    fn try_configure(&mut self, record: &[u8]) -> Option<Vec<u8>> {
+        // Where the size of the lengths is, and what stands before each list's count.
+        let (size_at, lists, lead) = match self.codec {
+            Codec::H264 => (4, 2, 0),
+            Codec::H265 => (21, *record.get(22)?, 2),
+        };
+        self.framing = Framing::Lengths(usize::from(record.get(size_at)? & 3) + 1);
+        let (head, mut rest) = record.split_at_checked(size_at + 1 + lead / 2)?;
+        let mut out = head.to_vec();
+        for list in 0..lists {
+            let count;
+            (count, rest) = rest.split_at_checked(lead + 1)?;
+            out.extend(count);
+            let is_h264_sps = self.codec == Codec::H264 && list == 0;
+            for _ in 0..count[lead] & if is_h264_sps { 0x1F } else { 0xFF } {
+                let nal = nal::split(rest, Framing::Lengths(2)).next()?.ok()?;
+                rest = &rest[nal.framed.len()..];
+                let rewritten = self.take_parameter_set(nal.unit);
+                Framing::Lengths(2)
+                    .write(rewritten.as_deref().unwrap_or(nal.unit), &mut out)
+                    .ok()?;
+            }
+        }
+        out.extend(rest);
+        Some(out)
+    }
+
+    /// Frames a second, as numerator and denominator, if the parameter sets say.
+    pub fn frame_rate(&self) -> Option<(u32, u32)> {
+        match self.codec {
+            Codec::H264 => self
+                .h264
+                .timing()
+                .and_then(|timing| Some((timing.time_scale, timing.units.checked_mul(2)?))),
+            Codec::H265 => self
+                .h265
+                .timing()
+                .map(|timing| (timing.time_scale, timing.units)),
+        }
+    }
+
+    /// The pictures that start in `bytes`, which hold whole NAL units.
+    pub fn read(&mut self, bytes: &[u8]) -> Vec<Picture> {
+        let (mut pictures, mut messages) = (Vec::new(), Vec::new());
+        for Nal { unit, .. } in nal::split(bytes, self.framing).flatten() {
+            match self.codec.kind(unit) {
+                Kind::Sps | Kind::Pps => drop(self.take_parameter_set(unit)),
+                Kind::Sei => messages.extend(
+                    sei::parse(&unit[self.codec.header_size()..])
+                        .into_iter()
+                        .flatten(),
+                ),
+                Kind::FirstSlice => {
+                    pictures.push(self.picture(unit, &std::mem::take(&mut messages)))
+                }
+                _ => {}
+            }
+        }
+        pictures
+    }
+
+    fn picture(&mut self, unit: &[u8], messages: &[Message]) -> Picture {
+        let slice = self.take_slice(unit);
+        let mut picture = Picture {
+            order: (self.period, slice.order),
+            is_second_field: slice.is_second_field,
+            ..Picture::default()
+        };
+        for Message { kind, payload } in messages {
+            let take = |timestamp: ClockTimestamp| {
+                self.last_timestamp = timestamp.completed_from(&self.last_timestamp);
+                picture.timestamp.get_or_insert(self.last_timestamp);
+            };
+            match (*kind, slice.pic_timing, self.codec) {
+                (PIC_TIMING, Some(syntax), _) => drop(syntax.read(payload, take)),
+                (TIME_CODE, _, Codec::H265) => drop(h265::read_time_code(payload, take)),
+                (USER_DATA_UNREGISTERED, ..) => {
+                    picture.record = FrameRecord::parse(payload).or(picture.record.take())
+                }
+                _ => {}
+            }
+        }
+        picture
+    }
+
+    /// Appends `bytes` to `out` with `record` as the timecode of the first frame in them, in place
+    /// of any older one. A second field gets its first field's.
+    ///
+    /// All of a stream has to pass through here, since its H.264 SPS gains pic_struct_present_flag.
+    /// Frames without a record keep what they have. Gives the number of frames that were stamped,
+    /// and of those that were not.
+    pub fn stamp(
+        &mut self,
+        bytes: &[u8],
+        mut record: Option<FrameRecord>,
+        out: &mut Vec<u8>,
+    ) -> Result<(u32, u32), Error> {
+        let nals: Vec<Nal<'_>> = nal::split(bytes, self.framing).collect::<Result<_, _>>()?;
+        let mut frames = (0, 0);
+        // Each run ends on a picture's first slice, which says how the SEI before it is to be read.
+        for run in nals
+            .split_inclusive(|nal| self.codec.kind(nal.unit) == Kind::FirstSlice)
+            .collect::<Vec<_>>()
+        {
+            let rewritten: Vec<Option<Vec<u8>>> = run
+                .iter()
+                .map(|nal| self.take_parameter_set(nal.unit))
+                .collect();
+            let first_slice = run
+                .last()
+                .map(|nal| nal.unit)
+                .filter(|unit| self.codec.kind(unit) == Kind::FirstSlice);
+            let mut edit = first_slice.map(|unit| self.edit_for(unit, &mut record, &mut frames));
+            let is_prefixed =
+                run.len() >= 2 && self.codec.kind(run[run.len() - 2].unit) == Kind::SlicePrefix;
+            let insert_at = run.len() - 1 - usize::from(is_prefixed);
+            for (place, (nal, rewritten)) in run.iter().zip(rewritten).enumerate() {
+                if let Some(edit) = edit.take_if(|_| place == insert_at) {
+                    edit.additions()
+                        .try_for_each(|unit| self.framing.write(&unit, out))?;
+                }
+                let edited = edit
+                    .as_mut()
+                    .filter(|_| self.codec.kind(nal.unit) == Kind::Sei)
+                    .and_then(|edit| edit.apply(nal.unit));
+                match rewritten.or(edited) {
+                    Some(unit) if unit.is_empty() => {}
+                    Some(unit) => self.framing.write(&unit, out)?,
+                    None => out.extend(nal.framed),
+                }
+            }
+        }
+        Ok(frames)
+    }
+
+    fn edit_for(
+        &mut self,
+        first_slice: &[u8],
+        record: &mut Option<FrameRecord>,
+        frames: &mut (u32, u32),
+    ) -> Edit {
+        let slice = self.take_slice(first_slice);
+        let offset_of = |record: &FrameRecord| record.dating.map(|dating| dating.local.offset);
+        let mut is_discontinuous = false;
+        if !slice.is_second_field {
+            let last = std::mem::replace(&mut self.last_record, record.take());
+            is_discontinuous = self.last_record.is_some_and(|record| {
+                record.label.index().0 == 0
+                    || last.is_some_and(|last| offset_of(&last) != offset_of(&record))
+            });
+            *if self.last_record.is_some() {
+                &mut frames.0
+            } else {
+                &mut frames.1
+            } += 1;
+        }
+        Edit {
+            codec: self.codec,
+            header: match self.codec {
+                Codec::H264 => vec![6],
+                // It takes the picture's temporal identifier.
+                Codec::H265 => vec![39 << 1, first_slice[1]],
+            },
+            timestamp: self.last_record.map(|record| {
+                Outgoing::new(
+                    record.label,
+                    slice.timing,
+                    slice.is_second_field,
+                    is_discontinuous,
+                )
+            }),
+            record: self.last_record.filter(|_| !slice.is_second_field),
+            pic_timing: slice
+                .pic_timing
+                .filter(|syntax| self.last_record.is_some() || syntax.gains_pic_struct()),
+        }
+    }
+
+    /// Gives the unit anew if it has to change.
+    fn take_parameter_set(&mut self, unit: &[u8]) -> Option<Vec<u8>> {
+        match (self.codec, self.codec.kind(unit)) {
+            (Codec::H264, Kind::Sps) => return self.h264.take_sps(unit),
+            (Codec::H264, Kind::Pps) => self.h264.take_pps(unit),
+            (Codec::H265, Kind::Sps) => self.h265.take_sps(unit),
+            (Codec::H265, Kind::Pps) => self.h265.take_pps(unit),
+            _ => None,
+        };
+        None
+    }
+
+    fn take_slice(&mut self, unit: &[u8]) -> Slice {
+        let slice = match self.codec {
+            Codec::H264 => self.h264.take_slice(unit),
+            Codec::H265 => self.h265.take_slice(unit),
+        };
+        self.period += u64::from(slice.is_none_or(|slice| slice.starts_period));
+        slice.unwrap_or_default()
+    }
+}

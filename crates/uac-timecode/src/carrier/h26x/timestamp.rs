@@ -1,0 +1,153 @@
+//! The clock timestamp, whose middle is the same in `pic_timing` and `time_code`.
+
+use super::Timing;
+use super::bits::{Bits, BitsOut};
+use crate::{BaseRate, Label, Rate};
+
+/// counting_type (H.264 Table D-3).
+const NO_OFFSET: u8 = 0;
+const NONE_DROPPED: u8 = 1;
+const NTSC_DROP_FRAME: u8 = 4;
+const ANY_DROPPED: u8 = 6;
+
+/// A timecode as the standard SEI message has it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ClockTimestamp {
+    counting_type: u8,
+    /// Hours, minutes and seconds. A partial timestamp leaves some to the one before it.
+    clock: [Option<u8>; 3],
+    frames: u16,
+}
+
+impl ClockTimestamp {
+    /// Reads from the field-based flag through the hours.
+    pub(super) fn read(bits: &mut Bits<'_>, frame_bits: u32) -> Option<Self> {
+        bits.skip(1)?;
+        let (counting_type, is_full) = (bits.unsigned(5)? as u8, bits.flag()?);
+        bits.skip(2)?;
+        let frames = bits.unsigned(frame_bits)? as u16;
+        let mut clock = [None; 3];
+        for (unit, width) in clock.iter_mut().rev().zip([6, 6, 5]) {
+            if !is_full && !bits.flag()? {
+                break;
+            }
+            *unit = Some(bits.unsigned(width)? as u8);
+        }
+        Some(Self {
+            counting_type,
+            clock,
+            frames,
+        })
+    }
+
+    pub(super) fn completed_from(mut self, earlier: &Self) -> Self {
+        for (unit, earlier) in self.clock.iter_mut().zip(earlier.clock) {
+            *unit = unit.or(earlier);
+        }
+        self
+    }
+
+    /// Whether it claims to count drop-frame at a rate that has no drop frame.
+    pub fn is_illegally_drop_frame(&self, rate: Rate) -> bool {
+        self.counting_type == NTSC_DROP_FRAME && !rate.with_drop_frame(true).is_drop_frame()
+    }
+
+    /// The label at the stream's rate. Where that has no timecode, or none with these digits, it is
+    /// a label with the same digits at some rate that has.
+    ///
+    /// `None` until a timestamp with the hours has come, and for impossible digits.
+    pub fn label(&self, rate: Option<Rate>) -> Option<Label> {
+        let [hours, minutes, seconds] = [self.clock[0]?, self.clock[1]?, self.clock[2]?];
+        let drops = (NTSC_DROP_FRAME..=ANY_DROPPED).contains(&self.counting_type);
+        let own = rate
+            .into_iter()
+            .flat_map(|rate| [rate.with_drop_frame(drops), rate.with_drop_frame(false)]);
+        let others = [1, 2, 4, 8, 32].into_iter().filter_map(|multiplier| {
+            Rate::new(
+                BaseRate::Fps30,
+                multiplier,
+                self.counting_type == NTSC_DROP_FRAME,
+            )
+            .ok()
+        });
+        (own.chain(others))
+            .find_map(|rate| Label::new(hours, minutes, seconds, self.frames, rate).ok())
+    }
+}
+
+/// A label as it is to be written.
+pub(super) struct Outgoing {
+    held: Label,
+    is_field_based: bool,
+    is_discontinuous: bool,
+    /// What brings the digits to the exact time since the start of the day, in ticks.
+    pub offset: i64,
+}
+
+impl Outgoing {
+    pub fn new(
+        label: Label,
+        timing: Option<Timing>,
+        is_second_field: bool,
+        is_discontinuous: bool,
+    ) -> Self {
+        let (held, (numerator, denominator)) = (label.held(), label.rate().fraction());
+        let Timing { units, time_scale } = timing.unwrap_or(Timing {
+            units: denominator,
+            time_scale: numerator,
+        });
+        let [units, time_scale, numerator, denominator] =
+            [units, time_scale, numerator, denominator].map(i128::from);
+        // Whether two of the stream's units come nearer to a frame than one.
+        let is_field_based = 3 * units * numerator < 2 * time_scale * denominator;
+        let fields = 2 * i128::from(label.index().0) + i128::from(is_second_field);
+        let exact = (fields * denominator * time_scale + numerator) / (2 * numerator);
+        let seconds = (i128::from(held.hours()) * 60 + i128::from(held.minutes())) * 60
+            + i128::from(held.seconds());
+        let by_digits = seconds * time_scale
+            + i128::from(held.frames()) * units * (1 + i128::from(is_field_based));
+        Self {
+            held,
+            is_field_based,
+            is_discontinuous,
+            offset: (exact - by_digits) as i64,
+        }
+    }
+
+    pub fn fits(&self, frame_bits: u32) -> bool {
+        self.held.rate().nominal() <= 1 << frame_bits
+    }
+
+    /// The bits that the offset needs, its sign included.
+    pub fn offset_bits(&self) -> u32 {
+        if self.offset == 0 {
+            0
+        } else {
+            65 - (self.offset ^ self.offset >> 63).leading_zeros()
+        }
+    }
+
+    /// Writes from the field-based flag through the hours.
+    pub fn write(&self, bits: &mut BitsOut, frame_bits: u32) {
+        let (label, rate) = (self.held, self.held.rate());
+        let counting_type = match (rate.is_drop_frame(), rate.multiplier()) {
+            (true, 1) => NTSC_DROP_FRAME,
+            // That type drops two numbers, and these rates drop more.
+            (true, _) => ANY_DROPPED,
+            (false, _) if rate.is_fractional() || self.offset != 0 => NONE_DROPPED,
+            (false, _) => NO_OFFSET,
+        };
+        let follows_a_drop = rate.is_drop_frame()
+            && (label.seconds(), label.frames()) == (0, 2 * u16::from(rate.multiplier()))
+            && !label.minutes().is_multiple_of(10);
+        bits.put(1, self.is_field_based)
+            .put(5, counting_type)
+            .put(1, true);
+        bits.put(1, self.is_discontinuous)
+            .put(1, follows_a_drop)
+            .put(frame_bits, label.frames());
+        bits.put(6, label.seconds())
+            .put(6, label.minutes())
+            .put(5, label.hours());
+    }
+}

@@ -1,0 +1,184 @@
+use super::TimecodeTrack;
+use super::boxes::{Kind, Node, number, u32_at};
+use crate::error::error;
+use crate::{Error, FrameRecord, UtcTime};
+
+const SECONDS_FROM_1904_TO_1970: i64 = 2_082_844_800;
+
+/// A file's `moov` box.
+#[derive(Clone, Debug)]
+pub struct Movie(pub(super) Node);
+
+/// One of its tracks.
+#[derive(Clone, Copy, Debug)]
+pub struct Track<'a>(pub(super) &'a Node);
+
+impl Movie {
+    /// Reads the contents of a `moov` box.
+    pub fn parse(contents: &[u8]) -> Result<Self, Error> {
+        let movie = Self(Node::parse_container(*b"moov", contents)?);
+        match movie.timescale() {
+            Some(1..) => Ok(movie),
+            _ => Err(error!(
+                Corrupt,
+                "its index is compressed, or has no movie header"
+            )),
+        }
+    }
+
+    pub(super) fn timescale(&self) -> Option<u32> {
+        self.0.get(&[b"mvhd"])?.after_times()
+    }
+
+    /// The creation time, unless it is a placeholder such as 1904 or 1970.
+    pub fn creation_time(&self) -> Option<UtcTime> {
+        let seconds =
+            i64::try_from(self.0.get(&[b"mvhd"])?.time_at(4, 4)?).ok()? - SECONDS_FROM_1904_TO_1970;
+        Some(UtcTime::from_unix_nanos(
+            seconds.checked_mul(1_000_000_000)?,
+        ))
+        .filter(|time| time.day().is_ok())
+    }
+
+    /// Whether its samples are described in fragments, not here.
+    pub fn is_fragmented(&self) -> bool {
+        self.0.get(&[b"mvex"]).is_some()
+    }
+
+    /// The tracks, in order.
+    pub fn tracks(&self) -> impl Iterator<Item = Track<'_>> {
+        self.0
+            .children
+            .iter()
+            .filter(|child| &child.kind == b"trak")
+            .map(Track)
+    }
+
+    /// The first video track.
+    pub fn video(&self) -> Option<Track<'_>> {
+        self.tracks().find(|track| &track.handler() == b"vide")
+    }
+
+    /// The `tmcd` tracks.
+    pub fn timecode_tracks(&self) -> impl Iterator<Item = Result<TimecodeTrack, Error>> {
+        self.tracks()
+            .filter(Track::is_timecode)
+            .map(TimecodeTrack::of)
+    }
+
+    /// Our record of the first frame shown.
+    pub fn record(&self) -> Option<Result<FrameRecord, Error>> {
+        let mut uuids = self
+            .0
+            .get(&[b"udta"])?
+            .children
+            .iter()
+            .filter(|child| &child.kind == b"uuid");
+        uuids.find_map(|child| FrameRecord::parse(&child.data))
+    }
+}
+
+impl<'a> Track<'a> {
+    /// The track's identifier.
+    pub fn id(&self) -> u32 {
+        self.0
+            .get(&[b"tkhd"])
+            .and_then(Node::after_times)
+            .unwrap_or(0)
+    }
+
+    /// Its kind: `vide`, `soun`, `tmcd`, `meta`.
+    pub fn handler(&self) -> [u8; 4] {
+        self.0
+            .get(&[b"mdia", b"hdlr"])
+            .and_then(|handler| u32_at(&handler.data, 8))
+            .unwrap_or(0)
+            .to_be_bytes()
+    }
+
+    /// Its codec: `avc1`, `apch`, `gpmd`.
+    pub fn format(&self) -> [u8; 4] {
+        self.table(b"stsd")
+            .and_then(|table| u32_at(&table.data, 12))
+            .unwrap_or(0)
+            .to_be_bytes()
+    }
+
+    /// Whether it is a `tmcd` track.
+    pub fn is_timecode(&self) -> bool {
+        &self.format() == b"tmcd"
+    }
+
+    /// The mean rate of its samples, as numerator and denominator, and whether that is constant.
+    pub fn frame_rate(&self) -> Option<((u64, u64), bool)> {
+        let mut runs: Vec<(u64, u64)> = self.durations().collect();
+        // A last frame that is cut short, or held, says nothing of the rate.
+        if runs.len() > 1 {
+            runs.pop_if(|(count, _)| *count == 1);
+        }
+        let count = runs
+            .iter()
+            .fold(0_u64, |sum, (count, _)| sum.saturating_add(*count));
+        let ticks = runs.iter().fold(0_u64, |sum, (count, duration)| {
+            sum.saturating_add(count * duration)
+        });
+        let durations = || runs.iter().map(|(_, duration)| *duration);
+        // Milliseconds make 33 and 34 of one rate.
+        let is_constant = durations().max()? - durations().min()? <= 1;
+        (ticks > 0).then_some((
+            (count.checked_mul(self.timescale()?.into())?, ticks),
+            is_constant,
+        ))
+    }
+
+    pub(super) fn timescale(&self) -> Option<u32> {
+        self.0
+            .get(&[b"mdia", b"mdhd"])?
+            .after_times()
+            .filter(|timescale| *timescale != 0)
+    }
+
+    pub(super) fn table(&self, kind: &Kind) -> Option<&'a Node> {
+        self.0.get(&[b"mdia", b"minf", b"stbl", kind])
+    }
+
+    /// Runs of samples: how many, and how long each is.
+    pub(super) fn durations(&self) -> impl Iterator<Item = (u64, u64)> + use<'a> {
+        self.table(b"stts")
+            .into_iter()
+            .flat_map(|table| table.entries(8))
+            .map(|run| (number(&run[..4]), number(&run[4..])))
+    }
+
+    pub(super) fn chunk_offsets(&self) -> impl Iterator<Item = u64> + use<'a> {
+        let tables = [(self.table(b"stco"), 4), (self.table(b"co64"), 8)];
+        tables
+            .into_iter()
+            .flat_map(|(table, size)| table.into_iter().flat_map(move |table| table.entries(size)))
+            .map(number)
+    }
+
+    /// Each edit's length in the movie's timescale, and its start in the media; `None` if empty.
+    pub(super) fn edits(&self) -> impl Iterator<Item = (u64, Option<u64>)> + use<'a> {
+        self.0
+            .get(&[b"edts", b"elst"])
+            .into_iter()
+            .flat_map(|list| {
+                let width = if list.is_wide() { 8 } else { 4 };
+                list.entries(2 * width + 4).map(move |edit| {
+                    (
+                        number(&edit[..width]),
+                        (edit[width] < 0x80).then(|| number(&edit[width..2 * width])),
+                    )
+                })
+            })
+    }
+
+    /// Whether its samples are in this file.
+    pub(super) fn is_self_contained(&self) -> bool {
+        let references = self.0.get(&[b"mdia", b"minf", b"dinf", b"dref"]);
+        references
+            .and_then(|list| u32_at(&list.data, 16))
+            .is_none_or(|flags| flags & 1 != 0)
+    }
+}

@@ -1,0 +1,228 @@
+//! Gives a movie a new start timecode by changing only its index.
+
+use std::ops::Range;
+
+use super::boxes::{Node, number};
+use super::tmcd::NewTrack;
+use super::{Movie, Track};
+use crate::error::error;
+use crate::{Error, FrameRecord};
+
+/// A `mdat` box with one timecode sample.
+const SAMPLE_BOX_SIZE: u64 = 12;
+
+impl Movie {
+    /// The bytes that take the place of this index, which is at `place` in a file of `file_size`
+    /// bytes: a `moov` with a new `tmcd` track and `record`, and a small `mdat` with the track's
+    /// sample. Also gives the range that they replace, which takes in such a `mdat` from before.
+    pub fn stamped(
+        mut self,
+        record: &FrameRecord,
+        mut place: Range<u64>,
+        file_size: u64,
+        is_quicktime: bool,
+    ) -> Result<(Vec<u8>, Range<u64>), Error> {
+        self.check_movable(file_size)?;
+        let is_our_sample =
+            |track: Track<'_>| track.is_timecode() && track.chunk_offsets().eq([place.end + 8]);
+        if self.record().is_some() && self.tracks().any(is_our_sample) {
+            place.end += SAMPLE_BOX_SIZE;
+        }
+        let label = record.label.for_tmcd();
+        let id = self.replace_timecode_tracks(label.rate(), is_quicktime)?;
+        let user_data = self.0.get_or_insert(b"udta", usize::MAX);
+        user_data
+            .children
+            .retain(|child| &child.kind != b"uuid" || !child.data.starts_with(&FrameRecord::UUID));
+        user_data
+            .children
+            .push(Node::leaf(b"uuid", &[&record.to_bytes()]));
+
+        // Wider offsets make the index longer, which moves the media further.
+        while self.widen_offsets(&place, id) {}
+        let end = place.start + self.0.size() as u64 + SAMPLE_BOX_SIZE;
+        for track in self
+            .0
+            .children
+            .iter_mut()
+            .filter(|child| &child.kind == b"trak" && Track(child).is_self_contained())
+        {
+            let is_new = Track(track).id() == id;
+            for (table, width) in offset_tables(track) {
+                for entry in table.chunks_exact_mut(width) {
+                    let offset = if is_new {
+                        end - 4
+                    } else {
+                        moved(number(entry), &place, end)
+                    };
+                    entry.copy_from_slice(&offset.to_be_bytes()[8 - width..]);
+                }
+            }
+        }
+        let mut bytes = self.0.to_bytes();
+        Node::leaf(b"mdat", &[&label.index().0.to_be_bytes()]).write(&mut bytes);
+        Ok((bytes, place))
+    }
+
+    /// Takes over the creation time and the metadata of the movie from which this one was muxed.
+    pub fn keep_metadata_of(&mut self, original: &Self) {
+        let is_metadata = |child: &&Node| matches!(&child.kind, b"udta" | b"meta" | b"uuid");
+        self.0.children.retain(|child| !is_metadata(&child));
+        self.0
+            .children
+            .extend(original.0.children.iter().filter(is_metadata).cloned());
+        let created = original
+            .0
+            .get(&[b"mvhd"])
+            .and_then(|header| header.time_at(4, 4))
+            .unwrap_or(0);
+        if let Some(header) = self.0.get_mut(&[b"mvhd"]) {
+            let width = if header.is_wide() { 8 } else { 4 };
+            header.data.splice(
+                4..4 + width,
+                created.to_be_bytes()[8 - width..].iter().copied(),
+            );
+        }
+    }
+
+    fn check_movable(&self, file_size: u64) -> Result<(), Error> {
+        if self.is_fragmented() {
+            return Err(error!(
+                OutOfRange,
+                "it is fragmented, so its index cannot be changed alone"
+            ));
+        }
+        let has_items = |node: &Node| {
+            node.get(&[b"meta"])
+                .is_some_and(|meta| meta.data.windows(4).any(|kind| kind == b"iloc"))
+        };
+        if has_items(&self.0) || self.tracks().any(|track| track.table(b"saio").is_some()) {
+            return Err(error!(
+                OutOfRange,
+                "it is encrypted or has located items, whose offsets would break"
+            ));
+        }
+        match self.tracks().find(|track| {
+            track.is_self_contained() && track.chunk_offsets().any(|offset| offset > file_size)
+        }) {
+            Some(track) => Err(error!(
+                Corrupt,
+                "track {} has samples past its end: it is cut short",
+                track.id()
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// Gives the new track's identifier: that of the first old one, so that references to it hold.
+    fn replace_timecode_tracks(
+        &mut self,
+        rate: crate::Rate,
+        is_quicktime: bool,
+    ) -> Result<u32, Error> {
+        let video = self
+            .video()
+            .ok_or_else(|| error!(OutOfRange, "it has no video track"))?;
+        let old = self.tracks().find(Track::is_timecode);
+        let next_id = self
+            .tracks()
+            .map(|track| track.id())
+            .max()
+            .unwrap_or(0)
+            .saturating_add(1);
+        let id = old.map_or(next_id, |old| old.id());
+        let movie_timescale = self.timescale().unwrap_or(1);
+        let track = NewTrack {
+            id,
+            rate,
+            video,
+            old,
+            movie_timescale,
+            is_quicktime,
+        }
+        .build();
+
+        let is_track = |child: &Node| &child.kind == b"trak";
+        let is_old = |child: &Node| is_track(child) && Track(child).is_timecode();
+        let children = &mut self.0.children;
+        let place = (children.iter().position(is_old))
+            .or(children.iter().rposition(is_track).map(|last| last + 1))
+            .unwrap_or(0);
+        children.retain(|child| !is_old(child));
+        for other in children.iter_mut().filter(|child| is_track(child)) {
+            if &Track(other).handler() == b"vide" || other.get(&[b"tref", b"tmcd"]).is_some() {
+                other
+                    .get_or_insert(b"tref", 1)
+                    .get_or_insert(b"tmcd", usize::MAX)
+                    .data = id.to_be_bytes().into();
+            }
+        }
+        children.insert(place, track);
+        if let Some(next) = self
+            .0
+            .get_mut(&[b"mvhd"])
+            .and_then(|header| header.data.last_chunk_mut::<4>())
+        {
+            *next = u32::from_be_bytes(*next)
+                .max(id.saturating_add(1))
+                .to_be_bytes();
+        }
+        Ok(id)
+    }
+
+    /// Turns one `stco` that would overflow into a `co64`, and says whether there was one.
+    fn widen_offsets(&mut self, place: &Range<u64>, new_id: u32) -> bool {
+        let end = place.start + self.0.size() as u64 + SAMPLE_BOX_SIZE;
+        self.0
+            .children
+            .iter_mut()
+            .filter(|child| &child.kind == b"trak")
+            .any(|track| {
+                let last = match Track(track).id() == new_id {
+                    true => end,
+                    false => Track(track)
+                        .chunk_offsets()
+                        .map(|offset| moved(offset, place, end))
+                        .max()
+                        .unwrap_or(0),
+                };
+                let Some(table) = track
+                    .get_mut(&[b"mdia", b"minf", b"stbl", b"stco"])
+                    .filter(|_| last > u32::MAX.into())
+                else {
+                    return false;
+                };
+                let wide: Vec<u8> = table
+                    .entries(4)
+                    .flat_map(|entry| number(entry).to_be_bytes())
+                    .collect();
+                *table = Node::leaf(
+                    b"co64",
+                    &[&[0; 4], &(wide.len() as u32 / 8).to_be_bytes(), &wide],
+                );
+                true
+            })
+    }
+}
+
+/// Where a byte goes when what was at `place` comes to end at `end`.
+fn moved(offset: u64, place: &Range<u64>, end: u64) -> u64 {
+    offset
+        .checked_sub(place.end)
+        .map_or(offset, |after| end.saturating_add(after))
+}
+
+fn offset_tables(track: &mut Node) -> impl Iterator<Item = (&mut [u8], usize)> {
+    let tables = track
+        .get_mut(&[b"mdia", b"minf", b"stbl"])
+        .into_iter()
+        .flat_map(|tables| &mut tables.children);
+    tables.filter_map(|table| {
+        let width = match &table.kind {
+            b"stco" => 4,
+            b"co64" => 8,
+            _ => return None,
+        };
+        Some((table.data.get_mut(8..)?, width))
+    })
+}

@@ -1,0 +1,286 @@
+//! QuickTime's timecode track, whose samples are frame counts.
+
+use super::Track;
+use super::boxes::{Node, number, u32_at};
+use crate::error::error;
+use crate::{Error, Label, Rate};
+
+const DROP_FRAME: u32 = 1;
+const WRAPS_AT_24_HOURS: u32 = 2;
+const MAY_BE_NEGATIVE: u32 = 4;
+/// Where the first sample entry starts in `stsd`, and where its own boxes start in that.
+const ENTRY: usize = 8;
+const ENTRY_SIZE: usize = 34;
+const MOST_SAMPLES: usize = 1 << 20;
+
+/// What a `tmcd` track says, short of its samples' bytes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TimecodeTrack {
+    /// The track's identifier.
+    pub id: u32,
+    /// The rate at which it counts, which may not be the video's.
+    pub rate: Rate,
+    /// Whether it is flagged drop-frame at a rate that has none. The flag is then ignored.
+    pub illegal_drop_frame: bool,
+    /// Its samples; most tracks have one.
+    pub samples: Vec<TimecodeSample>,
+    may_be_negative: bool,
+}
+
+/// A run of frames that count on from one number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TimecodeSample {
+    /// Where in the file its four bytes are.
+    pub offset: u64,
+    /// Frames at its start that the edit list cuts off.
+    pub skipped: u64,
+    /// The frames after those.
+    pub frames: u64,
+}
+
+impl TimecodeTrack {
+    pub(super) fn of(track: Track<'_>) -> Result<Self, Error> {
+        let damaged = || error!(Corrupt, "timecode track {} is damaged", track.id());
+        let entry = track
+            .table(b"stsd")
+            .and_then(|table| table.data.get(ENTRY..ENTRY + 33))
+            .ok_or_else(damaged)?;
+        let [flags, timescale, duration] =
+            [20, 24, 28].map(|offset| number(&entry[offset..offset + 4]) as u32);
+        let mut rate = Rate::from_fraction(timescale, duration)?;
+        // Some cameras round 29.97 down to 29. A number that is further off counts frame pairs.
+        let counted = u32::from(entry[32]);
+        let nominal =
+            if counted.abs_diff(rate.nominal()) > 1 && Rate::from_fraction(counted, 1).is_ok() {
+                counted
+            } else {
+                rate.nominal()
+            };
+        let is_drop_frame = flags & DROP_FRAME != 0;
+        if nominal != rate.nominal() || is_drop_frame && nominal.is_multiple_of(30) {
+            let is_fractional = rate.is_fractional() || is_drop_frame;
+            rate = Rate::from_fraction(nominal * 1000, 1000 + u32::from(is_fractional))?;
+        }
+        let rate = rate.with_drop_frame(is_drop_frame);
+
+        let (numerator, denominator) = rate.fraction();
+        let scale = u128::from(track.timescale().ok_or_else(damaged)?) * u128::from(denominator);
+        let frames =
+            |ticks: u64| ((u128::from(ticks) * u128::from(numerator) + scale / 2) / scale) as u64;
+        let mut cut = frames(track.edits().find_map(|(_, start)| start).unwrap_or(0));
+        let durations = track
+            .durations()
+            .flat_map(|(count, duration)| std::iter::repeat_n(duration, count as usize));
+        let samples =
+            sample_offsets(track)
+                .zip(durations)
+                .take(MOST_SAMPLES)
+                .map(|(offset, duration)| {
+                    let length = frames(duration).max(1);
+                    let skipped = cut.min(length);
+                    cut -= skipped;
+                    TimecodeSample {
+                        offset,
+                        skipped,
+                        frames: length - skipped,
+                    }
+                });
+        Ok(Self {
+            id: track.id(),
+            rate,
+            illegal_drop_frame: is_drop_frame && !rate.is_drop_frame(),
+            samples: samples.filter(|sample| sample.frames > 0).collect(),
+            may_be_negative: flags & MAY_BE_NEGATIVE != 0,
+        })
+    }
+
+    /// The label of the frame that lies `frames` into a sample with these bytes.
+    pub fn label(&self, sample: [u8; 4], frames: u64) -> Label {
+        let count = match self.may_be_negative {
+            true => i64::from(i32::from_be_bytes(sample))
+                .rem_euclid(Label::conventional_day(self.rate).into()) as u64,
+            false => u32::from_be_bytes(sample).into(),
+        };
+        Label::from_count(count.saturating_add(frames), self.rate)
+    }
+}
+
+fn sample_offsets(track: Track<'_>) -> impl Iterator<Item = u64> {
+    let mut runs = track
+        .table(b"stsc")
+        .into_iter()
+        .flat_map(|table| table.entries(12))
+        .peekable();
+    let mut samples_in_chunk = 0;
+    track
+        .chunk_offsets()
+        .zip(1..)
+        .flat_map(move |(offset, chunk)| {
+            while let Some(run) = runs.next_if(|run| number(&run[..4]) <= chunk) {
+                samples_in_chunk = number(&run[4..8]);
+            }
+            (0..samples_in_chunk).map(move |sample| offset.saturating_add(4 * sample))
+        })
+}
+
+impl Label {
+    /// This label as a `tmcd` track can have it: without second 60, and at no more than 255 a second.
+    #[must_use]
+    pub fn for_tmcd(self) -> Self {
+        let (held, rate) = (self.held(), self.rate());
+        match rate.nominal() {
+            ..256 => held,
+            _ => Self::from_count(
+                u64::from(held.index().0) / u64::from(rate.multiplier()),
+                rate.at_base(),
+            ),
+        }
+    }
+}
+
+pub(super) struct NewTrack<'a> {
+    pub id: u32,
+    pub rate: Rate,
+    pub video: Track<'a>,
+    /// The track that it replaces, whose name, reel name and user data it keeps.
+    pub old: Option<Track<'a>>,
+    pub movie_timescale: u32,
+    pub is_quicktime: bool,
+}
+
+impl NewTrack<'_> {
+    /// A track of one sample, as long as the video, whose chunk offset is still 0.
+    pub fn build(&self) -> Node {
+        const UNITY: u32 = 0x1_0000;
+        let words = |words: &[u32]| -> Vec<u8> {
+            words.iter().flat_map(|word| word.to_be_bytes()).collect()
+        };
+        let full_box = |kind: &[u8; 4], fields: &[u32]| Node::leaf(kind, &[&words(fields)]);
+        let narrow = |number: u64| u32::try_from(number).unwrap_or(u32::MAX - 1);
+        let (timescale, frame_duration) = self.rate.fraction();
+
+        let header = self.video.0.get(&[b"tkhd"]);
+        let created = narrow(header.and_then(|header| header.time_at(4, 4)).unwrap_or(0));
+        let length = header
+            .and_then(|header| header.time_at(20, 28))
+            .unwrap_or(0);
+        let delay = self
+            .video
+            .edits()
+            .next()
+            .filter(|(_, start)| start.is_none())
+            .map_or(0, |(delay, _)| delay.min(length));
+        let ticks =
+            u128::from(length - delay) * u128::from(timescale) / u128::from(self.movie_timescale);
+        let frames = ((ticks + u128::from(frame_duration) / 2) / u128::from(frame_duration)).max(1);
+        let ticks = narrow(
+            (frames * u128::from(frame_duration))
+                .try_into()
+                .unwrap_or(u64::MAX),
+        );
+        let mut edits = vec![0, 1, narrow(length - delay), 0, UNITY];
+        if delay > 0 {
+            edits.splice(1..2, [2, narrow(delay), u32::MAX, UNITY]);
+        }
+
+        let flags = WRAPS_AT_24_HOURS
+            | if self.rate.is_drop_frame() {
+                DROP_FRAME
+            } else {
+                0
+            };
+        let old_entry = self
+            .old
+            .and_then(|old| old.table(b"stsd"))
+            .and_then(|table| {
+                table
+                    .data
+                    .get(ENTRY + ENTRY_SIZE..ENTRY + u32_at(&table.data, ENTRY)? as usize)
+            });
+        let fields = words(&[0, 1, 0, flags, timescale, frame_duration]);
+        let entry = Node::leaf(
+            b"tmcd",
+            &[
+                &fields,
+                &[self.rate.nominal() as u8, 0],
+                old_entry.unwrap_or_default(),
+            ],
+        );
+        let tables = [
+            Node::leaf(b"stsd", &[&words(&[0, 1]), &entry.to_bytes()]),
+            full_box(b"stts", &[0, 1, 1, ticks]),
+            full_box(b"stsc", &[0, 1, 1, 1, 1]),
+            full_box(b"stsz", &[0, 4, 1]),
+            full_box(b"stco", &[0, 1, 0]),
+        ];
+        let this_file = full_box(b"url ", &[1]).to_bytes();
+        let references = Node::container(
+            b"dinf",
+            [Node::leaf(b"dref", &[&words(&[0, 1]), &this_file])],
+        );
+        let information = Node::container(
+            b"minf",
+            [
+                self.media_header(),
+                references,
+                Node::container(b"stbl", tables),
+            ],
+        );
+
+        let kept = |path: &[&[u8; 4]]| self.old.and_then(|old| old.0.get(path)).cloned();
+        let handler = kept(&[b"mdia", b"hdlr"]).unwrap_or_else(|| match self.is_quicktime {
+            true => Node::leaf(b"hdlr", &[&[0; 4], b"mhlrtmcd", &[0; 12], b"\x08Timecode"]),
+            false => Node::leaf(b"hdlr", &[&[0; 8], b"tmcd", &[0; 12], b"Timecode\0"]),
+        });
+        const LANGUAGE_UNDETERMINED: u32 = 0x55C4_0000;
+        let media = [
+            full_box(
+                b"mdhd",
+                &[0, created, created, timescale, ticks, LANGUAGE_UNDETERMINED],
+            ),
+            handler,
+            information,
+        ];
+        const ENABLED_IN_MOVIE: u32 = 3;
+        let head = [
+            ENABLED_IN_MOVIE,
+            created,
+            created,
+            self.id,
+            0,
+            narrow(length),
+            0,
+            0,
+            0,
+            0,
+        ];
+        let matrix_and_size = [UNITY, 0, 0, 0, UNITY, 0, 0, 0, 0x4000_0000, 0, 0];
+        let boxes = [
+            full_box(b"tkhd", &[&head[..], &matrix_and_size].concat()),
+            Node::container(b"edts", [full_box(b"elst", &edits)]),
+            Node::container(b"mdia", media),
+        ];
+        Node::container(
+            b"trak",
+            boxes
+                .into_iter()
+                .chain(kept(&[b"udta"]))
+                .chain(kept(&[b"meta"])),
+        )
+    }
+
+    fn media_header(&self) -> Node {
+        if !self.is_quicktime {
+            return Node::leaf(b"nmhd", &[&[0; 4]]);
+        }
+        // Copy mode, and white 12-point text on black in the default font.
+        let information = Node::leaf(
+            b"gmin",
+            &[&[0, 0, 0, 0, 0, 0x40, 0x80, 0, 0x80, 0, 0x80, 0, 0, 0, 0, 0]],
+        );
+        let text = Node::leaf(b"tcmi", &[&[0; 8], &[0, 12, 0, 0], &[0xFF; 6], &[0; 7]]);
+        Node::container(b"gmhd", [information, Node::container(b"tmcd", [text])])
+    }
+}

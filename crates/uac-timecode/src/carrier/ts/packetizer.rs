@@ -1,0 +1,102 @@
+use super::{PACKET_BYTES, Packet, SYNC_BYTE};
+
+const ROOM: usize = PACKET_BYTES - 4;
+const STUFFING: u8 = 0xFF;
+
+/// Deals a changed PES packet out over the transport packets that it came in, which keep their
+/// clock references and flags.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Packetizer {
+    /// How far the continuity counter is ahead of the input's. A gap in that stays a gap.
+    lead: u8,
+    continuity: u8,
+}
+
+impl Packetizer {
+    /// Makes a PES packet's length field fit what it has become, unless that is open-ended.
+    pub fn correct_length(pes: &mut [u8]) {
+        let length = u16::try_from(pes.len().saturating_sub(6)).unwrap_or(0);
+        if let Some(field) = pes.get_mut(4..6).filter(|field| *field != [0, 0]) {
+            field.copy_from_slice(&length.to_be_bytes());
+        }
+    }
+
+    /// Appends to `out` the packet `old` with as much of `payload` as it has room for.
+    pub fn refill(&mut self, old: &[u8], payload: &mut &[u8], out: &mut Vec<u8>) {
+        let Some(packet) = Packet::parse(old) else {
+            return;
+        };
+        let mut nothing = &[][..];
+        if packet.payload.is_some() && payload.is_empty() {
+            // It is left with its adaptation field alone, for which the counter stands still.
+            self.lead = self.lead.wrapping_sub(1);
+        }
+        self.continuity = packet.continuity.wrapping_add(self.lead);
+        let payload = if packet.payload.is_some() {
+            payload
+        } else {
+            &mut nothing
+        };
+        self.write(
+            [old[1], old[2]],
+            without_stuffing(packet.adaptation),
+            payload,
+            out,
+        );
+    }
+
+    /// Appends one more packet, for what the old ones had no room for.
+    pub fn add(&mut self, pid: u16, payload: &mut &[u8], out: &mut Vec<u8>) {
+        (self.lead, self.continuity) = (self.lead.wrapping_add(1), self.continuity.wrapping_add(1));
+        self.write(pid.to_be_bytes(), &[], payload, out);
+    }
+
+    fn write(
+        &self,
+        [high, low]: [u8; 2],
+        adaptation: &[u8],
+        payload: &mut &[u8],
+        out: &mut Vec<u8>,
+    ) {
+        let room = if adaptation.is_empty() {
+            ROOM
+        } else {
+            ROOM - 1 - adaptation.len()
+        };
+        let part;
+        (part, *payload) = payload.split_at(room.min(payload.len()));
+        let has_field = part.len() < ROOM;
+        let control = u8::from(has_field) << 5 | u8::from(!part.is_empty()) << 4;
+        out.extend_from_slice(&[SYNC_BYTE, high, low, control | self.continuity & 0xF]);
+        if has_field {
+            let length = ROOM - 1 - part.len();
+            let fields = if adaptation.is_empty() {
+                &[0]
+            } else {
+                adaptation
+            };
+            out.push(length as u8);
+            out.extend(
+                fields
+                    .iter()
+                    .copied()
+                    .chain(std::iter::repeat(STUFFING))
+                    .take(length),
+            );
+        }
+        out.extend_from_slice(part);
+    }
+}
+
+/// 2.4.3.4. Empty if it has nothing but stuffing.
+fn without_stuffing(adaptation: &[u8]) -> &[u8] {
+    let Some(flags @ 1..) = adaptation.first().copied() else {
+        return &[];
+    };
+    let has = |flag: u8| usize::from(flags & flag != 0);
+    let mut length = 1 + 6 * has(0x10) + 6 * has(0x08) + has(0x04);
+    for flag in [0x02, 0x01] {
+        length += has(flag) * (1 + usize::from(adaptation.get(length).copied().unwrap_or(0)));
+    }
+    &adaptation[..length.min(adaptation.len())]
+}

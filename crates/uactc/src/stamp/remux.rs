@@ -1,0 +1,163 @@
+//! Matroska, and MOV or MP4 frame by frame: demuxed, stamped by the plugin, and muxed anew.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Result, bail, ensure};
+use gst::prelude::*;
+use uac_timecode::mp4::Movie;
+
+use super::destination::Destination;
+use super::plan::Plan;
+use super::survey::Survey;
+use crate::media::demux::codec_of;
+use crate::media::pipeline::{self, Pipeline, make, set_location};
+use crate::output::Output;
+
+const POLL: gst::ClockTime = gst::ClockTime::from_mseconds(50);
+const WAY_OUT: &str = "cannot be carried over: use --drop-streams to leave it out";
+
+#[derive(Clone, Copy)]
+pub enum Container {
+    Matroska,
+    Mp4 { is_quicktime: bool },
+}
+
+fn drop_or_refuse(what: &str, may_drop: bool, output: &mut Output) -> Result<()> {
+    ensure!(may_drop, "{what} {WAY_OUT}");
+    output.warn_once(&format!("{what} is left out"));
+    Ok(())
+}
+
+/// `qtdemux` passes over some tracks in silence, so the index has to be asked.
+pub fn check_tracks(movie: &Movie, may_drop: bool, output: &mut Output) -> Result<()> {
+    let lost: Vec<String> = (movie.tracks())
+        .filter(|track| {
+            !track.is_timecode() && !matches!(&track.handler(), b"vide" | b"soun" | b"sbtl")
+        })
+        .map(|track| format!("track {} ({})", track.id(), track.format().escape_ascii()))
+        .collect();
+    match lost.is_empty() {
+        true => Ok(()),
+        false => drop_or_refuse(&lost.join(" and "), may_drop, output),
+    }
+}
+
+pub fn stamp(
+    path: &Path,
+    container: Container,
+    plan: &Plan,
+    survey: &Survey,
+    may_drop: bool,
+    destination: &mut Destination,
+    output: &mut Output,
+) -> Result<()> {
+    pipeline::init()?;
+    let (demuxer, muxer) = match container {
+        Container::Matroska => (make("matroskademux")?, make("matroskamux")?),
+        Container::Mp4 { is_quicktime } => (
+            make("qtdemux")?,
+            make(if is_quicktime { "qtmux" } else { "mp4mux" })?,
+        ),
+    };
+    if let (Container::Matroska, Some(time)) = (container, survey.creation_time) {
+        muxer.set_property(
+            "creation-time",
+            gst::glib::DateTime::from_unix_utc(time.unix_nanos() / 1_000_000_000)?,
+        );
+    }
+    let (file, source, sink) = (File::open(path)?, make("filesrc")?, make("filesink")?);
+    set_location(&source, path, &file);
+    let (target, target_file) = destination.location();
+    set_location(&sink, target, target_file);
+    let pipeline = Pipeline::linking(&[&source, &demuxer])?;
+    pipeline.bin.add_many([&muxer, &sink])?;
+    muxer.link(&sink)?;
+
+    let (properties, has_video) = (plan.properties.clone(), Arc::new(AtomicBool::new(false)));
+    pipeline.on_pad_added(&demuxer, {
+        let has_video = has_video.clone();
+        move |bin, pad, caps| {
+            let mut elements = vec![make("queue")?];
+            // Interleaving is the muxer's business, and may need more than a queue's usual second.
+            elements[0].set_properties(&[
+                ("max-size-time", &0_u64),
+                ("max-size-buffers", &0_u32),
+                ("max-size-bytes", &(64_u32 << 20)),
+            ]);
+            if codec_of(caps).is_some() && !has_video.swap(true, Ordering::Relaxed) {
+                let stamper = make("uactimecodestamp")?;
+                properties
+                    .iter()
+                    .for_each(|(name, value)| stamper.set_property_from_str(name, value));
+                elements.splice(..0, [stamper, make("uactimecodesei")?]);
+            }
+            if carry_over(bin, pad, caps, &elements, &muxer)?.is_none() {
+                let lost = gst::Structure::builder("lost")
+                    .field("what", format!("stream {} ({})", pad.name(), caps.name()));
+                bin.post_message(gst::message::Application::new(lost.build()))?;
+            }
+            Ok(())
+        }
+    });
+
+    pipeline.set_state(gst::State::Playing);
+    loop {
+        destination.watch()?;
+        let Some(message) = pipeline.next_message(Some(POLL))? else {
+            continue;
+        };
+        match message.view() {
+            gst::MessageView::Eos(_) if has_video.load(Ordering::Relaxed) => return Ok(()),
+            gst::MessageView::Eos(_) => bail!("it has no H.264 or H.265 video"),
+            gst::MessageView::Application(lost) => {
+                drop_or_refuse(
+                    lost.structure()
+                        .and_then(|lost| lost.get("what").ok())
+                        .unwrap_or("a stream"),
+                    may_drop,
+                    output,
+                )?;
+            }
+            gst::MessageView::Tag(tags)
+                if tags.tags().get::<gst::tags::Attachment>().is_some()
+                    || tags.tags().get::<gst::tags::Image>().is_some() =>
+            {
+                if matches!(container, Container::Matroska) {
+                    drop_or_refuse("an attachment", may_drop, output)?;
+                }
+            }
+            gst::MessageView::Warning(warning) if message.src() == Some(demuxer.upcast_ref()) => {
+                bail!(warning.error())
+            }
+            gst::MessageView::Warning(warning) => output.warn_once(warning.error().message()),
+            _ => {}
+        }
+    }
+}
+
+/// Links a stream to the muxer. Gives `None`, and leaves it unlinked, if the muxer cannot take it.
+fn carry_over(
+    bin: &gst::Bin,
+    pad: &gst::Pad,
+    caps: &gst::StructureRef,
+    elements: &[gst::Element],
+    muxer: &gst::Element,
+) -> Result<Option<()>> {
+    let caps = gst::Caps::from(caps.to_owned());
+    let takes_it = |template: &gst::PadTemplate| {
+        template.presence() == gst::PadPresence::Request && template.caps().can_intersect(&caps)
+    };
+    let template = muxer.pad_template_list().into_iter().find(takes_it);
+    let (Some(target), Some(last)) = (
+        template.and_then(|template| muxer.request_pad(&template, None, Some(&caps))),
+        elements.last(),
+    ) else {
+        return Ok(None);
+    };
+    pipeline::attach(bin, pad, elements)?;
+    last.link_pads(None, muxer, Some(&target.name()))?;
+    Ok(Some(()))
+}
