@@ -123,7 +123,8 @@ impl AggregatorImpl for UacAncCombine {
             .then(|| self.video_pad.pop_buffer())
             .flatten();
         if let (Some(buffer), Some(frame)) = (&mut buffer, &frame) {
-            lock(&self.matcher).combine(buffer, frame, &mut out);
+            let is_live = self.obj().latency().is_some();
+            lock(&self.matcher).combine(buffer, frame, is_live, &mut out);
         }
         out.deliver(&*self.obj(), self.obj().src_pad().upcast_ref(), Ok(()))
             .flow?;

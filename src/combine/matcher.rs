@@ -4,7 +4,7 @@ use uac_timecode::{AncPacket, Field, Interval, PtpTime, Raster, Ticks};
 
 use crate::element::anc::{self, Alignment};
 use crate::element::outbox::Outbox;
-use crate::element::stats::{Counter, Stats};
+use crate::element::stats::{Counter, Notice, Stats};
 use crate::element::timestamps::{self, Segment, interval};
 use crate::element::video::VideoFormat;
 use crate::meta::frame_anc::FrameAnc;
@@ -71,9 +71,12 @@ pub struct Matcher {
     pub video: VideoFormat,
     pub anc: VideoFormat,
     pub alignment: Alignment,
+
     waiting: Vec<Waiting>,
     last_place: Option<Place>,
     pub stats: Stats,
+    /// Whether the ANC is timed by its arrival from a network.
+    is_from_rtp: bool,
 }
 
 impl Matcher {
@@ -127,6 +130,7 @@ impl Matcher {
             );
         };
         self.last_place = Some(place);
+        self.is_from_rtp = reference::rtp_time(buffer).is_some();
         let field = self.anc.field_of(buffer);
         // A marker may end a field, for all we know, if the sender does not say which it is.
         let is_whole = field.is_some()
@@ -154,7 +158,13 @@ impl Matcher {
             })
     }
 
-    pub fn combine(&mut self, buffer: &mut gst::Buffer, frame: &Frame, out: &mut Outbox) {
+    pub fn combine(
+        &mut self,
+        buffer: &mut gst::Buffer,
+        frame: &Frame,
+        is_live: bool,
+        out: &mut Outbox,
+    ) {
         let raster = self.video.raster;
         let is_for_it = |anc: &mut Waiting| {
             frame.compare(anc.place) == Order::Same
@@ -166,6 +176,12 @@ impl Matcher {
         for anc in self.waiting.extract_if(.., is_for_it) {
             found.extend(anc.packets, anc.field, raster);
             (time, has_any) = (time.or(anc.time), true);
+        }
+        if has_any && self.is_from_rtp && is_live && frame.place.ticks.is_none() {
+            let warning = || {
+                "the video has no PTP time, so ANC from RTP is matched by its arrival, and any delay of a frame or more shifts the labels: give the video a timestamp/x-ptp reference, as rtpjitterbuffer rfc7273-sync=true add-reference-timestamp-meta=true does".into()
+            };
+            self.stats.once(Notice::MatchedByArrival, warning, out);
         }
         self.stats.count(Counter::Frames);
         if !has_any {

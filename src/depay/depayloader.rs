@@ -95,9 +95,14 @@ impl Depayloader {
         let delay = duration
             .filter(|_| unit.field == Some(Field::Second))
             .unwrap_or_default();
+        // A sender may send both fields at once, so only the first shows the network's delay.
+        let arrival = unit
+            .tag
+            .time
+            .filter(|_| unit.field != Some(Field::Second) || unit.starts_stream);
         let pts = self
             .timing
-            .pts(Interval::from(frame) + delay, unit.tag.time.map(interval));
+            .pts(Interval::from(frame) + delay, arrival.map(interval));
         let outgoing = anc::Unit {
             packets: &unit.packets,
             field: unit.field,
@@ -231,6 +236,8 @@ impl Worker for Depayloader {
                 return Ok(());
             }
             gst::EventView::StreamStart(_) => {}
+            // It would overtake what is held, and say that there is no such ANC.
+            gst::EventView::Gap(_) if self.receiver.is_waiting() => return Ok(()),
             _ if self.announced.is_none() || !self.held_events.is_empty() => {
                 self.held_events.extend(event.is_sticky().then_some(event));
                 return Ok(());

@@ -20,8 +20,7 @@ impl Seen {
     fn since(&self, earlier: &Self) -> Option<i64> {
         (self.label.rate() == earlier.label.rate()).then(|| match self.frame.zip(earlier.frame) {
             Some((frame, earlier)) => frame - earlier,
-            None if self.label.follows(earlier.label) => 1,
-            None => i64::from(self.label.index().0) - i64::from(earlier.label.index().0),
+            None => self.label.frames_since(earlier.label),
         })
     }
 

@@ -64,6 +64,7 @@ pub enum Notice {
     RealtimePipelineClock,
     PipelineClockAstray,
     UnlistedLeapSecond,
+    MatchedByArrival,
 }
 
 #[derive(Debug, Default)]

@@ -95,7 +95,11 @@ struct Pin {
 
 impl Pin {
     fn frame(&self, stream_time: Interval, rate: Rate) -> FrameNumber {
-        rate.nearest_frame(self.start + (stream_time - self.stream_time))
+        rate.nearest_frame(self.time(stream_time))
+    }
+
+    fn time(&self, stream_time: Interval) -> PtpTime {
+        self.start + (stream_time - self.stream_time)
     }
 }
 
@@ -110,6 +114,10 @@ impl Anchor {
             },
             at_other_rate: None,
         }
+    }
+
+    pub fn time(&self, stream_time: Interval) -> PtpTime {
+        self.first.time(stream_time)
     }
 
     pub fn frame(&mut self, stream_time: Interval, rate: Rate) -> FrameNumber {

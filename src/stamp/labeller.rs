@@ -47,6 +47,8 @@ pub struct Stamp {
 #[derive(Clone, Copy, Debug)]
 pub struct Position {
     pub frame: FrameNumber,
+    /// When it starts, if the video has another rate than its labels.
+    pub off_grid: Option<PtpTime>,
     pub trust: Trust,
     pub source_and_accuracy: Option<(u8, u8)>,
 }
@@ -127,7 +129,9 @@ impl Labeller {
             };
             stats.once(Notice::NoSt309Zone, warning, out);
         }
-        let true_start = rate.start_of(position.frame);
+        let true_start = position
+            .off_grid
+            .unwrap_or_else(|| rate.start_of(position.frame));
         let unverified = self.leaps().has_expired_at(true_start);
         if unverified {
             stats.once(

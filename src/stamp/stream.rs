@@ -334,6 +334,7 @@ impl Stream {
         const NOT_IN_TIME: &str = "its segment is not in time";
         let labeller = self.labeller.as_ref().ok_or("it has no caps")?;
         let (format, rate) = (labeller.format, labeller.rate());
+        let is_off_grid = format.frame_rate.is_some() && !format.runs_at(rate);
         let segment = self.segment.as_ref().ok_or(NOT_IN_TIME)?;
         let running_time = timestamps::running_time(segment, pts).ok_or(NOT_IN_TIME)?;
 
@@ -342,13 +343,12 @@ impl Stream {
                 .anchor
                 .as_mut()
                 .ok_or("it comes before the first frame shown")?;
-            let frame = anchor.frame(
-                timestamps::stream_time(segment, pts).ok_or(NOT_IN_TIME)?,
-                rate,
-            );
+            let stream_time = timestamps::stream_time(segment, pts).ok_or(NOT_IN_TIME)?;
+            let frame = anchor.frame(stream_time, rate);
             self.last_anchored = Some((running_time, rate.start_of(frame)));
             return Ok(Position {
                 frame,
+                off_grid: is_off_grid.then(|| anchor.time(stream_time)),
                 trust: Trust::Exact,
                 source_and_accuracy: None,
             });
@@ -361,16 +361,17 @@ impl Stream {
         let timed = self
             .source
             .time_of(reference, running_time, playout, &mut self.stats, out)?;
+        let time = timed.time + context.latency;
         let position = |frame: FrameNumber| Position {
             frame,
+            off_grid: is_off_grid.then_some(time),
             trust: timed.trust,
             source_and_accuracy: timed.source_and_accuracy,
         };
         if timed.is_rebased {
             self.tracker = Tracker::default();
         }
-        let time = timed.time + context.latency;
-        if format.frame_rate.is_some() && !format.runs_at(rate) {
+        if is_off_grid {
             // Such frames have no one phase to hold.
             return Ok(position(rate.nearest_frame(time)));
         }

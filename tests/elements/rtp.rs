@@ -392,3 +392,73 @@ fn other_makers_captures_read_through_pcapparse() {
         );
     }
 }
+
+fn with_header(packet: &gst::Buffer, sequence: u16, later: u32) -> gst::Buffer {
+    let mut bytes = bytes_of(packet);
+    let timestamp = u32::from_be_bytes(bytes[4..8].try_into().unwrap()).wrapping_add(later);
+    bytes[2..4].copy_from_slice(&sequence.to_be_bytes());
+    bytes[4..8].copy_from_slice(&timestamp.to_be_bytes());
+    gst::Buffer::from_slice(bytes)
+}
+
+#[test]
+fn a_restart_a_straggler_and_a_long_outage_are_told_apart() {
+    let first = &stamped_packets(1)[0];
+    let frames_and_lost = |packets: Vec<(u16, u32)>| {
+        let mut rig = Rig::new("uacancdepay", RTP);
+        for (sequence, frame) in packets {
+            rig.harness
+                .push(with_header(first, sequence, frame * 3600))
+                .unwrap();
+        }
+        rig.end();
+        ["frames", "lost"].map(|name| count(&rig.element(), name))
+    };
+    let run =
+        |numbers: std::ops::Range<u16>, later: u32| numbers.map(move |n| (n, u32::from(n) + later));
+    assert_eq!(
+        frames_and_lost(run(0..60, 0).chain(run(0..60, 250)).collect()),
+        [120, 0]
+    );
+    assert_eq!(
+        frames_and_lost(
+            run(0..200, 0)
+                .chain([(50, 50)])
+                .chain(run(200..210, 0))
+                .collect()
+        ),
+        [210, 0]
+    );
+    assert_eq!(
+        frames_and_lost(run(0..10, 0).chain(run(3210..3220, 0)).collect()),
+        [20, 3200]
+    );
+}
+
+#[test]
+fn fields_that_arrive_together_keep_their_frames_time() {
+    let mut rig = Rig::new("uacancdepay", RTP);
+    let first = &stamped_packets(1)[0];
+    let mut last = None;
+    for field in 0..100 {
+        let mut bytes = bytes_of(&with_header(first, field, u32::from(field) * 1800));
+        bytes[17] = 0x80 | (field as u8 % 2) << 6;
+        let mut packet = gst::Buffer::from_slice(bytes);
+        packet
+            .make_mut()
+            .set_pts(100 * MS + 40 * MS * u64::from(field / 2));
+        last = rig.pass(packet).pts();
+    }
+    assert_eq!(last, Some(100 * MS + 99 * 20 * MS));
+}
+
+#[test]
+fn labels_slower_than_the_video_leave_each_frame_its_own_rtp_timestamp() {
+    let source = test_source(20, "50/1");
+    let posted = Run::new(&format!(
+        "{source} ! {BEFORE_MIDNIGHT} rate=25 ! uacancextract ! uacancpay ! uacancdepay ! c.anc \
+         {source} ! c.sink uacanccombine name=c ! uactimecodeparse post-messages=true ! fakesink"
+    ))
+    .play();
+    assert_eq!(posted.frames().len(), 20);
+}

@@ -150,6 +150,16 @@ impl Label {
         }
     }
 
+    /// How far it lies after another label, the shorter way round a day of the usual length.
+    pub fn frames_since(self, earlier: Self) -> i64 {
+        if self.follows(earlier) {
+            return 1;
+        }
+        let day = i64::from(Self::conventional_day(self.rate));
+        let frames = i64::from(self.index().0) - i64::from(earlier.index().0);
+        (frames + day / 2).rem_euclid(day) - day / 2
+    }
+
     /// Whether this label can come straight after `earlier`, on the same day or across midnight.
     pub fn follows(self, earlier: Self) -> bool {
         let successor = earlier.index().0 + 1;

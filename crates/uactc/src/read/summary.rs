@@ -26,6 +26,10 @@ pub struct Summary {
     pub bad_checksums: u64,
     pub bad_timecodes: u64,
     pub trace: Trace,
+    /// The next label is from a sender that has started again.
+    pub has_restarted: bool,
+    /// The stream's own time, without its steps back and restarts.
+    elapsed: Interval,
     jumps: u64,
     frozen: u64,
     first: Option<Found>,
@@ -55,12 +59,19 @@ impl Summary {
             .filter(|_| found.has_own_rate)
             .map(|label| label.rate())
             .or(self.rate);
-        let first = *self.first.get_or_insert(*found);
+        self.first.get_or_insert(*found);
         let last = self.last.replace(*found);
+        let step = last
+            .and_then(|last| Some(found.timestamp? - last.timestamp?))
+            .unwrap_or_default();
+        let has_stepped = std::mem::take(&mut self.has_restarted) || step < Interval::default();
+        if !has_stepped {
+            self.elapsed = self.elapsed + step;
+        }
         let event = if self.is_frozen(found, last) {
             self.frozen += 1;
             Some("frozen")
-        } else if last.is_some_and(|last| runs_on(&last, found) == Some(false)) {
+        } else if last.is_some_and(|last| has_stepped || runs_on(&last, found) == Some(false)) {
             self.jumps += 1;
             Some("jump")
         } else {
@@ -74,9 +85,9 @@ impl Summary {
                 (least.min(error), most.max(error))
             }));
         }
-        if let Some((time, start)) = found.timestamp.zip(first.timestamp) {
+        if found.timestamp.is_some() {
             self.trace
-                .add(time - start, error.map(Interval::from), event.is_some());
+                .add(self.elapsed, error.map(Interval::from), event.is_some());
         }
         event
     }
@@ -207,8 +218,7 @@ fn runs_on(earlier: &Found, later: &Found) -> Option<bool> {
     let (from, to) = (earlier.label?, later.label.filter(|_| later.has_own_rate)?);
     let frames = match earlier.frame.zip(later.frame) {
         Some((from, to)) => to - from,
-        None if to.follows(from) => 1,
-        None => i64::from(to.index().0) - i64::from(from.index().0),
+        None => to.frames_since(from),
     };
     let Some((then, now)) = earlier.timestamp.zip(later.timestamp) else {
         return Some(frames == 1);

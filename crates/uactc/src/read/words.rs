@@ -107,6 +107,7 @@ impl Words {
     pub fn restart(&mut self, listing: &mut Listing<'_>) -> Result<()> {
         self.flush(listing)?;
         self.reader.reset();
+        listing.summary(self.stream).has_restarted = true;
         Ok(())
     }
 

@@ -12,6 +12,7 @@ const MOST_HELD: usize = 64;
 /// wait until the timestamps have shown it: one to four frames, as a rule.
 #[derive(Debug)]
 pub struct Framer<T> {
+    expected: Option<Rate>,
     finder: RateFinder,
     /// The last frame's timestamp, unless packets were lost since.
     last_frame: Option<Ticks>,
@@ -23,6 +24,7 @@ impl<T> Framer<T> {
     /// `rate` is what the stream is said to have.
     pub fn new(rate: Option<Rate>) -> Self {
         Self {
+            expected: rate,
             finder: RateFinder::expecting(rate),
             last_frame: None,
             last_first_field: None,
@@ -37,6 +39,9 @@ impl<T> Framer<T> {
 
     /// Takes the next unit.
     pub fn push(&mut self, unit: Unit<T>) {
+        if unit.starts_stream {
+            self.finder = RateFinder::expecting(self.expected);
+        }
         if unit.follows_loss {
             self.last_frame = None;
         }

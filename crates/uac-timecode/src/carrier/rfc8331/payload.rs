@@ -8,6 +8,8 @@ use crate::{AncPacket, Error, Field};
 pub(super) const HEADER_BYTES: usize = 8;
 /// The S flag and stream number, which only multi-link SDI needs.
 const STREAM_BITS: u32 = 8;
+/// Zeros after the stated length. Any more would let silent audio pass for ANC.
+const MOST_PADDING: usize = 8;
 
 /// What one RTP packet carries.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -111,7 +113,12 @@ pub fn is_plausible(captured: &[u8], length: usize) -> bool {
         usize::from(count),
     );
     let payload_length = packet.payload().len() + length.saturating_sub(captured.len());
+    let after = packet
+        .payload()
+        .get(HEADER_BYTES + stated..)
+        .unwrap_or_default();
+    let padding = after.iter().take_while(|byte| **byte == 0).count();
     flags & 0x3F == 0
-        && HEADER_BYTES + stated == payload_length
+        && HEADER_BYTES + stated + padding.min(MOST_PADDING) == payload_length
         && (12 * count..=328 * count).contains(&stated)
 }

@@ -131,6 +131,11 @@ impl<T> Receiver<T> {
         self.complete.pop_front()
     }
 
+    /// Whether packets are held back for a missing one.
+    pub fn is_waiting(&self) -> bool {
+        self.sequencer.is_waiting()
+    }
+
     /// The counts so far.
     pub fn losses(&self) -> Losses {
         self.losses

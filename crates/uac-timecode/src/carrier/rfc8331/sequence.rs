@@ -1,6 +1,7 @@
 //! Puts RTP packets back in order.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::RangeInclusive;
 
 use super::Losses;
 use crate::Ticks;
@@ -9,6 +10,8 @@ use crate::Ticks;
 const GREATEST_MISORDER: i64 = 100;
 const GREATEST_DROPOUT: i64 = 3000;
 const MOST_HELD: usize = 256;
+/// The ticks from one packet to the next, on average: several a field, down to one a frame at 23.976.
+const PACKET_SPACING: RangeInclusive<i64> = 40..=3754;
 
 /// How a packet stands to the one released before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +30,10 @@ pub(super) struct Sequencer<T> {
     /// A bit for each of the numbers before the one due: whether its packet came.
     received: u128,
     held: BTreeMap<i64, (u32, T)>,
+    /// The timestamp of the last packet that was not late.
+    latest: u32,
+    /// A packet that does not fit, with its number and timestamp. It counts if the next follows it.
+    stranger: Option<(u16, u32, T)>,
     pub released: VecDeque<(Link, T)>,
 }
 
@@ -38,6 +45,8 @@ impl<T> Sequencer<T> {
             link: Link::NewStream,
             received: 0,
             held: BTreeMap::new(),
+            latest: 0,
+            stranger: None,
             released: VecDeque::new(),
         }
     }
@@ -50,16 +59,58 @@ impl<T> Sequencer<T> {
         packet: T,
         losses: &mut Losses,
     ) {
-        let ahead = |due: i64| i64::from(sequence.wrapping_sub(due as u16) as i16);
-        let is_same_stream = self.due.is_some_and(|(known, due)| {
-            known == ssrc && (-GREATEST_MISORDER..GREATEST_DROPOUT).contains(&ahead(due))
-        });
-        if !is_same_stream {
-            self.flush(losses);
-            (self.due, self.link, self.received) = (None, Link::NewStream, 0);
+        let Some((_, due)) = self.due.filter(|(known, _)| *known == ssrc) else {
+            self.restart(ssrc, sequence, timestamp, losses);
+            return self.place(sequence, timestamp, packet, losses);
+        };
+        let fits = match distance(due, sequence) {
+            behind @ ..0 => behind >= -GREATEST_MISORDER && elapsed(self.latest, timestamp) <= 0,
+            ahead => ahead < GREATEST_DROPOUT,
+        };
+        match self.stranger.take() {
+            Some((number, then, first))
+                if !fits && (1..4).contains(&sequence.wrapping_sub(number)) =>
+            {
+                self.resume(ssrc, number, then, losses);
+                self.place(number, then, first, losses);
+            }
+            stranger => {
+                losses.late += u64::from(stranger.is_some());
+                if !fits {
+                    self.stranger = Some((sequence, timestamp, packet));
+                    return;
+                }
+            }
         }
-        let (_, due) = *self.due.get_or_insert((ssrc, sequence.into()));
-        match ahead(due) {
+        self.place(sequence, timestamp, packet, losses);
+    }
+
+    fn restart(&mut self, ssrc: u32, sequence: u16, timestamp: u32, losses: &mut Losses) {
+        self.flush(losses);
+        (self.due, self.latest) = (Some((ssrc, sequence.into())), timestamp);
+        (self.link, self.received, self.stranger) = (Link::NewStream, 0, None);
+    }
+
+    /// A leap in the numbers is an outage if the timestamps have kept pace with it.
+    fn resume(&mut self, ssrc: u32, sequence: u16, timestamp: u32, losses: &mut Losses) {
+        self.flush(losses);
+        let missing = self
+            .due
+            .map_or(0, |(_, due)| sequence.wrapping_sub(due as u16));
+        let spacing = elapsed(self.latest, timestamp) / (i64::from(missing) + 1);
+        self.restart(ssrc, sequence, timestamp, losses);
+        if PACKET_SPACING.contains(&spacing) {
+            losses.lost += u64::from(missing);
+            self.link = Link::AfterLoss;
+        }
+    }
+
+    fn place(&mut self, sequence: u16, timestamp: u32, packet: T, losses: &mut Losses) {
+        let Some((_, due)) = self.due else { return };
+        if distance(due, sequence) >= 0 {
+            self.latest = timestamp;
+        }
+        match distance(due, sequence) {
             0 => self.release(due, packet),
             behind @ ..0 if self.received >> (-behind - 1) & 1 == 0 => losses.late += 1,
             ..0 => losses.duplicates += 1,
@@ -69,7 +120,7 @@ impl<T> Sequencer<T> {
             }
         }
         while let Some((&number, &(first, _))) = self.held.first_key_value() {
-            let has_waited = i64::from(timestamp.wrapping_sub(first) as i32) >= self.patience.0;
+            let has_waited = elapsed(first, timestamp) >= self.patience.0;
             if self.due.is_some_and(|(_, due)| number > due)
                 && !has_waited
                 && self.held.len() < MOST_HELD
@@ -78,6 +129,10 @@ impl<T> Sequencer<T> {
             }
             self.release_first(losses);
         }
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        !self.held.is_empty()
     }
 
     /// Gives up on every missing packet.
@@ -107,4 +162,12 @@ impl<T> Sequencer<T> {
         self.released
             .push_back((std::mem::replace(&mut self.link, Link::Next), packet));
     }
+}
+
+fn distance(due: i64, sequence: u16) -> i64 {
+    (sequence.wrapping_sub(due as u16) as i16).into()
+}
+
+fn elapsed(from: u32, to: u32) -> i64 {
+    (to.wrapping_sub(from) as i32).into()
 }
