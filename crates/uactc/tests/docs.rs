@@ -132,7 +132,9 @@ fn commands_in_the_checkout_succeed() {
 #[test]
 fn the_examples_in_the_help_succeed() {
     let scratch = folder_with_a_recording();
-    for command in ["at", "when", "day", "convert", "clock", "read", "sdp"] {
+    for command in [
+        "at", "when", "day", "convert", "clock", "read", "stamp", "sdp",
+    ] {
         let help = scratch.run(&format!("uactc {command} --help")).stdout;
         let examples: Vec<_> = help
             .lines()

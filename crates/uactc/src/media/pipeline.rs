@@ -52,6 +52,20 @@ pub fn attach(bin: &gst::Bin, pad: &gst::Pad, elements: &[gst::Element]) -> Resu
     Ok(())
 }
 
+/// `matroskademux` starts its segment at the first block, and again at any earlier one, which would
+/// shift the frames between the two.
+fn keep_file_times(pad: &gst::Pad) {
+    pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |_, info| {
+        if let Some(event) = info
+            .event_mut()
+            .filter(|event| event.type_() == gst::EventType::Segment)
+        {
+            *event = gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new());
+        }
+        gst::PadProbeReturn::Ok
+    });
+}
+
 /// A pipeline that is stopped when dropped.
 pub struct Pipeline {
     pub bin: gst::Pipeline,
@@ -75,6 +89,12 @@ impl Pipeline {
     ) {
         let bin = self.bin.downgrade();
         demuxer.connect_pad_added(move |demuxer, pad| {
+            if demuxer
+                .factory()
+                .is_some_and(|factory| factory.name() == "matroskademux")
+            {
+                keep_file_times(pad);
+            }
             let caps = pad.current_caps().unwrap_or_else(|| pad.query_caps(None));
             if let Some((bin, caps)) = bin.upgrade().zip(caps.structure(0))
                 && let Err(error) = link(bin.upcast_ref(), pad, caps)
@@ -93,7 +113,14 @@ impl Pipeline {
     pub fn next_message(&self, timeout: Option<gst::ClockTime>) -> Result<Option<gst::Message>> {
         let message = self.bus.timed_pop(timeout);
         match message.as_ref().map(|message| message.view()) {
-            Some(gst::MessageView::Error(error)) => Err(anyhow!(error.error())),
+            Some(gst::MessageView::Error(error)) => {
+                // The details begin with a place in GStreamer's source, and end with the cause.
+                let details = error.debug().unwrap_or_default();
+                Err(match details.lines().nth(1) {
+                    Some(cause) => anyhow!("{} ({cause})", error.error()),
+                    None => anyhow!(error.error()),
+                })
+            }
             _ => Ok(message),
         }
     }

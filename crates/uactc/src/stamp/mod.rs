@@ -163,6 +163,7 @@ impl Stamp {
                     output,
                 )?;
                 let mut muxed = Mp4File::open(muxed.reopen()?)?;
+                remux::check_samples(&file.movie, &muxed.movie, self.drop_streams, output)?;
                 muxed.movie.keep_metadata_of(&file.movie);
                 index::stamp(muxed, &mut plan, &mut destination)?;
             }

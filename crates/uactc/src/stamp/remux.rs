@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, bail, ensure};
 use gst::prelude::*;
-use uac_timecode::mp4::Movie;
+use uac_timecode::mp4::{Movie, Track};
 
 use super::destination::Destination;
 use super::plan::Plan;
@@ -31,18 +31,53 @@ fn drop_or_refuse(what: &str, may_drop: bool, output: &mut Output) -> Result<()>
     Ok(())
 }
 
+fn is_demuxed(track: &Track<'_>) -> bool {
+    matches!(&track.handler(), b"vide" | b"soun" | b"sbtl")
+}
+
 /// `qtdemux` passes over some tracks in silence, so the index has to be asked.
 pub fn check_tracks(movie: &Movie, may_drop: bool, output: &mut Output) -> Result<()> {
     let lost: Vec<String> = (movie.tracks())
-        .filter(|track| {
-            !track.is_timecode() && !matches!(&track.handler(), b"vide" | b"soun" | b"sbtl")
-        })
+        .filter(|track| !track.is_timecode() && !is_demuxed(track))
         .map(|track| format!("track {} ({})", track.id(), track.format().escape_ascii()))
         .collect();
     match lost.is_empty() {
         true => Ok(()),
         false => drop_or_refuse(&lost.join(" and "), may_drop, output),
     }
+}
+
+/// The muxer leaves out what an edit list hides, and later pictures may depend on that.
+pub fn check_samples(
+    original: &Movie,
+    muxed: &Movie,
+    may_drop: bool,
+    output: &mut Output,
+) -> Result<()> {
+    let carried = |movie: &Movie| movie.tracks().filter(is_demuxed).count();
+    if carried(muxed) < carried(original) {
+        drop_or_refuse(
+            "a track that GStreamer passes over, such as a very short one,",
+            may_drop,
+            output,
+        )?;
+    }
+    let lacks = |handler: &[u8; 4]| {
+        let count = |movie: &Movie| -> u64 {
+            let tracks = movie.tracks().filter(|track| track.handler() == *handler);
+            tracks.map(|track| track.sample_count()).sum()
+        };
+        count(muxed) < count(original)
+    };
+    ensure!(
+        !lacks(b"vide"),
+        "its edit list hides frames, which muxing anew would lose: leave out --per-frame"
+    );
+    if lacks(b"soun") {
+        output
+            .warn_once("audio that an edit list hides, such as an encoder's lead-in, is left out");
+    }
+    Ok(())
 }
 
 pub fn stamp(
@@ -93,6 +128,11 @@ pub fn stamp(
                     .iter()
                     .for_each(|(name, value)| stamper.set_property_from_str(name, value));
                 elements.splice(..0, [stamper, make("uactimecodesei")?]);
+            }
+            // matroskademux doubles the sample rate of any AAC with five bytes of configuration.
+            let is_aac = caps.has_name("audio/mpeg") && caps.has_field("codec_data");
+            if is_aac && matches!(container, Container::Matroska) {
+                elements.insert(0, make("aacparse")?);
             }
             if carry_over(bin, pad, caps, &elements, &muxer)?.is_none() {
                 let lost = gst::Structure::builder("lost")

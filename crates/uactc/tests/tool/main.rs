@@ -3,6 +3,10 @@
 mod calculator;
 mod captures;
 mod input;
+mod movies;
+mod probe;
+mod safety;
+mod sei;
 mod st2110;
 
 use serde_json::Value;

@@ -109,6 +109,11 @@ impl<'a> Track<'a> {
         &self.format() == b"tmcd"
     }
 
+    /// The samples in its index, which leaves out those in fragments.
+    pub fn sample_count(&self) -> u64 {
+        self.durations().map(|(count, _)| count).sum()
+    }
+
     /// The mean rate of its samples, as numerator and denominator, and whether that is constant.
     pub fn frame_rate(&self) -> Option<((u64, u64), bool)> {
         let mut runs: Vec<(u64, u64)> = self.durations().collect();

@@ -1,0 +1,111 @@
+//! `uactc stamp` loses nothing, and leaves nothing half-written.
+
+use crate::probe::*;
+use crate::*;
+
+const NOON: &str = "--start 2026-12-20T12:00:00Z";
+
+fn with_inputs() -> Scratch {
+    let scratch = Scratch::default();
+    ffmpeg(&scratch, &format!("{SMALL} {TONE} -pix_fmt yuv420p in.mp4"));
+    ffmpeg(&scratch, "-i in.mp4 -c copy in.ts -c copy in.mkv");
+    scratch
+}
+
+fn assert_refused(scratch: &Scratch, script: &str, cause: &str) {
+    let listing = || scratch.run("md5sum $(ls -A)").stdout;
+    let before = listing();
+    let ran = scratch.try_run(script);
+    assert_eq!(ran.status, Some(1), "{script}: {}", ran.stderr);
+    assert_contains(&ran.stderr, cause);
+    assert_eq!(listing(), before, "{script}");
+}
+
+#[test]
+fn what_cannot_be_done_is_named_and_nothing_is_touched() {
+    let scratch = with_inputs();
+    ffmpeg(&scratch, "-f lavfi -i testsrc=s=160x120:d=1 in.mxf");
+    ffmpeg(&scratch, "-i in.mp4 -c copy -movflags faststart front.mp4");
+    scratch
+        .run("head -c 9000 in.mp4 >cut.mp4; head -c 9000 front.mp4 >short.mp4; ln in.mp4 link.mp4");
+    assert_refused(&scratch, "uactc stamp in.mp4 out.mp4", "--start");
+    ffmpeg(
+        &scratch,
+        &format!("{SMALL} -f lavfi -i sine=d=0.05 -pix_fmt yuv420p blip.mov"),
+    );
+    assert_refused(
+        &scratch,
+        &format!("uactc stamp blip.mov out.mov --per-frame {NOON}"),
+        "--drop-streams",
+    );
+    for (files, cause) in [
+        ("in.mp4 front.mp4", "--force"),
+        ("--force in.mp4 link.mp4", "input"),
+        ("in.mxf out.mxf", "MXF"),
+        ("cut.mp4 out.mp4", "cut.mp4"),
+        ("short.mp4 out.mp4", "short.mp4"),
+    ] {
+        assert_refused(&scratch, &format!("uactc stamp {files} {NOON}"), cause);
+    }
+}
+
+#[test]
+fn a_write_that_fails_leaves_no_output() {
+    let scratch = with_inputs();
+    for ending in ["mp4", "ts", "mkv"] {
+        let script = format!(
+            "gst-inspect-1.0 queue >/dev/null; trap '' XFSZ; ulimit -f 8; uactc stamp in.{ending} out.{ending} {NOON}"
+        );
+        assert_refused(&scratch, &script, "too large");
+    }
+}
+
+#[test]
+fn an_interruption_leaves_no_output() {
+    let scratch = with_inputs();
+    scratch.run("printf '\\0\\0\\0\\0free' >>in.mp4; truncate -s 40G in.mp4; mkdir out");
+    let ran = scratch.try_run(&format!(
+        "set -m; uactc stamp in.mp4 out/out.mp4 {NOON} & until [ -n \"$(ls -A out)\" ]; do :; done; kill -INT $!; wait $!"
+    ));
+    assert_contains(&ran.stderr, "interrupted");
+    assert_eq!(scratch.run("ls -A out").stdout, "");
+}
+
+#[test]
+fn any_name_works_and_one_bad_input_does_not_stop_the_rest() {
+    let scratch = with_inputs();
+    let name = "a \"b\" ! 撮影 %d";
+    let ran = scratch.try_run(&format!(
+        "cp in.mkv '{name}.mkv'; uactc stamp --out-dir 'new folder' missing.mp4 '{name}.mkv' in.ts {NOON}"
+    ));
+    assert_eq!(ran.status, Some(1));
+    for file in [
+        format!("'new folder/{name}.mkv'"),
+        "'new folder/in.ts'".into(),
+    ] {
+        assert_eq!(read(&scratch, &file, "sei").len(), 60);
+    }
+}
+
+#[test]
+fn a_stream_that_would_be_lost_is_named_unless_it_may_be_dropped() {
+    let Some(path) = sample("tmcd/gopro_max.mp4") else {
+        return;
+    };
+    let scratch = with_inputs();
+    let script = format!("uactc stamp {} out.mp4 --per-frame {NOON}", path.display());
+    assert_refused(&scratch, &script, "gpmd");
+    scratch.run(&format!("{script} --drop-streams"));
+    assert_eq!(picture_labels(&scratch, "out.mp4").len(), 315);
+}
+
+#[test]
+fn a_rate_that_is_a_little_off_takes_the_nearest_and_says_so() {
+    let scratch = Scratch::default();
+    ffmpeg(&scratch, "-f lavfi -i testsrc=s=32x32:r=24.9:d=1 in.mp4");
+    let ran = scratch.run(&format!("uactc stamp in.mp4 out.mp4 {NOON}"));
+    assert_contains(
+        &ran.stderr,
+        "24.900, so labels count at the nearest timecode rate, 25",
+    );
+}
