@@ -11,6 +11,8 @@ mod element;
 mod extract;
 #[doc(hidden)]
 pub mod host;
+mod ltcdec;
+mod ltcenc;
 mod meta;
 mod parse;
 mod pay;
@@ -25,6 +27,8 @@ fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     combine::register(plugin)?;
     pay::register(plugin)?;
     depay::register(plugin)?;
+    ltcenc::register(plugin)?;
+    ltcdec::register(plugin)?;
     sei::register(plugin)
 }
 

@@ -1,6 +1,8 @@
 //! Which ANC belongs to which frame.
 
-use uac_timecode::{AncPacket, Field, Interval, PtpTime, Raster, Ticks};
+use uac_timecode::{
+    AncPacket, AtcPacket, AtcType, Field, Interval, PtpTime, Raster, Sighting, Ticks,
+};
 
 use crate::element::anc::{self, Alignment};
 use crate::element::outbox::Outbox;
@@ -77,6 +79,8 @@ pub struct Matcher {
     pub stats: Stats,
     /// Whether the ANC is timed by its arrival from a network.
     is_from_rtp: bool,
+    /// The last timecode that came, and the running time of its frame.
+    last_timecode: Option<(Interval, Vec<AncPacket>)>,
 }
 
 impl Matcher {
@@ -183,6 +187,7 @@ impl Matcher {
             };
             self.stats.once(Notice::MatchedByArrival, warning, out);
         }
+        has_any |= self.repeat_slower_timecode(frame, has_any, &mut found);
         self.stats.count(Counter::Frames);
         if !has_any {
             self.stats.count(Counter::Unmatched);
@@ -216,7 +221,44 @@ impl Matcher {
         }
     }
 
+    /// An LTC word spans several frames of fast video, and equipment repeats it on each.
+    fn repeat_slower_timecode(
+        &mut self,
+        frame: &Frame,
+        has_own: bool,
+        found: &mut FrameAnc,
+    ) -> bool {
+        let span = self.anc.frame_duration().map(interval).unwrap_or_default();
+        let reach = span - Interval::from_nanos(frame.duration.nanos() / 2);
+        if reach <= frame.duration {
+            return false;
+        }
+        if has_own {
+            // A word that numbers the fast frames itself is true only of its own.
+            let spans_frames = |packet: &&AncPacket| {
+                let timecode = AtcPacket::from_anc(packet)
+                    .ok()
+                    .flatten()
+                    .filter(|timecode| timecode.atc_type == AtcType::Ltc);
+                Sighting::of_packets(timecode, None, None).is_some_and(|word| {
+                    word.stated_rate().is_none_or(|rate| rate.multiplier() == 1)
+                })
+            };
+            let packets = found.in_field(Field::First).filter(spans_frames).cloned();
+            self.last_timecode = Some((frame.place.running_time, packets.collect()));
+            return false;
+        }
+        let is_within = |(then, _): &&(Interval, _)| {
+            (Interval::default()..reach).contains(&(frame.place.running_time - *then))
+        };
+        let repeated = self.last_timecode.as_ref().filter(is_within);
+        repeated
+            .inspect(|(_, packets)| found.extend(packets.clone(), None, self.video.raster))
+            .is_some()
+    }
+
     pub fn flush(&mut self) {
+        self.last_timecode = None;
         self.waiting.clear();
         self.last_place = None;
     }

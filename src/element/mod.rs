@@ -1,6 +1,7 @@
 //! What the elements have in common.
 
 pub mod anc;
+pub mod audio;
 pub mod continuity;
 pub mod decoder;
 pub mod display_order;

@@ -7,6 +7,7 @@ use uac_timecode::{AtcTypes, BaseRate, DailyJam, Interval, Rate, Reader, Zone};
 use super::anchor::StartTime;
 use super::enums::{AtcFlags, CountMode, GroupsForm, TimeSource};
 use super::settings::Settings;
+use super::upstream::StartDate;
 use crate::clock::keeper::Policy;
 use crate::clock::plant::{Address, Plant};
 use crate::clock::timescale::TimescaleSetting;
@@ -22,6 +23,8 @@ pub struct Config {
     pub time_source: TimeSource,
     /// Set if, and only if, it is the time source.
     pub start_time: Option<StartTime>,
+    /// With `time-source=upstream`, `start-time` gives only the date.
+    pub start_date: Option<StartDate>,
     /// With `time-zone=ptp`, UTC: what holds until the grandmaster says.
     pub zone: Zone,
     pub jam: Option<DailyJam>,
@@ -38,7 +41,23 @@ pub struct Config {
 
 impl Config {
     pub fn new(settings: &Settings) -> Result<Self, gst::ErrorMessage> {
-        let start_time = properties::parse("start-time", &settings.start_time, str::parse)?;
+        let (start_time, start_date) = match settings.time_source {
+            TimeSource::Upstream => (
+                None,
+                properties::parse("start-time", &settings.start_time, str::parse)?,
+            ),
+            _ => (
+                properties::parse("start-time", &settings.start_time, str::parse)?,
+                None,
+            ),
+        };
+        if (settings.time_source, settings.binary_groups)
+            == (TimeSource::Upstream, GroupsForm::St309Mjd)
+        {
+            return Err(bad_setting(
+                "binary-groups=st309-mjd needs labels in UTC, which time-source=upstream cannot promise: use st309 or st262",
+            ));
+        }
         let time_source = match (settings.time_source, &start_time) {
             (TimeSource::Auto | TimeSource::StartTime, Some(_)) => TimeSource::StartTime,
             (TimeSource::StartTime, None) => {
@@ -105,6 +124,7 @@ impl Config {
         Ok(Self {
             time_source,
             start_time,
+            start_date,
             zone: zone.unwrap_or(Zone::UTC),
             jam: (settings.count_mode == CountMode::DailyJam).then(|| jam_time.unwrap_or_default()),
             policy: Policy {
@@ -149,7 +169,7 @@ impl Config {
     pub fn follows_a_clock(&self) -> bool {
         !matches!(
             self.time_source,
-            TimeSource::StartTime | TimeSource::ReferenceMeta
+            TimeSource::StartTime | TimeSource::ReferenceMeta | TimeSource::Upstream
         )
     }
 

@@ -22,6 +22,8 @@ pub enum TimeSource {
     Ptp = 5,
     #[enum_value(name = "The kernel's CLOCK_TAI")]
     Tai = 6,
+    #[enum_value(name = "The label that each buffer already has")]
+    Upstream = 7,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]

@@ -8,6 +8,7 @@ use uac_timecode::{
 use super::config::Config;
 use super::enums::GroupsForm;
 use super::settings::Controls;
+use super::upstream::Relayed;
 use crate::clock::calendar::Calendar;
 use crate::clock::keeper::Trust;
 use crate::element::frame_message::FrameMessage;
@@ -34,8 +35,9 @@ pub struct Labeller {
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
     pub label: Label,
-    /// The frame whose label this is, `timecode-offset` included, if it has a date.
+    /// The frame whose label this is, `timecode-offset` included, if that is known.
     pub frame: Option<Frame>,
+    dating: Option<Dating>,
     /// When the buffer's frame truly starts, if that is known.
     true_start: Option<PtpTime>,
     word: CodeWord,
@@ -101,10 +103,16 @@ impl Labeller {
         );
         if position.trust == Trust::Undated {
             let label = Label::from_count(number.0, rate);
-            let groups = self.binary_groups(label, LocalOffset::default(), &position, controls)?;
+            let groups = self.binary_groups(
+                label,
+                LocalOffset::default(),
+                position.source_and_accuracy,
+                controls,
+            )?;
             return Ok(Stamp {
                 label,
                 frame: None,
+                dating: None,
                 true_start: None,
                 word: CodeWord::for_undated(label, groups),
                 has_uac_flag: false,
@@ -117,7 +125,8 @@ impl Labeller {
             Some(timeline) => timeline.frame(number)?.local,
             None => frame.local,
         };
-        let groups = self.binary_groups(frame.label, local, &position, controls)?;
+        let groups =
+            self.binary_groups(frame.label, local, position.source_and_accuracy, controls)?;
         let is_st309 = matches!(self.groups, GroupsForm::St309 | GroupsForm::St309Mjd);
         if is_st309 && local.offset.st309_code().is_none() {
             let warning = || {
@@ -143,6 +152,7 @@ impl Labeller {
         Ok(Stamp {
             label: frame.label,
             frame: Some(frame),
+            dating: Some(Dating::of(&frame, self.leaps())),
             true_start: Some(true_start),
             word: CodeWord::for_frame(&frame, groups)?,
             has_uac_flag: frame.uac && self.groups == GroupsForm::St262,
@@ -150,17 +160,57 @@ impl Labeller {
         })
     }
 
+    /// Another's label, with our binary groups.
+    pub fn relay(&self, relayed: Relayed, controls: &Controls) -> Result<Stamp, Error> {
+        let groups =
+            |label: Label, local: LocalOffset| self.binary_groups(label, local, None, controls);
+        let (label, frame, dating, word) = match relayed {
+            Relayed::Aligned(frame) => (
+                frame.label,
+                Some(frame),
+                Some(Dating::of(&frame, self.leaps())),
+                CodeWord::for_frame(&frame, groups(frame.label, frame.local)?)?,
+            ),
+            Relayed::Dated(label, day, local) => (
+                label,
+                None,
+                Some(Dating::new(day, local, false, self.leaps())),
+                CodeWord::for_dated(label, day, local, groups(label, local)?)?,
+            ),
+            Relayed::Undated(label) => (
+                label,
+                None,
+                None,
+                CodeWord::for_undated(label, groups(label, LocalOffset::default())?),
+            ),
+        };
+        let true_start = frame.map(|frame| {
+            label
+                .rate()
+                .start_of(frame.number + -i64::from(controls.timecode_offset))
+        });
+        Ok(Stamp {
+            label,
+            frame,
+            dating,
+            true_start,
+            word,
+            has_uac_flag: frame.is_some() && self.groups == GroupsForm::St262,
+            unverified: true_start.is_some_and(|start| self.leaps().has_expired_at(start)),
+        })
+    }
+
     fn binary_groups(
         &self,
         label: Label,
         local: LocalOffset,
-        position: &Position,
+        clock: Option<(u8, u8)>,
         controls: &Controls,
     ) -> Result<BinaryGroups, Error> {
         Ok(match self.groups {
             GroupsForm::St262 => BinaryGroups::St262 {
                 binding: BindingCode::new(controls.binding_code)?,
-                application: application_data(label, position, controls),
+                application: application_data(label, clock, controls),
             },
             GroupsForm::St309 => BinaryGroups::St309,
             GroupsForm::St309Mjd => BinaryGroups::St309Mjd(local),
@@ -179,20 +229,20 @@ impl Labeller {
         let packets = raster.atc_packets(stamp.label, stamp.word, self.atc_types, field);
         let mut anc = FrameAnc::default();
         anc.extend(packets, field, raster);
-        let dating = stamp.frame.map(|frame| Dating::of(&frame, self.leaps()));
+
         anc.attach(
             buffer,
             raster,
             Extras {
                 time: stamp.true_start,
-                dating,
+                dating: stamp.dating,
             },
         );
-        let day = stamp.frame.map(|frame| (frame.day, frame.local.offset));
+        let day = stamp.dating.map(|dating| (dating.day, dating.local.offset));
         let timecode = self
             .stock
             .timecode(stamp.label, day, raster, self.timeline.leaps());
-        stock::add(buffer, timecode, self.rate(), stats, out);
+        stock::add(buffer, timecode, stamp.label.rate(), stats, out);
     }
 }
 
@@ -224,13 +274,12 @@ fn timelines(
 /// Multiplex 3 has every third base-rate frame, and its words take those by turns.
 fn application_data(
     label: Label,
-    position: &Position,
+    clock: Option<(u8, u8)>,
     controls: &Controls,
 ) -> Option<ApplicationData> {
     const CLOCK_SOURCE: u16 = 0x2000; // Annex B.3
     const CLOCK_ACCURACY: u16 = 0x3000; // Annex B.4
-    let Some((source, accuracy)) = position.source_and_accuracy.filter(|_| controls.clock_info)
-    else {
+    let Some((source, accuracy)) = clock.filter(|_| controls.clock_info) else {
         return controls.application_data.map(ApplicationData);
     };
     let turn = label.index().0 / u32::from(label.rate().multiplier()) / 3;
@@ -251,8 +300,8 @@ impl Stamp {
         FrameMessage {
             binary_groups: self.word.binary_groups(),
             uac: self.has_uac_flag,
-            day: self.frame.map(|frame| frame.day),
-            local: self.frame.map(|frame| frame.local),
+            day: self.dating.map(|dating| dating.day),
+            local: self.dating.map(|dating| dating.local),
             start: self.frame.map(|frame| frame.start()),
             unverified: self.unverified,
             ..FrameMessage::bare(self.label, running_time)

@@ -22,6 +22,7 @@ mod labeller;
 mod settings;
 mod source;
 mod stream;
+mod upstream;
 
 glib::wrapper! {
     pub struct UacTimecodeStamp(ObjectSubclass<imp::UacTimecodeStamp>) @extends gst::Element, gst::Object;

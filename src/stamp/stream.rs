@@ -8,11 +8,12 @@ use super::enums::{SetMode, TimeSource};
 use super::labeller::{Labeller, Position, Stamp};
 use super::settings::Controls;
 use super::source::{Playout, Source};
+use super::upstream::{DateSource, Upstream};
 use crate::clock::keeper::Trust;
 use crate::clock::plant::Plant;
 use crate::clock::tracker::Tracker;
 use crate::element::continuity::{Continuity, Seen};
-use crate::element::decoder::Decoder;
+use crate::element::decoder::{Decoded, Decoder};
 use crate::element::frame_message::FrameMessage;
 use crate::element::outbox::{Item, Outbox};
 use crate::element::stats::{Counter, Stats};
@@ -40,6 +41,7 @@ pub struct Stream {
     source: Source,
 
     decoder: Decoder,
+    upstream: Option<Upstream>,
     tracker: Tracker,
     anchor: Option<Anchor>,
     /// The running time and start of the last anchored frame, for a stream that follows this one.
@@ -60,6 +62,7 @@ impl Stream {
             creation_time: None,
             source: Source::new(&config, plant),
             decoder: config.decoder(),
+            upstream: None,
             tracker: Tracker::default(),
             anchor: None,
             last_anchored: None,
@@ -102,6 +105,9 @@ impl Stream {
                 self.segment = timestamps::segment_of(segment);
                 self.tracker = Tracker::default();
                 self.source.forget_references();
+                self.upstream
+                    .iter_mut()
+                    .for_each(Upstream::forget_timestamps);
                 self.decoder.reader.reset();
                 self.continuity.drain(&mut self.stats, out);
             }
@@ -256,19 +262,40 @@ impl Stream {
             .as_ref()
             .and_then(|segment| segment.to_running_time(buffer.pts()));
         let has_timecode = frame_anc::has_timecode(&buffer, format.raster);
+        let is_kept = has_timecode && controls.set == SetMode::Keep;
+        let incoming = (is_kept || self.config.time_source == TimeSource::Upstream)
+            .then(|| self.decoder.decode(&buffer, &format, &mut self.stats, out));
+        if let (TimeSource::Upstream, None, Some(labeller)) =
+            (self.config.time_source, &self.upstream, &mut self.labeller)
+        {
+            let source = DateSource::new(
+                self.config.start_date.as_ref(),
+                self.creation_time.as_ref(),
+                labeller.local_timeline(),
+            )?;
+            self.upstream = Some(Upstream::new(source));
+        }
         if has_timecode && controls.set == SetMode::Always {
             frame_anc::remove_timecode(buffer.make_mut(), format.raster);
         }
         self.stats.count(Counter::Frames);
 
-        let message = if has_timecode && controls.set == SetMode::Keep {
-            FrameMessage::of(
-                &self.decoder.decode(&buffer, &format, &mut self.stats, out),
-                running_time,
-            )
+        let message = if let Some(kept) = incoming.filter(|_| is_kept) {
+            FrameMessage::of(&kept, running_time)
         } else {
-            match self.stamp(&mut buffer, pts, context, out) {
+            let stamp = match incoming {
+                Some(incoming) => self.relay(&incoming, controls),
+                None => self.stamp(&buffer, pts, context, out),
+            };
+            match stamp {
                 Ok(stamp) => {
+                    if let Some(labeller) = self
+                        .labeller
+                        .as_mut()
+                        .filter(|_| controls.set != SetMode::Never)
+                    {
+                        labeller.attach(buffer.make_mut(), &stamp, &mut self.stats, out);
+                    }
                     let seen = Seen {
                         pts: pts.map(interval).unwrap_or_default(),
                         running_time,
@@ -298,10 +325,31 @@ impl Stream {
         Ok(())
     }
 
+    fn relay(&mut self, incoming: &Decoded, controls: &Controls) -> Result<Stamp, String> {
+        let (labeller, upstream) = self
+            .labeller
+            .as_mut()
+            .zip(self.upstream.as_mut())
+            .ok_or("it has no caps")?;
+        let relayed = upstream
+            .follow(
+                incoming,
+                controls.timecode_offset.into(),
+                labeller.local_timeline(),
+            )
+            .map_err(|cause| cause.to_string())?;
+        labeller
+            .relay(
+                relayed.ok_or("it came without, and none has come for a while")?,
+                controls,
+            )
+            .map_err(|cause| cause.to_string())
+    }
+
     /// Fails with the reason why this frame can have no label.
     fn stamp(
         &mut self,
-        buffer: &mut gst::Buffer,
+        buffer: &gst::BufferRef,
         pts: Option<gst::ClockTime>,
         context: &Context,
         out: &mut Outbox,
@@ -312,16 +360,12 @@ impl Stream {
             labeller.set_calendar(&self.config, calendar);
         }
         let stamp = labeller.stamp(position, &context.controls, &mut self.stats, out);
-        let stamp = stamp.map_err(|cause| match self.source.in_use() {
+        stamp.map_err(|cause| match self.source.in_use() {
             TimeSource::PipelineClock => {
                 format!("{cause}; time-source=pipeline-clock needs a clock that reads PTP time")
             }
             _ => cause.to_string(),
-        })?;
-        if context.controls.set != SetMode::Never {
-            labeller.attach(buffer.make_mut(), &stamp, &mut self.stats, out);
-        }
-        Ok(stamp)
+        })
     }
 
     fn position(

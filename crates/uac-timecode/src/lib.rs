@@ -32,8 +32,8 @@ mod time;
 mod word;
 
 pub use carrier::{
-    AncPacket, AtcPacket, AtcType, AtcTypes, Dating, Field, FrameRecord, Raster, h26x, mp4, mxf,
-    rfc8331, st2038, ts,
+    AncPacket, AtcPacket, AtcType, AtcTypes, Dating, Field, FrameRecord, Raster, h26x, ltc, mp4,
+    mxf, rfc8331, st2038, ts,
 };
 pub use count::{DailyJam, Frame, Jam, Label, MediaIndex, Moment, TimecodeDay, Timeline};
 pub use error::{Error, ErrorKind};

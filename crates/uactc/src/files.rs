@@ -23,6 +23,8 @@ pub enum Format {
     Matroska,
     Mxf,
     Raw(Codec),
+    /// WAV, RF64, AIFF or FLAC.
+    Audio,
     Unknown,
 }
 
@@ -41,6 +43,11 @@ impl Format {
             [0xA1, 0xB2, 0x3C, 0x4D, ..] | [0x4D, 0x3C, 0xB2, 0xA1, ..] => Self::Pcap,
             [0x0A, 0x0D, 0x0D, 0x0A, ..] => Self::PcapNg,
             [0x1A, 0x45, 0xDF, 0xA3, ..] => Self::Matroska,
+            _ if head.starts_with(b"fLaC")
+                || matches!(head.get(8..12), Some(b"WAVE" | b"AIFF")) =>
+            {
+                Self::Audio
+            }
             _ if head.starts_with(&mxf::PARTITION_KEY) => Self::Mxf,
             _ if matches!(
                 head.get(4..8),

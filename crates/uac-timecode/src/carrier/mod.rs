@@ -3,6 +3,7 @@
 mod anc;
 mod atc;
 pub mod h26x;
+pub mod ltc;
 pub mod mp4;
 pub mod mxf;
 mod placement;

@@ -94,6 +94,15 @@ impl Label {
         Self::from_index(MediaIndex(index as u32), rate)
     }
 
+    /// The label this many frames on, or back, in a day of the usual length.
+    #[must_use]
+    pub fn plus(self, frames: i64) -> Self {
+        let count = (i64::from(self.held().index().0)
+            + frames % i64::from(Self::conventional_day(self.rate)))
+        .rem_euclid(Self::conventional_day(self.rate).into());
+        Self::from_count(count as u64, self.rate)
+    }
+
     /// The conventional frame count from 00:00:00:00, which has no second 60.
     pub fn count(self) -> Result<u64, Error> {
         if self.seconds >= 60 {
@@ -215,7 +224,7 @@ impl Label {
     }
 
     /// The draft's `ee`: which frame of its base-rate frame this is.
-    pub(crate) fn sub_frame(self) -> u8 {
+    pub fn sub_frame(self) -> u8 {
         (self.frames % u16::from(self.rate.multiplier())) as u8
     }
 }

@@ -56,6 +56,12 @@ impl Reading {
     pub fn is_incomplete(&self) -> bool {
         self.multiplex.is_some() && self.day.zip(self.local).is_none()
     }
+
+    /// Whether it is incomplete, and its word shows that the source has a date.
+    pub fn may_yet_be_dated(&self) -> bool {
+        let tells_nothing = matches!(self.multiplex, Some(Multiplex::Application(_))) && !self.uac;
+        self.is_incomplete() && !(tells_nothing && self.day.is_none() && self.local.is_none())
+    }
     /// The instant at which the frame starts, rounded up to a nanosecond, where that is certain.
     pub fn start(&self) -> Option<PtpTime> {
         Some(self.label.rate().start_of(self.frame?))

@@ -32,6 +32,43 @@ impl Address {
         let frames = u16::from(self.frames) * u16::from(rate.multiplier()) + u16::from(sub_frame);
         Label::new(self.hours, self.minutes, self.seconds, frames, rate)
     }
+
+    pub(crate) fn frames(self) -> u8 {
+        self.frames
+    }
+
+    /// Whether some rate has it.
+    pub(crate) fn is_possible(self) -> bool {
+        let last_second = if (self.hours, self.minutes) == (23, 59) {
+            61
+        } else {
+            59
+        };
+        self.hours < 24 && self.minutes < 60 && self.seconds <= last_second && self.frames < 30
+    }
+
+    fn second_of_day(self) -> u32 {
+        (u32::from(self.hours) * 60 + u32::from(self.minutes)) * 60 + u32::from(self.seconds)
+    }
+
+    /// The frames in a second, if `earlier` is the last of one and this the first of the next.
+    pub(crate) fn frames_in_second_of(self, earlier: Self) -> Option<u8> {
+        let first = if self.drop_frame && self.seconds == 0 && !self.minutes.is_multiple_of(10) {
+            2
+        } else {
+            0
+        };
+        let turns = self.second_of_day() == earlier.second_of_day() + 1 && self.frames == first;
+        Some(earlier.frames + 1).filter(|frames| turns && [24, 25, 30].contains(frames))
+    }
+
+    /// Whether it comes straight after `earlier` at some rate.
+    pub(crate) fn may_follow(self, earlier: Self) -> bool {
+        (self.second_of_day(), self.frames) == (earlier.second_of_day(), earlier.frames + 1)
+            || self.frames_in_second_of(earlier).is_some()
+            || (self.second_of_day(), self.frames) == (0, 0)
+                && (earlier.hours, earlier.minutes) >= (23, 58)
+    }
 }
 
 impl fmt::Display for Address {

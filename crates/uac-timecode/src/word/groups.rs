@@ -1,6 +1,8 @@
 use super::{GroupFlags, schedule, st309};
+use crate::count::Edges;
 use crate::{
-    ApplicationData, BaseRate, BindingCode, CodeWord, Error, Frame, Label, LocalOffset, Multiplex,
+    ApplicationData, BaseRate, BindingCode, CodeWord, Day, Error, Frame, FrameNumber, Label,
+    LocalOffset, Multiplex,
 };
 
 /// What to write in a word's binary groups.
@@ -45,6 +47,34 @@ impl CodeWord {
             BinaryGroups::User(bits) => (bits, GroupFlags::UNSPECIFIED),
         };
         Self::from_label(label).with_groups(groups, flags, label.rate().base())
+    }
+
+    /// The word of a label from another's count: it has a date, and no UAC flag.
+    pub fn for_dated(
+        label: Label,
+        day: Day,
+        local: LocalOffset,
+        groups: BinaryGroups,
+    ) -> Result<Self, Error> {
+        // Only the distance to the end of the day matters, so the frames are numbered from its start.
+        let edges = Edges {
+            offset_began: None,
+            end: FrameNumber(Label::conventional_day(label.rate()).into()),
+            offset_changes_at_end: false,
+        };
+        let index = label.index();
+        Self::for_frame(
+            &Frame {
+                number: FrameNumber(index.0.into()),
+                day,
+                local,
+                index,
+                label,
+                uac: false,
+                edges,
+            },
+            groups,
+        )
     }
     /// The word of a frame. Its field mark is clear; carriers set that.
     ///

@@ -1,6 +1,7 @@
 //! Getting at what is inside each kind of file.
 
 pub mod demux;
+pub mod ltc;
 pub mod mp4;
 pub mod pipeline;
 pub mod raw;

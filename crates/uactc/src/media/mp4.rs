@@ -80,6 +80,23 @@ impl Mp4File {
         track.samples.first().map(label).transpose()
     }
 
+    /// Whether its first frame has our SEI.
+    pub fn has_frame_records(&mut self) -> Result<bool> {
+        let first = self
+            .movie
+            .video()
+            .filter(|_| self.has_h26x())
+            .and_then(|video| video.chunk_offsets().next());
+        let head = first
+            .map(|offset| read_at(&mut self.file, offset.min(self.size), 4096))
+            .transpose()?
+            .unwrap_or_default();
+        // After the message's type and size, which our box in the index does not have.
+        Ok(head
+            .windows(18)
+            .any(|bytes| bytes[0] == 5 && bytes[2..] == uac_timecode::FrameRecord::UUID))
+    }
+
     pub fn has_h26x(&self) -> bool {
         self.movie
             .video()

@@ -13,6 +13,7 @@ use crate::records::{Record, text, zone_text};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Carrier {
     Atc(AtcType),
+    Ltc,
     Sei,
     Tmcd,
     Mxf,
@@ -25,6 +26,7 @@ impl Carrier {
             Self::Atc(AtcType::Vitc1) => "atc-vitc1",
             Self::Atc(AtcType::Vitc2) => "atc-vitc2",
             Self::Atc(_) => "atc-hfr",
+            Self::Ltc => "ltc",
             Self::Sei => "sei",
             Self::Tmcd => "tmcd",
             Self::Mxf => "mxf",

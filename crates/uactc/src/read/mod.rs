@@ -3,6 +3,7 @@
 mod capture;
 mod found;
 mod listing;
+mod ltc;
 mod plot;
 mod sei;
 mod summary;
@@ -31,8 +32,8 @@ use uac_timecode::h26x::CodedStream;
 /// List every timecode in a file, and sum it up
 ///
 /// It reads ST 2110-40 in pcap and pcapng captures, ST 2038 in transport streams, SEI in H.264 and
-/// H.265, and the timecode tracks of MOV, MP4 and MXF. With --json or --csv, the summary goes to
-/// standard error.
+/// H.265, the timecode tracks of MOV, MP4 and MXF, and LTC in any audio channel. With --json or
+/// --csv, the summary goes to standard error.
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -93,7 +94,11 @@ fn read(path: &Path, input: &mut Input, listing: &mut Listing<'_>) -> Result<()>
     let mut take = |frame: CodedFrame, listing: &mut Listing<'_>| {
         video.push(frame, listing).map(ControlFlow::Continue)
     };
-    let needs_seeking = matches!(input.format, Format::Mp4 | Format::Matroska);
+    let needs_seeking = matches!(input.format, Format::Mp4 | Format::Matroska | Format::Audio);
+    let mut may_have_audio = matches!(
+        input.format,
+        Format::Matroska | Format::Mxf | Format::Transport(_)
+    ) && input.is_plain_file;
     ensure!(
         input.is_plain_file || !needs_seeking,
         "this kind of file cannot be read from a pipe, or zipped"
@@ -106,6 +111,7 @@ fn read(path: &Path, input: &mut Input, listing: &mut Listing<'_>) -> Result<()>
         Format::Mp4 => {
             let mut file = Mp4File::open(File::open(path)?)?;
             tracks::read_mp4(&mut file, listing)?;
+            may_have_audio = file.movie.tracks().any(|track| &track.handler() == b"soun");
             match file.has_h26x() {
                 true => demux::for_each_coded_frame(path, "qtdemux", |frame| take(frame, listing)),
                 false => Ok(()),
@@ -123,7 +129,17 @@ fn read(path: &Path, input: &mut Input, listing: &mut Listing<'_>) -> Result<()>
                     .map(ControlFlow::Continue)
             })
         }
+        Format::Audio => ltc::read(path, listing),
         Format::Unknown => Ok(()),
     };
-    video.finish(listing).and(outcome)
+    video.finish(listing).and(outcome)?;
+    if may_have_audio && let Err(cause) = ltc::read(path, listing) {
+        if cause.is::<std::io::Error>() {
+            return Err(cause);
+        }
+        listing.output.warn_once(&format!(
+            "its audio could not be searched for LTC: {cause:#}"
+        ));
+    }
+    Ok(())
 }

@@ -6,6 +6,7 @@ mod plan;
 mod raw;
 mod remux;
 mod survey;
+mod sync;
 mod transport;
 
 use std::fs::File;
@@ -188,7 +189,7 @@ impl Stamp {
     fn method(&self, path: &Path, format: Format, output: &mut Output) -> Result<Method> {
         Ok(match format {
             Format::Mp4 => {
-                let file = Mp4File::open(File::open(path)?)?;
+                let mut file = Mp4File::open(File::open(path)?)?;
                 if let Some(damage) = &file.damage {
                     bail!("{damage}");
                 }
@@ -196,6 +197,10 @@ impl Stamp {
                     ensure!(
                         !file.movie.is_fragmented(),
                         "it is fragmented, so its index cannot be changed alone: use --per-frame"
+                    );
+                    ensure!(
+                        !file.has_frame_records()?,
+                        "its frames have timecode of their own, which would contradict the new track: use --per-frame"
                     );
                     return Ok(Method::Index(file));
                 }

@@ -11,16 +11,17 @@ use uac_timecode::{
 };
 
 use super::survey::Survey;
+use super::sync::{self, Sync};
 use crate::options::LeapOptions;
 use crate::output::Output;
 
 #[derive(Args)]
 pub struct StartOptions {
-    /// The first frame's time: an instant, a date and a label, "tag" (the creation time) or
-    /// "tag-local" (its digits, read in the zone)
+    /// The first frame's time: an instant, a date and a label, "tag" (the creation time),
+    /// "tag-local" (its digits, read in the zone) or "ltc" (the timecode in its audio)
     #[arg(short, long, value_parser = parse_start)]
     start: Option<Start>,
-    /// Keep the file's own start timecode, and give it this date
+    /// The date of the file's own start timecode, or of its LTC
     #[arg(short, long)]
     date: Option<Day>,
     /// The zone of the labels: an IANA name, an offset such as +05:30, or "local"
@@ -47,11 +48,13 @@ enum Start {
     At(Moment),
     Tag,
     TagLocal,
+    Ltc,
 }
 
 fn parse_start(text: &str) -> Result<Start, uac_timecode::Error> {
     Ok(match text.trim().to_ascii_lowercase().as_str() {
         "now" => Start::At(host::now().into()),
+        "ltc" => Start::Ltc,
         "tag" => Start::Tag,
         "tag-local" => Start::TagLocal,
         _ => Start::At(text.parse()?),
@@ -72,6 +75,7 @@ pub enum Source {
     Tag,
     TagLocal,
     Timecode,
+    Ltc,
 }
 
 impl Source {
@@ -81,6 +85,7 @@ impl Source {
             Self::Tag => "tag",
             Self::TagLocal => "tag-local",
             Self::Timecode => "timecode",
+            Self::Ltc => "ltc",
         }
     }
 
@@ -89,6 +94,7 @@ impl Source {
             Self::Option => "--start",
             Self::Tag => "its creation time, read as UTC,",
             Self::TagLocal => "its creation time, read as local time,",
+            Self::Ltc => "the LTC in its audio",
             Self::Timecode => "its own timecode and --date",
         }
     }
@@ -117,6 +123,13 @@ impl Plan {
                 .context("it has no creation time, or only a placeholder: give --start")
         };
         let (moment, source) = match (&options.start, options.date) {
+            (Some(Start::Ltc), day) => {
+                let sync = sync::find(path, options.leaps.table()?)?;
+                if options.rate.is_none() {
+                    rate = rate.with_drop_frame(sync.reading.label.rate().is_drop_frame());
+                }
+                (start_from_ltc(&sync, day, rate)?, Source::Ltc)
+            }
             (Some(_), Some(_)) => {
                 bail!("--date is for the file's own timecode: put the date in --start")
             }
@@ -149,6 +162,15 @@ impl Plan {
         let mut timeline = Timeline::new(rate, options.zone.1.clone(), options.leaps.table()?);
         let first = moment.frame(&mut timeline)?;
         output.warn_if_expired(timeline.leaps(), first.start());
+        if let (Source::Timecode, Some(own)) = (source, survey.offset)
+            && own != first.local.offset
+        {
+            output.warn_once(&format!(
+                "{} was stamped at {own}, and is now taken to be at {}; --zone sets that",
+                path.display(),
+                first.local.offset
+            ));
+        }
 
         let mut properties = vec![
             ("start-time", format!("ptp:{}", first.start())),
@@ -221,6 +243,29 @@ fn choose_rate(
         ));
     }
     Ok(rate)
+}
+
+/// `day` is the first frame's, and overrules a date in the LTC.
+fn start_from_ltc(sync: &Sync, day: Option<Day>, rate: Rate) -> Result<Moment> {
+    let half_frame = Interval::from_nanos(rate.duration(1).nanos() / 2);
+    if let (Some(start), None) = (sync.reading.start(), day) {
+        return Ok(format!("ptp:{}", start + (half_frame - sync.delay)).parse()?);
+    }
+    let heard = at_rate(sync.reading.label, rate)?;
+    let frames =
+        rate.whole_frames(sync.delay.abs() + half_frame) as i64 * sync.delay.nanos().signum();
+    let first = heard.plus(-frames);
+    let own = || {
+        Day::from_number(
+            i64::from(sync.reading.day?.number())
+                - i64::from(frames > 0 && first.index() > heard.index()),
+        )
+        .ok()
+    };
+    let day = day
+        .or_else(own)
+        .context("its LTC has no date: give --date")?;
+    Ok(format!("{day} {first}").parse()?)
 }
 
 /// The same digits at the video's rate: a track may count pairs of its frames.

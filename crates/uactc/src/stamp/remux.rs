@@ -74,8 +74,9 @@ pub fn check_samples(
         "its edit list hides frames, which muxing anew would lose: leave out --per-frame"
     );
     if lacks(b"soun") {
-        output
-            .warn_once("audio that an edit list hides, such as an encoder's lead-in, is left out");
+        output.warn_once(
+            "audio packets that an edit list cuts, at the start or the end, are left out",
+        );
     }
     Ok(())
 }
@@ -97,11 +98,16 @@ pub fn stamp(
             make(if is_quicktime { "qtmux" } else { "mp4mux" })?,
         ),
     };
-    if let (Container::Matroska, Some(time)) = (container, survey.creation_time) {
+    if matches!(container, Container::Matroska) {
+        // The muxer would write the present time, which a later run would take for the recording's.
+        let time = survey
+            .creation_time
+            .unwrap_or(plan.timeline.leaps().utc(plan.first.start()));
         muxer.set_property(
             "creation-time",
             gst::glib::DateTime::from_unix_utc(time.unix_nanos() / 1_000_000_000)?,
         );
+        output.warn_once("Matroska is muxed anew, which keeps only the tags that GStreamer knows, and no track flags");
     }
     let (file, source, sink) = (File::open(path)?, make("filesrc")?, make("filesink")?);
     set_location(&source, path, &file);
@@ -115,6 +121,9 @@ pub fn stamp(
     pipeline.on_pad_added(&demuxer, {
         let has_video = has_video.clone();
         move |bin, pad, caps| {
+            if matches!(container, Container::Matroska) {
+                watch_for_attachments(pad);
+            }
             let mut elements = vec![make("queue")?];
             // Interleaving is the muxer's business, and may need more than a queue's usual second.
             elements[0].set_properties(&[
@@ -128,16 +137,26 @@ pub fn stamp(
                     .iter()
                     .for_each(|(name, value)| stamper.set_property_from_str(name, value));
                 elements.splice(..0, [stamper, make("uactimecodesei")?]);
+            } else if caps.name().starts_with("video/") {
+                gst::element_warning!(
+                    bin,
+                    gst::StreamError::Failed,
+                    ("stream {} is carried over unstamped", pad.name())
+                );
             }
             // matroskademux doubles the sample rate of any AAC with five bytes of configuration.
             let is_aac = caps.has_name("audio/mpeg") && caps.has_field("codec_data");
             if is_aac && matches!(container, Container::Matroska) {
                 elements.insert(0, make("aacparse")?);
             }
+            if caps.has_name("audio/x-flac") {
+                elements.insert(0, make("flacparse")?);
+            }
             if carry_over(bin, pad, caps, &elements, &muxer)?.is_none() {
-                let lost = gst::Structure::builder("lost")
-                    .field("what", format!("stream {} ({})", pad.name(), caps.name()));
-                bin.post_message(gst::message::Application::new(lost.build()))?;
+                report_lost(
+                    bin.upcast_ref(),
+                    &format!("stream {} ({})", pad.name(), caps.name()),
+                );
             }
             Ok(())
         }
@@ -161,14 +180,6 @@ pub fn stamp(
                     output,
                 )?;
             }
-            gst::MessageView::Tag(tags)
-                if tags.tags().get::<gst::tags::Attachment>().is_some()
-                    || tags.tags().get::<gst::tags::Image>().is_some() =>
-            {
-                if matches!(container, Container::Matroska) {
-                    drop_or_refuse("an attachment", may_drop, output)?;
-                }
-            }
             gst::MessageView::Warning(warning) if message.src() == Some(demuxer.upcast_ref()) => {
                 bail!(warning.error())
             }
@@ -176,6 +187,26 @@ pub fn stamp(
             _ => {}
         }
     }
+}
+
+fn report_lost(element: &gst::Element, what: &str) {
+    let lost = gst::Structure::builder("lost").field("what", what);
+    // It fails only once the pipeline has stopped.
+    let _ = element.post_message(gst::message::Application::new(lost.build()));
+}
+
+/// They come as tags, which the muxer ignores.
+fn watch_for_attachments(pad: &gst::Pad) {
+    pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |pad, info| {
+        if let (Some(gst::EventView::Tag(tags)), Some(demuxer)) =
+            (info.event().map(|event| event.view()), pad.parent_element())
+            && (tags.tag().get::<gst::tags::Attachment>().is_some()
+                || tags.tag().get::<gst::tags::Image>().is_some())
+        {
+            report_lost(&demuxer, "an attachment");
+        }
+        gst::PadProbeReturn::Ok
+    });
 }
 
 /// Links a stream to the muxer. Gives `None`, and leaves it unlinked, if the muxer cannot take it.

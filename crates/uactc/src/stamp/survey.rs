@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use uac_timecode::h26x::{Codec, CodedStream};
-use uac_timecode::{Interval, Label, UtcTime};
+use uac_timecode::{FrameRecord, Interval, Label, UtcOffset, UtcTime};
 
 use super::plan::StartOptions;
 use crate::files::Input;
@@ -27,7 +27,13 @@ pub struct Survey {
     pub creation_time: Option<UtcTime>,
     /// Of the first frame shown.
     pub timecode: Option<Label>,
+    /// The offset that an earlier stamping gave it.
+    pub offset: Option<UtcOffset>,
     pub first_pts: Option<Interval>,
+}
+
+fn offset_of(record: FrameRecord) -> Option<UtcOffset> {
+    Some(record.dating?.local.offset)
 }
 
 /// The first frames of a stream.
@@ -87,6 +93,7 @@ impl Opening {
                 .is_some_and(|(least, most)| *most - *least > JITTER),
             creation_time: None,
             timecode: first.label(),
+            offset: first.record().and_then(offset_of),
             first_pts: first.pts,
         })
     }
@@ -100,11 +107,19 @@ impl Survey {
             .context("it has no video track")?
             .frame_rate();
         let track = file.movie.timecode_tracks().flatten().next();
+        let in_track = track.and_then(|track| file.first_label(&track).ok()?);
+        let record = file
+            .movie
+            .record()
+            .and_then(Result::ok)
+            .filter(|record| Some(record.label.held()) == in_track);
         Ok(Self {
             frame_rate: rate.map(|(rate, _)| rate),
             is_variable: rate.is_some_and(|(_, is_constant)| !is_constant),
             creation_time: file.movie.creation_time(),
-            timecode: track.and_then(|track| file.first_label(&track).ok()?),
+            // The track cannot hold second 60, and may have been changed since the record was made.
+            timecode: record.map(|record| record.label).or(in_track),
+            offset: record.and_then(offset_of),
             first_pts: None,
         })
     }
@@ -132,6 +147,7 @@ impl Survey {
     }
 
     pub fn of_matroska(path: &Path) -> Result<Self> {
+        check_matroska_is_whole(path)?;
         Ok(Self {
             creation_time: matroska_date(path)?,
             ..Self::of_frames(path, "matroskademux")?
@@ -145,6 +161,28 @@ impl Survey {
         })?;
         opening.survey()
     }
+}
+
+/// `matroskademux` ends a file that is cut short as if it were whole.
+fn check_matroska_is_whole(path: &Path) -> Result<()> {
+    const SEGMENT_WITH_8_BYTE_SIZE: [u8; 5] = [0x18, 0x53, 0x80, 0x67, 0x01];
+    const UNKNOWN: u64 = (1 << 56) - 1;
+    let mut head = Vec::new();
+    std::fs::File::open(path)?
+        .take(128)
+        .read_to_end(&mut head)?;
+    let size = head
+        .windows(12)
+        .find_map(|bytes| bytes.strip_prefix(&SEGMENT_WITH_8_BYTE_SIZE));
+    let size = size
+        .into_iter()
+        .flatten()
+        .fold(0, |size, byte| size << 8 | u64::from(*byte));
+    anyhow::ensure!(
+        size == UNKNOWN || size <= std::fs::metadata(path)?.len(),
+        "it is cut short"
+    );
+    Ok(())
 }
 
 /// The DateUTC element, which `matroskademux` keeps to itself. It is in the first few kilobytes.

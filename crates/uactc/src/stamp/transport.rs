@@ -21,6 +21,9 @@ const WRITE_SIZE: usize = 256 << 10;
 /// Tables come several times a second, so every programme has shown itself by then.
 const SURVEY_PACKETS: u64 = 1 << 21;
 
+/// More than any reordering of frames.
+const LONGEST_STEP: Interval = Interval::from_millis(1500);
+
 pub struct Video {
     layout: TransportLayout,
     pid: u16,
@@ -121,6 +124,9 @@ struct Rewriter<'a> {
     out: Vec<u8>,
     /// Packets that were added, for which null packets are left out to keep the bit rate.
     debt: u64,
+    /// The time of the last frame.
+    latest: Option<Interval>,
+    gaps: u64,
     unstamped: u64,
 }
 
@@ -142,6 +148,8 @@ pub fn stamp(
         stamped: Vec::new(),
         out: Vec::new(),
         debt: 0,
+        latest: None,
+        gaps: 0,
         unstamped: 0,
     };
     for_each_piece(&mut input.bytes, video.layout, |piece| {
@@ -153,6 +161,12 @@ pub fn stamp(
         Ok(ControlFlow::Continue(()))
     })?;
     rewriter.end_pes()?;
+    if rewriter.gaps > 0 {
+        output.warn_once(&format!(
+            "its timestamps leap ahead in {} places, and the labels leap with them",
+            rewriter.gaps
+        ));
+    }
     if rewriter.unstamped > 0 {
         output.warn_once(&format!(
             "{} frames have no timestamp of their own, and so got no timecode",
@@ -202,6 +216,15 @@ impl Rewriter<'_> {
         let pes = self.pes.take();
         let elapsed = (pes.pts.map(Interval::from).zip(self.video.survey.first_pts))
             .map(|(pts, first)| pts - first);
+        if let Some(elapsed) = elapsed {
+            let step = elapsed - self.latest.replace(elapsed).unwrap_or(elapsed);
+            ensure!(
+                step > -LONGEST_STEP,
+                "its timestamps go back by {} s, as at a splice, so one start cannot label it all: split it there",
+                -step
+            );
+            self.gaps += u64::from(step > LONGEST_STEP);
+        }
         let record = elapsed
             .map(|elapsed| self.plan.record(elapsed))
             .transpose()?;

@@ -109,7 +109,7 @@ fn the_samples_read_as_ffprobe_reads_them() {
         ("sei/avc_with_time_50p.ts", "sei", "13:40:57:15", Some(1)),
         ("sei/bbb_23976_bframes.ts", "sei", "00:00:00:00", Some(690)),
     ] {
-        let Some(path) = sample(&format!("{file}")) else {
+        let Some(path) = sample(file) else {
             return;
         };
         let rows = read(&scratch, &path.display().to_string(), carrier);

@@ -109,3 +109,60 @@ fn a_rate_that_is_a_little_off_takes_the_nearest_and_says_so() {
         "24.900, so labels count at the nearest timecode rate, 25",
     );
 }
+
+#[test]
+fn what_would_be_lost_or_mislabelled_is_refused() {
+    let scratch = with_inputs();
+    ffmpeg(
+        &scratch,
+        "-i in.mp4 -c copy -attach in.ts -metadata:s:t mimetype=application/x-truetype-font font.mkv",
+    );
+    scratch.run(&format!("cat in.ts in.ts >spliced.ts; head -c 20000 in.mkv >cut.mkv; uactc stamp in.mp4 each.mp4 --per-frame {NOON}"));
+    for (files, cause) in [
+        ("font.mkv out.mkv", "attachment"),
+        ("spliced.ts out.ts", "go back"),
+        ("cut.mkv out.mkv", "cut short"),
+        ("each.mp4 out.mp4", "--per-frame"),
+    ] {
+        assert_refused(&scratch, &format!("uactc stamp {files} {NOON}"), cause);
+    }
+}
+
+#[test]
+fn muxing_anew_keeps_flac_and_a_turned_picture() {
+    let scratch = with_inputs();
+    ffmpeg(&scratch, "-i in.mp4 -c:v copy -c:a flac flac.mkv");
+    let mut file = bytes(&scratch, "in.mp4");
+    let matrix = file.windows(4).position(|name| name == b"tkhd").unwrap() + 44;
+    let quarter_turn = [0, 0x1_0000, 0, -0x1_0000, 0]
+        .map(i32::to_be_bytes)
+        .concat();
+    file[matrix..matrix + 20].copy_from_slice(&quarter_turn);
+    std::fs::write(scratch.path("in.mp4"), file).unwrap();
+    scratch.run(&format!(
+        "uactc stamp in.mp4 out.mp4 --per-frame {NOON}; uactc stamp flac.mkv out.mkv {NOON}"
+    ));
+    assert_contains(
+        &ffprobe(&scratch, "-show_streams out.mp4").to_string(),
+        "\"rotation\":-90",
+    );
+    let sound = |file| {
+        scratch
+            .run(&format!("ffmpeg -v error -i {file} -map a -f md5 -"))
+            .stdout
+    };
+    assert_eq!(sound("out.mkv"), sound("flac.mkv"));
+}
+
+#[test]
+fn a_dropped_frame_does_not_change_the_rate() {
+    let scratch = Scratch::default();
+    ffmpeg(
+        &scratch,
+        "-f lavfi -i testsrc=s=32x32:r=24:d=10 -vf 'select=n-50' -fps_mode passthrough in.mp4",
+    );
+    assert_eq!(
+        objects(&scratch.run(&format!("uactc stamp --json in.mp4 out.mp4 {NOON}")))[0]["rate"],
+        "24"
+    );
+}

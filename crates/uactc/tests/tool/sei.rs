@@ -171,8 +171,11 @@ fn the_tool_stamps_every_container_and_twice_equals_once() {
                     .clone()
             };
             assert_eq!(format(&out), format(&input), "{out}");
-            // An MP4 that is muxed anew loses the audio encoder's lead-in.
-            let audio = hashes(&input, 1).map(|all| all[usize::from(ending == "mov")..].to_vec());
+            // An MP4 that is muxed anew loses the packets that its edit list hides.
+            let audio = hashes(&input, 1).map(|all| {
+                let hidden = usize::from(ending == "mov");
+                all[hidden..all.len() - hidden].to_vec()
+            });
             assert!(hashes(&out, 1) == audio, "{out}");
         }
     }

@@ -71,6 +71,19 @@ impl Movie {
         self.0
             .children
             .extend(original.0.children.iter().filter(is_metadata).cloned());
+        for handler in [b"vide", b"soun", b"sbtl"] {
+            let is_of_it = |node: &Node| &node.kind == b"trak" && &Track(node).handler() == handler;
+            let own = self.0.children.iter_mut().filter(|node| is_of_it(node));
+            for (track, original) in
+                own.zip(original.0.children.iter().filter(|node| is_of_it(node)))
+            {
+                track.children.retain(|child| !is_metadata(&child));
+                track
+                    .children
+                    .extend(original.children.iter().filter(is_metadata).cloned());
+                keep_presentation(track, original);
+            }
+        }
         let created = original
             .0
             .get(&[b"mvhd"])
@@ -225,4 +238,16 @@ fn offset_tables(track: &mut Node) -> impl Iterator<Item = (&mut [u8], usize)> {
         };
         Some((table.data.get_mut(8..)?, width))
     })
+}
+
+/// Whether a track is enabled, its group, and the matrix that turns a phone's picture upright.
+fn keep_presentation(track: &mut Node, original: &Node) -> Option<()> {
+    const FROM_LAYER_TO_HEIGHT: usize = 52;
+    let (header, original) = (
+        &mut track.get_mut(&[b"tkhd"])?.data,
+        &original.get(&[b"tkhd"])?.data,
+    );
+    header.get_mut(1..4)?.copy_from_slice(original.get(1..4)?);
+    *header.last_chunk_mut::<FROM_LAYER_TO_HEIGHT>()? = *original.last_chunk()?;
+    Some(())
 }

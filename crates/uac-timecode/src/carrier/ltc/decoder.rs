@@ -1,0 +1,159 @@
+//! From samples to the words that are beyond doubt, with their rate.
+
+use super::NANOS;
+use super::edges::{Edges, STEPS};
+use super::slicer::{Sliced, Slicer};
+use crate::{Address, BaseRate, CodeWord, Error, Interval, Rate, Sighting};
+
+/// LTC has no checksum. This many words, end to end and counting on, stand in for one.
+const SURE_RUN: i64 = 3;
+const BASES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
+/// Parts in a million by which 1.001 rates are slow, give or take half of it.
+const FRACTIONAL_SLOWNESS: std::ops::Range<i64> = 500..1500;
+
+/// A word that was heard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Word {
+    /// Its 64 bits as they came, the polarity bit included.
+    pub word: CodeWord,
+    /// From the first sample to the edge that opens its bit 0.
+    pub start: Interval,
+    /// The rate of the words, which is never above 30.
+    pub rate: Rate,
+    /// Whether the word before it is missing, or is not the one that it counts on from.
+    pub starts_run: bool,
+}
+
+/// Reads one channel of audio, played forwards within 10 % of its speed.
+#[derive(Clone, Debug)]
+pub struct Decoder {
+    edges: Edges,
+    slicer: Slicer,
+    run: Run,
+}
+
+impl Decoder {
+    /// Fails for a rate outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
+    pub fn new(sample_rate: u32) -> Result<Self, Error> {
+        let sample_rate = super::checked(sample_rate)?;
+        Ok(Self {
+            edges: Edges::new(sample_rate),
+            slicer: Slicer::new(sample_rate),
+            run: Run {
+                steps_a_second: i64::from(sample_rate) * STEPS,
+                ..Run::default()
+            },
+        })
+    }
+
+    /// Takes the next samples. The first two words of a run come out with its third.
+    pub fn push(&mut self, samples: &[i16], out: &mut Vec<Word>) {
+        self.edges.push(samples, |edge| {
+            if let Some(sliced) = self.slicer.push(edge) {
+                self.run.push(sliced, out);
+            }
+        });
+    }
+
+    /// At the end of the audio, reads the last few samples.
+    pub fn finish(&mut self, out: &mut Vec<Word>) {
+        self.edges.flush(&mut |edge| {
+            if let Some(sliced) = self.slicer.push(edge) {
+                self.run.push(sliced, out);
+            }
+        });
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+struct Run {
+    steps_a_second: i64,
+    last: Option<(Sliced, Address)>,
+    began: i64,
+    words: i64,
+    held: Vec<Sliced>,
+    highest_frame: u8,
+    /// The frames in a second, once one has been seen to end.
+    counted: Option<u8>,
+}
+
+impl Run {
+    fn push(&mut self, sliced: Sliced, out: &mut Vec<Word>) {
+        let Some(address) = sliced
+            .word
+            .address()
+            .ok()
+            .filter(|address| address.is_possible())
+        else {
+            self.last = None;
+            return;
+        };
+        let last = self
+            .last
+            .replace((sliced, address))
+            .filter(|(last, earlier)| {
+                let is_adjacent =
+                    (sliced.start - last.start - last.length).abs() < last.length / 40;
+                is_adjacent && (address == *earlier || address.may_follow(*earlier))
+            });
+        match last {
+            Some((_, earlier)) => {
+                self.counted = address.frames_in_second_of(earlier).or(self.counted)
+            }
+            None => {
+                (self.began, self.words, self.highest_frame, self.counted) =
+                    (sliced.start, 0, 0, None);
+                self.held.clear();
+            }
+        }
+        self.words += 1;
+        self.highest_frame = self.highest_frame.max(address.frames());
+        self.held.push(sliced);
+        let Some(rate) = self.rate(sliced) else {
+            return;
+        };
+        let nanos =
+            |steps: i64| (i128::from(steps) * NANOS / i128::from(self.steps_a_second)) as i64;
+        out.extend(self.held.drain(..).map(|held| Word {
+            word: held.word,
+            start: Interval::from_nanos(nanos(held.start)),
+            rate,
+            starts_run: held.start == self.began,
+        }));
+    }
+
+    /// What the word says of its rate, else what the count has shown, else what its speed suggests.
+    /// `None` while the run is too short to trust.
+    fn rate(&self, last: Sliced) -> Option<Rate> {
+        if self.words < SURE_RUN {
+            return None;
+        }
+        let is_drop_frame = last.word.is_drop_frame();
+        let slowness = |base: BaseRate| {
+            let nominal = i128::from(self.steps_a_second) * i128::from(self.words - 1);
+            (i128::from(last.start - self.began) * i128::from(base as u8) * 1_000_000 / nominal
+                - 1_000_000) as i64
+        };
+        let stated = Sighting::new(last.word, None, None).stated_rate();
+        let (base, is_fractional) = match stated {
+            Some(rate) => (rate.base(), rate.is_fractional()),
+            None => {
+                let base = (BASES
+                    .into_iter()
+                    .filter(|base| *base as u8 > self.highest_frame))
+                .min_by_key(|base| (Some(*base as u8) != self.counted, slowness(*base).abs()))?;
+                let is_slow = FRACTIONAL_SLOWNESS.contains(&slowness(base));
+                (
+                    base,
+                    base != BaseRate::Fps25 && is_slow || base == BaseRate::Fps30 && is_drop_frame,
+                )
+            }
+        };
+        Some(
+            Rate::new(base, 1, is_fractional)
+                .ok()?
+                .with_drop_frame(is_drop_frame),
+        )
+    }
+}

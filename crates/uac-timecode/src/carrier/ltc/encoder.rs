@@ -1,0 +1,71 @@
+//! From words to samples.
+
+use super::{BITS_IN_A_WORD, NANOS};
+use crate::{Error, Interval};
+
+const HALF_BITS: usize = 2 * BITS_IN_A_WORD;
+/// Half of a straight edge that takes the standard's 40 us from 10 % to 90 %, in nanoseconds.
+const HALF_EDGE: i64 = 25_000;
+
+/// Draws LTC on a time line whose sample 0 is at time 0. Each edge lies at its exact time, between
+/// samples if need be, so nothing drifts.
+#[derive(Clone, Debug)]
+pub struct Encoder {
+    sample_rate: i128,
+    level: i64,
+    next_sample: i128,
+}
+
+impl Encoder {
+    /// `peak` is the level of the signal's flat parts.
+    pub fn new(sample_rate: u32, peak: i32) -> Result<Self, Error> {
+        Ok(Self {
+            sample_rate: super::checked(sample_rate)?.into(),
+            level: -i64::from(peak.saturating_abs()),
+            next_sample: 0,
+        })
+    }
+
+    /// The time of the next sample, rounded down.
+    pub fn position(&self) -> Interval {
+        Interval::from_nanos((self.next_sample * NANOS / self.sample_rate) as i64)
+    }
+
+    /// Goes on from this time, without writing the samples between.
+    pub fn seek(&mut self, time: Interval) {
+        self.next_sample = self.first_sample_from(time);
+    }
+
+    /// Adds silence up to `end`.
+    pub fn silence(&mut self, end: Interval, out: &mut Vec<i32>) {
+        let end = self.first_sample_from(end).max(self.next_sample);
+        out.resize(out.len() + (end - self.next_sample) as usize, 0);
+        self.next_sample = end;
+    }
+
+    /// Adds the bytes of [`CodeWord::ltc_bytes`](crate::CodeWord::ltc_bytes), after silence up to
+    /// `start`. The edge that opens bit 0 crosses zero at `start`, and the next word's at `end`.
+    pub fn word(&mut self, bytes: [u8; 10], start: Interval, end: Interval, out: &mut Vec<i32>) {
+        self.silence(start, out);
+        let length = (end - start).nanos();
+        let has_edge =
+            |half: &usize| half.is_multiple_of(2) || bytes[half / 16] >> (half / 2 % 8) & 1 == 1;
+        let mut opened = 0;
+        for half in (1..=HALF_BITS).filter(has_edge) {
+            let closes = (i128::from(length) * half as i128 / HALF_BITS as i128) as i64;
+            self.level = -self.level;
+            let last = self.first_sample_from(start + Interval::from_nanos(closes));
+            while self.next_sample < last {
+                let time = (self.position() - start).nanos();
+                let from_edge = (time - opened).min(closes - time).clamp(0, HALF_EDGE);
+                out.push((self.level * from_edge / HALF_EDGE) as i32);
+                self.next_sample += 1;
+            }
+            opened = closes;
+        }
+    }
+
+    fn first_sample_from(&self, time: Interval) -> i128 {
+        (i128::from(time.nanos()) * self.sample_rate + NANOS - 1).div_euclid(NANOS)
+    }
+}

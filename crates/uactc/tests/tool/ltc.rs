@@ -1,0 +1,123 @@
+//! LTC from other people's equipment.
+
+use crate::probe::*;
+use crate::*;
+
+#[test]
+fn the_recordings_read_as_their_notes_say() {
+    let scratch = Scratch::default();
+    for (file, count, rate, first, last, groups) in [
+        (
+            "pico_2997df.wav",
+            599,
+            "30000/1001",
+            "00:01:50;19",
+            "00:02:10;19",
+            "4F434950",
+        ),
+        (
+            "zoom_h6_24_track1.wav",
+            316,
+            "24",
+            "18:34:17:03",
+            "18:34:30:06",
+            "00000000",
+        ),
+        (
+            "zoom_f6_24_dirty_date_ub.wav",
+            264,
+            "24",
+            "17:09:43:00",
+            "17:09:53:23",
+            "20110600",
+        ),
+        (
+            "counter24_ltc_aac.mp4",
+            127,
+            "24",
+            "04:49:33:12",
+            "04:49:38:18",
+            "00000000",
+        ),
+    ] {
+        let Some(path) = sample(&format!("ltc/{file}")) else {
+            return;
+        };
+        let mut rows = read(&scratch, &path.display().to_string(), "ltc");
+        rows.retain(|row| row["stream"] == "audio 0 channel 0");
+        let labels = column(&rows, "timecode");
+        assert_eq!(
+            (labels.len(), &*labels[0], &*labels[labels.len() - 1]),
+            (count, first, last),
+            "{file}"
+        );
+        for row in rows {
+            assert!(
+                row["event"].is_null()
+                    && row["date"].is_null()
+                    && row["rate"] == rate
+                    && row["binary_groups"] == groups,
+                "{file}: {row}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_track_without_ltc_gives_none() {
+    let Some(path) = sample("ltc/zoom_h6_track2_no_ltc.wav") else {
+        return;
+    };
+    let ran = try_run(&format!("uactc read {}", path.display()));
+    assert_eq!((ran.status, &*ran.stdout), (Some(1), ""));
+    assert_contains(&ran.stderr, "no timecode found");
+}
+
+#[test]
+fn a_camera_file_is_stamped_from_its_audio() {
+    let Some(path) = sample("ltc/counter24_ltc_aac.mp4") else {
+        return;
+    };
+    let (scratch, stamp) = (
+        Scratch::default(),
+        format!("uactc stamp {} out.mp4 --start ltc", path.display()),
+    );
+    assert_contains(&scratch.try_run(&stamp).stderr, "give --date");
+    scratch.run(&format!("{stamp} --date 2024-05-01"));
+    let probed = ffprobe(
+        &scratch,
+        "-select_streams v -show_entries stream_tags=timecode out.mp4",
+    );
+    assert_eq!(probed["streams"][0]["tags"]["timecode"], "04:49:33:12");
+    assert_eq!(read(&scratch, "out.mp4", "tmcd")[0]["date"], "2024-05-01");
+}
+
+#[test]
+fn ltc_that_starts_late_on_a_second_track_is_counted_back_over_midnight() {
+    let scratch = Scratch::default();
+    for (groups, date) in [("st262", ""), ("st309", ""), ("user", "--date 2026-12-20")] {
+        scratch.run(&format!(
+            "gst-launch-1.0 videotestsrc num-buffers=40 ! video/x-raw,framerate=25/1 ! uactimecodestamp start-time=2026-12-21T00:00:00.2Z \
+             binary-groups={groups} ! uacancextract ! uacltcenc ! wavenc ! filesink location=ltc.wav"
+        ));
+        ffmpeg(
+            &scratch,
+            &format!(
+                "-f lavfi -i testsrc=s=32x32:r=50:d=2 {TONE} -i ltc.wav -map 0 -map 1 -map 2 -filter:a:1 adelay=400 in.mov"
+            ),
+        );
+        scratch.run(&format!("uactc stamp -f in.mov out.mov --start ltc {date}"));
+        assert_eq!(
+            read(&scratch, "out.mov", "tmcd")[0]["utc"],
+            "2026-12-20T23:59:59.800000000Z",
+            "{groups}"
+        );
+    }
+    ffmpeg(&scratch, &format!("{SMALL} {TONE} in.mov"));
+    assert_contains(
+        &scratch
+            .try_run("uactc stamp -f in.mov out.mov --start ltc")
+            .stderr,
+        "no LTC",
+    );
+}

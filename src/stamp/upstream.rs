@@ -1,0 +1,222 @@
+//! `time-source=upstream`: the label that a buffer already has, and a date for it.
+
+use uac_timecode::{
+    Day, Error, Frame, FrameNumber, Interval, Label, LocalOffset, Rate, Timeline, Zone,
+};
+
+use super::anchor::StartTime;
+use crate::element::bad_setting;
+use crate::element::decoder::Decoded;
+use crate::host;
+
+/// Labels are counted on through a gap of this length.
+const LONGEST_GAP: Interval = Interval::from_millis(2000);
+/// After a longer leap, a date that came from the clock is taken from it afresh.
+const LEAP: Interval = Interval::from_millis(60_000);
+
+/// A label from upstream.
+#[derive(Clone, Copy, Debug)]
+pub enum Relayed {
+    /// The source vouches for its count.
+    Aligned(Frame),
+    Dated(Label, Day, LocalOffset),
+    /// The source has a date, and its words have yet to tell it.
+    Undated(Label),
+}
+
+/// The `start-time` property, which here may be a bare date.
+#[derive(Clone, Debug)]
+pub enum StartDate {
+    Day(Day),
+    Time(StartTime),
+}
+
+impl std::str::FromStr for StartDate {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        text.parse()
+            .map(Self::Day)
+            .or_else(|_| text.parse().map(Self::Time))
+    }
+}
+
+/// Where the date of a label that has none comes from.
+#[derive(Clone, Copy, Debug)]
+pub enum DateSource {
+    /// The first label's.
+    Given(Day),
+    /// The label is the nearest of its kind to this frame.
+    Near(FrameNumber),
+    Clock,
+}
+
+impl DateSource {
+    pub fn new(
+        start: Option<&StartDate>,
+        tag: Option<&gst::DateTime>,
+        own: &mut Timeline,
+    ) -> Result<Self, gst::ErrorMessage> {
+        Ok(match start {
+            None => Self::Clock,
+            Some(StartDate::Day(day)) => Self::Given(*day),
+            Some(StartDate::Time(time @ StartTime::At(_))) => {
+                let frame = time.frame(tag, own)?;
+                Self::Given(own.frame(frame).map_err(bad_setting)?.day)
+            }
+            Some(StartDate::Time(time)) => Self::Near(time.frame(tag, own)?),
+        })
+    }
+}
+
+#[derive(Debug)]
+pub struct Upstream {
+    source: DateSource,
+    /// The last that came, with its timestamp.
+    last: Option<(Interval, Relayed)>,
+    /// The last that had a date.
+    last_dated: Option<(Label, Day, LocalOffset)>,
+    /// The count of an aligned source, which need not be in our zone.
+    source_timeline: Option<(LocalOffset, Timeline)>,
+}
+
+impl Upstream {
+    pub fn new(source: DateSource) -> Self {
+        Self {
+            source,
+            last: None,
+            last_dated: None,
+            source_timeline: None,
+        }
+    }
+    /// Timestamps no longer say how far a buffer lies from the last label.
+    pub fn forget_timestamps(&mut self) {
+        self.last = None;
+    }
+
+    /// The label `offset` frames after this buffer's. `None` if it has none, and cannot be counted to.
+    pub fn follow(
+        &mut self,
+        decoded: &Decoded,
+        offset: i64,
+        own: &mut Timeline,
+    ) -> Result<Option<Relayed>, Error> {
+        let pts = decoded.timestamp.unwrap_or_default();
+        if decoded.follows_a_splice {
+            self.last = None;
+        }
+        if let Some(relayed) = self.take(decoded, own)? {
+            self.last = Some((pts, relayed));
+        }
+        let Some((then, last)) = self
+            .last
+            .filter(|(then, _)| (pts - *then).abs() <= LONGEST_GAP)
+        else {
+            return Ok(None);
+        };
+        let frames = |rate: Rate| {
+            let whole = rate.whole_frames(
+                (pts - then).abs() + Interval::from_nanos(rate.duration(1).nanos() / 2),
+            );
+            offset + whole as i64 * (pts - then).nanos().signum()
+        };
+        let counted = |label: Label| match frames(label.rate()) {
+            0 => label,
+            frames => label.plus(frames),
+        };
+        Ok(Some(match last {
+            Relayed::Aligned(frame) => {
+                let number = frame.number + frames(frame.label.rate());
+                Relayed::Aligned(
+                    self.timeline_of(frame.label.rate(), frame.local, own)
+                        .frame(number)?,
+                )
+            }
+            Relayed::Dated(label, day, local) => {
+                let later = counted(label);
+                Relayed::Dated(later, turned(day, label, later)?, local)
+            }
+            Relayed::Undated(label) => Relayed::Undated(counted(label)),
+        }))
+    }
+
+    fn take(&mut self, decoded: &Decoded, own: &mut Timeline) -> Result<Option<Relayed>, Error> {
+        let reading = decoded.reading;
+        let Some(label) = reading
+            .map(|reading| reading.label)
+            .or(decoded.sei_label)
+            .or(decoded.bare_label)
+        else {
+            return Ok(None);
+        };
+        let (day, local) = reading.map_or((None, None), |reading| (reading.day, reading.local));
+        if let Some((number, local)) = reading.and_then(|reading| reading.frame).zip(local) {
+            let frame = self.timeline_of(label.rate(), local, own).frame(number)?;
+            // They differ if the source knows a leap second that we do not.
+            if frame.label == label {
+                return Ok(Some(Relayed::Aligned(frame)));
+            }
+        }
+        if reading.is_some_and(|reading| reading.may_yet_be_dated()) {
+            return Ok(Some(Relayed::Undated(label)));
+        }
+        let day = day.map_or_else(|| self.date_for(label, own), Ok)?;
+        let local = local.map_or_else(|| self.offset_for(label, day, own), Ok)?;
+        self.last_dated = Some((label, day, local));
+        Ok(Some(Relayed::Dated(label, day, local)))
+    }
+
+    fn timeline_of(&mut self, rate: Rate, local: LocalOffset, own: &Timeline) -> &mut Timeline {
+        self.source_timeline
+            .take_if(|(known, timeline)| (*known, timeline.rate()) != (local, rate));
+        let new = || {
+            (
+                local,
+                Timeline::new(rate, Zone::listed(local, Vec::new()), own.leaps().clone()),
+            )
+        };
+        &mut self.source_timeline.get_or_insert_with(new).1
+    }
+
+    fn date_for(&self, label: Label, own: &mut Timeline) -> Result<Day, Error> {
+        let has_leapt = |last: Label| label.rate().duration(label.frames_since(last)).abs() > LEAP;
+        let reference = match (self.last_dated, self.source) {
+            (Some((last, ..)), DateSource::Clock) if has_leapt(last) => {
+                own.frame_at(own.leaps().ptp(host::now())?)?
+            }
+            (Some((last, day, _)), _) => return turned(day, last, label),
+            (None, DateSource::Given(day)) => return Ok(day),
+            (None, DateSource::Near(frame)) => own.frame(frame)?,
+            (None, DateSource::Clock) => own.frame_at(own.leaps().ptp(host::now())?)?,
+        };
+        let minutes = |label: Label| i64::from(label.hours()) * 60 + i64::from(label.minutes());
+        let days = (minutes(reference.label) - minutes(label) + 720).div_euclid(1440);
+        Day::from_number(i64::from(reference.day.number()) + days)
+    }
+
+    /// The zone's, looked up once a minute. In the hour that comes twice, it stays as it was.
+    fn offset_for(&self, label: Label, day: Day, own: &mut Timeline) -> Result<LocalOffset, Error> {
+        let minute = |label: Label, day: Day| (day, label.hours(), label.minutes());
+        match self.last_dated {
+            Some((last, then, local)) if minute(last, then) == minute(label, day) => Ok(local),
+            last => {
+                let mid_minute = Label::new(label.hours(), label.minutes(), 30, 0, own.rate())?;
+                match (own.find(day, mid_minute, None), last) {
+                    (Ok(frame), _) => Ok(frame.local),
+                    (Err(_), Some((.., local))) => Ok(local),
+                    (Err(_), None) => Ok(own.first_and_last(day)?.0.local),
+                }
+            }
+        }
+    }
+}
+
+/// The date of `later`, if `earlier` is on `day`. Reordered frames cross midnight both ways.
+fn turned(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
+    let days = match (earlier.hours(), later.hours()) {
+        (23, 0) => 1,
+        (0, 23) => -1,
+        _ => 0,
+    };
+    Day::from_number(i64::from(day.number()) + days)
+}
