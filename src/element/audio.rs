@@ -62,11 +62,13 @@ impl AudioFormat {
         let samples = samples.iter();
         match self.is_float {
             true => samples
-                .flat_map(|sample| (*sample as f32 / i32::MAX as f32).to_ne_bytes())
-                .collect(),
+                .map(|sample| (*sample as f32 / i32::MAX as f32).to_ne_bytes())
+                .collect::<Vec<_>>()
+                .into_flattened(),
             false => samples
-                .flat_map(|sample| ((sample / 65_536) as i16).to_ne_bytes())
-                .collect(),
+                .map(|sample| ((sample / 65_536) as i16).to_ne_bytes())
+                .collect::<Vec<_>>()
+                .into_flattened(),
         }
     }
 

@@ -56,7 +56,9 @@ impl FrameAnc {
         let field = field.filter(|_| raster != Raster::Progressive);
         let with_field =
             |packet: AncPacket| (field.unwrap_or_else(|| raster.field_of(&packet)), packet);
-        self.packets.extend(packets.into_iter().map(with_field));
+        packets
+            .into_iter()
+            .for_each(|packet| self.packets.push(with_field(packet)));
     }
 
     pub fn in_field(&self, field: Field) -> impl Iterator<Item = &AncPacket> {
@@ -110,13 +112,34 @@ impl FrameAnc {
     }
 }
 
+/// As [`FrameAnc::attach`], for packets in the order of their lines. Most buffers come without metas,
+/// and then the packets need not be gathered first.
+pub fn attach_timecode(
+    buffer: &mut gst::BufferRef,
+    packets: impl Iterator<Item = AncPacket>,
+    field: Option<Field>,
+    raster: Raster,
+    extras: Extras,
+) {
+    if cfg!(feature = "v1_24") || raster != Raster::Progressive || has_ours_or(buffer, is_timecode)
+    {
+        let mut anc = FrameAnc::default();
+        anc.extend(packets, field, raster);
+        return anc.attach(buffer, raster, extras);
+    }
+    let mut bytes = Vec::with_capacity(USUAL_SIZE);
+    packets.for_each(|packet| st2038::write(&packet, &mut bytes));
+    timecode::add(buffer, bytes, None, extras);
+}
+
 /// Whether a buffer has timecode, in packets or in the stock meta.
 pub fn has_timecode(buffer: &gst::BufferRef, raster: Raster) -> bool {
-    stock::is_on(buffer)
-        || FrameAnc::of(buffer, raster)
-            .packets
-            .iter()
-            .any(|(_, packet)| packet.is_timecode())
+    buffer.iter_meta::<gst::Meta>().next().is_some()
+        && (stock::is_on(buffer)
+            || FrameAnc::of(buffer, raster)
+                .packets
+                .iter()
+                .any(|(_, packet)| packet.is_timecode()))
 }
 
 /// Takes the timecode off a buffer, and leaves its other ANC.

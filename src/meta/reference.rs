@@ -58,7 +58,7 @@ pub fn add_ptp_time(buffer: &mut gst::BufferRef, time: PtpTime, unverified: bool
     static CAPS: LazyLock<[gst::Caps; 2]> = LazyLock::new(|| {
         [false, true].map(|unverified| {
             let caps = gst::Caps::builder(PTP).field("version", "IEEE1588-2008");
-            caps.field_if(UNVERIFIED, true, unverified).build()
+            kept_for_ever(caps.field_if(UNVERIFIED, true, unverified).build())
         })
     });
     let time = gst::ClockTime::from_nseconds(time.nanos().min(gst::ClockTime::MAX.nseconds()));
@@ -75,7 +75,14 @@ pub fn rtp_time(buffer: &gst::BufferRef) -> Option<Ticks> {
 }
 
 pub fn add_rtp_time(buffer: &mut gst::BufferRef, timestamp: Ticks) {
-    static CAPS: LazyLock<gst::Caps> = LazyLock::new(|| gst::Caps::new_empty_simple(RTP));
+    static CAPS: LazyLock<gst::Caps> =
+        LazyLock::new(|| kept_for_ever(gst::Caps::new_empty_simple(RTP)));
     let time = Interval::from(Ticks((timestamp.0 as u32).into()));
     ReferenceTimestampMeta::add(buffer, &CAPS, clock_time(time), None);
+}
+
+/// Tells the leaks tracer so. The bindings cannot set that flag, but a pad template sets it on its caps.
+fn kept_for_ever(caps: gst::Caps) -> gst::Caps {
+    crate::element::template("sink", &caps);
+    caps
 }

@@ -1,19 +1,27 @@
 //! `GstUacTimecodeMeta`: a custom meta, so that any language reads it without linking to us.
 
+// The replacements for quarks are fast only from GStreamer 1.26 on.
+#![allow(deprecated)]
+
+use std::sync::LazyLock;
+
 use gst::glib;
 use gst::meta::CustomMeta;
 use uac_timecode::{Dating, PtpTime};
 
+/// Looking up a field by its text takes a lock that the whole process shares.
+type Name = LazyLock<glib::Quark>;
+
 const NAME: &str = "GstUacTimecodeMeta";
 /// `GBytes`: ANC packets in ST 2038 form.
-const PACKETS: &str = "packets";
+static PACKETS: Name = LazyLock::new(|| glib::Quark::from_str("packets"));
 /// `guint`: where in those the second field's packets begin.
-const SECOND_FIELD: &str = "second-field";
+static SECOND_FIELD: Name = LazyLock::new(|| glib::Quark::from_str("second-field"));
 /// `guint64`: the frame's true start, in nanoseconds of PTP time.
-const PTP_TIME: &str = "ptp-time";
+static PTP_TIME: Name = LazyLock::new(|| glib::Quark::from_str("ptp-time"));
 
 /// `guint64`: the label's date, as the last six bytes of our SEI message have it.
-const DATING: &str = "dating";
+static DATING: Name = LazyLock::new(|| glib::Quark::from_str("dating"));
 
 /// What the source knows of a frame, and its packets do not say at once.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,40 +45,40 @@ pub fn add(
 ) {
     let mut meta = CustomMeta::add(buffer, NAME).expect("the plugin registers the meta on loading");
     let structure = meta.mut_structure();
-    structure.set(PACKETS, glib::Bytes::from_owned(packets));
-    structure.set_if_some(SECOND_FIELD, second_field.map(|offset| offset as u32));
-    structure.set_if_some(PTP_TIME, extras.time.map(PtpTime::nanos));
+    structure.set_by_quark(*PACKETS, glib::Bytes::from_owned(packets));
+    structure.set_by_quark_if_some(*SECOND_FIELD, second_field.map(|offset| offset as u32));
+    structure.set_by_quark_if_some(*PTP_TIME, extras.time.map(PtpTime::nanos));
     let number = |dating: Dating| {
         dating
             .to_bytes()
             .into_iter()
             .fold(0, |number, byte| number << 8 | u64::from(byte))
     };
-    structure.set_if_some(DATING, extras.dating.map(number));
+    structure.set_by_quark_if_some(*DATING, extras.dating.map(number));
 }
 
-fn field<T: for<'a> glib::value::FromValue<'a>>(buffer: &gst::BufferRef, name: &str) -> Option<T> {
-    CustomMeta::from_buffer(buffer, NAME)
-        .ok()?
+fn field<T: for<'a> glib::value::FromValue<'a>>(buffer: &gst::BufferRef, name: &Name) -> Option<T> {
+    let meta = buffer.iter_meta::<gst::Meta>().find(is)?;
+    meta.try_as_custom_meta()?
         .structure()
-        .get(name)
-        .ok()
+        .get_optional_by_quark(**name)
+        .ok()?
 }
 
 pub fn packets(buffer: &gst::BufferRef) -> Option<glib::Bytes> {
-    field(buffer, PACKETS)
+    field(buffer, &PACKETS)
 }
 
 pub fn second_field(buffer: &gst::BufferRef) -> Option<usize> {
-    field::<u32>(buffer, SECOND_FIELD).map(|offset| offset as usize)
+    field::<u32>(buffer, &SECOND_FIELD).map(|offset| offset as usize)
 }
 
 pub fn ptp_time(buffer: &gst::BufferRef) -> Option<PtpTime> {
-    field(buffer, PTP_TIME).map(PtpTime::from_nanos)
+    field(buffer, &PTP_TIME).map(PtpTime::from_nanos)
 }
 
 pub fn dating(buffer: &gst::BufferRef) -> Option<Dating> {
-    Dating::from_bytes(*field::<u64>(buffer, DATING)?.to_be_bytes().last_chunk()?)
+    Dating::from_bytes(*field::<u64>(buffer, &DATING)?.to_be_bytes().last_chunk()?)
 }
 
 pub fn is(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {

@@ -16,7 +16,7 @@ use crate::element::outbox::Outbox;
 use crate::element::stats::{Notice, Stats};
 use crate::element::video::VideoFormat;
 use crate::host;
-use crate::meta::frame_anc::FrameAnc;
+use crate::meta::frame_anc;
 use crate::meta::stock::{self, StockWriter};
 use crate::meta::timecode::Extras;
 
@@ -227,17 +227,11 @@ impl Labeller {
     ) {
         let (raster, field) = (self.format.raster, self.format.field_of(buffer));
         let packets = raster.atc_packets(stamp.label, stamp.word, self.atc_types, field);
-        let mut anc = FrameAnc::default();
-        anc.extend(packets, field, raster);
-
-        anc.attach(
-            buffer,
-            raster,
-            Extras {
-                time: stamp.true_start,
-                dating: stamp.dating,
-            },
-        );
+        let extras = Extras {
+            time: stamp.true_start,
+            dating: stamp.dating,
+        };
+        frame_anc::attach_timecode(buffer, packets, field, raster, extras);
         let day = stamp.dating.map(|dating| (dating.day, dating.local.offset));
         let timecode = self
             .stock

@@ -4,6 +4,7 @@ mod anc;
 #[cfg(feature = "v1_24")]
 mod ancillary_meta;
 mod clocks;
+mod endurance;
 mod files;
 mod ltc;
 mod neighbours;

@@ -1,5 +1,6 @@
 //! Days of video on a test clock. `scripts/test` runs these in the release profile.
 
+mod chain;
 mod drift;
 #[allow(dead_code)]
 #[path = "../elements/rig.rs"]

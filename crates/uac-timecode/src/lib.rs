@@ -24,6 +24,7 @@
 
 mod carrier;
 mod count;
+mod digits;
 mod error;
 pub mod ptp;
 mod rate;

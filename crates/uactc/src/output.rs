@@ -24,6 +24,7 @@ pub struct FormatOptions {
 pub struct Output {
     format: FormatOptions,
     stdout: BufWriter<Stdout>,
+
     has_header: bool,
     has_failed: bool,
     has_warned_of_expiry: bool,
@@ -40,6 +41,7 @@ impl Output {
         Self {
             format,
             stdout: BufWriter::with_capacity(1 << 16, io::stdout()),
+
             has_header: false,
             has_failed: false,
             has_warned_of_expiry: false,
@@ -74,6 +76,14 @@ impl Output {
 
     pub fn line(&mut self, text: impl Display) -> io::Result<()> {
         writeln!(self.stdout, "{text}")
+    }
+
+    /// Faster than formatting.
+    pub fn line_of(&mut self, parts: &[&str]) -> io::Result<()> {
+        parts
+            .iter()
+            .try_for_each(|part| self.stdout.write_all(part.as_bytes()))?;
+        self.stdout.write_all(b"\n")
     }
 
     /// Text for people that must not get in among the records.

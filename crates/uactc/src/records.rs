@@ -50,8 +50,8 @@ impl Record {
     }
 }
 
-pub fn zone_text(local: LocalOffset) -> String {
-    format!("{}{}", local.offset, if local.dst { " DST" } else { "" })
+pub fn zone_text(local: LocalOffset) -> impl std::fmt::Display {
+    std::fmt::from_fn(move |f| write!(f, "{}{}", local.offset, if local.dst { " DST" } else { "" }))
 }
 
 /// A value's text, or null.

@@ -40,7 +40,14 @@ fn blocks(language: &str) -> Vec<Block> {
         }
     }
     for block in &blocks {
-        let known = ["sh", "sh checkout", "sh ptp", "console", "text"];
+        let known = [
+            "sh",
+            "sh checkout",
+            "sh install",
+            "sh ptp",
+            "console",
+            "text",
+        ];
         assert!(
             known.contains(&block.language.as_str()),
             "{} in {:?}",
@@ -116,6 +123,11 @@ fn commands_in_the_checkout_succeed() {
         "2026-12-21 00:00:00;00 starts 2026-12-21T00:00:00.021800000Z",
     );
     assert_contains(&printed, "code word 4D020BF445D6CC17");
+    assert_contains(&printed, "1797768037040000000 ns, 58 bytes of ANC");
+    assert_contains(
+        &printed,
+        &fs::read_to_string(repository().join("docs/drift.svg")).unwrap(),
+    );
 
     let script = format!(
         "mv in.mp4 'a \"b\" !.mp4'; '{}/scripts/demo' a*",
@@ -151,5 +163,68 @@ fn commands_that_need_a_grandmaster_succeed() {
     let _ptp4l = lab.ptp4l(1);
     for block in blocks("sh ptp") {
         lab.run(2, &block.text.replace("/var/run/ptp4l", "/run/ptp4l"));
+    }
+}
+
+#[test]
+fn each_way_of_installing_in_the_checkout_gives_what_does_the_main_job() {
+    let scratch = folder_with_a_recording();
+    let target = build_directory().parent().unwrap().display().to_string();
+    let commands: Vec<String> = blocks("sh install")
+        .into_iter()
+        .map(|block| block.text)
+        .collect();
+    scratch.run(&format!(
+        "mkdir copy; tar -C '{}' --exclude=./target --exclude=./build --exclude=./fuzz --exclude=.git -c . | tar -C copy -x
+         export DESTDIR=$PWD/meson CARGO_INSTALL_ROOT=$PWD/cargo CARGO_TARGET_DIR='{target}'
+         cd copy; git init -q; git add -A; git -c user.name=test -c user.email=test@example.com commit -qm copy
+         {}
+         cd ..; rm -rf copy; dpkg -x '{target}'/gstreamer1.0-uactimecode_*.deb deb",
+        repository().display(),
+        commands.join("\n"),
+    ));
+    for root in ["meson/usr", "deb/usr", "cargo"] {
+        let ran = scratch.run(&format!(
+            "unset GST_PLUGIN_PATH; {root}/bin/uactc stamp -f in.mp4 out.mp4 --per-frame; {root}/bin/uactc read out.mp4"
+        ));
+        assert_contains(&ran.stdout, "sei        10:00:00;29");
+    }
+    for root in ["meson/usr", "deb/usr"] {
+        let ran = scratch.run(&format!(
+            "ls {root}/share/{{man/man1/uactc.1,man/man1/uactc-stamp.1,bash-completion/completions/uactc}}
+             GST_PLUGIN_PATH=$(find $PWD/{root} -name gstreamer-1.0) gst-launch-1.0 filesrc location=in.mp4 ! qtdemux ! h264parse \
+             ! uactimecodestamp start-time=tag ! uactimecodeparse ! qtmux ! filesink location=out.mov
+             ffprobe -v error -show_entries stream_tags=timecode out.mov"
+        ));
+        assert_contains(&ran.stdout, "10:00:00;00");
+    }
+}
+
+#[test]
+fn the_troubleshooting_page_quotes_warnings_that_exist() {
+    let sources = Scratch::default().run(&format!(
+        "cd '{}'; find src crates/uac-timecode/src -name '*.rs' | xargs cat",
+        repository().display()
+    ));
+    let words: Vec<&str> = sources
+        .stdout
+        .split_whitespace()
+        .filter(|word| *word != "\\")
+        .collect();
+    let (sources, page) = (
+        words.join(" "),
+        fs::read_to_string(repository().join("docs/troubleshooting.md")).unwrap(),
+    );
+    let rows = page
+        .split("## No warning")
+        .next()
+        .unwrap()
+        .lines()
+        .filter_map(|row| row.strip_prefix("| ")?.split(" |").next());
+    for quoted in rows
+        .filter(|row| *row != "Warning")
+        .flat_map(|row| row.split("; "))
+    {
+        assert!(sources.contains(quoted), "{quoted}");
     }
 }

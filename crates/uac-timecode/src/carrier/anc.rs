@@ -1,10 +1,8 @@
 //! ST 291 ancillary data packets.
 
-use std::io;
-
-use bitstream_io::{BitRead, BitWrite};
 use smallvec::SmallVec;
 
+use super::bits::{Reader, Writer};
 use crate::Error;
 use crate::error::error;
 
@@ -57,14 +55,15 @@ impl AncPacket {
         })
     }
 
+    #[inline]
     pub(super) fn with_count(header: [u8; HEADER_WORDS], data: &[u8], line: u16) -> Self {
-        let mut words: SmallVec<_> = header
-            .iter()
-            .chain(data)
-            .copied()
-            .map(with_parity)
-            .collect();
-        words.push(checksum(&words));
+        let mut words = zeros(HEADER_WORDS + data.len() + 1);
+        let (head, rest) = words.split_at_mut(HEADER_WORDS);
+        head.copy_from_slice(&header.map(with_parity));
+        rest.iter_mut()
+            .zip(data)
+            .for_each(|(word, byte)| *word = with_parity(*byte));
+        words[HEADER_WORDS + data.len()] = checksum(&words);
         Self {
             chroma: false,
             line,
@@ -93,9 +92,12 @@ impl AncPacket {
             &words[..HEADER_WORDS]
         };
         let (did, sdid) = self.id();
-        if let Some(place) = with_parity_bits
+        let fault = |word: &u16| word ^ with_parity(*word as u8);
+        if with_parity_bits
             .iter()
-            .position(|word| *word != with_parity(*word as u8))
+            .fold(0, |faults, word| faults | fault(word))
+            != 0
+            && let Some(place) = with_parity_bits.iter().position(|word| fault(word) != 0)
         {
             return Err(error!(
                 Corrupt,
@@ -112,30 +114,45 @@ impl AncPacket {
         }
     }
 
-    pub(super) fn write_place(&self, bits: &mut impl BitWrite) -> io::Result<()> {
-        bits.write_bit(self.chroma)?;
-        bits.write::<11, u16>(self.line & 0x7FF)?;
-        bits.write::<12, u16>(self.horizontal_offset & 0xFFF)
+    /// Writes the place, the `gap` zero bits that the carrier puts after it, and the words.
+    #[inline]
+    pub(super) fn write(&self, bits: &mut Writer<'_>, gap: u32) {
+        bits.put(1, self.chroma.into());
+        bits.put(11, self.line.into());
+        bits.put(12, self.horizontal_offset.into());
+        bits.put(gap, 0);
+        let (triples, rest) = self.words.as_chunks::<3>();
+        for triple in triples {
+            bits.put(
+                30,
+                triple
+                    .iter()
+                    .fold(0, |all, word| all << 10 | u32::from(*word)),
+            );
+        }
+        rest.iter().for_each(|word| bits.put(10, (*word).into()));
     }
 
-    pub(super) fn write_words(&self, bits: &mut impl BitWrite) -> io::Result<()> {
-        (self.words.iter()).try_for_each(|word| bits.write::<10, u16>(*word))
-    }
-
-    /// Reads the place, skips the `gap` bits that the carrier puts after it, and reads the words.
-    pub(super) fn read(bits: &mut impl BitRead, gap: u32) -> io::Result<Self> {
-        let chroma = bits.read_bit()?;
-        let line = bits.read::<11, u16>()?;
-        let horizontal_offset = bits.read::<12, u16>()?;
-        bits.skip(gap)?;
-        let mut words = SmallVec::new();
-        for _ in 0..HEADER_WORDS {
-            words.push(bits.read::<10, u16>()?);
+    /// The reverse of [`Self::write`]. `None` if it is cut short.
+    #[inline]
+    pub(super) fn read(bits: &mut Reader<'_>, gap: u32) -> Option<Self> {
+        let (chroma, line, horizontal_offset) = (
+            bits.take(1) == 1,
+            bits.take(11) as u16,
+            bits.take(12) as u16,
+        );
+        bits.skip(gap);
+        let header: [u16; HEADER_WORDS] = std::array::from_fn(|_| bits.take(10) as u16);
+        let mut words = zeros(HEADER_WORDS + usize::from(header[2] & 0xFF) + 1);
+        let (head, rest) = words.split_at_mut(HEADER_WORDS);
+        head.copy_from_slice(&header);
+        let (triples, rest) = rest.as_chunks_mut::<3>();
+        for triple in triples {
+            let all = bits.take(30);
+            *triple = [20, 10, 0].map(|shift| (all >> shift) as u16 & 0x3FF);
         }
-        for _ in 0..=words[2] & 0xFF {
-            words.push(bits.read::<10, u16>()?);
-        }
-        Ok(Self {
+        rest.fill_with(|| bits.take(10) as u16);
+        bits.rest().map(|_| Self {
             chroma,
             line,
             horizontal_offset,
@@ -144,12 +161,30 @@ impl AncPacket {
     }
 }
 
+#[inline]
+fn zeros(count: usize) -> SmallVec<[u16; INLINE_WORDS]> {
+    match count {
+        ..=INLINE_WORDS => SmallVec::from_buf_and_len([0; INLINE_WORDS], count),
+        _ => vec![0; count].into(),
+    }
+}
+
+/// Shifts, since these run on all of a packet's words at once, and a count of ones does not.
 fn with_parity(byte: u8) -> u16 {
-    with_bit_9(u16::from(byte) | (byte.count_ones() as u16 & 1) << 8)
+    let parity = [4, 2, 1]
+        .into_iter()
+        .fold(byte, |bits, shift| bits ^ bits >> shift)
+        & 1;
+    with_bit_9(u16::from(byte) | u16::from(parity) << 8)
 }
 
 fn checksum(words: &[u16]) -> u16 {
-    with_bit_9(words.iter().fold(0, |sum, word| (sum + word) & 0x1FF))
+    with_bit_9(
+        words
+            .iter()
+            .fold(0_u16, |sum, word| sum.wrapping_add(*word))
+            & 0x1FF,
+    )
 }
 
 /// Bit 9 is the inverse of bit 8.

@@ -43,6 +43,7 @@ impl AncPacket {
 
 impl AtcPacket {
     /// The packet for the HANC of `line`.
+    #[inline]
     pub fn to_anc(self, line: u16) -> AncPacket {
         let (sdid, dbb1, dbb2) = match self.atc_type {
             AtcType::Ltc => (SDID, 0, 0),
@@ -54,9 +55,14 @@ impl AtcPacket {
             }
         };
         let distributed_bits = u16::from_le_bytes([dbb1, dbb2]);
+        let nibbles = self
+            .word
+            .0
+            .to_le_bytes()
+            .map(|byte| [byte << 4, byte & 0xF0]);
+        let nibbles = nibbles.as_flattened();
         let data: [u8; USER_WORDS] = std::array::from_fn(|place| {
-            let nibble = (self.word.0 >> (4 * place)) as u8 & 0xF;
-            nibble << 4 | ((distributed_bits >> place) as u8 & 1) << 3
+            nibbles[place] | u8::from(distributed_bits & 1 << place != 0) << 3
         });
         AncPacket::with_count([DID, sdid, USER_WORDS as u8], &data, line)
     }

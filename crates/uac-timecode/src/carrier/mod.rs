@@ -2,6 +2,7 @@
 
 mod anc;
 mod atc;
+mod bits;
 pub mod h26x;
 pub mod ltc;
 pub mod mp4;

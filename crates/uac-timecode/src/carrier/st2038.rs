@@ -1,27 +1,18 @@
 //! ST 2038: ANC packets back to back, as in GStreamer's `meta/x-st-2038` buffers.
 
-use std::io;
-
-use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
-
+use super::bits::{Reader, Writer};
 use crate::error::error;
 use crate::{AncPacket, Error};
 
 const STUFFING: u8 = 0xFF;
 
 /// Appends a packet to `bytes`.
+#[inline]
 pub fn write(packet: &AncPacket, bytes: &mut Vec<u8>) {
-    let mut bits = BitWriter::endian(bytes, BigEndian);
-    let mut write = || -> io::Result<()> {
-        bits.write::<6, u8>(0)?;
-        packet.write_place(&mut bits)?;
-        packet.write_words(&mut bits)?;
-        while !bits.byte_aligned() {
-            bits.write_bit(true)?;
-        }
-        Ok(())
-    };
-    write().expect("every field fits its width, and a Vec takes any write");
+    let mut bits = Writer::new(bytes);
+    bits.put(6, 0);
+    packet.write(&mut bits, 0);
+    bits.finish();
 }
 
 /// The packets in `bytes`. An error ends them, since nothing marks where the next one starts.
@@ -39,13 +30,14 @@ pub fn read(mut bytes: &[u8]) -> impl Iterator<Item = Result<AncPacket, Error>> 
 }
 
 fn read_packet(bytes: &mut &[u8]) -> Result<AncPacket, Error> {
-    let cut_short = |_: io::Error| error!(Corrupt, "an ST 2038 packet is cut short");
-    let mut bits = BitReader::endian(bytes, BigEndian);
-    if bits.read::<6, u8>().map_err(cut_short)? != 0 {
+    let mut bits = Reader::new(bytes);
+    if bits.take(6) != 0 {
         return Err(error!(
             Corrupt,
             "an ST 2038 packet does not start with six zero bits"
         ));
     }
-    AncPacket::read(&mut bits, 0).map_err(cut_short)
+    let packet = AncPacket::read(&mut bits, 0);
+    *bytes = bits.rest().unwrap_or_default();
+    packet.ok_or_else(|| error!(Corrupt, "an ST 2038 packet is cut short"))
 }

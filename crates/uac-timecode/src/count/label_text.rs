@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::digits;
 use crate::error::error;
 use crate::time::parse_digits;
 use crate::{Error, Label, Rate};
@@ -22,11 +23,17 @@ pub(crate) fn write_digits(
     frames: u16,
     drop_frame: bool,
 ) -> fmt::Result {
-    let separator = if drop_frame { ';' } else { ':' };
-    write!(
+    let mark = if drop_frame { b';' } else { b':' };
+    let [hours, minutes, seconds] = [(hours.into(), 1), (minutes.into(), 4), (seconds.into(), 7)];
+    digits::write(
         f,
-        "{hours:02}:{minutes:02}:{seconds:02}{separator}{frames:02}"
-    )
+        [b'0', b'0', b':', b'0', b'0', b':', b'0', b'0', mark],
+        &[hours, minutes, seconds],
+    )?;
+    match frames {
+        ..100 => digits::write(f, *b"00", &[(frames.into(), 1)]),
+        _ => write!(f, "{frames}"),
+    }
 }
 
 impl Label {

@@ -48,15 +48,14 @@ impl UtcTime {
 
 impl fmt::Display for UtcTime {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let second = self.unix_seconds.rem_euclid(SECONDS_PER_DAY);
-        write!(
-            f,
-            "{}T{:02}:{:02}:{:02}.{:09}Z",
-            date_text(self.day_number()),
-            second / 3600,
-            second / 60 % 60,
-            second % 60 + i64::from(self.in_leap_second),
-            self.nanos
-        )
+        let second = self.unix_seconds.rem_euclid(SECONDS_PER_DAY) as u32;
+        date_text(self.day_number()).fmt(f)?;
+        let fields = [
+            (second / 3600, 2),
+            (second / 60 % 60, 5),
+            (second % 60 + u32::from(self.in_leap_second), 8),
+            (self.nanos, 18),
+        ];
+        crate::digits::write(f, *b"T00:00:00.000000000Z", &fields)
     }
 }

@@ -3,6 +3,7 @@
 mod conventional;
 mod daily_jam;
 mod days;
+mod exercise;
 mod leap_table;
 mod multiplex;
 mod parsers;

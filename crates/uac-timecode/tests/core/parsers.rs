@@ -60,3 +60,38 @@ proptest! {
         }
     }
 }
+
+type Exercise = fn(&[u8]);
+
+const EXERCISES: [(&str, Exercise); 9] = [
+    ("text", exercise::text),
+    ("leap_file", exercise::leap_file),
+    ("anc", exercise::anc),
+    ("rtp", exercise::rtp),
+    ("ptp", exercise::ptp),
+    ("sei", exercise::sei),
+    ("mp4", exercise::mp4),
+    ("containers", exercise::containers),
+    ("ltc", exercise::ltc),
+];
+
+proptest! {
+    #![proptest_config(seeded(1000))]
+
+    #[test]
+    fn damaged_seeds(
+        edits in prop::collection::vec((any::<prop::sample::Index>(), prop_oneof![Just(0), Just(0xFF), any::<u8>()]), 0..8),
+        cut in prop::option::weighted(0.2, any::<prop::sample::Index>()),
+    ) {
+        for (name, exercise) in EXERCISES {
+            for seed in std::fs::read_dir(format!("tests/seeds/{name}")).unwrap() {
+                let mut bytes = std::fs::read(seed.unwrap().path()).unwrap();
+                for (place, byte) in &edits {
+                    *place.get_mut(&mut bytes) = *byte;
+                }
+                bytes.truncate(cut.map_or(usize::MAX, |cut| cut.index(bytes.len())));
+                exercise(&bytes);
+            }
+        }
+    }
+}

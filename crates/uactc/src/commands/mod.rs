@@ -2,6 +2,7 @@ mod at;
 mod clock;
 mod convert;
 mod day;
+mod manual;
 mod sdp;
 mod when;
 
@@ -20,6 +21,8 @@ pub enum Command {
     Read(crate::read::Read),
     Stamp(crate::stamp::Stamp),
     Sdp(sdp::Sdp),
+    #[command(hide = true)]
+    Manual(manual::Manual),
 }
 
 impl Command {
@@ -33,6 +36,7 @@ impl Command {
             Self::Read(command) => command.run(output),
             Self::Stamp(command) => command.run(output),
             Self::Sdp(command) => command.run(output),
+            Self::Manual(command) => command.run(),
         }
     }
 }

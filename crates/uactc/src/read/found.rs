@@ -20,7 +20,7 @@ pub enum Carrier {
 }
 
 impl Carrier {
-    fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Atc(AtcType::Ltc) => "atc-ltc",
             Self::Atc(AtcType::Vitc1) => "atc-vitc1",
@@ -107,9 +107,25 @@ impl Found {
         })
     }
 
+    /// Whether [`Self::text`] is the same for both.
+    pub fn reads_as(&self, other: &Self) -> bool {
+        let shown = |found: &Self| {
+            (
+                found.label,
+                found.address,
+                found.binary_groups,
+                found.day,
+                found.local,
+                found.frame,
+                found.dating,
+            )
+        };
+        shown(self) == shown(other)
+    }
+
     pub fn text(&self, leaps: &LeapTable) -> impl fmt::Display {
         std::fmt::from_fn(move |f| {
-            write!(f, "{:9}  {}", self.carrier.name(), self.digits())?;
+            write!(f, "{}", self.digits())?;
             self.binary_groups
                 .map_or(Ok(()), |bits| write!(f, "  user bits {bits:08X}"))?;
             self.day.map_or(Ok(()), |day| write!(f, "  {day}"))?;

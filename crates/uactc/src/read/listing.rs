@@ -1,5 +1,7 @@
 //! Where the readers of each format hand in what they find.
 
+use std::fmt::Write;
+
 use anyhow::{Result, ensure};
 use uac_timecode::{Dating, LeapTable, Rate, Reader};
 
@@ -23,6 +25,8 @@ pub struct Listing<'a> {
     /// The table for the last timecode, as its own TAI - UTC corrects it.
     writers_leaps: (Option<Dating>, LeapTable),
     lists_each: bool,
+    /// A frame's packets mostly say the same, so the text is kept.
+    last_listed: (Option<Found>, String),
     summaries: Vec<Summary>,
 }
 
@@ -41,6 +45,7 @@ impl<'a> Listing<'a> {
             reader,
             rate,
             lists_each,
+            last_listed: (None, String::new()),
             summaries: Vec::new(),
         }
     }
@@ -75,15 +80,27 @@ impl<'a> Listing<'a> {
         }
         match (self.lists_each, self.output.is_for_people(), event) {
             (false, ..) => {}
-            (true, true, None) => {
-                self.output
-                    .line(format_args!("{}  {}", summary.name, found.text(leaps)))?
+            (true, true, _) => {
+                let (last, text) = &mut self.last_listed;
+                if !last
+                    .replace(*found)
+                    .is_some_and(|last| last.reads_as(found))
+                {
+                    text.clear();
+                    write!(text, "{}", found.text(leaps))?;
+                }
+                let (carrier, mark) = (found.carrier.name(), event.map_or("", |_| "  <- "));
+                let padding = &"           "[carrier.len()..];
+                self.output.line_of(&[
+                    &summary.name,
+                    "  ",
+                    carrier,
+                    padding,
+                    text,
+                    mark,
+                    event.unwrap_or_default(),
+                ])?;
             }
-            (true, true, Some(event)) => self.output.line(format_args!(
-                "{}  {}  <- {event}",
-                summary.name,
-                found.text(leaps)
-            ))?,
             (true, false, _) => self
                 .output
                 .write(&found.record(&summary.name, event, leaps))?,

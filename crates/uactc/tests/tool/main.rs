@@ -3,6 +3,7 @@
 mod calculator;
 mod captures;
 mod input;
+mod limits;
 mod ltc;
 mod movies;
 mod probe;

@@ -13,7 +13,7 @@ const BLOCKS_A_SECOND: u32 = 750;
 /// high-passed, still has an eighth of its peak after this part of a second.
 const HOLDS_A_SECOND: u32 = 16_000;
 
-/// A Schmitt trigger whose thresholds lie a third of the way to each block's own peaks. So level and offset
+/// A Schmitt trigger whose thresholds lie two sevenths of the way to each block's own peaks. So level and offset
 /// do not matter, and a signal that falls back after each edge does not flip it.
 #[derive(Clone, Debug)]
 pub(super) struct Edges {
@@ -73,7 +73,7 @@ impl Edges {
         let peak = (i32::from(most) - middle)
             .min(middle - i32::from(least))
             .max(swing / 4);
-        let [low, high] = [middle - peak / 3, middle + peak / 3]
+        let [low, high] = [middle - peak * 2 / 7, middle + peak * 2 / 7]
             .map(|level| level.clamp(i16::MIN.into(), i16::MAX.into()) as i16);
         let mut at = 0;
         let audible = if swing < LEAST_SWING { 0 } else { block.len() };

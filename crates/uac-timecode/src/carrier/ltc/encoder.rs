@@ -6,6 +6,7 @@ use crate::{Error, Interval};
 const HALF_BITS: usize = 2 * BITS_IN_A_WORD;
 /// Half of a straight edge that takes the standard's 40 us from 10 % to 90 %, in nanoseconds.
 const HALF_EDGE: i64 = 25_000;
+const LONGEST_WORD: i64 = NANOS as i64;
 
 /// Draws LTC on a time line whose sample 0 is at time 0. Each edge lies at its exact time, between
 /// samples if need be, so nothing drifts.
@@ -47,22 +48,31 @@ impl Encoder {
     /// `start`. The edge that opens bit 0 crosses zero at `start`, and the next word's at `end`.
     pub fn word(&mut self, bytes: [u8; 10], start: Interval, end: Interval, out: &mut Vec<i32>) {
         self.silence(start, out);
-        let length = (end - start).nanos();
+        // From here on, times count from `start`, in nanoseconds times the sample rate.
+        let rate = self.sample_rate as i64;
+        let length = (end - start).nanos().clamp(0, LONGEST_WORD) * rate;
+        let mut time =
+            i64::try_from(self.next_sample * NANOS - i128::from(start.nanos()) * self.sample_rate)
+                .unwrap_or(i64::MAX);
         let has_edge =
             |half: &usize| half.is_multiple_of(2) || bytes[half / 16] >> (half / 2 % 8) & 1 == 1;
-        let mut opened = 0;
+        let (mut opened, written) = (0, out.len());
         for half in (1..=HALF_BITS).filter(has_edge) {
-            let closes = (i128::from(length) * half as i128 / HALF_BITS as i128) as i64;
+            let closes = length * half as i64 / HALF_BITS as i64;
             self.level = -self.level;
-            let last = self.first_sample_from(start + Interval::from_nanos(closes));
-            while self.next_sample < last {
-                let time = (self.position() - start).nanos();
-                let from_edge = (time - opened).min(closes - time).clamp(0, HALF_EDGE);
-                out.push((self.level * from_edge / HALF_EDGE) as i32);
-                self.next_sample += 1;
+            while time < closes {
+                let from_edge = (time - opened).min(closes - time);
+                let is_flat = from_edge >= HALF_EDGE * rate;
+                out.push(if is_flat {
+                    self.level
+                } else {
+                    self.level * (from_edge / rate) / HALF_EDGE
+                } as i32);
+                time += NANOS as i64;
             }
             opened = closes;
         }
+        self.next_sample += (out.len() - written) as i128;
     }
 
     fn first_sample_from(&self, time: Interval) -> i128 {

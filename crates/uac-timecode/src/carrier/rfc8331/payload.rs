@@ -1,7 +1,4 @@
-use std::io;
-
-use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
-
+use crate::carrier::bits::{Reader, Writer};
 use crate::error::error;
 use crate::{AncPacket, Error, Field};
 
@@ -31,33 +28,33 @@ impl Payload {
     /// The payload's bytes. Fails if it has more packets than its header can count.
     pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
         let length: usize = self.packets.iter().map(packet_size).sum();
-        let mut bytes = Vec::with_capacity(HEADER_BYTES + length);
-        let mut bits = BitWriter::endian(&mut bytes, BigEndian);
-        let mut write = || -> io::Result<()> {
-            bits.write::<16, u16>(self.extended_sequence)?;
-            bits.write::<16, u64>(length as u64)?;
-            bits.write::<8, u64>(self.packets.len() as u64)?;
-            bits.write::<2, u8>(match self.field {
-                None => 0b00,
-                Some(Field::First) => 0b10,
-                Some(Field::Second) => 0b11,
-            })?;
-            bits.pad(22)?;
-            for packet in &self.packets {
-                packet.write_place(&mut bits)?;
-                bits.pad(STREAM_BITS)?;
-                packet.write_words(&mut bits)?;
-                bits.pad(padding_bits(packet))?;
-            }
-            Ok(())
-        };
-        write().map_err(|_| {
-            error!(
+        let (Ok(stated), Ok(count)) = (u16::try_from(length), u8::try_from(self.packets.len()))
+        else {
+            return Err(error!(
                 OutOfRange,
                 "{} ANC packets of {length} bytes do not fit one RTP payload",
                 self.packets.len()
-            )
-        })?;
+            ));
+        };
+        let mut bytes = Vec::with_capacity(HEADER_BYTES + length);
+        let mut bits = Writer::new(&mut bytes);
+        bits.put(16, self.extended_sequence.into());
+        bits.put(16, stated.into());
+        bits.put(8, count.into());
+        bits.put(
+            2,
+            match self.field {
+                None => 0b00,
+                Some(Field::First) => 0b10,
+                Some(Field::Second) => 0b11,
+            },
+        );
+        bits.put(22, 0);
+        for packet in &self.packets {
+            packet.write(&mut bits, STREAM_BITS);
+            bits.put(padding_bits(packet), 0);
+        }
+        bits.finish();
         Ok(bytes)
     }
 
@@ -78,19 +75,17 @@ impl Payload {
             }
         };
         let body = body.get(..length.into()).ok_or_else(cut_short)?;
-        let mut bits = BitReader::endian(body, BigEndian);
-        let mut padding = 0;
-        let mut read_packet = || -> io::Result<AncPacket> {
-            bits.skip(padding)?;
-            let packet = AncPacket::read(&mut bits, STREAM_BITS)?;
-            padding = padding_bits(&packet);
-            Ok(packet)
-        };
-        let packets: io::Result<_> = (0..header[4]).map(|_| read_packet()).collect();
+        let mut bits = Reader::new(body);
+        let mut packets = Vec::with_capacity(header[4].into());
+        for _ in 0..header[4] {
+            let packet = AncPacket::read(&mut bits, STREAM_BITS).ok_or_else(cut_short)?;
+            bits.skip(padding_bits(&packet));
+            packets.push(packet);
+        }
         Ok(Self {
             extended_sequence: u16::from_be_bytes([header[0], header[1]]),
             field,
-            packets: packets.map_err(|_| cut_short())?,
+            packets,
         })
     }
 }

@@ -1,5 +1,9 @@
 //! From a reading of the pipeline's clock to PTP time, and how far that can be trusted.
 
+mod report;
+
+pub use report::state_message;
+
 use std::sync::LazyLock;
 
 use gst::prelude::*;
@@ -17,8 +21,9 @@ use crate::element::stats::{Counter, Notice, Stats};
 use crate::element::timestamps::interval;
 use crate::host;
 
-/// No clock drifts measurably in this time.
-const STILL_FRESH: Interval = Interval::from_millis(5);
+/// Of the stream. Reading the clocks takes locks that all stampers share, and in this time a drift of
+/// 100 ppm makes only 25 us.
+const STILL_FRESH: Interval = Interval::from_millis(250);
 /// After a longer step, what was announced before it speaks of another time.
 const LONG_STEP: Interval = seconds(60);
 const ASTRAY: Interval = Interval::from_millis(100);
@@ -71,6 +76,8 @@ pub struct Keeper {
     follower: Follower,
     /// A reading of the pipeline's clock, and its PTP time.
     fix: Option<(Interval, PtpTime)>,
+    /// The reading of the frame for which that was taken.
+    fixed_for: Interval,
     /// Kept while its grounds last, so that a host clock on the edge cannot make it flap.
     verdict: Option<(Grounds, Timescale)>,
     view: View,
@@ -98,6 +105,7 @@ impl Keeper {
             pairing: Pairing::default(),
             follower: Follower::default(),
             fix: None,
+            fixed_for: Interval::ZERO,
             verdict: None,
             view: View::default(),
             state: ClockState::Acquiring,
@@ -156,7 +164,7 @@ impl Keeper {
         out: &mut Outbox,
     ) -> Result<(PtpTime, bool), String> {
         if let Some((then, time)) = self.fix
-            && (interval(clock.time()) - then).abs() < STILL_FRESH
+            && (reading - self.fixed_for).abs() < STILL_FRESH
         {
             return Ok((time + (reading - then), false));
         }
@@ -181,7 +189,7 @@ impl Keeper {
             };
             stats.once(Notice::PipelineClockAstray, warning, out);
         }
-        self.fix = Some((then, time));
+        (self.fix, self.fixed_for) = (Some((then, time)), reading);
         Ok((time + (reading - then), has_stepped))
     }
 
@@ -416,76 +424,4 @@ impl Keeper {
             stats.once(Notice::NoZone, warning, out);
         }
     }
-
-    /// Adds what is known of the clock to a `stats` structure.
-    pub fn describe(&self, structure: &mut gst::StructureRef) {
-        let live = self
-            .plant
-            .as_ref()
-            .map(|plant| plant.view())
-            .map(|view| (view, view.state(monotonic(), self.policy.holdover)));
-        if let Some((view, state)) =
-            live.or(self.view.locked_until.map(|_| (self.view, self.state)))
-        {
-            let properties = view.news.properties;
-            structure.set("state", state.name());
-            structure.set_if_some(
-                "grandmaster",
-                view.grandmaster.map(|clock| clock.to_string()),
-            );
-            structure.set_if_some(
-                "clock-class",
-                view.quality.map(|quality| u32::from(quality.class)),
-            );
-            structure.set_if_some(
-                "clock-accuracy",
-                view.quality.map(|quality| u32::from(quality.accuracy)),
-            );
-            structure.set_if_some(
-                "clock-source",
-                properties.map(|properties| u32::from(properties.time_source)),
-            );
-            structure.set_if_some(
-                "locking-status",
-                view.news
-                    .sync_metadata
-                    .map(|tlv| u32::from(tlv.locking_status)),
-            );
-        }
-        structure.set_if_some(
-            "timescale",
-            self.verdict.map(|(_, timescale)| timescale.name()),
-        );
-        let Some((_, now)) = self.fix.filter(|_| self.trust() != Trust::Undated) else {
-            return;
-        };
-        let leaps = self.calendar.leaps();
-        let offset = leaps.tai_minus_utc(now);
-        structure.set("tai-minus-utc", offset);
-        structure.set("tai-minus-utc-source", self.tai_minus_utc_source);
-        structure.set(
-            "leap-second-ahead",
-            leaps.tai_minus_utc(now + seconds(86_400)) - offset,
-        );
-        if let Some(Ok(local)) = self.calendar.zone().map(|zone| zone.offset_at(now, leaps)) {
-            structure.set("announced-utc-offset", local.offset.seconds());
-            structure.set("announced-dst", local.dst);
-        }
-        if let Some((time, local)) = self.calendar.next_change() {
-            structure.set("next-jump", leaps.utc(time).to_string());
-            structure.set("next-utc-offset", local.offset.seconds());
-        }
-    }
-}
-
-pub fn state_message(
-    state: ClockState,
-    previous: Option<ClockState>,
-    grandmaster: Option<ClockIdentity>,
-) -> gst::Structure {
-    gst::Structure::builder("uactimecode-clock-state")
-        .field("state", state.name())
-        .field_if_some("previous", previous.map(ClockState::name))
-        .field_if_some("grandmaster", grandmaster.map(|clock| clock.to_string()))
-        .build()
 }

@@ -1,0 +1,75 @@
+//! The big-endian bit fields of ANC packets. Every frame has some forty, and a general bit reader
+//! would take a third of the stamper's time.
+
+pub(super) struct Writer<'a> {
+    bytes: &'a mut Vec<u8>,
+    pending: u64,
+    count: u32,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(bytes: &'a mut Vec<u8>) -> Self {
+        Self {
+            bytes,
+            pending: 0,
+            count: 0,
+        }
+    }
+
+    /// The lowest `width` bits of `value`: at most 32.
+    #[inline]
+    pub fn put(&mut self, width: u32, value: u32) {
+        self.pending = self.pending << width | u64::from(value) & ((1 << width) - 1);
+        self.count += width;
+        if self.count >= 32 {
+            self.count -= 32;
+            self.bytes
+                .extend_from_slice(&((self.pending >> self.count) as u32).to_be_bytes());
+        }
+    }
+
+    /// Fills the last byte with ones.
+    pub fn finish(mut self) {
+        self.put(self.count.wrapping_neg() % 8, 0xFF);
+        self.bytes.extend(
+            (0..self.count / 8)
+                .rev()
+                .map(|byte| (self.pending >> (8 * byte)) as u8),
+        );
+    }
+}
+
+pub(super) struct Reader<'a> {
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { bytes, position: 0 }
+    }
+
+    pub fn skip(&mut self, width: u32) {
+        self.position += width as usize;
+    }
+
+    /// From 1 to 32 bits. Past the end they are zeros, and [`Self::rest`] is `None`.
+    #[inline]
+    pub fn take(&mut self, width: u32) -> u32 {
+        let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
+        let window = match rest.first_chunk() {
+            Some(bytes) => u64::from_be_bytes(*bytes),
+            None => {
+                (rest.iter().rev()).fold(0, |window, byte| window >> 8 | u64::from(*byte) << 56)
+            }
+        };
+        let value = window << (self.position % 8) >> (64 - width);
+        self.skip(width);
+        value as u32
+    }
+
+    /// The whole bytes that have not been read.
+    pub fn rest(&self) -> Option<&'a [u8]> {
+        self.bytes.get(self.position.div_ceil(8)..)
+    }
+}

@@ -1,0 +1,21 @@
+//! Decimal fields of fixed width. A capture has millions of labels, and `write!` pads slowly.
+
+use std::fmt;
+
+/// Writes `pattern` with each of `fields`, a value and the place of its last digit, over its zeros.
+pub(crate) fn write<const N: usize>(
+    f: &mut fmt::Formatter<'_>,
+    mut pattern: [u8; N],
+    fields: &[(u32, usize)],
+) -> fmt::Result {
+    for &(mut value, last) in fields {
+        for digit in pattern[..=last].iter_mut().rev() {
+            *digit = b'0' + (value % 10) as u8;
+            value /= 10;
+            if value == 0 {
+                break;
+            }
+        }
+    }
+    f.write_str(str::from_utf8(&pattern).map_err(|_| fmt::Error)?)
+}

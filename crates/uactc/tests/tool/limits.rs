@@ -1,0 +1,82 @@
+//! Input past a limit is refused, within 300 MB of address space.
+
+use crate::*;
+
+fn assert_refused(scratch: &Scratch, command: &str, cause: &str) {
+    let ran = scratch.try_run(&format!("ulimit -v 300000; {command}"));
+    assert_eq!(ran.status, Some(1), "{command}: {}", ran.stderr);
+    assert_contains(&ran.stderr, cause);
+}
+
+fn boxed(kind: &[u8], contents: &[u8]) -> Vec<u8> {
+    [&(contents.len() as u32 + 8).to_be_bytes(), kind, contents].concat()
+}
+
+#[test]
+fn an_index_that_is_huge_wide_or_deep() {
+    let scratch = Scratch::default();
+    let write = |name, bytes: Vec<u8>| std::fs::write(scratch.path(name), bytes).unwrap();
+    scratch.run(r"printf '\x7f\0\0\0moov' >huge.mp4; truncate -s $((0x7f000000)) huge.mp4");
+    write(
+        "wide.mp4",
+        boxed(b"moov", &boxed(b"trak", &[]).repeat(5000)),
+    );
+    let depth = 1_000_000_u32;
+    let nested = (0..depth)
+        .flat_map(|level| [(8 * (depth - level)).to_be_bytes(), *b"trak"])
+        .flatten();
+    write("deep.mp4", boxed(b"moov", &nested.collect::<Vec<_>>()));
+    for (file, cause) in [("huge", "1 GiB"), ("wide", "4096"), ("deep", "deep.mp4")] {
+        assert_refused(&scratch, &format!("uactc read {file}.mp4"), cause);
+        assert_refused(
+            &scratch,
+            &format!("uactc stamp {file}.mp4 out.mp4 --start now"),
+            cause,
+        );
+    }
+}
+
+#[test]
+fn a_line_a_leap_file_or_a_picture_without_end() {
+    let scratch = Scratch::default();
+    assert_refused(
+        &scratch,
+        r"tr '\0' 1 </dev/zero | uactc convert - --rate 25",
+        "4096",
+    );
+    assert_refused(
+        &scratch,
+        "uactc at now --rate 25 --leap-seconds-file /dev/zero",
+        "/dev/zero",
+    );
+    assert_refused(
+        &scratch,
+        r"(printf '\0\0\0\1\x67\x64'; tr '\0' x </dev/zero) | uactc read -",
+        "64 MiB",
+    );
+}
+
+#[test]
+fn a_capture_with_too_many_flows_or_too_long_a_record() {
+    let scratch = Scratch::default();
+    let fixture = include_bytes!("../fixtures/anc-v1.pcap");
+    let (header, records) = fixture.split_at(24);
+    let record = &records[..16 + u32::from_le_bytes(records[8..12].try_into().unwrap()) as usize];
+    let from_port = |port: u16| [&record[..50], &port.to_be_bytes(), &record[52..]].concat();
+    std::fs::write(
+        scratch.path("flows.pcap"),
+        [header.to_vec(), (1..5000).flat_map(from_port).collect()].concat(),
+    )
+    .unwrap();
+    assert_refused(
+        &scratch,
+        "uactc read --summary flows.pcap",
+        "more than 4096 streams",
+    );
+    std::fs::write(
+        scratch.path("long.pcap"),
+        [header, &[0; 8], &[0x7F; 8], &[0; 2 << 20]].concat(),
+    )
+    .unwrap();
+    assert_refused(&scratch, "uactc read long.pcap", "long.pcap");
+}
