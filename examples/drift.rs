@@ -36,7 +36,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             .build_cartesian_2d(0..DAYS, -2700_i64..300)?;
         chart
             .configure_mesh()
-            .max_light_lines(0)
+            .light_line_style(TRANSPARENT)
             .x_desc("days")
             .y_desc("00:00:00;00 minus midnight, ms")
             .draw()?;

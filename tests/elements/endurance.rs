@@ -34,18 +34,17 @@ fn the_leaks_tracer_finds_nothing_after_1000_cycles() {
     }
     let run = Run::new(EVERYTHING);
     let tracer = gst::active_tracers().into_iter().next().unwrap();
-    let alive = || {
-        let found = tracer.emit_by_name::<gst::Structure>("get-live-objects", &[]);
-        found.get::<gst::List>("live-objects-list").unwrap().len()
-    };
     let cycle = || {
         run.play();
         run.reach(gst::State::Null);
     };
     cycle();
-    let before = alive();
+    tracer.emit_by_name::<()>("activity-start-tracking", &[]);
     (0..1000).for_each(|_| cycle());
-    assert!(before > 0 && alive() <= before, "{before} then {}", alive());
+    let activity = tracer.emit_by_name::<gst::Structure>("activity-get-checkpoint", &[]);
+    let [made, freed] = ["objects-created-list", "objects-removed-list"]
+        .map(|list| activity.get::<gst::List>(list).unwrap().len());
+    assert!(made > 1000 && made <= freed, "{made} made, {freed} freed");
 }
 
 #[test]
