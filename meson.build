@@ -19,8 +19,8 @@ built = custom_target('cargo',
   install: true,
   install_dir: [get_option('libdir') / 'gstreamer-1.0', get_option('bindir')])
 
-meson.add_install_script('sh', '-c', '"$0" manual "$DESTDIR$1"', built[1].full_path(),
-                         get_option('prefix') / get_option('datadir'))
+meson.add_install_script('sh', '-c', '"$0" manual "$MESON_INSTALL_DESTDIR_PREFIX/$1"',
+                         built[1].full_path(), get_option('datadir'))
 
 test('tool', built[1], args: ['at', '2026-12-20T12:00:00Z', '--rate', '25'])
 test('plugin', find_program('gst-launch-1.0'), depends: built,

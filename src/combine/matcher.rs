@@ -187,6 +187,19 @@ impl Matcher {
             };
             self.stats.once(Notice::MatchedByArrival, warning, out);
         }
+        if let (true, Some(video), Some(anc)) = (
+            has_any,
+            self.video.timecode_rate(),
+            self.anc.timecode_rate(),
+        ) && !video.nominal().is_multiple_of(anc.nominal())
+        {
+            let warning = || {
+                format!(
+                    "the video's rate, {video}, is no multiple of the ANC's, {anc}, so labels will repeat or skip"
+                )
+            };
+            self.stats.once(Notice::RatesDiffer, warning, out);
+        }
         has_any |= self.repeat_slower_timecode(frame, has_any, &mut found);
         self.stats.count(Counter::Frames);
         if !has_any {

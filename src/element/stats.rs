@@ -65,6 +65,7 @@ pub enum Notice {
     PipelineClockAstray,
     UnlistedLeapSecond,
     MatchedByArrival,
+    RatesDiffer,
 }
 
 #[derive(Debug, Default)]

@@ -340,7 +340,8 @@ impl Stream {
             .map_err(|cause| cause.to_string())?;
         labeller
             .relay(
-                relayed.ok_or("it came without, and none has come for a while")?,
+                relayed
+                    .ok_or("it has no label from upstream, and none within 2 s to count on from")?,
                 controls,
             )
             .map_err(|cause| cause.to_string())

@@ -74,6 +74,7 @@ pub struct Upstream {
     source: DateSource,
     /// The last that came, with its timestamp.
     last: Option<(Interval, Relayed)>,
+    last_slow: Option<Label>,
     /// The last that had a date.
     last_dated: Option<(Label, Day, LocalOffset)>,
     /// The count of an aligned source, which need not be in our zone.
@@ -85,13 +86,14 @@ impl Upstream {
         Self {
             source,
             last: None,
+            last_slow: None,
             last_dated: None,
             source_timeline: None,
         }
     }
     /// Timestamps no longer say how far a buffer lies from the last label.
     pub fn forget_timestamps(&mut self) {
-        self.last = None;
+        (self.last, self.last_slow) = (None, None);
     }
 
     /// The label `offset` frames after this buffer's. `None` if it has none, and cannot be counted to.
@@ -103,7 +105,7 @@ impl Upstream {
     ) -> Result<Option<Relayed>, Error> {
         let pts = decoded.timestamp.unwrap_or_default();
         if decoded.follows_a_splice {
-            self.last = None;
+            self.forget_timestamps();
         }
         if let Some(relayed) = self.take(decoded, own)? {
             self.last = Some((pts, relayed));
@@ -149,9 +151,17 @@ impl Upstream {
         else {
             return Ok(None);
         };
+        // Slower timecode, such as LTC, speaks for the first of the frames that it spans.
+        let (label, spanned) = match at_multiple(label, own.rate()) {
+            Some(_) if self.last_slow.replace(label) == Some(label) => return Ok(None),
+            Some(multiple) => multiple,
+            None => (label, 1),
+        };
         let (day, local) = reading.map_or((None, None), |reading| (reading.day, reading.local));
         if let Some((number, local)) = reading.and_then(|reading| reading.frame).zip(local) {
-            let frame = self.timeline_of(label.rate(), local, own).frame(number)?;
+            let frame = self
+                .timeline_of(label.rate(), local, own)
+                .frame(FrameNumber(number.0 * u64::from(spanned)))?;
             // They differ if the source knows a leap second that we do not.
             if frame.label == label {
                 return Ok(Some(Relayed::Aligned(frame)));
@@ -219,4 +229,26 @@ fn turned(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
         _ => 0,
     };
     Day::from_number(i64::from(day.number()) + days)
+}
+
+/// The label at `rate`, if that is a whole number of times its own, and that number.
+fn at_multiple(label: Label, rate: Rate) -> Option<(Label, u16)> {
+    let own = label.rate();
+    let is_multiple =
+        own.is_fractional() == rate.is_fractional() && rate.nominal().is_multiple_of(own.nominal());
+    let times = u16::try_from(rate.nominal() / own.nominal())
+        .ok()
+        .filter(|times| is_multiple && *times > 1)?;
+    let rate = rate.with_drop_frame(own.is_drop_frame());
+    Some((
+        Label::new(
+            label.hours(),
+            label.minutes(),
+            label.seconds(),
+            label.frames() * times,
+            rate,
+        )
+        .ok()?,
+        times,
+    ))
 }

@@ -42,7 +42,16 @@ fn a_camera_file_is_stamped_from_its_creation_time() {
             .all(|frame| text(frame, "date") == "2019-11-18")
     );
     assert_eq!(text(frames[0], "utc"), "2019-11-18T23:45:31.987433334Z");
-    assert_eq!(start_timecode(&scratch, "out.mov"), "15:45:32;01");
+    let info = scratch.run("mediainfo --Inform='Other;%TimeCode_FirstFrame%' out.mov");
+    assert_eq!(info.stdout.trim(), "15:45:32;01");
+    // With GStreamer 1.26 and FFmpeg 7, ffprobe cannot open what qtmux makes of this file, stamped or not.
+    let control = format!(
+        "gst-launch-1.0 filesrc location={} ! qtdemux ! h264parse ! qtmux ! filesink location=plain.mov; ffprobe plain.mov",
+        file.display()
+    );
+    if scratch.try_run(&control).status == Some(0) {
+        assert_eq!(start_timecode(&scratch, "out.mov"), "15:45:32;01");
+    }
 }
 
 #[test]

@@ -92,21 +92,22 @@ fn a_sources_own_date_offset_and_uac_flag_are_kept() {
 
 #[test]
 fn ltc_at_half_the_rate_labels_every_frame() {
-    let posted = Run::new(&format!(
-        "{} ! uactimecodestamp start-time=2026-12-20T10:00:00Z binary-groups=user ! uacancextract ! uacltcenc ! uacltcdec ! c.anc \
+    for groups in ["user", "st262"] {
+        let posted = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=2026-12-20T10:00:00Z binary-groups={groups} ! uacancextract ! uacltcenc ! uacltcdec ! c.anc \
          {} ! c.sink uacanccombine name=c ! {UPSTREAM} start-time=2026-12-20 ! {READ}",
         test_source(20, "25/1"), test_source(40, "50/1"),
     )).play();
-    let labels = posted.labels();
-    assert!(labels.len() >= 38, "{labels:?}");
-    assert_eq!(
-        labels,
-        (40 - labels.len()..40)
-            .map(|frame| format!("10:00:00:{frame:02}"))
-            .collect::<Vec<_>>()
-    );
+        let labels = posted.labels();
+        assert!(labels.len() >= 38, "{labels:?}");
+        assert_eq!(
+            labels,
+            (40 - labels.len()..40)
+                .map(|frame| format!("10:00:00:{frame:02}"))
+                .collect::<Vec<_>>()
+        );
+    }
 }
-
 #[test]
 fn short_gaps_are_counted_through_and_long_ones_are_not() {
     let caps = raw_caps("25/1");

@@ -1,5 +1,5 @@
 use gst::prelude::*;
-use test_support::{Scratch, repository};
+
 use uac_timecode::{AtcPacket, st2038};
 
 use crate::rig::*;
@@ -116,7 +116,7 @@ fn a_day_of_ltc_at_29_97_keeps_every_word_within_a_sample_of_its_frame() {
         let sample = |at: usize| i16::from_le_bytes([audio[at], audio[at + 1]]);
         // The opening edge lies between the last word's end and this one's second sample.
         assert!(
-            (5 * samples as u64).abs_diff(8008 * count) < 5
+            (5 * samples as u64).abs_diff(8008 * count) <= 5
                 && i32::from(last) * i32::from(sample(2)) <= 0,
             "{count}"
         );

@@ -14,7 +14,7 @@ pub struct RateFinder {
 
 impl RateFinder {
     /// Starts from a rate that the stream is said to have.
-    pub fn expecting(rate: Option<Rate>) -> Self {
+    pub(crate) fn expecting(rate: Option<Rate>) -> Self {
         Self {
             rate,
             steps: Vec::new(),
@@ -51,7 +51,7 @@ impl RateFinder {
     }
 
     /// The rate that the steps so far come nearest to, if that is within 1 %.
-    pub fn best_guess(&self) -> Option<Rate> {
+    pub(crate) fn best_guess(&self) -> Option<Rate> {
         let mut steps = self.steps.clone();
         steps.sort_unstable();
         let Some(&median) = steps.get(steps.len().saturating_sub(1) / 2) else {

@@ -24,9 +24,10 @@ pub struct StartOptions {
     /// The date of the file's own start timecode, or of its LTC
     #[arg(short, long)]
     date: Option<Day>,
-    /// The zone of the labels: an IANA name, an offset such as +05:30, or "local"
-    #[arg(short, long, default_value = "UTC", allow_hyphen_values = true, value_parser = parse_zone)]
-    zone: NamedZone,
+    /// The zone of the labels: an IANA name, an offset such as +05:30, or "local" [default: the
+    /// offset in the timecode that is kept, else UTC]
+    #[arg(short, long, allow_hyphen_values = true, value_parser = parse_zone)]
+    zone: Option<NamedZone>,
     /// The rate of the labels, such as 25 or 29.97ndf [default: the video's, or the nearest]
     #[arg(short, long)]
     rate: Option<Rate>,
@@ -117,6 +118,7 @@ impl Plan {
         output: &mut Output,
     ) -> Result<Self> {
         let mut rate = choose_rate(options, survey, path, output)?;
+        let mut own_offset = None;
         let creation_time = || {
             survey
                 .creation_time
@@ -125,9 +127,18 @@ impl Plan {
         let (moment, source) = match (&options.start, options.date) {
             (Some(Start::Ltc), day) => {
                 let sync = sync::find(path, options.leaps.table()?)?;
-                if options.rate.is_none() {
-                    rate = rate.with_drop_frame(sync.reading.label.rate().is_drop_frame());
+                let heard = sync.reading.label.rate();
+                if heard.is_fractional() != rate.is_fractional()
+                    || !rate.nominal().is_multiple_of(heard.nominal())
+                {
+                    output.warn_once(&format!("{} has LTC at {heard} and is labelled at {rate}, so the two will not agree; --rate sets the labels' rate", path.display()));
+                } else if options.rate.is_none() {
+                    rate = rate.with_drop_frame(heard.is_drop_frame());
                 }
+                if day.is_some() && sync.reading.day.is_some() {
+                    output.warn_once("LTC that has a date of its own is not given --date");
+                }
+                own_offset = sync.reading.local;
                 (start_from_ltc(&sync, day, rate)?, Source::Ltc)
             }
             (Some(_), Some(_)) => {
@@ -147,6 +158,7 @@ impl Plan {
                 (time.into(), Source::Tag)
             }
             (None, Some(day)) => {
+                own_offset = survey.offset;
                 let own = survey
                     .timecode
                     .context("it has no timecode for --date to go with: give --start")?;
@@ -159,22 +171,16 @@ impl Plan {
                 )
             }
         };
-        let mut timeline = Timeline::new(rate, options.zone.1.clone(), options.leaps.table()?);
+        let NamedZone(zone_name, zone) = options.zone.clone().unwrap_or_else(|| {
+            let local = own_offset.unwrap_or_default();
+            NamedZone(local.offset.to_string(), Zone::listed(local, Vec::new()))
+        });
+        let mut timeline = Timeline::new(rate, zone, options.leaps.table()?);
         let first = moment.frame(&mut timeline)?;
         output.warn_if_expired(timeline.leaps(), first.start());
-        if let (Source::Timecode, Some(own)) = (source, survey.offset)
-            && own != first.local.offset
-        {
-            output.warn_once(&format!(
-                "{} was stamped at {own}, and is now taken to be at {}; --zone sets that",
-                path.display(),
-                first.local.offset
-            ));
-        }
-
         let mut properties = vec![
             ("start-time", format!("ptp:{}", first.start())),
-            ("time-zone", options.zone.0.clone()),
+            ("time-zone", zone_name),
             ("rate", rate.to_string()),
             ("drop-frame", rate.is_drop_frame().to_string()),
             ("binding-code", options.binding_code.to_string()),
@@ -245,10 +251,10 @@ fn choose_rate(
     Ok(rate)
 }
 
-/// `day` is the first frame's, and overrules a date in the LTC.
+/// `day` is the first frame's, for LTC that has no date.
 fn start_from_ltc(sync: &Sync, day: Option<Day>, rate: Rate) -> Result<Moment> {
     let half_frame = Interval::from_nanos(rate.duration(1).nanos() / 2);
-    if let (Some(start), None) = (sync.reading.start(), day) {
+    if let Some(start) = sync.reading.start() {
         return Ok(format!("ptp:{}", start + (half_frame - sync.delay)).parse()?);
     }
     let heard = at_rate(sync.reading.label, rate)?;
@@ -262,9 +268,7 @@ fn start_from_ltc(sync: &Sync, day: Option<Day>, rate: Rate) -> Result<Moment> {
         )
         .ok()
     };
-    let day = day
-        .or_else(own)
-        .context("its LTC has no date: give --date")?;
+    let day = own().or(day).context("its LTC has no date: give --date")?;
     Ok(format!("{day} {first}").parse()?)
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use uac_timecode::h26x::{Codec, CodedStream};
-use uac_timecode::{FrameRecord, Interval, Label, UtcOffset, UtcTime};
+use uac_timecode::{FrameRecord, Interval, Label, LocalOffset, UtcTime};
 
 use super::plan::StartOptions;
 use crate::files::Input;
@@ -28,12 +28,12 @@ pub struct Survey {
     /// Of the first frame shown.
     pub timecode: Option<Label>,
     /// The offset that an earlier stamping gave it.
-    pub offset: Option<UtcOffset>,
+    pub offset: Option<LocalOffset>,
     pub first_pts: Option<Interval>,
 }
 
-fn offset_of(record: FrameRecord) -> Option<UtcOffset> {
-    Some(record.dating?.local.offset)
+fn offset_of(record: FrameRecord) -> Option<LocalOffset> {
+    Some(record.dating?.local)
 }
 
 /// The first frames of a stream.

@@ -3,51 +3,68 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use uac_timecode::{Interval, LeapTable, Reader, Reading, Sighting};
 
 use crate::media::ltc::{self, Heard};
 
-/// Enough to see a second end, which tells the rate for certain, and a word's turns of date and zone.
+/// Enough to see a second end, which tells the rate for certain.
 const WORDS: usize = 32;
 /// Enough to hold the first frame shown, whatever the order.
 const PICTURES: usize = 32;
 
 pub struct Sync {
+    /// Of the first word, with the rate and date that the next ones show.
     pub reading: Reading,
     /// From the first frame shown to that word.
     pub delay: Interval,
 }
 
-/// From the first channel on which LTC is heard.
+/// From the first unbroken run of LTC on any channel.
 pub fn find(path: &Path, leaps: LeapTable) -> Result<Sync> {
-    let (mut reader, mut chosen, mut last) = (Reader::new(leaps), None, None);
-    let (mut words, mut pictures) = (0, Vec::new());
+    let (mut chosen, mut is_complete, mut words, mut pictures) =
+        (None, false, Vec::new(), Vec::new());
     ltc::listen(path, |heard| {
         match heard {
-            Heard::Picture(time) if time >= Interval::default() && pictures.len() < PICTURES => {
+            Heard::Picture(time) if time >= Interval::ZERO && pictures.len() < PICTURES => {
                 pictures.push(time)
             }
-            Heard::Word(channel, word, time)
-                if words < WORDS && *chosen.get_or_insert(channel) == channel =>
-            {
-                if let Ok(Some(reading)) =
-                    reader.read(Sighting::new(word.word, Some(time), Some(word.rate)))
-                {
-                    (words, last) = (words + 1, Some((reading, time)));
-                }
+            Heard::Word(channel, word, time) if *chosen.get_or_insert(channel) == channel => {
+                is_complete |= words.len() == WORDS || word.starts_run && !words.is_empty();
+                words.extend((!is_complete).then_some((word, time)));
             }
             _ => {}
         }
-        Ok(if (words, pictures.len()) == (WORDS, PICTURES) {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
+        Ok(match is_complete && pictures.len() == PICTURES {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
         })
     })?;
-    let (reading, time) = last.context("its audio has no LTC: give another --start")?;
+    let (last, _) = *words
+        .last()
+        .context("its audio has no LTC: give another --start")?;
+    let stands_still = words
+        .windows(2)
+        .any(|pair| pair[0].0.word.address() == pair[1].0.word.address());
+    ensure!(
+        !stands_still,
+        "its LTC stands still, and so tells no time: give another --start"
+    );
+
+    let mut reader = Reader::new(leaps);
+    let mut readings: Vec<(Sighting, Option<Reading>)> = (words.iter())
+        .map(|(word, time)| Sighting::new(word.word, Some(*time), Some(last.rate)))
+        .map(|sighting| (sighting, reader.read(sighting).ok().flatten()))
+        .collect();
+    reader.read_back(
+        readings
+            .iter_mut()
+            .map(|(sighting, reading)| (*sighting, reading)),
+    );
     Ok(Sync {
-        reading,
-        delay: time - pictures.into_iter().min().unwrap_or_default(),
+        reading: readings[0]
+            .1
+            .context("its LTC starts with an impossible label: give another --start")?,
+        delay: words[0].1 - pictures.into_iter().min().unwrap_or_default(),
     })
 }

@@ -121,3 +121,48 @@ fn ltc_that_starts_late_on_a_second_track_is_counted_back_over_midnight() {
         "no LTC",
     );
 }
+
+#[test]
+fn the_first_word_decides_with_its_own_offset_and_doubt_is_told() {
+    let scratch = Scratch::default();
+    let stamp = |parts: &[(&str, u32, &str)], video: &str| {
+        for (rate, frames, options) in parts {
+            scratch.run(&format!(
+                "gst-launch-1.0 -q videotestsrc num-buffers={frames} ! video/x-raw,framerate={rate} ! uactimecodestamp {options} ! uacancextract ! uacltcenc ! fdsink >>ltc.raw"
+            ));
+        }
+        ffmpeg(
+            &scratch,
+            &format!(
+                "-f lavfi -i testsrc=s=32x32:r={video}:d=2 -f s16le -ar 48000 -i ltc.raw -c:a pcm_s16le in.mov; rm ltc.raw"
+            ),
+        );
+        scratch.try_run("uactc stamp -f in.mov out.mov --start ltc --date 2024-05-01")
+    };
+    let jump = [
+        (
+            "25/1",
+            20,
+            "start-time=2024-05-01T10:00:00Z time-zone=America/New_York",
+        ),
+        ("25/1", 30, "start-time=2024-05-01T15:00:00Z"),
+    ];
+    assert_contains(&stamp(&jump, "25").stdout, "2024-05-01 06:00:00:00 -04:00");
+    let late = [(
+        "30000/1001",
+        60,
+        "start-time='2024-05-01 23:59:59;16' binary-groups=user",
+    )];
+    assert_contains(&stamp(&late, "30000/1001").stdout, "2024-05-01 23:59:59;16");
+    assert_contains(
+        &stamp(&[("24/1", 48, "")], "25").stderr,
+        "LTC at 24 and is labelled at 25",
+    );
+
+    let parked = [(
+        "25/1",
+        50,
+        "set=never ! timecodestamper source=zero ! uactimecodestamp time-source=upstream",
+    )];
+    assert_contains(&stamp(&parked, "25").stderr, "stands still");
+}

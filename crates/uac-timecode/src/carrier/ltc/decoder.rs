@@ -70,6 +70,7 @@ impl Decoder {
 struct Run {
     steps_a_second: i64,
     last: Option<(Sliced, Address)>,
+    last_length: i64,
     began: i64,
     words: i64,
     held: Vec<Sliced>,
@@ -102,12 +103,14 @@ impl Run {
                 self.counted = address.frames_in_second_of(earlier).or(self.counted)
             }
             None => {
-                (self.began, self.words, self.highest_frame, self.counted) =
-                    (sliced.start, 0, 0, None);
+                // After a dropout, LTC at the same speed has the same count.
+                let is_same_speed = (sliced.length - self.last_length).abs() < sliced.length / 100;
+                self.counted = self.counted.filter(|_| is_same_speed);
+                (self.began, self.words, self.highest_frame) = (sliced.start, 0, 0);
                 self.held.clear();
             }
         }
-        self.words += 1;
+        (self.words, self.last_length) = (self.words + 1, sliced.length);
         self.highest_frame = self.highest_frame.max(address.frames());
         self.held.push(sliced);
         let Some(rate) = self.rate(sliced) else {
