@@ -22,7 +22,8 @@ built = custom_target('cargo',
 meson.add_install_script('sh', '-c', '"$0" manual "$MESON_INSTALL_DESTDIR_PREFIX/$1"',
                          built[1].full_path(), get_option('datadir'))
 
-test('tool', built[1], args: ['at', '2026-12-20T12:00:00Z', '--rate', '25'])
+test('tool', find_program('env'), depends: built,
+  args: [built[1].full_path(), 'at', '2026-12-20T12:00:00Z', '--rate', '25'])
 test('plugin', find_program('gst-launch-1.0'), depends: built,
   args: ['--gst-plugin-load', built[0].full_path()]
     + 'videotestsrc num-buffers=5 ! uactimecodestamp ! uactimecodeparse ! fakesink'.split())

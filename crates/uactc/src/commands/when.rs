@@ -14,7 +14,7 @@ Examples:
   uactc when 2026-12-20 '23:59:60;01' --rate 29.97
   uactc when 2026-11-01 01:30:00:00 --rate 25 --zone America/New_York --offset -05:00")]
 pub struct When {
-    /// YYYY-MM-DD; "-" alone reads "DATE LABEL [OFFSET]" lines from standard input
+    /// YYYY-MM-DD; "-" alone reads a date, a label and any offset from each line of standard input
     date: String,
     /// hh:mm:ss:ff or hh:mm:ss;ff; "-" reads one a line from standard input
     label: Option<String>,
