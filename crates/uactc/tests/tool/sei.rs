@@ -259,3 +259,51 @@ fn the_record_has_its_documented_bytes() {
     // Day 20807 is 2026-12-20.
     assert_eq!(file[start + 29..][..6], [5, 0x51, 0x47, 0, 0, 37]);
 }
+
+#[test]
+fn partial_timestamps_are_completed_whatever_the_counting_type() {
+    let scratch = Scratch::default();
+    ffmpeg(
+        &scratch,
+        "-f lavfi -i testsrc=s=64x64:r=25 -frames:v 4 -x265-params log-level=none:bframes=0 plain.hevc",
+    );
+    for counting_type in 0..=6 {
+        // H.265 D.2.27: the frame, and then seconds, minutes and hours, each after its flag.
+        let mut clocks = [
+            format!("{:09b}1{:06b}1{:06b}1{:05b}", 23, 59, 34, 12),
+            format!("{:09b}0", 24),
+            format!("{:09b}1{:06b}1{:06b}0", 0, 0, 35),
+            format!("{:09b}1{:06b}0", 1, 7),
+        ]
+        .into_iter();
+        let (plain, mut stream) = (bytes(&scratch, "plain.hevc"), Vec::new());
+        for at in 0..plain.len() {
+            if let [0, 0, 1, 0..64, ..] = plain[at..] {
+                let bits = format!("0110{counting_type:05b}000{}000001", clocks.next().unwrap());
+                let byte = |bits: &[u8]| {
+                    u8::from_str_radix(&format!("{:0<8}", str::from_utf8(bits).unwrap()), 2)
+                        .unwrap()
+                };
+                let payload: Vec<u8> = bits.as_bytes().chunks(8).map(byte).collect();
+                stream.extend(
+                    [
+                        &[0, 0, 1, 0x4E, 1, 136, payload.len() as u8],
+                        &payload[..],
+                        &[0x80],
+                    ]
+                    .concat(),
+                );
+            }
+            stream.push(plain[at]);
+        }
+        std::fs::write(scratch.path("in.hevc"), stream).unwrap();
+        assert_eq!(
+            traced(&trace(&scratch, "in.hevc"), "seconds_flag"),
+            [1, 0, 1, 1]
+        );
+        assert_eq!(
+            column(&read(&scratch, "in.hevc", "sei"), "timecode"),
+            ["12:34:59:23", "12:34:59:24", "12:35:00:00", "12:35:07:01"]
+        );
+    }
+}
