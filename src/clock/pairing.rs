@@ -12,6 +12,7 @@ const TRIES: usize = 8;
 /// An audio clock moves in stairs of up to this height.
 const STAIR: Interval = Interval::from_millis(30);
 const SMOOTHING: i64 = 16;
+const SETTLED: Interval = Interval::from_nanos(100_000);
 
 /// Calls `read` and gives the monotonic time at which it ran.
 pub fn read_at_once<T>(read: impl Fn() -> T) -> (Interval, T) {
@@ -30,6 +31,7 @@ pub fn read_at_once<T>(read: impl Fn() -> T) -> (Interval, T) {
 pub struct Pairing {
     /// How far the clock is ahead of the monotonic one.
     lead: Option<Interval>,
+    is_unsettled: bool,
 }
 
 impl Pairing {
@@ -39,7 +41,15 @@ impl Pairing {
         then + self.smooth(reading - now)
     }
 
+    /// Whether the last reading was not as expected, so that smoothing needs one for every frame.
+    pub fn is_unsettled(&self) -> bool {
+        self.is_unsettled
+    }
+
     fn smooth(&mut self, measured: Interval) -> Interval {
+        self.is_unsettled = self
+            .lead
+            .is_none_or(|lead| (measured - lead).abs() > SETTLED);
         *self.lead.insert(match self.lead {
             Some(lead) if (measured - lead).abs() < STAIR => {
                 lead + Interval::from_nanos((measured - lead).nanos() / SMOOTHING)

@@ -165,6 +165,7 @@ impl Keeper {
     ) -> Result<(PtpTime, bool), String> {
         if let Some((then, time)) = self.fix
             && (reading - self.fixed_for).abs() < STILL_FRESH
+            && !self.pairing.is_unsettled()
         {
             return Ok((time + (reading - then), false));
         }

@@ -280,8 +280,8 @@ fn another_pipeline_clock_is_mapped_with_its_drift() {
     receiver.next_frames(125);
     for frame in receiver.all("uactimecode") {
         let error = number(&frame, "ptp-time") - number(&frame, "host") - grandmaster.ahead;
-        // The clocks are compared four times a second, in which this one gains 5 ms.
-        assert!(error.abs() < FRAME * 5 / 4 + 5_000_000, "{frame}");
+
+        assert!(error.abs() < FRAME * 5 / 4, "{frame}");
     }
     assert!((1..=3).contains(&receiver.all("uactimecode-slip").len()));
 }
