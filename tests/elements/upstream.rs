@@ -29,7 +29,7 @@ fn a_plain_timecode_gets_a_date_that_turns_at_midnight_and_no_uac_flag() {
         ("30000/1001", "23:59:59:26", "23:59:59:29"),
     ] {
         let posted = Run::new(&format!(
-            "{} ! timecodestamper set-internal-timecode={first} ! {UPSTREAM} start-time=2024-05-01 time-zone=Europe/Paris ! {READ}",
+            "{} ! timecodestamper drop-frame=false set-internal-timecode={first} ! {UPSTREAM} start-time=2024-05-01 time-zone=Europe/Paris ! {READ}",
             test_source(8, rate)
         )).play();
         let told = told(&posted, &["date", "timecode", "utc-offset", "uac", "utc"]);
