@@ -196,17 +196,6 @@ impl AggregatorImpl for UacAncCombine {
         }
     }
 
-    fn create_new_pad(
-        &self,
-        template: &gst::PadTemplate,
-        _: Option<&str>,
-        _: Option<&gst::Caps>,
-    ) -> Option<AggregatorPad> {
-        self.anc_pad()
-            .is_none()
-            .then(|| gst::PadBuilder::from_template(template).build())
-    }
-
     /// The output's caps are the video's.
     fn negotiate(&self) -> bool {
         true
@@ -273,6 +262,21 @@ impl ElementImpl for UacAncCombine {
             )
         });
         Some(&METADATA)
+    }
+
+    /// A pad from the base class's `create_new_pad` would keep one reference too many.
+    fn request_new_pad(
+        &self,
+        template: &gst::PadTemplate,
+        _: Option<&str>,
+        _: Option<&gst::Caps>,
+    ) -> Option<gst::Pad> {
+        if self.anc_pad().is_some() {
+            return None;
+        }
+        let pad: AggregatorPad = gst::PadBuilder::from_template(template).build();
+        self.obj().add_pad(&pad).ok()?;
+        Some(pad.upcast())
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
