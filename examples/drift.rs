@@ -2,7 +2,7 @@
 //! drop-frame count that runs free, and in the UTC-aligned one.
 
 use plotters::prelude::*;
-use uac_timecode::{Day, LeapTable, Moment, Rate, Timeline, Zone};
+use uac_timecode::{LeapTable, Moment, Rate, Timeline, Zone};
 
 const DAYS: i64 = 30;
 /// The labels in a drop-frame day.
@@ -16,8 +16,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .frame(&mut timeline)?;
     let (mut conventional, mut aligned) = (Vec::new(), Vec::new());
     for count in 0..=DAYS {
-        let (start, _) =
-            timeline.first_and_last(Day::from_number(i64::from(first.day.number()) + count)?)?;
+        let (start, _) = timeline.first_and_last(first.day.plus(count)?)?;
         let midnight = i64::from(start.day.number()) * 86_400_000;
         let error_ms =
             |frame| timeline.leaps().utc(rate.start_of(frame)).unix_nanos() / 1_000_000 - midnight;

@@ -116,12 +116,7 @@ impl Upstream {
         else {
             return Ok(None);
         };
-        let frames = |rate: Rate| {
-            let whole = rate.whole_frames(
-                (pts - then).abs() + Interval::from_nanos(rate.duration(1).nanos() / 2),
-            );
-            offset + whole as i64 * (pts - then).nanos().signum()
-        };
+        let frames = |rate: Rate| offset + rate.nearest_frames(pts - then);
         let counted = |label: Label| match frames(label.rate()) {
             0 => label,
             frames => label.plus(frames),
@@ -201,7 +196,7 @@ impl Upstream {
         };
         let minutes = |label: Label| i64::from(label.hours()) * 60 + i64::from(label.minutes());
         let days = (minutes(reference.label) - minutes(label) + 720).div_euclid(1440);
-        Day::from_number(i64::from(reference.day.number()) + days)
+        reference.day.plus(days)
     }
 
     /// The zone's, looked up once a minute. In the hour that comes twice, it stays as it was.
@@ -228,7 +223,7 @@ fn turned(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
         (0, 23) => -1,
         _ => 0,
     };
-    Day::from_number(i64::from(day.number()) + days)
+    day.plus(days)
 }
 
 /// The label at `rate`, if that is a whole number of times its own, and that number.

@@ -2,6 +2,7 @@
 
 mod chain;
 mod drift;
+// The element tests' helpers, of which these use only a few.
 #[allow(dead_code)]
 #[path = "../elements/rig.rs"]
 mod rig;

@@ -6,7 +6,7 @@
 
 use uac_timecode::ptp::{AlternateOffset, SyncMetadata, TimeProperties};
 use uac_timecode::{
-    DailyJam, Day, Interval, Jam, LeapTable, LocalOffset, PtpTime, UtcOffset, UtcTime, Zone,
+    DailyJam, Interval, Jam, LeapTable, LocalOffset, PtpTime, UtcOffset, UtcTime, Zone,
 };
 
 use super::seconds;
@@ -147,7 +147,7 @@ impl Calendar {
             self.settled = table;
         }
         let today = self.settled.utc(now).day().ok()?;
-        let days_on = |days: i64| Day::from_number(i64::from(today.number()) + days).ok();
+        let days_on = |days: i64| today.plus(days).ok();
         if let Some(stated) = stated {
             let is_known = [-LAG, LAG]
                 .map(|by| self.settled.tai_minus_utc(now + by))

@@ -62,6 +62,12 @@ impl Rate {
         self.frames_in(interval.nanos().max(0) as u64, 0)
     }
 
+    /// The nearest number of frames to an interval, with its sign.
+    pub fn nearest_frames(self, interval: Interval) -> i64 {
+        let half_frame = Interval::from_nanos(self.duration(1).nanos() / 2);
+        self.whole_frames(interval.abs() + half_frame) as i64 * interval.nanos().signum()
+    }
+
     /// How long this many frames last, rounded away from zero to a nanosecond.
     pub fn duration(self, frames: i64) -> Interval {
         let length = self.start_of(FrameNumber(frames.unsigned_abs())) - PtpTime::from_nanos(0);

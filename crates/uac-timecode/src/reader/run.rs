@@ -92,7 +92,7 @@ impl Run {
             &[0]
         };
         steps.iter().find_map(|step| {
-            let day = Day::from_number(i64::from(today.day().number()) + step).ok()?;
+            let day = today.day().plus(*step).ok()?;
             let timecode_day = TimecodeDay::new(rate, day, local.offset, leaps);
             let frame = timecode_day.frame(next.label.index())?;
             let runs_on = agree(next.day, Some(day))

@@ -144,9 +144,7 @@ impl SubFrameCounter {
                 let is_next = is_in_step(1, elapsed, rate);
                 return (apart == multiplier && is_next).then_some(0);
             };
-            let half_frame = Interval::from_nanos(rate.duration(1).nanos() / 2);
-            let frames = rate.whole_frames(elapsed.abs() + half_frame) as i64;
-            let place = last + frames * elapsed.nanos().signum() - apart;
+            let place = last + rate.nearest_frames(elapsed) - apart;
             (0..multiplier).contains(&place).then_some(place as u8)
         });
         self.last = Some((timestamp, address, sub_frame));

@@ -46,6 +46,11 @@ impl Day {
         Self::from_number(i64::from(mjd) - i64::from(MJD_OF_EPOCH))
     }
 
+    /// The date this many days on, or back.
+    pub fn plus(self, days: i64) -> Result<Self, Error> {
+        Self::from_number(i64::from(self.0).saturating_add(days))
+    }
+
     /// Days since 1970-01-01: the draft's day number.
     pub fn number(self) -> u16 {
         self.0

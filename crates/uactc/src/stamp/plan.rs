@@ -258,16 +258,10 @@ fn start_from_ltc(sync: &Sync, day: Option<Day>, rate: Rate) -> Result<Moment> {
         return Ok(format!("ptp:{}", start + (half_frame - sync.delay)).parse()?);
     }
     let heard = at_rate(sync.reading.label, rate)?;
-    let frames =
-        rate.whole_frames(sync.delay.abs() + half_frame) as i64 * sync.delay.nanos().signum();
+    let frames = rate.nearest_frames(sync.delay);
     let first = heard.plus(-frames);
-    let own = || {
-        Day::from_number(
-            i64::from(sync.reading.day?.number())
-                - i64::from(frames > 0 && first.index() > heard.index()),
-        )
-        .ok()
-    };
+    let is_before_midnight = frames > 0 && first.index() > heard.index();
+    let own = || sync.reading.day?.plus(-i64::from(is_before_midnight)).ok();
     let day = own().or(day).context("its LTC has no date: give --date")?;
     Ok(format!("{day} {first}").parse()?)
 }
