@@ -27,6 +27,7 @@ pub enum AtcType {
 
 /// A code word in an ancillary data packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias("RP 188", "ancillary timecode"))]
 pub struct AtcPacket {
     /// Which code word this is.
     pub atc_type: AtcType,

@@ -14,6 +14,7 @@ const UAC: u8 = 4;
 
 /// The date of a label, with all that it takes to place it in time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias = "date and time zone")]
 pub struct Dating {
     /// The local date.
     pub day: Day,

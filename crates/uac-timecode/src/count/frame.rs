@@ -3,6 +3,7 @@ use crate::{Day, FrameNumber, Label, LocalOffset, MediaIndex, PtpTime};
 /// A frame with its date and label, as a [`Timeline`](crate::Timeline) gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(alias("labelled frame", "dated timecode"))]
 pub struct Frame {
     /// Frames since the epoch.
     pub number: FrameNumber,

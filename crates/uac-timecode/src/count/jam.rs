@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::Edges;
-use super::stretch::Stretch;
+use super::label_run::LabelRun;
 use crate::error::error;
 use crate::time::{SECONDS_PER_DAY, parse_digits};
 use crate::{
@@ -65,13 +65,13 @@ impl DailyJam {
     }
 
     /// ST 2059-1, 9.3.
-    pub(super) fn stretch_holding(
+    pub(super) fn label_run_holding(
         &self,
         number: FrameNumber,
         rate: Rate,
         zone: &Zone,
         leaps: &LeapTable,
-    ) -> Result<Stretch, Error> {
+    ) -> Result<LabelRun, Error> {
         let jams = self.around(rate.start_of(number), zone, leaps)?;
         let frame_of = |jam: &Jam| rate.first_base_frame_from(jam.time);
         let past = jams.partition_point(|jam| frame_of(jam) <= number);
@@ -94,7 +94,7 @@ impl DailyJam {
             zero
         };
         let wrap = zero + day_length;
-        Ok(Stretch {
+        Ok(LabelRun {
             first,
             first_index: MediaIndex((first - zero) as u32),
             day,

@@ -14,6 +14,7 @@ const LAST_SECOND: u8 = 61;
 
 /// A frame's distance from the start of its timecode day.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[doc(alias = "frame count")]
 pub struct MediaIndex(pub u32);
 
 impl fmt::Display for MediaIndex {
@@ -38,6 +39,7 @@ impl fmt::Display for MediaIndex {
 /// # Ok::<(), uac_timecode::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[doc(alias("timecode", "time label"))]
 pub struct Label {
     hours: u8,
     minutes: u8,

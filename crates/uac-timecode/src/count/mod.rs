@@ -4,9 +4,9 @@ mod day;
 mod frame;
 mod jam;
 mod label;
+mod label_run;
 mod label_text;
 mod moment;
-mod stretch;
 mod timeline;
 
 pub use day::TimecodeDay;

@@ -15,6 +15,7 @@ use crate::{Day, Error, Frame, Label, PtpTime, Timeline, UtcOffset, UtcTime};
 ///
 /// After the seconds, `.` and `,` start a fraction, and `:` and `;` a frame number.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(alias("date and time", "time of day"))]
 pub struct Moment(Form);
 
 #[derive(Clone, Debug, PartialEq, Eq)]

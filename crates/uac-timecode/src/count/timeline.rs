@@ -1,4 +1,4 @@
-use super::stretch::Stretch;
+use super::label_run::LabelRun;
 use crate::error::error;
 use crate::time::SECONDS_PER_DAY;
 use crate::{
@@ -14,12 +14,13 @@ const WIDEST_OFFSET: i64 = 16 * 3600 + 2;
 /// Its methods take `&mut self` only to remember the day last asked about, so that the zone and
 /// the leap table are consulted once a day. No answer depends on an earlier question.
 #[derive(Clone, Debug)]
+#[doc(alias = "timecode generator")]
 pub struct Timeline {
     rate: Rate,
     zone: Zone,
     leaps: LeapTable,
     jam: Option<DailyJam>,
-    last_stretch: Option<Stretch>,
+    last_run: Option<LabelRun>,
 }
 
 impl Timeline {
@@ -30,7 +31,7 @@ impl Timeline {
             zone,
             leaps,
             jam: None,
-            last_stretch: None,
+            last_run: None,
         }
     }
 
@@ -40,7 +41,7 @@ impl Timeline {
     pub fn with_daily_jam(self, jam: Option<DailyJam>) -> Self {
         Self {
             jam,
-            last_stretch: None,
+            last_run: None,
             ..self
         }
     }
@@ -63,19 +64,19 @@ impl Timeline {
     /// The frame with this number.
     #[inline]
     pub fn frame(&mut self, number: FrameNumber) -> Result<Frame, Error> {
-        let stretch = match &self.last_stretch {
-            Some(stretch) if stretch.holds(number) => stretch,
-            _ => self.last_stretch.insert(self.stretch_holding(number)?),
+        let run = match &self.last_run {
+            Some(run) if run.holds(number) => run,
+            _ => self.last_run.insert(self.label_run_holding(number)?),
         };
-        let index = MediaIndex(stretch.first_index.0 + (number.0 - stretch.first.0) as u32);
+        let index = MediaIndex(run.first_index.0 + (number.0 - run.first.0) as u32);
         Ok(Frame {
             number,
-            day: stretch.day,
-            local: stretch.local,
+            day: run.day,
+            local: run.local,
             index,
             label: Label::from_index(index, self.rate),
             uac: self.jam.is_none(),
-            edges: stretch.edges,
+            edges: run.edges,
         })
     }
 
@@ -101,9 +102,9 @@ impl Timeline {
             ));
         }
         let index = label.index();
-        let stretches = self.stretches_of(day)?;
-        let found: Vec<&Stretch> = (stretches.iter())
-            .filter(|stretch| stretch.holds(stretch.number_of(index)))
+        let runs = self.label_runs_of(day)?;
+        let found: Vec<&LabelRun> = (runs.iter())
+            .filter(|run| run.holds(run.number_of(index)))
             .collect();
         let chosen = match (&found[..], offset) {
             ([], _) => return Err(self.missing_label(day, label)?),
@@ -132,8 +133,8 @@ impl Timeline {
 
     /// The first and the last frame that bear a date.
     pub fn first_and_last(&mut self, day: Day) -> Result<(Frame, Frame), Error> {
-        let stretches = self.stretches_of(day)?;
-        let (Some(first), Some(last)) = (stretches.first(), stretches.last()) else {
+        let runs = self.label_runs_of(day)?;
+        let (Some(first), Some(last)) = (runs.first(), runs.last()) else {
             return Err(error!(Nonexistent, "this zone skips {day}"));
         };
         Ok((self.frame(first.first)?, self.frame(last.edges.end + -1)?))
@@ -154,17 +155,17 @@ impl Timeline {
         })
     }
 
-    fn stretches_of(&self, day: Day) -> Result<Vec<Stretch>, Error> {
+    fn label_runs_of(&self, day: Day) -> Result<Vec<LabelRun>, Error> {
         let midnight = self.leaps.utc_midnight(day.number().into());
         let frame_at = |second: i64| self.rate.frame_at(PtpTime::from_seconds(second));
         let mut number = frame_at(midnight - WIDEST_OFFSET);
-        let mut stretches = Vec::new();
+        let mut runs = Vec::new();
         let mut refusal = None;
         while number < frame_at(midnight + SECONDS_PER_DAY + WIDEST_OFFSET) {
-            number = match self.stretch_holding(number) {
-                Ok(stretch) => {
-                    stretches.extend((stretch.day == day).then_some(stretch));
-                    stretch.edges.end
+            number = match self.label_run_holding(number) {
+                Ok(run) => {
+                    runs.extend((run.day == day).then_some(run));
+                    run.edges.end
                 }
                 // A neighbouring day may lie outside the range, and this one inside.
                 Err(error) => {
@@ -174,16 +175,16 @@ impl Timeline {
             };
         }
         match refusal {
-            Some(error) if stretches.is_empty() => Err(error),
-            _ => Ok(stretches),
+            Some(error) if runs.is_empty() => Err(error),
+            _ => Ok(runs),
         }
     }
 
     #[cold]
-    fn stretch_holding(&self, number: FrameNumber) -> Result<Stretch, Error> {
+    fn label_run_holding(&self, number: FrameNumber) -> Result<LabelRun, Error> {
         match &self.jam {
-            Some(jam) => jam.stretch_holding(number, self.rate, &self.zone, &self.leaps),
-            None => Stretch::holding(number, self.rate, &self.zone, &self.leaps),
+            Some(jam) => jam.label_run_holding(number, self.rate, &self.zone, &self.leaps),
+            None => LabelRun::holding(number, self.rate, &self.zone, &self.leaps),
         }
     }
 }

@@ -1,20 +1,21 @@
 //! From a stream of code words back to dates and instants.
 
-mod run;
+mod continuous_run;
+mod decoded_word;
 mod sighting;
-mod statement;
 
-use run::Run;
+use continuous_run::ContinuousRun;
+use decoded_word::DecodedWord;
 pub use sighting::Sighting;
-use statement::Statement;
 
 use crate::{
     Day, Error, FrameNumber, Label, LeapTable, LocalOffset, Multiplex, PtpTime, Timeline, Zone,
 };
 
-/// What a word says, and what the words before it add.
+/// Decoded timecode: what a word says, and what the words before it add.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(alias = "decoded timecode")]
 pub struct Reading {
     /// The label, which also knows the rate.
     pub label: Label,
@@ -59,8 +60,9 @@ impl Reading {
 
     /// Whether it is incomplete, and its word shows that the source has a date.
     pub fn may_yet_be_dated(&self) -> bool {
-        let tells_nothing = matches!(self.multiplex, Some(Multiplex::Application(_))) && !self.uac;
-        self.is_incomplete() && !(tells_nothing && self.day.is_none() && self.local.is_none())
+        let is_application_only =
+            matches!(self.multiplex, Some(Multiplex::Application(_))) && !self.uac;
+        self.is_incomplete() && !(is_application_only && self.day.is_none() && self.local.is_none())
     }
     /// The instant at which the frame starts, rounded up to a nanosecond, where that is certain.
     pub fn start(&self) -> Option<PtpTime> {
@@ -90,12 +92,13 @@ impl Reading {
 /// # Ok::<(), uac_timecode::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias = "timecode decoder")]
 pub struct Reader {
     leaps: LeapTable,
     assume_uac: bool,
     zone: Option<Zone>,
-    run: Option<Run>,
-    sub_frames: statement::SubFrameCounter,
+    run: Option<ContinuousRun>,
+    sub_frames: decoded_word::SubFrameCounter,
 }
 
 impl Reader {
@@ -106,7 +109,7 @@ impl Reader {
             assume_uac: false,
             zone: None,
             run: None,
-            sub_frames: statement::SubFrameCounter::default(),
+            sub_frames: decoded_word::SubFrameCounter::default(),
         }
     }
 
@@ -130,7 +133,7 @@ impl Reader {
     /// Forgets all earlier words, as after a seek.
     pub fn reset(&mut self) {
         self.run = None;
-        self.sub_frames = statement::SubFrameCounter::default();
+        self.sub_frames = decoded_word::SubFrameCounter::default();
     }
 
     /// Reads the next word.
@@ -140,7 +143,7 @@ impl Reader {
     /// neither it nor the sighting gives a rate.
     pub fn read(&mut self, sighting: Sighting) -> Result<Option<Reading>, Error> {
         let follows_a_multiplex = self.run.is_some_and(|run| run.is_multiplexed);
-        let Some(mut statement) = Statement::decode(
+        let Some(mut decoded) = DecodedWord::decode(
             &sighting,
             follows_a_multiplex,
             self.assume_uac,
@@ -149,26 +152,26 @@ impl Reader {
         else {
             return Ok(None);
         };
-        let is_exact = statement.uac || self.assume_uac;
-        if statement.multiplex.is_none() && statement.local.is_none() {
-            statement.local = self.offset_in_zone(&statement);
+        let is_utc_aligned = decoded.uac || self.assume_uac;
+        if decoded.multiplex.is_none() && decoded.local.is_none() {
+            decoded.local = self.offset_in_zone(&decoded);
         }
-        let followed = (self.run.as_ref().zip(sighting.timestamp))
-            .and_then(|(run, timestamp)| run.follow(&statement, timestamp, &self.leaps));
+        let continued = (self.run.as_ref().zip(sighting.timestamp))
+            .and_then(|(run, timestamp)| run.continued_by(&decoded, timestamp, &self.leaps));
         let timestamp = sighting.timestamp.unwrap_or_default();
-        let mut run = followed.unwrap_or_else(|| Run::begin(&statement, timestamp));
-        run.locate(&self.leaps);
+        let mut run = continued.unwrap_or_else(|| ContinuousRun::begin(&decoded, timestamp));
+        run.find_frame_number(&self.leaps);
         self.run = sighting.timestamp.map(|_| run);
         Ok(Some(Reading {
-            label: statement.label,
+            label: decoded.label,
             binary_groups: sighting.word.binary_groups(),
-            multiplex: statement.multiplex,
-            uac: statement.uac,
+            multiplex: decoded.multiplex,
+            uac: decoded.uac,
             day: run.day(),
             local: run.local(),
-            frame: run.frame().filter(|_| is_exact),
-            in_step: followed.is_some(),
-            illegal_drop_frame: statement.illegal_drop_frame,
+            frame: run.frame().filter(|_| is_utc_aligned),
+            in_step: continued.is_some(),
+            illegal_drop_frame: decoded.illegal_drop_frame,
         }))
     }
 
@@ -192,8 +195,8 @@ impl Reader {
     }
 
     /// `None` in an hour that comes twice, where only the run so far can tell.
-    fn offset_in_zone(&self, statement: &Statement) -> Option<LocalOffset> {
-        let (zone, day, label) = (self.zone.as_ref()?, statement.day?, statement.label);
+    fn offset_in_zone(&self, decoded: &DecodedWord) -> Option<LocalOffset> {
+        let (zone, day, label) = (self.zone.as_ref()?, decoded.day?, decoded.label);
         let mut timeline = Timeline::new(label.rate(), zone.clone(), self.leaps.clone());
         Some(timeline.find(day, label, None).ok()?.local)
     }

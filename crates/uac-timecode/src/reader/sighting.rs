@@ -1,9 +1,10 @@
 use crate::word::st262;
 use crate::{AtcPacket, AtcType, BaseRate, CodeWord, Interval, Rate};
 
-/// A code word as it was met in a stream.
+/// A code word as it was received, with its timestamp: the input of a [`Reader`](crate::Reader).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(alias = "received code word")]
 pub struct Sighting {
     /// The word.
     pub word: CodeWord,
@@ -11,19 +12,20 @@ pub struct Sighting {
     pub timestamp: Option<Interval>,
     /// The stream's frame rate, for words that do not carry one.
     pub rate: Option<Rate>,
-    pub(super) flags: FlagUse,
+    pub(super) flags: SubFrameFlags,
 }
 
-/// What the flag bits say of which frame of its address a word is.
+/// How the flag bits tell apart the frames that share a time address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum FlagUse {
-    Nothing,
+pub(super) enum SubFrameFlags {
+    /// They do not tell, as in LTC.
+    Unused,
     /// The field mark tells the frames of a pair apart, as in VITC.
-    MarksPairs,
+    FramePairMark,
     /// The frame came with both marks. Some equipment does that at 50 and 60 fps too.
-    MarksFields,
-    /// ST 12-3.
-    NumbersFrames(BaseRate, u8),
+    BothFieldMarks,
+    /// They hold the frame number within an ST 12-3 super-frame.
+    HighRate(BaseRate, u8),
 }
 
 impl Sighting {
@@ -33,7 +35,7 @@ impl Sighting {
             word,
             timestamp,
             rate,
-            flags: FlagUse::Nothing,
+            flags: SubFrameFlags::Unused,
         }
     }
 
@@ -55,10 +57,10 @@ impl Sighting {
         }
         let packet = high_rate.or(vitc1).or(vitc2).or(ltc)?;
         let flags = match packet.atc_type {
-            AtcType::HighRate(base, frames) => FlagUse::NumbersFrames(base, frames),
-            _ if vitc1.is_some() && vitc2.is_some() => FlagUse::MarksFields,
-            AtcType::Vitc1 | AtcType::Vitc2 => FlagUse::MarksPairs,
-            _ => FlagUse::Nothing,
+            AtcType::HighRate(base, frames) => SubFrameFlags::HighRate(base, frames),
+            _ if vitc1.is_some() && vitc2.is_some() => SubFrameFlags::BothFieldMarks,
+            AtcType::Vitc1 | AtcType::Vitc2 => SubFrameFlags::FramePairMark,
+            _ => SubFrameFlags::Unused,
         };
         Some(Self {
             word: packet.word,
@@ -70,9 +72,9 @@ impl Sighting {
 
     /// The rate that the word itself gives, if its binary groups are the draft's.
     pub fn stated_rate(&self) -> Option<Rate> {
-        let is_plain = !matches!(self.flags, FlagUse::NumbersFrames(..));
+        let has_group_flags = !matches!(self.flags, SubFrameFlags::HighRate(..));
         st262::read_flagged(self.word)
-            .filter(|_| is_plain)
+            .filter(|_| has_group_flags)
             .map(|page| page.rate)
     }
 }

@@ -16,6 +16,7 @@ const FIRST_DAY: i64 = 730;
 ///
 /// It prints as `YYYY-MM-DD`, and parses from that or from `YYYY/MM/DD`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[doc(alias = "date")]
 pub struct Day(u16);
 
 impl Day {

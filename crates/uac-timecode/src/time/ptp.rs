@@ -16,6 +16,7 @@ pub struct PtpTime(u64);
 ///
 /// It prints, and parses if not negative, as seconds with a decimal fraction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[doc(alias = "duration")]
 pub struct Interval(i64);
 
 impl PtpTime {

@@ -4,6 +4,7 @@ use super::{Interval, PtpTime};
 
 /// Time on the 90 kHz clock of RTP and MPEG, without its wrap. Its arithmetic saturates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[doc(alias("RTP timestamp", "PTS"))]
 pub struct Ticks(pub i64);
 
 impl Ticks {

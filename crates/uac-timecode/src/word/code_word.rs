@@ -18,6 +18,7 @@ pub struct CodeWord(pub u64);
 
 /// A word's digits as they are on the wire, with frames at the base rate. It prints as a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias = "time address")]
 pub struct Address {
     hours: u8,
     minutes: u8,

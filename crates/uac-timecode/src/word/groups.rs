@@ -8,6 +8,7 @@ use crate::{
 /// What to write in a word's binary groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(alias = "user bits")]
 pub enum BinaryGroups {
     /// The draft's page-line multiplex: rate, UAC flag, and date or offset by turns.
     St262 {

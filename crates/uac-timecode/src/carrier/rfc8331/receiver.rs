@@ -13,6 +13,7 @@ const MOST_PACKETS_IN_A_UNIT: usize = 4096;
 /// The ANC of one frame or field.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(alias = "ANC frame")]
 pub struct Unit<T> {
     /// The RTP timestamp, counted on past its wrap.
     pub timestamp: Ticks,

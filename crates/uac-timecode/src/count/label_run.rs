@@ -6,7 +6,7 @@ use crate::{
 
 /// Frames that share a date and an offset, and whose labels run on without a break.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Stretch {
+pub(super) struct LabelRun {
     pub first: FrameNumber,
     pub first_index: MediaIndex,
     pub day: Day,
@@ -14,8 +14,8 @@ pub(super) struct Stretch {
     pub edges: Edges,
 }
 
-impl Stretch {
-    /// The stretch of the UTC-aligned count that holds a frame.
+impl LabelRun {
+    /// The label run of the UTC-aligned count that holds a frame.
     pub fn holding(
         number: FrameNumber,
         rate: Rate,

@@ -1,13 +1,14 @@
-//! Words whose labels run on in step with their timestamps, and what they have told so far.
+//! Continuous timecode: words whose labels count on in step with their timestamps, and the date
+//! and offset that they have carried so far.
 
-use super::statement::Statement;
+use super::decoded_word::DecodedWord;
 use crate::{
     BindingCode, Day, FrameNumber, Interval, Label, LeapTable, LocalOffset, Multiplex, Rate,
     TimecodeDay,
 };
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Run {
+pub(super) struct ContinuousRun {
     timestamp: Interval,
     label: Label,
     uac: bool,
@@ -16,7 +17,7 @@ pub(super) struct Run {
     day: Option<Day>,
     local: Option<LocalOffset>,
     /// Where the last word falls if it follows the UTC-aligned count.
-    place: Option<(TimecodeDay, FrameNumber)>,
+    day_and_frame: Option<(TimecodeDay, FrameNumber)>,
 }
 
 /// Whether `frames` fit `elapsed`. The margin takes timestamp jitter, and video whose own rate is
@@ -26,31 +27,31 @@ pub(super) fn is_in_step(frames: i64, elapsed: Interval, rate: Rate) -> bool {
     (rate.duration(frames) - elapsed).abs() < margin
 }
 
-impl Run {
-    pub fn begin(statement: &Statement, timestamp: Interval) -> Self {
+impl ContinuousRun {
+    pub fn begin(decoded: &DecodedWord, timestamp: Interval) -> Self {
         Self {
             timestamp,
-            label: statement.label,
-            uac: statement.uac,
-            is_multiplexed: statement.multiplex.is_some(),
-            binding: match statement.multiplex {
+            label: decoded.label,
+            uac: decoded.uac,
+            is_multiplexed: decoded.multiplex.is_some(),
+            binding: match decoded.multiplex {
                 Some(Multiplex::Offset(_, binding)) => Some(binding),
                 _ => None,
             },
-            day: statement.day,
-            local: statement.local,
-            place: None,
+            day: decoded.day,
+            local: decoded.local,
+            day_and_frame: None,
         }
     }
 
-    /// The run with one more word, unless that word belongs to another.
-    pub fn follow(
+    /// The run with one more word, unless that word is a discontinuity.
+    pub fn continued_by(
         &self,
-        statement: &Statement,
+        decoded: &DecodedWord,
         timestamp: Interval,
         leaps: &LeapTable,
     ) -> Option<Self> {
-        let next = Self::begin(statement, timestamp);
+        let next = Self::begin(decoded, timestamp);
         let is_same_source = next.label.rate() == self.label.rate()
             && (next.uac, next.is_multiplexed) == (self.uac, self.is_multiplexed)
             && agree(next.binding, self.binding)
@@ -63,26 +64,26 @@ impl Run {
             binding: next.binding.or(self.binding),
             ..next
         };
-        (self.follow_within_day(next)).or_else(|| self.follow_on_the_grid(next, leaps))
+        (self.continued_within_day(next)).or_else(|| self.continued_by_frame_number(next, leaps))
     }
 
-    fn follow_within_day(&self, next: Self) -> Option<Self> {
+    fn continued_within_day(&self, next: Self) -> Option<Self> {
         let offset_of = |run: &Self| run.local.map(|local| local.offset);
         let frames = i64::from(next.label.index().0) - i64::from(self.label.index().0);
-        let runs_on = agree(next.day, self.day)
+        let is_continuous = agree(next.day, self.day)
             && agree(offset_of(&next), offset_of(self))
             && is_in_step(frames, next.timestamp - self.timestamp, next.label.rate());
-        runs_on.then(|| Self {
+        is_continuous.then(|| Self {
             day: next.day.or(self.day),
             local: next.local.or(self.local),
-            place: self.place,
+            day_and_frame: self.day_and_frame,
             ..next
         })
     }
 
     /// Across midnight or a change of offset, the labels jump but the frame numbers run on.
-    fn follow_on_the_grid(&self, next: Self, leaps: &LeapTable) -> Option<Self> {
-        let (today, last_frame) = self.place?;
+    fn continued_by_frame_number(&self, next: Self, leaps: &LeapTable) -> Option<Self> {
+        let (today, last_frame) = self.day_and_frame?;
         let local = next.local.or(self.local)?;
         let rate = next.label.rate();
         // Date and offset never change together here: that could as well be a cut.
@@ -95,24 +96,24 @@ impl Run {
             let day = today.day().plus(*step).ok()?;
             let timecode_day = TimecodeDay::new(rate, day, local.offset, leaps);
             let frame = timecode_day.frame(next.label.index())?;
-            let runs_on = agree(next.day, Some(day))
+            let is_continuous = agree(next.day, Some(day))
                 && is_in_step(frame - last_frame, next.timestamp - self.timestamp, rate);
-            runs_on.then_some(Self {
+            is_continuous.then_some(Self {
                 day: Some(day),
                 local: Some(local),
-                place: Some((timecode_day, frame)),
+                day_and_frame: Some((timecode_day, frame)),
                 ..next
             })
         })
     }
 
     /// Finds the last word's frame, once date and offset are both known.
-    pub fn locate(&mut self, leaps: &LeapTable) {
-        let day = self.place.map(|(day, _)| day).or_else(|| {
+    pub fn find_frame_number(&mut self, leaps: &LeapTable) {
+        let day = self.day_and_frame.map(|(day, _)| day).or_else(|| {
             let (day, offset) = (self.day?, self.local?.offset);
             Some(TimecodeDay::new(self.label.rate(), day, offset, leaps))
         });
-        self.place = day.and_then(|day| Some((day, day.frame(self.label.index())?)));
+        self.day_and_frame = day.and_then(|day| Some((day, day.frame(self.label.index())?)));
     }
 
     pub fn day(&self) -> Option<Day> {
@@ -124,7 +125,7 @@ impl Run {
     }
 
     pub fn frame(&self) -> Option<FrameNumber> {
-        self.place.map(|(_, frame)| frame)
+        self.day_and_frame.map(|(_, frame)| frame)
     }
 }
 

@@ -1,14 +1,14 @@
-//! What one word says by itself.
+//! The fields of one code word, before earlier words add the date or offset that it lacks.
 
-use super::run::is_in_step;
-use super::sighting::FlagUse;
+use super::continuous_run::is_in_step;
+use super::sighting::SubFrameFlags;
 use crate::error::error;
 use crate::word::{GroupFlags, st262, st309};
 use crate::{
     BaseRate, CodeWord, Day, Error, Interval, Label, LocalOffset, Multiplex, Rate, Sighting,
 };
 
-pub(super) struct Statement {
+pub(super) struct DecodedWord {
     pub label: Label,
     pub uac: bool,
     pub multiplex: Option<Multiplex>,
@@ -17,7 +17,7 @@ pub(super) struct Statement {
     pub illegal_drop_frame: bool,
 }
 
-impl Statement {
+impl DecodedWord {
     pub fn decode(
         sighting: &Sighting,
         follows_a_multiplex: bool,
@@ -26,7 +26,7 @@ impl Statement {
     ) -> Result<Option<Self>, Error> {
         let word = sighting.word;
         let address = word.address()?;
-        if let FlagUse::NumbersFrames(base, frames) = sighting.flags {
+        if let SubFrameFlags::HighRate(base, frames) = sighting.flags {
             let is_fractional =
                 word.is_drop_frame() || sighting.rate.is_some_and(Rate::is_fractional);
             let rate = Rate::new(base, frames, is_fractional && base != BaseRate::Fps25)?
@@ -53,12 +53,14 @@ impl Statement {
         }
         // ST 309 at 25 fps, with the field mark set, has the flags of ST 262 at 24 or 30. A word
         // that reads both ways goes with the one before it, else with the stream's rate.
-        let (page, dated) = match (
+        let (page, st309_date) = match (
             st262::read_flagged(word),
             sighting.rate.and_then(|rate| read_st309(word, rate)),
         ) {
-            (Some(page), dated) if dated.is_none() || follows_a_multiplex => (Some(page), None),
-            (_, dated) => (None, dated),
+            (Some(page), st309_date) if st309_date.is_none() || follows_a_multiplex => {
+                (Some(page), None)
+            }
+            (_, st309_date) => (None, st309_date),
         };
 
         let rate = (page.as_ref().map(|page| page.rate).or(sighting.rate))
@@ -69,12 +71,15 @@ impl Statement {
                 )
             })?
             .with_drop_frame(word.is_drop_frame());
-        sub_frames.distrusts_marks |=
-            rate.multiplier() == 2 && sighting.flags == FlagUse::MarksFields;
+        sub_frames.has_seen_both_marks |=
+            rate.multiplier() == 2 && sighting.flags == SubFrameFlags::BothFieldMarks;
         let sub_frame = match (&page, rate.multiplier()) {
             (Some(page), _) => Some(page.sub_frame),
             (None, 1) => Some(0),
-            (None, 2) if sighting.flags == FlagUse::MarksPairs && !sub_frames.distrusts_marks => {
+            (None, 2)
+                if sighting.flags == SubFrameFlags::FramePairMark
+                    && !sub_frames.has_seen_both_marks =>
+            {
                 Some(word.mark(rate.base()).into())
             }
             (None, _) => {
@@ -85,17 +90,17 @@ impl Statement {
         let label = sub_frame
             .map(|sub_frame| address.label(sub_frame, rate))
             .transpose()?;
-        Ok(label.map(|label| Self::new(word, label, page, dated)))
+        Ok(label.map(|label| Self::new(word, label, page, st309_date)))
     }
 
     fn new(
         word: CodeWord,
         label: Label,
         page: Option<st262::Page>,
-        dated: Option<(Day, Option<LocalOffset>)>,
+        st309_date: Option<(Day, Option<LocalOffset>)>,
     ) -> Self {
         let multiplex = page.as_ref().map(|page| page.multiplex);
-        let (day, local) = match (multiplex, dated) {
+        let (day, local) = match (multiplex, st309_date) {
             (Some(Multiplex::Date(day)), _) => (Some(day), None),
             (Some(Multiplex::Offset(local, _)), _) => (None, Some(local)),
             (None, Some((day, local))) => (Some(day), local),
@@ -122,10 +127,10 @@ fn read_st309(word: CodeWord, rate: Rate) -> Option<(Day, Option<LocalOffset>)> 
 /// Numbers the frames that share a time address, where the word does not.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct SubFrameCounter {
-    /// The last word's timestamp, its address as a label, and its place if that was known.
+    /// The last word's timestamp, its address as a label, and its sub-frame if that was known.
     last: Option<(Interval, Label, Option<u8>)>,
-    /// From a sender of both marks, a lone one only means that the other was lost.
-    distrusts_marks: bool,
+    /// Once a frame has had both field marks, a lone one only means that the other was lost.
+    has_seen_both_marks: bool,
 }
 
 impl SubFrameCounter {
@@ -144,8 +149,10 @@ impl SubFrameCounter {
                 let is_next = is_in_step(1, elapsed, rate);
                 return (apart == multiplier && is_next).then_some(0);
             };
-            let place = last + rate.nearest_frames(elapsed) - apart;
-            (0..multiplier).contains(&place).then_some(place as u8)
+            let sub_frame = last + rate.nearest_frames(elapsed) - apart;
+            (0..multiplier)
+                .contains(&sub_frame)
+                .then_some(sub_frame as u8)
         });
         self.last = Some((timestamp, address, sub_frame));
         sub_frame
