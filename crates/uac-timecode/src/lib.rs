@@ -17,6 +17,22 @@
 //! # Ok::<(), uac_timecode::Error>(())
 //! ```
 //!
+//! # How the parts fit
+//!
+//! Writing timecode goes down this table as far as a carrier, and the reader leads back up.
+//!
+//! | Folder | Holds | Start at |
+//! |---|---|---|
+//! | `ptp` | What a grandmaster says of its time | [`ptp::Message`] |
+//! | `time` | Instants, leap seconds, dates and zones | [`PtpTime`], [`LeapTable`], [`Zone`] |
+//! | `rate` | From an instant to a frame number | [`Rate`] |
+//! | `count` | From a frame number to a date and a label | [`Timeline`], [`Label`] |
+//! | `word` | From those to the 64 bits | [`CodeWord`] |
+//! | `carrier` | The bits in ANC, RTP, audio and files | [`AtcPacket`], [`ltc`], [`h26x`], [`mp4`] |
+//! | `reader` | From received words to dates and instants | [`Reader`] |
+//!
+//! # Limits
+//!
 //! Not supported: dates before 1972 or after 2149-06-06, and UTC offsets that are no multiple of
 //! 15 minutes. The formats cannot hold them.
 

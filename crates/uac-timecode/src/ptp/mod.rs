@@ -1,5 +1,9 @@
 //! The PTP messages that say what a grandmaster's time means (IEEE 1588, ST 2059-2).
 //!
+//! [`Message`] reads the header and picks the [`Body`]. An [`Announce`] gives the grandmaster and
+//! TAI - UTC; [`SyncMetadata`] and [`AlternateOffset`] give local time. A [`Query`] asks a local
+//! daemon for a [`DataSet`].
+//!
 //! Nothing here steers a clock. The parsers give `None` for whatever is foreign or cut short.
 
 mod announce;

@@ -1,4 +1,8 @@
 //! From a stream of code words back to dates and instants.
+//!
+//! A [`Sighting`] is a received word with its timestamp, and a `DecodedWord` is what that word
+//! holds by itself. Date and offset come in different words, so a `ContinuousRun` collects them for
+//! as long as the timecode is continuous. [`Reader`] drives these, and gives a [`Reading`].
 
 mod continuous_run;
 mod decoded_word;

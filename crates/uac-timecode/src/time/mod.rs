@@ -1,4 +1,8 @@
 //! Timescales, calendar days and zones. Nothing here knows of frames.
+//!
+//! [`PtpTime`] is the instant that all else is computed from, and a [`LeapTable`] converts it to
+//! and from [`UtcTime`]. A [`Zone`] gives the [`UtcOffset`] in force at an instant, and a [`Day`]
+//! is a date. [`Ticks`] is the 90 kHz clock of RTP and MPEG.
 
 mod day;
 mod leap;

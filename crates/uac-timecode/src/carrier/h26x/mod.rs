@@ -1,4 +1,8 @@
 //! Timecode in H.264 and H.265 streams: the standard SEI message, and our [`FrameRecord`].
+//!
+//! [`CodedStream`] splits a stream into NAL units (`nal`), and follows their parameter sets and
+//! slice headers (`h264`, `h265`). It reads a [`ClockTimestamp`] from the SEI messages (`sei`), or
+//! rewrites them (`edit`).
 
 mod bits;
 mod edit;

@@ -1,4 +1,8 @@
 //! Linear timecode: code words as biphase-mark audio (ST 12-1).
+//!
+//! [`Encoder`] turns words into samples. [`Decoder`] goes back in three steps: it finds where the
+//! level flips (`edges`), makes bits and words of that (`slicer`), and keeps the words that are
+//! beyond doubt.
 
 mod decoder;
 mod edges;

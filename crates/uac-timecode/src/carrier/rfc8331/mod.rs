@@ -1,4 +1,8 @@
 //! ST 2110-40: ANC packets in RTP, after RFC 8331.
+//!
+//! [`Payload`] is the wire layout, and [`Sender`] wraps it in RTP. [`Receiver`] puts packets back
+//! in order and gathers them into a [`Unit`] for each frame or field. [`Framer`] then finds the
+//! frame rate, and the frame to which each field belongs.
 
 mod framer;
 mod payload;

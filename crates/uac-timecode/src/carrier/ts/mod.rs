@@ -1,4 +1,8 @@
 //! As much of the MPEG transport stream (ISO/IEC 13818-1) as timecode needs.
+//!
+//! [`Tables`] learns from each [`Packet`] which PID carries what. [`PesHeader`] gives the
+//! timestamps, [`PrivateStreamScanner`] finds the PES packets of an ANC stream, and [`Packetizer`]
+//! puts a changed PES packet back.
 
 mod packetizer;
 mod pes;
