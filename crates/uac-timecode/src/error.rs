@@ -8,7 +8,7 @@ pub struct Error {
     message: Box<str>,
 }
 
-/// The class of an [`Error`].
+/// The class of an [`Error`]. Each function's "Errors" section names those that it gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {

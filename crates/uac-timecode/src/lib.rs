@@ -28,7 +28,7 @@
 //! | `rate` | From an instant to a frame number | [`Rate`] |
 //! | `count` | From a frame number to a date and a label | [`Timeline`], [`Label`] |
 //! | `word` | From those to the 64 bits | [`CodeWord`] |
-//! | `carrier` | The bits in ANC, RTP, audio and files | [`AtcPacket`], [`ltc`], [`h26x`], [`mp4`] |
+//! | `carrier` | The bits in ANC, audio and files | [`AtcPacket`], [`ltc`], [`h26x`], [`mp4`] |
 //! | `reader` | From received words to dates and instants | [`Reader`] |
 //!
 //! # Limits
@@ -37,6 +37,7 @@
 //! 15 minutes. The formats cannot hold them.
 
 #![forbid(unsafe_code)]
+#![warn(clippy::missing_errors_doc)]
 
 mod carrier;
 mod count;

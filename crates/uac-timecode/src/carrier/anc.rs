@@ -32,6 +32,10 @@ impl AncPacket {
     pub const IN_HANC: u16 = 0xFFE;
 
     /// A packet of up to 255 bytes, with parity and checksum, in the HANC of `line`.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` for more than 255 bytes.
     pub fn new(did: u8, sdid: u8, data: &[u8], line: u16) -> Result<Self, Error> {
         match u8::try_from(data.len()) {
             Ok(count) => Ok(Self::with_count([did, sdid, count], data, line)),

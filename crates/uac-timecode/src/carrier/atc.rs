@@ -26,6 +26,19 @@ pub enum AtcType {
 }
 
 /// A code word in an ancillary data packet.
+///
+/// ```
+/// use uac_timecode::{AncPacket, AtcPacket, AtcType};
+///
+/// let words = [
+///     0x260, 0x260, 0x110, 0x278, 0x110, 0x140, 0x2C0, 0x260, 0x1D0, 0x250,
+///     0x140, 0x140, 0x2F0, 0x1B0, 0x200, 0x120, 0x200, 0x1D0, 0x140, 0x128,
+/// ];
+/// let packet = AtcPacket::from_anc(&AncPacket::from_words(&words, 9).unwrap())?.unwrap();
+/// assert_eq!(packet.atc_type, AtcType::Vitc1);
+/// assert_eq!(packet.word.address()?.to_string(), "12:34:56;07");
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(alias("RP 188", "ancillary timecode"))]
 pub struct AtcPacket {
@@ -71,7 +84,10 @@ impl AtcPacket {
     /// The timecode in a packet; `None` for other ANC, and for ATC that holds no time address of
     /// the video (film data, user-defined types).
     ///
-    /// Fails for any packet with bad parity or checksum, since its DID may be what was damaged.
+    /// # Errors
+    ///
+    /// `Corrupt` for ATC without 16 user words, and for any packet with bad parity or checksum,
+    /// since its DID may be what was damaged.
     pub fn from_anc(packet: &AncPacket) -> Result<Option<Self>, Error> {
         let data = packet.checked_user_words(packet.is_timecode())?;
         if !packet.is_timecode() {

@@ -88,6 +88,11 @@ pub fn header_size(head: &[u8]) -> Option<u64> {
 }
 
 /// The timecode in the first bytes of a file, the material package's first.
+///
+/// # Errors
+///
+/// `Corrupt` if a timecode track is damaged or its rate has no timecode; `OutOfRange` if the
+/// tracks have more than 65,536 parts.
 pub fn timecode_runs(mut bytes: &[u8]) -> Result<Vec<TimecodeRun>, Error> {
     let mut sets = BTreeMap::new();
     while let Some((key, items, rest)) = split_klv(bytes) {

@@ -88,6 +88,17 @@ impl Dating {
 }
 
 /// A frame's code word, with what the word alone does not say.
+///
+/// ```
+/// use uac_timecode::{CodeWord, Dating, FrameNumber, FrameRecord, Label, LocalOffset};
+///
+/// let label = Label::parse("10:47:59;07", "29.97".parse()?)?;
+/// let (day, local) = ("2026-12-21".parse()?, LocalOffset::default());
+/// let dating = Some(Dating { day, local, tai_minus_utc: 37, uac: true });
+/// let record = FrameRecord { label, word: CodeWord::from_label(label), dating };
+/// assert_eq!(record.frame(false), Some(FrameNumber(53_881_621_865)));
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FrameRecord {
     /// The label, with its rate and its frame within the word's address.
@@ -124,6 +135,11 @@ impl FrameRecord {
     }
 
     /// `None` if the UUID is another. Bytes after the record are for later versions to define.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` for a later version; `Corrupt`, `OutOfRange` or `Nonexistent` if it is cut
+    /// short or holds no possible rate and label.
     pub fn parse(bytes: &[u8]) -> Option<Result<Self, Error>> {
         bytes.strip_prefix(&Self::UUID).map(Self::parse_after_uuid)
     }

@@ -16,6 +16,10 @@ pub fn write(packet: &AncPacket, bytes: &mut Vec<u8>) {
 }
 
 /// The packets in `bytes`. An error ends them, since nothing marks where the next one starts.
+///
+/// # Errors
+///
+/// `Corrupt` for a packet that is cut short or does not start with six zero bits.
 pub fn read(mut bytes: &[u8]) -> impl Iterator<Item = Result<AncPacket, Error>> {
     std::iter::from_fn(move || {
         if bytes.iter().all(|byte| *byte == STUFFING) {

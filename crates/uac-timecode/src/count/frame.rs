@@ -1,6 +1,15 @@
 use crate::{Day, FrameNumber, Label, LocalOffset, MediaIndex, PtpTime};
 
 /// A frame with its date and label, as a [`Timeline`](crate::Timeline) gives it.
+///
+/// ```
+/// use uac_timecode::{FrameNumber, LeapTable, Timeline, Zone};
+///
+/// let mut timeline = Timeline::new("25".parse()?, Zone::UTC, LeapTable::built_in());
+/// let frame = timeline.frame(FrameNumber(37_080_720_924))?;
+/// assert_eq!(format!("{} {}", frame.day, frame.label), "2016-12-31 23:59:60:24");
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[doc(alias("labelled frame", "dated timecode"))]

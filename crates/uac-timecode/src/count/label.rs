@@ -50,6 +50,10 @@ pub struct Label {
 
 impl Label {
     /// The label with these digits, if `rate` has it.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` if a field is too large; `Nonexistent` if drop frame skips the label.
     pub fn new(
         hours: u8,
         minutes: u8,
@@ -106,6 +110,10 @@ impl Label {
     }
 
     /// The conventional frame count from 00:00:00:00, which has no second 60.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` for a label in second 60 or 61.
     pub fn count(self) -> Result<u64, Error> {
         if self.seconds >= 60 {
             return Err(error!(

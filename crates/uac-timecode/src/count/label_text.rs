@@ -42,6 +42,11 @@ impl Label {
     ///
     /// `rate` decides on drop frame. A `:` or `.` is taken at a drop-frame rate too, since many
     /// devices show nothing else; a `;` or `,` at a non-drop rate is refused.
+    ///
+    /// # Errors
+    ///
+    /// `Syntax` for any other form; `OutOfRange` if a field is too large; `Nonexistent` if drop
+    /// frame skips the label, or for a drop-frame separator at a non-drop rate.
     pub fn parse(text: &str, rate: Rate) -> Result<Self, Error> {
         let text = text.trim();
         let not_a_label = || error!(Syntax, "{text:?} is not a timecode: write hh:mm:ss:ff");

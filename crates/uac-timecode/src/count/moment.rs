@@ -14,6 +14,15 @@ use crate::{Day, Error, Frame, Label, PtpTime, Timeline, UtcOffset, UtcTime};
 /// | `2026-12-20 10:00:00;00` | a date and a label, with an offset after it if need be |
 ///
 /// After the seconds, `.` and `,` start a fraction, and `:` and `;` a frame number.
+///
+/// ```
+/// use uac_timecode::{LeapTable, Moment, Timeline, Zone};
+///
+/// let mut timeline = Timeline::new("30".parse()?, Zone::UTC, LeapTable::built_in());
+/// let moment: Moment = "2026-12-22T04:16:25.64Z".parse()?;
+/// assert_eq!(moment.frame(&mut timeline)?.label.to_string(), "04:16:25:19");
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[doc(alias("date and time", "time of day"))]
 pub struct Moment(Form);
@@ -43,6 +52,11 @@ impl Moment {
     }
 
     /// The frame that holds this moment.
+    ///
+    /// # Errors
+    ///
+    /// `Nonexistent` or `Ambiguous` for a time that occurs never or twice; otherwise as
+    /// [`Label::parse`] and [`Timeline::frame`].
     pub fn frame(&self, timeline: &mut Timeline) -> Result<Frame, Error> {
         match &self.0 {
             Form::Ptp(time) => timeline.frame_at(*time),

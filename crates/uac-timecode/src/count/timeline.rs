@@ -13,6 +13,16 @@ const WIDEST_OFFSET: i64 = 16 * 3600 + 2;
 ///
 /// Its methods take `&mut self` only to remember the day last asked about, so that the zone and
 /// the leap table are consulted once a day. No answer depends on an earlier question.
+///
+/// ```
+/// use uac_timecode::{Label, LeapTable, Timeline, Zone};
+///
+/// let rate = "29.97".parse()?;
+/// let mut timeline = Timeline::new(rate, Zone::UTC, LeapTable::built_in());
+/// let frame = timeline.find("2026-12-21".parse()?, Label::parse("10:47:59;07", rate)?, None)?;
+/// assert_eq!(frame.start().to_string(), "1797850116.228833334");
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[doc(alias = "timecode generator")]
 pub struct Timeline {
@@ -62,6 +72,10 @@ impl Timeline {
     }
 
     /// The frame with this number.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` if timecode cannot hold its date, or the zone's offset then.
     #[inline]
     pub fn frame(&mut self, number: FrameNumber) -> Result<Frame, Error> {
         let run = match &self.last_run {
@@ -81,6 +95,10 @@ impl Timeline {
     }
 
     /// The frame that holds an instant; see [`Rate::frame_at`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::frame`].
     #[inline]
     pub fn frame_at(&mut self, time: PtpTime) -> Result<Frame, Error> {
         self.frame(self.rate.frame_at(time))
@@ -88,6 +106,11 @@ impl Timeline {
 
     /// The frame with this date and label. Where the clocks go back, `offset` says which of the
     /// two is meant.
+    ///
+    /// # Errors
+    ///
+    /// `Nonexistent` if the date has no such label at this rate and offset; `Ambiguous` if it has
+    /// two and `offset` is `None`; otherwise as [`Self::frame`].
     pub fn find(
         &mut self,
         day: Day,
@@ -132,6 +155,10 @@ impl Timeline {
     }
 
     /// The first and the last frame that bear a date.
+    ///
+    /// # Errors
+    ///
+    /// `Nonexistent` if the zone skips the date; otherwise as [`Self::frame`].
     pub fn first_and_last(&mut self, day: Day) -> Result<(Frame, Frame), Error> {
         let runs = self.label_runs_of(day)?;
         let (Some(first), Some(last)) = (runs.first(), runs.last()) else {

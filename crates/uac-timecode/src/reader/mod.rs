@@ -80,19 +80,16 @@ impl Reading {
 /// any gaps. After a cut it gives labels alone until it has seen both again.
 ///
 /// ```
-/// use uac_timecode::{BinaryGroups, CodeWord, LeapTable, Reader, Sighting, Timeline, Zone};
+/// use uac_timecode::{CodeWord, Interval, LeapTable, Reader, Sighting};
 ///
-/// let rate = "25".parse()?;
-/// let mut timeline = Timeline::new(rate, Zone::UTC, LeapTable::built_in());
-/// let first = timeline.frame_at("1704110437".parse()?)?.number;
 /// let mut reader = Reader::new(LeapTable::built_in());
-/// let mut frames = Vec::new();
-/// for count in 0..3 {
-///     let word = CodeWord::for_frame(&timeline.frame(first + count)?, BinaryGroups::default())?;
-///     let reading = reader.read(Sighting::new(word, Some(rate.duration(count)), None))?;
-///     frames.push(reading.and_then(|reading| reading.frame));
-/// }
-/// assert_eq!(frames, [None, Some(first + 1), Some(first + 2)]);
+/// let mut read = |bits, millis| {
+///     reader.read(Sighting::new(CodeWord(bits), Some(Interval::from_millis(millis)), None))
+/// };
+/// // At 25 fps: 03:00:00:00 with the offset -04:00, then 03:00:00:01 with the date 2024-03-10.
+/// assert_eq!(read(0x6403_0890_7800_0010, 0)?.unwrap().start(), None);
+/// let start = "1710054037.04".parse()?;
+/// assert_eq!(read(0x4403_0890_48D0_5001, 40)?.unwrap().start(), Some(start));
 /// # Ok::<(), uac_timecode::Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -143,7 +140,11 @@ impl Reader {
     /// Reads the next word.
     ///
     /// Gives `None` if the word does not say which frame of its time address it belongs to, and
-    /// no change of address has shown that yet. Fails if the word holds no possible label, or if
+    /// no change of address has shown that yet.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt`, `OutOfRange` or `Nonexistent` if the word holds no possible label; `Ambiguous` if
     /// neither it nor the sighting gives a rate.
     pub fn read(&mut self, sighting: Sighting) -> Result<Option<Reading>, Error> {
         let follows_a_multiplex = self.run.is_some_and(|run| run.is_multiplexed);

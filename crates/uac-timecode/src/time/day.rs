@@ -15,12 +15,22 @@ const FIRST_DAY: i64 = 730;
 /// A calendar date from 1972-01-01 to 2149-06-06, the last that 16 bits can number.
 ///
 /// It prints as `YYYY-MM-DD`, and parses from that or from `YYYY/MM/DD`.
+///
+/// ```
+/// let day: uac_timecode::Day = "2024-07-01".parse()?;
+/// assert_eq!((day.number(), day.mjd()), (19_905, 60_492));
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[doc(alias = "date")]
 pub struct Day(u16);
 
 impl Day {
     /// The date this many days after 1970-01-01.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` before 1972-01-01 or after 2149-06-06.
     pub fn from_number(number: i64) -> Result<Self, Error> {
         match u16::try_from(number) {
             Ok(day) if number >= FIRST_DAY => Ok(Self(day)),
@@ -33,6 +43,11 @@ impl Day {
     }
 
     /// The date with this year, month and day of the month.
+    ///
+    /// # Errors
+    ///
+    /// `Nonexistent` if the calendar has no such date; `OutOfRange` before 1972-01-01 or after
+    /// 2149-06-06.
     pub fn from_ymd(year: i16, month: i8, day: i8) -> Result<Self, Error> {
         let date = Date::new(year, month, day).map_err(|_| {
             error!(
@@ -48,6 +63,10 @@ impl Day {
     }
 
     /// The date this many days on, or back.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` if that is before 1972-01-01 or after 2149-06-06.
     pub fn plus(self, days: i64) -> Result<Self, Error> {
         Self::from_number(i64::from(self.0).saturating_add(days))
     }

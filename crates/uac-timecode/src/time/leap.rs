@@ -49,6 +49,11 @@ impl LeapTable {
     }
 
     /// Reads the text of a `leap-seconds.list` file and checks its hash.
+    ///
+    /// # Errors
+    ///
+    /// `Syntax` for a malformed line; `Corrupt` if the hash, the expiry or the rows are missing,
+    /// the hash does not match, or the rows are not successive leap seconds.
     pub fn parse(text: &str) -> Result<Self, Error> {
         leap_file::parse(text)
     }
@@ -112,7 +117,12 @@ impl LeapTable {
         }
     }
 
-    /// The instant that UTC names so. Fails for a second that UTC does not have.
+    /// The instant that UTC names so.
+    ///
+    /// # Errors
+    ///
+    /// `Nonexistent` for a second that UTC does not have, or `OutOfRange` if that second is also
+    /// outside the range of [`Day`].
     pub fn ptp(&self, utc: UtcTime) -> Result<PtpTime, Error> {
         let seconds = utc.unix_seconds + self.on_day(utc.day_number());
         let time = PtpTime::from_seconds(seconds + i64::from(utc.in_leap_second))

@@ -27,6 +27,10 @@ impl UtcOffset {
     pub const UTC: Self = Self(0);
 
     /// The offset of this many seconds, east positive.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` unless it is a multiple of 15 minutes from -16:00 to +15:45.
     pub fn from_seconds(seconds: i32) -> Result<Self, Error> {
         let quarters = seconds / QUARTER_HOUR;
         let cause = if seconds % QUARTER_HOUR != 0 {

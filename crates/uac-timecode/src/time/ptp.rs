@@ -9,6 +9,14 @@ use crate::error::error;
 /// An instant, in nanoseconds since the PTP and SMPTE epoch, 1970-01-01 00:00:00 TAI.
 ///
 /// It prints, and parses, as seconds with a decimal fraction.
+///
+/// ```
+/// use uac_timecode::{LeapTable, PtpTime};
+///
+/// let time: PtpTime = "1797811237.0218".parse()?;
+/// assert_eq!(LeapTable::built_in().utc(time).to_string(), "2026-12-21T00:00:00.021800000Z");
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PtpTime(u64);
 

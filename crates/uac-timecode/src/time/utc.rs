@@ -37,6 +37,10 @@ impl UtcTime {
     }
 
     /// The UTC date.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` outside the range of [`Day`].
     pub fn day(self) -> Result<Day, Error> {
         Day::from_number(self.day_number())
     }

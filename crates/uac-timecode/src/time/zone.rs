@@ -9,6 +9,16 @@ use crate::Error;
 /// Which UTC offset holds when.
 ///
 /// Make one from a [`UtcOffset`] or from a [`jiff::tz::TimeZone`].
+///
+/// ```
+/// use uac_timecode::{LeapTable, Zone};
+///
+/// let new_york = Zone::from(jiff::tz::TimeZone::posix("EST5EDT,M3.2.0,M11.1.0")?);
+/// // 2024-03-10 07:00 UTC, as the clocks go forward.
+/// let local = new_york.offset_at("1710054037".parse()?, &LeapTable::built_in())?;
+/// assert_eq!((local.offset.seconds(), local.dst), (-4 * 3600, true));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Zone(Rules);
 
@@ -54,6 +64,10 @@ impl Zone {
     }
 
     /// The offset in force at an instant.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` if a [`UtcOffset`] cannot hold it.
     pub fn offset_at(&self, time: PtpTime, leaps: &LeapTable) -> Result<LocalOffset, Error> {
         Ok(self.period_at(time, leaps)?.local)
     }

@@ -13,6 +13,13 @@ const LTC_SYNC: [u8; 2] = [0xFC, 0xBF];
 /// The 64 data bits of an ST 12-1 code word: bit `n` of the number is LTC bit `n`.
 ///
 /// The low nibble of each byte holds address digits and flags, and the high nibble a binary group.
+///
+/// ```
+/// let word = uac_timecode::CodeWord(0x4D02_0BF4_45D6_C417);
+/// assert_eq!(word.address()?.to_string(), "12:34:56;07");
+/// assert_eq!(word.binary_groups(), 0x400F_4DC1);
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct CodeWord(pub u64);
 
@@ -140,7 +147,11 @@ impl CodeWord {
         bytes
     }
 
-    /// The digits. Fails if they are not decimal.
+    /// The digits.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if they are not decimal.
     pub fn address(self) -> Result<Address, Error> {
         let [frames, seconds, minutes, hours] =
             (gather_nibbles(self.0) & 0x3F7F_7F3F).to_le_bytes();

@@ -51,6 +51,10 @@ impl CodeWord {
     }
 
     /// The word of a label from another's count: it has a date, and no UAC flag.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::for_frame`].
     pub fn for_dated(
         label: Label,
         day: Day,
@@ -79,7 +83,9 @@ impl CodeWord {
     }
     /// The word of a frame. Its field mark is clear; carriers set that.
     ///
-    /// Fails only for a frame that the chosen form of ST 309 cannot express.
+    /// # Errors
+    ///
+    /// `OutOfRange` for ST 309 only: after 2069 as YYMMDD, or with a UTC offset as an MJD.
     #[inline]
     pub fn for_frame(frame: &Frame, groups: BinaryGroups) -> Result<Self, Error> {
         let (groups, flags) = match groups {

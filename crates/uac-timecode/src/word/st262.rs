@@ -14,6 +14,10 @@ pub struct BindingCode(u8);
 
 impl BindingCode {
     /// The code with this number.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` above 127.
     pub fn new(code: u8) -> Result<Self, Error> {
         match code {
             ..128 => Ok(Self(code)),

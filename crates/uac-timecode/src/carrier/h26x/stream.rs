@@ -53,6 +53,10 @@ impl CodedStream {
 
     /// Makes it a length-prefixed stream with this `avcC` or `hvcC` record or, without one, a byte
     /// stream. Gives the record as it has to be for what [`Self::stamp`] writes.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if the record is cut short.
     pub fn configure(&mut self, record: Option<&[u8]>) -> Result<Option<Vec<u8>>, Error> {
         self.framing = Framing::StartCodes;
         let cut_short = || error!(Corrupt, "the stream's codec data is cut short");
@@ -152,6 +156,11 @@ impl CodedStream {
     /// All of a stream has to pass through here, since its H.264 SPS gains pic_struct_present_flag.
     /// Frames without a record keep what they have. Gives the number of frames that were stamped,
     /// and of those that were not.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if a NAL unit is cut short; `OutOfRange` if one outgrows its length field, and
+    /// `out` may then hold part of the output.
     pub fn stamp(
         &mut self,
         bytes: &[u8],

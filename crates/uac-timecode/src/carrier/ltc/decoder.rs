@@ -34,7 +34,11 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Fails for a rate outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
+    /// A decoder for audio of this many samples a second.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
     pub fn new(sample_rate: u32) -> Result<Self, Error> {
         let sample_rate = super::checked(sample_rate)?;
         Ok(Self {

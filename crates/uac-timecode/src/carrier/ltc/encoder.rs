@@ -19,6 +19,10 @@ pub struct Encoder {
 
 impl Encoder {
     /// `peak` is the level of the signal's flat parts.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
     pub fn new(sample_rate: u32, peak: i32) -> Result<Self, Error> {
         Ok(Self {
             sample_rate: super::checked(sample_rate)?.into(),

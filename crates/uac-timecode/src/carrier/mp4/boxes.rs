@@ -29,6 +29,11 @@ pub struct BoxHeader {
 
 impl BoxHeader {
     /// `room` is how many bytes there are from the box's start to its parent's end.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if the header is cut short, or the size is less than the header or more than
+    /// `room`.
     pub fn parse(bytes: &[u8], room: u64) -> Result<Self, Error> {
         let header = || {
             let kind = *bytes.get(4..)?.first_chunk()?;

@@ -15,6 +15,11 @@ impl Movie {
     /// The bytes that take the place of this index, which is at `place` in a file of `file_size`
     /// bytes: a `moov` with a new `tmcd` track and `record`, and a small `mdat` with the track's
     /// sample. Also gives the range that they replace, which takes in such a `mdat` from before.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` if the movie is fragmented or encrypted, has located items, or has no video;
+    /// `Corrupt` if it has samples past `file_size`.
     pub fn stamped(
         mut self,
         record: &FrameRecord,

@@ -25,7 +25,11 @@ pub(super) fn packet_size(packet: &AncPacket) -> usize {
 }
 
 impl Payload {
-    /// The payload's bytes. Fails if it has more packets than its header can count.
+    /// The payload's bytes.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` for more than 255 packets, or 65,535 bytes of them.
     pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
         let length: usize = self.packets.iter().map(packet_size).sum();
         let (Ok(stated), Ok(count)) = (u16::try_from(length), u8::try_from(self.packets.len()))
@@ -59,6 +63,10 @@ impl Payload {
     }
 
     /// Reads a payload, without its RTP header or RTP padding.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if it is cut short, or has the F bits 01.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         let cut_short = || error!(Corrupt, "an RFC 8331 payload is cut short");
         let (header, body) = (bytes.split_first_chunk::<HEADER_BYTES>()).ok_or_else(cut_short)?;

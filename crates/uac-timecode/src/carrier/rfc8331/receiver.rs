@@ -94,7 +94,12 @@ impl<T> Receiver<T> {
         }
     }
 
-    /// Takes an RTP packet. One that cannot be read is an error, and is not counted as lost too.
+    /// Takes an RTP packet.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if it is not RTP, or as [`Payload::parse`]. A packet with a bad payload is not
+    /// counted as lost too.
     pub fn push(&mut self, datagram: &[u8], tag: T) -> Result<(), Error> {
         let packet = RtpPacket::parse(datagram)
             .map_err(|cause| error!(Corrupt, "a packet is not RTP: {cause}"))?;

@@ -24,6 +24,10 @@ impl Sender {
     pub const STANDARD_MTU: usize = 1452;
 
     /// A stream whose packets are at most `mtu` bytes long, RTP header included.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` for a payload type over 127, or an MTU outside [`Self::LEAST_MTU`] to 65,535.
     pub fn new(
         payload_type: u8,
         ssrc: u32,
