@@ -1,4 +1,7 @@
 //! Frame rates and the grid of frames that each lays over PTP time.
+//!
+//! A [`Rate`] is a base rate and a multiplier. `grid` numbers its frames from the PTP epoch, `text`
+//! parses and prints it, and [`RateFinder`] tells it from a stream's timestamps.
 
 mod finder;
 mod grid;
@@ -29,6 +32,15 @@ pub enum BaseRate {
 /// It prints as `25` or `30000/1001`. It parses from those, and from `29.97`, `29,97`, `29.97df`,
 /// `29.97ndf`, `23.98`, `2997/100` or `50p`. Drop frame is on wherever the rate allows it, unless
 /// the text says `ndf`.
+///
+/// ```
+/// use uac_timecode::{BaseRate, Rate};
+///
+/// let rate: Rate = "59.94".parse()?;
+/// assert_eq!(rate.fraction(), (60_000, 1001));
+/// assert_eq!((rate.base(), rate.multiplier()), (BaseRate::Fps30, 2));
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Rate {
     base: BaseRate,
@@ -48,6 +60,10 @@ impl BaseRate {
 
 impl Rate {
     /// The rate `base` x `multiplier`, divided by 1.001 if `fractional`.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` if the draft has no such multiplier, or for a fractional rate of base 25.
     pub fn new(base: BaseRate, multiplier: u8, fractional: bool) -> Result<Self, Error> {
         if !MULTIPLIERS.contains(&multiplier) {
             return Err(error!(
@@ -71,6 +87,10 @@ impl Rate {
     ///
     /// A fraction within 1/5000 of a fractional rate, such as 2997/100, stands for that rate.
     /// A rate in two families goes to 30 before 25 before 24.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` if that rate has no timecode.
     pub fn from_fraction(numerator: u32, denominator: u32) -> Result<Self, Error> {
         let find = || {
             let (numerator, denominator) = (u64::from(numerator), u64::from(denominator));
@@ -106,6 +126,10 @@ impl Rate {
     }
 
     /// The same frame rate, counted in the family of `base`.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` if that family does not have this rate.
     pub fn in_family(self, base: BaseRate) -> Result<Self, Error> {
         let rate =
             Self::in_base(self.nominal().into(), self.fractional, base).ok_or_else(|| {

@@ -99,7 +99,7 @@ const SOURCE: &str = "video/x-raw,width=16,height=16,framerate=25/1";
 fn messages() {
     // Timestamps that run fast make a slip. The system clock is set back after the first frame.
     let ran = Scratch::default().run(&format!(
-        r#"gst-launch-1.0 -m videotestsrc num-buffers=50 ! video/x-raw,width=16,height=16,framerate=24/1 \
+        r#"gst-launch-1.0 -m videotestsrc num-buffers=500 ! video/x-raw,width=16,height=16,framerate=249/10 \
             ! capssetter caps={SOURCE} ! uactimecodestamp time-source=system ! fakesink
         echo +0 > offset
         LD_PRELOAD=$(faketime -f +0 printenv LD_PRELOAD) FAKETIME_TIMESTAMP_FILE=offset FAKETIME_NO_CACHE=1 DONT_FAKE_MONOTONIC=1 \

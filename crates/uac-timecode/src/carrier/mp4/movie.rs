@@ -17,6 +17,11 @@ pub struct Track<'a>(pub(super) &'a Node);
 
 impl Movie {
     /// Reads the contents of a `moov` box.
+    ///
+    /// # Errors
+    ///
+    /// `Corrupt` if a box overruns its parent or the movie header is missing; `OutOfRange` if a box
+    /// holds more than 4096 others.
     pub fn parse(contents: &[u8]) -> Result<Self, Error> {
         let movie = Self(Node::parse_container(*b"moov", contents)?);
         match movie.timescale() {
