@@ -1,35 +1,21 @@
 //! GStreamer plugin `uactimecode`: SMPTE timecode tied exactly to UTC, after the ST 12-4 draft.
 //!
 //! Its interface is its elements. A Rust program can link it in with [`plugin_register_static`].
+//!
+//! Inside, each folder uses only those after it: `elements`, `meta`, `clock`, `caps`, `base`.
 
-use gst::glib;
-
+mod base;
+mod caps;
 mod clock;
-mod combine;
-mod depay;
-mod element;
-mod extract;
-#[doc(hidden)]
-pub mod host;
-mod ltcdec;
-mod ltcenc;
+mod elements;
 mod meta;
-mod parse;
-mod pay;
-mod sei;
-mod stamp;
+
+#[doc(hidden)]
+pub use uac_media::host;
 
 fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     meta::timecode::register();
-    stamp::register(plugin)?;
-    parse::register(plugin)?;
-    extract::register(plugin)?;
-    combine::register(plugin)?;
-    pay::register(plugin)?;
-    depay::register(plugin)?;
-    ltcenc::register(plugin)?;
-    ltcdec::register(plugin)?;
-    sei::register(plugin)
+    elements::register(plugin)
 }
 
 #[allow(missing_docs)]

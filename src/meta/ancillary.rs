@@ -1,6 +1,5 @@
 //! `GstAncillaryMeta` (GStreamer 1.24), which SDI elements and upstream's ST 2038 elements use.
 
-use gst::glib;
 use gst_video::AncillaryMetaField;
 use gst_video::video_meta::AncillaryMeta;
 use uac_timecode::{AncPacket, Field};

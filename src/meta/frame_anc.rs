@@ -4,10 +4,10 @@ use std::ops::ControlFlow;
 
 use gst::buffer::BufferMetaForeachAction;
 use smallvec::SmallVec;
-use uac_timecode::{AncPacket, Field, Raster, st2038};
+use uac_timecode::{AncPacket, Field, PtpTime, Raster, st2038};
 
-use super::stock;
 use super::timecode::{self, Extras};
+use super::{reference, stock};
 
 /// Three ATC packets.
 const USUAL_SIZE: usize = 3 * 29;
@@ -130,6 +130,13 @@ pub fn attach_timecode(
     let mut bytes = Vec::with_capacity(USUAL_SIZE);
     packets.for_each(|packet| st2038::write(&packet, &mut bytes));
     timecode::add(buffer, bytes, None, extras);
+}
+
+/// When a buffer's frame starts. A second field's reference may be its own time or its frame's.
+pub fn frame_start(buffer: &gst::BufferRef, field: Option<Field>) -> Option<PtpTime> {
+    let reference =
+        || Some(reference::ptp_time(buffer)?.0).filter(|_| field != Some(Field::Second));
+    timecode::ptp_time(buffer).or_else(reference)
 }
 
 /// Whether a buffer has timecode, in packets or in the stock meta.

@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 use gst::ReferenceTimestampMeta;
 use uac_timecode::{Interval, PtpTime, Ticks, UtcTime};
 
-use crate::clock::follower::Reading;
-use crate::element::timestamps::{clock_time, interval};
+use crate::base::timestamps::{clock_time, interval};
+use crate::clock::mapping::ClockReading;
 
 const NANOS_FROM_1900_TO_1970: i128 = 2_208_988_800 * 1_000_000_000;
 const PTP: &str = "timestamp/x-ptp";
@@ -16,9 +16,9 @@ const RTP: &str = "timestamp/x-uac-rtp";
 const UNVERIFIED: &str = "unverified";
 
 /// The best that a buffer has: PTP, else Unix, else NTP time.
-pub fn find(buffer: &gst::BufferRef) -> Option<Reading> {
+pub fn find(buffer: &gst::BufferRef) -> Option<ClockReading> {
     let posix = |nanos: i128| {
-        Reading::Posix(UtcTime::from_unix_nanos(
+        ClockReading::Posix(UtcTime::from_unix_nanos(
             nanos.try_into().unwrap_or(i64::MAX),
         ))
     };
@@ -27,7 +27,7 @@ pub fn find(buffer: &gst::BufferRef) -> Option<Reading> {
         .filter_map(|meta| {
             let nanos = meta.timestamp().nseconds();
             match meta.reference().structure(0)?.name().as_str() {
-                PTP => Some((0, Reading::Ptp(PtpTime::from_nanos(nanos)))),
+                PTP => Some((0, ClockReading::Ptp(PtpTime::from_nanos(nanos)))),
                 "timestamp/x-unix" => Some((1, posix(nanos.into()))),
                 "timestamp/x-ntp" => Some((2, posix(i128::from(nanos) - NANOS_FROM_1900_TO_1970))),
                 _ => None,
@@ -83,6 +83,6 @@ pub fn add_rtp_time(buffer: &mut gst::BufferRef, timestamp: Ticks) {
 
 /// Tells the leaks tracer so. The bindings cannot set that flag, but a pad template sets it on its caps.
 fn kept_for_ever(caps: gst::Caps) -> gst::Caps {
-    crate::element::template("sink", &caps);
+    crate::base::template("sink", &caps);
     caps
 }

@@ -1,11 +1,10 @@
 //! `GstVideoTimeCodeMeta`, which the rest of GStreamer reads.
 
-use gst::glib;
 use gst_video::{ValidVideoTimeCode, VideoTimeCodeFlags, VideoTimeCodeMeta};
 use uac_timecode::{Day, Error, Label, LeapTable, Raster, Rate, TimecodeDay, UtcOffset};
 
-use crate::element::outbox::Outbox;
-use crate::element::stats::{Notice, Stats};
+use crate::base::outbox::Outbox;
+use crate::base::stats::Notice;
 
 /// A date, and the offset in which it runs.
 pub type LocalDay = (Day, UtcOffset);
@@ -18,13 +17,15 @@ pub struct StockWriter {
 
 impl StockWriter {
     /// The meta cannot hold second 60, so there it gets the day's last ordinary label.
-    pub fn timecode(
+    pub fn add(
         &mut self,
+        buffer: &mut gst::BufferRef,
         label: Label,
         day: Option<LocalDay>,
         raster: Raster,
         leaps: &LeapTable,
-    ) -> Option<ValidVideoTimeCode> {
+        out: &mut Outbox<'_>,
+    ) {
         let (label, rate) = (label.held(), label.rate());
         let jam = day.and_then(|day| {
             self.jam
@@ -41,7 +42,7 @@ impl StockWriter {
             raster != Raster::Progressive,
         );
         let (numerator, denominator) = rate.fraction();
-        ValidVideoTimeCode::new(
+        let timecode = ValidVideoTimeCode::new(
             gst::Fraction::new_raw(numerator as i32, denominator as i32),
             jam,
             flags,
@@ -50,30 +51,15 @@ impl StockWriter {
             label.seconds().into(),
             label.frames().into(),
             0,
-        )
-        .ok()
+        );
+        match timecode {
+            Ok(timecode) => drop(VideoTimeCodeMeta::add(buffer, &timecode)),
+            Err(_) => out.notice(Notice::StockMetaRefused, format_args!(
+                "this GStreamer has no GstVideoTimeCodeMeta at {rate} frames a second, so timeoverlay, \
+                 avwait and muxers see no timecode; GstUacTimecodeMeta still carries it"
+            )),
+        }
     }
-}
-
-/// Adds `timecode` to a buffer, or says once that GStreamer has refused to make it at `rate`.
-pub fn add(
-    buffer: &mut gst::BufferRef,
-    timecode: Option<ValidVideoTimeCode>,
-    rate: Rate,
-    stats: &mut Stats,
-    out: &mut Outbox,
-) {
-    if let Some(timecode) = timecode {
-        VideoTimeCodeMeta::add(buffer, &timecode);
-        return;
-    }
-    let refusal = || {
-        format!(
-            "this GStreamer has no GstVideoTimeCodeMeta at {rate} frames a second, so timeoverlay, \
-             avwait and muxers see no timecode; GstUacTimecodeMeta still carries it"
-        )
-    };
-    stats.once(Notice::StockMetaRefused, refusal, out);
 }
 
 pub fn is_on(buffer: &gst::BufferRef) -> bool {

@@ -5,7 +5,6 @@
 
 use std::sync::LazyLock;
 
-use gst::glib;
 use gst::meta::CustomMeta;
 use uac_timecode::{Dating, PtpTime};
 

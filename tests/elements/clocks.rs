@@ -1,5 +1,5 @@
 use std::sync::mpsc;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 use crate::rig::*;
 
@@ -183,7 +183,9 @@ fn play_out(stamper: &str, clock: gst::Clock, ptp_at_zero: gst::ClockTime) -> [V
     let test_clock = clock.downcast_ref::<gst_check::TestClock>();
     let five_frames = |from: gst::ClockTime| {
         let mut errors = Vec::new();
+        let deadline = Instant::now() + PATIENCE.into();
         while errors.len() < 5 {
+            assert!(Instant::now() < deadline, "the pipeline hangs");
             if let Some(id) = test_clock.and_then(|clock| clock.peek_next_pending_id()) {
                 let clock = test_clock.unwrap();
                 clock.set_time(id.time().max(clock.time()));

@@ -6,6 +6,7 @@ mod ancillary_meta;
 mod clocks;
 mod endurance;
 mod files;
+mod logging;
 mod ltc;
 mod neighbours;
 mod parse;

@@ -289,6 +289,7 @@ fn the_depayloader_takes_padding_extensions_and_a_sender_that_starts_again() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn upstreams_payloader_and_depayloader_work_with_ours() {
     let Some(peer) = rtp_peer() else { return };
     init();

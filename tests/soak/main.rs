@@ -1,4 +1,4 @@
-//! Days of video on a test clock. `scripts/test` runs these in the release profile.
+//! Days of video on a test clock. `scripts/test-slow` runs these in the release profile.
 
 mod chain;
 mod drift;

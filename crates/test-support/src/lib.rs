@@ -63,7 +63,6 @@ pub fn plugin_directory() -> &'static Path {
         let link = directory.join("libgstuactimecode.so");
         // It may be there from an earlier run.
         let _ = std::os::unix::fs::symlink("../deps/libgstuactimecode.so", &link);
-        assert!(link.exists());
         directory
     });
     &DIRECTORY
@@ -147,11 +146,11 @@ pub fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
 }
 
-/// The upstream RTP plugin, which `scripts/test` builds. `None` skips the test.
+/// The upstream RTP plugin, which `scripts/test-slow` builds. `None` skips the test.
 pub fn rtp_peer() -> Option<PathBuf> {
     let path = build_directory().join("../rtp-peer/debug/libgstrsrtp.so");
     if !path.exists() {
-        skip("the upstream RTP plugin is not built; scripts/test builds it");
+        skip("the upstream RTP plugin is not built; scripts/test-slow builds it");
     }
     path.exists().then_some(path)
 }

@@ -55,7 +55,7 @@ pub use carrier::{
 };
 pub use count::{DailyJam, Frame, Jam, Label, MediaIndex, Moment, TimecodeDay, Timeline};
 pub use error::{Error, ErrorKind};
-pub use rate::{BaseRate, FrameNumber, Rate, RateFinder};
+pub use rate::{BaseRate, FrameNumber, Rate, RateFinder, measure_rate};
 pub use reader::{Reader, Reading, Sighting};
 pub use time::{
     Day, Interval, LeapSecond, LeapTable, LocalOffset, PtpTime, Ticks, UtcOffset, UtcTime, Zone,

@@ -1,15 +1,12 @@
 //! `uactc`: UTC-aligned SMPTE timecode on the command line.
 
 mod commands;
-mod files;
+mod destination;
+mod gstreamer;
 mod input;
 mod options;
 mod output;
-
-mod media;
-mod read;
 mod records;
-mod stamp;
 
 use std::io;
 use std::process::ExitCode;
@@ -41,11 +38,8 @@ fn main() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             output::say(format_args!("{error:#}"));
-            ExitCode::from(if error.is::<options::WrongUsage>() {
-                2
-            } else {
-                1
-            })
+            let is_wrong_usage = error.is::<options::WrongUsage>();
+            ExitCode::from(if is_wrong_usage { 2 } else { 1 })
         }
     }
 }

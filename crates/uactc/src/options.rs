@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Error, Result};
 use clap::{Args, ValueEnum};
-use gstuactimecode::host;
+use uac_media::host;
 use uac_timecode::{BaseRate, LeapTable, Rate, Timeline, Zone};
 
 /// A mistake in the arguments that shows only when they are put together.

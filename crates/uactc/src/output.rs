@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, Stdout, Write};
 
 use clap::Args;
-use gstuactimecode::host;
 use serde_json::Value;
+use uac_media::host;
 use uac_timecode::{LeapTable, PtpTime};
 
 use crate::records::Record;

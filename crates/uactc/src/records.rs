@@ -13,21 +13,13 @@ pub struct Record {
 
 impl Record {
     pub fn new(text: String, fields: impl IntoIterator<Item = (&'static str, Value)>) -> Self {
-        let fields = fields
-            .into_iter()
-            .map(|(key, value)| (key.into(), value))
-            .collect();
+        let named = |(key, value): (&str, Value)| (key.into(), value);
+        let fields = fields.into_iter().map(named).collect();
         Self { text, fields }
     }
 
     pub fn of_frame(frame: &Frame, leaps: &LeapTable) -> Result<Self> {
-        let Frame {
-            number,
-            day,
-            local,
-            label,
-            ..
-        } = *frame;
+        let (number, day, local, label) = (frame.number, frame.day, frame.local, frame.label);
         let (ptp, utc) = (frame.start(), leaps.utc(frame.start()));
         let groups = CodeWord::for_frame(frame, BinaryGroups::default())?.binary_groups();
         let zone = zone_text(local);

@@ -20,7 +20,7 @@ fn pages() -> Vec<PathBuf> {
     let manual = entries(".")
         .chain(entries("docs"))
         .filter(|path| path.extension() == Some("md".as_ref()));
-    let elements = entries("src")
+    let elements = entries("src/elements")
         .map(|folder| folder.join("mod.rs"))
         .filter(|path| path.exists());
     manual.chain(elements).collect()
@@ -103,13 +103,15 @@ fn commands_print_what_the_page_shows() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn commands_in_the_checkout_succeed() {
     let in_checkout = |script: &str| format!("cd '{}'\n{script}", repository().display());
     let mut printed = String::new();
     for block in blocks("sh checkout") {
-        // These two are what runs this test.
+        // These are what runs this test.
         let script = block
             .text
+            .replace("scripts/test-slow", "true")
             .replace("scripts/test", "true")
             .replace(".ci/run", "true");
         printed += &Scratch::default().run(&in_checkout(&script)).stdout;
@@ -167,6 +169,7 @@ fn commands_that_need_a_grandmaster_succeed() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn each_way_of_installing_in_the_checkout_gives_what_does_the_main_job() {
     let scratch = folder_with_a_recording();
     let target = build_directory().parent().unwrap().display().to_string();
@@ -203,7 +206,7 @@ fn each_way_of_installing_in_the_checkout_gives_what_does_the_main_job() {
 #[test]
 fn the_troubleshooting_page_quotes_warnings_that_exist() {
     let sources = Scratch::default().run(&format!(
-        "cd '{}'; find src crates/uac-timecode/src -name '*.rs' | xargs cat",
+        "cd '{}'; find src crates/uac-*/src -name '*.rs' | xargs cat",
         repository().display()
     ));
     let words: Vec<&str> = sources

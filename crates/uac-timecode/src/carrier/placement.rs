@@ -3,10 +3,11 @@
 use crate::{AncPacket, AtcPacket, AtcType, CodeWord, Label};
 
 /// The scanning of the video that carries the packets.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Raster {
     /// Any progressive format.
+    #[default]
     Progressive,
     /// 525 lines, interlaced.
     Interlaced525,

@@ -5,10 +5,12 @@
 
 mod finder;
 mod grid;
+mod measure;
 mod text;
 
 pub use finder::RateFinder;
 pub use grid::FrameNumber;
+pub use measure::measure_rate;
 
 use crate::Error;
 use crate::error::error;

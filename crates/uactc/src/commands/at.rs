@@ -1,7 +1,6 @@
 use anyhow::Result;
 use clap::Args;
-use gstuactimecode::host;
-use uac_timecode::Moment;
+use uac_media::rules::start_time::parse_instant;
 
 use crate::input::answer_each;
 use crate::options::TimelineOptions;
@@ -27,11 +26,7 @@ impl At {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let mut timeline = self.timeline.timeline()?;
         answer_each(&self.instants, output, |text, output| {
-            let moment: Moment = match text.trim().eq_ignore_ascii_case("now") {
-                true => host::now().into(),
-                false => text.parse()?,
-            };
-            let frame = moment.frame(&mut timeline)?;
+            let frame = parse_instant(text)?.frame(&mut timeline)?;
             output.warn_if_expired(timeline.leaps(), frame.start());
             Record::of_frame(&frame, timeline.leaps())
         })

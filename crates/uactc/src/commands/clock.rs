@@ -4,11 +4,11 @@ use anyhow::Result;
 use clap::Args;
 use gst::prelude::*;
 use serde_json::{Map, Value, json};
-use uac_timecode::{DailyJam, Interval, Rate, UtcOffset};
+use uac_timecode::{DailyJam, Interval, PtpTime, Rate, UtcOffset};
 
-use crate::media::pipeline::{self, Pipeline, make};
+use crate::gstreamer::pipeline::{self, Pipeline, make};
 use crate::output::Output;
-use crate::records::Record;
+use crate::records::{self, Record};
 
 /// Show what the time source says, how far it can be trusted, and the running label
 #[derive(Args)]
@@ -72,7 +72,7 @@ struct PtpOptions {
 
 fn check_zone(text: &str) -> Result<String, String> {
     if !text.eq_ignore_ascii_case("ptp") {
-        gstuactimecode::host::zone(text)?;
+        uac_media::host::zone(text)?;
     }
     Ok(text.into())
 }
@@ -89,14 +89,8 @@ impl Clock {
         let (source, filter) = (make("videotestsrc")?, make("capsfilter")?);
         source.set_property("is-live", true);
         let (numerator, denominator) = self.rate.fraction();
-        let caps = gst::Caps::builder("video/x-raw")
-            .field("width", 16)
-            .field("height", 16)
-            .field(
-                "framerate",
-                gst::Fraction::new(numerator as i32, denominator as i32),
-            );
-        filter.set_property("caps", caps.build());
+        let caps = format!("video/x-raw,width=16,height=16,framerate={numerator}/{denominator}");
+        filter.set_property_from_str("caps", &caps);
         let pipeline = Pipeline::linking(&[&source, &filter, &stamper, &make("fakesink")?])?;
 
         // Playing before the lock would leave the first frame in the past.
@@ -118,9 +112,8 @@ impl Clock {
                 }
                 (gst::MessageView::Element(_), Some(frame)) if frame.has_name("uactimecode") => {
                     if frames_to_wait == 0 {
-                        output.write(
-                            &self.report(frame, &stamper.property::<gst::Structure>("stats")),
-                        )?;
+                        let stats: gst::Structure = stamper.property("stats");
+                        output.write(&self.report(frame, &stats))?;
                         output.flush()?;
                         frames_to_wait = self.rate.nominal();
                     }
@@ -142,10 +135,7 @@ impl Clock {
         stamper.set_property_from_str("count-mode", &self.count_mode);
         stamper.set_property_from_str("ptp-timescale", &ptp.ptp_timescale);
         stamper.set_property_from_str("set", "never");
-        let text = |path: &Option<PathBuf>| {
-            path.as_ref()
-                .map(|path| path.to_string_lossy().into_owned())
-        };
+        let text = |path: &Option<PathBuf>| Some(path.as_ref()?.display().to_string());
         stamper.set_properties(&[
             ("post-messages", &true),
             ("drop-frame", &self.rate.is_drop_frame()),
@@ -162,15 +152,12 @@ impl Clock {
     }
 
     fn report(&self, frame: &gst::StructureRef, stats: &gst::StructureRef) -> Record {
-        let ptp = frame
-            .get("ptp-time")
-            .ok()
-            .map(|nanos| uac_timecode::PtpTime::from_nanos(nanos).to_string());
+        let ptp = frame.get("ptp-time").ok().map(PtpTime::from_nanos);
         let mut fields = Map::new();
         for name in ["timecode", "date", "utc-offset", "dst", "uac", "utc"] {
             fields.insert(name.replace('-', "_"), json_of(frame, name));
         }
-        fields.insert("ptp".into(), json!(ptp));
+        fields.insert("ptp".into(), records::text(ptp));
         fields.insert("rate".into(), json!(self.rate.to_string()));
         for name in [
             "time-source",
@@ -215,73 +202,44 @@ fn describe(fields: &Map<String, Value>) -> Vec<String> {
     let offset = |key: &str| UtcOffset::from_seconds(number(key)? as i32).ok();
     let dst = |key: &str| if fields[key] == true { " DST" } else { "" };
     let label = || {
-        let uac = if fields["uac"] == true {
-            "set"
-        } else {
-            "clear"
+        let label = text("timecode")?;
+        let Some((date, offset)) = text("date").zip(offset("utc_offset")) else {
+            return Some(format!("{label}, with no date"));
         };
-        Some(match text("date").zip(offset("utc_offset")) {
-            Some((date, offset)) => format!(
-                "{date} {} {offset}{}, UAC flag {uac}",
-                text("timecode")?,
-                dst("dst")
-            ),
-            None => format!("{}, with no date", text("timecode")?),
-        })
+        let (dst, has_flag) = (dst("dst"), fields["uac"] == true);
+        let uac = if has_flag { "set" } else { "clear" };
+        Some(format!("{date} {label} {offset}{dst}, UAC flag {uac}"))
     };
     let source = || {
+        let (source, scale) = (text("time_source")?, text("timescale")?);
         let state = text("state").unwrap_or("lock state unknown");
-        Some(format!(
-            "source: {} on timescale {}, {state}",
-            text("time_source")?,
-            text("timescale")?
-        ))
+        Some(format!("source: {source} on timescale {scale}, {state}"))
     };
     let leap = || {
         let ahead = match number("leap_second_ahead")? {
             0 => String::new(),
             leap => format!(", leap second of {leap:+} within a day"),
         };
-        Some(format!(
-            "TAI - UTC: {} s from the {}{ahead}",
-            number("tai_minus_utc")?,
-            text("tai_minus_utc_source")?
-        ))
+        let (offset, source) = (number("tai_minus_utc")?, text("tai_minus_utc_source")?);
+        Some(format!("TAI - UTC: {offset} s from the {source}{ahead}"))
     };
     let quality = || {
-        let (class, accuracy, source) = (
-            number("clock_class")?,
-            number("clock_accuracy")?,
-            number("clock_source")?,
-        );
+        let (class, accuracy) = (number("clock_class")?, number("clock_accuracy")?);
+        let source = format!("time source {:02X}h", number("clock_source")?);
         Some(format!(
-            ", class {class}, accuracy {accuracy:02X}h, time source {source:02X}h"
+            ", class {class}, accuracy {accuracy:02X}h, {source}"
         ))
     };
     let grandmaster = || {
-        Some(format!(
-            "grandmaster: {}{}",
-            text("grandmaster")?,
-            quality().unwrap_or_default()
-        ))
-    };
-    let jump = || {
-        Some(format!(
-            ", then {} from {}",
-            offset("next_utc_offset")?,
-            text("next_jump")?
-        ))
+        let quality = quality().unwrap_or_default();
+        Some(format!("grandmaster: {}{quality}", text("grandmaster")?))
     };
     let zone = || {
-        Some(format!(
-            "plant's zone: {}{}{}",
-            offset("announced_utc_offset")?,
-            dst("announced_dst"),
-            jump().unwrap_or_default()
-        ))
+        let jump = offset("next_utc_offset").zip(text("next_jump"));
+        let jump = jump.map_or(String::new(), |(to, at)| format!(", then {to} from {at}"));
+        let (offset, dst) = (offset("announced_utc_offset")?, dst("announced_dst"));
+        Some(format!("plant's zone: {offset}{dst}{jump}"))
     };
-    [label(), source(), leap(), grandmaster(), zone()]
-        .into_iter()
-        .flatten()
-        .collect()
+    let lines = [label(), source(), leap(), grandmaster(), zone()];
+    lines.into_iter().flatten().collect()
 }

@@ -1,9 +1,13 @@
+//! A module for each command.
+
 mod at;
 mod clock;
 mod convert;
 mod day;
 mod manual;
+mod read;
 mod sdp;
+mod stamp;
 mod when;
 
 use anyhow::Result;
@@ -18,8 +22,8 @@ pub enum Command {
     Day(day::DayCommand),
     Convert(convert::Convert),
     Clock(clock::Clock),
-    Read(crate::read::Read),
-    Stamp(crate::stamp::Stamp),
+    Read(read::Read),
+    Stamp(stamp::Stamp),
     Sdp(sdp::Sdp),
     #[command(hide = true)]
     Manual(manual::Manual),

@@ -89,7 +89,7 @@ impl Sdp {
         } = self;
         let origin = self.source.unwrap_or([127, 0, 0, 1].into());
         // RFC 4566 suggests the NTP time.
-        let version = gstuactimecode::host::now().unix_nanos() / 1_000_000_000 + 2_208_988_800;
+        let version = uac_media::host::now().unix_nanos() / 1_000_000_000 + 2_208_988_800;
         let ttl = if address.is_ipv4() && address.is_multicast() {
             format!("/{}", self.ttl)
         } else {

@@ -1,4 +1,4 @@
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use clap::Args;
 use uac_timecode::{ErrorKind, Label, UtcOffset};
 
@@ -30,10 +30,9 @@ impl When {
         let mut timeline = self.timeline.timeline()?;
         let (date, value) = match (self.date.as_str(), &self.label) {
             ("-", Some(label)) if label != "-" => {
-                return Err(WrongUsage(
-                    "\"-\" stands for both DATE and LABEL, or for LABEL".into(),
-                )
-                .into());
+                bail!(WrongUsage(
+                    "\"-\" stands for both DATE and LABEL, or for LABEL".into()
+                ))
             }
             (date, Some(label)) if date != "-" => (Some(date), label),
             (line, _) if line == "-" || line.contains(':') => (None, &self.date),
@@ -47,11 +46,8 @@ impl When {
             };
             let (label, offset) = rest.split_at(rest.find(['+', '-', 'Z']).unwrap_or(rest.len()));
             let [date, label, offset] = [date, label, offset].map(unquote);
-            let offset = if offset.is_empty() {
-                self.offset
-            } else {
-                Some(offset.parse()?)
-            };
+            let written = (!offset.is_empty()).then(|| offset.parse()).transpose()?;
+            let offset = written.or(self.offset);
             if let Some(doubt) = self.timeline.rate.doubt_about(label) {
                 output.warn_once(doubt);
             }

@@ -67,7 +67,7 @@ fn elements_pads_properties_and_counters() {
             let fact = |caps| format!("{name} pad {pad_name} ({presence:?}) has {caps}");
             facts.extend(pad.caps().iter().map(|caps| fact(caps.name())));
         }
-        let is_ours = |spec: &&glib::ParamSpec| spec.owner_type() == element.type_();
+        let is_ours = |spec: &&glib::ParamSpec| spec.owner_type().name().starts_with("GstUac");
         for spec in element.list_properties().iter().filter(is_ours) {
             let about = |fact| format!("{name} property {} {fact}", spec.name());
             facts.extend(property_facts(&element, spec).into_iter().map(about));

@@ -194,3 +194,17 @@ fn offsets_that_pass_4_gb_are_widened() {
         Some(0)
     );
 }
+
+#[test]
+fn a_rate_too_high_for_the_track_keeps_its_frame_and_offset_when_it_is_dated_again() {
+    let scratch = Scratch::default();
+    ffmpeg(&scratch, "-f lavfi -i testsrc=s=32x32:r=300:d=0.1 in.mp4");
+    scratch.run(
+        "uactc stamp in.mp4 once.mp4 --rate 300 --zone +05:30 --start '2026-12-20 10:00:00:07'",
+    );
+    let again = &objects(
+        &scratch.run("uactc stamp --json once.mp4 twice.mp4 --rate 300 --date 2026-12-20"),
+    )[0];
+    assert_eq!(again["utc"], "2026-12-20T04:30:00.023333334Z");
+    assert_eq!(again["utc_offset"], 19_800);
+}

@@ -163,24 +163,10 @@ fn read_sps_before_vui(bits: &mut Bits<'_>) -> Option<(u32, Sps)> {
         sps.has_colour_planes = is_444 && bits.flag()?;
         bits.skip_golombs(2)?;
         bits.skip(1)?;
-        let lists = if !bits.flag()? {
-            0
-        } else if is_444 {
-            12
-        } else {
-            8
-        };
+        let lists = u32::from(bits.flag()?) * if is_444 { 12 } else { 8 };
         for list in 0..lists {
-            let (mut scale, mut entries) = (
-                8,
-                if !bits.flag()? {
-                    0
-                } else if list < 6 {
-                    16
-                } else {
-                    64
-                },
-            );
+            let (mut scale, size) = (8, if list < 6 { 16 } else { 64 });
+            let mut entries = if bits.flag()? { size } else { 0 };
             while entries > 0 && scale != 0 {
                 (scale, entries) = ((scale + bits.signed_golomb()?).rem_euclid(256), entries - 1);
             }
@@ -273,14 +259,8 @@ impl PicTimingSyntax {
                 },
             );
             timestamp.write(&mut bits, FRAME_BITS);
-            bits.put(
-                self.offset_bits,
-                if timestamp.offset_bits() <= self.offset_bits {
-                    timestamp.offset
-                } else {
-                    0
-                },
-            );
+            let fits = timestamp.offset_bits() <= self.offset_bits;
+            bits.put(self.offset_bits, if fits { timestamp.offset } else { 0 });
             timestamps -= 1;
         }
         bits.put(timestamps, 0);

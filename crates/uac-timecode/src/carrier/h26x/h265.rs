@@ -118,13 +118,8 @@ fn skip_profile(bits: &mut Bits<'_>, sub_layers: u32) -> Option<()> {
     for _ in 0..sub_layers {
         rest += 88 * u32::from(bits.flag()?) + 8 * u32::from(bits.flag()?);
     }
-    bits.skip(
-        rest + if sub_layers > 0 {
-            2 * (8 - sub_layers)
-        } else {
-            0
-        },
-    )
+    let reserved = if sub_layers > 0 { 8 - sub_layers } else { 0 };
+    bits.skip(rest + 2 * reserved)
 }
 
 /// From the sub-layer ordering to the VUI's timing.

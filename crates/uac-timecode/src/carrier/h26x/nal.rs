@@ -70,12 +70,9 @@ impl Codec {
 
     pub(super) fn kind(self, unit: &[u8]) -> Kind {
         // Both first_mb_in_slice = 0 and first_slice_segment_in_pic_flag are a leading one.
-        let slice = |first: &u8| {
-            if first & 0x80 != 0 {
-                Kind::FirstSlice
-            } else {
-                Kind::LaterSlice
-            }
+        let slice = |first: &u8| match first {
+            0x80.. => Kind::FirstSlice,
+            _ => Kind::LaterSlice,
         };
         match (self, unit) {
             (Self::H264, [header, first, ..]) => match header & 0x1F {

@@ -1,6 +1,4 @@
 use super::TimecodeTrack;
-use std::collections::BTreeMap;
-
 use super::boxes::{Kind, Node, number, u32_at};
 use crate::error::error;
 use crate::{Error, FrameRecord, UtcTime};
@@ -123,37 +121,7 @@ impl<'a> Track<'a> {
 
     /// The mean rate of its samples, as numerator and denominator, and whether that is constant.
     pub fn frame_rate(&self) -> Option<((u64, u64), bool)> {
-        let mut runs: Vec<(u64, u64)> = self.durations().collect();
-        // A last frame that is cut short, or held, says nothing of the rate.
-        if runs.len() > 1 {
-            runs.pop_if(|(count, _)| *count == 1);
-        }
-        let durations = || runs.iter().map(|(_, duration)| *duration);
-        // Milliseconds make 33 and 34 of one rate.
-        let is_constant = durations().max()? - durations().min()? <= 1;
-        // A few dropped frames do not change the rate.
-        let mut counts = BTreeMap::<u64, u64>::new();
-        for (count, duration) in &runs {
-            *counts.entry(*duration).or_default() += count;
-        }
-        let (usual, _) = counts.iter().max_by_key(|(_, count)| **count)?;
-        let near: u64 = counts
-            .range(usual.saturating_sub(1)..=usual + 1)
-            .map(|(_, count)| count)
-            .sum();
-        if near / 3 >= counts.values().sum::<u64>() / 4 {
-            runs.retain(|(_, duration)| duration.abs_diff(*usual) <= 1);
-        }
-        let count = runs
-            .iter()
-            .fold(0_u64, |sum, (count, _)| sum.saturating_add(*count));
-        let ticks = runs.iter().fold(0_u64, |sum, (count, duration)| {
-            sum.saturating_add(count * duration)
-        });
-        (ticks > 0).then_some((
-            (count.checked_mul(self.timescale()?.into())?, ticks),
-            is_constant,
-        ))
+        crate::measure_rate(self.durations().collect(), self.timescale()?.into(), 1)
     }
 
     pub(super) fn timescale(&self) -> Option<u32> {

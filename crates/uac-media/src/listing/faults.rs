@@ -1,0 +1,60 @@
+//! What is wrong with a label that does not run on. A gap is no fault: its labels are right.
+
+use uac_timecode::{Interval, Rate};
+
+use super::Found;
+use crate::rules::continuity::{Cadence, Step};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// A break in the labels, or in the timestamps.
+    Break,
+    Frozen,
+}
+
+#[derive(Debug, Default)]
+pub struct FaultFinder {
+    /// The next label is from a sender that has started again.
+    pub has_restarted: bool,
+    /// The stream's own time, without its steps back and restarts.
+    pub elapsed: Interval,
+    pub last: Option<Found>,
+    /// When the last time address first came.
+    address_since: Option<Interval>,
+}
+
+impl FaultFinder {
+    pub fn check(&mut self, found: &Found, rate: Option<Rate>) -> Option<Fault> {
+        let has_restarted = std::mem::take(&mut self.has_restarted);
+        let last = self.last.replace(*found);
+        let is_same = last.is_some_and(|last| match found.address {
+            Some(_) => last.address == found.address,
+            None => last.label == found.label,
+        });
+        if !is_same {
+            self.address_since = found.timestamp;
+        }
+        let last = last?;
+        let step =
+            (found.timestamp.zip(last.timestamp)).map_or(Interval::ZERO, |(now, then)| now - then);
+        let has_stepped = has_restarted || step < Interval::ZERO;
+        if !has_stepped {
+            self.elapsed = self.elapsed + step;
+        }
+        let has_overstayed = || {
+            let rate = rate?;
+            let frames = found.address.map_or(1, |_| rate.multiplier().into());
+            let margin = Interval::from_nanos(rate.duration(1).nanos() / 4);
+            Some(found.timestamp? - self.address_since? + margin > rate.duration(frames))
+        };
+        if is_same && has_overstayed() == Some(true) {
+            return Some(Fault::Frozen);
+        }
+        let frames = found
+            .labelled()
+            .filter(|_| found.has_own_rate)
+            .zip(last.labelled());
+        let step = frames.map(|(frame, last)| frame.step_from(&last, Cadence::EveryLabel));
+        (has_stepped || matches!(step, Some(Step::Break | Step::Retimed))).then_some(Fault::Break)
+    }
+}

@@ -1,0 +1,78 @@
+//! Every timecode in a file, in the order in which its frames are shown.
+//!
+//! A container hands what it finds to `words` (ANC and LTC), `sei` or `tracks`. Those make a
+//! [`Found`] of each timecode, which the [`Listing`] checks for `faults`, adds to its stream's
+//! `summary`, and passes to the [`Listener`].
+
+mod faults;
+mod found;
+mod sei;
+mod summary;
+mod tracks;
+mod words;
+
+use std::fmt::Display;
+
+use anyhow::{Result, ensure};
+pub use faults::Fault;
+pub use found::{Carrier, Found};
+pub use sei::SeiStream;
+pub use summary::Summary;
+pub use tracks::TrackListing;
+use uac_timecode::{LeapTable, Rate, Reader};
+pub use words::Words;
+
+/// Far more than any capture or file has.
+const MOST_STREAMS: usize = 4096;
+
+/// A stream's place among the summaries.
+#[derive(Clone, Copy, Debug)]
+pub struct StreamId(pub usize);
+
+pub trait Listener {
+    /// `summary` has counted it already.
+    fn timecode(
+        &mut self,
+        stream: StreamId,
+        summary: &Summary,
+        found: &Found,
+        fault: Option<Fault>,
+    ) -> Result<()>;
+
+    fn warning(&mut self, text: &str);
+}
+
+pub struct Listing<'a> {
+    pub listener: &'a mut dyn Listener,
+    pub leaps: LeapTable,
+    /// As the options have set it up; each stream gets a copy.
+    pub reader: Reader,
+    /// The user's, which overrules a stream's own.
+    pub rate: Option<Rate>,
+    pub summaries: Vec<Summary>,
+}
+
+impl Listing<'_> {
+    pub fn add_stream(&mut self, name: String) -> Result<StreamId> {
+        ensure!(
+            self.summaries.len() < MOST_STREAMS,
+            "it has more than {MOST_STREAMS} streams: filter it first"
+        );
+        self.summaries.push(Summary::new(name));
+        Ok(StreamId(self.summaries.len() - 1))
+    }
+
+    pub fn summary(&mut self, stream: StreamId) -> &mut Summary {
+        &mut self.summaries[stream.0]
+    }
+
+    pub fn add(&mut self, stream: StreamId, found: &Found) -> Result<()> {
+        let summary = &mut self.summaries[stream.0];
+        let fault = summary.add(found);
+        self.listener.timecode(stream, summary, found, fault)
+    }
+
+    pub fn warn(&mut self, text: impl Display) {
+        self.listener.warning(&text.to_string());
+    }
+}

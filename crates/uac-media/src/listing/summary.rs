@@ -1,0 +1,62 @@
+//! What one stream's timecode came to.
+
+use std::collections::BTreeMap;
+
+use uac_timecode::rfc8331::Losses;
+use uac_timecode::{Rate, Ticks};
+
+use super::Found;
+use super::faults::{Fault, FaultFinder};
+
+#[derive(Debug, Default)]
+pub struct Summary {
+    pub name: String,
+    pub rate: Option<Rate>,
+    pub is_interlaced: bool,
+    pub timecodes: u64,
+    /// RTP packets, if the stream is in RTP, and what went wrong with them.
+    pub rtp: Option<(u64, Losses)>,
+    /// Packets of the carrier that were cut short or made no sense.
+    pub unreadable: u64,
+    /// ANC packets that are whole, by DID and SDID.
+    pub anc: BTreeMap<(u8, u8), u64>,
+    pub bad_checksums: u64,
+    pub bad_timecodes: u64,
+    pub faults: FaultFinder,
+    pub breaks: u64,
+    pub frozen: u64,
+    pub first: Option<Found>,
+    /// The least and the greatest of label minus RTP timestamp.
+    pub error: Option<(Ticks, Ticks)>,
+}
+
+impl Summary {
+    pub fn new(name: String) -> Self {
+        Self {
+            name,
+            ..Self::default()
+        }
+    }
+
+    /// Says what is wrong with a label, if it does not run on.
+    pub fn add(&mut self, found: &Found) -> Option<Fault> {
+        self.timecodes += 1;
+        if !found.is_main {
+            return None;
+        }
+        self.rate = found
+            .label
+            .filter(|_| found.has_own_rate)
+            .map(|label| label.rate())
+            .or(self.rate);
+        self.first.get_or_insert(*found);
+        if let Some(error) = found.rtp_error() {
+            let (least, most) = self.error.unwrap_or((error, error));
+            self.error = Some((least.min(error), most.max(error)));
+        }
+        let fault = self.faults.check(found, self.rate);
+        self.breaks += u64::from(fault == Some(Fault::Break));
+        self.frozen += u64::from(fault == Some(Fault::Frozen));
+        fault
+    }
+}

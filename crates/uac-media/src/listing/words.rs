@@ -1,0 +1,152 @@
+//! From one stream's code words to what they say.
+
+use anyhow::Result;
+use uac_timecode::{
+    AncPacket, AtcPacket, CodeWord, Interval, Rate, Reader, Reading, Sighting, Ticks,
+};
+
+use super::{Carrier, Found, Listing, StreamId};
+use crate::rules::date_wait::{DateWait, Undated};
+
+/// Five base-rate frames at 960 fps.
+const MOST_HELD: usize = 160;
+
+/// One frame's or field's words.
+struct Held {
+    sighting: Sighting,
+    reading: Option<Reading>,
+    words: Vec<(Found, CodeWord)>,
+}
+
+impl Undated for Held {
+    fn word(&mut self) -> Option<(Sighting, &mut Option<Reading>)> {
+        Some((self.sighting, &mut self.reading))
+    }
+}
+
+/// A file can be read ahead, so a word that says too little waits for those after it.
+pub struct Words {
+    pub stream: StreamId,
+    reader: Reader,
+    held: DateWait<Held>,
+    last_timestamp: Option<Interval>,
+}
+
+impl Words {
+    pub fn new(name: String, listing: &mut Listing<'_>) -> Result<Self> {
+        Ok(Self {
+            stream: listing.add_stream(name)?,
+            reader: listing.reader.clone(),
+            held: DateWait::default(),
+            last_timestamp: None,
+        })
+    }
+
+    /// Takes the packets of a frame or field. `timestamp` is the frame's.
+    pub fn add_anc(
+        &mut self,
+        packets: &[AncPacket],
+        timestamp: Ticks,
+        is_rtp: bool,
+        rate: Option<Rate>,
+        listing: &mut Listing<'_>,
+    ) -> Result<()> {
+        let summary = listing.summary(self.stream);
+        let mut timecodes = Vec::new();
+        for packet in packets {
+            match AtcPacket::from_anc(packet) {
+                Ok(timecode) => {
+                    *summary.anc.entry(packet.id()).or_default() += 1;
+                    timecodes.extend(timecode.map(|timecode| (timecode, packet.line)));
+                }
+                Err(_) => summary.bad_checksums += 1,
+            }
+        }
+        summary.rate = summary.rate.or(rate);
+        let time = Some(timestamp.into());
+        let Some(sighting) = Sighting::of_packets(
+            timecodes.iter().map(|(packet, _)| *packet),
+            time,
+            listing.rate.or(rate),
+        ) else {
+            return Ok(());
+        };
+        let words = timecodes.iter().map(|(packet, line)| {
+            let found = Found::new(Carrier::Atc(packet.atc_type), time);
+            (
+                Found {
+                    rtp_timestamp: is_rtp.then_some(timestamp),
+                    line: Some(*line),
+                    ..found
+                },
+                packet.word,
+            )
+        });
+        self.add(sighting, words.collect(), listing)
+    }
+
+    /// `sighting` is of the word that speaks for the frame.
+    pub fn add(
+        &mut self,
+        sighting: Sighting,
+        words: Vec<(Found, CodeWord)>,
+        listing: &mut Listing<'_>,
+    ) -> Result<()> {
+        let outcome = self.reader.read(sighting);
+        let reading = outcome.as_ref().ok().copied().flatten();
+        let is_illegal = outcome.is_err() && sighting.rate.is_some()
+            || reading.is_some_and(|reading| reading.illegal_drop_frame);
+        listing.summary(self.stream).bad_timecodes += u64::from(is_illegal);
+        let may_resolve = self.held.hold(Held {
+            sighting,
+            reading,
+            words,
+        });
+        if may_resolve && outcome.is_ok() && self.held.held().len() < MOST_HELD {
+            return Ok(());
+        }
+        self.flush(listing)
+    }
+
+    /// The words that follow are another sender's.
+    pub fn restart(&mut self, listing: &mut Listing<'_>) -> Result<()> {
+        self.flush(listing)?;
+        self.reader.reset();
+        listing.summary(self.stream).faults.has_restarted = true;
+        Ok(())
+    }
+
+    pub fn flush(&mut self, listing: &mut Listing<'_>) -> Result<()> {
+        for held in self.held.release(&self.reader, 0) {
+            // A second field is no second frame.
+            let timestamp = held.sighting.timestamp;
+            let mut lacks_main =
+                std::mem::replace(&mut self.last_timestamp, timestamp) != timestamp;
+            let main_address = held.sighting.word.address().ok();
+            for (found, word) in held.words {
+                let address = word.address().ok();
+                let is_main = word == held.sighting.word && std::mem::take(&mut lacks_main);
+                let alone = || {
+                    listing
+                        .reader
+                        .clone()
+                        .read(Sighting::new(word, None, held.sighting.rate))
+                        .ok()?
+                };
+                let reading = if address == main_address {
+                    held.reading
+                } else {
+                    alone()
+                };
+                let found = Found {
+                    is_main,
+                    address,
+                    binary_groups: Some(word.binary_groups()),
+                    ..found
+                };
+                listing.add(self.stream, &found.with_reading(reading))?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! How one frame's label follows another's.
+//!
+//! A *gap* is lost frames: labels and timestamps leap together, and every label is still right.
+//! A *break* is a fault in the labels: they do not lie as far apart as their timestamps.
+
+use uac_timecode::{FrameNumber, Interval, Label, Rate};
+
+#[derive(Clone, Copy, Debug)]
+pub struct LabelledFrame {
+    pub timestamp: Option<Interval>,
+    pub label: Label,
+    pub number: Option<FrameNumber>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Next,
+    /// Or a change of UTC offset, where the labels leap and the frames run on.
+    Gap,
+    Break,
+    /// The very next label, at another time than it was due.
+    Retimed,
+}
+
+/// How closely labels can be expected to follow timestamps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cadence {
+    /// The video has a frame for every label.
+    EveryLabel,
+    /// It has another rate, so each label is up to half a frame out.
+    Loose,
+}
+
+/// Timestamps may jitter by this much, which is never a whole frame.
+pub fn jitter_margin(rate: Rate) -> Interval {
+    Interval::from_nanos(rate.duration(3).nanos() / 4)
+}
+
+impl LabelledFrame {
+    /// `None` across a change of rate.
+    pub fn frames_since(&self, earlier: &Self) -> Option<i64> {
+        (self.label.rate() == earlier.label.rate()).then(|| match self.number.zip(earlier.number) {
+            Some((number, earlier)) => number - earlier,
+            None => self.label.frames_since(earlier.label),
+        })
+    }
+
+    pub fn step_from(&self, earlier: &Self, cadence: Cadence) -> Step {
+        let Some(frames) = self.frames_since(earlier) else {
+            return Step::Break;
+        };
+        let rate = self.label.rate();
+        let margin = match cadence {
+            Cadence::EveryLabel => jitter_margin(rate),
+            Cadence::Loose => rate.duration(2),
+        };
+        let keeps_pace = match self.timestamp.zip(earlier.timestamp) {
+            Some((now, then)) => (rate.duration(frames) - (now - then)).abs() < margin,
+            None => frames == 1,
+        };
+        match (keeps_pace, frames == 1 && self.label.follows(earlier.label)) {
+            (true, true) => Step::Next,
+            (true, false) => Step::Gap,
+            (false, true) => Step::Retimed,
+            (false, false) => Step::Break,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lost_frames_are_a_gap_and_wrong_labels_a_break() {
+        let frame = |ms, count| LabelledFrame {
+            timestamp: Some(Interval::from_millis(ms)),
+            label: Label::from_count(count, "25".parse().unwrap()),
+            number: None,
+        };
+        let steps = [(45, 1), (200, 5), (40, 5), (40, 0), (200, 1)]
+            .map(|(ms, count)| frame(ms, count).step_from(&frame(0, 0), Cadence::EveryLabel));
+        use Step::*;
+        assert_eq!(steps, [Next, Gap, Break, Break, Retimed]);
+    }
+}

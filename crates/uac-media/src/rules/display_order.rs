@@ -1,0 +1,97 @@
+//! From the order in which frames are decoded to the order in which they are shown.
+
+use std::collections::VecDeque;
+
+use uac_timecode::Interval;
+
+/// No codec holds back more frames than this (H.264 A.3.1, H.265 A.4.2).
+pub const REORDER_DEPTH: usize = 16;
+/// A frame that reaches past the start by less has only been rounded.
+const ROUNDING: Interval = Interval::from_millis(1);
+
+/// Sorts frames by a key: their timestamps, or their order counts.
+#[derive(Debug)]
+pub struct DisplayOrder<K, T>(VecDeque<(K, T)>);
+
+impl<K, T> Default for DisplayOrder<K, T> {
+    fn default() -> Self {
+        Self(VecDeque::new())
+    }
+}
+
+impl<K: Ord, T> DisplayOrder<K, T> {
+    pub fn push(&mut self, key: K, frame: T) {
+        let place = self.0.partition_point(|(other, _)| *other <= key);
+        self.0.insert(place, (key, frame));
+    }
+
+    /// The earliest frame, if none can come before it. No frame is shown before the latest `dts`.
+    pub fn pop(&mut self, dts: Option<K>) -> Option<T> {
+        let (key, _) = self.0.front()?;
+        let is_due = self.0.len() > REORDER_DEPTH || dts.is_some_and(|dts| *key <= dts);
+        is_due.then(|| self.pop_any())?
+    }
+
+    /// The earliest frame, at the end of a stream.
+    pub fn pop_any(&mut self) -> Option<T> {
+        self.0.pop_front().map(|(_, frame)| frame)
+    }
+}
+
+/// Finds the first frame shown, which is the one that a start time belongs to.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FirstShown {
+    /// Of the frames that are shown, the first to arrive.
+    first_arrived: Option<Interval>,
+    earliest: Option<Interval>,
+    is_settled: bool,
+}
+
+impl FirstShown {
+    /// Takes the next frame. One that ends before `start`, as an edit list may have it, is hidden.
+    pub fn push(&mut self, pts: Interval, duration: Option<Interval>, start: Option<Interval>) {
+        let end = pts + (duration.unwrap_or_default() - ROUNDING).max(Interval::ZERO);
+        if start.is_none_or(|start| end >= start) {
+            self.earliest = Some(self.earliest.map_or(pts, |earliest| earliest.min(pts)));
+            // Frames shown before a picture are coded straight after it.
+            self.is_settled |= pts > *self.first_arrived.get_or_insert(pts);
+        }
+    }
+
+    /// Whether no earlier frame can follow the last, whose decoding timestamp this is.
+    pub fn is_settled(&self, dts: Option<Interval>) -> bool {
+        self.is_settled || (self.earliest.zip(dts)).is_some_and(|(earliest, dts)| dts >= earliest)
+    }
+
+    pub fn pts(&self) -> Option<Interval> {
+        self.earliest
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_frame_is_let_go_by_its_dts_or_at_the_codecs_depth() {
+        let mut order = DisplayOrder::default();
+        for key in [0, 3, 1] {
+            order.push(key, key);
+        }
+        let popped = [None, Some(1), Some(1), Some(1)].map(|dts| order.pop(dts));
+        assert_eq!(popped, [None, Some(0), Some(1), None]);
+        (4..20).for_each(|key| order.push(key, key));
+        assert_eq!([order.pop(None), order.pop(None)], [Some(3), None]);
+    }
+
+    #[test]
+    fn leading_pictures_count_and_hidden_ones_do_not() {
+        let (mut first, ms) = (FirstShown::default(), Interval::from_millis);
+        let settled = [120, 0, 40, 80, 240].map(|pts| {
+            first.push(ms(pts), Some(ms(40)), Some(ms(40)));
+            first.is_settled(None)
+        });
+        assert_eq!(settled, [false, false, false, false, true]);
+        assert_eq!(first.pts(), Some(ms(40)));
+    }
+}

@@ -1,0 +1,8 @@
+//! The rules that plugin and tool share, a file for each. None does any I/O.
+
+pub mod continuity;
+pub mod date_wait;
+pub mod display_order;
+pub mod frame_rate;
+pub mod label_rate;
+pub mod start_time;

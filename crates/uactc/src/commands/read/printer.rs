@@ -1,0 +1,99 @@
+//! Prints timecodes as they are found.
+
+use std::fmt::Write;
+
+use anyhow::Result;
+use uac_media::listing::{Fault, Found, Listener, StreamId, Summary};
+use uac_timecode::{Dating, Interval, LeapTable};
+
+use super::plot::Trace;
+use super::{row, summary};
+use crate::output::Output;
+
+pub struct Printer<'a> {
+    output: &'a mut Output,
+    leaps: LeapTable,
+    /// The table for the last timecode, as its own TAI - UTC corrects it.
+    writers_leaps: (Option<Dating>, LeapTable),
+    lists_each: bool,
+    /// A frame's packets mostly say the same, so the text is kept.
+    last_listed: (Option<Found>, String),
+    /// For each stream.
+    pub traces: Vec<Trace>,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(output: &'a mut Output, leaps: LeapTable, lists_each: bool) -> Self {
+        Self {
+            output,
+            writers_leaps: (None, leaps.clone()),
+            leaps,
+            lists_each,
+            last_listed: (None, String::new()),
+            traces: Vec::new(),
+        }
+    }
+
+    pub fn sum_up(&mut self, summaries: &[Summary]) -> Result<()> {
+        for record in summaries.iter().map(summary::record) {
+            match (self.lists_each, self.output.is_for_people()) {
+                (true, true) => self.output.line(format_args!("\n{}", record.text))?,
+                (true, false) => self.output.aside(&record.text)?,
+                (false, _) => self.output.write(&record)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Listener for Printer<'_> {
+    fn timecode(
+        &mut self,
+        stream: StreamId,
+        summary: &Summary,
+        found: &Found,
+        fault: Option<Fault>,
+    ) -> Result<()> {
+        self.traces
+            .resize_with(self.traces.len().max(stream.0 + 1), Trace::default);
+        if found.is_main && found.timestamp.is_some() {
+            let error = found.rtp_error().map(Interval::from);
+            self.traces[stream.0].add(summary.faults.elapsed, error, fault.is_some());
+        }
+        if found.dating != self.writers_leaps.0 {
+            let leaps = found.dating.map(|dating| dating.leaps(&self.leaps));
+            self.writers_leaps = (found.dating, leaps.unwrap_or_else(|| self.leaps.clone()));
+        }
+        let leaps = &self.writers_leaps.1;
+        if let Some(start) = found.start() {
+            self.output.warn_if_expired(leaps, start);
+        }
+        let event = fault.map(|fault| match fault {
+            Fault::Break => "jump",
+            Fault::Frozen => "frozen",
+        });
+        if !self.lists_each {
+            return Ok(());
+        }
+        if !self.output.is_for_people() {
+            return Ok(self
+                .output
+                .write(&row::record(found, &summary.name, event, leaps))?);
+        }
+        let (last, text) = &mut self.last_listed;
+        if !last
+            .replace(*found)
+            .is_some_and(|last| row::reads_alike(&last, found))
+        {
+            text.clear();
+            write!(text, "{}", row::line(found, leaps))?;
+        }
+        let (carrier, mark) = (found.carrier.name(), event.map_or("", |_| "  <- "));
+        let (padding, event) = (&"           "[carrier.len()..], event.unwrap_or_default());
+        Ok((self.output).line_of(&[&summary.name, "  ", carrier, padding, text, mark, event])?)
+    }
+
+    fn warning(&mut self, text: &str) {
+        self.output.warn_once(text);
+    }
+}

@@ -1,0 +1,77 @@
+//! One timecode, for people and for programs.
+
+use std::fmt;
+
+use serde_json::json;
+use uac_media::listing::Found;
+use uac_timecode::{Label, LeapTable};
+
+use crate::records::{Record, text, zone_text};
+
+/// The label, and the address on the wire where that differs.
+pub fn digits(found: &Found) -> impl fmt::Display {
+    let (label, address) = (found.label, found.address);
+    std::fmt::from_fn(move |f| match (label, address) {
+        (Some(label), Some(address)) if label.rate().multiplier() > 1 => {
+            write!(f, "{label} (address {address})")
+        }
+        (Some(label), _) => write!(f, "{label}"),
+        (None, Some(address)) => write!(f, "address {address}"),
+        (None, None) => f.write_str("unreadable"),
+    })
+}
+
+/// Whether [`line`] is the same for both.
+pub fn reads_alike(one: &Found, other: &Found) -> bool {
+    let word = |found: &Found| (found.label, found.address, found.binary_groups);
+    let date = |found: &Found| (found.day, found.local, found.frame, found.dating);
+    word(one) == word(other) && date(one) == date(other)
+}
+
+pub fn line(found: &Found, leaps: &LeapTable) -> impl fmt::Display {
+    std::fmt::from_fn(move |f| {
+        write!(f, "{}", digits(found))?;
+        found
+            .binary_groups
+            .map_or(Ok(()), |bits| write!(f, "  user bits {bits:08X}"))?;
+        found.day.map_or(Ok(()), |day| write!(f, "  {day}"))?;
+        found
+            .local
+            .map_or(Ok(()), |local| write!(f, " {}", zone_text(local)))?;
+        found
+            .start()
+            .map_or(Ok(()), |start| write!(f, "  starts {}", leaps.utc(start)))
+    })
+}
+
+pub fn record(found: &Found, stream: &str, event: Option<&str>, leaps: &LeapTable) -> Record {
+    let label = found.label.filter(|_| found.has_own_rate);
+    let (start, rate) = (found.start(), label.map(Label::rate));
+    let utc = start.map(|start| leaps.utc(start));
+    let unverified = start.map(|start| leaps.has_expired_at(start));
+    let offset = found.local.map(|local| local.offset.seconds());
+    let groups = found.binary_groups.map(|bits| format!("{bits:08X}"));
+    let rtp_timestamp = found.rtp_timestamp.map(|ticks| ticks.0 as u32);
+    let fields = [
+        ("stream", json!(stream)),
+        ("carrier", json!(found.carrier.name())),
+        ("frame", json!(found.frame.map(|frame| frame.0))),
+        ("ptp", text(start)),
+        ("utc", text(utc)),
+        ("date", text(found.day)),
+        ("utc_offset", json!(offset)),
+        ("dst", json!(found.local.map(|local| local.dst))),
+        ("media_index", json!(label.map(|label| label.index().0))),
+        ("timecode", text(found.label)),
+        ("rate", text(rate)),
+        ("uac", json!(found.uac)),
+        ("binary_groups", json!(groups)),
+        ("address", text(found.address)),
+        ("time", text(found.timestamp)),
+        ("rtp_timestamp", json!(rtp_timestamp)),
+        ("line", json!(found.line)),
+        ("event", json!(event)),
+        ("unverified", json!(unverified)),
+    ];
+    Record::new(String::new(), fields)
+}

@@ -1,0 +1,79 @@
+//! A stream's summary, for people and for programs.
+
+use std::collections::BTreeMap;
+
+use serde_json::json;
+use uac_media::listing::{Found, Summary};
+use uac_timecode::Interval;
+
+use super::row::digits;
+use crate::records::{Record, text};
+
+pub fn record(summary: &Summary) -> Record {
+    let losses = summary.rtp.map(|(_, losses)| losses);
+    let anc: BTreeMap<String, u64> = (summary.anc.iter())
+        .map(|((did, sdid), count)| (format!("{did:02X}/{sdid:02X}"), *count))
+        .collect();
+    let (least, most) = summary.error.unzip();
+    let (least, most) = (least.map(Interval::from), most.map(Interval::from));
+    let (first, last) = (summary.first, summary.faults.last);
+    let fields = [
+        ("stream", json!(summary.name)),
+        ("rate", text(summary.rate)),
+        ("interlaced", json!(summary.is_interlaced)),
+        ("timecodes", json!(summary.timecodes)),
+        ("first", text(first.and_then(|found| found.label))),
+        ("last", text(last.and_then(|found| found.label))),
+        ("jumps", json!(summary.breaks)),
+        ("frozen", json!(summary.frozen)),
+        ("bad_timecodes", json!(summary.bad_timecodes)),
+        ("packets", json!(summary.rtp.map(|(packets, _)| packets))),
+        ("lost", json!(losses.map(|losses| losses.lost))),
+        ("duplicates", json!(losses.map(|losses| losses.duplicates))),
+        ("unreadable", json!(summary.unreadable)),
+        ("bad_checksums", json!(summary.bad_checksums)),
+        ("anc", json!(anc)),
+        ("least_error_ns", json!(least.map(Interval::nanos))),
+        ("greatest_error_ns", json!(most.map(Interval::nanos))),
+    ];
+
+    Record::new(lines(summary, &anc).join("\n  "), fields)
+}
+
+fn lines(summary: &Summary, anc: &BTreeMap<String, u64>) -> Vec<String> {
+    let mut lines = vec![match (summary.rate, summary.is_interlaced) {
+        (None, _) => summary.name.clone(),
+        (Some(rate), false) => format!("{} at {rate}", summary.name),
+        (Some(rate), true) => format!("{} at {rate}, interlaced", summary.name),
+    }];
+    let mut line = |label: &str, value: String| lines.push(format!("{label:13}{value}"));
+    line("timecodes", summary.timecodes.to_string());
+    if let Some((first, last)) = summary.first.zip(summary.faults.last) {
+        let date = |found: Found| found.day.map_or(String::new(), |day| format!("{day} "));
+        line("first", format!("{}{}", date(first), digits(&first)));
+        line("last", format!("{}{}", date(last), digits(&last)));
+        let (breaks, frozen, bad) = (summary.breaks, summary.frozen, summary.bad_timecodes);
+        let faults = format!("{breaks} jumps, {frozen} frozen labels, {bad} impossible labels");
+        line("faults", faults);
+    }
+    if let Some((packets, losses)) = summary.rtp {
+        let losses = format!("{} lost, {} duplicates", losses.lost, losses.duplicates);
+        line("RTP packets", format!("{packets}: {losses}"));
+    }
+    if let count @ 1.. = summary.unreadable {
+        line(
+            "unreadable",
+            format!("{count} packets cut short or malformed"),
+        );
+    }
+    if summary.rtp.is_some() || !anc.is_empty() {
+        let kinds = anc.iter().map(|(id, count)| format!(", {count} of {id}"));
+        let (bad, kinds) = (summary.bad_checksums, kinds.collect::<String>());
+        line("ANC packets", format!("{bad} bad checksums{kinds}"));
+    }
+    if let Some((least, most)) = summary.error {
+        let [least, most] = [least, most].map(Interval::from);
+        line("label - RTP", format!("{least} s to {most} s"));
+    }
+    lines
+}

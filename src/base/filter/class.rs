@@ -1,0 +1,36 @@
+//! What makes [`Filter`] a class that others can derive from.
+
+// The bindings cannot check the two traits below, and so have made them unsafe. Both hold: the
+// struct is `repr(C)` and starts with its parent's, and `class_init` chains up first.
+#![allow(unsafe_code)]
+
+use gst::subclass::prelude::*;
+
+use super::{Filter, FilterImpl, imp};
+use crate::base::stats::Counter;
+
+#[repr(C)]
+pub struct Class {
+    parent: gst::ffi::GstElementClass,
+    pub(super) subclass: Option<&'static Subclass>,
+}
+
+pub(super) struct Subclass {
+    pub pads: fn() -> [gst::Pad; 2],
+    pub counters: &'static [Counter],
+}
+
+unsafe impl ClassStruct for Class {
+    type Type = imp::Filter;
+}
+
+unsafe impl<T: FilterImpl> IsSubclassable<T> for Filter {
+    fn class_init(class: &mut glib::Class<Self>) {
+        Self::parent_class_init::<T>(class);
+        let class: &mut Class = class.as_mut();
+        class.subclass = Some(&Subclass {
+            pads: imp::pads::<T>,
+            counters: T::COUNTERS,
+        });
+    }
+}

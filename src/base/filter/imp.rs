@@ -1,0 +1,121 @@
+use std::sync::{LazyLock, Mutex};
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+
+use super::class::Class;
+use super::{FilterExt, FilterImpl, Stream};
+use crate::base::stats::{Counter, Stats};
+use crate::base::{lock, properties};
+
+pub struct Filter {
+    pub sink: gst::Pad,
+    pub src: gst::Pad,
+    counters: &'static [Counter],
+    /// Kept after a stop, for `stats`.
+    pub(super) running: Mutex<Option<(Box<dyn Stream>, Stats)>>,
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for Filter {
+    const NAME: &'static str = "GstUacFilter";
+    const ABSTRACT: bool = true;
+    type Type = super::Filter;
+    type ParentType = gst::Element;
+    type Class = Class;
+
+    fn with_class(class: &Class) -> Self {
+        let subclass = class.subclass.expect("only subclasses have instances");
+        let ([sink, src], counters) = ((subclass.pads)(), subclass.counters);
+        Self {
+            sink,
+            src,
+            counters,
+            running: Mutex::default(),
+        }
+    }
+}
+
+impl ObjectImpl for Filter {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static STATS: LazyLock<[glib::ParamSpec; 1]> = LazyLock::new(|| [properties::stats()]);
+        &*STATS
+    }
+
+    fn property(&self, _: usize, _: &glib::ParamSpec) -> glib::Value {
+        let Some((stream, stats)) = &*lock(&self.running) else {
+            return Stats::default().structure(self.counters).into();
+        };
+        let mut structure = stats.structure(self.counters);
+        stream.describe(&mut structure);
+        structure.into()
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        for pad in [&self.sink, &self.src] {
+            (self.obj().add_pad(pad)).expect("a new element has no pad of that name");
+        }
+    }
+}
+
+impl GstObjectImpl for Filter {}
+
+impl ElementImpl for Filter {}
+
+pub fn pads<T: FilterImpl>() -> [gst::Pad; 2] {
+    let flags = match T::IS_IN_PLACE {
+        true => gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION,
+        false => gst::PadFlags::empty(),
+    };
+    let [sink, src] = [0, 1]
+        .map(|place| gst::Pad::builder_from_template(&T::pad_templates()[place]).flags(flags));
+    let sink = sink
+        .activatemode_function(|_, parent, _, is_active| {
+            let is_done =
+                T::catch_panic_pad_function(parent, || false, |imp| activate(imp, is_active));
+            gst::result_from_gboolean!(is_done.into(), T::category(), "could not start")
+        })
+        .chain_function(|_, parent, buffer| {
+            T::catch_panic_pad_function(
+                parent,
+                || Err(gst::FlowError::Error),
+                |imp| {
+                    gst::trace!(T::category(), imp = imp, "takes {buffer:?}");
+                    imp.chain(buffer)
+                },
+            )
+        })
+        .event_function(|_, parent, event| {
+            T::catch_panic_pad_function(parent, || false, |imp| imp.sink_event(event))
+        })
+        .query_function(|_, parent, query| {
+            T::catch_panic_pad_function(parent, || false, |imp| imp.sink_query(query))
+        });
+    let src = src
+        .event_function(|_, parent, event| {
+            T::catch_panic_pad_function(parent, || false, |imp| imp.src_event(event))
+        })
+        .query_function(|_, parent, query| {
+            T::catch_panic_pad_function(parent, || false, |imp| imp.src_query(query))
+        });
+    [sink.build(), src.build()]
+}
+
+/// The sink pad is active from PAUSED on.
+fn activate<T: FilterImpl>(imp: &T, is_active: bool) -> bool {
+    let element = imp.obj();
+    let base = super::base(&*element);
+    if !is_active {
+        gst::debug!(T::category(), imp = imp, "stops");
+        let _streaming_has_ended = base.sink.stream_lock();
+        imp.peek(Stream::stop);
+        return true;
+    }
+    let started = imp
+        .start()
+        .map(|stream| *lock(&base.running) = Some((Box::new(stream), Stats::default())));
+    started
+        .map_err(|error| imp.post_error_message(error))
+        .is_ok()
+}

@@ -1,0 +1,148 @@
+//! What an element has decided to send, kept until its locks are released.
+//!
+//! A bus handler may read the element's properties, and downstream may block, so nothing is
+//! posted or pushed under a lock. All of it is logged here, in the element's own category.
+
+use std::fmt::Display;
+use std::time::Instant;
+
+use gst::prelude::*;
+use smallvec::SmallVec;
+
+use super::stats::{Counter, Notice, Stats};
+
+enum Item {
+    Buffer(gst::Buffer),
+    Event(gst::Event),
+    Message(gst::Structure),
+    Warning(String),
+    NewLatency,
+}
+
+pub struct Outbox<'a> {
+    pub element: &'a gst::Element,
+    pub category: gst::DebugCategory,
+    pub stats: &'a mut Stats,
+    items: Items,
+}
+
+#[derive(Default)]
+pub struct Items(SmallVec<[Item; 2]>);
+
+impl<'a> Outbox<'a> {
+    pub fn new(
+        element: &'a gst::Element,
+        category: gst::DebugCategory,
+        stats: &'a mut Stats,
+    ) -> Self {
+        let items = Items::default();
+        Self {
+            element,
+            category,
+            stats,
+            items,
+        }
+    }
+
+    pub fn buffer(&mut self, buffer: gst::Buffer) {
+        gst::trace!(self.category, obj = self.element, "sends {buffer:?}");
+        self.items.0.push(Item::Buffer(buffer));
+    }
+
+    pub fn event(&mut self, event: gst::Event) {
+        gst::log!(self.category, obj = self.element, "sends {event:?}");
+        self.items.0.push(Item::Event(event));
+    }
+
+    pub fn caps(&mut self, caps: &gst::Caps) {
+        gst::debug!(self.category, obj = self.element, "sends caps {caps}");
+        self.items.0.push(Item::Event(gst::event::Caps::new(caps)));
+    }
+
+    /// A message about a frame.
+    pub fn message(&mut self, structure: gst::Structure) {
+        self.items.0.push(Item::Message(structure));
+    }
+
+    /// A message about something that has happened.
+    pub fn report(&mut self, structure: gst::Structure) {
+        gst::debug!(self.category, obj = self.element, "{structure}");
+        self.message(structure);
+    }
+
+    pub fn announce_latency(&mut self, latency: gst::ClockTime) {
+        gst::debug!(self.category, obj = self.element, "latency is {latency}");
+        self.items.0.push(Item::NewLatency);
+    }
+
+    /// Counts bad stream data, and warns unless it has done so in the last minute.
+    pub fn trouble(&mut self, counter: Counter, cause: impl Display) {
+        gst::debug!(self.category, obj = self.element, "{cause}");
+        if let Some(count) = self.stats.count_trouble(counter, Instant::now()) {
+            self.warn(format!("{cause} ({}: {count})", counter.name()));
+        }
+    }
+
+    /// Warns of a standing condition, the first time only.
+    pub fn notice(&mut self, notice: Notice, text: impl Display) {
+        if self.stats.is_new(notice) {
+            self.warn(text.to_string());
+        }
+    }
+
+    fn warn(&mut self, text: String) {
+        gst::warning!(self.category, obj = self.element, "{text}");
+        self.items.0.push(Item::Warning(text));
+    }
+
+    pub fn close(self) -> Items {
+        self.items
+    }
+}
+
+impl Items {
+    /// Sends everything in order, then posts the error that ended the work, if one did.
+    ///
+    /// After a buffer is refused, the later ones are dropped, and so are their messages.
+    pub fn deliver(
+        self,
+        element: &gst::Element,
+        pad: &gst::Pad,
+        outcome: Result<(), gst::ErrorMessage>,
+    ) -> Delivery {
+        let mut delivery = Delivery::DONE;
+        for item in self.0 {
+            match item {
+                Item::Buffer(_) | Item::Message(_) if delivery.flow.is_err() => {}
+                Item::Buffer(buffer) => delivery.flow = pad.push(buffer),
+                Item::Event(event) => delivery.event_accepted = pad.push_event(event),
+                Item::Message(structure) => super::post_structure(element, structure),
+                Item::Warning(text) => {
+                    gst::element_warning!(element, gst::StreamError::Failed, ("{}", text));
+                }
+                Item::NewLatency => super::post(
+                    element,
+                    gst::message::Latency::builder().src(element).build(),
+                ),
+            }
+        }
+        if let Err(error) = outcome {
+            element.post_error_message(error);
+            (delivery.flow, delivery.event_accepted) = (Err(gst::FlowError::Error), false);
+        }
+        delivery
+    }
+}
+
+pub struct Delivery {
+    pub flow: Result<gst::FlowSuccess, gst::FlowError>,
+    /// Whether downstream took the last event.
+    pub event_accepted: bool,
+}
+
+impl Delivery {
+    pub const DONE: Self = Self {
+        flow: Ok(gst::FlowSuccess::Ok),
+        event_accepted: true,
+    };
+}

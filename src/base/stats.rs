@@ -1,0 +1,124 @@
+//! Counters, and when a warning is due.
+
+use std::time::{Duration, Instant};
+
+/// The least time between two warnings about the same trouble.
+const QUIET: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Counter {
+    Frames,
+    Unlabelled,
+    Instants,
+    Jumps,
+    Slips,
+    ClockSteps,
+    Packets,
+    Lost,
+    Late,
+    Duplicates,
+    Unmatched,
+    Dropped,
+    BadPackets,
+    BadTimecodes,
+}
+
+const COUNTERS: usize = Counter::BadTimecodes as usize + 1;
+
+impl Counter {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Frames => "frames",
+            Self::Unlabelled => "unlabelled",
+            Self::Instants => "instants",
+            Self::Jumps => "jumps",
+            Self::Slips => "slips",
+            Self::ClockSteps => "clock-steps",
+            Self::Packets => "packets",
+            Self::Lost => "lost",
+            Self::Late => "late",
+            Self::Duplicates => "duplicates",
+            Self::Unmatched => "unmatched",
+            Self::Dropped => "dropped",
+            Self::BadPackets => "bad-packets",
+            Self::BadTimecodes => "bad-timecodes",
+        }
+    }
+}
+
+/// A standing condition, which is worth one warning.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Notice {
+    LeapTableExpired,
+    StockMetaRefused,
+    NoSt309Zone,
+    CannotHearPtp,
+    NoZone,
+    TableOverruled,
+    TakenAsTai,
+    TakenAsUtc,
+    TakenAsUndated,
+    RealtimePipelineClock,
+    PipelineClockAstray,
+    UnlistedLeapSecond,
+    MatchedByArrival,
+    RatesDiffer,
+}
+
+#[derive(Debug, Default)]
+pub struct Stats {
+    counts: [u64; COUNTERS],
+    last_warned: [Option<Instant>; COUNTERS],
+    /// A bit for each [`Notice`].
+    noticed: u32,
+}
+
+impl Stats {
+    pub fn count(&mut self, counter: Counter) {
+        self.counts[counter as usize] += 1;
+    }
+
+    pub fn set(&mut self, counter: Counter, count: u64) {
+        self.counts[counter as usize] = count;
+    }
+
+    /// Counts bad stream data. Gives the count if a warning is due: at most one a minute.
+    pub fn count_trouble(&mut self, counter: Counter, now: Instant) -> Option<u64> {
+        self.count(counter);
+        let last_warned = &mut self.last_warned[counter as usize];
+        last_warned.is_none_or(|then| now - then >= QUIET).then(|| {
+            *last_warned = Some(now);
+            self.counts[counter as usize]
+        })
+    }
+
+    /// True the first time only.
+    pub fn is_new(&mut self, notice: Notice) -> bool {
+        let before = self.noticed;
+        self.noticed |= 1 << notice as u32;
+        self.noticed != before
+    }
+
+    /// The value of a `stats` property.
+    pub fn structure(&self, counters: &[Counter]) -> gst::Structure {
+        let mut structure = gst::Structure::new_empty("application/x-uactimecode-stats");
+        for counter in counters {
+            structure.set(counter.name(), self.counts[*counter as usize]);
+        }
+        structure
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steady_trouble_gives_one_warning_a_minute_with_the_count() {
+        let (mut stats, start) = (Stats::default(), Instant::now());
+        let warned = (0..150).filter_map(|second| {
+            stats.count_trouble(Counter::BadPackets, start + Duration::from_secs(second))
+        });
+        assert_eq!(warned.collect::<Vec<_>>(), [1, 61, 121]);
+    }
+}

@@ -1,0 +1,88 @@
+//! ANC as a stream of its own: GStreamer's `meta/x-st-2038`.
+//!
+//! ST 2038 has no rate, so our caps add the frame rate and interlace mode of the video.
+
+use uac_timecode::Raster;
+
+use super::video::VideoFormat;
+
+pub const MEDIA_TYPE: &str = "meta/x-st-2038";
+
+/// How much one buffer holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Alignment {
+    /// A frame or, if it is flagged as one, a field.
+    #[default]
+    Frame,
+    Line,
+    Packet,
+}
+
+impl Alignment {
+    const NAMES: [&str; 3] = ["frame", "line", "packet"];
+
+    /// The largest that downstream takes.
+    pub fn choose(allowed: &gst::Caps) -> Self {
+        let takes = |alignment: &Self| allowed.can_intersect(&caps(*alignment, None, None));
+        [Self::Frame, Self::Line, Self::Packet]
+            .into_iter()
+            .find(takes)
+            .unwrap_or_default()
+    }
+}
+
+pub fn sink_caps() -> gst::Caps {
+    gst::Caps::new_empty_simple(MEDIA_TYPE)
+}
+
+pub fn src_caps() -> gst::Caps {
+    gst::Caps::builder(MEDIA_TYPE)
+        .field("alignment", gst::List::new(Alignment::NAMES))
+        .build()
+}
+
+pub fn caps(
+    alignment: Alignment,
+    frame_rate: Option<(u32, u32)>,
+    interlace_mode: Option<&str>,
+) -> gst::Caps {
+    let fraction = |(numerator, denominator): (u32, u32)| {
+        gst::Fraction::new(numerator as i32, denominator as i32)
+    };
+    gst::Caps::builder(MEDIA_TYPE)
+        .field("alignment", Alignment::NAMES[alignment as usize])
+        .field_if_some("framerate", frame_rate.map(fraction))
+        .field_if_some("interlace-mode", interlace_mode)
+        .build()
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct AncFormat {
+    /// That of the video which it goes with.
+    pub video: VideoFormat,
+    pub alignment: Alignment,
+}
+
+impl AncFormat {
+    /// `None` for any other kind of stream.
+    pub fn from_caps(caps: &gst::CapsRef) -> Option<Self> {
+        let structure = caps.structure(0).filter(|caps| caps.has_name(MEDIA_TYPE))?;
+        let mut video = VideoFormat::from_caps(caps);
+        video.has_field_buffers = true;
+        let alignment = match structure.get("alignment") {
+            Ok("frame") => Alignment::Frame,
+            Ok("line") => Alignment::Line,
+            // Caps that do not say may have anything in a buffer.
+            _ => Alignment::Packet,
+        };
+        Some(Self { video, alignment })
+    }
+
+    /// Whether a buffer is the last of its frame, or of its field if it is flagged as one.
+    pub fn ends_unit(&self, buffer: &gst::BufferRef) -> bool {
+        let may_end_only_a_field =
+            self.video.raster != Raster::Progressive && self.video.field_of(buffer).is_none();
+        self.alignment == Alignment::Frame
+            || buffer.flags().contains(gst::BufferFlags::MARKER) && !may_end_only_a_field
+    }
+}

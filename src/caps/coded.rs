@@ -1,0 +1,48 @@
+//! Compressed video in a codec that can carry timecode.
+
+use uac_media::codec::{self, CODECS, VideoStream};
+use uac_timecode::Error;
+
+/// Whole frames of any such codec.
+pub fn caps() -> gst::Caps {
+    let of = |name: &str| {
+        gst::Structure::builder(name)
+            .field("alignment", "au")
+            .build()
+    };
+    CODECS
+        .iter()
+        .map(|codec| of(codec.names().media_type))
+        .collect()
+}
+
+/// The stream that the last caps described, with its media type.
+#[derive(Debug, Default)]
+pub struct CodedVideo(Option<(&'static str, Box<dyn VideoStream>)>);
+
+impl CodedVideo {
+    /// Gives the codec data that the stream needs once it is stamped. Parameter sets that were met
+    /// in the stream itself still hold.
+    pub fn set_caps(&mut self, caps: &gst::CapsRef) -> Result<Option<gst::Buffer>, Error> {
+        let old = self.0.take();
+        let codec = |caps: &gst::StructureRef| codec::find(|names| caps.has_name(names.media_type));
+        let Some((caps, codec)) = caps
+            .structure(0)
+            .and_then(|caps| Some((caps, codec(caps)?)))
+        else {
+            return Ok(None);
+        };
+        let (name, mut stream) = (old.filter(|(name, _)| caps.has_name(name)))
+            .unwrap_or_else(|| (codec.names().media_type, codec.open()));
+        let codec_data = (caps.get::<&gst::BufferRef>("codec_data").ok())
+            .filter(|_| caps.get("stream-format") != Ok("byte-stream"))
+            .and_then(|data| data.map_readable().ok());
+        let codec_data = stream.configure(codec_data.as_deref())?;
+        self.0 = Some((name, stream));
+        Ok(codec_data.map(gst::Buffer::from_mut_slice))
+    }
+
+    pub fn stream(&mut self) -> Option<&mut (dyn VideoStream + 'static)> {
+        self.0.as_mut().map(|(_, stream)| &mut **stream)
+    }
+}

@@ -1,0 +1,122 @@
+//! What the elements need to know of video caps.
+
+use gst_video::{VideoBufferFlags, prelude::*};
+use uac_timecode::{Field, Raster, Rate};
+
+/// Formats whose frames come in the order in which they are shown.
+const IN_ORDER: &[&str] = &[
+    "video/x-raw",
+    "video/x-bayer",
+    "video/x-av1",
+    "video/x-cineform",
+    "video/x-dnxhd",
+    "video/x-dv",
+    "video/x-ffv",
+    "video/x-huffyuv",
+    "video/x-prores",
+    "video/x-theora",
+    "video/x-vp8",
+    "video/x-vp9",
+    "image/jpeg",
+    "image/jp2",
+    "image/png",
+    "image/x-j2c",
+    "image/x-jpc",
+    "image/x-jxsc",
+];
+const REORDERED: &[&str] = &[
+    "video/x-h264",
+    "video/x-h265",
+    "video/x-h266",
+    "video/mpeg",
+    "video/x-dirac",
+    "video/x-divx",
+    "video/x-h263",
+    "video/x-wmv",
+];
+
+/// Raw or compressed video in any memory. Not ANY, which a demuxer's audio pad would link to.
+pub fn caps() -> gst::Caps {
+    let mut caps = gst::Caps::builder_full_with_any_features();
+    for name in IN_ORDER.iter().chain(REORDERED) {
+        caps = caps.structure(gst::Structure::new_empty(*name));
+    }
+    caps.build()
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct VideoFormat {
+    /// `None` if it is variable or not stated.
+    pub frame_rate: Option<(u32, u32)>,
+    timecode_rate: Option<Rate>,
+    pub raster: Raster,
+    pub may_reorder: bool,
+    /// Whether each buffer may be a single field.
+    pub has_field_buffers: bool,
+    is_bottom_field_first: bool,
+}
+
+impl VideoFormat {
+    pub fn from_caps(caps: &gst::CapsRef) -> Self {
+        let Some(structure) = caps.structure(0) else {
+            return Self::default();
+        };
+        let frame_rate = (structure.get::<gst::Fraction>("framerate").ok())
+            .filter(|rate| rate.numer() > 0 && rate.denom() > 0)
+            .map(|rate| (rate.numer() as u32, rate.denom() as u32));
+        let interlace_mode = structure.get("interlace-mode").unwrap_or("progressive");
+        let height = structure.get::<i32>("height").unwrap_or(1080);
+        Self {
+            frame_rate,
+            timecode_rate: frame_rate.and_then(|(numerator, denominator)| {
+                Rate::from_fraction(numerator, denominator).ok()
+            }),
+            raster: match interlace_mode {
+                "progressive" => Raster::Progressive,
+                _ => Raster::interlaced(height.unsigned_abs()),
+            },
+            may_reorder: REORDERED.contains(&structure.name().as_str()),
+            has_field_buffers: interlace_mode == "alternate",
+            is_bottom_field_first: structure.get("field-order") == Ok("bottom-field-first"),
+        }
+    }
+
+    /// The frame rate, if it is one that has timecode.
+    pub fn timecode_rate(&self) -> Option<Rate> {
+        self.timecode_rate
+    }
+
+    /// Whether the video has a frame for every label of `rate`.
+    pub fn runs_at(&self, rate: Rate) -> bool {
+        (self.timecode_rate()).is_some_and(|own| own.fraction() == rate.fraction())
+    }
+
+    /// Which field a buffer is, if it is not a whole frame.
+    pub fn field_of(&self, buffer: &gst::BufferRef) -> Option<Field> {
+        let flags = self.has_field_buffers.then(|| buffer.video_flags())?;
+        let is_first = flags.contains(VideoBufferFlags::TFF) != self.is_bottom_field_first;
+        let field = if is_first {
+            Field::First
+        } else {
+            Field::Second
+        };
+        flags.contains(VideoBufferFlags::ONEFIELD).then_some(field)
+    }
+
+    pub fn frame_duration(&self) -> Option<gst::ClockTime> {
+        let (numerator, denominator) = self.frame_rate?;
+        let nanos = 1_000_000_000 * u64::from(denominator) / u64::from(numerator);
+        Some(gst::ClockTime::from_nseconds(nanos.max(1)))
+    }
+
+    /// The timestamp of the frame that a buffer is, or is a field of.
+    pub fn frame_pts(&self, buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
+        let pts = buffer
+            .pts()
+            .or(buffer.dts().filter(|_| !self.may_reorder))?;
+        match (self.field_of(buffer), self.frame_duration()) {
+            (Some(Field::Second), Some(frame)) => Some(pts.saturating_sub(frame / 2)),
+            _ => Some(pts),
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Which frame of the epoch grid a jittering timestamp means.
+
+use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
+
+/// Each frame moves the estimate of the phase by this fraction of the way.
+const SMOOTHING: i64 = 16;
+
+/// Takes the nearest frame, with hysteresis.
+///
+/// A source keeps its phase against the grid, so jitter around the halfway point changes nothing.
+/// One that drifts slips by a frame when it is three quarters of a frame out, which leaves it half
+/// a frame of jitter from slipping back. The order of the frames does not matter.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FrameAligner {
+    /// How long after their grid positions the frames come.
+    phase: Option<Interval>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Placed {
+    pub frame: FrameNumber,
+    /// 1 if a label was left out to keep up with the clock, -1 if one was repeated, else 0.
+    pub slip: i64,
+}
+
+impl FrameAligner {
+    pub fn place(&mut self, time: PtpTime, rate: Rate) -> Placed {
+        let phase = self.phase.unwrap_or_default();
+        let held = rate.nearest_frame(time - phase);
+        let lateness = time - rate.start_of(held);
+        if lateness.abs().nanos() <= rate.duration(3).nanos() / 4 {
+            let change = Interval::from_nanos((lateness - phase).nanos() / SMOOTHING);
+            self.phase = Some(self.phase.map_or(lateness, |phase| phase + change));
+            return Placed {
+                frame: held,
+                slip: 0,
+            };
+        }
+        let frame = rate.nearest_frame(time);
+        self.phase = Some(time - rate.start_of(frame));
+        Placed {
+            frame,
+            slip: frame - held,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Feeds frames `phase_ns` off the grid and `ppm` slow, with 2 ms of jitter; gives the slips.
+    fn slips(rate: &str, hours: i64, phase_ns: i64, ppm: i64) -> i64 {
+        let rate: Rate = rate.parse().unwrap();
+        let first = rate.frame_at("1797811237".parse().unwrap());
+        let mut random = fastrand::Rng::with_seed(6);
+        let mut aligner = FrameAligner::default();
+        let (mut last, mut slips) = (None, 0);
+        for count in 0..hours * 3600 * i64::from(rate.nominal()) {
+            let drift = rate.duration(count).nanos() / 1_000_000 * ppm;
+            let error = phase_ns + drift + random.i64(-2_000_000..=2_000_000);
+            let time = rate.start_of(first + count) + Interval::from_nanos(error);
+            let placed = aligner.place(time, rate);
+            assert!((time - rate.start_of(placed.frame)).abs() < rate.duration(1));
+            assert!(
+                placed.slip == 0 || placed.slip == ppm.signum(),
+                "flapped at {count}"
+            );
+            if let Some(last) = last.replace(placed.frame) {
+                assert_eq!(placed.frame - last, 1 + placed.slip);
+            }
+            slips += placed.slip;
+        }
+        slips
+    }
+
+    #[test]
+    fn jitter_never_repeats_or_skips_a_label() {
+        assert_eq!(slips("29.97", 3, 0, 0), 0);
+        assert_eq!(slips("119.88", 1, 0, 0), 0);
+    }
+
+    #[test]
+    fn a_source_halfway_between_frames_stays_on_one_side() {
+        assert_eq!(slips("25", 3, 20_000_000, 0), 0);
+    }
+
+    #[test]
+    fn a_source_20_ppm_off_slips_once_for_each_frame_that_it_drifts() {
+        // 216 ms is 5.4 frames.
+        assert_eq!(slips("25", 3, 0, 20), 5);
+        assert_eq!(slips("25", 3, 0, -20), -5);
+    }
+
+    #[test]
+    fn a_tie_goes_to_the_later_frame() {
+        let placed =
+            FrameAligner::default().place("100.02".parse().unwrap(), "25".parse().unwrap());
+        assert_eq!(placed.frame, FrameNumber(2501));
+    }
+}

@@ -1,0 +1,107 @@
+//! Leap seconds and zone from the table, the kernel and the grandmaster, and where those disagree.
+
+use uac_timecode::{LeapTable, PtpTime};
+
+use super::ClockEvent;
+use crate::base::stats::Notice;
+use crate::clock::ptp::announcements::{Announcement, Announcements};
+use crate::clock::seconds;
+
+#[derive(Debug)]
+pub struct LeapSeconds {
+    table: LeapTable,
+    pub announced: Announcements,
+    /// Where TAI - UTC came from.
+    pub source: &'static str,
+    /// Whether `announced` has changed since this was last cleared.
+    pub has_changed: bool,
+    /// The second of the last update, and what was announced then.
+    last: Option<(u64, Announcement)>,
+}
+
+/// 1 or -1 if there is a leap second within a day.
+pub fn leap_ahead(leaps: &LeapTable, now: PtpTime) -> i32 {
+    leaps.tai_minus_utc(now + seconds(86_400)) - leaps.tai_minus_utc(now)
+}
+
+impl LeapSeconds {
+    pub fn new(table: LeapTable) -> Self {
+        Self {
+            announced: Announcements::new(table.clone()),
+            table,
+            source: "table",
+            has_changed: true,
+            last: None,
+        }
+    }
+
+    pub fn has_been_updated(&self) -> bool {
+        self.last.is_some()
+    }
+
+    /// After a long step, what was announced before it speaks of another time.
+    pub fn restart(&mut self) {
+        self.announced.restart(self.table.clone());
+        self.has_changed = true;
+    }
+
+    pub fn update(
+        &mut self,
+        now: PtpTime,
+        heard: Announcement,
+        kernel_offset: Option<i32>,
+    ) -> Vec<ClockEvent> {
+        let this = (now.nanos() / seconds(1).nanos() as u64, heard);
+        let mut warnings = Vec::new();
+        if self.last.replace(this) == Some(this) {
+            return warnings;
+        }
+        let (stated, source) = match (heard.tai_minus_utc(), kernel_offset) {
+            (Some(offset), _) => (Some(offset), "grandmaster"),
+            (None, Some(offset)) => (Some(offset), "kernel"),
+            (None, None) => (None, "table"),
+        };
+        self.source = source;
+        let old = self.announced.clone();
+        self.announced.update(now, &heard, stated);
+        self.has_changed |= self.announced != old;
+
+        let [before, after] = [&old, &self.announced].map(|all| all.leaps().tai_minus_utc(now));
+        if before != after {
+            let text = format!(
+                "the {source} gives TAI - UTC as {after} s, and is followed; the leap-second \
+                 table has {before} s, so update whichever is wrong, on readers too"
+            );
+            warnings.push(ClockEvent::Warning(Notice::TableOverruled, text));
+        }
+        if leap_ahead(self.announced.leaps(), now) != leap_ahead(&self.table, now) {
+            let text = "the grandmaster announces a leap second that the table lacks, and is followed; update the \
+                        table on readers, or their instants will be a second off";
+            warnings.push(ClockEvent::Warning(Notice::UnlistedLeapSecond, text.into()));
+        }
+        warnings
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_kernel_that_contradicts_the_table_is_warned_of() {
+        let now = "1797811237".parse().unwrap();
+        for (offset, warnings) in [(37, 0), (39, 1)] {
+            let mut leaps = LeapSeconds::new(LeapTable::built_in());
+            assert_eq!(
+                leaps
+                    .update(now, Announcement::default(), Some(offset))
+                    .len(),
+                warnings
+            );
+            assert_eq!(
+                (leaps.announced.leaps().tai_minus_utc(now), leaps.source),
+                (offset, "kernel")
+            );
+        }
+    }
+}

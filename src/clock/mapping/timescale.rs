@@ -1,0 +1,275 @@
+//! What a clock's numbers mean. The wrong guess is 37 seconds off, so none is made in silence.
+
+use uac_timecode::ptp::{ClockIdentity, TimeProperties};
+use uac_timecode::{Interval, LeapTable, PtpTime, UtcTime};
+
+use super::{ClockReading, ClockSettings, ReferenceClock};
+use crate::base::stats::Notice;
+use crate::clock::ptp::PtpStatus;
+use crate::clock::seconds;
+
+/// 2000-01-01. A clock that reads less counts from its own start.
+const EARLIEST_CALENDAR_TIME: PtpTime = PtpTime::from_nanos(946_684_800_000_000_000);
+/// A host on NTP is far closer than this, and TAI is far further.
+const AGREES: Interval = seconds(5);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
+#[enum_type(name = "GstUacTimecodePtpTimescale")]
+pub enum TimescaleSetting {
+    #[default]
+    #[enum_value(name = "Go by what the grandmaster or the kernel says")]
+    Auto = 0,
+    #[enum_value(name = "The time is TAI")]
+    Tai = 1,
+    #[enum_value(name = "The time is UTC")]
+    Utc = 2,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Timescale {
+    Tai,
+    Utc,
+    /// It has no date, and is no time of day.
+    Arbitrary,
+}
+
+impl Timescale {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Tai => "tai",
+            Self::Utc => "utc",
+            Self::Arbitrary => "arbitrary",
+        }
+    }
+
+    pub fn notice(self) -> Notice {
+        match self {
+            Self::Tai => Notice::TakenAsTai,
+            Self::Utc => Notice::TakenAsUtc,
+            Self::Arbitrary => Notice::TakenAsUndated,
+        }
+    }
+
+    /// A clock's number, in this timescale.
+    pub fn reading(self, number: PtpTime) -> ClockReading {
+        match self {
+            Self::Utc => ClockReading::Posix(UtcTime::from_unix_nanos(
+                number.nanos().try_into().unwrap_or(i64::MAX),
+            )),
+            Self::Tai | Self::Arbitrary => ClockReading::Ptp(number),
+        }
+    }
+}
+
+/// A timescale, and what the user should hear about the choice.
+pub type TimescaleChoice = (Timescale, Option<&'static str>);
+
+/// What there is to go by.
+pub struct Evidence<'a> {
+    pub reference: ReferenceClock,
+    pub reading: PtpTime,
+    /// The same moment on a clock that never steps, and on the system clock.
+    pub steady: Interval,
+    pub host: UtcTime,
+    pub ptp: Option<&'a PtpStatus>,
+}
+
+impl Evidence<'_> {
+    /// How far CLOCK_TAI is ahead of the system clock, if it is the reference.
+    pub fn kernel_offset(&self) -> Option<i32> {
+        let ahead = ahead_of_host(self.reading, self.host) + Interval::from_millis(500);
+        (self.reference == ReferenceClock::Tai)
+            .then(|| ahead.nanos().div_euclid(seconds(1).nanos()) as i32)
+    }
+}
+
+/// The choice is made again only when one of these changes, so that a host clock on the edge of
+/// [`AGREES`] cannot make it flap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Circumstances {
+    grandmaster: Option<ClockIdentity>,
+    claims_tai: Option<bool>,
+    announces_no_offset: Option<bool>,
+    kernel_has_no_offset: bool,
+    /// The reference minus the steady clock, in tens of seconds: it changes with a step.
+    coarse_offset: i64,
+}
+
+#[derive(Debug, Default)]
+pub struct TimescaleChooser(Option<(Circumstances, Timescale)>);
+
+impl TimescaleChooser {
+    pub fn chosen(&self) -> Option<Timescale> {
+        self.0.map(|(_, timescale)| timescale)
+    }
+
+    pub fn choose(&mut self, evidence: &Evidence<'_>, settings: &ClockSettings) -> TimescaleChoice {
+        let Evidence {
+            reading, host, ptp, ..
+        } = *evidence;
+        let properties = ptp.and_then(|ptp| ptp.announcement.properties);
+        let now = Circumstances {
+            grandmaster: ptp.and_then(|ptp| ptp.grandmaster),
+            claims_tai: properties.map(|properties| properties.ptp_timescale),
+            announces_no_offset: properties.map(|properties| properties.tai_minus_utc == 0),
+            kernel_has_no_offset: evidence.kernel_offset() == Some(0),
+            coarse_offset: (reading - evidence.steady).nanos() as i64 / seconds(10).nanos(),
+        };
+        if let Some((_, timescale)) = self.0.filter(|(then, _)| *then == now) {
+            return (timescale, None);
+        }
+        // A host clock that ptp4l and phc2sys steer is on its grandmaster's calendar, or on none.
+        let is_from_boot = ptp.is_some() && reading < EARLIEST_CALENDAR_TIME;
+        let choice = match (evidence.reference, settings.timescale) {
+            (ReferenceClock::System, _) if is_from_boot => FROM_BOOT,
+            (ReferenceClock::System, _) | (_, TimescaleSetting::Utc) => (Timescale::Utc, None),
+            (_, TimescaleSetting::Tai) => (Timescale::Tai, None),
+            (ReferenceClock::PipelineClock, _) => of_ptp_reading(reading, host),
+            (ReferenceClock::Tai, _) if is_from_boot => FROM_BOOT,
+            (ReferenceClock::Tai, _) => of_clock_tai(evidence.kernel_offset().unwrap_or(0)),
+            (ReferenceClock::Ptp, _) => of_grandmaster(reading, properties, host, &settings.leaps),
+        };
+        self.0 = Some((now, choice.0));
+        choice
+    }
+}
+
+const FROM_BOOT: TimescaleChoice = (
+    Timescale::Arbitrary,
+    Some(
+        "the grandmaster's time is no calendar time (it seems to count from its own start), so \
+         labels are conventional, without date or UAC flag; use a grandmaster with a real time \
+         reference, or time-source=system",
+    ),
+);
+
+/// `properties` is `None` where Announce messages cannot be heard.
+fn of_grandmaster(
+    reading: PtpTime,
+    properties: Option<TimeProperties>,
+    host: UtcTime,
+    leaps: &LeapTable,
+) -> TimescaleChoice {
+    if reading < EARLIEST_CALENDAR_TIME {
+        return FROM_BOOT;
+    }
+    let is_near = |time: PtpTime| (reading - time).abs() < AGREES;
+    let is_host_utc = reads_utc(reading, host);
+    let is_host_tai = leaps.ptp(host).is_ok_and(is_near);
+    let claims_tai = properties.map(|properties| properties.ptp_timescale);
+    let knows_no_offset = properties.is_none_or(|properties| properties.tai_minus_utc == 0);
+    match claims_tai {
+        Some(false) if is_host_tai => (
+            Timescale::Tai,
+            Some(
+                "the grandmaster does not announce the PTP timescale, but its time is this host's \
+             TAI, and is taken as TAI; set ptp-timescale to confirm or overrule that",
+            ),
+        ),
+        Some(false) => (
+            Timescale::Utc,
+            Some(
+                "the grandmaster does not announce the PTP timescale, so its time is taken as UTC, \
+             which is what ptp4l sends with software timestamps; set ptp-timescale to confirm or \
+             overrule that",
+            ),
+        ),
+        _ if is_host_utc && knows_no_offset => (
+            Timescale::Utc,
+            Some(
+                "the grandmaster's time is this host's UTC and it gives no TAI - UTC, so it is taken \
+             as UTC; set ptp-timescale to confirm or overrule that",
+            ),
+        ),
+        _ if is_host_utc => (
+            Timescale::Tai,
+            Some(
+                "the grandmaster announces TAI, and is believed, but its time is this host's UTC: one \
+             of the two is off by TAI - UTC; set ptp-timescale to confirm or overrule that",
+            ),
+        ),
+        Some(true) if knows_no_offset && !is_host_tai => (
+            Timescale::Tai,
+            Some(
+                "the grandmaster announces TAI, and is believed, but gives TAI - UTC as 0, as those do \
+             that send UTC; set ptp-timescale to confirm or overrule that",
+            ),
+        ),
+        _ => (Timescale::Tai, None),
+    }
+}
+
+/// For a clock or a reference timestamp that is only said to give PTP time.
+pub fn of_ptp_reading(reading: PtpTime, host: UtcTime) -> TimescaleChoice {
+    let doubt = "what should be PTP time is this host's UTC, so labels may be early by TAI - UTC; \
+                 set ptp-timescale to utc or, to confirm it, to tai";
+    (Timescale::Tai, reads_utc(reading, host).then_some(doubt))
+}
+
+fn reads_utc(reading: PtpTime, host: UtcTime) -> bool {
+    ahead_of_host(reading, host).abs() < AGREES
+}
+
+fn ahead_of_host(reading: PtpTime, host: UtcTime) -> Interval {
+    reading - PtpTime::from_nanos(host.unix_nanos().unsigned_abs())
+}
+
+fn of_clock_tai(kernel_offset: i32) -> TimescaleChoice {
+    match kernel_offset {
+        0 => (
+            Timescale::Utc,
+            Some(
+                "CLOCK_TAI equals UTC, since nothing has set the kernel's TAI offset, so TAI - UTC is \
+             added to it; have phc2sys or chrony set the offset, or use time-source=system",
+            ),
+        ),
+        _ => (Timescale::Tai, None),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::clock::ptp::samples::announce;
+
+    #[test]
+    fn what_grandmasters_send() {
+        use Timescale::*;
+        let host = 1_704_110_400;
+        for (reading, flags_and_offset, timescale, warns) in [
+            (host + 37, Some((0x0C, 37)), Tai, false),
+            // The offset is there, but not marked valid.
+            (host + 37, Some((0x08, 37)), Tai, false),
+            (1_483_228_831, Some((0x0C, 36)), Tai, false),
+            (host + 37, None, Tai, false),
+            // ptp4l with software timestamps, heard and unheard; statime.
+            (host, Some((0x00, 37)), Utc, true),
+            (host, None, Utc, true),
+            (host, Some((0x0C, 0)), Utc, true),
+            (host + 10, Some((0x0C, 0)), Tai, true),
+            (host, Some((0x0C, 37)), Tai, true),
+            (host + 37, Some((0x00, 37)), Tai, true),
+            // Audio equipment, a week after it was switched on.
+            (604_800, Some((0x00, 0)), Arbitrary, true),
+            (604_800, Some((0x08, 37)), Arbitrary, true),
+        ] {
+            let choice = of_grandmaster(
+                PtpTime::from_nanos(reading * 1_000_000_000),
+                flags_and_offset.map(|(flags, offset)| announce(flags, offset, &[]).properties),
+                UtcTime::from_unix_nanos(host as i64 * 1_000_000_000),
+                &LeapTable::built_in(),
+            );
+            assert_eq!(
+                (choice.0, choice.1.is_some()),
+                (timescale, warns),
+                "{reading} {flags_and_offset:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn clock_tai_is_believed_only_once_it_has_an_offset() {
+        assert_eq!(of_clock_tai(37), (Timescale::Tai, None));
+        assert!(matches!(of_clock_tai(0), (Timescale::Utc, Some(_))));
+    }
+}

@@ -1,0 +1,256 @@
+//! From RTP packets to the ANC of each frame or field, with its PTP time.
+
+use gst::prelude::*;
+use uac_timecode::rfc8331::{Framer, Losses, Receiver, Unit};
+use uac_timecode::{Field, Interval, PtpTime, Rate, Reader, Sighting, Ticks};
+
+use super::CAT;
+use super::imp::Settings;
+use super::timing::Timing;
+use crate::base::filter::{Outcome, Stream};
+use crate::base::outbox::Outbox;
+use crate::base::properties;
+use crate::base::stats::Counter;
+use crate::base::timestamps::{clock_time, interval};
+use crate::caps::anc::{self, Alignment};
+use crate::meta::anc_stream::AncUnit;
+use crate::meta::reference;
+
+/// A missing packet is given up when another comes, which may be a whole frame later.
+const LONGEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(42);
+/// RTP timestamps that come this near to their labels count from the PTP epoch.
+const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
+
+/// What a buffer said of the packet in it.
+#[derive(Clone, Copy, Debug)]
+struct Arrival {
+    time: Option<gst::ClockTime>,
+    ptp_time: Option<PtpTime>,
+}
+
+pub struct Depayloader {
+    patience: gst::ClockTime,
+    receiver: Receiver<Arrival>,
+    reported: Losses,
+    framer: Framer<Arrival>,
+    timing: Timing,
+    reader: Reader,
+    /// What turns this sender's RTP timestamps into ticks since the epoch.
+    era: Option<Ticks>,
+    alignment: Alignment,
+    stated_rate: Option<Rate>,
+    /// The rate, and whether it is interlaced, as last sent.
+    announced: Option<(Option<Rate>, bool)>,
+    /// Events have to follow the caps, which have to wait for the first packet.
+    held_events: Vec<gst::Event>,
+}
+
+impl Depayloader {
+    pub fn new(settings: &Settings) -> Result<Self, gst::ErrorMessage> {
+        let patience = gst::ClockTime::from_mseconds(settings.latency_ms.into());
+        Ok(Self {
+            patience,
+            receiver: Receiver::new(interval(patience)),
+            reported: Losses::default(),
+            framer: Framer::new(None),
+            timing: Timing::default(),
+            reader: Reader::new(properties::load_leap_table(&settings.leap_seconds_file)?),
+            era: None,
+            alignment: Alignment::default(),
+            stated_rate: None,
+            announced: None,
+            held_events: Vec::new(),
+        })
+    }
+
+    fn send_ready(&mut self, is_end: bool, out: &mut Outbox<'_>) {
+        if is_end {
+            self.receiver.flush();
+        }
+        while let Some(unit) = self.receiver.pop() {
+            self.framer.push(unit);
+        }
+        let losses = self.receiver.losses();
+        for _ in self.reported.lost..losses.lost {
+            out.trouble(Counter::Lost, "an RTP packet is missing");
+        }
+        out.stats.set(Counter::Late, losses.late);
+        out.stats.set(Counter::Duplicates, losses.duplicates);
+        self.reported = losses;
+        while let Some((unit, frame)) = self.framer.pop(is_end) {
+            self.send(&unit, frame, out);
+        }
+    }
+
+    fn announce(&mut self, is_interlaced: bool, out: &mut Outbox<'_>) {
+        let format = (self.framer.rate(), is_interlaced);
+        if self.announced.replace(format) != Some(format) {
+            let mode = if is_interlaced {
+                "interleaved"
+            } else {
+                "progressive"
+            };
+            let caps = anc::caps(self.alignment, format.0.map(Rate::fraction), Some(mode));
+            out.caps(&caps);
+        }
+        for event in self.held_events.drain(..) {
+            out.event(event);
+        }
+    }
+
+    /// `frame` is the RTP timestamp of the unit's frame.
+    fn send(&mut self, unit: &Unit<Arrival>, frame: Ticks, out: &mut Outbox<'_>) {
+        if unit.starts_stream {
+            gst::debug!(
+                CAT,
+                obj = out.element,
+                "a sender starts at RTP time {}",
+                frame.0
+            );
+            (self.timing, self.era) = (Timing::default(), None);
+            self.reader.reset();
+        }
+        self.announce(unit.field.is_some(), out);
+        let rate = self.framer.rate();
+        let duration = rate.map(|rate| {
+            Interval::from_nanos(rate.duration(1).nanos() / (1 + i64::from(unit.field.is_some())))
+        });
+        // The segments of a PsF frame share one RTP timestamp.
+        let delay = duration
+            .filter(|_| unit.field == Some(Field::Second))
+            .unwrap_or_default();
+        // A sender may send both fields at once, so only the first shows the network's delay.
+        let arrival = unit
+            .tag
+            .time
+            .filter(|_| unit.field != Some(Field::Second) || unit.starts_stream);
+        let pts = self
+            .timing
+            .pts(Interval::from(frame) + delay, arrival.map(interval));
+        let outgoing = AncUnit {
+            packets: &unit.packets,
+            field: unit.field,
+            pts: Some(clock_time(pts)),
+            duration: duration.map(clock_time),
+            time: self.ptp_time(unit, frame),
+            discont: unit.follows_loss,
+        };
+        gst::log!(
+            CAT,
+            obj = out.element,
+            "{} packets at RTP time {}, PTP time {:?}",
+            unit.packets.len(),
+            frame.0,
+            outgoing.time
+        );
+        out.stats.count(Counter::Frames);
+        outgoing.send(self.alignment, out, |buffer| {
+            reference::add_rtp_time(buffer, frame)
+        });
+    }
+
+    /// An RTP timestamp wraps every 13 hours. A jitter buffer, or a label, says which time it is.
+    fn ptp_time(&mut self, unit: &Unit<Arrival>, frame: Ticks) -> Option<PtpTime> {
+        let rate = self.framer.rate();
+        let by_label = || {
+            let sighting = Sighting::of_packets(unit.timecodes(), Some(frame.into()), rate)?;
+            self.reader.read(sighting).ok()??.start()
+        };
+        if let Some(about) = unit.tag.ptp_time.or_else(by_label).map(Ticks::from) {
+            let exact = about.nearest_with_low_bits(frame.0, 32);
+            self.era = ((exact - about).0.abs() < NEAR_ITS_LABEL.0).then_some(exact - frame);
+        }
+        let ticks = frame + self.era?;
+        let time = PtpTime::from_nanos(0) + ticks.into();
+        // A frame on the grid starts at an instant that 90 kHz cannot express.
+        let on_grid = rate.map(|rate| rate.start_of(rate.nearest_frame(time)));
+        Some(
+            on_grid
+                .filter(|start| (Ticks::from(*start) - ticks).0.abs() <= 1)
+                .unwrap_or(time),
+        )
+    }
+}
+
+impl Stream for Depayloader {
+    fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
+        let rate = caps.structure(0).and_then(|caps| {
+            // An SDP gives a string; gst-launch makes a fraction or a number of it.
+            let value = caps.value("exactframerate").ok()?;
+            value
+                .get::<String>()
+                .ok()
+                .or_else(|| Some(value.serialize().ok()?.into()))?
+                .parse()
+                .ok()
+        });
+        if rate != self.stated_rate {
+            self.send_ready(true, out);
+            (self.stated_rate, self.framer) = (rate, Framer::new(rate));
+        }
+        self.alignment = Alignment::choose(&allowed);
+        Ok(())
+    }
+
+    fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
+        match event.view() {
+            gst::EventView::FlushStop(_) => {
+                (self.receiver, self.reported) =
+                    (Receiver::new(interval(self.patience)), Losses::default());
+                self.framer = Framer::new(self.framer.rate());
+                self.held_events.clear();
+            }
+            gst::EventView::Eos(_) | gst::EventView::SegmentDone(_) => {
+                self.send_ready(true, out);
+                self.announce(
+                    self.announced
+                        .is_some_and(|(_, is_interlaced)| is_interlaced),
+                    out,
+                );
+            }
+            gst::EventView::Segment(segment) => {
+                self.send_ready(true, out);
+                // A file of packets has no time segment.
+                let in_time = (segment.segment().format() != gst::Format::Time).then(|| {
+                    gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new())
+                });
+                self.held_events.push(in_time.unwrap_or(event));
+                return Ok(());
+            }
+            gst::EventView::StreamStart(_) => {}
+            // It would overtake what is held, and say that there is no such ANC.
+            gst::EventView::Gap(_) if self.receiver.is_waiting() => return Ok(()),
+            _ if self.announced.is_none() || !self.held_events.is_empty() => {
+                self.held_events.extend(event.is_sticky().then_some(event));
+                return Ok(());
+            }
+            _ => {}
+        }
+        out.event(event);
+        Ok(())
+    }
+
+    fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+        out.stats.count(Counter::Packets);
+        let arrival = Arrival {
+            time: buffer.pts().or(buffer.dts()),
+            ptp_time: reference::ptp_time(&buffer).map(|(time, _)| time),
+        };
+        if let Ok(Err(cause)) = buffer
+            .map_readable()
+            .map(|bytes| self.receiver.push(&bytes, arrival))
+        {
+            out.trouble(Counter::BadPackets, cause);
+        }
+        self.send_ready(false, out);
+        Ok(())
+    }
+
+    fn latency(&self) -> gst::ClockTime {
+        if self.patience.is_zero() {
+            self.patience
+        } else {
+            self.patience + LONGEST_FRAME
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Finds the jumps in a stream's labels, in the order in which its frames are shown. To the elements
+//! a jump is either a gap or a break: any label that is not the next.
+
+use uac_media::rules::continuity::{Cadence, LabelledFrame, Step};
+use uac_media::rules::display_order::DisplayOrder;
+use uac_timecode::{Interval, Label};
+
+use crate::caps::video::VideoFormat;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Jump {
+    pub from: Label,
+    pub to: Label,
+    /// `None` across a change of rate.
+    pub skipped: Option<i64>,
+    pub running_time: Option<gst::ClockTime>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Arrival {
+    frame: LabelledFrame,
+    running_time: Option<gst::ClockTime>,
+    cadence: Cadence,
+}
+
+#[derive(Debug, Default)]
+pub struct JumpFinder {
+    waiting: DisplayOrder<Option<Interval>, Arrival>,
+    last_shown: Option<LabelledFrame>,
+    last_arrived: Option<LabelledFrame>,
+    /// Slips that have been reported as such, and are no jumps as well.
+    excused: u32,
+}
+
+impl JumpFinder {
+    pub fn excuse_slip(&mut self) {
+        self.excused += 1;
+    }
+
+    /// Takes the next frame to arrive. Says whether it parts from the one before, and gives the jump
+    /// that has come to light, which may be an earlier frame's.
+    pub fn push(
+        &mut self,
+        frame: LabelledFrame,
+        running_time: Option<gst::ClockTime>,
+        format: &VideoFormat,
+    ) -> (bool, Option<Jump>) {
+        let cadence = match format.runs_at(frame.label.rate()) {
+            true => Cadence::EveryLabel,
+            false => Cadence::Loose,
+        };
+        let arrival = Arrival {
+            frame,
+            running_time,
+            cadence,
+        };
+        if !format.may_reorder {
+            return self.show(arrival);
+        }
+        self.waiting.push(frame.timestamp, arrival);
+        let jump = self.waiting.pop(None).and_then(|due| self.show(due).1);
+        let step =
+            (self.last_arrived.replace(frame)).map(|last| frame.step_from(&last, Cadence::Loose));
+        (!matches!(step, Some(Step::Next | Step::Gap)), jump)
+    }
+
+    /// No frame still to come is shown before those that have arrived.
+    pub fn drain(&mut self) -> Vec<Jump> {
+        self.last_arrived = None;
+        let due = std::iter::from_fn(|| self.waiting.pop_any().map(|due| self.show(due).1));
+        due.flatten().collect()
+    }
+
+    fn show(
+        &mut self,
+        Arrival {
+            frame,
+            running_time,
+            cadence,
+        }: Arrival,
+    ) -> (bool, Option<Jump>) {
+        let Some(last) = self.last_shown.replace(frame) else {
+            return (true, None);
+        };
+        let runs_on = match frame.step_from(&last, cadence) {
+            Step::Next => true,
+            Step::Retimed => cadence == Cadence::EveryLabel,
+            Step::Gap => cadence == Cadence::Loose,
+            Step::Break => false,
+        };
+        // The slices of one picture may come in buffers of their own.
+        if runs_on || (frame.timestamp, frame.label) == (last.timestamp, last.label) {
+            return (false, None);
+        }
+        let skipped = frame.frames_since(&last).map(|frames| frames - 1);
+        if self.excused > 0 && matches!(skipped, Some(-1 | 1)) {
+            self.excused -= 1;
+            return (true, None);
+        }
+        let (from, to) = (last.label, frame.label);
+        (
+            true,
+            Some(Jump {
+                from,
+                to,
+                skipped,
+                running_time,
+            }),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reordered_frames_make_no_jump_and_a_lost_one_does() {
+        gst::init().unwrap();
+        let caps: gst::Caps = "video/x-h264,framerate=25/1".parse().unwrap();
+        let (mut finder, format) = (JumpFinder::default(), VideoFormat::from_caps(&caps));
+        for count in [0, 3, 1, 2, 6, 5] {
+            let frame = LabelledFrame {
+                timestamp: Some(Interval::from_millis(40 * count)),
+                label: Label::from_count(count as u64, "25".parse().unwrap()),
+                number: None,
+            };
+            assert_eq!(finder.push(frame, None, &format), (count == 0, None));
+        }
+        let [jump] = finder.drain()[..] else { panic!() };
+        assert_eq!((jump.to.frames(), jump.skipped), (5, Some(1)));
+    }
+}

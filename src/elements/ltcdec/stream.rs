@@ -1,0 +1,179 @@
+//! From audio to ATC_LTC packets, with gap events where there is no LTC.
+
+use uac_media::rules::frame_rate::FrameRate;
+use uac_timecode::{AtcPacket, AtcType, Interval, Rate, ltc};
+
+use super::CAT;
+use super::imp::Settings;
+use crate::base::bad_setting;
+use crate::base::filter::{Outcome, Stream};
+use crate::base::outbox::Outbox;
+use crate::base::stats::Counter;
+use crate::base::timestamps::{clock_time, interval};
+use crate::caps::anc::{self, Alignment};
+use crate::caps::audio::AudioFormat;
+use crate::meta::anc_stream::AncUnit;
+
+/// The three words that it takes to be sure, at the lowest speed.
+const LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(145);
+/// Timestamps nearer than this to the count of samples are only rounded.
+const ROUNDING: Interval = Interval::from_millis(2);
+const ATC_LTC_LINE: u16 = 10;
+
+/// The audio since the last break.
+struct Listening {
+    decoder: ltc::Decoder,
+    samples: u64,
+    /// The timestamp of its first sample, as the latest buffer puts it.
+    origin: Interval,
+}
+
+#[derive(Default)]
+pub struct LtcReader {
+    channel: usize,
+    format: Option<AudioFormat>,
+    alignment: Alignment,
+    listening: Option<Listening>,
+    announced: Option<Option<Rate>>,
+    /// How far words and gaps have accounted for the stream.
+    covered: Option<Interval>,
+    samples: Vec<i16>,
+}
+
+impl LtcReader {
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            channel: settings.channel as usize,
+            ..Self::default()
+        }
+    }
+
+    fn announce(&mut self, rate: Option<Rate>, out: &mut Outbox<'_>) {
+        if self.announced.replace(rate) != Some(rate) {
+            let caps = anc::caps(self.alignment, rate.map(Rate::fraction), None);
+            out.caps(&caps);
+        }
+    }
+
+    fn send(&mut self, words: &[ltc::Word], origin: Interval, out: &mut Outbox<'_>) {
+        for word in words {
+            self.announce(Some(word.rate), out);
+            let (start, length) = (origin + word.start, word.rate.duration(1));
+            if word.starts_run {
+                gst::debug!(
+                    CAT,
+                    obj = out.element,
+                    "LTC at {} begins at {start} s",
+                    word.rate
+                );
+            }
+            gst::log!(CAT, obj = out.element, "{:016X} at {start} s", word.word.0);
+            let unit = AncUnit {
+                packets: &[AtcPacket {
+                    atc_type: AtcType::Ltc,
+                    word: word.word,
+                }
+                .to_anc(ATC_LTC_LINE)],
+                field: None,
+                pts: Some(clock_time(start)),
+                duration: Some(clock_time(length)),
+                time: None,
+                discont: word.starts_run,
+            };
+            unit.send(self.alignment, out, |_| ());
+            out.stats.count(Counter::Frames);
+            self.covered = Some(start + length);
+        }
+    }
+
+    /// Says that no word starts before `time`, so that nothing downstream waits for one.
+    fn send_gap(&mut self, time: Interval, out: &mut Outbox<'_>) {
+        if let Some(from) = self.covered.filter(|covered| *covered < time) {
+            let gap = gst::event::Gap::builder(clock_time(from)).duration(clock_time(time - from));
+            out.event(gap.build());
+            self.covered = Some(time);
+        }
+    }
+
+    fn finish(&mut self, out: &mut Outbox<'_>) {
+        if let Some(mut listening) = self.listening.take() {
+            let mut words = Vec::new();
+            listening.decoder.finish(&mut words);
+            self.send(&words, listening.origin, out);
+        }
+    }
+}
+
+impl Stream for LtcReader {
+    fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
+        let format = AudioFormat::from_caps(caps)?;
+        if self.channel >= format.channels {
+            return Err(bad_setting(format_args!(
+                "channel={} is not in this audio: choose one from 0 to {}",
+                self.channel,
+                format.channels - 1
+            )));
+        }
+        if self.format.replace(format) != Some(format) {
+            self.finish(out);
+        }
+        self.alignment = Alignment::choose(&allowed);
+        self.announce(self.announced.flatten(), out);
+        Ok(())
+    }
+
+    fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
+        use gst::EventType::*;
+        match event.type_() {
+            FlushStop => (self.listening, self.covered) = (None, None),
+            Segment | SegmentDone | Gap | Eos => {
+                self.finish(out);
+                self.covered = None;
+            }
+            // They describe the audio.
+            Tag => return Ok(()),
+            _ => {}
+        }
+        out.event(event);
+        Ok(())
+    }
+
+    fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+        let (Some(format), Ok(bytes)) = (self.format, buffer.map_readable()) else {
+            return Ok(());
+        };
+        let pts = buffer.pts().map(interval);
+        if buffer.flags().contains(gst::BufferFlags::DISCONT) {
+            self.finish(out);
+        }
+        let listening = match &mut self.listening {
+            Some(listening) => listening,
+            None => self.listening.insert(Listening {
+                decoder: ltc::Decoder::new(format.rate).map_err(bad_setting)?,
+                samples: 0,
+                origin: pts.or(self.covered).unwrap_or_default(),
+            }),
+        };
+        let sample_rate = FrameRate::new((format.rate, 1));
+        let length =
+            |samples: u64| sample_rate.map_or(Interval::ZERO, |rate| rate.duration(samples as i64));
+        let stated = pts.map(|pts| pts - length(listening.samples));
+        listening.origin = stated
+            .filter(|stated| (*stated - listening.origin).abs() > ROUNDING)
+            .unwrap_or(listening.origin);
+
+        let mut words = Vec::new();
+        format.read(&bytes, self.channel, &mut self.samples);
+        listening.decoder.push(&self.samples, &mut words);
+        listening.samples += self.samples.len() as u64;
+        let (origin, heard) = (listening.origin, length(listening.samples));
+        self.covered.get_or_insert(origin);
+        self.send(&words, origin, out);
+        self.send_gap(origin + heard - interval(LATENCY), out);
+        Ok(())
+    }
+
+    fn latency(&self) -> gst::ClockTime {
+        LATENCY
+    }
+}

@@ -1,0 +1,121 @@
+//! The bus messages.
+
+use uac_timecode::ptp::ClockIdentity;
+use uac_timecode::{ApplicationData, Day, Label, LeapTable, LocalOffset, Multiplex, PtpTime};
+
+use super::jumps::Jump;
+use crate::base::outbox::Outbox;
+use crate::base::stats::Counter;
+use crate::clock::mapping::Step;
+use crate::clock::ptp::ClockState;
+use crate::meta::reader::BufferTimecode;
+
+/// `uactimecode`
+#[derive(Clone, Copy, Debug)]
+pub struct FrameMessage {
+    pub label: Label,
+    pub binary_groups: u32,
+    pub uac: bool,
+    pub discont: bool,
+    pub running_time: Option<gst::ClockTime>,
+    pub day: Option<Day>,
+    pub local: Option<LocalOffset>,
+    pub start: Option<PtpTime>,
+    /// Whether `start` rests on a leap-second table that has expired.
+    pub unverified: bool,
+    pub application_data: Option<ApplicationData>,
+}
+
+impl FrameMessage {
+    /// For a label of which nothing more is known.
+    pub fn bare(label: Label, running_time: Option<gst::ClockTime>) -> Self {
+        Self {
+            label,
+            binary_groups: 0,
+            uac: false,
+            discont: false,
+            running_time,
+            day: None,
+            local: None,
+            start: None,
+            unverified: false,
+            application_data: None,
+        }
+    }
+
+    pub fn of(found: &BufferTimecode, running_time: Option<gst::ClockTime>) -> Option<Self> {
+        let Some(reading) = &found.reading else {
+            return Some(Self::bare(found.label()?, running_time));
+        };
+        Some(Self {
+            binary_groups: reading.binary_groups,
+            uac: reading.uac,
+            day: reading.day,
+            local: reading.local,
+            start: reading.start(),
+            application_data: match reading.multiplex {
+                Some(Multiplex::Application(data)) => Some(data),
+                _ => None,
+            },
+            ..Self::bare(reading.label, running_time)
+        })
+    }
+
+    pub fn structure(&self, leaps: &LeapTable) -> gst::Structure {
+        gst::Structure::builder("uactimecode")
+            .field("timecode", self.label.to_string())
+            .field("binary-groups", self.binary_groups)
+            .field("uac", self.uac)
+            .field("discont", self.discont)
+            .field("running-time", self.running_time)
+            .field_if_some("date", self.day.map(|day| day.to_string()))
+            .field_if_some("utc-offset", self.local.map(|local| local.offset.seconds()))
+            .field_if_some("dst", self.local.map(|local| local.dst))
+            .field_if_some("ptp-time", self.start.map(PtpTime::nanos))
+            .field_if_some("utc", self.start.map(|start| leaps.utc(start).to_string()))
+            .field_if_some("unverified", self.start.map(|_| self.unverified))
+            .field_if_some(
+                "application-data",
+                self.application_data.map(|data| u32::from(data.0)),
+            )
+            .build()
+    }
+}
+
+pub fn report_jumps(jumps: impl IntoIterator<Item = Jump>, out: &mut Outbox<'_>) {
+    for jump in jumps {
+        out.stats.count(Counter::Jumps);
+        let message = gst::Structure::builder("uactimecode-jump")
+            .field("from", jump.from.to_string())
+            .field("to", jump.to.to_string())
+            .field_if_some("skipped", jump.skipped)
+            .field("running-time", jump.running_time);
+        out.report(message.build());
+    }
+}
+
+pub fn slip(skipped: i64, running_time: Option<gst::ClockTime>) -> gst::Structure {
+    gst::Structure::builder("uactimecode-slip")
+        .field("skipped", skipped)
+        .field("running-time", running_time)
+        .build()
+}
+
+pub fn clock_step(step: Step) -> gst::Structure {
+    gst::Structure::builder("uactimecode-clock-step")
+        .field("step", step.by.nanos())
+        .field("leap-second", step.is_leap_second)
+        .build()
+}
+
+pub fn clock_state(
+    state: ClockState,
+    previous: Option<ClockState>,
+    grandmaster: Option<ClockIdentity>,
+) -> gst::Structure {
+    gst::Structure::builder("uactimecode-clock-state")
+        .field("state", state.name())
+        .field_if_some("previous", previous.map(ClockState::name))
+        .field_if_some("grandmaster", grandmaster.map(|clock| clock.to_string()))
+        .build()
+}

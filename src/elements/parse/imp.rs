@@ -1,0 +1,151 @@
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{LazyLock, Mutex};
+
+use gst::prelude::*;
+use gst::subclass::{ElementMetadata, prelude::*};
+
+use super::CAT;
+use super::lead_in;
+use super::stream::Parser;
+use crate::base::filter::Stream;
+use crate::base::filter::{Filter, FilterExt, FilterImpl};
+use crate::base::properties::Family;
+use crate::base::stats::Counter::{self, *};
+use crate::base::{self, lock, properties};
+use crate::caps::{anc, video};
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub rate: Option<String>,
+    pub base_rate: Family,
+    pub assume_uac: bool,
+    pub time_zone: Option<String>,
+    pub leap_seconds_file: Option<String>,
+    pub post_messages: bool,
+}
+
+#[derive(Default, glib::Properties)]
+#[properties(wrapper_type = super::UacTimecodeParse)]
+pub struct UacTimecodeParse {
+    #[property(name = "rate", get, set, type = Option<String>, member = rate, mutable_ready,
+        nick = "Rate",
+        blurb = "The rate of timecode whose bits give none; if unset, that of the stock meta or the caps")]
+    #[property(name = "base-rate", get, set, type = Family, member = base_rate, mutable_ready,
+        default, nick = "Base rate", blurb = properties::BASE_RATE)]
+    #[property(name = "assume-uac", get, set, type = bool, member = assume_uac, mutable_ready,
+        nick = "Assume UAC",
+        blurb = "Give instants for dated timecode without the UAC flag too, as if it had it")]
+    #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_ready,
+        nick = "Time zone", blurb = "The zone of timecode that has a date and no offset")]
+    #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
+        nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
+    #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
+        nick = "Post messages", blurb = properties::POST_MESSAGES)]
+    settings: Mutex<Settings>,
+    /// Whether the next buffer is the first since the start or a flush.
+    is_starting: AtomicBool,
+}
+
+impl UacTimecodeParse {
+    /// Whether upstream says that it is not live, so that holding a frame adds no latency.
+    fn may_hold_frames(&self) -> bool {
+        let mut query = gst::query::Latency::new();
+        self.sink_pad().peer_query(&mut query) && !query.result().0
+    }
+}
+
+impl FilterImpl for UacTimecodeParse {
+    type Stream = Parser;
+    const COUNTERS: &[Counter] = &[
+        Frames,
+        Unlabelled,
+        Instants,
+        Jumps,
+        BadPackets,
+        BadTimecodes,
+    ];
+    const IS_IN_PLACE: bool = true;
+
+    fn category() -> gst::DebugCategory {
+        *CAT
+    }
+
+    fn start(&self) -> Result<Parser, gst::ErrorMessage> {
+        let settings = lock(&self.settings).clone();
+        gst::debug!(CAT, imp = self, "starts with {settings:?}");
+        self.is_starting.store(true, Ordering::Relaxed);
+        Parser::new(&settings)
+    }
+
+    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        if self.is_starting.swap(false, Ordering::Relaxed) && self.may_hold_frames() {
+            gst::debug!(
+                CAT,
+                imp = self,
+                "upstream is not live, so frames may wait for their date"
+            );
+            self.peek(Parser::begin_lead_in);
+        }
+        self.work(|parser, out| parser.buffer(buffer, out)).flow
+    }
+
+    fn sink_event(&self, event: gst::Event) -> bool {
+        if event.type_() == gst::EventType::FlushStop {
+            self.is_starting.store(true, Ordering::Relaxed);
+        }
+        self.parent_sink_event(event)
+    }
+
+    fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
+        if query.is_serialized() {
+            self.work(Parser::release_lead_in);
+        }
+        let answered = self.parent_sink_query(query);
+        if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
+            && self.may_hold_frames()
+        {
+            lead_in::enlarge_pools(allocation);
+        }
+        answered
+    }
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for UacTimecodeParse {
+    const NAME: &'static str = "GstUacTimecodeParse";
+    type Type = super::UacTimecodeParse;
+    type ParentType = Filter;
+}
+
+#[glib::derived_properties]
+impl ObjectImpl for UacTimecodeParse {
+    fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        self.derived_set_property(id, value, spec);
+        let settings = lock(&self.settings);
+        self.peek(|parser| parser.post_messages = settings.post_messages);
+    }
+}
+
+impl GstObjectImpl for UacTimecodeParse {}
+
+impl ElementImpl for UacTimecodeParse {
+    fn metadata() -> Option<&'static ElementMetadata> {
+        static METADATA: LazyLock<ElementMetadata> = LazyLock::new(|| {
+            base::metadata(
+                "UTC-aligned timecode parser",
+                "Filter/Analyzer/Video",
+                "Reads SMPTE timecode back into label, date and exact instant (ST 12-4 draft)",
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
+            let mut caps = video::caps();
+            caps.merge(anc::sink_caps());
+            base::templates(&caps, &caps)
+        });
+        &*TEMPLATES
+    }
+}

@@ -1,0 +1,249 @@
+//! From the ANC of each frame or field to RTP packets, timed by its PTP time.
+
+use uac_timecode::rfc8331::Sender;
+use uac_timecode::{AncPacket, Field, Interval, PtpTime, Raster, Ticks};
+
+use super::CAT;
+use super::imp::{RANDOM_SSRC, Settings};
+use crate::base::bad_setting;
+use crate::base::filter::{Outcome, Stream};
+use crate::base::outbox::Outbox;
+use crate::base::stats::Counter;
+use crate::base::timestamps::{self, Segment, interval};
+use crate::caps::anc::{Alignment, AncFormat};
+use crate::meta::frame_anc::FrameAnc;
+use crate::meta::{anc_stream, reference};
+
+/// A gap that is longer is a stream that has stopped.
+const MOST_EMPTY_FRAMES: u64 = 1000;
+/// Far more than the blanking of a frame can hold.
+const MOST_PACKETS: usize = 4096;
+
+/// A frame or field whose buffers are being gathered.
+#[derive(Default)]
+struct Gathered {
+    pts: Option<gst::ClockTime>,
+    field: Option<Field>,
+    time: Option<PtpTime>,
+    packets: Vec<AncPacket>,
+}
+
+pub struct Payloader {
+    sender: Sender,
+    /// What the caps say of the stream.
+    identity: (u32, u32, u16),
+    format: AncFormat,
+    segment: Option<Segment>,
+    gathered: Option<Gathered>,
+    /// The last PTP time that came, with its running time.
+    reference: Option<(Interval, PtpTime)>,
+    /// The frame last sent, and its RTP timestamp.
+    last_sent: Option<(gst::ClockTime, Ticks)>,
+}
+
+impl Payloader {
+    pub fn new(settings: &Settings) -> Result<Self, gst::ErrorMessage> {
+        let ssrc = Some(settings.ssrc)
+            .filter(|ssrc| *ssrc != RANDOM_SSRC)
+            .unwrap_or_else(glib::random_int);
+        let sequence =
+            (settings.seqnum_offset.try_into()).unwrap_or_else(|_| glib::random_int() as u16);
+        let sender = Sender::new(
+            settings.payload_type as u8,
+            ssrc,
+            sequence,
+            settings.mtu as usize,
+        );
+        Ok(Self {
+            sender: sender.map_err(bad_setting)?,
+            identity: (settings.payload_type, ssrc, sequence),
+            format: AncFormat::default(),
+            segment: None,
+            gathered: None,
+            reference: None,
+            last_sent: None,
+        })
+    }
+
+    /// Without a PTP time, the timestamp runs on from the last that came, or from zero.
+    fn timestamp(
+        &mut self,
+        frame_pts: Option<gst::ClockTime>,
+        time: Option<PtpTime>,
+    ) -> Option<Ticks> {
+        let running_time = (self.segment.as_ref().zip(frame_pts))
+            .and_then(|(segment, pts)| timestamps::running_time(segment, pts));
+        if let Some(time) = time {
+            self.reference = running_time.map(|running_time| (running_time, time));
+            return Some(time.into());
+        }
+        let Some((then, time)) = self.reference else {
+            return running_time.map(Ticks::from);
+        };
+        let time = time + (running_time? - then);
+        let rate = self.format.video.timecode_rate();
+        Some(
+            rate.map_or(time, |rate| rate.start_of(rate.nearest_frame(time)))
+                .into(),
+        )
+    }
+
+    fn send(&mut self, frame: Gathered, out: &mut Outbox<'_>) {
+        let half = self
+            .format
+            .video
+            .frame_duration()
+            .map(|duration| duration / 2);
+        let frame_pts = match frame.field {
+            Some(Field::Second) => frame
+                .pts
+                .map(|pts| pts.saturating_sub(half.unwrap_or_default())),
+            _ => frame.pts,
+        };
+        let Some(timestamp) = self.timestamp(frame_pts, frame.time) else {
+            let cause = "ANC is dropped: it has neither a timestamp nor a PTP time";
+            return out.trouble(Counter::Dropped, cause);
+        };
+        gst::log!(
+            CAT,
+            obj = out.element,
+            "{} packets at RTP time {}, PTP time {:?}",
+            frame.packets.len(),
+            timestamp.0 as u32,
+            frame.time
+        );
+        self.last_sent = frame_pts.map(|pts| (pts, timestamp));
+        let mut send = |field: Option<Field>, packets: &[AncPacket]| {
+            let delay = half
+                .filter(|_| field == Some(Field::Second))
+                .unwrap_or_default();
+            // The nanosecond makes up for rounding down twice.
+            let delay_ticks = Ticks::from(interval(delay) + Interval::from_nanos(1));
+            for datagram in self.sender.send(timestamp + delay_ticks, field, packets) {
+                let mut buffer = gst::Buffer::from_mut_slice(datagram);
+                buffer
+                    .make_mut()
+                    .set_pts(frame_pts.map(|pts| pts.saturating_add(delay)));
+                out.stats.count(Counter::Packets);
+                out.buffer(buffer);
+            }
+        };
+        if frame.field.is_some() || self.format.video.raster == Raster::Progressive {
+            return send(frame.field, &frame.packets);
+        }
+        let mut anc = FrameAnc::default();
+        anc.extend(frame.packets, None, self.format.video.raster);
+        for field in [Field::First, Field::Second] {
+            let packets: Vec<AncPacket> = anc.in_field(field).cloned().collect();
+            send(Some(field), &packets);
+        }
+    }
+
+    fn send_gathered(&mut self, out: &mut Outbox<'_>) {
+        if let Some(frame) = self.gathered.take() {
+            self.send(frame, out);
+        }
+    }
+
+    /// ST 2110-40 wants a packet for every frame, even with nothing in it.
+    fn fill_gap(
+        &mut self,
+        from: gst::ClockTime,
+        length: Option<gst::ClockTime>,
+        out: &mut Outbox<'_>,
+    ) {
+        let period = self
+            .format
+            .video
+            .frame_duration()
+            .unwrap_or(gst::ClockTime::MAX);
+        let frames = length.map_or(1, |length| {
+            (length.nseconds().saturating_add(period.nseconds() / 2) / period.nseconds()).max(1)
+        });
+        for frame in 0..frames.min(MOST_EMPTY_FRAMES) {
+            let pts = from.saturating_add(period.saturating_mul(frame));
+            if self.last_sent.is_none_or(|(last, _)| last != pts) {
+                let empty = Gathered {
+                    pts: Some(pts),
+                    ..Gathered::default()
+                };
+                self.send(empty, out);
+            }
+        }
+    }
+}
+
+impl Stream for Payloader {
+    fn caps(&mut self, caps: &gst::CapsRef, _: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
+        self.send_gathered(out);
+        self.format = AncFormat::from_caps(caps).unwrap_or_default();
+        let (payload_type, ssrc, sequence) = self.identity;
+        let mut caps = crate::caps::rtp();
+        let fields = caps.make_mut();
+        fields.set("payload", payload_type as i32);
+        fields.set("ssrc", ssrc);
+        fields.set("seqnum-offset", u32::from(sequence));
+        fields.set_if_some(
+            "exactframerate",
+            self.format
+                .video
+                .timecode_rate()
+                .map(|rate| rate.to_string()),
+        );
+        out.caps(&caps);
+        Ok(())
+    }
+
+    fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
+        match event.view() {
+            gst::EventView::FlushStop(_) => {
+                (self.gathered, self.reference, self.last_sent) = (None, None, None)
+            }
+            gst::EventView::Tag(_) => {}
+            _ => self.send_gathered(out),
+        }
+        match event.view() {
+            gst::EventView::Segment(segment) => self.segment = timestamps::segment_of(segment),
+            gst::EventView::Gap(gap) => {
+                let (from, length) = gap.get();
+                self.fill_gap(from, length, out);
+                return Ok(());
+            }
+            _ => {}
+        }
+        out.event(event);
+        Ok(())
+    }
+
+    fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+        // Upstream's depayloader puts a timestamp only on the first of a frame's packets.
+        let pts = buffer.pts().or_else(|| self.gathered.as_ref()?.pts);
+        let field = self.format.video.field_of(&buffer);
+        if (self.gathered.as_ref()).is_some_and(|frame| {
+            (frame.pts, frame.field) != (pts, field) || frame.packets.len() > MOST_PACKETS
+        }) {
+            self.send_gathered(out);
+        }
+        let time = reference::ptp_time(&buffer).map(|(time, _)| time);
+        let frame = self.gathered.get_or_insert(Gathered {
+            pts,
+            field,
+            time,
+            packets: Vec::new(),
+        });
+        frame.packets.append(&mut anc_stream::packets(&buffer, out));
+        if self.format.ends_unit(&buffer) {
+            self.send_gathered(out);
+        }
+        Ok(())
+    }
+
+    /// Without a marker, only the next frame shows that this one is over.
+    fn latency(&self) -> gst::ClockTime {
+        self.format
+            .video
+            .frame_duration()
+            .filter(|_| self.format.alignment != Alignment::Frame)
+            .unwrap_or_default()
+    }
+}

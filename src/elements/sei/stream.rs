@@ -1,0 +1,83 @@
+//! From a buffer's metas to SEI in its bytes.
+
+use uac_timecode::{CodeWord, Dating, FrameRecord, LeapTable, Reader};
+
+use super::CAT;
+use crate::base::outbox::Outbox;
+use crate::base::stats::Counter;
+use crate::caps::coded::CodedVideo;
+use crate::meta::reader::TimecodeReader;
+use crate::meta::timecode;
+
+pub struct Inserter {
+    leaps: LeapTable,
+    pub reader: TimecodeReader,
+    video: CodedVideo,
+}
+
+impl Inserter {
+    pub fn new(leaps: LeapTable) -> Self {
+        Self {
+            reader: TimecodeReader::new(Reader::new(leaps.clone()), None, None),
+            leaps,
+            video: CodedVideo::default(),
+        }
+    }
+
+    pub fn set_caps(&mut self, caps: &gst::CapsRef, out: &mut Outbox<'_>) {
+        self.reader.set_caps(caps);
+        if let Err(cause) = self.video.set_caps(caps) {
+            out.trouble(
+                Counter::BadPackets,
+                format_args!("the video goes on without timecode: {cause}"),
+            );
+        }
+    }
+
+    /// Ignores the buffer's own SEI: only metas are written.
+    fn record(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Option<FrameRecord> {
+        let found = self.reader.read(buffer, out);
+        let Some((reading, sighting)) = found.reading.zip(found.sighting) else {
+            let label = found.bare_label?;
+            let (word, dating) = (CodeWord::from_label(label), None);
+            return Some(FrameRecord {
+                label,
+                word,
+                dating,
+            });
+        };
+        let from_the_bits = || {
+            Some(Dating::new(
+                reading.day?,
+                reading.local?,
+                reading.uac,
+                &self.leaps,
+            ))
+        };
+        Some(FrameRecord {
+            label: reading.label,
+            word: sighting.word,
+            dating: timecode::dating(buffer).or_else(from_the_bits),
+        })
+    }
+
+    pub fn stamp(&mut self, buffer: &mut gst::BufferRef, out: &mut Outbox<'_>) {
+        let record = self.record(buffer, out);
+        gst::log!(CAT, obj = out.element, "writes {record:?}");
+        let mut bytes = Vec::with_capacity(buffer.size() + 128);
+        let outcome = (self.video.stream().zip(buffer.map_readable().ok()))
+            .map(|(stream, old)| stream.stamp(&old, record, &mut bytes));
+        match outcome {
+            Some(Ok((stamped, unstamped))) => {
+                (0..stamped + unstamped).for_each(|_| out.stats.count(Counter::Frames));
+                (0..unstamped).for_each(|_| out.stats.count(Counter::Unlabelled));
+                buffer.replace_all_memory(gst::Memory::from_mut_slice(bytes));
+            }
+            Some(Err(cause)) => out.trouble(
+                Counter::BadPackets,
+                format_args!("a frame goes on unchanged: {cause}"),
+            ),
+            None => {}
+        }
+    }
+}

@@ -1,0 +1,284 @@
+//! From a frame number to the metas on a buffer.
+
+use uac_media::host;
+use uac_timecode::{
+    ApplicationData, AtcTypes, BinaryGroups, BindingCode, CodeWord, Dating, Error, Frame,
+    FrameNumber, Label, LeapTable, LocalOffset, PtpTime, Rate, Timeline, Zone,
+};
+
+use super::config::Config;
+use super::enums::GroupsForm;
+use super::settings::Controls;
+use super::upstream::Relayed;
+use crate::base::outbox::Outbox;
+use crate::base::stats::Notice;
+use crate::caps::video::VideoFormat;
+use crate::clock::mapping::{MappedTime, TimeQuality};
+use crate::clock::ptp::announcements::Announcements;
+use crate::elements::messages::FrameMessage;
+use crate::meta::frame_anc;
+use crate::meta::stock::StockWriter;
+use crate::meta::timecode::Extras;
+
+#[derive(Debug)]
+pub struct Labeller {
+    pub format: VideoFormat,
+    /// The labels' own timeline.
+    timeline: Timeline,
+    /// The timeline of `time-zone`, if the labels run in UTC in spite of it.
+    informative: Option<Timeline>,
+    groups: GroupsForm,
+    atc_types: AtcTypes,
+    stock: StockWriter,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Stamp {
+    pub label: Label,
+    /// The frame whose label this is, `timecode-offset` included, if that is known.
+    pub frame: Option<Frame>,
+    dating: Option<Dating>,
+    /// When the buffer's frame truly starts, if that is known.
+    true_start: Option<PtpTime>,
+    word: CodeWord,
+    has_uac_flag: bool,
+    unverified: bool,
+}
+
+/// A frame on the grid, and what is known of the clock that put it there.
+#[derive(Clone, Copy, Debug)]
+pub struct Position {
+    pub frame: FrameNumber,
+    pub mapped: MappedTime,
+}
+
+impl Labeller {
+    pub fn new(
+        config: &Config,
+        format: VideoFormat,
+        announced: Option<&Announcements>,
+    ) -> Result<Self, gst::ErrorMessage> {
+        let (timeline, informative) = timelines(config, config.rate_for(&format)?, announced);
+        Ok(Self {
+            format,
+            timeline,
+            informative,
+            groups: config.groups,
+            atc_types: config.atc_types,
+            stock: StockWriter::default(),
+        })
+    }
+
+    pub fn set_announced(&mut self, config: &Config, announced: &Announcements) {
+        (self.timeline, self.informative) = timelines(config, self.rate(), Some(announced));
+        self.stock = StockWriter::default();
+    }
+
+    pub fn leaps(&self) -> &LeapTable {
+        self.timeline.leaps()
+    }
+
+    pub fn rate(&self) -> Rate {
+        self.timeline.rate()
+    }
+
+    /// Whether the video has another rate than its labels.
+    pub fn is_off_grid(&self) -> bool {
+        self.format.frame_rate.is_some() && !self.format.runs_at(self.rate())
+    }
+
+    /// The timeline of `time-zone`, in which `start-time` is read.
+    pub fn local_timeline(&mut self) -> &mut Timeline {
+        self.informative.as_mut().unwrap_or(&mut self.timeline)
+    }
+
+    pub fn stamp(
+        &mut self,
+        position: Position,
+        controls: &Controls,
+        out: &mut Outbox<'_>,
+    ) -> Result<Stamp, Error> {
+        let (rate, number) = (
+            self.rate(),
+            position.frame + i64::from(controls.timecode_offset),
+        );
+        let clock = position.mapped.source_and_accuracy;
+        if position.mapped.quality == TimeQuality::Undated {
+            let label = Label::from_count(number.0, rate);
+            let groups = self.binary_groups(label, LocalOffset::default(), clock, controls)?;
+            return Ok(Stamp {
+                label,
+                frame: None,
+                dating: None,
+                true_start: None,
+                word: CodeWord::for_undated(label, groups),
+                has_uac_flag: false,
+                unverified: false,
+            });
+        }
+        let mut frame = self.timeline.frame(number)?;
+        frame.uac &= position.mapped.quality == TimeQuality::Exact;
+        let local = match &mut self.informative {
+            Some(timeline) => timeline.frame(number)?.local,
+            None => frame.local,
+        };
+        let groups = self.binary_groups(frame.label, local, clock, controls)?;
+        let is_st309 = matches!(self.groups, GroupsForm::St309 | GroupsForm::St309Mjd);
+        if is_st309 && local.offset.st309_code().is_none() {
+            let warning = format_args!(
+                "ST 309 has no zone code for {}, so it says \"user defined\": give readers the \
+                     zone, or use binary-groups=st262",
+                local.offset
+            );
+            out.notice(Notice::NoSt309Zone, warning);
+        }
+        let true_start = match self.is_off_grid() {
+            true => position.mapped.time,
+            false => rate.start_of(position.frame),
+        };
+        let unverified = self.leaps().has_expired_at(true_start);
+        if unverified {
+            out.notice(Notice::LeapTableExpired, host::expiry_warning(self.leaps()));
+        }
+        Ok(Stamp {
+            label: frame.label,
+            frame: Some(frame),
+            dating: Some(Dating::of(&frame, self.leaps())),
+            true_start: Some(true_start),
+            word: CodeWord::for_frame(&frame, groups)?,
+            has_uac_flag: frame.uac && self.groups == GroupsForm::St262,
+            unverified,
+        })
+    }
+
+    /// Another's label, with our binary groups.
+    pub fn relay(&self, relayed: Relayed, controls: &Controls) -> Result<Stamp, Error> {
+        let groups =
+            |label: Label, local: LocalOffset| self.binary_groups(label, local, None, controls);
+        let (label, frame, dating, word) = match relayed {
+            Relayed::Aligned(frame) => (
+                frame.label,
+                Some(frame),
+                Some(Dating::of(&frame, self.leaps())),
+                CodeWord::for_frame(&frame, groups(frame.label, frame.local)?)?,
+            ),
+            Relayed::Dated(label, day, local) => (
+                label,
+                None,
+                Some(Dating::new(day, local, false, self.leaps())),
+                CodeWord::for_dated(label, day, local, groups(label, local)?)?,
+            ),
+            Relayed::Undated(label) => (
+                label,
+                None,
+                None,
+                CodeWord::for_undated(label, groups(label, LocalOffset::default())?),
+            ),
+        };
+        let true_start = frame.map(|frame| {
+            label
+                .rate()
+                .start_of(frame.number + -i64::from(controls.timecode_offset))
+        });
+        Ok(Stamp {
+            label,
+            frame,
+            dating,
+            true_start,
+            word,
+            has_uac_flag: frame.is_some() && self.groups == GroupsForm::St262,
+            unverified: true_start.is_some_and(|start| self.leaps().has_expired_at(start)),
+        })
+    }
+
+    fn binary_groups(
+        &self,
+        label: Label,
+        local: LocalOffset,
+        clock: Option<(u8, u8)>,
+        controls: &Controls,
+    ) -> Result<BinaryGroups, Error> {
+        Ok(match self.groups {
+            GroupsForm::St262 => BinaryGroups::St262 {
+                binding: BindingCode::new(controls.binding_code as u8)?,
+                application: application_data(label, clock, controls),
+            },
+            GroupsForm::St309 => BinaryGroups::St309,
+            GroupsForm::St309Mjd => BinaryGroups::St309Mjd(local),
+            GroupsForm::User => BinaryGroups::User(controls.user_bits),
+        })
+    }
+
+    pub fn attach(&mut self, buffer: &mut gst::BufferRef, stamp: &Stamp, out: &mut Outbox<'_>) {
+        let (raster, field) = (self.format.raster, self.format.field_of(buffer));
+        let packets = raster.atc_packets(stamp.label, stamp.word, self.atc_types, field);
+        let extras = Extras {
+            time: stamp.true_start,
+            dating: stamp.dating,
+        };
+        frame_anc::attach_timecode(buffer, packets, field, raster, extras);
+        let day = stamp.dating.map(|dating| (dating.day, dating.local.offset));
+        self.stock
+            .add(buffer, stamp.label, day, raster, self.timeline.leaps(), out);
+    }
+}
+
+/// The labels' timeline and, if that runs in UTC in spite of `time-zone`, the zone's.
+fn timelines(
+    config: &Config,
+    rate: Rate,
+    announced: Option<&Announcements>,
+) -> (Timeline, Option<Timeline>) {
+    let leaps = announced.map_or(&config.clock.leaps, Announcements::leaps);
+    let zone_giver = announced.filter(|_| config.clock.wants_zone);
+    let zone = zone_giver
+        .and_then(Announcements::zone)
+        .unwrap_or_else(|| config.zone.clone());
+    let jam = config
+        .jam
+        .clone()
+        .map(|own| zone_giver.and_then(Announcements::jam).unwrap_or(own));
+    let local = Timeline::new(rate, zone, leaps.clone()).with_daily_jam(jam);
+    match config.groups {
+        GroupsForm::St309Mjd => {
+            let in_utc = Timeline::new(rate, Zone::UTC, leaps.clone());
+            (in_utc.with_daily_jam(config.jam.clone()), Some(local))
+        }
+        _ => (local, None),
+    }
+}
+
+/// Multiplex 3 has every third base-rate frame, and its words take those by turns.
+fn application_data(
+    label: Label,
+    clock: Option<(u8, u8)>,
+    controls: &Controls,
+) -> Option<ApplicationData> {
+    const CLOCK_SOURCE: u16 = 0x2000; // Annex B.3
+    const CLOCK_ACCURACY: u16 = 0x3000; // Annex B.4
+    let own = u16::try_from(controls.application_data).ok();
+    let Some((source, accuracy)) = clock.filter(|_| controls.clock_info) else {
+        return own.map(ApplicationData);
+    };
+    let turn = label.index().0 / u32::from(label.rate().multiplier()) / 3;
+    let word = match (turn % (2 + u32::from(own.is_some())), own) {
+        (2, Some(own)) => own,
+        (1, _) => CLOCK_ACCURACY | u16::from(accuracy),
+        _ => CLOCK_SOURCE | u16::from(source),
+    };
+    Some(ApplicationData(word))
+}
+
+impl Stamp {
+    pub fn message(&self, running_time: Option<gst::ClockTime>) -> FrameMessage {
+        FrameMessage {
+            binary_groups: self.word.binary_groups(),
+            uac: self.has_uac_flag,
+            day: self.dating.map(|dating| dating.day),
+            local: self.dating.map(|dating| dating.local),
+            start: self.frame.map(|frame| frame.start()),
+            unverified: self.unverified,
+            ..FrameMessage::bare(self.label, running_time)
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! `time-source=upstream`: the label that a buffer already has, and a date for it.
+
+use uac_media::host;
+use uac_media::rules::label_rate::{frames_spanned, label_at};
+use uac_media::rules::start_time::StartTime;
+use uac_timecode::{
+    Day, Error, Frame, FrameNumber, Interval, Label, LocalOffset, Rate, Timeline, Zone,
+};
+
+use super::start_time::first_frame;
+use crate::meta::reader::BufferTimecode;
+
+/// Labels are counted on through a gap of this length.
+const LONGEST_GAP: Interval = Interval::from_millis(2000);
+/// After a longer leap, a date that came from the clock is taken from it afresh.
+const LEAP: Interval = Interval::from_millis(60_000);
+
+/// A label from upstream.
+#[derive(Clone, Copy, Debug)]
+pub enum Relayed {
+    /// The source vouches for its count.
+    Aligned(Frame),
+    Dated(Label, Day, LocalOffset),
+    /// The source has a date, and its words have yet to tell it.
+    Undated(Label),
+}
+
+/// The `start-time` property, which here may be a bare date.
+#[derive(Clone, Debug)]
+pub enum StartDate {
+    Day(Day),
+    Time(StartTime),
+}
+
+impl std::str::FromStr for StartDate {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        text.parse()
+            .map(Self::Day)
+            .or_else(|_| text.parse().map(Self::Time))
+    }
+}
+
+/// Where the date of a label that has none comes from.
+#[derive(Clone, Copy, Debug)]
+pub enum DateSource {
+    /// The first label's.
+    Given(Day),
+    /// The label is the nearest of its kind to this frame.
+    Near(FrameNumber),
+    Clock,
+}
+
+impl DateSource {
+    pub fn new(
+        start: Option<&StartDate>,
+        tag: Option<&gst::DateTime>,
+        own: &mut Timeline,
+    ) -> Result<Self, gst::ErrorMessage> {
+        Ok(match start {
+            None => Self::Clock,
+            Some(StartDate::Day(day)) => Self::Given(*day),
+            Some(StartDate::Time(time @ StartTime::At(_))) => {
+                Self::Given(first_frame(time, tag, own)?.day)
+            }
+            Some(StartDate::Time(time)) => Self::Near(first_frame(time, tag, own)?.number),
+        })
+    }
+}
+
+#[derive(Debug)]
+pub struct Upstream {
+    source: DateSource,
+    /// The last that came, with its timestamp.
+    last: Option<(Interval, Relayed)>,
+    last_slow: Option<Label>,
+    /// The last that had a date.
+    last_dated: Option<(Label, Day, LocalOffset)>,
+    /// The count of an aligned source, which need not be in our zone.
+    source_timeline: Option<(LocalOffset, Timeline)>,
+}
+
+impl Upstream {
+    pub fn new(source: DateSource) -> Self {
+        Self {
+            source,
+            last: None,
+            last_slow: None,
+            last_dated: None,
+            source_timeline: None,
+        }
+    }
+    /// Timestamps no longer say how far a buffer lies from the last label.
+    pub fn forget_timestamps(&mut self) {
+        (self.last, self.last_slow) = (None, None);
+    }
+
+    /// The label `offset` frames after this buffer's. `None` if it has none, and cannot be counted to.
+    pub fn follow(
+        &mut self,
+        found: &BufferTimecode,
+        offset: i64,
+        own: &mut Timeline,
+    ) -> Result<Option<Relayed>, Error> {
+        let pts = found.timestamp.unwrap_or_default();
+        if found.follows_a_splice {
+            self.forget_timestamps();
+        }
+        if let Some(relayed) = self.take(found, own)? {
+            self.last = Some((pts, relayed));
+        }
+        let Some((then, last)) = self
+            .last
+            .filter(|(then, _)| (pts - *then).abs() <= LONGEST_GAP)
+        else {
+            return Ok(None);
+        };
+        let frames = |rate: Rate| offset + rate.nearest_frames(pts - then);
+        let counted = |label: Label| match frames(label.rate()) {
+            0 => label,
+            frames => label.plus(frames),
+        };
+        Ok(Some(match last {
+            Relayed::Aligned(frame) => {
+                let number = frame.number + frames(frame.label.rate());
+                Relayed::Aligned(
+                    self.timeline_of(frame.label.rate(), frame.local, own)
+                        .frame(number)?,
+                )
+            }
+            Relayed::Dated(label, day, local) => {
+                let later = counted(label);
+                Relayed::Dated(later, turned(day, label, later)?, local)
+            }
+            Relayed::Undated(label) => Relayed::Undated(counted(label)),
+        }))
+    }
+
+    fn take(
+        &mut self,
+        found: &BufferTimecode,
+        own: &mut Timeline,
+    ) -> Result<Option<Relayed>, Error> {
+        let reading = found.reading;
+        let Some(label) = found.label() else {
+            return Ok(None);
+        };
+        // Slower timecode, such as LTC, speaks for the first of the frames that it spans.
+        let (label, spanned) = match at_multiple(label, own.rate()) {
+            Some(_) if self.last_slow.replace(label) == Some(label) => return Ok(None),
+            Some(multiple) => multiple,
+            None => (label, 1),
+        };
+        let (day, local) = reading.map_or((None, None), |reading| (reading.day, reading.local));
+        if let Some((number, local)) = reading.and_then(|reading| reading.frame).zip(local) {
+            let frame = self
+                .timeline_of(label.rate(), local, own)
+                .frame(FrameNumber(number.0 * u64::from(spanned)))?;
+            // They differ if the source knows a leap second that we do not.
+            if frame.label == label {
+                return Ok(Some(Relayed::Aligned(frame)));
+            }
+        }
+        if reading.is_some_and(|reading| reading.may_yet_be_dated()) {
+            return Ok(Some(Relayed::Undated(label)));
+        }
+        let day = day.map_or_else(|| self.date_for(label, own), Ok)?;
+        let local = local.map_or_else(|| self.offset_for(label, day, own), Ok)?;
+        self.last_dated = Some((label, day, local));
+        Ok(Some(Relayed::Dated(label, day, local)))
+    }
+
+    fn timeline_of(&mut self, rate: Rate, local: LocalOffset, own: &Timeline) -> &mut Timeline {
+        self.source_timeline
+            .take_if(|(known, timeline)| (*known, timeline.rate()) != (local, rate));
+        let new = || {
+            (
+                local,
+                Timeline::new(rate, Zone::listed(local, Vec::new()), own.leaps().clone()),
+            )
+        };
+        &mut self.source_timeline.get_or_insert_with(new).1
+    }
+
+    fn date_for(&self, label: Label, own: &mut Timeline) -> Result<Day, Error> {
+        let has_leapt = |last: Label| label.rate().duration(label.frames_since(last)).abs() > LEAP;
+        let reference = match (self.last_dated, self.source) {
+            (Some((last, ..)), DateSource::Clock) if has_leapt(last) => {
+                own.frame_at(own.leaps().ptp(host::now())?)?
+            }
+            (Some((last, day, _)), _) => return turned(day, last, label),
+            (None, DateSource::Given(day)) => return Ok(day),
+            (None, DateSource::Near(frame)) => own.frame(frame)?,
+            (None, DateSource::Clock) => own.frame_at(own.leaps().ptp(host::now())?)?,
+        };
+        let minutes = |label: Label| i64::from(label.hours()) * 60 + i64::from(label.minutes());
+        let days = (minutes(reference.label) - minutes(label) + 720).div_euclid(1440);
+        reference.day.plus(days)
+    }
+
+    /// The zone's, looked up once a minute. In the hour that comes twice, it stays as it was.
+    fn offset_for(&self, label: Label, day: Day, own: &mut Timeline) -> Result<LocalOffset, Error> {
+        let minute = |label: Label, day: Day| (day, label.hours(), label.minutes());
+        match self.last_dated {
+            Some((last, then, local)) if minute(last, then) == minute(label, day) => Ok(local),
+            last => {
+                let mid_minute = Label::new(label.hours(), label.minutes(), 30, 0, own.rate())?;
+                match (own.find(day, mid_minute, None), last) {
+                    (Ok(frame), _) => Ok(frame.local),
+                    (Err(_), Some((.., local))) => Ok(local),
+                    (Err(_), None) => Ok(own.first_and_last(day)?.0.local),
+                }
+            }
+        }
+    }
+}
+
+/// The date of `later`, if `earlier` is on `day`. Reordered frames cross midnight both ways.
+fn turned(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
+    let days = match (earlier.hours(), later.hours()) {
+        (23, 0) => 1,
+        (0, 23) => -1,
+        _ => 0,
+    };
+    day.plus(days)
+}
+
+/// The label at `rate`, if that is a whole number of times its own, and that number.
+fn at_multiple(label: Label, rate: Rate) -> Option<(Label, u32)> {
+    let times = frames_spanned(label.rate(), rate).filter(|times| *times > 1)?;
+    let rate = rate.with_drop_frame(label.rate().is_drop_frame());
+    Some((label_at(label, rate).ok()?, times))
+}
