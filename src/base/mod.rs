@@ -6,6 +6,7 @@
 pub mod filter;
 pub mod outbox;
 pub mod properties;
+pub mod state_lock;
 pub mod stats;
 pub mod timestamps;
 

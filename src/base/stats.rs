@@ -63,6 +63,10 @@ pub enum Notice {
     UnlistedLeapSecond,
     MatchedByArrival,
     RatesDiffer,
+    HalvedLabels,
+    SourceChanged,
+    DatedTimecodeOverwritten,
+    SourceFallsBehind,
 }
 
 #[derive(Debug, Default)]
@@ -90,6 +94,10 @@ impl Stats {
             *last_warned = Some(now);
             self.counts[counter as usize]
         })
+    }
+
+    pub fn has_noticed(&self, notice: Notice) -> bool {
+        self.noticed & 1 << notice as u32 != 0
     }
 
     /// True the first time only.

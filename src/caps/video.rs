@@ -50,6 +50,7 @@ pub struct VideoFormat {
     pub frame_rate: Option<(u32, u32)>,
     timecode_rate: Option<Rate>,
     pub raster: Raster,
+    height: u32,
     pub may_reorder: bool,
     /// Whether each buffer may be a single field.
     pub has_field_buffers: bool,
@@ -65,7 +66,9 @@ impl VideoFormat {
             .filter(|rate| rate.numer() > 0 && rate.denom() > 0)
             .map(|rate| (rate.numer() as u32, rate.denom() as u32));
         let interlace_mode = structure.get("interlace-mode").unwrap_or("progressive");
-        let height = structure.get::<i32>("height").unwrap_or(1080);
+        let height = structure
+            .get::<i32>("height")
+            .map_or(1080, i32::unsigned_abs);
         Self {
             frame_rate,
             timecode_rate: frame_rate.and_then(|(numerator, denominator)| {
@@ -73,12 +76,28 @@ impl VideoFormat {
             }),
             raster: match interlace_mode {
                 "progressive" => Raster::Progressive,
-                _ => Raster::interlaced(height.unsigned_abs()),
+                _ => Raster::interlaced(height),
             },
+            height,
             may_reorder: REORDERED.contains(&structure.name().as_str()),
             has_field_buffers: interlace_mode == "alternate",
             is_bottom_field_first: structure.get("field-order") == Ok("bottom-field-first"),
         }
+    }
+
+    /// The same stream, once it has turned out to be coded field by field at `stream_rate`.
+    pub fn of_field_pictures(mut self, stream_rate: Option<Rate>) -> Self {
+        // Nothing interlaced has more than 30 frames a second.
+        let counts_fields = |rate: &Rate| {
+            rate.nominal() > 30 && stream_rate.is_none_or(|own| own.nominal() < rate.nominal())
+        };
+        let halved =
+            |rate: Rate| Rate::from_fraction(rate.fraction().0, 2 * rate.fraction().1).ok();
+        if let Some(rate) = self.timecode_rate.filter(counts_fields).and_then(halved) {
+            (self.timecode_rate, self.frame_rate) = (Some(rate), Some(rate.fraction()));
+        }
+        self.raster = Raster::interlaced(self.height);
+        self
     }
 
     /// The frame rate, if it is one that has timecode.

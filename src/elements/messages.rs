@@ -44,9 +44,7 @@ impl FrameMessage {
     }
 
     pub fn of(found: &BufferTimecode, running_time: Option<gst::ClockTime>) -> Option<Self> {
-        let Some(reading) = &found.reading else {
-            return Some(Self::bare(found.label()?, running_time));
-        };
+        let reading = found.reading?;
         Some(Self {
             binary_groups: reading.binary_groups,
             uac: reading.uac,

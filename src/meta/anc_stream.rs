@@ -4,9 +4,9 @@
 //! flags, and each buffer has its frame's PTP time as a reference timestamp.
 
 use gst_video::{VideoBufferFlags, prelude::*};
-use uac_timecode::{AncPacket, Field, PtpTime, st2038};
+use uac_timecode::{AncPacket, Field, st2038};
 
-use super::reference;
+use super::reference::{self, PtpReference};
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
 use crate::caps::anc::Alignment;
@@ -33,7 +33,7 @@ pub struct AncUnit<'a> {
     pub pts: Option<gst::ClockTime>,
     pub duration: Option<gst::ClockTime>,
     /// When its frame starts.
-    pub time: Option<PtpTime>,
+    pub time: Option<PtpReference>,
     pub discont: bool,
 }
 
@@ -94,7 +94,7 @@ impl AncUnit<'_> {
             None => {}
         }
         if let Some(time) = self.time {
-            reference::add_ptp_time(writable, time, false);
+            reference::add_ptp(writable, time, None);
         }
         buffer
     }

@@ -48,6 +48,17 @@ fn packet_of(meta: &AncillaryMeta) -> Option<AncPacket> {
         &[&header, meta.data(), &[meta.checksum()]].concat(),
         meta.line(),
     )?;
+    packet = with_checksum_of_nine_bits(&packet).unwrap_or(packet);
     (packet.chroma, packet.horizontal_offset) = (meta.c_not_y_channel(), meta.offset());
     Some(packet)
+}
+
+/// `decklinkvideosrc` sums eight bits, and gives that a parity bit as if it were data.
+fn with_checksum_of_nine_bits(packet: &AncPacket) -> Option<AncPacket> {
+    let (stated, words) = packet.words().split_last()?;
+    let bytes: Vec<u8> = words.iter().map(|word| *word as u8).collect();
+    let proper = AncPacket::new(bytes[0], bytes[1], &bytes[3..], packet.line).ok()?;
+    let (checksum, proper_words) = proper.words().split_last()?;
+    let parity = (*checksum as u8).count_ones() % 2;
+    (words == proper_words && *stated == checksum & 0xFF | 0x200 >> parity).then_some(proper)
 }

@@ -1,13 +1,11 @@
 //! All the ANC on a video buffer, whichever metas hold it.
 
-use std::ops::ControlFlow;
-
-use gst::buffer::BufferMetaForeachAction;
 use smallvec::SmallVec;
-use uac_timecode::{AncPacket, Field, PtpTime, Raster, st2038};
+use uac_timecode::{AncPacket, Field, Raster, st2038};
 
+use super::reference::{self, PtpReference};
 use super::timecode::{self, Extras};
-use super::{reference, stock};
+use super::{record, remove, stock};
 
 /// Three ATC packets.
 const USUAL_SIZE: usize = 3 * 29;
@@ -77,9 +75,10 @@ impl FrameAnc {
                 .retain(|(_, packet)| !(replaces_timecode && packet.is_timecode()));
             self.packets.retain(|new| !old.packets.contains(new));
             if !replaces_timecode {
+                let own = timecode::extras(buffer).unwrap_or_default();
                 extras = Extras {
-                    time: timecode::ptp_time(buffer).or(extras.time),
-                    dating: timecode::dating(buffer),
+                    time: own.time.or(extras.time),
+                    ..own
                 };
             }
             remove(buffer, |meta| {
@@ -132,17 +131,22 @@ pub fn attach_timecode(
     timecode::add(buffer, bytes, None, extras);
 }
 
-/// When a buffer's frame starts. A second field's reference may be its own time or its frame's.
-pub fn frame_start(buffer: &gst::BufferRef, field: Option<Field>) -> Option<PtpTime> {
-    let reference =
-        || Some(reference::ptp_time(buffer)?.0).filter(|_| field != Some(Field::Second));
-    timecode::ptp_time(buffer).or_else(reference)
+/// Gives our meta to a buffer whose packets are all in `GstAncillaryMeta`s.
+pub fn adopt(buffer: &mut gst::BufferRef, raster: Raster, extras: Extras) {
+    FrameAnc::of(buffer, raster).add_our_meta(buffer, raster, extras);
 }
 
-/// Whether a buffer has timecode, in packets or in the stock meta.
+/// When a buffer's frame starts. A second field's reference may be its own time or its frame's.
+pub fn frame_start(buffer: &gst::BufferRef, field: Option<Field>) -> Option<PtpReference> {
+    let own = timecode::extras(buffer)
+        .and_then(|extras| Some(PtpReference::new(extras.time?, extras.domain)));
+    own.or_else(|| reference::ptp(buffer).filter(|_| field != Some(Field::Second)))
+}
+
+/// Whether a buffer has timecode, in any meta.
 pub fn has_timecode(buffer: &gst::BufferRef, raster: Raster) -> bool {
     buffer.iter_meta::<gst::Meta>().next().is_some()
-        && (stock::is_on(buffer)
+        && (buffer.iter_meta().any(|meta| is_timecode(&meta))
             || FrameAnc::of(buffer, raster)
                 .packets
                 .iter()
@@ -173,15 +177,5 @@ fn is_timecode(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {
     if super::ancillary::is_timecode(meta) {
         return true;
     }
-    meta.downcast_ref::<gst_video::VideoTimeCodeMeta>()
-        .is_some()
-}
-
-fn remove(buffer: &mut gst::BufferRef, is_unwanted: impl Fn(&gst::MetaRef<'_, gst::Meta>) -> bool) {
-    buffer.foreach_meta_mut(|meta| {
-        ControlFlow::Continue(match is_unwanted(meta.as_ref()) {
-            true => BufferMetaForeachAction::Remove,
-            false => BufferMetaForeachAction::Keep,
-        })
-    });
+    stock::is(meta) || record::is(meta)
 }

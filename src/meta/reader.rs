@@ -1,168 +1,266 @@
 //! Finds the timecode on a buffer, whichever way it is carried.
+//!
+//! Packets come first, then our record, then the standard SEI, then the stock meta.
 
 use smallvec::SmallVec;
 use uac_media::rules::frame_rate::FrameRate;
 use uac_timecode::{
-    AncPacket, AtcPacket, BaseRate, Dating, Error, Interval, Label, Rate, Reader, Reading,
-    Sighting, st2038,
+    AncPacket, AtcPacket, BaseRate, CodeWord, Dating, Error, Field, FrameRecord, Interval,
+    LeapTable, Rate, Reader, Reading, Sighting, st2038,
 };
 
-use super::{stock, timecode};
+use super::halved::HalvingDetector;
+use super::{record, stock, timecode};
 use crate::base::outbox::Outbox;
-use crate::base::stats::Counter;
+use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::interval;
-use crate::caps::anc::AncFormat;
-use crate::caps::coded::CodedVideo;
-use crate::caps::video::VideoFormat;
+use crate::caps::frames::{FramePart, Frames};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Carrier {
+    #[default]
+    None,
+    Packets,
+    /// Ours, in SEI or in a meta.
+    Record,
+    StandardSei,
+    StockMeta,
+    /// A stock meta that is known to be wrong.
+    Halved,
+}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct BufferTimecode {
     /// That of its frame.
     pub timestamp: Option<Interval>,
-    /// The code word, if there is one that holds a label.
+    pub field: Option<Field>,
+    pub carrier: Carrier,
+    /// From packets: the code word, if it holds a label.
     pub sighting: Option<Sighting>,
+    pub word: Option<CodeWord>,
     pub reading: Option<Reading>,
-    /// With a reading from our SEI, its writer's TAI - UTC.
+    /// Where the writer has stated it, with its own TAI - UTC.
     pub dating: Option<Dating>,
-    /// What the standard SEI says, if ours is not there.
-    pub sei_label: Option<Label>,
-    /// Without any of those, what the stock meta says.
-    pub bare_label: Option<Label>,
     /// Whether the words before this one are another stream's.
     pub follows_a_splice: bool,
 }
 
 impl BufferTimecode {
-    pub fn label(&self) -> Option<Label> {
-        (self.reading.map(|reading| reading.label))
-            .or(self.sei_label)
-            .or(self.bare_label)
+    pub fn record(&self, leaps: &LeapTable) -> Option<FrameRecord> {
+        let reading = self.reading?;
+        let from_the_bits = || {
+            Some(Dating::new(
+                reading.day?,
+                reading.local?,
+                reading.uac,
+                leaps,
+            ))
+        };
+        Some(FrameRecord {
+            label: reading.label,
+            word: self
+                .word
+                .unwrap_or_else(|| CodeWord::from_label(reading.label)),
+            dating: self.dating.or_else(from_the_bits),
+        })
     }
 }
 
 #[derive(Debug)]
 pub struct TimecodeReader {
     pub words: Reader,
-    pub format: VideoFormat,
-    pub is_anc: bool,
+    pub frames: Frames,
+    /// Whether a date counts that a stamper has left beside the packets, and no parser has read.
+    pub takes_stampers_date: bool,
+    leaps: LeapTable,
     rate: Option<Rate>,
     family: Option<BaseRate>,
     last_timestamp: Option<Interval>,
-    coded: CodedVideo,
+    /// With its frame's timestamp, for the second field.
+    last_record: Option<(Option<Interval>, FrameRecord)>,
+    halving: HalvingDetector,
 }
 
 impl TimecodeReader {
     /// `rate` and `family` are for words that give none.
-    pub fn new(words: Reader, rate: Option<Rate>, family: Option<BaseRate>) -> Self {
+    pub fn new(leaps: LeapTable, rate: Option<Rate>, family: Option<BaseRate>) -> Self {
         Self {
-            words,
-            format: VideoFormat::default(),
-            is_anc: false,
+            words: Reader::new(leaps.clone()),
+            frames: Frames::default(),
+            takes_stampers_date: true,
+            leaps,
             rate,
             family,
             last_timestamp: None,
-            coded: CodedVideo::default(),
+            last_record: None,
+            halving: HalvingDetector::default(),
         }
     }
 
-    pub fn set_caps(&mut self, caps: &gst::CapsRef) {
-        let anc = AncFormat::from_caps(caps);
-        self.format = anc.map_or_else(|| VideoFormat::from_caps(caps), |anc| anc.video);
-        self.is_anc = anc.is_some();
-        // Without its codec data, its SEI goes unread.
-        let _ = self.coded.set_caps(caps);
+    pub fn read(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> BufferTimecode {
+        let part = self.frames.examine(buffer, true);
+        self.read_part(buffer, &part, out)
     }
 
-    pub fn read(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> BufferTimecode {
+    /// For a buffer that `frames` has examined already.
+    pub fn read_part(
+        &mut self,
+        buffer: &gst::BufferRef,
+        part: &FramePart,
+        out: &mut Outbox<'_>,
+    ) -> BufferTimecode {
         // Upstream's depayloader puts a timestamp only on the first of a frame's packets.
-        let timestamp = self
-            .format
-            .frame_pts(buffer)
-            .map(interval)
-            .or(self.last_timestamp.filter(|_| self.is_anc));
+        let timestamp =
+            (part.pts.map(interval)).or(self.last_timestamp.filter(|_| self.frames.is_anc));
+        let mut found = self.read_packets(buffer, timestamp, out);
+        found.field = part.field;
+        if found.reading.is_none_or(|reading| reading.frame.is_none()) {
+            self.read_record(buffer, part, &mut found, out);
+        }
+        if found.reading.is_none() {
+            self.read_label(buffer, part, &mut found, out);
+        }
+        if let Some(reading) = found.reading.filter(|reading| reading.illegal_drop_frame) {
+            let rate = reading.label.rate();
+            let cause = format_args!("the drop-frame flag is ignored: {rate} has no drop frame");
+            out.trouble(Counter::BadTimecodes, cause);
+        }
+        found
+    }
+
+    fn read_packets(
+        &mut self,
+        buffer: &gst::BufferRef,
+        timestamp: Option<Interval>,
+        out: &mut Outbox<'_>,
+    ) -> BufferTimecode {
         // Labels need not count at the video's own rate, and the stock meta knows theirs.
-        let rate = self
-            .rate
-            .or_else(|| stock::rate(buffer))
-            .or(self.format.timecode_rate());
-        let rate = rate.map(|rate| {
-            self.family
-                .and_then(|family| rate.in_family(family).ok())
-                .unwrap_or(rate)
-        });
+        let rate =
+            (self.rate.or_else(|| stock::rate(buffer))).or(self.frames.format.timecode_rate());
+        let in_family = |rate: Rate| self.family.and_then(|family| rate.in_family(family).ok());
+        let rate = rate.map(|rate| in_family(rate).unwrap_or(rate));
         let mut found = BufferTimecode {
             timestamp,
             follows_a_splice: self.is_splice(buffer, timestamp, rate),
-            sighting: Sighting::of_packets(timecodes(buffer, self.is_anc, out), timestamp, rate),
             ..BufferTimecode::default()
         };
         if found.follows_a_splice {
             self.words.reset();
         }
-        match found.sighting.map(|sighting| self.words.read(sighting)) {
-            Some(Ok(reading)) => found.reading = reading,
-            Some(Err(cause)) => {
-                let hint = if rate.is_none() {
-                    "; set the rate property"
-                } else {
-                    ""
-                };
-                let cause = format_args!("a frame's timecode cannot be read: {cause}{hint}");
-                out.trouble(Counter::BadTimecodes, cause);
-                found.sighting = None;
+        let Some(sighting) =
+            Sighting::of_packets(timecodes(buffer, self.frames.is_anc, out), timestamp, rate)
+        else {
+            return found;
+        };
+        match self.words.read(sighting) {
+            Ok(reading) => {
+                (found.carrier, found.reading) = (Carrier::Packets, reading);
+                (found.sighting, found.word) = (Some(sighting), Some(sighting.word));
             }
-            None => {}
-        }
-        if found.sighting.is_none() {
-            self.read_sei(buffer, &mut found, out);
-        }
-        match found.reading {
-            Some(reading) if reading.illegal_drop_frame => {
-                let rate = reading.label.rate();
-                let cause =
-                    format_args!("the drop-frame flag is ignored: {rate} has no drop frame");
-                out.trouble(Counter::BadTimecodes, cause);
-            }
-            Some(_) => {}
-            None if found.sei_label.is_some() => {}
-            None => {
-                found.bare_label = stock::label(buffer).transpose().unwrap_or_else(|cause| {
-                    let cause =
-                        format_args!("a frame's GstVideoTimeCodeMeta cannot be read: {cause}");
-                    out.trouble(Counter::BadTimecodes, cause);
-                    None
-                });
+            Err(cause) => {
+                let hint = rate.map_or("; set the rate property", |_| "");
+                out.trouble(
+                    Counter::BadTimecodes,
+                    format_args!("a frame's timecode cannot be read: {cause}{hint}"),
+                );
             }
         }
         found
     }
 
-    fn read_sei(
+    /// Beside packets, a record can only add the date that their first words lack.
+    fn read_record(
         &mut self,
         buffer: &gst::BufferRef,
+        part: &FramePart,
         found: &mut BufferTimecode,
         out: &mut Outbox<'_>,
     ) -> Option<()> {
-        let stream = self.coded.stream()?;
-        let picture = stream
-            .read(&buffer.map_readable().ok()?)
-            .into_iter()
-            .find(|picture| !picture.is_second_field)?;
-        match picture.record {
-            Some(Ok(record)) => {
-                (found.reading, found.dating) = (
-                    Some(record.reading(self.words.assumes_uac())),
-                    record.dating,
-                );
-                return Some(());
-            }
-            Some(Err(cause)) => out.trouble(Counter::BadTimecodes, cause),
-            None => {}
+        let in_sei = part
+            .picture
+            .as_ref()
+            .and_then(|picture| picture.record.clone());
+        let refuse = |cause: Error| out.trouble(Counter::BadTimecodes, cause);
+        let mut record = in_sei
+            .or_else(|| record::read(buffer))
+            .and_then(|record| record.map_err(refuse).ok());
+        let is_second_field =
+            |(then, _): &(_, _)| part.field == Some(Field::Second) && *then == found.timestamp;
+        record = record.or(self
+            .last_record
+            .filter(is_second_field)
+            .map(|(_, record)| record));
+        self.last_record = record.map(|record| (found.timestamp, record));
+        if found.carrier != Carrier::Packets {
+            (found.carrier, found.word, found.dating) =
+                (Carrier::Record, Some(record?.word), record?.dating);
+            found.reading = Some(record?.reading(self.words.assumes_uac()));
+            return Some(());
         }
-        let in_stream = || stream.frame_rate().and_then(FrameRate::timecode_rate);
-        found.sei_label = picture
-            .timestamp?
-            .label(self.rate.or(self.format.timecode_rate()).or_else(in_stream));
+        let reading = found.reading.filter(Reading::is_incomplete)?;
+        let beside = || {
+            timecode::extras(buffer)
+                .filter(|extras| self.takes_stampers_date || extras.parsed_pts.is_some())
+        };
+        let same = record.filter(|record| {
+            (record.label, record.word.binary_groups()) == (reading.label, reading.binary_groups)
+        });
+        found.dating = Some(
+            same.and_then(|record| record.dating)
+                .or_else(|| beside()?.dating)?,
+        );
+        let dated = found.record(&self.leaps)?.reading(self.words.assumes_uac());
+        let reading = found.reading.as_mut()?;
+        (reading.day, reading.local, reading.frame) = (dated.day, dated.local, dated.frame);
+        Some(())
+    }
+
+    fn read_label(
+        &mut self,
+        buffer: &gst::BufferRef,
+        part: &FramePart,
+        found: &mut BufferTimecode,
+        out: &mut Outbox<'_>,
+    ) -> Option<()> {
+        let format = self.frames.format;
+        let in_stream = (self.frames.coded.stream())
+            .and_then(|stream| stream.frame_rate().and_then(FrameRate::timecode_rate));
+        let rate = self.rate.or(format.timecode_rate()).or(in_stream);
+        let in_sei = part
+            .picture
+            .as_ref()
+            .filter(|_| found.carrier == Carrier::None);
+        if let Some(label) = in_sei.and_then(|picture| picture.timestamp?.label(rate)) {
+            (found.carrier, found.reading) = (Carrier::StandardSei, Some(Reading::of_label(label)));
+            return Some(());
+        }
+        let refuse = |cause: Error| {
+            out.trouble(
+                Counter::BadTimecodes,
+                format_args!("a frame's GstVideoTimeCodeMeta cannot be read: {cause}"),
+            )
+        };
+        let (label, dating) = stock::read(buffer, &self.leaps)?.map_err(refuse).ok()?;
+        if dating.is_none()
+            && part.field.is_none()
+            && format.runs_at(label.rate())
+            && self.halving.push(label)
+        {
+            let text = "each label in GstVideoTimeCodeMeta comes twice, as when h265parse halves the frame numbers, so they \
+                        are ignored: put uactimecodeparse before the decoder, where it reads the SEI itself";
+            out.notice(Notice::HalvedLabels, text);
+            found.carrier = Carrier::Halved;
+            return None;
+        }
+        let record = FrameRecord {
+            label,
+            word: CodeWord::from_label(label),
+            dating,
+        };
+        let mut reading = record.reading(false);
+        // The day's last label also stands in for all of second 60.
+        reading.frame.take_if(|_| label.plus(1).index().0 == 0);
+        (found.carrier, found.reading) = (Carrier::StockMeta, Some(reading));
         Some(())
     }
 

@@ -1,45 +1,73 @@
 //! `GstReferenceTimestampMeta`.
 
-use std::sync::LazyLock;
+use std::sync::{LazyLock, OnceLock};
 
 use gst::ReferenceTimestampMeta;
-use uac_timecode::{Interval, PtpTime, Ticks, UtcTime};
+use uac_timecode::{Interval, LeapTable, PtpTime, Ticks, UtcTime};
 
 use crate::base::timestamps::{clock_time, interval};
-use crate::clock::mapping::ClockReading;
+use crate::clock::mapping::{ClockReading, Reference};
 
-const NANOS_FROM_1900_TO_1970: i128 = 2_208_988_800 * 1_000_000_000;
+const FROM_1900_TO_1970: Interval = Interval::from_millis(2_208_988_800_000);
 const PTP: &str = "timestamp/x-ptp";
+const UNIX: &str = "timestamp/x-unix";
+const NTP: &str = "timestamp/x-ntp";
 /// The RTP timestamp of a buffer's frame, in nanoseconds: PTP time modulo 13.26 hours.
 const RTP: &str = "timestamp/x-uac-rtp";
-/// Marks a time that rests on an expired leap-second table, and so can confirm nothing.
 const UNVERIFIED: &str = "unverified";
 
-/// The best that a buffer has: PTP, else Unix, else NTP time.
-pub fn find(buffer: &gst::BufferRef) -> Option<ClockReading> {
-    let posix = |nanos: i128| {
-        ClockReading::Posix(UtcTime::from_unix_nanos(
-            nanos.try_into().unwrap_or(i64::MAX),
-        ))
-    };
-    let ranked = buffer
-        .iter_meta::<ReferenceTimestampMeta>()
-        .filter_map(|meta| {
-            let nanos = meta.timestamp().nseconds();
-            match meta.reference().structure(0)?.name().as_str() {
-                PTP => Some((0, ClockReading::Ptp(PtpTime::from_nanos(nanos)))),
-                "timestamp/x-unix" => Some((1, posix(nanos.into()))),
-                "timestamp/x-ntp" => Some((2, posix(i128::from(nanos) - NANOS_FROM_1900_TO_1970))),
-                _ => None,
-            }
-        });
-    ranked
-        .min_by_key(|(rank, _)| *rank)
-        .map(|(_, reference)| reference)
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PtpReference {
+    pub time: PtpTime,
+    /// Whether it rests on an expired leap-second table, and so can confirm nothing.
+    pub unverified: bool,
+    pub domain: Option<u8>,
 }
 
-/// A buffer's PTP time, and whether it is unverified.
-pub fn ptp_time(buffer: &gst::BufferRef) -> Option<(PtpTime, bool)> {
+impl PtpReference {
+    pub fn new(time: PtpTime, domain: Option<u8>) -> Self {
+        Self {
+            time,
+            unverified: false,
+            domain,
+        }
+    }
+}
+
+/// What a meta says of the time of day, with its rank: PTP before Unix before NTP.
+fn reading(meta: &ReferenceTimestampMeta) -> Option<(u8, ClockReading)> {
+    let posix = |time: Interval| ClockReading::Posix(UtcTime::from_unix_nanos(time.nanos()));
+    match meta.reference().structure(0)?.name().as_str() {
+        PTP => Some((
+            0,
+            ClockReading::Ptp(PtpTime::from_nanos(meta.timestamp().nseconds())),
+        )),
+        UNIX => Some((1, posix(interval(meta.timestamp())))),
+        NTP => Some((2, posix(interval(meta.timestamp()) - FROM_1900_TO_1970))),
+        _ => None,
+    }
+}
+
+fn domain_of(meta: &ReferenceTimestampMeta) -> Option<u8> {
+    let caps = meta.reference().structure(0)?;
+    let domain = caps.get_optional::<i32>("domain").ok()??;
+    domain.try_into().ok()
+}
+
+/// The best that a buffer has.
+pub fn find(buffer: &gst::BufferRef) -> Option<Reference> {
+    let ranked = (buffer.iter_meta::<ReferenceTimestampMeta>())
+        .filter_map(|meta| Some((reading(&meta)?, meta)));
+    let ((_, reading), meta) = ranked.min_by_key(|((rank, _), _)| *rank)?;
+    Some(Reference {
+        reading,
+        duration: meta.duration().map(interval),
+        domain: domain_of(&meta),
+        moved_by: None,
+    })
+}
+
+pub fn ptp(buffer: &gst::BufferRef) -> Option<PtpReference> {
     buffer
         .iter_meta::<ReferenceTimestampMeta>()
         .find_map(|meta| {
@@ -47,22 +75,65 @@ pub fn ptp_time(buffer: &gst::BufferRef) -> Option<(PtpTime, bool)> {
                 .reference()
                 .structure(0)
                 .filter(|caps| caps.has_name(PTP))?;
-            Some((
-                PtpTime::from_nanos(meta.timestamp().nseconds()),
-                caps.has_field(UNVERIFIED),
-            ))
+            Some(PtpReference {
+                time: PtpTime::from_nanos(meta.timestamp().nseconds()),
+                unverified: caps.has_field(UNVERIFIED),
+                domain: domain_of(&meta),
+            })
         })
 }
 
-pub fn add_ptp_time(buffer: &mut gst::BufferRef, time: PtpTime, unverified: bool) {
-    static CAPS: LazyLock<[gst::Caps; 2]> = LazyLock::new(|| {
-        [false, true].map(|unverified| {
-            let caps = gst::Caps::builder(PTP).field("version", "IEEE1588-2008");
-            kept_for_ever(caps.field_if(UNVERIFIED, true, unverified).build())
-        })
+fn timestamp(time: PtpTime) -> gst::ClockTime {
+    gst::ClockTime::from_nseconds(time.nanos().min(gst::ClockTime::MAX.nseconds()))
+}
+
+/// `duration` is that of its frame.
+pub fn add_ptp(buffer: &mut gst::BufferRef, reference: PtpReference, duration: Option<Interval>) {
+    static CAPS: [[OnceLock<gst::Caps>; 2]; 257] = [const { [const { OnceLock::new() }; 2] }; 257];
+    let PtpReference {
+        time,
+        unverified,
+        domain,
+    } = reference;
+    let caps = CAPS[domain.map_or(256, usize::from)][usize::from(unverified)].get_or_init(|| {
+        let caps = gst::Caps::builder(PTP).field("version", "IEEE1588-2008");
+        let caps = caps.field_if_some("domain", domain.map(i32::from));
+        kept_for_ever(caps.field_if(UNVERIFIED, true, unverified).build())
     });
-    let time = gst::ClockTime::from_nseconds(time.nanos().min(gst::ClockTime::MAX.nseconds()));
-    ReferenceTimestampMeta::add(buffer, &CAPS[usize::from(unverified)], time, None);
+    ReferenceTimestampMeta::add(buffer, caps, timestamp(time), duration.map(clock_time));
+}
+
+/// Sets every time of day that `is_right` refuses to `time`, which lasts for `duration`.
+pub fn correct(
+    buffer: &mut gst::Buffer,
+    time: PtpTime,
+    duration: Option<Interval>,
+    leaps: &LeapTable,
+    is_right: impl Fn(PtpTime) -> bool,
+) {
+    let is_wrong = |meta: &ReferenceTimestampMeta| {
+        reading(meta).is_some_and(|(_, reading)| !reading.ptp_time(leaps).is_ok_and(&is_right))
+    };
+    let wrong = buffer
+        .iter_meta::<ReferenceTimestampMeta>()
+        .filter(|meta| is_wrong(meta));
+    let kinds: Vec<gst::Caps> = wrong.map(|meta| meta.reference_owned()).collect();
+    if kinds.is_empty() {
+        return;
+    }
+    let buffer = buffer.make_mut();
+    super::remove(buffer, |meta| {
+        meta.downcast_ref().is_some_and(|meta| is_wrong(meta))
+    });
+    let unix = Interval::from_nanos(leaps.utc(time).unix_nanos());
+    for caps in kinds {
+        let timestamp = match caps.structure(0).map(|caps| caps.name().as_str()) {
+            Some(UNIX) => clock_time(unix),
+            Some(NTP) => clock_time(unix + FROM_1900_TO_1970),
+            _ => timestamp(time),
+        };
+        ReferenceTimestampMeta::add(buffer, &caps, timestamp, duration.map(clock_time));
+    }
 }
 
 pub fn rtp_time(buffer: &gst::BufferRef) -> Option<Ticks> {

@@ -1,40 +1,69 @@
 //! `GstVideoTimeCodeMeta`, which the rest of GStreamer reads.
+//!
+//! Its daily jam is the start of the timecode day. Under the UTC-aligned count the jam's zone is named
+//! `UAC`, so that this meta alone gives the instant: `deinterlace` keeps no other.
 
 use gst_video::{ValidVideoTimeCode, VideoTimeCodeFlags, VideoTimeCodeMeta};
-use uac_timecode::{Day, Error, Label, LeapTable, Raster, Rate, TimecodeDay, UtcOffset};
+use uac_timecode::{
+    Dating, Day, Error, Label, LeapTable, LocalOffset, Raster, Rate, TimecodeDay, UtcOffset,
+};
 
 use crate::base::outbox::Outbox;
 use crate::base::stats::Notice;
 
-/// A date, and the offset in which it runs.
-pub type LocalDay = (Day, UtcOffset);
+/// The names of the zone, in winter and in summer.
+const ALIGNED: [&str; 2] = ["UAC", "UACS"];
 
 /// Adds the meta, remembering its daily jam from one frame to the next.
 #[derive(Debug, Default)]
 pub struct StockWriter {
-    jam: Option<(Rate, LocalDay, Option<glib::DateTime>)>,
+    jam: Option<(Rate, Dating, Option<glib::DateTime>)>,
 }
 
 impl StockWriter {
+    fn jam(&mut self, dating: Dating, rate: Rate, leaps: &LeapTable) -> Option<&glib::DateTime> {
+        self.jam
+            .take_if(|(old_rate, old, _)| (*old_rate, *old) != (rate, dating));
+        let (.., jam) = self
+            .jam
+            .get_or_insert_with(|| (rate, dating, start_of(dating, rate, leaps)));
+        jam.as_ref()
+    }
+
+    /// Whether a buffer has one meta, with this label and, if that is dated, its date.
+    pub fn agrees(
+        &mut self,
+        buffer: &gst::BufferRef,
+        label: Label,
+        dating: Option<Dating>,
+        leaps: &LeapTable,
+    ) -> bool {
+        let mut metas = buffer.iter_meta::<VideoTimeCodeMeta>();
+        let (Some(timecode), None) = (metas.next().map(|meta| meta.tc()), metas.next()) else {
+            return false;
+        };
+        let fps = (timecode.fps().numer() as u32, timecode.fps().denom() as u32);
+        // A meta does not say which family its rate is in.
+        let digits = |label: Label| (label.index(), label.rate().is_drop_frame());
+        fps == label.rate().fraction()
+            && label_of(&timecode).is_ok_and(|own| digits(own) == digits(label.held()))
+            && dating.is_none_or(|dating| {
+                self.jam(dating, label.rate(), leaps) == timecode.latest_daily_jam().as_ref()
+            })
+    }
+
     /// The meta cannot hold second 60, so there it gets the day's last ordinary label.
     pub fn add(
         &mut self,
         buffer: &mut gst::BufferRef,
         label: Label,
-        day: Option<LocalDay>,
+        dating: Option<Dating>,
         raster: Raster,
         leaps: &LeapTable,
         out: &mut Outbox<'_>,
     ) {
         let (label, rate) = (label.held(), label.rate());
-        let jam = day.and_then(|day| {
-            self.jam
-                .take_if(|(old_rate, old_day, _)| (*old_rate, *old_day) != (rate, day));
-            let (.., jam) = self
-                .jam
-                .get_or_insert_with(|| (rate, day, start_of(day, rate, leaps)));
-            jam.as_ref()
-        });
+        let jam = dating.and_then(|dating| self.jam(dating, rate, leaps));
         let mut flags = VideoTimeCodeFlags::empty();
         flags.set(VideoTimeCodeFlags::DROP_FRAME, rate.is_drop_frame());
         flags.set(
@@ -62,8 +91,8 @@ impl StockWriter {
     }
 }
 
-pub fn is_on(buffer: &gst::BufferRef) -> bool {
-    buffer.meta::<VideoTimeCodeMeta>().is_some()
+pub fn is(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {
+    meta.downcast_ref::<VideoTimeCodeMeta>().is_some()
 }
 
 pub fn rate(buffer: &gst::BufferRef) -> Option<Rate> {
@@ -76,27 +105,48 @@ fn rate_of(timecode: &ValidVideoTimeCode) -> Result<Rate, Error> {
     Ok(rate.with_drop_frame(timecode.flags().contains(VideoTimeCodeFlags::DROP_FRAME)))
 }
 
-/// The label in a buffer's meta.
-pub fn label(buffer: &gst::BufferRef) -> Option<Result<Label, Error>> {
+/// The label in a buffer's meta, with its date if that is under the UTC-aligned count.
+pub fn read(
+    buffer: &gst::BufferRef,
+    leaps: &LeapTable,
+) -> Option<Result<(Label, Option<Dating>), Error>> {
     let timecode = buffer.meta::<VideoTimeCodeMeta>()?.tc();
+    let dating = || {
+        let jam = timecode.latest_daily_jam()?;
+        let dst = ALIGNED
+            .iter()
+            .position(|name| jam.timezone_abbreviation() == *name)?
+            == 1;
+        let seconds = jam.utc_offset().as_seconds();
+        let offset = UtcOffset::from_seconds(seconds.try_into().ok()?).ok()?;
+        let day = Day::from_number((jam.to_unix() + seconds).div_euclid(86_400)).ok()?;
+        Some(Dating::new(day, LocalOffset { offset, dst }, true, leaps))
+    };
+    Some(label_of(&timecode).map(|label| (label, dating())))
+}
+
+fn label_of(timecode: &ValidVideoTimeCode) -> Result<Label, Error> {
     let byte = |value: u32| value.try_into().unwrap_or(u8::MAX);
-    Some(rate_of(&timecode).and_then(|rate| {
-        Label::new(
-            byte(timecode.hours()),
-            byte(timecode.minutes()),
-            byte(timecode.seconds()),
-            timecode.frames().try_into().unwrap_or(u16::MAX),
-            rate,
-        )
-    }))
+    let [hours, minutes, seconds] =
+        [timecode.hours(), timecode.minutes(), timecode.seconds()].map(byte);
+    let frames = timecode.frames().try_into().unwrap_or(u16::MAX);
+    Label::new(hours, minutes, seconds, frames, rate_of(timecode)?)
 }
 
 /// When the day's first frame starts, to the microsecond that `GDateTime` holds.
-fn start_of((day, offset): LocalDay, rate: Rate, leaps: &LeapTable) -> Option<glib::DateTime> {
+fn start_of(dating: Dating, rate: Rate, leaps: &LeapTable) -> Option<glib::DateTime> {
+    let (day, offset) = (dating.day, dating.local.offset);
     let phase_index = i64::from(TimecodeDay::new(rate, day, offset, leaps).phase_index());
     let phase = glib::TimeSpan::from_microseconds(phase_index * 2000 / rate.base() as i64);
     let midnight = i64::from(day.number()) * 86_400 - i64::from(offset.seconds());
-    let zone = glib::TimeZone::new(Some(&offset.to_string()));
+    // A POSIX zone counts west as positive.
+    let name = ALIGNED[usize::from(dating.local.dst)];
+    let zone = match (dating.uac, offset.to_string().split_at(1)) {
+        (true, ("-", digits)) => format!("{name}{digits}"),
+        (true, (_, digits)) => format!("{name}-{digits}"),
+        (false, _) => offset.to_string(),
+    };
+    let zone = glib::TimeZone::new(Some(&zone));
     let midnight = glib::DateTime::from_unix_utc(midnight).ok()?;
     midnight.add(phase).ok()?.to_timezone(&zone).ok()
 }

@@ -22,11 +22,18 @@ static PTP_TIME: Name = LazyLock::new(|| glib::Quark::from_str("ptp-time"));
 /// `guint64`: the label's date, as the last six bytes of our SEI message have it.
 static DATING: Name = LazyLock::new(|| glib::Quark::from_str("dating"));
 
+/// `guint`: the PTP domain that the time is from.
+static PTP_DOMAIN: Name = LazyLock::new(|| glib::Quark::from_str("ptp-domain"));
+/// `guint64`: the buffer's timestamp when a parser read it. `videorate` changes the one and not the other.
+static PARSED_PTS: Name = LazyLock::new(|| glib::Quark::from_str("parsed-pts"));
+
 /// What the source knows of a frame, and its packets do not say at once.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Extras {
     pub time: Option<PtpTime>,
     pub dating: Option<Dating>,
+    pub domain: Option<u8>,
+    pub parsed_pts: Option<gst::ClockTime>,
 }
 
 pub fn register() {
@@ -46,6 +53,19 @@ pub fn add(
     let structure = meta.mut_structure();
     structure.set_by_quark(*PACKETS, glib::Bytes::from_owned(packets));
     structure.set_by_quark_if_some(*SECOND_FIELD, second_field.map(|offset| offset as u32));
+    set_extras(structure, extras);
+}
+
+/// Sets those that are known, on a buffer that has the meta.
+pub fn amend(buffer: &mut gst::BufferRef, extras: Extras) {
+    if let Ok(mut meta) = CustomMeta::from_mut_buffer(buffer, NAME) {
+        set_extras(meta.mut_structure(), extras);
+    }
+}
+
+fn set_extras(structure: &mut gst::StructureRef, extras: Extras) {
+    structure.set_by_quark_if_some(*PTP_DOMAIN, extras.domain.map(u32::from));
+    structure.set_by_quark_if_some(*PARSED_PTS, extras.parsed_pts);
     structure.set_by_quark_if_some(*PTP_TIME, extras.time.map(PtpTime::nanos));
     let number = |dating: Dating| {
         dating
@@ -72,12 +92,27 @@ pub fn second_field(buffer: &gst::BufferRef) -> Option<usize> {
     field::<u32>(buffer, &SECOND_FIELD).map(|offset| offset as usize)
 }
 
-pub fn ptp_time(buffer: &gst::BufferRef) -> Option<PtpTime> {
-    field(buffer, &PTP_TIME).map(PtpTime::from_nanos)
-}
-
-pub fn dating(buffer: &gst::BufferRef) -> Option<Dating> {
-    Dating::from_bytes(*field::<u64>(buffer, &DATING)?.to_be_bytes().last_chunk()?)
+/// `None` without the meta.
+pub fn extras(buffer: &gst::BufferRef) -> Option<Extras> {
+    let meta = buffer.iter_meta::<gst::Meta>().find(is)?;
+    let structure = meta.try_as_custom_meta()?.structure();
+    let number = |name: &Name| {
+        structure
+            .get_optional_by_quark::<u64>(**name)
+            .ok()
+            .flatten()
+    };
+    let domain = structure
+        .get_optional_by_quark::<u32>(*PTP_DOMAIN)
+        .ok()
+        .flatten();
+    Some(Extras {
+        time: number(&PTP_TIME).map(PtpTime::from_nanos),
+        dating: number(&DATING)
+            .and_then(|bits| Dating::from_bytes(*bits.to_be_bytes().last_chunk()?)),
+        domain: domain.and_then(|domain| domain.try_into().ok()),
+        parsed_pts: number(&PARSED_PTS).and_then(|nanos| nanos.try_into().ok()),
+    })
 }
 
 pub fn is(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {

@@ -90,3 +90,14 @@ fn the_combiner_writes_it_and_the_extractor_sends_no_packet_twice() {
     );
     assert_eq!(anc.recv().unwrap().size(), 2 * 29);
 }
+
+#[test]
+fn a_checksum_of_eight_bits_with_parity_is_accepted_and_a_wrong_one_is_not() {
+    for (checksum, label) in [(0x228, Some("12:34:56;07")), (0x129, None), (0x028, None)] {
+        let mut words = WORDS;
+        words[19] = checksum;
+        let mut rig = Rig::new("uactimecodeparse", &raw_caps("30000/1001"));
+        let buffer = rig.pass(from_a_card(&[&words]));
+        assert_eq!(stock_label(&buffer).as_deref(), label);
+    }
+}

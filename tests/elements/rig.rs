@@ -11,7 +11,7 @@ pub const MS: gst::ClockTime = gst::ClockTime::MSECOND;
 pub const SECOND: gst::ClockTime = gst::ClockTime::SECOND;
 /// 2024-01-01T12:00:00Z, on the grid of every integer rate.
 pub const NOON: gst::ClockTime = gst::ClockTime::from_seconds(1_704_110_437);
-pub const PATIENCE: gst::ClockTime = gst::ClockTime::from_seconds(120);
+pub const PATIENCE: gst::ClockTime = gst::ClockTime::from_seconds(60);
 
 pub fn init() {
     static INIT: Once = Once::new();

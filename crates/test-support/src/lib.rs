@@ -34,9 +34,18 @@ fn report_skip(reason: &str) {
 
 /// A recording made by others, which the repository may not hold. `None` skips the test.
 pub fn sample(name: &str) -> Option<PathBuf> {
-    let path = repository().join("../shared/samples").join(name);
+    shared(&format!("samples/{name}"))
+}
+
+/// A small file made to be hard to read or to stamp. `None` skips the test.
+pub fn case(name: &str) -> Option<PathBuf> {
+    shared(&format!("cases/{name}"))
+}
+
+fn shared(name: &str) -> Option<PathBuf> {
+    let path = repository().join("../shared").join(name);
     if !path.exists() {
-        let reason = format!("no ../shared/samples/{name}");
+        let reason = format!("no ../shared/{name}");
         match std::env::var_os("NO_SAMPLES") {
             Some(_) => report_skip(&reason),
             None => skip(&reason),

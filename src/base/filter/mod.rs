@@ -56,6 +56,7 @@ pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     fn start(&self) -> Result<Self::Stream, gst::ErrorMessage>;
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        self.renegotiate();
         self.work(|stream, out| stream.buffer(buffer, out)).flow
     }
 
@@ -80,6 +81,31 @@ pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
 pub trait FilterExt: FilterImpl {
     fn sink_pad(&self) -> gst::Pad {
         base(&*self.obj()).sink.clone()
+    }
+
+    /// Whether upstream says that it is live.
+    fn is_upstream_live(&self) -> Option<bool> {
+        let mut query = gst::query::Latency::new();
+        self.sink_pad()
+            .peer_query(&mut query)
+            .then(|| query.result().0)
+    }
+
+    /// After RECONFIGURE, chooses other caps if downstream no longer takes the last ones.
+    fn renegotiate(&self) {
+        let element = self.obj();
+        let imp::Filter { sink, src, .. } = base(&*element);
+        if Self::IS_IN_PLACE || !src.check_reconfigure() {
+            return;
+        }
+        let allowed = src.peer_query_caps(Some(&src.pad_template_caps()));
+        let is_refused = |sent: gst::Caps| !allowed.is_empty() && !allowed.can_intersect(&sent);
+        if let Some(caps) = sink
+            .current_caps()
+            .filter(|_| src.current_caps().is_some_and(is_refused))
+        {
+            self.work(|stream, out| stream.caps(&caps, allowed, out));
+        }
     }
 
     /// Looks at the stream, or changes it, if the element has ever been started.

@@ -6,6 +6,7 @@ use gst::prelude::*;
 use uac_media::host;
 use uac_timecode::{Error, Interval, PtpTime, UtcTime};
 
+use super::lag::LagWatch;
 use super::leap_seconds::LeapSeconds;
 use super::pipeline_clock_offset::{PipelineClockOffset, read_at_once};
 use super::timescale::{Evidence, Timescale, TimescaleChooser};
@@ -61,6 +62,7 @@ pub struct ClockMapper {
     playout: Option<Playout>,
     offset: PipelineClockOffset,
     steps: StepDetector,
+    lag: LagWatch,
     is_pipeline_clock_astray: bool,
 }
 
@@ -79,6 +81,7 @@ impl ClockMapper {
             playout: None,
             offset: PipelineClockOffset::default(),
             steps: StepDetector::default(),
+            lag: LagWatch::default(),
             is_pipeline_clock_astray: false,
         }
     }
@@ -86,6 +89,11 @@ impl ClockMapper {
     /// Lets go of PTP and of the clock. What was last seen of them stays readable.
     pub fn stop(&mut self) {
         (self.ptp, self.playout) = (None, None);
+    }
+
+    /// The pipeline's clock may have stood still meanwhile, whatever the base time says.
+    pub fn forget_pipeline_clock(&mut self) {
+        self.playout = None;
     }
 
     /// Where a running time becomes a PTP time: base time plus running time is a reading of the
@@ -99,6 +107,7 @@ impl ClockMapper {
         if is_rebased {
             self.playout = Some(playout.clone());
             (self.last, self.offset) = (None, PipelineClockOffset::default());
+            self.lag = LagWatch::default();
         }
         let reading = interval(playout.base_time) + running_time;
         let comparison = match self.last {
@@ -110,6 +119,8 @@ impl ClockMapper {
             _ => {
                 let (comparison, has_stepped) = self.compare(&playout.clock, reading)?;
                 is_rebased |= has_stepped;
+                let lost = self.lag.push(comparison.pipeline_clock, reading);
+                self.events.extend(lost.map(ClockEvent::FallingBehind));
                 *self.last.insert(comparison)
             }
         };
@@ -119,6 +130,7 @@ impl ClockMapper {
             quality: self.quality(),
             source_and_accuracy: (properties.zip(quality))
                 .map(|(time, clock)| (time.time_source, clock.accuracy)),
+            domain: self.ptp.as_ref().map(PtpSource::domain),
             is_rebased,
         })
     }

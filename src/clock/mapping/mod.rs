@@ -2,19 +2,24 @@
 //!
 //! The `mapper` compares the pipeline's clock with a reference clock. `pipeline_clock_offset` smooths
 //! the former; for the latter `timescale` says what its numbers mean, `leap_seconds` follows what is
-//! announced, and `step_detector` sees it through steps. The `frame_aligner` then picks the frame.
+//! announced, and `step_detector` sees it through steps.
+//! A frame that has a `reference` timestamp needs no clock. The `frame_aligner` then picks the frame.
 
 mod frame_aligner;
+mod lag;
 mod leap_seconds;
 mod mapper;
 mod pipeline_clock_offset;
+mod reference;
 mod stats;
 mod step_detector;
 pub mod timescale;
 
 pub use frame_aligner::FrameAligner;
 pub use mapper::ClockMapper;
-pub use step_detector::{ClockReading, Step, StepDetector};
+pub use reference::{Reference, ReferenceMapper};
+use step_detector::StepDetector;
+pub use step_detector::{ClockReading, Step};
 use uac_timecode::ptp::ClockIdentity;
 use uac_timecode::{Interval, LeapTable, PtpTime};
 
@@ -62,6 +67,7 @@ pub struct MappedTime {
     pub quality: TimeQuality,
     /// The grandmaster's timeSource and clockAccuracy.
     pub source_and_accuracy: Option<(u8, u8)>,
+    pub domain: Option<u8>,
     /// Whether the time has lost its phase against that of earlier frames.
     pub is_rebased: bool,
 }
@@ -72,6 +78,7 @@ impl MappedTime {
             time,
             quality: TimeQuality::Exact,
             source_and_accuracy: None,
+            domain: None,
             is_rebased: false,
         }
     }
@@ -86,5 +93,7 @@ pub enum ClockEvent {
         grandmaster: Option<ClockIdentity>,
     },
     Step(Step),
+    /// By this much, frames come later than they did.
+    FallingBehind(Interval),
     Warning(Notice, String),
 }

@@ -9,9 +9,14 @@ use crate::clock::monotonic;
 /// Readings further apart than this were parted by the scheduler.
 const TIGHT: Interval = Interval::from_nanos(200_000);
 const TRIES: usize = 8;
-/// An audio clock moves in stairs of up to this height.
-const STAIR: Interval = Interval::from_millis(30);
-const SMOOTHING: i64 = 16;
+/// An audio clock moves in stairs, and jitters, by up to this much.
+const JITTER: Interval = Interval::from_millis(60);
+/// A clock that is further out for this long has stalled or stepped. Before that, it may come back.
+const PERSISTENCE: Interval = Interval::from_millis(250);
+/// No clock comes back from this far.
+const SURELY_A_STEP: Interval = Interval::from_millis(500);
+/// The estimate is the mean of the readings, or of about this many of the latest.
+const SMOOTHING: i64 = 64;
 const SETTLED: Interval = Interval::from_nanos(100_000);
 
 /// Calls `read` and gives the monotonic time at which it ran.
@@ -26,11 +31,14 @@ pub fn read_at_once<T>(read: impl Fn() -> T) -> (Interval, T) {
     }
 }
 
-/// Follows the drift of a clock, without its stairs.
+/// Follows the drift of a clock, without its stairs and jitter.
 #[derive(Debug, Default)]
 pub struct PipelineClockOffset {
     /// How far the clock is ahead of the monotonic one.
     lead: Option<Interval>,
+    readings: i64,
+    /// Since when every reading has been an outlier.
+    astray_since: Option<Interval>,
     is_unsettled: bool,
 }
 
@@ -38,7 +46,7 @@ impl PipelineClockOffset {
     /// What `clock` would read at the monotonic time `then`, just past, if it ran smoothly.
     pub fn reading_at(&mut self, clock: &gst::Clock, then: Interval) -> Interval {
         let (now, reading) = read_at_once(|| interval(clock.time()));
-        then + self.smooth(reading - now)
+        then + self.smooth(reading - now, now)
     }
 
     /// Whether the last reading was not as expected, so that smoothing needs one for every frame.
@@ -46,16 +54,22 @@ impl PipelineClockOffset {
         self.is_unsettled
     }
 
-    fn smooth(&mut self, measured: Interval) -> Interval {
-        self.is_unsettled = self
-            .lead
-            .is_none_or(|lead| (measured - lead).abs() > SETTLED);
-        *self.lead.insert(match self.lead {
-            Some(lead) if (measured - lead).abs() < STAIR => {
-                lead + Interval::from_nanos((measured - lead).nanos() / SMOOTHING)
-            }
-            _ => measured,
-        })
+    fn smooth(&mut self, measured: Interval, now: Interval) -> Interval {
+        let lead = self.lead.unwrap_or(measured);
+        let error = measured - lead;
+        self.is_unsettled = self.lead.is_none() || error.abs() > SETTLED;
+        if error.abs() <= JITTER {
+            (self.readings, self.astray_since) = (SMOOTHING.min(self.readings + 1), None);
+            return *self
+                .lead
+                .insert(lead + Interval::from_nanos(error.nanos() / self.readings));
+        }
+        if error.abs() < SURELY_A_STEP && now - *self.astray_since.get_or_insert(now) < PERSISTENCE
+        {
+            return lead;
+        }
+        (self.readings, self.astray_since) = (1, None);
+        *self.lead.insert(measured)
     }
 }
 
@@ -70,11 +84,35 @@ mod tests {
             let now = frame * 16_683_333;
             let drift = now / 10_000;
             let reading = (now + drift) / 10_000_000 * 10_000_000;
-            let lead = offset.smooth(Interval::from_nanos(reading - now)).nanos();
+            let lead = offset
+                .smooth(
+                    Interval::from_nanos(reading - now),
+                    Interval::from_nanos(now),
+                )
+                .nanos();
             // The stairs alone are 5 ms either way of their mean.
             assert!(
                 frame < 100 || (lead - drift + 5_000_000).abs() < 2_500_000,
                 "{frame}"
+            );
+        }
+    }
+
+    #[test]
+    fn jitter_and_lone_spikes_are_filtered_and_a_stall_is_followed() {
+        let (mut offset, mut random) =
+            (PipelineClockOffset::default(), fastrand::Rng::with_seed(1));
+        for frame in 0..2000 {
+            let truth = if frame < 1000 { 0 } else { -300 };
+            let spike = if frame % 97 == 96 { 200 } else { 0 };
+            let measured = Interval::from_millis(truth + spike + random.i64(-20..=20));
+            let lead = offset
+                .smooth(measured, Interval::from_millis(40 * frame))
+                .nanos()
+                / 1_000_000;
+            assert!(
+                frame % 1000 < 40 || (lead - truth).abs() < 6,
+                "{frame}: {lead}"
             );
         }
     }

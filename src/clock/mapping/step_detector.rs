@@ -6,7 +6,7 @@ use uac_timecode::{Error, Interval, LeapTable, PtpTime, UtcTime};
 const LEAST_STEP: Interval = Interval::from_millis(4);
 const ABOUT_A_SECOND: Interval = Interval::from_millis(1100);
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ClockReading {
     Ptp(PtpTime),
     /// From a clock that does not count leap seconds.

@@ -138,6 +138,10 @@ impl PtpSource {
         status
     }
 
+    pub fn domain(&self) -> u8 {
+        self.address.domain
+    }
+
     /// Runs at the grandmaster's rate and never steps.
     pub fn smooth_clock(&self) -> Option<&gst::Clock> {
         self.network

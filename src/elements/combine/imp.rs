@@ -1,3 +1,6 @@
+//! The base class only gathers and times the input. Left to send the output, it would make up a
+//! stream of its own, so the video's events and buffers go straight to the source pad.
+
 use std::sync::{LazyLock, Mutex};
 
 use gst::subclass::prelude::*;
@@ -20,8 +23,8 @@ pub struct UacAncCombine {
     video_pad: AggregatorPad,
     matcher: Mutex<Matcher>,
     stats: Mutex<Stats>,
-    /// The video's tags, until there is a segment for them to follow.
-    tags: Mutex<Vec<gst::Event>>,
+    /// The video's, until its last frame has gone.
+    eos: Mutex<Option<gst::Event>>,
 }
 
 fn segment_of(pad: &AggregatorPad) -> Segment {
@@ -38,19 +41,28 @@ impl UacAncCombine {
         lock(&self.stats).structure(&[Frames, Unmatched, Dropped, BadPackets])
     }
 
+    /// Signals and queries of the base class may come back to `stats`, so none is made in `work`.
+    fn work(&self, work: impl FnOnce(&mut Matcher, &mut Outbox<'_>)) {
+        let (element, mut stats) = (self.obj(), lock(&self.stats));
+        let mut out = Outbox::new(element.upcast_ref(), *CAT, &mut stats);
+        work(&mut lock(&self.matcher), &mut out);
+        let warnings = out.close();
+        drop(stats);
+        warnings.deliver(element.upcast_ref(), element.src_pad().upcast_ref(), Ok(()));
+    }
+
     fn anc_pad(&self) -> Option<AggregatorPad> {
         self.obj().static_pad(ANC)?.downcast().ok()
     }
 
     /// Takes the ANC up to and with a frame's. Says whether no more can come for it.
-    fn gather(&self, pad: &AggregatorPad, frame: &VideoSlot, out: &mut Outbox<'_>) -> bool {
+    fn gather(&self, pad: &AggregatorPad, frame: &VideoSlot) -> bool {
         while !lock(&self.matcher).is_complete(frame) {
             let Some(buffer) = pad.peek_buffer() else {
                 return pad.is_eos();
             };
             let segment = segment_of(pad);
-            let mut matcher = lock(&self.matcher);
-            let place = matcher.place_of_anc(&buffer, &segment);
+            let place = lock(&self.matcher).place_of_anc(&buffer, &segment);
             let reaches = place.map(|place| match is_gap(&buffer) {
                 true => Matcher::end_of_gap(&buffer, place),
                 false => place,
@@ -59,40 +71,33 @@ impl UacAncCombine {
                 break;
             }
             if !is_gap(&buffer) {
-                matcher.take(&buffer, place, out);
+                self.work(|matcher, out| matcher.take(&buffer, place, out));
             }
-            drop(matcher);
             pad.drop_buffer();
         }
         true
     }
 
-    fn send_tags(&self) {
-        let pad = self.obj().src_pad().clone();
-        if pad.sticky_event::<gst::event::Segment>(0).is_some() {
-            let tags = std::mem::take(&mut *lock(&self.tags));
-            for event in tags {
-                pad.push_event(event);
+    fn send(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        lock(&self.matcher).frame_has_gone();
+        let element = self.obj();
+        match buffer.pts().filter(|_| is_gap(&buffer)) {
+            Some(pts) => {
+                let gap = gst::event::Gap::builder(pts).duration(buffer.duration());
+                element.src_pad().push_event(gap.build());
+                Ok(gst::FlowSuccess::Ok)
             }
+            None => element.src_pad().push(buffer),
         }
     }
 
-    fn send(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let element = self.obj();
-        if let Some(pts) = buffer.pts() {
-            element.set_position(pts);
-            if is_gap(&buffer) {
-                let pad = element.src_pad();
-                if pad.sticky_event::<gst::event::Segment>(0).is_some() {
-                    let gap = gst::event::Gap::builder(pts).duration(buffer.duration());
-                    pad.push_event(gap.build());
-                }
-                return Ok(gst::FlowSuccess::Ok);
-            }
-        }
-        let flow = element.finish_buffer(buffer);
-        self.send_tags();
-        flow
+    /// After ours, the pad refuses the segment and the EOS that the base class sends.
+    fn end(&self) -> gst::FlowError {
+        let eos = lock(&self.eos).take();
+        self.obj()
+            .src_pad()
+            .push_event(eos.unwrap_or_else(gst::event::Eos::new));
+        gst::FlowError::Eos
     }
 }
 
@@ -101,7 +106,7 @@ impl AggregatorImpl for UacAncCombine {
         // The frame stays on its pad until it is sent, and so do the events behind it.
         let Some(peeked) = self.video_pad.peek_buffer() else {
             return Err(if self.video_pad.is_eos() {
-                gst::FlowError::Eos
+                self.end()
             } else {
                 gst_base::AGGREGATOR_FLOW_NEED_DATA
             });
@@ -112,10 +117,8 @@ impl AggregatorImpl for UacAncCombine {
             .filter(|_| !is_gap(&peeked));
         drop(peeked);
 
-        let (element, mut stats) = (self.obj(), lock(&self.stats));
-        let mut out = Outbox::new(element.upcast_ref(), *CAT, &mut stats);
-        let is_complete = (self.anc_pad().zip(frame))
-            .is_none_or(|(pad, frame)| self.gather(&pad, &frame, &mut out));
+        let is_complete =
+            (self.anc_pad().zip(frame)).is_none_or(|(pad, frame)| self.gather(&pad, &frame));
         let mut buffer = (is_complete || timeout)
             .then(|| self.video_pad.pop_buffer())
             .flatten();
@@ -124,13 +127,8 @@ impl AggregatorImpl for UacAncCombine {
         }
         if let (Some(buffer), Some(frame)) = (&mut buffer, &frame) {
             let is_live = self.obj().latency().is_some();
-            lock(&self.matcher).combine(buffer, frame, is_live, &mut out);
+            self.work(|matcher, out| matcher.combine(buffer, frame, is_live, out));
         }
-        let warnings = out.close();
-        drop(stats);
-        warnings
-            .deliver(element.upcast_ref(), element.src_pad().upcast_ref(), Ok(()))
-            .flow?;
         self.send(buffer.ok_or(gst_base::AGGREGATOR_FLOW_NEED_DATA)?)
     }
 
@@ -152,27 +150,26 @@ impl AggregatorImpl for UacAncCombine {
         match event.view() {
             gst::EventView::Caps(caps) if is_video => {
                 let format = VideoFormat::from_caps(caps.caps());
-                lock(&self.matcher).video = format;
+                lock(&self.matcher).video.set_caps(caps.caps());
                 // A frame's ANC may come at any time during it.
                 self.obj().set_latency(
                     format.frame_duration().unwrap_or_default(),
                     gst::ClockTime::NONE,
                 );
-                self.obj().set_src_caps(&caps.caps_owned());
-                return true;
+                return self.obj().src_pad().push_event(event);
             }
             gst::EventView::Caps(caps) => {
                 lock(&self.matcher).anc = AncFormat::from_caps(caps.caps()).unwrap_or_default();
                 return true;
             }
-            gst::EventView::Segment(segment) if is_video => {
-                self.obj().update_segment(segment.segment())
+            gst::EventView::StreamStart(_)
+            | gst::EventView::Segment(_)
+            | gst::EventView::Tag(_)
+                if is_video =>
+            {
+                self.obj().src_pad().push_event(event.clone());
             }
-            gst::EventView::Tag(_) if is_video => {
-                lock(&self.tags).push(event);
-                self.send_tags();
-                return true;
-            }
+            gst::EventView::Eos(_) if is_video => *lock(&self.eos) = Some(event.clone()),
             _ => {}
         }
         self.parent_sink_event(pad, event)
@@ -204,7 +201,10 @@ impl AggregatorImpl for UacAncCombine {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
         *lock(&self.matcher) = Matcher::default();
         *lock(&self.stats) = Stats::default();
-        lock(&self.tags).clear();
+        *lock(&self.eos) = None;
+        // The pad is not yet active, so this only uses up the stream-start of the base class.
+        self.obj()
+            .set_src_caps(&gst::Caps::new_empty_simple("video/x-raw"));
         Ok(())
     }
 
@@ -225,7 +225,7 @@ impl ObjectSubclass for UacAncCombine {
             video_pad: gst::PadBuilder::from_template(&Self::pad_templates()[0]).build(),
             matcher: Mutex::default(),
             stats: Mutex::default(),
-            tags: Mutex::default(),
+            eos: Mutex::default(),
         }
     }
 }

@@ -1,8 +1,11 @@
 //! Which ANC belongs to which frame.
 
+use std::sync::LazyLock;
+
+use uac_media::host;
 use uac_media::rules::display_order::REORDER_DEPTH;
 use uac_timecode::{
-    AncPacket, AtcPacket, AtcType, Field, Interval, PtpTime, Raster, Sighting, Ticks,
+    AncPacket, AtcPacket, AtcType, Field, Interval, LeapTable, PtpTime, Raster, Sighting, Ticks,
 };
 
 use super::CAT;
@@ -10,9 +13,11 @@ use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::{self, Segment, interval};
 use crate::caps::anc::{Alignment, AncFormat};
-use crate::caps::video::VideoFormat;
+use crate::caps::frames::{FramePart, Frames};
+use crate::meta::anc_stream;
 use crate::meta::frame_anc::{self, FrameAnc};
-use crate::meta::{anc_stream, reference, timecode};
+use crate::meta::reference::{self, PtpReference};
+use crate::meta::timecode::Extras;
 
 const USUAL_FRAME: Interval = Interval::from_millis(40);
 /// PTP times that put ANC further than this from its timestamp are not from the video's clock.
@@ -20,6 +25,10 @@ const SAME_CLOCK: Interval = Interval::from_millis(2000);
 /// How many frames before the last to arrive a frame may be shown.
 const REORDER_REACH: i64 = 2 * REORDER_DEPTH as i64;
 const MOST_WAITING: usize = 4096;
+
+/// For Unix and NTP references.
+static LEAPS: LazyLock<LeapTable> =
+    LazyLock::new(|| host::leap_table(None).unwrap_or_else(|_| LeapTable::built_in()));
 
 /// Where a frame, or its ANC, lies in time.
 #[derive(Clone, Copy, Debug)]
@@ -65,14 +74,16 @@ impl VideoSlot {
 struct Waiting {
     place: Place,
     field: Option<Field>,
-    time: Option<PtpTime>,
+    time: Option<PtpReference>,
     packets: Vec<AncPacket>,
     ends_frame: bool,
 }
 
 #[derive(Debug, Default)]
 pub struct Matcher {
-    pub video: VideoFormat,
+    pub video: Frames,
+    /// The frame that is waiting on the pad, which must be examined only once.
+    next: Option<FramePart>,
     pub anc: AncFormat,
     waiting: Vec<Waiting>,
     last_place: Option<Place>,
@@ -83,15 +94,18 @@ pub struct Matcher {
 }
 
 impl Matcher {
-    pub fn frame(&self, buffer: &gst::BufferRef, segment: &Segment) -> Option<VideoSlot> {
-        let field = self.video.field_of(buffer);
+    pub fn frame(&mut self, buffer: &gst::BufferRef, segment: &Segment) -> Option<VideoSlot> {
+        let FramePart { field, pts, .. } = *self
+            .next
+            .get_or_insert_with(|| self.video.examine(buffer, false));
         Some(VideoSlot {
             place: Place {
-                running_time: timestamps::running_time(segment, self.video.frame_pts(buffer)?)?,
-                ticks: frame_anc::frame_start(buffer, field).map(Ticks::from),
+                running_time: timestamps::running_time(segment, pts?)?,
+                ticks: frame_anc::frame_start(buffer, field).map(|start| start.time.into()),
             },
             duration: self
                 .video
+                .format
                 .frame_duration()
                 .or(buffer.duration())
                 .map_or(USUAL_FRAME, interval),
@@ -107,7 +121,7 @@ impl Matcher {
         Some(Place {
             running_time: timestamps::running_time(segment, pts)?,
             ticks: reference::rtp_time(buffer)
-                .or_else(|| Some(reference::ptp_time(buffer)?.0.into())),
+                .or_else(|| Some(reference::ptp(buffer)?.time.into())),
         })
     }
 
@@ -133,11 +147,11 @@ impl Matcher {
         // A marker may end a field, for all we know, if the sender does not say which it is.
         let is_whole = field.is_some()
             || self.anc.alignment == Alignment::Frame
-            || self.video.raster == Raster::Progressive;
+            || self.video.format.raster == Raster::Progressive;
         self.waiting.push(Waiting {
             place,
             field,
-            time: reference::ptp_time(buffer).map(|(time, _)| time),
+            time: reference::ptp(buffer),
             packets: anc_stream::packets(buffer, out),
             ends_frame: is_whole && field != Some(Field::First) && self.anc.ends_unit(buffer),
         });
@@ -161,7 +175,7 @@ impl Matcher {
         is_live: bool,
         out: &mut Outbox<'_>,
     ) {
-        let raster = self.video.raster;
+        let raster = self.video.format.raster;
         let is_for_it = |anc: &mut Waiting| {
             frame.compare(anc.place) == Order::Same
                 && frame
@@ -179,7 +193,7 @@ impl Matcher {
         }
         if let (true, Some(video), Some(anc)) = (
             has_any,
-            self.video.timecode_rate(),
+            self.video.format.timecode_rate(),
             self.anc.video.timecode_rate(),
         ) && !video.nominal().is_multiple_of(anc.nominal())
         {
@@ -200,10 +214,23 @@ impl Matcher {
         if !has_any {
             out.stats.count(Counter::Unmatched);
         } else if !found.packets.is_empty() {
+            let has_timecode = found.packets.iter().any(|(_, packet)| packet.is_timecode());
+            if let Some(start) = time.filter(|_| has_timecode) {
+                let is_right = |stated: PtpTime| (stated - start.time).abs() < frame.duration;
+                reference::correct(buffer, start.time, Some(frame.duration), &LEAPS, is_right);
+            }
+            let (domain, time) = (
+                time.and_then(|time| time.domain),
+                time.map(|time| time.time),
+            );
             found.attach(
                 buffer.make_mut(),
                 raster,
-                timecode::Extras { time, dating: None },
+                Extras {
+                    time,
+                    domain,
+                    ..Extras::default()
+                },
             );
         }
 
@@ -211,7 +238,7 @@ impl Matcher {
             frame
                 .duration
                 .nanos()
-                .saturating_mul(i64::from(self.video.may_reorder) * REORDER_REACH),
+                .saturating_mul(i64::from(self.video.format.may_reorder) * REORDER_REACH),
         );
         let mut oldest = *frame;
         oldest.place = Place {
@@ -266,11 +293,16 @@ impl Matcher {
         };
         let repeated = self.last_timecode.as_ref().filter(is_within);
         repeated
-            .inspect(|(_, packets)| found.extend(packets.clone(), None, self.video.raster))
+            .inspect(|(_, packets)| found.extend(packets.clone(), None, self.video.format.raster))
             .is_some()
     }
 
+    pub fn frame_has_gone(&mut self) {
+        self.next = None;
+    }
+
     pub fn flush(&mut self) {
+        self.next = None;
         self.last_timecode = None;
         self.waiting.clear();
         self.last_place = None;

@@ -28,5 +28,5 @@ glib::wrapper! {
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     let element = UacAncDepay::static_type();
-    gst::Element::register(Some(plugin), "uacancdepay", gst::Rank::NONE, element)
+    gst::Element::register(Some(plugin), "uacancdepay", gst::Rank::MARGINAL, element)
 }

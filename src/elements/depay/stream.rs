@@ -14,7 +14,7 @@ use crate::base::stats::Counter;
 use crate::base::timestamps::{clock_time, interval};
 use crate::caps::anc::{self, Alignment};
 use crate::meta::anc_stream::AncUnit;
-use crate::meta::reference;
+use crate::meta::reference::{self, PtpReference};
 
 /// A missing packet is given up when another comes, which may be a whole frame later.
 const LONGEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(42);
@@ -25,7 +25,7 @@ const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
 #[derive(Clone, Copy, Debug)]
 struct Arrival {
     time: Option<gst::ClockTime>,
-    ptp_time: Option<PtpTime>,
+    reference: Option<PtpReference>,
 }
 
 pub struct Depayloader {
@@ -39,8 +39,9 @@ pub struct Depayloader {
     era: Option<Ticks>,
     alignment: Alignment,
     stated_rate: Option<Rate>,
-    /// The rate, and whether it is interlaced, as last sent.
-    announced: Option<(Option<Rate>, bool)>,
+    stated_domain: Option<u8>,
+    /// The rate, whether it is interlaced, and the alignment, as last sent.
+    announced: Option<(Option<Rate>, bool, Alignment)>,
     /// Events have to follow the caps, which have to wait for the first packet.
     held_events: Vec<gst::Event>,
 }
@@ -58,6 +59,7 @@ impl Depayloader {
             era: None,
             alignment: Alignment::default(),
             stated_rate: None,
+            stated_domain: None,
             announced: None,
             held_events: Vec::new(),
         })
@@ -83,7 +85,7 @@ impl Depayloader {
     }
 
     fn announce(&mut self, is_interlaced: bool, out: &mut Outbox<'_>) {
-        let format = (self.framer.rate(), is_interlaced);
+        let format = (self.framer.rate(), is_interlaced, self.alignment);
         if self.announced.replace(format) != Some(format) {
             let mode = if is_interlaced {
                 "interleaved"
@@ -127,12 +129,16 @@ impl Depayloader {
         let pts = self
             .timing
             .pts(Interval::from(frame) + delay, arrival.map(interval));
+        let domain =
+            (unit.tag.reference.and_then(|reference| reference.domain)).or(self.stated_domain);
         let outgoing = AncUnit {
             packets: &unit.packets,
             field: unit.field,
             pts: Some(clock_time(pts)),
             duration: duration.map(clock_time),
-            time: self.ptp_time(unit, frame),
+            time: self
+                .ptp_time(unit, frame)
+                .map(|time| PtpReference::new(time, domain)),
             discont: unit.follows_loss,
         };
         gst::log!(
@@ -156,7 +162,13 @@ impl Depayloader {
             let sighting = Sighting::of_packets(unit.timecodes(), Some(frame.into()), rate)?;
             self.reader.read(sighting).ok()??.start()
         };
-        if let Some(about) = unit.tag.ptp_time.or_else(by_label).map(Ticks::from) {
+        if let Some(about) = unit
+            .tag
+            .reference
+            .map(|reference| reference.time)
+            .or_else(by_label)
+            .map(Ticks::from)
+        {
             let exact = about.nearest_with_low_bits(frame.0, 32);
             self.era = ((exact - about).0.abs() < NEAR_ITS_LABEL.0).then_some(exact - frame);
         }
@@ -188,6 +200,20 @@ impl Stream for Depayloader {
             self.send_ready(true, out);
             (self.stated_rate, self.framer) = (rate, Framer::new(rate));
         }
+        // RFC 7273: ptp=IEEE1588-2008:GRANDMASTER:DOMAIN
+        let clock = caps
+            .structure(0)
+            .and_then(|caps| caps.get::<&str>("a-ts-refclk").ok());
+        self.stated_domain = clock.and_then(|clock| {
+            clock
+                .strip_prefix("ptp=")?
+                .split(':')
+                .nth(2)?
+                .trim()
+                .trim_start_matches("domain-nmbr=")
+                .parse()
+                .ok()
+        });
         self.alignment = Alignment::choose(&allowed);
         Ok(())
     }
@@ -204,7 +230,7 @@ impl Stream for Depayloader {
                 self.send_ready(true, out);
                 self.announce(
                     self.announced
-                        .is_some_and(|(_, is_interlaced)| is_interlaced),
+                        .is_some_and(|(_, is_interlaced, _)| is_interlaced),
                     out,
                 );
             }
@@ -234,7 +260,7 @@ impl Stream for Depayloader {
         out.stats.count(Counter::Packets);
         let arrival = Arrival {
             time: buffer.pts().or(buffer.dts()),
-            ptp_time: reference::ptp_time(&buffer).map(|(time, _)| time),
+            reference: reference::ptp(&buffer),
         };
         if let Ok(Err(cause)) = buffer
             .map_readable()

@@ -10,6 +10,7 @@
 //! Since: 0.1
 
 mod imp;
+mod order;
 mod stream;
 
 use std::sync::LazyLock;

@@ -1,17 +1,20 @@
 //! Each frame's ANC, in the order in which the frames are shown.
 
 use gst::prelude::*;
-use uac_media::rules::display_order::DisplayOrder;
-use uac_timecode::{AncPacket, Field, PtpTime, Raster};
+use uac_timecode::{AncPacket, Field, Raster};
 
 use super::CAT;
+use super::order::{Progress, ShownOrder};
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
+use crate::base::timestamps::{self, interval};
 use crate::caps::anc::{self, Alignment};
+use crate::caps::frames::Frames;
 use crate::caps::video::VideoFormat;
 use crate::meta::anc_stream::AncUnit;
 use crate::meta::frame_anc::{self, FrameAnc};
+use crate::meta::reference::PtpReference;
 
 /// What is kept of a video buffer.
 #[derive(Debug)]
@@ -20,15 +23,19 @@ struct Extracted {
     field: Option<Field>,
     pts: Option<gst::ClockTime>,
     duration: Option<gst::ClockTime>,
-    time: Option<PtpTime>,
+    time: Option<PtpReference>,
     discont: bool,
 }
 
 #[derive(Default)]
 pub struct Extractor {
-    format: VideoFormat,
+    frames: Frames,
+    /// That of the video's caps.
+    interlace_mode: Option<String>,
     alignment: Alignment,
-    order: DisplayOrder<gst::ClockTime, Extracted>,
+    order: ShownOrder<Extracted>,
+    /// The most frames that have had to wait at once.
+    most_held: usize,
 }
 
 impl Extractor {
@@ -41,13 +48,13 @@ impl Extractor {
             frame.pts.display(),
             frame.time
         );
-        let is_interlaced = self.format.raster != Raster::Progressive;
+        let is_interlaced = self.frames.format.raster != Raster::Progressive;
         let fields: &[Field] = match frame.field {
             Some(field) => &[field],
             None if is_interlaced => &[Field::First, Field::Second],
             None => &[Field::First],
         };
-        let duration = self.format.frame_duration().or(frame.duration);
+        let duration = self.frames.format.frame_duration().or(frame.duration);
         // A muxer gives all of a frame's lines the frame's PTS.
         let marks_fields = is_interlaced && self.alignment == Alignment::Frame;
         let duration = duration.map(|duration| duration / (1 + u64::from(marks_fields)));
@@ -68,6 +75,23 @@ impl Extractor {
         }
     }
 
+    fn announce(&self, out: &mut Outbox<'_>) {
+        let format = &self.frames.format;
+        let mode = match (format.raster, self.interlace_mode.as_deref()) {
+            (Raster::Progressive, _) => "progressive",
+            (_, None | Some("progressive")) => "interleaved",
+            (_, Some(mode)) => mode,
+        };
+        let mut caps = anc::caps(self.alignment, format.frame_rate, Some(mode));
+        // It says on which line the second field begins.
+        match format.raster {
+            Raster::Interlaced525 => caps.make_mut().set("height", 486),
+            Raster::Interlaced625 => caps.make_mut().set("height", 576),
+            _ => {}
+        }
+        out.caps(&caps);
+    }
+
     fn drain(&mut self, out: &mut Outbox<'_>) {
         while let Some(frame) = self.order.pop_any() {
             self.send(&frame, out);
@@ -77,32 +101,32 @@ impl Extractor {
 
 impl Stream for Extractor {
     fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
-        self.drain(out);
-        (self.format, self.alignment) = (VideoFormat::from_caps(caps), Alignment::choose(&allowed));
-        let interlace_mode = caps
+        let old = self.frames.format;
+        if VideoFormat::from_caps(caps).frame_rate != old.frame_rate {
+            self.drain(out);
+        }
+        self.frames.set_caps(caps);
+        self.alignment = Alignment::choose(&allowed);
+        self.interlace_mode = caps
             .structure(0)
             .and_then(|caps| caps.get("interlace-mode").ok());
-        let mut caps = anc::caps(
-            self.alignment,
-            self.format.frame_rate,
-            interlace_mode.or(Some("progressive")),
-        );
-        // It says on which line the second field begins.
-        match self.format.raster {
-            Raster::Interlaced525 => caps.make_mut().set("height", 486),
-            Raster::Interlaced625 => caps.make_mut().set("height", 576),
-            _ => {}
-        }
-        out.caps(&caps);
+        self.announce(out);
         Ok(())
     }
 
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         match event.type_() {
-            gst::EventType::FlushStop => self.order = DisplayOrder::default(),
+            gst::EventType::FlushStop => self.order = ShownOrder::default(),
             // They describe the video.
             gst::EventType::Tag => return Ok(()),
+            gst::EventType::CustomDownstream | gst::EventType::CustomDownstreamSticky => {}
             _ => self.drain(out),
+        }
+        if let gst::EventView::Segment(segment) = event.view() {
+            self.order = ShownOrder::default();
+            self.order.start = timestamps::segment_of(segment)
+                .and_then(|segment| segment.start())
+                .map(interval);
         }
         out.event(event);
         Ok(())
@@ -110,22 +134,54 @@ impl Stream for Extractor {
 
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         out.stats.count(Counter::Frames);
-        let field = self.format.field_of(&buffer);
+        let old = self.frames.format;
+        // Parameter sets that say how long to wait come with key frames.
+        let part = (self.frames).examine(
+            &buffer,
+            !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT),
+        );
+        let format = self.frames.format;
+        if format != old {
+            self.announce(out);
+        }
         let frame = Extracted {
-            anc: FrameAnc::of(&buffer, self.format.raster),
-            field,
-            pts: self.format.frame_pts(&buffer),
+            anc: FrameAnc::of(&buffer, format.raster),
+            field: part.field,
+            pts: part.pts,
             duration: buffer.duration(),
-            time: frame_anc::frame_start(&buffer, field),
+            time: frame_anc::frame_start(&buffer, part.field),
             discont: buffer.flags().contains(gst::BufferFlags::DISCONT),
         };
-        match frame.pts.filter(|_| self.format.may_reorder) {
-            None => self.send(&frame, out),
-            Some(pts) => self.order.push(pts, frame),
-        }
-        while let Some(frame) = self.order.pop(buffer.dts()) {
+        let Some(pts) = part.pts.filter(|_| format.may_reorder) else {
+            self.send(&frame, out);
+            return Ok(());
+        };
+        let duration = format
+            .frame_duration()
+            .map(|frame| frame / (1 + u64::from(part.field.is_some())));
+        let delay = duration.filter(|_| part.field == Some(Field::Second));
+        self.order.push(
+            interval(pts.saturating_add(delay.unwrap_or_default())),
+            frame,
+        );
+        let stream = Progress {
+            dts: buffer.dts().map(interval),
+            picture_duration: duration.map(interval),
+            reorder_depth: self
+                .frames
+                .coded
+                .stream()
+                .and_then(|stream| stream.reorder_depth()),
+        };
+        while let Some(frame) = self.order.pop(stream) {
             self.send(&frame, out);
         }
+        self.most_held = self.most_held.max(self.order.held());
         Ok(())
+    }
+
+    fn latency(&self) -> gst::ClockTime {
+        let frame = self.frames.format.frame_duration().unwrap_or_default();
+        frame.saturating_mul(self.most_held as u64)
     }
 }

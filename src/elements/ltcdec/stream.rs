@@ -117,8 +117,11 @@ impl Stream for LtcReader {
         if self.format.replace(format) != Some(format) {
             self.finish(out);
         }
-        self.alignment = Alignment::choose(&allowed);
-        self.announce(self.announced.flatten(), out);
+        let (rate, alignment) = (self.announced.flatten(), Alignment::choose(&allowed));
+        if std::mem::replace(&mut self.alignment, alignment) != alignment {
+            self.announced = None;
+        }
+        self.announce(rate, out);
         Ok(())
     }
 

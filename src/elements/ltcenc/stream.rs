@@ -1,6 +1,6 @@
 //! From the timecode in ANC to unbroken audio, with silence where there is none.
 
-use uac_timecode::{CodeWord, Interval, Label, LeapTable, Reader, ltc};
+use uac_timecode::{CodeWord, Interval, Label, LeapTable, ltc};
 
 use super::CAT;
 use super::imp::Settings;
@@ -26,7 +26,7 @@ pub struct LtcWriter {
     corrects_polarity: bool,
     reader: TimecodeReader,
     anc: AncFormat,
-    audio: Option<(AudioFormat, ltc::Encoder)>,
+    audio: Option<(gst::Caps, AudioFormat, ltc::Encoder)>,
     /// How far the audio has got, and whether a word ends there.
     written: Option<(Interval, bool)>,
 }
@@ -37,7 +37,7 @@ impl LtcWriter {
         Ok(Self {
             peak: audio::peak(settings.level),
             corrects_polarity: settings.polarity_correction,
-            reader: TimecodeReader::new(Reader::new(LeapTable::built_in()), rate, None),
+            reader: TimecodeReader::new(LeapTable::built_in(), rate, None),
             anc: AncFormat::default(),
             audio: None,
             written: None,
@@ -46,7 +46,7 @@ impl LtcWriter {
 
     /// Writes silence up to `time` and then the word, if that time has not passed.
     fn write(&mut self, time: Interval, word: Option<(CodeWord, Label)>, out: &mut Outbox<'_>) {
-        let Some((format, encoder)) = &mut self.audio else {
+        let Some((_, format, encoder)) = &mut self.audio else {
             return;
         };
         let written = self
@@ -105,7 +105,7 @@ impl LtcWriter {
 
     fn silence(&mut self, from: Interval, length: Interval, out: &mut Outbox<'_>) {
         if self.written.is_none()
-            && let Some((_, encoder)) = &mut self.audio
+            && let Some((.., encoder)) = &mut self.audio
         {
             encoder.seek(from);
             self.written = Some((from, false));
@@ -122,8 +122,9 @@ impl Stream for LtcWriter {
         out: &mut Outbox<'_>,
     ) -> Outcome {
         self.anc = AncFormat::from_caps(caps).unwrap_or_default();
-        self.reader.set_caps(caps);
-        if self.audio.is_some() {
+        self.reader.frames.set_caps(caps);
+        let is_allowed = |(sent, ..): &(gst::Caps, _, _)| allowed.can_intersect(sent);
+        if self.audio.as_ref().is_some_and(is_allowed) {
             return Ok(());
         }
         allowed.truncate();
@@ -132,7 +133,9 @@ impl Stream for LtcWriter {
             structure.fixate();
         }
         let format = AudioFormat::from_caps(&allowed)?;
+        self.written = None;
         self.audio = Some((
+            allowed.clone(),
             format,
             ltc::Encoder::new(format.rate, self.peak).map_err(bad_setting)?,
         ));

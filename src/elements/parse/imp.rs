@@ -49,8 +49,7 @@ pub struct UacTimecodeParse {
 impl UacTimecodeParse {
     /// Whether upstream says that it is not live, so that holding a frame adds no latency.
     fn may_hold_frames(&self) -> bool {
-        let mut query = gst::query::Latency::new();
-        self.sink_pad().peer_query(&mut query) && !query.result().0
+        self.is_upstream_live() == Some(false)
     }
 }
 

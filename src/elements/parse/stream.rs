@@ -2,7 +2,7 @@
 
 use uac_media::host;
 use uac_media::rules::continuity::{LabelledFrame, jitter_margin};
-use uac_timecode::{Interval, Label, LeapTable, Reader, Reading};
+use uac_timecode::{Interval, Label, LeapTable, PtpTime, Reading};
 
 use super::CAT;
 use super::imp::Settings;
@@ -11,12 +11,13 @@ use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::properties;
 use crate::base::stats::{Counter, Notice};
-use crate::base::timestamps::{self, Segment};
+use crate::base::timestamps::{self, Segment, clock_time};
 use crate::elements::jumps::JumpFinder;
 use crate::elements::messages::{FrameMessage, report_jumps};
-use crate::meta::reader::{BufferTimecode, TimecodeReader};
-use crate::meta::reference;
-use crate::meta::stock::{self, StockWriter};
+use crate::meta::reader::{BufferTimecode, Carrier, TimecodeReader};
+use crate::meta::reference::{self, PtpReference};
+use crate::meta::timecode::{self, Extras};
+use crate::meta::writer::{MetaWriter, Place};
 
 /// A missed leap second would put a reference timestamp a whole second away.
 const CONFIRMS: Interval = Interval::from_millis(500);
@@ -30,16 +31,16 @@ pub struct Parser {
     lead_in: Option<LeadIn>,
     /// The label and timestamp of the frame last reported.
     last_frame: Option<(Label, Interval)>,
-    stock: StockWriter,
+    writer: MetaWriter,
     jumps: JumpFinder,
 }
 
 impl Stream for Parser {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
         self.release_lead_in(out)?;
-        let old = self.reader.format;
-        self.reader.set_caps(&caps);
-        if self.reader.format != old {
+        let old = self.reader.frames.format;
+        self.reader.frames.set_caps(&caps);
+        if self.reader.frames.format != old {
             report_jumps(self.jumps.drain(), out);
         }
         out.caps(&caps);
@@ -88,18 +89,22 @@ impl Stream for Parser {
 impl Parser {
     pub fn new(settings: &Settings) -> Result<Self, gst::ErrorMessage> {
         let leaps = properties::load_leap_table(&settings.leap_seconds_file)?;
-        let words = Reader::new(leaps.clone())
-            .assume_uac(settings.assume_uac)
-            .zone(properties::parse_zone(&settings.time_zone)?);
-        let rate = properties::parse_rate(&settings.rate)?;
+        let (rate, zone) = (
+            properties::parse_rate(&settings.rate)?,
+            properties::parse_zone(&settings.time_zone)?,
+        );
+        let mut reader = TimecodeReader::new(leaps.clone(), rate, settings.base_rate.base());
+        reader.words = reader.words.assume_uac(settings.assume_uac).zone(zone);
+        // It reports what other equipment can know.
+        reader.takes_stampers_date = false;
         Ok(Self {
             post_messages: settings.post_messages,
-            reader: TimecodeReader::new(words, rate, settings.base_rate.base()),
+            reader,
             leaps,
             segment: None,
             lead_in: None,
             last_frame: None,
-            stock: StockWriter::default(),
+            writer: MetaWriter::default(),
             jumps: JumpFinder::default(),
         })
     }
@@ -119,9 +124,11 @@ impl Parser {
     }
 
     fn send(&mut self, mut buffer: gst::Buffer, found: &BufferTimecode, out: &mut Outbox<'_>) {
-        let is_anc = self.reader.is_anc;
+        let is_anc = self.reader.frames.is_anc;
         let running_time =
             (self.segment.as_ref()).and_then(|segment| segment.to_running_time(buffer.pts()));
+        let leaps = found.dating.map(|dating| dating.leaps(&self.leaps));
+        let unverified = self.leave_on(&mut buffer, found, leaps.as_ref(), out);
         let Some(mut message) = FrameMessage::of(found, running_time) else {
             gst::log!(CAT, obj = out.element, "no timecode at {running_time:?}");
             // Most buffers of ANC are no frames, but parts of one.
@@ -131,22 +138,7 @@ impl Parser {
             }
             return out.buffer(buffer);
         };
-        let leaps = found.dating.map(|dating| dating.leaps(&self.leaps));
-        if let Some(reading) = found.reading.or(found.sei_label.map(Reading::of_label)) {
-            if !is_anc && !stock::is_on(&buffer) {
-                let day = reading.day.zip(reading.local.map(|local| local.offset));
-                let raster = self.reader.format.raster;
-                self.stock.add(
-                    buffer.make_mut(),
-                    reading.label,
-                    day,
-                    raster,
-                    &self.leaps,
-                    out,
-                );
-            }
-            message.unverified = self.add_reference(&mut buffer, &reading, leaps.is_some(), out);
-        }
+        message.unverified = unverified;
         let pts = found.timestamp;
         let is_part_of_last = pts.is_some_and(|pts| self.is_part_of_last_frame(message.label, pts));
         if is_part_of_last && is_anc {
@@ -162,7 +154,9 @@ impl Parser {
                 label: message.label,
                 number: found.reading.and_then(|reading| reading.frame),
             };
-            let (discont, jump) = self.jumps.push(frame, running_time, &self.reader.format);
+            let (discont, jump) = self
+                .jumps
+                .push(frame, running_time, &self.reader.frames.format);
             message.discont = discont;
             report_jumps(jump, out);
         }
@@ -186,26 +180,73 @@ impl Parser {
         is_part
     }
 
-    /// Says whether the instant is unverified.
-    fn add_reference(
-        &self,
+    /// Leaves on a buffer all that its timecode has told, and says whether the instant is unverified.
+    fn leave_on(
+        &mut self,
         buffer: &mut gst::Buffer,
-        reading: &Reading,
-        has_own_offset: bool,
+        found: &BufferTimecode,
+        writers_leaps: Option<&LeapTable>,
         out: &mut Outbox<'_>,
     ) -> bool {
-        let Some(start) = reading.start() else {
+        let (leaps, frames) = (writers_leaps.unwrap_or(&self.leaps), &self.reader.frames);
+        let (own, stated) = (
+            timecode::extras(buffer).unwrap_or_default(),
+            reference::ptp(buffer),
+        );
+        let start = found.reading.as_ref().and_then(Reading::start);
+        let is_confirmed = |start: PtpTime| {
+            stated
+                .is_some_and(|stated| !stated.unverified && (stated.time - start).abs() < CONFIRMS)
+        };
+        let unverified =
+            start.is_some_and(|start| leaps.has_expired_at(start) && !is_confirmed(start));
+        if unverified {
+            out.notice(Notice::LeapTableExpired, host::expiry_warning(leaps));
+        }
+        // What the source has left beside its packets stands: with `timecode-offset` it is the truer time.
+        let own = Some(own)
+            .filter(|_| found.carrier == Carrier::Packets)
+            .unwrap_or_default();
+        // After a change of rate, the first parser's timestamp is the picture's true one.
+        let is_converted = found
+            .reading
+            .is_some_and(|reading| !frames.format.runs_at(reading.label.rate()));
+        if !frames.is_anc {
+            let extras = Extras {
+                time: start.filter(|_| own.time.is_none()),
+                dating: (own.dating.is_none().then(|| found.record(leaps)?.dating)).flatten(),
+                domain: stated.and_then(|stated| stated.domain),
+                parsed_pts: found
+                    .timestamp
+                    .map(clock_time)
+                    .filter(|_| own.parsed_pts.is_none() || !is_converted),
+            };
+            let place = Place {
+                format: &frames.format,
+                field: found.field,
+                leaps,
+            };
+            self.writer.complete(buffer, found, extras, place, out);
+        }
+        let Some((time, rate)) = start.zip(found.reading.map(|reading| reading.label.rate()))
+        else {
             return false;
         };
-        let stated = reference::ptp_time(buffer);
-        let is_confirmed =
-            stated.is_some_and(|(time, unverified)| !unverified && (time - start).abs() < CONFIRMS);
-        let unverified = !is_confirmed && !has_own_offset && self.leaps.has_expired_at(start);
-        if unverified {
-            out.notice(Notice::LeapTableExpired, host::expiry_warning(&self.leaps));
+        let is_near = |one: PtpTime, other: PtpTime| (one - other).abs() < jitter_margin(rate);
+        let is_right = |stated: PtpTime| {
+            is_near(stated, time) || own.time.is_some_and(|own| is_near(stated, own))
+        };
+        // A reference may know of a leap second that an expired table does not.
+        if !frames.is_anc && !unverified {
+            reference::correct(buffer, time, Some(rate.duration(1)), leaps, is_right);
         }
         if stated.is_none() {
-            reference::add_ptp_time(buffer.make_mut(), start, unverified);
+            let reference = PtpReference {
+                time,
+                unverified,
+                domain: own.domain,
+            };
+            reference::add_ptp(buffer.make_mut(), reference, Some(rate.duration(1)));
         }
         unverified
     }

@@ -6,7 +6,7 @@ use uac_timecode::rfc8331::Sender;
 
 use super::CAT;
 use super::stream::Payloader;
-use crate::base::filter::{Filter, FilterImpl};
+use crate::base::filter::{Filter, FilterExt, FilterImpl};
 use crate::base::stats::Counter::{self, *};
 use crate::base::{self, lock};
 use crate::caps::{self, anc};
@@ -32,7 +32,7 @@ pub struct UacAncPay {
         nick = "MTU", blurb = "The size of the largest packet, RTP header included")]
     #[property(name = "ssrc", get, set, type = u32, member = ssrc, mutable_ready,
         construct, default = RANDOM_SSRC, nick = "SSRC",
-        blurb = "The SSRC of the packets (construct, default = random)")]
+        blurb = "The SSRC of the packets (default = random)")]
     #[property(name = "seqnum-offset", get, set, type = i32, member = seqnum_offset, mutable_ready,
         minimum = -1, maximum = 65_535, construct, default = -1, nick = "Sequence number offset",
         blurb = "The first sequence number (-1 = random)")]
@@ -51,6 +51,12 @@ impl FilterImpl for UacAncPay {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
         Payloader::new(&settings)
+    }
+
+    fn src_event(&self, event: gst::Event) -> bool {
+        let avoid =
+            |event: &gst::StructureRef| self.peek(|payloader| payloader.avoid_collision(event));
+        event.structure().and_then(avoid) == Some(true) || self.parent_src_event(event)
     }
 }
 

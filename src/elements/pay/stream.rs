@@ -4,7 +4,8 @@ use uac_timecode::rfc8331::Sender;
 use uac_timecode::{AncPacket, Field, Interval, PtpTime, Raster, Ticks};
 
 use super::CAT;
-use super::imp::{RANDOM_SSRC, Settings};
+use super::imp::Settings;
+use super::session::Session;
 use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
@@ -30,8 +31,10 @@ struct Gathered {
 
 pub struct Payloader {
     sender: Sender,
-    /// What the caps say of the stream.
-    identity: (u32, u32, u16),
+    session: Session,
+    mtu: usize,
+    /// Whether downstream has yet to hear of a new SSRC.
+    has_collided: bool,
     format: AncFormat,
     segment: Option<Segment>,
     gathered: Option<Gathered>,
@@ -41,28 +44,47 @@ pub struct Payloader {
     last_sent: Option<(gst::ClockTime, Ticks)>,
 }
 
+fn sender_for(session: Session, mtu: usize) -> Result<Sender, gst::ErrorMessage> {
+    Sender::new(
+        session.payload_type,
+        session.ssrc,
+        session.first_sequence,
+        mtu,
+    )
+    .map_err(bad_setting)
+}
+
 impl Payloader {
     pub fn new(settings: &Settings) -> Result<Self, gst::ErrorMessage> {
-        let ssrc = Some(settings.ssrc)
-            .filter(|ssrc| *ssrc != RANDOM_SSRC)
-            .unwrap_or_else(glib::random_int);
-        let sequence =
-            (settings.seqnum_offset.try_into()).unwrap_or_else(|_| glib::random_int() as u16);
-        let sender = Sender::new(
-            settings.payload_type as u8,
-            ssrc,
-            sequence,
-            settings.mtu as usize,
-        );
+        let (session, mtu) = (Session::new(settings), settings.mtu as usize);
         Ok(Self {
-            sender: sender.map_err(bad_setting)?,
-            identity: (settings.payload_type, ssrc, sequence),
+            sender: sender_for(session, mtu)?,
+            session,
+            mtu,
+            has_collided: false,
             format: AncFormat::default(),
             segment: None,
             gathered: None,
             reference: None,
             last_sent: None,
         })
+    }
+
+    /// Says whether the event was a collision with our SSRC.
+    pub fn avoid_collision(&mut self, event: &gst::StructureRef) -> bool {
+        let is_ours = self.session.avoid_collision(event);
+        self.has_collided |= is_ours;
+        is_ours
+    }
+
+    fn announce(&mut self, out: &mut Outbox<'_>) {
+        self.has_collided = false;
+        self.sender
+            .set_source(self.session.payload_type, self.session.ssrc);
+        let (mut caps, rate) = (self.session.caps(), self.format.video.timecode_rate());
+        caps.make_mut()
+            .set_if_some("exactframerate", rate.map(|rate| rate.to_string()));
+        out.caps(&caps);
     }
 
     /// Without a PTP time, the timestamp runs on from the last that came, or from zero.
@@ -89,6 +111,9 @@ impl Payloader {
     }
 
     fn send(&mut self, frame: Gathered, out: &mut Outbox<'_>) {
+        if self.has_collided {
+            self.announce(out);
+        }
         let half = self
             .format
             .video
@@ -120,10 +145,19 @@ impl Payloader {
             // The nanosecond makes up for rounding down twice.
             let delay_ticks = Ticks::from(interval(delay) + Interval::from_nanos(1));
             for datagram in self.sender.send(timestamp + delay_ticks, field, packets) {
+                let pts = frame_pts.map(|pts| pts.saturating_add(delay));
+                let running_time = self
+                    .segment
+                    .as_ref()
+                    .and_then(|segment| segment.to_running_time(pts));
+                let sequence = (self.session.last)
+                    .map_or(self.session.first_sequence, |(last, ..)| {
+                        last.wrapping_add(1)
+                    });
+                self.session.last =
+                    Some((sequence, (timestamp + delay_ticks).0 as u32, running_time));
                 let mut buffer = gst::Buffer::from_mut_slice(datagram);
-                buffer
-                    .make_mut()
-                    .set_pts(frame_pts.map(|pts| pts.saturating_add(delay)));
+                buffer.make_mut().set_pts(pts);
                 out.stats.count(Counter::Packets);
                 out.buffer(buffer);
             }
@@ -174,23 +208,14 @@ impl Payloader {
 }
 
 impl Stream for Payloader {
-    fn caps(&mut self, caps: &gst::CapsRef, _: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
+    fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
         self.send_gathered(out);
         self.format = AncFormat::from_caps(caps).unwrap_or_default();
-        let (payload_type, ssrc, sequence) = self.identity;
-        let mut caps = crate::caps::rtp();
-        let fields = caps.make_mut();
-        fields.set("payload", payload_type as i32);
-        fields.set("ssrc", ssrc);
-        fields.set("seqnum-offset", u32::from(sequence));
-        fields.set_if_some(
-            "exactframerate",
-            self.format
-                .video
-                .timecode_rate()
-                .map(|rate| rate.to_string()),
-        );
-        out.caps(&caps);
+        self.session.negotiate(&allowed);
+        if self.session.last.is_none() {
+            self.sender = sender_for(self.session, self.mtu)?;
+        }
+        self.announce(out);
         Ok(())
     }
 
@@ -224,7 +249,7 @@ impl Stream for Payloader {
         }) {
             self.send_gathered(out);
         }
-        let time = reference::ptp_time(&buffer).map(|(time, _)| time);
+        let time = reference::ptp(&buffer).map(|reference| reference.time);
         let frame = self.gathered.get_or_insert(Gathered {
             pts,
             field,
@@ -236,6 +261,10 @@ impl Stream for Payloader {
             self.send_gathered(out);
         }
         Ok(())
+    }
+
+    fn describe(&self, stats: &mut gst::StructureRef) {
+        self.session.describe(stats);
     }
 
     /// Without a marker, only the next frame shows that this one is over.

@@ -1,12 +1,12 @@
 //! From a buffer's metas to SEI in its bytes.
 
-use uac_timecode::{CodeWord, Dating, FrameRecord, LeapTable, Reader};
+use uac_timecode::{FrameRecord, LeapTable};
 
 use super::CAT;
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
 use crate::caps::coded::CodedVideo;
-use crate::meta::reader::TimecodeReader;
+use crate::meta::reader::{Carrier, TimecodeReader};
 use crate::meta::timecode;
 
 pub struct Inserter {
@@ -18,14 +18,14 @@ pub struct Inserter {
 impl Inserter {
     pub fn new(leaps: LeapTable) -> Self {
         Self {
-            reader: TimecodeReader::new(Reader::new(leaps.clone()), None, None),
+            reader: TimecodeReader::new(leaps.clone(), None, None),
             leaps,
             video: CodedVideo::default(),
         }
     }
 
     pub fn set_caps(&mut self, caps: &gst::CapsRef, out: &mut Outbox<'_>) {
-        self.reader.set_caps(caps);
+        self.reader.frames.set_caps(caps);
         if let Err(cause) = self.video.set_caps(caps) {
             out.trouble(
                 Counter::BadPackets,
@@ -34,31 +34,20 @@ impl Inserter {
         }
     }
 
-    /// Ignores the buffer's own SEI: only metas are written.
+    /// A frame that has only the standard SEI keeps it. A parser's stock meta is a poorer copy of that.
     fn record(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Option<FrameRecord> {
         let found = self.reader.read(buffer, out);
-        let Some((reading, sighting)) = found.reading.zip(found.sighting) else {
-            let label = found.bare_label?;
-            let (word, dating) = (CodeWord::from_label(label), None);
-            return Some(FrameRecord {
-                label,
-                word,
-                dating,
-            });
-        };
-        let from_the_bits = || {
-            Some(Dating::new(
-                reading.day?,
-                reading.local?,
-                reading.uac,
-                &self.leaps,
-            ))
-        };
-        Some(FrameRecord {
-            label: reading.label,
-            word: sighting.word,
-            dating: timecode::dating(buffer).or_else(from_the_bits),
-        })
+        let in_metas = found.carrier != Carrier::StandardSei;
+        let dating = timecode::extras(buffer)
+            .and_then(|extras| extras.dating)
+            .filter(|_| found.carrier == Carrier::Packets);
+        found
+            .record(&self.leaps)
+            .filter(|_| in_metas)
+            .map(|record| FrameRecord {
+                dating: dating.or(record.dating),
+                ..record
+            })
     }
 
     pub fn stamp(&mut self, buffer: &mut gst::BufferRef, out: &mut Outbox<'_>) {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use uac_media::rules::start_time::StartTime;
-use uac_timecode::{AtcTypes, BaseRate, DailyJam, Interval, Rate, Reader, Zone};
+use uac_timecode::{AtcTypes, BaseRate, DailyJam, Interval, Rate, Zone};
 
 use super::enums::{AtcFlags, CountMode, GroupsForm, TimeSource};
 use super::settings::Settings;
@@ -164,11 +164,7 @@ impl Config {
 
     /// For timecode that is already on the buffers.
     pub fn reader(&self) -> TimecodeReader {
-        TimecodeReader::new(
-            Reader::new(self.clock.leaps.clone()),
-            self.rate,
-            self.family,
-        )
+        TimecodeReader::new(self.clock.leaps.clone(), self.rate, self.family)
     }
 
     /// The label rate for video of this format.

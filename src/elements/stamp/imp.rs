@@ -9,6 +9,7 @@ use super::acquisition::Acquisition;
 use super::config::Config;
 use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode, TimeSource};
 use super::gate::{Gate, Lock};
+use super::schedule::RateChange;
 use super::settings::*;
 use super::stream::Stamper;
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
@@ -98,8 +99,10 @@ pub struct UacTimecodeStamp {
     #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
         nick = "Post messages", blurb = properties::POST_MESSAGES)]
     controls: Mutex<Controls>,
-    /// With a clock as its source the element cannot preroll, and so acts as live.
-    acts_as_live: AtomicBool,
+    follows_a_clock: AtomicBool,
+    /// Whether the next buffer is the first since a start, a flush or a pause.
+    is_resuming: AtomicBool,
+    is_upstream_live: AtomicBool,
     gate: Arc<Gate>,
     offered_clock: Mutex<Option<gst::Clock>>,
     acquisition: Mutex<Option<Acquisition>>,
@@ -121,8 +124,14 @@ impl UacTimecodeStamp {
         *lock(&self.acquisition) = Some(acquisition);
     }
 
-    fn acts_as_live(&self) -> bool {
-        self.acts_as_live.load(Ordering::Relaxed)
+    fn playout(&self) -> Option<Playout> {
+        let (clock, base_time) = self.obj().clock().zip(self.obj().base_time())?;
+        Some(Playout { clock, base_time })
+    }
+
+    fn interrupt(&self) {
+        self.is_resuming.store(true, Ordering::Relaxed);
+        self.gate.doubt_base_time(self.obj().upcast_ref());
     }
 }
 
@@ -139,11 +148,11 @@ impl FilterImpl for UacTimecodeStamp {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
         let config = Config::new(&settings)?;
-        self.acts_as_live
-            .store(config.follows_a_clock(), Ordering::Relaxed);
         let ptp = config.ptp()?;
-        self.gate.set_flushing(false);
-        self.gate.set_lock(Lock::Acquired);
+        (self.follows_a_clock).store(config.follows_a_clock(), Ordering::Relaxed);
+        self.is_resuming.store(true, Ordering::Relaxed);
+        self.gate
+            .start(self.obj().upcast_ref(), config.follows_a_clock());
         if let Some(ptp) = &ptp {
             if let Some(clock) = ptp.smooth_clock() {
                 *lock(&self.offered_clock) = Some(clock.clone());
@@ -152,19 +161,28 @@ impl FilterImpl for UacTimecodeStamp {
             }
             self.acquire(ptp.clone(), &config);
         }
-        Ok(Stamper::new(config, *lock(&self.controls), ptp))
+        let mut stamper = Stamper::new(config, *lock(&self.controls), ptp);
+        // A bin that is already playing hands its clock over before the start.
+        let taken = self.obj().clock().map(|clock| stamper.set_clock(&clock));
+        if let Some((ptp, config)) = taken.transpose()?.flatten() {
+            self.acquire(ptp, &config);
+        }
+        Ok(stamper)
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let mut playout = None;
-        if self.acts_as_live() {
-            self.gate.wait()?;
-            let element = self.obj();
-            playout = (element.clock().zip(element.base_time()))
-                .map(|(clock, base_time)| Playout { clock, base_time });
+        if !self.follows_a_clock.load(Ordering::Relaxed) {
+            return self.work(|stamper, out| stamper.buffer(buffer, out)).flow;
         }
+        if self.is_resuming.swap(false, Ordering::Relaxed) {
+            let is_live = FilterExt::is_upstream_live(self) == Some(true);
+            self.is_upstream_live.store(is_live, Ordering::Relaxed);
+        }
+        let is_upstream_live = self.is_upstream_live.load(Ordering::Relaxed);
+        let playout = self.gate.pass(self.obj().upcast_ref(), is_upstream_live)?;
         let delivery = self.work(|stamper, out| {
-            stamper.playout = playout;
+            let clock = &mut stamper.source.clock;
+            (clock.playout, clock.is_upstream_live) = (playout, is_upstream_live);
             stamper.buffer(buffer, out)
         });
         delivery.flow
@@ -173,7 +191,10 @@ impl FilterImpl for UacTimecodeStamp {
     fn sink_event(&self, event: gst::Event) -> bool {
         match event.type_() {
             gst::EventType::FlushStart => self.gate.set_flushing(true),
-            gst::EventType::FlushStop => self.gate.set_flushing(false),
+            gst::EventType::FlushStop => {
+                self.interrupt();
+                self.gate.set_flushing(false);
+            }
             _ => {}
         }
         self.parent_sink_event(event)
@@ -196,13 +217,17 @@ impl FilterImpl for UacTimecodeStamp {
             );
             self.peek(|stamper| stamper.pipeline_latency = interval(latency.latency()));
         }
+        if let gst::EventView::InstantRateSyncTime(change) = event.view() {
+            gst::debug!(CAT, imp = self, "{change:?}");
+            self.peek(|stamper| stamper.source.clock.rate_change = RateChange::of(change));
+        }
         self.parent_src_event(event)
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
         let answered = self.parent_src_query(query);
         match query.view_mut() {
-            gst::QueryViewMut::Latency(latency) if self.acts_as_live() => {
+            gst::QueryViewMut::Latency(latency) if self.gate.acts_as_live() => {
                 let (upstream_is_live, ..) = latency.result();
                 if !answered || !upstream_is_live {
                     // A file is there whenever it is wanted, and can wait for ever.
@@ -276,8 +301,18 @@ impl ElementImpl for UacTimecodeStamp {
         use gst::StateChange::*;
         gst::debug!(CAT, imp = self, "{transition:?}");
         match transition {
-            PausedToPlaying => self.gate.set_playing(true),
-            PlayingToPaused => self.gate.set_playing(false),
+            PausedToPlaying => {
+                let running_time = ElementExt::start_time(&*self.obj());
+                self.peek(|stamper| stamper.source.clock.resume(running_time));
+                self.gate.set_playing(true);
+            }
+            PlayingToPaused => {
+                self.interrupt();
+                self.gate.set_playing(false);
+                if let Some(playout) = self.playout() {
+                    self.peek(|stamper| stamper.source.clock.pause(&playout));
+                }
+            }
             PausedToReady => self.gate.set_flushing(true),
             _ => {}
         }
@@ -286,15 +321,8 @@ impl ElementImpl for UacTimecodeStamp {
             drop(lock(&self.acquisition).take());
             drop(lock(&self.offered_clock).take());
         }
-        // A bin that is already playing hands its clock over before the start.
-        if let (ReadyToPaused, Some(clock)) = (transition, self.obj().clock())
-            && let Err(error) = self.take_clock(&clock)
-        {
-            self.post_error_message(error);
-            return Err(gst::StateChangeError);
-        }
         Ok(
-            match transition.next() == gst::State::Paused && self.acts_as_live() {
+            match transition.next() == gst::State::Paused && self.gate.acts_as_live() {
                 true => gst::StateChangeSuccess::NoPreroll,
                 false => success,
             },

@@ -2,8 +2,8 @@
 
 use uac_media::host;
 use uac_timecode::{
-    ApplicationData, AtcTypes, BinaryGroups, BindingCode, CodeWord, Dating, Error, Frame,
-    FrameNumber, Label, LeapTable, LocalOffset, PtpTime, Rate, Timeline, Zone,
+    ApplicationData, BinaryGroups, BindingCode, CodeWord, Dating, Error, Field, Frame, FrameNumber,
+    FrameRecord, Label, LeapTable, LocalOffset, PtpTime, Rate, Timeline, Zone,
 };
 
 use super::config::Config;
@@ -16,9 +16,9 @@ use crate::caps::video::VideoFormat;
 use crate::clock::mapping::{MappedTime, TimeQuality};
 use crate::clock::ptp::announcements::Announcements;
 use crate::elements::messages::FrameMessage;
-use crate::meta::frame_anc;
-use crate::meta::stock::StockWriter;
+use crate::meta::reader::{BufferTimecode, Carrier};
 use crate::meta::timecode::Extras;
+use crate::meta::writer::{MetaWriter, Place};
 
 #[derive(Debug)]
 pub struct Labeller {
@@ -28,8 +28,7 @@ pub struct Labeller {
     /// The timeline of `time-zone`, if the labels run in UTC in spite of it.
     informative: Option<Timeline>,
     groups: GroupsForm,
-    atc_types: AtcTypes,
-    stock: StockWriter,
+    writer: MetaWriter,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -39,7 +38,8 @@ pub struct Stamp {
     pub frame: Option<Frame>,
     dating: Option<Dating>,
     /// When the buffer's frame truly starts, if that is known.
-    true_start: Option<PtpTime>,
+    pub true_start: Option<PtpTime>,
+    domain: Option<u8>,
     word: CodeWord,
     has_uac_flag: bool,
     unverified: bool,
@@ -64,14 +64,12 @@ impl Labeller {
             timeline,
             informative,
             groups: config.groups,
-            atc_types: config.atc_types,
-            stock: StockWriter::default(),
+            writer: MetaWriter::new(config.atc_types),
         })
     }
 
     pub fn set_announced(&mut self, config: &Config, announced: &Announcements) {
         (self.timeline, self.informative) = timelines(config, self.rate(), Some(announced));
-        self.stock = StockWriter::default();
     }
 
     pub fn leaps(&self) -> &LeapTable {
@@ -111,6 +109,7 @@ impl Labeller {
                 frame: None,
                 dating: None,
                 true_start: None,
+                domain: None,
                 word: CodeWord::for_undated(label, groups),
                 has_uac_flag: false,
                 unverified: false,
@@ -145,6 +144,7 @@ impl Labeller {
             frame: Some(frame),
             dating: Some(Dating::of(&frame, self.leaps())),
             true_start: Some(true_start),
+            domain: position.mapped.domain,
             word: CodeWord::for_frame(&frame, groups)?,
             has_uac_flag: frame.uac && self.groups == GroupsForm::St262,
             unverified,
@@ -185,6 +185,7 @@ impl Labeller {
             frame,
             dating,
             true_start,
+            domain: None,
             word,
             has_uac_flag: frame.is_some() && self.groups == GroupsForm::St262,
             unverified: true_start.is_some_and(|start| self.leaps().has_expired_at(start)),
@@ -209,17 +210,64 @@ impl Labeller {
         })
     }
 
-    pub fn attach(&mut self, buffer: &mut gst::BufferRef, stamp: &Stamp, out: &mut Outbox<'_>) {
-        let (raster, field) = (self.format.raster, self.format.field_of(buffer));
-        let packets = raster.atc_packets(stamp.label, stamp.word, self.atc_types, field);
+    pub fn attach(
+        &mut self,
+        buffer: &mut gst::BufferRef,
+        stamp: &Stamp,
+        field: Option<Field>,
+        out: &mut Outbox<'_>,
+    ) {
+        let Stamp {
+            label,
+            word,
+            dating,
+            domain,
+            ..
+        } = *stamp;
         let extras = Extras {
             time: stamp.true_start,
-            dating: stamp.dating,
+            dating,
+            domain,
+            parsed_pts: None,
         };
-        frame_anc::attach_timecode(buffer, packets, field, raster, extras);
-        let day = stamp.dating.map(|dating| (dating.day, dating.local.offset));
-        self.stock
-            .add(buffer, stamp.label, day, raster, self.timeline.leaps(), out);
+        let place = Place {
+            format: &self.format,
+            field,
+            leaps: self.timeline.leaps(),
+        };
+        (self.writer).write(
+            buffer,
+            &FrameRecord {
+                label,
+                word,
+                dating,
+            },
+            extras,
+            place,
+            out,
+        );
+    }
+
+    /// Makes the metas of a buffer that keeps its timecode agree with that.
+    pub fn complete(
+        &mut self,
+        buffer: &mut gst::Buffer,
+        found: &BufferTimecode,
+        out: &mut Outbox<'_>,
+    ) {
+        let place = Place {
+            format: &self.format,
+            field: found.field,
+            leaps: self.timeline.leaps(),
+        };
+        let mut extras = Extras::default();
+        if found.carrier != Carrier::Packets {
+            (extras.time, extras.dating) = (
+                found.reading.and_then(|reading| reading.start()),
+                found.dating,
+            );
+        }
+        self.writer.complete(buffer, found, extras, place, out);
     }
 }
 

@@ -10,15 +10,18 @@
 //! Since: 0.1
 
 // `imp` takes the `settings`, which `config` checks, and holds buffers at the `gate` until
-// `acquisition` has a PTP lock. In `stream`, a frame gets its time from `start_time` or `source`, or
-// its label from `upstream`, and the `labeller` makes its metas.
+// `acquisition` has a PTP lock. In `stream`, a frame gets its time from `start_time` or `source` (a
+// reference timestamp, or the `clock` and its `schedule`), or its label from `upstream`, and the
+// `labeller` makes its metas.
 mod acquisition;
 mod anchor;
+mod clock;
 mod config;
 mod enums;
 mod gate;
 mod imp;
 mod labeller;
+mod schedule;
 mod settings;
 mod source;
 mod start_time;

@@ -7,6 +7,7 @@ use uac_timecode::{Day, Frame, FrameNumber, Interval, PtpTime, Rate, Timeline, U
 use super::anchor::Anchor;
 use crate::base::bad_setting;
 use crate::base::timestamps::{self, Segment, clock_time, interval};
+use crate::caps::frames::FramePart;
 use crate::caps::video::VideoFormat;
 
 /// An edit list can put a whole group of pictures before the first frame shown.
@@ -21,7 +22,7 @@ pub struct StartTimeSource {
     stream_start: Option<(String, gst::Seqnum)>,
     first_shown: FirstShown,
     /// The buffers that have come while the first frame shown is still in doubt.
-    pub lead_in: Vec<gst::Buffer>,
+    pub lead_in: Vec<(gst::Buffer, FramePart)>,
 }
 
 impl StartTimeSource {
@@ -56,8 +57,14 @@ impl StartTimeSource {
     }
 
     /// Takes a buffer, and says whether an earlier frame may still follow it.
-    pub fn hold(&mut self, buffer: gst::Buffer, format: &VideoFormat, segment: &Segment) -> bool {
-        let (pts, dts) = (format.frame_pts(&buffer), buffer.dts().map(interval));
+    pub fn hold(
+        &mut self,
+        buffer: gst::Buffer,
+        part: FramePart,
+        format: &VideoFormat,
+        segment: &Segment,
+    ) -> bool {
+        let (pts, dts) = (part.pts, buffer.dts().map(interval));
         if let Some(pts) = pts {
             (self.first_shown).push(
                 interval(pts),
@@ -68,7 +75,7 @@ impl StartTimeSource {
         let can_wait = format.may_reorder
             && (pts.is_some() || !self.lead_in.is_empty())
             && self.lead_in.len() < LONGEST_LEAD_IN;
-        self.lead_in.push(buffer);
+        self.lead_in.push((buffer, part));
         can_wait && !self.first_shown.is_settled(dts.filter(|_| pts.is_some()))
     }
 
@@ -87,8 +94,14 @@ impl StartTimeSource {
             Some(((then, time), now)) => rate.nearest_frame(time + (now - then)),
             None => first_frame(&self.start, tag, timeline)?.number,
         };
-        self.anchor =
-            timestamps::stream_time(segment, pts).map(|time| Anchor::new(time, frame, rate));
+        // A creation time belongs to the start of the file, wherever a seek has led.
+        let is_after_a_seek =
+            segment.time().is_some_and(|time| !time.is_zero()) || segment.rate() < 0.0;
+        let stream_time = match self.start.is_tag() && is_after_a_seek {
+            true => Some(Interval::ZERO),
+            false => timestamps::stream_time(segment, pts),
+        };
+        self.anchor = stream_time.map(|time| Anchor::new(time, frame, rate));
         Ok(self.anchor)
     }
 

@@ -1,27 +1,30 @@
 //! One run of the stamper: each frame gets its time, then its label, then its metas.
 
 use uac_media::rules::continuity::LabelledFrame;
-use uac_timecode::{Field, Interval};
+use uac_timecode::{Field, Interval, PtpTime};
 
 use super::CAT;
 use super::config::Config;
 use super::enums::{SetMode, TimeSource};
 use super::labeller::{Labeller, Position, Stamp};
 use super::settings::Controls;
-use super::source::Source;
+use super::source::{Arrival, Source};
 use super::start_time::StartTimeSource;
 use super::upstream::{DateSource, Upstream};
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
-use crate::base::stats::Counter;
+use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::{self, Segment, interval};
-use crate::caps::video::VideoFormat;
-use crate::clock::mapping::{FrameAligner, MappedTime, Playout};
+use crate::caps::frames::FramePart;
+use crate::clock::mapping::{FrameAligner, MappedTime};
 use crate::clock::ptp::PtpSource;
 use crate::elements::jumps::JumpFinder;
 use crate::elements::messages::{self, FrameMessage, report_jumps};
-use crate::meta::reader::{BufferTimecode, TimecodeReader};
+use crate::meta::reader::{BufferTimecode, Carrier, TimecodeReader};
 use crate::meta::{frame_anc, reference};
+
+/// Two references this close differ only by rounding.
+const SAME_TIME: Interval = Interval::from_nanos(100_000);
 
 /// Why a frame can have no label.
 type Unlabelled = String;
@@ -29,13 +32,12 @@ type Unlabelled = String;
 #[derive(Debug)]
 pub struct Stamper {
     pub controls: Controls,
-    pub playout: Option<Playout>,
     pub pipeline_latency: Interval,
     config: Config,
     segment: Option<Segment>,
     creation_time: Option<gst::DateTime>,
     start_time: Option<StartTimeSource>,
-    source: Source,
+    pub source: Source,
     aligner: FrameAligner,
     reader: TimecodeReader,
     upstream: Option<Upstream>,
@@ -46,27 +48,8 @@ pub struct Stamper {
 impl Stream for Stamper {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
         self.release_lead_in(out)?;
-        self.reader.set_caps(&caps);
-        let format = VideoFormat::from_caps(&caps);
-        if self
-            .labeller
-            .as_ref()
-            .is_none_or(|old| old.format != format)
-        {
-            let old_rate = self.labeller.take().map(|old| old.rate());
-            let labeller = Labeller::new(&self.config, format, self.source.announced())?;
-            gst::debug!(
-                CAT,
-                obj = out.element,
-                "labels {format:?} at {}",
-                labeller.rate()
-            );
-            if old_rate != Some(labeller.rate()) {
-                self.aligner = FrameAligner::default();
-            }
-            self.labeller = Some(labeller);
-            report_jumps(self.jumps.drain(), out);
-        }
+        self.reader.frames.set_caps(&caps);
+        self.follow_format(out)?;
         out.caps(&caps);
         Ok(())
     }
@@ -74,7 +57,10 @@ impl Stream for Stamper {
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         use gst::EventView;
         match event.view() {
-            EventView::FlushStop(_) => self.start_time.iter_mut().for_each(StartTimeSource::flush),
+            EventView::FlushStop(_) => {
+                self.start_time.iter_mut().for_each(StartTimeSource::flush);
+                self.source.clock.flush();
+            }
             // Parsers send tags between their first frames, and a tag may well overtake those.
             EventView::Tag(_) => {}
             _ => self.release_lead_in(out)?,
@@ -90,7 +76,7 @@ impl Stream for Stamper {
             EventView::Segment(segment) => {
                 self.segment = timestamps::segment_of(segment);
                 self.aligner = FrameAligner::default();
-                self.source.forget_references();
+                self.source.start_segment();
                 (self.upstream.iter_mut()).for_each(Upstream::forget_timestamps);
                 self.reader.words.reset();
                 report_jumps(self.jumps.drain(), out);
@@ -107,14 +93,18 @@ impl Stream for Stamper {
     }
 
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+        let wants_sei = self.controls.set == SetMode::Keep || self.reads_incoming(out);
+        let part = self.reader.frames.examine(&buffer, wants_sei);
+        self.check_negotiated(out)?;
         let unanchored = self
             .start_time
             .as_mut()
             .filter(|start| !start.is_anchored());
         let Some((start_time, segment)) = unanchored.zip(self.segment.as_ref()) else {
-            return self.send(buffer, out);
+            self.send(buffer, &part, out);
+            return Ok(());
         };
-        match start_time.hold(buffer, &self.reader.format, segment) {
+        match start_time.hold(buffer, part, &self.reader.frames.format, segment) {
             true => Ok(()),
             false => self.release_lead_in(out),
         }
@@ -126,8 +116,7 @@ impl Stream for Stamper {
 
     fn stop(&mut self) {
         self.start_time.iter_mut().for_each(StartTimeSource::flush);
-        self.source.stop();
-        self.playout = None;
+        self.source.clock.stop();
     }
 }
 
@@ -135,7 +124,6 @@ impl Stamper {
     pub fn new(config: Config, controls: Controls, ptp: Option<PtpSource>) -> Self {
         Self {
             controls,
-            playout: None,
             pipeline_latency: Interval::ZERO,
             segment: None,
             creation_time: None,
@@ -155,7 +143,7 @@ impl Stamper {
         &mut self,
         clock: &gst::Clock,
     ) -> Result<Option<(PtpSource, Config)>, gst::ErrorMessage> {
-        let ptp = self.source.set_clock(clock, &self.config)?;
+        let ptp = self.source.clock.set_clock(clock, &self.config)?;
         Ok(ptp.map(|ptp| (ptp, self.config.clone())))
     }
 
@@ -173,66 +161,49 @@ impl Stamper {
         {
             gst::debug!(CAT, obj = out.element, "start-time gives {anchor:?}");
         }
-        let held = std::mem::take(&mut start_time.lead_in);
-        held.into_iter()
-            .try_for_each(|buffer| self.send(buffer, out))
+        for (buffer, part) in std::mem::take(&mut start_time.lead_in) {
+            self.send(buffer, &part, out);
+        }
+        Ok(())
     }
 
-    /// Keeps the buffer's timecode or replaces it, as `set` says.
-    fn send(&mut self, mut buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
-        let (format, set) = (self.reader.format, self.controls.set);
-        self.check_negotiated()?;
-        out.stats.count(Counter::Frames);
-        let running_time =
-            (self.segment.as_ref()).and_then(|segment| segment.to_running_time(buffer.pts()));
-        let has_timecode = frame_anc::has_timecode(&buffer, format.raster);
-        let message = if has_timecode && set == SetMode::Keep {
-            FrameMessage::of(&self.reader.read(&buffer, out), running_time)
-        } else {
-            let incoming = self
-                .upstream
-                .is_some()
-                .then(|| self.reader.read(&buffer, out));
-            let stamp = match incoming {
-                Some(incoming) => self.relay(&incoming),
-                None => self.stamp(&buffer, out),
-            };
-            if has_timecode && set == SetMode::Always {
-                frame_anc::remove_timecode(buffer.make_mut(), format.raster);
-            }
-            let refuse = |cause: &Unlabelled| {
-                out.trouble(
-                    Counter::Unlabelled,
-                    format_args!("a frame goes without timecode: {cause}"),
-                )
-            };
-            let stamp = stamp.inspect_err(refuse).ok();
-            stamp.map(|stamp| self.apply(&stamp, &mut buffer, running_time, out))
-        };
-        if let (Some(message), Some(labeller)) = (message, &self.labeller) {
-            gst::log!(
+    /// New caps change the format, and so does the first field picture.
+    fn follow_format(&mut self, out: &mut Outbox<'_>) -> Outcome {
+        let format = self.reader.frames.format;
+        if self
+            .labeller
+            .as_ref()
+            .is_none_or(|old| old.format != format)
+        {
+            let old_rate = self.labeller.take().map(|old| old.rate());
+            let labeller = Labeller::new(&self.config, format, self.source.clock.announced())?;
+            gst::debug!(
                 CAT,
                 obj = out.element,
-                "{}",
-                message.structure(labeller.leaps())
+                "labels {format:?} at {}",
+                labeller.rate()
             );
-            if self.controls.post_messages {
-                out.message(message.structure(labeller.leaps()));
+            if old_rate != Some(labeller.rate()) {
+                self.aligner = FrameAligner::default();
             }
+            self.labeller = Some(labeller);
+            report_jumps(self.jumps.drain(), out);
         }
-        out.buffer(buffer);
         Ok(())
     }
 
     /// At the first buffer the tags have come too, from which `time-source=upstream` may take its date.
-    fn check_negotiated(&mut self) -> Outcome {
-        let labeller = self.labeller.as_mut().ok_or_else(|| {
-            gst::error_msg!(
+    fn check_negotiated(&mut self, out: &mut Outbox<'_>) -> Outcome {
+        if self.labeller.is_none() {
+            return Err(gst::error_msg!(
                 gst::CoreError::Negotiation,
                 ["a buffer came before any caps"]
-            )
-        })?;
-        if self.config.time_source == TimeSource::Upstream && self.upstream.is_none() {
+            ));
+        }
+        self.follow_format(out)?;
+        if let (TimeSource::Upstream, None, Some(labeller)) =
+            (self.config.time_source, &self.upstream, &mut self.labeller)
+        {
             let (start, tag) = (self.config.start_date.as_ref(), self.creation_time.as_ref());
             self.upstream = Some(Upstream::new(DateSource::new(
                 start,
@@ -243,53 +214,131 @@ impl Stamper {
         Ok(())
     }
 
-    /// Puts a label on its buffer, and looks for a jump.
-    fn apply(
+    /// Whether the timecode that a buffer has can bear on the one that it gets.
+    fn reads_incoming(&self, out: &Outbox<'_>) -> bool {
+        let may_warn = self.config.time_source == TimeSource::Auto
+            && !out.stats.has_noticed(Notice::DatedTimecodeOverwritten);
+        self.config.time_source == TimeSource::Upstream || may_warn
+    }
+
+    /// Keeps the buffer's timecode or replaces it, as `set` says.
+    fn send(&mut self, mut buffer: gst::Buffer, part: &FramePart, out: &mut Outbox<'_>) {
+        let (raster, set) = (self.reader.frames.format.raster, self.controls.set);
+        out.stats.count(Counter::Frames);
+        let running_time =
+            (self.segment.as_ref()).and_then(|segment| segment.to_running_time(buffer.pts()));
+        let has_metas = frame_anc::has_timecode(&buffer, raster);
+        let has_sei = (part.picture.as_ref())
+            .is_some_and(|picture| picture.record.is_some() || picture.timestamp.is_some());
+        let is_kept = (has_metas || has_sei) && set == SetMode::Keep;
+        let matters = is_kept
+            || self.upstream.is_some()
+            || (has_metas || has_sei) && self.source.takes_references();
+        let incoming = matters.then(|| self.reader.read_part(&buffer, part, out));
+        let message = if let Some(kept) = incoming.filter(|_| is_kept) {
+            (self.labeller.iter_mut())
+                .for_each(|labeller| labeller.complete(&mut buffer, &kept, out));
+            FrameMessage::of(&kept, running_time)
+        } else {
+            let stamp = self.stamp(&buffer, part, incoming.as_ref(), out);
+            if has_metas && set == SetMode::Always {
+                frame_anc::remove_timecode(buffer.make_mut(), raster);
+            }
+            match &stamp {
+                Ok(Some(_)) => {}
+                Ok(None) => out.stats.count(Counter::Unlabelled),
+                Err(cause) => out.trouble(
+                    Counter::Unlabelled,
+                    format_args!("a frame goes without timecode: {cause}"),
+                ),
+            }
+            let stamp = stamp.ok().flatten();
+            stamp.map(|(stamp, own_time)| {
+                self.attach(&stamp, own_time, &mut buffer, part.field, out);
+                self.look_for_jump(&stamp, part, running_time, out)
+            })
+        };
+        match (message, &self.labeller) {
+            (Some(message), Some(labeller)) => {
+                gst::log!(
+                    CAT,
+                    obj = out.element,
+                    "{}",
+                    message.structure(labeller.leaps())
+                );
+                if self.controls.post_messages {
+                    out.message(message.structure(labeller.leaps()));
+                }
+            }
+            _ => gst::log!(CAT, obj = out.element, "no label at {running_time:?}"),
+        }
+        out.buffer(buffer);
+    }
+
+    /// Reference timestamps that are not `own_time`, which the label came from, are set to the label's.
+    fn attach(
         &mut self,
         stamp: &Stamp,
+        own_time: Option<PtpTime>,
         buffer: &mut gst::Buffer,
+        field: Option<Field>,
+        out: &mut Outbox<'_>,
+    ) {
+        let Some(labeller) =
+            (self.labeller.as_mut()).filter(|_| self.controls.set != SetMode::Never)
+        else {
+            return;
+        };
+        if let Some(start) = stamp.true_start {
+            let is_right = |time: PtpTime| {
+                time == start || own_time.is_some_and(|own| (time - own).abs() < SAME_TIME)
+            };
+            let duration = labeller.format.frame_duration().map(interval);
+            reference::correct(buffer, start, duration, labeller.leaps(), is_right);
+        }
+        labeller.attach(buffer.make_mut(), stamp, field, out);
+    }
+
+    fn look_for_jump(
+        &mut self,
+        stamp: &Stamp,
+        part: &FramePart,
         running_time: Option<gst::ClockTime>,
         out: &mut Outbox<'_>,
     ) -> FrameMessage {
-        let (format, mut message) = (&self.reader.format, stamp.message(running_time));
-        if let Some(labeller) =
-            (self.labeller.as_mut()).filter(|_| self.controls.set != SetMode::Never)
-        {
-            labeller.attach(buffer.make_mut(), stamp, out);
-        }
-        if format.field_of(buffer) != Some(Field::Second) {
+        let mut message = stamp.message(running_time);
+        if part.field != Some(Field::Second) {
             let frame = LabelledFrame {
-                timestamp: format.frame_pts(buffer).map(interval),
+                timestamp: part.pts.map(interval),
                 label: stamp.label,
                 number: stamp.frame.map(|frame| frame.number),
             };
-            let (discont, jump) = self.jumps.push(frame, running_time, format);
+            let (discont, jump) = self
+                .jumps
+                .push(frame, running_time, &self.reader.frames.format);
             message.discont = discont;
             report_jumps(jump, out);
         }
         message
     }
 
-    fn relay(&mut self, incoming: &BufferTimecode) -> Result<Stamp, Unlabelled> {
-        let (labeller, upstream) =
-            (self.labeller.as_mut().zip(self.upstream.as_mut())).ok_or("it has no caps")?;
-        let offset = self.controls.timecode_offset.into();
-        let relayed = upstream.follow(incoming, offset, labeller.local_timeline());
-        let relayed = (relayed.map_err(|cause| cause.to_string())?)
-            .ok_or("it has no label from upstream, and none within 2 s to count on from")?;
-        labeller
-            .relay(relayed, &self.controls)
-            .map_err(|cause| cause.to_string())
-    }
-
+    /// The label and, for a frame that had none, the time that it came from.
+    /// `Ok(None)` where the lack of one needs no warning.
     fn stamp(
         &mut self,
         buffer: &gst::BufferRef,
+        part: &FramePart,
+        incoming: Option<&BufferTimecode>,
         out: &mut Outbox<'_>,
-    ) -> Result<Stamp, Unlabelled> {
-        let position = self.position(buffer, out)?;
+    ) -> Result<Option<(Stamp, Option<PtpTime>)>, Unlabelled> {
+        if let Some(incoming) = incoming.filter(|_| self.upstream.is_some()) {
+            return Ok(self.relay(incoming)?.map(|stamp| (stamp, None)));
+        }
+        let Some(position) = self.position(buffer, part, incoming, out)? else {
+            return Ok(None);
+        };
         let labeller = self.labeller.as_mut().ok_or("it has no caps")?;
-        if let Some(announced) = self.source.newly_announced() {
+        if let Some(announced) = self.source.clock.newly_announced() {
             gst::debug!(
                 CAT,
                 obj = out.element,
@@ -298,50 +347,81 @@ impl Stamper {
             );
             labeller.set_announced(&self.config, announced);
         }
-        let stamp = labeller.stamp(position, &self.controls, out);
-        stamp.map_err(|cause| match self.source.in_use() {
-            TimeSource::PipelineClock => {
-                format!("{cause}; time-source=pipeline-clock needs a clock that reads PTP time")
+        match (
+            labeller.stamp(position, &self.controls, out),
+            self.source.in_use(),
+        ) {
+            (Ok(stamp), _) => Ok(Some((
+                stamp,
+                Some(position.mapped.time).filter(|_| incoming.is_none()),
+            ))),
+            (Err(cause), TimeSource::PipelineClock) => Err(format!(
+                "{cause}; time-source=pipeline-clock needs a clock that reads PTP time"
+            )),
+            (Err(cause), _) => Err(cause.to_string()),
+        }
+    }
+
+    fn relay(&mut self, incoming: &BufferTimecode) -> Result<Option<Stamp>, Unlabelled> {
+        let (labeller, upstream) =
+            (self.labeller.as_mut().zip(self.upstream.as_mut())).ok_or("it has no caps")?;
+        let offset = self.controls.timecode_offset.into();
+        let stamp = match upstream.follow(incoming, offset, labeller.local_timeline()) {
+            Ok(None) if incoming.carrier == Carrier::Halved => return Ok(None),
+            Ok(None) => {
+                return Err(
+                    "it has no label from upstream, and none within 2 s to count on from".into(),
+                );
             }
-            _ => cause.to_string(),
-        })
+            Ok(Some(relayed)) => labeller.relay(relayed, &self.controls),
+            Err(cause) => Err(cause),
+        };
+        stamp.map(Some).map_err(|cause| cause.to_string())
     }
 
     /// Which frame of the epoch grid a buffer is.
     fn position(
         &mut self,
         buffer: &gst::BufferRef,
+        part: &FramePart,
+        incoming: Option<&BufferTimecode>,
         out: &mut Outbox<'_>,
-    ) -> Result<Position, Unlabelled> {
+    ) -> Result<Option<Position>, Unlabelled> {
         const NOT_IN_TIME: &str = "its segment is not in time";
         let labeller = self.labeller.as_ref().ok_or("it has no caps")?;
         let (format, rate) = (labeller.format, labeller.rate());
-        let pts = format.frame_pts(buffer).ok_or("it has no timestamp")?;
+        let pts = part.pts.ok_or("it has no timestamp")?;
         let segment = self.segment.as_ref().ok_or(NOT_IN_TIME)?;
-        let running_time = timestamps::running_time(segment, pts).ok_or(NOT_IN_TIME)?;
 
         if let Some(start_time) = &mut self.start_time {
+            let running_time = timestamps::running_time(segment, pts).ok_or(NOT_IN_TIME)?;
             let stream_time = timestamps::stream_time(segment, pts).ok_or(NOT_IN_TIME)?;
             let (frame, time) = (start_time.frame(stream_time, running_time, rate))
                 .ok_or("it comes before the first frame shown")?;
             let mapped = MappedTime::exact(time);
-            return Ok(Position { frame, mapped });
+            return Ok(Some(Position { frame, mapped }));
         }
 
-        // A second field's reference may be its own time or its frame's.
-        let reference =
-            reference::find(buffer).filter(|_| format.field_of(buffer) != Some(Field::Second));
-        let mut mapped =
-            (self.source).time_of(reference, running_time, self.playout.as_ref(), out)?;
-        gst::trace!(
-            CAT,
-            obj = out.element,
-            "running time {running_time} is {mapped:?}"
-        );
-        if self.controls.include_latency {
-            mapped.time = mapped.time + self.pipeline_latency;
-        }
-        if mapped.is_rebased || labeller.is_off_grid() {
+        let arrival = Arrival {
+            buffer,
+            part,
+            pts,
+            duration: format.frame_duration().or(buffer.duration()),
+            segment,
+            incoming,
+            latency: self
+                .controls
+                .include_latency
+                .then_some(self.pipeline_latency),
+        };
+        let Some(mapped) = self.source.time_of(&arrival, out)? else {
+            return Ok(None);
+        };
+        gst::trace!(CAT, obj = out.element, "timestamp {pts} is {mapped:?}");
+        let is_normal_speed = self.source.in_use() == TimeSource::ReferenceMeta
+            || segment.rate().abs() == 1.0
+                && (self.source.clock.rate_change).is_none_or(|change| change.is_normal_speed());
+        if mapped.is_rebased || labeller.is_off_grid() || !is_normal_speed {
             // Frames at another rate have no one phase to hold.
             self.aligner = FrameAligner::default();
         }
@@ -352,6 +432,6 @@ impl Stamper {
             out.report(messages::slip(placed.slip, segment.to_running_time(pts)));
         }
         let frame = placed.frame;
-        Ok(Position { frame, mapped })
+        Ok(Some(Position { frame, mapped }))
     }
 }

@@ -8,7 +8,7 @@ use uac_timecode::{
 };
 
 use super::start_time::first_frame;
-use crate::meta::reader::BufferTimecode;
+use crate::meta::reader::{BufferTimecode, Carrier};
 
 /// Labels are counted on through a gap of this length.
 const LONGEST_GAP: Interval = Interval::from_millis(2000);
@@ -104,7 +104,7 @@ impl Upstream {
         own: &mut Timeline,
     ) -> Result<Option<Relayed>, Error> {
         let pts = found.timestamp.unwrap_or_default();
-        if found.follows_a_splice {
+        if found.follows_a_splice || found.carrier == Carrier::Halved {
             self.forget_timestamps();
         }
         if let Some(relayed) = self.take(found, own)? {
@@ -142,18 +142,26 @@ impl Upstream {
         found: &BufferTimecode,
         own: &mut Timeline,
     ) -> Result<Option<Relayed>, Error> {
-        let reading = found.reading;
-        let Some(label) = found.label() else {
+        let Some(reading) = found.reading else {
             return Ok(None);
         };
+        let label = reading.label;
+        // The stock meta repeats the day's last label through second 60, which can only be counted.
+        if found.carrier == Carrier::StockMeta
+            && reading.uac
+            && reading.frame.is_none()
+            && self.last.is_some()
+        {
+            return Ok(None);
+        }
         // Slower timecode, such as LTC, speaks for the first of the frames that it spans.
         let (label, spanned) = match at_multiple(label, own.rate()) {
             Some(_) if self.last_slow.replace(label) == Some(label) => return Ok(None),
             Some(multiple) => multiple,
             None => (label, 1),
         };
-        let (day, local) = reading.map_or((None, None), |reading| (reading.day, reading.local));
-        if let Some((number, local)) = reading.and_then(|reading| reading.frame).zip(local) {
+        let (day, local) = (reading.day, reading.local);
+        if let Some((number, local)) = reading.frame.zip(local) {
             let frame = self
                 .timeline_of(label.rate(), local, own)
                 .frame(FrameNumber(number.0 * u64::from(spanned)))?;
@@ -162,7 +170,7 @@ impl Upstream {
                 return Ok(Some(Relayed::Aligned(frame)));
             }
         }
-        if reading.is_some_and(|reading| reading.may_yet_be_dated()) {
+        if reading.may_yet_be_dated() {
             return Ok(Some(Relayed::Undated(label)));
         }
         let day = day.map_or_else(|| self.date_for(label, own), Ok)?;

@@ -55,6 +55,10 @@ impl VideoStream for CodedStream {
         FrameRate::new(self.frame_rate()?)
     }
 
+    fn reorder_depth(&self) -> Option<usize> {
+        self.reorder_depth().map(|depth| depth as usize)
+    }
+
     fn read(&mut self, bytes: &[u8]) -> Vec<Picture> {
         self.read(bytes)
     }

@@ -42,6 +42,9 @@ pub trait VideoStream: Debug + Send {
 
     fn frame_rate(&self) -> Option<FrameRate>;
 
+    /// The most frames that are decoded before a picture and shown after it, if the stream says.
+    fn reorder_depth(&self) -> Option<usize>;
+
     fn read(&mut self, bytes: &[u8]) -> Vec<Picture>;
 
     /// Appends `bytes` to `out`, with `record` on the first frame. Gives the number of frames that

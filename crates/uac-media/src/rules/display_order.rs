@@ -32,6 +32,14 @@ impl<K: Ord, T> DisplayOrder<K, T> {
         is_due.then(|| self.pop_any())?
     }
 
+    pub fn earliest(&self) -> Option<&K> {
+        self.0.front().map(|(key, _)| key)
+    }
+
+    pub fn held(&self) -> usize {
+        self.0.len()
+    }
+
     /// The earliest frame, at the end of a stream.
     pub fn pop_any(&mut self) -> Option<T> {
         self.0.pop_front().map(|(_, frame)| frame)

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::bits::{Bits, BitsOut};
 use super::nal::unescape;
 use super::timestamp::{ClockTimestamp, Outgoing};
-use super::{Slice, Timing, full_order};
+use super::{Sequence, Slice, Timing, full_order};
 
 const FRAME_BITS: u32 = 9;
 const MOST_OFFSET_BITS: u32 = 31;
@@ -15,6 +15,10 @@ const SLICE_HEADER_BYTES: usize = 32;
 struct Sps {
     has_colour_planes: bool,
     order_bits: u32,
+    reorder_depth: Option<u32>,
+    /// field_seq_flag: each picture is a field.
+    has_fields: bool,
+    has_pic_struct: bool,
     timing: Option<Timing>,
 }
 
@@ -29,12 +33,26 @@ struct Pps {
 pub(super) struct Parameters {
     sps: BTreeMap<u32, Sps>,
     pps: BTreeMap<u32, Pps>,
-    anchor_order: i64,
+    /// `None` at the start of a sequence, where a random access picture starts the count again.
+    anchor_order: Option<i64>,
+    /// Whether the first field of the sequence was a bottom field.
+    is_bottom_first: Option<bool>,
 }
 
 impl Parameters {
-    pub fn timing(&self) -> Option<Timing> {
-        self.sps.values().find_map(|sps| sps.timing)
+    pub fn sequence(&self) -> Option<Sequence> {
+        let sps = self.sps.values().min_by_key(|sps| sps.timing.is_none())?;
+        Some(Sequence {
+            timing: sps.timing,
+            units_a_frame: 1 + u32::from(sps.has_fields),
+            // H.265 has the flag only in its optional HRD.
+            has_fixed_rate: false,
+            reorder_depth: sps.reorder_depth,
+        })
+    }
+
+    pub fn end_sequence(&mut self) {
+        (self.anchor_order, self.is_bottom_first) = (None, None);
     }
 
     /// 7.3.2.2
@@ -51,15 +69,14 @@ impl Parameters {
         }
         bits.skip_golombs(2)?;
         let order_bits = bits.golomb_up_to(12)? + 4;
-        let timing = read_timing(bits, sub_layers, order_bits).flatten();
-        self.sps.insert(
-            id,
-            Sps {
-                has_colour_planes,
-                order_bits,
-                timing,
-            },
-        );
+        let mut sps = Sps {
+            has_colour_planes,
+            order_bits,
+            ..Sps::default()
+        };
+        // A stream may well have no VUI.
+        let _ = read_through_timing(bits, sub_layers, &mut sps);
+        self.sps.insert(id, sps);
         Some(())
     }
 
@@ -80,7 +97,7 @@ impl Parameters {
     }
 
     /// 7.3.6.1 and 8.3.1
-    pub fn take_slice(&mut self, unit: &[u8]) -> Option<Slice> {
+    pub fn take_slice(&mut self, unit: &[u8], pic_timing: Option<&[u8]>) -> Option<Slice> {
         let (nal_type, temporal_id) = (unit.first()? >> 1, unit.get(1)? & 7);
         let payload = unescape(&unit[2..unit.len().min(SLICE_HEADER_BYTES)]);
         let bits = &mut Bits::new(&payload);
@@ -90,25 +107,42 @@ impl Parameters {
         bits.skip(pps.extra_slice_bits)?;
         bits.skip_golombs(1)?;
         bits.skip(u32::from(pps.has_output_flag) + 2 * u32::from(sps.has_colour_planes))?;
-        let order = match nal_type {
-            19 | 20 => 0,
-            16..=18 => bits.unsigned(sps.order_bits)?.into(),
-            _ => full_order(
-                self.anchor_order,
-                bits.unsigned(sps.order_bits)?,
-                sps.order_bits,
-            ),
+        let starts_period = (16..=20).contains(&nal_type) || self.anchor_order.is_none();
+        let order = match (nal_type, self.anchor_order) {
+            (19 | 20, _) => 0,
+            (16..=18, _) | (_, None) => bits.unsigned(sps.order_bits)?.into(),
+            (_, Some(anchor)) => full_order(anchor, bits.unsigned(sps.order_bits)?, sps.order_bits),
         };
         // Neither a leading picture nor one that nothing refers to.
-        if temporal_id == 1 && matches!(nal_type, 1 | 3 | 5 | 16..) {
-            self.anchor_order = order;
+        if starts_period || temporal_id == 1 && matches!(nal_type, 1 | 3 | 5 | 16..) {
+            self.anchor_order = Some(order);
         }
+        let pic_struct = (pic_timing.filter(|_| sps.has_pic_struct))
+            .and_then(|payload| Some(u32::from(payload.first()? >> 4)));
         Some(Slice {
-            starts_period: (16..=20).contains(&nal_type),
+            starts_period,
             order,
+            is_field: sps.has_fields,
+            is_second_field: sps.has_fields && self.is_second_field(pic_struct, order),
+            pic_struct,
             timing: sps.timing,
-            ..Slice::default()
+            pic_timing: None,
         })
+    }
+
+    /// Table D.2. Fields are reordered like frames, so the one before it in the stream says nothing.
+    fn is_second_field(&mut self, pic_struct: Option<u32>, order: i64) -> bool {
+        match pic_struct {
+            Some(9 | 10) => true,
+            Some(11 | 12) => false,
+            Some(parity @ (1 | 2)) => {
+                (parity == 2)
+                    != *self
+                        .is_bottom_first
+                        .get_or_insert((parity == 2) == (order % 2 == 0))
+            }
+            _ => order % 2 != 0,
+        }
     }
 }
 
@@ -123,9 +157,11 @@ fn skip_profile(bits: &mut Bits<'_>, sub_layers: u32) -> Option<()> {
 }
 
 /// From the sub-layer ordering to the VUI's timing.
-fn read_timing(bits: &mut Bits<'_>, sub_layers: u32, order_bits: u32) -> Option<Option<Timing>> {
+fn read_through_timing(bits: &mut Bits<'_>, sub_layers: u32, sps: &mut Sps) -> Option<()> {
     let orderings = if bits.flag()? { sub_layers + 1 } else { 1 };
-    bits.skip_golombs(3 * orderings + 6)?;
+    bits.skip_golombs(3 * orderings - 2)?;
+    sps.reorder_depth = Some(bits.golomb_up_to(16)?);
+    bits.skip_golombs(7)?;
     if bits.flag()? && bits.flag()? {
         skip_scaling_lists(bits)?;
     }
@@ -138,16 +174,18 @@ fn read_timing(bits: &mut Bits<'_>, sub_layers: u32, order_bits: u32) -> Option<
     skip_reference_sets(bits)?;
     if bits.flag()? {
         let long_term = bits.golomb_up_to(32)?;
-        bits.skip(long_term * (order_bits + 1))?;
+        bits.skip(long_term * (sps.order_bits + 1))?;
     }
     bits.skip(2)?;
     bits.flag()?.then_some(())?;
     bits.skip_picture_description()?;
-    bits.skip(3)?;
+    bits.skip(1)?;
+    (sps.has_fields, sps.has_pic_struct) = (bits.flag()?, bits.flag()?);
     if bits.flag()? {
         bits.skip_golombs(4)?;
     }
-    bits.flag()?.then(|| Timing::read(bits))?
+    sps.timing = bits.flag()?.then(|| Timing::read(bits))??;
+    Some(())
 }
 
 /// 7.3.4

@@ -9,6 +9,7 @@ mod edit;
 mod h264;
 mod h265;
 mod nal;
+mod padding;
 mod sei;
 mod stream;
 mod timestamp;
@@ -27,13 +28,25 @@ struct Timing {
     time_scale: u32,
 }
 
+/// What a sequence parameter set says of the stream as a whole.
+#[derive(Clone, Copy, Debug)]
+struct Sequence {
+    timing: Option<Timing>,
+    units_a_frame: u32,
+    has_fixed_rate: bool,
+    reorder_depth: Option<u32>,
+}
+
 /// What the first slice of a picture says.
 #[derive(Clone, Copy, Debug, Default)]
 struct Slice {
     /// Whether the order count starts again here.
     starts_period: bool,
     order: i64,
+    is_field: bool,
     is_second_field: bool,
+    /// From its SEI.
+    pic_struct: Option<u32>,
     /// `None` if its parameter sets have not come.
     timing: Option<Timing>,
     /// H.264 only.

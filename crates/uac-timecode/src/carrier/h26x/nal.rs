@@ -9,6 +9,7 @@ use crate::Error;
 use crate::error::error;
 
 static START_CODE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
+static ESCAPE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&[0, 0, 3]));
 
 /// The two codecs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,16 +32,19 @@ pub(super) enum Kind {
     SlicePrefix,
     /// A delimiter or a video parameter set.
     OtherOpening,
+    EndOfSequence,
+    Filler,
     Other,
 }
 
 impl Codec {
     /// The codec of a raw stream that starts with `head`.
     pub fn of_byte_stream(head: &[u8]) -> Option<Self> {
-        match head
-            .strip_prefix(&[0, 0, 0, 1])
-            .or(head.strip_prefix(&[0, 0, 1]))?
-        {
+        let zeros = head
+            .iter()
+            .position(|byte| *byte != 0)
+            .filter(|zeros| *zeros >= 2)?;
+        match head[zeros..].strip_prefix(&[1])? {
             [0x40 | 0x42 | 0x46 | 0x4E, 1, ..] => Some(Self::H265),
             [header @ ..0x80, ..] if matches!(header & 0x1F, 1 | 5..=7 | 9) => Some(Self::H264),
             _ => None,
@@ -52,7 +56,16 @@ impl Codec {
         let (mut length, mut has_slice) = (0, false);
         for nal in split(bytes, Framing::StartCodes).flatten() {
             let kind = self.kind(nal.unit);
-            if has_slice && !matches!(kind, Kind::LaterSlice | Kind::SlicePrefix | Kind::Other) {
+            if has_slice
+                && !matches!(
+                    kind,
+                    Kind::LaterSlice
+                        | Kind::SlicePrefix
+                        | Kind::EndOfSequence
+                        | Kind::Filler
+                        | Kind::Other
+                )
+            {
                 return Some(length);
             }
             has_slice |= matches!(kind, Kind::FirstSlice | Kind::LaterSlice);
@@ -81,15 +94,18 @@ impl Codec {
                 7 => Kind::Sps,
                 8 => Kind::Pps,
                 9 => Kind::OtherOpening,
+                12 => Kind::Filler,
                 14 => Kind::SlicePrefix,
                 _ => Kind::Other,
             },
+            (Self::H265, [72 | 74, ..]) => Kind::EndOfSequence,
             // Only the base layer.
             (Self::H265, [header, ..8, first, ..]) if header & 1 == 0 => match header >> 1 {
                 ..32 => slice(first),
                 33 => Kind::Sps,
                 34 => Kind::Pps,
                 39 => Kind::Sei,
+                38 => Kind::Filler,
                 32 | 35 => Kind::OtherOpening,
                 _ => Kind::Other,
             },
@@ -181,14 +197,16 @@ fn first_after_start_code(bytes: &[u8]) -> Nal<'_> {
 
 /// Takes out the emulation prevention bytes.
 pub(super) fn unescape(bytes: &[u8]) -> Cow<'_, [u8]> {
-    let is_escape = |place: usize| place >= 2 && bytes[place - 2..=place] == [0, 0, 3];
-    match (0..bytes.len()).any(is_escape) {
-        true => (0..bytes.len())
-            .filter(|place| !is_escape(*place))
-            .map(|place| bytes[place])
-            .collect(),
-        false => bytes.into(),
+    let (mut payload, mut copied) = (Vec::new(), 0);
+    for place in ESCAPE.find_iter(bytes) {
+        payload.extend_from_slice(&bytes[copied..place + 2]);
+        copied = place + 3;
     }
+    if copied == 0 {
+        return bytes.into();
+    }
+    payload.extend_from_slice(&bytes[copied..]);
+    payload.into()
 }
 
 pub(super) fn escape(header: &[u8], payload: &[u8]) -> Vec<u8> {

@@ -1,8 +1,9 @@
 use super::edit::Edit;
 use super::nal::{self, Codec, Framing, Kind, Nal};
+use super::padding::take_from_padding;
 use super::sei::{self, Message, PIC_TIMING, TIME_CODE, USER_DATA_UNREGISTERED};
 use super::timestamp::{ClockTimestamp, Outgoing};
-use super::{Slice, h264, h265};
+use super::{Sequence, Slice, h264, h265};
 use crate::error::error;
 use crate::{Error, FrameRecord};
 
@@ -12,8 +13,13 @@ use crate::{Error, FrameRecord};
 pub struct Picture {
     /// Sorts pictures into the order in which they are shown.
     pub order: (u64, i64),
-    /// Whether it completes the frame that the picture before it began.
+    /// Whether it is the later field of a frame.
     pub is_second_field: bool,
+    /// For how many field periods it is shown: 1 for a field, 2 for a frame, and more with pull-down.
+    /// `None` until its parameter sets have come.
+    pub fields: Option<u8>,
+    /// The payloads of other makers' `user_data_unregistered` messages.
+    pub user_data: Vec<Vec<u8>>,
     /// The standard message's first timestamp.
     pub timestamp: Option<ClockTimestamp>,
     /// Our own message.
@@ -94,16 +100,30 @@ impl CodedStream {
 
     /// Frames a second, as numerator and denominator, if the parameter sets say.
     pub fn frame_rate(&self) -> Option<(u32, u32)> {
-        match self.codec {
-            Codec::H264 => self
-                .h264
-                .timing()
-                .and_then(|timing| Some((timing.time_scale, timing.units.checked_mul(2)?))),
-            Codec::H265 => self
-                .h265
-                .timing()
-                .map(|timing| (timing.time_scale, timing.units)),
-        }
+        let Sequence {
+            timing,
+            units_a_frame,
+            ..
+        } = self.sequence()?;
+        Some((
+            timing?.time_scale,
+            timing?.units.checked_mul(units_a_frame)?,
+        ))
+    }
+
+    /// Whether they promise that rate. If not, it may be only the clock that timestamps count in.
+    pub fn has_fixed_rate(&self) -> bool {
+        self.sequence()
+            .is_some_and(|sequence| sequence.has_fixed_rate)
+    }
+
+    /// The most frames that are decoded before a picture and shown after it, if they say.
+    pub fn reorder_depth(&self) -> Option<u32> {
+        self.sequence()?.reorder_depth
+    }
+
+    fn sequence(&self) -> Option<Sequence> {
+        self.h264.sequence().or_else(|| self.h265.sequence())
     }
 
     /// The pictures that start in `bytes`, which hold whole NAL units.
@@ -111,14 +131,14 @@ impl CodedStream {
         let (mut pictures, mut messages) = (Vec::new(), Vec::new());
         for Nal { unit, .. } in nal::split(bytes, self.framing).flatten() {
             match self.codec.kind(unit) {
-                Kind::Sps | Kind::Pps => drop(self.take_parameter_set(unit)),
+                Kind::Sps | Kind::Pps | Kind::EndOfSequence => drop(self.take_parameter_set(unit)),
                 Kind::Sei => messages.extend(
                     sei::parse(&unit[self.codec.header_size()..])
                         .into_iter()
                         .flatten(),
                 ),
                 Kind::FirstSlice => {
-                    pictures.push(self.picture(unit, &std::mem::take(&mut messages)))
+                    pictures.push(self.picture(unit, std::mem::take(&mut messages)))
                 }
                 _ => {}
             }
@@ -126,11 +146,20 @@ impl CodedStream {
         pictures
     }
 
-    fn picture(&mut self, unit: &[u8], messages: &[Message]) -> Picture {
-        let slice = self.take_slice(unit);
+    fn picture(&mut self, unit: &[u8], messages: Vec<Message>) -> Picture {
+        let slice = self.take_slice(unit, &messages);
+        let fields = slice.map(|slice| match slice.pic_struct {
+            _ if slice.is_field => 1,
+            Some(5 | 6) => 3,
+            Some(7) => 4,
+            Some(8) => 6,
+            _ => 2,
+        });
+        let slice = slice.unwrap_or_default();
         let mut picture = Picture {
             order: (self.period, slice.order),
             is_second_field: slice.is_second_field,
+            fields,
             ..Picture::default()
         };
         for Message { kind, payload } in messages {
@@ -138,12 +167,13 @@ impl CodedStream {
                 self.last_timestamp = timestamp.completed_from(&self.last_timestamp);
                 picture.timestamp.get_or_insert(self.last_timestamp);
             };
-            match (*kind, slice.pic_timing, self.codec) {
-                (PIC_TIMING, Some(syntax), _) => drop(syntax.read(payload, take)),
-                (TIME_CODE, _, Codec::H265) => drop(h265::read_time_code(payload, take)),
-                (USER_DATA_UNREGISTERED, ..) => {
-                    picture.record = FrameRecord::parse(payload).or(picture.record.take())
-                }
+            match (kind, slice.pic_timing, self.codec) {
+                (PIC_TIMING, Some(syntax), _) => drop(syntax.read(&payload, take)),
+                (TIME_CODE, _, Codec::H265) => drop(h265::read_time_code(&payload, take)),
+                (USER_DATA_UNREGISTERED, ..) => match FrameRecord::parse(&payload) {
+                    Some(record) => picture.record = Some(record),
+                    None => picture.user_data.push(payload),
+                },
                 _ => {}
             }
         }
@@ -151,7 +181,8 @@ impl CodedStream {
     }
 
     /// Appends `bytes` to `out` with `record` as the timecode of the first frame in them, in place
-    /// of any older one. A second field gets its first field's.
+    /// of any older one. A second field gets its first field's or, in H.265, `record`.
+    /// What is added comes out of the picture's padding, where it has enough.
     ///
     /// All of a stream has to pass through here, since its H.264 SPS gains pic_struct_present_flag.
     /// Frames without a record keep what they have. Gives the number of frames that were stamped,
@@ -168,7 +199,7 @@ impl CodedStream {
         out: &mut Vec<u8>,
     ) -> Result<(u32, u32), Error> {
         let nals: Vec<Nal<'_>> = nal::split(bytes, self.framing).collect::<Result<_, _>>()?;
-        let mut frames = (0, 0);
+        let (mut frames, start) = ((0, 0), out.len());
         // Each run ends on a picture's first slice, which says how the SEI before it is to be read.
         for run in nals
             .split_inclusive(|nal| self.codec.kind(nal.unit) == Kind::FirstSlice)
@@ -182,7 +213,8 @@ impl CodedStream {
                 .last()
                 .map(|nal| nal.unit)
                 .filter(|unit| self.codec.kind(unit) == Kind::FirstSlice);
-            let mut edit = first_slice.map(|unit| self.edit_for(unit, &mut record, &mut frames));
+            let mut edit =
+                first_slice.map(|unit| self.edit_for(unit, run, &mut record, &mut frames));
             let is_prefixed =
                 run.len() >= 2 && self.codec.kind(run[run.len() - 2].unit) == Kind::SlicePrefix;
             let insert_at = run.len() - 1 - usize::from(is_prefixed);
@@ -202,19 +234,32 @@ impl CodedStream {
                 }
             }
         }
+        if let Some(excess @ 1..) = (out.len() - start).checked_sub(bytes.len()) {
+            take_from_padding(out, start, excess, self.codec, self.framing);
+        }
         Ok(frames)
     }
 
     fn edit_for(
         &mut self,
         first_slice: &[u8],
+        run: &[Nal<'_>],
         record: &mut Option<FrameRecord>,
         frames: &mut (u32, u32),
     ) -> Edit {
-        let slice = self.take_slice(first_slice);
+        let seis = run
+            .iter()
+            .filter(|nal| self.codec.kind(nal.unit) == Kind::Sei);
+        let messages = seis.filter_map(|nal| sei::parse(&nal.unit[self.codec.header_size()..]));
+        let messages: Vec<Message> = messages.flatten().collect();
+        let slice = self.take_slice(first_slice, &messages).unwrap_or_default();
+        // H.265 may code the two fields of a frame far apart, so each has to stand alone.
+        let stands_alone = !slice.is_second_field || self.codec == Codec::H265;
         let offset_of = |record: &FrameRecord| record.dating.map(|dating| dating.local.offset);
         let mut is_discontinuous = false;
-        if !slice.is_second_field {
+        if slice.is_second_field && stands_alone {
+            self.last_record = record.take();
+        } else if stands_alone {
             let last = std::mem::replace(&mut self.last_record, record.take());
             is_discontinuous = self.last_record.is_some_and(|record| {
                 record.label.index().0 == 0
@@ -241,7 +286,7 @@ impl CodedStream {
                     is_discontinuous,
                 )
             }),
-            record: self.last_record.filter(|_| !slice.is_second_field),
+            record: self.last_record.filter(|_| stands_alone),
             pic_timing: slice
                 .pic_timing
                 .filter(|syntax| self.last_record.is_some() || syntax.gains_pic_struct()),
@@ -255,17 +300,23 @@ impl CodedStream {
             (Codec::H264, Kind::Pps) => self.h264.take_pps(unit),
             (Codec::H265, Kind::Sps) => self.h265.take_sps(unit),
             (Codec::H265, Kind::Pps) => self.h265.take_pps(unit),
+            (Codec::H265, Kind::EndOfSequence) => {
+                self.h265.end_sequence();
+                None
+            }
             _ => None,
         };
         None
     }
 
-    fn take_slice(&mut self, unit: &[u8]) -> Slice {
+    fn take_slice(&mut self, unit: &[u8], messages: &[Message]) -> Option<Slice> {
+        let pic_timing = messages.iter().find(|message| message.kind == PIC_TIMING);
+        let pic_timing = pic_timing.map(|message| &message.payload[..]);
         let slice = match self.codec {
-            Codec::H264 => self.h264.take_slice(unit),
-            Codec::H265 => self.h265.take_slice(unit),
+            Codec::H264 => self.h264.take_slice(unit, pic_timing),
+            Codec::H265 => self.h265.take_slice(unit, pic_timing),
         };
         self.period += u64::from(slice.is_none_or(|slice| slice.starts_period));
-        slice.unwrap_or_default()
+        slice
     }
 }

@@ -23,8 +23,12 @@ impl ClockTimestamp {
     /// Reads from the field-based flag through the hours.
     pub(super) fn read(bits: &mut Bits<'_>, frame_bits: u32) -> Option<Self> {
         bits.skip(1)?;
-        let (counting_type, is_full) = (bits.unsigned(5)? as u8, bits.flag()?);
-        bits.skip(2)?;
+        let (mut counting_type, is_full) = (bits.unsigned(5)? as u8, bits.flag()?);
+        bits.skip(1)?;
+        // FFmpeg says drop frame by cnt_dropped_flag alone, on every frame.
+        if bits.flag()? && counting_type <= NONE_DROPPED {
+            counting_type = NTSC_DROP_FRAME;
+        }
         let frames = bits.unsigned(frame_bits)? as u16;
         let mut clock = [None; 3];
         for (unit, width) in clock.iter_mut().rev().zip([6, 6, 5]) {

@@ -55,6 +55,11 @@ impl Sender {
         })
     }
 
+    /// Goes on under another payload type and SSRC, as after a collision.
+    pub fn set_source(&mut self, payload_type: u8, ssrc: u32) {
+        (self.payload_type, self.ssrc) = (payload_type & 0x7F, ssrc);
+    }
+
     /// The packets for one frame or field: at least one, and the marker on the last.
     pub fn send(
         &mut self,

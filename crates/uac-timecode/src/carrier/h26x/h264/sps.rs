@@ -1,0 +1,154 @@
+//! The sequence parameter set.
+
+use super::super::Timing;
+use super::super::bits::{Bits, BitsOut};
+use super::super::nal::{escape, unescape};
+use super::PicTimingSyntax;
+
+/// Inferred where there is no HRD (E.2.2).
+const DEFAULT_OFFSET_BITS: u32 = 24;
+
+/// pic_order_cnt_type, with its parameters.
+#[derive(Clone, Debug, Default)]
+pub enum OrderType {
+    /// 0: slices carry this many low bits of the count.
+    LowBits(u32),
+    /// 1: it follows from the frame number.
+    Cycle {
+        has_deltas: bool,
+        non_reference: i64,
+        to_bottom: i64,
+        references: Vec<i64>,
+    },
+    /// 2
+    #[default]
+    DecodingOrder,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Sps {
+    pub has_colour_planes: bool,
+    pub is_monochrome: bool,
+    pub frame_num_bits: u32,
+    pub order: OrderType,
+    pub may_have_fields: bool,
+    pub is_mbaff: bool,
+    pub timing: Option<Timing>,
+    pub has_fixed_rate: bool,
+    pub reorder_depth: Option<u32>,
+    pub syntax: PicTimingSyntax,
+}
+
+/// Its identifier, and what it says. If it lacks pic_struct_present_flag, also the unit with that set.
+pub fn read(unit: &[u8]) -> Option<(u32, Sps, Option<Vec<u8>>)> {
+    let (header, body) = unit.split_at_checked(1)?;
+    let payload = unescape(body);
+    let bits = &mut Bits::new(&payload);
+    let (id, mut sps) = read_sps_before_vui(bits)?;
+    let mut flag = bits.position()?;
+    let has_vui = bits.flag()?;
+    if has_vui {
+        read_vui_before_flag(bits, &mut sps)?;
+        flag = bits.position()?;
+        sps.syntax.has_pic_struct = bits.flag()?;
+        sps.reorder_depth = sps.reorder_depth.or_else(|| read_reorder_depth(bits));
+    }
+    let rewritten =
+        (!sps.syntax.has_pic_struct).then(|| with_flag(header, &payload, flag, has_vui));
+    Some((id, sps, rewritten.flatten()))
+}
+
+fn with_flag(header: &[u8], payload: &[u8], flag: usize, has_vui: bool) -> Option<Vec<u8>> {
+    let last = payload.iter().rposition(|byte| *byte != 0)?;
+    let end = 8 * last + 8 - payload[last].trailing_zeros() as usize;
+    let mut out = BitsOut::new();
+    out.copy(payload, 0..flag);
+    match has_vui {
+        true => out.put(1, true),
+        // A VUI with that flag alone.
+        false => out.put(10, 0b10_0000_0010),
+    };
+    // The stop bit is among these; the zeros after it have to be worked out again.
+    let written = flag + if has_vui { 1 } else { 10 } + end.checked_sub(flag + 1)?;
+    out.copy(payload, flag + 1..end)
+        .put((written.next_multiple_of(8) - written) as u32, 0);
+    Some(escape(header, &out.finish()))
+}
+
+/// max_num_reorder_frames, in the bitstream restriction.
+fn read_reorder_depth(bits: &mut Bits<'_>) -> Option<u32> {
+    bits.flag()?.then_some(())?;
+    bits.skip(1)?;
+    bits.skip_golombs(4)?;
+    bits.golomb_up_to(16)
+}
+
+/// 7.3.2.1.1
+fn read_sps_before_vui(bits: &mut Bits<'_>) -> Option<(u32, Sps)> {
+    const HIGH_PROFILES: [u32; 13] = [100, 110, 122, 244, 44, 83, 86, 118, 128, 138, 139, 134, 135];
+    let mut sps = Sps::default();
+    sps.syntax.offset_bits = DEFAULT_OFFSET_BITS;
+    let profile = bits.unsigned(24)? >> 16;
+    let id = bits.golomb_up_to(31)?;
+    if HIGH_PROFILES.contains(&profile) {
+        let chroma_format = bits.golomb()?;
+        let is_444 = chroma_format == 3;
+        sps.is_monochrome = chroma_format == 0;
+        sps.has_colour_planes = is_444 && bits.flag()?;
+        bits.skip_golombs(2)?;
+        bits.skip(1)?;
+        let lists = u32::from(bits.flag()?) * if is_444 { 12 } else { 8 };
+        for list in 0..lists {
+            let (mut scale, size) = (8, if list < 6 { 16 } else { 64 });
+            let mut entries = if bits.flag()? { size } else { 0 };
+            while entries > 0 && scale != 0 {
+                (scale, entries) = ((scale + bits.signed_golomb()?).rem_euclid(256), entries - 1);
+            }
+        }
+    }
+    sps.frame_num_bits = bits.golomb_up_to(12)? + 4;
+    match bits.golomb()? {
+        0 => sps.order = OrderType::LowBits(bits.golomb_up_to(12)? + 4),
+        1 => {
+            sps.order = OrderType::Cycle {
+                has_deltas: !bits.flag()?,
+                non_reference: bits.signed_golomb()?,
+                to_bottom: bits.signed_golomb()?,
+                references: (0..bits.golomb_up_to(255)?)
+                    .map(|_| bits.signed_golomb())
+                    .collect::<Option<_>>()?,
+            }
+        }
+        _ => sps.reorder_depth = Some(0),
+    }
+    bits.skip_golombs(1)?;
+    bits.skip(1)?;
+    bits.skip_golombs(2)?;
+    sps.may_have_fields = !bits.flag()?;
+    sps.is_mbaff = sps.may_have_fields && bits.flag()?;
+    bits.skip(1)?;
+    if bits.flag()? {
+        bits.skip_golombs(4)?;
+    }
+    Some((id, sps))
+}
+
+/// E.1.1
+fn read_vui_before_flag(bits: &mut Bits<'_>, sps: &mut Sps) -> Option<()> {
+    bits.skip_picture_description()?;
+    if bits.flag()? {
+        sps.timing = Timing::read(bits)?;
+        sps.has_fixed_rate = bits.flag()?;
+    }
+    for _nal_then_vcl in 0..2 {
+        if bits.flag()? {
+            let schedules = bits.golomb_up_to(31)? + 1;
+            bits.skip(8)?;
+            (0..schedules).try_for_each(|_| bits.skip_golombs(2).and_then(|()| bits.skip(1)))?;
+            bits.skip(5)?;
+            sps.syntax.delay_bits = bits.unsigned(5)? + bits.unsigned(5)? + 2;
+            sps.syntax.offset_bits = bits.unsigned(5)?;
+        }
+    }
+    bits.skip((sps.syntax.delay_bits > 0).into())
+}

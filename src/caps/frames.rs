@@ -1,0 +1,97 @@
+//! Which frame, or field of a frame, each buffer is.
+//!
+//! Raw video says so in its flags. H.264 and H.265 say so only in their slice headers, and their caps
+//! may give the rate of the fields.
+
+use uac_media::codec::Picture;
+use uac_media::rules::frame_rate::FrameRate;
+use uac_timecode::Field;
+
+use super::anc::AncFormat;
+use super::coded::CodedVideo;
+use super::video::VideoFormat;
+
+#[derive(Clone, Debug, Default)]
+pub struct FramePart {
+    /// `None` for a whole frame.
+    pub field: Option<Field>,
+    /// That of its frame.
+    pub pts: Option<gst::ClockTime>,
+    pub picture: Option<Picture>,
+}
+
+#[derive(Debug, Default)]
+pub struct Frames {
+    /// As the caps give it, and as the buffers so far have corrected it.
+    pub format: VideoFormat,
+    pub is_anc: bool,
+    pub coded: CodedVideo,
+    stated: VideoFormat,
+    says_progressive: bool,
+    last_first_field: Option<gst::ClockTime>,
+}
+
+impl Frames {
+    pub fn set_caps(&mut self, caps: &gst::CapsRef) {
+        let anc = AncFormat::from_caps(caps);
+        let stated = anc.map_or_else(|| VideoFormat::from_caps(caps), |anc| anc.video);
+        if std::mem::replace(&mut self.stated, stated) != stated {
+            self.format = stated;
+        }
+        self.is_anc = anc.is_some();
+        self.says_progressive =
+            (caps.structure(0)).is_some_and(|caps| caps.get("interlace-mode") == Ok("progressive"));
+        // Without its codec data, its pictures go unread.
+        let _ = self.coded.set_caps(caps);
+    }
+
+    /// Every buffer has to pass here once, in order. Progressive video is mapped only for its SEI.
+    pub fn examine(&mut self, buffer: &gst::BufferRef, wants_sei: bool) -> FramePart {
+        let stream = (self.coded.stream()).filter(|_| wants_sei || !self.says_progressive);
+        let pictures = stream.and_then(|stream| Some(stream.read(&buffer.map_readable().ok()?)));
+        let pictures = pictures.unwrap_or_default();
+        let [
+            Picture {
+                fields: Some(1),
+                is_second_field,
+                ..
+            },
+        ] = pictures[..]
+        else {
+            return FramePart {
+                field: self.format.field_of(buffer),
+                pts: self.format.frame_pts(buffer),
+                picture: pictures
+                    .into_iter()
+                    .find(|picture| !picture.is_second_field),
+            };
+        };
+        let stream_rate = self.coded.stream().and_then(|stream| stream.frame_rate());
+        self.format = self
+            .stated
+            .of_field_pictures(stream_rate.and_then(FrameRate::timecode_rate));
+        let (field, pts) = match is_second_field {
+            true => (Field::Second, self.frame_of_second_field(buffer.pts())),
+            false => (Field::First, buffer.pts()),
+        };
+        if !is_second_field {
+            self.last_first_field = pts;
+        }
+        let (field, picture) = (Some(field), pictures.into_iter().next());
+        FramePart {
+            field,
+            pts,
+            picture,
+        }
+    }
+
+    /// A second field may have its first field's timestamp, its own, or none.
+    fn frame_of_second_field(&self, pts: Option<gst::ClockTime>) -> Option<gst::ClockTime> {
+        let (Some(pts), Some(frame)) = (pts, self.format.frame_duration()) else {
+            return self.last_first_field;
+        };
+        let partner = (self.last_first_field)
+            .filter(|first| (*first..first.saturating_add(frame)).contains(&pts));
+        partner.or(Some(pts.saturating_sub(frame / 2)))
+    }
+}

@@ -1,0 +1,101 @@
+//! When a frame was captured, or will be on air, where that is not simply base time plus running time.
+
+use std::collections::VecDeque;
+
+use uac_timecode::Interval;
+
+use crate::base::timestamps::interval;
+use crate::clock::mapping::MappedTime;
+
+/// Far more than can happen while one frame is in an encoder.
+const MOST_PAUSES: usize = 16;
+
+/// An instant rate change, which only the sink applies to its segment.
+#[derive(Clone, Copy, Debug)]
+pub struct RateChange {
+    speed: gst::Fraction,
+    on_air: Interval,
+    upstream: Interval,
+}
+
+impl RateChange {
+    pub fn of(event: &gst::event::InstantRateSyncTime) -> Option<Self> {
+        Some(Self {
+            speed: gst::Fraction::approximate_f64(event.rate_multiplier().abs())
+                .filter(|speed| speed.numer() > 0)?,
+            on_air: interval(event.running_time()),
+            upstream: interval(event.upstream_running_time()),
+        })
+    }
+
+    pub fn is_normal_speed(&self) -> bool {
+        self.speed.numer() == self.speed.denom()
+    }
+
+    /// The sink's running time for one of ours.
+    pub fn on_air(&self, running_time: Interval) -> Interval {
+        let elapsed = i128::from((running_time - self.upstream).nanos());
+        let elapsed = elapsed * i128::from(self.speed.denom()) / i128::from(self.speed.numer());
+        self.on_air + Interval::from_nanos(elapsed.try_into().unwrap_or(i64::MAX))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Pause {
+    /// Frames with an earlier running time were captured before it.
+    at: Interval,
+    /// The time that this running time had.
+    before: (Interval, MappedTime),
+}
+
+/// A pause moves the base time, while frames captured under the old one are still on their way.
+#[derive(Debug, Default)]
+pub struct Pauses(VecDeque<Pause>);
+
+impl Pauses {
+    pub fn begin(&mut self, running_time: Interval, mapped: MappedTime) {
+        self.0.drain(..self.0.len().saturating_sub(MOST_PAUSES));
+        self.0.push_back(Pause {
+            at: running_time,
+            before: (running_time, mapped),
+        });
+    }
+
+    /// The sources stop a moment after us, and the pipeline knows when.
+    pub fn end(&mut self, running_time: Interval) {
+        if let Some(pause) = self.0.back_mut() {
+            pause.at = pause.at.max(running_time);
+        }
+    }
+
+    /// The time of a frame that was captured before a pause, and how many pauses ago that was.
+    pub fn captured_before(&self, running_time: Interval) -> Option<(MappedTime, usize)> {
+        let place = self.0.partition_point(|pause| pause.at <= running_time);
+        let (then, mapped) = self.0.get(place)?.before;
+        let time = mapped.time + (running_time - then);
+        Some((
+            MappedTime {
+                time,
+                is_rebased: false,
+                ..mapped
+            },
+            self.0.len() - place,
+        ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_frame_goes_by_the_time_that_held_when_it_was_captured() {
+        let (mut pauses, ms) = (Pauses::default(), Interval::from_millis);
+        pauses.begin(ms(1000), MappedTime::exact("101".parse().unwrap()));
+        pauses.end(ms(1005));
+        pauses.begin(ms(2000), MappedTime::exact("105".parse().unwrap()));
+        let times = [500, 1002, 1500, 2000].map(|time| pauses.captured_before(ms(time)));
+        let times = times.map(|found| found.map(|(mapped, _)| mapped.time.nanos() / 1_000_000));
+        assert_eq!(times, [Some(100_500), Some(101_002), Some(104_500), None]);
+    }
+}

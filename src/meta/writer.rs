@@ -1,0 +1,110 @@
+//! One time for each buffer: every meta on it tells the same.
+
+use uac_timecode::{AtcTypes, Field, FrameRecord, LeapTable};
+
+use super::frame_anc;
+use super::reader::{BufferTimecode, Carrier};
+use super::stock::{self, StockWriter};
+use super::timecode::{self, Extras};
+use crate::base::outbox::Outbox;
+use crate::caps::video::VideoFormat;
+
+const ALL_TYPES: AtcTypes = AtcTypes {
+    vitc: true,
+    ltc: true,
+};
+
+/// The video that a buffer belongs to, and the field of it that the buffer is.
+#[derive(Clone, Copy)]
+pub struct Place<'a> {
+    pub format: &'a VideoFormat,
+    pub field: Option<Field>,
+    pub leaps: &'a LeapTable,
+}
+
+#[derive(Debug)]
+pub struct MetaWriter {
+    types: AtcTypes,
+    stock: StockWriter,
+}
+
+impl Default for MetaWriter {
+    fn default() -> Self {
+        Self::new(ALL_TYPES)
+    }
+}
+
+impl MetaWriter {
+    pub fn new(types: AtcTypes) -> Self {
+        let stock = StockWriter::default();
+        Self { types, stock }
+    }
+
+    /// Gives a buffer this timecode, in place of any other.
+    pub fn write(
+        &mut self,
+        buffer: &mut gst::BufferRef,
+        record: &FrameRecord,
+        extras: Extras,
+        place: Place<'_>,
+        out: &mut Outbox<'_>,
+    ) {
+        let raster = place.format.raster;
+        let packets = raster.atc_packets(record.label, record.word, self.types, place.field);
+        frame_anc::attach_timecode(buffer, packets, place.field, raster, extras);
+        self.stock.add(
+            buffer,
+            record.label,
+            record.dating,
+            raster,
+            place.leaps,
+            out,
+        );
+    }
+
+    /// Leaves on a buffer all that has been read from it. `extras` are what our meta is to gain.
+    pub fn complete(
+        &mut self,
+        buffer: &mut gst::Buffer,
+        found: &BufferTimecode,
+        extras: Extras,
+        place: Place<'_>,
+        out: &mut Outbox<'_>,
+    ) {
+        if found.carrier == Carrier::Halved {
+            super::remove(buffer.make_mut(), stock::is);
+        }
+        let Some(record) = found.record(place.leaps) else {
+            return;
+        };
+        // A standard message lends its digits to a label of any rate that has them.
+        let has_code_word = found.word.is_some()
+            || found.carrier == Carrier::StandardSei && place.format.runs_at(record.label.rate());
+        match found.carrier {
+            Carrier::StockMeta => return,
+            Carrier::Packets if timecode::packets(buffer).is_some() => {
+                timecode::amend(buffer.make_mut(), extras)
+            }
+            Carrier::Packets => frame_anc::adopt(buffer.make_mut(), place.format.raster, extras),
+            _ if has_code_word => {
+                return self.write(buffer.make_mut(), &record, extras, place, out);
+            }
+            _ => {}
+        }
+        if !self
+            .stock
+            .agrees(buffer, record.label, record.dating, place.leaps)
+        {
+            let (buffer, raster) = (buffer.make_mut(), place.format.raster);
+            super::remove(buffer, stock::is);
+            self.stock.add(
+                buffer,
+                record.label,
+                record.dating,
+                raster,
+                place.leaps,
+                out,
+            );
+        }
+    }
+}
