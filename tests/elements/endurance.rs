@@ -1,5 +1,6 @@
 //! Many starts and stops, and properties set from another thread.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use gst::prelude::*;
@@ -42,9 +43,16 @@ fn the_leaks_tracer_finds_nothing_after_1000_cycles() {
     tracer.emit_by_name::<()>("activity-start-tracking", &[]);
     (0..1000).for_each(|_| cycle());
     let activity = tracer.emit_by_name::<gst::Structure>("activity-get-checkpoint", &[]);
-    let [made, freed] = ["objects-created-list", "objects-removed-list"]
-        .map(|list| activity.get::<gst::List>(list).unwrap().len());
-    assert!(made > 1000 && made <= freed, "{made} made, {freed} freed");
+    let mut alive = BTreeMap::<String, i64>::new();
+    for (list, change) in [("objects-created-list", 1), ("objects-removed-list", -1)] {
+        for object in activity.get::<gst::List>(list).unwrap().iter() {
+            let object = object.get::<gst::Structure>().unwrap();
+            *alive.entry(object.get("type-name").unwrap()).or_default() += change;
+        }
+    }
+    // A task's own thread frees it after it was joined, so those of the last cycle may remain.
+    assert!(alive.remove("GstTask").unwrap() < 10);
+    assert!(alive.values().all(|&count| count <= 0), "{alive:?}");
 }
 
 #[test]
