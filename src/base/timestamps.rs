@@ -30,6 +30,11 @@ pub fn stream_time(segment: &Segment, pts: gst::ClockTime) -> Option<Interval> {
     segment.to_stream_time_full(pts).map(signed_interval)
 }
 
+/// From the segment's start, which stays the same where an element shifts both.
+pub fn position(segment: &Segment, pts: gst::ClockTime) -> gst::ClockTime {
+    pts.saturating_sub(segment.start().unwrap_or_default())
+}
+
 /// `None` for a segment that is not in time.
 pub fn segment_of(event: &gst::event::Segment) -> Option<Segment> {
     event.segment().downcast_ref().cloned()

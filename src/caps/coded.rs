@@ -12,7 +12,7 @@ pub fn caps() -> gst::Caps {
     };
     CODECS
         .iter()
-        .map(|codec| of(codec.names().media_type))
+        .filter_map(|codec| codec.names().media_type.map(of))
         .collect()
 }
 
@@ -25,7 +25,9 @@ impl CodedVideo {
     /// in the stream itself still hold.
     pub fn set_caps(&mut self, caps: &gst::CapsRef) -> Result<Option<gst::Buffer>, Error> {
         let old = self.0.take();
-        let codec = |caps: &gst::StructureRef| codec::find(|names| caps.has_name(names.media_type));
+        let codec = |caps: &gst::StructureRef| {
+            codec::find(|names| names.media_type.is_some_and(|name| caps.has_name(name)))
+        };
         let Some((caps, codec)) = caps
             .structure(0)
             .and_then(|caps| Some((caps, codec(caps)?)))
@@ -33,7 +35,7 @@ impl CodedVideo {
             return Ok(None);
         };
         let (name, mut stream) = (old.filter(|(name, _)| caps.has_name(name)))
-            .unwrap_or_else(|| (codec.names().media_type, codec.open()));
+            .unwrap_or_else(|| (codec.names().media_type.unwrap_or_default(), codec.open()));
         let codec_data = (caps.get::<&gst::BufferRef>("codec_data").ok())
             .filter(|_| caps.get("stream-format") != Ok("byte-stream"))
             .and_then(|data| data.map_readable().ok());

@@ -200,7 +200,7 @@ impl TimecodeReader {
         let reading = found.reading.filter(Reading::is_incomplete)?;
         let beside = || {
             timecode::extras(buffer)
-                .filter(|extras| self.takes_stampers_date || extras.parsed_pts.is_some())
+                .filter(|extras| self.takes_stampers_date || extras.parsed_position.is_some())
         };
         let same = record.filter(|record| {
             (record.label, record.word.binary_groups()) == (reading.label, reading.binary_groups)

@@ -24,8 +24,8 @@ static DATING: Name = LazyLock::new(|| glib::Quark::from_str("dating"));
 
 /// `guint`: the PTP domain that the time is from.
 static PTP_DOMAIN: Name = LazyLock::new(|| glib::Quark::from_str("ptp-domain"));
-/// `guint64`: the buffer's timestamp when a parser read it. `videorate` changes the one and not the other.
-static PARSED_PTS: Name = LazyLock::new(|| glib::Quark::from_str("parsed-pts"));
+/// `guint64`: how far into its segment the buffer was when a parser read it. `videorate` changes the one and not the other.
+static PARSED_POSITION: Name = LazyLock::new(|| glib::Quark::from_str("parsed-position"));
 
 /// What the source knows of a frame, and its packets do not say at once.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,7 +33,7 @@ pub struct Extras {
     pub time: Option<PtpTime>,
     pub dating: Option<Dating>,
     pub domain: Option<u8>,
-    pub parsed_pts: Option<gst::ClockTime>,
+    pub parsed_position: Option<gst::ClockTime>,
 }
 
 pub fn register() {
@@ -65,7 +65,7 @@ pub fn amend(buffer: &mut gst::BufferRef, extras: Extras) {
 
 fn set_extras(structure: &mut gst::StructureRef, extras: Extras) {
     structure.set_by_quark_if_some(*PTP_DOMAIN, extras.domain.map(u32::from));
-    structure.set_by_quark_if_some(*PARSED_PTS, extras.parsed_pts);
+    structure.set_by_quark_if_some(*PARSED_POSITION, extras.parsed_position);
     structure.set_by_quark_if_some(*PTP_TIME, extras.time.map(PtpTime::nanos));
     let number = |dating: Dating| {
         dating
@@ -111,7 +111,7 @@ pub fn extras(buffer: &gst::BufferRef) -> Option<Extras> {
         dating: number(&DATING)
             .and_then(|bits| Dating::from_bytes(*bits.to_be_bytes().last_chunk()?)),
         domain: domain.and_then(|domain| domain.try_into().ok()),
-        parsed_pts: number(&PARSED_PTS).and_then(|nanos| nanos.try_into().ok()),
+        parsed_position: number(&PARSED_POSITION).and_then(|nanos| nanos.try_into().ok()),
     })
 }
 

@@ -199,6 +199,22 @@ fn instants_survive_deinterlace() {
 }
 
 #[test]
+fn a_small_change_of_rate_is_noticed_where_only_the_stock_meta_is_left() {
+    let (_, frames) = Recording::ts(50, "25/1", X264).play(
+        "decodebin ! uactimecodeparse ! deinterlace mode=interlaced fields=top ! videorate ! video/x-raw,framerate=24/1 ! uactimecodestamp",
+    );
+    assert_counts_evenly(&frames, 24);
+}
+
+#[test]
+fn a_shift_of_timestamps_and_segment_is_no_change_of_rate() {
+    let (_, frames) = Recording::ts(10, "25/1", X264)
+        .play("decodebin ! uactimecodeparse ! identity single-segment=true ! uactimecodestamp");
+    assert_eq!(instant(&frames[0]), Some(0));
+    assert_counts_evenly(&frames, 25);
+}
+
+#[test]
 fn both_field_pictures_get_their_frames_label() {
     for (file, codec, fields) in [
         ("fields.ts", "h264", 300),

@@ -163,3 +163,12 @@ pub fn rtp_peer() -> Option<PathBuf> {
     }
     path.exists().then_some(path)
 }
+
+/// A Python that has the peers from PyPI, which `scripts/test-slow` installs. `None` skips the test.
+pub fn python_peers() -> Option<PathBuf> {
+    let path = build_directory().join("../python/bin/python");
+    if !path.exists() {
+        skip("the peers from PyPI are not installed; scripts/test-slow installs them");
+    }
+    path.exists().then_some(path)
+}

@@ -1,65 +1,216 @@
-//! Opening the user's file, and telling what it is.
+//! The user's file or pipe, read by position.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Cursor, Read};
+use std::io::{self, Cursor, Read};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
 use crate::container::{CONTAINERS, Container};
 
-const READ_BUFFER: usize = 256 << 10;
+/// Reading ahead starts small after each seek, so that hopping from header to header is cheap.
+const READ_AHEAD: Range<usize> = 1 << 10..256 << 10;
 /// Enough to find the rhythm of a transport stream that starts in mid-packet.
-const HEAD_BYTES: u64 = 2048;
+const HEAD_BYTES: usize = 2048;
+const GZIP: [u8; 2] = [0x1F, 0x8B];
+
+enum Source {
+    File { file: File, size: u64 },
+    Stream(Box<dyn Read>),
+}
 
 pub struct Input {
     pub path: PathBuf,
+    /// The first bytes, unzipped.
     pub head: Vec<u8>,
-    /// From the first byte, and unzipped.
-    pub bytes: Box<dyn BufRead>,
-    /// Whether it can be opened again, and sought in.
-    pub is_plain_file: bool,
+    source: Source,
+    buffer: Vec<u8>,
+    /// Where the buffer's first byte is in the input, and how many of its bytes are valid.
+    start: u64,
+    filled: usize,
+    ahead: usize,
+    /// How much has been taken from a stream.
+    streamed: u64,
 }
 
 impl Input {
     /// `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
-        let open = || {
-            let source: Box<dyn Read> = match path == "-" {
-                true => Box::new(std::io::stdin()),
-                false => Box::new(File::open(path)?),
-            };
-            let (mut head, mut source) = peek(source)?;
-            let is_zipped = head.starts_with(&[0x1F, 0x8B]);
-            if is_zipped {
-                (head, source) = peek(Box::new(flate2::read::MultiGzDecoder::new(source)))?;
-            }
-            std::io::Result::Ok(Self {
-                path: path.into(),
-                head,
-                is_plain_file: !is_zipped && path != "-" && path.is_file(),
-                bytes: Box::new(BufReader::with_capacity(READ_BUFFER, source)),
-            })
+        let open = || match path == "-" {
+            true => Self::of_stream(path, Box::new(io::stdin())),
+            false => Self::of_file(path, File::open(path)?),
         };
         open().with_context(|| format!("cannot read {}", path.display()))
+    }
+
+    pub fn of_file(path: &Path, file: File) -> io::Result<Self> {
+        let (metadata, mut magic) = (file.metadata()?, [0; 2]);
+        if !metadata.is_file() || file.read_at(&mut magic, 0).map(|_| magic == GZIP)? {
+            return Self::of_stream(path, Box::new(file));
+        }
+        let size = metadata.len();
+        Self::new(path, Source::File { file, size })
+    }
+
+    pub fn of_stream(path: &Path, mut stream: Box<dyn Read>) -> io::Result<Self> {
+        let mut magic = Vec::new();
+        stream.by_ref().take(2).read_to_end(&mut magic)?;
+        let is_zipped = magic == GZIP;
+        let stream = Cursor::new(magic).chain(stream);
+        Self::new(
+            path,
+            Source::Stream(match is_zipped {
+                true => Box::new(flate2::read::MultiGzDecoder::new(stream)),
+                false => Box::new(stream),
+            }),
+        )
+    }
+
+    fn new(path: &Path, source: Source) -> io::Result<Self> {
+        let mut input = Self {
+            path: path.into(),
+            head: Vec::new(),
+            source,
+            buffer: Vec::new(),
+            start: 0,
+            filled: 0,
+            ahead: READ_AHEAD.start,
+            streamed: 0,
+        };
+        input.head = input.at(0, HEAD_BYTES)?.into();
+        Ok(input)
     }
 
     pub fn container(&self) -> Option<&'static dyn Container> {
         (CONTAINERS.into_iter()).find(|container| container.recognises(&self.head))
     }
 
-    /// For a container that has to seek.
-    pub fn open_again(&self) -> Result<File> {
+    /// `None` for what can be read only forwards.
+    pub fn size(&self) -> Option<u64> {
+        match self.source {
+            Source::File { size, .. } => Some(size),
+            Source::Stream(_) => None,
+        }
+    }
+
+    /// The file and its size, for work that has to seek.
+    pub fn file(&self) -> io::Result<(&File, u64)> {
+        match &self.source {
+            Source::File { file, size } => Ok((file, *size)),
+            Source::Stream(_) => Err(cannot_seek()),
+        }
+    }
+
+    /// Whether it is at least this long. A stream is read that far.
+    pub fn reaches(&mut self, end: u64) -> io::Result<bool> {
+        if self.size().is_none() && self.streamed < end && self.start < end {
+            self.at(end - 1, 1)?;
+        }
+        Ok(end <= self.size().unwrap_or(self.streamed))
+    }
+
+    /// This many bytes, or fewer at the end.
+    pub fn at(&mut self, position: u64, length: usize) -> io::Result<&[u8]> {
+        let bytes = self.at_least(position, length)?;
+        Ok(&bytes[..length.min(bytes.len())])
+    }
+
+    /// All of `range` that there is, unless it is longer than `limit`. `what` names it.
+    pub fn whole(&mut self, range: Range<u64>, limit: usize, what: &str) -> Result<&[u8]> {
+        let length = range.end.saturating_sub(range.start);
+        let limit_text = match limit {
+            ..0x4000_0000 => format_args!("{} MiB", limit >> 20),
+            _ => format_args!("{} GiB", limit >> 30),
+        };
         ensure!(
-            self.is_plain_file,
-            "this kind of file cannot be read from a pipe, or zipped"
+            length <= limit as u64,
+            "its {what} of {length} bytes is over the limit of {limit_text}"
         );
-        Ok(File::open(&self.path)?)
+        Ok(self.at(range.start, length as usize)?)
+    }
+
+    /// What has come from `position` on, waiting for no more than `length` bytes of it.
+    pub fn at_least(&mut self, position: u64, length: usize) -> io::Result<&[u8]> {
+        let end = self.start.saturating_add(self.filled as u64);
+        if position < self.start || position.saturating_add(length as u64) > end {
+            self.move_to(position, end)?;
+            self.fill(length)?;
+        }
+        Ok(&self.buffer[(position - self.start) as usize..self.filled])
+    }
+
+    fn move_to(&mut self, position: u64, end: u64) -> io::Result<()> {
+        let is_in_buffer = (self.start..=end).contains(&position);
+        match &mut self.source {
+            _ if is_in_buffer => self
+                .buffer
+                .copy_within((position - self.start) as usize..self.filled, 0),
+            Source::Stream(_) if position < self.start => return Err(cannot_seek()),
+            Source::Stream(stream) => {
+                self.streamed += io::copy(&mut stream.take(position - end), &mut io::sink())?
+            }
+            Source::File { .. } => {}
+        }
+        self.ahead = match is_in_buffer {
+            true => (2 * self.ahead).min(READ_AHEAD.end),
+            false => READ_AHEAD.start,
+        };
+        self.filled = if is_in_buffer {
+            (end - position) as usize
+        } else {
+            0
+        };
+        self.start = position;
+        Ok(())
+    }
+
+    fn fill(&mut self, length: usize) -> io::Result<()> {
+        while self.filled < length {
+            // A length that the input only claims takes no memory.
+            let room = length
+                .max(self.ahead)
+                .min(2 * self.filled + 16 * READ_AHEAD.end);
+            self.buffer.resize(self.buffer.len().max(room), 0);
+            let (free, position) = (
+                &mut self.buffer[self.filled..room],
+                self.start.saturating_add(self.filled as u64),
+            );
+            let read = match &mut self.source {
+                Source::File { size, .. } if position >= *size => Ok(0),
+                Source::File { file, .. } => file.read_at(free, position),
+                Source::Stream(stream) => stream.read(free),
+            };
+            match read {
+                Ok(0) => break,
+                Ok(count) => {
+                    (self.filled, self.streamed) =
+                        (self.filled + count, self.streamed + count as u64)
+                }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads on from `position`, for a parser that wants a stream.
+    pub fn reader(&mut self, position: u64) -> impl Read {
+        Reader(self, position)
     }
 }
 
-fn peek(mut source: Box<dyn Read>) -> std::io::Result<(Vec<u8>, Box<dyn Read>)> {
-    let mut head = Vec::new();
-    source.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(source))))
+struct Reader<'a>(&'a mut Input, u64);
+
+impl Read for Reader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.at_least(self.1, 1)?.read(buffer)?;
+        self.1 += count as u64;
+        Ok(count)
+    }
+}
+
+fn cannot_seek() -> io::Error {
+    io::Error::other("this file cannot be read from a pipe, or zipped")
 }

@@ -1,12 +1,14 @@
 //! Values from the command line, or from standard input where it has `-`.
 
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::output::Output;
 use crate::records::Record;
+use crate::table::ColumnOptions;
 
 /// Far longer than any value.
 const LONGEST_LINE: u64 = 4096;
@@ -14,6 +16,7 @@ const LONGEST_LINE: u64 = 4096;
 /// Prints the answer to each value. One that has none is reported, and the rest go on.
 pub fn answer_each(
     values: &[String],
+    table: &ColumnOptions,
     output: &mut Output,
     mut answer: impl FnMut(&str, &mut Output) -> Result<Record>,
 ) -> Result<()> {
@@ -26,6 +29,19 @@ pub fn answer_each(
     };
     for value in values {
         match value.as_str() {
+            name if !table.columns.is_empty() => {
+                let rows = match name {
+                    "-" => table.values(io::stdin().lock()),
+                    _ => File::open(name)
+                        .map_err(Into::into)
+                        .and_then(|file| table.values(file)),
+                };
+                for (line, value) in
+                    rows.with_context(|| format!("cannot take values from {name}"))?
+                {
+                    handle(&value, Some(line), output)?;
+                }
+            }
             "-" => each_line(output, &mut handle)?,
             _ => handle(value, None, output)?,
         }

@@ -2,11 +2,18 @@
 
 mod commands;
 mod destination;
+#[cfg(feature = "gstreamer")]
+mod gstreamer;
+#[cfg(not(feature = "gstreamer"))]
+#[path = "gstreamer/absent.rs"]
 mod gstreamer;
 mod input;
+mod interruption;
+mod media;
 mod options;
 mod output;
 mod records;
+mod table;
 
 use std::io;
 use std::process::ExitCode;

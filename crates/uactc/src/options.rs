@@ -84,10 +84,6 @@ pub struct LeapOptions {
 }
 
 impl LeapOptions {
-    pub fn file(&self) -> Option<&std::path::Path> {
-        self.leap_seconds_file.as_deref()
-    }
-
     pub fn table(&self) -> Result<LeapTable> {
         host::leap_table(self.leap_seconds_file.as_deref()).map_err(Error::msg)
     }

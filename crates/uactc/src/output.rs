@@ -1,5 +1,6 @@
 //! Records on standard output, and remarks on standard error.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::{self, BufWriter, Stdout, Write};
 
@@ -24,11 +25,10 @@ pub struct FormatOptions {
 pub struct Output {
     format: FormatOptions,
     stdout: BufWriter<Stdout>,
-
     has_header: bool,
     has_failed: bool,
     has_warned_of_expiry: bool,
-    warnings: Vec<String>,
+    warnings: HashSet<String>,
 }
 
 /// A line on standard error. If that is closed, there is nobody to tell.
@@ -36,16 +36,43 @@ pub fn say(text: impl Display) {
     let _ = writeln!(io::stderr(), "uactc: {text}");
 }
 
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+/// A spreadsheet would run a name such as `=1+1`. An apostrophe makes it text; a number needs none.
+fn inert(cell: String) -> String {
+    let is_number = |digits: &str| {
+        digits
+            .bytes()
+            .all(|byte| byte.is_ascii_digit() || byte == b'.')
+    };
+    let is_live =
+        cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with(['\t', '\r']);
+    match is_live && !cell.strip_prefix('-').is_some_and(is_number) {
+        true => format!("'{cell}"),
+        false => cell,
+    }
+}
+
+/// Text from a file must not steer the terminal.
+fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
+}
+
 impl Output {
     pub fn new(format: FormatOptions) -> Self {
         Self {
             format,
             stdout: BufWriter::with_capacity(1 << 16, io::stdout()),
-
             has_header: false,
             has_failed: false,
             has_warned_of_expiry: false,
-            warnings: Vec::new(),
+            warnings: HashSet::new(),
         }
     }
 
@@ -61,13 +88,53 @@ impl Output {
         if !std::mem::replace(&mut self.has_header, true) {
             table.write_record(record.fields.keys())?;
         }
-        table.write_record(record.fields.values().map(|value| match value {
-            Value::Null => String::new(),
-            Value::String(text) => text.clone(),
-            other => other.to_string(),
-        }))?;
+        table.write_record(record.fields.values().map(|value| inert(cell(value))))?;
         self.stdout
             .write_all(&table.into_inner().map_err(|error| error.into_error())?)
+    }
+
+    /// For people, those of these columns that are not empty, with each record's text under its row.
+    pub fn table(&mut self, columns: &[&str], records: &[Record]) -> io::Result<()> {
+        if !self.is_for_people() {
+            return records.iter().try_for_each(|record| self.write(record));
+        }
+        let column = |name: &&str| -> Vec<String> {
+            let cells = records.iter().map(|record| {
+                record
+                    .fields
+                    .get(*name)
+                    .map_or(String::new(), |value| printable(&cell(value)))
+            });
+            [name.to_string()].into_iter().chain(cells).collect()
+        };
+        let mut columns: Vec<Vec<String>> = columns.iter().map(column).collect();
+        columns.retain(|cells| cells[1..].iter().any(|cell| !cell.is_empty()));
+        let widths: Vec<usize> = columns
+            .iter()
+            .map(|cells| {
+                cells
+                    .iter()
+                    .map(|cell| cell.chars().count())
+                    .max()
+                    .unwrap_or(0)
+            })
+            .collect();
+        for (row, notes) in [""]
+            .into_iter()
+            .chain(records.iter().map(|record| &*record.text))
+            .enumerate()
+        {
+            let line: String = columns
+                .iter()
+                .zip(&widths)
+                .map(|(cells, width)| format!("{:width$}  ", cells[row]))
+                .collect();
+            self.line(line.trim_end())?;
+            notes
+                .lines()
+                .try_for_each(|note| self.line(format_args!("  {}", printable(note))))?;
+        }
+        Ok(())
     }
 
     pub fn is_for_people(&self) -> bool {
@@ -108,10 +175,14 @@ impl Output {
         self.has_failed
     }
 
+    pub fn warn(&self, text: impl Display) {
+        say(format_args!("warning: {text}"));
+    }
+
     pub fn warn_once(&mut self, text: &str) {
-        if !self.warnings.iter().any(|earlier| earlier == text) {
-            say(format_args!("warning: {text}"));
-            self.warnings.push(text.into());
+        if !self.warnings.contains(text) {
+            self.warn(text);
+            self.warnings.insert(text.into());
         }
     }
 

@@ -1,8 +1,8 @@
 //! What the commands print. The keys are public interface.
 
 use anyhow::Result;
-use serde_json::{Map, Value, json};
-use uac_timecode::{BinaryGroups, CodeWord, Frame, LeapTable, LocalOffset};
+use serde_json::{Map, Number, Value, json};
+use uac_timecode::{BinaryGroups, CodeWord, Frame, Interval, Label, LeapTable, LocalOffset};
 
 pub struct Record {
     /// For people.
@@ -40,6 +40,23 @@ impl Record {
             ],
         ))
     }
+
+    /// With the same keys, for plain timecode.
+    pub fn of_label(label: Label) -> Self {
+        let unknown =
+            ["frame", "ptp", "utc", "date", "utc_offset", "dst"].map(|key| (key, Value::Null));
+        let known = [
+            ("media_index", json!(label.index().0)),
+            ("timecode", json!(label.to_string())),
+            ("rate", json!(label.rate().to_string())),
+            ("uac", json!(false)),
+            ("binary_groups", json!("00000000")),
+        ];
+        Self::new(
+            format!("{label}  with no date, and so no instant"),
+            unknown.into_iter().chain(known),
+        )
+    }
 }
 
 pub fn zone_text(local: LocalOffset) -> impl std::fmt::Display {
@@ -49,4 +66,9 @@ pub fn zone_text(local: LocalOffset) -> impl std::fmt::Display {
 /// A value's text, or null.
 pub fn text(value: Option<impl ToString>) -> Value {
     json!(value.map(|value| value.to_string()))
+}
+
+/// Seconds as an exact number, or null.
+pub fn seconds(interval: Option<Interval>) -> Value {
+    json!(interval.and_then(|interval| interval.to_string().parse::<Number>().ok()))
 }

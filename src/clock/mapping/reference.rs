@@ -29,6 +29,9 @@ impl Reference {
     }
 }
 
+/// Durations that differ by more are of two rates, even 119.88 and 120.
+const SAME_RATE: Interval = Interval::from_nanos(4000);
+
 #[derive(Clone, Copy, Debug)]
 struct Last {
     reference: Reference,
@@ -108,7 +111,7 @@ impl ReferenceMapper {
             .map(|moved| stated + moved);
         let is_converted = self.has_seen_a_copy
             || (reference.duration.zip(frame))
-                .is_some_and(|(picture, frame)| (picture - frame).abs() > ROUNDING);
+                .is_some_and(|(picture, frame)| (picture - frame).abs() > SAME_RATE);
         let picture = (reference.duration).or_else(|| {
             Some(
                 (stated - self.last?.stated)

@@ -216,10 +216,9 @@ impl Parser {
                 time: start.filter(|_| own.time.is_none()),
                 dating: (own.dating.is_none().then(|| found.record(leaps)?.dating)).flatten(),
                 domain: stated.and_then(|stated| stated.domain),
-                parsed_pts: found
-                    .timestamp
-                    .map(clock_time)
-                    .filter(|_| own.parsed_pts.is_none() || !is_converted),
+                parsed_position: (found.timestamp.zip(self.segment.as_ref()))
+                    .map(|(pts, segment)| timestamps::position(segment, clock_time(pts)))
+                    .filter(|_| own.parsed_position.is_none() || !is_converted),
             };
             let place = Place {
                 format: &frames.format,

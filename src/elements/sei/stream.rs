@@ -1,5 +1,6 @@
 //! From a buffer's metas to SEI in its bytes.
 
+use uac_media::codec::Extras;
 use uac_timecode::{FrameRecord, LeapTable};
 
 use super::CAT;
@@ -55,7 +56,7 @@ impl Inserter {
         gst::log!(CAT, obj = out.element, "writes {record:?}");
         let mut bytes = Vec::with_capacity(buffer.size() + 128);
         let outcome = (self.video.stream().zip(buffer.map_readable().ok()))
-            .map(|(stream, old)| stream.stamp(&old, record, &mut bytes));
+            .map(|(stream, old)| stream.stamp(&old, record, &Extras::default(), &mut bytes));
         match outcome {
             Some(Ok((stamped, unstamped))) => {
                 (0..stamped + unstamped).for_each(|_| out.stats.count(Counter::Frames));

@@ -228,7 +228,7 @@ impl Labeller {
             time: stamp.true_start,
             dating,
             domain,
-            parsed_pts: None,
+            parsed_position: None,
         };
         let place = Place {
             format: &self.format,

@@ -156,11 +156,22 @@ impl Source {
                     .reading
                     .is_some_and(|reading| reading.may_yet_be_dated())
             });
-            let is_parsed =
-                || timecode::extras(frame.buffer).is_some_and(|extras| extras.parsed_pts.is_some());
+            let is_parsed = || {
+                timecode::extras(frame.buffer)
+                    .is_some_and(|extras| extras.parsed_position.is_some())
+            };
+            // In a stock meta, the day's last label may stand for any frame of second 60.
+            let is_vague = (frame
+                .incoming
+                .filter(|found| found.carrier == Carrier::StockMeta))
+            .is_some_and(|found| found.reading.is_some_and(|reading| reading.uac));
             return Ok(match awaits_date && is_parsed() {
                 true => Some(None),
-                false => self.references.extrapolate(pts).map(Some),
+                false => self
+                    .references
+                    .extrapolate(pts)
+                    .map(Some)
+                    .or(is_vague.then_some(None)),
             });
         };
         if let ClockReading::Ptp(time) = reference.reading {
@@ -194,8 +205,10 @@ impl Source {
         }
         let in_timecode = || {
             let found = frame.incoming?;
-            let is_parsed =
-                || timecode::extras(frame.buffer).is_some_and(|extras| extras.parsed_pts.is_some());
+            let is_parsed = || {
+                timecode::extras(frame.buffer)
+                    .is_some_and(|extras| extras.parsed_position.is_some())
+            };
             let reading = found
                 .reading
                 .filter(|_| found.carrier == Carrier::StockMeta || is_parsed())?;
@@ -207,8 +220,10 @@ impl Source {
             })
         };
         let reference = reference::find(frame.buffer).or_else(in_timecode)?;
-        let parsed_pts = timecode::extras(frame.buffer).and_then(|extras| extras.parsed_pts);
-        let moved_by = parsed_pts.map(|then| interval(frame.pts) - interval(then));
+        let parsed_position =
+            timecode::extras(frame.buffer).and_then(|extras| extras.parsed_position);
+        let moved_by = parsed_position
+            .map(|then| interval(timestamps::position(frame.segment, frame.pts)) - interval(then));
         Some(Reference {
             moved_by,
             ..reference

@@ -33,9 +33,9 @@ pub enum StartDate {
 }
 
 impl std::str::FromStr for StartDate {
-    type Err = Error;
+    type Err = String;
 
-    fn from_str(text: &str) -> Result<Self, Error> {
+    fn from_str(text: &str) -> Result<Self, String> {
         text.parse()
             .map(Self::Day)
             .or_else(|_| text.parse().map(Self::Time))

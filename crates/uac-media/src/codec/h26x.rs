@@ -4,8 +4,13 @@ use uac_timecode::h26x::{self, CodedStream};
 use uac_timecode::ts::StreamKind;
 use uac_timecode::{Error, FrameRecord};
 
-use super::{Codec, Names, Picture, VideoStream};
+use super::{CameraTimecode, Codec, Extras, Names, Picture, VideoStream};
+use crate::account::{DateClaim, DateSource, FileRecord};
+use crate::listing::Carrier;
+use crate::metadata::avchd;
 use crate::rules::frame_rate::FrameRate;
+
+const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
 #[derive(Debug)]
 pub struct H26x(h26x::Codec, Names);
@@ -13,18 +18,24 @@ pub struct H26x(h26x::Codec, Names);
 pub static H264: H26x = H26x(
     h26x::Codec::H264,
     Names {
-        media_type: "video/x-h264",
-        sample_entries: &[b"avc1", b"avc3"],
-        stream_kind: StreamKind::H264,
+        name: "H.264",
+        media_type: Some("video/x-h264"),
+        sample_entries: &[
+            "avc1", "avc3", "dva1", "dvav", "ai1", "ai5", "aivx", "AVin", "xalg", "avlg",
+        ],
+        matroska: &["V_MPEG4/ISO/AVC"],
+        stream_kinds: &[StreamKind::H264],
     },
 );
 
 pub static H265: H26x = H26x(
     h26x::Codec::H265,
     Names {
-        media_type: "video/x-h265",
-        sample_entries: &[b"hvc1", b"hev1"],
-        stream_kind: StreamKind::H265,
+        name: "H.265",
+        media_type: Some("video/x-h265"),
+        sample_entries: &["hvc1", "hev1", "dvh1", "dvhe"],
+        matroska: &["V_MPEGH/ISO/HEVC"],
+        stream_kinds: &[StreamKind::H265],
     },
 );
 
@@ -46,13 +57,51 @@ impl Codec for H26x {
     }
 }
 
+/// Some muxers leave start codes where lengths should be. No stream opens with a unit of one byte.
+fn follow_framing(stream: &mut CodedStream, bytes: &[u8]) {
+    if bytes.starts_with(&START_CODE) && bytes.get(5..7) != Some(&[0, 0]) {
+        let _ = stream.configure(None);
+    }
+}
+
+fn picture(picture: h26x::Picture) -> Picture {
+    let payloads = || picture.user_data.iter();
+    let recorded = payloads().find_map(|payload| avchd::recorded(payload));
+    Picture {
+        order: picture.order,
+        is_second_field: picture.is_second_field,
+        fields: picture.fields,
+        timestamp: picture.timestamp,
+        file_record: payloads().find_map(|payload| FileRecord::parse(payload)?.ok()),
+        camera: payloads()
+            .find_map(|payload| Some(CameraTimecode::Word(Carrier::Mdpm, avchd::word(payload)?))),
+        recorded: recorded.map(|reading| DateClaim {
+            source: DateSource::Mdpm,
+            reading,
+        }),
+        record: picture.record,
+    }
+}
+
 impl VideoStream for CodedStream {
     fn configure(&mut self, codec_data: Option<&[u8]>) -> Result<Option<Vec<u8>>, Error> {
-        self.configure(codec_data)
+        let Some(units) = codec_data
+            .filter(|data| data.starts_with(&START_CODE[1..]) || data.starts_with(&START_CODE))
+        else {
+            return self.configure(codec_data);
+        };
+        let mut stamped = Vec::new();
+        self.configure(None)?;
+        self.stamp(units, None, &mut stamped)?;
+        Ok(Some(stamped))
     }
 
     fn frame_rate(&self) -> Option<FrameRate> {
         FrameRate::new(self.frame_rate()?)
+    }
+
+    fn has_fixed_rate(&self) -> bool {
+        self.has_fixed_rate()
     }
 
     fn reorder_depth(&self) -> Option<usize> {
@@ -60,15 +109,25 @@ impl VideoStream for CodedStream {
     }
 
     fn read(&mut self, bytes: &[u8]) -> Vec<Picture> {
-        self.read(bytes)
+        follow_framing(self, bytes);
+        self.read(bytes).into_iter().map(picture).collect()
     }
 
     fn stamp(
         &mut self,
         bytes: &[u8],
         record: Option<FrameRecord>,
+        extras: &Extras,
         out: &mut Vec<u8>,
     ) -> Result<(u32, u32), Error> {
-        self.stamp(bytes, record, out)
+        follow_framing(self, bytes);
+        let edit = |payload: &mut Vec<u8>, record: &FrameRecord| {
+            if payload.starts_with(&FrameRecord::UUID) {
+                payload.extend(&extras.tail);
+            } else if extras.rewrites_camera_timecode {
+                avchd::set_label(payload, record.label);
+            }
+        };
+        self.stamp_with(bytes, record, &edit, out)
     }
 }

@@ -2,69 +2,69 @@
 
 mod audio;
 mod capture;
+mod flv;
 mod matroska;
-pub mod mp4;
+mod mp4;
 mod mxf;
+mod program_stream;
 mod raw;
 mod ts;
+mod wav;
 
 use anyhow::{Result, bail};
 
-use crate::account::Account;
 use crate::input::Input;
-use crate::listing::Listing;
-use crate::stamping::{Method, StampOptions};
+use crate::scan::Scan;
+use crate::stamping::in_place::{Steps, refusal};
+use crate::stamping::{Job, Stamper};
 
 /// In the order in which they are tried: those without a signature come last.
-pub static CONTAINERS: [&dyn Container; 7] = [
+pub static CONTAINERS: [&dyn Container; 11] = [
     &capture::Capture,
     &matroska::Matroska,
-    &audio::Audio,
+    &wav::Wav,
+    &audio::Aiff,
+    &audio::Flac,
     &mxf::Mxf,
+    &flv::Flv,
     &mp4::Mp4,
+    &program_stream::ProgramStream,
     &ts::TransportStream,
     &raw::RawVideo,
 ];
-
-pub const UNSTAMPABLE: &str = "it is none of MOV, MP4, MPEG-TS, Matroska, and raw H.264 or H.265";
 
 pub trait Container: Sync {
     fn name(&self) -> &'static str;
 
     /// The endings of file names that promise this container.
-    fn extensions(&self) -> &'static [&'static str] {
-        &[]
-    }
+    fn extensions(&self) -> &'static [&'static str];
 
     /// Whether a file of this kind starts like this.
     fn recognises(&self, head: &[u8]) -> bool;
 
-    /// Hands every timecode to `listing`.
-    fn list(&self, input: &mut Input, listing: &mut Listing<'_>) -> Result<Unread>;
+    /// Hands its headers, video and sound to `scan`, for as long as that wants more.
+    fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()>;
 
-    /// What the file says of its rate and start, and how it is to be stamped.
-    fn prepare(&self, _input: Input, _options: &StampOptions) -> Result<(Account, Method)> {
-        bail!(UNSTAMPABLE)
+    /// Refuses all that it can before anything is written.
+    fn stamp(&self, _job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
+        bail!("{} can be read, but not stamped", self.name())
+    }
+
+    fn stamp_in_place(&self, _job: &mut Job<'_>) -> Result<Steps> {
+        bail!(refusal(&format!(
+            "{} has no header for a timecode",
+            self.name()
+        )))
     }
 }
 
-/// What a container leaves for GStreamer to read.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Unread {
-    /// The element that gives its video.
-    pub demuxer: Option<&'static str>,
-    pub audio: Option<AudioRole>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum AudioRole {
-    WholeFile,
-    BesideVideo,
-}
-
-impl Unread {
-    const AUDIO: Self = Self {
-        demuxer: None,
-        audio: Some(AudioRole::BesideVideo),
-    };
+/// For video that has no room for our record, in a container that has none either.
+fn ensure_per_frame(codec: &dyn crate::codec::Codec, job: &Job<'_>) -> Result<()> {
+    let names = codec.names();
+    anyhow::ensure!(
+        names.carries_records() || job.options.per_frame,
+        "its only timecode is inside the {} video, which --per-frame rewrites; only H.264 and H.265 can carry a date as well",
+        names.name
+    );
+    Ok(())
 }

@@ -41,6 +41,11 @@ impl FaultFinder {
         if !has_stepped {
             self.elapsed = self.elapsed + step;
         }
+        if found.follows_splice {
+            let frames = found.labelled().zip(last.labelled());
+            let runs_on = frames.is_some_and(|(frame, last)| frame.frames_since(&last) == Some(1));
+            return (!runs_on).then_some(Fault::Break);
+        }
         let has_overstayed = || {
             let rate = rate?;
             let frames = found.address.map_or(1, |_| rate.multiplier().into());

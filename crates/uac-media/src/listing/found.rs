@@ -1,9 +1,11 @@
 //! One timecode, from whichever carrier.
 
 use uac_timecode::{
-    Address, AtcType, Dating, Day, FrameNumber, Interval, Label, LocalOffset, PtpTime, Reading,
-    Ticks,
+    Address, AtcType, BindingCode, Dating, Day, FrameNumber, FrameRecord, Interval, Label,
+    LocalOffset, Multiplex, PtpTime, Reading, Sighting, Ticks,
 };
+
+use super::Listing;
 
 use crate::rules::continuity::LabelledFrame;
 
@@ -14,6 +16,13 @@ pub enum Carrier {
     Sei,
     Tmcd,
     Mxf,
+    MxfSystem,
+    Bext,
+    Rtmd,
+    Mdpm,
+    Gop,
+    Dv,
+    Tag,
 }
 
 impl Carrier {
@@ -27,7 +36,36 @@ impl Carrier {
             Self::Sei => "sei",
             Self::Tmcd => "tmcd",
             Self::Mxf => "mxf",
+            Self::MxfSystem => "mxf-system",
+            Self::Bext => "bext",
+            Self::Rtmd => "rtmd",
+            Self::Mdpm => "mdpm",
+            Self::Gop => "gop",
+            Self::Dv => "dv",
+            Self::Tag => "tag",
         }
+    }
+
+    /// The lowest speaks for a file. A GOP header's is often an encoder's count from zero.
+    pub fn rank(self) -> u8 {
+        match self {
+            Self::Tmcd | Self::Mxf | Self::Bext => 0,
+            Self::Tag => 1,
+            Self::Rtmd | Self::MxfSystem => 2,
+            Self::Sei => 3,
+            Self::Atc(_) => 4,
+            Self::Mdpm | Self::Dv => 5,
+            Self::Gop => 6,
+            Self::Ltc => 7,
+        }
+    }
+
+    /// Whether a camera or an encoder wrote it into every frame.
+    pub fn is_in_essence(self) -> bool {
+        matches!(
+            self,
+            Self::Sei | Self::Rtmd | Self::Mdpm | Self::Gop | Self::Dv
+        )
     }
 }
 
@@ -45,6 +83,7 @@ pub struct Found {
     /// `None` if the rate, or which frame of its address this is, cannot be told.
     pub label: Option<Label>,
     pub binary_groups: Option<u32>,
+    pub binding: Option<BindingCode>,
     pub uac: bool,
     pub day: Option<Day>,
     pub local: Option<LocalOffset>,
@@ -53,6 +92,8 @@ pub struct Found {
     pub dating: Option<Dating>,
     /// False if the label only lends its digits to video whose rate has no timecode.
     pub has_own_rate: bool,
+    /// Whether the timestamps start afresh here, so that only the labels can be compared.
+    pub follows_splice: bool,
 }
 
 impl Found {
@@ -66,12 +107,14 @@ impl Found {
             address: None,
             label: None,
             binary_groups: None,
+            binding: None,
             uac: false,
             day: None,
             local: None,
             frame: None,
             dating: None,
             has_own_rate: true,
+            follows_splice: false,
         }
     }
 
@@ -79,12 +122,28 @@ impl Found {
         reading.map_or(self, |reading| Self {
             label: Some(reading.label),
             binary_groups: self.binary_groups.or(Some(reading.binary_groups)),
+            binding: match reading.multiplex {
+                Some(Multiplex::Offset(_, binding)) => Some(binding),
+                _ => None,
+            },
             uac: reading.uac,
             day: reading.day,
             local: reading.local,
             frame: reading.frame,
             ..self
         })
+    }
+
+    /// The word is read too, for its binding code.
+    pub fn with_record(self, record: &FrameRecord, listing: &Listing<'_>) -> Self {
+        let sighting = Sighting::new(record.word, None, Some(record.label.rate()));
+        let of_word = listing.reader.clone().read(sighting).ok().flatten();
+        let mut reading = record.reading(listing.reader.assumes_uac());
+        reading.multiplex = of_word.and_then(|reading| reading.multiplex);
+        Self {
+            dating: record.dating,
+            ..self.with_reading(Some(reading))
+        }
     }
 
     pub fn start(&self) -> Option<PtpTime> {

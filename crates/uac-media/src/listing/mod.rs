@@ -1,12 +1,12 @@
 //! Every timecode in a file, in the order in which its frames are shown.
 //!
-//! A container hands what it finds to `words` (ANC and LTC), `sei` or `tracks`. Those make a
+//! A scan hands what it finds to `words` (whole code words), `pictures` or `tracks`. Those make a
 //! [`Found`] of each timecode, which the [`Listing`] checks for `faults`, adds to its stream's
 //! `summary`, and passes to the [`Listener`].
 
 mod faults;
 mod found;
-mod sei;
+mod pictures;
 mod summary;
 mod tracks;
 mod words;
@@ -16,9 +16,9 @@ use std::fmt::Display;
 use anyhow::{Result, ensure};
 pub use faults::Fault;
 pub use found::{Carrier, Found};
-pub use sei::SeiStream;
+pub use pictures::Pictures;
 pub use summary::Summary;
-pub use tracks::TrackListing;
+pub use tracks::Track;
 use uac_timecode::{LeapTable, Rate, Reader};
 pub use words::Words;
 
@@ -53,13 +53,17 @@ pub struct Listing<'a> {
 }
 
 impl Listing<'_> {
-    pub fn add_stream(&mut self, name: String) -> Result<StreamId> {
+    /// The stream in `slot`, which is added if that is empty.
+    pub fn stream(&mut self, slot: &mut Option<StreamId>, name: &str) -> Result<StreamId> {
+        if let Some(stream) = *slot {
+            return Ok(stream);
+        }
         ensure!(
             self.summaries.len() < MOST_STREAMS,
             "it has more than {MOST_STREAMS} streams: filter it first"
         );
-        self.summaries.push(Summary::new(name));
-        Ok(StreamId(self.summaries.len() - 1))
+        self.summaries.push(Summary::new(name.into()));
+        Ok(*slot.insert(StreamId(self.summaries.len() - 1)))
     }
 
     pub fn summary(&mut self, stream: StreamId) -> &mut Summary {

@@ -26,6 +26,7 @@ pub struct Summary {
     pub breaks: u64,
     pub frozen: u64,
     pub first: Option<Found>,
+    pub first_labelled: Option<Found>,
     /// The least and the greatest of label minus RTP timestamp.
     pub error: Option<(Ticks, Ticks)>,
 }
@@ -50,6 +51,7 @@ impl Summary {
             .map(|label| label.rate())
             .or(self.rate);
         self.first.get_or_insert(*found);
+        self.first_labelled = self.first_labelled.or(found.label.map(|_| *found));
         if let Some(error) = found.rtp_error() {
             let (least, most) = self.error.unwrap_or((error, error));
             self.error = Some((least.min(error), most.max(error)));

@@ -1,71 +1,105 @@
-//! Timecode tracks, which give a first label and count on from it.
+//! Timecode in a file's header, which gives a first label and counts on from it.
 
 use anyhow::Result;
-use uac_timecode::{Dating, FrameRecord, Label, Rate, Reading, Timeline, Zone};
+use uac_timecode::{Dating, FrameRecord, Interval, Label, Reading, Timeline, Zone};
 
-use super::{Carrier, Found, Listing, StreamId};
+use super::{Carrier, Found, Listing};
 
 /// A track that claims to be longer is listed only this far.
 const LONGEST_SECONDS: u64 = 10 * 86_400;
 
-pub struct TrackListing {
-    pub stream: StreamId,
-    carrier: Carrier,
-    shown: u64,
+#[derive(Clone, Debug)]
+pub struct Track {
+    pub name: String,
+    pub carrier: Carrier,
+    /// Each first label, and the frames that count on from it.
+    pub runs: Vec<(Label, u64)>,
+    /// How long before the file's start its first frame began.
+    pub lead: Interval,
+    /// Whether it says drop frame at a rate that has none.
+    pub is_illegal: bool,
 }
 
-impl TrackListing {
-    pub fn new(name: String, carrier: Carrier, listing: &mut Listing<'_>) -> Result<Self> {
-        Ok(Self {
-            stream: listing.add_stream(name)?,
+impl Track {
+    pub fn new(name: impl Into<String>, carrier: Carrier, runs: Vec<(Label, u64)>) -> Self {
+        Self {
+            name: name.into(),
             carrier,
-            shown: 0,
-        })
-    }
-
-    /// The next frames, each with its count from the first of them.
-    fn next(&mut self, frames: u64, rate: Rate) -> impl Iterator<Item = (i64, Found)> + use<> {
-        let (first, carrier) = (self.shown, self.carrier);
-        self.shown =
-            (first.saturating_add(frames)).min(LONGEST_SECONDS * u64::from(rate.nominal()));
-        let found = move |shown: u64| Found::new(carrier, Some(rate.duration(shown as i64)));
-        (0..).zip((first..self.shown).map(found))
-    }
-
-    pub fn run(&mut self, first: Label, frames: u64, listing: &mut Listing<'_>) -> Result<()> {
-        for (count, mut found) in self.next(frames, first.rate()) {
-            let count = u64::from(first.index().0) + count as u64;
-            found.label = Some(Label::from_count(count, first.rate()));
-            listing.add(self.stream, &found)?;
+            runs,
+            lead: Interval::ZERO,
+            is_illegal: false,
         }
-        Ok(())
     }
 
-    /// With a date, the frames count on as the stamper would have labelled them under that offset.
-    pub fn dated_run(
-        &mut self,
-        record: &FrameRecord,
-        frames: u64,
-        listing: &mut Listing<'_>,
-    ) -> Result<()> {
-        let rate = record.label.rate();
-        let Some((dating, first)) = (record.dating).zip(record.frame(listing.reader.assumes_uac()))
-        else {
-            return self.run(record.label, frames, listing);
+    /// Our record knows more than a track: the date, second 60, and rates above 255. But another
+    /// tool may have cut the file or changed the track, so it counts only if they agree.
+    pub fn agrees_with(&self, record: &FrameRecord) -> bool {
+        let forms = [record.label, record.label.held(), record.label.for_tmcd()];
+        self.runs
+            .first()
+            .is_some_and(|(label, _)| forms.contains(label))
+    }
+
+    /// Each break: the frames before it, and the label after it.
+    pub fn breaks(&self) -> Vec<(i64, Label)> {
+        let mut before = 0_i64;
+        let step = |pair: &[(Label, u64)]| {
+            let frames = pair[0].1.min(u32::MAX.into()) as i64;
+            before += frames;
+            (pair[0].0.plus(frames) != pair[1].0).then_some((before, pair[1].0))
         };
-        let zone = Zone::listed(dating.local, Vec::new());
-        let mut timeline = Timeline::new(rate, zone, dating.leaps(&listing.leaps));
-        for (count, found) in self.next(frames, rate) {
-            let frame = timeline.frame(first + count)?;
-            let mut reading = Reading::of_label(frame.label);
-            (reading.uac, reading.frame) = (dating.uac, Some(frame.number));
-            (reading.day, reading.local) = (Some(frame.day), Some(frame.local));
-            let found = Found {
-                binary_groups: (count == 0).then(|| record.word.binary_groups()),
-                dating: Some(Dating::of(&frame, timeline.leaps())),
-                ..found.with_reading(Some(reading))
-            };
-            listing.add(self.stream, &found)?;
+        self.runs.windows(2).filter_map(step).collect()
+    }
+
+    pub fn first(&self, record: Option<&FrameRecord>, listing: &Listing<'_>) -> Found {
+        let mut found = Found::new(self.carrier, Some(-self.lead));
+        found.label = self.runs.first().map(|(label, _)| *label);
+        record.map_or(found, |record| found.with_record(record, listing))
+    }
+
+    /// With a date, the frames up to the first break count on as the stamper would have labelled
+    /// them under that offset.
+    pub fn list(&self, record: Option<&FrameRecord>, listing: &mut Listing<'_>) -> Result<()> {
+        let first = self.first(record, listing);
+        let (Some(mut label), Some((own, _))) = (first.label, self.runs.first()) else {
+            return Ok(());
+        };
+        let stream = listing.stream(&mut None, &self.name)?;
+        listing.summary(stream).bad_timecodes += u64::from(self.is_illegal);
+        let (rate, mut breaks) = (label.rate(), self.breaks().into_iter().peekable());
+        let frames = (self.runs.iter()).fold(0_u64, |all, (_, frames)| all.saturating_add(*frames));
+        let spanned = u64::from(rate.nominal() / own.rate().nominal());
+        let mut dated = first.dating.zip(first.frame).map(|(dating, number)| {
+            let zone = Zone::listed(dating.local, Vec::new());
+            (
+                Timeline::new(rate, zone, dating.leaps(&listing.leaps)),
+                number,
+                dating.uac,
+            )
+        });
+        listing.add(stream, &first)?;
+        for count in 1..frames
+            .saturating_mul(spanned)
+            .min(LONGEST_SECONDS * u64::from(rate.nominal())) as i64
+        {
+            label = label.plus(1);
+            if let Some((_, after)) = breaks.next_if(|(before, _)| *before <= count) {
+                (label, dated) = (after, None);
+            }
+            let mut found = Found::new(self.carrier, Some(rate.duration(count) - self.lead));
+            found.label = Some(label);
+            if let Some((timeline, number, uac)) = &mut dated {
+                let frame = timeline.frame(*number + count)?;
+                let mut reading = Reading::of_label(frame.label);
+                (reading.uac, reading.frame) = (*uac, Some(frame.number));
+                (reading.day, reading.local) = (Some(frame.day), Some(frame.local));
+                found = Found {
+                    binary_groups: None,
+                    dating: Some(Dating::of(&frame, timeline.leaps())),
+                    ..found.with_reading(Some(reading))
+                };
+            }
+            listing.add(stream, &found)?;
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use uac_timecode::{
     AncPacket, AtcPacket, CodeWord, Interval, Rate, Reader, Reading, Sighting, Ticks,
 };
 
-use super::{Carrier, Found, Listing, StreamId};
+use super::{Carrier, Found, Listing, StreamId, Summary};
 use crate::rules::date_wait::{DateWait, Undated};
 
 /// Five base-rate frames at 960 fps.
@@ -26,20 +26,32 @@ impl Undated for Held {
 
 /// A file can be read ahead, so a word that says too little waits for those after it.
 pub struct Words {
-    pub stream: StreamId,
+    name: String,
+    /// A stream is listed only once it has shown something.
+    stream: Option<StreamId>,
     reader: Reader,
     held: DateWait<Held>,
     last_timestamp: Option<Interval>,
 }
 
 impl Words {
-    pub fn new(name: String, listing: &mut Listing<'_>) -> Result<Self> {
-        Ok(Self {
-            stream: listing.add_stream(name)?,
+    pub fn new(name: impl Into<String>, listing: &Listing<'_>) -> Self {
+        Self {
+            name: name.into(),
+            stream: None,
             reader: listing.reader.clone(),
             held: DateWait::default(),
             last_timestamp: None,
-        })
+        }
+    }
+
+    fn stream(&mut self, listing: &mut Listing<'_>) -> Result<StreamId> {
+        listing.stream(&mut self.stream, &self.name)
+    }
+
+    pub fn summary<'a>(&mut self, listing: &'a mut Listing<'_>) -> Result<&'a mut Summary> {
+        let stream = self.stream(listing)?;
+        Ok(listing.summary(stream))
     }
 
     /// Takes the packets of a frame or field. `timestamp` is the frame's.
@@ -51,7 +63,7 @@ impl Words {
         rate: Option<Rate>,
         listing: &mut Listing<'_>,
     ) -> Result<()> {
-        let summary = listing.summary(self.stream);
+        let summary = self.summary(listing)?;
         let mut timecodes = Vec::new();
         for packet in packets {
             match AtcPacket::from_anc(packet) {
@@ -85,8 +97,21 @@ impl Words {
         self.add(sighting, words.collect(), listing)
     }
 
+    /// Takes a frame's only word.
+    pub fn add_one(
+        &mut self,
+        carrier: Carrier,
+        word: CodeWord,
+        time: Option<Interval>,
+        rate: Option<Rate>,
+        listing: &mut Listing<'_>,
+    ) -> Result<()> {
+        let sighting = Sighting::new(word, time, listing.rate.or(rate));
+        self.add(sighting, vec![(Found::new(carrier, time), word)], listing)
+    }
+
     /// `sighting` is of the word that speaks for the frame.
-    pub fn add(
+    fn add(
         &mut self,
         sighting: Sighting,
         words: Vec<(Found, CodeWord)>,
@@ -96,7 +121,7 @@ impl Words {
         let reading = outcome.as_ref().ok().copied().flatten();
         let is_illegal = outcome.is_err() && sighting.rate.is_some()
             || reading.is_some_and(|reading| reading.illegal_drop_frame);
-        listing.summary(self.stream).bad_timecodes += u64::from(is_illegal);
+        self.summary(listing)?.bad_timecodes += u64::from(is_illegal);
         let may_resolve = self.held.hold(Held {
             sighting,
             reading,
@@ -112,7 +137,7 @@ impl Words {
     pub fn restart(&mut self, listing: &mut Listing<'_>) -> Result<()> {
         self.flush(listing)?;
         self.reader.reset();
-        listing.summary(self.stream).faults.has_restarted = true;
+        self.summary(listing)?.faults.has_restarted = true;
         Ok(())
     }
 
@@ -144,7 +169,8 @@ impl Words {
                     binary_groups: Some(word.binary_groups()),
                     ..found
                 };
-                listing.add(self.stream, &found.with_reading(reading))?;
+                let stream = self.stream(listing)?;
+                listing.add(stream, &found.with_reading(reading))?;
             }
         }
         Ok(())

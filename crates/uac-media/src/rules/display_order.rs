@@ -19,7 +19,7 @@ impl<K, T> Default for DisplayOrder<K, T> {
     }
 }
 
-impl<K: Ord, T> DisplayOrder<K, T> {
+impl<K: PartialOrd, T> DisplayOrder<K, T> {
     pub fn push(&mut self, key: K, frame: T) {
         let place = self.0.partition_point(|(other, _)| *other <= key);
         self.0.insert(place, (key, frame));

@@ -23,25 +23,72 @@ impl FrameRate {
 
     /// From timestamps in display order, with whether it varies. A `stated` rate is exact where they
     /// are rounded, so it stands if they bear it out; but it may be a mere clock.
-    pub fn from_timestamps(times: &[Interval], stated: Option<Self>) -> (Option<Self>, bool) {
+    pub fn from_timestamps(times: &[Interval], stated: &[Self]) -> (Option<Self>, bool) {
         let mut steps: Vec<Interval> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let runs = steps.iter().map(|step| (1, step.nanos().unsigned_abs()));
         let measured = measure_rate(runs.collect(), NANOS_PER_SECOND, ROUNDING.nanos() as u64);
+        let is_variable = measured.is_some_and(|(_, is_constant)| !is_constant);
         steps.sort();
         let is_borne_out = |rate: &Self| {
             let median = steps.get(steps.len() / 2);
             median.is_none_or(|median| (*median - rate.duration(1)).abs() < ROUNDING)
         };
+        let measured = || Some(Self::new(measured?.0)?.as_meant(is_variable));
         (
-            (stated.filter(is_borne_out)).or_else(|| Self::new(measured?.0)),
-            measured.is_some_and(|(_, is_constant)| !is_constant),
+            stated
+                .iter()
+                .copied()
+                .find(is_borne_out)
+                .or_else(measured)
+                .map(Self::snapped),
+            is_variable,
         )
+    }
+
+    /// What a camera was set to, if this is its mean rate. A phone's wanders around 30 or 60, and
+    /// would be taken for 29.97 by chance. A mean that is a timecode rate to the tick is no chance.
+    #[must_use]
+    pub fn as_meant(self, is_variable: bool) -> Self {
+        let nearest = Rate::nearest(self.frames, self.seconds);
+        let error = (self.duration(1000) - nearest.duration(1000)).abs();
+        let usual =
+            [24_u64, 25, 30, 48, 50, 60, 100, 120, 240].map(|frames| Self { frames, seconds: 1 });
+        let is_near =
+            |usual: &Self| (usual.duration(50) - self.duration(50)).abs() < usual.duration(1);
+        let is_chance = is_variable && error > ROUNDING;
+        usual
+            .into_iter()
+            .find(is_near)
+            .filter(|_| is_chance)
+            .unwrap_or(self)
     }
 
     pub fn duration(self, frames: i64) -> Interval {
         let ticks = i128::from(frames).saturating_mul(self.seconds.into());
         let nanos = ticks.saturating_mul(NANOS_PER_SECOND.into()) / i128::from(self.frames);
         Interval::from_nanos(nanos.try_into().unwrap_or(i64::MAX))
+    }
+
+    pub fn fields(self, fields: i64) -> Interval {
+        Interval::from_nanos(self.duration(fields).nanos() / 2)
+    }
+
+    /// How many frames an interval holds, to the nearest.
+    pub fn frames_in(self, interval: Interval) -> i64 {
+        let frame = i128::from(self.seconds) * i128::from(NANOS_PER_SECOND);
+        let frames = (i128::from(interval.nanos()) * i128::from(self.frames))
+            .saturating_add(frame / 2)
+            .div_euclid(frame);
+        frames.clamp(i32::MIN.into(), i32::MAX.into()) as i64
+    }
+
+    /// The timecode rate that it is but for rounding, else itself.
+    #[must_use]
+    pub fn snapped(self) -> Self {
+        match self.nearest_timecode_rate() {
+            (rate, true) => rate.into(),
+            _ => self,
+        }
     }
 
     /// The timecode rate that it is, if it is one.
@@ -54,8 +101,8 @@ impl FrameRate {
         let rate = Rate::nearest(self.frames, self.seconds);
         let own = u128::from(self.frames) * u128::from(rate.fraction().1);
         let taken = u128::from(rate.fraction().0) * u128::from(self.seconds);
-        // Two parts in a million is what rounding a timescale does.
-        (rate, own.abs_diff(taken) * 500_000 <= taken)
+        // Rounded timestamps leave less than a fifth of what parts 29.97 from 30.
+        (rate, own.abs_diff(taken) * 5000 <= taken)
     }
 }
 

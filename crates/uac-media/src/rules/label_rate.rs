@@ -1,6 +1,6 @@
 //! A label at another rate than its own, as where LTC at 25 goes with video at 50.
 
-use uac_timecode::{Error, Label, Rate};
+use uac_timecode::{Error, Interval, Label, Rate};
 
 /// How many frames at `fast` one frame at `slow` spans, if that is a whole number.
 pub fn frames_spanned(slow: Rate, fast: Rate) -> Option<u32> {
@@ -13,4 +13,10 @@ pub fn label_at(label: Label, rate: Rate) -> Result<Label, Error> {
     let frames = u32::from(label.frames()) * rate.nominal() / label.rate().nominal();
     let (hours, minutes, seconds) = (label.hours(), label.minutes(), label.seconds());
     Label::new(hours, minutes, seconds, frames as u16, rate)
+}
+
+/// How many labels on from the first frame's a frame is, that is shown `elapsed` later. One that
+/// starts half way between two, as fields and pull-down do, takes the earlier, however it was rounded.
+pub fn frames_after(elapsed: Interval, rate: Rate) -> i64 {
+    rate.nearest_frames(elapsed - Interval::from_nanos(rate.duration(1).nanos() / 8))
 }

@@ -2,7 +2,9 @@
 
 use std::str::FromStr;
 
-use uac_timecode::{Error, Moment, UtcTime};
+use jiff::civil::DateTime;
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+use uac_timecode::{Interval, Moment, UtcOffset, UtcTime};
 
 use crate::host;
 
@@ -24,23 +26,119 @@ pub struct CreationTime {
     pub digits: UtcTime,
 }
 
-/// An instant, a date and a label, or `now`.
-pub fn parse_instant(text: &str) -> Result<Moment, Error> {
-    match text.trim().eq_ignore_ascii_case("now") {
-        true => Ok(host::now().into()),
-        false => text.parse(),
+/// An instant, a date and a label, or `now`: in the core's forms, and in those of other programs.
+pub fn parse_instant(text: &str) -> Result<Moment, String> {
+    let text = text.trim();
+    if text.eq_ignore_ascii_case("now") {
+        return Ok(host::now().into());
+    }
+    if let Some(seconds) = text.strip_prefix('@') {
+        let since_1970: Interval = seconds
+            .parse()
+            .map_err(|cause| format!("{text:?} is no Unix time: {cause}"))?;
+        return Ok(UtcTime::from_unix_nanos(since_1970.nanos()).into());
+    }
+    let text = match text.strip_suffix(']').and_then(|text| text.split_once('[')) {
+        Some((time, zone)) => in_zone(&usual_form(time.trim_end()), zone.trim_start_matches('!'))?,
+        None => usual_form(text),
+    };
+    text.parse()
+        .map_err(|cause: uac_timecode::Error| cause.to_string())
+}
+
+/// From ISO 8601's basic form, EXIF's, and the `ptp:SECONDS:NANOSECONDS` of NMOS.
+fn usual_form(text: &str) -> String {
+    let shape: String = text
+        .chars()
+        .map(|letter| {
+            if letter.is_ascii_digit() {
+                '0'
+            } else {
+                letter.to_ascii_uppercase()
+            }
+        })
+        .collect();
+    if shape.starts_with("00000000T000000") {
+        let [month, day, hour, minute] = [4, 6, 9, 11].map(|at| &text[at..at + 2]);
+        return format!(
+            "{}-{month}-{day}T{hour}:{minute}:{}",
+            &text[..4],
+            &text[13..]
+        );
+    }
+    if shape.starts_with("0000:00:00") {
+        return text.replacen(':', "-", 2);
+    }
+    match text.rsplit_once(':') {
+        Some((seconds, nanos))
+            if shape.starts_with("PTP:0")
+                && seconds.len() > 4
+                && (1..=9).contains(&nanos.len()) =>
+        {
+            format!("{seconds}.{nanos:0>9}")
+        }
+        _ => text.into(),
+    }
+}
+
+/// Gives a time the offset that its zone has then. One that it has already must fit (RFC 9557, 3.4).
+fn in_zone(text: &str, name: &str) -> Result<String, String> {
+    let zone = match name.parse::<UtcOffset>() {
+        Ok(offset) => Offset::from_seconds(offset.seconds()).map(TimeZone::fixed),
+        Err(_) => TimeZone::get(name),
+    };
+    let zone = zone.map_err(|_| {
+        format!("there is no time zone {name:?}: write a name such as Europe/Berlin")
+    })?;
+    let minute = text
+        .get(..16)
+        .and_then(|minute| minute.replace('/', "-").parse::<DateTime>().ok());
+    let minute = minute
+        .ok_or_else(|| format!("{text:?} is no date and time, which a zone in brackets needs"))?;
+    let offsets = match zone.to_ambiguous_timestamp(minute).offset() {
+        AmbiguousOffset::Unambiguous { offset } => vec![offset],
+        AmbiguousOffset::Fold { before, after } => vec![before, after],
+        AmbiguousOffset::Gap { .. } => Vec::new(),
+    };
+    let fits = |own: &str| {
+        own.parse().is_ok_and(|own: UtcOffset| {
+            offsets
+                .iter()
+                .any(|offset| offset.seconds() == own.seconds())
+        })
+    };
+    match (
+        text[16..]
+            .find(['Z', 'z', '+', '-'])
+            .map(|at| &text[16 + at..]),
+        &offsets[..],
+    ) {
+        (Some(own), _) if own.eq_ignore_ascii_case("Z") || fits(own) => Ok(text.into()),
+        (Some(own), _) => Err(format!(
+            "{name} is not at {own} then: leave out the offset or the zone"
+        )),
+        (None, [offset]) => Ok(format!(
+            "{text}{}",
+            UtcOffset::from_seconds(offset.seconds()).map_err(|cause| cause.to_string())?
+        )),
+        (None, []) => Err(format!(
+            "{name} has no {text}: the clocks go forward over it"
+        )),
+        (None, _) => Err(format!(
+            "{text} comes twice in {name}, as the clocks go back: give the offset"
+        )),
     }
 }
 
 impl FromStr for StartTime {
-    type Err = Error;
+    type Err = String;
 
-    fn from_str(text: &str) -> Result<Self, Error> {
+    fn from_str(text: &str) -> Result<Self, String> {
         Ok(match text.trim().to_ascii_lowercase().as_str() {
             "now" => Self::Now,
             "tag" => Self::Tag,
             "tag-local" => Self::TagLocal,
-            _ => Self::At(text.parse()?),
+            _ => Self::At(parse_instant(text)?),
         })
     }
 }

@@ -11,9 +11,12 @@ pub const PARTITION_KEY: [u8; 13] = [
 ];
 /// Bytes 8 to 13 of the key of a structural metadata set, whose next byte is its kind.
 const SET_KEY: [u8; 6] = [0x0D, 0x01, 0x01, 0x01, 0x01, 0x01];
-const MATERIAL_PACKAGE: u8 = 0x36;
-const SOURCE_PACKAGE: u8 = 0x37;
-const TIMECODE_COMPONENT: u8 = 0x14;
+#[doc(hidden)]
+pub const MATERIAL_PACKAGE: u8 = 0x36;
+#[doc(hidden)]
+pub const SOURCE_PACKAGE: u8 = 0x37;
+#[doc(hidden)]
+pub const TIMECODE_COMPONENT: u8 = 0x14;
 /// Far more than any file has.
 const MOST_RUNS: usize = 1 << 16;
 
@@ -31,33 +34,91 @@ pub struct TimecodeRun {
     pub frames: Option<u64>,
 }
 
-struct Set<'a> {
-    kind: u8,
+/// A set of the header metadata.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Set<'a> {
+    pub kind: u8,
     items: &'a [u8],
 }
 
 impl<'a> Set<'a> {
-    fn item(&self, wanted: u16) -> Option<&'a [u8]> {
-        let mut rest = self.items;
-        loop {
-            let (&[tag_high, tag_low, high, low], after) = rest.split_first_chunk()?;
-            let value;
-            (value, rest) = after.split_at_checked(u16::from_be_bytes([high, low]).into())?;
-            if u16::from_be_bytes([tag_high, tag_low]) == wanted {
-                return Some(value);
-            }
+    pub fn new(key: &[u8; 16], items: &'a [u8]) -> Self {
+        Self {
+            kind: key[14],
+            items,
         }
     }
 
-    fn number(&self, tag: u16) -> Option<u64> {
+    /// Each tag and its value.
+    pub fn items(&self) -> impl Iterator<Item = (u16, &'a [u8])> + use<'a> {
+        let mut rest = self.items;
+        std::iter::from_fn(move || {
+            let (&[tag_high, tag_low, high, low], after) = rest.split_first_chunk()?;
+            let value;
+            (value, rest) = after.split_at_checked(u16::from_be_bytes([high, low]).into())?;
+            Some((u16::from_be_bytes([tag_high, tag_low]), value))
+        })
+    }
+
+    pub fn item(&self, wanted: u16) -> Option<&'a [u8]> {
+        self.items()
+            .find_map(|(tag, value)| (tag == wanted).then_some(value))
+    }
+
+    pub fn number(&self, tag: u16) -> Option<u64> {
         self.item(tag).map(number)
     }
 
-    fn references(&self, tag: u16) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-        self.item(tag)
-            .and_then(|batch| batch.get(8..))
-            .unwrap_or_default()
-            .chunks_exact(16)
+    pub fn instance(&self) -> Option<&'a [u8]> {
+        self.item(0x3C0A)
+    }
+}
+
+/// One copy of the header metadata, by instance identifier.
+#[derive(Clone, Debug)]
+#[doc(hidden)]
+pub struct Sets<'a>(BTreeMap<&'a [u8], Set<'a>>);
+
+impl<'a> Sets<'a> {
+    pub fn parse(mut bytes: &'a [u8]) -> Self {
+        let mut sets = BTreeMap::new();
+        while let Some((key, items, rest)) = split_klv(bytes) {
+            let set = Set::new(key, items);
+            if key[5] == 0x53 && key[8..14] == SET_KEY {
+                sets.extend(set.instance().map(|instance| (instance, set)));
+            }
+            bytes = rest;
+        }
+        Self(sets)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Set<'a>> {
+        self.0.values().copied()
+    }
+
+    /// The set to which an item refers.
+    pub fn child(&self, set: Set<'a>, tag: u16) -> Option<Set<'a>> {
+        self.0.get(set.item(tag)?).copied()
+    }
+
+    /// The sets in an array of references.
+    pub fn children(&self, set: Set<'a>, tag: u16) -> impl Iterator<Item = Set<'a>> {
+        let references = set.item(tag).and_then(|batch| batch.get(8..));
+        (references.unwrap_or_default().chunks_exact(16))
+            .filter_map(|child| self.0.get(child).copied())
+    }
+
+    pub fn tracks(&self, package: Set<'a>) -> impl Iterator<Item = Set<'a>> {
+        self.children(package, 0x4403)
+    }
+
+    /// The components of a track's sequence, or the one that stands in its place.
+    pub fn components(&self, track: Set<'a>) -> impl Iterator<Item = Set<'a>> {
+        self.child(track, 0x4803).into_iter().flat_map(|segment| {
+            let alone = segment.item(0x1001).is_none().then_some(segment);
+            alone.into_iter().chain(self.children(segment, 0x1001))
+        })
     }
 }
 
@@ -67,16 +128,24 @@ fn number(bytes: &[u8]) -> u64 {
         .fold(0, |number, byte| number << 8 | u64::from(*byte))
 }
 
-/// Key and value of the first triplet, and what follows it.
-fn split_klv(bytes: &[u8]) -> Option<(&[u8; 16], &[u8], &[u8])> {
+/// A triplet's key, the size of its key and length, and the size of its value.
+#[doc(hidden)]
+pub fn klv_header(bytes: &[u8]) -> Option<(&[u8; 16], usize, u64)> {
     let (key, rest) = bytes.split_first_chunk()?;
-    let (length, rest) = match rest.split_first()? {
-        (&short @ ..0x80, rest) => (short.into(), rest),
-        (long, rest) => rest
-            .split_at_checked((long & 0x7F).into())
-            .map(|(length, rest)| (number(length), rest))?,
-    };
-    let (value, rest) = rest.split_at_checked(length.try_into().ok()?)?;
+    match rest.split_first()? {
+        (&short @ ..0x80, _) => Some((key, 17, short.into())),
+        (long, rest) => {
+            let length = rest.get(..(long & 0x7F).into())?;
+            Some((key, 17 + length.len(), number(length)))
+        }
+    }
+}
+
+/// Key and value of the first triplet, and what follows it.
+#[doc(hidden)]
+pub fn split_klv(bytes: &[u8]) -> Option<(&[u8; 16], &[u8], &[u8])> {
+    let (key, header, length) = klv_header(bytes)?;
+    let (value, rest) = bytes[header..].split_at_checked(length.try_into().ok()?)?;
     Some((key, value, rest))
 }
 
@@ -93,35 +162,14 @@ pub fn header_size(head: &[u8]) -> Option<u64> {
 ///
 /// `Corrupt` if a timecode track is damaged or its rate has no timecode; `OutOfRange` if the
 /// tracks have more than 65,536 parts.
-pub fn timecode_runs(mut bytes: &[u8]) -> Result<Vec<TimecodeRun>, Error> {
-    let mut sets = BTreeMap::new();
-    while let Some((key, items, rest)) = split_klv(bytes) {
-        let set = Set {
-            kind: key[14],
-            items,
-        };
-        if let Some(instance) = set
-            .item(0x3C0A)
-            .filter(|_| key[5] == 0x53 && key[8..14] == SET_KEY)
-        {
-            sets.insert(instance, set);
-        }
-        bytes = rest;
-    }
+pub fn timecode_runs(bytes: &[u8]) -> Result<Vec<TimecodeRun>, Error> {
+    let sets = Sets::parse(bytes);
     let mut runs = Vec::new();
     let mut budget = MOST_RUNS;
     for kind in [MATERIAL_PACKAGE, SOURCE_PACKAGE] {
-        let packages = sets.values().filter(|set| set.kind == kind);
-        for track in packages
-            .flat_map(|package| package.references(0x4403))
-            .filter_map(|track| sets.get(track))
-        {
-            let segment = track.item(0x4803).and_then(|segment| sets.get(segment));
-            let parts = segment
-                .into_iter()
-                .flat_map(|sequence| sequence.references(0x1001))
-                .filter_map(|part| sets.get(part));
-            for part in segment.into_iter().chain(parts) {
+        let packages = sets.all().filter(|set| set.kind == kind);
+        for track in packages.flat_map(|package| sets.tracks(package)) {
+            for part in sets.components(track) {
                 budget = budget.checked_sub(1).ok_or_else(|| {
                     error!(OutOfRange, "its tracks have more than {MOST_RUNS} parts")
                 })?;
@@ -141,7 +189,9 @@ pub fn timecode_runs(mut bytes: &[u8]) -> Result<Vec<TimecodeRun>, Error> {
     Ok(runs)
 }
 
-fn run_of(track: &Set<'_>, component: &Set<'_>, is_material: bool) -> Option<TimecodeRun> {
+/// What a track's timecode component says.
+#[doc(hidden)]
+pub fn run_of(track: Set<'_>, component: Set<'_>, is_material: bool) -> Option<TimecodeRun> {
     let (base, is_drop_frame) = (
         u32::from(u16::try_from(component.number(0x1502)?).ok()?),
         component.number(0x1503)? != 0,

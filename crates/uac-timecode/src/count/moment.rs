@@ -59,7 +59,21 @@ impl Moment {
     /// [`Label::parse`] and [`Timeline::frame`].
     pub fn frame(&self, timeline: &mut Timeline) -> Result<Frame, Error> {
         match &self.0 {
-            Form::Ptp(time) => timeline.frame_at(*time),
+            Form::Labelled { day, label, offset } => {
+                timeline.find(*day, Label::parse(label, timeline.rate())?, *offset)
+            }
+            _ => self
+                .instant(timeline)
+                .and_then(|time| timeline.frame_at(time)),
+        }
+    }
+
+    /// The moment itself; for a label, the start of its frame.
+    #[doc(hidden)]
+    #[allow(clippy::missing_errors_doc, reason = "not public interface")]
+    pub fn instant(&self, timeline: &mut Timeline) -> Result<PtpTime, Error> {
+        match &self.0 {
+            Form::Ptp(time) => Ok(*time),
             Form::Clock {
                 reading,
                 offset_seconds,
@@ -72,11 +86,9 @@ impl Moment {
                     unix_seconds: reading.unix_seconds - i64::from(offset),
                     ..*reading
                 };
-                timeline.frame_at(timeline.leaps().ptp(utc)?)
+                timeline.leaps().ptp(utc)
             }
-            Form::Labelled { day, label, offset } => {
-                timeline.find(*day, Label::parse(label, timeline.rate())?, *offset)
-            }
+            Form::Labelled { .. } => Ok(self.frame(timeline)?.start()),
         }
     }
 }

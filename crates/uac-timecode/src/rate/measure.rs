@@ -24,7 +24,13 @@ pub fn measure_rate(
     // A few dropped frames do not change the rate.
     let (usual, _) = counts.iter().max_by_key(|(_, count)| **count)?;
     let near = counts.range(usual.saturating_sub(rounding)..=usual.saturating_add(rounding));
-    if near.map(|(_, count)| count).sum::<u64>() / 3 >= counts.values().sum::<u64>() / 4 {
+    let time = |(duration, count): (&u64, &u64)| u128::from(*duration) * u128::from(*count);
+    // Bursts of frames, as a phone's slow motion has, are many and take no time.
+    let fills_the_time =
+        near.clone().map(time).sum::<u128>() >= counts.iter().map(time).sum::<u128>() / 8;
+    if fills_the_time
+        && near.map(|(_, count)| count).sum::<u64>() / 3 >= counts.values().sum::<u64>() / 4
+    {
         runs.retain(|(_, duration)| duration.abs_diff(*usual) <= rounding);
     }
     let (mut frames, mut ticks) = (0_u64, 0_u64);

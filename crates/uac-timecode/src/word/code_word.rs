@@ -196,7 +196,9 @@ impl CodeWord {
         (bits.into_iter().take(width)).fold(0, |number, bit| number << 1 | u8::from(self.bit(bit)))
     }
 
-    pub(crate) fn with_mark(self, base: BaseRate, set: bool) -> Self {
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_mark(self, base: BaseRate, set: bool) -> Self {
         self.with_bit(mark_bit(base), set)
     }
 

@@ -7,6 +7,7 @@ use crate::input::answer_each;
 use crate::options::RateOptions;
 use crate::output::Output;
 use crate::records::Record;
+use crate::table::ColumnOptions;
 
 /// Convert between conventional labels, frame counts and seconds
 ///
@@ -23,12 +24,14 @@ pub struct Convert {
     values: Vec<String>,
     #[command(flatten)]
     rate: RateOptions,
+    #[command(flatten)]
+    table: ColumnOptions,
 }
 
 impl Convert {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let rate = self.rate.rate()?;
-        answer_each(&self.values, output, |text, output| {
+        answer_each(&self.values, &self.table, output, |text, output| {
             let frames = self.frames(text.trim(), rate, output)?;
             let (label, seconds) = (
                 Label::from_count(frames, rate),

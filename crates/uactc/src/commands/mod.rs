@@ -1,9 +1,11 @@
 //! A module for each command.
 
 mod at;
+#[cfg(feature = "gstreamer")]
 mod clock;
 mod convert;
 mod day;
+mod info;
 mod manual;
 mod read;
 mod sdp;
@@ -21,9 +23,17 @@ pub enum Command {
     When(when::When),
     Day(day::DayCommand),
     Convert(convert::Convert),
+    #[cfg(feature = "gstreamer")]
     Clock(clock::Clock),
+    /// Show what the time source says (not in this build)
+    #[cfg(not(feature = "gstreamer"))]
+    Clock {
+        #[arg(allow_hyphen_values = true, hide = true)]
+        ignored: Vec<String>,
+    },
+    Info(info::Info),
     Read(read::Read),
-    Stamp(stamp::Stamp),
+    Stamp(Box<stamp::Stamp>),
     Sdp(sdp::Sdp),
     #[command(hide = true)]
     Manual(manual::Manual),
@@ -36,7 +46,11 @@ impl Command {
             Self::When(command) => command.run(output),
             Self::Day(command) => command.run(output),
             Self::Convert(command) => command.run(output),
+            #[cfg(feature = "gstreamer")]
             Self::Clock(command) => command.run(output),
+            #[cfg(not(feature = "gstreamer"))]
+            Self::Clock { .. } => Err(crate::gstreamer::lacking("the clock")),
+            Self::Info(command) => command.run(output),
             Self::Read(command) => command.run(output),
             Self::Stamp(command) => command.run(output),
             Self::Sdp(command) => command.run(output),

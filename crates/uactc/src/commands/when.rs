@@ -6,6 +6,7 @@ use crate::input::answer_each;
 use crate::options::{TimelineOptions, WrongUsage};
 use crate::output::Output;
 use crate::records::Record;
+use crate::table::ColumnOptions;
 
 /// Give the instant of the frame with a date and a label
 #[derive(Args)]
@@ -23,6 +24,8 @@ pub struct When {
     offset: Option<UtcOffset>,
     #[command(flatten)]
     timeline: TimelineOptions,
+    #[command(flatten)]
+    table: ColumnOptions,
 }
 
 impl When {
@@ -35,32 +38,41 @@ impl When {
                 ))
             }
             (date, Some(label)) if date != "-" => (Some(date), label),
-            (line, _) if line == "-" || line.contains(':') => (None, &self.date),
+            (line, _) if line == "-" || line.contains(':') || !self.table.columns.is_empty() => {
+                (None, &self.date)
+            }
             _ => return Err(WrongUsage("give a LABEL after the DATE".into()).into()),
         };
-        answer_each(std::slice::from_ref(value), output, |line, output| {
-            let (date, rest) = match date {
-                Some(date) => (date, line),
-                None => (line.split_once([' ', '\t', ',', ';', 'T']))
-                    .with_context(|| format!("{line:?} is not a date and a label"))?,
-            };
-            let (label, offset) = rest.split_at(rest.find(['+', '-', 'Z']).unwrap_or(rest.len()));
-            let [date, label, offset] = [date, label, offset].map(unquote);
-            let written = (!offset.is_empty()).then(|| offset.parse()).transpose()?;
-            let offset = written.or(self.offset);
-            if let Some(doubt) = self.timeline.rate.doubt_about(label) {
-                output.warn_once(doubt);
-            }
-            let label = Label::parse(label, timeline.rate())?;
-            let frame = timeline
-                .find(date.parse()?, label, offset)
-                .map_err(|error| match error.kind() {
-                    ErrorKind::Ambiguous => anyhow!("{error}, with --offset"),
-                    _ => error.into(),
-                })?;
-            output.warn_if_expired(timeline.leaps(), frame.start());
-            Record::of_frame(&frame, timeline.leaps())
-        })
+        answer_each(
+            std::slice::from_ref(value),
+            &self.table,
+            output,
+            |line, output| {
+                let (date, rest) = match date {
+                    Some(date) => (date, line),
+                    None => (line.split_once([' ', '\t', ',', ';', 'T']))
+                        .with_context(|| format!("{line:?} is not a date and a label"))?,
+                };
+                let (label, offset) =
+                    rest.split_at(rest.find(['+', '-', 'Z']).unwrap_or(rest.len()));
+                let [date, label, offset] = [date, label, offset].map(unquote);
+                let written = (!offset.is_empty()).then(|| offset.parse()).transpose()?;
+                let offset = written.or(self.offset);
+                if let Some(doubt) = self.timeline.rate.doubt_about(label) {
+                    output.warn_once(doubt);
+                }
+                let label = Label::parse(label, timeline.rate())?;
+                let frame =
+                    timeline
+                        .find(date.parse()?, label, offset)
+                        .map_err(|error| match error.kind() {
+                            ErrorKind::Ambiguous => anyhow!("{error}, with --offset"),
+                            _ => error.into(),
+                        })?;
+                output.warn_if_expired(timeline.leaps(), frame.start());
+                Record::of_frame(&frame, timeline.leaps())
+            },
+        )
     }
 }
 

@@ -1,6 +1,6 @@
-//! What the tool leaves to GStreamer: some containers' streams, and all audio.
+//! What the tool leaves to GStreamer. Without the feature, `absent` takes this module's place.
 
-pub mod demux;
-pub mod ltc;
+mod audio;
 pub mod pipeline;
-pub mod remux;
+
+pub use audio::open_decoder;

@@ -67,3 +67,55 @@ fn a_closed_pipe_ends_it_quietly() {
     let ran = run("seq 100000 > list; uactc convert - -r 25 < list | head -1");
     assert_eq!((ran.stdout.lines().count(), ran.stderr.as_str()), (1, ""));
 }
+
+#[test]
+fn a_column_is_taken_from_a_table_however_it_was_saved() {
+    let scratch = Scratch::default();
+    let expected = scratch
+        .run("uactc convert '10:00:00;00' '10:01:00;02' -r 29.97")
+        .stdout;
+    for table in [
+        b"Clip,Start\nA,10:00:00;00\nB,10:01:00;02\n".to_vec(),
+        b"Day 2, studio 1\r\n\r\nClip;Start;Note\r\nA;\"10:00:00;00\";caf\xE9, late\r\n;;\r\nB;\"10:01:00;02\";\"two\r\nlines\"\r\n".into(),
+        utf16("2026 shoot\t\nClip\t start \nA\t10:00:00;00\nB\t'10:01:00;02"),
+    ] {
+        std::fs::write(scratch.path("table.csv"), table).unwrap();
+        for source in ["table.csv --column Start", "- --column 2 < table.csv"] {
+            assert_eq!(scratch.run(&format!("uactc convert -r 29.97 {source}")).stdout, expected);
+        }
+    }
+    assert_contains(
+        &scratch
+            .try_run("uactc convert table.csv -r 25 --column End")
+            .stderr,
+        "Clip, start",
+    );
+    let joined = scratch.run(
+        "printf 'tc,day\\n10:00:00:00,2026-12-20' | uactc when - -r 25 --column day --column tc",
+    );
+    assert_contains(&joined.stdout, "2026-12-20T10:00:00.000");
+}
+
+#[test]
+fn an_instant_may_be_written_as_other_programs_write_it() {
+    let rows = objects(&run(
+        "uactc at --json -r 25 20261220T100000Z 20261220T110000+0100 '2026:12:20 10:00:00' @1797760800 ptp:1797760837:0 \
+         '2026-12-20T11:00:00[Europe/Paris]' '2026-12-20T11:00:00+01:00[Europe/Paris]' '2026-12-20T10:00:00Z[Asia/Tokyo]'",
+    ));
+    assert_eq!(
+        probe::column(&rows, "utc"),
+        ["2026-12-20T10:00:00.000000000Z"; 8]
+    );
+    assert_contains(
+        &run("uactc at -r 25 ptp:1797760837:40000000").stdout,
+        "10:00:00:01",
+    );
+    assert_contains(
+        &try_run("uactc at -r 25 '2026-12-20T11:00:00+02:00[Europe/Paris]'").stderr,
+        "not at +02:00",
+    );
+    assert_contains(
+        &try_run("uactc at -r 25 '2026-10-25T02:30:00[Europe/Paris]'").stderr,
+        "twice",
+    );
+}

@@ -1,15 +1,12 @@
 //! Input past a limit is refused, within 300 MB of address space.
 
+use crate::probe::boxed;
 use crate::*;
 
 fn assert_refused(scratch: &Scratch, command: &str, cause: &str) {
     let ran = scratch.try_run(&format!("ulimit -v 300000; {command}"));
     assert_eq!(ran.status, Some(1), "{command}: {}", ran.stderr);
     assert_contains(&ran.stderr, cause);
-}
-
-fn boxed(kind: &[u8], contents: &[u8]) -> Vec<u8> {
-    [&(contents.len() as u32 + 8).to_be_bytes(), kind, contents].concat()
 }
 
 #[test]

@@ -68,9 +68,8 @@ fn the_track_without_ltc_gives_none() {
     let Some(path) = sample("ltc/zoom_h6_track2_no_ltc.wav") else {
         return;
     };
-    let ran = try_run(&format!("uactc read {}", path.display()));
-    assert_eq!((ran.status, &*ran.stdout), (Some(1), ""));
-    assert_contains(&ran.stderr, "no timecode found");
+    let rows = objects(&run(&format!("uactc read --json {}", path.display())));
+    assert_eq!(column(&rows, "carrier"), ["bext"]);
 }
 
 #[test]
@@ -165,4 +164,86 @@ fn the_first_word_decides_with_its_own_offset_and_doubt_is_told() {
         "set=never ! timecodestamper source=zero ! uactimecodestamp time-source=upstream",
     )];
     assert_contains(&stamp(&parked, "25").stderr, "stands still");
+}
+
+/// 25 fps from 10:00:00:00, as `ltc.wav`.
+pub fn with_ltc() -> Scratch {
+    let scratch = Scratch::default();
+    scratch.run(
+        "gst-launch-1.0 videotestsrc num-buffers=50 ! video/x-raw,width=16,height=16,framerate=25/1 ! uactimecodestamp \
+         start-time=2026-12-20T10:00:00Z ! uacancextract ! uacltcenc ! wavenc ! filesink location=ltc.wav",
+    );
+    scratch
+}
+
+#[test]
+fn ltc_is_heard_in_every_container_and_coding() {
+    let scratch = with_ltc();
+    let outputs = [
+        (
+            "wav",
+            "pcm_u8 pcm_s24le pcm_f32le pcm_f64le pcm_alaw adpcm_ima_wav",
+        ),
+        ("aiff", "pcm_s16be pcm_f32be"),
+        ("flac", "flac"),
+        (
+            "mov",
+            "pcm_s16le pcm_s24be pcm_s24le pcm_f32le aac alac ac3 adpcm_ima_qt",
+        ),
+        (
+            "mkv",
+            "pcm_s24le pcm_s16be pcm_f32le aac flac libopus libvorbis mp2 eac3 alac",
+        ),
+        ("mp4", "aac flac libmp3lame"),
+        ("mxf", "pcm_s16le pcm_s24le"),
+        ("ts", "aac mp2 ac3 s302m libopus"),
+        ("m2ts", "pcm_bluray"),
+        ("vob", "pcm_s16be mp2 ac3"),
+        ("flv", "aac"),
+    ];
+    let mut files = vec!["dv.dv".to_owned(), "d10.mxf".into(), "rf64.wav".into()];
+    let mut arguments = "-i ltc.wav -f lavfi -i color=s=64x64:r=25:d=2 -ac 2 -s 720x576 -pix_fmt yuv420p dv.dv -rf64 always rf64.wav \
+        -f mxf_d10 -s 720x608 -pix_fmt yuv422p -g 1 -b:v 30M -minrate 30M -maxrate 30M -bufsize 1200k -rc_init_occupancy 1200k d10.mxf".to_owned();
+    for (ending, codecs) in outputs {
+        for codec in codecs.split(' ') {
+            let video = if ["aiff", "flac"].contains(&ending) {
+                "-vn"
+            } else {
+                ""
+            };
+            arguments += &format!(" {video} -ac 2 -strict -2 -c:a {codec} {codec}.{ending}");
+            files.push(format!("{codec}.{ending}"));
+        }
+    }
+    ffmpeg(&scratch, &arguments);
+    let ran = scratch.try_run(&format!("uactc read --json {}", files.join(" ")));
+    let rows = objects(&ran);
+    files.retain(|file| {
+        let is_heard = |row: &&Value| {
+            row["file"] == **file
+                && row["stream"] == "audio 0 channel 0"
+                && row["date"] == "2026-12-20"
+        };
+        let heard: Vec<&Value> = rows.iter().filter(is_heard).collect();
+        !(46..=50).contains(&heard.len()) || heard.iter().any(|row| !row["event"].is_null())
+    });
+    let warnings: Vec<&str> = ran
+        .stderr
+        .lines()
+        .filter(|line| line.contains("uactc"))
+        .collect();
+    assert!(files.is_empty(), "{files:?} {warnings:?}");
+}
+
+#[test]
+fn other_carriers_are_listed_when_the_audio_cannot_be_decoded() {
+    let scratch = Scratch::default();
+    ffmpeg(
+        &scratch,
+        &format!("{SMALL} {TONE} -timecode 01:00:00:00 in.mov"),
+    );
+    let ran =
+        scratch.run("GST_PLUGIN_SYSTEM_PATH=. GST_REGISTRY=none.bin uactc read --json in.mov");
+    assert_eq!(objects(&ran).len(), 60);
+    assert_contains(&ran.stderr, "could not be searched for LTC");
 }

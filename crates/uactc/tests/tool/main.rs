@@ -2,14 +2,21 @@
 
 mod calculator;
 mod captures;
+mod cases;
+mod dates;
+mod in_place;
+mod info;
 mod input;
 mod limits;
+mod lossless;
 mod ltc;
+mod matrix;
 mod movies;
 mod probe;
 mod safety;
 mod sei;
 mod st2110;
+mod starts;
 
 use serde_json::Value;
 use test_support::*;

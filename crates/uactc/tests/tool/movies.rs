@@ -53,7 +53,7 @@ fn a_camera_file_keeps_every_track_and_gets_its_instant() {
     let tags = |file: &str| ffprobe(&scratch, &format!("-show_entries format_tags {file}"));
     assert_eq!(tags("out.mp4"), tags(&input));
     let fallback = scratch.run(&format!("uactc stamp --dry-run {input} other.mp4"));
-    assert_contains(&fallback.stderr, "--start tag-local");
+    assert_contains(&fallback.stdout, "2019-11-18 23:45:32;");
     assert!(!scratch.path("other.mp4").exists());
 }
 
@@ -93,9 +93,12 @@ fn the_first_frame_that_an_edit_list_shows_gets_the_start() {
     assert_eq!(pictures(&scratch, "out.mp4"), pictures(&scratch, "in.mp4"));
     let labels = column(&read(&scratch, "out.mp4", "tmcd"), "timecode");
     assert_eq!((labels.len(), &*labels[0]), (45, "10:00:00;00"));
-    let refused = scratch.try_run(&format!("uactc stamp in.mp4 each.mp4 --per-frame {TEN}"));
-    assert_contains(&refused.stderr, "edit list hides frames");
-    assert!(!scratch.path("each.mp4").exists());
+    scratch.run(&format!("uactc stamp in.mp4 each.mp4 --per-frame {TEN}"));
+    assert_eq!(
+        column(&read(&scratch, "each.mp4", "sei"), "timecode"),
+        labels
+    );
+    assert_eq!(picture_labels(&scratch, "each.mp4")[0], "10:00:00:00");
 }
 
 #[test]

@@ -97,3 +97,33 @@ pub fn trace(scratch: &Scratch, file: &str) -> String {
 pub fn bytes(scratch: &Scratch, file: &str) -> Vec<u8> {
     std::fs::read(scratch.path(file)).unwrap()
 }
+
+pub fn info(scratch: &Scratch, file: &str) -> Value {
+    objects(&scratch.run(&format!("uactc info --json {file}"))).remove(0)
+}
+
+/// A sample or a case, as a file of the test's own.
+pub fn borrowed(name: &str) -> Option<(Scratch, String)> {
+    let path = if name.contains('/') {
+        sample(name)?
+    } else {
+        case(name)?
+    };
+    let (scratch, own) = (
+        Scratch::default(),
+        format!("in.{}", name.rsplit('.').next().unwrap()),
+    );
+    std::fs::write(scratch.path(&own), std::fs::read(path).unwrap()).unwrap();
+    Some((scratch, own))
+}
+
+pub fn position(bytes: &[u8], part: &[u8]) -> usize {
+    bytes
+        .windows(part.len())
+        .position(|window| window == part)
+        .unwrap()
+}
+
+pub fn boxed(kind: &[u8], contents: &[u8]) -> Vec<u8> {
+    [&(contents.len() as u32 + 8).to_be_bytes(), kind, contents].concat()
+}

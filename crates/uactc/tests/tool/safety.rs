@@ -24,29 +24,29 @@ fn assert_refused(scratch: &Scratch, script: &str, cause: &str) {
 #[test]
 fn what_cannot_be_done_is_named_and_nothing_is_touched() {
     let scratch = with_inputs();
-    ffmpeg(&scratch, "-f lavfi -i testsrc=s=160x120:d=1 in.mxf");
+    ffmpeg(&scratch, "-i in.mp4 -c copy in.flv");
     ffmpeg(&scratch, "-i in.mp4 -c copy -movflags faststart front.mp4");
     scratch
         .run("head -c 9000 in.mp4 >cut.mp4; head -c 9000 front.mp4 >short.mp4; ln in.mp4 link.mp4");
     assert_refused(&scratch, "uactc stamp in.mp4 out.mp4", "--start");
-    ffmpeg(
-        &scratch,
-        &format!("{SMALL} -f lavfi -i sine=d=0.05 -pix_fmt yuv420p blip.mov"),
-    );
-    assert_refused(
-        &scratch,
-        &format!("uactc stamp blip.mov out.mov --per-frame {NOON}"),
-        "--drop-streams",
-    );
     for (files, cause) in [
         ("in.mp4 front.mp4", "--force"),
         ("--force in.mp4 link.mp4", "input"),
-        ("in.mxf out.mxf", "MXF"),
+        ("in.flv out.flv", "FLV"),
+        ("in.mp4 out.mxf", "MXF"),
+        ("--in-place in.ts", "stamp a copy"),
+        ("--in-place --per-frame in.mp4", "stamp a copy"),
         ("cut.mp4 out.mp4", "cut.mp4"),
         ("short.mp4 out.mp4", "short.mp4"),
     ] {
         assert_refused(&scratch, &format!("uactc stamp {files} {NOON}"), cause);
+        assert_refused(&scratch, &format!("uactc stamp -n {files} {NOON}"), cause);
     }
+    assert_refused(
+        &scratch,
+        &format!("flock in.mp4 uactc stamp --in-place in.mp4 {NOON}"),
+        "locked",
+    );
 }
 
 #[test]
@@ -61,14 +61,24 @@ fn a_write_that_fails_leaves_no_output() {
 }
 
 #[test]
-fn an_interruption_leaves_no_output() {
+fn neither_an_interruption_nor_a_kill_leaves_a_file() {
     let scratch = with_inputs();
-    scratch.run("printf '\\0\\0\\0\\0free' >>in.mp4; truncate -s 40G in.mp4; mkdir out");
-    let ran = scratch.try_run(&format!(
-        "set -m; uactc stamp in.mp4 out/out.mp4 {NOON} & until [ -n \"$(ls -A out)\" ]; do :; done; kill -INT $!; wait $!"
-    ));
-    assert_contains(&ran.stderr, "interrupted");
-    assert_eq!(scratch.run("ls -A out").stdout, "");
+    scratch.run("printf '\\0\\0\\0\\0free' >>in.mp4; truncate -s 4G in.mp4; mkdir out");
+    for (signal, status) in [("INT", 1), ("KILL", 137)] {
+        let ran = scratch.try_run(&format!(
+            "set -m; uactc stamp in.mp4 out/out.mp4 {NOON} & until [[ $(readlink /proc/$!/fd/*) == */out/* ]]; do kill -0 $!; done; kill -{signal} $!; wait $!"
+        ));
+        assert_eq!(ran.status, Some(status));
+        assert_eq!(scratch.run("ls -A out").stdout, "");
+    }
+}
+
+#[test]
+fn the_output_has_the_inputs_permissions() {
+    let script = format!(
+        "chmod 640 in.mp4; touch out.mp4; uactc stamp -f in.mp4 out.mp4 {NOON} >&2; stat -c %a out.mp4; ls -A | wc -l"
+    );
+    assert_eq!(with_inputs().run(&script).stdout, "640\n4\n");
 }
 
 #[test]
@@ -88,18 +98,6 @@ fn any_name_works_and_one_bad_input_does_not_stop_the_rest() {
 }
 
 #[test]
-fn a_stream_that_would_be_lost_is_named_unless_it_may_be_dropped() {
-    let Some(path) = sample("tmcd/gopro_max.mp4") else {
-        return;
-    };
-    let scratch = with_inputs();
-    let script = format!("uactc stamp {} out.mp4 --per-frame {NOON}", path.display());
-    assert_refused(&scratch, &script, "gpmd");
-    scratch.run(&format!("{script} --drop-streams"));
-    assert_eq!(picture_labels(&scratch, "out.mp4").len(), 315);
-}
-
-#[test]
 fn a_rate_that_is_a_little_off_takes_the_nearest_and_says_so() {
     let scratch = Scratch::default();
     ffmpeg(&scratch, "-f lavfi -i testsrc=s=32x32:r=24.9:d=1 in.mp4");
@@ -113,14 +111,9 @@ fn a_rate_that_is_a_little_off_takes_the_nearest_and_says_so() {
 #[test]
 fn what_would_be_lost_or_mislabelled_is_refused() {
     let scratch = with_inputs();
-    ffmpeg(
-        &scratch,
-        "-i in.mp4 -c copy -attach in.ts -metadata:s:t mimetype=application/x-truetype-font font.mkv",
-    );
-    scratch.run(&format!("cat in.ts in.ts >spliced.ts; head -c 20000 in.mkv >cut.mkv; uactc stamp in.mp4 each.mp4 --per-frame {NOON}"));
+    scratch.run("head -c 20000 in.mkv >cut.mkv; uactc stamp in.mp4 each.mp4 --per-frame --drop-streams --start now; uactc stamp in.mkv each.mkv --start now");
     for (files, cause) in [
-        ("font.mkv out.mkv", "attachment"),
-        ("spliced.ts out.ts", "go back"),
+        ("--in-place each.mkv", "contradict"),
         ("cut.mkv out.mkv", "cut short"),
         ("each.mp4 out.mp4", "--per-frame"),
     ] {
@@ -129,7 +122,7 @@ fn what_would_be_lost_or_mislabelled_is_refused() {
 }
 
 #[test]
-fn muxing_anew_keeps_flac_and_a_turned_picture() {
+fn stamping_every_frame_keeps_flac_and_a_turned_picture() {
     let scratch = with_inputs();
     ffmpeg(&scratch, "-i in.mp4 -c:v copy -c:a flac flac.mkv");
     let mut file = bytes(&scratch, "in.mp4");

@@ -171,17 +171,7 @@ fn the_tool_stamps_every_container_and_twice_equals_once() {
                     .clone()
             };
             assert_eq!(format(&out), format(&input), "{out}");
-            // An MP4 that is muxed anew may lose the packet at either end, which its edit list cuts.
-            let [all, kept] = [&input, &out].map(|file| hashes(file, 1).unwrap_or_default());
-            let cut = usize::from(ending == "mov");
-            let is_whole =
-                |first: usize| (0..=cut).any(|last| all[first..all.len() - last] == kept);
-            assert!(
-                (0..=cut).any(is_whole),
-                "{out}: {} of {}",
-                kept.len(),
-                all.len()
-            );
+            assert!(hashes(&out, 1) == hashes(&input, 1), "{out}");
         }
     }
 }

@@ -1,17 +1,20 @@
-//! MPEG transport streams: `packets` splits them, for `listing` and for `stamping`.
+//! MPEG transport streams: `packets` splits them, for `reading` and for `stamping`.
 
-mod listing;
+mod anc;
+mod multiplex;
 mod packets;
+mod pes;
+mod reading;
 mod stamping;
 
 use anyhow::{Context, Result};
-
-use super::{Container, Unread};
-use crate::account::Account;
-use crate::input::Input;
-use crate::listing::Listing;
-use crate::stamping::{Method, StampOptions};
 use packets::TransportLayout;
+pub(super) use reading::set_length;
+
+use super::Container;
+use crate::input::Input;
+use crate::scan::Scan;
+use crate::stamping::{Job, Stamper};
 
 pub struct TransportStream;
 
@@ -25,20 +28,21 @@ impl Container for TransportStream {
     }
 
     fn extensions(&self) -> &'static [&'static str] {
-        &["ts", "m2ts", "mts"]
+        &["ts", "m2ts", "mts", "m2t"]
     }
 
     fn recognises(&self, head: &[u8]) -> bool {
         TransportLayout::of(head).is_some()
     }
 
-    fn list(&self, input: &mut Input, listing: &mut Listing<'_>) -> Result<Unread> {
-        let layout = layout(input)?;
-        listing::read(&mut input.bytes, layout, listing).map(|()| Unread::AUDIO)
+    fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
+        reading::read(layout(input)?, input, scan)
     }
 
-    fn prepare(&self, input: Input, options: &StampOptions) -> Result<(Account, Method)> {
-        let video = stamping::Video::find(&input.path, layout(&input)?, options.pid)?;
-        Ok((video.account.clone(), Method::Edit(Box::new(video))))
+    fn stamp(&self, job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
+        Ok(Box::new(stamping::VideoPid::find(
+            layout(&job.input)?,
+            job,
+        )?))
     }
 }

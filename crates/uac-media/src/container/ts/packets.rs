@@ -1,14 +1,10 @@
 //! The packets of a transport stream file.
 
-use std::io::BufRead;
-use std::ops::ControlFlow;
-
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use memchr::memchr;
-use uac_timecode::Ticks;
-use uac_timecode::ts::{self, Packet, PesHeader, StreamKind};
+use uac_timecode::ts::{self, Packet};
 
-use crate::codec::{self, Codec, CodedFrame, LONGEST_PICTURE, VideoStream};
+use crate::input::Input;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TransportLayout {
@@ -56,25 +52,24 @@ impl<'a> Piece<'a> {
     }
 }
 
-/// Calls `take` with every byte of the input, in order.
+/// Calls `take` with every byte from `position` on, and where it is, until that gives false. Says
+/// whether the input ended in the middle of a packet.
 pub fn for_each_piece(
-    input: &mut dyn BufRead,
+    input: &mut Input,
+    mut position: u64,
     layout: TransportLayout,
-    mut take: impl FnMut(Piece<'_>) -> Result<ControlFlow<()>>,
-) -> Result<()> {
-    let stride = layout.stride;
-    let (mut pending, mut is_in_sync) = (Vec::new(), false);
+    mut take: impl FnMut(Piece<'_>, u64) -> Result<bool>,
+) -> Result<bool> {
+    let (stride, mut is_in_sync, mut is_cut_short) = (layout.stride, false, false);
     loop {
-        let fresh = input.fill_buf()?;
-        let (length, is_end) = (fresh.len(), fresh.is_empty());
-        pending.extend_from_slice(fresh);
-        input.consume(length);
-
-        let mut rest = &pending[..];
-        while rest.len() > 2 * stride || is_end && !rest.is_empty() {
-            // Out of sync, one sync byte proves nothing.
+        // Out of sync, one sync byte proves nothing.
+        let wanted = |is_in_sync: bool| if is_in_sync { stride } else { 2 * stride + 1 };
+        let mut rest = input.at_least(position, wanted(is_in_sync))?;
+        let is_end = rest.len() < wanted(is_in_sync);
+        while rest.len() >= wanted(is_in_sync) || is_end && !rest.is_empty() {
             let is_sync =
                 |offset: usize| rest.get(offset).is_none_or(|byte| *byte == ts::SYNC_BYTE);
+            is_cut_short |= is_in_sync && is_sync(0) && rest.len() < ts::PACKET_BYTES;
             is_in_sync = is_sync(0)
                 && rest.len() >= ts::PACKET_BYTES
                 && (is_in_sync || is_sync(stride) && is_sync(2 * stride));
@@ -84,118 +79,20 @@ pub fn for_each_piece(
             };
             let bytes;
             (bytes, rest) = rest.split_at(size);
-            let piece = if is_in_sync {
-                Piece::Packet
-            } else {
-                Piece::Junk
-            };
-            if take(piece(bytes))?.is_break() {
-                return Ok(());
+            if !take(
+                if is_in_sync {
+                    Piece::Packet(bytes)
+                } else {
+                    Piece::Junk(bytes)
+                },
+                position,
+            )? {
+                return Ok(false);
             }
+            position += size as u64;
         }
         if is_end {
-            return Ok(());
+            return Ok(is_cut_short);
         }
-        pending.drain(..pending.len() - rest.len());
     }
-}
-
-/// Gathers the PES packets of a video PID, which run until the next one starts.
-#[derive(Default)]
-pub struct VideoPes {
-    /// Empty until a packet starts.
-    bytes: Vec<u8>,
-    continuity: Option<u8>,
-    last_pts: Option<Ticks>,
-}
-
-/// A whole PES packet.
-pub struct Pes<'a> {
-    pub header: &'a [u8],
-    pub data: &'a [u8],
-    /// Counted on past its wrap.
-    pub pts: Option<Ticks>,
-}
-
-impl VideoPes {
-    /// Whether a packet is the second of two that are the same, as the standard allows.
-    pub fn is_duplicate(&mut self, packet: &Packet<'_>) -> bool {
-        let is_discontinuity = packet
-            .adaptation
-            .first()
-            .is_some_and(|flags| flags & 0x80 != 0);
-        let has_same_count = packet.payload.is_some()
-            && self.continuity.replace(packet.continuity) == Some(packet.continuity);
-        has_same_count
-            && !is_discontinuity
-            && packet
-                .payload
-                .is_some_and(|payload| self.bytes.ends_with(payload))
-    }
-
-    /// Adds a packet's payload. Where it starts a PES packet, the last has to be taken first.
-    pub fn push(&mut self, packet: &Packet<'_>) -> Result<()> {
-        if packet.starts_unit {
-            self.bytes.clear();
-        }
-        if packet.starts_unit || self.has_begun() {
-            self.bytes.extend(packet.payload.unwrap_or_default());
-        }
-        ensure!(
-            self.bytes.len() < LONGEST_PICTURE,
-            "it has a picture of more than 64 MiB"
-        );
-        Ok(())
-    }
-
-    pub fn has_begun(&self) -> bool {
-        !self.bytes.is_empty()
-    }
-
-    /// What has been gathered. If that is no PES packet, it is all `header`.
-    pub fn take(&mut self) -> Pes<'_> {
-        let header = PesHeader::parse(&self.bytes);
-        let pts = header.and_then(|header| header.pts).map(|pts| {
-            self.last_pts
-                .map_or(pts, |last| last.nearest_with_low_bits(pts.0, 33))
-        });
-        self.last_pts = pts.or(self.last_pts);
-        let (header, data) = self
-            .bytes
-            .split_at(header.map_or(self.bytes.len(), |header| header.size));
-        Pes { header, data, pts }
-    }
-}
-
-/// Reads the frames of a video PID.
-pub struct VideoPid {
-    pes: VideoPes,
-    stream: Box<dyn VideoStream>,
-}
-
-impl VideoPid {
-    pub fn new(kind: StreamKind) -> Option<Self> {
-        Some(Self {
-            pes: VideoPes::default(),
-            stream: codec_of(kind)?.open(),
-        })
-    }
-
-    /// The frames that a packet completes; without a packet, those that are left.
-    pub fn push(&mut self, packet: Option<&Packet<'_>>) -> Result<Vec<CodedFrame>> {
-        if packet.is_some_and(|packet| packet.is_scrambled || self.pes.is_duplicate(packet)) {
-            return Ok(Vec::new());
-        }
-        let mut frames = Vec::new();
-        if packet.is_none_or(|packet| packet.starts_unit) {
-            let pes = self.pes.take();
-            frames = CodedFrame::all_in(pes.data, &mut *self.stream, pes.pts.map(Into::into), None);
-        }
-        packet.map_or(Ok(()), |packet| self.pes.push(packet))?;
-        Ok(frames)
-    }
-}
-
-pub fn codec_of(kind: StreamKind) -> Option<&'static dyn Codec> {
-    codec::find(|names| names.stream_kind == kind)
 }

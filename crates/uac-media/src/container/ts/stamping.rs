@@ -1,58 +1,97 @@
 //! Transport streams: only the video PID's packets are rewritten.
 
 use std::collections::BTreeMap;
-use std::ops::{ControlFlow, Range};
-use std::path::{Path, PathBuf};
+use std::ops::Range;
 
-use anyhow::{Context, Result, bail, ensure};
-use uac_timecode::Interval;
-use uac_timecode::ts::{NULL_PID, PACKET_BYTES, Packet, Packetizer, StreamKind, Tables};
+use anyhow::{Result, bail, ensure};
+use uac_timecode::ts::{NULL_PID, PACKET_BYTES, Packet, Tables};
+use uac_timecode::{Interval, Ticks};
 
-use super::packets::{Piece, TransportLayout, VideoPes, VideoPid, codec_of, for_each_piece};
-use crate::account::{Account, Opening};
-use crate::codec::{Codec, LONGEST_PICTURE, VideoStream};
+use super::multiplex::Multiplexer;
+use super::packets::{Piece, TransportLayout, for_each_piece};
+use super::pes::{PesGatherer, codec_of, pts_in, starts_time_base};
+use crate::codec::{Codec, LONGEST_PICTURE};
+use crate::container::ensure_per_frame;
 use crate::input::Input;
-use crate::stamping::{Destination, Labels, Stamper};
+use crate::rules::display_order::{FirstShown, REORDER_DEPTH};
+use crate::rules::frame_rate::FrameRate;
+use crate::stamping::{Destination, FrameStamper, Job, Labels, MISMATCH, Stamper};
 
 const WRITE_SIZE: usize = 256 << 10;
 /// Tables come several times a second, so every programme has shown itself by then.
-const SURVEY_PACKETS: u64 = 1 << 21;
+const SURVEY_BYTES: u64 = 400 << 20;
+const SURVEY_FRAMES: u64 = 30;
 
-/// More than any reordering of frames.
-const LONGEST_STEP: Interval = Interval::from_millis(1500);
-
-pub struct Video {
+pub struct VideoPid {
     layout: TransportLayout,
     pid: u16,
     codec: &'static dyn Codec,
-    path: PathBuf,
-    pub account: Account,
+    has_null_packets: bool,
+    contents: Contents,
 }
 
-impl Video {
-    pub fn find(path: &Path, layout: TransportLayout, wanted: Option<u16>) -> Result<Self> {
+/// What stamping must not change: every other packet's header, and the video's timestamps.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Contents {
+    others: u64,
+    timestamps: u64,
+}
+
+impl Contents {
+    fn add(&mut self, packet: &Packet<'_>, video: u16) {
+        let mix = |sum: &mut u64, number: u64| {
+            *sum = (sum.rotate_left(5) ^ number).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+        };
+        match (packet.pid, packet.starts_unit) {
+            (pid, true) if pid == video => mix(
+                &mut self.timestamps,
+                packet
+                    .payload
+                    .and_then(|payload| crate::bytes::big_endian(payload, 7, 7))
+                    .unwrap_or(0),
+            ),
+            (pid, _) if pid != video && pid != NULL_PID => mix(
+                &mut self.others,
+                u64::from(pid) << 4 | u64::from(packet.continuity),
+            ),
+            _ => {}
+        }
+    }
+}
+
+impl VideoPid {
+    pub fn find(layout: TransportLayout, job: &mut Job<'_>) -> Result<Self> {
         ensure!(
             layout.stride <= 192,
             "its packets have error correction bytes, which would no longer fit them"
         );
-        let mut tables = Tables::default();
-        let mut seen = BTreeMap::<u16, u64>::new();
-        let is_video = |kind: StreamKind| codec_of(kind).is_some();
-        for_each_packet(path, layout, |packet| {
-            tables.push(packet);
-            let has_video = tables.kind(packet.pid).is_some_and(is_video);
-            *seen.entry(packet.pid).or_default() += u64::from(packet.starts_unit && has_video);
-            Ok(if seen[&packet.pid] > 30 {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            })
+        let (mut tables, mut frames, mut has_null_packets) =
+            (Tables::default(), BTreeMap::<u16, u64>::new(), false);
+        for_each_piece(&mut job.input, 0, layout, |piece, position| {
+            let Some(packet) = piece.packet() else {
+                return Ok(true);
+            };
+            tables.push(&packet);
+            has_null_packets |=
+                packet.pid == NULL_PID && frames.values().sum::<u64>() < SURVEY_FRAMES;
+            let starts_frame =
+                packet.starts_unit && tables.kind(packet.pid).and_then(codec_of).is_some();
+            let seen = frames.entry(packet.pid).or_default();
+            *seen += u64::from(starts_frame);
+            Ok(*seen <= SURVEY_FRAMES && position < SURVEY_BYTES)
         })?;
-        let videos: Vec<(u16, StreamKind)> = tables
-            .streams()
-            .filter(|(pid, kind)| is_video(*kind) && wanted.is_none_or(|wanted| wanted == *pid))
+        let wanted = job.options.pid;
+        let mut videos: Vec<(u16, &dyn Codec)> = (tables.streams())
+            .filter(|(pid, _)| wanted.is_none_or(|wanted| wanted == *pid))
+            .filter_map(|(pid, kind)| Some((pid, codec_of(kind)?)))
             .collect();
-        let (pid, kind) = match videos[..] {
+        if videos
+            .iter()
+            .any(|(_, codec)| codec.names().carries_records())
+        {
+            videos.retain(|(_, codec)| codec.names().carries_records());
+        }
+        let (pid, codec) = match videos[..] {
             [only] => only,
             [] => bail!(
                 "it has no H.264 or H.265 video{}, which alone can carry SEI",
@@ -66,144 +105,149 @@ impl Video {
                 );
             }
         };
-
-        let (mut reader, codec) = VideoPid::new(kind)
-            .zip(codec_of(kind))
-            .context("its video cannot carry SEI")?;
-        let mut opening = Opening::default();
-        for_each_packet(path, layout, |packet| {
-            ensure!(
-                packet.pid != pid || !packet.is_scrambled,
-                "its video is scrambled"
-            );
-            Ok(if packet.pid == pid {
-                opening.push(reader.push(Some(packet))?)
-            } else {
-                ControlFlow::Continue(())
-            })
-        })?;
-        let _ = opening.push(reader.push(None)?);
+        ensure_per_frame(codec, job)?;
         Ok(Self {
             layout,
             pid,
             codec,
-            path: path.into(),
-            account: opening.account()?,
+            has_null_packets,
+            contents: Contents::default(),
         })
     }
 }
 
-/// The packets at the start of a file.
-fn for_each_packet(
-    path: &Path,
-    layout: TransportLayout,
-    mut take: impl FnMut(&Packet<'_>) -> Result<ControlFlow<()>>,
-) -> Result<()> {
-    let mut count = 0;
-    for_each_piece(&mut Input::open(path)?.bytes, layout, |piece| {
-        count += 1;
-        match piece.packet() {
-            _ if count > SURVEY_PACKETS => Ok(ControlFlow::Break(())),
-            Some(packet) => take(&packet),
-            None => Ok(ControlFlow::Continue(())),
-        }
-    })
+/// What the pieces since the start of a PES packet are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Video,
+    Null,
+    Other,
 }
 
 struct Rewriter<'a> {
-    video: &'a Video,
+    video: &'a mut VideoPid,
     labels: &'a mut Labels,
-    pes: VideoPes,
-    stream: Box<dyn VideoStream>,
-    packetizer: Packetizer,
-    /// Everything since the PES packet in hand began, and where the video's packets are in that.
+    /// The same file, for looking past a splice.
+    ahead: Input,
+    frame_rate: FrameRate,
+    pes: PesGatherer,
+    stamper: FrameStamper,
+    multiplexer: Multiplexer,
+    /// Everything since the PES packet in hand began, which was at `held_from`.
     held: Vec<u8>,
-    slots: Vec<Range<usize>>,
-    stamped: Vec<u8>,
-    out: Vec<u8>,
-    /// Packets that were added, for which null packets are left out to keep the bit rate.
-    debt: u64,
-    /// The time of the last frame.
-    latest: Option<Interval>,
+    pieces: Vec<(Role, Range<usize>)>,
+    held_from: u64,
+    /// The timestamp that the first frame has, or would have on the present clock.
+    origin: Option<Interval>,
+    latest: Interval,
     gaps: u64,
-    unstamped: u64,
+    splices: u64,
 }
 
-impl Stamper for Video {
-    fn stamp(
-        self: Box<Self>,
-        labels: &mut Labels,
-        destination: &mut dyn Destination,
-    ) -> Result<Vec<String>> {
+impl Stamper for VideoPid {
+    fn write(&mut self, job: &mut Job<'_>, to: &mut dyn Destination) -> Result<()> {
+        let layout = self.layout;
         let mut rewriter = Rewriter {
-            video: &self,
-            labels,
-            pes: VideoPes::default(),
-            stream: self.codec.open(),
-            packetizer: Packetizer::default(),
+            ahead: Input::of_file(&job.input.path, job.input.file()?.0.try_clone()?)?,
+            frame_rate: job.account.frame_rate.unwrap_or(job.labels.rate().into()),
+            pes: PesGatherer::default(),
+            stamper: FrameStamper::new(self.codec, job).keep_former(&mut job.labels)?,
+            multiplexer: Multiplexer::new(self.pid, layout.stride, self.has_null_packets),
             held: Vec::new(),
-            slots: Vec::new(),
-            stamped: Vec::new(),
-            out: Vec::new(),
-            debt: 0,
-            latest: None,
+            pieces: Vec::new(),
+            held_from: 0,
+            origin: job.account.first_pts,
+            latest: Interval::ZERO,
             gaps: 0,
-            unstamped: 0,
+            splices: 0,
+            video: self,
+            labels: &mut job.labels,
         };
-        for_each_piece(&mut Input::open(&self.path)?.bytes, self.layout, |piece| {
-            rewriter.take(&piece)?;
-            if rewriter.out.len() >= WRITE_SIZE {
-                destination.write(&rewriter.out)?;
-                rewriter.out.clear();
+        for_each_piece(&mut job.input, 0, layout, |piece, position| {
+            rewriter.take(&piece, position)?;
+            let out = &mut rewriter.multiplexer.out;
+            if out.len() >= WRITE_SIZE {
+                // An arrival time at the end is still needed.
+                to.write(&out[..out.len() - 4])?;
+                out.drain(..out.len() - 4);
             }
-            Ok(ControlFlow::Continue(()))
+            Ok(true)
         })?;
-        rewriter.end_pes()?;
-        let mut warnings = Vec::new();
-        if rewriter.gaps > 0 {
-            warnings.push(format!(
-                "its timestamps leap ahead in {} places, and the labels leap with them",
-                rewriter.gaps
-            ));
-        }
-        if rewriter.unstamped > 0 {
-            warnings.push(format!(
-                "{} frames have no timestamp of their own, and so got no timecode",
-                rewriter.unstamped
-            ));
-        }
-        destination.write(&rewriter.out).map(|()| warnings)
+        rewriter.end_pes(true)?;
+        let (gaps, splices) = (rewriter.gaps, rewriter.splices);
+        job.warnings.extend(rewriter.stamper.warning());
+        let warnings = [
+            (
+                gaps > 0,
+                format!(
+                    "its timestamps leap ahead in {gaps} places, and the labels leap with them"
+                ),
+            ),
+            (
+                splices > 0,
+                format!(
+                    "its timestamps go back or start anew in {splices} places, as at a splice; the labels count on across them"
+                ),
+            ),
+            (
+                rewriter.multiplexer.has_overflowed,
+                "it has too few null packets for the SEI, so its rate is no longer constant".into(),
+            ),
+        ];
+        job.warnings.extend(
+            warnings
+                .into_iter()
+                .filter_map(|(applies, text)| applies.then_some(text)),
+        );
+        to.write(&rewriter.multiplexer.out)
+    }
+
+    fn check(&self, _: &mut Job<'_>, output: &mut Input) -> Result<()> {
+        let mut contents = Contents::default();
+        for_each_piece(output, 0, self.layout, |piece, _| {
+            piece
+                .packet()
+                .inspect(|packet| contents.add(packet, self.pid));
+            Ok(true)
+        })?;
+        ensure!(contents == self.contents, MISMATCH);
+        Ok(())
     }
 }
 
 impl Rewriter<'_> {
-    fn take(&mut self, piece: &Piece<'_>) -> Result<()> {
-        let bytes = piece.bytes();
-        match piece.packet() {
-            Some(packet) if packet.pid == self.video.pid => {
+    fn take(&mut self, piece: &Piece<'_>, position: u64) -> Result<()> {
+        let mut role = Role::Other;
+        if let Some(packet) = piece.packet() {
+            self.pes.expects_time_base |= starts_time_base(&packet);
+            if packet.pid == self.video.pid {
                 ensure!(!packet.is_scrambled, "its video is scrambled");
-                if self.pes.is_duplicate(&packet) {
+                let is_duplicate = self.pes.is_duplicate(&packet);
+                if is_duplicate && self.pes.has_begun() {
                     return Ok(());
                 }
                 if packet.starts_unit {
-                    self.end_pes()?;
+                    self.end_pes(false)?;
+                    self.held_from = position;
                 }
                 self.pes.push(&packet)?;
-                if self.pes.has_begun() {
-                    self.slots
-                        .push(self.held.len()..self.held.len() + bytes.len());
-                }
+                role = if self.pes.has_begun() {
+                    Role::Video
+                } else {
+                    Role::Other
+                };
+            } else if packet.pid == NULL_PID {
+                role = Role::Null;
             }
-            Some(packet) if packet.pid == NULL_PID && self.debt > 0 => {
-                self.debt -= 1;
-                return Ok(());
-            }
-            _ => {}
+            self.video.contents.add(&packet, self.video.pid);
         }
-        match self.slots.is_empty() {
-            true => self.out.extend_from_slice(bytes),
-            false => self.held.extend_from_slice(bytes),
+        if !self.pes.has_begun() {
+            self.multiplexer.pass(piece.bytes());
+            return Ok(());
         }
+        self.pieces
+            .push((role, self.held.len()..self.held.len() + piece.bytes().len()));
+        self.held.extend_from_slice(piece.bytes());
         ensure!(
             self.held.len() < 4 * LONGEST_PICTURE,
             "its video stops for more than 256 MiB"
@@ -211,57 +255,79 @@ impl Rewriter<'_> {
         Ok(())
     }
 
-    /// Stamps the PES packet in hand, and deals it out over the packets that it came in.
-    fn end_pes(&mut self) -> Result<()> {
+    /// Stamps the PES packet in hand, and writes all that came with it.
+    fn end_pes(&mut self, is_end: bool) -> Result<()> {
+        let Some(first) = Packet::parse(&self.held) else {
+            return Ok(());
+        };
         let pes = self.pes.take();
-        let elapsed = (pes
-            .pts
-            .map(Interval::from)
-            .zip(self.video.account.first_pts))
-        .map(|(pts, first)| pts - first);
-        if let Some(elapsed) = elapsed {
-            let step = elapsed - self.latest.replace(elapsed).unwrap_or(elapsed);
-            ensure!(
-                step > -LONGEST_STEP,
-                "its timestamps go back by {} s, as at a splice, so one start cannot label it all: split it there",
-                -step
+        if let Some(pts) = pes.pts.filter(|_| pes.is_splice) {
+            let next = self.frame_rate.duration(
+                1 + self
+                    .frame_rate
+                    .frames_in(self.latest - self.frame_rate.fields(1) + Interval::from_millis(2)),
             );
-            self.gaps += u64::from(step > LONGEST_STEP);
+            self.origin =
+                Some(first_shown_from(&mut self.ahead, self.held_from, self.video, pts)? - next);
+            self.splices += 1;
         }
-        let record = elapsed
-            .map(|elapsed| self.labels.record(elapsed))
-            .transpose()?;
-        self.stamped.clear();
-        self.stamped.extend(pes.header);
-        self.unstamped += u64::from(self.stream.stamp(pes.data, record, &mut self.stamped)?.1);
-        if !pes.data.is_empty() {
-            Packetizer::correct_length(&mut self.stamped);
-        }
+        self.gaps += u64::from(pes.follows_gap);
+        let elapsed = pes.pts.map(|pts| pts - *self.origin.get_or_insert(pts));
+        self.latest = self.latest.max(elapsed.unwrap_or_default());
+        self.multiplexer.queue(
+            pes.header,
+            self.stamper.stamp(pes.data, elapsed, self.labels)?,
+            &first,
+        );
 
-        let (mut payload, mut copied) = (&self.stamped[..], 0);
-        for (place, slot) in self.slots.iter().enumerate() {
-            self.out.extend_from_slice(&self.held[copied..slot.start]);
-            let old = &self.held[slot.clone()];
-            self.packetizer.refill(old, &mut payload, &mut self.out);
-            // In M2TS, the time of the next packet. Added packets borrow it.
-            let trailer = &old[PACKET_BYTES..];
-            while place + 1 == self.slots.len() && !payload.is_empty() {
-                self.out.extend(
-                    trailer
-                        .iter()
-                        .chain(&[0; 4])
-                        .take(self.video.layout.stride - PACKET_BYTES),
-                );
-                self.packetizer
-                    .add(self.video.pid, &mut payload, &mut self.out);
-                self.debt += 1;
+        let last_video = self
+            .pieces
+            .iter()
+            .rposition(|(role, _)| *role == Role::Video);
+        let last_slot = self
+            .pieces
+            .iter()
+            .rposition(|(role, _)| *role != Role::Other);
+        for (place, (role, range)) in self.pieces.drain(..).enumerate() {
+            let bytes = &self.held[range];
+            match role {
+                Role::Video => self.multiplexer.fill(bytes, Packet::parse(bytes)),
+                Role::Null => self.multiplexer.fill(bytes, None),
+                Role::Other => self.multiplexer.pass(bytes),
             }
-            self.out.extend_from_slice(trailer);
-            copied = slot.end;
+            let is_last = is_end && Some(place) == last_slot;
+            if Some(place) == last_video || is_last {
+                self.multiplexer
+                    .catch_up(is_last, bytes.len() == PACKET_BYTES + 4);
+            }
         }
-        self.out.extend_from_slice(&self.held[copied..]);
         self.held.clear();
-        self.slots.clear();
         Ok(())
     }
+}
+
+/// When the first frame is shown of those from the PES packet at `position`, which has `pts`.
+fn first_shown_from(
+    input: &mut Input,
+    position: u64,
+    video: &VideoPid,
+    pts: Interval,
+) -> Result<Interval> {
+    let (mut first, mut frames) = (FirstShown::default(), 0);
+    for_each_piece(input, position, video.layout, |piece, _| {
+        if let Some(ticks) = piece
+            .packet()
+            .filter(|packet| packet.pid == video.pid)
+            .and_then(|packet| pts_in(&packet))
+        {
+            first.push(
+                Ticks::from(pts).nearest_with_low_bits(ticks.0, 33).into(),
+                None,
+                Some(pts - super::pes::LONGEST_STEP),
+            );
+            frames += 1;
+        }
+        Ok(!first.is_settled(None) && frames <= REORDER_DEPTH)
+    })?;
+    Ok(first.pts().unwrap_or(pts))
 }

@@ -4,8 +4,14 @@ use super::timestamp::Outgoing;
 use super::{h264, h265};
 use crate::FrameRecord;
 
+/// Changes a `user_data_unregistered` payload, ours or another maker's, on a frame with this record.
+pub(super) type UserDataEdit<'a> = &'a dyn Fn(&mut Vec<u8>, &FrameRecord);
+
 /// What is to change in one picture's SEI.
-pub(super) struct Edit {
+pub(super) struct Edit<'a> {
+    pub user_data: UserDataEdit<'a>,
+    /// The record of the picture's frame, which a second field does not repeat.
+    pub frame: Option<FrameRecord>,
     pub codec: Codec,
     pub header: Vec<u8>,
     pub timestamp: Option<Outgoing>,
@@ -14,7 +20,7 @@ pub(super) struct Edit {
     pub pic_timing: Option<h264::PicTimingSyntax>,
 }
 
-impl Edit {
+impl Edit<'_> {
     /// The unit anew if it changes, and empty if nothing is left of it.
     pub fn apply(&mut self, unit: &[u8]) -> Option<Vec<u8>> {
         let (header, body) = unit.split_at(self.codec.header_size());
@@ -31,6 +37,8 @@ impl Edit {
             }
             TIME_CODE => self.codec == Codec::H264 || self.timestamp.is_none(),
             USER_DATA_UNREGISTERED => {
+                self.frame
+                    .inspect(|record| (self.user_data)(payload, record));
                 self.timestamp.is_none() || !payload.starts_with(&FrameRecord::UUID)
             }
             _ => true,
@@ -59,7 +67,11 @@ impl Edit {
         };
         let own = (
             USER_DATA_UNREGISTERED,
-            self.record.map(|record| record.to_bytes()),
+            self.record.map(|record| {
+                let mut payload = record.to_bytes();
+                (self.user_data)(&mut payload, &record);
+                payload
+            }),
         );
         [standard, own].into_iter().filter_map(|(kind, payload)| {
             Some(sei::unit(

@@ -147,6 +147,18 @@ pub(super) struct Nal<'a> {
     pub unit: &'a [u8],
 }
 
+impl Nal<'_> {
+    /// The padding that follows it in a byte stream.
+    pub fn zeros_after(&self, framing: Framing) -> usize {
+        let zeros = self.framed.iter().rev().take_while(|byte| **byte == 0);
+        if framing == Framing::StartCodes {
+            zeros.count()
+        } else {
+            0
+        }
+    }
+}
+
 /// Every byte is in the `framed` of exactly one.
 pub(super) fn split(
     mut bytes: &[u8],
@@ -169,6 +181,19 @@ pub(super) fn split(
         };
         bytes = &bytes[nal.map_or(bytes.len(), |nal| nal.framed.len())..];
         Some(nal.ok_or_else(|| error!(Corrupt, "a NAL unit is cut short")))
+    })
+}
+
+/// The units, and as much as there is of a last one that is cut short.
+pub(super) fn units(bytes: &[u8], framing: Framing) -> impl Iterator<Item = &[u8]> {
+    let mut rest = bytes;
+    split(bytes, framing).map(move |nal| match (nal, framing) {
+        (Ok(nal), _) => {
+            rest = &rest[nal.framed.len()..];
+            nal.unit
+        }
+        (Err(_), Framing::Lengths(size)) => rest.get(size..).unwrap_or_default(),
+        (Err(_), Framing::StartCodes) => &[],
     })
 }
 

@@ -1,4 +1,4 @@
-use super::edit::Edit;
+use super::edit::{Edit, UserDataEdit};
 use super::nal::{self, Codec, Framing, Kind, Nal};
 use super::padding::take_from_padding;
 use super::sei::{self, Message, PIC_TIMING, TIME_CODE, USER_DATA_UNREGISTERED};
@@ -18,7 +18,7 @@ pub struct Picture {
     /// For how many field periods it is shown: 1 for a field, 2 for a frame, and more with pull-down.
     /// `None` until its parameter sets have come.
     pub fields: Option<u8>,
-    /// The payloads of other makers' `user_data_unregistered` messages.
+    /// The payloads of its `user_data_unregistered` messages, ours among them.
     pub user_data: Vec<Vec<u8>>,
     /// The standard message's first timestamp.
     pub timestamp: Option<ClockTimestamp>,
@@ -126,10 +126,10 @@ impl CodedStream {
         self.h264.sequence().or_else(|| self.h265.sequence())
     }
 
-    /// The pictures that start in `bytes`, which hold whole NAL units.
+    /// The pictures that start in `bytes`. The last NAL unit may be cut short.
     pub fn read(&mut self, bytes: &[u8]) -> Vec<Picture> {
         let (mut pictures, mut messages) = (Vec::new(), Vec::new());
-        for Nal { unit, .. } in nal::split(bytes, self.framing).flatten() {
+        for unit in nal::units(bytes, self.framing) {
             match self.codec.kind(unit) {
                 Kind::Sps | Kind::Pps | Kind::EndOfSequence => drop(self.take_parameter_set(unit)),
                 Kind::Sei => messages.extend(
@@ -170,10 +170,10 @@ impl CodedStream {
             match (kind, slice.pic_timing, self.codec) {
                 (PIC_TIMING, Some(syntax), _) => drop(syntax.read(&payload, take)),
                 (TIME_CODE, _, Codec::H265) => drop(h265::read_time_code(&payload, take)),
-                (USER_DATA_UNREGISTERED, ..) => match FrameRecord::parse(&payload) {
-                    Some(record) => picture.record = Some(record),
-                    None => picture.user_data.push(payload),
-                },
+                (USER_DATA_UNREGISTERED, ..) => {
+                    picture.record = FrameRecord::parse(&payload).or(picture.record.take());
+                    picture.user_data.push(payload);
+                }
                 _ => {}
             }
         }
@@ -195,7 +195,20 @@ impl CodedStream {
     pub fn stamp(
         &mut self,
         bytes: &[u8],
+        record: Option<FrameRecord>,
+        out: &mut Vec<u8>,
+    ) -> Result<(u32, u32), Error> {
+        self.stamp_with(bytes, record, &|_, _| {}, out)
+    }
+
+    /// Likewise, and lets `user_data` change each `user_data_unregistered` payload.
+    #[doc(hidden)]
+    #[allow(clippy::missing_errors_doc, reason = "not public interface")]
+    pub fn stamp_with(
+        &mut self,
+        bytes: &[u8],
         mut record: Option<FrameRecord>,
+        user_data: UserDataEdit<'_>,
         out: &mut Vec<u8>,
     ) -> Result<(u32, u32), Error> {
         let nals: Vec<Nal<'_>> = nal::split(bytes, self.framing).collect::<Result<_, _>>()?;
@@ -213,8 +226,8 @@ impl CodedStream {
                 .last()
                 .map(|nal| nal.unit)
                 .filter(|unit| self.codec.kind(unit) == Kind::FirstSlice);
-            let mut edit =
-                first_slice.map(|unit| self.edit_for(unit, run, &mut record, &mut frames));
+            let mut edit = first_slice
+                .map(|unit| self.edit_for(unit, run, &mut record, user_data, &mut frames));
             let is_prefixed =
                 run.len() >= 2 && self.codec.kind(run[run.len() - 2].unit) == Kind::SlicePrefix;
             let insert_at = run.len() - 1 - usize::from(is_prefixed);
@@ -229,7 +242,10 @@ impl CodedStream {
                     .and_then(|edit| edit.apply(nal.unit));
                 match rewritten.or(edited) {
                     Some(unit) if unit.is_empty() => {}
-                    Some(unit) => self.framing.write(&unit, out)?,
+                    Some(unit) => {
+                        self.framing.write(&unit, out)?;
+                        out.resize(out.len() + nal.zeros_after(self.framing), 0);
+                    }
                     None => out.extend(nal.framed),
                 }
             }
@@ -240,13 +256,14 @@ impl CodedStream {
         Ok(frames)
     }
 
-    fn edit_for(
+    fn edit_for<'a>(
         &mut self,
         first_slice: &[u8],
         run: &[Nal<'_>],
         record: &mut Option<FrameRecord>,
+        user_data: UserDataEdit<'a>,
         frames: &mut (u32, u32),
-    ) -> Edit {
+    ) -> Edit<'a> {
         let seis = run
             .iter()
             .filter(|nal| self.codec.kind(nal.unit) == Kind::Sei);
@@ -272,6 +289,8 @@ impl CodedStream {
             } += 1;
         }
         Edit {
+            user_data,
+            frame: self.last_record,
             codec: self.codec,
             header: match self.codec {
                 Codec::H264 => vec![6],

@@ -6,8 +6,9 @@ use crate::error::error;
 pub(super) type Kind = [u8; 4];
 
 /// Each container's own containers. The list is what bounds the depth.
-const CONTAINERS: [(&Kind, &[&Kind]); 4] = [
-    (b"moov", &[b"trak", b"udta"]),
+const CONTAINERS: [(&Kind, &[&Kind]); 5] = [
+    (b"moov", &[b"trak", b"udta", b"mvex"]),
+    (b"moof", &[b"traf"]),
     (b"trak", &[b"mdia", b"tref", b"edts"]),
     (b"mdia", &[b"minf"]),
     (b"minf", &[b"stbl", b"dinf"]),
@@ -61,14 +62,16 @@ impl BoxHeader {
     }
 }
 
-#[derive(Clone, Debug, Default)]
-pub(super) struct Node {
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[doc(hidden)]
+pub struct Node {
     pub kind: Kind,
     pub children: Vec<Node>,
     /// A leaf's contents; in a container, whatever follows its last child.
     pub data: Vec<u8>,
 }
 
+#[allow(clippy::missing_errors_doc, reason = "not public interface")]
 impl Node {
     pub fn leaf(kind: &Kind, parts: &[&[u8]]) -> Self {
         Self {

@@ -9,5 +9,7 @@ mod stamping;
 mod tmcd;
 
 pub use boxes::BoxHeader;
+#[doc(hidden)]
+pub use boxes::Node;
 pub use movie::{Movie, Track};
 pub use tmcd::{TimecodeSample, TimecodeTrack};

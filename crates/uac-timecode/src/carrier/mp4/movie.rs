@@ -7,11 +7,11 @@ const SECONDS_FROM_1904_TO_1970: i64 = 2_082_844_800;
 
 /// A file's `moov` box.
 #[derive(Clone, Debug)]
-pub struct Movie(pub(super) Node);
+pub struct Movie(#[doc(hidden)] pub Node);
 
 /// One of its tracks.
 #[derive(Clone, Copy, Debug)]
-pub struct Track<'a>(pub(super) &'a Node);
+pub struct Track<'a>(#[doc(hidden)] pub &'a Node);
 
 impl Movie {
     /// Reads the contents of a `moov` box.
@@ -31,7 +31,8 @@ impl Movie {
         }
     }
 
-    pub(super) fn timescale(&self) -> Option<u32> {
+    #[doc(hidden)]
+    pub fn timescale(&self) -> Option<u32> {
         self.0.get(&[b"mvhd"])?.after_times()
     }
 
@@ -59,16 +60,30 @@ impl Movie {
             .map(Track)
     }
 
-    /// The first video track.
+    /// The first video track that is no mere still or set of chapter pictures.
     pub fn video(&self) -> Option<Track<'_>> {
-        self.tracks().find(|track| &track.handler() == b"vide")
+        let videos = || self.tracks().filter(|track| &track.handler() == b"vide");
+        let most = videos().map(|track| track.sample_count()).max()?;
+        videos()
+            .find(|track| track.sample_count() > most / 8 && track.sample_count() >= most.min(2))
+            .or_else(|| videos().next())
     }
 
     /// The `tmcd` tracks.
     pub fn timecode_tracks(&self) -> impl Iterator<Item = Result<TimecodeTrack, Error>> {
+        let video_rate = self.video().and_then(|video| video.frame_rate());
         self.tracks()
             .filter(Track::is_timecode)
-            .map(TimecodeTrack::of)
+            .map(move |track| TimecodeTrack::of(track, video_rate.map(|(rate, _)| rate)))
+    }
+
+    /// The `tmcd` track to which the video refers, else the first.
+    #[doc(hidden)]
+    pub fn main_timecode(&self) -> Option<Track<'_>> {
+        let wanted = self.video().and_then(|video| video.timecode_reference());
+        self.tracks()
+            .filter(Track::is_timecode)
+            .min_by_key(|track| Some(track.id()) != wanted)
     }
 
     /// Our record of the first frame shown.
@@ -124,19 +139,22 @@ impl<'a> Track<'a> {
         crate::measure_rate(self.durations().collect(), self.timescale()?.into(), 1)
     }
 
-    pub(super) fn timescale(&self) -> Option<u32> {
+    #[doc(hidden)]
+    pub fn timescale(&self) -> Option<u32> {
         self.0
             .get(&[b"mdia", b"mdhd"])?
             .after_times()
             .filter(|timescale| *timescale != 0)
     }
 
-    pub(super) fn table(&self, kind: &Kind) -> Option<&'a Node> {
+    #[doc(hidden)]
+    pub fn table(&self, kind: &Kind) -> Option<&'a Node> {
         self.0.get(&[b"mdia", b"minf", b"stbl", kind])
     }
 
     /// Runs of samples: how many, and how long each is.
-    pub(super) fn durations(&self) -> impl Iterator<Item = (u64, u64)> + use<'a> {
+    #[doc(hidden)]
+    pub fn durations(&self) -> impl Iterator<Item = (u64, u64)> + use<'a> {
         self.table(b"stts")
             .into_iter()
             .flat_map(|table| table.entries(8))
@@ -153,7 +171,8 @@ impl<'a> Track<'a> {
     }
 
     /// Each edit's length in the movie's timescale, and its start in the media; `None` if empty.
-    pub(super) fn edits(&self) -> impl Iterator<Item = (u64, Option<u64>)> + use<'a> {
+    #[doc(hidden)]
+    pub fn edits(&self) -> impl Iterator<Item = (u64, Option<u64>)> + use<'a> {
         self.0
             .get(&[b"edts", b"elst"])
             .into_iter()
@@ -168,11 +187,18 @@ impl<'a> Track<'a> {
             })
     }
 
-    /// Whether its samples are in this file.
-    pub(super) fn is_self_contained(&self) -> bool {
-        let references = self.0.get(&[b"mdia", b"minf", b"dinf", b"dref"]);
-        references
-            .and_then(|list| u32_at(&list.data, 16))
-            .is_none_or(|flags| flags & 1 != 0)
+    pub(super) fn timecode_reference(&self) -> Option<u32> {
+        u32_at(&self.0.get(&[b"tref", b"tmcd"])?.data, 0)
+    }
+
+    /// Whether its samples are in this file: it says so, or names no other.
+    #[doc(hidden)]
+    pub fn is_self_contained(&self) -> bool {
+        let names_another = || {
+            let list = &self.0.get(&[b"mdia", b"minf", b"dinf", b"dref"])?.data;
+            let location = list.get(20..8 + u32_at(list, 8)? as usize)?;
+            Some(u32_at(list, 16)? & 1 == 0 && location.iter().any(|byte| *byte != 0))
+        };
+        names_another() != Some(true)
     }
 }

@@ -30,43 +30,75 @@ impl Movie {
         self.check_movable(file_size)?;
         let is_our_sample =
             |track: Track<'_>| track.is_timecode() && track.chunk_offsets().eq([place.end + 8]);
-        if self.record().is_some() && self.tracks().any(is_our_sample) {
+        // Another box would have its header here.
+        let after = place.end + SAMPLE_BOX_SIZE..place.end + SAMPLE_BOX_SIZE + 8;
+        let shares_its_box = |track: Track<'_>| track.chunk_offsets().any(|at| after.contains(&at));
+        if self.record().is_some()
+            && self.tracks().any(is_our_sample)
+            && !self.tracks().any(shares_its_box)
+        {
             place.end += SAMPLE_BOX_SIZE;
         }
         let label = record.label.for_tmcd();
-        let id = self.replace_timecode_tracks(label.rate(), is_quicktime)?;
-        let user_data = self.0.get_or_insert(b"udta", usize::MAX);
-        user_data
-            .children
-            .retain(|child| &child.kind != b"uuid" || !child.data.starts_with(&FrameRecord::UUID));
-        user_data
-            .children
-            .push(Node::leaf(b"uuid", &[&record.to_bytes()]));
+        let id = self.replace_timecode_track(label.rate(), is_quicktime, None)?;
+        self.set_record(&record.to_bytes());
 
         // Wider offsets make the index longer, which moves the media further.
-        while self.widen_offsets(&place, id) {}
-        let end = place.start + self.0.size() as u64 + SAMPLE_BOX_SIZE;
-        for track in self
-            .0
-            .children
-            .iter_mut()
-            .filter(|child| &child.kind == b"trak" && Track(child).is_self_contained())
-        {
-            let is_new = Track(track).id() == id;
-            for (table, width) in offset_tables(track) {
-                for entry in table.chunks_exact_mut(width) {
-                    let offset = if is_new {
-                        end - 4
-                    } else {
-                        moved(number(entry), &place, end)
-                    };
-                    entry.copy_from_slice(&offset.to_be_bytes()[8 - width..]);
-                }
-            }
+        let unmoved = self.clone();
+        let mut size = 0;
+        while size != self.0.size() {
+            size = self.0.size();
+            let end = place.start + size as u64 + SAMPLE_BOX_SIZE;
+            self = unmoved.clone();
+            self.move_chunks(|track, offset| match track == id {
+                true => end - 4,
+                false => moved(offset, &place, end),
+            });
         }
         let mut bytes = self.0.to_bytes();
         Node::leaf(b"mdat", &[&label.index().0.to_be_bytes()]).write(&mut bytes);
         Ok((bytes, place))
+    }
+
+    /// Puts these bytes in our box, in place of any older record.
+    #[doc(hidden)]
+    pub fn set_record(&mut self, record: &[u8]) {
+        let boxes = &mut self.0.get_or_insert(b"udta", usize::MAX).children;
+        boxes.retain(|child| &child.kind != b"uuid" || !child.data.starts_with(&FrameRecord::UUID));
+        boxes.push(Node::leaf(b"uuid", &[record]));
+    }
+
+    /// Gives each chunk in this file the offset that `moved` makes of its track's identifier and its
+    /// old one. A table that would overflow is widened.
+    #[doc(hidden)]
+    pub fn move_chunks(&mut self, moved: impl Fn(u32, u64) -> u64) {
+        let is_here = |node: &&mut Node| &node.kind == b"trak" && Track(node).is_self_contained();
+        for track in self.0.children.iter_mut().filter(is_here) {
+            let id = Track(track).id();
+            let tables = track.get_mut(&[b"mdia", b"minf", b"stbl"]);
+            for table in tables.into_iter().flat_map(|tables| &mut tables.children) {
+                let width = match &table.kind {
+                    b"stco" => 4,
+                    b"co64" => 8,
+                    _ => continue,
+                };
+                let offsets: Vec<u64> = table
+                    .entries(width)
+                    .map(|entry| moved(id, number(entry)))
+                    .collect();
+                let is_wide = width == 8 || offsets.iter().any(|offset| *offset > u32::MAX.into());
+                let entries = offsets.iter().flat_map(|offset| {
+                    offset
+                        .to_be_bytes()
+                        .into_iter()
+                        .skip(if is_wide { 0 } else { 4 })
+                });
+                if !offsets.is_empty() {
+                    table.data.splice(8..8 + width * offsets.len(), entries);
+                    table.kind = if is_wide { *b"co64" } else { *b"stco" };
+                }
+            }
+        }
     }
 
     /// Takes over the creation time and the metadata of the movie from which this one was muxed.
@@ -132,16 +164,29 @@ impl Movie {
         }
     }
 
-    /// Gives the new track's identifier: that of the first old one, so that references to it hold.
-    fn replace_timecode_tracks(
+    /// Gives the new track's identifier: that of the one it replaces, so that references to it hold.
+    /// Other `tmcd` tracks stay. `span` is when the video is shown, if its header is not to be asked.
+    #[doc(hidden)]
+    #[allow(clippy::missing_errors_doc, reason = "not public interface")]
+    pub fn replace_timecode_track(
         &mut self,
         rate: crate::Rate,
         is_quicktime: bool,
+        span: Option<Range<u64>>,
     ) -> Result<u32, Error> {
         let video = self
             .video()
+            .or_else(|| {
+                self.tracks()
+                    .find(|track| span.is_some() && !track.is_timecode())
+            })
             .ok_or_else(|| error!(OutOfRange, "it has no video track"))?;
-        let old = self.tracks().find(Track::is_timecode);
+        let old = self.main_timecode();
+        let timecodes: Vec<u32> = self
+            .tracks()
+            .filter(Track::is_timecode)
+            .map(|track| track.id())
+            .collect();
         let next_id = self
             .tracks()
             .map(|track| track.id())
@@ -156,19 +201,23 @@ impl Movie {
             video,
             old,
             movie_timescale,
+            span,
             is_quicktime,
         }
         .build();
 
         let is_track = |child: &Node| &child.kind == b"trak";
-        let is_old = |child: &Node| is_track(child) && Track(child).is_timecode();
+        let is_old =
+            |child: &Node| is_track(child) && Track(child).is_timecode() && Track(child).id() == id;
         let children = &mut self.0.children;
         let place = (children.iter().position(is_old))
             .or(children.iter().rposition(is_track).map(|last| last + 1))
             .unwrap_or(0);
         children.retain(|child| !is_old(child));
         for other in children.iter_mut().filter(|child| is_track(child)) {
-            if &Track(other).handler() == b"vide" || other.get(&[b"tref", b"tmcd"]).is_some() {
+            let reference = Track(other).timecode_reference();
+            let is_served = reference.is_some_and(|reference| timecodes.contains(&reference));
+            if !is_served && (&Track(other).handler() == b"vide" || reference.is_some()) {
                 other
                     .get_or_insert(b"tref", 1)
                     .get_or_insert(b"tmcd", usize::MAX)
@@ -187,40 +236,6 @@ impl Movie {
         }
         Ok(id)
     }
-
-    /// Turns one `stco` that would overflow into a `co64`, and says whether there was one.
-    fn widen_offsets(&mut self, place: &Range<u64>, new_id: u32) -> bool {
-        let end = place.start + self.0.size() as u64 + SAMPLE_BOX_SIZE;
-        self.0
-            .children
-            .iter_mut()
-            .filter(|child| &child.kind == b"trak")
-            .any(|track| {
-                let last = match Track(track).id() == new_id {
-                    true => end,
-                    false => Track(track)
-                        .chunk_offsets()
-                        .map(|offset| moved(offset, place, end))
-                        .max()
-                        .unwrap_or(0),
-                };
-                let Some(table) = track
-                    .get_mut(&[b"mdia", b"minf", b"stbl", b"stco"])
-                    .filter(|_| last > u32::MAX.into())
-                else {
-                    return false;
-                };
-                let wide: Vec<u8> = table
-                    .entries(4)
-                    .flat_map(|entry| number(entry).to_be_bytes())
-                    .collect();
-                *table = Node::leaf(
-                    b"co64",
-                    &[&[0; 4], &(wide.len() as u32 / 8).to_be_bytes(), &wide],
-                );
-                true
-            })
-    }
 }
 
 /// Where a byte goes when what was at `place` comes to end at `end`.
@@ -228,21 +243,6 @@ fn moved(offset: u64, place: &Range<u64>, end: u64) -> u64 {
     offset
         .checked_sub(place.end)
         .map_or(offset, |after| end.saturating_add(after))
-}
-
-fn offset_tables(track: &mut Node) -> impl Iterator<Item = (&mut [u8], usize)> {
-    let tables = track
-        .get_mut(&[b"mdia", b"minf", b"stbl"])
-        .into_iter()
-        .flat_map(|tables| &mut tables.children);
-    tables.filter_map(|table| {
-        let width = match &table.kind {
-            b"stco" => 4,
-            b"co64" => 8,
-            _ => return None,
-        };
-        Some((table.data.get_mut(8..)?, width))
-    })
 }
 
 /// Whether a track is enabled, its group, and the matrix that turns a phone's picture upright.

@@ -41,7 +41,7 @@ pub struct TimecodeSample {
 }
 
 impl TimecodeTrack {
-    pub(super) fn of(track: Track<'_>) -> Result<Self, Error> {
+    pub(super) fn of(track: Track<'_>, video_rate: Option<(u64, u64)>) -> Result<Self, Error> {
         let damaged = || error!(Corrupt, "timecode track {} is damaged", track.id());
         let entry = track
             .table(b"stsd")
@@ -49,7 +49,8 @@ impl TimecodeTrack {
             .ok_or_else(damaged)?;
         let [flags, timescale, duration] =
             [20, 24, 28].map(|offset| number(&entry[offset..offset + 4]) as u32);
-        let mut rate = Rate::from_fraction(timescale, duration)?;
+        let mut rate = Rate::from_fraction(timescale, duration)
+            .or_else(|error| rounded_rate(timescale, duration, video_rate).ok_or(error))?;
         // Some cameras round 29.97 down to 29. A number that is further off counts frame pairs.
         let counted = u32::from(entry[32]);
         let nominal =
@@ -96,6 +97,14 @@ impl TimecodeTrack {
         })
     }
 
+    /// The flags, timescale, frame duration and frames a second of a sample entry.
+    #[doc(hidden)]
+    pub fn description(rate: Rate) -> Vec<u8> {
+        let flags = WRAPS_AT_24_HOURS | if rate.is_drop_frame() { DROP_FRAME } else { 0 };
+        let fields = [flags, rate.fraction().0, rate.fraction().1].map(u32::to_be_bytes);
+        [fields.as_flattened(), &[rate.nominal() as u8]].concat()
+    }
+
     /// The label of the frame that lies `frames` into a sample with these bytes.
     pub fn label(&self, sample: [u8; 4], frames: u64) -> Label {
         let count = match self.may_be_negative {
@@ -105,6 +114,21 @@ impl TimecodeTrack {
         };
         Label::from_count(count.saturating_add(frames), self.rate)
     }
+}
+
+/// The rate whose frames last `duration` when rounded to the timescale, as after a copy by FFmpeg.
+/// Where two do, the video's decides.
+fn rounded_rate(timescale: u32, duration: u32, video_rate: Option<(u64, u64)>) -> Option<Rate> {
+    let fits = |rate: &Rate| {
+        let (frames, seconds) = (u64::from(rate.fraction().0), u64::from(rate.fraction().1));
+        (u64::from(timescale) * seconds).abs_diff(u64::from(duration) * frames) <= frames
+    };
+    (video_rate
+        .into_iter()
+        .chain([(timescale.into(), duration.into())]))
+    .map(|(frames, seconds)| Rate::nearest(frames, seconds))
+    .find(fits)
+    .filter(|_| duration > 0)
 }
 
 fn sample_offsets(track: Track<'_>) -> impl Iterator<Item = u64> {
@@ -147,6 +171,8 @@ pub(super) struct NewTrack<'a> {
     /// The track that it replaces, whose name, reel name and user data it keeps.
     pub old: Option<Track<'a>>,
     pub movie_timescale: u32,
+    /// When the video is shown, in that timescale, where its samples have told that.
+    pub span: Option<std::ops::Range<u64>>,
     pub is_quicktime: bool,
 }
 
@@ -158,39 +184,47 @@ impl NewTrack<'_> {
             words.iter().flat_map(|word| word.to_be_bytes()).collect()
         };
         let full_box = |kind: &[u8; 4], fields: &[u32]| Node::leaf(kind, &[&words(fields)]);
-        let narrow = |number: u64| u32::try_from(number).unwrap_or(u32::MAX - 1);
         let (timescale, frame_duration) = self.rate.fraction();
 
         let header = self.video.0.get(&[b"tkhd"]);
-        let created = narrow(header.and_then(|header| header.time_at(4, 4)).unwrap_or(0));
-        let length = header
-            .and_then(|header| header.time_at(20, 28))
-            .unwrap_or(0);
+        let created = header.and_then(|header| header.time_at(4, 4)).unwrap_or(0);
+        let length = (self
+            .span
+            .as_ref()
+            .map(|span| span.end)
+            .or_else(|| header?.time_at(20, 28)))
+        .unwrap_or(0);
         let delay = self
             .video
             .edits()
             .next()
             .filter(|(_, start)| start.is_none())
-            .map_or(0, |(delay, _)| delay.min(length));
+            .map_or(0, |(delay, _)| {
+                delay.min(
+                    self.span
+                        .as_ref()
+                        .map_or(length, |span| span.start.min(length)),
+                )
+            });
         let ticks =
             u128::from(length - delay) * u128::from(timescale) / u128::from(self.movie_timescale);
         let frames = ((ticks + u128::from(frame_duration) / 2) / u128::from(frame_duration)).max(1);
-        let ticks = narrow(
-            (frames * u128::from(frame_duration))
-                .try_into()
-                .unwrap_or(u64::MAX),
-        );
-        let mut edits = vec![0, 1, narrow(length - delay), 0, UNITY];
-        if delay > 0 {
-            edits.splice(1..2, [2, narrow(delay), u32::MAX, UNITY]);
-        }
+        // A sample's duration has 32 bits: some 20 hours, at the highest timescale in use.
+        let ticks = u32::try_from(frames * u128::from(frame_duration)).unwrap_or(u32::MAX - 1);
+        let is_wide = length.max(created) >= u32::MAX.into();
+        let version = u32::from(is_wide) << 24;
+        let time = |time: u64| time.to_be_bytes()[if is_wide { 0 } else { 4 }..].to_vec();
+        let edit = |length: u64, start: u64| [time(length), time(start), words(&[UNITY])].concat();
+        let edits = match delay {
+            0 => [words(&[version, 1]), edit(length, 0)].concat(),
+            _ => [
+                words(&[version, 2]),
+                edit(delay, u64::MAX),
+                edit(length - delay, 0),
+            ]
+            .concat(),
+        };
 
-        let flags = WRAPS_AT_24_HOURS
-            | if self.rate.is_drop_frame() {
-                DROP_FRAME
-            } else {
-                0
-            };
         let old_entry = self
             .old
             .and_then(|old| old.table(b"stsd"))
@@ -199,12 +233,12 @@ impl NewTrack<'_> {
                     .data
                     .get(ENTRY + ENTRY_SIZE..ENTRY + u32_at(&table.data, ENTRY)? as usize)
             });
-        let fields = words(&[0, 1, 0, flags, timescale, frame_duration]);
         let entry = Node::leaf(
             b"tmcd",
             &[
-                &fields,
-                &[self.rate.nominal() as u8, 0],
+                &words(&[0, 1, 0]),
+                &TimecodeTrack::description(self.rate),
+                &[0],
                 old_entry.unwrap_or_default(),
             ],
         );
@@ -235,31 +269,33 @@ impl NewTrack<'_> {
             false => Node::leaf(b"hdlr", &[&[0; 8], b"tmcd", &[0; 12], b"Timecode\0"]),
         });
         const LANGUAGE_UNDETERMINED: u32 = 0x55C4_0000;
+        let times = [time(created), time(created)].concat();
         let media = [
-            full_box(
+            Node::leaf(
                 b"mdhd",
-                &[0, created, created, timescale, ticks, LANGUAGE_UNDETERMINED],
+                &[
+                    &words(&[version]),
+                    &times,
+                    &words(&[timescale]),
+                    &time(ticks.into()),
+                    &words(&[LANGUAGE_UNDETERMINED]),
+                ],
             ),
             handler,
             information,
         ];
         const ENABLED_IN_MOVIE: u32 = 3;
         let head = [
-            ENABLED_IN_MOVIE,
-            created,
-            created,
-            self.id,
-            0,
-            narrow(length),
-            0,
-            0,
-            0,
-            0,
+            words(&[version | ENABLED_IN_MOVIE]),
+            times,
+            words(&[self.id, 0]),
+            time(length),
+            words(&[0; 4]),
         ];
         let matrix_and_size = [UNITY, 0, 0, 0, UNITY, 0, 0, 0, 0x4000_0000, 0, 0];
         let boxes = [
-            full_box(b"tkhd", &[&head[..], &matrix_and_size].concat()),
-            Node::container(b"edts", [full_box(b"elst", &edits)]),
+            Node::leaf(b"tkhd", &[&head.concat(), &words(&matrix_and_size)]),
+            Node::container(b"edts", [Node::leaf(b"elst", &[&edits])]),
             Node::container(b"mdia", media),
         ];
         Node::container(

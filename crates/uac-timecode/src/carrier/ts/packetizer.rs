@@ -23,9 +23,20 @@ impl Packetizer {
 
     /// Appends to `out` the packet `old` with as much of `payload` as it has room for.
     pub fn refill(&mut self, old: &[u8], payload: &mut &[u8], out: &mut Vec<u8>) {
-        let Some(packet) = Packet::parse(old) else {
-            return;
-        };
+        if let Some(packet) = Packet::parse(old) {
+            self.refill_as(&packet, [old[1], old[2]], payload, out);
+        }
+    }
+
+    /// Likewise, with the header's two bytes of flags and PID.
+    #[doc(hidden)]
+    pub fn refill_as(
+        &mut self,
+        packet: &Packet<'_>,
+        header: [u8; 2],
+        payload: &mut &[u8],
+        out: &mut Vec<u8>,
+    ) {
         let mut nothing = &[][..];
         if packet.payload.is_some() && payload.is_empty() {
             // It is left with its adaptation field alone, for which the counter stands still.
@@ -37,18 +48,25 @@ impl Packetizer {
         } else {
             &mut nothing
         };
-        self.write(
-            [old[1], old[2]],
-            without_stuffing(packet.adaptation),
-            payload,
-            out,
-        );
+        self.write(header, without_stuffing(packet.adaptation), payload, out);
     }
 
     /// Appends one more packet, for what the old ones had no room for.
     pub fn add(&mut self, pid: u16, payload: &mut &[u8], out: &mut Vec<u8>) {
+        self.add_as(pid.to_be_bytes(), &[], payload, out);
+    }
+
+    /// Likewise, with the header's two bytes of flags and PID, and an adaptation field.
+    #[doc(hidden)]
+    pub fn add_as(
+        &mut self,
+        header: [u8; 2],
+        adaptation: &[u8],
+        payload: &mut &[u8],
+        out: &mut Vec<u8>,
+    ) {
         (self.lead, self.continuity) = (self.lead.wrapping_add(1), self.continuity.wrapping_add(1));
-        self.write(pid.to_be_bytes(), &[], payload, out);
+        self.write(header, adaptation, payload, out);
     }
 
     fn write(
@@ -76,13 +94,9 @@ impl Packetizer {
                 adaptation
             };
             out.push(length as u8);
-            out.extend(
-                fields
-                    .iter()
-                    .copied()
-                    .chain(std::iter::repeat(STUFFING))
-                    .take(length),
-            );
+            let end = out.len() + length;
+            out.extend_from_slice(fields);
+            out.resize(end, STUFFING);
         }
         out.extend_from_slice(part);
     }

@@ -1,40 +1,38 @@
 //! `uactc read`: every timecode in a file.
 
-mod ltc;
 mod plot;
 mod printer;
 mod row;
 mod summary;
 
-use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
-use uac_media::container::{AudioRole, Container};
 use uac_media::host;
 use uac_media::input::Input;
-use uac_media::listing::{Listing, SeiStream};
-use uac_timecode::{Rate, Reader, Zone};
+use uac_media::listing::{Carrier, Listing, Summary};
+use uac_media::scan::{Purpose, Scan};
+use uac_timecode::{LeapTable, Rate, Reader, Zone};
 
-use crate::gstreamer::demux;
-use crate::options::LeapOptions;
+use crate::gstreamer::open_decoder;
+use crate::options::{LeapOptions, WrongUsage};
 use crate::output::Output;
 use printer::Printer;
 
 /// List every timecode in a file, and sum it up
 ///
-/// It reads ST 2110-40 in pcap and pcapng captures, ST 2038 in transport streams, SEI in H.264 and
-/// H.265, the timecode tracks of MOV, MP4 and MXF, and LTC in any audio channel. With --json or
-/// --csv, the summary goes to standard error.
+/// It reads captures of ST 2110-40, and the timecode in the headers, frames and audio of recordings.
+/// With --json or --csv, the summary goes to standard error.
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
   uactc read capture.pcap
   uactc read capture.pcap --summary --plot error.svg")]
 pub struct Read {
-    /// The file; "-" is standard input
-    file: PathBuf,
+    /// The files; "-" is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Print only the summary of each stream
     #[arg(short, long)]
     summary: bool,
@@ -56,58 +54,64 @@ pub struct Read {
 
 impl Read {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let mut input = Input::open(&self.file)?;
         if let Some(path) = &self.plot {
+            ensure!(
+                self.files.len() == 1,
+                WrongUsage("--plot draws one file".into())
+            );
             plot::check_may_write(path)?;
         }
         let leaps = self.leaps.table()?;
-        let reader = Reader::new(leaps.clone())
-            .assume_uac(self.assume_uac)
-            .zone(self.zone.clone());
-        let name = self.file.display();
-        let container = input.container().with_context(|| {
-            format!("{name} is no capture, and no media file of a kind that uactc reads")
-        })?;
-        let mut printer = Printer::new(output, leaps.clone(), !self.summary);
-        let mut listing = Listing {
+        for file in &self.files {
+            match self.read(file, &leaps, output) {
+                Err(error) if self.files.len() > 1 && !crate::is_closed_pipe(&error) => {
+                    output.fail(format_args!("{error:#}"))?
+                }
+                outcome => outcome?,
+            }
+        }
+        Ok(())
+    }
+
+    fn read(&self, file: &Path, leaps: &LeapTable, output: &mut Output) -> Result<()> {
+        let (mut input, name) = (Input::open(file)?, file.to_string_lossy());
+        ensure!(
+            input.container().is_some(),
+            "{name} is no capture, and no media file of a kind that uactc reads"
+        );
+        if self.files.len() > 1 && output.is_for_people() {
+            output.line(format_args!("==> {name} <=="))?;
+        }
+        let mut printer = Printer::new(output, &name, leaps.clone(), !self.summary);
+        let listing = Listing {
             listener: &mut printer,
-            leaps,
-            reader,
+            leaps: leaps.clone(),
+            reader: Reader::new(leaps.clone())
+                .assume_uac(self.assume_uac)
+                .zone(self.zone.clone()),
             rate: self.rate,
             summaries: Vec::new(),
         };
-        let outcome = read(container, &mut input, &mut listing);
+        let mut scan = Scan::new(Purpose::Listing, listing, open_decoder);
+        let outcome = scan.read(&mut input);
         // What was read before a failure is still worth summing up.
-        let summaries = listing.summaries;
+        let (account, summaries): (_, Vec<Summary>) = (scan.account, scan.listing.summaries);
+        let bare_start = (account.since_midnight).filter(|_| {
+            account
+                .timecodes
+                .iter()
+                .all(|own| own.carrier != Carrier::Bext)
+        });
+        bare_start
+            .map(|start| printer.print_seconds(start))
+            .transpose()?;
         printer.sum_up(&summaries)?;
         outcome.with_context(|| format!("cannot read all of {name}"))?;
-        if summaries.iter().all(|summary| summary.timecodes == 0) {
+        if summaries.iter().all(|summary| summary.timecodes == 0) && bare_start.is_none() {
             bail!("no timecode found in {name}");
         }
-        self.plot.map_or(Ok(()), |path| {
-            plot::write(&path, &summaries, &printer.traces)
+        (self.plot.as_ref()).map_or(Ok(()), |path| {
+            plot::write(path, &summaries, &printer.traces)
         })
     }
-}
-
-fn read(container: &dyn Container, input: &mut Input, listing: &mut Listing<'_>) -> Result<()> {
-    let unread = container.list(input, listing)?;
-    if let Some(demuxer) = unread.demuxer {
-        let mut video = SeiStream::new("video".into());
-        let outcome = demux::for_each_coded_frame(&input.path, demuxer, |frame| {
-            video.push(frame, listing).map(ControlFlow::Continue)
-        });
-        video.finish(listing).and(outcome)?;
-    }
-    if let Some(role) = unread.audio.filter(|_| input.is_plain_file)
-        && let Err(cause) = ltc::read(&input.path, listing)
-    {
-        if role == AudioRole::WholeFile || cause.is::<std::io::Error>() {
-            return Err(cause);
-        }
-        listing.warn(format_args!(
-            "its audio could not be searched for LTC: {cause:#}"
-        ));
-    }
-    Ok(())
 }

@@ -1,14 +1,14 @@
 //! The error of the labels, and their jumps, over time.
 
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use plotters::prelude::*;
 use uac_media::listing::Summary;
 use uac_timecode::Interval;
 
-use crate::destination::temporary_for;
+use crate::destination::{self, Unfinished};
 
 /// How a plot of ours begins, so that it is the only kind of file that we replace.
 const MARK: &str = "<!-- uactc read -->\n";
@@ -78,7 +78,7 @@ pub fn check_may_write(path: &Path) -> Result<()> {
             path.display()
         );
     }
-    temporary_for(path).map(drop)
+    Unfinished::beside(path).map(drop)
 }
 
 pub fn write(path: &Path, summaries: &[Summary], traces: &[Trace]) -> Result<()> {
@@ -98,14 +98,7 @@ pub fn write(path: &Path, summaries: &[Summary], traces: &[Trace]) -> Result<()>
         }
         page.present()?;
     }
-    let save = || {
-        let mut file = temporary_for(path)?;
-        write!(file, "{MARK}{svg}")?;
-        anyhow::Ok(file.persist(path)?)
-    };
-    save()
-        .map(drop)
-        .with_context(|| format!("cannot write {}", path.display()))
+    destination::save(path, &format!("{MARK}{svg}"))
 }
 
 fn draw(

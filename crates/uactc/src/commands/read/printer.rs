@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use anyhow::Result;
-use uac_media::listing::{Fault, Found, Listener, StreamId, Summary};
+use uac_media::listing::{Carrier, Fault, Found, Listener, StreamId, Summary};
 use uac_timecode::{Dating, Interval, LeapTable};
 
 use super::plot::Trace;
@@ -12,6 +12,7 @@ use crate::output::Output;
 
 pub struct Printer<'a> {
     output: &'a mut Output,
+    file: &'a str,
     leaps: LeapTable,
     /// The table for the last timecode, as its own TAI - UTC corrects it.
     writers_leaps: (Option<Dating>, LeapTable),
@@ -23,9 +24,10 @@ pub struct Printer<'a> {
 }
 
 impl<'a> Printer<'a> {
-    pub fn new(output: &'a mut Output, leaps: LeapTable, lists_each: bool) -> Self {
+    pub fn new(output: &'a mut Output, file: &'a str, leaps: LeapTable, lists_each: bool) -> Self {
         Self {
             output,
+            file,
             writers_leaps: (None, leaps.clone()),
             leaps,
             lists_each,
@@ -34,8 +36,25 @@ impl<'a> Printer<'a> {
         }
     }
 
+    /// The start of a Broadcast WAV that states no rate.
+    pub fn print_seconds(&mut self, start: Interval) -> Result<()> {
+        let found = Found::new(Carrier::Bext, Some(Interval::ZERO));
+        let mut record = row::record(&found, self.file, "bext", None, &self.leaps);
+        record
+            .fields
+            .insert("seconds".into(), crate::records::seconds(Some(start)));
+        record.text = format!("bext  {start} s after midnight; --rate makes that a label");
+        Ok(match self.lists_each || self.output.is_for_people() {
+            true => self.output.write(&record),
+            false => self.output.aside(&record.text),
+        }?)
+    }
+
     pub fn sum_up(&mut self, summaries: &[Summary]) -> Result<()> {
-        for record in summaries.iter().map(summary::record) {
+        for record in summaries
+            .iter()
+            .map(|summary| summary::record(summary, self.file))
+        {
             match (self.lists_each, self.output.is_for_people()) {
                 (true, true) => self.output.line(format_args!("\n{}", record.text))?,
                 (true, false) => self.output.aside(&record.text)?,
@@ -76,9 +95,13 @@ impl Listener for Printer<'_> {
             return Ok(());
         }
         if !self.output.is_for_people() {
-            return Ok(self
-                .output
-                .write(&row::record(found, &summary.name, event, leaps))?);
+            return Ok(self.output.write(&row::record(
+                found,
+                self.file,
+                &summary.name,
+                event,
+                leaps,
+            ))?);
         }
         let (last, text) = &mut self.last_listed;
         if !last
@@ -94,6 +117,6 @@ impl Listener for Printer<'_> {
     }
 
     fn warning(&mut self, text: &str) {
-        self.output.warn_once(text);
+        self.output.warn_once(&format!("{}: {text}", self.file));
     }
 }

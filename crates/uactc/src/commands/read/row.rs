@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use serde_json::json;
+use serde_json::{Value, json};
 use uac_media::listing::Found;
-use uac_timecode::{Label, LeapTable};
+use uac_timecode::{BindingCode, Label, LeapTable};
 
 use crate::records::{Record, text, zone_text};
 
@@ -44,7 +44,13 @@ pub fn line(found: &Found, leaps: &LeapTable) -> impl fmt::Display {
     })
 }
 
-pub fn record(found: &Found, stream: &str, event: Option<&str>, leaps: &LeapTable) -> Record {
+pub fn record(
+    found: &Found,
+    file: &str,
+    stream: &str,
+    event: Option<&str>,
+    leaps: &LeapTable,
+) -> Record {
     let label = found.label.filter(|_| found.has_own_rate);
     let (start, rate) = (found.start(), label.map(Label::rate));
     let utc = start.map(|start| leaps.utc(start));
@@ -72,6 +78,9 @@ pub fn record(found: &Found, stream: &str, event: Option<&str>, leaps: &LeapTabl
         ("line", json!(found.line)),
         ("event", json!(event)),
         ("unverified", json!(unverified)),
+        ("file", json!(file)),
+        ("binding_code", json!(found.binding.map(BindingCode::get))),
+        ("seconds", Value::Null),
     ];
     Record::new(String::new(), fields)
 }

@@ -9,7 +9,7 @@ use uac_timecode::Interval;
 use super::row::digits;
 use crate::records::{Record, text};
 
-pub fn record(summary: &Summary) -> Record {
+pub fn record(summary: &Summary, file: &str) -> Record {
     let losses = summary.rtp.map(|(_, losses)| losses);
     let anc: BTreeMap<String, u64> = (summary.anc.iter())
         .map(|((did, sdid), count)| (format!("{did:02X}/{sdid:02X}"), *count))
@@ -35,6 +35,7 @@ pub fn record(summary: &Summary) -> Record {
         ("anc", json!(anc)),
         ("least_error_ns", json!(least.map(Interval::nanos))),
         ("greatest_error_ns", json!(most.map(Interval::nanos))),
+        ("file", json!(file)),
     ];
 
     Record::new(lines(summary, &anc).join("\n  "), fields)

@@ -1,52 +1,59 @@
 //! `uactc stamp`: timecode for a recording, without re-encoding.
 
-mod ltc_start;
+mod options;
+mod origin;
 mod plan;
+mod report;
 
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
-use serde_json::json;
-use uac_media::account::{Account, Opening};
-use uac_media::container::UNSTAMPABLE;
-use uac_media::container::mp4::Mp4File;
+use options::{Start, StartOptions};
+use origin::Evidence;
+use uac_media::account::Timecode;
+use uac_media::container::Container;
 use uac_media::input::Input;
-use uac_media::stamping::{Method, StampOptions, Stamper};
+use uac_media::scan::Purpose;
+use uac_media::stamping::{First, Job, StampOptions, in_place};
 
-use crate::destination::{self, Destination, Interruption};
-use crate::gstreamer::{demux, remux};
+use crate::destination::{self, Destination, Nowhere, Unfinished};
+use crate::interruption::Interruption;
+use crate::media::Survey;
 use crate::options::WrongUsage;
 use crate::output::Output;
 use crate::records::Record;
-use plan::{Plan, StartOptions};
 
 /// Stamp recordings, without re-encoding
 ///
-/// MOV and MP4 get a timecode track, and the first frame's date and offset. Transport streams,
-/// Matroska and raw H.264 or H.265 get SEI in every frame. The first frame shown gets the start:
-/// --start, or the file's own timecode with --date, or else its creation time.
+/// Only the bytes that hold time change. MOV, MP4, MXF, Broadcast WAV and Matroska get a start
+/// timecode with its date and offset. H.264 and H.265 get SEI in every frame of a transport stream,
+/// a Matroska file or a raw stream. The first frame shown gets the start.
 #[derive(Args)]
 #[command(
-    override_usage = "uactc stamp [OPTIONS] IN OUT\n       uactc stamp [OPTIONS] --out-dir FOLDER IN...",
+    override_usage = "uactc stamp [OPTIONS] IN OUT\n       uactc stamp [OPTIONS] --out-dir FOLDER IN...\n       uactc stamp [OPTIONS] --in-place FILE...",
     after_help = "\
 Examples:
   uactc stamp in.mp4 out.mp4 --start tag-local --zone America/Los_Angeles
   uactc stamp in.mp4 --out-dir stamped --start '2026-12-20 10:00:00;00' --per-frame"
 )]
 pub struct Stamp {
-    /// The input and the output; with --out-dir, any number of inputs
+    /// The input and the output; with --out-dir or --in-place, any number of inputs
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Write each output to this folder, under its input's name
     #[arg(short, long, value_name = "FOLDER")]
     out_dir: Option<PathBuf>,
+    /// Write into the files themselves, moving no media
+    #[arg(long, conflicts_with = "out_dir")]
+    in_place: bool,
     #[command(flatten)]
     start: StartOptions,
-    /// Put SEI in every frame of a MOV or MP4 too; the file is muxed anew
+    /// Put SEI in every frame of a MOV or MP4 too, and rewrite the timecode that a camera put there
     #[arg(long)]
     per_frame: bool,
-    /// Where a file is muxed anew, leave out what cannot be carried over
+    /// Has no effect: every stream is kept
     #[arg(long, visible_alias = "drop")]
     drop_streams: bool,
     /// The video to stamp, in a transport stream that has several
@@ -65,17 +72,70 @@ fn parse_pid(text: &str) -> Result<u16, std::num::ParseIntError> {
         .map_or_else(|| text.parse(), |hex| u16::from_str_radix(hex, 16))
 }
 
+/// One file's stamping.
+struct Task<'a> {
+    input: &'a Path,
+    target: &'a Path,
+    survey: &'a Survey,
+    model: Option<&'a Timecode>,
+    interruption: &'a Interruption,
+}
+
+fn model(path: &Path, survey: &Survey) -> Result<Timecode> {
+    let account =
+        Input::open(path).and_then(|mut input| survey.account(&mut input, &mut Vec::new()));
+    let timecode =
+        account.and_then(|account| account.timecode().cloned().context("it has no timecode"));
+    timecode.with_context(|| format!("cannot take a start from {}", path.display()))
+}
+
+/// Open for writing, and kept from any other stamping until it is closed.
+fn lock(path: &Path) -> Result<File> {
+    let file = File::options()
+        .read(true)
+        .write(true)
+        .open(path)
+        .context("it cannot be opened for writing")?;
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => bail!("another program has it locked"),
+        Err(TryLockError::Error(cause)) if cause.kind() != std::io::ErrorKind::Unsupported => {
+            Err(cause).context("it cannot be locked")
+        }
+        _ => Ok(file),
+    }
+}
+
 impl Stamp {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let jobs = self.jobs()?;
         let interruption = Interruption::watch()?;
+        let mut survey = Survey::new(self.start.leaps.table()?, None);
+        let model = self
+            .start
+            .like
+            .as_deref()
+            .map(|path| model(path, &survey))
+            .transpose()?;
+        survey.pid = self.pid;
         for (input, target) in &jobs {
-            let outcome = self.stamp(input, target, &interruption, output);
+            let mut warnings = Vec::new();
+            let task = Task {
+                input,
+                target,
+                survey: &survey,
+                model: model.as_ref(),
+                interruption: &interruption,
+            };
+            let outcome = self.stamp(&task, &mut warnings, output);
+            warnings
+                .iter()
+                .for_each(|text| output.warn_once(&format!("{}: {text}", input.display())));
             match outcome.with_context(|| format!("cannot stamp {}", input.display())) {
                 Ok(record) => output.write(&record).and_then(|()| output.flush())?,
                 Err(error) if interruption.check().is_err() => return Err(error),
                 Err(error) => output.fail(format_args!("{error:#}"))?,
             }
+            interruption.check()?;
         }
         Ok(())
     }
@@ -89,13 +149,18 @@ impl Stamp {
                     .map(|input| (&**input, target(input)))
                     .collect()
             }
+            (None, files) if self.in_place => {
+                files.iter().map(|file| (&**file, file.clone())).collect()
+            }
             (None, [input, output]) => vec![(input, output.clone())],
             (None, _) => bail!(WrongUsage(
-                "give one input and one output, or inputs and --out-dir".into()
+                "give one input and one output, or inputs and --out-dir or --in-place".into()
             )),
         };
         for (place, (_, target)) in jobs.iter().enumerate() {
-            let is_taken = jobs[..place].iter().any(|(_, earlier)| earlier == target);
+            let is_taken = jobs[..place].iter().any(|(_, earlier)| {
+                earlier == target || self.in_place && destination::same_file(earlier, target)
+            });
             ensure!(
                 !is_taken,
                 WrongUsage(format!("two inputs would both become {}", target.display()))
@@ -106,107 +171,131 @@ impl Stamp {
 
     fn stamp(
         &self,
-        path: &Path,
-        target: &Path,
-        interruption: &Interruption,
+        task: &Task<'_>,
+        warnings: &mut Vec<String>,
         output: &mut Output,
     ) -> Result<Record> {
-        let input = Input::open(path)?;
-        ensure!(input.is_plain_file, "it is compressed, or no regular file");
-        let inputs = &self.files[..self.files.len() - usize::from(self.out_dir.is_none())];
-        let container = input.container().context(UNSTAMPABLE)?;
-        destination::check(target, container, inputs, self.force)?;
-        let (per_frame, pid) = (self.per_frame, self.pid);
-        let (account, method) = container.prepare(input, &StampOptions { per_frame, pid })?;
-        if let Method::RemuxMp4(file) = &method {
-            remux::check_tracks(&file.movie, self.drop_streams, output)?;
+        ensure!(
+            !task.input.exists() || task.input.is_file(),
+            "it is compressed, or no regular file"
+        );
+        let locked = self.in_place.then(|| lock(task.input)).transpose()?;
+        let mut input = match &locked {
+            Some(file) => Input::of_file(task.input, file.try_clone()?)?,
+            None => Input::open(task.input)?,
+        };
+        ensure!(
+            input.size().is_some(),
+            "it is compressed, or no regular file"
+        );
+        let container = input.container().context(
+            "it is none of MOV, MP4, MXF, WAV, Matroska, MPEG-TS, MPEG-PS and raw video",
+        )?;
+        if !self.in_place {
+            let inputs = &self.files[..self.files.len() - usize::from(self.out_dir.is_none())];
+            destination::check(task.target, container, inputs, self.force)?;
         }
-        let account = self.complete_from_frames(account, path)?;
-        let mut plan = Plan::new(&self.start, &account, path, output)?;
-        let record = report(path, target, &plan, self.dry_run)?;
-        if self.dry_run {
-            return Ok(record);
+        let mut survey = task.survey.clone();
+        survey.purpose = if matches!(self.start.start, Some(Start::Ltc)) {
+            Purpose::LtcStart
+        } else {
+            Purpose::Account
+        };
+        let mut account = survey.account(&mut input, warnings)?;
+        if account.timecodes.is_empty() && self.start.rate.is_some() {
+            // A start that is only a count, or only digits, needs the rate.
+            survey.rate = self.start.rate;
+            account = survey.account(&mut input, &mut Vec::new())?;
         }
 
+        let mut evidence = Evidence {
+            options: &self.start,
+            account: &account,
+            model: task.model,
+            warnings,
+        };
+        let origin = evidence.origin()?;
+        let labels = plan::labels(&mut evidence, &origin, survey.leaps.clone())?;
+        if let First::Dated(frame) = labels.first {
+            output.warn_if_expired(&survey.leaps, frame.start());
+        }
+        let record = report::record(task, &account, &origin, &labels, self.dry_run)?;
+        let options = StampOptions {
+            per_frame: self.per_frame,
+            pid: self.pid,
+        };
+        let mut job = Job {
+            input,
+            account: &account,
+            labels,
+            options,
+            warnings: Vec::new(),
+        };
+        let result = match &locked {
+            Some(file) => self.write_in_place(container, &mut job, file),
+            None => self.write_copy(container, &mut job, task),
+        }?;
+        warnings.append(&mut job.warnings);
+        let result = result.map(|mut stamped| survey.account(&mut stamped, &mut Vec::new()).ok());
+        warnings.extend(report::what_differs(
+            &account,
+            result.flatten().as_ref(),
+            &job.labels,
+            self.per_frame,
+        ));
+        Ok(record)
+    }
+
+    /// Gives the file as it now is, unless this is a dry run.
+    fn write_in_place(
+        &self,
+        container: &dyn Container,
+        job: &mut Job<'_>,
+        file: &File,
+    ) -> Result<Option<Input>> {
+        let moves_breaks = self.start.shift.is_some() && !job.labels.breaks.is_empty();
+        ensure!(
+            !moves_breaks,
+            "its timecode has breaks, which could not be shifted safely in place: stamp a copy"
+        );
+        if self.dry_run {
+            return container.stamp_in_place(job).map(|_| None);
+        }
+        in_place::stamp(container, job, file, self.start.checksum())?;
+        Ok(Some(Input::of_file(&job.input.path, file.try_clone()?)?))
+    }
+
+    fn write_copy(
+        &self,
+        container: &dyn Container,
+        job: &mut Job<'_>,
+        task: &Task<'_>,
+    ) -> Result<Option<Input>> {
+        let mut stamper = container.stamp(job)?;
+        if self.dry_run {
+            // --out-dir would be made in the nearest folder that exists.
+            let is_there =
+                |path: &&Path| self.out_dir.is_none() || destination::folder_of(path).exists();
+            Unfinished::beside(
+                task.target
+                    .ancestors()
+                    .find(is_there)
+                    .unwrap_or(task.target),
+            )?;
+            return stamper
+                .write(job, &mut Nowhere(task.interruption.clone()))
+                .map(|()| None);
+        }
         if let Some(folder) = &self.out_dir {
             std::fs::create_dir_all(folder)
                 .with_context(|| format!("cannot make {}", folder.display()))?;
         }
-        let size = std::fs::metadata(path)?.len();
-        let mut destination = Destination::create(target, size, interruption)?;
-        let start = plan.labels.timeline.leaps().utc(plan.labels.first.start());
-        let created = account.creation_time.unwrap_or(start);
-        let mut remux = |container: remux::Container, to: &mut Destination| {
-            remux::stamp(
-                path,
-                container,
-                &plan.properties,
-                created,
-                self.drop_streams,
-                to,
-                output,
-            )
-        };
-        let warnings = match method {
-            Method::Edit(stamper) => stamper.stamp(&mut plan.labels, &mut destination)?,
-            Method::RemuxMatroska => {
-                remux(remux::Container::Matroska, &mut destination)?;
-                Vec::new()
-            }
-            Method::RemuxMp4(file) => {
-                let is_quicktime = file.is_quicktime;
-                let mut muxed = Destination::create(target, size, interruption)?;
-                remux(remux::Container::Mp4 { is_quicktime }, &mut muxed)?;
-                let mut muxed = Box::new(Mp4File::open(muxed.reopen()?)?);
-                remux::check_samples(&file.movie, &muxed.movie, self.drop_streams, output)?;
-                muxed.movie.keep_metadata_of(&file.movie);
-                muxed.stamp(&mut plan.labels, &mut destination)?
-            }
-        };
-        warnings.iter().for_each(|text| output.warn_once(text));
+        let mut destination =
+            Destination::create(task.target, job.input.file()?.0, task.interruption)?;
+        stamper.write(job, &mut destination)?;
+        let mut stamped = Input::of_file(task.target, destination.written()?)?;
+        stamper.check(job, &mut stamped)?;
         destination.commit(self.force)?;
-        Ok(record)
+        Ok(Some(stamped))
     }
-
-    /// Fills in from the video what the container lacks: the rate, and timecode in SEI.
-    fn complete_from_frames(&self, own: Account, path: &Path) -> Result<Account> {
-        let is_lacking =
-            own.frame_rate.is_none() || own.timecode.is_none() && self.start.wants_own_timecode();
-        let Some(demuxer) = own.demuxer.filter(|_| is_lacking) else {
-            return Ok(own);
-        };
-        let mut opening = Opening::default();
-        demux::for_each_coded_frame(path, demuxer, |frame| Ok(opening.push([frame])))?;
-        let frames = opening.account()?;
-        Ok(Account {
-            frame_rate: own.frame_rate.or(frames.frame_rate),
-            is_variable: own
-                .frame_rate
-                .map_or(frames.is_variable, |_| own.is_variable),
-            timecode: own.timecode.or(frames.timecode),
-            offset: own.timecode.map_or(frames.offset, |_| own.offset),
-            ..own
-        })
-    }
-}
-
-fn report(input: &Path, target: &Path, plan: &Plan, dry_run: bool) -> Result<Record> {
-    let frame = Record::of_frame(&plan.labels.first, plan.labels.timeline.leaps())?;
-    let (input, target) = (input.to_string_lossy(), target.to_string_lossy());
-    let note = if dry_run { " (dry run)" } else { "" };
-    let text = format!(
-        "{input} -> {target}{note}: from {} at {}\n  {}",
-        plan.source.description(),
-        plan.labels.timeline.rate(),
-        frame.text
-    );
-    let own = [
-        ("input", json!(input)),
-        ("output", json!(target)),
-        ("start_from", json!(plan.source.name())),
-        ("written", json!(!dry_run)),
-    ];
-    let mut record = Record::new(text, own);
-    record.fields.extend(frame.fields);
-    Ok(record)
 }

@@ -1,0 +1,326 @@
+//! When a file says that it was recorded. A camera's clock is a claim, so the claims are ranked.
+
+use std::fmt;
+
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
+use uac_timecode::{Interval, Moment, UtcOffset, UtcTime};
+
+use crate::bytes::NANOS_PER_SECOND;
+
+const QUARTER_HOUR: i64 = 900;
+const WIDEST_OFFSET: i64 = 14 * 3600;
+/// Clocks show whole seconds, and are read at slightly different moments.
+const AGREEMENT: Interval = Interval::from_millis(2500);
+
+/// The best evidence comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum DateSource {
+    CreationTimeAndGps,
+    Gps,
+    Apple,
+    SonyXml,
+    Exif,
+    DateTag,
+    CreationTimeAndOffset,
+    Rtmd,
+    Mdpm,
+    Dv,
+    Bext,
+    CreationTime,
+}
+
+impl DateSource {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::CreationTimeAndGps => "creation-time+gps",
+            Self::Gps => "gps",
+            Self::Apple => "creationdate",
+            Self::SonyXml => "sony-xml",
+            Self::Exif => "exif",
+            Self::DateTag => "date-tag",
+            Self::CreationTimeAndOffset => "creation-time+offset",
+            Self::Rtmd => "rtmd",
+            Self::Mdpm => "mdpm",
+            Self::Dv => "dv",
+            Self::Bext => "bext",
+            Self::CreationTime => "creation-time",
+        }
+    }
+}
+
+/// What a clock showed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ClockReading {
+    /// Held as if they were UTC.
+    pub digits: UtcTime,
+    pub offset: Option<UtcOffset>,
+}
+
+fn plus(time: UtcTime, interval: Interval) -> UtcTime {
+    UtcTime::from_unix_nanos(time.unix_nanos().saturating_add(interval.nanos()))
+}
+
+fn span(offset: UtcOffset) -> Interval {
+    Interval::from_millis(i64::from(offset.seconds()) * 1000)
+}
+
+impl ClockReading {
+    /// `None` for an impossible time, and for placeholders such as 1970.
+    pub fn new(
+        year: i16,
+        [month, day, hour, minute, second]: [u8; 5],
+        offset: Option<UtcOffset>,
+    ) -> Option<Self> {
+        let civil = DateTime::new(
+            year,
+            month as i8,
+            day as i8,
+            hour as i8,
+            minute as i8,
+            second as i8,
+            0,
+        )
+        .ok()?;
+        let nanos = Offset::UTC.to_timestamp(civil).ok()?.as_nanosecond();
+        let digits = UtcTime::from_unix_nanos(nanos.try_into().ok()?);
+        digits.day().is_ok().then_some(Self { digits, offset })
+    }
+
+    pub fn of_instant(utc: UtcTime, offset: UtcOffset) -> Self {
+        Self {
+            digits: plus(utc, span(offset)),
+            offset: Some(offset),
+        }
+    }
+
+    /// A date and a time with any separators, then perhaps a fraction and an offset.
+    pub fn parse(text: &str) -> Option<Self> {
+        let field = |at: usize| text.get(at..at + 2)?.parse::<u8>().ok();
+        let rest = text.get(19..)?;
+        let (fraction, zone) = rest.split_at(rest.find(['+', '-', 'Z']).unwrap_or(rest.len()));
+        let fields = [field(5)?, field(8)?, field(11)?, field(14)?, field(17)?];
+        let reading = Self::new(text.get(..4)?.parse().ok()?, fields, zone.parse().ok())?;
+        Some(reading.plus(format!("0{}", fraction.trim()).parse().unwrap_or_default()))
+    }
+
+    #[must_use]
+    pub fn plus(self, interval: Interval) -> Self {
+        Self {
+            digits: plus(self.digits, interval),
+            ..self
+        }
+    }
+
+    pub fn utc(self) -> Option<UtcTime> {
+        Some(plus(self.digits, -span(self.offset?)))
+    }
+
+    /// Without an offset, it is read in the labels' zone.
+    pub fn moment(self) -> Moment {
+        self.utc()
+            .map_or_else(|| Moment::wall_clock(self.digits), Moment::from)
+    }
+
+    /// How much later it is than `other`, if that is more than clocks differ by. Where either has
+    /// no offset, their digits are compared.
+    pub fn disagreement_with(self, other: Self) -> Option<Interval> {
+        let (own, other) = (self.utc().zip(other.utc())).unwrap_or((self.digits, other.digits));
+        let apart = Interval::from_nanos(own.unix_nanos().saturating_sub(other.unix_nanos()));
+        (apart.abs() > AGREEMENT).then_some(apart)
+    }
+}
+
+/// RFC 3339, but for an offset that is unknown.
+impl fmt::Display for ClockReading {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let digits = self.digits.to_string();
+        f.write_str(
+            digits
+                .trim_end_matches('Z')
+                .trim_end_matches('0')
+                .trim_end_matches('.'),
+        )?;
+        match self.offset {
+            Some(offset) if offset.seconds() == 0 => f.write_str("Z"),
+            Some(offset) => offset.fmt(f),
+            None => Ok(()),
+        }
+    }
+}
+
+/// When one source says that the recording began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DateClaim {
+    pub source: DateSource,
+    pub reading: ClockReading,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Dates {
+    /// The container's own, which should be UTC. Many cameras store their local time.
+    pub creation_time: Option<UtcTime>,
+    /// How long after the start that was taken, for a camera that is known to take it at the end.
+    pub creation_delay: Interval,
+    /// One that the file states apart from any time.
+    pub stated_offset: Option<UtcOffset>,
+    claims: Vec<DateClaim>,
+}
+
+impl Dates {
+    /// A source's first word counts.
+    pub fn add(&mut self, source: DateSource, reading: Option<ClockReading>) {
+        let is_new = self.from(source).is_none();
+        self.claims.extend(
+            reading
+                .filter(|_| is_new)
+                .map(|reading| DateClaim { source, reading }),
+        );
+    }
+
+    pub fn from(&self, source: DateSource) -> Option<ClockReading> {
+        Some(
+            self.claims
+                .iter()
+                .find(|claim| claim.source == source)?
+                .reading,
+        )
+    }
+
+    /// The creation time, as well as other evidence lets it be understood.
+    fn creation(&self) -> Option<DateClaim> {
+        let created = plus(self.creation_time?, -self.creation_delay);
+        let claim = |source: DateSource, reading: ClockReading| Some(DateClaim { source, reading });
+        let ahead_of = |true_time: UtcTime| {
+            let seconds =
+                created.unix_nanos().saturating_sub(true_time.unix_nanos()) / NANOS_PER_SECOND;
+            let rounded = (seconds + QUARTER_HOUR / 2).div_euclid(QUARTER_HOUR) * QUARTER_HOUR;
+            // A clock that is further from every zone was never set.
+            let is_zone =
+                rounded.abs() <= WIDEST_OFFSET && (seconds - rounded).abs() < QUARTER_HOUR / 3;
+            UtcOffset::from_seconds(rounded as i32)
+                .ok()
+                .filter(|_| is_zone)
+        };
+        let local = |offset: UtcOffset| ClockReading {
+            digits: created,
+            offset: Some(offset),
+        };
+        let by_gps = self
+            .from(DateSource::Gps)
+            .and_then(|gps| ahead_of(gps.utc()?));
+        let stated = ClockReading::of_instant(created, self.stated_offset.unwrap_or_default());
+        match (by_gps, self.stated_offset) {
+            (Some(offset), _) if offset.seconds() != 0 => {
+                claim(DateSource::CreationTimeAndGps, local(offset))
+            }
+            (Some(_), _) => claim(DateSource::CreationTimeAndGps, stated),
+            (None, Some(_)) => claim(DateSource::CreationTimeAndOffset, stated),
+            (None, None) => claim(DateSource::CreationTime, stated),
+        }
+    }
+
+    /// The best first.
+    fn ranked(&self) -> Vec<DateClaim> {
+        let mut claims = self.claims.clone();
+        for claim in &mut claims {
+            claim.reading.offset = claim.reading.offset.or(self.stated_offset);
+        }
+        claims.extend(self.creation());
+        // A maker's bare digits say less than a creation time with its offset.
+        claims.sort_by_key(|claim| {
+            (
+                claim.reading.offset.is_none() || claim.source == DateSource::CreationTime,
+                claim.source,
+            )
+        });
+        claims
+    }
+
+    pub fn recorded(&self) -> Option<DateClaim> {
+        self.ranked().first().copied()
+    }
+
+    /// The camera's. `Z` does not count: it says how a time is written, not where it was taken.
+    pub fn offset(&self) -> Option<UtcOffset> {
+        let names_a_place = |claim: &DateClaim| {
+            claim.reading.offset.filter(|offset| {
+                offset.seconds() != 0
+                    || matches!(
+                        claim.source,
+                        DateSource::Apple
+                            | DateSource::SonyXml
+                            | DateSource::Exif
+                            | DateSource::Rtmd
+                            | DateSource::Mdpm
+                    )
+            })
+        };
+        self.ranked()
+            .iter()
+            .find_map(names_a_place)
+            .or(self.stated_offset)
+    }
+
+    /// What to say of each claim that disagrees with the best.
+    pub fn contradictions(&self) -> Vec<String> {
+        let ranked = self.ranked();
+        let contradiction = |other: &DateClaim| {
+            let best = ranked[0];
+            let apart = other.reading.disagreement_with(best.reading)?;
+            Some(format!(
+                "its {} is {}, {} s {} than its {}",
+                other.source.name(),
+                other.reading,
+                apart.abs().nanos() / NANOS_PER_SECOND,
+                if apart > Interval::ZERO {
+                    "later"
+                } else {
+                    "earlier"
+                },
+                best.source.name()
+            ))
+        };
+        ranked.iter().filter_map(contradiction).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn dates(created: &str, source: DateSource, other: &str) -> Dates {
+        let mut dates = Dates {
+            creation_time: ClockReading::parse(created).unwrap().utc(),
+            ..Dates::default()
+        };
+        dates.add(source, ClockReading::parse(other));
+        dates
+    }
+
+    #[test]
+    fn gps_gives_a_local_creation_time_its_offset_and_overrules_a_clock_that_was_never_set() {
+        for (created, recorded) in [
+            ("2019-11-18T15:45:32Z", "2019-11-18T15:45:32-08:00"),
+            ("2019-11-19T05:30:01Z", "2019-11-19T05:30:01+05:45"),
+            ("2016-01-01T00:03:00Z", "2019-11-18T23:45:14.5Z"),
+        ] {
+            let dates = dates(created, DateSource::Gps, "2019-11-18T23:45:14.500Z");
+            assert_eq!(dates.recorded().unwrap().reading.to_string(), recorded);
+        }
+    }
+
+    #[test]
+    fn a_stated_time_beats_the_creation_time_which_is_named() {
+        let dates = dates(
+            "2023-05-09T11:48:30Z",
+            DateSource::Apple,
+            "2023-05-09T12:41:46+0100",
+        );
+        assert_eq!(dates.offset().unwrap().seconds(), 3600);
+        assert_eq!(
+            dates.contradictions(),
+            ["its creation-time is 2023-05-09T11:48:30Z, 404 s later than its creationdate"]
+        );
+    }
+}

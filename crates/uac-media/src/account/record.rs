@@ -1,0 +1,67 @@
+//! The first frame's record as a file holds it, with what only a file needs after it.
+
+use uac_timecode::{Error, FrameRecord};
+
+const TAIL_VERSION: u8 = 1;
+const UUID_BYTES: usize = FrameRecord::UUID.len();
+const RECORD_BYTES: usize = 19;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FileRecord {
+    pub first: FrameRecord,
+    /// The start that the file had before it was first stamped.
+    pub former: Option<FrameRecord>,
+    /// Not 0 while a stamping in place is under way: a checksum of its options.
+    pub unfinished: u32,
+    /// False for a bare record, which says nothing of those two.
+    pub has_tail: bool,
+}
+
+impl FileRecord {
+    pub const BYTES: usize = UUID_BYTES + 2 * RECORD_BYTES + 5;
+
+    /// Always of one size, so that a new one fits where the old one was.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        [self.first.to_bytes(), self.tail()].concat()
+    }
+
+    pub fn tail(&self) -> Vec<u8> {
+        let former = (self.former).map_or(vec![0; RECORD_BYTES], |former| {
+            former.to_bytes().split_off(UUID_BYTES)
+        });
+        [&[TAIL_VERSION][..], &self.unfinished.to_be_bytes(), &former].concat()
+    }
+
+    /// `None` if the UUID is another. A tail that is missing, or of a later version, is passed over.
+    pub fn parse(bytes: &[u8]) -> Option<Result<Self, Error>> {
+        let tail = (bytes.get(UUID_BYTES + RECORD_BYTES..))
+            .and_then(|tail| tail.strip_prefix(&[TAIL_VERSION])?.split_first_chunk());
+        let former = tail.and_then(|(_, former)| {
+            FrameRecord::parse(&[&FrameRecord::UUID, former].concat())?.ok()
+        });
+        Some(FrameRecord::parse(bytes)?.map(|first| Self {
+            first,
+            former,
+            has_tail: tail.is_some(),
+            unfinished: tail.map_or(0, |(checksum, _)| u32::from_be_bytes(*checksum)),
+        }))
+    }
+
+    /// For a container whose metadata is text, and has a name in place of the UUID.
+    pub fn to_hex(&self) -> String {
+        (self.to_bytes()[UUID_BYTES..].iter())
+            .map(|byte| format!("{byte:02X}"))
+            .collect()
+    }
+
+    pub fn from_hex(text: &str) -> Option<Result<Self, Error>> {
+        let pairs = (0..text.len() / 2)
+            .map_while(|at| u8::from_str_radix(text.get(2 * at..2 * at + 2)?, 16).ok());
+        Self::parse(
+            &FrameRecord::UUID
+                .into_iter()
+                .chain(pairs)
+                .collect::<Vec<u8>>(),
+        )
+    }
+}

@@ -1,0 +1,97 @@
+//! Where one of a file's timecodes starts.
+
+use uac_timecode::{
+    Dating, Day, FrameNumber, Interval, Label, LeapTable, LocalOffset, PtpTime, Timeline, Zone,
+};
+
+use crate::listing::{Carrier, Found};
+use crate::rules::label_rate::label_at;
+
+#[derive(Clone, Debug)]
+pub struct Timecode {
+    pub stream: String,
+    pub carrier: Carrier,
+    /// Of the first frame shown.
+    pub label: Label,
+    pub day: Option<Day>,
+    pub local: Option<LocalOffset>,
+    pub frame: Option<FrameNumber>,
+    pub dating: Option<Dating>,
+    /// How far into that frame a sound file's first sample lies.
+    pub lead: Interval,
+    /// Where a track does not count on: the frames before each break, and the label after it.
+    pub breaks: Vec<(i64, Label)>,
+}
+
+impl Timecode {
+    /// From what was found `frames` after the first frame shown.
+    pub fn counted_back(
+        stream: &str,
+        found: &Found,
+        frames: i64,
+        leaps: &LeapTable,
+    ) -> Option<Self> {
+        let label = found.label?;
+        let own = Self {
+            stream: stream.into(),
+            carrier: found.carrier,
+            label,
+            day: found.day,
+            local: found.local,
+            frame: found.frame,
+            dating: found.dating,
+            lead: Interval::ZERO,
+            breaks: Vec::new(),
+        };
+        if frames == 0 {
+            return Some(own);
+        }
+        let Some((number, local)) = found.frame.zip(found.local) else {
+            let first = label.plus(-frames);
+            let day = found
+                .day
+                .filter(|_| (first.index() < label.index()) == (frames > 0));
+            return Some(Self {
+                label: first,
+                day,
+                frame: None,
+                dating: None,
+                ..own
+            });
+        };
+        let mut timeline = Timeline::new(
+            label.rate(),
+            Zone::listed(local, Vec::new()),
+            own.leaps(leaps),
+        );
+        let first = timeline.frame(number + -frames).ok()?;
+        Some(Self {
+            label: first.label,
+            day: Some(first.day),
+            frame: Some(first.number),
+            dating: Some(Dating::of(&first, timeline.leaps())),
+            ..own
+        })
+    }
+
+    /// The instant of the first frame or sample.
+    pub fn start(&self) -> Option<PtpTime> {
+        Some(self.label.rate().start_of(self.frame?) + self.lead)
+    }
+
+    /// `own`, corrected to what the writer took TAI - UTC to be.
+    pub fn leaps(&self, own: &LeapTable) -> LeapTable {
+        self.dating
+            .map_or_else(|| own.clone(), |dating| dating.leaps(own))
+    }
+
+    /// Whether the two are the same, as far as the coarser of them can tell.
+    pub fn agrees_with(&self, other: Label) -> bool {
+        let (mut fine, mut coarse) = (self.label.held(), other.held());
+        if fine.rate().nominal() < coarse.rate().nominal() {
+            (fine, coarse) = (coarse, fine);
+        }
+        fine.rate().is_drop_frame() == coarse.rate().is_drop_frame()
+            && label_at(fine, coarse.rate()) == Ok(coarse)
+    }
+}

@@ -1,0 +1,209 @@
+//! MPEG-1 and MPEG-2 video, whose GOP headers have timecode (ISO/IEC 13818-2, 6.2.2).
+
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
+use uac_timecode::ts::StreamKind;
+use uac_timecode::{Error, FrameRecord, Label, Rate};
+
+use super::{CameraTimecode, Codec, Extras, Names, Picture, VideoStream};
+use crate::bytes::{big_endian, put_big_endian};
+use crate::rules::frame_rate::FrameRate;
+
+static START_CODE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
+
+const PICTURE: u8 = 0x00;
+const SEQUENCE: u8 = 0xB3;
+const EXTENSION: u8 = 0xB5;
+const GOP: u8 = 0xB8;
+const RATES: [(u32, u32); 8] = [
+    (24000, 1001),
+    (24, 1),
+    (25, 1),
+    (30000, 1001),
+    (30, 1),
+    (50, 1),
+    (60000, 1001),
+    (60, 1),
+];
+
+#[derive(Debug)]
+pub struct Mpeg2;
+
+/// A GOP header's 25 bits, which label its first picture in display order.
+#[derive(Clone, Copy, Debug)]
+pub struct GopTimecode(u32);
+
+impl GopTimecode {
+    pub fn label(self, rate: Rate) -> Option<Label> {
+        let field = |shift: u32, bits: u32| (self.0 >> shift & ((1 << bits) - 1)) as u8;
+        let rate = rate.with_drop_frame(field(24, 1) == 1);
+        Label::new(
+            field(19, 5),
+            field(13, 6),
+            field(6, 6),
+            field(0, 6).into(),
+            rate,
+        )
+        .ok()
+    }
+
+    fn of(label: Label) -> Self {
+        const MARKER: u32 = 1 << 12;
+        let (label, rate) = (label.held(), label.rate());
+        // Six bits count no further than 60 a second.
+        let pictures = u32::from(label.frames()) / rate.nominal().div_ceil(60);
+        let clock = u32::from(label.hours()) << 19
+            | u32::from(label.minutes()) << 13
+            | u32::from(label.seconds()) << 6;
+        Self(u32::from(rate.is_drop_frame()) << 24 | clock | MARKER | pictures)
+    }
+}
+
+/// Each start code's value, and where the bytes after it are.
+fn start_codes(bytes: &[u8]) -> impl Iterator<Item = (u8, usize)> {
+    (START_CODE.find_iter(bytes)).filter_map(|at| Some((*bytes.get(at + 3)?, at + 4)))
+}
+
+impl Codec for Mpeg2 {
+    fn names(&self) -> &Names {
+        &Names {
+            name: "MPEG-2",
+            media_type: None,
+            sample_entries: &["m1v", "m2v1", "mp2v", "mpeg", "hdv", "xd", "mx"],
+            matroska: &["V_MPEG1", "V_MPEG2"],
+            stream_kinds: &[StreamKind::OtherVideo(1), StreamKind::OtherVideo(2)],
+        }
+    }
+
+    fn recognises(&self, head: &[u8]) -> bool {
+        let zeros = head.iter().take_while(|byte| **byte == 0).count();
+        zeros >= 2
+            && matches!(head[zeros..], [1, SEQUENCE, _, _, _, rate, ..] if (1..=8).contains(&(rate & 0xF)))
+    }
+
+    fn access_unit_length(&self, bytes: &[u8]) -> Option<usize> {
+        let mut codes = start_codes(bytes)
+            .skip_while(|(code, _)| *code != PICTURE)
+            .skip(1);
+        Some(
+            codes
+                .find(|(code, _)| matches!(*code, PICTURE | SEQUENCE | GOP))?
+                .1
+                - 4,
+        )
+    }
+
+    fn open(&self) -> Box<dyn VideoStream> {
+        Box::<Stream>::default()
+    }
+}
+
+#[derive(Debug, Default)]
+struct Stream {
+    rate: Option<(u32, u32)>,
+    /// By how much the sequence extension multiplies and divides that.
+    rate_extension: (u32, u32),
+    is_progressive: bool,
+    groups: u64,
+    timecode: Option<GopTimecode>,
+    last_reference: i64,
+    /// That of a field whose partner has not come.
+    first_field: Option<(u64, i64)>,
+}
+
+impl Stream {
+    fn take_header(&mut self, code: u8, body: &[u8], pictures: &mut Vec<Picture>) -> Option<()> {
+        match (code, body.first()? >> 4) {
+            (SEQUENCE, _) => {
+                self.rate = RATES
+                    .get(usize::from(body.get(3)? & 0xF).checked_sub(1)?)
+                    .copied()
+            }
+            (EXTENSION, 1) => {
+                let (flags, rate) = (body.get(1)?, u32::from(*body.get(5)?));
+                (self.is_progressive, self.rate_extension) =
+                    (flags & 8 != 0, (rate >> 5 & 3, rate & 0x1F));
+            }
+            (GOP, _) => {
+                (self.groups, self.last_reference) = (self.groups + 1, 0);
+                self.timecode = Some(GopTimecode((big_endian(body, 0, 4)? >> 7) as u32));
+            }
+            (PICTURE, _) => {
+                let reference = (big_endian(body, 0, 2)? >> 6) as i64;
+                self.last_reference = uac_timecode::Ticks(self.last_reference)
+                    .nearest_with_low_bits(reference, 10)
+                    .0;
+                pictures.push(Picture {
+                    order: (self.groups, self.last_reference),
+                    fields: self.rate.map(|_| 2),
+                    camera: self.timecode.map(CameraTimecode::Gop),
+                    ..Picture::default()
+                });
+            }
+            (EXTENSION, 8) => {
+                let (picture, is_field, flags) =
+                    (pictures.last_mut()?, body.get(2)? & 3 != 3, body.get(3)?);
+                picture.is_second_field = is_field && self.first_field == Some(picture.order);
+                self.first_field = (is_field && !picture.is_second_field).then_some(picture.order);
+                let (is_top_first, repeats) = (flags & 0x80 != 0, flags & 2 != 0);
+                picture.fields = picture
+                    .fields
+                    .map(|_| match (repeats, self.is_progressive) {
+                        _ if is_field => 1,
+                        (false, _) => 2,
+                        (true, false) => 3,
+                        (true, true) => {
+                            if is_top_first {
+                                6
+                            } else {
+                                4
+                            }
+                        }
+                    });
+            }
+            _ => {}
+        }
+        Some(())
+    }
+}
+
+impl VideoStream for Stream {
+    fn frame_rate(&self) -> Option<FrameRate> {
+        let ((frames, seconds), (more, fewer)) = (self.rate?, self.rate_extension);
+        FrameRate::new((frames * (more + 1), seconds * (fewer + 1)))
+    }
+
+    fn reorder_depth(&self) -> Option<usize> {
+        Some(1)
+    }
+
+    fn read(&mut self, bytes: &[u8]) -> Vec<Picture> {
+        let mut pictures = Vec::new();
+        for (code, at) in start_codes(bytes) {
+            self.take_header(code, &bytes[at..], &mut pictures);
+        }
+        pictures
+    }
+
+    fn stamp(
+        &mut self,
+        bytes: &[u8],
+        record: Option<FrameRecord>,
+        _: &Extras,
+        out: &mut Vec<u8>,
+    ) -> Result<(u32, u32), Error> {
+        let start = out.len();
+        out.extend_from_slice(bytes);
+        let mut codes = start_codes(bytes).take_while(|(code, _)| !(0x01..=0xAF).contains(code));
+        let mut relabel = || {
+            let (_, header) = codes.find(|(code, _)| *code == GOP)?;
+            let (_, picture) = codes.find(|(code, _)| *code == PICTURE)?;
+            let shown_before = (big_endian(bytes, picture, 2)? >> 6) as i64;
+            let timecode = GopTimecode::of(record?.label.plus(-shown_before));
+            let flags = big_endian(bytes, header, 4)? & 0x7F;
+            put_big_endian(out, start + header, 4, u64::from(timecode.0) << 7 | flags)
+        };
+        Ok((relabel().is_some().into(), 0))
+    }
+}

@@ -1,0 +1,56 @@
+//! Cuts a stream that comes in any pieces into access units.
+
+use anyhow::{Result, ensure};
+
+use super::{Codec, LONGEST_PICTURE};
+
+pub struct Splitter {
+    codec: &'static dyn Codec,
+    pending: Vec<u8>,
+    /// Where the first pending byte is in the stream.
+    position: u64,
+    /// Searching a long picture again for every piece would take quadratic time.
+    wanted: usize,
+}
+
+impl Splitter {
+    pub fn new(codec: &'static dyn Codec) -> Self {
+        Self {
+            codec,
+            pending: Vec::new(),
+            position: 0,
+            wanted: 0,
+        }
+    }
+
+    /// Where the next piece will be in the stream.
+    pub fn end(&self) -> u64 {
+        self.position + self.pending.len() as u64
+    }
+
+    /// Calls `take` with each unit that is now whole, and its position. An empty piece ends the
+    /// stream. Every byte is in one unit.
+    pub fn push(
+        &mut self,
+        piece: &[u8],
+        mut take: impl FnMut(&[u8], u64) -> Result<()>,
+    ) -> Result<()> {
+        self.pending.extend_from_slice(piece);
+        if !piece.is_empty() && self.pending.len() < self.wanted {
+            return Ok(());
+        }
+        let mut rest = &self.pending[..];
+        let last = |rest: &[u8]| (piece.is_empty() && !rest.is_empty()).then_some(rest.len());
+        while let Some(size) = self.codec.access_unit_length(rest).or(last(rest)) {
+            take(&rest[..size], self.position)?;
+            (rest, self.position) = (&rest[size..], self.position + size as u64);
+        }
+        ensure!(
+            rest.len() < LONGEST_PICTURE,
+            "it has a picture of more than 64 MiB"
+        );
+        self.wanted = (2 * rest.len()).min(LONGEST_PICTURE);
+        self.pending.drain(..self.pending.len() - rest.len());
+        Ok(())
+    }
+}

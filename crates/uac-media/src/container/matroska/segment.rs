@@ -1,0 +1,114 @@
+//! What a segment holds beside its clusters.
+
+use anyhow::{Context, Result, ensure};
+
+use super::ebml::{
+    self, CLUSTER, Element, INFO, SEEK, SEEK_HEAD, SEEK_ID, SEEK_POSITION, SEGMENT, TAGS, TRACKS,
+};
+use crate::input::Input;
+
+const MOST_ELEMENTS: usize = 4096;
+
+pub struct Segment {
+    pub element: Element,
+    /// Those before the first cluster, and those that have been met or pointed to since, by position.
+    /// Only the kinds that are read have their contents.
+    pub parts: Vec<(Element, Vec<u8>)>,
+    /// Or the end, if there is none.
+    pub first_cluster: u64,
+}
+
+impl Segment {
+    /// Reads up to the first cluster and, in a file, what the seek heads point to.
+    pub fn open(input: &mut Input) -> Result<Self> {
+        let mut next = |position: u64| {
+            Element::read(input, position)?.context("it is cut short in its header")
+        };
+        let mut element = next(0)?;
+        while element.id != SEGMENT {
+            element = next(element.body.end)?;
+        }
+        let mut segment = Self {
+            first_cluster: element.body.start,
+            element,
+            parts: Vec::new(),
+        };
+        while let Some(part) =
+            Element::read(input, segment.first_cluster)?.filter(|part| part.id != CLUSTER)
+            && segment.first_cluster < segment.end()
+        {
+            segment.first_cluster = part.body.end;
+            segment.add(part, input)?;
+        }
+        // One seek head may point to another.
+        for _ in 0..if input.size().is_some() { 2 } else { 0 } {
+            for (id, position) in segment
+                .seeks()
+                .filter(|(id, _)| *id != CLUSTER)
+                .collect::<Vec<_>>()
+            {
+                if let Some(part) = Element::read(input, position)?.filter(|part| part.id == id) {
+                    segment.add(part, input)?;
+                }
+            }
+        }
+        Ok(segment)
+    }
+
+    pub fn add(&mut self, part: Element, input: &mut Input) -> Result<()> {
+        if let Err(place) = self
+            .parts
+            .binary_search_by_key(&part.start, |(known, _)| known.start)
+        {
+            ensure!(
+                self.parts.len() < MOST_ELEMENTS,
+                "it has more than {MOST_ELEMENTS} elements beside its clusters"
+            );
+            let is_read = matches!(part.id, SEEK_HEAD | INFO | TRACKS | TAGS);
+            let contents = if is_read {
+                part.contents(input)?.into()
+            } else {
+                Vec::new()
+            };
+            self.parts.insert(place, (part, contents));
+        }
+        Ok(())
+    }
+
+    pub fn end(&self) -> u64 {
+        if self.element.has_size {
+            self.element.body.end
+        } else {
+            u64::MAX
+        }
+    }
+
+    pub fn all(&self, id: u32) -> impl Iterator<Item = &(Element, Vec<u8>)> {
+        self.parts.iter().filter(move |(part, _)| part.id == id)
+    }
+
+    pub fn contents(&self, id: u32) -> &[u8] {
+        self.all(id).next().map_or(&[], |(_, contents)| contents)
+    }
+
+    /// The kind and the position of each element that a seek head points to.
+    fn seeks(&self) -> impl Iterator<Item = (u32, u64)> {
+        let entries = self
+            .all(SEEK_HEAD)
+            .flat_map(|(_, head)| ebml::all(head, SEEK));
+        entries.filter_map(|seek| {
+            let position =
+                ebml::integer(seek, SEEK_POSITION).filter(|position| *position < 1 << 56)?;
+            Some((
+                ebml::integer(seek, SEEK_ID)? as u32,
+                self.element.body.start + position,
+            ))
+        })
+    }
+
+    /// Nanoseconds in a tick of the timestamps.
+    pub fn tick(&self) -> u64 {
+        const TIMESTAMP_SCALE: u32 = 0x2A_D7B1;
+        ebml::integer(self.contents(INFO), TIMESTAMP_SCALE).unwrap_or(1_000_000)
+    }
+}

@@ -1,0 +1,124 @@
+//! The boxes at the top of a file.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use uac_timecode::mp4::{BoxHeader, Movie, Node};
+
+use crate::input::Input;
+
+/// Ten days of video and sound make an index of about this size.
+const LONGEST_INDEX: usize = 1 << 30;
+/// Of any other box that is read.
+pub const LONGEST_METADATA: usize = 64 << 20;
+/// As long as a box of size 0 is taken to be in a pipe.
+const ENDLESS: u64 = 1 << 60;
+
+pub const NO_INDEX: &str =
+    "it has no index (moov box): it is cut short, or the recording was not finished";
+
+#[derive(Clone, Debug)]
+pub struct TopBox {
+    pub kind: [u8; 4],
+    pub place: Range<u64>,
+    pub body_start: u64,
+    /// Whether its size is given as 0, for "to the end".
+    pub is_open_ended: bool,
+}
+
+impl TopBox {
+    /// `None` where no box starts. One that is cut short reaches past the end of the file.
+    pub fn read(input: &mut Input, position: u64) -> Result<Option<Self>> {
+        let rest = input
+            .size()
+            .map_or(ENDLESS, |size| size.saturating_sub(position));
+        let head = input.at(position, 16)?;
+        let is_open_ended = head.starts_with(&[0; 4]);
+        let header = BoxHeader::parse(head, if is_open_ended { rest } else { ENDLESS }).ok();
+        // What would overrun the file is a box only if it is of a kind that may be long.
+        let is_box = |header: &BoxHeader| match &header.kind {
+            b"mdat" | b"moov" | b"moof" | b"free" => true,
+            kind => header.size <= rest && kind.iter().all(|byte| *byte >= b' '),
+        };
+        Ok(header
+            .filter(is_box)
+            .filter(|_| position < ENDLESS)
+            .map(|header| Self {
+                kind: header.kind,
+                place: position..position + header.size,
+                body_start: position + header.header_size,
+                is_open_ended,
+            }))
+    }
+
+    pub fn body<'a>(&self, input: &'a mut Input) -> Result<&'a [u8]> {
+        input.whole(
+            self.body_start..self.place.end,
+            LONGEST_METADATA,
+            "metadata box",
+        )
+    }
+
+    pub fn movie(&self, input: &mut Input) -> Result<Movie> {
+        let body = input.whole(self.body_start..self.place.end, LONGEST_INDEX, "index")?;
+        anyhow::ensure!(
+            body.len() as u64 == self.place.end - self.body_start,
+            "it is cut short in its index"
+        );
+        Ok(Movie::parse(body)?)
+    }
+
+    pub fn node(&self, input: &mut Input) -> Result<Node> {
+        Ok(Node::parse_container(self.kind, self.body(input)?)?)
+    }
+
+    /// Its header for a body of another size. A wide one stays wide.
+    pub fn header(&self, body_size: u64) -> Vec<u8> {
+        match u32::try_from(body_size + 8) {
+            Ok(size) if self.body_start - self.place.start == 8 => {
+                [size.to_be_bytes(), self.kind].concat()
+            }
+            _ => [
+                &1_u32.to_be_bytes(),
+                &self.kind[..],
+                &(body_size + 16).to_be_bytes(),
+            ]
+            .concat(),
+        }
+    }
+}
+
+/// The boxes inside some bytes, as far as they make sense: each one's kind, and where its body is.
+pub fn children(bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], Range<usize>)> {
+    let mut position = 0;
+    std::iter::from_fn(move || {
+        let header = BoxHeader::parse(&bytes[position..], (bytes.len() - position) as u64).ok()?;
+        let body = position + header.header_size as usize..position + header.size as usize;
+        position = body.end;
+        Some((header.kind, body))
+    })
+}
+
+pub fn child<'a>(bytes: &'a [u8], kind: &[u8; 4]) -> Option<&'a [u8]> {
+    children(bytes)
+        .find(|(own, _)| own == kind)
+        .map(|(_, body)| &bytes[body])
+}
+
+/// The same boxes, of which `change` has given some a new body.
+pub fn rewrite(
+    bytes: &[u8],
+    mut change: impl FnMut(&[u8; 4], &[u8]) -> Option<Vec<u8>>,
+) -> Vec<u8> {
+    let (mut new, mut start) = (Vec::with_capacity(bytes.len()), 0);
+    for (kind, body) in children(bytes) {
+        match change(&kind, &bytes[body.clone()]).filter(|changed| *changed != bytes[body.clone()])
+        {
+            Some(changed) => Node::leaf(&kind, &[&changed]).write(&mut new),
+            None => new.extend_from_slice(&bytes[start..body.end]),
+        }
+        start = body.end;
+    }
+    new.extend_from_slice(&bytes[start..]);
+    new
+}

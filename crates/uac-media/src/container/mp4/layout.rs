@@ -1,0 +1,256 @@
+//! Puts a movie's changes into a copy, where all offsets follow, or into the file itself.
+
+use std::ops::Range;
+
+use anyhow::{Context, Result, ensure};
+use uac_timecode::mp4::{Movie, Node, Track};
+
+use super::boxes::TopBox;
+use super::stamping::{Changes, File, overlaps, track_mut};
+use super::{fragments, offsets, samples};
+use crate::input::Input;
+use crate::stamping::in_place::{Steps, refusal};
+use crate::stamping::{Edited, Edits, Job, Moves, Stamper};
+
+const IMMOVABLE: &str =
+    "it has offsets that point into its index, or that would overflow, as encrypted files may";
+/// A longer change to an index is not made where it lies: it could be torn.
+const LONGEST_PATCH: usize = 4096;
+
+pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
+    let file = File::open(&mut job.input)?;
+    let mut changes = Changes::new(&file, job)?;
+    let has_grown = changes.stamped_video.is_some() && !changes.edits.moves_nothing();
+    ensure!(
+        !has_grown || file.boxes.iter().all(|top| &top.kind != b"ssix"),
+        "its subsegment index cannot follow frames that grow: leave out --per-frame"
+    );
+    let (size, index) = (job.input.file()?.1, &file.index.place);
+    let edits = std::mem::take(&mut changes.edits).with_structure(|moves| {
+        let mut edits = Edits::one(index.clone(), &moved_index(&changes, index, moves)?);
+        for top in file
+            .boxes
+            .iter()
+            .filter(|top| top.place.end <= size && top.place != *index)
+        {
+            correct_box(top, index, moves, &mut job.input, &mut edits)?;
+        }
+        file.for_each_fragment(&mut job.input, |top, mut moof, runs, _| {
+            fragments::correct(&mut moof, &runs, moves).context(IMMOVABLE)?;
+            edits.replace(top.place.clone(), &moof.to_bytes());
+            Ok(())
+        })?;
+        Ok(edits)
+    })?;
+    Edited::boxed(edits, for_each_sample)
+}
+
+/// All but those of the timecode tracks, which are ours to replace.
+fn for_each_sample(input: &mut Input, visit: &mut dyn FnMut(Range<u64>)) -> Result<()> {
+    let file = File::open(input)?;
+    let is_ours = |track: &Track<'_>| track.is_timecode() || !track.is_self_contained();
+    let tracks = file.movie.tracks().filter(|track| !is_ours(track));
+    // What lies past the last media box is no media, as in a file that was cut short and padded.
+    let media_end = file
+        .boxes
+        .iter()
+        .filter(|top| &top.kind == b"mdat" && top.place.end - top.place.start > 12)
+        .map(|top| top.place.end)
+        .max();
+    for sample in tracks
+        .flat_map(samples::of)
+        .filter(|sample| media_end.is_none_or(|end| sample.place.end <= end))
+    {
+        visit(sample.place);
+    }
+    file.for_each_fragment(input, |_, _, runs, _| {
+        runs.into_iter()
+            .flat_map(|run| run.samples)
+            .for_each(|sample| visit(sample.place));
+        Ok(())
+    })
+}
+
+fn correct_box(
+    top: &TopBox,
+    index: &Range<u64>,
+    moves: Moves<'_>,
+    input: &mut Input,
+    edits: &mut Edits,
+) -> Result<()> {
+    let body = top.body_start..top.place.end;
+    let new = match &top.kind {
+        b"sidx" => offsets::sidx(top.body(input)?, body.end, moves),
+        b"mfra" => offsets::mfra(top.body(input)?, moves),
+        b"meta" => {
+            let mut meta = top.body(input)?.to_vec();
+            offsets::meta(&mut meta, index, moves).map(|()| meta)
+        }
+        b"moof" => return Ok(()),
+        _ => {
+            if !top.is_open_ended && moves.length(&body) != body.end - body.start {
+                edits.replace(
+                    top.place.start..body.start,
+                    &top.header(moves.length(&body)),
+                );
+            }
+            return Ok(());
+        }
+    };
+    edits.replace(body, &new.context(IMMOVABLE)?);
+    Ok(())
+}
+
+/// The `moov` box, and after it any new timecode sample.
+fn moved_index(changes: &Changes, index: &Range<u64>, moves: Moves<'_>) -> Result<Vec<u8>> {
+    let mut movie = changes.movie.clone();
+    if let Some(video) = changes
+        .stamped_video
+        .and_then(|id| track_mut(&mut movie, id))
+    {
+        set_sizes(video, index, moves)?;
+    }
+    correct_nested(&mut movie.0, index, moves).context(IMMOVABLE)?;
+    Ok(encode(movie, changes, moves.of(index.end), |offset| {
+        moves.of(offset)
+    }))
+}
+
+/// `end` is where the bytes will end.
+fn encode(mut movie: Movie, changes: &Changes, end: u64, moved: impl Fn(u64) -> u64) -> Vec<u8> {
+    let (id, sample) = changes.new_track.clone().unzip();
+    movie.move_chunks(|track, offset| {
+        if Some(track) == id {
+            end - 4
+        } else {
+            moved(offset)
+        }
+    });
+    [movie.0.to_bytes(), sample.unwrap_or_default()].concat()
+}
+
+fn set_sizes(track: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Result<()> {
+    let mut sizes: Vec<u64> = samples::sizes(Track(track)).collect();
+    let mut has_changed = false;
+    for (size, sample) in sizes.iter_mut().zip(samples::of(Track(track))) {
+        has_changed |= !overlaps(&sample, index)
+            && std::mem::replace(size, moves.length(&sample.place)) != *size;
+    }
+    let tables = track
+        .get_mut(&[b"mdia", b"minf", b"stbl"])
+        .into_iter()
+        .flat_map(|tables| &mut tables.children);
+    for table in tables.filter(|table| has_changed && matches!(&table.kind, b"stsz" | b"stz2")) {
+        let fields = [0, 0, sizes.len() as u64]
+            .into_iter()
+            .chain(sizes.iter().copied());
+        let fields = fields
+            .map(|field| u32::try_from(field).map(u32::to_be_bytes))
+            .collect::<Result<Vec<_>, _>>()?;
+        *table = Node::leaf(b"stsz", &[fields.as_flattened()]);
+    }
+    Ok(())
+}
+
+fn correct_nested(node: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Option<()> {
+    match &node.kind {
+        b"meta" => offsets::meta(&mut node.data, index, moves),
+        b"saio" => offsets::saio(&mut node.data, index, moves),
+        _ => node
+            .children
+            .iter_mut()
+            .try_for_each(|child| correct_nested(child, index, moves)),
+    }
+}
+
+/// A small change is made where it lies. Otherwise a new index is added at the end as a `free` box,
+/// then becomes a second `moov`, and counts once the first has become `free`.
+pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
+    let file = File::open(&mut job.input)?;
+    let changes = Changes::new(&file, job)?;
+    ensure!(
+        changes.edits.moves_nothing(),
+        refusal("its frames or its XMP would grow")
+    );
+    let (mut steps, size, index) = (Steps::default(), job.input.file()?.1, &file.index);
+    let (old, new) = (file.movie.0.to_bytes(), changes.movie.0.to_bytes());
+    let differs = |(old, new): (&u8, &u8)| old != new;
+    let span =
+        (old.iter().zip(&new).position(differs)).zip(old.iter().zip(&new).rposition(differs));
+    let is_as_written = old.len() as u64 == index.place.end - index.place.start;
+    if is_as_written
+        && old.len() == new.len()
+        && changes.new_track.is_none()
+        && span.is_none_or(|(first, last)| last - first < LONGEST_PATCH)
+    {
+        steps.then_change(index.place.start, &old, &new);
+    } else {
+        ensure!(
+            !file.movie.is_fragmented(),
+            refusal("it is fragmented, so its index has to stay in front, and has no room to grow")
+        );
+        let last = last_box(&file, size, &mut job.input)?;
+        let end = last.place.end;
+        steps.truncate_to = (size > end).then_some(end);
+        if last.is_open_ended {
+            let header = last.header(end - last.body_start);
+            ensure!(
+                header.len() == 8,
+                refusal("its last box states no size, and is too long for one")
+            );
+            steps.then_write(last.place.start, &header);
+        }
+        let mut appended = Vec::new();
+        // The sample's offset may need a wider table, which moves it.
+        for _ in 0..3 {
+            appended = encode(
+                changes.movie.clone(),
+                &changes,
+                end + appended.len() as u64,
+                |offset| offset,
+            );
+        }
+        appended[4..8].copy_from_slice(b"free");
+        steps.then_write(end, &appended);
+        steps.then_write(end + 4, b"moov");
+        steps.then_write(index.place.start + 4, b"free");
+        if file
+            .boxes
+            .iter()
+            .take_while(|top| &top.kind != b"moov")
+            .all(|top| &top.kind != b"mdat")
+        {
+            job.warnings.push("its index has moved to its end, so it has lost fast start; a stamped copy would keep it".into());
+        }
+    }
+    steps.then(changes.edits);
+    Ok(steps)
+}
+
+/// The last box, but for an index that an interrupted run left after it.
+fn last_box<'a>(file: &'a File, size: u64, input: &mut Input) -> Result<&'a TopBox> {
+    let mut boxes = &file.boxes[..];
+    let is_sample = |top: &TopBox| &top.kind == b"mdat" && (top.place.end - top.place.start == 12);
+    let candidate = boxes.iter().rposition(|top| !is_sample(top)).unwrap_or(0);
+    let (top, old) = (&boxes[candidate], &file.index);
+    // Like ours, it starts as the index in use does.
+    let opening =
+        |top: &TopBox, input: &mut Input| input.at(top.body_start, 24).map(<[u8]>::to_vec);
+    if top.place.start > old.place.start
+        && matches!(&top.kind, b"free" | b"moov")
+        && opening(old, input)?.starts_with(&opening(top, input)?)
+    {
+        let is_used = |track: Track<'_>| {
+            track
+                .chunk_offsets()
+                .any(|offset| offset >= top.place.start)
+        };
+        if !file.movie.tracks().any(is_used) {
+            return boxes[..candidate].last().context("it has no boxes");
+        }
+    }
+    boxes
+        .split_off_last()
+        .filter(|last| last.place.end == size)
+        .with_context(|| refusal("other data follows its last box"))
+}

@@ -1,0 +1,374 @@
+//! Hands a movie's tracks and metadata to the scan, in the order of the file, so that a pipe will do.
+
+use std::iter::Peekable;
+
+use anyhow::{Context, Result};
+use uac_timecode::mp4::{Movie, Track};
+use uac_timecode::{Interval, measure_rate};
+
+use super::boxes::{LONGEST_METADATA, NO_INDEX, TopBox};
+use super::fragments::{Fragments, Run, samples_in};
+use super::samples::{self, EditList, Sample};
+use super::timecode::Counter;
+use super::{dates, entries, tags};
+use crate::account::{DateSource, FileRecord};
+use crate::input::Input;
+use crate::listing::{Carrier, Words};
+use crate::metadata::sony;
+use crate::rules::frame_rate::FrameRate;
+use crate::scan::{Scan, Video};
+use crate::sound::{Audio, Sound};
+
+/// Enough of Sony's samples to tell the frames of a pair apart, and enough of each to hold its date.
+const RTMD_SAMPLES: u64 = 8;
+const RTMD_BYTES: u64 = 2048;
+/// Enough frames of a fragmented file to measure its rate.
+const RATE_FRAMES: usize = 600;
+
+pub fn read(input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
+    let (mut position, mut xmp) = (0, Vec::new());
+    let mut take_metadata = |top: &TopBox, input: &mut Input, scan: &mut Scan<'_>| {
+        if matches!(&top.kind, b"meta" | b"uuid")
+            && top.place.end - top.place.start < LONGEST_METADATA as u64 / 4
+        {
+            let body = top.body(input)?;
+            dates::add_box(&top.kind, body, &mut scan.account.dates);
+            xmp.extend(body.strip_prefix(&tags::XMP_UUID).unwrap_or_default());
+        }
+        anyhow::Ok(top.place.end)
+    };
+    let index = loop {
+        match TopBox::read(input, position)?.context(NO_INDEX)? {
+            top if &top.kind == b"moov" => break top,
+            top => position = take_metadata(&top, input, scan)?,
+        }
+    };
+    let movie = index.movie(input)?;
+    let mut reader = Reader::new(&movie, scan);
+    let outcome = reader.read(index.place.end, input, scan, &mut take_metadata);
+    reader.finish(scan).and(outcome)?;
+
+    dates::add_movie(&movie, &mut scan.account);
+    if input.size().is_some() {
+        dates::add_gps(&movie, input, &mut scan.account.dates)?;
+    }
+    if movie.tracks().any(|track| &track.format() == b"rtmd") {
+        scan.account
+            .dates
+            .add(DateSource::SonyXml, sony::sidecar_date(&input.path));
+    }
+    let owners = [&movie.0]
+        .into_iter()
+        .chain(movie.video().map(|video| video.0));
+    for (name, value) in owners
+        .flat_map(tags::of)
+        .filter(|(name, _)| tags::is_timecode(name))
+    {
+        scan.add_tag(&format!("{name} tag"), &value)?;
+    }
+    let inner = tags::holders(&movie.0).find(|node| &node.kind == b"XMP_");
+    scan.add_xmp(inner.map_or(&xmp, |node| &node.data))
+}
+
+enum Contents {
+    /// With the sample entry that it is set up for.
+    Video(Box<Video>, Option<usize>),
+    Sound(Audio, Box<Sound>),
+    /// With the samples that have been read.
+    Rtmd(Box<Words>, u64),
+}
+
+struct Stream<'a> {
+    track: Track<'a>,
+    edits: EditList,
+    contents: Contents,
+}
+
+/// The main video's frames as the index and the fragments list them.
+#[derive(Default)]
+struct Length {
+    frames: u64,
+    span: Option<(Interval, Interval)>,
+    durations: Vec<(u64, u64)>,
+}
+
+struct Reader<'a> {
+    movie: &'a Movie,
+    streams: Vec<Stream<'a>>,
+    /// Those that are still to be listed.
+    counters: Vec<Counter>,
+    length: Length,
+}
+
+type TakeMetadata<'a> = &'a mut dyn FnMut(&TopBox, &mut Input, &mut Scan<'_>) -> Result<u64>;
+
+impl<'a> Reader<'a> {
+    fn new(movie: &'a Movie, scan: &mut Scan<'_>) -> Self {
+        let record = tags::holders(&movie.0)
+            .filter(|node| &node.kind == b"uuid")
+            .find_map(|node| FileRecord::parse(&node.data));
+        scan.set_record(record);
+        scan.account.reel = movie.main_timecode().and_then(entries::reel);
+        let stream = |track: Track<'a>, contents: Contents| Stream {
+            track,
+            edits: EditList::of(track, movie),
+            contents,
+        };
+        let mut streams = Vec::new();
+        if let Some(track) = movie.video() {
+            set_rate(track.frame_rate().filter(|_| !movie.is_fragmented()), scan);
+            let video =
+                Video::new("video", entries::codec(track), true).with_rate(scan.account.frame_rate);
+            streams.push(stream(track, Contents::Video(Box::new(video), None)));
+        }
+        scan.has_opening = streams.is_empty();
+        for (number, (track, audio)) in movie
+            .tracks()
+            .filter_map(|track| Some((track, entries::audio(track)?)))
+            .enumerate()
+        {
+            streams.push(stream(
+                track,
+                Contents::Sound(audio, Box::new(Sound::new(number))),
+            ));
+        }
+        for track in movie.tracks().filter(|track| &track.format() == b"rtmd") {
+            streams.push(stream(
+                track,
+                Contents::Rtmd(
+                    Box::new(Words::new(format!("track {}", track.id()), &scan.listing)),
+                    0,
+                ),
+            ));
+        }
+        let counters = Counter::all(movie, |cause| scan.listing.warn(cause));
+        Self {
+            movie,
+            streams,
+            counters,
+            length: Length::default(),
+        }
+    }
+
+    fn read(
+        &mut self,
+        mut position: u64,
+        input: &mut Input,
+        scan: &mut Scan<'_>,
+        take_metadata: TakeMetadata<'_>,
+    ) -> Result<()> {
+        if let Some(video) = self
+            .streams
+            .first()
+            .filter(|stream| matches!(stream.contents, Contents::Video(..)))
+        {
+            samples::of(video.track).for_each(|sample| self.length.add(&sample, &video.edits));
+        }
+        if !self.movie.is_fragmented() && input.size().is_some() {
+            self.counters
+                .iter_mut()
+                .try_for_each(|counter| counter.read_until(u64::MAX, input))?;
+            self.list_counters(scan)?;
+        }
+        // Samples after the index are played when their box is reached.
+        let mut tables: Vec<_> = self
+            .streams
+            .iter()
+            .map(|stream| samples::of(stream.track).peekable())
+            .collect();
+        let (mut fragments, mut runs) = (Fragments::new(self.movie), Vec::<Run>::new());
+        loop {
+            self.play(&mut tables, position, input, scan)?;
+            let top = TopBox::read(input, position)?;
+            let end = top.as_ref().map_or(u64::MAX, |top| top.place.end);
+            if top.as_ref().is_none_or(|top| &top.kind == b"mdat") {
+                let mut own: Vec<_> = self
+                    .streams
+                    .iter()
+                    .map(|stream| samples_in(&runs, stream.track.id()).peekable())
+                    .collect();
+                self.play(&mut own, u64::MAX, input, scan)?;
+                drop(own);
+                runs.clear();
+                self.play(&mut tables, end, input, scan)?;
+                self.counters
+                    .iter_mut()
+                    .try_for_each(|counter| counter.read_until(end - 1, input))?;
+            }
+            let Some(top) = top else {
+                return Ok(());
+            };
+            position = take_metadata(&top, input, scan)?;
+            let is_whole = input.size().is_none_or(|size| position <= size);
+            if &top.kind == b"moof"
+                && is_whole
+                && top.body(input)?.len() as u64 == position - top.body_start
+            {
+                runs = fragments.runs(&top.node(input)?, top.place.start)?;
+                self.count_fragment(&runs);
+            } else {
+                // What an interrupted stamping left at the end is no loss.
+                scan.account.is_cut_short |= &top.kind == b"moof"
+                    || &top.kind == b"mdat" && !top.is_open_ended && !input.reaches(position)?;
+            }
+        }
+    }
+
+    fn count_fragment(&mut self, runs: &[Run]) {
+        for counter in &mut self.counters {
+            samples_in(runs, counter.track.id).for_each(|sample| counter.add(&sample));
+        }
+        if let Some(video) = self
+            .streams
+            .first()
+            .filter(|stream| matches!(stream.contents, Contents::Video(..)))
+        {
+            samples_in(runs, video.track.id())
+                .for_each(|sample| self.length.add(&sample, &video.edits));
+        }
+    }
+
+    /// Takes each stream's samples that start before `end`, in the order of their places.
+    fn play(
+        &mut self,
+        samples: &mut [Peekable<impl Iterator<Item = Sample>>],
+        end: u64,
+        input: &mut Input,
+        scan: &mut Scan<'_>,
+    ) -> Result<()> {
+        loop {
+            let wanted = self
+                .streams
+                .iter_mut()
+                .zip(&mut *samples)
+                .filter(|(stream, _)| stream.is_wanted(scan));
+            let next = wanted
+                .filter_map(|(stream, own)| Some((own.peek()?.place.start, stream, own)))
+                .min_by_key(|(start, ..)| *start);
+            let Some((start, stream, own)) = next.filter(|(start, ..)| *start < end) else {
+                return Ok(());
+            };
+            self.counters
+                .iter_mut()
+                .try_for_each(|counter| counter.read_until(start, input))?;
+            let Some(sample) = own.next() else { continue };
+            if input.at(start, 1)?.is_empty() && !sample.place.is_empty() {
+                scan.account.is_cut_short = true;
+                return Ok(());
+            }
+            stream.push(&sample, input, scan)?;
+            scan.account.is_cut_short |= input.size().is_some_and(|size| size < sample.place.end);
+        }
+    }
+
+    fn list_counters(&mut self, scan: &mut Scan<'_>) -> Result<()> {
+        if let Some((first, end)) = self.length.span {
+            let account = &mut scan.account;
+            (account.frames, account.first_pts, account.duration) =
+                (Some(self.length.frames), Some(first), Some(end - first));
+        } else if self.movie.video().is_none() {
+            let header = self
+                .movie
+                .0
+                .get(&[b"mvhd"])
+                .and_then(|header| header.time_at(16, 24))
+                .filter(|length| *length > 0);
+            scan.account.duration = header
+                .zip(self.movie.timescale())
+                .map(|(length, timescale)| crate::bytes::interval(length, timescale.into()));
+        }
+        self.counters
+            .drain(..)
+            .try_for_each(|counter| counter.add_to(scan))
+    }
+
+    fn finish(&mut self, scan: &mut Scan<'_>) -> Result<()> {
+        for stream in &mut self.streams {
+            match &mut stream.contents {
+                Contents::Video(video, _) => video.finish(scan)?,
+                Contents::Sound(_, sound) => sound.finish(scan)?,
+                Contents::Rtmd(words, _) => words.flush(&mut scan.listing)?,
+            }
+        }
+        if let Some(timescale) = self
+            .movie
+            .video()
+            .and_then(|video| video.timescale())
+            .filter(|_| scan.account.frame_rate.is_none())
+        {
+            set_rate(
+                measure_rate(
+                    std::mem::take(&mut self.length.durations),
+                    timescale.into(),
+                    1,
+                ),
+                scan,
+            );
+        }
+        self.list_counters(scan)
+    }
+}
+
+fn set_rate(measured: Option<((u64, u64), bool)>, scan: &mut Scan<'_>) {
+    if let Some((rate, is_constant)) = measured {
+        scan.account.frame_rate =
+            FrameRate::new(rate).map(|rate| rate.as_meant(!is_constant).snapped());
+        scan.account.is_variable = !is_constant;
+    }
+}
+
+impl Length {
+    fn add(&mut self, sample: &Sample, edits: &EditList) {
+        if let (time, true) = edits.time(sample) {
+            let end = time + edits.length(sample.duration);
+            self.span = Some(self.span.map_or((time, end), |(first, last)| {
+                (first.min(time), last.max(end))
+            }));
+            self.frames += 1;
+            self.durations
+                .extend((self.durations.len() < RATE_FRAMES).then_some((1, sample.duration)));
+        }
+    }
+}
+
+impl Stream<'_> {
+    fn is_wanted(&self, scan: &Scan<'_>) -> bool {
+        self.track.is_self_contained()
+            && match self.contents {
+                Contents::Video(..) => scan.wants_pictures(),
+                Contents::Sound(..) => scan.wants_sound(),
+                Contents::Rtmd(_, count) => scan.is_listing() || count < RTMD_SAMPLES,
+            }
+    }
+
+    fn push(&mut self, sample: &Sample, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
+        let ((time, is_shown), place) = (self.edits.time(sample), sample.place.clone());
+        match &mut self.contents {
+            Contents::Video(video, entry) => {
+                if entry.replace(sample.entry) != Some(sample.entry) {
+                    video.configure(entries::codec_data(self.track, sample.entry), scan);
+                }
+                video.hides_frames = !is_shown;
+                video.push_sample(input, place, Some(time), scan)
+            }
+            Contents::Sound(audio, sound) => {
+                sound.push_range(audio, input, place, Some(time), scan)
+            }
+            Contents::Rtmd(words, count) if is_shown => {
+                let bytes = input.at(
+                    place.start,
+                    (place.end - place.start).min(RTMD_BYTES) as usize,
+                )?;
+                *count += 1;
+                scan.account
+                    .dates
+                    .add(DateSource::Rtmd, sony::rtmd_date(bytes));
+                let rate = scan.account.label_rate();
+                sony::rtmd_word(bytes).map_or(Ok(()), |word| {
+                    words.add_one(Carrier::Rtmd, word, Some(time), rate, &mut scan.listing)
+                })
+            }
+            Contents::Rtmd(..) => Ok(()),
+        }
+    }
+}

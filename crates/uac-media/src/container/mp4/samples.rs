@@ -1,0 +1,221 @@
+//! Where a track's samples are, and when they are shown, by the tables in the index.
+
+use std::iter::{Peekable, repeat_n};
+use std::ops::Range;
+
+use uac_timecode::Interval;
+use uac_timecode::mp4::{Movie, Track};
+
+use super::entries;
+use crate::bytes::{big_endian, interval, number};
+use crate::codec::Codec;
+use crate::codec::mpeg2::Mpeg2;
+use crate::sound::Audio;
+
+/// Ten days at 1,000 samples a second: no real track has more.
+const MOST_SAMPLES: u64 = 1 << 30;
+
+#[derive(Clone, Debug)]
+pub struct Sample {
+    pub place: Range<u64>,
+    /// In the track's timescale, before any edit.
+    pub pts: i64,
+    pub duration: u64,
+    /// Which sample entry describes it, from 0.
+    pub entry: usize,
+}
+
+/// The runs of a table such as `stts`, one value at a time.
+struct Runs<'a> {
+    table: std::slice::ChunksExact<'a, u8>,
+    left: u64,
+    value: u32,
+}
+
+impl<'a> Runs<'a> {
+    fn of(track: Track<'a>, kind: &[u8; 4]) -> Self {
+        let table = track
+            .table(kind)
+            .and_then(|table| table.data.get(8..))
+            .unwrap_or_default();
+        Self {
+            table: table.chunks_exact(8),
+            left: 0,
+            value: 0,
+        }
+    }
+
+    /// The sum of the next `count` values.
+    fn take(&mut self, mut count: u64) -> u64 {
+        let mut sum = 0_u64;
+        while count > 0 {
+            if self.left == 0 {
+                let Some(run) = self.table.next() else { break };
+                (self.left, self.value) = (number(&run[..4]), number(&run[4..]) as u32);
+            }
+            let taken = count.min(self.left);
+            sum = sum.saturating_add(taken * u64::from(self.value));
+            (count, self.left) = (count - taken, self.left - taken);
+        }
+        sum
+    }
+}
+
+/// The size of each sample.
+pub fn sizes(track: Track<'_>) -> Box<dyn Iterator<Item = u64> + '_> {
+    let Some(table) = track.table(b"stsz").or(track.table(b"stz2")) else {
+        return Box::new(std::iter::empty());
+    };
+    let field = |at: usize| big_endian(&table.data, at, 4).unwrap_or(0);
+    let (list, count) = (
+        table.data.get(12..).unwrap_or_default(),
+        field(8).min(MOST_SAMPLES) as usize,
+    );
+    match (&table.kind, field(4)) {
+        (b"stz2", 4) => Box::new(
+            list.iter()
+                .flat_map(|byte| [byte >> 4, byte & 0xF])
+                .map(u64::from)
+                .take(count),
+        ),
+        (b"stz2", bits) => Box::new(
+            list.chunks_exact(if bits == 8 { 1 } else { 2 })
+                .map(number)
+                .take(count),
+        ),
+        (_, 0) => Box::new(list.chunks_exact(4).map(number).take(count)),
+        (_, size) => Box::new(repeat_n(size, count)),
+    }
+}
+
+/// In decoding order. A chunk of PCM, whose samples are tiny and all alike, comes as one.
+pub fn of(track: Track<'_>) -> impl Iterator<Item = Sample> {
+    let block = match entries::audio(track) {
+        Some(Audio::Pcm(format)) => Some(format.block() as u64),
+        _ => None,
+    };
+    let constant = track
+        .table(b"stsz")
+        .and_then(|table| big_endian(&table.data, 4, 4))
+        .filter(|size| *size > 0);
+    // QuickTime counts sound in sample frames of size 1, whatever they take.
+    let packing = (constant
+        .filter(|size| &track.handler() == b"soun" && (*size == 1 || block.is_some())))
+    .map(|size| match size {
+        1 => block
+            .map(|block| (1, block))
+            .or(entries::packing(track))
+            .unwrap_or((1, 1)),
+        size => (1, size),
+    });
+    let mut runs: Peekable<_> = track
+        .table(b"stsc")
+        .into_iter()
+        .flat_map(|table| table.entries(12))
+        .peekable();
+    let (mut chunks, mut sizes) = (track.chunk_offsets().zip(1..), sizes(track));
+    let (mut durations, mut delays) = (Runs::of(track, b"stts"), Runs::of(track, b"ctts"));
+    let (mut position, mut left, mut in_chunk, mut entry, mut dts) = (0_u64, 0, 0, 0, 0_i64);
+    std::iter::from_fn(move || {
+        while left == 0 {
+            let (offset, chunk) = chunks.next()?;
+            while let Some(run) = runs.next_if(|run| number(&run[..4]) <= chunk) {
+                (in_chunk, entry) = (
+                    number(&run[4..8]),
+                    number(&run[8..]).saturating_sub(1) as usize,
+                );
+            }
+            (position, left) = (offset, in_chunk);
+        }
+        let (count, size) = match packing {
+            Some((frames, bytes)) => (left, (left / frames).saturating_mul(bytes)),
+            None => (1, sizes.next()?),
+        };
+        let sample = Sample {
+            place: position..position.saturating_add(size),
+            pts: dts.saturating_add((delays.take(1) as i32).into()),
+            duration: durations.take(count),
+            entry,
+        };
+        (position, left, dts) = (
+            sample.place.end,
+            left - count,
+            dts.saturating_add_unsigned(sample.duration),
+        );
+        Some(sample)
+    })
+}
+
+/// A track's edit list: from the times of its samples to the movie's.
+#[derive(Clone, Debug)]
+pub struct EditList {
+    timescale: u64,
+    /// The part of the media that each edit shows, and what it adds to their times.
+    edits: Vec<(Range<Interval>, Interval)>,
+}
+
+/// Edits are rounded to the movie's timescale, which is often milliseconds.
+const ROUNDING: Interval = Interval::from_millis(1);
+/// The leading pictures of an MPEG-2 GOP last no longer.
+const LEADING_PICTURES: Interval = Interval::from_millis(130);
+
+impl EditList {
+    pub fn of(track: Track<'_>, movie: &Movie) -> Self {
+        let (timescale, mut edits, mut time) = (
+            track.timescale().unwrap_or(1).into(),
+            Vec::new(),
+            Interval::ZERO,
+        );
+        let whole = interval(
+            track
+                .durations()
+                .fold(0_u64, |all, (count, each)| all.saturating_add(count * each)),
+            timescale,
+        );
+        for (length, start) in track.edits().take(4096) {
+            let length = interval(length, movie.timescale().unwrap_or(1).into());
+            if let Some(start) = start.map(|start| interval(start, timescale)) {
+                // In a fragmented file, the index cannot know the length. One that is as long as the media cuts nothing.
+                let is_open = length == Interval::ZERO
+                    || movie.is_fragmented()
+                    || length + ROUNDING >= whole && length - ROUNDING <= whole;
+                let end = if is_open {
+                    Interval::from_nanos(i64::MAX)
+                } else {
+                    start + length
+                };
+                // An empty edit that stands in for an open GOP's first pictures leaves them their time,
+                // and it is they that its header labels.
+                let is_mpeg_2 = entries::codec(track)
+                    .is_some_and(|codec| codec.names().name == Mpeg2.names().name);
+                let lead = if is_mpeg_2 && edits.is_empty() && time < LEADING_PICTURES {
+                    time
+                } else {
+                    Interval::ZERO
+                };
+                edits.push((start - lead - ROUNDING..end, time - start));
+            }
+            time = time + length;
+        }
+        Self { timescale, edits }
+    }
+
+    pub fn length(&self, ticks: u64) -> Interval {
+        interval(ticks, self.timescale)
+    }
+
+    /// A sample's time in the movie, and whether it is shown. One that is not goes by the nearest edit.
+    pub fn time(&self, sample: &Sample) -> (Interval, bool) {
+        let time = interval(sample.pts, self.timescale);
+        let distance =
+            |part: &Range<Interval>| (part.start - time).max(time - part.end).max(Interval::ZERO);
+        match self.edits.iter().min_by_key(|(part, _)| distance(part)) {
+            Some((part, shift)) => (
+                time + *shift,
+                part.start <= time
+                    && time + ROUNDING.min(self.length(sample.duration / 4)) < part.end,
+            ),
+            None => (time, true),
+        }
+    }
+}

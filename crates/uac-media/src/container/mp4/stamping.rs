@@ -1,0 +1,341 @@
+//! What changes in a movie's index and in its samples, before anything is moved.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use anyhow::{Context, Result, ensure};
+use uac_timecode::Interval;
+use uac_timecode::mp4::{Movie, Node, TimecodeTrack, Track};
+
+use super::boxes::{self, NO_INDEX, TopBox};
+use super::entries::{self, TABLE_HEADER, VIDEO_FIELDS};
+use super::fragments::{Fragments, Run, samples_in};
+use super::samples::{self, EditList, Sample};
+use super::timecode::Counter;
+use super::{is_quicktime, tags};
+use crate::bytes::NANOS_PER_SECOND;
+use crate::input::Input;
+use crate::metadata::{sony, xmp};
+use crate::stamping::{CUT_SHORT, Edits, FrameStamper, Job};
+
+const MOST_BOXES: usize = 1 << 22;
+/// Where a timecode entry has its flags, from the start of `stsd`'s body.
+const TIMECODE_DESCRIPTION: usize = TABLE_HEADER + 20;
+
+/// A file's boxes, as far as they are boxes.
+pub struct File {
+    pub boxes: Vec<TopBox>,
+    pub index: TopBox,
+    pub movie: Movie,
+}
+
+impl File {
+    pub fn open(input: &mut Input) -> Result<Self> {
+        let mut boxes = Vec::<TopBox>::new();
+        while let Some(top) = TopBox::read(input, boxes.last().map_or(0, |last| last.place.end))? {
+            ensure!(
+                boxes.len() < MOST_BOXES,
+                "it has more than {MOST_BOXES} boxes"
+            );
+            boxes.push(top);
+        }
+        let index = boxes
+            .iter()
+            .find(|top| &top.kind == b"moov")
+            .context(NO_INDEX)?
+            .clone();
+        Ok(Self {
+            movie: index.movie(input)?,
+            index,
+            boxes,
+        })
+    }
+
+    pub fn for_each_fragment(
+        &self,
+        input: &mut Input,
+        mut take: impl FnMut(&TopBox, Node, Vec<Run>, &mut Input) -> Result<()>,
+    ) -> Result<()> {
+        let mut fragments = Fragments::new(&self.movie);
+        self.boxes
+            .iter()
+            .filter(|top| &top.kind == b"moof")
+            .try_for_each(|top| {
+                let moof = top.node(input)?;
+                let runs = fragments.runs(&moof, top.place.start)?;
+                take(top, moof, runs, input)
+            })
+    }
+
+    /// Those in the index, and those in fragments.
+    fn samples<'a>(
+        &self,
+        track: Track<'a>,
+        input: &mut Input,
+    ) -> Result<impl Iterator<Item = Sample> + use<'a>> {
+        let mut later = Vec::new();
+        self.for_each_fragment(input, |_, _, runs, _| {
+            later.extend(samples_in(&runs, track.id()));
+            Ok(())
+        })?;
+        let index = self.index.place.clone();
+        Ok(samples::of(track)
+            .chain(later)
+            .filter(move |sample| !overlaps(sample, &index)))
+    }
+}
+
+/// As the samples of a file do whose media was cut out of it, and which then hold no media.
+pub fn overlaps(sample: &Sample, index: &Range<u64>) -> bool {
+    sample.place.start < index.end && index.start < sample.place.end
+}
+
+pub struct Changes {
+    /// With its old offsets and sizes.
+    pub movie: Movie,
+    /// To the samples, and to boxes that hold no offsets.
+    pub edits: Edits,
+    /// A new timecode track's identifier, and the box with its sample, which is to follow the index.
+    pub new_track: Option<(u32, Vec<u8>)>,
+    /// The track whose samples may have grown.
+    pub stamped_video: Option<u32>,
+}
+
+impl Changes {
+    pub fn new(file: &File, job: &mut Job<'_>) -> Result<Self> {
+        let size = job.input.file()?.1;
+        let overruns = |track: Track<'_>| {
+            track.is_self_contained() && samples::of(track).any(|sample| sample.place.end > size)
+        };
+        ensure!(
+            !job.account.is_cut_short && !file.movie.tracks().any(overruns),
+            CUT_SHORT
+        );
+        let record = job.labels.file_record()?;
+        ensure!(
+            job.options.per_frame || !job.contradicts_frames()?,
+            "its frames have timecode of their own, which would contradict the new track: use --per-frame"
+        );
+
+        let mut changes = Self {
+            movie: file.movie.clone(),
+            edits: Edits::default(),
+            new_track: None,
+            stamped_video: None,
+        };
+        if job.options.per_frame {
+            changes.stamp_frames(file, job)?;
+            changes.stamp_rtmd(file, job)?;
+        }
+        changes.set_timecode(file, job)?;
+        changes.movie.set_record(&record.to_bytes());
+        tags::set_label(&mut changes.movie.0, record.first.label);
+        if let Some(video) = file
+            .movie
+            .video()
+            .and_then(|video| track_mut(&mut changes.movie, video.id()))
+        {
+            tags::set_label(video, record.first.label);
+        }
+        for top in file.boxes.iter().filter(|top| &top.kind == b"uuid") {
+            if job.input.at(top.body_start, 16)? == tags::XMP_UUID
+                && top.place.end - top.body_start > 16
+            {
+                let old =
+                    job.input
+                        .whole(top.body_start + 16..top.place.end, xmp::LONGEST, "XMP")?;
+                let new = xmp::with_label(old, record.first.label);
+                changes.edits.change(top.body_start + 16, old, &new);
+            }
+        }
+        Ok(changes)
+    }
+
+    fn stamp_frames(&mut self, file: &File, job: &mut Job<'_>) -> Result<()> {
+        let video = file.movie.video().context("it has no video track")?;
+        let codec = entries::codec(video).filter(|_| video.is_self_contained());
+        let Some(codec) = codec else {
+            let has_rtmd = file.movie.tracks().any(|track| &track.format() == b"rtmd");
+            ensure!(
+                has_rtmd,
+                "only H.264 and H.265 can carry SEI, and not if encrypted: leave out --per-frame"
+            );
+            return Ok(());
+        };
+        let is_hinted = file.movie.tracks().any(|track| &track.handler() == b"hint");
+        ensure!(
+            !is_hinted,
+            "its hint tracks point into frames that would change: leave out --per-frame"
+        );
+        let (mut stamper, edits) = (
+            FrameStamper::new(codec, job),
+            EditList::of(video, &file.movie),
+        );
+        let (origin, mut entry) = (job.account.first_pts.unwrap_or_default(), None);
+        for sample in file.samples(video, &mut job.input)? {
+            if entry.replace(sample.entry) != Some(sample.entry) {
+                stamper.configure(entries::codec_data(video, sample.entry))?;
+            }
+            stamper.edit(
+                sample.place.clone(),
+                edits.time(&sample).0 - origin,
+                job,
+                &mut self.edits,
+            )?;
+        }
+        self.stamped_video = Some(video.id());
+        job.warnings.extend(stamper.warning());
+
+        let mut codec_data = |kind: &[u8; 4], old: &[u8]| {
+            entries::is_codec_data(kind).then(|| stamper.configure(Some(old)).ok()?)?
+        };
+        let table = track_mut(&mut self.movie, video.id())
+            .and_then(|track| track.get_mut(&[b"mdia", b"minf", b"stbl", b"stsd"]));
+        if let Some(table) = table.filter(|table| table.data.len() > TABLE_HEADER) {
+            let entries = boxes::rewrite(&table.data[TABLE_HEADER..], |_, entry| {
+                let (fields, inner) = entry.split_at_checked(VIDEO_FIELDS)?;
+                Some([fields, &boxes::rewrite(inner, &mut codec_data)].concat())
+            });
+            table.data.splice(TABLE_HEADER.., entries);
+        }
+        Ok(())
+    }
+
+    fn stamp_rtmd(&mut self, file: &File, job: &mut Job<'_>) -> Result<()> {
+        for track in file
+            .movie
+            .tracks()
+            .filter(|track| &track.format() == b"rtmd" && track.is_self_contained())
+        {
+            let (edits, origin) = (
+                EditList::of(track, &file.movie),
+                job.account.first_pts.unwrap_or_default(),
+            );
+            // In a file whose media was cut out, several may point to the one that is left.
+            let mut seen = HashSet::new();
+            for sample in file
+                .samples(track, &mut job.input)?
+                .filter(|sample| seen.insert(sample.place.start))
+            {
+                let old = job.input.at(
+                    sample.place.start,
+                    (sample.place.end - sample.place.start).min(32) as usize,
+                )?;
+                let mut new = old.to_vec();
+                sony::set_rtmd_label(
+                    &mut new,
+                    job.labels.record(edits.time(&sample).0 - origin)?.label,
+                );
+                self.edits.change(sample.place.start, old, &new);
+            }
+        }
+        Ok(())
+    }
+
+    /// A track that is there keeps all but its numbers, unless it is too short for the video.
+    fn set_timecode(&mut self, file: &File, job: &mut Job<'_>) -> Result<()> {
+        let main = file.movie.main_timecode();
+        let mut counter = Counter::all(&file.movie, drop)
+            .into_iter()
+            .next()
+            .filter(|counter| Some(counter.track.id) == main.map(|track| track.id()));
+        if let Some(counter) = &mut counter {
+            file.for_each_fragment(&mut job.input, |_, _, runs, _| {
+                samples_in(&runs, counter.track.id).for_each(|sample| counter.add(&sample));
+                Ok(())
+            })?;
+        }
+        let covers_video = |counter: &Counter| match (
+            &counter.counts[..],
+            job.account.length_at(counter.track.rate),
+        ) {
+            ([], _) => false,
+            ([only], Some(length)) => file.movie.is_fragmented() || only.frames + 1 >= length,
+            _ => true,
+        };
+        match counter.filter(covers_video) {
+            Some(counter) => self.recount(&counter, job),
+            None => self.add_track(file, job),
+        }
+    }
+
+    fn recount(&mut self, counter: &Counter, job: &mut Job<'_>) -> Result<()> {
+        let (old_rate, rate) = (
+            counter.track.rate,
+            job.labels.first.label().for_tmcd().rate(),
+        );
+        let mut elapsed = Interval::ZERO;
+        for count in &counter.counts {
+            let skipped = rate.nearest_frames(old_rate.duration(count.skipped as i64));
+            let label = job.labels.record(elapsed)?.label.for_tmcd().plus(-skipped);
+            self.edits.change(
+                count.offset,
+                job.input.at(count.offset, 4)?,
+                &label.index().0.to_be_bytes(),
+            );
+            elapsed = elapsed + old_rate.duration(count.frames as i64);
+        }
+        let table = track_mut(&mut self.movie, counter.track.id)
+            .and_then(|track| track.get_mut(&[b"mdia", b"minf", b"stbl", b"stsd"]));
+        let mut new = TimecodeTrack::description(rate);
+        if let Some(old) = table.and_then(|table| {
+            table
+                .data
+                .get_mut(TIMECODE_DESCRIPTION..TIMECODE_DESCRIPTION + new.len())
+        }) {
+            // The same rate in another timescale stays as it is written.
+            let field = |at: usize| crate::bytes::number(&old[at..at + 4]);
+            if field(4) * u64::from(rate.fraction().1) == field(8) * u64::from(rate.fraction().0) {
+                new[4..12].copy_from_slice(&old[4..12]);
+            }
+            old.copy_from_slice(&new);
+        }
+        Ok(())
+    }
+
+    fn add_track(&mut self, file: &File, job: &mut Job<'_>) -> Result<()> {
+        let label = job.labels.first.label().for_tmcd();
+        let (first, timescale) = (
+            job.account.first_pts.unwrap_or_default(),
+            file.movie.timescale().unwrap_or(1),
+        );
+        let ticks = |time: Interval| {
+            (time.nanos().max(0) as u128 * u128::from(timescale) + NANOS_PER_SECOND as u128 / 2)
+                / NANOS_PER_SECOND as u128
+        };
+        let span = (job.account.duration)
+            .map(|duration| ticks(first) as u64..ticks(first + duration) as u64);
+        let id = self
+            .movie
+            .replace_timecode_track(label.rate(), is_quicktime(&job.input), span)?;
+        // Every track of a fragmented movie needs its defaults, even if it has no fragments.
+        if let Some(extensions) = self
+            .movie
+            .0
+            .get_mut(&[b"mvex"])
+            .filter(|_| file.movie.main_timecode().is_none())
+        {
+            let place = extensions
+                .children
+                .iter()
+                .rposition(|node| &node.kind == b"trex")
+                .map_or(0, |last| last + 1);
+            extensions.children.insert(
+                place,
+                Node::leaf(
+                    b"trex",
+                    &[[0, id, 1, 0, 0, 0].map(u32::to_be_bytes).as_flattened()],
+                ),
+            );
+        }
+        self.new_track = Some((
+            id,
+            Node::leaf(b"mdat", &[&label.index().0.to_be_bytes()]).to_bytes(),
+        ));
+        Ok(())
+    }
+}
+
+pub fn track_mut(movie: &mut Movie, id: u32) -> Option<&mut Node> {
+    (movie.0.children.iter_mut()).find(|node| &node.kind == b"trak" && Track(node).id() == id)
+}

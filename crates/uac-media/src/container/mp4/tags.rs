@@ -1,0 +1,126 @@
+//! Text metadata, in QuickTime's user data and in `meta` boxes.
+
+use uac_timecode::Label;
+use uac_timecode::mp4::Node;
+
+use super::boxes::{self, child};
+use crate::bytes::{big_endian, text};
+use crate::metadata::{label_text, xmp};
+
+pub const XMP_UUID: [u8; 16] = 0xBE7ACFCB_97A9_42E8_9C71_999491E3AFAC_u128.to_be_bytes();
+/// A `data` box's type and locale.
+const DATA_HEADER: usize = 8;
+
+pub fn is_timecode(name: &str) -> bool {
+    name == "©TIM" || name.eq_ignore_ascii_case("timecode")
+}
+
+/// In ISO's form a `meta` box has a version and flags; in QuickTime's it has not.
+pub fn meta_header(meta: &[u8]) -> usize {
+    if meta.starts_with(&[0; 4]) { 4 } else { 0 }
+}
+
+fn four_characters(kind: &[u8; 4]) -> String {
+    kind.iter().map(|byte| char::from(*byte)).collect()
+}
+
+/// An item's kind is its name, or the number of its key.
+fn item_name(kind: &[u8; 4], item: &[u8], meta: &[u8]) -> String {
+    let keyed = || {
+        let keys = child(meta, b"keys")?.get(8..)?;
+        let (_, name) =
+            boxes::children(keys).nth((u32::from_be_bytes(*kind) as usize).checked_sub(1)?)?;
+        Some(text(&keys[name]))
+    };
+    let free_form = || {
+        Some(text(
+            child(item, b"name").filter(|_| kind == b"----")?.get(4..)?,
+        ))
+    };
+    keyed()
+        .or_else(free_form)
+        .unwrap_or_else(|| four_characters(kind))
+}
+
+/// The boxes of a movie or a track that may hold metadata.
+pub fn holders(owner: &Node) -> impl Iterator<Item = &Node> {
+    let user_data = owner.children.iter().filter(|node| &node.kind == b"udta");
+    owner
+        .children
+        .iter()
+        .chain(user_data.flat_map(|node| &node.children))
+}
+
+/// The name and the text of each of a movie's or a track's tags.
+pub fn of(owner: &Node) -> Vec<(String, String)> {
+    let mut tags = Vec::new();
+    for node in holders(owner) {
+        if &node.kind == b"meta" {
+            let meta = &node.data[meta_header(&node.data)..];
+            let list = child(meta, b"ilst").unwrap_or_default();
+            tags.extend(boxes::children(list).filter_map(|(kind, body)| {
+                let value = child(&list[body.clone()], b"data")?.get(DATA_HEADER..)?;
+                Some((
+                    item_name(&kind, &list[body], meta),
+                    text(&value[..value.len().min(256)]),
+                ))
+            }));
+        } else if node.kind[0] == 0xA9 {
+            // A length and a language come first.
+            let value = big_endian(&node.data, 0, 2)
+                .and_then(|length| node.data.get(4..4 + length as usize));
+            tags.extend(value.map(|value| (four_characters(&node.kind), text(value))));
+        }
+    }
+    tags
+}
+
+/// Gives every timecode in a movie's or a track's metadata a new label.
+pub fn set_label(owner: &mut Node, label: Label) {
+    let value = |name: &str| match name {
+        "©TSC" => Some(label.rate().fraction().0.to_string()),
+        "©TSZ" => Some(label.rate().fraction().1.to_string()),
+        "©TIM" if label.rate().is_drop_frame() => Some(label_text::write(label).replace(':', ";")),
+        name => is_timecode(name).then(|| label_text::write(label)),
+    };
+    for node in &mut owner.children {
+        match &node.kind {
+            b"udta" => set_label(node, label),
+            b"XMP_" => node.data = xmp::with_label(&node.data, label),
+            b"meta" => {
+                let (header, meta) = node.data.split_at(meta_header(&node.data));
+                let item = |kind: &[u8; 4], item: &[u8]| {
+                    let value = value(&item_name(kind, item, meta))?;
+                    Some(boxes::rewrite(item, |kind, data| {
+                        Some(
+                            [
+                                data.get(..DATA_HEADER).filter(|_| kind == b"data")?,
+                                value.as_bytes(),
+                            ]
+                            .concat(),
+                        )
+                    }))
+                };
+                node.data = [
+                    header,
+                    &boxes::rewrite(meta, |kind, list| {
+                        (kind == b"ilst").then(|| boxes::rewrite(list, item))
+                    }),
+                ]
+                .concat();
+            }
+            kind => {
+                if let Some((value, language)) =
+                    value(&four_characters(kind)).zip(node.data.get(2..4))
+                {
+                    node.data = [
+                        &(value.len() as u16).to_be_bytes(),
+                        language,
+                        value.as_bytes(),
+                    ]
+                    .concat();
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,335 @@
+//! A new start in one copy of the header metadata: which sets change, and which are added.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use uac_timecode::mxf::{Set, TIMECODE_COMPONENT};
+use uac_timecode::{Interval, Rate};
+
+use super::packages::*;
+use crate::stamping::Labels;
+
+const SET_KEY: [u8; 16] = [
+    0x06, 0x0E, 0x2B, 0x34, 2, 0x53, 1, 1, 0x0D, 1, 1, 1, 1, 1, 0, 0,
+];
+const SEQUENCE: u8 = 0x0F;
+const TRACK: u8 = 0x3B;
+const TAGGED_VALUE: u8 = 0x3F;
+const TIMECODE_DEFINITION: [u8; 16] = [0x06, 0x0E, 0x2B, 0x34, 4, 1, 1, 1, 1, 3, 2, 1, 1, 0, 0, 0];
+/// Little-endian, and a UTF-16 string.
+const TEXT_VALUE: [u8; 17] = [
+    b'L', 0, 2, 0x10, 1, 0, 0, 0, 0, 0x06, 0x0E, 0x2B, 0x34, 1, 4, 1, 1,
+];
+
+/// The labels of the tags that a file's primer may lack, without their first seven bytes.
+const PRIMER_ENTRIES: [(u16, [u8; 9]); 6] = [
+    (USER_COMMENTS, [2, 3, 2, 1, 2, 0x0C, 0, 0, 0]),
+    (TAG_NAME, [2, 3, 2, 1, 2, 9, 1, 0, 0]),
+    (TAG_VALUE, [2, 3, 2, 1, 2, 0x0A, 1, 0, 0]),
+    (START_TIMECODE, [2, 7, 2, 1, 3, 1, 5, 0, 0]),
+    (ROUNDED_BASE, [2, 4, 4, 1, 1, 2, 6, 0, 0]),
+    (DROP_FRAME, [1, 4, 4, 1, 1, 5, 0, 0, 0]),
+];
+
+type Items = BTreeMap<u16, Vec<u8>>;
+
+#[derive(Default)]
+pub struct Changes {
+    /// By instance.
+    changed: BTreeMap<Vec<u8>, Items>,
+    /// Each new set's kind and instance.
+    added: Vec<(u8, Vec<u8>)>,
+}
+
+fn encode_items<'a>(items: impl Iterator<Item = (u16, &'a [u8])>) -> Option<Vec<u8>> {
+    let item = |(tag, value): (u16, &[u8])| {
+        Some(
+            [
+                &tag.to_be_bytes(),
+                &u16::try_from(value.len()).ok()?.to_be_bytes(),
+                value,
+            ]
+            .concat(),
+        )
+    };
+    Some(items.map(item).collect::<Option<Vec<_>>>()?.concat())
+}
+
+/// An array of references with one more.
+fn appended(array: Option<&[u8]>, instance: &[u8]) -> Vec<u8> {
+    let old = array.and_then(|array| array.get(8..)).unwrap_or_default();
+    [
+        [old.len() as u32 / 16 + 1, 16]
+            .map(u32::to_be_bytes)
+            .as_flattened(),
+        old,
+        instance,
+    ]
+    .concat()
+}
+
+impl Changes {
+    pub fn new(packages: &Packages<'_>, labels: &mut Labels) -> Result<Self> {
+        let mut changes = Self::default();
+        let material = Link {
+            package: packages.material,
+            position: Interval::ZERO,
+        };
+        // A package further down is the source's history.
+        let files = (packages
+            .main_track()
+            .into_iter()
+            .chain(packages.tracks(packages.material)))
+        .filter_map(|track| packages.chain(track).into_iter().next());
+        let mut done = Vec::new();
+        for link in [material].into_iter().chain(files) {
+            if !done.contains(&link.package.instance()) {
+                done.push(link.package.instance());
+                changes.set_timecode(packages, link, labels)?;
+            }
+        }
+        Ok(changes)
+    }
+
+    pub fn with_record(mut self, packages: &Packages<'_>, labels: &mut Labels) -> Result<Self> {
+        let text = labels.file_record()?.to_hex();
+        let value = TEXT_VALUE
+            .into_iter()
+            .chain(text.encode_utf16().flat_map(u16::to_le_bytes))
+            .collect();
+        match packages.record() {
+            Some(tag) => self.set(tag, TAG_VALUE, value),
+            None => {
+                let name = RECORD_NAME
+                    .encode_utf16()
+                    .flat_map(u16::to_be_bytes)
+                    .collect();
+                let tag = self.add(
+                    TAGGED_VALUE,
+                    packages.material,
+                    [(TAG_NAME, name), (TAG_VALUE, value)].into(),
+                );
+                self.set(
+                    packages.material,
+                    USER_COMMENTS,
+                    appended(packages.material.item(USER_COMMENTS), &tag),
+                );
+            }
+        }
+        Ok(self)
+    }
+
+    fn set(&mut self, set: Set<'_>, tag: u16, value: Vec<u8>) {
+        self.changed
+            .entry(set.instance().unwrap_or_default().into())
+            .or_default()
+            .insert(tag, value);
+    }
+
+    /// Gives the new set's instance, which is the same in every copy and on every run.
+    fn add(&mut self, kind: u8, package: Set<'_>, items: Items) -> Vec<u8> {
+        let seed = package.item(0x4401).unwrap_or_default();
+        let mut instance: Vec<u8> = (0..4)
+            .flat_map(|part| crc32fast::hash(&[&[kind, part], seed].concat()).to_be_bytes())
+            .collect();
+        // As a random UUID is marked.
+        (instance[6], instance[8]) = (instance[6] & 0x0F | 0x40, instance[8] & 0x3F | 0x80);
+        self.changed.insert(instance.clone(), items);
+        self.added.push((kind, instance.clone()));
+        instance
+    }
+
+    /// The package's first timecode track, and any that repeat it. Others are someone's own.
+    fn set_timecode(
+        &mut self,
+        packages: &Packages<'_>,
+        link: Link<'_>,
+        labels: &mut Labels,
+    ) -> Result<()> {
+        let rate = labels.first.label().for_tmcd().rate();
+        let start_of = |track: Set<'_>| {
+            packages
+                .runs(track, link.position, None)
+                .first()
+                .map(|(label, _)| *label)
+        };
+        let Some(first) = packages.timecode_tracks(link.package).next() else {
+            return self.add_track(packages, link, rate, labels);
+        };
+        for track in packages
+            .timecode_tracks(link.package)
+            .filter(|track| start_of(*track) == start_of(first))
+        {
+            for (part, start) in packages
+                .parts(track)
+                .filter(|(part, _)| part.kind == TIMECODE_COMPONENT)
+            {
+                let items = timecode_items(start - link.position, rate, labels)?;
+                items
+                    .into_iter()
+                    .for_each(|(tag, value)| self.set(part, tag, value));
+            }
+            if edit_rate(track)
+                .and_then(|own| own.timecode_rate())
+                .is_none_or(|own| own.fraction() != rate.fraction())
+            {
+                self.set(track, EDIT_RATE, rate_bytes(rate));
+                let lengths = packages
+                    .sets
+                    .child(track, SEGMENT)
+                    .into_iter()
+                    .chain(packages.sets.components(track));
+                for (set, tag) in lengths.map(|set| (set, DURATION)).chain([(track, ORIGIN)]) {
+                    if let Some(time) =
+                        time_of(track, set, tag).filter(|time| *time > Interval::ZERO)
+                    {
+                        self.set(set, tag, rate.nearest_frames(time).to_be_bytes().into());
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add_track(
+        &mut self,
+        packages: &Packages<'_>,
+        link: Link<'_>,
+        rate: Rate,
+        labels: &mut Labels,
+    ) -> Result<()> {
+        let (package, sets) = (link.package, &packages.sets);
+        let lengths = packages
+            .tracks(package)
+            .filter_map(|track| time_of(track, sets.child(track, SEGMENT)?, DURATION));
+        let length = lengths
+            .max()
+            .filter(|length| *length >= Interval::ZERO)
+            .map_or(-1, |length| rate.nearest_frames(length));
+        // Avid's files have labels of their own for the kinds of data.
+        let definition = sets
+            .all()
+            .find(|set| set.kind == TIMECODE_COMPONENT)
+            .and_then(|other| other.item(DATA_DEFINITION));
+        let common: Items = [
+            (
+                DATA_DEFINITION,
+                definition.unwrap_or(&TIMECODE_DEFINITION).into(),
+            ),
+            (DURATION, length.to_be_bytes().into()),
+        ]
+        .into();
+        let mut items = timecode_items(-link.position, rate, labels)?;
+        items.extend(common.clone());
+        let component = self.add(TIMECODE_COMPONENT, package, items);
+        let sequence = self.add(
+            SEQUENCE,
+            package,
+            common
+                .into_iter()
+                .chain([(COMPONENTS, appended(None, &component))])
+                .collect(),
+        );
+        let id = packages
+            .tracks(package)
+            .filter_map(|track| track.number(TRACK_ID))
+            .max()
+            .unwrap_or(0) as u32;
+        let items = [
+            (TRACK_ID, id.wrapping_add(1).to_be_bytes().into()),
+            (TRACK_NUMBER, vec![0; 4]),
+            (EDIT_RATE, rate_bytes(rate)),
+            (ORIGIN, vec![0; 8]),
+            (SEGMENT, sequence),
+        ];
+        let track = self.add(TRACK, package, items.into());
+        self.set(package, TRACKS, appended(package.item(TRACKS), &track));
+        Ok(())
+    }
+
+    /// A set's value anew, if it changes.
+    pub fn apply(&self, set: Set<'_>) -> Result<Option<Vec<u8>>> {
+        let Some(new) = set
+            .instance()
+            .and_then(|instance| self.changed.get(instance))
+        else {
+            return Ok(None);
+        };
+        let kept = set
+            .items()
+            .map(|(tag, old)| (tag, new.get(&tag).map_or(old, Vec::as_slice)));
+        let more = new
+            .iter()
+            .filter(|(tag, _)| set.item(**tag).is_none())
+            .map(|(tag, value)| (*tag, &value[..]));
+        encode_items(kept.chain(more))
+            .context("a package has too many tracks or comments to take another")
+            .map(Some)
+    }
+
+    /// Each new set's instance, key and value.
+    pub fn added(&self) -> impl Iterator<Item = (&[u8], [u8; 16], Vec<u8>)> {
+        self.added.iter().map(|(kind, instance)| {
+            let mut key = SET_KEY;
+            key[14] = *kind;
+            let items = self.changed[instance]
+                .iter()
+                .map(|(tag, value)| (*tag, &value[..]));
+            (
+                &instance[..],
+                key,
+                encode_items([(INSTANCE, &instance[..])].into_iter().chain(items))
+                    .unwrap_or_default(),
+            )
+        })
+    }
+
+    /// The primer's value with every tag that is now in use.
+    pub fn primer(&self, old: &[u8]) -> Vec<u8> {
+        let mut entries = old.get(8..).unwrap_or_default().to_vec();
+        for (tag, label) in PRIMER_ENTRIES {
+            let is_known = entries
+                .chunks(18)
+                .any(|entry| entry.starts_with(&tag.to_be_bytes()));
+            if !is_known && self.changed.values().any(|items| items.contains_key(&tag)) {
+                entries.extend(
+                    [
+                        &tag.to_be_bytes()[..],
+                        &[0x06, 0x0E, 0x2B, 0x34, 1, 1, 1],
+                        &label,
+                    ]
+                    .concat(),
+                );
+            }
+        }
+        [
+            [entries.len() as u32 / 18, 18]
+                .map(u32::to_be_bytes)
+                .as_flattened(),
+            &entries,
+        ]
+        .concat()
+    }
+}
+
+fn rate_bytes(rate: Rate) -> Vec<u8> {
+    [rate.fraction().0, rate.fraction().1]
+        .map(u32::to_be_bytes)
+        .concat()
+}
+
+/// For a component that starts this long after the material does.
+fn timecode_items(elapsed: Interval, rate: Rate, labels: &mut Labels) -> Result<Items> {
+    // One that starts before it has to count up to the first label, whatever a day's end does.
+    let label = labels.record(elapsed.max(Interval::ZERO))?.label.for_tmcd();
+    let count = label
+        .plus(rate.nearest_frames(elapsed.min(Interval::ZERO)))
+        .index()
+        .0;
+    Ok([
+        (START_TIMECODE, u64::from(count).to_be_bytes().into()),
+        (ROUNDED_BASE, (rate.nominal() as u16).to_be_bytes().into()),
+        (DROP_FRAME, vec![rate.is_drop_frame().into()]),
+    ]
+    .into())
+}

@@ -1,0 +1,152 @@
+//! The timecode that comes with each frame: in system items (ST 385, ST 394) and in ST 436.
+
+use std::ops::Range;
+
+use uac_timecode::mxf::Set;
+use uac_timecode::{AncPacket, AtcPacket, AtcType, CodeWord, FrameRecord};
+
+use super::klv::{Kind, Klv};
+use crate::bytes::big_endian;
+use crate::metadata::st331;
+
+/// No system item or frame of ancillary data is longer.
+pub const LONGEST: usize = 1 << 20;
+
+const CREATION_STAMP: usize = 23;
+const USER_STAMP: usize = 40;
+const HAS_USER_STAMP: u8 = 0x10;
+const TIMECODE_STAMP: u8 = 0x81;
+const TIMECODE_ARRAY: u16 = 0x0102;
+
+/// Where a system item's eight bytes of timecode are: in the user stamp, or else the creation stamp.
+fn word_place(klv: &Klv, value: &[u8]) -> Option<usize> {
+    if klv.kind == Kind::SystemSet {
+        let mut position = 0;
+        let has_words = |(tag, item): (u16, &[u8])| {
+            position += 4 + item.len();
+            (tag == TIMECODE_ARRAY && item.len() >= 16).then(|| position - item.len() + 8)
+        };
+        return Set::new(&klv.key, value).items().find_map(has_words);
+    }
+    let is_timecode = |(stamp, flag): &(usize, u8)| {
+        value.len() >= stamp + 9
+            && value[0] & flag != 0
+            && matches!(value[*stamp], TIMECODE_STAMP | 0x82)
+    };
+    [(USER_STAMP, HAS_USER_STAMP), (CREATION_STAMP, 0x20)]
+        .into_iter()
+        .find(is_timecode)
+        .map(|(stamp, _)| stamp + 1)
+}
+
+pub fn system_word(klv: &Klv, value: &[u8]) -> Option<CodeWord> {
+    let (address, rest) = value[word_place(klv, value)?..].split_first_chunk()?;
+    Some(st331::word(*address, *rest.first_chunk()?))
+}
+
+/// An unused stamp keeps its room, so a pack can always take a word.
+pub fn set_system_word(klv: &Klv, value: &mut [u8], record: &FrameRecord) {
+    if klv.kind == Kind::SystemPack && value.len() >= USER_STAMP + 9 {
+        (value[0], value[USER_STAMP]) = (value[0] | HAS_USER_STAMP, TIMECODE_STAMP);
+    }
+    if let Some(at) = word_place(klv, value) {
+        value[at..at + 8].copy_from_slice(&st331::frame_bytes(record));
+    }
+}
+
+/// One packet of an ST 436 element.
+struct Stored {
+    line: u16,
+    /// Three samples in each 32 bits, rather than the low eight bits of each.
+    is_ten_bit: bool,
+    samples: usize,
+    place: Range<usize>,
+}
+
+fn stored(element: &[u8]) -> impl Iterator<Item = Stored> {
+    let mut position = 2;
+    (0..big_endian(element, 0, 2).unwrap_or(0)).map_while(move |_| {
+        let field = |at: usize, width: usize| {
+            big_endian(element, position + at, width).map(|field| field as usize)
+        };
+        let place =
+            position + 14..position + 14 + field(6, 4)?.checked_mul(field(10, 4)?)?.min(LONGEST);
+        let packet = Stored {
+            line: field(0, 2)? as u16,
+            is_ten_bit: matches!(field(3, 1)?, 7..=9),
+            samples: field(4, 2)?,
+            place,
+        };
+        position = element
+            .get(packet.place.clone())
+            .map(|_| packet.place.end)?;
+        Some(packet)
+    })
+}
+
+impl Stored {
+    /// Parity and checksum are made afresh, since eight bits cannot hold them.
+    fn packet(&self, element: &[u8]) -> Option<AncPacket> {
+        let bytes = &element[self.place.clone()];
+        let samples: Vec<u8> = match self.is_ten_bit {
+            true => (bytes.as_chunks().0.iter())
+                .flat_map(|word| {
+                    [22, 12, 2].map(|shift| (u32::from_be_bytes(*word) >> shift) as u8)
+                })
+                .collect(),
+            false => bytes.into(),
+        };
+        let (&[did, sdid, count], data) = samples.get(..self.samples)?.split_first_chunk()?;
+        AncPacket::new(did, sdid, data.get(..count.into())?, self.line).ok()
+    }
+
+    fn write(&self, packet: &AncPacket, element: &mut [u8]) {
+        let (bytes, words) = (
+            &mut element[self.place.clone()],
+            packet.words().iter().take(self.samples),
+        );
+        if !self.is_ten_bit {
+            return bytes
+                .iter_mut()
+                .zip(words)
+                .for_each(|(byte, word)| *byte = *word as u8);
+        }
+        for (place, word) in words.enumerate() {
+            if let Some(group) = bytes.as_chunks_mut().0.get_mut(place / 3) {
+                let shift = 22 - 10 * (place % 3);
+                *group = (u32::from_be_bytes(*group) & !(0x3FF << shift)
+                    | u32::from(*word) << shift)
+                    .to_be_bytes();
+            }
+        }
+    }
+}
+
+pub fn anc_packets(element: &[u8]) -> Vec<AncPacket> {
+    stored(element)
+        .filter_map(|stored| stored.packet(element))
+        .collect()
+}
+
+/// Gives each ATC packet the frame's word. ST 12-3's are left: their flags mean something else.
+pub fn set_anc_words(element: &mut [u8], record: &FrameRecord) {
+    let rate = record.label.rate();
+    for stored in stored(element).collect::<Vec<_>>() {
+        let Some(old) = stored
+            .packet(element)
+            .and_then(|packet| AtcPacket::from_anc(&packet).ok()?)
+        else {
+            continue;
+        };
+        let atc_type = match (old.atc_type, rate.multiplier(), record.label.sub_frame()) {
+            (AtcType::HighRate(..), ..) => continue,
+            (AtcType::Vitc1 | AtcType::Vitc2, 2, 0) => AtcType::Vitc1,
+            (AtcType::Vitc1 | AtcType::Vitc2, 2, _) => AtcType::Vitc2,
+            (own, ..) => own,
+        };
+        let word = record
+            .word
+            .with_mark(rate.base(), atc_type == AtcType::Vitc2);
+        stored.write(&AtcPacket { atc_type, word }.to_anc(stored.line), element);
+    }
+}

@@ -1,0 +1,143 @@
+//! MXF: OP1a, OP-Atom and their like, with any essence.
+//!
+//! `klv` is the framing, `packages` the header metadata, and `items` the timecode beside each frame.
+//! `essence` hands frames and sound to a scan. For `stamping`, `header` says what changes in the
+//! metadata, and `layout` makes that fit.
+
+mod essence;
+mod header;
+mod items;
+mod klv;
+mod layout;
+mod packages;
+mod stamping;
+
+use anyhow::{Context, Result};
+use klv::{POSITIONS, Partition};
+use packages::{Packages, TRACK_ID};
+use uac_timecode::{Label, mxf};
+
+use super::Container;
+use crate::account::{DateSource, FileRecord};
+use crate::input::Input;
+use crate::listing::{Carrier, Track};
+use crate::metadata::sony;
+use crate::scan::Scan;
+use crate::stamping::in_place::Steps;
+use crate::stamping::{Job, Stamper};
+
+pub struct Mxf;
+
+impl Container for Mxf {
+    fn name(&self) -> &'static str {
+        "MXF"
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        &["mxf"]
+    }
+
+    fn recognises(&self, head: &[u8]) -> bool {
+        head.starts_with(&mxf::PARTITION_KEY)
+    }
+
+    fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
+        let header = Partition::header(input)?;
+        let metadata = best_copy(&header, input)?.metadata(input)?.to_vec();
+        let packages = Packages::parse(&metadata)
+            .context("its header is cut short, or has no material package")?;
+        scan.set_record(
+            packages
+                .record_text()
+                .and_then(|text| FileRecord::from_hex(&text)),
+        );
+        let account = &mut scan.account;
+        (account.dates.creation_time, account.reel) = (packages.created(), packages.reel());
+        account.dates.add(
+            DateSource::SonyXml,
+            sony::xml_date(&metadata).or_else(|| sony::sidecar_date(&input.path)),
+        );
+        account.is_cut_short = input
+            .size()
+            .is_some_and(|size| size <= header.field(POSITIONS[2]));
+
+        let edit_rate = packages.main_track().and_then(packages::edit_rate);
+        let timecode_rate = || {
+            packages
+                .main_chain()
+                .iter()
+                .flat_map(|link| packages.timecode_tracks(link.package))
+                .find_map(packages::edit_rate)
+        };
+        // Sound alone may count in samples.
+        account.frame_rate = edit_rate
+            .filter(|rate| packages.has_picture() || rate.timecode_rate().is_some())
+            .or_else(timecode_rate);
+        let stored = (packages.has_picture() && input.size().is_some())
+            .then(|| essence::frames_in_clip(&header, input))
+            .transpose()?;
+        let length = packages
+            .length()
+            .map(|length| length.min(stored.flatten().unwrap_or(length)));
+        account.duration = edit_rate
+            .zip(length)
+            .map(|(rate, length)| rate.duration(length as i64));
+        account.frames = account
+            .frame_rate
+            .zip(account.duration)
+            .map(|(rate, duration)| rate.frames_in(duration) as u64);
+        scan.has_opening = !packages.has_picture();
+
+        // A header that was left open does not know the length, which only the essence can tell.
+        let has_length = scan.account.duration.is_some();
+        if has_length {
+            add_tracks(&packages, scan)?;
+        } else {
+            scan.count_frames_if_small(input);
+        }
+        let outcome = essence::read(&packages, header.metadata.end, input, scan);
+        if has_length {
+            outcome
+        } else {
+            add_tracks(&packages, scan).and(outcome)
+        }
+    }
+
+    fn stamp(&self, job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
+        stamping::copy(job)
+    }
+
+    fn stamp_in_place(&self, job: &mut Job<'_>) -> Result<Steps> {
+        stamping::in_place(job)
+    }
+}
+
+/// The header's copy of the metadata or, if that was not final, the footer's.
+fn best_copy(header: &Partition, input: &mut Input) -> Result<Partition> {
+    let Some(size) = input.size().filter(|_| !header.is_final()) else {
+        return Ok(header.clone());
+    };
+    let is_whole = |footer: &Partition| !footer.metadata.is_empty() && footer.metadata.end <= size;
+    Ok(header
+        .footer(input)?
+        .filter(is_whole)
+        .unwrap_or_else(|| header.clone()))
+}
+
+fn add_tracks(packages: &Packages<'_>, scan: &mut Scan<'_>) -> Result<()> {
+    let mut listed: Vec<Vec<Label>> = Vec::new();
+    for (depth, link) in packages.main_chain().into_iter().enumerate() {
+        for track in packages.timecode_tracks(link.package) {
+            let runs = packages.runs(track, link.position, scan.account.duration);
+            // A source package mostly repeats the material package.
+            let starts: Vec<Label> = runs.iter().map(|(label, _)| *label).collect();
+            if !starts.is_empty() && !listed.contains(&starts) {
+                listed.push(starts);
+                let package = ["material", "source", "tape"][depth.min(2)];
+                let name = format!("{package} track {}", track.number(TRACK_ID).unwrap_or(0));
+                scan.add_track(&Track::new(name, Carrier::Mxf, runs))?;
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,297 @@
+//! The packages in the header metadata. Clips lead from the material package to the file package,
+//! and on to the tape; each may have timecode.
+
+use uac_timecode::mxf::{MATERIAL_PACKAGE, SOURCE_PACKAGE, Set, Sets, TIMECODE_COMPONENT, run_of};
+use uac_timecode::{Interval, Label, UtcTime};
+
+use crate::account::ClockReading;
+use crate::bytes::{big_endian, interval};
+use crate::rules::frame_rate::FrameRate;
+use crate::sound::PcmFormat;
+
+pub const INSTANCE: u16 = 0x3C0A;
+pub const DATA_DEFINITION: u16 = 0x0201;
+pub const DURATION: u16 = 0x0202;
+pub const COMPONENTS: u16 = 0x1001;
+pub const START_TIMECODE: u16 = 0x1501;
+pub const ROUNDED_BASE: u16 = 0x1502;
+pub const DROP_FRAME: u16 = 0x1503;
+pub const TRACKS: u16 = 0x4403;
+pub const USER_COMMENTS: u16 = 0x4406;
+pub const TRACK_ID: u16 = 0x4801;
+pub const SEGMENT: u16 = 0x4803;
+pub const TRACK_NUMBER: u16 = 0x4804;
+pub const EDIT_RATE: u16 = 0x4B01;
+pub const ORIGIN: u16 = 0x4B02;
+pub const TAG_NAME: u16 = 0x5001;
+pub const TAG_VALUE: u16 = 0x5003;
+const SOURCE_PACKAGE_ID: u16 = 0x1101;
+const SOURCE_TRACK_ID: u16 = 0x1102;
+const START_POSITION: u16 = 0x1201;
+const PACKAGE_ID: u16 = 0x4401;
+const PACKAGE_NAME: u16 = 0x4402;
+const PACKAGE_CREATED: u16 = 0x4405;
+const DESCRIPTOR: u16 = 0x4701;
+const TAPE_DESCRIPTOR: u8 = 0x2E;
+
+/// What names our record among the material package's comments.
+pub const RECORD_NAME: &str = "UAC record";
+/// Far more than any file has.
+const DEEPEST_CHAIN: usize = 8;
+const MOST_PARTS: usize = 1 << 12;
+
+pub fn utf16(bytes: &[u8], is_big_endian: bool) -> String {
+    let units = bytes.as_chunks().0.iter().map(|unit| {
+        if is_big_endian {
+            u16::from_be_bytes(*unit)
+        } else {
+            u16::from_le_bytes(*unit)
+        }
+    });
+    String::from_utf16_lossy(&units.take_while(|unit| *unit != 0).collect::<Vec<_>>())
+}
+
+pub fn edit_rate(track: Set<'_>) -> Option<FrameRate> {
+    FrameRate::new(
+        track
+            .number(EDIT_RATE)
+            .map(|rate| (rate >> 32, rate & 0xFFFF_FFFF))?,
+    )
+}
+
+/// How long a position or a duration of a track is. A duration that is unknown is negative.
+pub fn time_of(track: Set<'_>, set: Set<'_>, tag: u16) -> Option<Interval> {
+    let rate = track.number(EDIT_RATE)?;
+    Some(interval(
+        i128::from(set.number(tag)? as i64) * i128::from(rate as u32),
+        rate >> 32,
+    ))
+}
+
+fn is_picture(component: Set<'_>) -> bool {
+    const LEGACY: [u8; 5] = [0x6F, 0x3C, 0x8C, 0xE1, 0x6C];
+    (component
+        .item(DATA_DEFINITION)
+        .and_then(|label| label.get(8..13)))
+    .is_some_and(|kind| kind == [1, 3, 2, 2, 1] || kind == LEGACY)
+}
+
+/// A package, and where in it the material starts.
+#[derive(Clone, Copy)]
+pub struct Link<'a> {
+    pub package: Set<'a>,
+    pub position: Interval,
+}
+
+pub struct Packages<'a> {
+    pub sets: Sets<'a>,
+    pub material: Set<'a>,
+}
+
+impl<'a> Packages<'a> {
+    pub fn parse(metadata: &'a [u8]) -> Option<Self> {
+        let sets = Sets::parse(metadata);
+        let material = sets.all().find(|set| set.kind == MATERIAL_PACKAGE)?;
+        Some(Self { sets, material })
+    }
+
+    pub fn tracks(&self, package: Set<'a>) -> impl Iterator<Item = Set<'a>> {
+        self.sets.tracks(package).take(MOST_PARTS)
+    }
+
+    /// Each component of a track, and when it begins.
+    pub fn parts(&self, track: Set<'a>) -> impl Iterator<Item = (Set<'a>, Interval)> {
+        let mut start = -time_of(track, track, ORIGIN).unwrap_or_default();
+        self.sets
+            .components(track)
+            .take(MOST_PARTS)
+            .map(move |part| {
+                let length = time_of(track, part, DURATION)
+                    .unwrap_or_default()
+                    .max(Interval::ZERO);
+                start = start + length;
+                (part, start - length)
+            })
+    }
+
+    /// The material package's picture track or, without one, its first that has a clip.
+    pub fn main_track(&self) -> Option<Set<'a>> {
+        let clip = |track: Set<'a>| {
+            self.parts(track)
+                .map(|(part, _)| self.chosen(part))
+                .find(|part| part.item(SOURCE_PACKAGE_ID).is_some())
+        };
+        let tracks = self
+            .tracks(self.material)
+            .filter_map(|track| Some((track, clip(track)?)));
+        tracks
+            .min_by_key(|(_, clip)| !is_picture(*clip))
+            .map(|(track, _)| track)
+    }
+
+    pub fn has_picture(&self) -> bool {
+        self.main_track()
+            .is_some_and(|track| self.parts(track).any(|(part, _)| is_picture(part)))
+    }
+
+    /// An essence group's first choice, or any other component itself.
+    fn chosen(&self, part: Set<'a>) -> Set<'a> {
+        self.sets.children(part, 0x0501).next().unwrap_or(part)
+    }
+
+    /// In edit units, unless the header was written before the file was finished.
+    pub fn length(&self) -> Option<u64> {
+        let length = self
+            .sets
+            .child(self.main_track()?, SEGMENT)?
+            .number(DURATION);
+        length.filter(|length| (1..1 << 48).contains(length))
+    }
+
+    /// The packages below a track of the material package.
+    pub fn chain(&self, mut track: Set<'a>) -> Vec<Link<'a>> {
+        let (mut links, mut position) = (Vec::new(), Interval::ZERO);
+        let mut descend = || {
+            let (part, start) = self
+                .parts(track)
+                .take_while(|(_, start)| *start <= position)
+                .last()?;
+            let clip = self.chosen(part);
+            let package = self.sets.all().find(|set| {
+                set.kind == SOURCE_PACKAGE && set.item(PACKAGE_ID) == clip.item(SOURCE_PACKAGE_ID)
+            })?;
+            position = position - start + time_of(track, clip, START_POSITION)?;
+            // Where the track is missing, the next step finds no clip in the package itself.
+            track = self
+                .tracks(package)
+                .find(|track| track.number(TRACK_ID) == clip.number(SOURCE_TRACK_ID))
+                .unwrap_or(package);
+            Some(Link { package, position })
+        };
+        while let Some(link) = descend().filter(|_| links.len() < DEEPEST_CHAIN) {
+            links.push(link);
+        }
+        links
+    }
+
+    /// The material package, and then those below its main track.
+    pub fn main_chain(&self) -> Vec<Link<'a>> {
+        let top = Link {
+            package: self.material,
+            position: Interval::ZERO,
+        };
+        [top]
+            .into_iter()
+            .chain(
+                self.main_track()
+                    .into_iter()
+                    .flat_map(|track| self.chain(track)),
+            )
+            .collect()
+    }
+
+    pub fn timecode_tracks(&self, package: Set<'a>) -> impl Iterator<Item = Set<'a>> {
+        (self.tracks(package)).filter(|track| {
+            self.parts(*track)
+                .any(|(part, _)| part.kind == TIMECODE_COMPONENT)
+        })
+    }
+
+    /// The labels of a timecode track from `position` on, for `length` if that is known.
+    pub fn runs(
+        &self,
+        track: Set<'a>,
+        position: Interval,
+        length: Option<Interval>,
+    ) -> Vec<(Label, u64)> {
+        let parts: Vec<_> = self.parts(track).collect();
+        let first = parts
+            .iter()
+            .rposition(|(_, start)| *start <= position)
+            .unwrap_or(0);
+        let mut runs = Vec::new();
+        for (place, (part, start)) in parts.iter().enumerate().skip(first) {
+            let Some(run) = run_of(track, *part, false).filter(|_| part.kind == TIMECODE_COMPONENT)
+            else {
+                break;
+            };
+            let (rate, from) = (run.start.rate(), position.max(*start));
+            let next = parts.get(place + 1).map(|(_, start)| *start);
+            let end = next
+                .into_iter()
+                .chain(length.map(|length| position + length))
+                .min();
+            let frames = end.map_or(1, |end| rate.nearest_frames(end - from));
+            if frames > 0 || runs.is_empty() {
+                runs.push((
+                    run.start
+                        .plus(crate::rules::label_rate::frames_after(from - *start, rate)),
+                    frames.max(1) as u64,
+                ));
+            }
+        }
+        runs
+    }
+
+    /// The tagged value that holds our record.
+    pub fn record(&self) -> Option<Set<'a>> {
+        (self.sets.children(self.material, USER_COMMENTS)).find(|tag| {
+            tag.item(TAG_NAME)
+                .is_some_and(|name| utf16(name, true) == RECORD_NAME)
+        })
+    }
+
+    /// After a byte for the order of the rest, and the identifier of its type.
+    pub fn record_text(&self) -> Option<String> {
+        let value = self.record()?.item(TAG_VALUE)?;
+        Some(utf16(value.get(17..)?, value[0] == b'B'))
+    }
+
+    pub fn created(&self) -> Option<UtcTime> {
+        let (year, rest) = self.material.item(PACKAGE_CREATED)?.split_first_chunk()?;
+        let reading = ClockReading::new(i16::from_be_bytes(*year), *rest.first_chunk()?, None)?;
+        Some(
+            reading
+                .plus(Interval::from_millis(4 * big_endian(rest, 5, 1)? as i64))
+                .digits,
+        )
+    }
+
+    pub fn reel(&self) -> Option<String> {
+        let is_tape = |link: &Link<'a>| {
+            self.sets
+                .child(link.package, DESCRIPTOR)
+                .is_some_and(|descriptor| descriptor.kind == TAPE_DESCRIPTOR)
+        };
+        let named = |link: &Link<'a>| {
+            Some(utf16(link.package.item(PACKAGE_NAME)?, true)).filter(|name| !name.is_empty())
+        };
+        self.main_chain()
+            .iter()
+            .filter(|link| is_tape(link))
+            .find_map(named)
+    }
+
+    /// The format of the sound in the elements with this track number.
+    pub fn pcm(&self, track_number: u64) -> Option<PcmFormat> {
+        const LINKED_TRACK: u16 = 0x3006;
+        let tracks = self
+            .sets
+            .all()
+            .filter(|set| set.number(TRACK_NUMBER) == Some(track_number));
+        let id = tracks.filter_map(|track| track.number(TRACK_ID)).next();
+        let descriptors = self.sets.all().filter(|set| set.item(0x3D03).is_some());
+        let descriptor =
+            descriptors.min_by_key(|descriptor| descriptor.number(LINKED_TRACK) != id)?;
+        let (rate, channels) = (descriptor.number(0x3D03)?, descriptor.number(0x3D07)?);
+        let width = (descriptor
+            .number(0x3D0A)
+            .and_then(|block| block.checked_div(channels)))
+        .or(descriptor.number(0x3D01).map(|bits| bits.div_ceil(8)))?;
+        Some(PcmFormat::integer(
+            (rate >> 32).checked_div(rate & 0xFFFF_FFFF)? as u32,
+            channels as usize,
+            width as usize,
+        ))
+    }
+}

@@ -1,0 +1,166 @@
+//! Puts the video's changed PES packets back among the other packets.
+//!
+//! In a stream of constant rate, a packet's place is its time. So no packet moves: the video flows
+//! through its own packets and the null packets, and each PCR stays where it was. Where there are
+//! no null packets, new ones are put in.
+
+use std::collections::VecDeque;
+
+use uac_timecode::ts::{PACKET_BYTES, Packet, Packetizer};
+
+const STARTS_UNIT: u8 = 0x40;
+/// The random access and priority indicators, which belong to the start of a PES packet.
+const START_FLAGS: u8 = 0x60;
+/// The video may fall this many bytes behind its places: a small part of a decoder's buffer.
+const LONGEST_LAG: usize = 64 * PACKET_BYTES;
+/// An M2TS arrival time has 30 bits.
+const ARRIVAL_MASK: u32 = (1 << 30) - 1;
+
+struct Waiting {
+    bytes: Vec<u8>,
+    sent: usize,
+    flags: u8,
+}
+
+pub struct Multiplexer {
+    pid: u16,
+    has_null_packets: bool,
+    packetizer: Packetizer,
+    waiting: VecDeque<Waiting>,
+    spare: Vec<u8>,
+    /// In M2TS, the arrival time that stands before the last packet written.
+    arrival: Option<u32>,
+    has_arrival_times: bool,
+    /// Whether packets had to be put into a stream that has null packets.
+    pub has_overflowed: bool,
+    pub out: Vec<u8>,
+}
+
+impl Multiplexer {
+    pub fn new(pid: u16, stride: usize, has_null_packets: bool) -> Self {
+        Self {
+            pid,
+            has_null_packets,
+            packetizer: Packetizer::default(),
+            waiting: VecDeque::new(),
+            spare: Vec::new(),
+            arrival: None,
+            has_arrival_times: stride > PACKET_BYTES,
+            has_overflowed: false,
+            out: Vec::new(),
+        }
+    }
+
+    /// Takes a PES packet, before the first packet that it came in.
+    pub fn queue(&mut self, header: &[u8], data: &[u8], first: &Packet<'_>) {
+        let mut bytes = std::mem::take(&mut self.spare);
+        bytes.clear();
+        bytes.extend_from_slice(header);
+        bytes.extend_from_slice(data);
+        if !data.is_empty() {
+            Packetizer::correct_length(&mut bytes);
+        }
+        let flags = first
+            .adaptation
+            .first()
+            .map_or(0, |flags| flags & START_FLAGS);
+        self.waiting.extend((!bytes.is_empty()).then_some(Waiting {
+            bytes,
+            sent: 0,
+            flags,
+        }));
+    }
+
+    /// Writes a packet that stays as it is, or bytes that are no packet.
+    pub fn pass(&mut self, bytes: &[u8]) {
+        self.note_arrival();
+        self.out.extend_from_slice(bytes);
+    }
+
+    fn note_arrival(&mut self) {
+        if self.has_arrival_times {
+            self.arrival = self
+                .out
+                .last_chunk()
+                .map(|bytes| u32::from_be_bytes(*bytes));
+        }
+    }
+
+    /// Writes the next of the video in place of one of its own packets or, without one, a null packet.
+    pub fn fill(&mut self, old: &[u8], own: Option<Packet<'_>>) {
+        if own.is_none() && self.waiting.is_empty() {
+            return self.pass(old);
+        }
+        self.note_arrival();
+        self.write_next(own, own.map_or(0, |_| old[1] & 0x20));
+        self.out.extend_from_slice(&old[PACKET_BYTES..]);
+    }
+
+    fn write_next(&mut self, own: Option<Packet<'_>>, priority: u8) {
+        let has_room = own.is_none_or(|packet| packet.payload.is_some());
+        let next = self.waiting.front_mut().filter(|_| has_room);
+        let start_flags = next
+            .as_ref()
+            .filter(|pes| pes.sent == 0)
+            .map(|pes| pes.flags);
+        let mut header = self.pid.to_be_bytes();
+        header[0] |= priority | start_flags.map_or(0, |_| STARTS_UNIT);
+        let mut adaptation = own.map_or(Vec::new(), |packet| packet.adaptation.into());
+        if own.is_some_and(|packet| packet.starts_unit) || start_flags.is_some() {
+            adaptation.resize(adaptation.len().max(1), 0);
+            adaptation[0] = adaptation[0] & !START_FLAGS | start_flags.unwrap_or(0);
+        }
+        let mut payload = next.as_ref().map_or(&[][..], |pes| &pes.bytes[pes.sent..]);
+        match own {
+            Some(mut packet) => {
+                packet.adaptation = &adaptation;
+                self.packetizer
+                    .refill_as(&packet, header, &mut payload, &mut self.out);
+            }
+            None => {
+                adaptation.retain(|flags| *flags != 0);
+                self.packetizer
+                    .add_as(header, &adaptation, &mut payload, &mut self.out);
+            }
+        }
+        let left = payload.len();
+        next.into_iter()
+            .for_each(|pes| pes.sent = pes.bytes.len() - left);
+        if let Some(done) = self.waiting.pop_front_if(|pes| pes.sent == pes.bytes.len()) {
+            self.spare = done.bytes;
+        }
+    }
+
+    /// After the last packet that a PES packet came in, adds packets for what null packets will not take.
+    /// `has_trailer` says that the last packet written was followed by the next one's arrival time.
+    pub fn catch_up(&mut self, is_end: bool, has_trailer: bool) {
+        let lag = |waiting: &VecDeque<Waiting>| {
+            waiting
+                .iter()
+                .map(|pes| pes.bytes.len() - pes.sent)
+                .sum::<usize>()
+        };
+        let allowed = if self.has_null_packets && !is_end {
+            LONGEST_LAG
+        } else {
+            0
+        };
+        while lag(&self.waiting) > allowed {
+            self.has_overflowed |= self.has_null_packets && !is_end;
+            let next = has_trailer.then(|| self.out.split_off(self.out.len().saturating_sub(4)));
+            if let Some(last) = self.arrival {
+                let next = next
+                    .as_deref()
+                    .and_then(<[u8]>::first_chunk)
+                    .map(|bytes| u32::from_be_bytes(*bytes));
+                let step = next.map_or(1, |next| (next.wrapping_sub(last) & ARRIVAL_MASK) / 2);
+                self.out.extend(
+                    (last & !ARRIVAL_MASK | last.wrapping_add(step) & ARRIVAL_MASK).to_be_bytes(),
+                );
+                self.note_arrival();
+            }
+            self.write_next(None, 0);
+            self.out.extend(next.unwrap_or_default());
+        }
+    }
+}

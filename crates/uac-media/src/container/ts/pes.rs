@@ -1,0 +1,121 @@
+//! One PID's PES packets, and the splices in their timestamps.
+
+use anyhow::{Result, ensure};
+use uac_timecode::ts::{Packet, PesHeader, StreamKind};
+use uac_timecode::{Interval, Ticks};
+
+use crate::codec::{self, Codec, LONGEST_PICTURE};
+
+/// More than any reordering of frames.
+pub const LONGEST_STEP: Interval = Interval::from_millis(1500);
+const DISCONTINUITY: u8 = 0x80;
+const HAS_PCR: u8 = 0x10;
+
+pub fn codec_of(kind: StreamKind) -> Option<&'static dyn Codec> {
+    codec::find(|names| names.stream_kinds.contains(&kind))
+}
+
+fn has_flags(packet: &Packet<'_>, wanted: u8) -> bool {
+    (packet.adaptation.first()).is_some_and(|flags| flags & wanted == wanted)
+}
+
+/// Whether a packet announces a new clock.
+pub fn starts_time_base(packet: &Packet<'_>) -> bool {
+    has_flags(packet, DISCONTINUITY | HAS_PCR)
+}
+
+/// The timestamp of a PES packet that starts in this packet.
+pub fn pts_in(packet: &Packet<'_>) -> Option<Ticks> {
+    PesHeader::parse(packet.payload.filter(|_| packet.starts_unit)?)?.pts
+}
+
+/// Gathers PES packets, which run until the next one starts.
+#[derive(Default)]
+pub struct PesGatherer {
+    /// Empty until a packet starts.
+    bytes: Vec<u8>,
+    continuity: Option<u8>,
+    last_dts: Option<Ticks>,
+    /// Whether frames have ever had decoding timestamps of their own.
+    has_seen_dts: bool,
+    /// Whether a new clock was announced before the next packet, and before the one in hand.
+    pub expects_time_base: bool,
+    has_time_base: bool,
+}
+
+/// A whole PES packet.
+pub struct Pes<'a> {
+    pub header: &'a [u8],
+    pub data: &'a [u8],
+    /// Counted on past its wrap.
+    pub pts: Option<Interval>,
+    /// Whether its timestamps have gone back, or have leapt to a new clock.
+    pub is_splice: bool,
+    /// Whether they have leapt ahead on the same clock.
+    pub follows_gap: bool,
+}
+
+impl PesGatherer {
+    /// Whether a packet is the second of two that are the same, as the standard allows.
+    pub fn is_duplicate(&mut self, packet: &Packet<'_>) -> bool {
+        let has_same_count = packet.payload.is_some()
+            && self.continuity.replace(packet.continuity) == Some(packet.continuity);
+        has_same_count
+            && !has_flags(packet, DISCONTINUITY)
+            && (packet.payload).is_some_and(|payload| self.bytes.ends_with(payload))
+    }
+
+    /// Adds a packet's payload. Where it starts a PES packet, the last has to be taken first.
+    pub fn push(&mut self, packet: &Packet<'_>) -> Result<()> {
+        if packet.starts_unit {
+            self.bytes.clear();
+            self.has_time_base =
+                std::mem::take(&mut self.expects_time_base) || has_flags(packet, DISCONTINUITY);
+        }
+        if packet.starts_unit || self.has_begun() {
+            self.bytes
+                .extend_from_slice(packet.payload.unwrap_or_default());
+        }
+        ensure!(
+            self.bytes.len() < LONGEST_PICTURE,
+            "it has a picture of more than 64 MiB"
+        );
+        Ok(())
+    }
+
+    pub fn has_begun(&self) -> bool {
+        !self.bytes.is_empty()
+    }
+
+    /// What has been gathered. If that is no PES packet, it is all `header`.
+    pub fn take(&mut self) -> Pes<'_> {
+        let header = PesHeader::parse(&self.bytes);
+        let unwrapped = |ticks: Ticks| {
+            self.last_dts
+                .map_or(ticks, |last| last.nearest_with_low_bits(ticks.0, 33))
+        };
+        let pts = header.and_then(|header| header.pts).map(unwrapped);
+        let dts = header.and_then(|header| header.dts).map(unwrapped);
+        self.has_seen_dts |= dts.is_some();
+        let step = (dts.or(pts).zip(self.last_dts))
+            .map_or(Interval::ZERO, |(now, then)| (now - then).into());
+        self.last_dts = dts.or(pts).or(self.last_dts);
+        // Some muxers leave out the decoding timestamps of frames that are reordered.
+        let leeway = if self.has_seen_dts || self.has_time_base {
+            Interval::ZERO
+        } else {
+            Interval::from_millis(700)
+        };
+        let is_splice = step < -leeway || step > LONGEST_STEP && self.has_time_base;
+        let (header, data) = self
+            .bytes
+            .split_at(header.map_or(self.bytes.len(), |header| header.size));
+        Pes {
+            header,
+            data,
+            pts: pts.map(Interval::from),
+            is_splice,
+            follows_gap: !is_splice && step > LONGEST_STEP,
+        }
+    }
+}

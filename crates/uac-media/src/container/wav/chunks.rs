@@ -1,0 +1,100 @@
+//! RIFF chunks, with the 64-bit sizes that RF64 keeps in `ds64`.
+
+use std::io;
+use std::ops::Range;
+
+use crate::bytes::little_endian;
+use crate::input::Input;
+
+pub const LONGEST_CHUNK: usize = 16 << 20;
+pub const HEADER_BYTES: u64 = 8;
+const MOST_CHUNKS: usize = 4096;
+/// Where `ds64` has the size of the whole, which that of the samples follows.
+const WIDE_SIZE: usize = 20;
+
+#[derive(Clone, Debug)]
+pub struct Chunk {
+    pub id: [u8; 4],
+    pub body: Range<u64>,
+    /// False for samples whose writer never came back to say how many they are.
+    pub has_size: bool,
+}
+
+impl Chunk {
+    /// With its header and any pad byte.
+    pub fn place(&self) -> Range<u64> {
+        self.body.start - HEADER_BYTES
+            ..self
+                .body
+                .end
+                .saturating_add((self.body.end - self.body.start) % 2)
+    }
+}
+
+pub fn encode(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
+    [
+        id,
+        &(body.len() as u32).to_le_bytes(),
+        body,
+        &[0][..body.len() % 2],
+    ]
+    .concat()
+}
+
+pub struct Chunks {
+    position: u64,
+    count: usize,
+    /// Where the file's own size is written, and what that makes its end.
+    pub size_field: Range<usize>,
+    pub end: u64,
+    has_seen_samples: bool,
+}
+
+impl Chunks {
+    pub fn new(input: &Input) -> Self {
+        let size_field = if input.head.get(12..16) == Some(b"ds64") {
+            WIDE_SIZE..WIDE_SIZE + 8
+        } else {
+            4..8
+        };
+        let size = little_endian(&input.head, size_field.start, size_field.len()).unwrap_or(0);
+        Self {
+            position: 12,
+            count: 0,
+            size_field,
+            end: size.saturating_add(HEADER_BYTES),
+            has_seen_samples: false,
+        }
+    }
+
+    pub fn next(&mut self, input: &mut Input) -> io::Result<Option<Chunk>> {
+        // Some writers leave the file's size too small, or 0.
+        if self.position >= self.end && self.has_seen_samples || self.count == MOST_CHUNKS {
+            return Ok(None);
+        }
+        let wide =
+            little_endian(&input.head, WIDE_SIZE + 8, 8).filter(|_| self.size_field.len() == 8);
+        let header = input.at(self.position, HEADER_BYTES as usize)?;
+        let id = header
+            .first_chunk::<4>()
+            .filter(|id| id.iter().all(|byte| (b' '..=b'~').contains(byte)));
+        let Some((&id, size)) = id.zip(little_endian(header, 4, 4)) else {
+            return Ok(None);
+        };
+        let start = self.position + HEADER_BYTES;
+        let size = match (&id, size) {
+            (b"data", 0xFFFF_FFFF) => wide.filter(|size| (1..1 << 62).contains(size)),
+            (b"data", 0) if self.end <= start && input.reaches(start + 1)? => None,
+            _ => Some(size),
+        };
+        let end = size.map_or(input.size().unwrap_or(u64::MAX), |size| start + size);
+        let chunk = Chunk {
+            id,
+            body: start..end,
+            has_size: size.is_some(),
+        };
+        (self.position, self.count) = (chunk.place().end, self.count + 1);
+        self.has_seen_samples |= &id == b"data";
+        Ok(Some(chunk))
+    }
+}

@@ -1,0 +1,257 @@
+//! WAV, RF64 and BW64. `chunks` finds the parts, and `bext` and `ixml` hold the time.
+
+mod bext;
+mod chunks;
+mod ixml;
+mod stamping;
+
+use anyhow::Result;
+use chunks::{Chunk, LONGEST_CHUNK};
+use uac_timecode::{Interval, Label, Rate};
+
+use super::Container;
+use crate::account::{ClockReading, DateSource, FileRecord};
+use crate::bytes::{NANOS_PER_SECOND, interval, little_endian, text};
+use crate::input::Input;
+use crate::listing::{Carrier, Track};
+use crate::scan::Scan;
+use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, Sound, coded};
+use crate::stamping::in_place::Steps;
+use crate::stamping::{Job, Stamper};
+
+/// Our record, and then the origination date and time that `bext` had at first.
+const RECORD: [u8; 4] = *b"uact";
+
+pub struct Wav;
+
+impl Container for Wav {
+    fn name(&self) -> &'static str {
+        "WAV"
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        &["wav", "bwf", "rf64"]
+    }
+
+    fn recognises(&self, head: &[u8]) -> bool {
+        matches!(head.get(..4), Some(b"RIFF" | b"RF64" | b"BW64"))
+            && head.get(8..12) == Some(b"WAVE")
+    }
+
+    fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
+        let (mut header, mut sound, mut samples) = (Header::default(), Sound::new(0), None);
+        let is_seekable = input.size().is_some();
+        let mut chunks = chunks::Chunks::new(input);
+        while let Some(chunk) = chunks.next(input)? {
+            header.take(&chunk, input)?;
+            if &chunk.id == b"data" && samples.is_none() {
+                samples = Some(chunk.body.clone());
+                if !is_seekable {
+                    sound.push_range(&header.audio(), input, chunk.body.clone(), None, scan)?;
+                }
+            }
+            scan.account.is_cut_short |= chunk.has_size && !input.reaches(chunk.body.end)?;
+        }
+        scan.account.is_cut_short |= samples.is_none();
+        let samples = samples.unwrap_or_default();
+        let bytes = samples
+            .end
+            .min(input.size().unwrap_or(u64::MAX))
+            .saturating_sub(samples.start);
+        let bytes_a_second =
+            little_endian(&header.format, 8, 4).filter(|rate| *rate > 0 && bytes < u64::MAX / 2);
+        scan.account.duration = bytes_a_second.map(|rate| interval(bytes, rate));
+        header.add_to(scan)?;
+        if is_seekable {
+            sound.push_range(&header.audio(), input, samples, None, scan)?;
+        }
+        sound.finish(scan)
+    }
+
+    fn stamp(&self, job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
+        stamping::copy(job)
+    }
+
+    fn stamp_in_place(&self, job: &mut Job<'_>) -> Result<Steps> {
+        stamping::in_place(job)
+    }
+}
+
+/// The first of each kind of chunk that matters. One that is missing is empty.
+#[derive(Default)]
+struct Header {
+    format: Vec<u8>,
+    bext: Vec<u8>,
+    ixml: Vec<u8>,
+    xmp: Vec<u8>,
+    record: Vec<u8>,
+}
+
+impl Header {
+    fn take(&mut self, chunk: &Chunk, input: &mut Input) -> Result<()> {
+        let own = match &chunk.id {
+            b"fmt " => &mut self.format,
+            b"bext" => &mut self.bext,
+            b"iXML" => &mut self.ixml,
+            b"_PMX" => &mut self.xmp,
+            &RECORD => &mut self.record,
+            _ => return Ok(()),
+        };
+        if own.is_empty() {
+            *own = input
+                .whole(chunk.body.clone(), LONGEST_CHUNK, "metadata chunk")?
+                .into();
+        }
+        Ok(())
+    }
+
+    fn sample_rate(&self) -> Option<u32> {
+        Some(little_endian(&self.format, 4, 4)? as u32).filter(|rate| *rate > 0)
+    }
+
+    /// Of the samples since midnight. A file that is pulled up or down has its own.
+    fn count_rate(&self) -> Option<u32> {
+        ixml::count_rate(&self.ixml).or(self.sample_rate())
+    }
+
+    fn audio(&self) -> Audio {
+        let field = |at: usize| little_endian(&self.format, at, 2).unwrap_or(0) as usize;
+        let (sample_rate, channels) = (self.sample_rate().unwrap_or(0), field(2));
+        let format = PcmFormat::integer(sample_rate, channels, field(12) / channels.max(1));
+        let companded = |media_type: &'static str| CodedAudio {
+            sample_rate,
+            channels: channels as u32,
+            ..CodedAudio::of(media_type)
+        };
+        // WAVE_FORMAT_EXTENSIBLE has the tag at the start of a GUID.
+        match if field(0) == 0xFFFE {
+            field(24)
+        } else {
+            field(0)
+        } {
+            1 => Audio::Pcm(format.unsigned_if_narrow()),
+            3 => Audio::Pcm(format.encoded(Encoding::Float)),
+            6 => Audio::Coded(companded(coded::A_LAW)),
+            7 => Audio::Coded(companded(coded::MU_LAW)),
+            0x50 | 0x55 => Audio::Coded(CodedAudio::of(coded::MPEG)),
+            // GStreamer's own parser knows the rest, given a header that lets the samples run on.
+            _ => Audio::Coded(CodedAudio {
+                headers: vec![
+                    [
+                        b"RIFF\xFF\xFF\xFF\x7FWAVE",
+                        &chunks::encode(b"fmt ", &self.format)[..],
+                        b"data\0\0\xFF\x7F",
+                    ]
+                    .concat(),
+                ],
+                ..CodedAudio::of("audio/x-wav")
+            }),
+        }
+    }
+
+    fn add_to(&self, scan: &mut Scan<'_>) -> Result<()> {
+        scan.set_record(FileRecord::parse(&self.record));
+        let origination = (self.record.get(FileRecord::BYTES..))
+            .unwrap_or(self.bext.get(bext::ORIGINATION).unwrap_or_default());
+        let (date, time) = origination.split_at(origination.len().min(10));
+        let account = &mut scan.account;
+        account.dates.add(
+            DateSource::Bext,
+            ClockReading::parse(&format!("{} {}", text(date), text(time))),
+        );
+        (account.sample_rate, account.reel) = (self.sample_rate(), ixml::tape(&self.ixml));
+        let stated = ixml::rate(&self.ixml).or_else(|| bext::rate(&self.bext));
+        // iXML does not say which family a rate is in.
+        let recorded = account.record.map(|record| record.first.label.rate());
+        let rate = recorded
+            .filter(|own| stated.is_none_or(|stated| stated.to_string() == own.to_string()))
+            .or(stated);
+        account.frame_rate = rate.map(Into::into);
+        let rate = scan.listing.rate.or(rate);
+        scan.account.frames = rate.and_then(|rate| scan.account.length_at(rate));
+
+        let counts = [
+            ("bext", bext::count(&self.bext)),
+            ("iXML", ixml::count(&self.ixml)),
+        ];
+        let mut counts: Vec<(&str, u64)> = counts
+            .into_iter()
+            .filter_map(|(name, count)| Some((name, count?)))
+            .collect();
+        counts.dedup_by_key(|(_, count)| *count);
+        for ((name, count), count_rate) in counts
+            .into_iter()
+            .zip(self.count_rate().into_iter().cycle())
+        {
+            scan.account
+                .since_midnight
+                .get_or_insert(interval(count, count_rate.into()));
+            let Some(rate) = rate else { break };
+            let (frames, lead) = frame_of(count, count_rate, rate);
+            let own = scan.account.record.map(|record| record.first.label);
+            let label =
+                own.filter(|label| label.rate() == rate && u64::from(label.index().0) == frames);
+            let length = rate.whole_frames(
+                scan.account.duration.unwrap_or_default() + lead + rate.duration(1)
+                    - Interval::from_millis(1),
+            );
+            let runs = vec![(
+                label.unwrap_or(Label::from_count(frames, rate)),
+                length.max(1),
+            )];
+            scan.add_track(&Track {
+                lead,
+                ..Track::new(name, Carrier::Bext, runs)
+            })?;
+        }
+        scan.add_xmp(&self.xmp)
+    }
+}
+
+/// The samples since midnight of an instant `lead` into a frame. They are real samples since the
+/// label 00:00:00:00, rounded so that they do not fall into the frame before or after.
+fn count_of(frames: u64, lead: Interval, count_rate: u32, rate: Rate) -> u64 {
+    let (numerator, denominator) = (u128::from(rate.fraction().0), u128::from(rate.fraction().1));
+    let scaled = |frames: u64| u128::from(frames) * denominator * u128::from(count_rate);
+    let second = NANOS_PER_SECOND as u128;
+    let exact =
+        scaled(frames) * second + lead.nanos().max(0) as u128 * u128::from(count_rate) * numerator;
+    let nearest = (exact + numerator * second / 2) / (numerator * second);
+    nearest
+        .min(scaled(frames + 1).div_ceil(numerator) - 1)
+        .max(scaled(frames).div_ceil(numerator)) as u64
+}
+
+/// The frame that holds a sample, and how far into it that lies. Less than a sample is rounding.
+fn frame_of(count: u64, count_rate: u32, rate: Rate) -> (u64, Interval) {
+    let (numerator, denominator) = (u128::from(rate.fraction().0), u128::from(rate.fraction().1));
+    let (scaled, frame) = (
+        u128::from(count) * numerator,
+        denominator * u128::from(count_rate),
+    );
+    let rest = Some(scaled % frame)
+        .filter(|rest| *rest >= numerator)
+        .unwrap_or(0);
+    (
+        (scaled / frame) as u64,
+        interval(rest as i128, numerator as u64 * u64::from(count_rate)),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_hour_of_labels_is_real_samples() {
+        for (rate, frames, samples) in [
+            ("23.976", 86_400, 172_972_800),
+            ("29.97ndf", 108_000, 172_972_800),
+            ("29.97", 107_892, 172_799_828),
+        ] {
+            let rate = rate.parse().unwrap();
+            assert_eq!(count_of(frames, Interval::ZERO, 48_000, rate), samples);
+            assert_eq!(frame_of(samples, 48_000, rate), (frames, Interval::ZERO));
+        }
+    }
+}

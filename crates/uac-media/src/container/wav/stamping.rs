@@ -1,0 +1,191 @@
+//! A new start in every chunk of a WAV file that holds one.
+
+use anyhow::{Context, Result, ensure};
+
+use super::chunks::{self, Chunk, Chunks, HEADER_BYTES, LONGEST_CHUNK};
+use super::{Header, RECORD, bext, count_of, ixml};
+use crate::account::FileRecord;
+use crate::input::Input;
+use crate::metadata::xmp;
+use crate::stamping::in_place::{Steps, refusal};
+use crate::stamping::{CUT_SHORT, Edited, Edits, First, Job, Stamper};
+
+/// A chunk as it has to be.
+struct Change {
+    id: [u8; 4],
+    /// `None` if the file has none yet.
+    old: Option<(Chunk, Vec<u8>)>,
+    new: Vec<u8>,
+}
+
+struct Plan {
+    /// The record's comes first.
+    changes: Vec<Change>,
+    samples: Chunk,
+    /// Where the last chunk ends.
+    end: u64,
+    layout: Chunks,
+}
+
+impl Plan {
+    fn new(job: &mut Job<'_>) -> Result<Self> {
+        ensure!(!job.account.is_cut_short, CUT_SHORT);
+        let (mut layout, mut all, mut header) =
+            (Chunks::new(&job.input), Vec::new(), Header::default());
+        while let Some(chunk) = layout.next(&mut job.input)? {
+            header.take(&chunk, &mut job.input)?;
+            all.push(chunk);
+        }
+        let count_rate = header.count_rate().context("it states no sample rate")?;
+        let (record, rate) = (job.labels.file_record()?, job.labels.rate());
+        let count = count_of(
+            record.first.label.index().0.into(),
+            job.labels.lead,
+            count_rate,
+            rate,
+        );
+        let origination = match job.labels.first {
+            First::Dated(frame) => Some(format!(
+                "{}{}",
+                frame.day,
+                &frame.label.held().to_string()[..8]
+            )),
+            First::Plain(_) => None,
+        };
+        let first_origination = (header.record.get(FileRecord::BYTES..))
+            .or(header.bext.get(bext::ORIGINATION))
+            .unwrap_or(&[0; 18]);
+
+        let mut changes = Vec::new();
+        for id in [RECORD, *b"iXML", *b"_PMX", *b"bext"] {
+            let mut found: Vec<Option<&Chunk>> = all
+                .iter()
+                .filter(|chunk| chunk.id == id)
+                .map(Some)
+                .collect();
+            found.extend((found.is_empty() && &id != b"_PMX").then_some(None));
+            for chunk in found {
+                let old = chunk.map(|chunk| {
+                    job.input
+                        .whole(chunk.body.clone(), LONGEST_CHUNK, "metadata chunk")
+                });
+                let old = old.transpose()?.unwrap_or_default();
+                let new = match &id {
+                    b"bext" => bext::with_time(old, count, rate, origination.as_deref()),
+                    b"iXML" => {
+                        ixml::with_time(old, count, count_rate, rate, origination.as_deref())
+                            .context("its iXML is damaged, and would keep the old time")?
+                    }
+                    b"_PMX" => xmp::with_label(old, record.first.label),
+                    _ => [&record.to_bytes(), first_origination].concat(),
+                };
+                changes.push(Change {
+                    id,
+                    old: chunk.map(|chunk| (chunk.clone(), old.into())),
+                    new,
+                });
+            }
+        }
+        Ok(Self {
+            changes,
+            samples: all
+                .iter()
+                .find(|chunk| &chunk.id == b"data")
+                .context(CUT_SHORT)?
+                .clone(),
+            end: all.last().map_or(0, |last| last.place().end),
+            layout,
+        })
+    }
+
+    /// The field that makes the file end at `end`.
+    fn size_edit(&self, end: u64) -> Result<Edits> {
+        let (field, size) = (&self.layout.size_field, end - HEADER_BYTES);
+        ensure!(
+            field.len() == 8 || size < u32::MAX.into(),
+            "it would pass the 4 GB that a WAV file can have: convert it to RF64"
+        );
+        Ok(Edits::one(
+            field.start as u64..field.end as u64,
+            &size.to_le_bytes()[..field.len()],
+        ))
+    }
+}
+
+pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
+    let (plan, size) = (Plan::new(job)?, job.input.file()?.1);
+    let (mut edits, before_samples) = (Edits::default(), plan.samples.place().start);
+    for change in plan.changes.iter().rev() {
+        let place = change
+            .old
+            .as_ref()
+            .map_or(before_samples..before_samples, |(chunk, _)| chunk.place());
+        // A last pad byte may be missing, and then stays so.
+        let (chunk, missing) = (
+            chunks::encode(&change.id, &change.new),
+            place.end.saturating_sub(size),
+        );
+        edits.replace(
+            place.start..place.end - missing,
+            &chunk[..chunk.len() - (missing as usize).min(change.new.len() % 2)],
+        );
+    }
+    let edits = edits.with_structure(|moves| match plan.samples.has_size {
+        true => plan.size_edit(moves.of(plan.layout.end.max(plan.end).min(size))),
+        false => Ok(Edits::default()),
+    })?;
+    Edited::boxed(edits, |input: &mut Input, visit| {
+        let mut chunks = Chunks::new(input);
+        while let Some(chunk) = chunks.next(input)? {
+            if &chunk.id == b"data" {
+                visit(chunk.body);
+            }
+        }
+        Ok(())
+    })
+}
+
+/// Chunks that are new or have grown go after the last, where they count once the file's size says so.
+pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
+    let (plan, size) = (Plan::new(job)?, job.input.file()?.1);
+    let (mut appended, mut patches) = (Vec::new(), Steps::default());
+    for (place, change) in plan.changes.iter().enumerate() {
+        match &change.old {
+            Some((chunk, old)) if old.len() == change.new.len() => {
+                patches.then_change(chunk.body.start, old, &change.new)
+            }
+            old => {
+                let has_successor = plan
+                    .changes
+                    .get(place + 1)
+                    .is_some_and(|next| next.id == change.id);
+                if !has_successor {
+                    appended.extend(chunks::encode(&change.id, &change.new));
+                }
+                old.iter()
+                    .for_each(|(chunk, _)| patches.then_write(chunk.place().start, b"JUNK"));
+            }
+        }
+    }
+    let mut steps = Steps::default();
+    if !appended.is_empty() {
+        ensure!(
+            plan.samples.has_size,
+            refusal("it does not say where its samples end")
+        );
+        let trailer = job.input.at(plan.end, 64)?;
+        // An earlier run may have got this far.
+        let is_ours = trailer
+            .iter()
+            .zip(&appended)
+            .take(4)
+            .all(|(found, own)| found == own);
+        ensure!(is_ours, refusal("other data follows its last chunk"));
+        steps.truncate_to = (size > plan.end).then_some(plan.end);
+        // Writing past the end supplies a pad byte that is missing.
+        steps.then_write(plan.end, &appended);
+        steps.then(plan.size_edit(plan.end + appended.len() as u64)?);
+    }
+    steps.steps.extend(patches.steps);
+    Ok(steps)
+}

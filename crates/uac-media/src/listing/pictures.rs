@@ -1,0 +1,152 @@
+//! Timecode inside video: SEI, and what cameras and encoders write there.
+
+use anyhow::Result;
+use uac_timecode::{FrameRecord, Interval, Label, Rate, Reading};
+
+use super::{Carrier, Found, Listing, StreamId, Words};
+use crate::codec::mpeg2::GopTimecode;
+use crate::codec::{CameraTimecode, CodedFrame};
+
+/// Takes one video's frames in display order.
+pub struct Pictures {
+    name: String,
+    sei: Option<StreamId>,
+    last_record: Option<FrameRecord>,
+    words: Option<Words>,
+    gop: Option<StreamId>,
+    /// The group in hand, and the label and time of its first frame.
+    group: Option<(u64, Label, Option<Interval>)>,
+    pub follows_splice: bool,
+}
+
+impl Pictures {
+    pub fn new(name: String) -> Self {
+        Self {
+            name,
+            sei: None,
+            last_record: None,
+            words: None,
+            gop: None,
+            group: None,
+            follows_splice: false,
+        }
+    }
+
+    /// `rate` is the video's, if that is a timecode rate.
+    pub fn show(
+        &mut self,
+        frame: &CodedFrame,
+        rate: Option<Rate>,
+        listing: &mut Listing<'_>,
+    ) -> Result<()> {
+        let rate = listing.rate.or(rate);
+        self.show_sei(frame, rate, listing)?;
+        match frame.picture.camera {
+            Some(CameraTimecode::Word(carrier, word)) => {
+                let name = || format!("{} {}", self.name, carrier.name());
+                let words = self
+                    .words
+                    .get_or_insert_with(|| Words::new(name(), listing));
+                words.add_one(carrier, word, frame.pts, rate, listing)?;
+            }
+            Some(CameraTimecode::Gop(timecode)) => self.show_gop(frame, timecode, rate, listing)?,
+            None => {}
+        }
+        self.follows_splice = false;
+        Ok(())
+    }
+
+    pub fn finish(&mut self, listing: &mut Listing<'_>) -> Result<()> {
+        self.words
+            .as_mut()
+            .map_or(Ok(()), |words| words.flush(listing))
+    }
+
+    fn found(&self, carrier: Carrier, frame: &CodedFrame) -> Found {
+        Found {
+            follows_splice: self.follows_splice,
+            ..Found::new(carrier, frame.pts)
+        }
+    }
+
+    fn show_gop(
+        &mut self,
+        frame: &CodedFrame,
+        timecode: GopTimecode,
+        rate: Option<Rate>,
+        listing: &mut Listing<'_>,
+    ) -> Result<()> {
+        let stream = listing.stream(&mut self.gop, &self.name)?;
+        let (number, shown_before) = frame.picture.order;
+        if self.group.is_none_or(|(known, ..)| known != number) {
+            let label = rate.and_then(|rate| timecode.label(rate));
+            self.group = label.map(|label| (number, label.plus(shown_before), frame.pts));
+        }
+        let Some((_, first, began)) = self.group else {
+            listing.summary(stream).bad_timecodes += 1;
+            return Ok(());
+        };
+        // By time, since pull-down shows fewer pictures than there are labels.
+        let elapsed = frame.pts.unwrap_or_default() - began.unwrap_or_default();
+        let label = first.plus(crate::rules::label_rate::frames_after(
+            elapsed,
+            first.rate(),
+        ));
+        listing.add(
+            stream,
+            &Found {
+                label: Some(label),
+                ..self.found(Carrier::Gop, frame)
+            },
+        )
+    }
+
+    fn show_sei(
+        &mut self,
+        frame: &CodedFrame,
+        rate: Option<Rate>,
+        listing: &mut Listing<'_>,
+    ) -> Result<()> {
+        let (picture, record) = (&frame.picture, frame.record());
+        // Before the parameter sets, a second field shows only by repeating the record.
+        let is_repeat =
+            std::mem::replace(&mut self.last_record, record) == record && picture.fields.is_none();
+        if picture.record.is_none() && picture.timestamp.is_none() || is_repeat && record.is_some()
+        {
+            return Ok(());
+        }
+        let stream = listing.stream(&mut self.sei, &self.name)?;
+        if let Some(Err(cause)) = &picture.record {
+            listing.warn(cause);
+        }
+        let is_illegal = |rate: &Rate| {
+            picture
+                .timestamp
+                .is_some_and(|timestamp| timestamp.is_illegally_drop_frame(*rate))
+        };
+        if let Some(rate) = rate.filter(|_| record.is_none()).filter(is_illegal) {
+            listing.warn(format_args!(
+                "the SEI says drop frame, which {rate} does not have; it is read as non-drop"
+            ));
+        }
+        let found = self.found(Carrier::Sei, frame);
+        let found = match (
+            record,
+            picture
+                .timestamp
+                .and_then(|timestamp| timestamp.label(rate)),
+        ) {
+            (Some(record), _) => found.with_record(&record, listing),
+            (None, Some(label)) => Found {
+                binary_groups: None,
+                has_own_rate: rate.is_some_and(|rate| rate.nominal() == label.rate().nominal()),
+                ..found.with_reading(Some(Reading::of_label(label)))
+            },
+            (None, None) => {
+                listing.summary(stream).bad_timecodes += 1;
+                return Ok(());
+            }
+        };
+        listing.add(stream, &found)
+    }
+}

@@ -1,0 +1,20 @@
+//! A label as tags spell it, where the separator says whether it is drop-frame.
+
+use uac_timecode::{Label, Rate};
+
+pub fn parse(text: &str, rate: Rate) -> Option<Label> {
+    let drops = text.contains([';', '.', ',']);
+    let fractional = Rate::new(rate.base(), rate.multiplier(), true).ok();
+    let rate = (fractional.map(|rate| rate.with_drop_frame(true)))
+        .filter(|rate| drops && rate.is_drop_frame())
+        .unwrap_or(rate.with_drop_frame(false));
+    let mut fields = text.trim().split([':', ';', '.', ',']);
+    let mut field = || fields.next()?.parse::<u8>().ok();
+    let [hours, minutes, seconds] = [field()?, field()?, field()?];
+    Label::new(hours, minutes, seconds, fields.next()?.parse().ok()?, rate).ok()
+}
+
+/// Other programs know no second 60.
+pub fn write(label: Label) -> String {
+    label.held().to_string()
+}

@@ -1,0 +1,10 @@
+//! What cameras and editors write about time, in forms that several containers hold.
+
+pub mod avchd;
+pub mod canon;
+pub mod gopro;
+pub mod label_text;
+pub mod sony;
+pub mod st331;
+pub mod xml;
+pub mod xmp;

@@ -1,0 +1,68 @@
+//! A code word as ST 331 orders it: four bytes of address and flags, frames first, and then the
+//! binary groups. MXF, DV and AVCHD all use that.
+
+use uac_timecode::{CodeWord, FrameRecord, Label};
+
+/// The digits and the drop-frame flag.
+const ADDRESS: u32 = 0x3F7F_7F7F;
+
+pub fn word(address: [u8; 4], groups: [u8; 4]) -> CodeWord {
+    let halves = |at: usize| {
+        [
+            address[at] & 0xF | groups[at] << 4,
+            address[at] >> 4 | groups[at] & 0xF0,
+        ]
+    };
+    CodeWord(
+        (0..4)
+            .flat_map(halves)
+            .rev()
+            .fold(0, |word, byte| word << 8 | u64::from(byte)),
+    )
+}
+
+/// A camera's word, without the flags. Some set them all, which would read as a date of ours.
+pub fn camera_word(address: [u8; 4], groups: [u8; 4]) -> CodeWord {
+    word(
+        (u32::from_le_bytes(address) & ADDRESS).to_le_bytes(),
+        groups,
+    )
+}
+
+fn bytes(word: CodeWord) -> [u8; 8] {
+    let halves = word.0.to_le_bytes();
+    std::array::from_fn(|at| match (halves[at % 4 * 2], halves[at % 4 * 2 + 1]) {
+        (low, high) if at < 4 => low & 0xF | high << 4,
+        (low, high) => low >> 4 | high & 0xF0,
+    })
+}
+
+/// The whole word of a frame. The field mark tells the second of a pair.
+pub fn frame_bytes(record: &FrameRecord) -> [u8; 8] {
+    let rate = record.label.rate();
+    let is_second = rate.multiplier() == 2 && record.label.sub_frame() == 1;
+    bytes(record.word.with_mark(rate.base(), is_second))
+}
+
+/// Writes a label over a camera's address, whose flags stay.
+pub fn set_address(address: &mut [u8; 4], label: Label) {
+    let new = bytes(CodeWord::from_label(label.held()));
+    for (at, mask) in ADDRESS.to_le_bytes().into_iter().enumerate() {
+        address[at] = address[at] & !mask | new[at];
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_byte_order_is_that_of_the_vector() {
+        let (address, groups) = ([0x47, 0x56, 0xB4, 0xD2], [0xC1, 0x4D, 0x0F, 0x40]);
+        assert_eq!(word(address, groups), CodeWord(0x4D02_0BF4_45D6_C417));
+        assert_eq!(
+            bytes(CodeWord(0x4D02_0BF4_45D6_C417)),
+            *[address, groups].as_flattened()
+        );
+    }
+}

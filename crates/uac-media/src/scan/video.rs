@@ -1,0 +1,292 @@
+//! One video's frames on their way from the container to the account and the listing.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use uac_timecode::{Interval, Rate};
+
+use super::opening::Opening;
+use super::{Purpose, Scan};
+use crate::account::FileRecord;
+use crate::codec::{Codec, CodedFrame, LONGEST_PICTURE, Picture, Schedule, VideoStream};
+use crate::input::Input;
+use crate::listing::Pictures;
+use crate::rules::display_order::REORDER_DEPTH;
+use crate::rules::frame_rate::FrameRate;
+
+/// Nearly always enough to hold a picture's headers.
+const HEAD_BYTES: usize = 16 << 10;
+
+pub struct Video {
+    /// `None` for a codec that has no timecode, whose frames are only counted.
+    stream: Option<Box<dyn VideoStream>>,
+    /// Whether the account's rate and length are this video's.
+    is_main: bool,
+    /// Frames wait here until the rate is known.
+    opening: Option<Opening>,
+    rate: Option<FrameRate>,
+    timecode_rate: Option<Rate>,
+    /// The stream's own rate as of the last frame shown.
+    stated: Option<FrameRate>,
+    schedule: Schedule<()>,
+    pictures: Pictures,
+    /// Whether an edit list leaves out the frames that come now.
+    pub hides_frames: bool,
+    frames: u64,
+    /// Before a stream's headers, a field cannot be told from a frame.
+    may_have_counted_fields: bool,
+    /// Of the frames before the last splice.
+    elapsed: Interval,
+    /// The first and the last time since then.
+    span: Option<(Interval, Interval)>,
+}
+
+impl Video {
+    pub fn new(name: impl Into<String>, codec: Option<&dyn Codec>, is_main: bool) -> Self {
+        Self {
+            stream: codec.map(Codec::open),
+            is_main,
+            opening: Some(Opening::default()),
+            rate: None,
+            timecode_rate: None,
+            stated: None,
+            schedule: Schedule::default(),
+            pictures: Pictures::new(name.into()),
+            hides_frames: false,
+            frames: 0,
+            may_have_counted_fields: false,
+            elapsed: Interval::ZERO,
+            span: None,
+        }
+    }
+
+    /// For a container that knows the rate.
+    #[must_use]
+    pub fn with_rate(self, rate: Option<FrameRate>) -> Self {
+        Self { rate, ..self }
+    }
+
+    /// For one whose timestamps have to bear it out.
+    #[must_use]
+    pub fn with_hint(self, hint: Option<FrameRate>) -> Self {
+        Self {
+            opening: Some(Opening {
+                hint,
+                frames: Vec::new(),
+            }),
+            ..self
+        }
+    }
+
+    pub fn configure(&mut self, codec_data: Option<&[u8]>, scan: &mut Scan<'_>) {
+        if let Some(Err(cause)) = self
+            .stream
+            .as_mut()
+            .map(|stream| stream.configure(codec_data))
+        {
+            scan.listing.warn(cause);
+        }
+    }
+
+    /// Takes a sample that holds one frame, of which it reads as little as it can.
+    pub fn push_sample(
+        &mut self,
+        input: &mut Input,
+        place: Range<u64>,
+        pts: Option<Interval>,
+        scan: &mut Scan<'_>,
+    ) -> Result<()> {
+        let length = usize::try_from(place.end - place.start).unwrap_or(usize::MAX);
+        let head = self.stream.as_ref().map_or(0, |_| length.min(HEAD_BYTES));
+        if self.push(input.at(place.start, head)?, pts, scan)? == 0 && length > head {
+            self.push(input.whole(place, LONGEST_PICTURE, "picture")?, pts, scan)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the next bytes in decoding order, and says how many pictures began in them.
+    pub fn push(
+        &mut self,
+        bytes: &[u8],
+        pts: Option<Interval>,
+        scan: &mut Scan<'_>,
+    ) -> Result<usize> {
+        let Some(stream) = &mut self.stream else {
+            let picture = Picture {
+                fields: Some(2),
+                ..Picture::default()
+            };
+            return self
+                .take(
+                    CodedFrame {
+                        picture,
+                        pts,
+                        frame_rate: None,
+                    },
+                    scan,
+                )
+                .map(|()| 1);
+        };
+        let pictures = stream.read(bytes);
+        let count = pictures.len();
+        CodedFrame::all_of(pictures, &**stream, pts)
+            .try_for_each(|frame| self.take(frame, scan))?;
+        Ok(count)
+    }
+
+    fn take(&mut self, frame: CodedFrame, scan: &mut Scan<'_>) -> Result<()> {
+        if self.hides_frames {
+            return Ok(());
+        }
+        let Some(opening) = &mut self.opening else {
+            self.schedule.push(frame, ());
+            // A stream may understate its depth, so it is believed only where time presses.
+            let own = self
+                .stream
+                .as_ref()
+                .and_then(|stream| stream.reorder_depth());
+            let depth = own.filter(|_| scan.purpose == Purpose::LiveListing);
+            return self.show(depth.unwrap_or(REORDER_DEPTH), scan);
+        };
+        opening.frames.push(frame);
+        match opening.is_enough(self.rate.is_some()) {
+            true => self.end_opening(false, scan),
+            false => Ok(()),
+        }
+    }
+
+    fn end_opening(&mut self, is_whole: bool, scan: &mut Scan<'_>) -> Result<()> {
+        let Some(opening) = self.opening.take() else {
+            return Ok(());
+        };
+        self.hides_frames = false;
+        let (mut rate, is_variable) = self
+            .rate
+            .map_or_else(|| opening.rate(is_whole), |rate| (Some(rate), false));
+        let first_pts = opening.first_pts(rate);
+        let is_mere_clock = self
+            .stream
+            .as_ref()
+            .is_some_and(|stream| !stream.has_fixed_rate());
+        let mut is_known = true;
+        if is_mere_clock && self.rate.is_none() && first_pts.is_none() {
+            let recorded = opening
+                .frames
+                .iter()
+                .find_map(|frame| Some(frame.record()?.label.rate()));
+            let plausible = rate.filter(|rate| {
+                rate.timecode_rate()
+                    .is_some_and(|rate| rate.nominal() <= 120)
+            });
+            is_known = scan.listing.rate.is_none();
+            rate = scan
+                .listing
+                .rate
+                .or(recorded)
+                .map(FrameRate::from)
+                .or(plausible);
+        }
+        self.set_rate(rate);
+        if self.is_main {
+            let account = &mut scan.account;
+            account.frame_rate = account.frame_rate.or(rate.filter(|_| is_known));
+            account.is_variable |= is_variable;
+            account.first_pts = account.first_pts.or(first_pts);
+            scan.has_opening = true;
+        }
+        opening
+            .frames
+            .into_iter()
+            .try_for_each(|frame| self.take(frame, scan))
+    }
+
+    fn set_rate(&mut self, rate: Option<FrameRate>) {
+        (self.rate, self.timecode_rate) = (rate, rate.and_then(FrameRate::timecode_rate));
+    }
+
+    fn show(&mut self, depth: usize, scan: &mut Scan<'_>) -> Result<()> {
+        while let Some((frame, ())) = self.schedule.pop(depth, self.rate) {
+            let before = std::mem::replace(&mut self.stated, frame.frame_rate);
+            if before != frame.frame_rate
+                && before.is_some()
+                && before.map(FrameRate::snapped) == self.rate
+            {
+                self.set_rate(frame.frame_rate.map(FrameRate::snapped));
+            }
+            if self.is_main {
+                self.add_to_account(&frame, scan);
+            }
+            self.pictures
+                .show(&frame, self.timecode_rate, &mut scan.listing)?;
+        }
+        Ok(())
+    }
+
+    fn add_to_account(&mut self, frame: &CodedFrame, scan: &mut Scan<'_>) {
+        let account = &mut scan.account;
+        if self.frames == 0 {
+            account.first_pts = account.first_pts.or(frame.pts);
+        }
+        self.frames += 1;
+        self.may_have_counted_fields |= frame.picture.fields.is_none() && frame.pts.is_some();
+        if let Some(pts) = frame.pts {
+            let end = pts
+                + self
+                    .rate
+                    .map_or(Interval::ZERO, |rate| rate.fields(frame.fields()));
+            self.span = Some((self.span.map_or(pts, |(first, _)| first), end));
+        }
+        if let Some(claim) = frame.picture.recorded {
+            let elapsed = frame
+                .pts
+                .zip(account.first_pts)
+                .map(|(pts, first)| pts - first);
+            // The clock shows whole seconds, so a part of one is no news.
+            let seconds = elapsed.unwrap_or_default().nanos() / 1_000_000_000;
+            account.dates.add(
+                claim.source,
+                Some(claim.reading.plus(Interval::from_millis(-1000 * seconds))),
+            );
+        }
+        // A header's record is preferred, and then the one frame's that has a tail.
+        let own = frame.picture.file_record;
+        let is_better = |own: &FileRecord| {
+            account
+                .record
+                .is_none_or(|known| own.has_tail && !known.has_tail)
+        };
+        account.record = own.filter(is_better).or(account.record);
+    }
+
+    fn drain(&mut self, is_whole: bool, scan: &mut Scan<'_>) -> Result<()> {
+        self.end_opening(is_whole, scan)?;
+        self.show(0, scan)?;
+        self.elapsed = self.elapsed
+            + self
+                .span
+                .take()
+                .map_or(Interval::ZERO, |(first, end)| end - first);
+        Ok(())
+    }
+
+    /// The timestamps that follow are on another clock.
+    pub fn splice(&mut self, scan: &mut Scan<'_>) -> Result<()> {
+        self.drain(true, scan)?;
+        self.pictures.follows_splice = true;
+        Ok(())
+    }
+
+    pub fn finish(&mut self, scan: &mut Scan<'_>) -> Result<()> {
+        self.drain(scan.reads_all(), scan)?;
+        if self.is_main && scan.reads_all() && self.frames > 0 {
+            let account = &mut scan.account;
+            let by_time = (self.rate.filter(|_| self.may_have_counted_fields))
+                .map(|rate| rate.frames_in(self.elapsed));
+            account.frames = account.frames.or(Some(
+                by_time.map_or(self.frames, |frames| self.frames.min(frames as u64)),
+            ));
+            account.duration = account.duration.or(self.rate.map(|_| self.elapsed));
+        }
+        self.pictures.finish(&mut scan.listing)
+    }
+}

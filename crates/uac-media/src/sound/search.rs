@@ -1,0 +1,81 @@
+//! An LTC decoder on every channel of one track.
+
+use uac_timecode::{Interval, ltc};
+
+use crate::bytes::interval;
+
+pub const MOST_CHANNELS: usize = 256;
+/// A track whose timestamps leave its count of samples by more has a gap.
+const GAP: Interval = Interval::from_millis(10);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Heard {
+    pub channel: usize,
+    pub word: ltc::Word,
+    /// In the file's own time.
+    pub time: Interval,
+}
+
+#[derive(Debug, Default)]
+pub struct LtcSearch {
+    /// The sample rate, and the number of channels.
+    format: (u32, usize),
+    decoders: Vec<ltc::Decoder>,
+    origin: Interval,
+    samples: u64,
+}
+
+impl LtcSearch {
+    /// Takes interleaved samples. Without a time, they follow the last.
+    pub fn push(
+        &mut self,
+        sample_rate: u32,
+        channels: usize,
+        samples: &[i16],
+        time: Option<Interval>,
+        heard: &mut Vec<Heard>,
+    ) {
+        if samples.is_empty() || !(1..=MOST_CHANNELS).contains(&channels) {
+            return;
+        }
+        let due = self.origin + interval(self.samples, self.format.0.into());
+        if self.format != (sample_rate, channels)
+            || time.is_some_and(|time| (time - due).abs() >= GAP)
+        {
+            self.finish(heard);
+            // Audio at a rate that cannot carry LTC has none.
+            self.decoders = ltc::Decoder::new(sample_rate)
+                .map_or(Vec::new(), |decoder| vec![decoder; channels]);
+            (self.format, self.origin, self.samples) =
+                ((sample_rate, channels), time.unwrap_or(due), 0);
+        }
+        self.samples += (samples.len() / channels) as u64;
+        let mut own = Vec::new();
+        self.listen(heard, |channel, decoder, words| {
+            own.clear();
+            own.extend(samples.chunks_exact(channels).map(|block| block[channel]));
+            decoder.push(&own, words);
+        });
+    }
+
+    pub fn finish(&mut self, heard: &mut Vec<Heard>) {
+        self.listen(heard, |_, decoder, words| decoder.finish(words));
+        *self = Self::default();
+    }
+
+    fn listen(
+        &mut self,
+        heard: &mut Vec<Heard>,
+        mut feed: impl FnMut(usize, &mut ltc::Decoder, &mut Vec<ltc::Word>),
+    ) {
+        let mut words = Vec::new();
+        for (channel, decoder) in self.decoders.iter_mut().enumerate() {
+            feed(channel, decoder, &mut words);
+            heard.extend(words.drain(..).map(|word| Heard {
+                channel,
+                word,
+                time: self.origin + word.start,
+            }));
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Writing timecode into a video's frames.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use anyhow::{Result, ensure};
+use uac_timecode::Interval;
+
+use super::{Edits, Job, Labels};
+use crate::codec::{Codec, CodedFrame, Extras, LONGEST_PICTURE, Schedule, VideoStream};
+use crate::rules::display_order::REORDER_DEPTH;
+use crate::rules::frame_rate::FrameRate;
+
+/// No frame is decoded this long before it is shown.
+const MOST_WAITING: usize = 512;
+
+/// For frames whose times the container gives.
+pub struct FrameStamper {
+    stream: Box<dyn VideoStream>,
+    extras: Extras,
+    stamped: Vec<u8>,
+    unstamped: u64,
+}
+
+impl FrameStamper {
+    pub fn new(codec: &dyn Codec, job: &Job<'_>) -> Self {
+        let extras = Extras {
+            tail: Vec::new(),
+            rewrites_camera_timecode: job.options.per_frame,
+        };
+        Self {
+            stream: codec.open(),
+            extras,
+            stamped: Vec::new(),
+            unstamped: 0,
+        }
+    }
+
+    /// In a file that has no header for it, the first frame keeps the former start.
+    pub fn keep_former(mut self, labels: &mut Labels) -> Result<Self> {
+        if labels.former.is_some() {
+            self.extras.tail = labels.file_record()?.tail();
+        }
+        Ok(self)
+    }
+
+    /// Gives the codec data as the stamped frames need it.
+    pub fn configure(&mut self, codec_data: Option<&[u8]>) -> Result<Option<Vec<u8>>> {
+        Ok(self.stream.configure(codec_data)?)
+    }
+
+    /// `elapsed` is from the first frame shown to the first one in `bytes`.
+    pub fn stamp(
+        &mut self,
+        bytes: &[u8],
+        elapsed: Option<Interval>,
+        labels: &mut Labels,
+    ) -> Result<&[u8]> {
+        let record = elapsed.map(|elapsed| labels.record(elapsed)).transpose()?;
+        self.stamped.clear();
+        let outcome = self
+            .stream
+            .stamp(bytes, record, &self.extras, &mut self.stamped);
+        // A frame that is damaged stays as it is.
+        let (stamped, unstamped) = outcome.unwrap_or_else(|_| {
+            bytes.clone_into(&mut self.stamped);
+            (0, 1)
+        });
+        self.unstamped += u64::from(unstamped);
+        if stamped > 0 {
+            self.extras.tail.clear();
+        }
+        Ok(&self.stamped)
+    }
+
+    /// Adds the change to one sample.
+    pub fn edit(
+        &mut self,
+        place: Range<u64>,
+        elapsed: Interval,
+        job: &mut Job<'_>,
+        edits: &mut Edits,
+    ) -> Result<()> {
+        let old = job.input.whole(place.clone(), LONGEST_PICTURE, "picture")?;
+        edits.change(
+            place.start,
+            old,
+            self.stamp(old, Some(elapsed), &mut job.labels)?,
+        );
+        Ok(())
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let count = self.unstamped;
+        (count > 0).then(|| format!("{count} frames have no timestamp of their own or are damaged, and so got no timecode"))
+    }
+}
+
+/// Where an access unit's bytes are in the file: a program stream scatters them.
+pub type Place = Vec<Range<u64>>;
+
+struct AccessUnit {
+    bytes: Vec<u8>,
+    place: Place,
+    starts_frame: bool,
+    elapsed: Option<Interval>,
+}
+
+/// For frames that have only their order to go by. It holds each until its turn is known.
+pub struct OrderedStamper {
+    reader: Box<dyn VideoStream>,
+    writer: FrameStamper,
+    rate: FrameRate,
+    schedule: Schedule<u64>,
+    waiting: VecDeque<AccessUnit>,
+    written: u64,
+    first_pts: Option<Interval>,
+}
+
+/// Takes an access unit's place, and its old and new bytes.
+pub type Written<'a> = &'a mut dyn FnMut(&Place, &[u8], &[u8]) -> Result<()>;
+
+impl OrderedStamper {
+    pub fn new(codec: &dyn Codec, writer: FrameStamper, job: &Job<'_>) -> Self {
+        Self {
+            reader: codec.open(),
+            writer,
+            rate: (job.account.frame_rate).unwrap_or(job.labels.rate().into()),
+            schedule: Schedule::default(),
+            waiting: VecDeque::new(),
+            written: 0,
+            first_pts: None,
+        }
+    }
+
+    pub fn push(
+        &mut self,
+        bytes: &[u8],
+        place: Place,
+        pts: Option<Interval>,
+        labels: &mut Labels,
+        written: Written<'_>,
+    ) -> Result<()> {
+        let frame = CodedFrame::all_of(self.reader.read(bytes), &*self.reader, pts).next();
+        let serial = self.written + self.waiting.len() as u64;
+        self.waiting.push_back(AccessUnit {
+            bytes: bytes.into(),
+            place,
+            starts_frame: frame.is_some(),
+            elapsed: None,
+        });
+        ensure!(
+            self.waiting.len() < MOST_WAITING,
+            "its pictures' order makes no sense"
+        );
+        frame
+            .into_iter()
+            .for_each(|frame| self.schedule.push(frame, serial));
+        // A stream without reordering may have large pictures, which are better not held.
+        let depth = self.reader.reorder_depth().filter(|depth| *depth == 0);
+        self.write(depth.unwrap_or(REORDER_DEPTH), labels, written)
+    }
+
+    pub fn finish(&mut self, labels: &mut Labels, written: Written<'_>) -> Result<()> {
+        self.write(0, labels, written)
+    }
+
+    fn write(&mut self, depth: usize, labels: &mut Labels, written: Written<'_>) -> Result<()> {
+        while let Some((frame, serial)) = self.schedule.pop(depth, Some(self.rate)) {
+            let pts = frame.pts.unwrap_or_default();
+            self.waiting[(serial - self.written) as usize].elapsed =
+                Some(pts - *self.first_pts.get_or_insert(pts));
+        }
+        while let Some(unit) =
+            (self.waiting).pop_front_if(|unit| !unit.starts_frame || unit.elapsed.is_some())
+        {
+            self.written += 1;
+            written(
+                &unit.place,
+                &unit.bytes,
+                self.writer.stamp(&unit.bytes, unit.elapsed, labels)?,
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl Edits {
+    /// For a container whose essence cannot grow.
+    pub fn change_scattered(
+        &mut self,
+        place: &Place,
+        mut old: &[u8],
+        mut new: &[u8],
+    ) -> Result<()> {
+        ensure!(
+            old.len() == new.len(),
+            "its frames have no room for SEI, and cannot grow in this container: leave out --per-frame"
+        );
+        for piece in place {
+            let length = ((piece.end - piece.start) as usize).min(old.len());
+            self.change(piece.start, &old[..length], &new[..length]);
+            (old, new) = (&old[length..], &new[length..]);
+        }
+        Ok(())
+    }
+}

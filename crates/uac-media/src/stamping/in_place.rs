@@ -1,0 +1,98 @@
+//! Changing a file where it lies, so that it plays whenever the work is cut off.
+//!
+//! A job that takes several writes is done twice over. The first pass writes a record that is marked
+//! unfinished, before or with any timecode; the second only clears that mark. So a later run can
+//! tell a file that is half done from one that is to be shifted again.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+
+use anyhow::{Context, Result, ensure};
+
+use super::{Edits, Job};
+use crate::container::Container;
+use crate::input::Input;
+
+/// A write within one page is done whole or not at all, even if the process is killed.
+const PAGE: u64 = 4096;
+
+/// Each step is synced before the next begins. An edit may lie at the file's end, and lengthen it.
+#[derive(Default)]
+pub struct Steps {
+    /// The file's size without what an interrupted run left at its end.
+    pub(crate) truncate_to: Option<u64>,
+    pub(crate) steps: Vec<Edits>,
+}
+
+impl Steps {
+    pub(crate) fn then(&mut self, step: Edits) {
+        self.steps.extend((!step.is_empty()).then_some(step));
+    }
+
+    pub(crate) fn then_write(&mut self, position: u64, bytes: &[u8]) {
+        self.then(Edits::one(position..position + bytes.len() as u64, bytes));
+    }
+
+    /// Writes all from the first byte that differs to the last, in one go.
+    pub(crate) fn then_change(&mut self, position: u64, old: &[u8], new: &[u8]) {
+        let differs = |(old, new): (&u8, &u8)| old != new;
+        if let Some((first, last)) = old
+            .iter()
+            .zip(new)
+            .position(differs)
+            .zip(old.iter().zip(new).rposition(differs))
+        {
+            self.then_write(position + first as u64, &new[first..=last]);
+        }
+    }
+
+    fn is_atomic(&self) -> bool {
+        let mut writes = self.steps.iter().flat_map(Edits::iter);
+        let is_small = writes
+            .next()
+            .is_none_or(|(place, _)| place.start / PAGE == (place.end - 1) / PAGE);
+        is_small && writes.next().is_none()
+    }
+
+    fn run(&self, file: &File) -> Result<()> {
+        if let Some(size) = self.truncate_to {
+            file.set_len(size)?;
+        }
+        for step in &self.steps {
+            let size = file.metadata()?.len();
+            let outcome = step
+                .iter()
+                .try_for_each(|(place, bytes)| file.write_all_at(bytes, place.start));
+            if let Err(error) = outcome.and_then(|()| file.sync_data()) {
+                // The first failure is the one to report.
+                let _ = file.set_len(size);
+                return Err(error)
+                    .context("it still plays, and the same command will finish the job");
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn refusal(cause: &str) -> String {
+    format!("it cannot be stamped in place, since {cause}: stamp a copy")
+}
+
+/// `file` is the job's input, open for writing. `mark` tells this job from another, and is not 0.
+pub fn stamp(container: &dyn Container, job: &mut Job<'_>, file: &File, mark: u32) -> Result<()> {
+    let direct = container.stamp_in_place(job)?;
+    if direct.is_atomic() {
+        return direct.run(file);
+    }
+    drop(direct);
+    for unfinished in [mark, 0] {
+        job.labels.unfinished = unfinished;
+        container.stamp_in_place(job)?.run(file)?;
+        job.input = Input::of_file(&job.input.path, file.try_clone()?)?;
+    }
+    ensure!(
+        container.stamp_in_place(job)?.steps.is_empty(),
+        "it does not read back as it was written"
+    );
+    Ok(())
+}

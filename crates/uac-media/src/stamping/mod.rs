@@ -1,0 +1,67 @@
+//! Stamping edits bytes, and copies all that it does not understand.
+//!
+//! A container turns a [`Job`] into a [`Stamper`], which for most is a list of `edits`, or into the
+//! steps that change the file [`in_place`]. The [`Labels`] give each frame's record.
+
+mod edits;
+mod essence;
+pub mod in_place;
+mod labels;
+
+use std::fs::File;
+use std::ops::Range;
+
+use anyhow::Result;
+pub(crate) use edits::{Edited, Edits, Moves};
+pub(crate) use essence::{FrameStamper, OrderedStamper, Place};
+pub use labels::{First, Labels};
+
+use crate::account::Account;
+use crate::input::Input;
+use crate::listing::Carrier;
+
+#[derive(Clone, Copy, Debug)]
+pub struct StampOptions {
+    /// Write every frame's own timecode too: SEI, and what a camera put there.
+    pub per_frame: bool,
+    /// The video to stamp, in a transport stream that has several.
+    pub pid: Option<u16>,
+}
+
+pub struct Job<'a> {
+    pub input: Input,
+    pub account: &'a Account,
+    pub labels: Labels,
+    pub options: StampOptions,
+    /// What the user should be told.
+    pub warnings: Vec<String>,
+}
+
+impl Job<'_> {
+    /// Whether the frames have our records already, and those start elsewhere than the new labels.
+    /// Two dated timecodes that disagree must not be left in one file.
+    pub(crate) fn contradicts_frames(&mut self) -> Result<bool> {
+        let first = self.labels.nth(0)?;
+        let mut dated = (self.account.timecodes.iter())
+            .filter(|own| own.carrier == Carrier::Sei && own.dating.is_some());
+        Ok(dated.any(|own| (own.label, own.dating) != (first.label, first.dating)))
+    }
+}
+
+/// A file that is ready to be written.
+pub trait Stamper {
+    fn write(&mut self, job: &mut Job<'_>, to: &mut dyn Destination) -> Result<()>;
+
+    /// Fails unless the output has the input's samples, each where it should be.
+    fn check(&self, job: &mut Job<'_>, output: &mut Input) -> Result<()>;
+}
+
+pub trait Destination {
+    fn write(&mut self, bytes: &[u8]) -> Result<()>;
+
+    fn copy(&mut self, source: &File, range: Range<u64>) -> Result<()>;
+}
+
+pub(crate) const MISMATCH: &str =
+    "the output's samples do not match the input's, so it was not kept";
+pub(crate) const CUT_SHORT: &str = "it is cut short";

@@ -1,0 +1,105 @@
+//! The ways of saying where a file starts.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use uac_media::host;
+use uac_media::rules::start_time::StartTime;
+use uac_timecode::{Day, Rate, Zone};
+
+use crate::options::LeapOptions;
+
+#[derive(Args)]
+pub struct StartOptions {
+    /// The first frame's time: an instant, a date and a label, a label alone, "ltc" (the timecode in
+    /// its audio), "gps", "tag" (the creation time) or "tag-local" (its digits, read in the zone)
+    /// [default: the best that the file says of when it was recorded]
+    #[arg(short, long, value_parser = parse_start)]
+    pub start: Option<Start>,
+    /// Start where this file does, as a proxy has to
+    #[arg(long, value_name = "FILE", conflicts_with = "start")]
+    pub like: Option<PathBuf>,
+    /// Move the start by this many frames; alone, it moves the file's own
+    #[arg(long, value_name = "FRAMES", allow_negative_numbers = true)]
+    pub shift: Option<i32>,
+    /// The date of the file's own start timecode, of its LTC or of a label; "file" is the day on
+    /// which it was recorded
+    #[arg(short, long, value_parser = parse_date)]
+    pub date: Option<Date>,
+    /// The zone of the labels: an IANA name, an offset such as +05:30, "local", or "file" for the
+    /// offset that it states [default: the offset in the timecode that is kept, else UTC]
+    #[arg(short, long, allow_hyphen_values = true, value_parser = parse_zone)]
+    pub zone: Option<ZoneChoice>,
+    /// The rate of the labels, such as 25 or 29.97ndf [default: the video's, or the nearest]
+    #[arg(short, long)]
+    pub rate: Option<Rate>,
+    /// A number for this source, such as a camera's
+    #[arg(long, default_value_t = 0, value_name = "N", value_parser = clap::value_parser!(u8).range(..128))]
+    pub binding_code: u8,
+    #[command(flatten)]
+    pub leaps: LeapOptions,
+}
+
+impl StartOptions {
+    /// Tells a stamping in place from one that would move the start otherwise. It is never 0.
+    pub fn checksum(&self) -> u32 {
+        crc32fast::hash(
+            format!(
+                "{:?} {}",
+                self.shift,
+                self.start.is_some() || self.like.is_some()
+            )
+            .as_bytes(),
+        )
+        .max(1)
+    }
+}
+
+#[derive(Clone)]
+pub enum Start {
+    Time(StartTime),
+    /// Its rate is not yet known.
+    Label(String),
+    Ltc,
+    Gps,
+}
+
+fn parse_start(text: &str) -> Result<Start, String> {
+    let text = text.trim();
+    let is_label = text.find([':', ';']).is_some_and(|at| at <= 2)
+        && text.matches([':', ';', '.', ',']).count() >= 3;
+    Ok(match &*text.to_ascii_lowercase() {
+        "ltc" => Start::Ltc,
+        "gps" => Start::Gps,
+        // Once, for all the inputs.
+        "now" => Start::Time(StartTime::At(host::now().into())),
+        _ if is_label => Start::Label(text.into()),
+        _ => Start::Time(text.parse()?),
+    })
+}
+
+#[derive(Clone, Copy)]
+pub enum Date {
+    Day(Day),
+    File,
+}
+
+fn parse_date(text: &str) -> Result<Date, uac_timecode::Error> {
+    match text.trim().eq_ignore_ascii_case("file") {
+        true => Ok(Date::File),
+        false => text.parse().map(Date::Day),
+    }
+}
+
+#[derive(Clone)]
+pub enum ZoneChoice {
+    Zone(Zone),
+    File,
+}
+
+fn parse_zone(text: &str) -> Result<ZoneChoice, String> {
+    match text.trim().eq_ignore_ascii_case("file") {
+        true => Ok(ZoneChoice::File),
+        false => host::zone(text).map(ZoneChoice::Zone),
+    }
+}

@@ -1,0 +1,280 @@
+//! Where a new start comes from: the options, the file's dates, its LTC, or a timecode that is kept.
+
+use anyhow::{Context, Result, bail, ensure};
+use uac_media::account::{Account, DateSource, Timecode};
+use uac_media::rules::label_rate::{frames_spanned, label_at};
+use uac_media::rules::start_time::{CreationTime, StartTime};
+use uac_timecode::{Day, Interval, Label, LocalOffset, Moment, Rate};
+
+use super::options::{Start, StartOptions};
+
+pub enum Point {
+    Moment(Moment),
+    /// With its date, if it has one.
+    Label(Label, Option<Day>),
+}
+
+pub struct Origin {
+    pub point: Point,
+    /// For `start_from`, and for people.
+    pub name: &'static str,
+    pub description: String,
+    pub rate: Rate,
+    /// Of the timecode that is kept.
+    pub offset: Option<LocalOffset>,
+    /// How far into its frame a label's first sample lies.
+    pub lead: Interval,
+    pub breaks: Vec<(i64, Label)>,
+    /// By how much the first frame starts after the LTC word that it is given.
+    pub remainder: Option<Interval>,
+    /// Whether `--shift` is in it already.
+    pub is_shifted: bool,
+}
+
+pub struct Evidence<'a> {
+    pub options: &'a StartOptions,
+    pub account: &'a Account,
+    /// That of `--like`.
+    pub model: Option<&'a Timecode>,
+    pub warnings: &'a mut Vec<String>,
+}
+
+impl Origin {
+    fn new(point: Point, name: &'static str, description: impl Into<String>, rate: Rate) -> Self {
+        let (description, lead) = (description.into(), Interval::ZERO);
+        Self {
+            point,
+            name,
+            description,
+            rate,
+            offset: None,
+            lead,
+            breaks: Vec::new(),
+            remainder: None,
+            is_shifted: false,
+        }
+    }
+}
+
+impl Evidence<'_> {
+    pub fn origin(&mut self) -> Result<Origin> {
+        let (options, dates) = (self.options, &self.account.dates);
+        let (moment, name, description): (_, _, String) = match (&options.start, self.model) {
+            (Some(Start::Ltc), _) => return self.ltc(),
+            (Some(Start::Label(text)), _) => return self.label(text),
+            (Some(_), _) if options.date.is_some() => {
+                bail!("--date is for the file's own timecode: put the date in --start")
+            }
+            (Some(Start::Gps), _) => {
+                let gps = dates
+                    .from(DateSource::Gps)
+                    .context("it has no GPS time with a fix: give another --start")?;
+                (gps.moment(), "gps", "its GPS time".into())
+            }
+            (Some(Start::Time(start)), _) => {
+                let created = dates
+                    .creation_time
+                    .map(|utc| CreationTime { utc, digits: utc });
+                let moment = start.moment(created).context(NO_TIME)?;
+                match start {
+                    StartTime::Tag => (moment, "tag", READ_AS_UTC.into()),
+                    StartTime::TagLocal => (
+                        moment,
+                        "tag-local",
+                        "its creation time, read as local time,".into(),
+                    ),
+                    _ => (moment, "start", "--start".into()),
+                }
+            }
+            (None, Some(model)) => return self.kept(model, "like", "the timecode of --like"),
+            (None, None) if options.date.is_some() || options.shift.is_some() => return self.own(),
+            (None, None) => return self.recorded(),
+        };
+        Ok(Origin::new(
+            Point::Moment(moment),
+            name,
+            description,
+            self.rate(None)?,
+        ))
+    }
+
+    /// `source` is the rate of the timecode that the start is taken from.
+    fn rate(&mut self, source: Option<Rate>) -> Result<Rate> {
+        let (account, is_sound) = (self.account, self.account.sample_rate.is_some());
+        let own = account.frame_rate.filter(|_| !is_sound || source.is_none());
+        if let Some(rate) = self.options.rate.or(source.filter(|_| own.is_none())) {
+            return Ok(rate);
+        }
+        let own = own.context("its frame rate is unknown: give --rate")?;
+        let (rate, is_own) = own.nearest_timecode_rate();
+        if account.is_variable || !is_own {
+            let kind = if account.is_variable {
+                "a variable"
+            } else {
+                "a"
+            };
+            self.warnings.push(format!("it has {kind} frame rate of {own}, so labels count at the nearest timecode rate, {rate}; --rate overrules that"));
+        }
+        // A sound file's rate is only its timecode's, so that says how it counts too.
+        Ok(
+            match source.or(account
+                .timecode()
+                .map(|own| own.label.rate())
+                .filter(|_| is_sound))
+            {
+                Some(source) if source.is_drop_frame() && source.nominal() == rate.nominal() => {
+                    source
+                }
+                Some(source) => rate.with_drop_frame(source.is_drop_frame()),
+                None => rate,
+            },
+        )
+    }
+
+    fn recorded(&mut self) -> Result<Origin> {
+        let claim = self.account.dates.recorded().context(NO_TIME)?;
+        self.warnings.extend(self.account.dates.contradictions());
+        let (name, description) = match claim.source {
+            DateSource::CreationTime => {
+                self.warnings.push("many cameras store local time as if it were UTC; if the labels are hours off, use --start tag-local with --zone".into());
+                ("tag", READ_AS_UTC.into())
+            }
+            source => (
+                source.name(),
+                format!("its {}, {},", source.name(), claim.reading),
+            ),
+        };
+        if claim.reading.offset.is_none() && self.options.zone.is_none() {
+            self.warnings.push(format!("its {} does not say in which zone it is, and is read as UTC; --zone says otherwise", claim.source.name()));
+        }
+        Ok(Origin::new(
+            Point::Moment(claim.reading.moment()),
+            name,
+            description,
+            self.rate(None)?,
+        ))
+    }
+
+    fn label(&mut self, text: &str) -> Result<Origin> {
+        let rate = self.rate(None)?;
+        if rate.is_drop_frame() && self.options.rate.is_none() && !text.contains([';', ',']) {
+            self.warnings.push(format!("labels written with colons are read as drop-frame at {rate}; --rate with ndf at its end gives non-drop"));
+        }
+        Ok(Origin::new(
+            Point::Label(Label::parse(text, rate)?, None),
+            "start",
+            "--start",
+            rate,
+        ))
+    }
+
+    fn own(&mut self) -> Result<Origin> {
+        let what = if self.options.date.is_some() {
+            "--date"
+        } else {
+            "--shift"
+        };
+        let own = self
+            .account
+            .timecode()
+            .with_context(|| format!("it has no timecode for {what} to go with: give --start"))?;
+        let mut origin = self.kept(own, "timecode", &format!("its own timecode and {what}"))?;
+        origin.breaks = (own.breaks.iter())
+            .map(|(before, label)| {
+                Ok((
+                    origin.rate.nearest_frames(label.rate().duration(*before)),
+                    label_at(*label, origin.rate)?,
+                ))
+            })
+            .collect::<Result<_>>()?;
+        let unfinished = self
+            .account
+            .record
+            .filter(|record| record.unfinished != 0 && self.options.shift.is_some());
+        if let Some(record) = unfinished {
+            ensure!(
+                record.unfinished == self.options.checksum(),
+                "a stamping in place was cut off, so there is no sure start to shift: run that again first"
+            );
+            let (first, dating) = (record.first, record.first.dating);
+            origin.point = match first.frame(false) {
+                Some(number) => {
+                    Point::Moment((first.label.rate().start_of(number) + own.lead).into())
+                }
+                None => Point::Label(first.label, None),
+            };
+            (origin.offset, origin.rate, origin.is_shifted) =
+                (dating.map(|dating| dating.local), first.label.rate(), true);
+        }
+        Ok(origin)
+    }
+
+    fn kept(
+        &mut self,
+        timecode: &Timecode,
+        name: &'static str,
+        description: &str,
+    ) -> Result<Origin> {
+        let rate = self.rate(Some(timecode.label.rate()))?;
+        let point = match timecode.start().filter(|_| self.options.date.is_none()) {
+            Some(start) => Point::Moment(start.into()),
+            None => Point::Label(label_at(timecode.label, rate)?, None),
+        };
+        Ok(Origin {
+            offset: timecode.local,
+            lead: timecode.lead,
+            ..Origin::new(point, name, description, rate)
+        })
+    }
+
+    fn ltc(&mut self) -> Result<Origin> {
+        let ltc = self
+            .account
+            .ltc
+            .context("its audio has no LTC: give another --start")?;
+        let (heard, is_sound) = (ltc.reading.label, self.account.sample_rate.is_some());
+        let mut rate = self.rate(Some(heard.rate()))?;
+        if frames_spanned(heard.rate(), rate).is_none() {
+            rate = self.options.rate.unwrap_or(rate.with_drop_frame(true));
+            self.warnings.push(format!("it has LTC at {} and is labelled at {rate}, so the two will not agree; --rate sets the labels' rate", heard.rate()));
+        }
+        if self.options.date.is_some() && ltc.reading.day.is_some() {
+            self.warnings
+                .push("LTC that has a date of its own is not given --date".into());
+        }
+        // A picture takes the nearest label. Sound starts where it does, within the label before.
+        let nearest = rate.nearest_frames(ltc.delay);
+        let frames = nearest + i64::from(is_sound && rate.duration(nearest) < ltc.delay);
+        let remainder = rate.duration(frames) - ltc.delay;
+        let point = match ltc.reading.start() {
+            Some(start) if is_sound => Point::Moment((start - ltc.delay).into()),
+            Some(start) => {
+                Point::Moment(rate.start_of(rate.nearest_frame(start - ltc.delay)).into())
+            }
+            None => {
+                let heard = label_at(heard, rate)?;
+                let first = heard.plus(-frames);
+                let is_before_midnight = frames > 0 && first.index() > heard.index();
+                let day = ltc
+                    .reading
+                    .day
+                    .and_then(|day| day.plus(-i64::from(is_before_midnight)).ok());
+                ensure!(
+                    day.is_some() || self.options.date.is_some() || is_sound,
+                    "its LTC has no date: give --date"
+                );
+                Point::Label(first, day)
+            }
+        };
+        let origin = Origin::new(point, "ltc", "the LTC in its audio", rate);
+        Ok(Origin {
+            offset: ltc.reading.local,
+            lead: remainder,
+            remainder: Some(remainder),
+            ..origin
+        })
+    }
+}
+
+const NO_TIME: &str = "it has no creation time, or only a placeholder: give --start";
+const READ_AS_UTC: &str = "its creation time, read as UTC,";

@@ -1,0 +1,89 @@
+//! What the user is told of a stamping.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+use uac_media::account::{Account, Timecode};
+use uac_media::stamping::{First, Labels};
+
+use super::Task;
+use super::origin::Origin;
+use crate::records::{Record, seconds, text};
+
+pub fn record(
+    task: &Task<'_>,
+    account: &Account,
+    origin: &Origin,
+    labels: &Labels,
+    dry_run: bool,
+) -> Result<Record> {
+    let start = match labels.first {
+        First::Dated(frame) => Record::of_frame(&frame, labels.timeline.leaps())?,
+        First::Plain(label) => Record::of_label(label),
+    };
+    let (input, target) = (task.input.to_string_lossy(), task.target.to_string_lossy());
+    let (replaced, note) = (
+        account.timecode().map(|own| own.label),
+        if dry_run { " (dry run)" } else { "" },
+    );
+    let mut lines = vec![
+        format!(
+            "{input} -> {target}{note}: from {} at {}",
+            origin.description,
+            labels.rate()
+        ),
+        start.text,
+    ];
+    lines.extend(replaced.map(|label| format!("replaces {label}")));
+    lines.extend(origin.remainder.map(|remainder| {
+        let hundredths = remainder.nanos() * 100 / labels.rate().duration(1).nanos();
+        format!("left over: {remainder} s, {hundredths} % of a frame, by which it starts after that label")
+    }));
+    let own = [
+        ("input", json!(input)),
+        ("output", json!(target)),
+        ("start_from", json!(origin.name)),
+        ("written", json!(!dry_run)),
+    ];
+    let last: [(String, Value); 2] = [
+        ("replaced".into(), text(replaced)),
+        ("remainder".into(), seconds(origin.remainder)),
+    ];
+    let mut record = Record::new(lines.join("\n  "), own);
+    record.fields.extend(start.fields.into_iter().chain(last));
+    Ok(record)
+}
+
+/// A warning for each timecode that is left to disagree with the new one. A dry run has no `after`,
+/// and knows only of those in the essence.
+pub fn what_differs(
+    before: &Account,
+    after: Option<&Account>,
+    labels: &Labels,
+    per_frame: bool,
+) -> Vec<String> {
+    let would_stay =
+        |own: &&Timecode| own.carrier.is_in_essence() && own.dating.is_none() && !per_frame;
+    let left: Vec<&Timecode> = after.map_or_else(
+        || before.timecodes.iter().filter(would_stay).collect(),
+        |after| after.timecodes.iter().collect(),
+    );
+    let kept = left
+        .into_iter()
+        .filter(|own| !own.agrees_with(labels.first.label()))
+        .map(|own| {
+            let way_out = if own.carrier.is_in_essence() && !per_frame {
+                "; --per-frame rewrites it"
+            } else {
+                ""
+            };
+            format!(
+                "its {} timecode ({}) is kept, and starts on {}{way_out}",
+                own.carrier.name(),
+                own.stream,
+                own.label
+            )
+        });
+    let breaks = before.timecode().map_or(0, |own| own.breaks.len());
+    let flattened = (breaks > labels.breaks.len()).then(|| format!("its timecode had {breaks} breaks, and now counts on across them; --date and --shift keep them"));
+    kept.chain(flattened).collect()
+}

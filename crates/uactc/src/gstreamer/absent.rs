@@ -1,0 +1,12 @@
+//! Stands in for the `gstreamer` module in a build without that feature.
+
+use anyhow::{Error, Result, anyhow};
+use uac_media::sound::{AudioDecoder, CodedAudio};
+
+pub fn lacking(what: &str) -> Error {
+    anyhow!("{what} needs GStreamer, and this uactc was built without the feature \"gstreamer\"")
+}
+
+pub fn open_decoder(_: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
+    Err(lacking("compressed audio"))
+}

@@ -1,0 +1,201 @@
+//! Decodes one track of compressed audio, and searches it for LTC in the decoder's own thread.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use anyhow::{Context, Result, bail};
+use gst::prelude::*;
+use uac_media::sound::{AudioDecoder, CodedAudio, Heard, LtcSearch};
+use uac_timecode::Interval;
+
+use super::pipeline::{self, Pipeline, make};
+
+/// Timestamps may be negative or go back, and GStreamer's may not.
+const FIRST_TIMESTAMP: Interval = Interval::from_millis(100_000_000);
+/// A decoder that has not ended by then never will.
+const PATIENCE: gst::ClockTime = gst::ClockTime::from_seconds(30);
+const SAMPLE_FORMAT: &str = if cfg!(target_endian = "big") {
+    "S16BE"
+} else {
+    "S16LE"
+};
+
+#[derive(Default)]
+struct Listener {
+    search: LtcSearch,
+    heard: Vec<Heard>,
+}
+
+struct Decoder {
+    pipeline: Pipeline,
+    pad: gst::Pad,
+    listener: Arc<Mutex<Listener>>,
+    /// What is added to the file's times.
+    shift: Option<Interval>,
+    headers: Vec<Vec<u8>>,
+}
+
+fn lock(listener: &Mutex<Listener>) -> MutexGuard<'_, Listener> {
+    listener.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn caps_of(format: &CodedAudio) -> Result<gst::Caps> {
+    let mut caps: gst::Structure = format.media_type.parse()?;
+    caps.set_if("rate", format.sample_rate as i32, format.sample_rate > 0);
+    caps.set_if("channels", format.channels as i32, format.channels > 0);
+    caps.set_if(
+        "block_align",
+        34 * format.channels.min(256) as i32,
+        format.media_type.starts_with("audio/x-adpcm"),
+    );
+    caps.set_if(
+        "codec_data",
+        gst::Buffer::from_slice(format.codec_data.clone()),
+        !format.codec_data.is_empty(),
+    );
+    Ok(caps.into())
+}
+
+pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
+    pipeline::init()?;
+    let (queue, decoder, convert, filter, sink) = (
+        make("queue")?,
+        make("decodebin")?,
+        make("audioconvert")?,
+        make("capsfilter")?,
+        make("fakesink")?,
+    );
+    let caps = caps_of(format)?;
+    decoder.set_property("sink-caps", &caps);
+    queue.set_property("max-size-time", 0_u64);
+    queue.set_property("max-size-buffers", 4096_u32);
+    queue.set_property("max-size-bytes", 1_u32 << 20);
+    convert.set_property_from_str("dithering", "none");
+    filter.set_property(
+        "caps",
+        gst::Caps::builder("audio/x-raw")
+            .field("format", SAMPLE_FORMAT)
+            .field("layout", "interleaved")
+            .build(),
+    );
+    sink.set_property("async", false);
+    let pipeline = Pipeline::linking(&[&queue, &decoder])?;
+    pipeline.bin.add_many([&convert, &filter, &sink])?;
+    gst::Element::link_many([&convert, &filter, &sink])?;
+    let pad_of = |element: &gst::Element| {
+        element
+            .static_pad("sink")
+            .context("an element has no sink pad")
+    };
+    let decoded = pad_of(&convert)?;
+    // A pad that stays unlinked ends the stream with an error.
+    decoder.connect_pad_added(move |_, pad| _ = pad.link(&decoded));
+
+    let listener = Arc::<Mutex<Listener>>::default();
+    let own = listener.clone();
+    pad_of(&sink)?.add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
+        info.buffer()
+            .and_then(|buffer| lock(&own).take(buffer, &pad.current_caps()?));
+        gst::PadProbeReturn::Ok
+    });
+    let pad = gst::Pad::new(gst::PadDirection::Src);
+    pad.link(&pad_of(&queue)?)?;
+    pad.set_active(true)?;
+    pipeline.set_state(gst::State::Playing);
+    pad.push_event(gst::event::StreamStart::new("audio"));
+    pad.push_event(gst::event::Caps::new(&caps));
+    pad.push_event(gst::event::Segment::new(&gst::FormattedSegment::<
+        gst::ClockTime,
+    >::new()));
+    Ok(Box::new(Decoder {
+        pipeline,
+        pad,
+        listener,
+        shift: None,
+        headers: format.headers.clone(),
+    }))
+}
+
+impl Listener {
+    fn take(&mut self, buffer: &gst::Buffer, caps: &gst::Caps) -> Option<()> {
+        let field = |name: &str| u32::try_from(caps.structure(0)?.get::<i32>(name).ok()?).ok();
+        let bytes = buffer.map_readable().ok()?;
+        let samples: Vec<i16> = bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|sample| i16::from_ne_bytes(*sample))
+            .collect();
+        let time = buffer
+            .pts()
+            .map(|pts| Interval::from_nanos(pts.nseconds() as i64));
+        self.search.push(
+            field("rate")?,
+            field("channels")? as usize,
+            &samples,
+            time,
+            &mut self.heard,
+        );
+        Some(())
+    }
+}
+
+impl Decoder {
+    /// Until the end of the stream, or the error that says why it stopped.
+    fn wait(&self) -> Result<()> {
+        self.pad.push_event(gst::event::Eos::new());
+        while self
+            .pipeline
+            .next_message(Some(PATIENCE))?
+            .context("its decoder has stalled")?
+            .type_()
+            != gst::MessageType::Eos
+        {}
+        Ok(())
+    }
+}
+
+impl AudioDecoder for Decoder {
+    fn push(&mut self, bytes: &[u8], time: Option<Interval>) -> Result<()> {
+        // A parser that takes its stream's header counts from 0, whatever the timestamps say.
+        let has_header = !self.headers.is_empty();
+        let shift = *self
+            .shift
+            .get_or_insert(time.map_or(Interval::ZERO, |time| {
+                if has_header {
+                    -time
+                } else {
+                    FIRST_TIMESTAMP - time
+                }
+            }));
+        let mut buffer = gst::Buffer::from_mut_slice(bytes.to_vec());
+        let pts =
+            time.map(|time| gst::ClockTime::from_nseconds((time + shift).nanos().max(0) as u64));
+        buffer.make_mut().set_pts(pts);
+        let headers = std::mem::take(&mut self.headers)
+            .into_iter()
+            .map(gst::Buffer::from_mut_slice);
+        if let Err(cause) = headers
+            .chain([buffer])
+            .try_for_each(|buffer| self.pad.push(buffer).map(drop))
+        {
+            self.wait()?;
+            bail!("its decoder has stopped: {cause}");
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let outcome = self.wait();
+        let listener = &mut *lock(&self.listener);
+        listener.search.finish(&mut listener.heard);
+        outcome
+    }
+
+    fn heard(&mut self) -> Vec<Heard> {
+        let mut heard = std::mem::take(&mut lock(&self.listener).heard);
+        heard
+            .iter_mut()
+            .for_each(|word| word.time = word.time - self.shift.unwrap_or_default());
+        heard
+    }
+}

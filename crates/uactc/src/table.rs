@@ -1,0 +1,189 @@
+//! Values from the columns of a table, as a spreadsheet saves it.
+
+use std::io::Read;
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::Args;
+
+const LONGEST_TABLE: u64 = 64 << 20;
+/// A title and a header come within this many rows.
+const OPENING_ROWS: usize = 64;
+const DELIMITERS: [u8; 3] = [b'\t', b';', b','];
+
+#[derive(Args, Default)]
+pub struct ColumnOptions {
+    /// Take the values from this column of a table, by its heading or its number from 1. The table
+    /// is a file given in their place, or "-". Several columns are joined by spaces
+    #[arg(long = "column", value_name = "NAME|N")]
+    pub columns: Vec<String>,
+}
+
+/// A row's line, and its cells.
+type Row = (u64, Vec<String>);
+
+fn decode(bytes: &[u8]) -> Result<String> {
+    // A byte-order mark overrides the encoding.
+    let encoding = if str::from_utf8(bytes).is_ok() {
+        encoding_rs::UTF_8
+    } else {
+        encoding_rs::WINDOWS_1252
+    };
+    let (text, ..) = encoding.decode(bytes);
+    ensure!(
+        !text.contains('\0'),
+        "it is not text, or is UTF-16 without a byte-order mark: save it as CSV in UTF-8"
+    );
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Without the `="..."` or the apostrophe by which a spreadsheet is told to keep text as it is.
+fn bare(cell: &str) -> String {
+    let cell =
+        cell.trim_matches(|edge: char| edge.is_whitespace() || "\u{feff}\u{1a}".contains(edge));
+    cell.strip_prefix("=\"")
+        .unwrap_or(cell)
+        .trim_start_matches('\'')
+        .trim_matches('"')
+        .into()
+}
+
+fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
+    let reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(delimiter)
+        .from_reader(text.as_bytes());
+    reader.into_records().flatten().map(move |record| {
+        // A record's position is that of any blank lines before it.
+        let (byte, line) = record.position().map_or((0, 0), |position| {
+            (position.byte() as usize, position.line())
+        });
+        let blank = text
+            .as_bytes()
+            .iter()
+            .skip(byte)
+            .take_while(|byte| **byte == b'\n')
+            .count();
+        (line + blank as u64, record.iter().map(bare).collect())
+    })
+}
+
+fn filled(row: &Row) -> usize {
+    row.1.iter().filter(|cell| !cell.is_empty()).count()
+}
+
+/// The one that parts most of the first rows into as many cells as each other.
+fn delimiter(text: &str) -> u8 {
+    let is_inside_a_time = |pair: &[String]| {
+        let (before, after) = (pair[0].as_bytes(), pair[1].as_bytes());
+        matches!(before, [.., b':', _, _, b':', _, _])
+            && after.len() >= 2
+            && after[..2].iter().all(u8::is_ascii_digit)
+            && !after.contains(&b':')
+    };
+    let score = |delimiter: &u8| {
+        let opening: Vec<Row> = rows(text, *delimiter).take(OPENING_ROWS).collect();
+        let width = opening.iter().map(|row| row.1.len()).max_by_key(|width| {
+            (
+                opening.iter().filter(|row| row.1.len() == *width).count(),
+                *width,
+            )
+        });
+        let fitting = opening
+            .iter()
+            .filter(|row| Some(row.1.len()) == width && row.1.len() > 1);
+        // Drop frame has a semicolon, and a fraction may have a comma. A heading has neither.
+        let has_heading = fitting
+            .clone()
+            .any(|row| filled(row) > 1 && !row.1.iter().any(|cell| is_value(cell)));
+        (
+            has_heading,
+            fitting
+                .filter(|row| {
+                    has_heading || *delimiter == b'\t' || !row.1.windows(2).any(is_inside_a_time)
+                })
+                .count(),
+        )
+    };
+    DELIMITERS
+        .into_iter()
+        .rev()
+        .max_by_key(score)
+        .unwrap_or(b',')
+}
+
+fn is_value(cell: &str) -> bool {
+    let cell = cell.to_ascii_lowercase();
+    cell.trim_start_matches("ptp:")
+        .trim_start_matches('@')
+        .starts_with(|first: char| first.is_ascii_digit())
+        || cell == "now"
+}
+
+impl ColumnOptions {
+    /// Each row's line and value. Rows whose cells are empty are left out.
+    pub fn values(&self, table: impl Read) -> Result<Vec<(u64, String)>> {
+        let mut bytes = Vec::new();
+        table.take(LONGEST_TABLE + 1).read_to_end(&mut bytes)?;
+        ensure!(
+            bytes.len() as u64 <= LONGEST_TABLE,
+            "the table is over the limit of 64 MiB"
+        );
+        let text = decode(&bytes)?;
+        let delimiter = delimiter(&text);
+        let opening: Vec<Row> = rows(&text, delimiter).take(OPENING_ROWS).collect();
+        let (mut places, mut header_line) = (Vec::new(), 0);
+        for column in &self.columns {
+            let is_it = |cell: &String| cell.to_lowercase() == column.trim().to_lowercase();
+            let headers = opening
+                .iter()
+                .rev()
+                .filter_map(|row| Some((row, row.1.iter().position(is_it)?)));
+            match (
+                column.parse::<usize>(),
+                headers.max_by_key(|(row, _)| filled(row)),
+            ) {
+                (Ok(number), _) => {
+                    places.push(number.checked_sub(1).context("columns count from 1")?)
+                }
+                (_, Some((row, place))) => {
+                    places.push(place);
+                    header_line = header_line.max(row.0);
+                }
+                (_, None) => {
+                    let widest = opening
+                        .iter()
+                        .rev()
+                        .max_by_key(|row| filled(row))
+                        .map(|row| row.1.join(", "));
+                    bail!(
+                        "the table has no column {column:?}; it has: {}",
+                        widest.unwrap_or_default()
+                    );
+                }
+            }
+        }
+        let value = |row: &Row| {
+            places
+                .iter()
+                .filter_map(|place| row.1.get(*place))
+                .cloned()
+                .collect::<Vec<_>>()
+                .join(" ")
+                .trim()
+                .to_owned()
+        };
+        let is_wide = opening.iter().any(|row| filled(row) > 1);
+        let is_title =
+            |row: &Row| header_line == 0 && (!is_value(&value(row)) || is_wide && filled(row) == 1);
+        let body = rows(&text, delimiter)
+            .filter(|row| row.0 > header_line)
+            .skip_while(is_title);
+        let values: Vec<(u64, String)> = body
+            .map(|row| (row.0, value(&row)))
+            .filter(|(_, value)| !value.is_empty() && !value.starts_with('#'))
+            .collect();
+        ensure!(!values.is_empty(), "the table has no values in that column");
+        Ok(values)
+    }
+}

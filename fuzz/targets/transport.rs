@@ -1,0 +1,6 @@
+#![no_main]
+
+#[path = "../../crates/uac-media/tests/exercise/mod.rs"]
+mod exercise;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = exercise::file(bytes, "MPEG-TS"));
