@@ -34,6 +34,8 @@ impl Family {
 }
 
 pub const BASE_RATE: &str = "The family of a rate that is in two, such as 120";
+pub const REFERENCE_TIMESTAMPS: &str =
+    "Which GstReferenceTimestampMeta to attach, where a buffer lacks it";
 pub const POST_MESSAGES: &str = "Post an element message \"uactimecode\" for each frame";
 pub const LEAP_SECONDS_FILE: &str =
     "A leap-seconds.list file; if unset, the newer of the system's list and the built-in one";

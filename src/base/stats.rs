@@ -19,6 +19,7 @@ pub enum Counter {
     Duplicates,
     Unmatched,
     Dropped,
+    Distant,
     BadPackets,
     BadTimecodes,
 }
@@ -40,6 +41,7 @@ impl Counter {
             Self::Duplicates => "duplicates",
             Self::Unmatched => "unmatched",
             Self::Dropped => "dropped",
+            Self::Distant => "distant",
             Self::BadPackets => "bad-packets",
             Self::BadTimecodes => "bad-timecodes",
         }

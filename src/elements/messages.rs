@@ -1,7 +1,9 @@
 //! The bus messages.
 
 use uac_timecode::ptp::ClockIdentity;
-use uac_timecode::{ApplicationData, Day, Label, LeapTable, LocalOffset, Multiplex, PtpTime};
+use uac_timecode::{
+    ApplicationData, Day, Interval, Label, LeapTable, LocalOffset, Multiplex, PtpTime,
+};
 
 use super::jumps::Jump;
 use crate::base::outbox::Outbox;
@@ -24,6 +26,7 @@ pub struct FrameMessage {
     /// Whether `start` rests on a leap-second table that has expired.
     pub unverified: bool,
     pub application_data: Option<ApplicationData>,
+    pub age: Option<Interval>,
 }
 
 impl FrameMessage {
@@ -40,6 +43,7 @@ impl FrameMessage {
             start: None,
             unverified: false,
             application_data: None,
+            age: None,
         }
     }
 
@@ -71,6 +75,7 @@ impl FrameMessage {
             .field_if_some("dst", self.local.map(|local| local.dst))
             .field_if_some("ptp-time", self.start.map(PtpTime::nanos))
             .field_if_some("utc", self.start.map(|start| leaps.utc(start).to_string()))
+            .field_if_some("age", self.age.map(Interval::nanos))
             .field_if_some("unverified", self.start.map(|_| self.unverified))
             .field_if_some(
                 "application-data",

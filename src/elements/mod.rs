@@ -8,14 +8,18 @@ mod jumps;
 mod ltcdec;
 mod ltcenc;
 mod messages;
+mod overlay;
 mod parse;
 mod pay;
 mod sei;
 mod stamp;
+mod sync;
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     stamp::register(plugin)?;
     parse::register(plugin)?;
+    sync::register(plugin)?;
+    overlay::register(plugin)?;
     extract::register(plugin)?;
     combine::register(plugin)?;
     pay::register(plugin)?;

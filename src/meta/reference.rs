@@ -16,6 +16,22 @@ const NTP: &str = "timestamp/x-ntp";
 const RTP: &str = "timestamp/x-uac-rtp";
 const UNVERIFIED: &str = "unverified";
 
+#[glib::flags(name = "GstUacReferenceTimestamps")]
+pub enum ReferenceKinds {
+    #[flags_value(name = "timestamp/x-ptp", nick = "ptp")]
+    PTP = 1,
+    #[flags_value(name = "timestamp/x-unix", nick = "unix")]
+    UNIX = 2,
+    #[flags_value(name = "timestamp/x-ntp", nick = "ntp")]
+    NTP = 4,
+}
+
+impl Default for ReferenceKinds {
+    fn default() -> Self {
+        Self::empty()
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PtpReference {
     pub time: PtpTime,
@@ -103,6 +119,49 @@ pub fn add_ptp(buffer: &mut gst::BufferRef, reference: PtpReference, duration: O
     ReferenceTimestampMeta::add(buffer, caps, timestamp(time), duration.map(clock_time));
 }
 
+/// The same instant on the scale of the reference with this name.
+fn timestamp_as(name: &str, time: PtpTime, leaps: &LeapTable) -> gst::ClockTime {
+    let unix = || Interval::from_nanos(leaps.utc(time).unix_nanos());
+    match name {
+        UNIX => clock_time(unix()),
+        NTP => clock_time(unix() + FROM_1900_TO_1970),
+        _ => timestamp(time),
+    }
+}
+
+/// Adds each of `kinds` that the buffer does not have.
+pub fn add_missing(
+    buffer: &mut gst::Buffer,
+    kinds: ReferenceKinds,
+    reference: PtpReference,
+    duration: Option<Interval>,
+    leaps: &LeapTable,
+) {
+    static CAPS: LazyLock<[gst::Caps; 2]> =
+        LazyLock::new(|| [UNIX, NTP].map(|name| kept_for_ever(gst::Caps::new_empty_simple(name))));
+    if kinds.contains(ReferenceKinds::PTP) && ptp(buffer).is_none() {
+        add_ptp(buffer.make_mut(), reference, duration);
+    }
+    for (place, (kind, name)) in [(ReferenceKinds::UNIX, UNIX), (ReferenceKinds::NTP, NTP)]
+        .into_iter()
+        .enumerate()
+    {
+        let is_it = |meta: gst::MetaRef<'_, ReferenceTimestampMeta>| {
+            meta.reference()
+                .structure(0)
+                .is_some_and(|caps| caps.has_name(name))
+        };
+        if kinds.contains(kind) && !buffer.iter_meta().any(is_it) {
+            ReferenceTimestampMeta::add(
+                buffer.make_mut(),
+                &CAPS[place],
+                timestamp_as(name, reference.time, leaps),
+                duration.map(clock_time),
+            );
+        }
+    }
+}
+
 /// Sets every time of day that `is_right` refuses to `time`, which lasts for `duration`.
 pub fn correct(
     buffer: &mut gst::Buffer,
@@ -125,13 +184,12 @@ pub fn correct(
     super::remove(buffer, |meta| {
         meta.downcast_ref().is_some_and(|meta| is_wrong(meta))
     });
-    let unix = Interval::from_nanos(leaps.utc(time).unix_nanos());
     for caps in kinds {
-        let timestamp = match caps.structure(0).map(|caps| caps.name().as_str()) {
-            Some(UNIX) => clock_time(unix),
-            Some(NTP) => clock_time(unix + FROM_1900_TO_1970),
-            _ => timestamp(time),
-        };
+        let timestamp = timestamp_as(
+            caps.structure(0).map_or(PTP, |caps| caps.name().as_str()),
+            time,
+            leaps,
+        );
         ReferenceTimestampMeta::add(buffer, &caps, timestamp, duration.map(clock_time));
     }
 }

@@ -10,7 +10,7 @@ use crate::rig::*;
 
 const EVERYTHING: &str = "videotestsrc num-buffers=4 ! video/x-raw,width=16,height=16,framerate=25/1 ! uactimecodestamp ! tee name=t \
     t. ! queue ! uacancextract ! uacancpay ! uacancdepay ! uacltcenc ! uacltcdec ! c.anc t. ! queue ! c.sink \
-    uacanccombine name=c ! uactimecodestamp time-source=upstream ! uactimecodeparse post-messages=true ! fakesink";
+    uacanccombine name=c ! uactimecodestamp time-source=upstream ! uactimecodeparse post-messages=true ! uactimecodesync start-time=now ! fakesink";
 
 #[test]
 fn the_leaks_tracer_finds_nothing_after_1000_cycles() {

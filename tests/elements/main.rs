@@ -20,4 +20,6 @@ mod settings;
 mod start_time;
 mod streams;
 mod survival;
+mod sync;
 mod upstream;
+mod uses;

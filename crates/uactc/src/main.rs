@@ -9,6 +9,7 @@ mod gstreamer;
 mod gstreamer;
 mod input;
 mod interruption;
+mod live;
 mod media;
 mod options;
 mod output;

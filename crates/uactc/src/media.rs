@@ -12,6 +12,11 @@ use uac_timecode::{LeapTable, Rate, Reader};
 
 use crate::gstreamer::open_decoder;
 
+/// Kinds that are not read, and must not be missed on a card.
+const UNREAD_RECORDINGS: [&str; 13] = [
+    "avi", "asf", "wmv", "ogv", "ogg", "mp3", "caf", "w64", "r3d", "braw", "crm", "ari", "gxf",
+];
+
 /// How to read an account.
 #[derive(Clone)]
 pub struct Survey {
@@ -47,11 +52,29 @@ impl Survey {
     }
 
     pub fn account(&self, input: &mut Input, warnings: &mut Vec<String>) -> Result<Account> {
+        // The user's rate serves only a start that is a bare count or bare digits. A pipe is read but once.
+        if self.rate.is_some() && input.size().is_some() {
+            let mut own_warnings = Vec::new();
+            let account = self.scan(input, None, &mut own_warnings)?;
+            if !account.timecodes.is_empty() && account.frame_rate.is_some() {
+                warnings.append(&mut own_warnings);
+                return Ok(account);
+            }
+        }
+        self.scan(input, self.rate, warnings)
+    }
+
+    fn scan(
+        &self,
+        input: &mut Input,
+        rate: Option<Rate>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Account> {
         let listing = Listing {
             listener: &mut Warnings(warnings),
             leaps: self.leaps.clone(),
             reader: Reader::new(self.leaps.clone()),
-            rate: self.rate,
+            rate,
             summaries: Vec::new(),
         };
         let mut scan = Scan::new(self.purpose, listing, open_decoder);
@@ -108,7 +131,8 @@ fn has_media_extension(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default();
     (CONTAINERS
         .iter()
-        .flat_map(|container| container.extensions()))
+        .flat_map(|container| container.extensions())
+        .chain(&UNREAD_RECORDINGS))
     .any(|known| extension.eq_ignore_ascii_case(known))
 }
 

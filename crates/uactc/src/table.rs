@@ -73,7 +73,7 @@ fn filled(row: &Row) -> usize {
 }
 
 /// The one that parts most of the first rows into as many cells as each other.
-fn delimiter(text: &str) -> u8 {
+fn delimiter(text: &str, headings: &[String]) -> u8 {
     let is_inside_a_time = |pair: &[String]| {
         let (before, after) = (pair[0].as_bytes(), pair[1].as_bytes());
         matches!(before, [.., b':', _, _, b':', _, _])
@@ -96,7 +96,15 @@ fn delimiter(text: &str) -> u8 {
         let has_heading = fitting
             .clone()
             .any(|row| filled(row) > 1 && !row.1.iter().any(|cell| is_value(cell)));
+        let is_header = |row: &Row| {
+            Some(row.1.len()) == width
+                && row
+                    .1
+                    .iter()
+                    .any(|cell| headings.iter().any(|heading| is_heading(cell, heading)))
+        };
         (
+            opening.iter().any(is_header),
             has_heading,
             fitting
                 .filter(|row| {
@@ -110,6 +118,10 @@ fn delimiter(text: &str) -> u8 {
         .rev()
         .max_by_key(score)
         .unwrap_or(b',')
+}
+
+fn is_heading(cell: &str, heading: &str) -> bool {
+    cell.to_lowercase() == heading.trim().to_lowercase() && heading.parse::<usize>().is_err()
 }
 
 fn is_value(cell: &str) -> bool {
@@ -130,11 +142,11 @@ impl ColumnOptions {
             "the table is over the limit of 64 MiB"
         );
         let text = decode(&bytes)?;
-        let delimiter = delimiter(&text);
+        let delimiter = delimiter(&text, &self.columns);
         let opening: Vec<Row> = rows(&text, delimiter).take(OPENING_ROWS).collect();
         let (mut places, mut header_line) = (Vec::new(), 0);
         for column in &self.columns {
-            let is_it = |cell: &String| cell.to_lowercase() == column.trim().to_lowercase();
+            let is_it = |cell: &String| is_heading(cell, column);
             let headers = opening
                 .iter()
                 .rev()
@@ -173,12 +185,32 @@ impl ColumnOptions {
                 .trim()
                 .to_owned()
         };
-        let is_wide = opening.iter().any(|row| filled(row) > 1);
-        let is_title =
-            |row: &Row| header_line == 0 && (!is_value(&value(row)) || is_wide && filled(row) == 1);
-        let body = rows(&text, delimiter)
-            .filter(|row| row.0 > header_line)
-            .skip_while(is_title);
+        // Above a numbered column, what has no digit is a heading, and so is all above that.
+        let has_no_digit = |row: &&Row| {
+            !value(row).is_empty()
+                && !value(row).contains(|letter: char| letter.is_ascii_digit())
+                && !is_value(&value(row))
+        };
+        let is_data = |row: &Row| {
+            is_value(&value(row)) && (value(row).contains(':') || !value(row).contains(' '))
+        };
+        let above = opening.iter().take_while(|row| !is_data(row));
+        if header_line == 0 {
+            header_line = above
+                .clone()
+                .filter(has_no_digit)
+                .last()
+                .or(above.last())
+                .map_or(0, |row| row.0);
+        }
+        let runs_to_the_end = |row: &Row| {
+            text.matches('"').count() % 2 == 1
+                && row.1.last().is_some_and(|cell| cell.contains('\n'))
+        };
+        if let Some((line, _)) = rows(&text, delimiter).last().filter(runs_to_the_end) {
+            bail!("a quote on line {line} is never closed");
+        }
+        let body = rows(&text, delimiter).filter(|row| row.0 > header_line);
         let values: Vec<(u64, String)> = body
             .map(|row| (row.0, value(&row)))
             .filter(|(_, value)| !value.is_empty() && !value.starts_with('#'))

@@ -68,8 +68,19 @@ pub fn pads<T: FilterImpl>() -> [gst::Pad; 2] {
         true => gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION,
         false => gst::PadFlags::empty(),
     };
-    let [sink, src] = [0, 1]
-        .map(|place| gst::Pad::builder_from_template(&T::pad_templates()[place]).flags(flags));
+    let [sink, src] = [0, 1].map(|place| {
+        // Further pads of a subclass are no part of this path.
+        let other = move |_: &gst::Pad, parent: Option<&gst::Object>| {
+            let filter = parent
+                .and_then(|parent| parent.downcast_ref::<super::Filter>())
+                .map(|filter| filter.imp());
+            gst::Iterator::from_vec(Vec::from_iter(
+                filter.map(|filter| [&filter.src, &filter.sink][place].clone()),
+            ))
+        };
+        (gst::Pad::builder_from_template(&T::pad_templates()[place]).flags(flags))
+            .iterate_internal_links_function(other)
+    });
     let sink = sink
         .activatemode_function(|_, parent, _, is_active| {
             let is_done =

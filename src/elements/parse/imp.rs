@@ -13,6 +13,7 @@ use crate::base::properties::Family;
 use crate::base::stats::Counter::{self, *};
 use crate::base::{self, lock, properties};
 use crate::caps::{anc, video};
+use crate::meta::reference::ReferenceKinds;
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -21,6 +22,7 @@ pub struct Settings {
     pub assume_uac: bool,
     pub time_zone: Option<String>,
     pub leap_seconds_file: Option<String>,
+    pub reference_timestamps: ReferenceKinds,
     pub post_messages: bool,
 }
 
@@ -39,6 +41,8 @@ pub struct UacTimecodeParse {
         nick = "Time zone", blurb = "The zone of timecode that has a date and no offset")]
     #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
         nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
+    #[property(name = "reference-timestamps", get, set, type = ReferenceKinds, member = reference_timestamps, mutable_playing,
+        construct, default = ReferenceKinds::PTP, nick = "Reference timestamps", blurb = properties::REFERENCE_TIMESTAMPS)]
     #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
         nick = "Post messages", blurb = properties::POST_MESSAGES)]
     settings: Mutex<Settings>,
@@ -77,13 +81,10 @@ impl FilterImpl for UacTimecodeParse {
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        if self.is_starting.swap(false, Ordering::Relaxed) && self.may_hold_frames() {
-            gst::debug!(
-                CAT,
-                imp = self,
-                "upstream is not live, so frames may wait for their date"
-            );
-            self.peek(Parser::begin_lead_in);
+        if self.is_starting.swap(false, Ordering::Relaxed) {
+            let is_live = self.is_upstream_live();
+            gst::debug!(CAT, imp = self, "upstream is live: {is_live:?}");
+            self.peek(|parser| parser.begin(is_live));
         }
         self.work(|parser, out| parser.buffer(buffer, out)).flow
     }
@@ -121,7 +122,10 @@ impl ObjectImpl for UacTimecodeParse {
     fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
         self.derived_set_property(id, value, spec);
         let settings = lock(&self.settings);
-        self.peek(|parser| parser.post_messages = settings.post_messages);
+        self.peek(|parser| {
+            (parser.post_messages, parser.references) =
+                (settings.post_messages, settings.reference_timestamps)
+        });
     }
 }
 

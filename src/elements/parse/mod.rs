@@ -10,6 +10,7 @@
 //!
 //! Since: 0.1
 
+mod age;
 mod imp;
 mod lead_in;
 mod stream;

@@ -5,6 +5,7 @@ use uac_media::rules::continuity::{LabelledFrame, jitter_margin};
 use uac_timecode::{Interval, Label, LeapTable, PtpTime, Reading};
 
 use super::CAT;
+use super::age::Ages;
 use super::imp::Settings;
 use super::lead_in::{Held, LeadIn};
 use crate::base::filter::{Outcome, Stream};
@@ -15,7 +16,7 @@ use crate::base::timestamps::{self, Segment, clock_time};
 use crate::elements::jumps::JumpFinder;
 use crate::elements::messages::{FrameMessage, report_jumps};
 use crate::meta::reader::{BufferTimecode, Carrier, TimecodeReader};
-use crate::meta::reference::{self, PtpReference};
+use crate::meta::reference::{self, PtpReference, ReferenceKinds};
 use crate::meta::timecode::{self, Extras};
 use crate::meta::writer::{MetaWriter, Place};
 
@@ -25,6 +26,8 @@ const CONFIRMS: Interval = Interval::from_millis(500);
 #[derive(Debug)]
 pub struct Parser {
     pub post_messages: bool,
+    pub references: ReferenceKinds,
+    ages: Ages,
     leaps: LeapTable,
     reader: TimecodeReader,
     segment: Option<Segment>,
@@ -81,6 +84,10 @@ impl Stream for Parser {
         }
     }
 
+    fn describe(&self, stats: &mut gst::StructureRef) {
+        self.ages.describe(stats);
+    }
+
     fn stop(&mut self) {
         self.lead_in = None;
     }
@@ -99,6 +106,8 @@ impl Parser {
         reader.takes_stampers_date = false;
         Ok(Self {
             post_messages: settings.post_messages,
+            references: settings.reference_timestamps,
+            ages: Ages::default(),
             reader,
             leaps,
             segment: None,
@@ -109,9 +118,12 @@ impl Parser {
         })
     }
 
-    /// Lets the next frames wait for their instants.
-    pub fn begin_lead_in(&mut self) {
-        self.lead_in.get_or_insert_default();
+    /// Frames that are known not to be live may wait for their instants.
+    pub fn begin(&mut self, is_live: Option<bool>) {
+        self.ages.is_live = is_live == Some(true);
+        if is_live == Some(false) {
+            self.lead_in.get_or_insert_default();
+        }
     }
 
     pub fn release_lead_in(&mut self, out: &mut Outbox<'_>) -> Outcome {
@@ -145,7 +157,10 @@ impl Parser {
             return out.buffer(buffer);
         }
         out.stats.count(Counter::Frames);
-        if message.start.is_some() {
+        if let Some(start) = message.start {
+            message.age =
+                self.ages
+                    .measure(start, out.element, leaps.as_ref().unwrap_or(&self.leaps));
             out.stats.count(Counter::Instants);
         }
         if pts.is_some() && !is_part_of_last {
@@ -239,14 +254,24 @@ impl Parser {
         if !frames.is_anc && !unverified {
             reference::correct(buffer, time, Some(rate.duration(1)), leaps, is_right);
         }
-        if stated.is_none() {
-            let reference = PtpReference {
+        // An expired table cannot be trusted with a reference that may know better.
+        let (time, domain) = (
+            stated
+                .filter(|_| unverified)
+                .map_or(time, |stated| stated.time),
+            own.domain,
+        );
+        reference::add_missing(
+            buffer,
+            self.references,
+            PtpReference {
                 time,
                 unverified,
-                domain: own.domain,
-            };
-            reference::add_ptp(buffer.make_mut(), reference, Some(rate.duration(1)));
-        }
+                domain,
+            },
+            Some(rate.duration(1)),
+            leaps,
+        );
         unverified
     }
 }

@@ -1,27 +1,23 @@
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{LazyLock, Mutex};
 
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
 
 use super::CAT;
-use super::acquisition::Acquisition;
 use super::config::Config;
 use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode, TimeSource};
-use super::gate::{Gate, Lock};
+use super::follower::Follower;
 use super::schedule::RateChange;
 use super::settings::*;
 use super::stream::Stamper;
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
-use crate::base::filter::{Outcome, Stream};
 use crate::base::properties::Family;
 use crate::base::stats::Counter::{self, *};
 use crate::base::timestamps::interval;
 use crate::base::{self, lock, properties};
 use crate::caps::video;
-use crate::clock::mapping::Playout;
 use crate::clock::mapping::timescale::TimescaleSetting;
-use crate::clock::ptp::PtpSource;
+use crate::meta::reference::ReferenceKinds;
 
 #[derive(Default, glib::Properties)]
 #[properties(wrapper_type = super::UacTimecodeStamp)]
@@ -94,45 +90,17 @@ pub struct UacTimecodeStamp {
     #[property(name = "include-latency", get, set, type = bool, member = include_latency, mutable_playing,
         nick = "Include latency",
         blurb = "Label the time of presentation, not of capture; start-time ignores this")]
+    #[property(name = "reference-timestamps", get, set, type = ReferenceKinds, member = reference_timestamps, mutable_playing,
+        nick = "Reference timestamps", blurb = properties::REFERENCE_TIMESTAMPS)]
+    #[property(name = "key-unit-interval", get, set, type = u32, member = key_unit_interval, mutable_playing,
+        nick = "Key unit interval",
+        blurb = "Ask the encoder downstream for a key frame where the frame number since the epoch is a multiple of this (0 = never)")]
     #[property(name = "set", get, set, type = SetMode, member = set, mutable_playing,
         default, nick = "Set", blurb = "Which buffers to stamp")]
     #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
         nick = "Post messages", blurb = properties::POST_MESSAGES)]
     controls: Mutex<Controls>,
-    follows_a_clock: AtomicBool,
-    /// Whether the next buffer is the first since a start, a flush or a pause.
-    is_resuming: AtomicBool,
-    is_upstream_live: AtomicBool,
-    gate: Arc<Gate>,
-    offered_clock: Mutex<Option<gst::Clock>>,
-    acquisition: Mutex<Option<Acquisition>>,
-}
-
-impl UacTimecodeStamp {
-    fn take_clock(&self, clock: &gst::Clock) -> Outcome {
-        gst::debug!(CAT, imp = self, "the pipeline's clock is {clock:?}");
-        let taken = self.peek(|stamper| stamper.set_clock(clock));
-        if let Some((ptp, config)) = taken.transpose()?.flatten() {
-            self.acquire(ptp, &config);
-        }
-        Ok(())
-    }
-
-    fn acquire(&self, ptp: PtpSource, config: &Config) {
-        let acquisition =
-            Acquisition::start(self.obj().upcast_ref(), ptp, config, self.gate.clone());
-        *lock(&self.acquisition) = Some(acquisition);
-    }
-
-    fn playout(&self) -> Option<Playout> {
-        let (clock, base_time) = self.obj().clock().zip(self.obj().base_time())?;
-        Some(Playout { clock, base_time })
-    }
-
-    fn interrupt(&self) {
-        self.is_resuming.store(true, Ordering::Relaxed);
-        self.gate.doubt_base_time(self.obj().upcast_ref());
-    }
+    follower: Follower,
 }
 
 impl FilterImpl for UacTimecodeStamp {
@@ -147,56 +115,18 @@ impl FilterImpl for UacTimecodeStamp {
     fn start(&self) -> Result<Stamper, gst::ErrorMessage> {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
-        let config = Config::new(&settings)?;
-        let ptp = config.ptp()?;
-        (self.follows_a_clock).store(config.follows_a_clock(), Ordering::Relaxed);
-        self.is_resuming.store(true, Ordering::Relaxed);
-        self.gate
-            .start(self.obj().upcast_ref(), config.follows_a_clock());
-        if let Some(ptp) = &ptp {
-            if let Some(clock) = ptp.smooth_clock() {
-                *lock(&self.offered_clock) = Some(clock.clone());
-                let offer = gst::message::ClockProvide::builder(clock, true);
-                base::post(&*self.obj(), offer.src(&*self.obj()).build());
-            }
-            self.acquire(ptp.clone(), &config);
-        }
-        let mut stamper = Stamper::new(config, *lock(&self.controls), ptp);
-        // A bin that is already playing hands its clock over before the start.
-        let taken = self.obj().clock().map(|clock| stamper.set_clock(&clock));
-        if let Some((ptp, config)) = taken.transpose()?.flatten() {
-            self.acquire(ptp, &config);
-        }
-        Ok(stamper)
+        let controls = *lock(&self.controls);
+        let stamper = |config: Config, ptp| Stamper::new(config, controls, ptp);
+        self.follower
+            .start(self.obj().upcast_ref(), Config::new(&settings)?, stamper)
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        if !self.follows_a_clock.load(Ordering::Relaxed) {
-            return self.work(|stamper, out| stamper.buffer(buffer, out)).flow;
-        }
-        if self.is_resuming.swap(false, Ordering::Relaxed) {
-            let is_live = FilterExt::is_upstream_live(self) == Some(true);
-            self.is_upstream_live.store(is_live, Ordering::Relaxed);
-        }
-        let is_upstream_live = self.is_upstream_live.load(Ordering::Relaxed);
-        let playout = self.gate.pass(self.obj().upcast_ref(), is_upstream_live)?;
-        let delivery = self.work(|stamper, out| {
-            let clock = &mut stamper.source.clock;
-            (clock.playout, clock.is_upstream_live) = (playout, is_upstream_live);
-            stamper.buffer(buffer, out)
-        });
-        delivery.flow
+        self.follower.chain(self, buffer)
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
-        match event.type_() {
-            gst::EventType::FlushStart => self.gate.set_flushing(true),
-            gst::EventType::FlushStop => {
-                self.interrupt();
-                self.gate.set_flushing(false);
-            }
-            _ => {}
-        }
+        self.follower.follow_flush(self.obj().upcast_ref(), &event);
         self.parent_sink_event(event)
     }
 
@@ -227,7 +157,7 @@ impl FilterImpl for UacTimecodeStamp {
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
         let answered = self.parent_src_query(query);
         match query.view_mut() {
-            gst::QueryViewMut::Latency(latency) if self.gate.acts_as_live() => {
+            gst::QueryViewMut::Latency(latency) if self.follower.acts_as_live() => {
                 let (upstream_is_live, ..) = latency.result();
                 if !answered || !upstream_is_live {
                     // A file is there whenever it is wanted, and can wait for ever.
@@ -283,14 +213,11 @@ impl ElementImpl for UacTimecodeStamp {
     }
 
     fn provide_clock(&self) -> Option<gst::Clock> {
-        lock(&self.offered_clock).clone()
+        self.follower.offered_clock()
     }
 
     fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
-        if let Some(Err(error)) = clock.map(|clock| self.take_clock(clock)) {
-            self.gate.set_lock(Lock::Failed);
-            self.post_error_message(error);
-        }
+        clock.inspect(|clock| self.follower.set_clock(self, clock));
         self.parent_set_clock(clock)
     }
 
@@ -298,34 +225,6 @@ impl ElementImpl for UacTimecodeStamp {
         &self,
         transition: gst::StateChange,
     ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        use gst::StateChange::*;
-        gst::debug!(CAT, imp = self, "{transition:?}");
-        match transition {
-            PausedToPlaying => {
-                let running_time = ElementExt::start_time(&*self.obj());
-                self.peek(|stamper| stamper.source.clock.resume(running_time));
-                self.gate.set_playing(true);
-            }
-            PlayingToPaused => {
-                self.interrupt();
-                self.gate.set_playing(false);
-                if let Some(playout) = self.playout() {
-                    self.peek(|stamper| stamper.source.clock.pause(&playout));
-                }
-            }
-            PausedToReady => self.gate.set_flushing(true),
-            _ => {}
-        }
-        let success = self.parent_change_state(transition)?;
-        if transition == PausedToReady {
-            drop(lock(&self.acquisition).take());
-            drop(lock(&self.offered_clock).take());
-        }
-        Ok(
-            match transition.next() == gst::State::Paused && self.gate.acts_as_live() {
-                true => gst::StateChangeSuccess::NoPreroll,
-                false => success,
-            },
-        )
+        self.follower.change_state(self, transition)
     }
 }

@@ -17,6 +17,7 @@ use crate::clock::mapping::{MappedTime, TimeQuality};
 use crate::clock::ptp::announcements::Announcements;
 use crate::elements::messages::FrameMessage;
 use crate::meta::reader::{BufferTimecode, Carrier};
+use crate::meta::reference::PtpReference;
 use crate::meta::timecode::Extras;
 use crate::meta::writer::{MetaWriter, Place};
 
@@ -318,6 +319,14 @@ fn application_data(
 }
 
 impl Stamp {
+    pub fn reference(&self) -> Option<PtpReference> {
+        Some(PtpReference {
+            time: self.true_start?,
+            unverified: self.unverified,
+            domain: self.domain,
+        })
+    }
+
     pub fn message(&self, running_time: Option<gst::ClockTime>) -> FrameMessage {
         FrameMessage {
             binary_groups: self.word.binary_groups(),

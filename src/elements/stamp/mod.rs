@@ -15,14 +15,16 @@
 // `labeller` makes its metas.
 mod acquisition;
 mod anchor;
-mod clock;
-mod config;
-mod enums;
+pub(super) mod clock;
+pub(super) mod config;
+pub(super) mod enums;
+pub(super) mod follower;
 mod gate;
 mod imp;
+mod key_units;
 mod labeller;
 mod schedule;
-mod settings;
+pub(super) mod settings;
 mod source;
 mod start_time;
 mod stream;

@@ -3,6 +3,7 @@
 use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode, TimeSource};
 use crate::base::properties::Family;
 use crate::clock::mapping::timescale::TimescaleSetting;
+use crate::meta::reference::ReferenceKinds;
 
 /// The default of the ST 2059-2 profile.
 pub const DEFAULT_PTP_DOMAIN: u32 = 127;
@@ -41,6 +42,8 @@ pub struct Controls {
     pub user_bits: u32,
     pub timecode_offset: i32,
     pub include_latency: bool,
+    pub reference_timestamps: ReferenceKinds,
+    pub key_unit_interval: u32,
     pub set: SetMode,
     pub post_messages: bool,
 }

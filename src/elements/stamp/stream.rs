@@ -4,8 +4,11 @@ use uac_media::rules::continuity::LabelledFrame;
 use uac_timecode::{Field, Interval, PtpTime};
 
 use super::CAT;
+use super::clock::ClockSource;
 use super::config::Config;
 use super::enums::{SetMode, TimeSource};
+use super::follower::ClockedStream;
+use super::key_units::{self, KeyUnits};
 use super::labeller::{Labeller, Position, Stamp};
 use super::settings::Controls;
 use super::source::{Arrival, Source};
@@ -21,6 +24,7 @@ use crate::clock::ptp::PtpSource;
 use crate::elements::jumps::JumpFinder;
 use crate::elements::messages::{self, FrameMessage, report_jumps};
 use crate::meta::reader::{BufferTimecode, Carrier, TimecodeReader};
+use crate::meta::reference::PtpReference;
 use crate::meta::{frame_anc, reference};
 
 /// Two references this close differ only by rounding.
@@ -43,6 +47,7 @@ pub struct Stamper {
     upstream: Option<Upstream>,
     labeller: Option<Labeller>,
     jumps: JumpFinder,
+    key_units: KeyUnits,
 }
 
 impl Stream for Stamper {
@@ -120,6 +125,12 @@ impl Stream for Stamper {
     }
 }
 
+impl ClockedStream for Stamper {
+    fn clock(&mut self) -> (&mut ClockSource, &Config) {
+        (&mut self.source.clock, &self.config)
+    }
+}
+
 impl Stamper {
     pub fn new(config: Config, controls: Controls, ptp: Option<PtpSource>) -> Self {
         Self {
@@ -134,17 +145,9 @@ impl Stamper {
             upstream: None,
             labeller: None,
             jumps: JumpFinder::default(),
+            key_units: KeyUnits::default(),
             config,
         }
-    }
-
-    /// The pipeline has chosen a clock. Gives the PTP to wait for, if that clock brings one.
-    pub fn set_clock(
-        &mut self,
-        clock: &gst::Clock,
-    ) -> Result<Option<(PtpSource, Config)>, gst::ErrorMessage> {
-        let ptp = self.source.clock.set_clock(clock, &self.config)?;
-        Ok(ptp.map(|ptp| (ptp, self.config.clone())))
     }
 
     /// Gives `start-time` to the first frame shown so far, and sends on all that was held back.
@@ -238,6 +241,9 @@ impl Stamper {
         let message = if let Some(kept) = incoming.filter(|_| is_kept) {
             (self.labeller.iter_mut())
                 .for_each(|labeller| labeller.complete(&mut buffer, &kept, out));
+            if let Some(start) = kept.reading.and_then(|reading| reading.start()) {
+                self.add_references(&mut buffer, PtpReference::new(start, None));
+            }
             FrameMessage::of(&kept, running_time)
         } else {
             let stamp = self.stamp(&buffer, part, incoming.as_ref(), out);
@@ -258,6 +264,18 @@ impl Stamper {
                 self.look_for_jump(&stamp, part, running_time, out)
             })
         };
+        if let Some((start, label)) =
+            message.and_then(|message| Some((message.start?, message.label)))
+        {
+            let interval = self.controls.key_unit_interval;
+            if interval > 0
+                && self
+                    .key_units
+                    .is_due(label.rate().frame_at(start), interval)
+            {
+                out.event(key_units::request(buffer.pts(), running_time));
+            }
+        }
         match (message, &self.labeller) {
             (Some(message), Some(labeller)) => {
                 gst::log!(
@@ -297,6 +315,26 @@ impl Stamper {
             reference::correct(buffer, start, duration, labeller.leaps(), is_right);
         }
         labeller.attach(buffer.make_mut(), stamp, field, out);
+        if let Some(reference) = stamp.reference() {
+            self.add_references(buffer, reference);
+        }
+    }
+
+    fn add_references(&self, buffer: &mut gst::Buffer, reference: PtpReference) {
+        if let Some(labeller) = self
+            .labeller
+            .as_ref()
+            .filter(|_| !self.controls.reference_timestamps.is_empty())
+        {
+            let duration = labeller.format.frame_duration().map(interval);
+            reference::add_missing(
+                buffer,
+                self.controls.reference_timestamps,
+                reference,
+                duration,
+                labeller.leaps(),
+            );
+        }
     }
 
     fn look_for_jump(

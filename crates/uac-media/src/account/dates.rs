@@ -94,11 +94,19 @@ impl ClockReading {
         }
     }
 
-    /// A date and a time with any separators, then perhaps a fraction and an offset.
+    /// A date and a time with any separators, then perhaps seconds, a fraction and an offset.
     pub fn parse(text: &str) -> Option<Self> {
-        let field = |at: usize| text.get(at..at + 2)?.parse::<u8>().ok();
-        let rest = text.get(19..)?;
-        let (fraction, zone) = rest.split_at(rest.find(['+', '-', 'Z']).unwrap_or(rest.len()));
+        let (time, zone) = text.split_at(
+            16 + text
+                .get(16..)?
+                .find(['+', '-', 'Z', 'U'])
+                .unwrap_or(text.len() - 16),
+        );
+        let time = format!("{:0<19}", time.trim_end());
+        let (field, fraction) = (
+            |at: usize| time.get(at..at + 2)?.parse::<u8>().ok(),
+            time.get(19..)?,
+        );
         let fields = [field(5)?, field(8)?, field(11)?, field(14)?, field(17)?];
         let reading = Self::new(text.get(..4)?.parse().ok()?, fields, zone.parse().ok())?;
         Some(reading.plus(format!("0{}", fraction.trim()).parse().unwrap_or_default()))
@@ -308,6 +316,13 @@ mod tests {
             let dates = dates(created, DateSource::Gps, "2019-11-18T23:45:14.500Z");
             assert_eq!(dates.recorded().unwrap().reading.to_string(), recorded);
         }
+    }
+
+    #[test]
+    fn seconds_may_be_missing_and_utc_spelt_out() {
+        let read = ["2024-05-06T10:00+02:00", "2024-05-06 10:00:07 UTC"]
+            .map(|text| ClockReading::parse(text).unwrap().to_string());
+        assert_eq!(read, ["2024-05-06T10:00:00+02:00", "2024-05-06T10:00:07Z"]);
     }
 
     #[test]

@@ -50,7 +50,20 @@ impl Container for Flv {
             .filter(|nanos| *nanos > 0)
             .and_then(|nanos| nanos.try_into().ok());
         let account = &mut scan.account;
-        account.duration = account.duration.or(stated.map(Interval::from_nanos));
+        account.duration = account.duration.or(stated.map(|end| {
+            Interval::from_nanos(end)
+                - account
+                    .first_pts
+                    .unwrap_or_default()
+                    .min(Interval::from_millis(500))
+        }));
+        let size = tags
+            .number("filesize")
+            .map(|size| size / NANOS_PER_SECOND as u64);
+        account.is_cut_short |= input
+            .size()
+            .zip(size)
+            .is_some_and(|(size, stated)| size < stated);
         let length = account
             .frame_rate
             .zip(account.duration)

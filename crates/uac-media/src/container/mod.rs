@@ -12,6 +12,7 @@ mod ts;
 mod wav;
 
 use anyhow::{Result, bail};
+pub use capture::{Datagram, read_datagrams};
 
 use crate::input::Input;
 use crate::scan::Scan;

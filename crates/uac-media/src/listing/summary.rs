@@ -39,6 +39,12 @@ impl Summary {
         }
     }
 
+    /// All that has gone wrong, of any kind.
+    pub fn fault_count(&self) -> u64 {
+        let lost = self.rtp.map_or(0, |(_, losses)| losses.lost);
+        self.breaks + self.frozen + self.bad_timecodes + self.bad_checksums + self.unreadable + lost
+    }
+
     /// Says what is wrong with a label, if it does not run on.
     pub fn add(&mut self, found: &Found) -> Option<Fault> {
         self.timecodes += 1;

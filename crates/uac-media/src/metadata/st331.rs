@@ -1,7 +1,7 @@
 //! A code word as ST 331 orders it: four bytes of address and flags, frames first, and then the
 //! binary groups. MXF, DV and AVCHD all use that.
 
-use uac_timecode::{CodeWord, FrameRecord, Label};
+use uac_timecode::{CodeWord, FrameRecord, Label, Sighting};
 
 /// The digits and the drop-frame flag.
 const ADDRESS: u32 = 0x3F7F_7F7F;
@@ -37,11 +37,18 @@ fn bytes(word: CodeWord) -> [u8; 8] {
     })
 }
 
-/// The whole word of a frame. The field mark tells the second of a pair.
-pub fn frame_bytes(record: &FrameRecord) -> [u8; 8] {
-    let rate = record.label.rate();
-    let is_second = rate.multiplier() == 2 && record.label.sub_frame() == 1;
-    bytes(record.word.with_mark(rate.base(), is_second))
+/// A frame's word in place of `old`. Plain timecode leaves another maker's binary groups and flags.
+pub fn replacing(old: Option<CodeWord>, record: &FrameRecord) -> CodeWord {
+    let is_theirs = |old: &CodeWord| Sighting::new(*old, None, None).stated_rate().is_none();
+    let address = word(ADDRESS.to_le_bytes(), [0; 4]).0;
+    let kept = old.filter(|_| record.dating.is_none()).filter(is_theirs);
+    CodeWord(record.word.0 | kept.map_or(0, |old| old.0 & !address))
+}
+
+/// The field mark tells the second of a pair.
+pub fn frame_bytes(word: CodeWord, label: Label) -> [u8; 8] {
+    let is_second = label.rate().multiplier() == 2 && label.sub_frame() == 1;
+    bytes(word.with_mark(label.rate().base(), is_second))
 }
 
 /// Writes a label over a camera's address, whose flags stay.

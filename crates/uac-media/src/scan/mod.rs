@@ -69,7 +69,7 @@ impl<'a> Scan<'a> {
         let outcome = container.read(input, self);
         self.add_streams_to_account();
         self.account.rank_timecodes();
-        if self.account.is_cut_short {
+        if self.account.is_cut_short && outcome.is_ok() {
             self.listing.warn("it is cut short");
         }
         if self.purpose == Purpose::LtcStart && outcome.is_ok() {

@@ -54,21 +54,27 @@ impl Steps {
         is_small && writes.next().is_none()
     }
 
-    fn run(&self, file: &File) -> Result<()> {
+    /// `is_last` says that its last write ends the job.
+    fn run(&self, file: &File, is_last: bool) -> Result<()> {
+        const RESUMABLE: &str =
+            "it still plays, and the same command on this file will finish the job";
         if let Some(size) = self.truncate_to {
-            file.set_len(size)?;
+            file.set_len(size).context(RESUMABLE)?;
         }
-        for step in &self.steps {
+        for (place, step) in self.steps.iter().enumerate() {
             let size = file.metadata()?.len();
-            let outcome = step
+            if let Err(error) = step
                 .iter()
-                .try_for_each(|(place, bytes)| file.write_all_at(bytes, place.start));
-            if let Err(error) = outcome.and_then(|()| file.sync_data()) {
+                .try_for_each(|(place, bytes)| file.write_all_at(bytes, place.start))
+            {
                 // The first failure is the one to report.
                 let _ = file.set_len(size);
-                return Err(error)
-                    .context("it still plays, and the same command will finish the job");
+                return Err(error).context(RESUMABLE);
             }
+            file.sync_data().context(match is_last && place + 1 == self.steps.len() {
+                true => "it has its new start, which may not have reached the disk: check it with uactc info",
+                false => RESUMABLE,
+            })?;
         }
         Ok(())
     }
@@ -82,12 +88,12 @@ pub(crate) fn refusal(cause: &str) -> String {
 pub fn stamp(container: &dyn Container, job: &mut Job<'_>, file: &File, mark: u32) -> Result<()> {
     let direct = container.stamp_in_place(job)?;
     if direct.is_atomic() {
-        return direct.run(file);
+        return direct.run(file, true);
     }
     drop(direct);
     for unfinished in [mark, 0] {
         job.labels.unfinished = unfinished;
-        container.stamp_in_place(job)?.run(file)?;
+        container.stamp_in_place(job)?.run(file, unfinished == 0)?;
         job.input = Input::of_file(&job.input.path, file.try_clone()?)?;
     }
     ensure!(

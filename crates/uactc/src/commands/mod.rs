@@ -10,6 +10,7 @@ mod manual;
 mod read;
 mod sdp;
 mod stamp;
+mod sync;
 mod when;
 
 use anyhow::Result;
@@ -34,6 +35,7 @@ pub enum Command {
     Info(info::Info),
     Read(read::Read),
     Stamp(Box<stamp::Stamp>),
+    Sync(sync::SyncCommand),
     Sdp(sdp::Sdp),
     #[command(hide = true)]
     Manual(manual::Manual),
@@ -53,6 +55,7 @@ impl Command {
             Self::Info(command) => command.run(output),
             Self::Read(command) => command.run(output),
             Self::Stamp(command) => command.run(output),
+            Self::Sync(command) => command.run(output),
             Self::Sdp(command) => command.run(output),
             Self::Manual(command) => command.run(),
         }

@@ -64,6 +64,21 @@ pub fn check(
     Ok(())
 }
 
+/// Refuses to replace a file unless it has `mark` near its start, as each `kind` that we write has.
+pub fn check_is_ours(path: &Path, mark: &str, kind: &str) -> Result<()> {
+    let mut head = [0; 256];
+    let is_ours = |file: File| {
+        file.read_at(&mut head, 0)
+            .is_ok_and(|_| String::from_utf8_lossy(&head).contains(mark))
+    };
+    ensure!(
+        !path.exists() || path.is_file() && File::open(path).is_ok_and(is_ours),
+        "{} exists, and is no {kind} of ours: choose another name",
+        path.display()
+    );
+    Unfinished::beside(path).map(drop)
+}
+
 pub fn same_file(one: &Path, other: &Path) -> bool {
     use std::os::unix::fs::MetadataExt;
     let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));

@@ -10,3 +10,7 @@ pub fn lacking(what: &str) -> Error {
 pub fn open_decoder(_: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
     Err(lacking("compressed audio"))
 }
+
+pub fn receive_srt(_: &str, _: crate::live::Sender) -> Result<Box<dyn Fn() -> Result<()>>> {
+    Err(lacking("SRT"))
+}

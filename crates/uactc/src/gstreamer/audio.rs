@@ -65,6 +65,10 @@ pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
         make("fakesink")?,
     );
     let caps = caps_of(format)?;
+    // FFmpeg's libraries alone take 45 MB, so a smaller decoder goes first.
+    for name in ["faad", "mpg123audiodec"] {
+        gst::ElementFactory::find(name).inspect(|factory| factory.set_rank(gst::Rank::PRIMARY + 1));
+    }
     decoder.set_property("sink-caps", &caps);
     queue.set_property("max-size-time", 0_u64);
     queue.set_property("max-size-buffers", 4096_u32);

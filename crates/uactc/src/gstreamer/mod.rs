@@ -2,5 +2,7 @@
 
 mod audio;
 pub mod pipeline;
+mod srt;
 
 pub use audio::open_decoder;
+pub use srt::receive_srt;

@@ -90,6 +90,27 @@ fn a_column_is_taken_from_a_table_however_it_was_saved() {
             .stderr,
         "Clip, start",
     );
+    for (table, column, values) in [
+        (r"Start,Note\n1,\n2,x", "1", 2),
+        (r"Log; unit A\nStart\n00:01:00;02", "Start", 1),
+    ] {
+        assert_eq!(
+            run(&format!(
+                "printf '{table}' | uactc convert - -r 29.97 --column {column}"
+            ))
+            .stdout
+            .lines()
+            .count(),
+            values
+        );
+    }
+    assert_contains(
+        &try_run(
+            r#"printf 'Note,Start\nz,1\n"5 inch,2\nx,3' | uactc convert - -r 25 --column Start"#,
+        )
+        .stderr,
+        "line 3 is never closed",
+    );
     let joined = scratch.run(
         "printf 'tc,day\\n10:00:00:00,2026-12-20' | uactc when - -r 25 --column day --column tc",
     );

@@ -68,8 +68,8 @@ pub fn assert_lossless(scratch: &Scratch, file: &str, options: &str) {
     );
     let source = bytes(scratch, file);
     let holds = |kind: &[u8]| source.windows(kind.len()).any(|window| window == kind);
-    // Its footer has the copy of the header that counts, and no fill.
-    let lacks_room = file == "open_header.mxf";
+    // The one has no fill in the copy of its header that counts, and the other no seek head.
+    let lacks_room = ["open_header.mxf", "annex_b.mkv"].contains(&file);
     let was_stamped = own["utc"].is_string() && own["carrier"] == "sei";
     for (way, applies) in [
         ("", has_header || has_sei),

@@ -188,13 +188,13 @@ fn ltc_is_heard_in_every_container_and_coding() {
         ("flac", "flac"),
         (
             "mov",
-            "pcm_s16le pcm_s24be pcm_s24le pcm_f32le aac alac ac3 adpcm_ima_qt",
+            "pcm_s16le pcm_s24be pcm_s24le pcm_f32le aac alac ac3 adpcm_ima_qt adpcm_ima_wav",
         ),
         (
             "mkv",
-            "pcm_s24le pcm_s16be pcm_f32le aac flac libopus libvorbis mp2 eac3 alac",
+            "pcm_s24le pcm_s16be pcm_f32le aac flac libopus libvorbis mp2 eac3 alac pcm_mulaw adpcm_ima_wav truehd",
         ),
-        ("mp4", "aac flac libmp3lame"),
+        ("mp4", "aac flac libmp3lame dca"),
         ("mxf", "pcm_s16le pcm_s24le"),
         ("ts", "aac mp2 ac3 s302m libopus"),
         ("m2ts", "pcm_bluray"),

@@ -8,6 +8,7 @@ mod in_place;
 mod info;
 mod input;
 mod limits;
+mod live;
 mod lossless;
 mod ltc;
 mod matrix;
@@ -17,6 +18,7 @@ mod safety;
 mod sei;
 mod st2110;
 mod starts;
+mod sync;
 
 use serde_json::Value;
 use test_support::*;

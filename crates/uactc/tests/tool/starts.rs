@@ -169,3 +169,30 @@ fn python_reads_every_copy_of_the_time_in_a_broadcast_wav() {
         }
     }
 }
+
+#[test]
+fn a_sound_files_tag_follows_and_plain_timecode_leaves_mxfs_user_bits() {
+    let scratch = Scratch::default();
+    ffmpeg(
+        &scratch,
+        "-f lavfi -i color=s=32x32:r=25:d=0.04 -timecode 01:00:00:00 in.mxf",
+    );
+    ffmpeg(
+        &scratch,
+        &format!("{TONE} -metadata timecode=01:00:00:00 in.wav"),
+    );
+    let mut file = bytes(&scratch, "in.mxf");
+    let stamp = position(&file, &[0x81, 0, 0, 0, 1]);
+    file[stamp + 5..][..4].copy_from_slice(&[0x78, 0x56, 0x34, 0x12]);
+    std::fs::write(scratch.path("in.mxf"), file).unwrap();
+    scratch.run("uactc stamp --in-place in.mxf in.wav --shift 1 --rate 25");
+    assert_eq!(
+        ffprobe(&scratch, "-show_format in.wav")["format"]["tags"]["timecode"],
+        "01:00:00:01"
+    );
+    assert_eq!(
+        bytes(&scratch, "in.mxf")[position(&bytes(&scratch, "in.mxf"), &[0x81, 1, 0, 0, 1]) + 5..]
+            [..4],
+        [0x78, 0x56, 0x34, 0x12]
+    );
+}

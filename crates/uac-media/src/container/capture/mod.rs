@@ -7,7 +7,8 @@ use std::io::{self, Read};
 use std::net::SocketAddr;
 
 use anyhow::Result;
-use datagram::{Datagram, datagram};
+pub use datagram::Datagram;
+use datagram::datagram;
 use pcap_file::DataLink;
 use pcap_file::pcap::PcapReader;
 use pcap_file::pcapng::{Block, PcapNgReader};
@@ -65,6 +66,17 @@ impl Container for Capture {
         }
         Ok(())
     }
+}
+
+/// For datagrams that come from a socket: `feed` hands each to its argument.
+pub fn read_datagrams(
+    listing: &mut Listing<'_>,
+    feed: impl FnOnce(&mut dyn FnMut(&Datagram<'_>) -> Result<()>) -> Result<()>,
+) -> Result<()> {
+    Flows::read(listing, |flows| {
+        feed(&mut |datagram| flows.take_datagram(datagram))
+    })
+    .map(drop)
 }
 
 fn read_pcap(input: impl Read, flows: &mut Flows<'_, '_>) -> Result<()> {
@@ -164,9 +176,10 @@ impl<'a, 'b> Flows<'a, 'b> {
     }
 
     fn take(&mut self, link: DataLink, frame: &[u8]) -> Result<()> {
-        let Some(datagram) = datagram(link, frame) else {
-            return Ok(());
-        };
+        datagram(link, frame).map_or(Ok(()), |datagram| self.take_datagram(&datagram))
+    }
+
+    fn take_datagram(&mut self, datagram: &Datagram<'_>) -> Result<()> {
         if self.kinds.len() > MOST_OTHER_FLOWS {
             self.kinds
                 .retain(|_, kind| matches!(kind, FlowKind::Anc(_)));
@@ -183,7 +196,7 @@ impl<'a, 'b> Flows<'a, 'b> {
             return Ok(());
         };
         if index == self.anc.len() {
-            self.add_flow(&datagram);
+            self.add_flow(datagram);
         }
         let flow = &mut self.anc[index];
         flow.packets += 1;

@@ -129,6 +129,8 @@ impl<'a> Track<'a> {
             "A_MPEG/L2" | "A_MPEG/L3" => of(coded::MPEG),
             "A_AC3" => of(coded::AC3),
             "A_EAC3" => of(coded::EAC3),
+            "A_MS/ACM" => return Some(crate::container::wav::audio(data)),
+            "A_TRUEHD" => of("audio/x-true-hd"),
             "A_DTS" => of(coded::DTS),
             "A_OPUS" if channels <= 2 => of(coded::OPUS),
             "A_FLAC" => CodedAudio {

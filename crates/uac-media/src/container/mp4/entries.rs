@@ -150,12 +150,17 @@ pub fn audio(track: Track<'_>) -> Option<Audio> {
                 codec_data: config.into(),
                 ..of(coded::AAC)
             }),
+            Some((0xA9, _)) => Audio::Coded(of(coded::DTS)),
             Some((0x69 | 0x6B, _)) => Audio::Coded(of(coded::MPEG)),
             _ => unknown(),
         },
         b".mp2" | b".mp3" => Audio::Coded(of(coded::MPEG)),
         b"ac-3" => Audio::Coded(of(coded::AC3)),
         b"ec-3" => Audio::Coded(of(coded::EAC3)),
+        b"dtsc" => Audio::Coded(of(coded::DTS)),
+        format @ [b'm', b's', ..] => {
+            find(format).map_or_else(unknown, crate::container::wav::audio)
+        }
         b"alaw" => Audio::Coded(of(coded::A_LAW)),
         b"ulaw" => Audio::Coded(of(coded::MU_LAW)),
         b"ima4" => Audio::Coded(of("audio/x-adpcm,layout=quicktime")),

@@ -15,6 +15,7 @@ pub const LONGEST: usize = 1 << 20;
 const CREATION_STAMP: usize = 23;
 const USER_STAMP: usize = 40;
 const HAS_USER_STAMP: u8 = 0x10;
+const HAS_CREATION_STAMP: u8 = 0x20;
 const TIMECODE_STAMP: u8 = 0x81;
 const TIMECODE_ARRAY: u16 = 0x0102;
 
@@ -33,10 +34,13 @@ fn word_place(klv: &Klv, value: &[u8]) -> Option<usize> {
             && value[0] & flag != 0
             && matches!(value[*stamp], TIMECODE_STAMP | 0x82)
     };
-    [(USER_STAMP, HAS_USER_STAMP), (CREATION_STAMP, 0x20)]
-        .into_iter()
-        .find(is_timecode)
-        .map(|(stamp, _)| stamp + 1)
+    [
+        (USER_STAMP, HAS_USER_STAMP),
+        (CREATION_STAMP, HAS_CREATION_STAMP),
+    ]
+    .into_iter()
+    .find(is_timecode)
+    .map(|(stamp, _)| stamp + 1)
 }
 
 pub fn system_word(klv: &Klv, value: &[u8]) -> Option<CodeWord> {
@@ -44,13 +48,31 @@ pub fn system_word(klv: &Klv, value: &[u8]) -> Option<CodeWord> {
     Some(st331::word(*address, *rest.first_chunk()?))
 }
 
-/// An unused stamp keeps its room, so a pack can always take a word.
+/// The stamp that is read gets the word. So does a pack's user stamp, which keeps its room if unused.
 pub fn set_system_word(klv: &Klv, value: &mut [u8], record: &FrameRecord) {
+    let new = st331::frame_bytes(
+        st331::replacing(system_word(klv, value), record),
+        record.label,
+    );
+    let read = word_place(klv, value);
     if klv.kind == Kind::SystemPack && value.len() >= USER_STAMP + 9 {
         (value[0], value[USER_STAMP]) = (value[0] | HAS_USER_STAMP, TIMECODE_STAMP);
     }
-    if let Some(at) = word_place(klv, value) {
-        value[at..at + 8].copy_from_slice(&st331::frame_bytes(record));
+    // A creation stamp that only repeats the user stamp is the same timecode.
+    let repeats = |at: &usize| {
+        klv.kind == Kind::SystemPack
+            && value[0] & HAS_CREATION_STAMP != 0
+            && value[*at..][..4] == value[CREATION_STAMP + 1..][..4]
+    };
+    for at in [
+        read,
+        word_place(klv, value),
+        read.filter(repeats).map(|_| CREATION_STAMP + 1),
+    ]
+    .into_iter()
+    .flatten()
+    {
+        value[at..at + 8].copy_from_slice(&new);
     }
 }
 
@@ -144,8 +166,7 @@ pub fn set_anc_words(element: &mut [u8], record: &FrameRecord) {
             (AtcType::Vitc1 | AtcType::Vitc2, 2, _) => AtcType::Vitc2,
             (own, ..) => own,
         };
-        let word = record
-            .word
+        let word = st331::replacing(Some(old.word), record)
             .with_mark(rate.base(), atc_type == AtcType::Vitc2);
         stored.write(&AtcPacket { atc_type, word }.to_anc(stored.line), element);
     }

@@ -2,6 +2,7 @@
 
 mod bext;
 mod chunks;
+mod info;
 mod ixml;
 mod stamping;
 
@@ -47,7 +48,13 @@ impl Container for Wav {
             if &chunk.id == b"data" && samples.is_none() {
                 samples = Some(chunk.body.clone());
                 if !is_seekable {
-                    sound.push_range(&header.audio(), input, chunk.body.clone(), None, scan)?;
+                    sound.push_range(
+                        &audio(&header.format),
+                        input,
+                        chunk.body.clone(),
+                        None,
+                        scan,
+                    )?;
                 }
             }
             scan.account.is_cut_short |= chunk.has_size && !input.reaches(chunk.body.end)?;
@@ -63,7 +70,7 @@ impl Container for Wav {
         scan.account.duration = bytes_a_second.map(|rate| interval(bytes, rate));
         header.add_to(scan)?;
         if is_seekable {
-            sound.push_range(&header.audio(), input, samples, None, scan)?;
+            sound.push_range(&audio(&header.format), input, samples, None, scan)?;
         }
         sound.finish(scan)
     }
@@ -84,6 +91,7 @@ struct Header {
     bext: Vec<u8>,
     ixml: Vec<u8>,
     xmp: Vec<u8>,
+    tag: Option<String>,
     record: Vec<u8>,
 }
 
@@ -95,6 +103,13 @@ impl Header {
             b"iXML" => &mut self.ixml,
             b"_PMX" => &mut self.xmp,
             &RECORD => &mut self.record,
+            b"LIST" if self.tag.is_none() => {
+                self.tag = info::timecode(input.at(
+                    chunk.body.start,
+                    LONGEST_CHUNK.min((chunk.body.end - chunk.body.start) as usize),
+                )?);
+                return Ok(());
+            }
             _ => return Ok(()),
         };
         if own.is_empty() {
@@ -112,41 +127,6 @@ impl Header {
     /// Of the samples since midnight. A file that is pulled up or down has its own.
     fn count_rate(&self) -> Option<u32> {
         ixml::count_rate(&self.ixml).or(self.sample_rate())
-    }
-
-    fn audio(&self) -> Audio {
-        let field = |at: usize| little_endian(&self.format, at, 2).unwrap_or(0) as usize;
-        let (sample_rate, channels) = (self.sample_rate().unwrap_or(0), field(2));
-        let format = PcmFormat::integer(sample_rate, channels, field(12) / channels.max(1));
-        let companded = |media_type: &'static str| CodedAudio {
-            sample_rate,
-            channels: channels as u32,
-            ..CodedAudio::of(media_type)
-        };
-        // WAVE_FORMAT_EXTENSIBLE has the tag at the start of a GUID.
-        match if field(0) == 0xFFFE {
-            field(24)
-        } else {
-            field(0)
-        } {
-            1 => Audio::Pcm(format.unsigned_if_narrow()),
-            3 => Audio::Pcm(format.encoded(Encoding::Float)),
-            6 => Audio::Coded(companded(coded::A_LAW)),
-            7 => Audio::Coded(companded(coded::MU_LAW)),
-            0x50 | 0x55 => Audio::Coded(CodedAudio::of(coded::MPEG)),
-            // GStreamer's own parser knows the rest, given a header that lets the samples run on.
-            _ => Audio::Coded(CodedAudio {
-                headers: vec![
-                    [
-                        b"RIFF\xFF\xFF\xFF\x7FWAVE",
-                        &chunks::encode(b"fmt ", &self.format)[..],
-                        b"data\0\0\xFF\x7F",
-                    ]
-                    .concat(),
-                ],
-                ..CodedAudio::of("audio/x-wav")
-            }),
-        }
     }
 
     fn add_to(&self, scan: &mut Scan<'_>) -> Result<()> {
@@ -204,7 +184,46 @@ impl Header {
                 ..Track::new(name, Carrier::Bext, runs)
             })?;
         }
+        self.tag
+            .iter()
+            .try_for_each(|tag| scan.add_tag("ISMP tag", tag))?;
         scan.add_xmp(&self.xmp)
+    }
+}
+
+/// From a WAVEFORMATEX, which Matroska and QuickTime borrow.
+pub fn audio(wave: &[u8]) -> Audio {
+    let field = |at: usize| little_endian(wave, at, 2).unwrap_or(0) as usize;
+    let (sample_rate, channels) = (little_endian(wave, 4, 4).unwrap_or(0) as u32, field(2));
+    let format = PcmFormat::integer(sample_rate, channels, field(12) / channels.max(1));
+    let companded = |media_type: &'static str| CodedAudio {
+        sample_rate,
+        channels: channels as u32,
+        ..CodedAudio::of(media_type)
+    };
+    // WAVE_FORMAT_EXTENSIBLE has the tag at the start of a GUID.
+    match if field(0) == 0xFFFE {
+        field(24)
+    } else {
+        field(0)
+    } {
+        1 => Audio::Pcm(format.unsigned_if_narrow()),
+        3 => Audio::Pcm(format.encoded(Encoding::Float)),
+        6 => Audio::Coded(companded(coded::A_LAW)),
+        7 => Audio::Coded(companded(coded::MU_LAW)),
+        0x50 | 0x55 => Audio::Coded(CodedAudio::of(coded::MPEG)),
+        // GStreamer's own parser knows the rest, given a header that lets the samples run on.
+        _ => Audio::Coded(CodedAudio {
+            headers: vec![
+                [
+                    b"RIFF\xFF\xFF\xFF\x7FWAVE",
+                    &chunks::encode(b"fmt ", wave)[..],
+                    b"data\0\0\xFF\x7F",
+                ]
+                .concat(),
+            ],
+            ..CodedAudio::of("audio/x-wav")
+        }),
     }
 }
 

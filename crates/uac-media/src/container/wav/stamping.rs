@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 
 use super::chunks::{self, Chunk, Chunks, HEADER_BYTES, LONGEST_CHUNK};
-use super::{Header, RECORD, bext, count_of, ixml};
+use super::{Header, RECORD, bext, count_of, info, ixml};
 use crate::account::FileRecord;
 use crate::input::Input;
 use crate::metadata::xmp;
@@ -57,13 +57,13 @@ impl Plan {
             .unwrap_or(&[0; 18]);
 
         let mut changes = Vec::new();
-        for id in [RECORD, *b"iXML", *b"_PMX", *b"bext"] {
+        for id in [RECORD, *b"iXML", *b"_PMX", *b"LIST", *b"bext"] {
             let mut found: Vec<Option<&Chunk>> = all
                 .iter()
                 .filter(|chunk| chunk.id == id)
                 .map(Some)
                 .collect();
-            found.extend((found.is_empty() && &id != b"_PMX").then_some(None));
+            found.extend((found.is_empty() && !matches!(&id, b"_PMX" | b"LIST")).then_some(None));
             for chunk in found {
                 let old = chunk.map(|chunk| {
                     job.input
@@ -76,6 +76,10 @@ impl Plan {
                         ixml::with_time(old, count, count_rate, rate, origination.as_deref())
                             .context("its iXML is damaged, and would keep the old time")?
                     }
+                    b"LIST" => match info::with_label(old, record.first.label) {
+                        Some(new) => new,
+                        None => continue,
+                    },
                     b"_PMX" => xmp::with_label(old, record.first.label),
                     _ => [&record.to_bytes(), first_origination].concat(),
                 };

@@ -1,21 +1,26 @@
 //! `uactc read`: every timecode in a file.
 
+mod monitor;
 mod plot;
 mod printer;
 mod row;
 mod summary;
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
+use uac_media::container::{Datagram, read_datagrams};
 use uac_media::host;
 use uac_media::input::Input;
 use uac_media::listing::{Carrier, Listing, Summary};
 use uac_media::scan::{Purpose, Scan};
-use uac_timecode::{LeapTable, Rate, Reader, Zone};
+use uac_timecode::{Interval, LeapTable, Rate, Reader, Zone};
 
 use crate::gstreamer::open_decoder;
+use crate::live::{Feed, Piece};
 use crate::options::{LeapOptions, WrongUsage};
 use crate::output::Output;
 use printer::Printer;
@@ -30,12 +35,18 @@ Examples:
   uactc read capture.pcap
   uactc read capture.pcap --summary --plot error.svg")]
 pub struct Read {
-    /// The files; "-" is standard input
+    /// Files, "-" for standard input, or a live source: udp://HOST:PORT, rtp://, srt:// or an SDP file
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Print only the summary of each stream
     #[arg(short, long)]
     summary: bool,
+    /// Give exit status 1 if there is any fault
+    #[arg(long)]
+    check: bool,
+    /// Stop reading a live source or a pipe after this many seconds
+    #[arg(long, value_name = "SECONDS", value_parser = parse_duration)]
+    duration: Option<Duration>,
     /// Draw each label's error against its timestamp, and the jumps
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
@@ -52,6 +63,45 @@ pub struct Read {
     leaps: LeapOptions,
 }
 
+fn parse_duration(text: &str) -> Result<Duration> {
+    let length: Interval = text.trim_end_matches('s').parse()?;
+    Ok(Duration::from_nanos(length.nanos().try_into()?))
+}
+
+fn read_input(mut input: Input, name: &str, scan: &mut Scan<'_>) -> Result<Result<()>> {
+    ensure!(
+        input.container().is_some(),
+        "{name} is no capture, and no media file of a kind that uactc reads"
+    );
+    Ok(scan.read(&mut input))
+}
+
+/// The inner failure comes after something may have been read.
+fn read_feed(mut feed: Feed, file: &Path, scan: &mut Scan<'_>) -> Result<Result<()>> {
+    let name = file.to_string_lossy();
+    if !feed
+        .has_flows()
+        .with_context(|| format!("cannot read {name}"))?
+    {
+        return read_input(Input::of_stream(file, Box::new(feed))?, &name, scan);
+    }
+    Ok(read_datagrams(&mut scan.listing, |take| {
+        while let Some(Piece {
+            bytes,
+            route: Some((source, destination)),
+        }) = feed.next()?
+        {
+            take(&Datagram {
+                source,
+                destination,
+                payload: &bytes,
+                length: bytes.len(),
+            })?;
+        }
+        Ok(())
+    }))
+}
+
 impl Read {
     pub fn run(self, output: &mut Output) -> Result<()> {
         if let Some(path) = &self.plot {
@@ -59,7 +109,7 @@ impl Read {
                 self.files.len() == 1,
                 WrongUsage("--plot draws one file".into())
             );
-            plot::check_may_write(path)?;
+            crate::destination::check_is_ours(path, plot::MARK, "plot")?;
         }
         let leaps = self.leaps.table()?;
         for file in &self.files {
@@ -74,15 +124,13 @@ impl Read {
     }
 
     fn read(&self, file: &Path, leaps: &LeapTable, output: &mut Output) -> Result<()> {
-        let (mut input, name) = (Input::open(file)?, file.to_string_lossy());
-        ensure!(
-            input.container().is_some(),
-            "{name} is no capture, and no media file of a kind that uactc reads"
-        );
+        let (feed, name) = (Feed::open(file, self.duration)?, file.to_string_lossy());
         if self.files.len() > 1 && output.is_for_people() {
             output.line(format_args!("==> {name} <=="))?;
         }
         let mut printer = Printer::new(output, &name, leaps.clone(), !self.summary);
+        let state = feed.as_ref().map(|feed| feed.state.clone());
+        state.iter().for_each(|state| printer.follow(state.clone()));
         let listing = Listing {
             listener: &mut printer,
             leaps: leaps.clone(),
@@ -92,8 +140,16 @@ impl Read {
             rate: self.rate,
             summaries: Vec::new(),
         };
-        let mut scan = Scan::new(Purpose::Listing, listing, open_decoder);
-        let outcome = scan.read(&mut input);
+        let mut scan = Scan::new(
+            feed.as_ref()
+                .map_or(Purpose::Listing, |_| Purpose::LiveListing),
+            listing,
+            open_decoder,
+        );
+        let outcome = match feed {
+            Some(feed) => read_feed(feed, file, &mut scan)?,
+            None => read_input(Input::open(file)?, &name, &mut scan)?,
+        };
         // What was read before a failure is still worth summing up.
         let (account, summaries): (_, Vec<Summary>) = (scan.account, scan.listing.summaries);
         let bare_start = (account.since_midnight).filter(|_| {
@@ -110,8 +166,14 @@ impl Read {
         if summaries.iter().all(|summary| summary.timecodes == 0) && bare_start.is_none() {
             bail!("no timecode found in {name}");
         }
-        (self.plot.as_ref()).map_or(Ok(()), |path| {
-            plot::write(path, &summaries, &printer.traces)
-        })
+        self.plot
+            .iter()
+            .try_for_each(|path| plot::write(path, &summaries, &printer.traces))?;
+        let is_cut_short = account.is_cut_short
+            && !state.is_some_and(|state| state.was_stopped.load(Ordering::Relaxed));
+        let faults =
+            summaries.iter().map(Summary::fault_count).sum::<u64>() + u64::from(is_cut_short);
+        ensure!(!self.check || faults == 0, "{name} has {faults} faults");
+        Ok(())
     }
 }

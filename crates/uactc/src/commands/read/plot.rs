@@ -1,17 +1,16 @@
 //! The error of the labels, and their jumps, over time.
 
-use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use plotters::prelude::*;
 use uac_media::listing::Summary;
 use uac_timecode::Interval;
 
-use crate::destination::{self, Unfinished};
+use crate::destination;
 
 /// How a plot of ours begins, so that it is the only kind of file that we replace.
-const MARK: &str = "<!-- uactc read -->\n";
+pub const MARK: &str = "<!-- uactc read -->\n";
 const MOST_BINS: usize = 1024;
 const MOST_STREAMS: usize = 16;
 
@@ -66,19 +65,6 @@ impl Trace {
     fn points(&self) -> impl Iterator<Item = (i64, &Bin)> {
         (0..).map(|index: i64| index << self.scale).zip(&self.bins)
     }
-}
-
-pub fn check_may_write(path: &Path) -> Result<()> {
-    let mut head = Vec::new();
-    if let Ok(file) = std::fs::File::open(path) {
-        file.take(MARK.len() as u64).read_to_end(&mut head).ok();
-        ensure!(
-            head == MARK.as_bytes(),
-            "{} exists, and is no plot of ours: choose another name",
-            path.display()
-        );
-    }
-    Unfinished::beside(path).map(drop)
 }
 
 pub fn write(path: &Path, summaries: &[Summary], traces: &[Trace]) -> Result<()> {

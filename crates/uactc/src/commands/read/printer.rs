@@ -1,13 +1,20 @@
 //! Prints timecodes as they are found.
 
 use std::fmt::Write;
+use std::io::IsTerminal;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
 
 use anyhow::Result;
+use uac_media::host;
 use uac_media::listing::{Carrier, Fault, Found, Listener, StreamId, Summary};
 use uac_timecode::{Dating, Interval, LeapTable};
 
+use super::monitor::{Monitor, Status};
 use super::plot::Trace;
 use super::{row, summary};
+use crate::live::FeedState;
 use crate::output::Output;
 
 pub struct Printer<'a> {
@@ -21,6 +28,9 @@ pub struct Printer<'a> {
     last_listed: (Option<Found>, String),
     /// For each stream.
     pub traces: Vec<Trace>,
+    /// Of live input.
+    feed: Option<Arc<FeedState>>,
+    monitor: Option<Monitor>,
 }
 
 impl<'a> Printer<'a> {
@@ -33,7 +43,47 @@ impl<'a> Printer<'a> {
             lists_each,
             last_listed: (None, String::new()),
             traces: Vec::new(),
+            feed: None,
+            monitor: None,
         }
+    }
+
+    /// Makes it print each row at once, with its age.
+    pub fn follow(&mut self, feed: Arc<FeedState>) {
+        let is_watched =
+            !self.lists_each && self.output.is_for_people() && std::io::stdout().is_terminal();
+        (self.feed, self.monitor) = (Some(feed), is_watched.then(Monitor::start));
+    }
+
+    fn print(
+        &mut self,
+        stream: &str,
+        found: &Found,
+        event: Option<&str>,
+        age: Option<Interval>,
+    ) -> std::io::Result<()> {
+        let leaps = &self.writers_leaps.1;
+        if !self.output.is_for_people() {
+            let mut record = row::record(found, self.file, stream, event, leaps);
+            record
+                .fields
+                .insert("age".into(), crate::records::seconds(age));
+            return self.output.write(&record);
+        }
+        let (last, text) = &mut self.last_listed;
+        if !last
+            .replace(*found)
+            .is_some_and(|last| row::reads_alike(&last, found))
+        {
+            text.clear();
+            write!(text, "{}", row::line(found, leaps)).map_err(std::io::Error::other)?;
+        }
+        let (carrier, mark) = (found.carrier.name(), event.map_or("", |_| "  <- "));
+        let (padding, event) = (&"           "[carrier.len()..], event.unwrap_or_default());
+        let age = age.map_or(String::new(), |age| {
+            format!("  age {} ms", age.nanos() / 1_000_000)
+        });
+        (self.output).line_of(&[stream, "  ", carrier, padding, text, &age, mark, event])
     }
 
     /// The start of a Broadcast WAV that states no rate.
@@ -51,6 +101,7 @@ impl<'a> Printer<'a> {
     }
 
     pub fn sum_up(&mut self, summaries: &[Summary]) -> Result<()> {
+        self.monitor = None;
         for record in summaries
             .iter()
             .map(|summary| summary::record(summary, self.file))
@@ -91,32 +142,45 @@ impl Listener for Printer<'_> {
             Fault::Break => "jump",
             Fault::Frozen => "frozen",
         });
-        if !self.lists_each {
-            return Ok(());
-        }
-        if !self.output.is_for_people() {
-            return Ok(self.output.write(&row::record(
-                found,
-                self.file,
+        let age = self
+            .feed
+            .as_ref()
+            .and_then(|_| Some(leaps.ptp(host::now()).ok()? - found.start()?));
+        if let Some(monitor) = self.monitor.as_ref().filter(|_| found.is_main) {
+            let label = found
+                .label
+                .map_or("unreadable".into(), |label| label.to_string());
+            monitor.set(
                 &summary.name,
-                event,
-                leaps,
-            ))?);
+                Status {
+                    label,
+                    age,
+                    faults: summary.fault_count(),
+                    heard: Instant::now(),
+                },
+            );
         }
-        let (last, text) = &mut self.last_listed;
-        if !last
-            .replace(*found)
-            .is_some_and(|last| row::reads_alike(&last, found))
+        if self.lists_each {
+            self.print(&summary.name, found, event, age)?;
+        }
+        if self
+            .feed
+            .as_ref()
+            .is_some_and(|feed| feed.is_drained.load(Ordering::Relaxed))
         {
-            text.clear();
-            write!(text, "{}", row::line(found, leaps))?;
+            self.output.flush()?;
         }
-        let (carrier, mark) = (found.carrier.name(), event.map_or("", |_| "  <- "));
-        let (padding, event) = (&"           "[carrier.len()..], event.unwrap_or_default());
-        Ok((self.output).line_of(&[&summary.name, "  ", carrier, padding, text, mark, event])?)
+        Ok(())
     }
 
     fn warning(&mut self, text: &str) {
-        self.output.warn_once(&format!("{}: {text}", self.file));
+        // Input that we stop ends wherever it has got to.
+        if !self
+            .feed
+            .as_ref()
+            .is_some_and(|feed| feed.was_stopped.load(Ordering::Relaxed))
+        {
+            self.output.warn_once(&format!("{}: {text}", self.file));
+        }
     }
 }

@@ -81,6 +81,7 @@ pub fn record(
         ("file", json!(file)),
         ("binding_code", json!(found.binding.map(BindingCode::get))),
         ("seconds", Value::Null),
+        ("age", Value::Null),
     ];
     Record::new(String::new(), fields)
 }

@@ -109,7 +109,7 @@ impl Stamp {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let jobs = self.jobs()?;
         let interruption = Interruption::watch()?;
-        let mut survey = Survey::new(self.start.leaps.table()?, None);
+        let mut survey = Survey::new(self.start.leaps.table()?, self.start.rate);
         let model = self
             .start
             .like
@@ -201,12 +201,7 @@ impl Stamp {
         } else {
             Purpose::Account
         };
-        let mut account = survey.account(&mut input, warnings)?;
-        if account.timecodes.is_empty() && self.start.rate.is_some() {
-            // A start that is only a count, or only digits, needs the rate.
-            survey.rate = self.start.rate;
-            account = survey.account(&mut input, &mut Vec::new())?;
-        }
+        let account = survey.account(&mut input, warnings)?;
 
         let mut evidence = Evidence {
             options: &self.start,

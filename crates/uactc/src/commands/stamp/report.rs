@@ -72,7 +72,7 @@ pub fn what_differs(
         .filter(|own| !own.agrees_with(labels.first.label()))
         .map(|own| {
             let way_out = if own.carrier.is_in_essence() && !per_frame {
-                "; --per-frame rewrites it"
+                "; --per-frame rewrites it in a copy"
             } else {
                 ""
             };
@@ -85,5 +85,11 @@ pub fn what_differs(
         });
     let breaks = before.timecode().map_or(0, |own| own.breaks.len());
     let flattened = (breaks > labels.breaks.len()).then(|| format!("its timecode had {breaks} breaks, and now counts on across them; --date and --shift keep them"));
-    kept.chain(flattened).collect()
+    let loses_date = matches!(labels.first, First::Dated(_))
+        && after.is_some_and(|after| after.timecodes.iter().all(|own| own.day.is_none()));
+    kept.chain(flattened)
+        .chain(
+            loses_date.then(|| "it has no place for a date, and so keeps only the labels".into()),
+        )
+        .collect()
 }

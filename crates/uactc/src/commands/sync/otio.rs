@@ -1,0 +1,57 @@
+//! The timeline as OpenTimelineIO. Gaps alone place a clip, and its range includes its start timecode.
+
+use anyhow::Result;
+use serde_json::{Number, Value, json};
+use uac_timecode::Interval;
+
+use super::MARK;
+use super::timeline::{Timeline, count};
+
+/// A quotient as a decimal, with as many digits as a reader's floating point can hold.
+fn decimal(dividend: i64, divisor: u32) -> Result<Number> {
+    const SCALE: i128 = 10_i128.pow(18);
+    let scaled = i128::from(dividend) * SCALE / i128::from(divisor);
+    let fraction = format!("{:018}", scaled % SCALE);
+    Ok(format!("{}.{:0<1}", scaled / SCALE, fraction.trim_end_matches('0')).parse()?)
+}
+
+/// To a thousandth of a unit, since a frame of one rate starts between those of another.
+fn time(interval: Interval, rate: (u32, u32)) -> Result<Value> {
+    let thousandths = count(interval, (rate.0.saturating_mul(1000), rate.1));
+    Ok(
+        json!({"OTIO_SCHEMA": "RationalTime.1", "rate": decimal(rate.0.into(), rate.1)?, "value": decimal(thousandths, 1000)?}),
+    )
+}
+
+fn range(start: Interval, duration: Interval, rate: (u32, u32)) -> Result<Value> {
+    Ok(
+        json!({"OTIO_SCHEMA": "TimeRange.1", "start_time": time(start, rate)?, "duration": time(duration, rate)?}),
+    )
+}
+
+pub fn write(timeline: &Timeline<'_>) -> Result<String> {
+    let mut tracks = Vec::new();
+    for (source, start) in &timeline.tracks {
+        let rate = (source.account.sample_rate.map(|rate| (rate, 1)))
+            .unwrap_or(source.rate().unwrap_or(timeline.rate).fraction());
+        let (whole, name) = (
+            range(source.since_midnight, source.duration, rate)?,
+            source.name(),
+        );
+        let gap =
+            json!({"OTIO_SCHEMA": "Gap.1", "source_range": range(Interval::ZERO, *start, rate)?});
+        let media = json!({"OTIO_SCHEMA": "ExternalReference.1", "target_url": format!("file://{}", source.url_path()), "available_range": whole});
+        let clip = json!({"OTIO_SCHEMA": "Clip.1", "name": name, "source_range": whole, "media_reference": media});
+        let children: Vec<Value> = (*start > Interval::ZERO)
+            .then_some(gap)
+            .into_iter()
+            .chain([clip])
+            .collect();
+        let kind = if source.is_sound() { "Audio" } else { "Video" };
+        tracks.push(
+            json!({"OTIO_SCHEMA": "Track.1", "kind": kind, "name": name, "children": children}),
+        );
+    }
+    let whole = json!({"OTIO_SCHEMA": "Timeline.1", "name": MARK, "tracks": {"OTIO_SCHEMA": "Stack.1", "children": tracks}});
+    Ok(serde_json::to_string_pretty(&whole)? + "\n")
+}

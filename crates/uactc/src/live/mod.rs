@@ -1,0 +1,205 @@
+//! Input that comes as it happens: a pipe, UDP, RTP or SRT.
+
+mod address;
+mod sdp;
+
+use std::io::{self, Read};
+use std::net::{SocketAddr, UdpSocket};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TryRecvError, sync_channel};
+use std::time::{Duration, Instant};
+
+use address::Address;
+use anyhow::{Context, Result};
+use uac_timecode::ts::{PACKET_BYTES, SYNC_BYTE};
+
+use crate::gstreamer;
+use crate::interruption::Interruption;
+
+/// Between two looks for Ctrl-C while nothing comes.
+const POLL: Duration = Duration::from_millis(50);
+const PIECE_BYTES: usize = 1 << 16;
+const MOST_QUEUED: usize = 256;
+
+/// Some bytes and, for a datagram, where they came from and went.
+pub struct Piece {
+    pub bytes: Vec<u8>,
+    pub route: Option<(SocketAddr, SocketAddr)>,
+}
+
+pub type Sender = SyncSender<io::Result<Piece>>;
+
+impl Piece {
+    /// The packets of a transport stream, bare or in RTP.
+    fn transport_packets(&self) -> Option<&[u8]> {
+        let in_rtp = rtp_types::RtpPacket::parse(&self.bytes)
+            .ok()
+            .map(|packet| packet.payload_offset()..packet.payload_offset() + packet.payload_len());
+        let is_transport = |bytes: &&[u8]| bytes.len() >= PACKET_BYTES && bytes[0] == SYNC_BYTE;
+        Some(&self.bytes[..]).filter(is_transport).or(in_rtp
+            .map(|payload| &self.bytes[payload])
+            .filter(|bytes| is_transport(bytes) && bytes.len() % PACKET_BYTES == 0))
+    }
+}
+
+/// What a feed's reader can know of it meanwhile.
+#[derive(Default)]
+pub struct FeedState {
+    /// Whether nothing more is waiting, so that what has been printed should be shown.
+    pub is_drained: AtomicBool,
+    /// Whether we ended it, rather than its source.
+    pub was_stopped: AtomicBool,
+}
+
+/// Ends, as a file does, at Ctrl-C or at its deadline.
+pub struct Feed {
+    pieces: Receiver<io::Result<Piece>>,
+    /// One that has been looked at, and one that was waiting behind the last.
+    first: Option<Piece>,
+    next: Option<Piece>,
+    unread: io::Cursor<Vec<u8>>,
+    interruption: Interruption,
+    deadline: Option<Instant>,
+    pub state: Arc<FeedState>,
+    /// Gives the error that has ended a source which cannot send it.
+    watch: Box<dyn Fn() -> Result<()>>,
+}
+
+impl Feed {
+    /// `None` for a file that holds its media itself.
+    pub fn open(path: &Path, duration: Option<Duration>) -> Result<Option<Self>> {
+        let (sender, pieces) = sync_channel(MOST_QUEUED);
+        let mut watch: Box<dyn Fn() -> Result<()>> = Box::new(|| Ok(()));
+        match path
+            .to_str()
+            .and_then(|uri| Some((uri, uri.split_once("://")?)))
+        {
+            Some((_, ("udp" | "rtp", rest))) => listen(&rest.parse()?, sender)?,
+            Some((uri, ("srt", rest))) => {
+                anyhow::ensure!(
+                    !rest.starts_with(':'),
+                    "{uri} names no address: give the sender's, or one of this host's with ?mode=listener"
+                );
+                watch = gstreamer::receive_srt(uri, sender)?;
+            }
+            _ if path == "-" => pump(io::stdin(), sender),
+            _ if path.exists() && !path.is_file() && !path.is_dir() => {
+                pump(std::fs::File::open(path)?, sender)
+            }
+            _ => match sdp::addresses(path)? {
+                Some(addresses) => addresses
+                    .iter()
+                    .try_for_each(|address| listen(address, sender.clone()))?,
+                None => return Ok(None),
+            },
+        }
+        let deadline = duration.and_then(|duration| Instant::now().checked_add(duration));
+        Ok(Some(Self {
+            pieces,
+            first: None,
+            next: None,
+            unread: io::Cursor::default(),
+            interruption: Interruption::watch()?,
+            deadline,
+            state: Arc::default(),
+            watch,
+        }))
+    }
+
+    pub fn next(&mut self) -> io::Result<Option<Piece>> {
+        if let Some(first) = self.first.take() {
+            return Ok(Some(first));
+        }
+        while self.interruption.check().is_ok()
+            && self
+                .deadline
+                .is_none_or(|deadline| Instant::now() < deadline)
+        {
+            let piece = match self
+                .next
+                .take()
+                .map_or_else(|| self.pieces.recv_timeout(POLL), |piece| Ok(Ok(piece)))
+            {
+                Ok(piece) => piece?,
+                Err(RecvTimeoutError::Disconnected) => return Ok(None),
+                Err(RecvTimeoutError::Timeout) => {
+                    (self.watch)().map_err(|cause| io::Error::other(format!("{cause:#}")))?;
+                    continue;
+                }
+            };
+            self.next = match self.pieces.try_recv() {
+                Err(TryRecvError::Empty | TryRecvError::Disconnected) => None,
+                Ok(next) => Some(next?),
+            };
+            self.state
+                .is_drained
+                .store(self.next.is_none(), Ordering::Relaxed);
+            return Ok(Some(piece));
+        }
+        self.state.was_stopped.store(true, Ordering::Relaxed);
+        Ok(None)
+    }
+
+    /// Waits for the first piece. Datagrams that hold no transport stream are taken for ST 2110-40.
+    pub fn has_flows(&mut self) -> Result<bool> {
+        let first = self.next()?.context("nothing came")?;
+        let has_flows = first.route.is_some() && first.transport_packets().is_none();
+        self.first = Some(first);
+        Ok(has_flows)
+    }
+}
+
+impl Read for Feed {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.unread.position() == self.unread.get_ref().len() as u64 {
+            self.unread = io::Cursor::new(match self.next()? {
+                Some(piece) if piece.route.is_some() => {
+                    piece.transport_packets().unwrap_or_default().into()
+                }
+                Some(piece) => piece.bytes,
+                None => return Ok(0),
+            });
+        }
+        self.unread.read(buffer)
+    }
+}
+
+/// A read cannot be interrupted, so it has a thread of its own.
+fn pump(mut source: impl Read + Send + 'static, sender: Sender) {
+    std::thread::spawn(move || {
+        let mut buffer = vec![0; PIECE_BYTES];
+        let mut next = || match source.read(&mut buffer) {
+            Ok(0) => None,
+            read => Some(read.map(|count| Piece {
+                bytes: buffer[..count].into(),
+                route: None,
+            })),
+        };
+        while next().is_some_and(|piece| sender.send(piece).is_ok()) {}
+    });
+}
+
+fn listen(address: &Address, sender: Sender) -> Result<()> {
+    let socket: UdpSocket = address
+        .bind()
+        .with_context(|| format!("cannot listen on {}", address.local))?;
+    let (local, only) = (address.local, address.source);
+    std::thread::spawn(move || {
+        let mut buffer = vec![0; PIECE_BYTES];
+        loop {
+            let piece = match socket.recv_from(&mut buffer) {
+                Ok((_, source)) if only.is_some_and(|only| only != source.ip()) => continue,
+                received => received.map(|(count, source)| Piece {
+                    bytes: buffer[..count].into(),
+                    route: Some((source, local)),
+                }),
+            };
+            if sender.send(piece).is_err() {
+                return;
+            }
+        }
+    });
+    Ok(())
+}

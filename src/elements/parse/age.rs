@@ -1,0 +1,45 @@
+//! How long ago a live frame's instant was: the latency from its stamper to here.
+
+use gst::prelude::*;
+use uac_media::host;
+use uac_timecode::{Interval, LeapTable, PtpTime};
+
+/// Less than TAI - UTC, so that a clock which reads UTC is never taken for one that reads PTP time.
+const PLAUSIBLE: Interval = Interval::from_millis(20_000);
+
+#[derive(Debug, Default)]
+pub struct Ages {
+    pub is_live: bool,
+    extremes: Option<(Interval, Interval)>,
+}
+
+impl Ages {
+    /// By the pipeline's clock if that reads PTP time, and else by the host's.
+    pub fn measure(
+        &mut self,
+        instant: PtpTime,
+        element: &gst::Element,
+        leaps: &LeapTable,
+    ) -> Option<Interval> {
+        self.is_live.then_some(())?;
+        let by_pipeline = element
+            .clock()
+            .map(|clock| PtpTime::from_nanos(clock.time().nseconds()) - instant);
+        let by_host = || Some(leaps.ptp(host::now()).ok()? - instant);
+        let age = by_pipeline
+            .filter(|age| age.abs() < PLAUSIBLE)
+            .or_else(by_host)?;
+        self.extremes = Some(
+            self.extremes
+                .map_or((age, age), |(least, most)| (least.min(age), most.max(age))),
+        );
+        Some(age)
+    }
+
+    pub fn describe(&self, stats: &mut gst::StructureRef) {
+        if let Some((least, most)) = self.extremes {
+            stats.set("least-age", least.nanos());
+            stats.set("greatest-age", most.nanos());
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! SECTION:element-uactimecodesync
+//!
+//! Retimes video by the instants of its timecode, and its audio by the same amount, so that feeds
+//! and recordings line up.
+//!
+//! ```sh
+//! gst-launch-1.0 videotestsrc is-live=true num-buffers=15 ! uactimecodestamp ! uactimecodesync delay=500000000 ! fakesink sync=true
+//! ```
+//!
+//! Since: 0.1
+
+mod audio;
+mod imp;
+mod stream;
+mod timeline;
+
+use std::sync::LazyLock;
+
+use gst::prelude::*;
+
+use crate::base::filter::Filter;
+
+static CAT: LazyLock<gst::DebugCategory> =
+    LazyLock::new(|| crate::base::category("uactimecodesync", "Timecode synchroniser"));
+
+glib::wrapper! {
+    pub struct UacTimecodeSync(ObjectSubclass<imp::UacTimecodeSync>) @extends Filter, gst::Element, gst::Object;
+}
+
+pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    let element = UacTimecodeSync::static_type();
+    gst::Element::register(Some(plugin), "uactimecodesync", gst::Rank::NONE, element)
+}

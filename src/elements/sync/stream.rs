@@ -1,0 +1,224 @@
+//! When each frame is due.
+
+use std::sync::Arc;
+
+use gst::prelude::*;
+use uac_timecode::{Interval, PtpTime, Rate};
+
+use super::CAT;
+use super::timeline::Timeline;
+use crate::base::bad_setting;
+use crate::base::filter::{Outcome, Stream};
+use crate::base::outbox::Outbox;
+use crate::base::stats::Counter;
+use crate::base::timestamps::{self, Segment, clock_time, interval};
+use crate::clock::mapping::TimeQuality;
+use crate::clock::ptp::PtpSource;
+use crate::elements::stamp::clock::ClockSource;
+use crate::elements::stamp::config::Config;
+use crate::elements::stamp::follower::ClockedStream;
+use crate::meta::reader::TimecodeReader;
+use crate::meta::reference;
+
+/// An instant further ahead than this comes from a wrong clock, and waiting for it would be a stall.
+const FURTHEST_AHEAD: Interval = Interval::from_millis(1000);
+/// So does one that is later than this, which no network explains.
+const FURTHEST_BEHIND: Interval = Interval::from_millis(10_000);
+
+pub struct Synchroniser {
+    pub delay: Interval,
+    config: Config,
+    clock: ClockSource,
+    reader: TimecodeReader,
+    timeline: Arc<Timeline>,
+    segment: Option<Segment>,
+    /// `start-time`, once a frame has given the rate at which to read it.
+    start: Option<PtpTime>,
+    last_instant: Option<PtpTime>,
+    /// From a frame's running time to the one that it gets.
+    shift: Interval,
+    /// The least delay at which no frame so far would have been late.
+    needed: Interval,
+}
+
+impl ClockedStream for Synchroniser {
+    fn clock(&mut self) -> (&mut ClockSource, &Config) {
+        (&mut self.clock, &self.config)
+    }
+}
+
+impl Stream for Synchroniser {
+    fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
+        self.reader.frames.set_caps(&caps);
+        out.caps(&caps);
+        Ok(())
+    }
+
+    fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
+        use gst::EventView;
+        let event = self.timeline.change(|timeline| {
+            match event.view() {
+                EventView::Segment(segment) => {
+                    self.segment = timestamps::segment_of(segment);
+                    self.reader.words.reset();
+                    return Some(timeline.segment(event.seqnum()));
+                }
+                EventView::Gap(gap) => return timeline.move_gap(gap, self.segment.as_ref()?),
+                EventView::FlushStop(_) => {
+                    (self.shift, self.last_instant) = (Interval::ZERO, None);
+                    self.clock.flush();
+                    timeline.flush();
+                }
+                EventView::Eos(_) => timeline.end(),
+                _ => {}
+            }
+            Some(event)
+        });
+        event.into_iter().for_each(|event| out.event(event));
+        Ok(())
+    }
+
+    fn buffer(&mut self, mut buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+        let segment = self.segment.clone().ok_or_else(|| {
+            gst::error_msg!(gst::StreamError::Format, ["its segment is not in time"])
+        })?;
+        let found = self.reader.read(&buffer, out);
+        let own = found
+            .reading
+            .and_then(|reading| Some((reading.start()?, Some(reading.label.rate()))));
+        let instant = own.or_else(|| {
+            Some((
+                reference::find(&buffer)?
+                    .reading
+                    .ptp_time(&self.config.clock.leaps)
+                    .ok()?,
+                None,
+            ))
+        });
+        // A second field, or a picture that is repeated, has the instant of the one before.
+        let instant =
+            instant.filter(|(instant, _)| self.last_instant.replace(*instant) != Some(*instant));
+        let pts = found.timestamp.map(clock_time).or(buffer.dts());
+        out.stats.count(Counter::Frames);
+        if let Some(running_time) = pts.and_then(|pts| timestamps::running_time(&segment, pts)) {
+            let due = match (instant, self.config.start_time.is_some()) {
+                (Some((instant, rate)), true) => {
+                    Some(instant - self.start(rate)? - self.timeline.state().origin())
+                }
+                (None, true) => None,
+                (instant, false) => {
+                    self.due_by_clock(instant.map(|(instant, _)| instant), running_time, out)
+                }
+            };
+            self.shift = due.map_or(self.shift, |due| due - running_time);
+            gst::log!(
+                CAT,
+                obj = out.element,
+                "{instant:?} at {running_time} moves by {}",
+                self.shift
+            );
+            let stream_time = pts.and_then(|pts| timestamps::stream_time(&segment, pts));
+            self.timeline
+                .change(|timeline| timeline.set_shift(running_time, self.shift, stream_time));
+        }
+        if instant.is_some() {
+            out.stats.count(Counter::Instants);
+        }
+        self.timeline
+            .state()
+            .move_buffer(&mut buffer, &segment, self.shift);
+        out.buffer(buffer);
+        Ok(())
+    }
+
+    fn describe(&self, stats: &mut gst::StructureRef) {
+        stats.set("needed-delay", clock_time(self.needed).nseconds());
+        self.clock.describe(stats);
+    }
+
+    fn stop(&mut self) {
+        self.clock.stop();
+    }
+}
+
+impl Synchroniser {
+    pub fn new(
+        config: Config,
+        ptp: Option<PtpSource>,
+        delay: Interval,
+        timeline: Arc<Timeline>,
+    ) -> Self {
+        Self {
+            delay,
+            clock: ClockSource::new(&config, ptp),
+            reader: config.reader(),
+            config,
+            timeline,
+            segment: None,
+            start: None,
+            last_instant: None,
+            shift: Interval::ZERO,
+            needed: Interval::ZERO,
+        }
+    }
+
+    fn start(&mut self, rate: Option<Rate>) -> Result<PtpTime, gst::ErrorMessage> {
+        if let Some(start) = self.start {
+            return Ok(start);
+        }
+        let moment = self
+            .config
+            .start_time
+            .as_ref()
+            .and_then(|start| start.moment(None));
+        let moment = moment.ok_or_else(|| {
+            bad_setting("start-time: a creation time is no use here: give an instant")
+        })?;
+        // Only a label needs the rate.
+        let rate = rate.unwrap_or(Rate::nearest(25, 1));
+        let mut timeline = uac_timecode::Timeline::new(
+            rate,
+            self.config.zone.clone(),
+            self.config.clock.leaps.clone(),
+        );
+        let start = moment
+            .instant(&mut timeline)
+            .map_err(|cause| bad_setting(format_args!("start-time: {cause}")))?;
+        Ok(*self.start.insert(start))
+    }
+
+    /// `None` if the frame is to follow its timestamp.
+    fn due_by_clock(
+        &mut self,
+        instant: Option<PtpTime>,
+        running_time: Interval,
+        out: &mut Outbox<'_>,
+    ) -> Option<Interval> {
+        let playout = self.clock.playout.as_ref()?;
+        let now = interval(playout.clock.time()) - interval(playout.base_time);
+        let mapped = self.clock.time_of(now, false, out).ok().flatten();
+        let age = instant
+            .zip(mapped.filter(|mapped| mapped.quality != TimeQuality::Undated))
+            .map(|(instant, mapped)| mapped.time - instant);
+        let plausible = -FURTHEST_AHEAD..self.delay + FURTHEST_BEHIND;
+        match age {
+            Some(age) if plausible.contains(&age) => {
+                self.needed = self.needed.max(age);
+                if age > self.delay {
+                    // With a tenth to spare, in whole milliseconds.
+                    let enough = (self.needed.nanos() / 1_000_000 * 11 / 10 + 1) * 1_000_000;
+                    out.trouble(Counter::Late, format_args!("a frame comes after it was due, {age} s after its instant: delay={enough} would do"));
+                }
+                return Some(now - age + self.delay);
+            }
+            Some(age) => out.trouble(
+                Counter::Distant,
+                format_args!("a frame's instant is far from now, with an age of {age} s, so it follows its timestamp: check both clocks, or set start-time for a recording"),
+            ),
+            None => {}
+        }
+        // A live source's timestamps may have leapt since the shift was found.
+        let is_astray = !plausible.contains(&(now + self.delay - (running_time + self.shift)));
+        (self.clock.is_upstream_live && is_astray).then_some(now + self.delay)
+    }
+}

@@ -1,0 +1,202 @@
+//! `uactimecodesync`.
+
+use std::net::UdpSocket;
+
+use gst::prelude::*;
+use test_support::*;
+
+use crate::rig::*;
+
+/// Takes what reaches a sink, each with its running time in milliseconds.
+fn timed(run: &Run, sink: &str) -> std::sync::mpsc::Receiver<(i64, gst::Buffer)> {
+    let (sender, received) = std::sync::mpsc::channel();
+    run.by_name(sink).static_pad("sink").unwrap().add_probe(
+        gst::PadProbeType::BUFFER,
+        move |pad, info| {
+            let buffer = info.buffer().unwrap().copy_deep().unwrap();
+            let _ = sender.send((running_time(pad, &buffer), buffer));
+            gst::PadProbeReturn::Ok
+        },
+    );
+    received
+}
+
+fn running_time(pad: &gst::Pad, buffer: &gst::Buffer) -> i64 {
+    let event = pad.sticky_event::<gst::event::Segment>(0).unwrap();
+    let time = event
+        .segment()
+        .downcast_ref::<gst::ClockTime>()
+        .unwrap()
+        .to_running_time_full(buffer.pts().unwrap())
+        .unwrap();
+    time.abs().mseconds() as i64 * if time.is_negative() { -1 } else { 1 }
+}
+
+#[test]
+fn live_frames_are_due_a_delay_after_their_instants_and_none_stalls() {
+    init();
+    let clock = gst_check::TestClock::with_start_time(NOON + 5 * SECOND);
+    let mut rig = Rig::new(
+        "uactimecodesync time-source=pipeline-clock delay=500000000",
+        &raw_caps("25/1"),
+    );
+    let sync = rig.element();
+    sync.set_clock(Some(&clock)).unwrap();
+    sync.set_base_time(NOON);
+    let mut due = |pts: u64, instant: Option<u64>| {
+        let sent = frame(pts * MS);
+        let sent = instant.map_or(sent.clone(), |instant| {
+            with_reference(sent.copy(), "timestamp/x-ptp", NOON + instant * MS)
+        });
+        let memory = sent.peek_memory(0).as_ptr();
+        let moved = rig.pass(sent);
+        assert_eq!(moved.peek_memory(0).as_ptr(), memory);
+        running_time(&sync.static_pad("src").unwrap(), &moved)
+    };
+    let times = [
+        (4990, Some(4800)),
+        (4995, Some(4840)),
+        (5035, None),
+        (5075, Some(3_600_000)),
+        (5080, Some(4200)),
+    ]
+    .map(|(pts, instant)| due(pts, instant));
+    assert_eq!(times, [5300, 5340, 5380, 5420, 4700]);
+    assert_eq!(
+        [
+            count(&sync, "late"),
+            count(&sync, "distant"),
+            count(&sync, "needed-delay")
+        ],
+        [1, 1, 800_000_000]
+    );
+    let warnings = rig.posted().warnings.join(" ");
+    assert_contains(&warnings, "delay=881000000 would do");
+    assert_contains(&warnings, "far from now");
+}
+
+#[test]
+fn a_recording_and_its_audio_land_on_the_timeline_and_can_be_sought_in() {
+    for (start, first) in [("11:59:58", 2000), ("12:00:01", -1000)] {
+        let run = Run::new(&format!(
+            "{} ! uactimecodestamp start-time=2026-12-20T12:00:00Z ! uactimecodesync name=sync start-time=2026-12-20T{start}Z ! fakesink name=video \
+             audiotestsrc num-buffers=50 samplesperbuffer=1764 ! sync.audio_sink_0 sync.audio_src_0 ! fakesink name=audio",
+            test_source(50, "25/1")
+        ));
+        let received = ["video", "audio"].map(|sink| timed(&run, sink));
+        run.play();
+        for received in received {
+            assert_eq!(
+                Vec::from_iter(received.try_iter().map(|(time, _)| time)),
+                Vec::from_iter((0..50).map(|count| first + 40 * count))
+            );
+        }
+    }
+    let run = Run::new(
+        "videotestsrc ! video/x-raw,width=16,height=16,framerate=25/1 ! uactimecodestamp start-time=2026-12-20T12:00:00Z \
+         ! uactimecodesync start-time=2026-12-20T11:59:58Z ! fakesink name=video",
+    );
+    let received = timed(&run, "video");
+    run.reach(gst::State::Paused);
+    run.0
+        .seek_simple(gst::SeekFlags::FLUSH, 5 * SECOND)
+        .unwrap();
+    run.reach(gst::State::Paused);
+    let (time, shown) = received.try_iter().last().unwrap();
+    assert_eq!(
+        (time, stock_label(&shown).unwrap().as_str()),
+        (0, "12:00:03:00")
+    );
+}
+
+/// Its pictures are as bright as their frame number says, and its sound is their LTC.
+fn sender(sink: &str) -> Run {
+    let run = Run::new(&format!(
+        "videotestsrc is-live=true ! video/x-raw,format=I420,width=32,height=32,framerate=25/1 ! uactimecodestamp ! identity name=paint ! tee name=t \
+         ! queue ! x264enc tune=zerolatency key-int-max=5 pass=quant quantizer=4 ! uactimecodesei ! mpegtsmux name=mux alignment=0 ! queue max-size-buffers=0 ! {sink} async=false \
+         t. ! queue ! uacancextract ! uacltcenc ! audioconvert ! avenc_mp2 ! mpegaudioparse ! mux."
+    ));
+    run.by_name("paint").static_pad("src").unwrap().add_probe(
+        gst::PadProbeType::BUFFER,
+        |_, info| {
+            let index = ptp_time(info.buffer().unwrap()).mseconds() / 40 % 24;
+            info.buffer_mut()
+                .unwrap()
+                .make_mut()
+                .map_writable()
+                .unwrap()[..32 * 32]
+                .fill(36 + 8 * index as u8);
+            gst::PadProbeReturn::Ok
+        },
+    );
+    run.0.set_state(gst::State::Playing).unwrap();
+    run
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
+    let [srt, rtp, udp] = [(); 3]
+        .map(|()| UdpSocket::bind("127.0.0.1:0").unwrap())
+        .map(|socket| socket.local_addr().unwrap().port());
+    const QUEUE: &str = "queue max-size-buffers=0 max-size-time=0";
+    let feed = |name: &str| {
+        format!(
+            "tsdemux name={name}mux ! h264parse ! {QUEUE} ! uactimecodesync name={name} delay=2000000000 ! avdec_h264 max-threads=1 ! wall."
+        )
+    };
+    let run = Run::new(&format!(
+        "compositor name=wall background=black sink_1::xpos=32 sink_2::xpos=64 ! video/x-raw,format=I420,width=96,height=32,framerate=25/1 ! fakesink name=video sync=true \
+         srtsrc uri=srt://127.0.0.1:{srt}?mode=listener ! {} \
+         udpsrc address=127.0.0.1 port={rtp} caps=application/x-rtp,media=video,clock-rate=90000,encoding-name=MP2T ! rtpjitterbuffer ! rtpmp2tdepay ! {} \
+         udpsrc address=127.0.0.1 port={udp} ! {} \
+         cmux. ! mpegaudioparse ! {QUEUE} ! c.audio_sink_0 c.audio_src_0 ! mpg123audiodec ! audioconvert ! uacltcdec ! uactimecodeparse ! fakesink name=audio async=false",
+        feed("a"),
+        feed("b"),
+        feed("c")
+    ));
+    let (pictures, words) = (timed(&run, "video"), timed(&run, "audio"));
+    run.0.set_state(gst::State::Playing).unwrap();
+    let next = || {
+        let (time, picture) = pictures.recv_timeout(PATIENCE.into()).unwrap();
+        assert!(time < 90_000, "the pictures never agreed");
+        let luma = picture.map_readable().unwrap();
+        (time, [16, 48, 80].map(|x| luma[16 * 96 + x] / 8))
+    };
+    let agrees = |(_, [a, b, c]): (i64, [u8; 3])| a > 3 && a == b && b == c;
+    let assert_in_step = || {
+        while !(0..10).all(|_| agrees(next())) {}
+        (0..50)
+            .map(|_| next())
+            .inspect(|frame| assert!(agrees(*frame), "{frame:?}"))
+            .last()
+            .unwrap()
+    };
+    let last_sink = format!("udpsink host=127.0.0.1 port={udp} ts-offset=400000000");
+    let sinks = [
+        format!("srtsink uri=srt://127.0.0.1:{srt}"),
+        format!("rtpmp2tpay ! udpsink host=127.0.0.1 port={rtp} ts-offset=150000000"),
+        last_sink.clone(),
+    ];
+    let mut senders =
+        Vec::from(sinks.map(|sink| (0..7).map(|_| next()).last().map(|_| sender(&sink))));
+    let (time, [index, ..]) = assert_in_step();
+
+    // The word that is heard with a picture is that picture's, give or take the audio codec's delay.
+    let (heard, word) = words.iter().find(|(heard, _)| *heard > time - 20).unwrap();
+    let instant = word
+        .meta::<gst::ReferenceTimestampMeta>()
+        .unwrap()
+        .timestamp()
+        .mseconds() as i64
+        - (heard - time);
+    assert!(
+        (instant / 40 - i64::from(index - 4) + 1).rem_euclid(24) <= 2,
+        "{instant} {index}"
+    );
+
+    senders.pop();
+    while agrees(next()) {}
+    senders.push(Some(sender(&last_sink)));
+    assert_in_step();
+}
