@@ -94,10 +94,12 @@ const ENCODER: &str = "x264enc key-int-max=1000 option-string=scenecut=0 speed-p
 
 #[test]
 fn encoders_that_start_apart_put_their_key_frames_on_the_same_frames() {
-    for start in ["00", "07"] {
+    // The second encoder is asked for a key frame before it has put out a frame.
+    let slow = "x264enc key-int-max=1000 option-string=scenecut=0 threads=1 rc-lookahead=10";
+    for (start, encoder) in [("00", ENCODER), ("07", ENCODER), ("20", slow)] {
         let run = Run::new(&format!(
-            "{} ! uactimecodestamp start-time=\"2024-01-01 12:00:00:{start}\" key-unit-interval=25 ! {ENCODER} ! fakesink name=sink",
-            test_source(60, "25/1")
+            "{} ! uactimecodestamp start-time=\"2024-01-01 12:00:00:{start}\" key-unit-interval=25 ! {encoder} ! fakesink name=sink",
+            test_source(55, "25/1")
         ));
         let frames = run.tap("sink");
         run.play();

@@ -124,6 +124,7 @@ fn commands_in_the_checkout_succeed() {
         &printed,
         "2026-12-21 00:00:00;00 starts 2026-12-21T00:00:00.021800000Z",
     );
+    assert_contains(&printed, "wall.png");
     assert_contains(&printed, "code word 4D020BF445D6CC17");
     assert_contains(&printed, "1797768037040000000 ns, 58 bytes of ANC");
     assert_contains(
@@ -147,7 +148,7 @@ fn commands_in_the_checkout_succeed() {
 fn the_examples_in_the_help_succeed() {
     let scratch = folder_with_a_recording();
     for command in [
-        "at", "when", "day", "convert", "clock", "read", "stamp", "sdp",
+        "at", "when", "day", "convert", "clock", "read", "stamp", "sync", "sdp",
     ] {
         let help = scratch.run(&format!("uactc {command} --help")).stdout;
         let examples: Vec<_> = help

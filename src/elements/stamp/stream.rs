@@ -1,5 +1,7 @@
 //! One run of the stamper: each frame gets its time, then its label, then its metas.
 
+use std::num::NonZeroU32;
+
 use uac_media::rules::continuity::LabelledFrame;
 use uac_timecode::{Field, Interval, PtpTime};
 
@@ -8,7 +10,7 @@ use super::clock::ClockSource;
 use super::config::Config;
 use super::enums::{SetMode, TimeSource};
 use super::follower::ClockedStream;
-use super::key_units::{self, KeyUnits};
+use super::key_units::KeyUnits;
 use super::labeller::{Labeller, Position, Stamp};
 use super::settings::Controls;
 use super::source::{Arrival, Source};
@@ -65,6 +67,7 @@ impl Stream for Stamper {
             EventView::FlushStop(_) => {
                 self.start_time.iter_mut().for_each(StartTimeSource::flush);
                 self.source.clock.flush();
+                self.key_units.flush();
             }
             // Parsers send tags between their first frames, and a tag may well overtake those.
             EventView::Tag(_) => {}
@@ -267,13 +270,11 @@ impl Stamper {
         if let Some((start, label)) =
             message.and_then(|message| Some((message.start?, message.label)))
         {
-            let interval = self.controls.key_unit_interval;
-            if interval > 0
-                && self
-                    .key_units
-                    .is_due(label.rate().frame_at(start), interval)
-            {
-                out.event(key_units::request(buffer.pts(), running_time));
+            let frame = label.rate().frame_at(start);
+            let interval = NonZeroU32::new(self.controls.key_unit_interval);
+            if interval.is_some_and(|interval| self.key_units.is_due(frame, interval)) {
+                let requests = self.key_units.requests(buffer.pts(), running_time);
+                requests.for_each(|request| out.event(request));
             }
         }
         match (message, &self.labeller) {
