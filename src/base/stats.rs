@@ -69,6 +69,8 @@ pub enum Notice {
     SourceChanged,
     DatedTimecodeOverwritten,
     SourceFallsBehind,
+    NothingToAlign,
+    NoRoomForVitc,
 }
 
 #[derive(Debug, Default)]

@@ -4,6 +4,7 @@ pub mod anc;
 pub mod audio;
 pub mod coded;
 pub mod frames;
+pub mod pixels;
 pub mod video;
 
 /// ST 2110-40.

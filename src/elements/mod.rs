@@ -14,6 +14,8 @@ mod pay;
 mod sei;
 mod stamp;
 mod sync;
+mod vitcdec;
+mod vitcenc;
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     stamp::register(plugin)?;
@@ -26,5 +28,7 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     depay::register(plugin)?;
     ltcenc::register(plugin)?;
     ltcdec::register(plugin)?;
+    vitcenc::register(plugin)?;
+    vitcdec::register(plugin)?;
     sei::register(plugin)
 }

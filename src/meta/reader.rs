@@ -5,7 +5,7 @@
 use smallvec::SmallVec;
 use uac_media::rules::frame_rate::FrameRate;
 use uac_timecode::{
-    AncPacket, AtcPacket, BaseRate, CodeWord, Dating, Error, Field, FrameRecord, Interval,
+    AncPacket, AtcPacket, BaseRate, CodeWord, Dating, Error, Field, FrameRecord, Interval, Label,
     LeapTable, Rate, Reader, Reading, Sighting, st2038,
 };
 
@@ -46,6 +46,15 @@ pub struct BufferTimecode {
 }
 
 impl BufferTimecode {
+    /// Where only a label came, its word has no binary groups.
+    pub fn label_and_word(&self) -> Option<(Label, CodeWord)> {
+        let label = self.reading?.label;
+        Some((
+            label,
+            self.word.unwrap_or_else(|| CodeWord::from_label(label)),
+        ))
+    }
+
     pub fn record(&self, leaps: &LeapTable) -> Option<FrameRecord> {
         let reading = self.reading?;
         let from_the_bits = || {
@@ -56,11 +65,10 @@ impl BufferTimecode {
                 leaps,
             ))
         };
+        let (label, word) = self.label_and_word()?;
         Some(FrameRecord {
-            label: reading.label,
-            word: self
-                .word
-                .unwrap_or_else(|| CodeWord::from_label(reading.label)),
+            label,
+            word,
             dating: self.dating.or_else(from_the_bits),
         })
     }

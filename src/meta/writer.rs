@@ -1,6 +1,6 @@
 //! One time for each buffer: every meta on it tells the same.
 
-use uac_timecode::{AtcTypes, Field, FrameRecord, LeapTable};
+use uac_timecode::{AtcPacket, AtcTypes, CodeWord, Field, FrameRecord, Label, LeapTable, Rate};
 
 use super::frame_anc;
 use super::reader::{BufferTimecode, Carrier};
@@ -9,10 +9,42 @@ use super::timecode::{self, Extras};
 use crate::base::outbox::Outbox;
 use crate::caps::video::VideoFormat;
 
-const ALL_TYPES: AtcTypes = AtcTypes {
-    vitc: true,
-    ltc: true,
-};
+const HIGH_RATE_LINE: u16 = 9;
+
+/// Which timecode packets a frame gets.
+#[derive(Clone, Copy, Debug)]
+pub struct PacketTypes {
+    /// Those of ST 12-2.
+    pub ordinary: AtcTypes,
+    /// That of ST 12-3, at the rates that have one.
+    pub high_rate: bool,
+}
+
+impl PacketTypes {
+    pub const VITC: Self = Self {
+        ordinary: AtcTypes {
+            vitc: true,
+            ltc: false,
+        },
+        high_rate: false,
+    };
+    const USUAL: Self = Self {
+        ordinary: AtcTypes {
+            vitc: true,
+            ltc: true,
+        },
+        high_rate: false,
+    };
+
+    fn has_ordinary(self) -> bool {
+        self.ordinary.vitc || self.ordinary.ltc
+    }
+
+    pub fn has_any_at(self, rate: Rate) -> bool {
+        self.has_ordinary()
+            || AtcPacket::high_rate(Label::from_count(0, rate), CodeWord(0)).is_some()
+    }
+}
 
 /// The video that a buffer belongs to, and the field of it that the buffer is.
 #[derive(Clone, Copy)]
@@ -24,18 +56,18 @@ pub struct Place<'a> {
 
 #[derive(Debug)]
 pub struct MetaWriter {
-    types: AtcTypes,
+    types: PacketTypes,
     stock: StockWriter,
 }
 
 impl Default for MetaWriter {
     fn default() -> Self {
-        Self::new(ALL_TYPES)
+        Self::new(PacketTypes::USUAL)
     }
 }
 
 impl MetaWriter {
-    pub fn new(types: AtcTypes) -> Self {
+    pub fn new(types: PacketTypes) -> Self {
         let stock = StockWriter::default();
         Self { types, stock }
     }
@@ -50,8 +82,18 @@ impl MetaWriter {
         out: &mut Outbox<'_>,
     ) {
         let raster = place.format.raster;
-        let packets = raster.atc_packets(record.label, record.word, self.types, place.field);
-        frame_anc::attach_timecode(buffer, packets, place.field, raster, extras);
+        let (label, word) = (record.label, record.word);
+        let packets = raster.atc_packets(label, word, self.types.ordinary, place.field);
+        if self.types.high_rate {
+            let high_rate =
+                AtcPacket::high_rate(label, word).map(|packet| packet.to_anc(HIGH_RATE_LINE));
+            let packets = packets
+                .filter(|_| self.types.has_ordinary())
+                .chain(high_rate);
+            frame_anc::attach_timecode(buffer, packets, place.field, raster, extras);
+        } else {
+            frame_anc::attach_timecode(buffer, packets, place.field, raster, extras);
+        }
         self.stock.add(
             buffer,
             record.label,

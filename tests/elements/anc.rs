@@ -242,3 +242,104 @@ fn the_parser_takes_anc_and_reports_each_frame_once() {
         );
     }
 }
+
+#[test]
+fn st_12_3_packets_equal_the_published_vector() {
+    let mut rig = Rig::new(
+        "uactimecodestamp start-time=\"2024-01-01 00:00:00:99\" atc-types=hfr binary-groups=user",
+        &raw_caps("100/1"),
+    );
+    let bytes = packet_bytes(&rig.pass(frame(0 * MS)));
+    let packets = Vec::from_iter(uac_timecode::st2038::read(&bytes).map(Result::unwrap));
+    let [packet] = &packets[..] else {
+        panic!("{packets:?}")
+    };
+    let words = packet.words();
+    assert_eq!(
+        (&words[..3], words[19]),
+        (&[0x260, 0x161, 0x110][..], 0x149)
+    );
+    assert_eq!(
+        Vec::from_iter(words[3..19].iter().map(|word| *word as u8)),
+        [0x40, 0, 0xA0, 0, 0, 0, 0, 8, 0, 0, 8, 0, 0, 8, 0x80, 0]
+    );
+}
+
+#[test]
+fn st_12_3_numbers_every_frame_and_gives_instants_beside_vitc_or_on_trust() {
+    for (rate, family, frames, separator) in [
+        ("72/1", "24", 72, ':'),
+        ("96/1", "24", 96, ':'),
+        ("100/1", "25", 100, ':'),
+        ("120/1", "24", 120, ':'),
+        ("120/1", "30", 120, ':'),
+        ("120000/1001", "30", 120, ';'),
+    ] {
+        for (types, trust) in [("hfr", true), ("hfr+vitc", false)] {
+            let posted = Run::new(&format!(
+                "{} ! uactimecodestamp start-time=\"2024-01-01 12:00:00:00\" base-rate={family} atc-types={types} ! uacancextract ! uacancpay ! uacancdepay \
+                 ! uactimecodeparse assume-uac={trust} post-messages=true ! fakesink", test_source(frames, rate))).play();
+            let numbers = posted.labels().into_iter().map(|label| {
+                label
+                    .strip_prefix(&format!("12:00:00{separator}"))
+                    .unwrap()
+                    .parse::<u32>()
+                    .unwrap()
+            });
+            assert_eq!(
+                Vec::from_iter(numbers),
+                Vec::from_iter(0..frames),
+                "{rate} {types}"
+            );
+            assert!(
+                posted.shown().last().unwrap().has_field("utc"),
+                "{rate} {types}"
+            );
+        }
+    }
+    let errors = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=now atc-types=hfr ! fakesink",
+        test_source(1, "60/1")
+    ))
+    .try_play()
+    .errors;
+    assert_contains(&errors[0], "add vitc");
+}
+
+#[test]
+fn merged_fields_come_in_one_buffer_a_frame() {
+    use gst_video::{VideoBufferFlags, prelude::*};
+    for mode in ["interleaved", "alternate"] {
+        let mut rig = Rig::new(
+            "uactimecodestamp start-time=2024-01-01T12:00:00Z ! uacancextract merge-fields=true",
+            &format!(
+                "video/x-raw,format=GRAY8,width=16,height=1080,framerate=25/1,interlace-mode={mode}"
+            ),
+        );
+        for count in (0..4).step_by(if mode == "alternate" { 1 } else { 2 }) {
+            let mut buffer = frame(20 * MS * count);
+            if mode == "alternate" {
+                buffer.make_mut().set_video_flags(
+                    [VideoBufferFlags::TOP_FIELD, VideoBufferFlags::BOTTOM_FIELD]
+                        [count as usize % 2],
+                );
+            }
+            rig.harness.push(buffer).unwrap();
+        }
+        let lines = |buffer: &gst::Buffer| {
+            Vec::from_iter(
+                uac_timecode::st2038::read(&bytes_of(buffer)).map(|packet| packet.unwrap().line),
+            )
+        };
+        let got = Vec::from_iter(
+            rig.pull_all()
+                .iter()
+                .map(|buffer| (buffer.pts(), buffer.duration(), lines(buffer))),
+        );
+        assert_eq!(
+            got,
+            [0, 40].map(|pts| (Some(pts * MS), Some(40 * MS), vec![9, 10, 571])),
+            "{mode}"
+        );
+    }
+}

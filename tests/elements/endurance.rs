@@ -8,7 +8,7 @@ use test_support::*;
 
 use crate::rig::*;
 
-const EVERYTHING: &str = "videotestsrc num-buffers=4 ! video/x-raw,width=16,height=16,framerate=25/1 ! uactimecodestamp ! tee name=t \
+const EVERYTHING: &str = "videotestsrc num-buffers=4 ! video/x-raw,format=I420,width=160,height=16,framerate=25/1 ! uactimecodestamp align=true ! uacvitcenc ! uacvitcdec ! uactimecodeoverlay ! tee name=t \
     t. ! queue ! uacancextract ! uacancpay ! uacancdepay ! uacltcenc ! uacltcdec ! c.anc t. ! queue ! c.sink \
     uacanccombine name=c ! uactimecodestamp time-source=upstream ! uactimecodeparse post-messages=true ! uactimecodesync start-time=now ! fakesink";
 

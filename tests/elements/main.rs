@@ -1,5 +1,6 @@
 //! Tests of the elements, in harnesses and in whole pipelines.
 
+mod align;
 mod anc;
 #[cfg(feature = "v1_24")]
 mod ancillary_meta;
@@ -23,3 +24,4 @@ mod survival;
 mod sync;
 mod upstream;
 mod uses;
+mod vitc;

@@ -66,7 +66,7 @@ fn the_bits_alone_give_label_date_and_instant() {
         message.get::<u32>("binary-groups").unwrap() >> 16 & 0xFF,
         0x09
     );
-    message.remove_field("binary-groups");
+    message.remove_fields(["binary-groups", "age"]);
     let expected = "uactimecode, timecode=(string)23:00:00:01, uac=(boolean)true, discont=(boolean)false, \
         running-time=(guint64)40000000, date=(string)2024-01-01, utc-offset=(int)39600, dst=(boolean)true, \
         ptp-time=(guint64)1704110437040000000, utc=(string)2024-01-01T12:00:00.040000000Z, unverified=(boolean)false;";

@@ -94,10 +94,14 @@ impl Lab {
 
     /// linuxptp's grandmaster, with software timestamps and the rates of ST 2059-2.
     pub fn ptp4l(&self, host: u8) -> Process {
+        self.ptp4l_with(host, "")
+    }
+
+    pub fn ptp4l_with(&self, host: u8, options: &str) -> Process {
         let mut ptp4l = self.start(
             host,
-            "exec stdbuf -oL ptp4l -m -q -S -i eth0 --free_running 1 --domainNumber 127 --uds_address /run/ptp4l \
-             --logAnnounceInterval -2 --logSyncInterval -3 --logMinDelayReqInterval -3",
+            &format!("exec stdbuf -oL ptp4l {options} -m -q -S -i eth0 --free_running 1 --domainNumber 127 --uds_address /run/ptp4l \
+             --logAnnounceInterval -2 --logSyncInterval -3 --logMinDelayReqInterval -3"),
         );
         ptp4l.wait_for("assuming the grand master role");
         ptp4l

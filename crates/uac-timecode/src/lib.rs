@@ -51,7 +51,7 @@ mod word;
 
 pub use carrier::{
     AncPacket, AtcPacket, AtcType, AtcTypes, Dating, Field, FrameRecord, Raster, h26x, ltc, mp4,
-    mxf, rfc8331, st2038, ts,
+    mxf, rfc8331, st2038, ts, vitc,
 };
 pub use count::{DailyJam, Frame, Jam, Label, MediaIndex, Moment, TimecodeDay, Timeline};
 pub use error::{Error, ErrorKind};

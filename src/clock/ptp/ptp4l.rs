@@ -38,6 +38,29 @@ struct Polled {
     diagnosis: String,
 }
 
+/// How to ask. After silence, the next try is another way.
+#[derive(Debug, Default)]
+struct Approach {
+    /// An abstract name needs no privilege, but ptp4l can answer it only from the same network namespace.
+    has_name_in_folder: bool,
+    /// ptp4l ignores what lacks its `transportSpecific`, which is 1 in IEEE 802.1AS.
+    is_gptp: bool,
+    /// How many more tries keep to that.
+    tries_left: u8,
+}
+
+impl Approach {
+    fn learn(&mut self, is_answered: bool) {
+        if is_answered {
+            self.tries_left = 4;
+            return;
+        }
+        self.has_name_in_folder ^= true;
+        self.tries_left = self.tries_left.saturating_sub(1);
+        self.is_gptp ^= self.tries_left == 0 && !self.has_name_in_folder;
+    }
+}
+
 impl Ptp4l {
     pub fn shared(socket: &Path, domain: u8) -> Result<Arc<Self>, String> {
         let mut shared = lock(&SHARED);
@@ -55,9 +78,9 @@ impl Ptp4l {
         let weak = Arc::downgrade(&ptp4l);
         shared.push(weak.clone());
         let poll = move || {
-            let mut has_name_in_folder = false;
+            let mut approach = Approach::default();
             while let Some(ptp4l) = weak.upgrade() {
-                ptp4l.poll(&mut has_name_in_folder);
+                ptp4l.poll(&mut approach);
                 drop(ptp4l);
                 std::thread::sleep(POLL_PERIOD);
             }
@@ -78,21 +101,20 @@ impl Ptp4l {
         format!("ptp4l at {} {diagnosis}", self.socket.display())
     }
 
-    /// An abstract name needs no privilege, but ptp4l can answer it only from the same network
-    /// namespace. After silence, the next try uses a name in the socket's folder.
-    fn poll(&self, has_name_in_folder: &mut bool) {
-        let client = Client::bind(self.socket.parent().filter(|_| *has_name_in_folder));
+    fn poll(&self, approach: &mut Approach) {
+        let client = Client::bind(self.socket.parent().filter(|_| approach.has_name_in_folder));
         let is_bound = client.is_ok();
-        let answer = client.and_then(|client| client.ask(&self.socket, self.domain));
+        let answer = client
+            .and_then(|client| client.ask(&self.socket, self.domain, approach.is_gptp.into()));
+        approach.learn(answer.is_ok());
         gst::log!(CAT, "ptp4l at {} gives {answer:?}", self.socket.display());
         match answer {
             Ok((own_clock, answers)) => lock(&self.polled).take(own_clock, &answers, monotonic()),
             Err(error) => {
-                *has_name_in_folder = !*has_name_in_folder;
                 if is_bound {
                     lock(&self.polled).diagnosis = match error.kind() {
                         io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => {
-                            "does not answer; it is silent unless ptp-domain is its domainNumber"
+                            "does not answer; it is silent unless ptp-domain is its domainNumber, and its transportSpecific is 0 or 1"
                                 .into()
                         }
                         _ => format!(
@@ -174,7 +196,12 @@ impl Client {
     }
 
     /// The daemon's own identity, and its data sets.
-    fn ask(&self, daemon: &Path, domain: u8) -> io::Result<(ClockIdentity, Vec<DataSet>)> {
+    fn ask(
+        &self,
+        daemon: &Path,
+        domain: u8,
+        transport_specific: u8,
+    ) -> io::Result<(ClockIdentity, Vec<DataSet>)> {
         self.socket.set_read_timeout(Some(ANSWER_PATIENCE))?;
         self.socket.set_write_timeout(Some(ANSWER_PATIENCE))?;
         // Answers come in order, so the last one shows that every port has given its own.
@@ -185,8 +212,9 @@ impl Client {
             Query::TimeProperties,
         ];
         for (query, sequence) in queries.into_iter().zip(0..) {
-            self.socket
-                .send_to(&query.request(domain, sequence), daemon)?;
+            let mut request = query.request(domain, sequence);
+            request[0] |= transport_specific << 4;
+            self.socket.send_to(&request, daemon)?;
         }
         let (mut answers, mut datagram) = (Vec::new(), [0; 1500]);
         for _ in 0..1000 {

@@ -44,6 +44,9 @@ pub struct Depayloader {
     announced: Option<(Option<Rate>, bool, Alignment)>,
     /// Events have to follow the caps, which have to wait for the first packet.
     held_events: Vec<gst::Event>,
+    /// `funnel` repeats these whenever it turns to the other leg of ST 2022-7.
+    segment: Option<gst::Segment>,
+    stream_ids: [String; 2],
 }
 
 impl Depayloader {
@@ -62,6 +65,8 @@ impl Depayloader {
             stated_domain: None,
             announced: None,
             held_events: Vec::new(),
+            segment: None,
+            stream_ids: Default::default(),
         })
     }
 
@@ -225,8 +230,10 @@ impl Stream for Depayloader {
                     (Receiver::new(interval(self.patience)), Losses::default());
                 self.framer = Framer::new(self.framer.rate());
                 self.held_events.clear();
+                (self.segment, self.stream_ids) = Default::default();
             }
             gst::EventView::Eos(_) | gst::EventView::SegmentDone(_) => {
+                (self.segment, self.stream_ids) = Default::default();
                 self.send_ready(true, out);
                 self.announce(
                     self.announced
@@ -234,7 +241,13 @@ impl Stream for Depayloader {
                     out,
                 );
             }
+            gst::EventView::Segment(segment)
+                if self.segment.as_ref() == Some(segment.segment()) =>
+            {
+                return Ok(());
+            }
             gst::EventView::Segment(segment) => {
+                self.segment = Some(segment.segment().clone());
                 self.send_ready(true, out);
                 // A file of packets has no time segment.
                 let in_time = (segment.segment().format() != gst::Format::Time).then(|| {
@@ -243,7 +256,15 @@ impl Stream for Depayloader {
                 self.held_events.push(in_time.unwrap_or(event));
                 return Ok(());
             }
-            gst::EventView::StreamStart(_) => {}
+            gst::EventView::StreamStart(start) => {
+                if self.stream_ids.iter().any(|id| id == start.stream_id()) {
+                    return Ok(());
+                }
+                self.stream_ids = [
+                    std::mem::take(&mut self.stream_ids[1]),
+                    start.stream_id().into(),
+                ];
+            }
             // It would overtake what is held, and say that there is no such ANC.
             gst::EventView::Gap(_) if self.receiver.is_waiting() => return Ok(()),
             _ if self.announced.is_none() || !self.held_events.is_empty() => {

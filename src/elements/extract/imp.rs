@@ -1,5 +1,7 @@
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
 
 use super::CAT;
@@ -9,8 +11,18 @@ use crate::base::stats::Counter::{self, *};
 use crate::base::{self};
 use crate::caps::{anc, video};
 
-#[derive(Default)]
-pub struct UacAncExtract;
+#[derive(Default, glib::Properties)]
+#[properties(wrapper_type = super::UacAncExtract)]
+pub struct UacAncExtract {
+    #[property(
+        get,
+        set,
+        mutable_ready,
+        nick = "Merge fields",
+        blurb = "Give both fields of interlaced video in one buffer, for elements that expect one a frame"
+    )]
+    merge_fields: AtomicBool,
+}
 
 impl FilterImpl for UacAncExtract {
     type Stream = Extractor;
@@ -21,7 +33,7 @@ impl FilterImpl for UacAncExtract {
     }
 
     fn start(&self) -> Result<Extractor, gst::ErrorMessage> {
-        Ok(Extractor::default())
+        Ok(Extractor::new(self.merge_fields.load(Ordering::Relaxed)))
     }
 }
 
@@ -32,6 +44,7 @@ impl ObjectSubclass for UacAncExtract {
     type ParentType = Filter;
 }
 
+#[glib::derived_properties]
 impl ObjectImpl for UacAncExtract {}
 
 impl GstObjectImpl for UacAncExtract {}

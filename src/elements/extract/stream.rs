@@ -36,9 +36,39 @@ pub struct Extractor {
     order: ShownOrder<Extracted>,
     /// The most frames that have had to wait at once.
     most_held: usize,
+    merges_fields: bool,
+    /// One that came in a buffer of its own, and waits to be merged.
+    first_field: Option<Extracted>,
 }
 
 impl Extractor {
+    pub fn new(merges_fields: bool) -> Self {
+        Self {
+            merges_fields,
+            ..Self::default()
+        }
+    }
+
+    fn pass_on(&mut self, frame: Extracted, out: &mut Outbox<'_>) {
+        match self.first_field.take() {
+            Some(mut first) if frame.field == Some(Field::Second) => {
+                first.anc.packets.extend(frame.anc.packets);
+                return self.send(
+                    &Extracted {
+                        field: None,
+                        ..first
+                    },
+                    out,
+                );
+            }
+            lone => lone.iter().for_each(|lone| self.send(lone, out)),
+        }
+        match frame.field {
+            Some(Field::First) if self.merges_fields => self.first_field = Some(frame),
+            _ => self.send(&frame, out),
+        }
+    }
+
     fn send(&self, frame: &Extracted, out: &mut Outbox<'_>) {
         gst::log!(
             CAT,
@@ -50,16 +80,23 @@ impl Extractor {
         );
         let is_interlaced = self.frames.format.raster != Raster::Progressive;
         let fields: &[Field] = match frame.field {
+            _ if self.merges_fields => &[Field::First],
             Some(field) => &[field],
             None if is_interlaced => &[Field::First, Field::Second],
             None => &[Field::First],
         };
         let duration = self.frames.format.frame_duration().or(frame.duration);
         // A muxer gives all of a frame's lines the frame's PTS.
-        let marks_fields = is_interlaced && self.alignment == Alignment::Frame;
+        let marks_fields =
+            is_interlaced && self.alignment == Alignment::Frame && !self.merges_fields;
         let duration = duration.map(|duration| duration / (1 + u64::from(marks_fields)));
         for field in fields {
-            let packets: Vec<AncPacket> = frame.anc.in_field(*field).cloned().collect();
+            let second = frame
+                .anc
+                .in_field(Field::Second)
+                .filter(|_| self.merges_fields);
+            let packets: Vec<AncPacket> =
+                frame.anc.in_field(*field).chain(second).cloned().collect();
             let delay = duration.filter(|_| marks_fields && *field == Field::Second);
             let unit = AncUnit {
                 packets: &packets,
@@ -94,7 +131,10 @@ impl Extractor {
 
     fn drain(&mut self, out: &mut Outbox<'_>) {
         while let Some(frame) = self.order.pop_any() {
-            self.send(&frame, out);
+            self.pass_on(frame, out);
+        }
+        if let Some(lone) = self.first_field.take() {
+            self.send(&lone, out);
         }
     }
 }
@@ -116,7 +156,7 @@ impl Stream for Extractor {
 
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         match event.type_() {
-            gst::EventType::FlushStop => self.order = ShownOrder::default(),
+            gst::EventType::FlushStop => (self.order, self.first_field) = Default::default(),
             // They describe the video.
             gst::EventType::Tag => return Ok(()),
             gst::EventType::CustomDownstream | gst::EventType::CustomDownstreamSticky => {}
@@ -153,7 +193,7 @@ impl Stream for Extractor {
             discont: buffer.flags().contains(gst::BufferFlags::DISCONT),
         };
         let Some(pts) = part.pts.filter(|_| format.may_reorder) else {
-            self.send(&frame, out);
+            self.pass_on(frame, out);
             return Ok(());
         };
         let duration = format
@@ -174,7 +214,7 @@ impl Stream for Extractor {
                 .and_then(|stream| stream.reorder_depth()),
         };
         while let Some(frame) = self.order.pop(stream) {
-            self.send(&frame, out);
+            self.pass_on(frame, out);
         }
         self.most_held = self.most_held.max(self.order.held());
         Ok(())
@@ -182,6 +222,8 @@ impl Stream for Extractor {
 
     fn latency(&self) -> gst::ClockTime {
         let frame = self.frames.format.frame_duration().unwrap_or_default();
-        frame.saturating_mul(self.most_held as u64)
+        let awaits_second_field =
+            self.merges_fields && self.frames.format.raster != Raster::Progressive;
+        frame.saturating_mul(self.most_held as u64) + frame / 2 * u64::from(awaits_second_field)
     }
 }

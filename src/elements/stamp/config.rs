@@ -14,6 +14,7 @@ use crate::clock::mapping::ClockSettings;
 use crate::clock::mapping::timescale::TimescaleSetting;
 use crate::clock::ptp::{PtpAddress, PtpSource};
 use crate::meta::reader::TimecodeReader;
+use crate::meta::writer::PacketTypes;
 
 pub const ZONE_NEEDS_A_GRANDMASTER: &str =
     "time-zone=ptp needs a grandmaster: use time-source=ptp, set ptp4l-socket, or name the zone";
@@ -33,7 +34,8 @@ pub struct Config {
     ptp4l_socket: Option<PathBuf>,
     pub lock_timeout: Interval,
     pub groups: GroupsForm,
-    pub atc_types: AtcTypes,
+    pub atc_types: PacketTypes,
+    pub align: bool,
     rate: Option<Rate>,
     family: Option<BaseRate>,
     drop_frame: bool,
@@ -70,7 +72,7 @@ impl Config {
         };
         if settings.atc_types.is_empty() {
             return Err(bad_setting(
-                "atc-types is empty: choose vitc, ltc or vitc+ltc",
+                "atc-types is empty: choose vitc, ltc or vitc+ltc, or hfr above 60 fps",
             ));
         }
         let ptp4l_socket = settings.ptp4l_socket.as_ref();
@@ -132,10 +134,14 @@ impl Config {
             ptp4l_socket,
             lock_timeout: nanos(settings.lock_timeout),
             groups: settings.binary_groups,
-            atc_types: AtcTypes {
-                vitc: settings.atc_types.contains(AtcFlags::VITC),
-                ltc: settings.atc_types.contains(AtcFlags::LTC),
+            atc_types: PacketTypes {
+                ordinary: AtcTypes {
+                    vitc: settings.atc_types.contains(AtcFlags::VITC),
+                    ltc: settings.atc_types.contains(AtcFlags::LTC),
+                },
+                high_rate: settings.atc_types.contains(AtcFlags::HFR),
             },
+            align: settings.align,
             rate: properties::parse_rate(&settings.rate)?,
             family: settings.base_rate.base(),
             drop_frame: settings.drop_frame,
@@ -185,6 +191,11 @@ impl Config {
             .family
             .map_or(Ok(rate), |family| rate.in_family(family)))
         .map_err(|cause| bad_setting(format_args!("base-rate: {cause}")))?;
+        if !self.atc_types.has_any_at(rate) {
+            return Err(bad_setting(format_args!(
+                "atc-types=hfr gives no packet at {rate}, since ST 12-3 starts at 72 frames a second: add vitc"
+            )));
+        }
         Ok(rate.with_drop_frame(self.drop_frame && rate.is_drop_frame()))
     }
 }

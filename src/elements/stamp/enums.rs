@@ -70,6 +70,8 @@ pub enum AtcFlags {
     VITC = 1,
     #[flags_value(name = "ATC_LTC", nick = "ltc")]
     LTC = 2,
+    #[flags_value(name = "ST 12-3, from 72 frames a second on", nick = "hfr")]
+    HFR = 4,
 }
 
 #[cfg(feature = "doc")]

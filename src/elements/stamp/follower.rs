@@ -101,8 +101,9 @@ impl Follower {
             .peek(|stream| give_clock(stream, clock))
             .unwrap_or(Ok(None));
         if let Err(error) = self.acquire(imp.obj().upcast_ref(), awaited) {
-            self.gate.set_lock(Lock::Failed);
+            // Before the source can post its own, which names no cause.
             imp.post_error_message(error);
+            self.gate.set_lock(Lock::Failed);
         }
     }
 

@@ -49,6 +49,8 @@ pub struct UacTimecodeStamp {
             grandmaster announces comes first")]
     #[property(name = "binary-groups", get, set, type = GroupsForm, member = binary_groups, mutable_ready,
         default, nick = "Binary groups", blurb = "What the user bits carry")]
+    #[property(name = "align", get, set, type = bool, member = align, mutable_ready,
+        nick = "Align", blurb = "Move each timestamp forward, so that the frame is due on the epoch grid")]
     #[property(name = "atc-types", get, set, type = AtcFlags, member = atc_types, mutable_ready,
         construct, default = AtcFlags::VITC | AtcFlags::LTC, nick = "ATC types",
         blurb = "Which ST 12-2 packets to make; above twice the base rate, always one VITC1")]
@@ -145,7 +147,7 @@ impl FilterImpl for UacTimecodeStamp {
                 "the pipeline's latency is {}",
                 latency.latency()
             );
-            self.peek(|stamper| stamper.pipeline_latency = interval(latency.latency()));
+            self.peek(|stamper| stamper.set_pipeline_latency(interval(latency.latency())));
         }
         if let gst::EventView::InstantRateSyncTime(change) = event.view() {
             gst::debug!(CAT, imp = self, "{change:?}");

@@ -86,6 +86,11 @@ impl Labeller {
         self.format.frame_rate.is_some() && !self.format.runs_at(self.rate())
     }
 
+    /// The rate whose grid the video's frames would lie on.
+    pub fn grid(&self) -> Rate {
+        self.format.timecode_rate().unwrap_or(self.rate())
+    }
+
     /// The timeline of `time-zone`, in which `start-time` is read.
     pub fn local_timeline(&mut self) -> &mut Timeline {
         self.informative.as_mut().unwrap_or(&mut self.timeline)

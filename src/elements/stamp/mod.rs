@@ -20,6 +20,7 @@ pub(super) mod config;
 pub(super) mod enums;
 pub(super) mod follower;
 mod gate;
+mod grid;
 mod imp;
 mod key_units;
 mod labeller;

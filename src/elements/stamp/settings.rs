@@ -22,6 +22,7 @@ pub struct Settings {
     pub count_mode: CountMode,
     pub binary_groups: GroupsForm,
     pub atc_types: AtcFlags,
+    pub align: bool,
     pub leap_seconds_file: Option<String>,
     pub jam_time: Option<String>,
     pub ptp_domain: u32,

@@ -3,13 +3,14 @@
 use std::num::NonZeroU32;
 
 use uac_media::rules::continuity::LabelledFrame;
-use uac_timecode::{Field, Interval, PtpTime};
+use uac_timecode::{Field, Interval, PtpTime, Rate};
 
 use super::CAT;
 use super::clock::ClockSource;
 use super::config::Config;
 use super::enums::{SetMode, TimeSource};
 use super::follower::ClockedStream;
+use super::grid::{self, GridMover};
 use super::key_units::KeyUnits;
 use super::labeller::{Labeller, Position, Stamp};
 use super::settings::Controls;
@@ -38,13 +39,14 @@ type Unlabelled = String;
 #[derive(Debug)]
 pub struct Stamper {
     pub controls: Controls,
-    pub pipeline_latency: Interval,
+    pipeline_latency: Interval,
     config: Config,
     segment: Option<Segment>,
     creation_time: Option<gst::DateTime>,
     start_time: Option<StartTimeSource>,
     pub source: Source,
     aligner: FrameAligner,
+    mover: GridMover,
     reader: TimecodeReader,
     upstream: Option<Upstream>,
     labeller: Option<Labeller>,
@@ -83,11 +85,18 @@ impl Stream for Stamper {
             }
             EventView::Segment(segment) => {
                 self.segment = timestamps::segment_of(segment);
-                self.aligner = FrameAligner::default();
+                self.forget_phase();
                 self.source.start_segment();
                 (self.upstream.iter_mut()).for_each(Upstream::forget_timestamps);
                 self.reader.words.reset();
                 report_jumps(self.jumps.drain(), out);
+                if let Some(longer) = self
+                    .aligned_rate()
+                    .and_then(|rate| grid::lengthen(segment, rate))
+                {
+                    out.event(longer);
+                    return Ok(());
+                }
             }
             EventView::Tag(tags) => {
                 let tag = tags.tag().get::<gst::tags::DateTime>().map(|tag| tag.get());
@@ -118,6 +127,10 @@ impl Stream for Stamper {
         }
     }
 
+    fn latency(&self) -> gst::ClockTime {
+        self.aligned_rate().map(grid::latency).unwrap_or_default()
+    }
+
     fn describe(&self, stats: &mut gst::StructureRef) {
         self.source.describe(stats);
     }
@@ -144,6 +157,7 @@ impl Stamper {
             start_time: config.start_time.clone().map(StartTimeSource::new),
             source: Source::new(&config, ptp),
             aligner: FrameAligner::default(),
+            mover: GridMover::default(),
             reader: config.reader(),
             upstream: None,
             labeller: None,
@@ -151,6 +165,24 @@ impl Stamper {
             key_units: KeyUnits::default(),
             config,
         }
+    }
+
+    pub fn set_pipeline_latency(&mut self, latency: Interval) {
+        if std::mem::replace(&mut self.pipeline_latency, latency) != latency
+            && self.controls.include_latency
+        {
+            self.mover = GridMover::default();
+        }
+    }
+
+    fn forget_phase(&mut self) {
+        (self.aligner, self.mover) = Default::default();
+    }
+
+    /// With `align`, the rate of the grid.
+    fn aligned_rate(&self) -> Option<Rate> {
+        let is_aligning = self.config.align && self.config.follows_a_clock();
+        Some(self.labeller.as_ref().filter(|_| is_aligning)?.grid())
     }
 
     /// Gives `start-time` to the first frame shown so far, and sends on all that was held back.
@@ -190,7 +222,7 @@ impl Stamper {
                 labeller.rate()
             );
             if old_rate != Some(labeller.rate()) {
-                self.aligner = FrameAligner::default();
+                self.forget_phase();
             }
             self.labeller = Some(labeller);
             report_jumps(self.jumps.drain(), out);
@@ -227,12 +259,14 @@ impl Stamper {
         self.config.time_source == TimeSource::Upstream || may_warn
     }
 
+    fn running_time(&self, buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
+        self.segment.as_ref()?.to_running_time(buffer.pts())
+    }
+
     /// Keeps the buffer's timecode or replaces it, as `set` says.
     fn send(&mut self, mut buffer: gst::Buffer, part: &FramePart, out: &mut Outbox<'_>) {
         let (raster, set) = (self.reader.frames.format.raster, self.controls.set);
         out.stats.count(Counter::Frames);
-        let running_time =
-            (self.segment.as_ref()).and_then(|segment| segment.to_running_time(buffer.pts()));
         let has_metas = frame_anc::has_timecode(&buffer, raster);
         let has_sei = (part.picture.as_ref())
             .is_some_and(|picture| picture.record.is_some() || picture.timestamp.is_some());
@@ -247,9 +281,9 @@ impl Stamper {
             if let Some(start) = kept.reading.and_then(|reading| reading.start()) {
                 self.add_references(&mut buffer, PtpReference::new(start, None));
             }
-            FrameMessage::of(&kept, running_time)
+            FrameMessage::of(&kept, self.running_time(&buffer))
         } else {
-            let stamp = self.stamp(&buffer, part, incoming.as_ref(), out);
+            let stamp = self.stamp(&mut buffer, part, incoming.as_ref(), out);
             if has_metas && set == SetMode::Always {
                 frame_anc::remove_timecode(buffer.make_mut(), raster);
             }
@@ -264,9 +298,19 @@ impl Stamper {
             let stamp = stamp.ok().flatten();
             stamp.map(|(stamp, own_time)| {
                 self.attach(&stamp, own_time, &mut buffer, part.field, out);
-                self.look_for_jump(&stamp, part, running_time, out)
+                self.look_for_jump(&stamp, part, self.running_time(&buffer), out)
             })
         };
+        let running_time = self.running_time(&buffer);
+        if self.config.align
+            && matches!(
+                self.source.in_use(),
+                TimeSource::StartTime | TimeSource::ReferenceMeta | TimeSource::Upstream
+            )
+        {
+            let text = "align moves nothing, since the labels do not come from a clock: use time-source=system or ptp, or uactimecodesync";
+            out.notice(Notice::NothingToAlign, text);
+        }
         if let Some((start, label)) =
             message.and_then(|message| Some((message.start?, message.label)))
         {
@@ -365,7 +409,7 @@ impl Stamper {
     /// `Ok(None)` where the lack of one needs no warning.
     fn stamp(
         &mut self,
-        buffer: &gst::BufferRef,
+        buffer: &mut gst::Buffer,
         part: &FramePart,
         incoming: Option<&BufferTimecode>,
         out: &mut Outbox<'_>,
@@ -418,10 +462,10 @@ impl Stamper {
         stamp.map(Some).map_err(|cause| cause.to_string())
     }
 
-    /// Which frame of the epoch grid a buffer is.
+    /// Which frame of the epoch grid a buffer is. With `align`, it is moved there.
     fn position(
         &mut self,
-        buffer: &gst::BufferRef,
+        buffer: &mut gst::Buffer,
         part: &FramePart,
         incoming: Option<&BufferTimecode>,
         out: &mut Outbox<'_>,
@@ -453,7 +497,7 @@ impl Stamper {
                 .include_latency
                 .then_some(self.pipeline_latency),
         };
-        let Some(mapped) = self.source.time_of(&arrival, out)? else {
+        let Some(mut mapped) = self.source.time_of(&arrival, out)? else {
             return Ok(None);
         };
         gst::trace!(CAT, obj = out.element, "timestamp {pts} is {mapped:?}");
@@ -464,7 +508,21 @@ impl Stamper {
             // Frames at another rate have no one phase to hold.
             self.aligner = FrameAligner::default();
         }
-        let placed = self.aligner.place(mapped.time, rate);
+        let is_clocked = self.source.in_use() != TimeSource::ReferenceMeta;
+        let mut slip = 0;
+        if let Some(grid) = self
+            .aligned_rate()
+            .filter(|_| is_clocked && is_normal_speed && segment.rate() > 0.0)
+        {
+            if mapped.is_rebased {
+                self.mover = GridMover::default();
+            }
+            let moved = self.mover.place(mapped.time, grid);
+            grid::move_buffer(buffer.make_mut(), moved.by);
+            (mapped.time, slip) = (moved.to, moved.slip);
+        }
+        let mut placed = self.aligner.place(mapped.time, rate);
+        placed.slip += slip;
         if placed.slip != 0 && format.frame_rate.is_some() {
             out.stats.count(Counter::Slips);
             self.jumps.excuse_slip();

@@ -4,6 +4,7 @@
 //! [`Found`] of each timecode, which the [`Listing`] checks for `faults`, adds to its stream's
 //! `summary`, and passes to the [`Listener`].
 
+mod arrivals;
 mod faults;
 mod found;
 mod pictures;
@@ -14,6 +15,7 @@ mod words;
 use std::fmt::Display;
 
 use anyhow::{Result, ensure};
+pub use arrivals::{CaptureClock, Delays};
 pub use faults::Fault;
 pub use found::{Carrier, Found};
 pub use pictures::Pictures;

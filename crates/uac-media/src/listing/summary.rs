@@ -6,6 +6,7 @@ use uac_timecode::rfc8331::Losses;
 use uac_timecode::{Rate, Ticks};
 
 use super::Found;
+use super::arrivals::Arrivals;
 use super::faults::{Fault, FaultFinder};
 
 #[derive(Debug, Default)]
@@ -16,6 +17,9 @@ pub struct Summary {
     pub timecodes: u64,
     /// RTP packets, if the stream is in RTP, and what went wrong with them.
     pub rtp: Option<(u64, Losses)>,
+    pub arrivals: Arrivals,
+    /// The other leg of ST 2022-7, and how many packets came by neither.
+    pub other_leg: Option<(String, u64)>,
     /// Packets of the carrier that were cut short or made no sense.
     pub unreadable: u64,
     /// ANC packets that are whole, by DID and SDID.

@@ -1,7 +1,7 @@
 //! Ancillary timecode: ST 12-2, and ST 12-3 for high frame rates.
 
 use crate::error::error;
-use crate::{AncPacket, BaseRate, CodeWord, Error};
+use crate::{AncPacket, BaseRate, CodeWord, Error, Label};
 
 const DID: u8 = 0x60;
 const SDID: u8 = 0x60;
@@ -56,6 +56,16 @@ impl AncPacket {
 }
 
 impl AtcPacket {
+    /// The ST 12-3 packet of the frame with this label and word. `None` up to twice the base rate,
+    /// where ST 12-2 serves, and above the 31 frames that a super-frame can have.
+    pub fn high_rate(label: Label, word: CodeWord) -> Option<Self> {
+        let (base, frames) = (label.rate().base(), label.rate().multiplier());
+        (3..32).contains(&frames).then(|| Self {
+            atc_type: AtcType::HighRate(base, frames),
+            word: word.with_sub_frame(base, frames, label.sub_frame()),
+        })
+    }
+
     /// The packet for the HANC of `line`.
     #[inline]
     pub fn to_anc(self, line: u16) -> AncPacket {

@@ -1,7 +1,7 @@
 //! The forms in which a code word travels.
 //!
 //! `atc` puts a word in an ancillary data packet (`anc`), and `placement` picks its type and line.
-//! [`st2038`] and [`rfc8331`] carry such packets, and [`ltc`] is the word as audio. [`h26x`],
+//! [`st2038`] and [`rfc8331`] carry such packets, [`ltc`] is the word as audio, and [`vitc`] as pixels. [`h26x`],
 //! [`mp4`] and [`mxf`] find timecode in recordings, and [`ts`] finds the streams in a transport
 //! stream. Where a format has no room for the date and offset, we add a [`FrameRecord`].
 
@@ -17,6 +17,7 @@ mod record;
 pub mod rfc8331;
 pub mod st2038;
 pub mod ts;
+pub mod vitc;
 
 pub use anc::AncPacket;
 pub use atc::{AtcPacket, AtcType};

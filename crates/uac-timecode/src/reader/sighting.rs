@@ -40,6 +40,7 @@ impl Sighting {
     }
 
     /// The most telling of one frame's packets: ST 12-3, else VITC1, else VITC2, else LTC.
+    /// A VITC1 with the draft's binary groups goes before ST 12-3, which cannot flag them.
     pub fn of_packets(
         packets: impl IntoIterator<Item = AtcPacket>,
         timestamp: Option<Interval>,
@@ -55,6 +56,8 @@ impl Sighting {
             };
             first_of_its_type.get_or_insert(packet);
         }
+        let is_flagged = |packet: &AtcPacket| st262::read_flagged(packet.word).is_some();
+        high_rate.take_if(|_| vitc1.as_ref().is_some_and(is_flagged));
         let packet = high_rate.or(vitc1).or(vitc2).or(ltc)?;
         let flags = match packet.atc_type {
             AtcType::HighRate(base, frames) => SubFrameFlags::HighRate(base, frames),

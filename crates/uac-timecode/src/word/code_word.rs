@@ -112,11 +112,21 @@ fn group_flag_bits(base: BaseRate) -> [u32; 3] {
 }
 
 /// The field mark of VITC, which LTC uses for polarity correction.
-fn mark_bit(base: BaseRate) -> u32 {
+pub(crate) fn mark_bit(base: BaseRate) -> u32 {
     match base {
         BaseRate::Fps25 => 59,
         BaseRate::Fps24 | BaseRate::Fps30 => 27,
     }
+}
+
+/// Where ST 12-3 numbers the frames of a super-frame, most significant first.
+fn sub_frame_bits(base: BaseRate) -> [u32; 5] {
+    let last = if base == BaseRate::Fps25 { 27 } else { 59 };
+    [mark_bit(base), COLOUR_FRAME, 43, 58, last]
+}
+
+fn sub_frame_width(frames: u8) -> usize {
+    frames.next_power_of_two().trailing_zeros() as usize
 }
 
 impl CodeWord {
@@ -185,15 +195,18 @@ impl CodeWord {
 
     /// ST 12-3: which of its super-frame's `frames` this is.
     pub(crate) fn sub_frame(self, base: BaseRate, frames: u8) -> u8 {
-        let width = frames.next_power_of_two().trailing_zeros() as usize;
-        let bits = [
-            mark_bit(base),
-            11,
-            43,
-            58,
-            if base == BaseRate::Fps25 { 27 } else { 59 },
-        ];
-        (bits.into_iter().take(width)).fold(0, |number, bit| number << 1 | u8::from(self.bit(bit)))
+        (sub_frame_bits(base)
+            .into_iter()
+            .take(sub_frame_width(frames)))
+        .fold(0, |number, bit| number << 1 | u8::from(self.bit(bit)))
+    }
+
+    /// The reverse of that. The flags that the number does not need are cleared.
+    pub(crate) fn with_sub_frame(self, base: BaseRate, frames: u8, number: u8) -> Self {
+        let width = sub_frame_width(frames);
+        (sub_frame_bits(base).into_iter().enumerate()).fold(self, |word, (place, bit)| {
+            word.with_bit(bit, place < width && number >> (width - 1 - place) & 1 != 0)
+        })
     }
 
     #[doc(hidden)]

@@ -15,3 +15,5 @@ pub use groups::BinaryGroups;
 pub use st262::{ApplicationData, BindingCode, Multiplex};
 
 pub(crate) use code_word::GroupFlags;
+
+pub(crate) use code_word::mark_bit;

@@ -341,3 +341,44 @@ fn which_packets_go_on_which_lines() {
         assert_eq!(found, expected, "{rate} {raster:?}");
     }
 }
+
+#[test]
+fn vitc_has_the_vectors_crc_and_no_wrong_cell_passes() {
+    // Ten samples a cell, from sample 32.
+    let line = Vec::from_iter(vitc::draw(WORD, 960));
+    let byte = |group: usize| {
+        (0..8).rev().fold(0, |byte, bit| {
+            byte << 1 | line[57 + 100 * group + 10 * bit] >> 7
+        })
+    };
+    assert_eq!(
+        Vec::from_iter((0..9).map(byte)),
+        [0x17, 0xC4, 0xD6, 0x45, 0xF4, 0x0B, 0x02, 0x4D, 0xD3]
+    );
+    for cell in 0..90 {
+        let mut damaged = line.clone();
+        damaged[32 + 10 * cell..][..10].fill(!line[37 + 10 * cell]);
+        assert_eq!(vitc::read(&damaged, Some(BaseRate::Fps30)), None, "{cell}");
+    }
+}
+
+#[test]
+fn vitc_is_read_at_any_width_and_with_other_makers_cells() {
+    for width in vitc::LEAST_WIDTH..2000 {
+        assert_eq!(
+            vitc::read(&Vec::from_iter(vitc::draw(WORD, width)), None),
+            Some(WORD),
+            "{width}"
+        );
+    }
+    for drawn in [692, 735] {
+        let line = vitc::draw(WORD, drawn)
+            .chain(std::iter::repeat(0))
+            .take(720);
+        assert_eq!(
+            vitc::read(&Vec::from_iter(line), None),
+            Some(WORD),
+            "{drawn}"
+        );
+    }
+}

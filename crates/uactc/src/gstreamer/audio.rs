@@ -34,8 +34,8 @@ struct Decoder {
     headers: Vec<Vec<u8>>,
 }
 
-fn lock(listener: &Mutex<Listener>) -> MutexGuard<'_, Listener> {
-    listener.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn caps_of(format: &CodedAudio) -> Result<gst::Caps> {
@@ -55,6 +55,31 @@ fn caps_of(format: &CodedAudio) -> Result<gst::Caps> {
     Ok(caps.into())
 }
 
+/// `faad` gives nothing for its first frame, and from then on dates each one a frame early.
+/// It holds nothing back, so what comes out has the time of what last went in.
+fn correct_faad(element: &gst::Element) -> Option<()> {
+    element
+        .factory()
+        .filter(|factory| factory.name() == "faad")?;
+    let last = Arc::<Mutex<Option<gst::ClockTime>>>::default();
+    let own = last.clone();
+    element
+        .static_pad("sink")?
+        .add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+            *lock(&own) = info.buffer().and_then(|buffer| buffer.pts());
+            gst::PadProbeReturn::Ok
+        });
+    element
+        .static_pad("src")?
+        .add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+            if let Some((buffer, pts)) = info.buffer_mut().zip(*lock(&last)) {
+                buffer.make_mut().set_pts(pts);
+            }
+            gst::PadProbeReturn::Ok
+        });
+    Some(())
+}
+
 pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
     pipeline::init()?;
     let (queue, decoder, convert, filter, sink) = (
@@ -70,6 +95,8 @@ pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
         gst::ElementFactory::find(name).inspect(|factory| factory.set_rank(gst::Rank::PRIMARY + 1));
     }
     decoder.set_property("sink-caps", &caps);
+    (decoder.downcast_ref::<gst::Bin>())
+        .inspect(|bin| _ = bin.connect_element_added(|_, element| _ = correct_faad(element)));
     queue.set_property("max-size-time", 0_u64);
     queue.set_property("max-size-buffers", 4096_u32);
     queue.set_property("max-size-bytes", 1_u32 << 20);

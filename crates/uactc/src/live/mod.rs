@@ -13,6 +13,8 @@ use std::time::{Duration, Instant};
 
 use address::Address;
 use anyhow::{Context, Result};
+use uac_media::host;
+use uac_timecode::UtcTime;
 use uac_timecode::ts::{PACKET_BYTES, SYNC_BYTE};
 
 use crate::gstreamer;
@@ -23,10 +25,17 @@ const POLL: Duration = Duration::from_millis(50);
 const PIECE_BYTES: usize = 1 << 16;
 const MOST_QUEUED: usize = 256;
 
-/// Some bytes and, for a datagram, where they came from and went.
+/// Some bytes and, for a datagram, how they came.
 pub struct Piece {
     pub bytes: Vec<u8>,
-    pub route: Option<(SocketAddr, SocketAddr)>,
+    pub route: Option<Route>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Route {
+    pub source: SocketAddr,
+    pub destination: SocketAddr,
+    pub arrival: UtcTime,
 }
 
 pub type Sender = SyncSender<io::Result<Piece>>;
@@ -193,7 +202,11 @@ fn listen(address: &Address, sender: Sender) -> Result<()> {
                 Ok((_, source)) if only.is_some_and(|only| only != source.ip()) => continue,
                 received => received.map(|(count, source)| Piece {
                     bytes: buffer[..count].into(),
-                    route: Some((source, local)),
+                    route: Some(Route {
+                        source,
+                        destination: local,
+                        arrival: host::now(),
+                    }),
                 }),
             };
             if sender.send(piece).is_err() {

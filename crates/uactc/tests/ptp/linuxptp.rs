@@ -143,3 +143,13 @@ fn an_applications_own_clock_is_not_37_seconds_off_either() {
     );
     assert_contains(&ran.stderr, "taken as UTC");
 }
+
+#[test]
+fn the_management_socket_answers_with_transport_specific_1() {
+    let Some(lab) = Lab::for_ptp() else { return };
+    let _ptp4l = lab.ptp4l_with(1, "--transportSpecific 1");
+    for host in [1, 2] {
+        let ran = lab.run(host, "uactc clock --ptp4l-socket /run/ptp4l");
+        assert_contains(&ran.stdout, "02-00-00-FF-FE-00-00-01");
+    }
+}

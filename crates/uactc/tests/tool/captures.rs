@@ -355,3 +355,111 @@ fn timecode_survives_mpegtsmux() {
         assert_eq!(ran.stdout.matches("ptp-time=").count(), 60);
     }
 }
+
+/// Captures `payloads` at 25 a second, each `delay` microseconds after its RTP time by a clock that reads UTC.
+fn timed_capture(
+    scratch: &Scratch,
+    name: &str,
+    group: u8,
+    payloads: &[Vec<u8>],
+    delay: impl Fn(usize) -> Option<usize>,
+) {
+    let line = |(count, bytes): (usize, &Vec<u8>)| {
+        let micros = 40_000 * count + delay(count)?;
+        let bytes = String::from_iter(bytes.iter().map(|byte| format!(" {byte:02x}")));
+        Some(format!(
+            "{}.{:06}\n0000{bytes}\n",
+            1_704_110_400 + micros / 1_000_000,
+            micros % 1_000_000
+        ))
+    };
+    std::fs::write(
+        scratch.path("dump"),
+        String::from_iter(payloads.iter().enumerate().filter_map(line)),
+    )
+    .unwrap();
+    scratch.run(&format!(
+        "text2pcap -q -t %s.%f -4 192.0.2.{group},239.0.0.{group} -u 9,5004 dump {name}"
+    ));
+}
+
+#[test]
+fn arrivals_are_set_against_rtp_time_by_either_clock() {
+    let scratch = Scratch::default();
+    timed_capture(
+        &scratch,
+        "utc.pcapng",
+        1,
+        &flow("25", 20, |count| count),
+        |count| Some(50 + 100 * count),
+    );
+    scratch.run("editcap -F pcap -t 37 utc.pcapng tai.pcap; editcap -F nsecpcap utc.pcapng ns.pcap; editcap -t 3600 utc.pcapng neither.pcapng");
+    for (arguments, expected) in [
+        ("utc.pcapng", json!(["utc", 50_000, 1_950_000, 10])),
+        ("ns.pcap", json!(["utc", 50_000, 1_950_000, 10])),
+        ("tai.pcap", json!(["tai", 50_000, 1_950_000, 10])),
+        (
+            "tai.pcap --capture-clock utc",
+            json!(["utc", 37_000_050_000_u64, 37_001_950_000_u64, 0]),
+        ),
+        ("neither.pcapng", json!([null, null, null, null])),
+    ] {
+        let summary =
+            &objects(&scratch.run(&format!("uactc read --summary --json {arguments}")))[0];
+        assert_eq!(
+            json!(
+                [
+                    "capture_clock",
+                    "least_arrival_ns",
+                    "greatest_arrival_ns",
+                    "in_window"
+                ]
+                .map(|key| &summary[key])
+            ),
+            expected,
+            "{arguments}"
+        );
+    }
+    assert_contains(
+        &scratch.run("uactc read -s utc.pcapng").stdout,
+        "10 of 20 packets: 50.0 %",
+    );
+}
+
+#[test]
+fn two_legs_are_found_and_their_merge_loses_only_what_both_do() {
+    let (scratch, payloads) = (Scratch::default(), flow("25", 90, |count| count));
+    for (by_both, lost) in [(vec![], 0), (vec![10, 11, 50], 3)] {
+        for (leg, delay) in [(1, 100), (2, 150_000)] {
+            let is_kept = |count: usize| {
+                (count % 3 != usize::from(leg) || count > 80) && !by_both.contains(&count)
+            };
+            timed_capture(&scratch, &format!("leg{leg}"), leg, &payloads, |count| {
+                is_kept(count).then_some(delay)
+            });
+        }
+        timed_capture(
+            &scratch,
+            "other",
+            3,
+            &flow("50", 90, |count| count)[1..],
+            |_| Some(0),
+        );
+        let summaries = objects(
+            &scratch.run("mergecap -w all leg1 leg2 other; uactc read --summary --json all | sort"),
+        );
+        let legs = Vec::from_iter(
+            summaries
+                .iter()
+                .map(|summary| json!([summary["other_leg"], summary["lost_by_both"]])),
+        );
+        assert_eq!(
+            legs,
+            [
+                json!(["239.0.0.2:5004", lost]),
+                json!(["239.0.0.1:5004", lost]),
+                json!([null, null])
+            ]
+        );
+    }
+}

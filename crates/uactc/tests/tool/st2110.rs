@@ -82,3 +82,37 @@ fn the_examples_send_and_join_video_and_anc() {
         (1, &0.into(), &0.into())
     );
 }
+
+#[test]
+fn the_sdp_describes_two_legs_the_transmission_model_and_st_12_3() {
+    let sdp = run("uactc sdp -r 100 -a 239.1.40.1 --source 192.0.2.10 --second-address 239.2.40.1 --second-source 198.51.100.10 --tm CTM --hfr").stdout;
+    let sections = Vec::from_iter(sdp.split("m=video 5004 "));
+    assert!(sections[0].ends_with("a=group:DUP primary secondary\r\n"));
+    for (section, filter, name) in [
+        (sections[1], "239.1.40.1 192.0.2.10", "primary"),
+        (sections[2], "239.2.40.1 198.51.100.10", "secondary"),
+    ] {
+        assert_contains(section, &format!("incl IN IP4 {filter}\r\n"));
+        assert_contains(
+            section,
+            "100 DID_SDID={0x60,0x61};exactframerate=100;TM=CTM;SSN=ST2110-40:2023\r\n",
+        );
+        assert!(section.ends_with(&format!("a=mid:{name}\r\n")));
+    }
+    assert!(!run("uactc sdp -r 25 -a ff3e::1").stdout.contains("IP4"));
+}
+
+#[test]
+fn an_sdp_that_no_receiver_could_use_is_refused() {
+    for (options, cause) in [
+        ("--ptp-domain 128", "0..=127"),
+        ("-a ff3e::1 --source 192.0.2.1", "mix IPv4 and IPv6"),
+        ("--second-address ff3e::1", "mix IPv4 and IPv6"),
+        ("--second-address 127.0.0.1", "both legs"),
+        ("--hfr", "starts at 72"),
+    ] {
+        let ran = try_run(&format!("uactc sdp -r 25 {options}"));
+        assert_contains(&ran.stderr, cause);
+        assert_eq!(ran.stdout, "");
+    }
+}

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 
 use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, TransportSlice};
 use pcap_file::DataLink;
+use uac_timecode::Interval;
 
 use crate::bytes::big_endian;
 
@@ -16,9 +17,11 @@ pub struct Datagram<'a> {
     pub payload: &'a [u8],
     /// The payload's length on the wire.
     pub length: usize,
+    /// Since 1970, by the clock of whatever received it.
+    pub arrival: Option<Interval>,
 }
 
-pub fn datagram(link: DataLink, frame: &[u8]) -> Option<Datagram<'_>> {
+pub fn datagram(link: DataLink, frame: &[u8], arrival: Option<Interval>) -> Option<Datagram<'_>> {
     let cooked = |protocol: usize, header: usize| {
         let protocol = EtherType(u16::from_be_bytes(*frame.get(protocol..)?.first_chunk()?));
         Some(LaxSlicedPacket::from_ether_type(
@@ -60,6 +63,7 @@ pub fn datagram(link: DataLink, frame: &[u8]) -> Option<Datagram<'_>> {
         destination: SocketAddr::new(destination, udp.destination_port()),
         payload: udp.payload(),
         length: usize::from(udp.length()).checked_sub(UDP_HEADER_BYTES)?,
+        arrival,
     })
 }
 

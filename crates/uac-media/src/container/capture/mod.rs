@@ -1,6 +1,7 @@
 //! ST 2110-40 in packet captures.
 
 mod datagram;
+mod legs;
 
 use std::collections::HashMap;
 use std::io::{self, Read};
@@ -9,8 +10,9 @@ use std::net::SocketAddr;
 use anyhow::Result;
 pub use datagram::Datagram;
 use datagram::datagram;
+use legs::{Legs, RtpHeader};
 use pcap_file::DataLink;
-use pcap_file::pcap::PcapReader;
+use pcap_file::pcap::{PcapReader, PcapTsResolution};
 use pcap_file::pcapng::{Block, PcapNgReader};
 use uac_timecode::Interval;
 use uac_timecode::rfc8331::{self, Framer, Receiver};
@@ -83,9 +85,15 @@ fn read_pcap(input: impl Read, flows: &mut Flows<'_, '_>) -> Result<()> {
     let mut reader = PcapReader::with_capacity(input, LONGEST_RECORD)?;
     // The upper bits say whether frames end in a checksum.
     let link = DataLink::from(u32::from(reader.header().datalink) & 0xFFFF);
+    let fraction = match reader.header().ts_resolution {
+        PcapTsResolution::MicroSecond => 1000,
+        PcapTsResolution::NanoSecond => 1,
+    };
     // Raw, since many captures break the rules about their snap length.
     while let Some(packet) = reader.next_raw_packet() {
-        flows.take(link, &packet?.data)?;
+        let packet = packet?;
+        let nanos = i64::from(packet.ts_sec) * 1_000_000_000 + i64::from(packet.ts_frac) * fraction;
+        flows.take(link, &packet.data, Some(Interval::from_nanos(nanos)))?;
     }
     Ok(())
 }
@@ -93,13 +101,18 @@ fn read_pcap(input: impl Read, flows: &mut Flows<'_, '_>) -> Result<()> {
 fn read_pcapng(input: impl Read, flows: &mut Flows<'_, '_>) -> Result<()> {
     let mut reader = PcapNgReader::with_capacity(input, LONGEST_RECORD)?;
     while let Some(block) = reader.next_block() {
-        let (interface, data, state) = match block? {
-            (Block::EnhancedPacket(packet), state) => (packet.interface_id, packet.data, state),
-            (Block::SimplePacket(packet), state) => (0, packet.data, state),
+        let (interface, data, arrival, state) = match block? {
+            (Block::EnhancedPacket(packet), state) => (
+                packet.interface_id,
+                packet.data,
+                packet.timestamp.as_nanos().try_into().ok(),
+                state,
+            ),
+            (Block::SimplePacket(packet), state) => (0, packet.data, None, state),
             _ => continue,
         };
         if let Some(interface) = state.interfaces().get(interface as usize) {
-            flows.take(interface.linktype, &data)?;
+            flows.take(interface.linktype, &data, arrival.map(Interval::from_nanos))?;
         }
     }
     Ok(())
@@ -148,6 +161,7 @@ struct Flows<'a, 'b> {
     listing: &'a mut Listing<'b>,
     kinds: HashMap<(SocketAddr, SocketAddr), FlowKind>,
     anc: Vec<Flow>,
+    legs: Legs,
 }
 
 impl<'a, 'b> Flows<'a, 'b> {
@@ -160,10 +174,17 @@ impl<'a, 'b> Flows<'a, 'b> {
             listing,
             kinds: HashMap::new(),
             anc: Vec::new(),
+            legs: Legs::default(),
         };
         let outcome = feed(&mut flows);
         for flow in &mut flows.anc {
             flow.read_ready(true, flows.listing)?;
+        }
+        for ([one, other], lost) in flows.legs.finish() {
+            for (own, other) in [(one, other), (other, one)] {
+                let name = flows.anc[other].words.summary(flows.listing)?.name.clone();
+                flows.anc[own].words.summary(flows.listing)?.other_leg = Some((name, lost));
+            }
         }
         let is_cut_short = |cause: &(dyn std::error::Error + 'static)| {
             (cause.downcast_ref::<io::Error>())
@@ -175,8 +196,8 @@ impl<'a, 'b> Flows<'a, 'b> {
         }
     }
 
-    fn take(&mut self, link: DataLink, frame: &[u8]) -> Result<()> {
-        datagram(link, frame).map_or(Ok(()), |datagram| self.take_datagram(&datagram))
+    fn take(&mut self, link: DataLink, frame: &[u8], arrival: Option<Interval>) -> Result<()> {
+        datagram(link, frame, arrival).map_or(Ok(()), |datagram| self.take_datagram(&datagram))
     }
 
     fn take_datagram(&mut self, datagram: &Datagram<'_>) -> Result<()> {
@@ -200,6 +221,20 @@ impl<'a, 'b> Flows<'a, 'b> {
         }
         let flow = &mut self.anc[index];
         flow.packets += 1;
+        if let Some(header @ &[_, _, _, _, a, b, c, d, ..]) =
+            datagram.payload.first_chunk::<{ size_of::<RtpHeader>() }>()
+        {
+            self.legs.take(index, *header);
+            if let Some(arrival) = datagram.arrival {
+                let mut arrivals = flow.words.summary(self.listing)?.arrivals;
+                arrivals.add(
+                    arrival,
+                    u32::from_be_bytes([a, b, c, d]),
+                    &self.listing.leaps,
+                );
+                flow.words.summary(self.listing)?.arrivals = arrivals;
+            }
+        }
         if flow.receiver.push(datagram.payload, ()).is_err() {
             flow.words.summary(self.listing)?.unreadable += 1;
             if datagram.payload.len() < datagram.length {

@@ -15,12 +15,12 @@ use clap::Args;
 use uac_media::container::{Datagram, read_datagrams};
 use uac_media::host;
 use uac_media::input::Input;
-use uac_media::listing::{Carrier, Listing, Summary};
+use uac_media::listing::{CaptureClock, Carrier, Listing, Summary};
 use uac_media::scan::{Purpose, Scan};
 use uac_timecode::{Interval, LeapTable, Rate, Reader, Zone};
 
 use crate::gstreamer::open_decoder;
-use crate::live::{Feed, Piece};
+use crate::live::{Feed, Piece, Route};
 use crate::options::{LeapOptions, WrongUsage};
 use crate::output::Output;
 use printer::Printer;
@@ -47,6 +47,9 @@ pub struct Read {
     /// Stop reading a live source or a pipe after this many seconds
     #[arg(long, value_name = "SECONDS", value_parser = parse_duration)]
     duration: Option<Duration>,
+    /// What the clock of a capture reads, for the packets' arrival times [default: the one that fits]
+    #[arg(long, value_name = "tai|utc", value_parser = parse_clock)]
+    capture_clock: Option<CaptureClock>,
     /// Draw each label's error against its timestamp, and the jumps
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
@@ -66,6 +69,14 @@ pub struct Read {
 fn parse_duration(text: &str) -> Result<Duration> {
     let length: Interval = text.trim_end_matches('s').parse()?;
     Ok(Duration::from_nanos(length.nanos().try_into()?))
+}
+
+fn parse_clock(text: &str) -> Result<CaptureClock> {
+    match text.to_ascii_lowercase().as_str() {
+        "tai" | "ptp" => Ok(CaptureClock::Tai),
+        "utc" => Ok(CaptureClock::Utc),
+        _ => bail!("write tai or utc"),
+    }
 }
 
 fn read_input(mut input: Input, name: &str, scan: &mut Scan<'_>) -> Result<Result<()>> {
@@ -88,7 +99,12 @@ fn read_feed(mut feed: Feed, file: &Path, scan: &mut Scan<'_>) -> Result<Result<
     Ok(read_datagrams(&mut scan.listing, |take| {
         while let Some(Piece {
             bytes,
-            route: Some((source, destination)),
+            route:
+                Some(Route {
+                    source,
+                    destination,
+                    arrival,
+                }),
         }) = feed.next()?
         {
             take(&Datagram {
@@ -96,6 +112,7 @@ fn read_feed(mut feed: Feed, file: &Path, scan: &mut Scan<'_>) -> Result<Result<
                 destination,
                 payload: &bytes,
                 length: bytes.len(),
+                arrival: Some(Interval::from_nanos(arrival.unix_nanos())),
             })?;
         }
         Ok(())
@@ -161,7 +178,7 @@ impl Read {
         bare_start
             .map(|start| printer.print_seconds(start))
             .transpose()?;
-        printer.sum_up(&summaries)?;
+        printer.sum_up(&summaries, self.capture_clock)?;
         outcome.with_context(|| format!("cannot read all of {name}"))?;
         if summaries.iter().all(|summary| summary.timecodes == 0) && bare_start.is_none() {
             bail!("no timecode found in {name}");

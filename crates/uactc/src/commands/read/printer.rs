@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use uac_media::host;
-use uac_media::listing::{Carrier, Fault, Found, Listener, StreamId, Summary};
+use uac_media::listing::{CaptureClock, Carrier, Fault, Found, Listener, StreamId, Summary};
 use uac_timecode::{Dating, Interval, LeapTable};
 
 use super::monitor::{Monitor, Status};
@@ -100,11 +100,11 @@ impl<'a> Printer<'a> {
         }?)
     }
 
-    pub fn sum_up(&mut self, summaries: &[Summary]) -> Result<()> {
+    pub fn sum_up(&mut self, summaries: &[Summary], clock: Option<CaptureClock>) -> Result<()> {
         self.monitor = None;
         for record in summaries
             .iter()
-            .map(|summary| summary::record(summary, self.file))
+            .map(|summary| summary::record(summary, self.file, clock))
         {
             match (self.lists_each, self.output.is_for_people()) {
                 (true, true) => self.output.line(format_args!("\n{}", record.text))?,

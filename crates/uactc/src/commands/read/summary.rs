@@ -3,13 +3,16 @@
 use std::collections::BTreeMap;
 
 use serde_json::json;
-use uac_media::listing::{Found, Summary};
+use uac_media::listing::{CaptureClock, Delays, Found, Summary};
 use uac_timecode::Interval;
 
 use super::row::digits;
 use crate::records::{Record, text};
 
-pub fn record(summary: &Summary, file: &str) -> Record {
+pub fn record(summary: &Summary, file: &str, clock: Option<CaptureClock>) -> Record {
+    let arrivals = summary.arrivals.by(clock);
+    let (clock, delays) = arrivals.unzip();
+    let (other_leg, lost_by_both) = summary.other_leg.clone().unzip();
     let losses = summary.rtp.map(|(_, losses)| losses);
     let anc: BTreeMap<String, u64> = (summary.anc.iter())
         .map(|((did, sdid), count)| (format!("{did:02X}/{sdid:02X}"), *count))
@@ -36,12 +39,38 @@ pub fn record(summary: &Summary, file: &str) -> Record {
         ("least_error_ns", json!(least.map(Interval::nanos))),
         ("greatest_error_ns", json!(most.map(Interval::nanos))),
         ("file", json!(file)),
+        (
+            "capture_clock",
+            json!(clock.map(|clock| name_of(clock).to_lowercase())),
+        ),
+        (
+            "least_arrival_ns",
+            json!(delays.map(|delays| delays.least.nanos())),
+        ),
+        (
+            "greatest_arrival_ns",
+            json!(delays.map(|delays| delays.greatest.nanos())),
+        ),
+        ("in_window", json!(delays.map(|delays| delays.in_window))),
+        ("other_leg", json!(other_leg)),
+        ("lost_by_both", json!(lost_by_both)),
     ];
 
-    Record::new(lines(summary, &anc).join("\n  "), fields)
+    Record::new(lines(summary, &anc, arrivals).join("\n  "), fields)
 }
 
-fn lines(summary: &Summary, anc: &BTreeMap<String, u64>) -> Vec<String> {
+fn name_of(clock: CaptureClock) -> &'static str {
+    match clock {
+        CaptureClock::Tai => "TAI",
+        CaptureClock::Utc => "UTC",
+    }
+}
+
+fn lines(
+    summary: &Summary,
+    anc: &BTreeMap<String, u64>,
+    arrivals: Option<(CaptureClock, Delays)>,
+) -> Vec<String> {
     let mut lines = vec![match (summary.rate, summary.is_interlaced) {
         (None, _) => summary.name.clone(),
         (Some(rate), false) => format!("{} at {rate}", summary.name),
@@ -75,6 +104,33 @@ fn lines(summary: &Summary, anc: &BTreeMap<String, u64>) -> Vec<String> {
     if let Some((least, most)) = summary.error {
         let [least, most] = [least, most].map(Interval::from);
         line("label - RTP", format!("{least} s to {most} s"));
+    }
+    if let Some((
+        clock,
+        Delays {
+            least,
+            greatest,
+            packets,
+            in_window,
+        },
+    )) = arrivals
+    {
+        let (clock, permille) = (name_of(clock), in_window * 1000 / packets);
+        line(
+            "arrival",
+            format!("{least} s to {greatest} s after RTP time, by a clock that reads {clock}"),
+        );
+        line(
+            "in window",
+            format!(
+                "{in_window} of {packets} packets: {}.{} %",
+                permille / 10,
+                permille % 10
+            ),
+        );
+    }
+    if let Some((other, lost)) = &summary.other_leg {
+        line("ST 2022-7", format!("merged with {other}, {lost} lost"));
     }
     lines
 }

@@ -1,0 +1,66 @@
+//! When a flow's packets came, against their RTP timestamps.
+
+use uac_timecode::{Interval, LeapTable, PtpTime, Ticks, UtcTime};
+
+/// How long after its RTP time a packet may come: ST 2110-40's compatible model, as EBU LIST checks it.
+const WINDOW: Interval = Interval::from_millis(1);
+/// Well under TAI - UTC, and more than any network takes.
+const PLAUSIBLE: Interval = Interval::from_millis(10_000);
+
+/// What the clock that timed the packets reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CaptureClock {
+    Tai,
+    Utc,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Delays {
+    pub least: Interval,
+    pub greatest: Interval,
+    pub packets: u64,
+    pub in_window: u64,
+}
+
+/// The delays by either clock, since a capture does not say which it had.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Arrivals {
+    by_tai: Option<Delays>,
+    by_utc: Option<Delays>,
+}
+
+impl Arrivals {
+    /// `arrival` counts from 1970.
+    pub fn add(&mut self, arrival: Interval, rtp_timestamp: u32, leaps: &LeapTable) {
+        let as_tai = PtpTime::from_nanos(0) + arrival;
+        let as_utc = leaps.ptp(UtcTime::from_unix_nanos(arrival.nanos())).ok();
+        for (delays, time) in [(&mut self.by_tai, Some(as_tai)), (&mut self.by_utc, as_utc)] {
+            let Some(time) = time else { continue };
+            let due = Ticks::from(time).nearest_with_low_bits(rtp_timestamp.into(), 32);
+            let delay = time - (PtpTime::from_nanos(0) + due.into());
+            let delays = delays.get_or_insert(Delays {
+                least: delay,
+                greatest: delay,
+                packets: 0,
+                in_window: 0,
+            });
+            (delays.least, delays.greatest) = (delays.least.min(delay), delays.greatest.max(delay));
+            delays.packets += 1;
+            delays.in_window += u64::from((Interval::ZERO..=WINDOW).contains(&delay));
+        }
+    }
+
+    /// By the stated clock, or else by the one that puts the packets near their RTP times.
+    pub fn by(&self, stated: Option<CaptureClock>) -> Option<(CaptureClock, Delays)> {
+        let both = [
+            (CaptureClock::Tai, self.by_tai),
+            (CaptureClock::Utc, self.by_utc),
+        ];
+        both.into_iter().find_map(|(clock, delays)| {
+            let is_near = delays?.least.abs() < PLAUSIBLE;
+            stated
+                .map_or(is_near, |stated| stated == clock)
+                .then_some((clock, delays?))
+        })
+    }
+}

@@ -1,0 +1,66 @@
+//! VITC (ST 12-1): the code word as ninety black and white cells on a line of the picture.
+//!
+//! ```
+//! use uac_timecode::{CodeWord, vitc};
+//!
+//! let word = CodeWord(0x4D02_0BF4_45D6_C417);
+//! let line: Vec<u8> = vitc::draw(word, 720).collect();
+//! assert_eq!(vitc::read(&line, None), Some(word));
+//! ```
+
+mod reader;
+
+pub use reader::read;
+
+use crate::CodeWord;
+
+/// The narrowest picture that has room for the cells.
+pub const LEAST_WIDTH: usize = 160;
+
+const GROUPS: usize = 9;
+/// Each group starts with a white cell and a black one, and then has a byte.
+const GROUP_CELLS: usize = 10;
+const CELLS: usize = GROUPS * GROUP_CELLS;
+/// Gives the 7.5 samples of a cell at SD.
+const CELLS_IN_A_LINE: i64 = 96;
+/// Positions count in this part of a sample.
+const SUBSAMPLE: i64 = 960;
+
+/// Cell `n` is bit `n`.
+fn cells(word: CodeWord) -> u128 {
+    let group = |byte: u8| u128::from(byte) << 2 | 1;
+    let bytes = word.0.to_le_bytes().into_iter().chain([0]);
+    let cells = bytes
+        .rev()
+        .fold(0, |cells, byte| cells << GROUP_CELLS | group(byte));
+    // The CRC, x^8 + 1, makes every eighth cell add up to 0. It starts at cell 82.
+    cells | u128::from(syndrome(cells).rotate_right(2)) << (CELLS - 8)
+}
+
+fn syndrome(cells: u128) -> u8 {
+    cells
+        .to_le_bytes()
+        .into_iter()
+        .fold(0, |sum, byte| sum ^ byte)
+}
+
+/// The samples of a line, from 0 for a black cell to 255 for a white one.
+pub fn draw(word: CodeWord, width: usize) -> impl Iterator<Item = u8> {
+    let (cells, cell) = (
+        cells(word),
+        (width as i64 * SUBSAMPLE / CELLS_IN_A_LINE).max(5),
+    );
+    // At SD: from sample 24, with edges of about 200 ns.
+    let (start, edge) = (cell * 16 / 5, cell * 2 / 5);
+    let is_white = move |index: i64| (0..CELLS as i64).contains(&index) && cells >> index & 1 != 0;
+    (0..width as i64).map(move |sample| {
+        let from = sample * SUBSAMPLE + SUBSAMPLE / 2 - edge / 2 - start;
+        let (index, in_first) = (
+            from.div_euclid(cell),
+            (cell - from.rem_euclid(cell)).min(edge),
+        );
+        let white = i64::from(is_white(index)) * in_first
+            + i64::from(is_white(index + 1)) * (edge - in_first);
+        (white * 255 / edge) as u8
+    })
+}

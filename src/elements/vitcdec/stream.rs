@@ -1,0 +1,128 @@
+//! From the rows of a picture to the frame's metas.
+
+use gst_video::{VideoFrameRef, VideoInfo};
+use uac_timecode::{AtcPacket, AtcType, CodeWord, FrameRecord, LeapTable, Reader, Sighting, vitc};
+
+use super::CAT;
+use crate::base::filter::{Outcome, Stream};
+use crate::base::outbox::Outbox;
+use crate::base::stats::Counter;
+use crate::base::timestamps::interval;
+use crate::caps::pixels;
+use crate::caps::video::VideoFormat;
+use crate::meta::timecode::Extras;
+use crate::meta::writer::{MetaWriter, PacketTypes, Place};
+
+/// The vertical blanking of SD. A larger picture is searched as far in proportion.
+const ROWS_SEARCHED: u32 = 48;
+
+pub struct VitcReader {
+    /// Dates are left to the parser, so any table will do.
+    leaps: LeapTable,
+    words: Reader,
+    writer: MetaWriter,
+    format: VideoFormat,
+    info: Option<VideoInfo>,
+    /// Where the last word was.
+    row: u32,
+}
+
+impl Default for VitcReader {
+    fn default() -> Self {
+        let leaps = LeapTable::built_in();
+        Self {
+            words: Reader::new(leaps.clone()),
+            leaps,
+            writer: MetaWriter::new(PacketTypes::VITC),
+            format: VideoFormat::default(),
+            info: None,
+            row: 0,
+        }
+    }
+}
+
+impl VitcReader {
+    fn find(&mut self, buffer: &gst::BufferRef) -> Option<CodeWord> {
+        let info = self.info.as_ref()?;
+        let frame = VideoFrameRef::from_buffer_ref_readable(buffer, info).ok()?;
+        let rate = self
+            .format
+            .timecode_rate()
+            .filter(|rate| rate.multiplier() == 1);
+        let (rows, mut levels) = (
+            ROWS_SEARCHED.max(info.height() / 12).min(info.height()),
+            Vec::new(),
+        );
+        let word;
+        (self.row, word) = (0..rows)
+            .map(|step| (self.row + step) % rows)
+            .find_map(|row| {
+                pixels::read_row(&frame, row, &mut levels)?;
+                Some((row, vitc::read(&levels, rate.map(|rate| rate.base()))?))
+            })?;
+        Some(word)
+    }
+
+    fn record(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Option<FrameRecord> {
+        let word = self.find(buffer)?;
+        let packet = AtcPacket {
+            atc_type: AtcType::Vitc1,
+            word,
+        };
+        let sighting = Sighting::of_packets(
+            [packet],
+            buffer.pts().map(interval),
+            self.format.timecode_rate(),
+        )?;
+        let reading = self.words.read(sighting).map_err(|cause| {
+            out.trouble(
+                Counter::BadTimecodes,
+                format_args!("a frame's timecode cannot be read: {cause}"),
+            )
+        });
+        Some(FrameRecord {
+            label: reading.ok()??.label,
+            word,
+            dating: None,
+        })
+    }
+}
+
+impl Stream for VitcReader {
+    fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
+        (self.format, self.info) = (
+            VideoFormat::from_caps(&caps),
+            VideoInfo::from_caps(&caps).ok(),
+        );
+        out.caps(&caps);
+        Ok(())
+    }
+
+    fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
+        if event.type_() == gst::EventType::Segment {
+            self.words.reset();
+        }
+        out.event(event);
+        Ok(())
+    }
+
+    fn buffer(&mut self, mut buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+        out.stats.count(Counter::Frames);
+        let record = self.record(&buffer, out);
+        gst::log!(CAT, obj = out.element, "finds {record:?}");
+        match record {
+            Some(record) => {
+                let place = Place {
+                    format: &self.format,
+                    field: None,
+                    leaps: &self.leaps,
+                };
+                self.writer
+                    .write(buffer.make_mut(), &record, Extras::default(), place, out);
+            }
+            None => out.stats.count(Counter::Unlabelled),
+        }
+        out.buffer(buffer);
+        Ok(())
+    }
+}

@@ -1,0 +1,134 @@
+//! The code word in the picture.
+
+use crate::rig::*;
+
+const MIDNIGHT: &str = "uactimecodestamp start-time=2026-12-20T23:59:59.5Z";
+
+fn source(frames: u32, caps: &str) -> String {
+    format!("videotestsrc num-buffers={frames} horizontal-speed=3 ! video/x-raw,{caps}")
+}
+
+/// Each frame's label and instant, as the element at the end of `pipeline` reports them.
+fn reported(pipeline: &str) -> Vec<(String, String)> {
+    let posted = Run::new(&format!("{pipeline} post-messages=true ! fakesink")).play();
+    assert_eq!(posted.warnings, [""; 0], "{pipeline}");
+    Vec::from_iter(
+        posted
+            .shown()
+            .into_iter()
+            .map(|frame| (text(frame, "timecode"), text(frame, "utc"))),
+    )
+}
+
+#[test]
+fn ffmpeg_reads_it_at_525_625_and_720p_on_the_standards_lines() {
+    let scratch = Scratch::default();
+    for (width, height, rate, row) in [
+        (720, 486, "30000/1001", 0),
+        (720, 512, "30000/1001", 14),
+        (720, 576, "25/1", 0),
+        (720, 608, "25/1", 24),
+        (1280, 720, "25/1", 0),
+        (1920, 1080, "25/1", 0),
+    ] {
+        let path = scratch.path("video.yuv");
+        Run::new(&format!(
+            "{} ! uactimecodestamp start-time=\"2026-12-20 12:34:56:07\" ! uacvitcenc ! filesink location={}",
+            source(3, &format!("format=UYVY,width={width},height={height},framerate={rate}")), path.display())).play();
+        let read = |rows: u32| {
+            scratch.run(&format!(
+            "ffmpeg -v error -f rawvideo -pix_fmt uyvy422 -s {width}x{height} -i video.yuv -vf readvitc=scan_max={rows},metadata=print:file=- -f null - \
+             | sed -n 's/.*tc_str=//p' | xargs")).stdout
+        };
+        let separator = if rate == "25/1" { ':' } else { ';' };
+        let labels = [7, 8, 9].map(|frame| format!("12:34:56{separator}0{frame}"));
+        assert_eq!(
+            [read(row), read(row + 1)],
+            ["\n".into(), labels.join(" ") + "\n"],
+            "{height}"
+        );
+    }
+}
+
+#[test]
+fn every_label_and_instant_survives_half_size_and_x264_across_a_midnight() {
+    let scratch = Scratch::default();
+    let (full, half) = (scratch.path("full.y4m"), scratch.path("half.mkv"));
+    for caps in [
+        "width=720,height=486,framerate=30000/1001,interlace-mode=interleaved",
+        "width=720,height=512,framerate=30000/1001",
+        "width=720,height=608,framerate=25/1,interlace-mode=interleaved",
+        "width=1280,height=720,framerate=60000/1001",
+    ] {
+        let source = source(50, &format!("format=I420,{caps}"));
+        Run::new(&format!(
+            "{source} ! {MIDNIGHT} ! uacvitcenc ! y4menc ! filesink location={}",
+            full.display()
+        ))
+        .play();
+        scratch.run("ffmpeg -v error -y -i full.y4m -vf scale=iw/2:-2 -c:v libx264 -preset veryfast -crf 26 half.mkv");
+        let read = reported(&format!(
+            "filesrc location={} ! matroskademux ! h264parse ! avdec_h264 ! uacvitcdec ! uactimecodeparse",
+            half.display()
+        ));
+        assert_eq!(read, reported(&format!("{source} ! {MIDNIGHT}")), "{caps}");
+    }
+}
+
+#[test]
+fn every_format_is_drawn_and_read_as_videoconvert_understands_it() {
+    init();
+    let template = gst::ElementFactory::make("uacvitcenc")
+        .build()
+        .unwrap()
+        .static_pad("sink")
+        .unwrap()
+        .pad_template_caps();
+    let expected = reported(&format!(
+        "{} ! {MIDNIGHT}",
+        source(4, "width=16,height=16,framerate=25/1")
+    ));
+    for format in template
+        .structure(0)
+        .unwrap()
+        .get::<gst::List>("format")
+        .unwrap()
+        .iter()
+    {
+        let format = format.get::<&str>().unwrap();
+        for (from, to) in [(format, "Y444"), ("Y444", format)] {
+            let run = Run::new(&format!(
+                "{} ! {MIDNIGHT} ! uacvitcenc ! videoconvert ! video/x-raw,format={to} ! uacvitcdec name=dec ! uactimecodeparse post-messages=true ! fakesink",
+                source(
+                    4,
+                    &format!("format={from},width=322,height=50,framerate=25/1")
+                )
+            ));
+            strip_metas(&run.by_name("dec"), false);
+            assert_eq!(
+                run.play().labels(),
+                Vec::from_iter(expected.iter().map(|(label, _)| label.clone())),
+                "{from} {to}"
+            );
+        }
+    }
+}
+
+#[test]
+fn pictures_without_it_give_none() {
+    for pattern in [
+        "smpte",
+        "snow",
+        "checkers-2",
+        "checkers-4",
+        "checkers-8",
+        "zone-plate kx2=40 kt=3",
+        "black",
+    ] {
+        let run = Run::new(&format!(
+            "videotestsrc num-buffers=50 pattern={pattern} ! video/x-raw,format=GRAY8,width=384,height=48 ! uacvitcdec name=dec ! fakesink"
+        ));
+        run.play();
+        assert_eq!(count(&run.by_name("dec"), "unlabelled"), 50, "{pattern}");
+    }
+}
