@@ -19,12 +19,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // uacancpay takes its timestamps from PTP time. rtpvrawpay counts from running time 0.
     let first_timestamp = Ticks::from(start).0 as u32;
 
+    // rtpvrawpay would copy the metas onto every packet, so only the other branch has any.
     let pipeline = gst::parse::launch(&format!(
         "videotestsrc num-buffers=50 ! video/x-raw,format=UYVY,width=160,height=90,framerate=25/1 \
-         ! uactimecodestamp time-source=system ! tee name=t \
+         ! tee name=t \
          t. ! queue ! rtpvrawpay timestamp-offset={first_timestamp} perfect-rtptime=false \
             ! udpsink host=127.0.0.1 port=5004 \
-         t. ! queue ! uacancextract ! uacancpay ! udpsink host=127.0.0.1 port=5006"
+         t. ! queue ! uactimecodestamp time-source=system ! uacancextract ! uacancpay ! udpsink host=127.0.0.1 port=5006"
     ))?;
     let pipeline = pipeline
         .downcast::<gst::Pipeline>()

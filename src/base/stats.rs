@@ -70,6 +70,8 @@ pub enum Notice {
     DatedTimecodeOverwritten,
     SourceFallsBehind,
     NothingToAlign,
+    NoInstants,
+    CutInCodedVideo,
     NoRoomForVitc,
 }
 

@@ -200,3 +200,18 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
     senders.push(Some(sender(&last_sink)));
     assert_in_step();
 }
+
+#[test]
+fn a_recording_ends_later_by_its_shift_and_one_without_instants_is_named() {
+    let source = test_source(25, "25/1");
+    let run = Run::new(&format!(
+        "{source} ! uactimecodestamp start-time=2025-07-01T14:00:02Z ! uactimecodesync start-time=2025-07-01T14:00:00Z ! fakesink"
+    ));
+    run.play();
+    assert_eq!(run.0.query_duration(), Some(3 * SECOND));
+    let posted = Run::new(&format!(
+        "{source} ! uactimecodesync start-time=2025-07-01T14:00:00Z ! fakesink"
+    ))
+    .play();
+    assert_contains(&posted.warnings.concat(), "--per-frame");
+}

@@ -16,7 +16,7 @@ fn the_overlay_shows_second_60_marks_other_timecode_and_takes_no_markup() {
         (
             "timecodestamper",
             "format='<b>R&D {{1}} {timecode}'",
-            "&lt;b&gt;R&amp;D {1} 00:00:00:00 (not UTC-aligned)",
+            "&lt;b&gt;R&amp;D {1} 00:00:00:00\n(not UTC-aligned)",
         ),
         ("identity", "", "--:--:--:--"),
     ] {

@@ -53,20 +53,20 @@ fn ffmpeg_reads_it_at_525_625_and_720p_on_the_standards_lines() {
 #[test]
 fn every_label_and_instant_survives_half_size_and_x264_across_a_midnight() {
     let scratch = Scratch::default();
-    let (full, half) = (scratch.path("full.y4m"), scratch.path("half.mkv"));
+    let (full, half) = (scratch.path("full.mkv"), scratch.path("half.mkv"));
     for caps in [
         "width=720,height=486,framerate=30000/1001,interlace-mode=interleaved",
         "width=720,height=512,framerate=30000/1001",
         "width=720,height=608,framerate=25/1,interlace-mode=interleaved",
         "width=1280,height=720,framerate=60000/1001",
     ] {
-        let source = source(50, &format!("format=I420,{caps}"));
+        let source = source(50, &format!("format=UYVY,{caps}"));
         Run::new(&format!(
-            "{source} ! {MIDNIGHT} ! uacvitcenc ! y4menc ! filesink location={}",
+            "{source} ! {MIDNIGHT} ! uacvitcenc ! matroskamux ! filesink location={}",
             full.display()
         ))
         .play();
-        scratch.run("ffmpeg -v error -y -i full.y4m -vf scale=iw/2:-2 -c:v libx264 -preset veryfast -crf 26 half.mkv");
+        scratch.run("ffmpeg -v error -y -i full.mkv -vf scale=iw/2:-2 -pix_fmt yuv420p -c:v libx264 -preset veryfast -crf 26 half.mkv");
         let read = reported(&format!(
             "filesrc location={} ! matroskademux ! h264parse ! avdec_h264 ! uacvitcdec ! uactimecodeparse",
             half.display()

@@ -1,3 +1,5 @@
+use std::sync::{Arc, Mutex};
+
 use gst::prelude::*;
 
 use uac_timecode::{AtcPacket, st2038};
@@ -122,4 +124,50 @@ fn a_day_of_ltc_at_29_97_keeps_every_word_within_a_sample_of_its_frame() {
         );
         (samples, last) = (samples + audio.len() / 2, sample(audio.len() - 2));
     }
+}
+
+#[test]
+fn a_day_through_the_combiner_and_the_synchroniser_keeps_every_frame_in_its_place() {
+    let run = Run::new(&format!(
+        "videotestsrc pattern=black num-buffers={FRAMES_IN_A_DAY} ! {} ! tee name=t t. ! queue ! c.sink \
+         t. ! queue ! uactimecodestamp start-time=2026-12-20T12:00:00Z ! uacancextract ! c.anc \
+         uacanccombine name=c ! uactimecodeparse ! uactimecodesync name=sync start-time=2026-12-20T11:59:59Z ! fakesink name=sink",
+        raw_caps("25/1")
+    ));
+    let seen = Arc::new(Mutex::new((0, 0, 0)));
+    let own = seen.clone();
+    run.by_name("sink").static_pad("sink").unwrap().add_probe(
+        gst::PadProbeType::BUFFER,
+        move |pad, info| {
+            let (frames, misplaced, settled) = &mut *own.lock().unwrap();
+            let segment = pad.sticky_event::<gst::event::Segment>(0).unwrap();
+            let due = segment
+                .segment()
+                .to_running_time(info.buffer().unwrap().pts());
+            *misplaced += u64::from(due != (SECOND + 40 * MS * *frames).into());
+            *frames += 1;
+            if *frames == FRAMES_IN_A_DAY / 10 {
+                *settled = resident_kib();
+            }
+            gst::PadProbeReturn::Ok
+        },
+    );
+    let (bus, _) = (run.0.bus().unwrap(), run.0.set_state(gst::State::Playing));
+    let end = bus
+        .timed_pop_filtered(
+            None,
+            &[
+                gst::MessageType::Eos,
+                gst::MessageType::Error,
+                gst::MessageType::Warning,
+            ],
+        )
+        .unwrap();
+    assert_eq!(end.type_(), gst::MessageType::Eos, "{end:?}");
+    let (frames, misplaced, settled) = *seen.lock().unwrap();
+    assert_eq!(
+        (frames, misplaced, count(&run.by_name("sync"), "instants")),
+        (FRAMES_IN_A_DAY, 0, FRAMES_IN_A_DAY)
+    );
+    assert!(resident_kib() < settled + 8192);
 }

@@ -49,7 +49,7 @@ pub struct UacTimecodeOverlay {
     #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
         nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
     #[property(name = "font-desc", get, set, type = Option<String>, member = font_desc, mutable_playing,
-        construct, default = Some("Monospace 18"), nick = "Font", blurb = "A Pango font description")]
+        construct, default = Some("Monospace 16"), nick = "Font", blurb = "A Pango font description")]
     #[property(name = "halignment", get, set, type = Horizontal, member = halignment, mutable_playing,
         default, nick = "Horizontal alignment", blurb = "Where the text stands across the picture")]
     #[property(name = "valignment", get, set, type = Vertical, member = valignment, mutable_playing,

@@ -6,7 +6,7 @@ use uac_timecode::{LeapTable, Reading};
 
 pub const DEFAULT: &str = "{date} {timecode} {offset}";
 const NAMES: [&str; 5] = ["timecode", "date", "offset", "utc", "user-bits"];
-const NOT_ALIGNED: &str = " (not UTC-aligned)";
+const NOT_ALIGNED: &str = "\n(not UTC-aligned)";
 
 /// Each text, and the name that follows it.
 #[derive(Clone, Debug, Default)]

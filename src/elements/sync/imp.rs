@@ -77,6 +77,14 @@ fn answer_latency(follower: &Follower, query: &mut gst::QueryRef) -> bool {
     }
 }
 
+fn move_duration(timeline: &Timeline, query: &mut gst::QueryRef) {
+    if let gst::QueryViewMut::Duration(query) = query.view_mut()
+        && let gst::GenericFormattedValue::Time(Some(duration)) = query.result()
+    {
+        query.set(timeline.state().end_of(duration));
+    }
+}
+
 impl FilterImpl for UacTimecodeSync {
     type Stream = Synchroniser;
     const COUNTERS: &[Counter] = &[Frames, Instants, Late, Distant, ClockSteps];
@@ -112,7 +120,9 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        self.follower.chain(self, buffer)
+        let flow = self.follower.chain(self, buffer);
+        self.peek(Synchroniser::note_sent);
+        flow
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
@@ -126,7 +136,9 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        answer_latency(&self.follower, query) || self.parent_src_query(query)
+        let is_answered = answer_latency(&self.follower, query) || self.parent_src_query(query);
+        move_duration(&self.timeline, query);
+        is_answered
     }
 }
 

@@ -10,6 +10,7 @@
 //! Since: 0.1
 
 mod audio;
+mod backlog;
 mod imp;
 mod stream;
 mod timeline;

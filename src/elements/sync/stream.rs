@@ -6,11 +6,12 @@ use gst::prelude::*;
 use uac_timecode::{Interval, PtpTime, Rate};
 
 use super::CAT;
+use super::backlog::Backlog;
 use super::timeline::Timeline;
 use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
-use crate::base::stats::Counter;
+use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::{self, Segment, clock_time, interval};
 use crate::clock::mapping::TimeQuality;
 use crate::clock::ptp::PtpSource;
@@ -24,6 +25,9 @@ use crate::meta::reference;
 const FURTHEST_AHEAD: Interval = Interval::from_millis(1000);
 /// So does one that is later than this, which no network explains.
 const FURTHEST_BEHIND: Interval = Interval::from_millis(10_000);
+
+/// Far more than a reader needs to learn the date.
+const FRAMES_TO_FIRST_INSTANT: u32 = 20;
 
 pub struct Synchroniser {
     pub delay: Interval,
@@ -39,6 +43,10 @@ pub struct Synchroniser {
     shift: Interval,
     /// The least delay at which no frame so far would have been late.
     needed: Interval,
+    backlog: Backlog,
+    /// Since the start; `None` once one has had an instant.
+    frames_without_instant: Option<u32>,
+    is_raw: bool,
 }
 
 impl ClockedStream for Synchroniser {
@@ -50,6 +58,9 @@ impl ClockedStream for Synchroniser {
 impl Stream for Synchroniser {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
         self.reader.frames.set_caps(&caps);
+        self.is_raw = caps
+            .structure(0)
+            .is_some_and(|caps| caps.has_name("video/x-raw"));
         out.caps(&caps);
         Ok(())
     }
@@ -110,6 +121,9 @@ impl Stream for Synchroniser {
                     self.due_by_clock(instant.map(|(instant, _)| instant), running_time, out)
                 }
             };
+            if self.config.start_time.is_some() {
+                self.check_recording(due, out);
+            }
             self.shift = due.map_or(self.shift, |due| due - running_time);
             gst::log!(
                 CAT,
@@ -159,6 +173,39 @@ impl Synchroniser {
             last_instant: None,
             shift: Interval::ZERO,
             needed: Interval::ZERO,
+            backlog: Backlog::default(),
+            frames_without_instant: Some(0),
+            is_raw: true,
+        }
+    }
+
+    /// Downstream has taken the frame, or has at last let go of the thread.
+    pub fn note_sent(&mut self) {
+        if let Some(now) = self.now() {
+            self.backlog.sent(now);
+        }
+    }
+
+    fn now(&self) -> Option<Interval> {
+        let playout = self.clock.playout.as_ref()?;
+        Some(interval(playout.clock.time()) - interval(playout.base_time))
+    }
+
+    fn check_recording(&mut self, due: Option<Interval>, out: &mut Outbox<'_>) {
+        self.frames_without_instant = self
+            .frames_without_instant
+            .filter(|_| due.is_none())
+            .map(|count| count.saturating_add(1));
+        if self.frames_without_instant == Some(FRAMES_TO_FIRST_INSTANT) {
+            let text = "the frames have no instants, so start-time cannot place them: stamp the file with --per-frame, or put uactimecodestamp before this element";
+            out.notice(Notice::NoInstants, text);
+        }
+        if !self.is_raw
+            && due
+                .is_some_and(|due| due + self.timeline.state().origin() < -Interval::from_millis(1))
+        {
+            let text = "compressed video begins before start-time, and only a decoder can cut it there: a muxer loses its key frame, and may stall";
+            out.notice(Notice::CutInCodedVideo, text);
         }
     }
 
@@ -194,8 +241,8 @@ impl Synchroniser {
         running_time: Interval,
         out: &mut Outbox<'_>,
     ) -> Option<Interval> {
-        let playout = self.clock.playout.as_ref()?;
-        let now = interval(playout.clock.time()) - interval(playout.base_time);
+        let now = self.now()?;
+        let has_waited = self.backlog.has_waited(now);
         let mapped = self.clock.time_of(now, false, out).ok().flatten();
         let age = instant
             .zip(mapped.filter(|mapped| mapped.quality != TimeQuality::Undated))
@@ -203,8 +250,10 @@ impl Synchroniser {
         let plausible = -FURTHEST_AHEAD..self.delay + FURTHEST_BEHIND;
         match age {
             Some(age) if plausible.contains(&age) => {
-                self.needed = self.needed.max(age);
-                if age > self.delay {
+                if !has_waited {
+                    self.needed = self.needed.max(age);
+                }
+                if age > self.delay && !has_waited {
                     // With a tenth to spare, in whole milliseconds.
                     let enough = (self.needed.nanos() / 1_000_000 * 11 / 10 + 1) * 1_000_000;
                     out.trouble(Counter::Late, format_args!("a frame comes after it was due, {age} s after its instant: delay={enough} would do"));

@@ -103,6 +103,11 @@ impl State {
         self.origin
     }
 
+    /// Where on the timeline an input of this duration ends.
+    pub fn end_of(&self, duration: gst::ClockTime) -> gst::ClockTime {
+        clock_time(interval(duration) + self.stream_shift)
+    }
+
     /// What takes the place of a segment event.
     pub fn segment(&self, seqnum: gst::Seqnum) -> gst::Event {
         let mut segment = Segment::new();

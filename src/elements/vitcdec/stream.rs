@@ -49,18 +49,26 @@ impl VitcReader {
             .format
             .timecode_rate()
             .filter(|rate| rate.multiplier() == 1);
-        let (rows, mut levels) = (
-            ROWS_SEARCHED.max(info.height() / 12).min(info.height()),
-            Vec::new(),
-        );
-        let word;
-        (self.row, word) = (0..rows)
-            .map(|step| (self.row + step) % rows)
-            .find_map(|row| {
-                pixels::read_row(&frame, row, &mut levels)?;
-                Some((row, vitc::read(&levels, rate.map(|rate| rate.base()))?))
-            })?;
-        Some(word)
+        let rows = ROWS_SEARCHED.max(info.height() / 12).min(info.height());
+        let read = |line: &[u8]| vitc::read(line, rate.map(|rate| rate.base()));
+        let mut lines = vec![Vec::new(); rows as usize];
+        for row in (0..rows).map(|step| (self.row + step) % rows) {
+            pixels::read_row(&frame, row, &mut lines[row as usize])?;
+            if let Some(word) = read(&lines[row as usize]) {
+                self.row = row;
+                return Some(word);
+            }
+        }
+        // Compression may have spoilt every line, each in other cells.
+        [2, 3]
+            .into_iter()
+            .flat_map(|count| lines.windows(count))
+            .find_map(|near| {
+                let ends = near[0].iter().zip(&near[near.len() - 1]);
+                read(&Vec::from_iter(
+                    ends.map(|(one, other)| one.midpoint(*other)),
+                ))
+            })
     }
 
     fn record(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Option<FrameRecord> {

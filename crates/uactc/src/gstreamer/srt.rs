@@ -6,7 +6,7 @@ use gst::prelude::*;
 use super::pipeline::{self, Pipeline, make};
 use crate::live::{Piece, Sender};
 
-/// It runs for as long as the result is kept, which gives any error that has ended it.
+/// The result gives any error that has ended it.
 pub fn receive_srt(uri: &str, sender: Sender) -> Result<Box<dyn Fn() -> Result<()>>> {
     pipeline::init()?;
     let (source, sink) = (make("srtsrc")?, make("fakesink")?);
@@ -18,14 +18,12 @@ pub fn receive_srt(uri: &str, sender: Sender) -> Result<Box<dyn Fn() -> Result<(
     pad.add_probe(gst::PadProbeType::BUFFER, move |_, info| {
         if let Some(bytes) = info.buffer().and_then(|buffer| buffer.map_readable().ok()) {
             // It fails once the reader has had enough.
-            let _ = sender.send(Ok(Piece {
-                bytes: bytes.to_vec(),
-                route: None,
-            }));
+            let _ = sender.send(Ok(Piece::new(&bytes, None)));
         }
         gst::PadProbeReturn::Ok
     });
-    let pipeline = Pipeline::linking(&[&source, &sink])?;
+    // Closing waits five seconds for a sender that has died, so it is left to the end of the process.
+    let pipeline = std::mem::ManuallyDrop::new(Pipeline::linking(&[&source, &sink])?);
     pipeline.set_state(gst::State::Playing);
     Ok(Box::new(move || {
         while let Some(message) = pipeline.next_message(Some(gst::ClockTime::ZERO))? {

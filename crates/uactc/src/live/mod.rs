@@ -1,21 +1,23 @@
 //! Input that comes as it happens: a pipe, UDP, RTP or SRT.
 
 mod address;
+mod arrivals;
 mod sdp;
 
 use std::io::{self, Read};
 use std::net::{SocketAddr, UdpSocket};
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TryRecvError, sync_channel};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use address::Address;
 use anyhow::{Context, Result};
+use arrivals::Arrivals;
 use uac_media::host;
-use uac_timecode::UtcTime;
 use uac_timecode::ts::{PACKET_BYTES, SYNC_BYTE};
+use uac_timecode::{Ticks, UtcTime, rfc8331};
 
 use crate::gstreamer;
 use crate::interruption::Interruption;
@@ -25,31 +27,46 @@ const POLL: Duration = Duration::from_millis(50);
 const PIECE_BYTES: usize = 1 << 16;
 const MOST_QUEUED: usize = 256;
 
-/// Some bytes and, for a datagram, how they came.
+/// Some bytes and, for a datagram, where they came from and went.
 pub struct Piece {
     pub bytes: Vec<u8>,
     pub route: Option<Route>,
+    pub arrival: UtcTime,
 }
 
 #[derive(Clone, Copy)]
 pub struct Route {
     pub source: SocketAddr,
     pub destination: SocketAddr,
-    pub arrival: UtcTime,
 }
 
 pub type Sender = SyncSender<io::Result<Piece>>;
 
 impl Piece {
-    /// The packets of a transport stream, bare or in RTP.
-    fn transport_packets(&self) -> Option<&[u8]> {
-        let in_rtp = rtp_types::RtpPacket::parse(&self.bytes)
-            .ok()
-            .map(|packet| packet.payload_offset()..packet.payload_offset() + packet.payload_len());
-        let is_transport = |bytes: &&[u8]| bytes.len() >= PACKET_BYTES && bytes[0] == SYNC_BYTE;
-        Some(&self.bytes[..]).filter(is_transport).or(in_rtp
-            .map(|payload| &self.bytes[payload])
-            .filter(|bytes| is_transport(bytes) && bytes.len() % PACKET_BYTES == 0))
+    pub fn new(bytes: &[u8], route: Option<Route>) -> Self {
+        Self {
+            bytes: bytes.into(),
+            route,
+            arrival: host::now(),
+        }
+    }
+
+    /// The packets of a transport stream in RTP.
+    fn rtp_payload(&self) -> Option<&[u8]> {
+        let packet = rtp_types::RtpPacket::parse(&self.bytes).ok()?;
+        let payload = &self.bytes[packet.payload_offset()..][..packet.payload_len()];
+        (payload.first() == Some(&SYNC_BYTE) && payload.len() % PACKET_BYTES == 0)
+            .then_some(payload)
+    }
+
+    /// Where the first packet of a bare transport stream starts. FFmpeg splits packets between datagrams.
+    fn first_packet(&self) -> Option<usize> {
+        let is_start = |start: &usize| {
+            let syncs = self.bytes.iter().skip(*start).step_by(PACKET_BYTES);
+            syncs.len() >= if *start == 0 { 1 } else { 3 }
+                && syncs.into_iter().all(|byte| *byte == SYNC_BYTE)
+        };
+        (0..PACKET_BYTES).find(is_start)
     }
 }
 
@@ -60,6 +77,16 @@ pub struct FeedState {
     pub is_drained: AtomicBool,
     /// Whether we ended it, rather than its source.
     pub was_stopped: AtomicBool,
+    arrivals: Mutex<Arrivals>,
+}
+
+impl FeedState {
+    pub fn arrival_of(&self, timestamp: Option<Ticks>) -> Option<UtcTime> {
+        self.arrivals
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .of(timestamp)
+    }
 }
 
 /// Ends, as a file does, at Ctrl-C or at its deadline.
@@ -69,6 +96,7 @@ pub struct Feed {
     first: Option<Piece>,
     next: Option<Piece>,
     unread: io::Cursor<Vec<u8>>,
+    is_in_rtp: bool,
     interruption: Interruption,
     deadline: Option<Instant>,
     pub state: Arc<FeedState>,
@@ -110,6 +138,7 @@ impl Feed {
             first: None,
             next: None,
             unread: io::Cursor::default(),
+            is_in_rtp: false,
             interruption: Interruption::watch()?,
             deadline,
             state: Arc::default(),
@@ -145,18 +174,39 @@ impl Feed {
             self.state
                 .is_drained
                 .store(self.next.is_none(), Ordering::Relaxed);
+            (self
+                .state
+                .arrivals
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner))
+            .note(&piece.bytes, piece.arrival);
             return Ok(Some(piece));
         }
         self.state.was_stopped.store(true, Ordering::Relaxed);
         Ok(None)
     }
 
-    /// Waits for the first piece. Datagrams that hold no transport stream are taken for ST 2110-40.
+    /// Waits for the first piece that tells whether it is ST 2110-40.
     pub fn has_flows(&mut self) -> Result<bool> {
-        let first = self.next()?.context("nothing came")?;
-        let has_flows = first.route.is_some() && first.transport_packets().is_none();
-        self.first = Some(first);
-        Ok(has_flows)
+        let mut cause = "nothing came";
+        loop {
+            let mut first = self.next()?.context(cause)?;
+            self.is_in_rtp = first.route.is_some() && first.rtp_payload().is_some();
+            let has_flows = match first.first_packet() {
+                _ if first.route.is_none() || self.is_in_rtp => false,
+                _ if rfc8331::is_plausible(&first.bytes, first.bytes.len()) => true,
+                Some(start) => {
+                    first.bytes.drain(..start);
+                    false
+                }
+                None => {
+                    cause = "what came is neither a transport stream nor ST 2110-40";
+                    continue;
+                }
+            };
+            self.first = Some(first);
+            return Ok(has_flows);
+        }
     }
 }
 
@@ -164,9 +214,7 @@ impl Read for Feed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.unread.position() == self.unread.get_ref().len() as u64 {
             self.unread = io::Cursor::new(match self.next()? {
-                Some(piece) if piece.route.is_some() => {
-                    piece.transport_packets().unwrap_or_default().into()
-                }
+                Some(piece) if self.is_in_rtp => piece.rtp_payload().unwrap_or_default().into(),
                 Some(piece) => piece.bytes,
                 None => return Ok(0),
             });
@@ -181,10 +229,7 @@ fn pump(mut source: impl Read + Send + 'static, sender: Sender) {
         let mut buffer = vec![0; PIECE_BYTES];
         let mut next = || match source.read(&mut buffer) {
             Ok(0) => None,
-            read => Some(read.map(|count| Piece {
-                bytes: buffer[..count].into(),
-                route: None,
-            })),
+            read => Some(read.map(|count| Piece::new(&buffer[..count], None))),
         };
         while next().is_some_and(|piece| sender.send(piece).is_ok()) {}
     });
@@ -200,13 +245,14 @@ fn listen(address: &Address, sender: Sender) -> Result<()> {
         loop {
             let piece = match socket.recv_from(&mut buffer) {
                 Ok((_, source)) if only.is_some_and(|only| only != source.ip()) => continue,
-                received => received.map(|(count, source)| Piece {
-                    bytes: buffer[..count].into(),
-                    route: Some(Route {
-                        source,
-                        destination: local,
-                        arrival: host::now(),
-                    }),
+                received => received.map(|(count, source)| {
+                    Piece::new(
+                        &buffer[..count],
+                        Some(Route {
+                            source,
+                            destination: local,
+                        }),
+                    )
                 }),
             };
             if sender.send(piece).is_err() {

@@ -91,3 +91,25 @@ fn it_ends_on_time_listens_only_where_told_and_checks() {
         Some(1)
     );
 }
+
+#[test]
+fn ffmpegs_datagrams_which_split_packets_are_read_and_each_row_has_the_age_of_its_arrival() {
+    let port = free_port();
+    let ran = run(&format!(
+        "ffmpeg -v error -f lavfi -i testsrc=s=96x64:r=25:d=2 -pix_fmt yuv420p -bf 0 -g 5 in.mp4
+         uactc stamp in.mp4 stamped.mp4 --per-frame --start 2025-07-01T14:00:00Z >/dev/null
+         uactc read udp://127.0.0.1:{port} --duration 6 --json --check &
+         until ss -Hlun 'sport = {port}' | grep -q .; do sleep 0.05; done
+         ffmpeg -v error -re -i stamped.mp4 -c copy -f mpegts udp://127.0.0.1:{port}
+         wait $!"
+    ));
+    let ages = Vec::from_iter(objects(&ran).iter().map(|row| {
+        row["age"]
+            .to_string()
+            .trim_matches('"')
+            .parse::<f64>()
+            .unwrap()
+    }));
+    assert_eq!(ages.len(), 50);
+    assert!((ages[49] - ages[25]).abs() < 2.0, "{ages:?}");
+}

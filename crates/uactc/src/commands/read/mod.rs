@@ -99,12 +99,11 @@ fn read_feed(mut feed: Feed, file: &Path, scan: &mut Scan<'_>) -> Result<Result<
     Ok(read_datagrams(&mut scan.listing, |take| {
         while let Some(Piece {
             bytes,
-            route:
-                Some(Route {
-                    source,
-                    destination,
-                    arrival,
-                }),
+            route: Some(Route {
+                source,
+                destination,
+            }),
+            arrival,
         }) = feed.next()?
         {
             take(&Datagram {

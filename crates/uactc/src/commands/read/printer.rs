@@ -142,10 +142,11 @@ impl Listener for Printer<'_> {
             Fault::Break => "jump",
             Fault::Frozen => "frozen",
         });
-        let age = self
-            .feed
-            .as_ref()
-            .and_then(|_| Some(leaps.ptp(host::now()).ok()? - found.start()?));
+        let age = self.feed.as_ref().and_then(|feed| {
+            let arrival =
+                feed.arrival_of(found.rtp_timestamp.or(found.timestamp.map(Into::into)))?;
+            Some(leaps.ptp(arrival).ok()? - found.start()?)
+        });
         if let Some(monitor) = self.monitor.as_ref().filter(|_| found.is_main) {
             let label = found
                 .label
