@@ -170,6 +170,9 @@ pub fn correct(
     leaps: &LeapTable,
     is_right: impl Fn(PtpTime) -> bool,
 ) {
+    if buffer.meta::<ReferenceTimestampMeta>().is_none() {
+        return;
+    }
     let is_wrong = |meta: &ReferenceTimestampMeta| {
         reading(meta).is_some_and(|(_, reading)| !reading.ptp_time(leaps).is_ok_and(&is_right))
     };

@@ -66,7 +66,7 @@ fn a_quarter_of_a_frame_is_reported_and_the_last_frame_stays_inside_its_segment(
         NOON + MS,
     );
     rig.segment(|segment| segment.set_stop(20 * MS));
-    let moved = rig.pass(frame(0 * MS));
+    let moved = rig.pass(frame(gst::ClockTime::ZERO));
     assert_eq!((moved.pts(), stock_label(&moved)), (Some(39 * MS), None));
     assert_eq!(rig.harness.query_latency(), Some(10 * MS));
     let segment = rig
@@ -84,7 +84,10 @@ fn labels_that_come_from_no_clock_leave_timestamps_alone_and_say_so() {
         "uactimecodestamp start-time=2024-01-01T12:00:00.01Z align=true",
         &raw_caps("25/1"),
     );
-    assert_eq!(rig.pass(frame(0 * MS)).pts(), Some(0 * MS));
+    assert_eq!(
+        rig.pass(frame(gst::ClockTime::ZERO)).pts(),
+        Some(gst::ClockTime::ZERO)
+    );
     assert_contains(&rig.posted().warnings.concat(), "align moves nothing");
 }
 

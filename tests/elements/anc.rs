@@ -249,7 +249,7 @@ fn st_12_3_packets_equal_the_published_vector() {
         "uactimecodestamp start-time=\"2024-01-01 00:00:00:99\" atc-types=hfr binary-groups=user",
         &raw_caps("100/1"),
     );
-    let bytes = packet_bytes(&rig.pass(frame(0 * MS)));
+    let bytes = packet_bytes(&rig.pass(frame(gst::ClockTime::ZERO)));
     let packets = Vec::from_iter(uac_timecode::st2038::read(&bytes).map(Result::unwrap));
     let [packet] = &packets[..] else {
         panic!("{packets:?}")

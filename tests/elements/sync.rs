@@ -169,7 +169,7 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
         (0..50)
             .map(|_| next())
             .inspect(|frame| assert!(agrees(*frame), "{frame:?}"))
-            .last()
+            .reduce(|_, later| later)
             .unwrap()
     };
     let last_sink = format!("udpsink host=127.0.0.1 port={udp} ts-offset=400000000");
@@ -178,8 +178,12 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
         format!("rtpmp2tpay ! udpsink host=127.0.0.1 port={rtp} ts-offset=150000000"),
         last_sink.clone(),
     ];
-    let mut senders =
-        Vec::from(sinks.map(|sink| (0..7).map(|_| next()).last().map(|_| sender(&sink))));
+    let mut senders = Vec::from(sinks.map(|sink| {
+        (0..7)
+            .map(|_| next())
+            .reduce(|_, later| later)
+            .map(|_| sender(&sink))
+    }));
     let (time, [index, ..]) = assert_in_step();
 
     // The word that is heard with a picture is that picture's, give or take the audio codec's delay.

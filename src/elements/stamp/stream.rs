@@ -301,7 +301,6 @@ impl Stamper {
                 self.look_for_jump(&stamp, part, self.running_time(&buffer), out)
             })
         };
-        let running_time = self.running_time(&buffer);
         if self.config.align
             && matches!(
                 self.source.in_use(),
@@ -311,15 +310,17 @@ impl Stamper {
             let text = "align moves nothing, since the labels do not come from a clock: use time-source=system or ptp, or uactimecodesync";
             out.notice(Notice::NothingToAlign, text);
         }
-        if let Some((start, label)) =
-            message.and_then(|message| Some((message.start?, message.label)))
+        if let Some((interval, message)) =
+            NonZeroU32::new(self.controls.key_unit_interval).zip(message.as_ref())
+            && let Some(start) = message.start
+            && self
+                .key_units
+                .is_due(message.label.rate().frame_at(start), interval)
         {
-            let frame = label.rate().frame_at(start);
-            let interval = NonZeroU32::new(self.controls.key_unit_interval);
-            if interval.is_some_and(|interval| self.key_units.is_due(frame, interval)) {
-                let requests = self.key_units.requests(buffer.pts(), running_time);
-                requests.for_each(|request| out.event(request));
-            }
+            let requests = self
+                .key_units
+                .requests(buffer.pts(), self.running_time(&buffer));
+            requests.for_each(|request| out.event(request));
         }
         match (message, &self.labeller) {
             (Some(message), Some(labeller)) => {
@@ -333,7 +334,12 @@ impl Stamper {
                     out.message(message.structure(labeller.leaps()));
                 }
             }
-            _ => gst::log!(CAT, obj = out.element, "no label at {running_time:?}"),
+            _ => gst::log!(
+                CAT,
+                obj = out.element,
+                "no label at {:?}",
+                self.running_time(&buffer)
+            ),
         }
         out.buffer(buffer);
     }

@@ -173,15 +173,20 @@ fn zeros(count: usize) -> SmallVec<[u16; INLINE_WORDS]> {
     }
 }
 
-/// Shifts, since these run on all of a packet's words at once, and a count of ones does not.
+#[inline(always)]
 fn with_parity(byte: u8) -> u16 {
-    let parity = [4, 2, 1]
-        .into_iter()
-        .fold(byte, |bits, shift| bits ^ bits >> shift)
-        & 1;
-    with_bit_9(u16::from(byte) | u16::from(parity) << 8)
+    static WORDS: [u16; 256] = {
+        let (mut words, mut byte) = ([0; 256], 0);
+        while byte < words.len() {
+            words[byte] = byte as u16 | 0x200 >> (byte.count_ones() % 2);
+            byte += 1;
+        }
+        words
+    };
+    WORDS[usize::from(byte)]
 }
 
+#[inline]
 fn checksum(words: &[u16]) -> u16 {
     with_bit_9(
         words

@@ -29,13 +29,12 @@ impl<'a> Writer<'a> {
     }
 
     /// Fills the last byte with ones.
+    #[inline]
     pub fn finish(mut self) {
         self.put(self.count.wrapping_neg() % 8, 0xFF);
-        self.bytes.extend(
-            (0..self.count / 8)
-                .rev()
-                .map(|byte| (self.pending >> (8 * byte)) as u8),
-        );
+        let last = self.pending.to_be_bytes();
+        self.bytes
+            .extend_from_slice(&last[last.len() - self.count as usize / 8..]);
     }
 }
 

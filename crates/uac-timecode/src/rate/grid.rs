@@ -39,6 +39,7 @@ const FRACTIONAL_SECOND: u64 = 1_001_000_000;
 
 impl Rate {
     /// The instant at which a frame starts, rounded up to a nanosecond.
+    #[inline]
     pub fn start_of(self, frame: FrameNumber) -> PtpTime {
         let nominal = u64::from(self.nominal());
         let whole = (frame.0 / nominal).saturating_mul(self.label_second());
@@ -69,6 +70,7 @@ impl Rate {
     }
 
     /// How long this many frames last, rounded away from zero to a nanosecond.
+    #[inline]
     pub fn duration(self, frames: i64) -> Interval {
         let length = self.start_of(FrameNumber(frames.unsigned_abs())) - PtpTime::from_nanos(0);
         if frames < 0 { -length } else { length }

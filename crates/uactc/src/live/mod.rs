@@ -55,7 +55,7 @@ impl Piece {
     fn rtp_payload(&self) -> Option<&[u8]> {
         let packet = rtp_types::RtpPacket::parse(&self.bytes).ok()?;
         let payload = &self.bytes[packet.payload_offset()..][..packet.payload_len()];
-        (payload.first() == Some(&SYNC_BYTE) && payload.len() % PACKET_BYTES == 0)
+        (payload.first() == Some(&SYNC_BYTE) && payload.len().is_multiple_of(PACKET_BYTES))
             .then_some(payload)
     }
 

@@ -7,7 +7,6 @@ use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use anyhow::Result;
-use uac_media::host;
 use uac_media::listing::{CaptureClock, Carrier, Fault, Found, Listener, StreamId, Summary};
 use uac_timecode::{Dating, Interval, LeapTable};
 
