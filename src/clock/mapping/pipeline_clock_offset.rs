@@ -17,6 +17,8 @@ const PERSISTENCE: Interval = Interval::from_millis(250);
 const SURELY_A_STEP: Interval = Interval::from_millis(500);
 /// The estimate is the mean of the readings, or of about this many of the latest.
 const SMOOTHING: i64 = 64;
+/// So many readings in a row on one side of the estimate are drift, which a long mean would lag behind.
+const DRIFTING: i64 = 16;
 const SETTLED: Interval = Interval::from_nanos(100_000);
 
 /// Calls `read` and gives the monotonic time at which it ran.
@@ -37,6 +39,8 @@ pub struct PipelineClockOffset {
     /// How far the clock is ahead of the monotonic one.
     lead: Option<Interval>,
     readings: i64,
+    /// How many in a row have been above the estimate or, if negative, below it.
+    one_sided: i64,
     /// Since when every reading has been an outlier.
     astray_since: Option<Interval>,
     is_unsettled: bool,
@@ -59,7 +63,19 @@ impl PipelineClockOffset {
         let error = measured - lead;
         self.is_unsettled = self.lead.is_none() || error.abs() > SETTLED;
         if error.abs() <= JITTER {
-            (self.readings, self.astray_since) = (SMOOTHING.min(self.readings + 1), None);
+            let side = error.nanos().signum();
+            self.one_sided = side
+                + if self.one_sided.signum() == side {
+                    self.one_sided
+                } else {
+                    0
+                };
+            let most = if self.one_sided.abs() < DRIFTING {
+                SMOOTHING
+            } else {
+                DRIFTING
+            };
+            (self.readings, self.astray_since) = (most.min(self.readings + 1), None);
             return *self
                 .lead
                 .insert(lead + Interval::from_nanos(error.nanos() / self.readings));
