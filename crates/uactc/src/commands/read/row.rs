@@ -21,7 +21,7 @@ pub fn digits(found: &Found) -> impl fmt::Display {
     })
 }
 
-/// Whether [`line`] is the same for both.
+/// Whether [`line()`] is the same for both.
 pub fn reads_alike(one: &Found, other: &Found) -> bool {
     let word = |found: &Found| (found.label, found.address, found.binary_groups);
     let date = |found: &Found| (found.day, found.local, found.frame, found.dating);
