@@ -14,7 +14,7 @@ fn the_overlay_shows_second_60_marks_other_timecode_and_takes_no_markup() {
             "2026-12-20 23:59:60;01 +00:00",
         ),
         (
-            "timecodestamper",
+            "timecodestamper drop-frame=false",
             "format='<b>R&D {{1}} {timecode}'",
             "&lt;b&gt;R&amp;D {1} 00:00:00:00\n(not UTC-aligned)",
         ),
