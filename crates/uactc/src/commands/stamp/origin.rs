@@ -102,6 +102,8 @@ impl Evidence<'_> {
     fn rate(&mut self, source: Option<Rate>) -> Result<Rate> {
         let (account, is_sound) = (self.account, self.account.sample_rate.is_some());
         let own = account.frame_rate.filter(|_| !is_sound || source.is_none());
+        // A movie may be a timecode track and no more.
+        let source = source.or_else(|| Some(account.timecodes.first()?.label.rate()));
         if let Some(rate) = self.options.rate.or(source.filter(|_| own.is_none())) {
             return Ok(rate);
         }
