@@ -75,7 +75,7 @@ fn every_label_and_instant_survives_half_size_and_x264_across_a_midnight() {
         let stamped = reported(&format!("{source} ! {MIDNIGHT}"));
         // Of the standard's lines, half size leaves single rows.
         let may_be_lost = if caps.contains("=512") || caps.contains("=608") {
-            4
+            15
         } else {
             0
         };
@@ -142,5 +142,35 @@ fn pictures_without_it_give_none() {
         ));
         run.play();
         assert_eq!(count(&run.by_name("dec"), "unlabelled"), 50, "{pattern}");
+    }
+}
+
+#[test]
+fn heavy_compression_loses_labels_and_gives_no_wrong_one() {
+    let scratch = Scratch::default();
+    let stamped = format!(
+        "{} ! uactimecodestamp start-time=2026-12-20T10:00:00Z",
+        source(200, "format=I420,width=640,height=360,framerate=25/1")
+    );
+    Run::new(&format!(
+        "{stamped} ! uacvitcenc ! matroskamux ! filesink location={}",
+        scratch.path("full.mkv").display()
+    ))
+    .play();
+    for crf in [36, 40, 42, 48] {
+        scratch.run(&format!("ffmpeg -v error -y -i full.mkv -vf scale=320:180 -c:v libx264 -threads 1 -preset veryfast -crf {crf} half.mkv"));
+        let posted = Run::new(&format!(
+            "filesrc location={} ! matroskademux ! h264parse ! avdec_h264 ! uacvitcdec ! uactimecodeparse post-messages=true ! fakesink",
+            scratch.path("half.mkv").display())).play();
+        assert!(crf > 36 || posted.frames().len() > 50);
+        for frame in posted.frames() {
+            let count = frame.get::<u64>("running-time").unwrap() / 40_000_000;
+            assert_eq!(
+                text(frame, "timecode"),
+                format!("10:00:{:02}:{:02}", count / 25, count % 25),
+                "{crf}"
+            );
+            assert_eq!(frame.get("utc-offset").unwrap_or(0), 0, "{crf}");
+        }
     }
 }

@@ -8,6 +8,7 @@
 //!
 //! Since: 0.1
 
+mod expectation;
 mod imp;
 mod stream;
 

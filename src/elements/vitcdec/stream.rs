@@ -4,6 +4,7 @@ use gst_video::{VideoFrameRef, VideoInfo};
 use uac_timecode::{AtcPacket, AtcType, CodeWord, FrameRecord, LeapTable, Reader, Sighting, vitc};
 
 use super::CAT;
+use super::expectation::Expectation;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
@@ -25,6 +26,7 @@ pub struct VitcReader {
     info: Option<VideoInfo>,
     /// Where the last word was.
     row: u32,
+    expectation: Expectation,
 }
 
 impl Default for VitcReader {
@@ -37,6 +39,7 @@ impl Default for VitcReader {
             format: VideoFormat::default(),
             info: None,
             row: 0,
+            expectation: Expectation::default(),
         }
     }
 }
@@ -50,25 +53,25 @@ impl VitcReader {
             .timecode_rate()
             .filter(|rate| rate.multiplier() == 1);
         let rows = ROWS_SEARCHED.max(info.height() / 12).min(info.height());
-        let read = |line: &[u8]| vitc::read(line, rate.map(|rate| rate.base()));
+        let base = rate.map(|rate| rate.base());
         let mut lines = vec![Vec::new(); rows as usize];
         for row in (0..rows).map(|step| (self.row + step) % rows) {
             pixels::read_row(&frame, row, &mut lines[row as usize])?;
-            if let Some(word) = read(&lines[row as usize]) {
+            if let Some(word) = vitc::read(&lines[row as usize], base) {
                 self.row = row;
                 return Some(word);
             }
         }
-        // Compression may have spoilt every line, each in other cells.
-        [2, 3]
+        // Compression may have blurred every line, each in other cells.
+        let means = [1, 2, 3]
             .into_iter()
             .flat_map(|count| lines.windows(count))
-            .find_map(|near| {
+            .map(|near| {
                 let ends = near[0].iter().zip(&near[near.len() - 1]);
-                read(&Vec::from_iter(
-                    ends.map(|(one, other)| one.midpoint(*other)),
-                ))
-            })
+                Vec::from_iter(ends.map(|(one, other)| one.midpoint(*other)))
+            });
+        let mut words = means.filter_map(|line| vitc::read_blurred(&line, base));
+        words.find(|word| self.expectation.is_met(buffer.pts().map(interval), *word))
     }
 
     fn record(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Option<FrameRecord> {
@@ -88,8 +91,11 @@ impl VitcReader {
                 format_args!("a frame's timecode cannot be read: {cause}"),
             )
         });
+        let label = reading.ok()??.label;
+        self.expectation
+            .learn(buffer.pts().map(interval), label, word);
         Some(FrameRecord {
-            label: reading.ok()??.label,
+            label,
             word,
             dating: None,
         })
@@ -109,6 +115,7 @@ impl Stream for VitcReader {
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         if event.type_() == gst::EventType::Segment {
             self.words.reset();
+            self.expectation = Expectation::default();
         }
         out.event(event);
         Ok(())

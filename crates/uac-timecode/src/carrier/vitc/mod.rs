@@ -10,7 +10,7 @@
 
 mod reader;
 
-pub use reader::read;
+pub use reader::{read, read_blurred};
 
 use crate::CodeWord;
 

@@ -7,19 +7,27 @@ use crate::{BaseRate, CodeWord};
 const LEAST_CONTRAST: i64 = 40;
 /// The cell of the CRC that changes with the field mark.
 const MARK_CHECK: usize = 83;
-const EVERY_EIGHTH: u128 = u128::MAX / 0xFF;
 
 /// The word on a line of luma, if its sync cells, its CRC and its digits are all right.
 ///
-/// The CRC misses two wrong cells that are a multiple of eight apart, so two such cells that are grey
-/// spoil the word too. But scaling blends the two fields, whose marks differ: with the `base` of a rate
-/// at which the mark says no more than that, it may be grey, and so may its cell of the CRC.
+/// The CRC misses two wrong cells that are a multiple of eight apart, so any grey cell spoils the word
+/// too. But scaling blends the two fields, whose marks differ: with the `base` of a rate at which the
+/// mark says no more than that, it may be grey, and so may its cell of the CRC.
 pub fn read(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
+    read_with(line, base, true)
+}
+
+/// The same, whatever is grey. Believe it only where it is the word that was expected.
+pub fn read_blurred(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
+    read_with(line, base, false)
+}
+
+fn read_with(line: &[u8], base: Option<BaseRate>, must_be_clear: bool) -> Option<CodeWord> {
     let levels = levels(line, sync_edges(line)?)?;
     let mean =
         |place: usize| levels.iter().skip(place).step_by(GROUP_CELLS).sum::<i64>() / GROUPS as i64;
     let (white, black) = (mean(0), mean(1));
-    let (middle, margin) = ((white + black) / 2, (white - black) / 10);
+    let (middle, margin) = ((white + black) / 2, (white - black) / 4);
     let where_level = |test: &dyn Fn(i64) -> bool| {
         levels
             .iter()
@@ -33,20 +41,13 @@ pub fn read(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
 
     let mark_cell = |base: BaseRate| mark_bit(base) / 8 * 2 + 2 + mark_bit(base);
     let may_be_grey = base.map_or(0, |base| 1 << mark_cell(base) | 1 << MARK_CHECK);
-    let is_blended =
-        grey & may_be_grey != 0 && grey & !may_be_grey & EVERY_EIGHTH << (MARK_CHECK % 8) == 0;
-    let grey = if is_blended {
-        grey & !may_be_grey
-    } else {
-        grey
-    };
-    let unchecked = u8::from(is_blended) << (MARK_CHECK % 8);
+    let unchecked = u8::from(grey & may_be_grey != 0) << (MARK_CHECK % 8);
     let group = |index: usize| cells >> (index * GROUP_CELLS);
     let word = CodeWord(u64::from_le_bytes(std::array::from_fn(|index| {
         (group(index) >> 2) as u8
     })));
     let is_sound = white - black >= LEAST_CONTRAST
-        && (0..8).all(|place| (grey & EVERY_EIGHTH << place).count_ones() <= 1)
+        && !(must_be_clear && grey & !may_be_grey != 0)
         && (0..GROUPS).all(|index| group(index) & 3 == 1)
         && syndrome(cells) & !unchecked == 0
         && word.address().is_ok_and(|address| address.is_possible());

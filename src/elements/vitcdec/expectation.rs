@@ -1,0 +1,37 @@
+//! Whether a blurred word is the one that the clear words before it lead to.
+
+use std::collections::VecDeque;
+
+use uac_timecode::{CodeWord, Interval, Label};
+
+/// Enough for every page of the multiplex, in each frame of a pair.
+const GROUPS_KEPT: usize = 8;
+const LONGEST_GAP: Interval = Interval::from_millis(1000);
+
+#[derive(Default)]
+pub struct Expectation {
+    last: Option<(Interval, Label)>,
+    groups: VecDeque<u32>,
+}
+
+impl Expectation {
+    pub fn learn(&mut self, timestamp: Option<Interval>, label: Label, word: CodeWord) {
+        self.last = timestamp.map(|timestamp| (timestamp, label));
+        self.groups.retain(|groups| *groups != word.binary_groups());
+        self.groups.push_front(word.binary_groups());
+        self.groups.truncate(GROUPS_KEPT);
+    }
+
+    pub fn is_met(&self, timestamp: Option<Interval>, word: CodeWord) -> bool {
+        self.last
+            .zip(timestamp)
+            .is_some_and(|((then, label), now)| {
+                let due = label.plus(label.rate().nearest_frames(now - then));
+                (now - then).abs() < LONGEST_GAP
+                // Only the stamper knows how many frames a day has.
+                && due.index() > label.index()
+                && CodeWord::from_label(due).address().ok() == word.address().ok()
+                && self.groups.contains(&word.binary_groups())
+            })
+    }
+}
