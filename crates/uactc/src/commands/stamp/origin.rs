@@ -103,8 +103,8 @@ impl Evidence<'_> {
         let (account, is_sound) = (self.account, self.account.sample_rate.is_some());
         let own = account.frame_rate.filter(|_| !is_sound || source.is_none());
         // A movie may be a timecode track and no more.
-        let source = source.or_else(|| Some(account.timecodes.first()?.label.rate()));
-        if let Some(rate) = self.options.rate.or(source.filter(|_| own.is_none())) {
+        let lent = source.or_else(|| Some(account.timecodes.first()?.label.rate()));
+        if let Some(rate) = self.options.rate.or(lent.filter(|_| own.is_none())) {
             return Ok(rate);
         }
         let own = own.context("its frame rate is unknown: give --rate")?;
