@@ -10,6 +10,7 @@ mod gstreamer;
 mod input;
 mod interruption;
 mod live;
+mod lock;
 mod media;
 mod options;
 mod output;

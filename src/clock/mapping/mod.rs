@@ -16,6 +16,7 @@ mod step_detector;
 pub mod timescale;
 
 pub use frame_aligner::FrameAligner;
+use gst::prelude::*;
 pub use mapper::ClockMapper;
 pub use reference::{Reference, ReferenceMapper};
 use step_detector::StepDetector;
@@ -25,6 +26,7 @@ use uac_timecode::{Interval, LeapTable, PtpTime};
 
 use super::ptp::ClockState;
 use crate::base::stats::Notice;
+use crate::base::timestamps::interval;
 use timescale::TimescaleSetting;
 
 /// The clock that knows the time.
@@ -50,6 +52,13 @@ pub struct ClockSettings {
 pub struct Playout {
     pub clock: gst::Clock,
     pub base_time: gst::ClockTime,
+}
+
+impl Playout {
+    /// That of this moment.
+    pub fn running_time(&self) -> Interval {
+        interval(self.clock.time()) - interval(self.base_time)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -355,18 +355,19 @@ mod tests {
         assert!(domain.status().announcement.has_zone());
     }
 
+    fn is_tai(domain: &Domain) -> bool {
+        domain
+            .status()
+            .announcement
+            .properties
+            .unwrap()
+            .ptp_timescale
+    }
+
     #[test]
     fn a_change_of_timescale_waits_for_the_time_that_goes_with_it() {
         let mut domain = locked();
         domain.hear(&announce_from(1, 127, 0x00, &[]), seconds(1));
-        let is_tai = |domain: &Domain| {
-            domain
-                .status()
-                .announcement
-                .properties
-                .unwrap()
-                .ptp_timescale
-        };
         lead(&mut domain, 1, 1000, -37, 4);
         assert!(is_tai(&domain));
         lead(&mut domain, 1, 1500, -37, 1);
@@ -377,14 +378,6 @@ mod tests {
     fn a_new_masters_timescale_comes_with_its_time_and_not_before() {
         let mut domain = locked();
         domain.hear(&announce_from(2, 127, 0x00, &[]), seconds(1));
-        let is_tai = |domain: &Domain| {
-            domain
-                .status()
-                .announcement
-                .properties
-                .unwrap()
-                .ptp_timescale
-        };
         lead(&mut domain, 2, 1000, -37, 4);
         assert!(is_tai(&domain));
         lead(&mut domain, 2, 1500, -37, 1);

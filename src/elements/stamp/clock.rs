@@ -130,7 +130,7 @@ impl ClockSource {
     }
 
     pub fn pause(&mut self, playout: &Playout) {
-        let running_time = interval(playout.clock.time()) - interval(playout.base_time);
+        let running_time = playout.running_time();
         if let Some(Ok(mapped)) =
             (self.mapper.as_mut()).map(|mapper| mapper.ptp_time(running_time, playout))
         {

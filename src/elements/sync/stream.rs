@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use gst::prelude::*;
 use uac_timecode::{Interval, PtpTime, Rate};
 
 use super::CAT;
@@ -12,7 +11,7 @@ use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
-use crate::base::timestamps::{self, Segment, clock_time, interval};
+use crate::base::timestamps::{self, Segment, clock_time};
 use crate::clock::mapping::TimeQuality;
 use crate::clock::ptp::PtpSource;
 use crate::elements::stamp::clock::ClockSource;
@@ -187,8 +186,7 @@ impl Synchroniser {
     }
 
     fn now(&self) -> Option<Interval> {
-        let playout = self.clock.playout.as_ref()?;
-        Some(interval(playout.clock.time()) - interval(playout.base_time))
+        Some(self.clock.playout.as_ref()?.running_time())
     }
 
     fn check_recording(&mut self, due: Option<Interval>, out: &mut Outbox<'_>) {

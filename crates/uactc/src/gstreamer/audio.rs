@@ -1,6 +1,6 @@
 //! Decodes one track of compressed audio, and searches it for LTC in the decoder's own thread.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, bail};
 use gst::prelude::*;
@@ -8,6 +8,7 @@ use uac_media::sound::{AudioDecoder, CodedAudio, Heard, LtcSearch};
 use uac_timecode::Interval;
 
 use super::pipeline::{self, Pipeline, make};
+use crate::lock::lock;
 
 /// Timestamps may be negative or go back, and GStreamer's may not.
 const FIRST_TIMESTAMP: Interval = Interval::from_millis(100_000_000);
@@ -32,10 +33,6 @@ struct Decoder {
     /// What is added to the file's times.
     shift: Option<Interval>,
     headers: Vec<Vec<u8>>,
-}
-
-fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn caps_of(format: &CodedAudio) -> Result<gst::Caps> {

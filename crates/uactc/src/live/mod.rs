@@ -9,7 +9,7 @@ use std::net::{SocketAddr, UdpSocket};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TryRecvError, sync_channel};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use address::Address;
@@ -21,6 +21,7 @@ use uac_timecode::{Ticks, UtcTime, rfc8331};
 
 use crate::gstreamer;
 use crate::interruption::Interruption;
+use crate::lock::lock;
 
 /// Between two looks for Ctrl-C while nothing comes.
 const POLL: Duration = Duration::from_millis(50);
@@ -82,10 +83,7 @@ pub struct FeedState {
 
 impl FeedState {
     pub fn arrival_of(&self, timestamp: Option<Ticks>) -> Option<UtcTime> {
-        self.arrivals
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .of(timestamp)
+        lock(&self.arrivals).of(timestamp)
     }
 }
 
@@ -174,12 +172,7 @@ impl Feed {
             self.state
                 .is_drained
                 .store(self.next.is_none(), Ordering::Relaxed);
-            (self
-                .state
-                .arrivals
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner))
-            .note(&piece.bytes, piece.arrival);
+            lock(&self.state.arrivals).note(&piece.bytes, piece.arrival);
             return Ok(Some(piece));
         }
         self.state.was_stopped.store(true, Ordering::Relaxed);

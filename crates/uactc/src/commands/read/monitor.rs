@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use uac_timecode::Interval;
+
+use crate::lock::lock;
 
 const REDRAW: Duration = Duration::from_millis(100);
 
@@ -47,7 +49,7 @@ impl Monitor {
         let thread = std::thread::spawn(move || {
             let mut drawn = 0;
             while stopped.recv_timeout(REDRAW) == Err(RecvTimeoutError::Timeout) {
-                let streams = shared.lock().unwrap_or_else(PoisonError::into_inner);
+                let streams = lock(&shared);
                 // Up to the first line; no wrapping meanwhile; each line cleared to its end.
                 let lines: String = streams
                     .iter()
@@ -71,10 +73,7 @@ impl Monitor {
     }
 
     pub fn set(&self, name: &str, status: Status) {
-        self.streams
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .insert(name.into(), status);
+        lock(&self.streams).insert(name.into(), status);
     }
 }
 
