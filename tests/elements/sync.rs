@@ -142,7 +142,7 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
     const QUEUE: &str = "queue max-size-buffers=0 max-size-time=0";
     let feed = |name: &str| {
         format!(
-            "tsdemux name={name}mux ! h264parse ! {QUEUE} ! uactimecodesync name={name} delay=2000000000 ! avdec_h264 max-threads=1 ! wall."
+            "tsdemux name={name}mux ! h264parse ! {QUEUE} ! uactimecodesync name={name} delay=2000000000 ! avdec_h264 max-threads=1 ! identity name={name}shown ! wall."
         )
     };
     let run = Run::new(&format!(
@@ -155,7 +155,8 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
         feed("b"),
         feed("c")
     ));
-    let (pictures, words) = (timed(&run, "video"), timed(&run, "audio"));
+    let [pictures, own_pictures, words] =
+        ["video", "cshown", "audio"].map(|name| timed(&run, name));
     run.0.set_state(gst::State::Playing).unwrap();
     let next = || {
         let (time, picture) = pictures.recv_timeout(PATIENCE.into()).unwrap();
@@ -178,30 +179,33 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
         format!("rtpmp2tpay ! udpsink host=127.0.0.1 port={rtp} ts-offset=150000000"),
         last_sink.clone(),
     ];
+    // Each starts a few pictures after the last. The wall may show none until the first has sent.
     let mut senders = Vec::from(sinks.map(|sink| {
-        (0..7)
-            .map(|_| next())
-            .reduce(|_, later| later)
-            .map(|_| sender(&sink))
+        let started = sender(&sink);
+        for _ in 0..7 {
+            next();
+        }
+        started
     }));
-    let (time, [index, ..]) = assert_in_step();
+    let (time, _) = assert_in_step();
 
-    // The word that is heard with a picture is that picture's, give or take the audio codec's delay.
-    let (heard, word) = words.iter().find(|(heard, _)| *heard > time - 20).unwrap();
-    let instant = word
-        .meta::<gst::ReferenceTimestampMeta>()
-        .unwrap()
-        .timestamp()
-        .mseconds() as i64
-        - (heard - time);
-    assert!(
-        (instant / 40 - i64::from(index - 4) + 1).rem_euclid(24) <= 2,
-        "{instant} {index}"
+    // A word is heard with its own picture, give or take the audio codec's delay and the 10 ms by
+    // which audio may trail. The wall is no measure of that: it moves pictures to its own frames.
+    let (heard, word) = words.iter().find(|(heard, _)| *heard > time).unwrap();
+    let reference = word.meta::<gst::ReferenceTimestampMeta>().unwrap();
+    let (shown, picture) = own_pictures
+        .iter()
+        .find(|(shown, _)| *shown > heard - 30)
+        .unwrap();
+    assert_eq!(
+        u64::from(picture.map_readable().unwrap()[0] / 8 - 4),
+        reference.timestamp().mseconds() / 40 % 24,
+        "shown at {shown}, heard at {heard}"
     );
 
     senders.pop();
     while agrees(next()) {}
-    senders.push(Some(sender(&last_sink)));
+    senders.push(sender(&last_sink));
     assert_in_step();
 }
 
