@@ -19,7 +19,7 @@ pub use arrivals::{CaptureClock, Delays};
 pub use faults::Fault;
 pub use found::{Carrier, Found};
 pub use pictures::Pictures;
-pub use summary::Summary;
+pub use summary::{OtherLeg, Summary};
 pub use tracks::Track;
 use uac_timecode::{LeapTable, Rate, Reader};
 pub use words::Words;

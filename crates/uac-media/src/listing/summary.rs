@@ -9,6 +9,15 @@ use super::Found;
 use super::arrivals::Arrivals;
 use super::faults::{Fault, FaultFinder};
 
+/// The flow that is this one's copy under ST 2022-7.
+#[derive(Debug)]
+pub struct OtherLeg {
+    pub name: String,
+    /// Those that came by it alone. A leg that has died has lost none of its own, and shows here.
+    pub packets_of_its_own: u64,
+    pub lost_by_both: u64,
+}
+
 #[derive(Debug, Default)]
 pub struct Summary {
     pub name: String,
@@ -18,8 +27,7 @@ pub struct Summary {
     /// RTP packets, if the stream is in RTP, and what went wrong with them.
     pub rtp: Option<(u64, Losses)>,
     pub arrivals: Arrivals,
-    /// The other leg of ST 2022-7, and how many packets came by neither.
-    pub other_leg: Option<(String, u64)>,
+    pub other_leg: Option<OtherLeg>,
     /// Packets of the carrier that were cut short or made no sense.
     pub unreadable: u64,
     /// ANC packets that are whole, by DID and SDID.

@@ -45,7 +45,7 @@ impl Words {
         }
     }
 
-    fn stream(&mut self, listing: &mut Listing<'_>) -> Result<StreamId> {
+    pub fn stream(&mut self, listing: &mut Listing<'_>) -> Result<StreamId> {
         listing.stream(&mut self.stream, &self.name)
     }
 

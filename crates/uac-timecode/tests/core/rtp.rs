@@ -120,3 +120,34 @@ proptest! {
         prop_assert!(std::iter::from_fn(|| framer.pop(true)).count() <= readable);
     }
 }
+
+#[test]
+fn the_rate_is_found_though_every_third_field_is_lost() {
+    for (rate, half_ticks) in [("25", 3600), ("29.97", 3003)] {
+        let mut sender = Sender::new(100, 1, 0, Sender::STANDARD_MTU).unwrap();
+        let packet = AtcPacket {
+            atc_type: AtcType::Vitc1,
+            word: CodeWord(0),
+        }
+        .to_anc(9);
+        let (mut receiver, mut framer) = (Receiver::new(Interval::ZERO), Framer::new(None));
+        for count in 0..90 {
+            let field = [Field::First, Field::Second][count as usize % 2];
+            let sent = sender.send(
+                Ticks(count * half_ticks / 2),
+                Some(field),
+                std::slice::from_ref(&packet),
+            );
+            if count % 3 != 2 {
+                receiver.push(&sent[0], ()).unwrap();
+            }
+        }
+        receiver.flush();
+        std::iter::from_fn(|| receiver.pop()).for_each(|unit| framer.push(unit));
+        framer.pop(true).unwrap();
+        assert_eq!(
+            framer.rate().map(Rate::fraction),
+            Some(rate.parse::<Rate>().unwrap().fraction())
+        );
+    }
+}

@@ -463,3 +463,19 @@ fn two_legs_are_found_and_their_merge_loses_only_what_both_do() {
         );
     }
 }
+
+#[test]
+fn a_leg_that_dies_has_lost_nothing_and_lacks_the_rest() {
+    let (scratch, payloads) = (Scratch::default(), flow("25", 90, |count| count));
+    for (leg, end) in [(1, 90), (2, 30)] {
+        timed_capture(&scratch, &format!("leg{leg}"), leg, &payloads, |count| {
+            (count < end).then_some(100)
+        });
+    }
+    let summaries =
+        objects(&scratch.run("mergecap -w all leg1 leg2; uactc read --summary --json all | sort"));
+    let counts = summaries
+        .iter()
+        .map(|summary| json!([summary["lost"], summary["only_by_other_leg"]]));
+    assert_eq!(Vec::from_iter(counts), [json!([0, 0]), json!([0, 60])]);
+}

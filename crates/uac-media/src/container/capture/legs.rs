@@ -18,13 +18,37 @@ pub struct Legs {
     recent: VecDeque<(RtpHeader, usize)>,
     flow_of: HashMap<RtpHeader, usize>,
     pair_of: HashMap<usize, usize>,
-    pairs: Vec<([usize; 2], Receiver<()>)>,
+    pairs: Vec<Pair>,
+}
+
+pub struct Pair {
+    pub flows: [usize; 2],
+    merged: Receiver<()>,
+    copies: u64,
+}
+
+impl Pair {
+    fn merge(&mut self, header: RtpHeader) {
+        const BARE_VERSION_2: u8 = 0x80;
+        let mut bare = header;
+        bare[0] = BARE_VERSION_2;
+        self.copies += 1;
+        // Without a payload it is refused, but its number is counted.
+        let _ = self.merged.push(&bare, ());
+    }
+
+    /// How many packets a receiver of both legs gets, and how many it loses.
+    pub fn outcome(&mut self) -> (u64, u64) {
+        self.merged.flush();
+        let losses = self.merged.losses();
+        (self.copies - losses.duplicates, losses.lost)
+    }
 }
 
 impl Legs {
     pub fn take(&mut self, flow: usize, header: RtpHeader) {
         if let Some(pair) = self.pair_of.get(&flow) {
-            return merge(&mut self.pairs[*pair].1, header);
+            return self.pairs[*pair].merge(header);
         }
         if self.recent.len() == MOST_REMEMBERED
             && let Some((oldest, _)) = self.recent.pop_front()
@@ -34,28 +58,21 @@ impl Legs {
         self.recent.push_back((header, flow));
         let is_partner = |other: &usize| *other != flow && !self.pair_of.contains_key(other);
         if let Some(other) = self.flow_of.insert(header, flow).filter(is_partner) {
-            let (flows, mut merged) = ([other, flow], Receiver::new(PATIENCE));
+            let flows = [other, flow];
+            let mut pair = Pair {
+                flows,
+                merged: Receiver::new(PATIENCE),
+                copies: 0,
+            };
             let so_far = self.recent.iter().filter(|(_, flow)| flows.contains(flow));
-            so_far.for_each(|(header, _)| merge(&mut merged, *header));
+            so_far.for_each(|(header, _)| pair.merge(*header));
             self.pair_of
                 .extend(flows.map(|flow| (flow, self.pairs.len())));
-            self.pairs.push((flows, merged));
+            self.pairs.push(pair);
         }
     }
 
-    /// Each pair of flows, and the packets that a receiver of both would lose.
-    pub fn finish(self) -> impl Iterator<Item = ([usize; 2], u64)> {
-        self.pairs.into_iter().map(|(flows, mut merged)| {
-            merged.flush();
-            (flows, merged.losses().lost)
-        })
+    pub fn into_pairs(self) -> Vec<Pair> {
+        self.pairs
     }
-}
-
-fn merge(merged: &mut Receiver<()>, header: RtpHeader) {
-    const BARE_VERSION_2: u8 = 0x80;
-    let mut bare = header;
-    bare[0] = BARE_VERSION_2;
-    // Without a payload it is refused, but its number is counted.
-    let _ = merged.push(&bare, ());
 }

@@ -19,7 +19,7 @@ use uac_timecode::rfc8331::{self, Framer, Receiver};
 
 use super::Container;
 use crate::input::Input;
-use crate::listing::{Listing, Words};
+use crate::listing::{Listing, OtherLeg, StreamId, Words};
 use crate::scan::Scan;
 
 const PATIENCE: Interval = Interval::from_millis(500);
@@ -180,10 +180,17 @@ impl<'a, 'b> Flows<'a, 'b> {
         for flow in &mut flows.anc {
             flow.read_ready(true, flows.listing)?;
         }
-        for ([one, other], lost) in flows.legs.finish() {
+        for mut pair in flows.legs.into_pairs() {
+            let ([one, other], (merged, lost_by_both)) = (pair.flows, pair.outcome());
             for (own, other) in [(one, other), (other, one)] {
                 let name = flows.anc[other].words.summary(flows.listing)?.name.clone();
-                flows.anc[own].words.summary(flows.listing)?.other_leg = Some((name, lost));
+                let own = &mut flows.anc[own];
+                let brought = own.packets - own.receiver.losses().duplicates;
+                own.words.summary(flows.listing)?.other_leg = Some(OtherLeg {
+                    name,
+                    packets_of_its_own: merged.saturating_sub(brought),
+                    lost_by_both,
+                });
             }
         }
         let is_cut_short = |cause: &(dyn std::error::Error + 'static)| {
@@ -226,13 +233,13 @@ impl<'a, 'b> Flows<'a, 'b> {
         {
             self.legs.take(index, *header);
             if let Some(arrival) = datagram.arrival {
-                let mut arrivals = flow.words.summary(self.listing)?.arrivals;
-                arrivals.add(
-                    arrival,
-                    u32::from_be_bytes([a, b, c, d]),
-                    &self.listing.leaps,
-                );
-                flow.words.summary(self.listing)?.arrivals = arrivals;
+                let StreamId(stream) = flow.words.stream(self.listing)?;
+                let Listing {
+                    summaries, leaps, ..
+                } = &mut *self.listing;
+                summaries[stream]
+                    .arrivals
+                    .add(arrival, u32::from_be_bytes([a, b, c, d]), leaps);
             }
         }
         if flow.receiver.push(datagram.payload, ()).is_err() {

@@ -16,6 +16,10 @@ pub struct Framer<T> {
     finder: RateFinder,
     /// The last frame's timestamp, unless packets were lost since.
     last_frame: Option<Ticks>,
+    /// The last field, likewise.
+    last_field: Option<(Field, Ticks)>,
+    /// Where every frame has lost a field, only the steps between the others show the rate.
+    by_fields: RateFinder,
     last_first_field: Option<Ticks>,
     held: VecDeque<Unit<T>>,
 }
@@ -27,6 +31,8 @@ impl<T> Framer<T> {
             expected: rate,
             finder: RateFinder::expecting(rate),
             last_frame: None,
+            last_field: None,
+            by_fields: RateFinder::default(),
             last_first_field: None,
             held: VecDeque::new(),
         }
@@ -41,9 +47,16 @@ impl<T> Framer<T> {
     pub fn push(&mut self, unit: Unit<T>) {
         if unit.starts_stream {
             self.finder = RateFinder::expecting(self.expected);
+            self.by_fields = RateFinder::default();
         }
         if unit.follows_loss {
-            self.last_frame = None;
+            (self.last_frame, self.last_field) = (None, None);
+        }
+        if let Some(field) = unit.field.filter(|_| self.rate().is_none())
+            && let Some((other, then)) = self.last_field.replace((field, unit.timestamp))
+            && other != field
+        {
+            self.by_fields.step(Ticks(2 * (unit.timestamp - then).0));
         }
         if unit.field != Some(Field::Second)
             && let Some(last) = self.last_frame.replace(unit.timestamp)
@@ -65,7 +78,11 @@ impl<T> Framer<T> {
             if !is_end && self.held.len() < MOST_HELD {
                 return None;
             }
-            if let Some(rate) = self.finder.best_guess() {
+            if let Some(rate) = self
+                .finder
+                .best_guess()
+                .or_else(|| self.by_fields.best_guess())
+            {
                 self.finder = RateFinder::expecting(Some(rate));
             }
         }

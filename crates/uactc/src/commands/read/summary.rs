@@ -12,7 +12,7 @@ use crate::records::{Record, text};
 pub fn record(summary: &Summary, file: &str, clock: Option<CaptureClock>) -> Record {
     let arrivals = summary.arrivals.by(clock);
     let (clock, delays) = arrivals.unzip();
-    let (other_leg, lost_by_both) = summary.other_leg.clone().unzip();
+    let other_leg = summary.other_leg.as_ref();
     let losses = summary.rtp.map(|(_, losses)| losses);
     let anc: BTreeMap<String, u64> = (summary.anc.iter())
         .map(|((did, sdid), count)| (format!("{did:02X}/{sdid:02X}"), *count))
@@ -52,8 +52,12 @@ pub fn record(summary: &Summary, file: &str, clock: Option<CaptureClock>) -> Rec
             json!(delays.map(|delays| delays.greatest.nanos())),
         ),
         ("in_window", json!(delays.map(|delays| delays.in_window))),
-        ("other_leg", json!(other_leg)),
-        ("lost_by_both", json!(lost_by_both)),
+        ("other_leg", json!(other_leg.map(|leg| &leg.name))),
+        (
+            "only_by_other_leg",
+            json!(other_leg.map(|leg| leg.packets_of_its_own)),
+        ),
+        ("lost_by_both", json!(other_leg.map(|leg| leg.lost_by_both))),
     ];
 
     Record::new(lines(summary, &anc, arrivals).join("\n  "), fields)
@@ -129,8 +133,12 @@ fn lines(
             ),
         );
     }
-    if let Some((other, lost)) = &summary.other_leg {
-        line("ST 2022-7", format!("merged with {other}, {lost} lost"));
+    if let Some(leg) = &summary.other_leg {
+        let (other, made_up, lost) = (&leg.name, leg.packets_of_its_own, leg.lost_by_both);
+        line(
+            "ST 2022-7",
+            format!("{other} has {made_up} packets that this leg lacks; {lost} lost by both"),
+        );
     }
     lines
 }
