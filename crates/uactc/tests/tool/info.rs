@@ -261,3 +261,22 @@ pub fn with_st_436() -> Scratch {
     );
     scratch
 }
+
+#[test]
+fn a_live_matroska_stream_that_ends_between_two_blocks_of_a_cluster_is_cut_short() {
+    let scratch = Scratch::default();
+    ffmpeg(
+        &scratch,
+        &format!("{SMALL} -pix_fmt yuv420p -timecode 10:00:00:00 -live 1 live.mkv"),
+    );
+    let ran = scratch.run(
+        "end=$(mkvinfo -v -v live.mkv | sed -n 's/.*Simple block.* at //p' | sed -n 10p); head -c $end live.mkv >cut; uactc read --json cut",
+    );
+    assert_contains(&ran.stderr, "cut short");
+    assert!(
+        !scratch
+            .run("uactc read --json live.mkv")
+            .stderr
+            .contains("cut short")
+    );
+}

@@ -106,10 +106,14 @@ pub fn for_each(
     mut take: impl FnMut(Block, &mut Input) -> Result<bool>,
 ) -> Result<Ending> {
     let (mut position, mut cluster_time, tick) = (segment.first_cluster, 0, segment.tick());
+    // A live stream states no length, but its clusters may.
+    let mut stated_end = 0;
     while position < segment.end() {
         let Some(element) = Element::read(input, position)? else {
             return Ok(match input.at(position, 12)?.len() {
-                0 if !segment.element.has_size && input.reaches(position)? => Ending::Whole,
+                0 if !segment.element.has_size && input.reaches(position.max(stated_end))? => {
+                    Ending::Whole
+                }
                 ..12 => Ending::CutShort,
                 _ => Ending::Damaged(position),
             });
@@ -117,7 +121,10 @@ pub fn for_each(
         position = element.body.end;
         match element.id {
             HEADER => break,
-            CLUSTER | BLOCK_GROUP => position = element.body.start,
+            CLUSTER | BLOCK_GROUP => {
+                stated_end = stated_end.max(if element.has_size { position } else { 0 });
+                position = element.body.start;
+            }
             TIMESTAMP => {
                 cluster_time = number(input.at(
                     element.body.start,
