@@ -103,6 +103,26 @@ impl Input {
         }
     }
 
+    /// Runs `aside` on another thread, with a reader of its own for this file, and `meanwhile` on this.
+    pub(crate) fn read_aside<A: Send, B>(
+        &mut self,
+        aside: impl FnOnce(&mut Self) -> Result<A> + Send,
+        meanwhile: impl FnOnce(&mut Self) -> Result<B>,
+    ) -> Result<(A, B)> {
+        let (path, file) = (self.path.clone(), self.file()?.0.try_clone()?);
+        std::thread::scope(|scope| {
+            let other = std::thread::Builder::new()
+                .spawn_scoped(scope, || aside(&mut Self::of_file(&path, file)?))?;
+            let own = meanwhile(self);
+            Ok((
+                other
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+                own?,
+            ))
+        })
+    }
+
     /// Whether it is at least this long. A stream is read that far.
     pub fn reaches(&mut self, end: u64) -> io::Result<bool> {
         if self.size().is_none() && self.streamed < end && self.start < end {

@@ -206,7 +206,6 @@ impl Stamper for Edited {
     }
 
     fn check(&self, job: &mut Job<'_>, output: &mut Input) -> Result<()> {
-        let (mut expected, mut found) = (DefaultHasher::new(), DefaultHasher::new());
         let moved =
             |position: u64| position.saturating_add_signed(self.edits.growth_before(position));
         // What is put at a sample's very end is no part of it.
@@ -221,14 +220,17 @@ impl Stamper for Edited {
         let length = |place: &Range<u64>| {
             (moved(place.end) - inserted(place.end)).saturating_sub(moved(place.start))
         };
-        (self.samples)(&mut job.input, &mut |place| {
-            (moved(place.start), length(&place)).hash(&mut expected)
-        })?;
-        (self.samples)(output, &mut |place| {
-            (place.start, place.end - place.start).hash(&mut found)
-        })?;
+        let hash = |input: &mut Input, placed: &dyn Fn(Range<u64>) -> (u64, u64)| {
+            let mut hasher = DefaultHasher::new();
+            (self.samples)(input, &mut |place| placed(place).hash(&mut hasher))
+                .map(|()| hasher.finish())
+        };
+        let (expected, found) = job.input.read_aside(
+            |input| hash(input, &|place| (moved(place.start), length(&place))),
+            |_| hash(output, &|place| (place.start, place.end - place.start)),
+        )?;
         ensure!(
-            expected.finish() == found.finish() && output.size() == job.input.size().map(moved),
+            expected == found && output.size() == job.input.size().map(moved),
             MISMATCH
         );
         Ok(())

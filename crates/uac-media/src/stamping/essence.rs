@@ -56,21 +56,37 @@ impl FrameStamper {
         elapsed: Option<Interval>,
         labels: &mut Labels,
     ) -> Result<&[u8]> {
-        let record = elapsed.map(|elapsed| labels.record(elapsed)).transpose()?;
-        self.stamped.clear();
-        let outcome = self
-            .stream
-            .stamp(bytes, record, &self.extras, &mut self.stamped);
+        let mut stamped = std::mem::take(&mut self.stamped);
+        stamped.clear();
+        self.stamp_onto(bytes, elapsed, labels, &mut stamped)?;
+        self.stamped = stamped;
+        Ok(&self.stamped)
+    }
+
+    /// Likewise, after what `out` has.
+    pub fn stamp_onto(
+        &mut self,
+        bytes: &[u8],
+        elapsed: Option<Interval>,
+        labels: &mut Labels,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let (record, start) = (
+            elapsed.map(|elapsed| labels.record(elapsed)).transpose()?,
+            out.len(),
+        );
+        let outcome = self.stream.stamp(bytes, record, &self.extras, out);
         // A frame that is damaged stays as it is.
         let (stamped, unstamped) = outcome.unwrap_or_else(|_| {
-            bytes.clone_into(&mut self.stamped);
+            out.truncate(start);
+            out.extend_from_slice(bytes);
             (0, 1)
         });
         self.unstamped += u64::from(unstamped);
         if stamped > 0 {
             self.extras.tail.clear();
         }
-        Ok(&self.stamped)
+        Ok(())
     }
 
     /// Adds the change to one sample.

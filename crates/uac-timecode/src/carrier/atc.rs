@@ -103,13 +103,13 @@ impl AtcPacket {
         if !packet.is_timecode() {
             return Ok(None);
         }
-        if data.len() != USER_WORDS {
+        let Some(data) = data.as_array::<USER_WORDS>() else {
             return Err(error!(
                 Corrupt,
                 "an ATC packet has {} user words, not {USER_WORDS}",
                 data.len()
             ));
-        }
+        };
         let (mut word, mut distributed_bits) = (0_u64, 0_u16);
         for (place, user_word) in data.iter().enumerate() {
             word |= u64::from(user_word >> 4 & 0xF) << (4 * place);

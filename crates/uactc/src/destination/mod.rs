@@ -1,9 +1,13 @@
 //! An output file that appears whole or not at all.
 
+#[cfg_attr(target_os = "linux", path = "linux.rs")]
+#[cfg_attr(not(target_os = "linux"), path = "elsewhere.rs")]
+mod kernel;
 mod unfinished;
+mod writer;
 
 use std::fs::{File, Permissions};
-use std::io::Write;
+use std::io::Read;
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
@@ -12,16 +16,18 @@ use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use uac_media::container::{CONTAINERS, Container};
 use uac_media::stamping;
+use unfinished::failure;
 pub use unfinished::{Unfinished, folder_of, save};
-use unfinished::{failure, kernel};
+use writer::Writer;
 
 use crate::interruption::Interruption;
 
 /// Between two looks at the progress bar and for Ctrl-C.
 const COPY_STEP: u64 = 32 << 20;
-/// Less than this goes through a buffer, which saves calls to the kernel.
-const SHORT_COPY: u64 = 16 << 10;
-const BUFFER_BYTES: usize = 256 << 10;
+/// Less than this is not worth the wait for what has gone before it.
+const SHORT_COPY: u64 = 4 << 20;
+/// A file system can share blocks only between the same places in them.
+const PAGE: u64 = 4096;
 
 /// Refuses an output that is an input, that exists, or whose name promises another container.
 pub fn check(
@@ -87,7 +93,8 @@ pub fn same_file(one: &Path, other: &Path) -> bool {
 
 pub struct Destination {
     unfinished: Unfinished,
-    buffer: Vec<u8>,
+    writer: Writer,
+    is_remote: bool,
     target: PathBuf,
     /// It shows only on a terminal.
     progress: ProgressBar,
@@ -104,8 +111,9 @@ impl Destination {
             .set_permissions(Permissions::from_mode(like.permissions().mode() & 0o777));
         let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes} {eta}")?;
         Ok(Self {
+            writer: Writer::new(unfinished.file.try_clone()?, kernel::reserve)?,
+            is_remote: kernel::is_remote(&unfinished.file),
             unfinished,
-            buffer: Vec::new(),
             target: target.into(),
             progress: ProgressBar::new(like.len())
                 .with_style(style)
@@ -114,68 +122,73 @@ impl Destination {
         })
     }
 
-    fn put(&self, bytes: &[u8]) -> Result<()> {
-        (&self.unfinished.file)
-            .write_all(bytes)
+    fn advance(&mut self, count: usize) -> Result<()> {
+        self.writer
+            .advance(count)
             .with_context(|| failure(&self.target))?;
-        self.progress.inc(bytes.len() as u64);
+        self.note_progress()
+    }
+
+    fn note_progress(&self) -> Result<()> {
+        self.progress.set_position(self.writer.position());
         self.interruption.check()
     }
 
-    fn flush(&mut self, least: usize) -> Result<()> {
-        if self.buffer.len() >= least {
-            self.put(&self.buffer)?;
-            self.buffer.clear();
-        }
-        Ok(())
+    fn flush(&mut self) -> Result<()> {
+        self.writer.flush().with_context(|| failure(&self.target))
     }
 
     /// All that has been written, to be checked.
     pub fn written(&mut self) -> Result<File> {
-        self.flush(1)?;
+        self.flush()?;
         Ok(self.unfinished.file.try_clone()?)
     }
 
     pub fn commit(mut self, force: bool) -> Result<()> {
-        self.flush(0)?;
+        self.flush()?;
         self.unfinished
             .finish(&self.target, force)
             .with_context(|| failure(&self.target))
     }
+
+    /// Leaves to the kernel what it may not have to copy at all, and takes that off `range`.
+    fn share(&mut self, source: &File, range: &mut Range<u64>) -> Result<()> {
+        let is_aligned =
+            range.start.is_multiple_of(PAGE) && self.writer.position().is_multiple_of(PAGE);
+        while (is_aligned || self.is_remote) && range.end - range.start >= SHORT_COPY {
+            self.flush()?;
+            let length = (range.end - range.start).min(COPY_STEP) / PAGE * PAGE;
+            let Some(copied) = kernel::copy(source, range.start, &self.unfinished.file, length)
+            else {
+                break;
+            };
+            range.start += copied;
+            self.writer.skip(copied);
+            self.note_progress()?;
+        }
+        Ok(())
+    }
 }
 
 impl stamping::Destination for Destination {
-    fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        if bytes.len() >= BUFFER_BYTES / 2 {
-            return self.flush(1).and_then(|()| self.put(bytes));
+    fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            let count = bytes.read(self.writer.room(bytes.len() as u64))?;
+            self.advance(count)?;
         }
-        self.buffer.extend_from_slice(bytes);
-        self.flush(BUFFER_BYTES)
+        Ok(())
     }
 
     fn copy(&mut self, source: &File, mut range: Range<u64>) -> Result<()> {
-        while let left @ 1.. = range.end.saturating_sub(range.start) {
-            if left >= SHORT_COPY {
-                self.flush(1)?;
-                if let Some(copied) = kernel::copy(
-                    source,
-                    range.start,
-                    &self.unfinished.file,
-                    left.min(COPY_STEP),
-                ) {
-                    range.start += copied;
-                    self.progress.inc(copied);
-                    self.interruption.check()?;
-                    continue;
-                }
-            }
-            let (start, length) = (self.buffer.len(), left.min(BUFFER_BYTES as u64));
-            self.buffer.resize(start + length as usize, 0);
+        while !range.is_empty() {
+            self.share(source, &mut range)?;
+            let room = self.writer.room(range.end - range.start);
+            let count = room.len();
             source
-                .read_exact_at(&mut self.buffer[start..], range.start)
+                .read_exact_at(room, range.start)
                 .context("it cannot be read to its end")?;
-            range.start += length;
-            self.flush(BUFFER_BYTES)?;
+            range.start += count as u64;
+            self.advance(count)?;
         }
         Ok(())
     }

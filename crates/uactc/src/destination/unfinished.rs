@@ -8,6 +8,8 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use tempfile::TempPath;
 
+use super::kernel;
+
 /// A file that has no name yet, so that not even a kill leaves it behind. Where the file system has
 /// no such thing, its name says what it is.
 pub struct Unfinished {
@@ -29,66 +31,6 @@ fn name_builder() -> tempfile::Builder<'static, 'static> {
         .suffix(".unfinished")
         .permissions(Permissions::from_mode(0o666));
     builder
-}
-
-#[cfg(target_os = "linux")]
-pub(super) mod kernel {
-    use std::os::fd::AsRawFd;
-
-    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
-
-    use super::*;
-
-    fn path_of(file: &File) -> std::path::PathBuf {
-        format!("/proc/self/fd/{}", file.as_raw_fd()).into()
-    }
-
-    pub fn create(folder: &Path) -> Option<File> {
-        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        Some(
-            rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666))
-                .ok()?
-                .into(),
-        )
-        .filter(|file| path_of(file).exists())
-    }
-
-    pub fn link(file: &File, name: &Path) -> io::Result<()> {
-        Ok(rustix::fs::linkat(
-            CWD,
-            path_of(file),
-            CWD,
-            name,
-            AtFlags::SYMLINK_FOLLOW,
-        )?)
-    }
-
-    /// The kernel does the copying, and shares the blocks where the file system can.
-    pub fn copy(source: &File, mut start: u64, target: &File, length: u64) -> Option<u64> {
-        let copied =
-            rustix::fs::copy_file_range(source, Some(&mut start), target, None, length as usize);
-        copied
-            .ok()
-            .filter(|count| *count > 0)
-            .map(|count| count as u64)
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-pub(super) mod kernel {
-    use super::*;
-
-    pub fn create(_: &Path) -> Option<File> {
-        None
-    }
-
-    pub fn link(_: &File, _: &Path) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
-
-    pub fn copy(_: &File, _: u64, _: &File, _: u64) -> Option<u64> {
-        None
-    }
 }
 
 impl Unfinished {

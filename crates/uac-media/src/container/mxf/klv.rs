@@ -12,7 +12,7 @@ use crate::input::Input;
 const LONGEST_HEADER: usize = 256 << 20;
 const MOST_PARTITIONS: usize = 1 << 20;
 /// A key and a length of one byte.
-pub const SMALLEST_FILL: usize = 17;
+const SMALLEST_FILL: usize = 17;
 pub const FILL_KEY: [u8; 16] = [
     0x06, 0x0E, 0x2B, 0x34, 1, 1, 1, 2, 3, 1, 2, 0x10, 1, 0, 0, 0,
 ];

@@ -1,6 +1,7 @@
 //! MPEG transport streams: `packets` splits them, for `reading` and for `stamping`.
 
 mod anc;
+mod contents;
 mod multiplex;
 mod packets;
 mod pes;

@@ -6,9 +6,11 @@
 
 use std::collections::VecDeque;
 
-use uac_timecode::ts::{PACKET_BYTES, Packet, Packetizer};
+use anyhow::Result;
+use uac_timecode::ts::{PACKET_BYTES, Packet, Packetizer, SYNC_BYTE};
 
 const STARTS_UNIT: u8 = 0x40;
+const PRIORITY: u8 = 0x20;
 /// The random access and priority indicators, which belong to the start of a PES packet.
 const START_FLAGS: u8 = 0x60;
 /// The video may fall this many bytes behind its places: a small part of a decoder's buffer.
@@ -51,13 +53,17 @@ impl Multiplexer {
         }
     }
 
-    /// Takes a PES packet, before the first packet that it came in.
-    pub fn queue(&mut self, header: &[u8], data: &[u8], first: &Packet<'_>) {
+    /// Takes a PES packet, before the first packet that it came in. `add_data` puts that after the header.
+    pub fn queue(
+        &mut self,
+        header: &[u8],
+        first: &Packet<'_>,
+        add_data: impl FnOnce(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
         let mut bytes = std::mem::take(&mut self.spare);
-        bytes.clear();
-        bytes.extend_from_slice(header);
-        bytes.extend_from_slice(data);
-        if !data.is_empty() {
+        header.clone_into(&mut bytes);
+        add_data(&mut bytes)?;
+        if bytes.len() > header.len() {
             Packetizer::correct_length(&mut bytes);
         }
         let flags = first
@@ -69,6 +75,7 @@ impl Multiplexer {
             sent: 0,
             flags,
         }));
+        Ok(())
     }
 
     /// Writes a packet that stays as it is, or bytes that are no packet.
@@ -92,8 +99,40 @@ impl Multiplexer {
             return self.pass(old);
         }
         self.note_arrival();
-        self.write_next(own, own.map_or(0, |_| old[1] & 0x20));
+        self.write_next(own, own.map_or(0, |_| old[1] & PRIORITY));
         self.out.extend_from_slice(&old[PACKET_BYTES..]);
+    }
+
+    /// As [`Self::fill`], for a packet of which only the header has been kept, since the rest was all
+    /// payload. Nearly every packet is such, and gets another such in its place.
+    #[inline]
+    pub fn fill_plain(&mut self, header: [u8; 4], trailer: &[u8]) {
+        static PLAIN: [u8; PACKET_BYTES] = {
+            let mut bytes = [0; PACKET_BYTES];
+            (bytes[0], bytes[3]) = (SYNC_BYTE, 0x10);
+            bytes
+        };
+        let Some(mut own) = Packet::parse(&PLAIN) else {
+            return;
+        };
+        own.continuity = header[3] & 0xF;
+        self.note_arrival();
+        match self.waiting.front_mut() {
+            Some(pes) if pes.sent > 0 && pes.bytes.len() - pes.sent > PACKET_BYTES => {
+                let mut payload = &pes.bytes[pes.sent..];
+                self.packetizer.refill_as(
+                    &own,
+                    [header[1], header[2]],
+                    &mut payload,
+                    &mut self.out,
+                );
+                pes.sent = pes.bytes.len() - payload.len();
+            }
+            _ => self.write_next(Some(own), header[1] & PRIORITY),
+        }
+        if !trailer.is_empty() {
+            self.out.extend_from_slice(trailer);
+        }
     }
 
     fn write_next(&mut self, own: Option<Packet<'_>>, priority: u8) {

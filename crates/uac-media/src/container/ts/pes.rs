@@ -66,6 +66,7 @@ impl PesGatherer {
     }
 
     /// Adds a packet's payload. Where it starts a PES packet, the last has to be taken first.
+    #[inline]
     pub fn push(&mut self, packet: &Packet<'_>) -> Result<()> {
         if packet.starts_unit {
             self.bytes.clear();

@@ -7,6 +7,7 @@ use anyhow::{Result, bail, ensure};
 use uac_timecode::ts::{NULL_PID, PACKET_BYTES, Packet, Tables};
 use uac_timecode::{Interval, Ticks};
 
+use super::contents::Contents;
 use super::multiplex::Multiplexer;
 use super::packets::{Piece, TransportLayout, for_each_piece};
 use super::pes::{PesGatherer, codec_of, pts_in, starts_time_base};
@@ -28,35 +29,6 @@ pub struct VideoPid {
     codec: &'static dyn Codec,
     has_null_packets: bool,
     contents: Contents,
-}
-
-/// What stamping must not change: every other packet's header, and the video's timestamps.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct Contents {
-    others: u64,
-    timestamps: u64,
-}
-
-impl Contents {
-    fn add(&mut self, packet: &Packet<'_>, video: u16) {
-        let mix = |sum: &mut u64, number: u64| {
-            *sum = (sum.rotate_left(5) ^ number).wrapping_mul(0x9E37_79B9_7F4A_7C15)
-        };
-        match (packet.pid, packet.starts_unit) {
-            (pid, true) if pid == video => mix(
-                &mut self.timestamps,
-                packet
-                    .payload
-                    .and_then(|payload| crate::bytes::big_endian(payload, 7, 7))
-                    .unwrap_or(0),
-            ),
-            (pid, _) if pid != video && pid != NULL_PID => mix(
-                &mut self.others,
-                u64::from(pid) << 4 | u64::from(packet.continuity),
-            ),
-            _ => {}
-        }
-    }
 }
 
 impl VideoPid {
@@ -120,6 +92,8 @@ impl VideoPid {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Role {
     Video,
+    /// Video that is all payload after this header. Only what follows the packet is held.
+    Plain([u8; 4]),
     Null,
     Other,
 }
@@ -203,14 +177,10 @@ impl Stamper for VideoPid {
     }
 
     fn check(&self, _: &mut Job<'_>, output: &mut Input) -> Result<()> {
-        let mut contents = Contents::default();
-        for_each_piece(output, 0, self.layout, |piece, _| {
-            piece
-                .packet()
-                .inspect(|packet| contents.add(packet, self.pid));
-            Ok(true)
-        })?;
-        ensure!(contents == self.contents, MISMATCH);
+        ensure!(
+            self.contents.are_those_of(output, self.layout, self.pid)?,
+            MISMATCH
+        );
         Ok(())
     }
 }
@@ -231,10 +201,13 @@ impl Rewriter<'_> {
                     self.held_from = position;
                 }
                 self.pes.push(&packet)?;
-                role = if self.pes.has_begun() {
-                    Role::Video
-                } else {
-                    Role::Other
+                let is_plain = !packet.starts_unit
+                    && packet
+                        .payload
+                        .is_some_and(|payload| payload.len() == PACKET_BYTES - 4);
+                role = match piece.bytes().first_chunk().filter(|_| is_plain) {
+                    Some(header) => Role::Plain(*header),
+                    None => Role::Video,
                 };
             } else if packet.pid == NULL_PID {
                 role = Role::Null;
@@ -245,9 +218,15 @@ impl Rewriter<'_> {
             self.multiplexer.pass(piece.bytes());
             return Ok(());
         }
+        let kept = match role {
+            Role::Plain(_) => &piece.bytes()[PACKET_BYTES..],
+            _ => piece.bytes(),
+        };
         self.pieces
-            .push((role, self.held.len()..self.held.len() + piece.bytes().len()));
-        self.held.extend_from_slice(piece.bytes());
+            .push((role, self.held.len()..self.held.len() + kept.len()));
+        if !kept.is_empty() {
+            self.held.extend_from_slice(kept);
+        }
         ensure!(
             self.held.len() < 4 * LONGEST_PICTURE,
             "its video stops for more than 256 MiB"
@@ -274,16 +253,15 @@ impl Rewriter<'_> {
         self.gaps += u64::from(pes.follows_gap);
         let elapsed = pes.pts.map(|pts| pts - *self.origin.get_or_insert(pts));
         self.latest = self.latest.max(elapsed.unwrap_or_default());
-        self.multiplexer.queue(
-            pes.header,
-            self.stamper.stamp(pes.data, elapsed, self.labels)?,
-            &first,
-        );
+        self.multiplexer.queue(pes.header, &first, |bytes| {
+            self.stamper
+                .stamp_onto(pes.data, elapsed, self.labels, bytes)
+        })?;
 
         let last_video = self
             .pieces
             .iter()
-            .rposition(|(role, _)| *role == Role::Video);
+            .rposition(|(role, _)| matches!(role, Role::Video | Role::Plain(_)));
         let last_slot = self
             .pieces
             .iter()
@@ -292,13 +270,14 @@ impl Rewriter<'_> {
             let bytes = &self.held[range];
             match role {
                 Role::Video => self.multiplexer.fill(bytes, Packet::parse(bytes)),
+                Role::Plain(header) => self.multiplexer.fill_plain(header, bytes),
                 Role::Null => self.multiplexer.fill(bytes, None),
                 Role::Other => self.multiplexer.pass(bytes),
             }
             let is_last = is_end && Some(place) == last_slot;
             if Some(place) == last_video || is_last {
                 self.multiplexer
-                    .catch_up(is_last, bytes.len() == PACKET_BYTES + 4);
+                    .catch_up(is_last, bytes.len() % PACKET_BYTES == 4);
             }
         }
         self.held.clear();

@@ -250,7 +250,11 @@ impl CodedStream {
                 }
             }
         }
-        if let Some(excess @ 1..) = (out.len() - start).checked_sub(bytes.len()) {
+        let is_padding =
+            |nal: &Nal<'_>| nal.framed.ends_with(&[0]) || self.codec.kind(nal.unit) == Kind::Filler;
+        if let Some(excess @ 1..) = (out.len() - start).checked_sub(bytes.len())
+            && nals.iter().any(is_padding)
+        {
             take_from_padding(out, start, excess, self.codec, self.framing);
         }
         Ok(frames)

@@ -30,6 +30,7 @@ impl Packetizer {
 
     /// Likewise, with the header's two bytes of flags and PID.
     #[doc(hidden)]
+    #[inline]
     pub fn refill_as(
         &mut self,
         packet: &Packet<'_>,
@@ -69,6 +70,7 @@ impl Packetizer {
         self.write(header, adaptation, payload, out);
     }
 
+    #[inline]
     fn write(
         &self,
         [high, low]: [u8; 2],

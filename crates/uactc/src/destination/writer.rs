@@ -1,0 +1,101 @@
+//! Writes a file in large blocks on a thread of its own, so that reading and writing overlap.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::sync::mpsc::{Receiver, Sender, channel};
+
+/// The page cache takes whole blocks, at multiples of their size, much faster than odd pieces.
+const BLOCK_BYTES: usize = 512 << 10;
+const MOST_UNDER_WAY: usize = 4;
+
+type Block = Box<[u8]>;
+
+pub struct Writer {
+    block: Block,
+    filled: usize,
+    /// Where in the file the block in hand starts.
+    start: u64,
+    to_write: Sender<(Block, usize)>,
+    written: Receiver<io::Result<Block>>,
+    under_way: usize,
+    spare: Vec<Block>,
+}
+
+impl Writer {
+    /// `prepare` is told of each write that is about to be made.
+    pub fn new(mut file: File, prepare: fn(&File, u64)) -> io::Result<Self> {
+        let ((to_write, blocks), (done, written)) = (channel::<(Block, usize)>(), channel());
+        let mut write = move |bytes: &[u8]| {
+            prepare(&file, bytes.len() as u64);
+            file.write_all(bytes)
+        };
+        std::thread::Builder::new().spawn(move || {
+            (blocks.iter())
+                .try_for_each(|(block, length)| done.send(write(&block[..length]).map(|()| block)))
+        })?;
+        Ok(Self {
+            block: new_block(),
+            filled: 0,
+            start: 0,
+            to_write,
+            written,
+            under_way: 0,
+            spare: Vec::new(),
+        })
+    }
+
+    /// Where the next byte goes.
+    pub fn position(&self) -> u64 {
+        self.start + self.filled as u64
+    }
+
+    /// For up to `most` of the next bytes.
+    pub fn room(&mut self, most: u64) -> &mut [u8] {
+        let room = BLOCK_BYTES as u64 - self.position() % BLOCK_BYTES as u64;
+        &mut self.block[self.filled..][..most.min(room) as usize]
+    }
+
+    /// Takes this many bytes that have been put in that room.
+    pub fn advance(&mut self, count: usize) -> io::Result<()> {
+        self.filled += count;
+        match self.position().is_multiple_of(BLOCK_BYTES as u64) {
+            true => self.send(),
+            false => Ok(()),
+        }
+    }
+
+    fn send(&mut self) -> io::Result<()> {
+        self.wait_until(MOST_UNDER_WAY - 1)?;
+        let block = std::mem::replace(&mut self.block, self.spare.pop().unwrap_or_else(new_block));
+        self.to_write
+            .send((block, self.filled))
+            .map_err(io::Error::other)?;
+        (self.start, self.filled) = (self.position(), 0);
+        self.under_way += 1;
+        Ok(())
+    }
+
+    fn wait_until(&mut self, under_way: usize) -> io::Result<()> {
+        while self.under_way > under_way {
+            self.under_way -= 1;
+            self.spare
+                .push(self.written.recv().map_err(io::Error::other)??);
+        }
+        Ok(())
+    }
+
+    /// Returns when all is in the file.
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.send()?;
+        self.wait_until(0)
+    }
+
+    /// After a flush, takes note of what was added to the file in another way.
+    pub fn skip(&mut self, count: u64) {
+        self.start += count;
+    }
+}
+
+fn new_block() -> Block {
+    vec![0; BLOCK_BYTES].into()
+}
