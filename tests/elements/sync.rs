@@ -109,11 +109,12 @@ fn a_recording_and_its_audio_land_on_the_timeline_and_can_be_sought_in() {
     );
 }
 
-/// Its pictures are as bright as their frame number says, and its sound is their LTC.
+/// Its pictures are as bright as their frame number says, and its sound is their LTC. The muxer
+/// waits for the first of that sound, or its programme would change under the receiver.
 fn sender(sink: &str) -> Run {
     let run = Run::new(&format!(
         "videotestsrc is-live=true ! video/x-raw,format=I420,width=32,height=32,framerate=25/1 ! uactimecodestamp ! identity name=paint ! tee name=t \
-         ! queue ! x264enc tune=zerolatency key-int-max=5 pass=quant quantizer=4 ! uactimecodesei ! mpegtsmux name=mux alignment=0 ! queue max-size-buffers=0 ! {sink} async=false \
+         ! queue ! x264enc tune=zerolatency key-int-max=5 pass=quant quantizer=4 ! uactimecodesei ! mpegtsmux name=mux alignment=0 latency=800000000 ! queue max-size-buffers=0 ! {sink} async=false \
          t. ! queue ! uacancextract ! uacltcenc ! audioconvert ! avenc_mp2 ! mpegaudioparse ! mux."
     ));
     run.by_name("paint").static_pad("src").unwrap().add_probe(
