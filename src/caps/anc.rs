@@ -6,7 +6,7 @@ use uac_timecode::Raster;
 
 use super::video::VideoFormat;
 
-pub const MEDIA_TYPE: &str = "meta/x-st-2038";
+const MEDIA_TYPE: &str = "meta/x-st-2038";
 
 /// How much one buffer holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

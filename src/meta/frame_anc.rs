@@ -20,15 +20,15 @@ impl FrameAnc {
     /// Damage in our meta ends its packets; the parser is the one to report that.
     pub fn of(buffer: &gst::BufferRef, raster: Raster) -> Self {
         let mut anc = Self::default();
-        if let Some(bytes) = timecode::packets(buffer) {
+        timecode::with_packets(buffer, |bytes| {
             match timecode::second_field(buffer).and_then(|offset| bytes.split_at_checked(offset)) {
                 Some((first, second)) => {
                     anc.extend(st2038::read(first).flatten(), Some(Field::First), raster);
                     anc.extend(st2038::read(second).flatten(), Some(Field::Second), raster);
                 }
-                None => anc.extend(st2038::read(&bytes).flatten(), None, raster),
+                None => anc.extend(st2038::read(bytes).flatten(), None, raster),
             }
-        }
+        });
         #[cfg(feature = "v1_24")]
         {
             let ours = anc.packets.len();

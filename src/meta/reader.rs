@@ -5,8 +5,8 @@
 use smallvec::SmallVec;
 use uac_media::rules::frame_rate::FrameRate;
 use uac_timecode::{
-    AncPacket, AtcPacket, BaseRate, CodeWord, Dating, Error, Field, FrameRecord, Interval, Label,
-    LeapTable, Rate, Reader, Reading, Sighting, st2038,
+    AncPacket, AtcPacket, AtcType, BaseRate, BinaryGroups, CodeWord, Dating, Error, Field,
+    FrameRecord, Interval, Label, LeapTable, Rate, Reader, Reading, Sighting, st2038,
 };
 
 use super::halved::HalvingDetector;
@@ -155,15 +155,15 @@ impl TimecodeReader {
         if found.follows_a_splice {
             self.words.reset();
         }
-        let Some(sighting) =
-            Sighting::of_packets(timecodes(buffer, self.frames.is_anc, out), timestamp, rate)
-        else {
+        let packets = timecodes(buffer, self.frames.is_anc, out);
+        let Some(sighting) = Sighting::of_packets(packets.iter().copied(), timestamp, rate) else {
             return found;
         };
         match self.words.read(sighting) {
             Ok(reading) => {
                 (found.carrier, found.reading) = (Carrier::Packets, reading);
-                (found.sighting, found.word) = (Some(sighting), Some(sighting.word));
+                found.sighting = Some(sighting);
+                found.word = Some(ordinary_word(sighting.word, reading, &packets));
             }
             Err(cause) => {
                 let hint = rate.map_or("; set the rate property", |_| "");
@@ -288,6 +288,19 @@ impl TimecodeReader {
     }
 }
 
+/// ST 12-3 numbers the frame in the bits that are flags in every other carrier.
+fn ordinary_word(word: CodeWord, reading: Option<Reading>, packets: &[AtcPacket]) -> CodeWord {
+    let is_its_own = |packet: &AtcPacket| {
+        packet.word == word && matches!(packet.atc_type, AtcType::HighRate(..))
+    };
+    match reading.filter(|_| packets.iter().any(is_its_own)) {
+        Some(reading) => {
+            CodeWord::for_undated(reading.label, BinaryGroups::User(word.binary_groups()))
+        }
+        None => word,
+    }
+}
+
 /// A buffer's ATC packets. Damaged packets of any kind are counted and left out.
 fn timecodes(
     buffer: &gst::BufferRef,
@@ -307,8 +320,8 @@ fn timecodes(
             .iter()
             .flat_map(|bytes| st2038::read(bytes))
             .for_each(&mut take);
-    } else if let Some(bytes) = timecode::packets(buffer) {
-        st2038::read(&bytes).for_each(&mut take);
+    } else {
+        timecode::with_packets(buffer, |bytes| st2038::read(bytes).for_each(&mut take));
     }
     #[cfg(feature = "v1_24")]
     if found.is_empty() {
@@ -316,7 +329,7 @@ fn timecodes(
             match AtcPacket::from_anc(&packet) {
                 Ok(packet) => found.extend(packet),
                 // Those in our own meta have been counted.
-                Err(_) if timecode::packets(buffer).is_some() => {}
+                Err(_) if timecode::is_on(buffer) => {}
                 Err(cause) => out.trouble(Counter::BadPackets, cause),
             }
         }

@@ -42,11 +42,15 @@ impl StockWriter {
         let (Some(timecode), None) = (metas.next().map(|meta| meta.tc()), metas.next()) else {
             return false;
         };
-        let fps = (timecode.fps().numer() as u32, timecode.fps().denom() as u32);
         // A meta does not say which family its rate is in.
-        let digits = |label: Label| (label.index(), label.rate().is_drop_frame());
-        fps == label.rate().fraction()
-            && label_of(&timecode).is_ok_and(|own| digits(own) == digits(label.held()))
+        let meaning = |label: Label| {
+            (
+                label.index(),
+                label.rate().fraction(),
+                label.rate().is_drop_frame(),
+            )
+        };
+        label_of(&timecode).is_ok_and(|own| meaning(own) == meaning(label.held()))
             && dating.is_none_or(|dating| {
                 self.jam(dating, label.rate(), leaps) == timecode.latest_daily_jam().as_ref()
             })

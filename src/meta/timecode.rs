@@ -58,7 +58,12 @@ pub fn add(
 
 /// Sets those that are known, on a buffer that has the meta.
 pub fn amend(buffer: &mut gst::BufferRef, extras: Extras) {
-    if let Ok(mut meta) = CustomMeta::from_mut_buffer(buffer, NAME) {
+    let ours = buffer
+        .iter_meta_mut::<gst::Meta>()
+        .find(|meta| is(meta.as_ref()));
+    if let Some(mut meta) = ours
+        && let Some(meta) = meta.try_as_mut_custom_meta()
+    {
         set_extras(meta.mut_structure(), extras);
     }
 }
@@ -76,46 +81,49 @@ fn set_extras(structure: &mut gst::StructureRef, extras: Extras) {
     structure.set_by_quark_if_some(*DATING, extras.dating.map(number));
 }
 
-fn field<T: for<'a> glib::value::FromValue<'a>>(buffer: &gst::BufferRef, name: &Name) -> Option<T> {
-    let meta = buffer.iter_meta::<gst::Meta>().find(is)?;
-    meta.try_as_custom_meta()?
-        .structure()
-        .get_optional_by_quark(**name)
-        .ok()?
+fn find(buffer: &gst::BufferRef) -> Option<gst::MetaRef<'_, CustomMeta>> {
+    buffer.iter_meta().find(is)?.try_as_custom_meta().cloned()
 }
 
-pub fn packets(buffer: &gst::BufferRef) -> Option<glib::Bytes> {
-    field(buffer, &PACKETS)
+fn field<'a, T: glib::value::FromValue<'a>>(
+    structure: &'a gst::StructureRef,
+    name: &Name,
+) -> Option<T> {
+    structure.value_by_quark(**name).ok()?.get().ok()
+}
+
+pub fn is_on(buffer: &gst::BufferRef) -> bool {
+    buffer.iter_meta().any(|meta| is(&meta))
+}
+
+/// Lends the packets to `read`.
+pub fn with_packets<R>(buffer: &gst::BufferRef, read: impl FnOnce(&[u8]) -> R) -> Option<R> {
+    Some(read(field::<&glib::Bytes>(
+        find(buffer)?.structure(),
+        &PACKETS,
+    )?))
 }
 
 pub fn second_field(buffer: &gst::BufferRef) -> Option<usize> {
-    field::<u32>(buffer, &SECOND_FIELD).map(|offset| offset as usize)
+    field::<u32>(find(buffer)?.structure(), &SECOND_FIELD).map(|offset| offset as usize)
 }
 
 /// `None` without the meta.
 pub fn extras(buffer: &gst::BufferRef) -> Option<Extras> {
-    let meta = buffer.iter_meta::<gst::Meta>().find(is)?;
-    let structure = meta.try_as_custom_meta()?.structure();
-    let number = |name: &Name| {
-        structure
-            .get_optional_by_quark::<u64>(**name)
-            .ok()
-            .flatten()
-    };
-    let domain = structure
-        .get_optional_by_quark::<u32>(*PTP_DOMAIN)
-        .ok()
-        .flatten();
+    let meta = find(buffer)?;
+    let number = |name: &Name| field::<u64>(meta.structure(), name);
     Some(Extras {
         time: number(&PTP_TIME).map(PtpTime::from_nanos),
         dating: number(&DATING)
             .and_then(|bits| Dating::from_bytes(*bits.to_be_bytes().last_chunk()?)),
-        domain: domain.and_then(|domain| domain.try_into().ok()),
+        domain: field::<u32>(meta.structure(), &PTP_DOMAIN)
+            .and_then(|domain| domain.try_into().ok()),
         parsed_position: number(&PARSED_POSITION).and_then(|nanos| nanos.try_into().ok()),
     })
 }
 
 pub fn is(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {
-    meta.try_as_custom_meta()
-        .is_some_and(|meta| meta.has_name(NAME))
+    // The meta's type has its name, and types are quicker to compare.
+    static TYPE: LazyLock<Option<glib::Type>> = LazyLock::new(|| glib::Type::from_name(NAME));
+    Some(meta.type_()) == *TYPE
 }

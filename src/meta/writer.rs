@@ -124,7 +124,7 @@ impl MetaWriter {
             || found.carrier == Carrier::StandardSei && place.format.runs_at(record.label.rate());
         match found.carrier {
             Carrier::StockMeta => return,
-            Carrier::Packets if timecode::packets(buffer).is_some() => {
+            Carrier::Packets if timecode::is_on(buffer) => {
                 timecode::amend(buffer.make_mut(), extras)
             }
             Carrier::Packets => frame_anc::adopt(buffer.make_mut(), place.format.raster, extras),

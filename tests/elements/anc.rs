@@ -343,3 +343,29 @@ fn merged_fields_come_in_one_buffer_a_frame() {
         );
     }
 }
+
+#[test]
+fn the_frame_number_of_st_12_3_is_not_passed_on_as_flags() {
+    let run = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=\"2024-01-01 12:00:00:00\" base-rate=30 atc-types=hfr binary-groups=user \
+         ! x264enc tune=zerolatency ! uactimecodesei ! video/x-h264,stream-format=byte-stream ! fakesink name=sink",
+        test_source(4, "120/1")
+    ));
+    let frames = run.tap("sink");
+    run.play();
+    let mut stream = uac_timecode::h26x::CodedStream::new(uac_timecode::h26x::Codec::H264);
+    let records = frames.try_iter().map(|frame| {
+        stream
+            .read(&bytes_of(&frame))
+            .remove(0)
+            .record
+            .unwrap()
+            .unwrap()
+    });
+    // ST 12-1: hour 12, and every flag clear.
+    let noon = 1 << 56 | 2 << 48;
+    assert_eq!(
+        Vec::from_iter(records.map(|record| (record.label.frames(), record.word.0))),
+        [0, 1, 2, 3].map(|frame| (frame, noon))
+    );
+}

@@ -309,3 +309,14 @@ fn the_stock_elements_keep_or_drop_the_time_as_the_manual_says() {
         );
     }
 }
+
+#[test]
+fn a_stream_that_starts_in_second_60_with_only_the_stock_meta_has_no_labels_until_midnight() {
+    let posted = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=2016-12-31T23:59:60.8Z ! deinterlace mode=interlaced fields=top \
+         ! uactimecodestamp time-source=upstream post-messages=true ! fakesink",
+        test_source(7, "25/1")
+    ))
+    .play();
+    assert_eq!(posted.labels(), ["00:00:00:00", "00:00:00:01"]);
+}

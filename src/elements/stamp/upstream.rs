@@ -147,11 +147,7 @@ impl Upstream {
         };
         let label = reading.label;
         // The stock meta repeats the day's last label through second 60, which can only be counted.
-        if found.carrier == Carrier::StockMeta
-            && reading.uac
-            && reading.frame.is_none()
-            && self.last.is_some()
-        {
+        if found.carrier == Carrier::StockMeta && reading.uac && reading.frame.is_none() {
             return Ok(None);
         }
         // Slower timecode, such as LTC, speaks for the first of the frames that it spans.

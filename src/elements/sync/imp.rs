@@ -34,22 +34,22 @@ pub struct UacTimecodeSync {
         construct, default = Some("UTC"), nick = "Time zone", blurb = "The zone of a start-time that has no offset")]
     #[property(name = "ptp-domain", get, set, type = u32, member = ptp_domain, mutable_ready,
         maximum = 255, construct, default = DEFAULT_PTP_DOMAIN, nick = "PTP domain",
-        blurb = "The PTP domain number")]
+        blurb = properties::PTP_DOMAIN)]
     #[property(name = "ptp-interface", get, set, type = Option<String>, member = ptp_interface, mutable_ready,
         nick = "PTP interface",
-        blurb = "The network interfaces for PTP, separated by commas; if unset, all")]
+        blurb = properties::PTP_INTERFACE)]
     #[property(name = "ptp-timescale", get, set, type = TimescaleSetting, member = ptp_timescale, mutable_ready,
         default, nick = "PTP timescale",
-        blurb = "What the time of the grandmaster, of CLOCK_TAI or of the pipeline's clock means")]
+        blurb = properties::PTP_TIMESCALE)]
     #[property(name = "ptp4l-socket", get, set, type = Option<String>, member = ptp4l_socket, mutable_ready,
         nick = "ptp4l socket",
-        blurb = "The management socket of the ptp4l that steers this host, for lock state and TAI - UTC")]
+        blurb = properties::PTP4L_SOCKET)]
     #[property(name = "lock-timeout", get, set, type = u64, member = lock_timeout, mutable_ready,
         construct, default = DEFAULT_LOCK_TIMEOUT, nick = "Lock timeout",
-        blurb = "How long to wait for the first PTP lock, in nanoseconds")]
+        blurb = properties::LOCK_TIMEOUT)]
     #[property(name = "holdover", get, set, type = u64, member = holdover, mutable_ready,
         construct, default = DEFAULT_HOLDOVER, nick = "Holdover",
-        blurb = "How long to keep the UAC flag once the lock is lost, in nanoseconds")]
+        blurb = properties::HOLDOVER)]
     #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
         nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
     settings: Mutex<Settings>,
