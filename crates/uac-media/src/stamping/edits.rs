@@ -27,7 +27,7 @@ pub struct Edits {
     bytes: Vec<u8>,
 }
 
-fn common_prefix(one: &[u8], other: &[u8]) -> usize {
+pub(super) fn common_prefix(one: &[u8], other: &[u8]) -> usize {
     const BLOCK: usize = 256;
     let blocks = one.chunks_exact(BLOCK).zip(other.chunks_exact(BLOCK));
     let equal = BLOCK * blocks.take_while(|(one, other)| one == other).count();
@@ -37,7 +37,7 @@ fn common_prefix(one: &[u8], other: &[u8]) -> usize {
             .count()
 }
 
-fn common_suffix(one: &[u8], other: &[u8]) -> usize {
+pub(super) fn common_suffix(one: &[u8], other: &[u8]) -> usize {
     const BLOCK: usize = 256;
     let blocks = one.rchunks_exact(BLOCK).zip(other.rchunks_exact(BLOCK));
     let equal = BLOCK * blocks.take_while(|(one, other)| one == other).count();

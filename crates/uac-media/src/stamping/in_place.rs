@@ -5,10 +5,12 @@
 //! tell a file that is half done from one that is to be shifted again.
 
 use std::fs::File;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, ensure};
 
+use super::edits::{common_prefix, common_suffix};
 use super::{Edits, Job};
 use crate::container::Container;
 use crate::input::Input;
@@ -30,20 +32,15 @@ impl Steps {
     }
 
     pub(crate) fn then_write(&mut self, position: u64, bytes: &[u8]) {
-        self.then(Edits::one(position..position + bytes.len() as u64, bytes));
+        if !bytes.is_empty() {
+            self.then(Edits::one(position..position + bytes.len() as u64, bytes));
+        }
     }
 
     /// Writes all from the first byte that differs to the last, in one go.
     pub(crate) fn then_change(&mut self, position: u64, old: &[u8], new: &[u8]) {
-        let differs = |(old, new): (&u8, &u8)| old != new;
-        if let Some((first, last)) = old
-            .iter()
-            .zip(new)
-            .position(differs)
-            .zip(old.iter().zip(new).rposition(differs))
-        {
-            self.then_write(position + first as u64, &new[first..=last]);
-        }
+        let span = differing(old, new);
+        self.then_write(position + span.start as u64, &new[span]);
     }
 
     fn is_atomic(&self) -> bool {
@@ -78,6 +75,12 @@ impl Steps {
         }
         Ok(())
     }
+}
+
+/// From the first byte that differs to the last, as far as both go.
+pub(crate) fn differing(old: &[u8], new: &[u8]) -> Range<usize> {
+    let (start, end) = (common_prefix(old, new), old.len().min(new.len()));
+    start..end - common_suffix(&old[start..end], &new[start..end])
 }
 
 pub(crate) fn refusal(cause: &str) -> String {

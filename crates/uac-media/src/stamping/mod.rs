@@ -33,6 +33,8 @@ pub struct Job<'a> {
     pub account: &'a Account,
     pub labels: Labels,
     pub options: StampOptions,
+    /// Whether all samples have been seen to lie within the file, so that a second pass need not look.
+    pub is_known_whole: bool,
     /// What the user should be told.
     pub warnings: Vec<String>,
 }

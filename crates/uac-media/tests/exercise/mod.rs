@@ -94,6 +94,7 @@ pub fn file(bytes: &[u8], container: &str) -> bool {
         account: &account,
         labels,
         options,
+        is_known_whole: false,
         warnings: Vec::new(),
     };
     let _ = container.stamp_in_place(&mut job);

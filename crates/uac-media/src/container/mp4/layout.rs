@@ -9,7 +9,7 @@ use super::boxes::TopBox;
 use super::stamping::{Changes, File, overlaps, track_mut};
 use super::{fragments, offsets, samples};
 use crate::input::Input;
-use crate::stamping::in_place::{Steps, refusal};
+use crate::stamping::in_place::{Steps, differing, refusal};
 use crate::stamping::{Edited, Edits, Job, Moves, Stamper};
 
 const IMMOVABLE: &str =
@@ -173,17 +173,12 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
         refusal("its frames or its XMP would grow")
     );
     let (mut steps, size, index) = (Steps::default(), job.input.file()?.1, &file.index);
-    let (old, new) = (file.movie.0.to_bytes(), changes.movie.0.to_bytes());
-    let differs = |(old, new): (&u8, &u8)| old != new;
-    let span =
-        (old.iter().zip(&new).position(differs)).zip(old.iter().zip(&new).rposition(differs));
-    let is_as_written = old.len() as u64 == index.place.end - index.place.start;
-    if is_as_written
-        && old.len() == new.len()
-        && changes.new_track.is_none()
-        && span.is_none_or(|(first, last)| last - first < LONGEST_PATCH)
-    {
-        steps.then_change(index.place.start, &old, &new);
+    let patch = match changes.new_track {
+        Some(_) => None,
+        None => patch(&file, &changes.movie),
+    };
+    if let Some((offset, bytes)) = patch {
+        steps.then_write(index.place.start + offset as u64, &bytes);
     } else {
         ensure!(
             !file.movie.is_fragmented(),
@@ -200,9 +195,9 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             );
             steps.then_write(last.place.start, &header);
         }
-        let mut appended = Vec::new();
-        // The sample's offset may need a wider table, which moves it.
-        for _ in 0..3 {
+        let mut appended = changes.movie.0.to_bytes();
+        // The new sample's offset may need a wider table, which moves it.
+        for _ in 0..changes.new_track.as_ref().map_or(0, |_| 3) {
             appended = encode(
                 changes.movie.clone(),
                 &changes,
@@ -225,6 +220,30 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     }
     steps.then(changes.edits);
     Ok(steps)
+}
+
+/// Where in the index to write which bytes, if the change is small and moves nothing.
+fn patch(file: &File, new: &Movie) -> Option<(usize, Vec<u8>)> {
+    let (old, new, place) = (&file.movie.0, &new.0, &file.index.place);
+    if old == new {
+        return Some((0, Vec::new()));
+    }
+    (old.size() as u64 == place.end - place.start && old.size() == new.size()).then_some(())?;
+    // Only the boxes that differ are written out, since a long movie's tables are large.
+    let is_same = |(old, new): &(&Node, &Node)| old == new;
+    let pairs = || old.children.iter().zip(&new.children);
+    let same = pairs().take_while(is_same).count();
+    let before: usize = 8 + old.children[..same].iter().map(Node::size).sum::<usize>();
+    let rest = |movie: &Node| {
+        let mut bytes = Vec::new();
+        movie.children[same..]
+            .iter()
+            .for_each(|child| child.write(&mut bytes));
+        [bytes, movie.data.clone()].concat()
+    };
+    let new = rest(new);
+    let span = differing(&rest(old), &new);
+    (span.len() <= LONGEST_PATCH).then(|| (before + span.start, new[span].into()))
 }
 
 /// The last box, but for an index that an interrupted run left after it.

@@ -107,10 +107,8 @@ impl Changes {
         let overruns = |track: Track<'_>| {
             track.is_self_contained() && samples::of(track).any(|sample| sample.place.end > size)
         };
-        ensure!(
-            !job.account.is_cut_short && !file.movie.tracks().any(overruns),
-            CUT_SHORT
-        );
+        job.is_known_whole = job.is_known_whole || !file.movie.tracks().any(overruns);
+        ensure!(job.is_known_whole && !job.account.is_cut_short, CUT_SHORT);
         let record = job.labels.file_record()?;
         ensure!(
             job.options.per_frame || !job.contradicts_frames()?,

@@ -82,6 +82,13 @@ impl Movie {
                     b"co64" => 8,
                     _ => continue,
                 };
+                if table
+                    .entries(width)
+                    .map(number)
+                    .all(|offset| moved(id, offset) == offset)
+                {
+                    continue;
+                }
                 let offsets: Vec<u64> = table
                     .entries(width)
                     .map(|entry| moved(id, number(entry)))
@@ -93,10 +100,8 @@ impl Movie {
                         .into_iter()
                         .skip(if is_wide { 0 } else { 4 })
                 });
-                if !offsets.is_empty() {
-                    table.data.splice(8..8 + width * offsets.len(), entries);
-                    table.kind = if is_wide { *b"co64" } else { *b"stco" };
-                }
+                table.data.splice(8..8 + width * offsets.len(), entries);
+                table.kind = if is_wide { *b"co64" } else { *b"stco" };
             }
         }
     }

@@ -224,6 +224,7 @@ impl Stamp {
             account: &account,
             labels,
             options,
+            is_known_whole: false,
             warnings: Vec::new(),
         };
         let result = match &locked {
