@@ -52,7 +52,7 @@ fn the_leaks_tracer_finds_nothing_after_1000_cycles() {
     }
     // A task's own thread frees it after it was joined, so those of the last cycle may remain.
     assert!(alive.remove("GstTask").unwrap() < 10);
-    // Stock elements keep the caps of their last run.
+    // Now and then one more is alive at the end. A leak would leave one for each cycle.
     assert!(alive.remove("GstCaps").unwrap() < 10);
     assert!(alive.values().all(|&count| count <= 0), "{alive:?}");
 }

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 /// The page cache takes whole blocks, at multiples of their size, much faster than odd pieces.
-const BLOCK_BYTES: usize = 512 << 10;
-const MOST_UNDER_WAY: usize = 4;
+const BLOCK_BYTES: usize = 256 << 10;
+const MOST_UNDER_WAY: usize = 16;
 
 type Block = Box<[u8]>;
 

@@ -7,7 +7,9 @@
 use std::collections::VecDeque;
 
 use anyhow::Result;
-use uac_timecode::ts::{PACKET_BYTES, Packet, Packetizer, SYNC_BYTE};
+use uac_timecode::ts::{PACKET_BYTES, Packet, Packetizer};
+
+use super::packets::PLAIN_PAYLOAD;
 
 const STARTS_UNIT: u8 = 0x40;
 const PRIORITY: u8 = 0x20;
@@ -17,6 +19,39 @@ const START_FLAGS: u8 = 0x60;
 const LONGEST_LAG: usize = 64 * PACKET_BYTES;
 /// An M2TS arrival time has 30 bits.
 const ARRIVAL_MASK: u32 = (1 << 30) - 1;
+
+/// Packets in a row that are all payload, and differ only in their counters. Nearly all video is in such.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct PlainRun {
+    /// That of the first.
+    header: [u8; 4],
+    count: usize,
+}
+
+impl PlainRun {
+    pub fn of(packet: &Packet<'_>, bytes: &[u8]) -> Option<Self> {
+        let header = *bytes.first_chunk()?;
+        (!packet.starts_unit && packet.payload?.len() == PLAIN_PAYLOAD)
+            .then_some(Self { header, count: 1 })
+    }
+
+    fn header_after(self, packets: usize) -> [u8; 4] {
+        let [sync, high, low, flags] = self.header;
+        [
+            sync,
+            high,
+            low,
+            flags & 0xF0 | flags.wrapping_add(packets as u8) & 0xF,
+        ]
+    }
+
+    /// Says whether `next` runs on from it, and has been added.
+    pub fn join(&mut self, next: Self) -> bool {
+        let runs_on = self.header_after(self.count) == next.header;
+        self.count += if runs_on { next.count } else { 0 };
+        runs_on
+    }
+}
 
 struct Waiting {
     bytes: Vec<u8>,
@@ -103,36 +138,30 @@ impl Multiplexer {
         self.out.extend_from_slice(&old[PACKET_BYTES..]);
     }
 
-    /// As [`Self::fill`], for a packet of which only the header has been kept, since the rest was all
-    /// payload. Nearly every packet is such, and gets another such in its place.
-    #[inline]
-    pub fn fill_plain(&mut self, header: [u8; 4], trailer: &[u8]) {
-        static PLAIN: [u8; PACKET_BYTES] = {
-            let mut bytes = [0; PACKET_BYTES];
-            (bytes[0], bytes[3]) = (SYNC_BYTE, 0x10);
-            bytes
-        };
-        let Some(mut own) = Packet::parse(&PLAIN) else {
-            return;
-        };
-        own.continuity = header[3] & 0xF;
-        self.note_arrival();
-        match self.waiting.front_mut() {
-            Some(pes) if pes.sent > 0 && pes.bytes.len() - pes.sent > PACKET_BYTES => {
-                let mut payload = &pes.bytes[pes.sent..];
-                self.packetizer.refill_as(
-                    &own,
-                    [header[1], header[2]],
-                    &mut payload,
-                    &mut self.out,
-                );
-                pes.sent = pes.bytes.len() - payload.len();
-            }
-            _ => self.write_next(Some(own), header[1] & PRIORITY),
+    /// As [`Self::fill`], for each packet of a run. `trailer` followed the last.
+    pub fn fill_run(&mut self, mut run: PlainRun, trailer: &[u8]) {
+        while run.count > 0 {
+            self.note_arrival();
+            // The first and the last packet of a PES packet take more care.
+            let done = match self.waiting.front_mut() {
+                Some(pes) if pes.sent > 0 && pes.bytes.len() - pes.sent > PLAIN_PAYLOAD => {
+                    let (payloads, _) = pes.bytes[pes.sent..pes.bytes.len() - 1].as_chunks();
+                    let payloads = &payloads[..payloads.len().min(run.count)];
+                    self.packetizer
+                        .refill_run(run.header, payloads, &mut self.out);
+                    pes.sent += payloads.as_flattened().len();
+                    payloads.len()
+                }
+                _ => {
+                    let mut old = [0; PACKET_BYTES];
+                    old[..4].copy_from_slice(&run.header);
+                    self.write_next(Packet::parse(&old), old[1] & PRIORITY);
+                    1
+                }
+            };
+            (run.header, run.count) = (run.header_after(done), run.count - done);
         }
-        if !trailer.is_empty() {
-            self.out.extend_from_slice(trailer);
-        }
+        self.out.extend_from_slice(trailer);
     }
 
     fn write_next(&mut self, own: Option<Packet<'_>>, priority: u8) {

@@ -6,6 +6,9 @@ use uac_timecode::ts::{self, Packet};
 
 use crate::input::Input;
 
+/// That of a packet without an adaptation field.
+pub const PLAIN_PAYLOAD: usize = ts::PACKET_BYTES - 4;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TransportLayout {
     /// Where the first sync byte is.

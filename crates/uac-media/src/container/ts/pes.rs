@@ -4,6 +4,7 @@ use anyhow::{Result, ensure};
 use uac_timecode::ts::{Packet, PesHeader, StreamKind};
 use uac_timecode::{Interval, Ticks};
 
+use super::packets::PLAIN_PAYLOAD;
 use crate::codec::{self, Codec, LONGEST_PICTURE};
 
 /// More than any reordering of frames.
@@ -74,8 +75,12 @@ impl PesGatherer {
                 std::mem::take(&mut self.expects_time_base) || has_flags(packet, DISCONTINUITY);
         }
         if packet.starts_unit || self.has_begun() {
-            self.bytes
-                .extend_from_slice(packet.payload.unwrap_or_default());
+            let payload = packet.payload.unwrap_or_default();
+            // A copy of a known length needs no call.
+            match payload.as_array::<PLAIN_PAYLOAD>() {
+                Some(payload) => self.bytes.extend_from_slice(payload),
+                None => self.bytes.extend_from_slice(payload),
+            }
         }
         ensure!(
             self.bytes.len() < LONGEST_PICTURE,

@@ -8,7 +8,7 @@ use uac_timecode::ts::{NULL_PID, PACKET_BYTES, Packet, Tables};
 use uac_timecode::{Interval, Ticks};
 
 use super::contents::Contents;
-use super::multiplex::Multiplexer;
+use super::multiplex::{Multiplexer, PlainRun};
 use super::packets::{Piece, TransportLayout, for_each_piece};
 use super::pes::{PesGatherer, codec_of, pts_in, starts_time_base};
 use crate::codec::{Codec, LONGEST_PICTURE};
@@ -18,7 +18,7 @@ use crate::rules::display_order::{FirstShown, REORDER_DEPTH};
 use crate::rules::frame_rate::FrameRate;
 use crate::stamping::{Destination, FrameStamper, Job, Labels, MISMATCH, Stamper};
 
-const WRITE_SIZE: usize = 256 << 10;
+const WRITE_SIZE: usize = 32 << 10;
 /// Tables come several times a second, so every programme has shown itself by then.
 const SURVEY_BYTES: u64 = 400 << 20;
 const SURVEY_FRAMES: u64 = 30;
@@ -92,8 +92,8 @@ impl VideoPid {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Role {
     Video,
-    /// Video that is all payload after this header. Only what follows the packet is held.
-    Plain([u8; 4]),
+    /// Video too. Only what follows its last packet is held.
+    Plain(PlainRun),
     Null,
     Other,
 }
@@ -201,14 +201,7 @@ impl Rewriter<'_> {
                     self.held_from = position;
                 }
                 self.pes.push(&packet)?;
-                let is_plain = !packet.starts_unit
-                    && packet
-                        .payload
-                        .is_some_and(|payload| payload.len() == PACKET_BYTES - 4);
-                role = match piece.bytes().first_chunk().filter(|_| is_plain) {
-                    Some(header) => Role::Plain(*header),
-                    None => Role::Video,
-                };
+                role = PlainRun::of(&packet, piece.bytes()).map_or(Role::Video, Role::Plain);
             } else if packet.pid == NULL_PID {
                 role = Role::Null;
             }
@@ -222,11 +215,16 @@ impl Rewriter<'_> {
             Role::Plain(_) => &piece.bytes()[PACKET_BYTES..],
             _ => piece.bytes(),
         };
+        if let (Role::Plain(next), [], Some((Role::Plain(run), trailer))) =
+            (role, kept, self.pieces.last_mut())
+            && trailer.start == trailer.end
+            && run.join(next)
+        {
+            return Ok(());
+        }
         self.pieces
             .push((role, self.held.len()..self.held.len() + kept.len()));
-        if !kept.is_empty() {
-            self.held.extend_from_slice(kept);
-        }
+        self.held.extend_from_slice(kept);
         ensure!(
             self.held.len() < 4 * LONGEST_PICTURE,
             "its video stops for more than 256 MiB"
@@ -270,7 +268,7 @@ impl Rewriter<'_> {
             let bytes = &self.held[range];
             match role {
                 Role::Video => self.multiplexer.fill(bytes, Packet::parse(bytes)),
-                Role::Plain(header) => self.multiplexer.fill_plain(header, bytes),
+                Role::Plain(run) => self.multiplexer.fill_run(run, bytes),
                 Role::Null => self.multiplexer.fill(bytes, None),
                 Role::Other => self.multiplexer.pass(bytes),
             }

@@ -30,7 +30,6 @@ impl Packetizer {
 
     /// Likewise, with the header's two bytes of flags and PID.
     #[doc(hidden)]
-    #[inline]
     pub fn refill_as(
         &mut self,
         packet: &Packet<'_>,
@@ -52,6 +51,23 @@ impl Packetizer {
         self.write(header, without_stuffing(packet.adaptation), payload, out);
     }
 
+    /// Refills a run of packets that are all payload, the first of which had `header`.
+    #[doc(hidden)]
+    pub fn refill_run(&mut self, header: [u8; 4], payloads: &[[u8; ROOM]], out: &mut Vec<u8>) {
+        let mut next = header[3].wrapping_add(self.lead);
+        out.reserve(payloads.len() * (4 + ROOM));
+        for payload in payloads {
+            (self.continuity, next) = (next, next.wrapping_add(1));
+            out.extend_from_slice(&[
+                header[0],
+                header[1],
+                header[2],
+                0x10 | self.continuity & 0xF,
+            ]);
+            out.extend_from_slice(payload);
+        }
+    }
+
     /// Appends one more packet, for what the old ones had no room for.
     pub fn add(&mut self, pid: u16, payload: &mut &[u8], out: &mut Vec<u8>) {
         self.add_as(pid.to_be_bytes(), &[], payload, out);
@@ -70,7 +86,6 @@ impl Packetizer {
         self.write(header, adaptation, payload, out);
     }
 
-    #[inline]
     fn write(
         &self,
         [high, low]: [u8; 2],
