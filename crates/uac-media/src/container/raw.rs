@@ -99,7 +99,7 @@ impl Stamper for RawStamper {
         stamper.finish(&mut job.labels, &mut write)
     }
 
-    fn check(&self, _: &mut Job<'_>, output: &mut Input) -> Result<()> {
+    fn check(&mut self, _: &mut Job<'_>, output: &mut Input) -> Result<()> {
         let mut units = 0;
         for_each_unit(output, |_, _| {
             units += 1;

@@ -205,7 +205,7 @@ impl Stamper for Edited {
         to.copy(file, copied..size)
     }
 
-    fn check(&self, job: &mut Job<'_>, output: &mut Input) -> Result<()> {
+    fn check(&mut self, job: &mut Job<'_>, output: &mut Input) -> Result<()> {
         let moved =
             |position: u64| position.saturating_add_signed(self.edits.growth_before(position));
         // What is put at a sample's very end is no part of it.

@@ -9,6 +9,7 @@ pub mod in_place;
 mod labels;
 
 use std::fs::File;
+use std::io::Read;
 use std::ops::Range;
 
 use anyhow::Result;
@@ -55,13 +56,18 @@ pub trait Stamper {
     fn write(&mut self, job: &mut Job<'_>, to: &mut dyn Destination) -> Result<()>;
 
     /// Fails unless the output has the input's samples, each where it should be.
-    fn check(&self, job: &mut Job<'_>, output: &mut Input) -> Result<()>;
+    fn check(&mut self, job: &mut Job<'_>, output: &mut Input) -> Result<()>;
 }
 
 pub trait Destination {
     fn write(&mut self, bytes: &[u8]) -> Result<()>;
 
     fn copy(&mut self, source: &File, range: Range<u64>) -> Result<()>;
+
+    /// Reads the output back as it is being written, for a check that has to see all of it.
+    fn follow(&mut self) -> Option<Box<dyn Read + Send>> {
+        None
+    }
 }
 
 pub(crate) const MISMATCH: &str =

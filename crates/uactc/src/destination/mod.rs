@@ -1,5 +1,6 @@
 //! An output file that appears whole or not at all.
 
+mod follower;
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "elsewhere.rs")]
 mod kernel;
@@ -13,6 +14,7 @@ use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use follower::Follower;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use uac_media::container::{CONTAINERS, Container};
 use uac_media::stamping;
@@ -141,6 +143,7 @@ impl Destination {
     /// All that has been written, to be checked.
     pub fn written(&mut self) -> Result<File> {
         self.flush()?;
+        self.writer.follower = None;
         Ok(self.unfinished.file.try_clone()?)
     }
 
@@ -177,6 +180,12 @@ impl stamping::Destination for Destination {
             self.advance(count)?;
         }
         Ok(())
+    }
+
+    fn follow(&mut self) -> Option<Box<dyn Read + Send>> {
+        let (follower, added) = Follower::new(self.unfinished.file.try_clone().ok()?);
+        self.writer.follower = Some(added);
+        Some(Box::new(follower))
     }
 
     fn copy(&mut self, source: &File, mut range: Range<u64>) -> Result<()> {

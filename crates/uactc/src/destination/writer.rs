@@ -16,9 +16,11 @@ pub struct Writer {
     /// Where in the file the block in hand starts.
     start: u64,
     to_write: Sender<(Block, usize)>,
-    written: Receiver<io::Result<Block>>,
+    written: Receiver<io::Result<(Block, usize)>>,
     under_way: usize,
     spare: Vec<Block>,
+    /// Is told how much more is in the file.
+    pub follower: Option<Sender<u64>>,
 }
 
 impl Writer {
@@ -30,8 +32,9 @@ impl Writer {
             file.write_all(bytes)
         };
         std::thread::Builder::new().spawn(move || {
-            (blocks.iter())
-                .try_for_each(|(block, length)| done.send(write(&block[..length]).map(|()| block)))
+            (blocks.iter()).try_for_each(|(block, length)| {
+                done.send(write(&block[..length]).map(|()| (block, length)))
+            })
         })?;
         Ok(Self {
             block: new_block(),
@@ -41,6 +44,7 @@ impl Writer {
             written,
             under_way: 0,
             spare: Vec::new(),
+            follower: None,
         })
     }
 
@@ -78,8 +82,9 @@ impl Writer {
     fn wait_until(&mut self, under_way: usize) -> io::Result<()> {
         while self.under_way > under_way {
             self.under_way -= 1;
-            self.spare
-                .push(self.written.recv().map_err(io::Error::other)??);
+            let (block, length) = self.written.recv().map_err(io::Error::other)??;
+            self.spare.push(block);
+            self.tell_follower(length as u64);
         }
         Ok(())
     }
@@ -93,6 +98,12 @@ impl Writer {
     /// After a flush, takes note of what was added to the file in another way.
     pub fn skip(&mut self, count: u64) {
         self.start += count;
+        self.tell_follower(count);
+    }
+
+    fn tell_follower(&mut self, count: u64) {
+        self.follower
+            .take_if(|follower| follower.send(count).is_err());
     }
 }
 

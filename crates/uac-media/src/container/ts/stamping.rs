@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::thread::{self, JoinHandle};
 
 use anyhow::{Result, bail, ensure};
 use uac_timecode::ts::{NULL_PID, PACKET_BYTES, Packet, Tables};
@@ -29,6 +30,8 @@ pub struct VideoPid {
     codec: &'static dyn Codec,
     has_null_packets: bool,
     contents: Contents,
+    /// Reads those of the output meanwhile.
+    checker: Option<JoinHandle<Result<Contents>>>,
 }
 
 impl VideoPid {
@@ -84,6 +87,7 @@ impl VideoPid {
             codec,
             has_null_packets,
             contents: Contents::default(),
+            checker: None,
         })
     }
 }
@@ -120,7 +124,12 @@ struct Rewriter<'a> {
 
 impl Stamper for VideoPid {
     fn write(&mut self, job: &mut Job<'_>, to: &mut dyn Destination) -> Result<()> {
-        let layout = self.layout;
+        let (layout, pid) = (self.layout, self.pid);
+        if let Some(output) = to.follow() {
+            let read =
+                move || Contents::read(&mut Input::of_stream("".as_ref(), output)?, layout, pid);
+            self.checker = Some(thread::Builder::new().spawn(read)?);
+        }
         let mut rewriter = Rewriter {
             ahead: Input::of_file(&job.input.path, job.input.file()?.0.try_clone()?)?,
             frame_rate: job.account.frame_rate.unwrap_or(job.labels.rate().into()),
@@ -176,11 +185,14 @@ impl Stamper for VideoPid {
         to.write(&rewriter.multiplexer.out)
     }
 
-    fn check(&self, _: &mut Job<'_>, output: &mut Input) -> Result<()> {
-        ensure!(
-            self.contents.are_those_of(output, self.layout, self.pid)?,
-            MISMATCH
-        );
+    fn check(&mut self, _: &mut Job<'_>, output: &mut Input) -> Result<()> {
+        let found = match self.checker.take() {
+            Some(checker) => checker
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            None => Contents::read(output, self.layout, self.pid),
+        };
+        ensure!(found? == self.contents, MISMATCH);
         Ok(())
     }
 }
