@@ -118,6 +118,8 @@ impl Stamp {
             .transpose()?;
         survey.pid = self.pid;
         for (input, target) in &jobs {
+            // Not after the last: a job that is done has not been interrupted.
+            interruption.check()?;
             let mut warnings = Vec::new();
             let task = Task {
                 input,
@@ -135,7 +137,6 @@ impl Stamp {
                 Err(error) if interruption.check().is_err() => return Err(error),
                 Err(error) => output.fail(format_args!("{error:#}"))?,
             }
-            interruption.check()?;
         }
         Ok(())
     }
