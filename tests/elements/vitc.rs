@@ -174,3 +174,31 @@ fn heavy_compression_loses_labels_and_gives_no_wrong_one() {
         }
     }
 }
+
+#[test]
+fn shared_memory_drops_every_meta_and_keeps_the_word() {
+    let scratch = Scratch::default();
+    let socket = format!("socket-path={}", scratch.path("socket").display());
+    let caps = "format=I420,width=320,height=240,framerate=25/1";
+    let stamped = format!("{} ! {MIDNIGHT}", source(25, caps));
+    let sender = Run::new(&format!(
+        "{stamped} ! uacvitcenc ! shmsink {socket} sync=false"
+    ));
+    sender.reach(gst::State::Paused);
+    sender.reach(gst::State::Playing);
+    let receiver = Run::new(&format!(
+        "shmsrc {socket} num-buffers=25 is-live=true do-timestamp=true ! video/x-raw,{caps} ! uacvitcdec name=decoder ! uactimecodeparse post-messages=true ! fakesink"
+    ));
+    let arrived = receiver.tap("decoder");
+    let labels = receiver.play().labels();
+    assert_eq!(labels.len(), 25);
+    assert_eq!(
+        labels,
+        Vec::from_iter(reported(&stamped).into_iter().map(|(label, _)| label))
+    );
+    assert!(
+        arrived
+            .try_iter()
+            .all(|frame| our_meta(&frame).is_none() && stock_label(&frame).is_none())
+    );
+}
