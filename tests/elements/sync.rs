@@ -213,11 +213,19 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
 #[test]
 fn a_recording_ends_later_by_its_shift_and_one_without_instants_is_named() {
     let source = test_source(25, "25/1");
+    let scratch = Scratch::default();
+    scratch.run("ffmpeg -v error -f lavfi -i sine=d=1 sound.wav");
     let run = Run::new(&format!(
-        "{source} ! uactimecodestamp start-time=2025-07-01T14:00:02Z ! uactimecodesync start-time=2025-07-01T14:00:00Z ! fakesink"
+        "{source} ! uactimecodestamp start-time=2025-07-01T14:00:02Z ! uactimecodesync name=sync start-time=2025-07-01T14:00:00Z ! fakesink \
+         filesrc location={} ! wavparse ! sync.audio_sink_0 sync.audio_src_0 ! fakesink",
+        scratch.path("sound.wav").display()
     ));
     run.play();
-    assert_eq!(run.0.query_duration(), Some(3 * SECOND));
+    for name in ["src", "audio_src_0"] {
+        let pad = run.by_name("sync").static_pad(name).unwrap();
+        assert_eq!(pad.query_duration(), Some(3 * SECOND), "{name}");
+        assert_eq!(pad.query_position(), Some(3 * SECOND), "{name}");
+    }
     let posted = Run::new(&format!(
         "{source} ! uactimecodesync start-time=2025-07-01T14:00:00Z ! fakesink"
     ))

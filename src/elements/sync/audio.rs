@@ -60,6 +60,7 @@ pub fn pads(
         weak_sink.clone(),
         timeline.clone(),
     );
+    let for_answers = timeline.clone();
     let src = named(templates[1])
         .event_function(move |_, _, event| {
             let event = shared.state().upstream(event);
@@ -68,7 +69,9 @@ pub fn pads(
                 .is_some_and(|(event, sink)| sink.push_event(event))
         })
         .query_function(move |_, _, query| {
-            answer(query) || query_through(for_queries.upgrade(), query)
+            let is_answered = answer(query) || query_through(for_queries.upgrade(), query);
+            for_answers.state().move_answer(query);
+            is_answered
         })
         .iterate_internal_links_function(move |_, _| {
             gst::Iterator::from_vec(Vec::from_iter(for_links.upgrade()))

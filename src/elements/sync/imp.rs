@@ -77,14 +77,6 @@ fn answer_latency(follower: &Follower, query: &mut gst::QueryRef) -> bool {
     }
 }
 
-fn move_duration(timeline: &Timeline, query: &mut gst::QueryRef) {
-    if let gst::QueryViewMut::Duration(query) = query.view_mut()
-        && let gst::GenericFormattedValue::Time(Some(duration)) = query.result()
-    {
-        query.set(timeline.state().end_of(duration));
-    }
-}
-
 impl FilterImpl for UacTimecodeSync {
     type Stream = Synchroniser;
     const COUNTERS: &[Counter] = &[Frames, Instants, Late, Distant, ClockSteps];
@@ -137,7 +129,7 @@ impl FilterImpl for UacTimecodeSync {
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
         let is_answered = answer_latency(&self.follower, query) || self.parent_src_query(query);
-        move_duration(&self.timeline, query);
+        self.timeline.state().move_answer(query);
         is_answered
     }
 }

@@ -103,9 +103,23 @@ impl State {
         self.origin
     }
 
-    /// Where on the timeline an input of this duration ends.
-    pub fn end_of(&self, duration: gst::ClockTime) -> gst::ClockTime {
-        clock_time(interval(duration) + self.stream_shift)
+    /// Moves an end or a position that upstream has answered with onto the timeline.
+    pub fn move_answer(&self, query: &mut gst::QueryRef) {
+        let moved = |value: gst::GenericFormattedValue| match value {
+            gst::GenericFormattedValue::Time(Some(time)) => {
+                clock_time(interval(time) + self.stream_shift).into()
+            }
+            other => other,
+        };
+        match query.view_mut() {
+            gst::QueryViewMut::Duration(query) => query.set(moved(query.result())),
+            gst::QueryViewMut::Position(query) => query.set(moved(query.result())),
+            gst::QueryViewMut::Seeking(query) => {
+                let (is_seekable, start, end) = query.result();
+                query.set(is_seekable, start, moved(end));
+            }
+            _ => {}
+        }
     }
 
     /// What takes the place of a segment event.
