@@ -5,7 +5,7 @@ mod record;
 mod timecode;
 
 pub use dates::{ClockReading, DateClaim, DateSource, Dates};
-pub use record::FileRecord;
+pub use record::{FileRecord, Mark, Stage};
 pub use timecode::Timecode;
 use uac_timecode::{CodeWord, FrameRecord, Interval, Rate};
 

@@ -6,13 +6,38 @@ const TAIL_VERSION: u8 = 1;
 const UUID_BYTES: usize = FrameRecord::UUID.len();
 const RECORD_BYTES: usize = 19;
 
+/// How far a stamping in place has got with a file.
+#[derive(Clone, Copy, Debug)]
+pub enum Stage {
+    Writing = 1,
+    /// The file is whole, and others of its batch may still have to be shifted.
+    Shifted = 2,
+    AllShifted = 3,
+}
+
+/// Which command is at work on a file, and its [`Stage`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mark(u32);
+
+impl Mark {
+    pub const NONE: Self = Self(0);
+    const STAGE_BITS: u32 = 0b11;
+
+    pub fn new(checksum: u32, stage: Stage) -> Self {
+        Self(checksum & !Self::STAGE_BITS | stage as u32)
+    }
+
+    pub fn is_half_written(self) -> bool {
+        self.0 & Self::STAGE_BITS == Stage::Writing as u32
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileRecord {
     pub first: FrameRecord,
     /// The start that the file had before it was first stamped.
     pub former: Option<FrameRecord>,
-    /// Not 0 while a stamping in place is under way: a checksum of its options.
-    pub unfinished: u32,
+    pub mark: Mark,
     /// False for a bare record, which says nothing of those two.
     pub has_tail: bool,
 }
@@ -29,7 +54,7 @@ impl FileRecord {
         let former = (self.former).map_or(vec![0; RECORD_BYTES], |former| {
             former.to_bytes().split_off(UUID_BYTES)
         });
-        [&[TAIL_VERSION][..], &self.unfinished.to_be_bytes(), &former].concat()
+        [&[TAIL_VERSION][..], &self.mark.0.to_be_bytes(), &former].concat()
     }
 
     /// `None` if the UUID is another. A tail that is missing, or of a later version, is passed over.
@@ -43,7 +68,7 @@ impl FileRecord {
             first,
             former,
             has_tail: tail.is_some(),
-            unfinished: tail.map_or(0, |(checksum, _)| u32::from_be_bytes(*checksum)),
+            mark: tail.map_or(Mark::NONE, |(mark, _)| Mark(u32::from_be_bytes(*mark))),
         }))
     }
 

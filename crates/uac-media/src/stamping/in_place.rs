@@ -1,7 +1,7 @@
 //! Changing a file where it lies, so that it plays whenever the work is cut off.
 //!
 //! A job that takes several writes is done twice over. The first pass writes a record that is marked
-//! unfinished, before or with any timecode; the second only clears that mark. So a later run can
+//! half written, before or with any timecode; the second only changes that mark. So a later run can
 //! tell a file that is half done from one that is to be shifted again.
 
 use std::fs::File;
@@ -12,6 +12,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::edits::{common_prefix, common_suffix};
 use super::{Edits, Job};
+use crate::account::Mark;
 use crate::container::Container;
 use crate::input::Input;
 
@@ -53,8 +54,7 @@ impl Steps {
 
     /// `is_last` says that its last write ends the job.
     fn run(&self, file: &File, is_last: bool) -> Result<()> {
-        const RESUMABLE: &str =
-            "it still plays, and the same command on this file will finish the job";
+        const RESUMABLE: &str = "it still plays, and the same command will finish the job";
         if let Some(size) = self.truncate_to {
             file.set_len(size).context(RESUMABLE)?;
         }
@@ -87,16 +87,31 @@ pub(crate) fn refusal(cause: &str) -> String {
     format!("it cannot be stamped in place, since {cause}: stamp a copy")
 }
 
-/// `file` is the job's input, open for writing. `mark` tells this job from another, and is not 0.
-pub fn stamp(container: &dyn Container, job: &mut Job<'_>, file: &File, mark: u32) -> Result<()> {
+/// What the file's record holds while it is being written, and afterwards.
+#[derive(Clone, Copy)]
+pub struct Marks {
+    pub during: Mark,
+    pub after: Mark,
+}
+
+/// `file` is the job's input, open for writing.
+pub fn stamp(
+    container: &dyn Container,
+    job: &mut Job<'_>,
+    file: &File,
+    marks: Marks,
+) -> Result<()> {
+    job.labels.mark = marks.after;
     let direct = container.stamp_in_place(job)?;
     if direct.is_atomic() {
         return direct.run(file, true);
     }
     drop(direct);
-    for unfinished in [mark, 0] {
-        job.labels.unfinished = unfinished;
-        container.stamp_in_place(job)?.run(file, unfinished == 0)?;
+    for mark in [marks.during, marks.after] {
+        job.labels.mark = mark;
+        container
+            .stamp_in_place(job)?
+            .run(file, mark == marks.after)?;
         job.input = Input::of_file(&job.input.path, file.try_clone()?)?;
     }
     ensure!(

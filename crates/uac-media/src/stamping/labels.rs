@@ -6,7 +6,7 @@ use uac_timecode::{
     Timeline,
 };
 
-use crate::account::FileRecord;
+use crate::account::{FileRecord, Mark};
 use crate::rules::label_rate::frames_after;
 
 #[derive(Clone, Copy, Debug)]
@@ -36,7 +36,7 @@ pub struct Labels {
     pub binding: BindingCode,
     /// As in [`FileRecord`].
     pub former: Option<FrameRecord>,
-    pub unfinished: u32,
+    pub mark: Mark,
 }
 
 impl Labels {
@@ -79,7 +79,7 @@ impl Labels {
         Ok(FileRecord {
             first: self.nth(0)?,
             former: self.former,
-            unfinished: self.unfinished,
+            mark: self.mark,
             has_tail: true,
         })
     }

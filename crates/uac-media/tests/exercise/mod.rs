@@ -83,7 +83,7 @@ pub fn file(bytes: &[u8], container: &str) -> bool {
         breaks: Vec::new(),
         binding: BindingCode::default(),
         former: account.original_start(),
-        unfinished: 0,
+        mark: uac_media::account::Mark::NONE,
     };
     let options = StampOptions {
         per_frame: false,

@@ -89,7 +89,7 @@ fn record(clip: &Clip, leaps: &LeapTable) -> Record {
         .map(|former| former.label);
     let unfinished = account
         .record
-        .filter(|record| record.unfinished != 0)
+        .filter(|record| record.mark.is_half_written())
         .map(|_| "a stamping in place was cut off: run it again".to_owned());
     let warnings: Vec<String> = clip
         .warnings

@@ -5,16 +5,22 @@ use crate::*;
 
 const SHIFT: &str = "--in-place --shift 10 --date 2026-12-20";
 
-fn assert_survives(options: &str, file: &str, carrier: &str) -> Scratch {
+/// With the library that stops a process, and the clips that these FFmpeg outputs make.
+fn prepare(outputs: &str) -> Scratch {
     let scratch = Scratch::default();
     std::fs::write(scratch.path("stop_at.c"), include_str!("stop_at.c")).unwrap();
     scratch.run("cc -shared -fPIC -o stop_at.so stop_at.c");
     ffmpeg(
         &scratch,
         &format!(
-            "-f lavfi -i testsrc=s=64x64:r=25:d=0.12 -f lavfi -i sine=r=48000:d=0.12 {options} {file}"
+            "-f lavfi -i testsrc=s=64x64:r=25:d=0.12 -f lavfi -i sine=r=48000:d=0.12 {outputs}"
         ),
     );
+    scratch
+}
+
+fn assert_survives(options: &str, file: &str, carrier: &str) -> Scratch {
+    let scratch = prepare(&format!("{options} {file}"));
     let plays = |file: &str| {
         scratch
             .run(&format!("ffmpeg -v quiet -i {file} -f md5 -"))
@@ -78,5 +84,76 @@ fn a_broadcast_wav_survives() {
         "-write_bext 1 -metadata time_reference=172800000",
         "in.wav",
         "bext",
+    );
+}
+
+fn prepare_batch() -> Scratch {
+    prepare(
+        "-timecode 01:00:00:00 in.mov -timecode 01:00:00:00 -c:v ffv1 in.mkv -timecode 01:00:00:00 in.mxf",
+    )
+}
+
+fn probed_starts(scratch: &Scratch, files: &str) -> String {
+    let probe = "ffprobe -v error -show_entries format_tags=timecode:stream_tags=timecode -of default=nw=1:nk=1";
+    scratch
+        .run(&format!(
+            "for file in {files}; do {probe} $file | sed -n 1p; done"
+        ))
+        .stdout
+}
+
+#[test]
+fn a_batch_that_is_run_again_shifts_each_file_once() {
+    let scratch = prepare_batch();
+    let copy = |to: &str| format!("for kind in mov mkv mxf; do cp in.$kind {to}.$kind; done");
+    scratch.run(&format!(
+        "{}; for file in alone.*; do uactc stamp $file {SHIFT}; done",
+        copy("alone")
+    ));
+    assert_eq!(
+        probed_starts(&scratch, "alone.*"),
+        "01:00:00:10\n".repeat(3)
+    );
+    let stamp = format!("uactc stamp own.mov own.mkv own.mxf {SHIFT}");
+    for failure in ["", "NO_SPACE=1"] {
+        let is_stopped = |write: &u32| {
+            let ran = scratch.try_run(&format!(
+                "{}; {failure} STOP_AT={write} LD_PRELOAD=./stop_at.so {stamp} || exit",
+                copy("own")
+            ));
+            if ran.status != Some(0) {
+                scratch.run(&stamp);
+            }
+            for kind in ["mov", "mkv", "mxf"] {
+                assert!(
+                    bytes(&scratch, &format!("own.{kind}"))
+                        == bytes(&scratch, &format!("alone.{kind}")),
+                    "{kind} {failure} at write {write}"
+                );
+            }
+            ran.status != Some(0)
+        };
+        assert!((1..).take_while(is_stopped).count() >= 12);
+    }
+}
+
+#[test]
+fn a_batch_with_a_bad_file_can_be_run_again_without_it_or_shifted_otherwise() {
+    let scratch = prepare_batch();
+    let failed = scratch.try_run("uactc stamp --in-place --shift 5 in.mov stop_at.c in.mxf");
+    assert_eq!(failed.status, Some(1));
+    assert_eq!(scratch.run("uactc info in.mov").stderr, "");
+    let again = scratch.run("uactc stamp --in-place --shift 5 in.mov in.mkv");
+    assert_contains(
+        &again.stderr,
+        "in.mov: a run that did not finish has shifted",
+    );
+    assert_eq!(probed_starts(&scratch, "in.*"), "01:00:00:05\n".repeat(3));
+    scratch.run(
+        "uactc stamp --in-place --shift 5 in.mov in.mkv; uactc stamp --in-place --shift -1 in.mxf",
+    );
+    assert_eq!(
+        probed_starts(&scratch, "in.mov in.mkv in.mxf"),
+        "01:00:00:10\n01:00:00:10\n01:00:00:04\n"
     );
 }

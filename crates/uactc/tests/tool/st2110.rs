@@ -64,7 +64,7 @@ fn the_examples_send_and_join_video_and_anc() {
 
     let timestamps = |port: u16| {
         let script = format!(
-            "tshark -r lo.pcapng -d udp.port=={port},rtp -Y 'udp.dstport=={port} && rtp.marker==1' -T fields -e rtp.timestamp | head -25"
+            "tshark -r lo.pcapng -d udp.port=={port},rtp -Y 'udp.dstport=={port} && rtp.marker==1' -T fields -e rtp.timestamp | sed -n 1,25p"
         );
         lab.scratch.try_run(&script).stdout
     };

@@ -55,7 +55,8 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
     let mut all: Vec<&(Element, Vec<u8>)> = segment.all(TAGS).collect();
     // The record is marked before any tag changes, and cleared after the last.
     all.sort_by_key(|(_, tags)| {
-        memchr::memmem::find(tags, tags::RECORD.as_bytes()).is_some() == (record.unfinished == 0)
+        memchr::memmem::find(tags, tags::RECORD.as_bytes()).is_some()
+            != record.mark.is_half_written()
     });
     for (element, old) in all {
         let new = tags::updated(old, &record, video);

@@ -3,27 +3,25 @@
 mod options;
 mod origin;
 mod plan;
+mod progress;
 mod report;
+mod task;
 
-use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
-use options::{Start, StartOptions};
-use origin::Evidence;
-use uac_media::account::Timecode;
-use uac_media::container::Container;
+use options::StartOptions;
+use progress::{Progress, Step};
+use task::{Common, Task};
+use uac_media::account::{Account, Timecode};
 use uac_media::input::Input;
-use uac_media::scan::Purpose;
-use uac_media::stamping::{First, Job, StampOptions, in_place};
 
-use crate::destination::{self, Destination, Nowhere, Unfinished};
+use crate::destination;
 use crate::interruption::Interruption;
 use crate::media::Survey;
 use crate::options::WrongUsage;
 use crate::output::Output;
-use crate::records::Record;
 
 /// Stamp recordings, without re-encoding
 ///
@@ -72,37 +70,14 @@ fn parse_pid(text: &str) -> Result<u16, std::num::ParseIntError> {
         .map_or_else(|| text.parse(), |hex| u16::from_str_radix(hex, 16))
 }
 
-/// One file's stamping.
-struct Task<'a> {
-    input: &'a Path,
-    target: &'a Path,
-    survey: &'a Survey,
-    model: Option<&'a Timecode>,
-    interruption: &'a Interruption,
+fn account_of(path: &Path, survey: &Survey) -> Result<Account> {
+    survey.account(&mut Input::open(path)?, &mut Vec::new())
 }
 
 fn model(path: &Path, survey: &Survey) -> Result<Timecode> {
-    let account =
-        Input::open(path).and_then(|mut input| survey.account(&mut input, &mut Vec::new()));
-    let timecode =
-        account.and_then(|account| account.timecode().cloned().context("it has no timecode"));
+    let timecode = account_of(path, survey)
+        .and_then(|account| account.timecode().cloned().context("it has no timecode"));
     timecode.with_context(|| format!("cannot take a start from {}", path.display()))
-}
-
-/// Open for writing, and kept from any other stamping until it is closed.
-fn lock(path: &Path) -> Result<File> {
-    let file = File::options()
-        .read(true)
-        .write(true)
-        .open(path)
-        .context("it cannot be opened for writing")?;
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => bail!("another program has it locked"),
-        Err(TryLockError::Error(cause)) if cause.kind() != std::io::ErrorKind::Unsupported => {
-            Err(cause).context("it cannot be locked")
-        }
-        _ => Ok(file),
-    }
 }
 
 impl Stamp {
@@ -117,25 +92,57 @@ impl Stamp {
             .map(|path| model(path, &survey))
             .transpose()?;
         survey.pid = self.pid;
-        for (input, target) in &jobs {
+        let mut progress = Progress::new(&self.start, &self.files, self.in_place);
+        let is_batch = jobs.len() > 1 && !progress.is_repeatable();
+        if is_batch && let Some(Ok(last)) = self.files.last().map(|last| account_of(last, &survey))
+        {
+            progress.resume_from(&last);
+        }
+        let common = Common {
+            command: &self,
+            survey,
+            model,
+            interruption,
+        };
+        for (place, (input, target)) in jobs.iter().enumerate() {
             // Not after the last: a job that is done has not been interrupted.
-            interruption.check()?;
+            common.interruption.check()?;
+            let ends_batch =
+                place + 1 == jobs.len() && (progress.are_all_shifted || !output.has_failed());
+            let step = match (is_batch, ends_batch) {
+                (false, _) => Step::Stamp,
+                (true, false) => Step::ShiftOne,
+                (true, true) => Step::ShiftLast,
+            };
             let mut warnings = Vec::new();
-            let task = Task {
+            let outcome = Task {
                 input,
                 target,
-                survey: &survey,
-                model: model.as_ref(),
-                interruption: &interruption,
-            };
-            let outcome = self.stamp(&task, &mut warnings, output);
+                step,
+                progress: &progress,
+                common: &common,
+            }
+            .run(&mut warnings, output);
             warnings
                 .iter()
                 .for_each(|text| output.warn_once(&format!("{}: {text}", input.display())));
-            match outcome.with_context(|| format!("cannot stamp {}", input.display())) {
+            match outcome {
                 Ok(record) => output.write(&record).and_then(|()| output.flush())?,
-                Err(error) if interruption.check().is_err() => return Err(error),
+                Err(error) if common.interruption.check().is_err() => return Err(error),
                 Err(error) => output.fail(format_args!("{error:#}"))?,
+            }
+        }
+        if is_batch && !self.dry_run && !output.has_failed() {
+            progress.are_all_shifted = true;
+            for file in &self.files {
+                Task {
+                    input: file,
+                    target: file,
+                    step: Step::Unmark,
+                    progress: &progress,
+                    common: &common,
+                }
+                .run(&mut Vec::new(), output)?;
             }
         }
         Ok(())
@@ -168,131 +175,5 @@ impl Stamp {
             );
         }
         Ok(jobs)
-    }
-
-    fn stamp(
-        &self,
-        task: &Task<'_>,
-        warnings: &mut Vec<String>,
-        output: &mut Output,
-    ) -> Result<Record> {
-        ensure!(
-            !task.input.exists() || task.input.is_file(),
-            "it is compressed, or no regular file"
-        );
-        let locked = self.in_place.then(|| lock(task.input)).transpose()?;
-        let mut input = match &locked {
-            Some(file) => Input::of_file(task.input, file.try_clone()?)?,
-            None => Input::open(task.input)?,
-        };
-        ensure!(
-            input.size().is_some(),
-            "it is compressed, or no regular file"
-        );
-        let container = input.container().context(
-            "it is none of MOV, MP4, MXF, WAV, Matroska, MPEG-TS, MPEG-PS and raw video",
-        )?;
-        if !self.in_place {
-            let inputs = &self.files[..self.files.len() - usize::from(self.out_dir.is_none())];
-            destination::check(task.target, container, inputs, self.force)?;
-        }
-        let mut survey = task.survey.clone();
-        survey.purpose = if matches!(self.start.start, Some(Start::Ltc)) {
-            Purpose::LtcStart
-        } else {
-            Purpose::Account
-        };
-        let account = survey.account(&mut input, warnings)?;
-
-        let mut evidence = Evidence {
-            options: &self.start,
-            account: &account,
-            model: task.model,
-            warnings,
-        };
-        let origin = evidence.origin()?;
-        let labels = plan::labels(&mut evidence, &origin, survey.leaps.clone())?;
-        if let First::Dated(frame) = labels.first {
-            output.warn_if_expired(&survey.leaps, frame.start());
-        }
-        let record = report::record(task, &account, &origin, &labels, self.dry_run)?;
-        let options = StampOptions {
-            per_frame: self.per_frame,
-            pid: self.pid,
-        };
-        let mut job = Job {
-            input,
-            account: &account,
-            labels,
-            options,
-            is_known_whole: false,
-            warnings: Vec::new(),
-        };
-        let result = match &locked {
-            Some(file) => self.write_in_place(container, &mut job, file),
-            None => self.write_copy(container, &mut job, task),
-        }?;
-        warnings.append(&mut job.warnings);
-        let result = result.map(|mut stamped| survey.account(&mut stamped, &mut Vec::new()).ok());
-        warnings.extend(report::what_differs(
-            &account,
-            result.flatten().as_ref(),
-            &job.labels,
-            self.per_frame,
-        ));
-        Ok(record)
-    }
-
-    /// Gives the file as it now is, unless this is a dry run.
-    fn write_in_place(
-        &self,
-        container: &dyn Container,
-        job: &mut Job<'_>,
-        file: &File,
-    ) -> Result<Option<Input>> {
-        let moves_breaks = self.start.shift.is_some() && !job.labels.breaks.is_empty();
-        ensure!(
-            !moves_breaks,
-            "its timecode has breaks, which could not be shifted safely in place: stamp a copy"
-        );
-        if self.dry_run {
-            return container.stamp_in_place(job).map(|_| None);
-        }
-        in_place::stamp(container, job, file, self.start.checksum())?;
-        Ok(Some(Input::of_file(&job.input.path, file.try_clone()?)?))
-    }
-
-    fn write_copy(
-        &self,
-        container: &dyn Container,
-        job: &mut Job<'_>,
-        task: &Task<'_>,
-    ) -> Result<Option<Input>> {
-        let mut stamper = container.stamp(job)?;
-        if self.dry_run {
-            // --out-dir would be made in the nearest folder that exists.
-            let is_there =
-                |path: &&Path| self.out_dir.is_none() || destination::folder_of(path).exists();
-            Unfinished::beside(
-                task.target
-                    .ancestors()
-                    .find(is_there)
-                    .unwrap_or(task.target),
-            )?;
-            return stamper
-                .write(job, &mut Nowhere(task.interruption.clone()))
-                .map(|()| None);
-        }
-        if let Some(folder) = &self.out_dir {
-            std::fs::create_dir_all(folder)
-                .with_context(|| format!("cannot make {}", folder.display()))?;
-        }
-        let mut destination =
-            Destination::create(task.target, job.input.file()?.0, task.interruption)?;
-        stamper.write(job, &mut destination)?;
-        let mut stamped = Input::of_file(task.target, destination.written()?)?;
-        stamper.check(job, &mut stamped)?;
-        destination.commit(self.force)?;
-        Ok(Some(stamped))
     }
 }

@@ -40,21 +40,6 @@ pub struct StartOptions {
     pub leaps: LeapOptions,
 }
 
-impl StartOptions {
-    /// Tells a stamping in place from one that would move the start otherwise. It is never 0.
-    pub fn checksum(&self) -> u32 {
-        crc32fast::hash(
-            format!(
-                "{:?} {}",
-                self.shift,
-                self.start.is_some() || self.like.is_some()
-            )
-            .as_bytes(),
-        )
-        .max(1)
-    }
-}
-
 #[derive(Clone)]
 pub enum Start {
     Time(StartTime),

@@ -27,8 +27,6 @@ pub struct Origin {
     pub breaks: Vec<(i64, Label)>,
     /// By how much the first frame starts after the LTC word that it is given.
     pub remainder: Option<Interval>,
-    /// Whether `--shift` is in it already.
-    pub is_shifted: bool,
 }
 
 pub struct Evidence<'a> {
@@ -36,6 +34,8 @@ pub struct Evidence<'a> {
     pub account: &'a Account,
     /// That of `--like`.
     pub model: Option<&'a Timecode>,
+    /// Whether the start in the file's record has `--shift` in it already.
+    pub is_shifted: bool,
     pub warnings: &'a mut Vec<String>,
 }
 
@@ -51,7 +51,6 @@ impl Origin {
             lead,
             breaks: Vec::new(),
             remainder: None,
-            is_shifted: false,
         }
     }
 }
@@ -189,15 +188,7 @@ impl Evidence<'_> {
                 ))
             })
             .collect::<Result<_>>()?;
-        let unfinished = self
-            .account
-            .record
-            .filter(|record| record.unfinished != 0 && self.options.shift.is_some());
-        if let Some(record) = unfinished {
-            ensure!(
-                record.unfinished == self.options.checksum(),
-                "a stamping in place was cut off, so there is no sure start to shift: run that again first"
-            );
+        if let Some(record) = self.account.record.filter(|_| self.is_shifted) {
             let (first, dating) = (record.first, record.first.dating);
             origin.point = match first.frame(false) {
                 Some(number) => {
@@ -205,8 +196,11 @@ impl Evidence<'_> {
                 }
                 None => Point::Label(first.label, None),
             };
-            (origin.offset, origin.rate, origin.is_shifted) =
-                (dating.map(|dating| dating.local), first.label.rate(), true);
+            (origin.offset, origin.rate) = (dating.map(|dating| dating.local), first.label.rate());
+            self.warnings.push(
+                "a run that did not finish has shifted its start, so it is not shifted again"
+                    .into(),
+            );
         }
         Ok(origin)
     }

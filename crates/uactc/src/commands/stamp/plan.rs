@@ -1,7 +1,7 @@
 //! From where the start comes from to the labels: date, zone and shift.
 
 use anyhow::{Context, Result};
-use uac_media::account::{Account, ClockReading};
+use uac_media::account::{Account, ClockReading, Mark};
 use uac_media::stamping::{First, Labels};
 use uac_timecode::{
     BindingCode, Day, Frame, Interval, Label, LeapTable, LocalOffset, Timeline, Zone,
@@ -51,7 +51,7 @@ pub fn labels(evidence: &mut Evidence<'_>, origin: &Origin, leaps: LeapTable) ->
             (First::Dated(frame), origin.lead)
         }
     };
-    let shift = i64::from(options.shift.filter(|_| !origin.is_shifted).unwrap_or(0));
+    let shift = i64::from(options.shift.filter(|_| !evidence.is_shifted).unwrap_or(0));
     Ok(Labels {
         first: match first {
             First::Dated(frame) => First::Dated(timeline.frame(frame.number + shift)?),
@@ -66,7 +66,7 @@ pub fn labels(evidence: &mut Evidence<'_>, origin: &Origin, leaps: LeapTable) ->
             .collect(),
         binding: BindingCode::new(options.binding_code)?,
         former: account.original_start(),
-        unfinished: 0,
+        mark: Mark::NONE,
     })
 }
 

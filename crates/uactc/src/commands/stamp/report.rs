@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use uac_media::account::{Account, Timecode};
 use uac_media::stamping::{First, Labels};
 
-use super::Task;
 use super::origin::Origin;
+use super::task::Task;
 use crate::records::{Record, seconds, text};
 
 pub fn record(

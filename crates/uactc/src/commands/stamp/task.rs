@@ -1,0 +1,182 @@
+//! One file's stamping.
+
+use std::fs::{File, TryLockError};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use uac_media::account::Timecode;
+use uac_media::container::Container;
+use uac_media::input::Input;
+use uac_media::scan::Purpose;
+use uac_media::stamping::{First, Job, StampOptions, in_place};
+
+use super::options::Start;
+use super::origin::Evidence;
+use super::progress::{Progress, Step};
+use super::{Stamp, plan, report};
+use crate::destination::{self, Destination, Nowhere, Unfinished};
+use crate::interruption::Interruption;
+use crate::media::Survey;
+use crate::output::Output;
+use crate::records::Record;
+
+/// What is the same for every file.
+pub struct Common<'a> {
+    pub command: &'a Stamp,
+    pub survey: Survey,
+    /// The timecode of `--like`.
+    pub model: Option<Timecode>,
+    pub interruption: Interruption,
+}
+
+pub struct Task<'a> {
+    pub input: &'a Path,
+    pub target: &'a Path,
+    pub step: Step,
+    pub progress: &'a Progress,
+    pub common: &'a Common<'a>,
+}
+
+/// Open for writing, and kept from any other stamping until it is closed.
+fn lock(path: &Path) -> Result<File> {
+    let file = File::options()
+        .read(true)
+        .write(true)
+        .open(path)
+        .context("it cannot be opened for writing")?;
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => bail!("another program has it locked"),
+        Err(TryLockError::Error(cause)) if cause.kind() != std::io::ErrorKind::Unsupported => {
+            Err(cause).context("it cannot be locked")
+        }
+        _ => Ok(file),
+    }
+}
+
+impl Task<'_> {
+    pub fn run(&self, warnings: &mut Vec<String>, output: &mut Output) -> Result<Record> {
+        self.stamp(warnings, output)
+            .with_context(|| format!("cannot stamp {}", self.input.display()))
+    }
+
+    fn stamp(&self, warnings: &mut Vec<String>, output: &mut Output) -> Result<Record> {
+        let command = self.common.command;
+        ensure!(
+            !self.input.exists() || self.input.is_file(),
+            "it is compressed, or no regular file"
+        );
+        let locked = command.in_place.then(|| lock(self.input)).transpose()?;
+        let mut input = match &locked {
+            Some(file) => Input::of_file(self.input, file.try_clone()?)?,
+            None => Input::open(self.input)?,
+        };
+        ensure!(
+            input.size().is_some(),
+            "it is compressed, or no regular file"
+        );
+        let container = input.container().context(
+            "it is none of MOV, MP4, MXF, WAV, Matroska, MPEG-TS, MPEG-PS and raw video",
+        )?;
+        if !command.in_place {
+            let inputs =
+                &command.files[..command.files.len() - usize::from(command.out_dir.is_none())];
+            destination::check(self.target, container, inputs, command.force)?;
+        }
+        let mut survey = self.common.survey.clone();
+        survey.purpose = if matches!(command.start.start, Some(Start::Ltc)) {
+            Purpose::LtcStart
+        } else {
+            Purpose::Account
+        };
+        let account = survey.account(&mut input, warnings)?;
+
+        let mut evidence = Evidence {
+            options: &command.start,
+            account: &account,
+            model: self.common.model.as_ref(),
+            is_shifted: self.progress.has_shifted(&account)?,
+            warnings,
+        };
+        let origin = evidence.origin()?;
+        let labels = plan::labels(&mut evidence, &origin, survey.leaps.clone())?;
+        if let First::Dated(frame) = labels.first {
+            output.warn_if_expired(&survey.leaps, frame.start());
+        }
+        let record = report::record(self, &account, &origin, &labels, command.dry_run)?;
+        let options = StampOptions {
+            per_frame: command.per_frame,
+            pid: command.pid,
+        };
+        let mut job = Job {
+            input,
+            account: &account,
+            labels,
+            options,
+            is_known_whole: false,
+            warnings: Vec::new(),
+        };
+        let result = match &locked {
+            Some(file) => self.write_in_place(container, &mut job, file),
+            None => self.write_copy(container, &mut job),
+        }?;
+        warnings.append(&mut job.warnings);
+        let result = result.map(|mut stamped| survey.account(&mut stamped, &mut Vec::new()).ok());
+        warnings.extend(report::what_differs(
+            &account,
+            result.flatten().as_ref(),
+            &job.labels,
+            command.per_frame,
+        ));
+        Ok(record)
+    }
+
+    /// Gives the file as it now is, unless this is a dry run.
+    fn write_in_place(
+        &self,
+        container: &dyn Container,
+        job: &mut Job<'_>,
+        file: &File,
+    ) -> Result<Option<Input>> {
+        let command = self.common.command;
+        let moves_breaks = command.start.shift.is_some() && !job.labels.breaks.is_empty();
+        ensure!(
+            !moves_breaks,
+            "its timecode has breaks, which could not be shifted safely in place: stamp a copy"
+        );
+        if command.dry_run {
+            return container.stamp_in_place(job).map(|_| None);
+        }
+        in_place::stamp(container, job, file, self.progress.marks(self.step))?;
+        Ok(Some(Input::of_file(&job.input.path, file.try_clone()?)?))
+    }
+
+    fn write_copy(&self, container: &dyn Container, job: &mut Job<'_>) -> Result<Option<Input>> {
+        let command = self.common.command;
+        let mut stamper = container.stamp(job)?;
+        if command.dry_run {
+            // --out-dir would be made in the nearest folder that exists.
+            let is_there =
+                |path: &&Path| command.out_dir.is_none() || destination::folder_of(path).exists();
+            Unfinished::beside(
+                self.target
+                    .ancestors()
+                    .find(is_there)
+                    .unwrap_or(self.target),
+            )?;
+            return stamper
+                .write(job, &mut Nowhere(self.common.interruption.clone()))
+                .map(|()| None);
+        }
+        if let Some(folder) = &command.out_dir {
+            std::fs::create_dir_all(folder)
+                .with_context(|| format!("cannot make {}", folder.display()))?;
+        }
+        let mut destination =
+            Destination::create(self.target, job.input.file()?.0, &self.common.interruption)?;
+        stamper.write(job, &mut destination)?;
+        let mut stamped = Input::of_file(self.target, destination.written()?)?;
+        stamper.check(job, &mut stamped)?;
+        destination.commit(command.force)?;
+        Ok(Some(stamped))
+    }
+}
