@@ -3,6 +3,8 @@
 use gst_video::{VideoBufferFlags, prelude::*};
 use uac_timecode::{Field, Raster, Rate};
 
+use crate::base::timestamps::Segment;
+
 /// Formats whose frames come in the order in which they are shown.
 const IN_ORDER: &[&str] = &[
     "video/x-raw",
@@ -126,6 +128,25 @@ impl VideoFormat {
         let (numerator, denominator) = self.frame_rate?;
         let nanos = 1_000_000_000 * u64::from(denominator) / u64::from(numerator);
         Some(gst::ClockTime::from_nseconds(nanos.max(1)))
+    }
+
+    /// Where a frame would begin, had a decoder not cut it to a segment that starts within it.
+    pub fn unclipped(
+        &self,
+        pts: gst::ClockTime,
+        buffer: &gst::BufferRef,
+        segment: &Segment,
+    ) -> gst::ClockTime {
+        let before_the_cut = || {
+            (segment.start() == Some(pts) && !self.may_reorder && !self.has_field_buffers)
+                .then_some(())?;
+            let (whole, left) = (self.frame_duration()?, buffer.duration()?);
+            // Less is rounding or jitter. If the end is cut too, there is no telling.
+            let is_sure =
+                |cut: &gst::ClockTime| *cut > whole / 8 && pts.checked_add(left) != segment.stop();
+            pts.checked_sub(whole.checked_sub(left).filter(is_sure)?)
+        };
+        before_the_cut().unwrap_or(pts)
     }
 
     /// The timestamp of the frame that a buffer is, or is a field of.

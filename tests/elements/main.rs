@@ -17,6 +17,7 @@ mod playback;
 mod recording;
 mod rig;
 mod rtp;
+mod seeks;
 mod settings;
 mod start_time;
 mod streams;

@@ -5,6 +5,7 @@ use std::net::UdpSocket;
 use gst::prelude::*;
 use test_support::*;
 
+use crate::recording::*;
 use crate::rig::*;
 
 /// Takes what reaches a sink, each with its running time in milliseconds.
@@ -85,10 +86,15 @@ fn a_recording_and_its_audio_land_on_the_timeline_and_can_be_sought_in() {
         ));
         let received = ["video", "audio"].map(|sink| timed(&run, sink));
         run.play();
-        for received in received {
+        // Raw video is cut at the start. Sinks and encoders do that for audio.
+        for (received, from) in received.into_iter().zip([0, first]) {
             assert_eq!(
                 Vec::from_iter(received.try_iter().map(|(time, _)| time)),
-                Vec::from_iter((0..50).map(|count| first + 40 * count))
+                Vec::from_iter(
+                    (0..50)
+                        .map(|count| first + 40 * count)
+                        .filter(|time| *time >= from)
+                )
             );
         }
     }
@@ -231,4 +237,73 @@ fn a_recording_ends_later_by_its_shift_and_one_without_instants_is_named() {
     ))
     .play();
     assert_contains(&posted.warnings.concat(), "--per-frame");
+}
+
+const DECODED: &str = "tsdemux ! h264parse ! uactimecodeparse ! avdec_h264";
+
+#[test]
+fn a_stamper_after_it_and_videorate_labels_the_timeline() {
+    let recording = Recording::ts(50, "25/1", X264);
+    for (start, first, count) in [("13:59:59", -1000, 75), ("14:00:01", 1000, 25)] {
+        let (_, frames) = recording.play(&format!(
+            "{DECODED} ! uactimecodesync start-time=2025-07-01T{start}Z ! videorate ! uactimecodestamp"
+        ));
+        assert_eq!(
+            Vec::from_iter(frames.iter().map(|frame| instant(frame))),
+            Vec::from_iter((0..count).map(|count| Some(first + 40 * count)))
+        );
+    }
+    let (_, frames) = recording.play(&format!(
+        "{DECODED} ! uactimecodesync start-time=2025-07-01T14:00:01.01Z ! videorate skip-to-first=true"
+    ));
+    assert_eq!(index_of(&frames[0]), 25);
+    assert!((24..=26).contains(&frames.len()));
+}
+
+#[test]
+fn first_frames_without_an_instant_are_placed_by_the_first_that_has_one() {
+    let mut rig = Rig::new(
+        "uactimecodesync start-time=2024-01-01T11:59:58Z",
+        &raw_caps("25/1"),
+    );
+    for pts in [0, 40] {
+        rig.harness.push(frame(pts * MS)).unwrap();
+    }
+    rig.harness
+        .push(with_reference(
+            frame(80 * MS),
+            "timestamp/x-ptp",
+            NOON + 80 * MS,
+        ))
+        .unwrap();
+    let pad = rig.element().static_pad("src").unwrap();
+    assert_eq!(
+        Vec::from_iter(rig.pull_all().iter().map(|frame| running_time(&pad, frame))),
+        [2000, 2040, 2080]
+    );
+}
+
+#[test]
+fn sound_from_a_source_of_its_own_follows_a_seek_whichever_sink_hears_it_first() {
+    let video = "videotestsrc ! video/x-raw,width=16,height=16,framerate=25/1 ! uactimecodestamp start-time=2026-12-20T12:00:00Z \
+                 ! uactimecodesync name=sync start-time=2026-12-20T11:59:58Z ! fakesink name=video";
+    let audio = "audiotestsrc samplesperbuffer=1764 ! sync.audio_sink_0 sync.audio_src_0 ! fakesink name=audio";
+    for branches in [[video, audio], [audio, video]] {
+        let run = Run::new(&branches.join(" "));
+        let [pictures, sound] = ["video", "audio"].map(|sink| timed(&run, sink));
+        run.reach(gst::State::Paused);
+        for (target, time, second) in [(5, 0, 3), (1, 1000, 0), (3, 0, 1)] {
+            run.0
+                .seek_simple(gst::SeekFlags::FLUSH, target * SECOND)
+                .unwrap();
+            run.reach(gst::State::Paused);
+            let [(shown, picture), (heard, samples)] =
+                [&pictures, &sound].map(|sink| sink.try_iter().last().unwrap());
+            assert_eq!(
+                (shown, stock_label(&picture).unwrap()),
+                (time, format!("12:00:0{second}:00"))
+            );
+            assert_eq!((heard, samples.offset()), (time, second * 44_100));
+        }
+    }
 }

@@ -12,7 +12,7 @@ use super::CAT;
 use super::matcher::{Matcher, Order, VideoSlot};
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter::*, Stats};
-use crate::base::timestamps::Segment;
+use crate::base::timestamps::{self, Segment};
 use crate::base::{self, lock, properties};
 use crate::caps::anc::{self, AncFormat};
 use crate::caps::video::{self, VideoFormat};
@@ -115,10 +115,13 @@ impl AggregatorImpl for UacAncCombine {
         let frame = lock(&self.matcher)
             .frame(&peeked, &segment)
             .filter(|_| !is_gap(&peeked));
+        let is_shown = !peeked.pts().is_some_and(|pts| {
+            timestamps::is_past_the_end(&segment, pts, peeked.duration().unwrap_or_default())
+        });
         drop(peeked);
 
-        let is_complete =
-            (self.anc_pad().zip(frame)).is_none_or(|(pad, frame)| self.gather(&pad, &frame));
+        let is_complete = (self.anc_pad().zip(frame).filter(|_| is_shown))
+            .is_none_or(|(pad, frame)| self.gather(&pad, &frame));
         let mut buffer = (is_complete || timeout)
             .then(|| self.video_pad.pop_buffer())
             .flatten();
@@ -142,6 +145,27 @@ impl AggregatorImpl for UacAncCombine {
             ),
             None => self.video_pad.is_eos().then_some(gst::ClockTime::ZERO),
         }
+    }
+
+    /// No EOS follows a segment seek, so a gap tells the last frames that their ANC is all in.
+    fn sink_event_pre_queue(
+        &self,
+        pad: &AggregatorPad,
+        event: gst::Event,
+    ) -> Result<gst::FlowSuccess, gst::FlowError> {
+        if event.type_() == gst::EventType::SegmentDone && *pad != self.video_pad {
+            let segment = pad
+                .sticky_event::<gst::event::Segment>(0)
+                .and_then(|event| timestamps::segment_of(&event));
+            let end = segment
+                .filter(|segment| segment.rate() > 0.0)
+                .and_then(|segment| segment.stop());
+            if let Some(last) = end.and_then(|end| end.checked_sub(gst::ClockTime::NSECOND)) {
+                let gap = gst::event::Gap::builder(last).duration(gst::ClockTime::NSECOND);
+                self.parent_sink_event_pre_queue(pad, gap.build())?;
+            }
+        }
+        self.parent_sink_event_pre_queue(pad, event)
     }
 
     fn sink_event(&self, pad: &AggregatorPad, event: gst::Event) -> bool {

@@ -41,6 +41,8 @@ pub struct Place {
 #[derive(Clone, Copy, Debug)]
 pub struct VideoSlot {
     place: Place,
+    /// The running time that a decoder has cut it to. Its ANC may have been cut alike.
+    shown_from: Interval,
     duration: Interval,
     field: Option<Field>,
 }
@@ -55,7 +57,10 @@ pub enum Order {
 impl VideoSlot {
     /// PTP times decide where both sides have them, since those do not suffer the network's delay.
     pub fn compare(&self, anc: Place) -> Order {
-        let by_timestamp = anc.running_time - self.place.running_time;
+        let by_timestamp = match anc.running_time == self.shown_from {
+            true => Interval::ZERO,
+            false => anc.running_time - self.place.running_time,
+        };
         let by_ptp = (self.place.ticks.zip(anc.ticks))
             .map(|(own, anc)| Interval::from(own.nearest_with_low_bits(anc.0, 32) - own));
         let after = by_ptp
@@ -98,9 +103,11 @@ impl Matcher {
         let FramePart { field, pts, .. } = *self
             .next
             .get_or_insert_with(|| self.video.examine(buffer, false));
+        let whole = self.video.format.unclipped(pts?, buffer, segment);
         Some(VideoSlot {
+            shown_from: timestamps::running_time(segment, pts?)?,
             place: Place {
-                running_time: timestamps::running_time(segment, pts?)?,
+                running_time: timestamps::running_time(segment, whole)?,
                 ticks: frame_anc::frame_start(buffer, field).map(|start| start.time.into()),
             },
             duration: self

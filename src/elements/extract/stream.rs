@@ -1,5 +1,7 @@
 //! Each frame's ANC, in the order in which the frames are shown.
 
+use std::cmp::Reverse;
+
 use gst::prelude::*;
 use uac_timecode::{AncPacket, Field, Raster};
 
@@ -8,13 +10,16 @@ use super::order::{Progress, ShownOrder};
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
-use crate::base::timestamps::{self, interval};
+use crate::base::timestamps::{self, Segment, interval};
 use crate::caps::anc::{self, Alignment};
 use crate::caps::frames::Frames;
 use crate::caps::video::VideoFormat;
 use crate::meta::anc_stream::AncUnit;
 use crate::meta::frame_anc::{self, FrameAnc};
 use crate::meta::reference::PtpReference;
+
+/// More pictures than lie between two key frames.
+const LONGEST_RUN: usize = 4096;
 
 /// What is kept of a video buffer.
 #[derive(Debug)]
@@ -39,6 +44,9 @@ pub struct Extractor {
     merges_fields: bool,
     /// One that came in a buffer of its own, and waits to be merged.
     first_field: Option<Extracted>,
+    segment: Segment,
+    /// In reverse, compressed video comes a run of pictures at a time, each run forwards.
+    run: Vec<Extracted>,
 }
 
 impl Extractor {
@@ -70,6 +78,13 @@ impl Extractor {
     }
 
     fn send(&self, frame: &Extracted, out: &mut Outbox<'_>) {
+        let duration = self.frames.format.frame_duration().or(frame.duration);
+        // Such a frame is only there for others to be decoded from.
+        if frame.pts.is_some_and(|pts| {
+            timestamps::is_past_the_end(&self.segment, pts, duration.unwrap_or_default())
+        }) {
+            return;
+        }
         gst::log!(
             CAT,
             obj = out.element,
@@ -85,7 +100,6 @@ impl Extractor {
             None if is_interlaced => &[Field::First, Field::Second],
             None => &[Field::First],
         };
-        let duration = self.frames.format.frame_duration().or(frame.duration);
         // A muxer gives all of a frame's lines the frame's PTS.
         let marks_fields =
             is_interlaced && self.alignment == Alignment::Frame && !self.merges_fields;
@@ -130,6 +144,10 @@ impl Extractor {
     }
 
     fn drain(&mut self, out: &mut Outbox<'_>) {
+        self.run.sort_by_key(|frame| Reverse(frame.pts));
+        for frame in std::mem::take(&mut self.run) {
+            self.pass_on(frame, out);
+        }
         while let Some(frame) = self.order.pop_any() {
             self.pass_on(frame, out);
         }
@@ -156,7 +174,9 @@ impl Stream for Extractor {
 
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         match event.type_() {
-            gst::EventType::FlushStop => (self.order, self.first_field) = Default::default(),
+            gst::EventType::FlushStop => {
+                (self.order, self.first_field, self.run) = Default::default()
+            }
             // They describe the video.
             gst::EventType::Tag => return Ok(()),
             gst::EventType::CustomDownstream | gst::EventType::CustomDownstreamSticky => {}
@@ -164,9 +184,8 @@ impl Stream for Extractor {
         }
         if let gst::EventView::Segment(segment) = event.view() {
             self.order = ShownOrder::default();
-            self.order.start = timestamps::segment_of(segment)
-                .and_then(|segment| segment.start())
-                .map(interval);
+            self.segment = timestamps::segment_of(segment).unwrap_or_default();
+            self.order.start = self.segment.start().map(interval);
         }
         out.event(event);
         Ok(())
@@ -196,6 +215,13 @@ impl Stream for Extractor {
             self.pass_on(frame, out);
             return Ok(());
         };
+        if self.segment.rate() < 0.0 {
+            if frame.discont || self.run.len() == LONGEST_RUN {
+                self.drain(out);
+            }
+            self.run.push(frame);
+            return Ok(());
+        }
         let duration = format
             .frame_duration()
             .map(|frame| frame / (1 + u64::from(part.field.is_some())));

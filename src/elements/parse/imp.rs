@@ -104,7 +104,7 @@ impl FilterImpl for UacTimecodeParse {
         if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
             && self.may_hold_frames()
         {
-            lead_in::enlarge_pools(allocation);
+            base::enlarge_pools(allocation, lead_in::most_held);
         }
         answered
     }

@@ -53,18 +53,7 @@ impl LeadIn {
     }
 }
 
-/// A pool of fixed size must not run dry while frames are held.
-pub fn enlarge_pools(allocation: &mut gst::query::Allocation) {
-    let pools: Vec<_> = allocation.allocation_pools().collect();
-    for ((pool, size, least, most), place) in pools.into_iter().zip(0..) {
-        let held = (MOST_BYTES / size.max(1) as usize).min(MOST_BUFFERS) as u32;
-        let most = most.saturating_add(if most == 0 { 0 } else { held });
-        allocation.set_nth_allocation_pool(
-            place,
-            pool.as_ref(),
-            size,
-            least.saturating_add(held),
-            most,
-        );
-    }
+/// How many frames of this size may be held.
+pub fn most_held(size: usize) -> usize {
+    (MOST_BYTES / size.max(1)).min(MOST_BUFFERS)
 }

@@ -16,7 +16,8 @@ const LONGEST_LEAD_IN: usize = 1000;
 #[derive(Debug)]
 pub struct StartTimeSource {
     pub start: StartTime,
-    anchor: Option<Anchor>,
+    /// With the segment that it was set in.
+    anchor: Option<(Anchor, Segment)>,
     /// The running time and start of the last frame, for a stream that follows this one.
     last: Option<(Interval, PtpTime)>,
     stream_start: Option<(String, gst::Seqnum)>,
@@ -66,9 +67,10 @@ impl StartTimeSource {
     ) -> bool {
         let (pts, dts) = (part.pts, buffer.dts().map(interval));
         if let Some(pts) = pts {
+            let whole = format.unclipped(pts, &buffer, segment);
             (self.first_shown).push(
-                interval(pts),
-                buffer.duration().map(interval),
+                interval(whole),
+                buffer.duration().map(|left| interval(left + (pts - whole))),
                 segment.start().map(interval),
             );
         }
@@ -101,18 +103,21 @@ impl StartTimeSource {
             true => Some(Interval::ZERO),
             false => timestamps::stream_time(segment, pts),
         };
-        self.anchor = stream_time.map(|time| Anchor::new(time, frame, rate));
-        Ok(self.anchor)
+        let anchor = stream_time.map(|time| Anchor::new(time, frame, rate));
+        self.anchor = anchor.map(|anchor| (anchor, segment.clone()));
+        Ok(anchor)
     }
 
-    /// The frame at a stream time, and the exact instant of that time.
+    /// The frame at a timestamp, and the exact instant of that time.
     pub fn frame(
         &mut self,
-        stream_time: Interval,
-        running_time: Interval,
+        segment: &Segment,
+        pts: gst::ClockTime,
         rate: Rate,
     ) -> Option<(FrameNumber, PtpTime)> {
-        let anchor = self.anchor.as_mut()?;
+        let (anchor, first) = self.anchor.as_mut()?;
+        let stream_time = timestamps::steady_stream_time(first, segment, pts)?;
+        let running_time = timestamps::running_time(segment, pts)?;
         let frame = anchor.frame(stream_time, rate);
         self.last = Some((running_time, rate.start_of(frame)));
         Some((frame, anchor.time(stream_time)))

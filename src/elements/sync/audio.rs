@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use gst::prelude::*;
 
 use super::timeline::Timeline;
+use super::upstream;
 use crate::base::lock;
 use crate::base::timestamps::{self, Segment};
 
@@ -62,11 +63,14 @@ pub fn pads(
     );
     let for_answers = timeline.clone();
     let src = named(templates[1])
-        .event_function(move |_, _, event| {
-            let event = shared.state().upstream(event);
-            event
-                .zip(for_events.upgrade())
-                .is_some_and(|(event, sink)| sink.push_event(event))
+        .event_function(move |src, _, event| {
+            let pass_on = |event: gst::Event| {
+                for_events
+                    .upgrade()
+                    .is_some_and(|sink| sink.push_event(event))
+            };
+            src.parent_element()
+                .is_some_and(|element| upstream::send(&element, &shared, event, pass_on))
         })
         .query_function(move |_, _, query| {
             let is_answered = answer(query) || query_through(for_queries.upgrade(), query);

@@ -7,7 +7,7 @@ use uac_timecode::Interval;
 
 use super::stream::Synchroniser;
 use super::timeline::{State, Timeline};
-use super::{CAT, audio};
+use super::{CAT, audio, lead_in, upstream};
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
 use crate::base::stats::Counter::{self, *};
 use crate::base::{self, bad_setting, lock, properties};
@@ -123,8 +123,25 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
-        let event = self.timeline.state().upstream(event);
-        event.is_some_and(|event| self.parent_src_event(event))
+        upstream::send(self.obj().upcast_ref(), &self.timeline, event, |event| {
+            self.parent_src_event(event)
+        })
+    }
+
+    fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
+        if query.is_serialized() {
+            self.work(|stream, out| {
+                stream.release_lead_in(out);
+                Ok(())
+            });
+        }
+        let is_answered = self.parent_sink_query(query);
+        if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
+            && self.peek(|stream| stream.is_placing_a_recording()) == Some(true)
+        {
+            base::enlarge_pools(allocation, |_| lead_in::MOST_HELD);
+        }
+        is_answered
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {

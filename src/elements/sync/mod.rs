@@ -12,8 +12,10 @@
 mod audio;
 mod backlog;
 mod imp;
+mod lead_in;
 mod stream;
 mod timeline;
+mod upstream;
 
 use std::sync::LazyLock;
 

@@ -6,12 +6,13 @@ use uac_timecode::{Interval, PtpTime, Rate};
 
 use super::CAT;
 use super::backlog::Backlog;
+use super::lead_in::{Arrived, LeadIn};
 use super::timeline::Timeline;
 use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
-use crate::base::timestamps::{self, Segment, clock_time};
+use crate::base::timestamps::{self, Segment, clock_time, interval};
 use crate::clock::mapping::TimeQuality;
 use crate::clock::ptp::PtpSource;
 use crate::elements::stamp::clock::ClockSource;
@@ -19,6 +20,7 @@ use crate::elements::stamp::config::Config;
 use crate::elements::stamp::follower::ClockedStream;
 use crate::meta::reader::TimecodeReader;
 use crate::meta::reference;
+use crate::meta::timecode::{self, Extras};
 
 /// An instant further ahead than this comes from a wrong clock, and waiting for it would be a stall.
 const FURTHEST_AHEAD: Interval = Interval::from_millis(1000);
@@ -34,7 +36,9 @@ pub struct Synchroniser {
     clock: ClockSource,
     reader: TimecodeReader,
     timeline: Arc<Timeline>,
+    first_segment: Option<Segment>,
     segment: Option<Segment>,
+    lead_in: LeadIn,
     /// `start-time`, once a frame has given the rate at which to read it.
     start: Option<PtpTime>,
     last_instant: Option<PtpTime>,
@@ -56,6 +60,7 @@ impl ClockedStream for Synchroniser {
 
 impl Stream for Synchroniser {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
+        self.release_lead_in(out);
         self.reader.frames.set_caps(&caps);
         self.is_raw = caps
             .structure(0)
@@ -66,10 +71,17 @@ impl Stream for Synchroniser {
 
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         use gst::EventView;
+        match event.view() {
+            EventView::FlushStop(_) => self.lead_in = LeadIn::default(),
+            // Parsers send tags between their first frames, and a tag may well overtake those.
+            EventView::Tag(_) => {}
+            _ => self.release_lead_in(out),
+        }
         let event = self.timeline.change(|timeline| {
             match event.view() {
                 EventView::Segment(segment) => {
                     self.segment = timestamps::segment_of(segment);
+                    self.first_segment = self.first_segment.take().or(self.segment.clone());
                     self.reader.words.reset();
                     return Some(timeline.segment(event.seqnum()));
                 }
@@ -88,7 +100,7 @@ impl Stream for Synchroniser {
         Ok(())
     }
 
-    fn buffer(&mut self, mut buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+    fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         let segment = self.segment.clone().ok_or_else(|| {
             gst::error_msg!(gst::StreamError::Format, ["its segment is not in time"])
         })?;
@@ -108,39 +120,39 @@ impl Stream for Synchroniser {
         // A second field, or a picture that is repeated, has the instant of the one before.
         let instant =
             instant.filter(|(instant, _)| self.last_instant.replace(*instant) != Some(*instant));
-        let pts = found.timestamp.map(clock_time).or(buffer.dts());
+        let format = self.reader.frames.format;
+        let pts = (found.timestamp.map(clock_time).or(buffer.dts()))
+            .map(|pts| format.unclipped(pts, &buffer, &segment));
+        let frame = Arrived {
+            running_time: pts.and_then(|pts| timestamps::running_time(&segment, pts)),
+            instant: instant.map(|(instant, _)| instant),
+            buffer,
+            pts,
+        };
         out.stats.count(Counter::Frames);
-        if let Some(running_time) = pts.and_then(|pts| timestamps::running_time(&segment, pts)) {
-            let due = match (instant, self.config.start_time.is_some()) {
-                (Some((instant, rate)), true) => {
-                    Some(instant - self.start(rate)? - self.timeline.state().origin())
-                }
-                (None, true) => None,
-                (instant, false) => {
-                    self.due_by_clock(instant.map(|(instant, _)| instant), running_time, out)
-                }
-            };
-            if self.config.start_time.is_some() {
-                self.check_recording(due, out);
-            }
-            self.shift = due.map_or(self.shift, |due| due - running_time);
-            gst::log!(
-                CAT,
-                obj = out.element,
-                "{instant:?} at {running_time} moves by {}",
-                self.shift
-            );
-            let stream_time = pts.and_then(|pts| timestamps::stream_time(&segment, pts));
-            self.timeline
-                .change(|timeline| timeline.set_shift(running_time, self.shift, stream_time));
-        }
         if instant.is_some() {
             out.stats.count(Counter::Instants);
         }
-        self.timeline
-            .state()
-            .move_buffer(&mut buffer, &segment, self.shift);
-        out.buffer(buffer);
+        let (frame, due) = if self.is_placing_a_recording() {
+            let placed = instant
+                .map(|(instant, rate)| Ok(instant - self.start(rate)?))
+                .transpose()?;
+            let due = placed.map(|placed| placed - self.timeline.state().origin());
+            self.check_recording(due, out);
+            (self.lead_in.hold(frame), due)
+        } else {
+            let due = frame
+                .running_time
+                .and_then(|running_time| self.due_by_clock(frame.instant, running_time, out));
+            (Some(frame), due)
+        };
+        if let Some(frame) = frame {
+            self.shift = due
+                .zip(frame.running_time)
+                .map_or(self.shift, |(due, running_time)| due - running_time);
+            self.release_lead_in(out);
+            self.send(frame, &segment, out);
+        }
         Ok(())
     }
 
@@ -150,6 +162,7 @@ impl Stream for Synchroniser {
     }
 
     fn stop(&mut self) {
+        self.lead_in = LeadIn::default();
         self.clock.stop();
     }
 }
@@ -167,7 +180,9 @@ impl Synchroniser {
             reader: config.reader(),
             config,
             timeline,
+            first_segment: None,
             segment: None,
+            lead_in: LeadIn::default(),
             start: None,
             last_instant: None,
             shift: Interval::ZERO,
@@ -175,6 +190,46 @@ impl Synchroniser {
             backlog: Backlog::default(),
             frames_without_instant: Some(0),
             is_raw: true,
+        }
+    }
+
+    pub fn is_placing_a_recording(&self) -> bool {
+        self.config.start_time.is_some()
+    }
+
+    pub fn release_lead_in(&mut self, out: &mut Outbox<'_>) {
+        for frame in self.lead_in.release() {
+            if let Some(segment) = &self.segment {
+                self.send(frame, segment, out);
+            }
+        }
+    }
+
+    /// Moves a frame by the shift, and has the audio follow.
+    fn send(&self, mut frame: Arrived, segment: &Segment, out: &mut Outbox<'_>) {
+        let (shift, instant) = (self.shift, frame.instant);
+        if let Some((pts, running_time)) = frame.pts.zip(frame.running_time) {
+            gst::log!(
+                CAT,
+                obj = out.element,
+                "{instant:?} at {running_time} moves by {shift}"
+            );
+            let first = self.first_segment.as_ref().unwrap_or(segment);
+            let stream_time = timestamps::steady_stream_time(first, segment, pts);
+            self.timeline
+                .change(|timeline| timeline.set_shift(running_time, shift, stream_time));
+            follow_parsed_position(
+                &mut frame,
+                timestamps::position(segment, pts),
+                running_time + shift,
+            );
+        }
+        let timeline = self.timeline.state();
+        timeline.move_buffer(&mut frame.buffer, segment, shift);
+        // A decoder would clip it so, and `videorate` cannot do without.
+        let is_to_be_cut = self.is_raw && self.is_placing_a_recording();
+        if !is_to_be_cut || timeline.clip(&mut frame.buffer) {
+            out.buffer(frame.buffer);
         }
     }
 
@@ -267,5 +322,21 @@ impl Synchroniser {
         // A live source's timestamps may have leapt since the shift was found.
         let is_astray = !plausible.contains(&(now + self.delay - (running_time + self.shift)));
         (self.clock.is_upstream_live && is_astray).then_some(now + self.delay)
+    }
+}
+
+/// A stamper downstream goes by how far a frame has moved since it was parsed, and this move must not count.
+fn follow_parsed_position(frame: &mut Arrived, from: gst::ClockTime, to: Interval) {
+    if let Some(parsed) = timecode::extras(&frame.buffer).and_then(|extras| extras.parsed_position)
+    {
+        let from_its_instant = match frame.instant {
+            Some(_) => Interval::ZERO,
+            None => interval(from) - interval(parsed),
+        };
+        let extras = Extras {
+            parsed_position: Some(clock_time(to - from_its_instant)),
+            ..Extras::default()
+        };
+        timecode::amend(frame.buffer.make_mut(), extras);
     }
 }

@@ -12,6 +12,8 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 const START: Interval = Interval::from_millis(3_600_000_000);
 /// Audio has to run on without gaps, so it does not follow the video's jitter.
 const AUDIO_TOLERANCE: Interval = Interval::from_millis(10);
+/// Containers round timestamps to a millisecond.
+const ROUNDING: gst::ClockTime = gst::ClockTime::MSECOND;
 const MOST_SHIFTS: usize = 64;
 
 #[derive(Debug, Default)]
@@ -21,6 +23,7 @@ pub struct State {
     /// Where on the timeline running time 0 is, after a seek.
     origin: Interval,
     sought: Option<Interval>,
+    pub last_seek: Option<gst::Seqnum>,
     /// From the input's stream time to the timeline.
     stream_shift: Interval,
     /// Whether no video will come to say how far to shift.
@@ -151,6 +154,21 @@ impl State {
         buffer.set_dts(dts);
     }
 
+    /// Cuts a moved buffer to the timeline's segment, and says whether any of it is left.
+    pub fn clip(&self, buffer: &mut gst::Buffer) -> bool {
+        let start = clock_time(START + self.origin);
+        let Some(pts) = buffer.pts().filter(|pts| *pts < start) else {
+            return true;
+        };
+        let left = buffer
+            .duration()
+            .and_then(|whole| whole.checked_sub(start - pts));
+        let buffer = buffer.make_mut();
+        buffer.set_pts(start);
+        buffer.set_duration(left);
+        left.is_some_and(|left| left > ROUNDING)
+    }
+
     pub fn move_gap(&self, gap: &gst::event::Gap, segment: &Segment) -> Option<gst::Event> {
         let (time, duration) = gap.get();
         let moved = self.moved(
@@ -185,12 +203,9 @@ impl State {
         Some(seek.build())
     }
 
-    /// An event on its way upstream, where times are others. `None` for one that would mislead there.
-    pub fn upstream(&mut self, event: gst::Event) -> Option<gst::Event> {
-        match event.view() {
-            gst::EventView::Seek(seek) => self.seek(seek),
-            gst::EventView::Qos(_) => None,
-            _ => Some(event),
-        }
+    /// `done` is the seek's number, unless upstream has refused it.
+    pub fn end_seek(&mut self, done: Option<gst::Seqnum>) {
+        self.sought.take_if(|_| done.is_none());
+        self.last_seek = done;
     }
 }

@@ -3,7 +3,6 @@
 use super::{CAT, Stamper, Unlabelled};
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
-use crate::base::timestamps;
 use crate::caps::frames::FramePart;
 use crate::clock::mapping::{FrameAligner, MappedTime};
 use crate::elements::messages;
@@ -22,17 +21,15 @@ impl Stamper {
         incoming: Option<&BufferTimecode>,
         out: &mut Outbox<'_>,
     ) -> Result<Option<Position>, Unlabelled> {
-        const NOT_IN_TIME: &str = "its segment is not in time";
         let labeller = self.labeller.as_ref().ok_or("it has no caps")?;
         let (format, rate) = (labeller.format, labeller.rate());
         let pts = part.pts.ok_or("it has no timestamp")?;
-        let segment = self.segment.as_ref().ok_or(NOT_IN_TIME)?;
+        let segment = self.segment.as_ref().ok_or("its segment is not in time")?;
 
         if let Some(start_time) = &mut self.start_time {
-            let running_time = timestamps::running_time(segment, pts).ok_or(NOT_IN_TIME)?;
-            let stream_time = timestamps::stream_time(segment, pts).ok_or(NOT_IN_TIME)?;
-            let (frame, time) = (start_time.frame(stream_time, running_time, rate))
-                .ok_or("it comes before the first frame shown")?;
+            let (frame, time) =
+                (start_time.frame(segment, format.unclipped(pts, buffer, segment), rate))
+                    .ok_or("it comes before the first frame shown")?;
             let mapped = MappedTime::exact(time);
             return Ok(Some(Position { frame, mapped }));
         }

@@ -1,0 +1,137 @@
+//! A picture keeps its label through an application's seeks, whatever demuxer and decoder make of them.
+
+use gst::SeekFlags;
+use gst::prelude::*;
+
+use crate::recording::*;
+use crate::rig::*;
+
+fn recording(muxer: &str) -> Recording {
+    Recording::new(100, "25/1", STAMP, X264, muxer)
+}
+
+/// The first `count` pictures after a seek, all of which have to have their own instants.
+fn seek(run: &Run, rate: f64, flags: SeekFlags, (from, to): (u64, u64), count: usize) -> Vec<u64> {
+    run.reach(gst::State::Paused);
+    let (sender, frames) = std::sync::mpsc::channel();
+    let pad = run.by_name("sink").static_pad("sink").unwrap();
+    let probe = pad.add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+        let _ = sender.send(info.buffer().unwrap().copy_deep().unwrap());
+        gst::PadProbeReturn::Ok
+    });
+    let set = gst::SeekType::Set;
+    run.0
+        .seek(rate, SeekFlags::FLUSH | flags, set, from * MS, set, to * MS)
+        .unwrap();
+    run.reach(gst::State::Playing);
+    let next = |_| {
+        let frame = frames.recv_timeout(PATIENCE.into()).unwrap();
+        let index = index_of(&frame);
+        assert_eq!(
+            instant(&frame),
+            Some(40 * index as i64),
+            "after a seek to {from}"
+        );
+        index
+    };
+    let indices = (0..count).map(next).collect();
+    pad.remove_probe(probe.unwrap());
+    indices
+}
+
+#[test]
+fn start_time_holds_inside_a_frame_and_where_a_demuxer_changes_its_stream_time() {
+    let plain = recording("h264parse ! mp4mux");
+    let scratch = Scratch::default();
+    // With AAC's delay, FFmpeg starts the video late.
+    scratch.run(&format!(
+        "cp {} in.mp4; for kind in mkv ts; do ffmpeg -v error -i in.mp4 -f lavfi -i sine=d=4:r=48000 -c:v copy -c:a aac in.$kind; done",
+        plain.path
+    ));
+    for (file, demuxer) in [
+        ("in.mp4", "qtdemux"),
+        ("in.mkv", "matroskademux"),
+        ("in.ts", "tsdemux"),
+    ] {
+        for chain in [
+            format!("{STAMP} ! avdec_h264"),
+            format!("avdec_h264 ! {STAMP}"),
+        ] {
+            for (flags, from) in [
+                (SeekFlags::ACCURATE, 0),
+                (SeekFlags::ACCURATE, 2310),
+                (SeekFlags::ACCURATE, 2330),
+                (SeekFlags::empty(), 1500),
+            ] {
+                let path = scratch.path(file);
+                let run = Run::new(&format!(
+                    "filesrc location={} ! {demuxer} ! h264parse ! {chain} ! fakesink name=sink",
+                    path.display()
+                ));
+                seek(&run, 1.0, flags, (from, 10_000), 3);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_combiner_follows_a_seek_into_a_frame_a_segment_seek_and_reverse() {
+    let recording = recording("h264parse ! mp4mux");
+    let coded = format!("filesrc location={} ! qtdemux ! h264parse", recording.path);
+    for decoder in ["identity", "avdec_h264"] {
+        let run = || {
+            let run = Run::new(&format!(
+                "{coded} ! avdec_h264 ! identity name=bare ! uacanccombine name=combine ! uactimecodeparse ! fakesink name=sink \
+                 {coded} ! uactimecodeparse ! {decoder} ! uacancextract ! combine.anc"
+            ));
+            strip_metas(&run.by_name("bare"), false);
+            run
+        };
+        assert_eq!(
+            seek(&run(), 1.0, SeekFlags::ACCURATE, (2310, 4000), 3),
+            [57, 58, 59]
+        );
+        let backwards = seek(&run(), -1.0, SeekFlags::ACCURATE, (1000, 3000), 45);
+        assert!(backwards.is_sorted_by(|one, next| one > next));
+
+        let looping = run();
+        assert_eq!(
+            seek(
+                &looping,
+                1.0,
+                SeekFlags::ACCURATE | SeekFlags::SEGMENT,
+                (2000, 3000),
+                25
+            ),
+            Vec::from_iter(50..75)
+        );
+        let bus = looping.0.bus().unwrap();
+        assert!(
+            bus.timed_pop_filtered(PATIENCE, &[gst::MessageType::SegmentDone])
+                .is_some()
+        );
+    }
+}
+
+#[test]
+fn compressed_video_reaches_the_end_of_a_segment_through_the_combiner() {
+    let recording = recording("h264parse ! mp4mux");
+    let coded = format!("filesrc location={} ! qtdemux ! h264parse", recording.path);
+    let run = Run::new(&format!(
+        "{coded} ! uacanccombine name=combine ! uactimecodeparse ! avdec_h264 ! fakesink name=sink \
+         {coded} ! uactimecodeparse ! uacancextract ! combine.anc"
+    ));
+    for to in [2920, 2960, 3000, 3040] {
+        let count = (to - 2000) / 40;
+        assert_eq!(
+            seek(
+                &run,
+                1.0,
+                SeekFlags::ACCURATE | SeekFlags::SEGMENT,
+                (2000, to),
+                count as usize
+            ),
+            Vec::from_iter(50..50 + count)
+        );
+    }
+}
