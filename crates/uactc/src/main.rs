@@ -41,16 +41,21 @@ fn main() -> ExitCode {
     let mut output = output::Output::new(arguments.format);
     let outcome = arguments.command.run(&mut output);
     let flushed = output.flush();
-    match outcome.and(flushed.map_err(Into::into)) {
-        Ok(()) if output.has_failed() => ExitCode::FAILURE,
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+    let status = match outcome.and(flushed.map_err(Into::into)) {
+        Ok(()) => u8::from(output.has_failed()),
+        Err(error) if is_closed_pipe(&error) => u8::from(output.has_failed()),
         Err(error) => {
             output::say(format_args!("{error:#}"));
-            let is_wrong_usage = error.is::<options::WrongUsage>();
-            ExitCode::from(if is_wrong_usage { 2 } else { 1 })
+            if error.is::<options::WrongUsage>() {
+                2
+            } else {
+                1
+            }
         }
-    }
+    };
+    #[cfg(feature = "gstreamer")]
+    gstreamer::exit_if_receiving(status);
+    ExitCode::from(status)
 }
 
 /// As when `head` has seen enough.

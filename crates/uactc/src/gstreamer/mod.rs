@@ -5,4 +5,4 @@ pub mod pipeline;
 mod srt;
 
 pub use audio::open_decoder;
-pub use srt::receive_srt;
+pub use srt::{exit_if_receiving, receive_srt};

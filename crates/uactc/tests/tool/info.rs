@@ -205,8 +205,9 @@ fn a_pipe_gives_what_the_file_does_and_a_file_cut_short_gives_what_it_has() {
             whole,
             "{file}"
         );
+        // An odd length, since a transport stream that is cut between packets looks whole.
         let cut = scratch.run(&format!(
-            "head -c $(($(stat -c %s {file}) * 3 / 4)) {file} >cut; uactc read --json cut"
+            "head -c $(($(stat -c %s {file}) * 3 / 4 | 1)) {file} >cut; uactc read --json cut"
         ));
         assert_contains(&cut.stderr, "cut short");
         assert!(
