@@ -151,3 +151,14 @@ fn children(folder: &Path) -> Result<Vec<PathBuf>> {
     paths.sort();
     Ok(paths)
 }
+
+/// A warning for whoever goes by the header, where our frames say otherwise.
+pub fn dissent(account: &Account) -> Option<String> {
+    let (header, frames) = (account.timecode()?, account.dissenting_frames()?);
+    Some(format!(
+        "its {} timecode starts on {} and its frames on {}, as after a cut by another program",
+        header.carrier.name(),
+        header.label,
+        frames.label
+    ))
+}

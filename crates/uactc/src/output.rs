@@ -166,9 +166,9 @@ impl Output {
     /// Reports a failure that does not end the work, but does set the exit status.
     pub fn fail(&mut self, text: impl Display) -> io::Result<()> {
         self.has_failed = true;
-        self.flush()?;
+        let flushed = self.flush();
         say(text);
-        Ok(())
+        flushed
     }
 
     pub fn has_failed(&self) -> bool {

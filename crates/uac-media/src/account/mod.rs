@@ -43,6 +43,15 @@ impl Account {
         self.timecodes.first()
     }
 
+    /// Our dated timecode in the frames, where the header says otherwise.
+    pub fn dissenting_frames(&self) -> Option<&Timecode> {
+        self.others().find(|other| other.is_dated_sei())
+    }
+
+    pub fn mark(&self) -> Mark {
+        self.record.map_or(Mark::NONE, |record| record.mark)
+    }
+
     /// The timecodes that start on another label than the main one.
     pub fn others(&self) -> impl Iterator<Item = &Timecode> {
         let differs = |other: &&Timecode| {
@@ -91,13 +100,20 @@ impl Account {
     }
 
     /// Editors go by the container's timecode. Where another agrees with it and has a date, that
-    /// one says more.
+    /// one says more. We never leave a dated header beside frames that say otherwise, so such a
+    /// header has been copied into a cut.
     pub(crate) fn rank_timecodes(&mut self) {
         self.timecodes
             .sort_by_key(|timecode| timecode.carrier.rank());
         let is_fuller =
             |other: &Timecode| other.day.is_some() && self.timecodes[0].agrees_with(other.label);
-        if let Some(place) = self.timecodes.iter().position(is_fuller) {
+        let is_truer = |other: &Timecode| {
+            other.is_dated_sei()
+                && self.timecodes[0].dating.is_some()
+                && !self.timecodes[0].agrees_with(other.label)
+        };
+        let place = self.timecodes.iter().position(is_truer);
+        if let Some(place) = place.or_else(|| self.timecodes.iter().position(is_fuller)) {
             self.timecodes[..=place].rotate_right(1);
         }
     }

@@ -27,8 +27,8 @@ impl Mark {
         Self(checksum & !Self::STAGE_BITS | stage as u32)
     }
 
-    pub fn is_half_written(self) -> bool {
-        self.0 & Self::STAGE_BITS == Stage::Writing as u32
+    pub fn is_at(self, stage: Stage) -> bool {
+        self.0 & Self::STAGE_BITS == stage as u32
     }
 }
 

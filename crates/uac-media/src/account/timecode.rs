@@ -74,6 +74,10 @@ impl Timecode {
         })
     }
 
+    pub(crate) fn is_dated_sei(&self) -> bool {
+        self.carrier == Carrier::Sei && self.dating.is_some()
+    }
+
     /// The instant of the first frame or sample.
     pub fn start(&self) -> Option<PtpTime> {
         Some(self.label.rate().start_of(self.frame?) + self.lead)

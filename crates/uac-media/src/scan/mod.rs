@@ -171,7 +171,18 @@ impl<'a> Scan<'a> {
             .into_iter())
         .chain(self.account.timecodes.iter().map(|timecode| timecode.label));
         let label = known.find(|label| label_text::write(*label) == text);
-        match label.or_else(|| label_text::parse(text, self.label_rate()?)) {
+        // A tag counts the video's own frames, which at 15 a second are not those of any timecode.
+        let own = (self.account.frame_rate)
+            .filter(|_| self.listing.rate.is_none() && !self.account.is_variable);
+        let is_plain = |label: &Label| {
+            label.frames() == 0
+                || own.is_none_or(|own| {
+                    own.frames_in(Interval::from_millis(1000))
+                        .abs_diff(label.rate().nominal().into())
+                        <= 1
+                })
+        };
+        match label.or_else(|| label_text::parse(text, self.label_rate()?).filter(is_plain)) {
             Some(label) => self.add_tag_label(name, label.held()),
             None => {
                 self.listing.warn(format_args!(

@@ -19,7 +19,6 @@ pub use labels::{First, Labels};
 
 use crate::account::Account;
 use crate::input::Input;
-use crate::listing::Carrier;
 
 #[derive(Clone, Copy, Debug)]
 pub struct StampOptions {
@@ -45,8 +44,7 @@ impl Job<'_> {
     /// Two dated timecodes that disagree must not be left in one file.
     pub(crate) fn contradicts_frames(&mut self) -> Result<bool> {
         let first = self.labels.nth(0)?;
-        let mut dated = (self.account.timecodes.iter())
-            .filter(|own| own.carrier == Carrier::Sei && own.dating.is_some());
+        let mut dated = (self.account.timecodes.iter()).filter(|own| own.is_dated_sei());
         Ok(dated.any(|own| (own.label, own.dating) != (first.label, first.dating)))
     }
 }

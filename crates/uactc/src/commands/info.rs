@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use serde_json::{Value, json};
+use uac_media::account::Mark;
 use uac_media::account::{Account, Timecode};
 use uac_timecode::{LeapTable, Rate};
 
@@ -87,10 +88,8 @@ fn record(clip: &Clip, leaps: &LeapTable) -> Record {
         .record
         .and_then(|record| record.former)
         .map(|former| former.label);
-    let unfinished = account
-        .record
-        .filter(|record| record.mark.is_half_written())
-        .map(|_| "a stamping in place was cut off: run it again".to_owned());
+    let unfinished = (account.mark() != Mark::NONE)
+        .then(|| "a stamping in place did not finish: run it again".to_owned());
     let warnings: Vec<String> = clip
         .warnings
         .iter()

@@ -80,11 +80,13 @@ fn a_matroska_file_survives() {
 
 #[test]
 fn a_broadcast_wav_survives() {
-    assert_survives(
+    let scratch = assert_survives(
         "-write_bext 1 -metadata time_reference=172800000",
         "in.wav",
         "bext",
     );
+    let refused = scratch.try_run(&format!("uactc stamp own {SHIFT} --rate 29.97"));
+    assert_contains(&refused.stderr, "another rate in place");
 }
 
 fn prepare_batch() -> Scratch {
@@ -122,7 +124,9 @@ fn a_batch_that_is_run_again_shifts_each_file_once() {
                 copy("own")
             ));
             if ran.status != Some(0) {
-                scratch.run(&stamp);
+                scratch.run(&format!(
+                    "uactc stamp ./own.mxf ./own.mov ./own.mkv {SHIFT}"
+                ));
             }
             for kind in ["mov", "mkv", "mxf"] {
                 assert!(
@@ -138,22 +142,36 @@ fn a_batch_that_is_run_again_shifts_each_file_once() {
 }
 
 #[test]
-fn a_batch_with_a_bad_file_can_be_run_again_without_it_or_shifted_otherwise() {
+fn a_batch_with_a_bad_file_is_finished_without_it_and_takes_no_other_shift_meanwhile() {
     let scratch = prepare_batch();
-    let failed = scratch.try_run("uactc stamp --in-place --shift 5 in.mov stop_at.c in.mxf");
-    assert_eq!(failed.status, Some(1));
-    assert_eq!(scratch.run("uactc info in.mov").stderr, "");
-    let again = scratch.run("uactc stamp --in-place --shift 5 in.mov in.mkv");
+    let shift = |rest: &str| scratch.try_run(&format!("uactc stamp --in-place --shift {rest}"));
     assert_contains(
-        &again.stderr,
+        &shift("5 in.mov stop_at.c in.mxf").stderr,
+        "run the command again",
+    );
+    assert_contains(
+        &scratch.run("uactc info in.mov 2>&1").stdout,
+        "did not finish",
+    );
+    for other in ["-1 in.mov", "5 --date 2026-12-20 in.mkv in.mov"] {
+        assert_contains(&shift(other).stderr, "run that again first");
+    }
+    assert_contains(
+        &shift("5 ./in.mxf in.mov in.mkv").stderr,
         "in.mov: a run that did not finish has shifted",
     );
     assert_eq!(probed_starts(&scratch, "in.*"), "01:00:00:05\n".repeat(3));
-    scratch.run(
-        "uactc stamp --in-place --shift 5 in.mov in.mkv; uactc stamp --in-place --shift -1 in.mxf",
-    );
-    assert_eq!(
-        probed_starts(&scratch, "in.mov in.mkv in.mxf"),
-        "01:00:00:10\n01:00:00:10\n01:00:00:04\n"
-    );
+    assert_eq!(shift("5 --like in.mov in.mov in.mkv").status, Some(2));
+    assert_eq!(shift("5 in.mov in.mkv in.mxf").status, Some(0));
+    assert_eq!(probed_starts(&scratch, "in.*"), "01:00:00:10\n".repeat(3));
+}
+
+#[test]
+fn a_batch_goes_on_when_its_report_cannot_be_written() {
+    let scratch = prepare_batch();
+    let ran = scratch.try_run("uactc stamp --in-place --shift 5 in.* >/dev/full");
+    assert_contains(&ran.stderr, "only its report");
+    // A pipe that has no reader left.
+    scratch.run("mkfifo pipe; exec 3<>pipe 4>pipe 3<&-; uactc stamp --in-place --shift 5 in.* >&4");
+    assert_eq!(probed_starts(&scratch, "in.*"), "01:00:00:10\n".repeat(3));
 }

@@ -3,6 +3,7 @@
 mod calculator;
 mod captures;
 mod cases;
+mod cuts;
 mod dates;
 mod in_place;
 mod info;

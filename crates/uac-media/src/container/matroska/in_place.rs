@@ -9,6 +9,7 @@ use super::ebml::{self, Element, SEEK, SEEK_HEAD, SEEK_ID, SEEK_POSITION, TAGS, 
 use super::segment::Segment;
 use super::tags;
 use super::tracks::{self, Track};
+use crate::account::Stage;
 use crate::stamping::in_place::{Steps, refusal};
 use crate::stamping::{CUT_SHORT, Job};
 
@@ -56,7 +57,7 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
     // The record is marked before any tag changes, and cleared after the last.
     all.sort_by_key(|(_, tags)| {
         memchr::memmem::find(tags, tags::RECORD.as_bytes()).is_some()
-            != record.mark.is_half_written()
+            != record.mark.is_at(Stage::Writing)
     });
     for (element, old) in all {
         let new = tags::updated(old, &record, video);

@@ -103,6 +103,9 @@ fn streams(segment: &Segment, scan: &mut Scan<'_>) -> Vec<Stream> {
         reader,
     };
     let video = tracks::main_video(segment).map(|track| {
+        if track.stripped_header().is_none() {
+            scan.listing.warn("its frames are compressed again or encrypted, so timecode in them is neither read nor written");
+        }
         let mut video = Video::new("video", track.codec(), true).with_hint(track.frame_rate());
         video.configure(track.codec_data(), scan);
         stream(track, Reader::Video(Box::new(video)))

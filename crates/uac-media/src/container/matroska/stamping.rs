@@ -105,9 +105,12 @@ fn video_track(
     job: &mut Job<'_>,
     edits: &mut Edits,
 ) -> Result<Option<VideoTrack>> {
-    let Some((track, codec)) =
-        tracks::main_video(segment).and_then(|track| Some((track, track.codec()?)))
-    else {
+    let track = tracks::main_video(segment);
+    ensure!(
+        !job.options.per_frame || !track.is_some_and(Track::is_encoded),
+        "its frames are not stored as they were coded: leave out --per-frame, or first copy it with mkvmerge --compression -1:none"
+    );
+    let Some((track, codec)) = track.and_then(|track| Some((track, track.codec()?))) else {
         return Ok(None);
     };
     if track.is_encoded() {

@@ -116,7 +116,9 @@ impl<'a> Reader<'a> {
         };
         let mut streams = Vec::new();
         if let Some(track) = movie.video() {
-            set_rate(track.frame_rate().filter(|_| !movie.is_fragmented()), scan);
+            if !movie.is_fragmented() {
+                set_rate(track.durations().collect(), track, scan);
+            }
             let video =
                 Video::new("video", entries::codec(track), true).with_rate(scan.account.frame_rate);
             streams.push(stream(track, Contents::Video(Box::new(video), None)));
@@ -290,27 +292,29 @@ impl<'a> Reader<'a> {
                 Contents::Rtmd(words, _) => words.flush(&mut scan.listing)?,
             }
         }
-        if let Some(timescale) = self
+        if let Some(video) = self
             .movie
             .video()
-            .and_then(|video| video.timescale())
             .filter(|_| scan.account.frame_rate.is_none())
         {
-            set_rate(
-                measure_rate(
-                    std::mem::take(&mut self.length.durations),
-                    timescale.into(),
-                    1,
-                ),
-                scan,
-            );
+            set_rate(std::mem::take(&mut self.length.durations), video, scan);
         }
         self.list_counters(scan)
     }
 }
 
-fn set_rate(measured: Option<((u64, u64), bool)>, scan: &mut Scan<'_>) {
-    if let Some((rate, is_constant)) = measured {
+fn set_rate(durations: Vec<(u64, u64)>, video: Track<'_>, scan: &mut Scan<'_>) {
+    let timescale = u64::from(video.timescale().unwrap_or(0));
+    // A copy of a Matroska or FLV file has whole milliseconds, whatever its timescale.
+    let millisecond = (timescale / 1000).max(1);
+    let whole = (durations.iter()).filter(|(_, ticks)| ticks.is_multiple_of(millisecond));
+    let is_in_milliseconds =
+        timescale.is_multiple_of(1000) && whole.count() > durations.len() * 3 / 4;
+    let rounding = if is_in_milliseconds { millisecond } else { 1 };
+    let rounded =
+        |(count, ticks): (u64, u64)| (count, (ticks + rounding / 2) / rounding * rounding);
+    let durations = durations.into_iter().map(rounded).collect();
+    if let Some((rate, is_constant)) = measure_rate(durations, timescale, rounding) {
         scan.account.frame_rate =
             FrameRate::new(rate).map(|rate| rate.as_meant(!is_constant).snapped());
         scan.account.is_variable = !is_constant;

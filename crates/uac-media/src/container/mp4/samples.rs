@@ -200,6 +200,21 @@ impl EditList {
         Self { timescale, edits }
     }
 
+    /// Whether it cuts from one place to another.
+    pub fn has_cuts(&self) -> bool {
+        self.edits.len() > 1
+    }
+
+    /// The parts of the media that are shown in turn, each with its time in the movie.
+    pub fn parts(&self) -> impl Iterator<Item = (Range<Interval>, Interval)> {
+        (self.edits.iter()).map(|(part, shift)| {
+            (
+                part.start + ROUNDING..part.end,
+                part.start + ROUNDING + *shift,
+            )
+        })
+    }
+
     pub fn length(&self, ticks: u64) -> Interval {
         interval(ticks, self.timescale)
     }

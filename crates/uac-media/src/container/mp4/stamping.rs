@@ -230,7 +230,7 @@ impl Changes {
         Ok(())
     }
 
-    /// A track that is there keeps all but its numbers, unless it is too short for the video.
+    /// A track that is there keeps all but its numbers, unless it is too short or has cuts that are to go.
     fn set_timecode(&mut self, file: &File, job: &mut Job<'_>) -> Result<()> {
         let main = file.movie.main_timecode();
         let mut counter = Counter::all(&file.movie, drop)
@@ -251,7 +251,10 @@ impl Changes {
             ([only], Some(length)) => file.movie.is_fragmented() || only.frames + 1 >= length,
             _ => true,
         };
-        match counter.filter(covers_video) {
+        // Edits may share a sample, and so keep their distance whatever it holds.
+        let can_count_on =
+            |counter: &Counter| !counter.edits.has_cuts() || !job.labels.breaks.is_empty();
+        match counter.filter(covers_video).filter(can_count_on) {
             Some(counter) => self.recount(&counter, job),
             None => self.add_track(file, job),
         }
@@ -301,8 +304,11 @@ impl Changes {
             (time.nanos().max(0) as u128 * u128::from(timescale) + NANOS_PER_SECOND as u128 / 2)
                 / NANOS_PER_SECOND as u128
         };
-        let span = (job.account.duration)
-            .map(|duration| ticks(first) as u64..ticks(first + duration) as u64);
+        // Rounded up, or it would be the track with which the movie starts.
+        let start = (first.nanos().max(0) as u128 * u128::from(timescale))
+            .div_ceil(NANOS_PER_SECOND as u128);
+        let span =
+            (job.account.duration).map(|duration| start as u64..ticks(first + duration) as u64);
         let id = self
             .movie
             .replace_timecode_track(label.rate(), is_quicktime(&job.input), span)?;

@@ -1,9 +1,10 @@
 //! `tmcd` tracks, whose samples are frame counts.
 
 use anyhow::Result;
+use uac_timecode::Rate;
 use uac_timecode::mp4::{Movie, TimecodeTrack};
 
-use super::samples::{EditList, Sample};
+use super::samples::{self, EditList, Sample};
 use crate::input::Input;
 use crate::listing::{Carrier, Track};
 use crate::scan::Scan;
@@ -24,7 +25,46 @@ pub struct Count {
 pub struct Counter {
     pub track: TimecodeTrack,
     pub counts: Vec<Count>,
-    edits: EditList,
+    pub edits: EditList,
+}
+
+/// A count for each sample that each edit shows, lasting until the next.
+fn as_edited(samples: impl Iterator<Item = Sample>, edits: &EditList, rate: Rate) -> Vec<Count> {
+    let frames = |ticks: i64| rate.nearest_frames(edits.length(ticks.max(0) as u64));
+    let samples: Vec<(i64, u64)> = (samples.take(MOST_SAMPLES))
+        .map(|sample| (frames(sample.pts), sample.place.start))
+        .collect();
+    let shown = edits.parts().flat_map(|(part, time)| {
+        let [start, end, time] = [part.start, part.end, time].map(|time| rate.nearest_frames(time));
+        let first = samples
+            .partition_point(|(from, _)| *from <= start)
+            .saturating_sub(1);
+        (samples[first..]
+            .iter()
+            .take_while(move |(from, _)| *from < end))
+        .map(move |(from, offset)| {
+            (
+                time + (from - start).max(0),
+                *offset,
+                (start - from).max(0) as u64,
+            )
+        })
+    });
+    let shown: Vec<(i64, u64, u64)> = shown.take(MOST_SAMPLES).collect();
+    let count = |(place, (time, offset, skipped)): (usize, &(i64, u64, u64))| Count {
+        offset: *offset,
+        skipped: *skipped,
+        frames: shown
+            .get(place + 1)
+            .map_or(1, |(next, ..)| (next - time).max(0) as u64),
+        bytes: None,
+    };
+    shown
+        .iter()
+        .enumerate()
+        .map(count)
+        .filter(|count| count.frames > 0)
+        .collect()
 }
 
 impl Counter {
@@ -43,9 +83,13 @@ impl Counter {
                     frames: sample.frames,
                     bytes: None,
                 });
+                let edits = EditList::of(own, movie);
                 Some(Self {
-                    counts: counts.collect(),
-                    edits: EditList::of(own, movie),
+                    counts: match edits.has_cuts() {
+                        false => counts.collect(),
+                        true => as_edited(samples::of(own), &edits, track.rate),
+                    },
+                    edits,
                     track,
                 })
             })

@@ -10,6 +10,7 @@ use crate::codec::{self, Codec, LONGEST_PICTURE};
 /// More than any reordering of frames.
 pub const LONGEST_STEP: Interval = Interval::from_millis(1500);
 const DISCONTINUITY: u8 = 0x80;
+const RANDOM_ACCESS: u8 = 0x40;
 const HAS_PCR: u8 = 0x10;
 
 pub fn codec_of(kind: StreamKind) -> Option<&'static dyn Codec> {
@@ -37,6 +38,11 @@ pub struct PesGatherer {
     bytes: Vec<u8>,
     continuity: Option<u8>,
     last_dts: Option<Ticks>,
+    /// The latest of the presentation timestamps since the last splice.
+    last_shown: Option<Ticks>,
+    /// Whether the packet in hand is marked as a key frame, and whether the one before was.
+    is_key: bool,
+    follows_key: bool,
     /// Whether frames have ever had decoding timestamps of their own.
     has_seen_dts: bool,
     /// Whether a new clock was announced before the next packet, and before the one in hand.
@@ -71,6 +77,7 @@ impl PesGatherer {
     pub fn push(&mut self, packet: &Packet<'_>) -> Result<()> {
         if packet.starts_unit {
             self.bytes.clear();
+            (self.follows_key, self.is_key) = (self.is_key, has_flags(packet, RANDOM_ACCESS));
             self.has_time_base =
                 std::mem::take(&mut self.expects_time_base) || has_flags(packet, DISCONTINUITY);
         }
@@ -112,7 +119,15 @@ impl PesGatherer {
         } else {
             Interval::from_millis(700)
         };
-        let is_splice = step < -leeway || step > LONGEST_STEP && self.has_time_base;
+        // A key frame is shown after all that came before it. Some muxers mark every frame as one.
+        let overlaps = self.is_key
+            && !self.follows_key
+            && step != Interval::ZERO
+            && pts
+                .zip(self.last_shown)
+                .is_some_and(|(pts, last)| pts <= last);
+        let is_splice = overlaps || step < -leeway || step > LONGEST_STEP && self.has_time_base;
+        self.last_shown = pts.max(self.last_shown.filter(|_| !is_splice));
         let (header, data) = self
             .bytes
             .split_at(header.map_or(self.bytes.len(), |header| header.size));

@@ -194,18 +194,11 @@ impl NewTrack<'_> {
             .map(|span| span.end)
             .or_else(|| header?.time_at(20, 28)))
         .unwrap_or(0);
-        let delay = self
-            .video
-            .edits()
-            .next()
-            .filter(|(_, start)| start.is_none())
-            .map_or(0, |(delay, _)| {
-                delay.min(
-                    self.span
-                        .as_ref()
-                        .map_or(length, |span| span.start.min(length)),
-                )
-            });
+        let empty_edit = (self.video.edits().next()).filter(|(_, start)| start.is_none());
+        let delay = (self.span.as_ref().map(|span| span.start))
+            .or(empty_edit.map(|(delay, _)| delay))
+            .unwrap_or(0)
+            .min(length);
         let ticks =
             u128::from(length - delay) * u128::from(timescale) / u128::from(self.movie_timescale);
         let frames = ((ticks + u128::from(frame_duration) / 2) / u128::from(frame_duration)).max(1);

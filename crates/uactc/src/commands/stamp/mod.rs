@@ -19,7 +19,7 @@ use uac_media::input::Input;
 
 use crate::destination;
 use crate::interruption::Interruption;
-use crate::media::Survey;
+use crate::media::{Survey, dissent};
 use crate::options::WrongUsage;
 use crate::output::Output;
 
@@ -74,78 +74,92 @@ fn account_of(path: &Path, survey: &Survey) -> Result<Account> {
     survey.account(&mut Input::open(path)?, &mut Vec::new())
 }
 
-fn model(path: &Path, survey: &Survey) -> Result<Timecode> {
-    let timecode = account_of(path, survey)
-        .and_then(|account| account.timecode().cloned().context("it has no timecode"));
+fn model(path: &Path, survey: &Survey, output: &Output) -> Result<Timecode> {
+    let timecode = account_of(path, survey).and_then(|account| {
+        dissent(&account).inspect(|text| output.warn(format_args!("{}: {text}", path.display())));
+        account.timecode().cloned().context("it has no timecode")
+    });
     timecode.with_context(|| format!("cannot take a start from {}", path.display()))
 }
 
 impl Stamp {
     pub fn run(self, output: &mut Output) -> Result<()> {
         let jobs = self.jobs()?;
-        let interruption = Interruption::watch()?;
         let mut survey = Survey::new(self.start.leaps.table()?, self.start.rate);
-        let model = self
-            .start
-            .like
-            .as_deref()
-            .map(|path| model(path, &survey))
+        let model = (self.start.like.as_deref())
+            .map(|path| model(path, &survey, output))
             .transpose()?;
         survey.pid = self.pid;
-        let mut progress = Progress::new(&self.start, &self.files, self.in_place);
-        let is_batch = jobs.len() > 1 && !progress.is_repeatable();
-        if is_batch && let Some(Ok(last)) = self.files.last().map(|last| account_of(last, &survey))
-        {
-            progress.resume_from(&last);
-        }
-        let common = Common {
+        let mut common = Common {
+            progress: self.progress(&survey)?,
+            interruption: Interruption::watch()?,
             command: &self,
             survey,
             model,
-            interruption,
         };
+        // The files matter more than the report, so a closed pipe stops only that.
+        let mut reported = Ok(());
         for (place, (input, target)) in jobs.iter().enumerate() {
             // Not after the last: a job that is done has not been interrupted.
             common.interruption.check()?;
-            let ends_batch =
-                place + 1 == jobs.len() && (progress.are_all_shifted || !output.has_failed());
-            let step = match (is_batch, ends_batch) {
-                (false, _) => Step::Stamp,
-                (true, false) => Step::ShiftOne,
-                (true, true) => Step::ShiftLast,
-            };
+            let step = common
+                .progress
+                .step(place + 1 == jobs.len() && !output.has_failed());
             let mut warnings = Vec::new();
             let outcome = Task {
                 input,
                 target,
                 step,
-                progress: &progress,
                 common: &common,
             }
             .run(&mut warnings, output);
             warnings
                 .iter()
                 .for_each(|text| output.warn_once(&format!("{}: {text}", input.display())));
-            match outcome {
-                Ok(record) => output.write(&record).and_then(|()| output.flush())?,
+            reported = reported.and(match outcome {
+                Ok(record) => output.write(&record).and_then(|()| output.flush()),
                 Err(error) if common.interruption.check().is_err() => return Err(error),
-                Err(error) => output.fail(format_args!("{error:#}"))?,
+                Err(error) => output.fail(format_args!("{error:#}")),
+            });
+        }
+        if common.progress.is_batch && !self.dry_run {
+            self.end_batch(&mut common, output)?;
+        }
+        reported.context("the work is over, and only its report could not be written")
+    }
+
+    fn progress(&self, survey: &Survey) -> Result<Progress> {
+        let mut progress = Progress::new(&self.start, &self.files, self.in_place);
+        let files = if progress.is_batch {
+            &self.files[..]
+        } else {
+            &[]
+        };
+        for file in files {
+            // A file that cannot be read is reported in its turn.
+            if let Ok(account) = account_of(file, survey) {
+                (progress.resume_from(&account))
+                    .with_context(|| format!("cannot stamp {}", file.display()))?;
             }
         }
-        if is_batch && !self.dry_run && !output.has_failed() {
-            progress.are_all_shifted = true;
-            for file in &self.files {
-                Task {
-                    input: file,
-                    target: file,
-                    step: Step::Unmark,
-                    progress: &progress,
-                    common: &common,
-                }
-                .run(&mut Vec::new(), output)?;
-            }
+        Ok(progress)
+    }
+
+    fn end_batch(&self, common: &mut Common<'_>, output: &mut Output) -> Result<()> {
+        if output.has_failed() {
+            output.warn("to finish, run the command again with all of its files, or without those that cannot be stamped: none is shifted twice");
+            return Ok(());
         }
-        Ok(())
+        common.progress.are_all_shifted = true;
+        self.files.iter().try_for_each(|file| {
+            let task = Task {
+                input: file,
+                target: file,
+                step: Step::Unmark,
+                common,
+            };
+            task.run(&mut Vec::new(), output).map(drop)
+        })
     }
 
     fn jobs(&self) -> Result<Vec<(&Path, PathBuf)>> {
@@ -174,6 +188,19 @@ impl Stamp {
                 WrongUsage(format!("two inputs would both become {}", target.display()))
             );
         }
+        let moves_its_model = self.in_place
+            && self.start.shift.is_some()
+            && (self.start.like.iter()).any(|model| {
+                self.files
+                    .iter()
+                    .any(|file| destination::same_file(model, file))
+            });
+        ensure!(
+            !moves_its_model,
+            WrongUsage(
+                "--shift would move the file of --like too: leave that out of the files".into()
+            )
+        );
         Ok(jobs)
     }
 }

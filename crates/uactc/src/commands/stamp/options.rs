@@ -40,6 +40,13 @@ pub struct StartOptions {
     pub leaps: LeapOptions,
 }
 
+impl StartOptions {
+    /// Whether the new start is made from the file's own timecode.
+    pub fn keeps_own(&self) -> bool {
+        self.start.is_none() && self.like.is_none() && (self.date.is_some() || self.shift.is_some())
+    }
+}
+
 #[derive(Clone)]
 pub enum Start {
     Time(StartTime),
@@ -63,7 +70,7 @@ fn parse_start(text: &str) -> Result<Start, String> {
     })
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Date {
     Day(Day),
     File,
@@ -76,7 +83,7 @@ fn parse_date(text: &str) -> Result<Date, uac_timecode::Error> {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub enum ZoneChoice {
     Zone(Zone),
     File,

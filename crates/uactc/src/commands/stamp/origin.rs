@@ -7,6 +7,7 @@ use uac_media::rules::start_time::{CreationTime, StartTime};
 use uac_timecode::{Day, Interval, Label, LocalOffset, Moment, Rate};
 
 use super::options::{Start, StartOptions};
+use crate::media::dissent;
 
 pub enum Point {
     Moment(Moment),
@@ -86,7 +87,7 @@ impl Evidence<'_> {
                 }
             }
             (None, Some(model)) => return self.kept(model, "like", "the timecode of --like"),
-            (None, None) if options.date.is_some() || options.shift.is_some() => return self.own(),
+            (None, None) if options.keeps_own() => return self.own(),
             (None, None) => return self.recorded(),
         };
         Ok(Origin::new(
@@ -179,6 +180,7 @@ impl Evidence<'_> {
             .account
             .timecode()
             .with_context(|| format!("it has no timecode for {what} to go with: give --start"))?;
+        self.warnings.extend(dissent(self.account));
         let mut origin = self.kept(own, "timecode", &format!("its own timecode and {what}"))?;
         origin.breaks = (own.breaks.iter())
             .map(|(before, label)| {

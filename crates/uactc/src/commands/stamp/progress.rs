@@ -3,6 +3,7 @@
 //! When several files are shifted, each keeps a [`Mark`] until all are done. The last file's then
 //! says so, and is cleared last.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -29,54 +30,68 @@ pub struct Progress {
     command: u32,
     shifts_own_start: bool,
     is_in_place: bool,
+    /// Whether several files are shifted. Any other start is the same however often it is written.
+    pub is_batch: bool,
     /// Whether only marks are left to clear.
     pub are_all_shifted: bool,
 }
 
-fn mark_of(account: &Account) -> Mark {
-    account.record.map_or(Mark::NONE, |record| record.mark)
-}
+const UNFINISHED: &str = "another stamping in place did not finish, so there is no sure start to shift: run that again first";
 
 impl Progress {
     pub fn new(options: &StartOptions, files: &[PathBuf], is_in_place: bool) -> Self {
-        let shifts_own_start =
-            options.shift.is_some() && options.start.is_none() && options.like.is_none();
-        let text = format!("{:?} {shifts_own_start}", options.shift);
+        let shifts_own_start = options.shift.is_some() && options.keeps_own();
+        let StartOptions {
+            shift,
+            date,
+            zone,
+            rate,
+            ..
+        } = options;
+        let text = format!("{shift:?} {date:?} {zone:?} {rate:?} {shifts_own_start}");
+        // The command may be run again from another folder, or in another order.
+        let names = BTreeSet::from_iter(files.iter().map(|file| file.file_name()));
         let checksum = |text: &str| crc32fast::hash(text.as_bytes());
         Self {
             options: checksum(&text),
-            command: checksum(&format!("{text} {files:?}")),
+            command: checksum(&format!("{text} {names:?}")),
             shifts_own_start,
             is_in_place,
+            is_batch: shifts_own_start && is_in_place && files.len() > 1,
             are_all_shifted: false,
         }
     }
 
-    /// Any other start comes out the same however often it is written.
-    pub fn is_repeatable(&self) -> bool {
-        !(self.shifts_own_start && self.is_in_place)
+    /// `ends_batch` says that the file is the last, and that no other has failed.
+    pub fn step(&self, ends_batch: bool) -> Step {
+        match (self.is_batch, ends_batch || self.are_all_shifted) {
+            (false, _) => Step::Stamp,
+            (true, false) => Step::ShiftOne,
+            (true, true) => Step::ShiftLast,
+        }
     }
 
-    /// Takes the account of a batch's last file.
-    pub fn resume_from(&mut self, last: &Account) {
-        self.are_all_shifted = mark_of(last) == Mark::new(self.command, Stage::AllShifted);
+    /// Takes the account of each of a batch's files, before any is changed.
+    pub fn resume_from(&mut self, account: &Account) -> Result<()> {
+        self.are_all_shifted |=
+            self.has_shifted(account)? && account.mark().is_at(Stage::AllShifted);
+        Ok(())
     }
 
     /// Whether the start in the file's record has this shift in it already.
     pub fn has_shifted(&self, account: &Account) -> Result<bool> {
-        if !self.shifts_own_start {
-            return Ok(false);
+        let mark = account.mark();
+        let is_whole = !mark.is_at(Stage::Writing);
+        if !self.shifts_own_start || mark == Mark::NONE || is_whole && !self.is_in_place {
+            return Ok(self.are_all_shifted);
         }
-        let mark = mark_of(account);
-        if mark.is_half_written() {
-            ensure!(
-                mark == Mark::new(self.options, Stage::Writing),
-                "a stamping in place was cut off, so there is no sure start to shift: run that again first"
-            );
-            return Ok(true);
-        }
-        Ok(self.are_all_shifted
-            || self.is_in_place && mark == Mark::new(self.options, Stage::Shifted))
+        let own = [Step::ShiftOne, Step::ShiftLast].map(|step| self.marks(step));
+        ensure!(
+            own.iter()
+                .any(|own| [own.during, own.after].contains(&mark)),
+            UNFINISHED
+        );
+        Ok(true)
     }
 
     pub fn marks(&self, step: Step) -> Marks {

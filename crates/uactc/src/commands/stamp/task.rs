@@ -27,13 +27,13 @@ pub struct Common<'a> {
     /// The timecode of `--like`.
     pub model: Option<Timecode>,
     pub interruption: Interruption,
+    pub progress: Progress,
 }
 
 pub struct Task<'a> {
     pub input: &'a Path,
     pub target: &'a Path,
     pub step: Step,
-    pub progress: &'a Progress,
     pub common: &'a Common<'a>,
 }
 
@@ -94,7 +94,7 @@ impl Task<'_> {
             options: &command.start,
             account: &account,
             model: self.common.model.as_ref(),
-            is_shifted: self.progress.has_shifted(&account)?,
+            is_shifted: self.common.progress.has_shifted(&account)?,
             warnings,
         };
         let origin = evidence.origin()?;
@@ -143,10 +143,18 @@ impl Task<'_> {
             !moves_breaks,
             "its timecode has breaks, which could not be shifted safely in place: stamp a copy"
         );
+        // Half done, its old count of samples would be read at the new rate.
+        let keeps_own = command.start.keeps_own();
+        let own =
+            (job.account.timecode()).filter(|_| keeps_own && job.account.sample_rate.is_some());
+        ensure!(
+            own.is_none_or(|own| own.label.rate() == job.labels.rate()),
+            "its timecode could not be moved safely to another rate in place: stamp a copy"
+        );
         if command.dry_run {
             return container.stamp_in_place(job).map(|_| None);
         }
-        in_place::stamp(container, job, file, self.progress.marks(self.step))?;
+        in_place::stamp(container, job, file, self.common.progress.marks(self.step))?;
         Ok(Some(Input::of_file(&job.input.path, file.try_clone()?)?))
     }
 

@@ -16,7 +16,7 @@ use timeline::Timeline;
 use uac_timecode::Rate;
 
 use crate::destination;
-use crate::media::{Clip, Survey};
+use crate::media::{Clip, Survey, dissent};
 use crate::options::LeapOptions;
 use crate::output::Output;
 use crate::records::{Record, seconds, text};
@@ -73,6 +73,12 @@ impl SyncCommand {
             clip.warnings
                 .iter()
                 .for_each(|text| output.warn(format_args!("{}: {text}", clip.path.display())));
+            if let Some(text) = clip.account.as_ref().ok().and_then(dissent) {
+                output.warn(format_args!(
+                    "{}: {text}; it is placed by the frames",
+                    clip.path.display()
+                ));
+            }
             match Source::of(clip) {
                 Ok(source) => sources.push(source),
                 Err(cause) => {
