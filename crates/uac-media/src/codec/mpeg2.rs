@@ -9,6 +9,7 @@ use uac_timecode::{Error, FrameRecord, Label, Rate};
 use super::{CameraTimecode, Codec, Extras, Names, Picture, VideoStream};
 use crate::bytes::{big_endian, put_big_endian};
 use crate::rules::frame_rate::FrameRate;
+use crate::rules::label_rate::frames_after;
 
 static START_CODE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
 
@@ -110,9 +111,29 @@ struct Stream {
     last_reference: i64,
     /// That of a field whose partner has not come.
     first_field: Option<(u64, i64)>,
+    /// The label last written, and the fields that its group has had so far.
+    written: Option<(Label, i64)>,
 }
 
 impl Stream {
+    fn count_fields(&mut self, pictures: &[Picture]) {
+        if let Some((_, fields)) = &mut self.written {
+            *fields += pictures
+                .iter()
+                .map(|picture| i64::from(picture.fields.unwrap_or(2)))
+                .sum::<i64>();
+        }
+    }
+
+    /// For a group whose first picture has no timestamp.
+    fn label_after_group(&self) -> Option<Label> {
+        let (label, fields) = self.written?;
+        Some(label.plus(frames_after(
+            self.frame_rate()?.fields(fields),
+            label.rate(),
+        )))
+    }
+
     fn take_header(&mut self, code: u8, body: &[u8], pictures: &mut Vec<Picture>) -> Option<()> {
         match (code, body.first()? >> 4) {
             (SEQUENCE, _) => {
@@ -189,21 +210,47 @@ impl VideoStream for Stream {
     fn stamp(
         &mut self,
         bytes: &[u8],
-        record: Option<FrameRecord>,
+        mut record: Option<FrameRecord>,
         _: &Extras,
         out: &mut Vec<u8>,
     ) -> Result<(u32, u32), Error> {
         let start = out.len();
         out.extend_from_slice(bytes);
-        let mut codes = start_codes(bytes).take_while(|(code, _)| !(0x01..=0xAF).contains(code));
-        let mut relabel = || {
-            let (_, header) = codes.find(|(code, _)| *code == GOP)?;
-            let (_, picture) = codes.find(|(code, _)| *code == PICTURE)?;
-            let shown_before = (big_endian(bytes, picture, 2)? >> 6) as i64;
-            let timecode = GopTimecode::of(record?.label.plus(-shown_before));
-            let flags = big_endian(bytes, header, 4)? & 0x7F;
-            put_big_endian(out, start + header, 4, u64::from(timecode.0) << 7 | flags)
-        };
-        Ok((relabel().is_some().into(), 0))
+        let (mut pictures, mut group) = (Vec::new(), None);
+        let (mut stamped, mut unstamped) = (0, 0);
+        for (code, at) in start_codes(bytes) {
+            if code == GOP {
+                self.count_fields(&std::mem::take(&mut pictures));
+                group = Some(at);
+            }
+            self.take_header(code, &bytes[at..], &mut pictures);
+            if code != PICTURE {
+                continue;
+            }
+            // The record is the first picture's.
+            let own = record
+                .take()
+                .map(|record| record.label.plus(-self.last_reference));
+            if let Some(header) = group.take() {
+                self.written = own
+                    .or_else(|| self.label_after_group())
+                    .map(|label| (label, 0));
+                let write = |(label, _): (Label, i64)| {
+                    let flags = big_endian(bytes, header, 4)? & 0x7F;
+                    put_big_endian(
+                        out,
+                        start + header,
+                        4,
+                        u64::from(GopTimecode::of(label).0) << 7 | flags,
+                    )
+                };
+                match self.written.and_then(write) {
+                    Some(()) => stamped += 1,
+                    None => unstamped += 1,
+                }
+            }
+        }
+        self.count_fields(&pictures);
+        Ok((stamped, unstamped))
     }
 }

@@ -12,10 +12,13 @@ use super::{Container, ensure_per_frame};
 use crate::codec::mpeg2::Mpeg2;
 use crate::codec::{self, Codec, Splitter};
 use crate::input::Input;
+use crate::rules::display_order::SpliceFinder;
 use crate::scan::{Scan, Video};
 use crate::sound::pes::PesAudio;
 use crate::sound::{Audio, PcmFormat, Sound};
-use crate::stamping::{Edited, Edits, FrameStamper, Job, OrderedStamper, Place, Stamper};
+use crate::stamping::{
+    Edited, Edits, FrameStamper, Job, OrderedStamper, Place, Stamper, splice_warning,
+};
 
 const START_CODE: [u8; 3] = [0, 0, 1];
 const PACK: u8 = 0xBA;
@@ -219,12 +222,14 @@ impl Container for ProgramStream {
         scan.count_frames_if_small(input);
         let (mut units, mut video, mut sounds) =
             (Units::default(), None::<Video>, Sounds::default());
+        let mut splices = SpliceFinder::default();
         let mut show = |packet: Option<&Packet<'_>>, scan: &mut Scan<'_>| {
             units.push(packet, &mut |codec, unit, _, pts| {
-                video
-                    .get_or_insert_with(|| Video::new("video", Some(codec), true))
-                    .push(unit, pts, scan)
-                    .map(drop)
+                let video = video.get_or_insert_with(|| Video::new("video", Some(codec), true));
+                if splices.is_at(pts) {
+                    video.splice(scan)?;
+                }
+                video.push(unit, pts, scan).map(drop)
             })
         };
         let outcome = for_each_packet(input, 0, |packet| {
@@ -255,6 +260,7 @@ impl Container for ProgramStream {
         ensure_per_frame(&Mpeg2, job)?;
         let (mut units, mut edits) = (Units::default(), Edits::default());
         let mut stamper = OrderedStamper::new(&Mpeg2, FrameStamper::new(&Mpeg2, job), job);
+        let mut splices = SpliceFinder::default();
         let mut written =
             |place: &Place, old: &[u8], new: &[u8]| edits.change_scattered(place, old, new);
         let mut take =
@@ -263,6 +269,9 @@ impl Container for ProgramStream {
                     !codec.names().carries_records(),
                     "only MPEG-2 video can be stamped in a program stream"
                 );
+                if splices.is_at(pts) {
+                    stamper.finish(&mut job.labels, &mut written)?;
+                }
                 stamper.push(unit, place, pts, &mut job.labels, &mut written)
             };
         for_each_packet(&mut job.input, 0, |packet| {
@@ -270,6 +279,8 @@ impl Container for ProgramStream {
         })?;
         units.push(None, &mut take)?;
         stamper.finish(&mut job.labels, &mut written)?;
+        job.warnings
+            .extend((splices.count > 0).then(|| splice_warning(splices.count)));
         Edited::boxed(edits, |input, visit| {
             let mut take = |packet: Packet<'_>| {
                 visit(packet.place);

@@ -6,6 +6,8 @@ use uac_timecode::Interval;
 
 /// No codec holds back more frames than this (H.264 A.3.1, H.265 A.4.2).
 pub const REORDER_DEPTH: usize = 16;
+/// Timestamps that go back by more are not reordered, but spliced.
+pub const LONGEST_REORDERING: Interval = Interval::from_millis(700);
 /// A frame that reaches past the start by less has only been rounded.
 const ROUNDING: Interval = Interval::from_millis(1);
 
@@ -73,6 +75,25 @@ impl FirstShown {
 
     pub fn pts(&self) -> Option<Interval> {
         self.earliest
+    }
+}
+
+/// Finds splices where there are only presentation timestamps to go by.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SpliceFinder {
+    last: Option<Interval>,
+    pub count: u64,
+}
+
+impl SpliceFinder {
+    /// Takes each frame in decoding order.
+    pub fn is_at(&mut self, pts: Option<Interval>) -> bool {
+        let is_splice = pts
+            .zip(self.last)
+            .is_some_and(|(pts, last)| last - pts > LONGEST_REORDERING);
+        self.last = pts.or(self.last);
+        self.count += u64::from(is_splice);
+        is_splice
     }
 }
 

@@ -130,7 +130,10 @@ pub struct OrderedStamper {
     schedule: Schedule<u64>,
     waiting: VecDeque<AccessUnit>,
     written: u64,
-    first_pts: Option<Interval>,
+    /// The timestamp that the first frame has, or would have on the present clock.
+    origin: Option<Interval>,
+    /// From the first frame to the end of the last.
+    length: Interval,
 }
 
 /// Takes an access unit's place, and its old and new bytes.
@@ -145,7 +148,8 @@ impl OrderedStamper {
             schedule: Schedule::default(),
             waiting: VecDeque::new(),
             written: 0,
-            first_pts: None,
+            origin: None,
+            length: Interval::ZERO,
         }
     }
 
@@ -177,15 +181,19 @@ impl OrderedStamper {
         self.write(depth.unwrap_or(REORDER_DEPTH), labels, written)
     }
 
+    /// Any frames that follow are on another clock.
     pub fn finish(&mut self, labels: &mut Labels, written: Written<'_>) -> Result<()> {
-        self.write(0, labels, written)
+        self.write(0, labels, written)?;
+        self.origin = None;
+        Ok(())
     }
 
     fn write(&mut self, depth: usize, labels: &mut Labels, written: Written<'_>) -> Result<()> {
         while let Some((frame, serial)) = self.schedule.pop(depth, Some(self.rate)) {
             let pts = frame.pts.unwrap_or_default();
-            self.waiting[(serial - self.written) as usize].elapsed =
-                Some(pts - *self.first_pts.get_or_insert(pts));
+            let elapsed = pts - *self.origin.get_or_insert(pts - self.length);
+            self.waiting[(serial - self.written) as usize].elapsed = Some(elapsed);
+            self.length = elapsed + self.rate.fields(frame.fields());
         }
         while let Some(unit) =
             (self.waiting).pop_front_if(|unit| !unit.starts_frame || unit.elapsed.is_some())

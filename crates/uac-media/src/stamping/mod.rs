@@ -71,3 +71,9 @@ pub trait Destination {
 pub(crate) const MISMATCH: &str =
     "the output's samples do not match the input's, so it was not kept";
 pub(crate) const CUT_SHORT: &str = "it is cut short";
+
+pub(crate) fn splice_warning(count: u64) -> String {
+    format!(
+        "its timestamps go back or start anew in {count} places, as at a splice; the labels count on across them"
+    )
+}

@@ -49,8 +49,8 @@ fn a_header_that_was_copied_into_a_cut_gives_way_to_the_frames() {
     }
 }
 
-/// Has every track of a movie show its second and its fourth second. Its index has to be last.
-fn with_two_edits(boxes: &[u8]) -> Vec<u8> {
+/// Has every track of a movie show these seconds of its media. Its index has to be last.
+fn edited(boxes: &[u8], seconds: &[u32]) -> Vec<u8> {
     let Some(size) = boxes
         .first_chunk()
         .map(|size| u32::from_be_bytes(*size) as usize)
@@ -59,24 +59,22 @@ fn with_two_edits(boxes: &[u8]) -> Vec<u8> {
     };
     let (kind, body) = (&boxes[4..8], &boxes[8..size]);
     let body = match kind {
-        b"moov" | b"trak" | b"edts" => with_two_edits(body),
+        b"moov" | b"trak" | b"edts" => edited(body, seconds),
         b"elst" => {
             let start = u32::from_be_bytes(body[12..16].try_into().unwrap());
-            let words = [
-                0,
-                2,
-                1000,
-                start + 12_800,
-                1 << 16,
-                1000,
-                start + 38_400,
-                1 << 16,
-            ];
-            words.map(u32::to_be_bytes).concat()
+            let edits = seconds
+                .iter()
+                .flat_map(|second| [1000, start + 12_800 * second, 1 << 16]);
+            Vec::from_iter(
+                [0, seconds.len() as u32]
+                    .into_iter()
+                    .chain(edits)
+                    .flat_map(u32::to_be_bytes),
+            )
         }
         _ => body.into(),
     };
-    [boxed(kind, &body), with_two_edits(&boxes[size..])].concat()
+    [boxed(kind, &body), edited(&boxes[size..], seconds)].concat()
 }
 
 #[test]
@@ -88,7 +86,7 @@ fn a_cut_in_an_edit_list_is_a_break_which_a_date_keeps_and_a_new_start_removes()
     );
     std::fs::write(
         scratch.path("in.mov"),
-        with_two_edits(&bytes(&scratch, "whole.mov")),
+        edited(&bytes(&scratch, "whole.mov"), &[1, 3]),
     )
     .unwrap();
     let labels = |hour: u32, seconds: [u32; 2]| {
@@ -110,6 +108,30 @@ fn a_cut_in_an_edit_list_is_a_break_which_a_date_keeps_and_a_new_start_removes()
     }
     let probed = ffprobe(&scratch, "-show_entries stream_tags=timecode out.mov");
     assert_eq!(probed["streams"][0]["tags"]["timecode"], "10:00:00:00");
+    scratch.run("uactc stamp -f in.mov out.mov --shift 25");
+    assert_eq!(listed("out.mov"), labels(1, [2, 4]));
+
+    for (seconds, goes_back) in [
+        (&[0, 1, 2][..], false),
+        (&[2, 0], true),
+        (&[0, 1, 0, 1], true),
+    ] {
+        std::fs::write(
+            scratch.path("in.mov"),
+            edited(&bytes(&scratch, "whole.mov"), seconds),
+        )
+        .unwrap();
+        let row = info(&scratch, "in.mov");
+        assert_eq!(row["frames"], 25 * seconds.len());
+        assert_eq!(
+            row["warnings"].to_string().contains("repeats or reorders"),
+            goes_back
+        );
+        let expected = seconds
+            .iter()
+            .flat_map(|second| labels(1, [*second; 2]).into_iter().take(25));
+        assert_eq!(listed("in.mov"), Vec::from_iter(expected));
+    }
 }
 
 #[test]
@@ -137,33 +159,89 @@ fn a_new_track_starts_with_the_first_picture_of_a_fragmented_movie() {
     }
 }
 
+/// As FFmpeg's decoder finds them in SEI, or in GOP headers.
+fn decoded_labels(scratch: &Scratch, file: &str) -> Vec<String> {
+    let ran = scratch.run(&format!(
+        "ffprobe -v quiet -select_streams v -show_frames {file} | sed -n 's/^TAG:timecode=//p'"
+    ));
+    Vec::from_iter(ran.stdout.lines().map(String::from))
+}
+
+fn after_ten(frames: impl IntoIterator<Item = u32>) -> Vec<String> {
+    Vec::from_iter(
+        frames
+            .into_iter()
+            .map(|count| format!("10:00:{:02}:{:02}", count / 25, count % 25)),
+    )
+}
+
 #[test]
-fn labels_count_on_where_joined_transport_streams_overlap_by_their_reordering() {
+fn labels_count_on_where_joined_transport_streams_overlap_by_a_frame_or_two() {
+    let scratch = Scratch::default();
+    for parts in [
+        ["", "-bf 0 -output_ts_offset 1"],
+        [
+            "-bf 0 -output_ts_offset 10",
+            "-bf 0 -output_ts_offset 10.96",
+        ],
+    ] {
+        for (options, name) in parts.iter().zip(["one", "two"]) {
+            ffmpeg(
+                &scratch,
+                &format!("{} -c:v libx264 {options} {name}.ts", source("25", 1)),
+            );
+        }
+        let ran = scratch.run(&format!(
+            "cat one.ts two.ts >in.ts; uactc stamp -f in.ts out.ts {TEN}"
+        ));
+        assert_contains(&ran.stderr, "as at a splice");
+        assert_eq!(decoded_labels(&scratch, "out.ts"), after_ten(0..50));
+        assert_eq!(
+            column(&read(&scratch, "--check out.ts", "sei"), "timecode"),
+            after_ten(0..50)
+        );
+    }
+}
+
+#[test]
+fn every_group_of_joined_mpeg_2_is_relabelled_though_few_pictures_have_timestamps() {
     let scratch = Scratch::default();
     ffmpeg(
         &scratch,
-        &format!("{} -c:v libx264 one.ts", source("25", 1)),
-    );
-    ffmpeg(
-        &scratch,
         &format!(
-            "{} -c:v libx264 -bf 0 -output_ts_offset 1 two.ts",
-            source("25", 1)
+            "{} -c:v mpeg2video -g 12 -bf 2 -timecode 10:00:00:00 one.vob",
+            source("25", 2)
         ),
     );
-    let ran = scratch.run(&format!(
-        "cat one.ts two.ts >in.ts; uactc stamp in.ts out.ts {TEN}"
-    ));
-    assert_contains(&ran.stderr, "as at a splice");
-    let expected =
-        Vec::from_iter((0..50).map(|count| format!("10:00:{:02}:{:02}", count / 25, count % 25)));
-    let decoded = scratch
-        .run("ffprobe -v quiet -show_entries frame_tags=timecode -of default=nw=1:nk=1 out.ts");
-    assert_eq!(Vec::from_iter(decoded.stdout.lines()), expected);
-    assert_eq!(
-        column(&read(&scratch, "--check out.ts", "sei"), "timecode"),
-        expected
-    );
+    ffmpeg(&scratch, "-i one.vob -c copy one.ts");
+    let groups = decoded_labels(&scratch, "one.vob");
+    assert_eq!(groups[..3], after_ten([0, 10, 22]));
+    let later = |seconds: u32| {
+        groups.iter().map(move |label| {
+            format!(
+                "10:00:{:02}{}",
+                label[6..8].parse::<u32>().unwrap() + seconds,
+                &label[8..]
+            )
+        })
+    };
+    for kind in ["vob", "ts"] {
+        let ran = scratch.run(&format!("cat one.{kind} one.{kind} >in.{kind}; uactc stamp in.{kind} out.{kind} --per-frame --start 10:00:10:00"));
+        assert_contains(&ran.stderr, "as at a splice");
+        assert_eq!(
+            decoded_labels(&scratch, &format!("out.{kind}")),
+            Vec::from_iter(later(10).chain(later(12))),
+            "{kind}"
+        );
+        assert_eq!(
+            column(
+                &read(&scratch, &format!("--check out.{kind}"), "gop"),
+                "timecode"
+            ),
+            after_ten(250..350),
+            "{kind}"
+        );
+    }
 }
 
 #[test]

@@ -15,6 +15,7 @@ use crate::account::{DateSource, FileRecord};
 use crate::input::Input;
 use crate::listing::{Carrier, Words};
 use crate::metadata::sony;
+use crate::rules::display_order::SpliceFinder;
 use crate::rules::frame_rate::FrameRate;
 use crate::scan::{Scan, Video};
 use crate::sound::{Audio, Sound};
@@ -81,6 +82,7 @@ enum Contents {
 struct Stream<'a> {
     track: Track<'a>,
     edits: EditList,
+    splices: SpliceFinder,
     contents: Contents,
 }
 
@@ -112,6 +114,7 @@ impl<'a> Reader<'a> {
         let stream = |track: Track<'a>, contents: Contents| Stream {
             track,
             edits: EditList::of(track, movie),
+            splices: SpliceFinder::default(),
             contents,
         };
         let mut streams = Vec::new();
@@ -122,6 +125,9 @@ impl<'a> Reader<'a> {
             let video =
                 Video::new("video", entries::codec(track), true).with_rate(scan.account.frame_rate);
             streams.push(stream(track, Contents::Video(Box::new(video), None)));
+            if streams[0].edits.goes_back() {
+                scan.listing.warn("its edit list repeats or reorders the video, whose frames are read and stamped once each, as they are stored");
+            }
         }
         scan.has_opening = streams.is_empty();
         for (number, (track, audio)) in movie
@@ -323,7 +329,7 @@ fn set_rate(durations: Vec<(u64, u64)>, video: Track<'_>, scan: &mut Scan<'_>) {
 
 impl Length {
     fn add(&mut self, sample: &Sample, edits: &EditList) {
-        if let (time, true) = edits.time(sample) {
+        for time in edits.showings(sample) {
             let end = time + edits.length(sample.duration);
             self.span = Some(self.span.map_or((time, end), |(first, last)| {
                 (first.min(time), last.max(end))
@@ -351,6 +357,12 @@ impl Stream<'_> {
             Contents::Video(video, entry) => {
                 if entry.replace(sample.entry) != Some(sample.entry) {
                     video.configure(entries::codec_data(self.track, sample.entry), scan);
+                }
+                if self
+                    .splices
+                    .is_at(Some(time).filter(|_| is_shown && self.edits.has_cuts()))
+                {
+                    video.splice(scan)?;
                 }
                 video.hides_frames = !is_shown;
                 video.push_sample(input, place, Some(time), scan)

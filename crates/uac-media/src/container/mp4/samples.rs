@@ -219,18 +219,30 @@ impl EditList {
         interval(ticks, self.timescale)
     }
 
-    /// A sample's time in the movie, and whether it is shown. One that is not goes by the nearest edit.
-    pub fn time(&self, sample: &Sample) -> (Interval, bool) {
+    /// Whether it shows any of the media twice, or out of its order.
+    pub fn goes_back(&self) -> bool {
+        (self.edits.windows(2)).any(|pair| pair[1].0.start + ROUNDING + ROUNDING < pair[0].0.end)
+    }
+
+    /// Each time in the movie at which a sample is shown.
+    pub fn showings(&self, sample: &Sample) -> impl Iterator<Item = Interval> {
         let time = interval(sample.pts, self.timescale);
-        let distance =
-            |part: &Range<Interval>| (part.start - time).max(time - part.end).max(Interval::ZERO);
-        match self.edits.iter().min_by_key(|(part, _)| distance(part)) {
-            Some((part, shift)) => (
-                time + *shift,
-                part.start <= time
-                    && time + ROUNDING.min(self.length(sample.duration / 4)) < part.end,
-            ),
-            None => (time, true),
+        let end = time + ROUNDING.min(self.length(sample.duration / 4));
+        let shown = self
+            .edits
+            .iter()
+            .filter(move |(part, _)| part.start <= time && end < part.end);
+        (shown.map(move |(_, shift)| time + *shift)).chain(self.edits.is_empty().then_some(time))
+    }
+
+    /// A sample's first time in the movie, and whether it is shown. One that is not goes by the nearest edit.
+    pub fn time(&self, sample: &Sample) -> (Interval, bool) {
+        if let Some(time) = self.showings(sample).next() {
+            return (time, true);
         }
+        let time = interval(sample.pts, self.timescale);
+        let distance = |part: &Range<Interval>| (part.start - time).max(time - part.end);
+        let nearest = self.edits.iter().min_by_key(|(part, _)| distance(part));
+        (nearest.map_or(time, |(_, shift)| time + *shift), false)
     }
 }

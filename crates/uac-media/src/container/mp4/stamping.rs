@@ -265,15 +265,18 @@ impl Changes {
             counter.track.rate,
             job.labels.first.label().for_tmcd().rate(),
         );
-        let mut elapsed = Interval::ZERO;
+        // Edits may share a sample.
+        let (mut elapsed, mut seen) = (Interval::ZERO, HashSet::new());
         for count in &counter.counts {
             let skipped = rate.nearest_frames(old_rate.duration(count.skipped as i64));
             let label = job.labels.record(elapsed)?.label.for_tmcd().plus(-skipped);
-            self.edits.change(
-                count.offset,
-                job.input.at(count.offset, 4)?,
-                &label.index().0.to_be_bytes(),
-            );
+            if seen.insert(count.offset) {
+                self.edits.change(
+                    count.offset,
+                    job.input.at(count.offset, 4)?,
+                    &label.index().0.to_be_bytes(),
+                );
+            }
             elapsed = elapsed + old_rate.duration(count.frames as i64);
         }
         let table = track_mut(&mut self.movie, counter.track.id)

@@ -6,6 +6,7 @@ use uac_timecode::{Interval, Ticks};
 
 use super::packets::PLAIN_PAYLOAD;
 use crate::codec::{self, Codec, LONGEST_PICTURE};
+use crate::rules::display_order::LONGEST_REORDERING;
 
 /// More than any reordering of frames.
 pub const LONGEST_STEP: Interval = Interval::from_millis(1500);
@@ -43,6 +44,9 @@ pub struct PesGatherer {
     /// Whether the packet in hand is marked as a key frame, and whether the one before was.
     is_key: bool,
     follows_key: bool,
+    /// Whether the continuity counter has leapt at the last transport packet, and at the start of the one in hand.
+    has_leapt: bool,
+    follows_leap: bool,
     /// Whether frames have ever had decoding timestamps of their own.
     has_seen_dts: bool,
     /// Whether a new clock was announced before the next packet, and before the one in hand.
@@ -65,6 +69,9 @@ pub struct Pes<'a> {
 impl PesGatherer {
     /// Whether a packet is the second of two that are the same, as the standard allows.
     pub fn is_duplicate(&mut self, packet: &Packet<'_>) -> bool {
+        self.has_leapt = self
+            .continuity
+            .is_some_and(|last| (last + 1) & 0xF != packet.continuity);
         let has_same_count = packet.payload.is_some()
             && self.continuity.replace(packet.continuity) == Some(packet.continuity);
         has_same_count
@@ -77,6 +84,7 @@ impl PesGatherer {
     pub fn push(&mut self, packet: &Packet<'_>) -> Result<()> {
         if packet.starts_unit {
             self.bytes.clear();
+            self.follows_leap = self.has_leapt;
             (self.follows_key, self.is_key) = (self.is_key, has_flags(packet, RANDOM_ACCESS));
             self.has_time_base =
                 std::mem::take(&mut self.expects_time_base) || has_flags(packet, DISCONTINUITY);
@@ -117,12 +125,13 @@ impl PesGatherer {
         let leeway = if self.has_seen_dts || self.has_time_base {
             Interval::ZERO
         } else {
-            Interval::from_millis(700)
+            LONGEST_REORDERING
         };
-        // A key frame is shown after all that came before it. Some muxers mark every frame as one.
+        // A key frame is shown after all that came before it. Some muxers mark every frame as one,
+        // and some give its parameter sets a packet of their own.
         let overlaps = self.is_key
             && !self.follows_key
-            && step != Interval::ZERO
+            && (step != Interval::ZERO || self.follows_leap)
             && pts
                 .zip(self.last_shown)
                 .is_some_and(|(pts, last)| pts <= last);

@@ -17,7 +17,7 @@ use crate::container::ensure_per_frame;
 use crate::input::Input;
 use crate::rules::display_order::{FirstShown, REORDER_DEPTH};
 use crate::rules::frame_rate::FrameRate;
-use crate::stamping::{Destination, FrameStamper, Job, Labels, MISMATCH, Stamper};
+use crate::stamping::{Destination, FrameStamper, Job, Labels, MISMATCH, Stamper, splice_warning};
 
 const WRITE_SIZE: usize = 32 << 10;
 /// Tables come several times a second, so every programme has shown itself by then.
@@ -118,6 +118,9 @@ struct Rewriter<'a> {
     /// The timestamp that the first frame has, or would have on the present clock.
     origin: Option<Interval>,
     latest: Interval,
+    /// PES packets, and those among them that have no timestamp.
+    frames: i64,
+    untimed: i64,
     gaps: u64,
     splices: u64,
 }
@@ -141,6 +144,8 @@ impl Stamper for VideoPid {
             held_from: 0,
             origin: job.account.first_pts,
             latest: Interval::ZERO,
+            frames: 0,
+            untimed: 0,
             gaps: 0,
             splices: 0,
             video: self,
@@ -166,12 +171,7 @@ impl Stamper for VideoPid {
                     "its timestamps leap ahead in {gaps} places, and the labels leap with them"
                 ),
             ),
-            (
-                splices > 0,
-                format!(
-                    "its timestamps go back or start anew in {splices} places, as at a splice; the labels count on across them"
-                ),
-            ),
+            (splices > 0, splice_warning(splices)),
             (
                 rewriter.multiplexer.has_overflowed,
                 "it has too few null packets for the SEI, so its rate is no longer constant".into(),
@@ -251,17 +251,22 @@ impl Rewriter<'_> {
         };
         let pes = self.pes.take();
         if let Some(pts) = pes.pts.filter(|_| pes.is_splice) {
-            let next = self.frame_rate.duration(
-                1 + self
-                    .frame_rate
-                    .frames_in(self.latest - self.frame_rate.fields(1) + Interval::from_millis(2)),
-            );
+            let rate = self.frame_rate;
+            let by_time =
+                1 + rate.frames_in(self.latest - rate.fields(1) + Interval::from_millis(2));
+            // The last frames may have had no timestamps.
+            let is_counted =
+                (by_time..=by_time + self.untimed.min(REORDER_DEPTH as i64)).contains(&self.frames);
+            self.frames = if is_counted { self.frames } else { by_time };
+            let next = rate.duration(self.frames);
             self.origin =
                 Some(first_shown_from(&mut self.ahead, self.held_from, self.video, pts)? - next);
             self.splices += 1;
         }
         self.gaps += u64::from(pes.follows_gap);
         let elapsed = pes.pts.map(|pts| pts - *self.origin.get_or_insert(pts));
+        self.frames += 1;
+        self.untimed += i64::from(elapsed.is_none());
         self.latest = self.latest.max(elapsed.unwrap_or_default());
         self.multiplexer.queue(pes.header, &first, |bytes| {
             self.stamper
