@@ -151,3 +151,25 @@ fn the_rate_is_found_though_every_third_field_is_lost() {
         );
     }
 }
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn two_legs_with_losses_and_a_lag_give_each_frame_once(lag in 0..12_usize, lost_on in prop::collection::vec(0..3_usize, 60)) {
+        let mut arrivals: Vec<(usize, usize)> = (1..lost_on.len())
+            .flat_map(|count| (0..2).map(move |leg| (count, leg)))
+            .filter(|(count, leg)| lost_on[*count] != *leg)
+            .collect();
+        arrivals.sort_by_key(|(count, leg)| count + leg * lag);
+        let mut receiver = Receiver::new(Interval::from_millis(300));
+        for (count, _) in [(0, 0)].into_iter().chain(arrivals) {
+            let (sequence, timestamp) = (65_520_u16.wrapping_add(count as u16), 1800 * count as u32);
+            let packet = [&[0x80, 0xE4][..], &sequence.to_be_bytes(), &timestamp.to_be_bytes(), &[0; 12]].concat();
+            receiver.push(&packet, count).unwrap();
+        }
+        let frames = Vec::from_iter(std::iter::from_fn(|| Some(receiver.pop()?.tag)));
+        prop_assert_eq!(frames, Vec::from_iter(0..lost_on.len()));
+        prop_assert_eq!(receiver.losses().lost, 0);
+    }
+}

@@ -30,7 +30,7 @@ pub(super) struct Sequencer<T> {
     /// A bit for each of the numbers before the one due: whether its packet came.
     received: u128,
     held: BTreeMap<i64, (u32, T)>,
-    /// The timestamp of the last packet that was not late.
+    /// The timestamp of the last packet released.
     latest: u32,
     /// A packet that does not fit, with its number and timestamp. It counts if the next follows it.
     stranger: Option<(u16, u32, T)>,
@@ -107,11 +107,8 @@ impl<T> Sequencer<T> {
 
     fn place(&mut self, sequence: u16, timestamp: u32, packet: T, losses: &mut Losses) {
         let Some((_, due)) = self.due else { return };
-        if distance(due, sequence) >= 0 {
-            self.latest = timestamp;
-        }
         match distance(due, sequence) {
-            0 => self.release(due, packet),
+            0 => self.release(due, timestamp, packet),
             behind @ ..0 if self.received >> (-behind - 1) & 1 == 0 => losses.late += 1,
             ..0 => losses.duplicates += 1,
             ahead => {
@@ -143,7 +140,9 @@ impl<T> Sequencer<T> {
     }
 
     fn release_first(&mut self, losses: &mut Losses) {
-        if let (Some((number, (_, packet))), Some((_, due))) = (self.held.pop_first(), self.due) {
+        if let (Some((number, (timestamp, packet))), Some((_, due))) =
+            (self.held.pop_first(), self.due)
+        {
             let missing = (number - due) as u32;
             if missing > 0 {
                 losses.lost += u64::from(missing);
@@ -152,11 +151,12 @@ impl<T> Sequencer<T> {
                     self.received.checked_shl(missing).unwrap_or(0),
                 );
             }
-            self.release(number, packet);
+            self.release(number, timestamp, packet);
         }
     }
 
-    fn release(&mut self, number: i64, packet: T) {
+    fn release(&mut self, number: i64, timestamp: u32, packet: T) {
+        self.latest = timestamp;
         self.due = self.due.map(|(ssrc, _)| (ssrc, number + 1));
         self.received = self.received << 1 | 1;
         self.released
