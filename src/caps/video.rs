@@ -140,6 +140,8 @@ impl VideoFormat {
         let before_the_cut = || {
             (segment.start() == Some(pts) && !self.may_reorder && !self.has_field_buffers)
                 .then_some(())?;
+            // An odd rate is the mean of frames that differ in length.
+            self.timecode_rate?;
             let (whole, left) = (self.frame_duration()?, buffer.duration()?);
             // Less is rounding or jitter. If the end is cut too, there is no telling.
             let is_sure =

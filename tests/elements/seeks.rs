@@ -135,3 +135,15 @@ fn compressed_video_reaches_the_end_of_a_segment_through_the_combiner() {
         );
     }
 }
+
+#[test]
+fn a_frame_that_is_shorter_than_the_mean_is_not_taken_for_a_clipped_one() {
+    let mut rig = Rig::new(&format!("{STAMP} rate=25"), &raw_caps("100000/9397"));
+    rig.segment(|segment| segment.set_start(SECOND));
+    let labels = [1000, 1040, 1080].map(|pts| {
+        let mut sent = frame(pts * MS);
+        sent.make_mut().set_duration(40 * MS);
+        stock_label(&rig.pass(sent)).unwrap()
+    });
+    assert_eq!(labels, ["10:00:00:00", "10:00:00:01", "10:00:00:02"]);
+}

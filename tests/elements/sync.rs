@@ -307,3 +307,92 @@ fn sound_from_a_source_of_its_own_follows_a_seek_whichever_sink_hears_it_first()
         }
     }
 }
+
+/// Two seconds of stamped H.264 with AAC.
+fn movie_with_sound(scratch: &Scratch) -> String {
+    let recording = Recording::new(50, "25/1", STAMP, X264, "h264parse ! mp4mux");
+    scratch.run(&format!(
+        "ffmpeg -v error -i {} -f lavfi -i sine=d=2 -c:v copy -c:a aac in.mp4",
+        recording.path
+    ));
+    format!(
+        "filesrc location={} ! qtdemux name=demux",
+        scratch.path("in.mp4").display()
+    )
+}
+
+#[test]
+fn sound_that_came_before_the_first_frame_goes_on_though_no_more_follows() {
+    let run = Run::new(&format!(
+        "appsrc name=pictures format=time caps={} ! uactimecodesync name=sync start-time=2024-01-01T11:59:58Z ! fakesink \
+         appsrc name=sound format=time caps=audio/x-raw ! sync.audio_sink_0 sync.audio_src_0 ! fakesink name=audio",
+        raw_caps("25/1").replace(' ', "")
+    ));
+    let heard = timed(&run, "audio");
+    run.0.set_state(gst::State::Paused).unwrap();
+    let push = |source: &str, buffer: gst::Buffer| {
+        run.by_name(source)
+            .emit_by_name::<gst::FlowReturn>("push-buffer", &[&buffer])
+            .into_result()
+            .unwrap()
+    };
+    let taken = run.by_name("sync").static_pad("audio_sink_0").unwrap();
+    let (sender, arrived) = std::sync::mpsc::channel();
+    taken.add_probe(gst::PadProbeType::BUFFER, move |_, _| {
+        let _ = sender.send(());
+        gst::PadProbeReturn::Ok
+    });
+    push("sound", frame(gst::ClockTime::ZERO));
+    arrived.recv_timeout(PATIENCE.into()).unwrap();
+    drop(taken.stream_lock());
+    push(
+        "pictures",
+        with_reference(frame(gst::ClockTime::ZERO), "timestamp/x-ptp", NOON),
+    );
+    assert_eq!(heard.recv_timeout(PATIENCE.into()).unwrap().0, 2000);
+}
+
+#[test]
+fn a_seek_is_moved_though_the_demuxer_has_had_it_from_another_sink() {
+    let scratch = Scratch::default();
+    let source = movie_with_sound(&scratch);
+    let video = "demux.video_0 ! queue ! h264parse ! uactimecodeparse ! avdec_h264 ! uactimecodesync start-time=2025-07-01T13:59:58Z ! fakesink name=video";
+    let audio = "demux.audio_0 ! queue ! fakesink";
+    for branches in [[video, audio], [audio, video]] {
+        let run = Run::new(&format!("{source} {}", branches.join(" ")));
+        let pictures = timed(&run, "video");
+        run.reach(gst::State::Paused);
+        for (target, expected) in [(3000, (0, 25)), (500, (1500, 0)), (2400, (0, 10))] {
+            run.0
+                .seek_simple(
+                    gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE,
+                    target * MS,
+                )
+                .unwrap();
+            run.reach(gst::State::Paused);
+            let (time, picture) = pictures.try_iter().last().unwrap();
+            assert_eq!((time, index_of(&picture)), expected);
+        }
+    }
+}
+
+#[test]
+fn requests_for_key_frames_move_with_their_frames() {
+    for (start, first) in [("14:00:00.4", 600), ("13:59:58.4", 2600)] {
+        let run = Run::new(&format!(
+            "{} ! {STAMP} key-unit-interval=25 ! uactimecodesync start-time=2025-07-01T{start}Z \
+             ! x264enc tune=zerolatency key-int-max=1000 option-string=scenecut=0 ! fakesink name=sink",
+            test_source(100, "25/1")
+        ));
+        let frames = timed(&run, "sink");
+        run.play();
+        let keys = frames
+            .try_iter()
+            .skip(1)
+            .filter(|(_, frame)| !frame.flags().contains(gst::BufferFlags::DELTA_UNIT));
+        assert_eq!(
+            Vec::from_iter(keys.map(|(time, _)| time)),
+            [first, first + 1000, first + 2000]
+        );
+    }
+}

@@ -25,7 +25,7 @@ struct AudioPath {
     src: gst::Pad,
     timeline: Arc<Timeline>,
     held: Mutex<Held>,
-    is_flushing: AtomicBool,
+    is_flushing: Arc<AtomicBool>,
 }
 
 /// Sends a query to the peer of the pair's other pad.
@@ -62,7 +62,14 @@ pub fn pads(
         timeline.clone(),
     );
     let for_answers = timeline.clone();
+    let is_flushing = Arc::new(AtomicBool::new(false));
+    let (for_stop, to_wake) = (is_flushing.clone(), timeline.clone());
     let src = named(templates[1])
+        .activatemode_function(move |_, _, _, is_active| {
+            // Its task has to stop waiting before the pad can be stopped.
+            to_wake.change(|_| for_stop.store(!is_active, Ordering::Relaxed));
+            Ok(())
+        })
         .event_function(move |src, _, event| {
             let pass_on = |event: gst::Event| {
                 for_events
@@ -85,13 +92,14 @@ pub fn pads(
         src: src.clone(),
         timeline: timeline.clone(),
         held: Mutex::default(),
-        is_flushing: AtomicBool::new(false),
+        is_flushing,
     });
     let [for_modes, for_buffers, for_events, for_queries] = [(); 4].map(|()| path.clone());
     let sink = named(templates[0])
-        .activatemode_function(move |_, _, _, is_active| {
+        .activatemode_function(move |sink, _, _, is_active| {
             for_modes.set_flushing(!is_active);
-            Ok(())
+            drop(sink.stream_lock());
+            Ok(for_modes.src.stop_task()?)
         })
         .chain_function(move |sink, _, buffer| for_buffers.take(sink, Ok(buffer)))
         .event_function(move |sink, _, event| for_events.event(sink, event))
@@ -111,7 +119,7 @@ impl AudioPath {
         lock(&self.held).items.clear();
     }
 
-    fn event(&self, sink: &gst::Pad, event: gst::Event) -> bool {
+    fn event(self: &Arc<Self>, sink: &gst::Pad, event: gst::Event) -> bool {
         match event.type_() {
             gst::EventType::FlushStart => self.set_flushing(true),
             gst::EventType::FlushStop => self.set_flushing(false),
@@ -125,7 +133,7 @@ impl AudioPath {
     }
 
     fn take(
-        &self,
+        self: &Arc<Self>,
         sink: &gst::Pad,
         item: Result<gst::Buffer, gst::Event>,
     ) -> Result<gst::FlowSuccess, gst::FlowError> {
@@ -144,12 +152,42 @@ impl AudioPath {
                     lock(&self.held).items.retain(Result::is_err);
                     return Ok(gst::FlowSuccess::Ok);
                 }
-                false if !is_last => return Ok(gst::FlowSuccess::Ok),
+                false if !is_last => return self.send_when_settled(sink),
                 _ => self
                     .timeline
                     .wait(|| self.is_flushing.load(Ordering::Relaxed)),
             }
         }
+        self.send_held()
+    }
+
+    /// No more audio may come to push this on: a demuxer waits once the video's sink has prerolled.
+    fn send_when_settled(
+        self: &Arc<Self>,
+        sink: &gst::Pad,
+    ) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let (path, sink) = (self.clone(), sink.clone());
+        let task = move || {
+            let is_flushing = || path.is_flushing.load(Ordering::Relaxed);
+            path.timeline.wait(is_flushing);
+            let _in_turn = sink.stream_lock();
+            let is_settled = path.timeline.state().is_settled();
+            if is_settled && !is_flushing() {
+                // The next buffer meets the same failure, and reports it.
+                let _ = path.send_held();
+            }
+            if is_settled || is_flushing() {
+                // It fails only if the task is being stopped.
+                let _ = path.src.pause_task();
+            }
+        };
+        self.src
+            .start_task(task)
+            .map_err(|_| gst::FlowError::Error)?;
+        Ok(gst::FlowSuccess::Ok)
+    }
+
+    fn send_held(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
         while let Some(item) = self.next() {
             match item {
                 Ok(buffer) => _ = self.src.push(buffer)?,

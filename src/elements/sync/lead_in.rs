@@ -1,5 +1,6 @@
 //! A recording's first frames wait for one that has an instant, and so says where they belong.
 
+use gst_video::DownstreamForceKeyUnitEvent;
 use uac_timecode::{Interval, PtpTime};
 
 /// Enough for a parser to hear date and offset. After a `tee`, the other branch's queue has to take as many.
@@ -13,6 +14,8 @@ pub struct Arrived {
     pub pts: Option<gst::ClockTime>,
     pub running_time: Option<Interval>,
     pub instant: Option<PtpTime>,
+    /// Those that came before it. Their times move as it does.
+    pub key_requests: Vec<DownstreamForceKeyUnitEvent>,
 }
 
 #[derive(Debug, Default)]

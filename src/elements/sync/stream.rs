@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gst_video::DownstreamForceKeyUnitEvent;
 use uac_timecode::{Interval, PtpTime, Rate};
 
 use super::CAT;
@@ -39,6 +40,8 @@ pub struct Synchroniser {
     first_segment: Option<Segment>,
     segment: Option<Segment>,
     lead_in: LeadIn,
+    /// Those that wait for their frame.
+    key_requests: Vec<DownstreamForceKeyUnitEvent>,
     /// `start-time`, once a frame has given the rate at which to read it.
     start: Option<PtpTime>,
     last_instant: Option<PtpTime>,
@@ -71,8 +74,12 @@ impl Stream for Synchroniser {
 
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         use gst::EventView;
+        if let Ok(request) = DownstreamForceKeyUnitEvent::parse(&event) {
+            self.key_requests.push(request);
+            return Ok(());
+        }
         match event.view() {
-            EventView::FlushStop(_) => self.lead_in = LeadIn::default(),
+            EventView::FlushStop(_) => (self.lead_in, self.key_requests) = Default::default(),
             // Parsers send tags between their first frames, and a tag may well overtake those.
             EventView::Tag(_) => {}
             _ => self.release_lead_in(out),
@@ -89,7 +96,7 @@ impl Stream for Synchroniser {
                 EventView::FlushStop(_) => {
                     (self.shift, self.last_instant) = (Interval::ZERO, None);
                     self.clock.flush();
-                    timeline.flush();
+                    timeline.flush(event.seqnum());
                 }
                 EventView::Eos(_) => timeline.end(),
                 _ => {}
@@ -126,6 +133,7 @@ impl Stream for Synchroniser {
         let frame = Arrived {
             running_time: pts.and_then(|pts| timestamps::running_time(&segment, pts)),
             instant: instant.map(|(instant, _)| instant),
+            key_requests: std::mem::take(&mut self.key_requests),
             buffer,
             pts,
         };
@@ -183,6 +191,7 @@ impl Synchroniser {
             first_segment: None,
             segment: None,
             lead_in: LeadIn::default(),
+            key_requests: Vec::new(),
             start: None,
             last_instant: None,
             shift: Interval::ZERO,
@@ -229,6 +238,20 @@ impl Synchroniser {
         // A decoder would clip it so, and `videorate` cannot do without.
         let is_to_be_cut = self.is_raw && self.is_placing_a_recording();
         if !is_to_be_cut || timeline.clip(&mut frame.buffer) {
+            for request in frame.key_requests {
+                let moved = request
+                    .running_time
+                    .map(|time| clock_time(interval(time) + shift));
+                let event = DownstreamForceKeyUnitEvent::builder()
+                    .timestamp(frame.buffer.pts())
+                    .running_time(moved);
+                out.event(
+                    event
+                        .all_headers(request.all_headers)
+                        .count(request.count)
+                        .build(),
+                );
+            }
             out.buffer(frame.buffer);
         }
     }

@@ -24,6 +24,7 @@ pub struct State {
     origin: Interval,
     sought: Option<Interval>,
     pub last_seek: Option<gst::Seqnum>,
+    last_flush: Option<gst::Seqnum>,
     /// From the input's stream time to the timeline.
     stream_shift: Interval,
     /// Whether no video will come to say how far to shift.
@@ -67,7 +68,8 @@ impl State {
         self.has_ended = true;
     }
 
-    pub fn flush(&mut self) {
+    pub fn flush(&mut self, seqnum: gst::Seqnum) {
+        self.last_flush = Some(seqnum);
         (self.origin, self.has_ended) = (self.sought.take().unwrap_or(self.origin), false);
         self.shifts.clear();
     }
@@ -100,6 +102,15 @@ impl State {
         passed
             .or(self.shifts.front())
             .map_or(Interval::ZERO, |(_, shift)| *shift)
+    }
+
+    /// The running time in the input of one on the timeline, by the latest shift.
+    pub fn unmoved(&self, running_time: gst::ClockTime) -> gst::ClockTime {
+        let shift = self
+            .shifts
+            .back()
+            .map_or(Interval::ZERO, |(_, shift)| *shift);
+        clock_time(interval(running_time) - shift)
     }
 
     pub fn origin(&self) -> Interval {
@@ -190,17 +201,20 @@ impl State {
         (rate == 1.0 && flags.contains(gst::SeekFlags::FLUSH) && start_type == gst::SeekType::Set)
             .then_some(())?;
         self.sought = Some(interval(start));
-        let inner = |time: gst::ClockTime| clock_time(interval(time) - self.stream_shift);
-        let seek = gst::event::Seek::builder(
+        let moved = |time: gst::ClockTime| clock_time(interval(time) - self.stream_shift);
+        // If it has reached the demuxer by another branch, unmoved, a second of that number is ignored.
+        let seqnum = Some(seek.seqnum())
+            .filter(|own| Some(*own) != self.last_flush)
+            .unwrap_or_else(gst::Seqnum::next);
+        let inner = gst::event::Seek::builder(
             rate,
             flags,
             start_type,
-            inner(start),
+            moved(start),
             stop_type,
-            stop.map(inner),
-        )
-        .seqnum(seek.seqnum());
-        Some(seek.build())
+            stop.map(moved),
+        );
+        Some(inner.seqnum(seqnum).build())
     }
 
     /// `done` is the seek's number, unless upstream has refused it.

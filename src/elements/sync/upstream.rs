@@ -1,6 +1,7 @@
 //! Events on their way upstream, where times are others.
 
 use gst::prelude::*;
+use gst_video::UpstreamForceKeyUnitEvent;
 
 use super::timeline::Timeline;
 
@@ -15,8 +16,20 @@ pub fn send(
         gst::EventView::Seek(seek) => seek_every_input(element, timeline, seek),
         // It would mislead there.
         gst::EventView::Qos(_) => false,
-        _ => pass_on(event),
+        _ => pass_on(moved_key_request(&event, timeline).unwrap_or(event)),
     }
+}
+
+fn moved_key_request(event: &gst::EventRef, timeline: &Timeline) -> Option<gst::Event> {
+    let request = UpstreamForceKeyUnitEvent::parse(event).ok()?;
+    let moved = UpstreamForceKeyUnitEvent::builder()
+        .running_time(timeline.state().unmoved(request.running_time?));
+    Some(
+        moved
+            .all_headers(request.all_headers)
+            .count(request.count)
+            .build(),
+    )
 }
 
 /// The video is first, so that audio from another source waits to hear where it now belongs.
