@@ -11,6 +11,7 @@
 
 mod audio;
 mod backlog;
+mod frame;
 mod imp;
 mod lead_in;
 mod stream;

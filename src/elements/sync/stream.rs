@@ -7,13 +7,14 @@ use uac_timecode::{Interval, PtpTime, Rate};
 
 use super::CAT;
 use super::backlog::Backlog;
-use super::lead_in::{Arrived, LeadIn};
+use super::frame::Arrived;
+use super::lead_in::LeadIn;
 use super::timeline::Timeline;
 use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
-use crate::base::timestamps::{self, Segment, clock_time, interval};
+use crate::base::timestamps::{self, Segment, clock_time};
 use crate::clock::mapping::TimeQuality;
 use crate::clock::ptp::PtpSource;
 use crate::elements::stamp::clock::ClockSource;
@@ -21,7 +22,6 @@ use crate::elements::stamp::config::Config;
 use crate::elements::stamp::follower::ClockedStream;
 use crate::meta::reader::TimecodeReader;
 use crate::meta::reference;
-use crate::meta::timecode::{self, Extras};
 
 /// An instant further ahead than this comes from a wrong clock, and waiting for it would be a stall.
 const FURTHEST_AHEAD: Interval = Interval::from_millis(1000);
@@ -227,31 +227,16 @@ impl Synchroniser {
             let stream_time = timestamps::steady_stream_time(first, segment, pts);
             self.timeline
                 .change(|timeline| timeline.set_shift(running_time, shift, stream_time));
-            follow_parsed_position(
-                &mut frame,
-                timestamps::position(segment, pts),
-                running_time + shift,
-            );
+            frame.follow_parsed_position(timestamps::position(segment, pts), running_time + shift);
         }
         let timeline = self.timeline.state();
         timeline.move_buffer(&mut frame.buffer, segment, shift);
         // A decoder would clip it so, and `videorate` cannot do without.
         let is_to_be_cut = self.is_raw && self.is_placing_a_recording();
         if !is_to_be_cut || timeline.clip(&mut frame.buffer) {
-            for request in frame.key_requests {
-                let moved = request
-                    .running_time
-                    .map(|time| clock_time(interval(time) + shift));
-                let event = DownstreamForceKeyUnitEvent::builder()
-                    .timestamp(frame.buffer.pts())
-                    .running_time(moved);
-                out.event(
-                    event
-                        .all_headers(request.all_headers)
-                        .count(request.count)
-                        .build(),
-                );
-            }
+            frame
+                .moved_key_requests(shift)
+                .for_each(|event| out.event(event));
             out.buffer(frame.buffer);
         }
     }
@@ -345,21 +330,5 @@ impl Synchroniser {
         // A live source's timestamps may have leapt since the shift was found.
         let is_astray = !plausible.contains(&(now + self.delay - (running_time + self.shift)));
         (self.clock.is_upstream_live && is_astray).then_some(now + self.delay)
-    }
-}
-
-/// A stamper downstream goes by how far a frame has moved since it was parsed, and this move must not count.
-fn follow_parsed_position(frame: &mut Arrived, from: gst::ClockTime, to: Interval) {
-    if let Some(parsed) = timecode::extras(&frame.buffer).and_then(|extras| extras.parsed_position)
-    {
-        let from_its_instant = match frame.instant {
-            Some(_) => Interval::ZERO,
-            None => interval(from) - interval(parsed),
-        };
-        let extras = Extras {
-            parsed_position: Some(clock_time(to - from_its_instant)),
-            ..Extras::default()
-        };
-        timecode::amend(frame.buffer.make_mut(), extras);
     }
 }
