@@ -3,4 +3,6 @@
 #[path = "../../crates/uac-media/tests/exercise/mod.rs"]
 mod exercise;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = exercise::file(bytes, "MPEG-TS"));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let _ = exercise::file(bytes, "MPEG-TS");
+});
