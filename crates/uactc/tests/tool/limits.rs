@@ -77,3 +77,20 @@ fn a_capture_with_too_many_flows_or_too_long_a_record() {
     .unwrap();
     assert_refused(&scratch, "uactc read long.pcap", "long.pcap");
 }
+
+#[test]
+fn a_table_that_claims_a_billion_samples_takes_no_memory() {
+    let scratch = Scratch::default();
+    probe::ffmpeg(
+        &scratch,
+        "-f lavfi -i color=s=32x32:r=25:d=0.04 -pix_fmt yuv420p in.mp4",
+    );
+    let mut movie = probe::bytes(&scratch, "in.mp4");
+    let count = probe::position(&movie, b"stsz") + 12;
+    movie[count..count + 4].copy_from_slice(&1_000_000_000_u32.to_be_bytes());
+    std::fs::write(scratch.path("in.mp4"), movie).unwrap();
+    scratch.run(
+        "ulimit -v 2000000; uactc stamp in.mp4 out.mp4 --per-frame --rate 25 --start 10:00:00:00",
+    );
+    assert_eq!(probe::picture_labels(&scratch, "out.mp4"), ["10:00:00:00"]);
+}

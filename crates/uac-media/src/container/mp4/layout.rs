@@ -130,12 +130,19 @@ fn encode(mut movie: Movie, changes: &Changes, end: u64, moved: impl Fn(u64) -> 
 }
 
 fn set_sizes(track: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Result<()> {
-    let mut sizes: Vec<u64> = samples::sizes(Track(track)).collect();
     let mut has_changed = false;
-    for (size, sample) in sizes.iter_mut().zip(samples::of(Track(track))) {
-        has_changed |= !overlaps(&sample, index)
-            && std::mem::replace(size, moves.length(&sample.place)) != *size;
-    }
+    // By the chunks: a damaged table may claim a billion samples that are in none.
+    let moved_size = |sample: samples::Sample| {
+        let old = sample.place.end - sample.place.start;
+        let new = if overlaps(&sample, index) {
+            old
+        } else {
+            moves.length(&sample.place)
+        };
+        has_changed |= new != old;
+        new
+    };
+    let sizes: Vec<u64> = samples::of(Track(track)).map(moved_size).collect();
     let tables = track
         .get_mut(&[b"mdia", b"minf", b"stbl"])
         .into_iter()

@@ -62,7 +62,7 @@ impl<'a> Runs<'a> {
 }
 
 /// The size of each sample.
-pub fn sizes(track: Track<'_>) -> Box<dyn Iterator<Item = u64> + '_> {
+fn sizes(track: Track<'_>) -> Box<dyn Iterator<Item = u64> + '_> {
     let Some(table) = track.table(b"stsz").or(track.table(b"stz2")) else {
         return Box::new(std::iter::empty());
     };
