@@ -56,22 +56,6 @@ pub fn post_structure(element: &gst::Element, structure: gst::Structure) {
     );
 }
 
-/// A pool of fixed size must not run dry while frames are held. `most_held` takes their size.
-pub fn enlarge_pools(allocation: &mut gst::query::Allocation, most_held: impl Fn(usize) -> usize) {
-    let pools: Vec<_> = allocation.allocation_pools().collect();
-    for ((pool, size, least, most), place) in pools.into_iter().zip(0..) {
-        let held = most_held(size as usize) as u32;
-        let most = most.saturating_add(if most == 0 { 0 } else { held });
-        allocation.set_nth_allocation_pool(
-            place,
-            pool.as_ref(),
-            size,
-            least.saturating_add(held),
-            most,
-        );
-    }
-}
-
 /// An error for a setting that cannot work. The text names the value, the cause and the way out.
 pub fn bad_setting(text: impl std::fmt::Display) -> gst::ErrorMessage {
     gst::error_msg!(gst::LibraryError::Settings, ("{}", text))

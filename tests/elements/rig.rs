@@ -243,6 +243,14 @@ impl Run {
         assert_eq!(self.0.state(PATIENCE).1, state);
     }
 
+    /// Seeks exactly, and prerolls there.
+    pub fn seek_to(&self, position: gst::ClockTime) {
+        self.0
+            .seek_simple(gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, position)
+            .unwrap();
+        self.reach(gst::State::Paused);
+    }
+
     /// Collects the buffers that reach the sink pad of the element with this name.
     pub fn tap(&self, name: &str) -> std::sync::mpsc::Receiver<gst::Buffer> {
         let (sender, receiver) = std::sync::mpsc::channel();

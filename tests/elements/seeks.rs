@@ -6,19 +6,14 @@ use gst::prelude::*;
 use crate::recording::*;
 use crate::rig::*;
 
-fn recording(muxer: &str) -> Recording {
-    Recording::new(100, "25/1", STAMP, X264, muxer)
+fn recording() -> Recording {
+    Recording::new(100, "25/1", STAMP, X264, "h264parse ! mp4mux")
 }
 
 /// The first `count` pictures after a seek, all of which have to have their own instants.
 fn seek(run: &Run, rate: f64, flags: SeekFlags, (from, to): (u64, u64), count: usize) -> Vec<u64> {
     run.reach(gst::State::Paused);
-    let (sender, frames) = std::sync::mpsc::channel();
-    let pad = run.by_name("sink").static_pad("sink").unwrap();
-    let probe = pad.add_probe(gst::PadProbeType::BUFFER, move |_, info| {
-        let _ = sender.send(info.buffer().unwrap().copy_deep().unwrap());
-        gst::PadProbeReturn::Ok
-    });
+    let frames = run.tap("sink");
     let set = gst::SeekType::Set;
     run.0
         .seek(rate, SeekFlags::FLUSH | flags, set, from * MS, set, to * MS)
@@ -34,14 +29,12 @@ fn seek(run: &Run, rate: f64, flags: SeekFlags, (from, to): (u64, u64), count: u
         );
         index
     };
-    let indices = (0..count).map(next).collect();
-    pad.remove_probe(probe.unwrap());
-    indices
+    (0..count).map(next).collect()
 }
 
 #[test]
 fn start_time_holds_inside_a_frame_and_where_a_demuxer_changes_its_stream_time() {
-    let plain = recording("h264parse ! mp4mux");
+    let plain = recording();
     let scratch = Scratch::default();
     // With AAC's delay, FFmpeg starts the video late.
     scratch.run(&format!(
@@ -76,7 +69,7 @@ fn start_time_holds_inside_a_frame_and_where_a_demuxer_changes_its_stream_time()
 
 #[test]
 fn the_combiner_follows_a_seek_into_a_frame_a_segment_seek_and_reverse() {
-    let recording = recording("h264parse ! mp4mux");
+    let recording = recording();
     let coded = format!("filesrc location={} ! qtdemux ! h264parse", recording.path);
     for decoder in ["identity", "avdec_h264"] {
         let run = || {
@@ -115,7 +108,7 @@ fn the_combiner_follows_a_seek_into_a_frame_a_segment_seek_and_reverse() {
 
 #[test]
 fn compressed_video_reaches_the_end_of_a_segment_through_the_combiner() {
-    let recording = recording("h264parse ! mp4mux");
+    let recording = recording();
     let coded = format!("filesrc location={} ! qtdemux ! h264parse", recording.path);
     let run = Run::new(&format!(
         "{coded} ! uacanccombine name=combine ! uactimecodeparse ! avdec_h264 ! fakesink name=sink \

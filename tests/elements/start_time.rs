@@ -167,13 +167,7 @@ fn the_anchor_holds_across_seeks_and_a_paused_frame_has_its_instant() {
     run.reach(gst::State::Paused);
     for (position, utc) in [(5040, "10:00:05.04"), (1000, "10:00:01.00")] {
         Posted::on(&run.0.bus().unwrap());
-        run.0
-            .seek_simple(
-                gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE,
-                position * MS,
-            )
-            .unwrap();
-        run.reach(gst::State::Paused);
+        run.seek_to(position * MS);
         let posted = Posted::on(&run.0.bus().unwrap());
         assert_eq!(
             text(posted.frames()[0], "utc"),

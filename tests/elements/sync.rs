@@ -363,13 +363,7 @@ fn a_seek_is_moved_though_the_demuxer_has_had_it_from_another_sink() {
         let pictures = timed(&run, "video");
         run.reach(gst::State::Paused);
         for (target, expected) in [(3000, (0, 25)), (500, (1500, 0)), (2400, (0, 10))] {
-            run.0
-                .seek_simple(
-                    gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE,
-                    target * MS,
-                )
-                .unwrap();
-            run.reach(gst::State::Paused);
+            run.seek_to(target * MS);
             let (time, picture) = pictures.try_iter().last().unwrap();
             assert_eq!((time, index_of(&picture)), expected);
         }

@@ -165,6 +165,26 @@ pub trait FilterExt: FilterImpl {
         }
     }
 
+    /// For a stream that holds frames back. They go before a query that is in line with them.
+    fn sink_query_while_holding(
+        &self,
+        query: &mut gst::QueryRef,
+        release: impl FnOnce(&mut Self::Stream, &mut Outbox<'_>) -> Outcome,
+        most_held: impl Fn(usize) -> usize,
+        may_hold: impl FnOnce() -> bool,
+    ) -> bool {
+        if query.is_serialized() {
+            self.work(release);
+        }
+        let is_answered = self.parent_sink_query(query);
+        if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
+            && may_hold()
+        {
+            enlarge_pools(allocation, most_held);
+        }
+        is_answered
+    }
+
     fn parent_src_event(&self, event: gst::Event) -> bool {
         gst::Pad::event_default(&base(&*self.obj()).src, Some(&*self.obj()), event)
     }
@@ -185,6 +205,22 @@ pub trait FilterExt: FilterImpl {
 }
 
 impl<T: FilterImpl> FilterExt for T {}
+
+/// A pool of fixed size must not run dry while frames are held. `most_held` takes their size.
+fn enlarge_pools(allocation: &mut gst::query::Allocation, most_held: impl Fn(usize) -> usize) {
+    let pools: Vec<_> = allocation.allocation_pools().collect();
+    for ((pool, size, least, most), place) in pools.into_iter().zip(0..) {
+        let held = most_held(size as usize) as u32;
+        let most = most.saturating_add(if most == 0 { 0 } else { held });
+        allocation.set_nth_allocation_pool(
+            place,
+            pool.as_ref(),
+            size,
+            least.saturating_add(held),
+            most,
+        );
+    }
+}
 
 fn base(element: &impl IsA<Filter>) -> &imp::Filter {
     element.upcast_ref().imp()

@@ -97,16 +97,9 @@ impl FilterImpl for UacTimecodeParse {
     }
 
     fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        if query.is_serialized() {
-            self.work(Parser::release_lead_in);
-        }
-        let answered = self.parent_sink_query(query);
-        if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
-            && self.may_hold_frames()
-        {
-            base::enlarge_pools(allocation, lead_in::most_held);
-        }
-        answered
+        self.sink_query_while_holding(query, Parser::release_lead_in, lead_in::most_held, || {
+            self.may_hold_frames()
+        })
     }
 }
 

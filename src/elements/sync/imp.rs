@@ -9,6 +9,7 @@ use super::stream::Synchroniser;
 use super::timeline::{State, Timeline};
 use super::{CAT, audio, lead_in, upstream};
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
+use crate::base::outbox::Outbox;
 use crate::base::stats::Counter::{self, *};
 use crate::base::{self, bad_setting, lock, properties};
 use crate::caps::video;
@@ -129,19 +130,12 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        if query.is_serialized() {
-            self.work(|stream, out| {
-                stream.release_lead_in(out);
-                Ok(())
-            });
-        }
-        let is_answered = self.parent_sink_query(query);
-        if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
-            && self.peek(|stream| stream.is_placing_a_recording()) == Some(true)
-        {
-            base::enlarge_pools(allocation, |_| lead_in::MOST_HELD);
-        }
-        is_answered
+        let may_hold = || self.peek(|stream| stream.is_placing_a_recording()) == Some(true);
+        let release = |stream: &mut Synchroniser, out: &mut Outbox<'_>| {
+            stream.release_lead_in(out);
+            Ok(())
+        };
+        self.sink_query_while_holding(query, release, |_| lead_in::MOST_HELD, may_hold)
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {

@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use serde_json::{Value, json};
-use uac_media::account::Mark;
-use uac_media::account::{Account, Timecode};
+use uac_media::account::{Account, Mark, Timecode};
 use uac_timecode::{LeapTable, Rate};
 
 use crate::media::{Clip, Survey};

@@ -19,6 +19,30 @@ fn prepare(outputs: &str) -> Scratch {
     scratch
 }
 
+/// Runs `stamp` after `reset`, killed and then out of space at each write in turn, of which it has at least
+/// `writes`. `check` is told whether it was stopped, and where.
+fn stop_at_each_write(
+    scratch: &Scratch,
+    reset: &str,
+    stamp: &str,
+    writes: usize,
+    check: impl Fn(bool, &str),
+) {
+    for failure in ["", "NO_SPACE=1"] {
+        let is_stopped = |write: &u32| {
+            let ran = scratch.try_run(&format!(
+                "{reset}; {failure} STOP_AT={write} LD_PRELOAD=./stop_at.so {stamp} || exit"
+            ));
+            check(
+                ran.status != Some(0),
+                &format!("{failure} at write {write}"),
+            );
+            ran.status != Some(0)
+        };
+        assert!((1..).take_while(is_stopped).count() >= writes);
+    }
+}
+
 fn assert_survives(options: &str, file: &str, carrier: &str) -> Scratch {
     let scratch = prepare(&format!("{options} {file}"));
     let plays = |file: &str| {
@@ -33,24 +57,22 @@ fn assert_survives(options: &str, file: &str, carrier: &str) -> Scratch {
     assert_eq!(rows[0]["utc"], "2026-12-20T01:00:00.400000000Z");
     assert!(bytes(&scratch, "whole").len() < size + 4096);
 
-    for failure in ["", "NO_SPACE=1"] {
-        let is_stopped = |write: &u32| {
-            let ran = scratch.try_run(&format!(
-                "cp {file} own; {failure} STOP_AT={write} LD_PRELOAD=./stop_at.so {} || exit",
-                stamp("own")
-            ));
-            if ran.status != Some(0) {
-                assert_eq!(plays("own"), original, "{file} at write {write}");
+    stop_at_each_write(
+        &scratch,
+        &format!("cp {file} own"),
+        &stamp("own"),
+        3,
+        |is_stopped, place| {
+            if is_stopped {
+                assert_eq!(plays("own"), original, "{file} {place}");
                 scratch.run(&stamp("own"));
             }
             assert!(
                 bytes(&scratch, "own") == bytes(&scratch, "whole"),
-                "{file} {failure} at write {write}"
+                "{file} {place}"
             );
-            ran.status != Some(0)
-        };
-        assert!((1..).take_while(is_stopped).count() >= 3);
-    }
+        },
+    );
     scratch
 }
 
@@ -117,28 +139,20 @@ fn a_batch_that_is_run_again_shifts_each_file_once() {
         "01:00:00:10\n".repeat(3)
     );
     let stamp = format!("uactc stamp own.mov own.mkv own.mxf {SHIFT}");
-    for failure in ["", "NO_SPACE=1"] {
-        let is_stopped = |write: &u32| {
-            let ran = scratch.try_run(&format!(
-                "{}; {failure} STOP_AT={write} LD_PRELOAD=./stop_at.so {stamp} || exit",
-                copy("own")
+    stop_at_each_write(&scratch, &copy("own"), &stamp, 12, |is_stopped, place| {
+        if is_stopped {
+            scratch.run(&format!(
+                "uactc stamp ./own.mxf ./own.mov ./own.mkv {SHIFT}"
             ));
-            if ran.status != Some(0) {
-                scratch.run(&format!(
-                    "uactc stamp ./own.mxf ./own.mov ./own.mkv {SHIFT}"
-                ));
-            }
-            for kind in ["mov", "mkv", "mxf"] {
-                assert!(
-                    bytes(&scratch, &format!("own.{kind}"))
-                        == bytes(&scratch, &format!("alone.{kind}")),
-                    "{kind} {failure} at write {write}"
-                );
-            }
-            ran.status != Some(0)
-        };
-        assert!((1..).take_while(is_stopped).count() >= 12);
-    }
+        }
+        for kind in ["mov", "mkv", "mxf"] {
+            assert!(
+                bytes(&scratch, &format!("own.{kind}"))
+                    == bytes(&scratch, &format!("alone.{kind}")),
+                "{kind} {place}"
+            );
+        }
+    });
 }
 
 #[test]

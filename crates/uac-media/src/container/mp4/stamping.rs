@@ -303,15 +303,13 @@ impl Changes {
             job.account.first_pts.unwrap_or_default(),
             file.movie.timescale().unwrap_or(1),
         );
-        let ticks = |time: Interval| {
-            (time.nanos().max(0) as u128 * u128::from(timescale) + NANOS_PER_SECOND as u128 / 2)
-                / NANOS_PER_SECOND as u128
-        };
-        // Rounded up, or it would be the track with which the movie starts.
-        let start = (first.nanos().max(0) as u128 * u128::from(timescale))
-            .div_ceil(NANOS_PER_SECOND as u128);
-        let span =
-            (job.account.duration).map(|duration| start as u64..ticks(first + duration) as u64);
+        let second = NANOS_PER_SECOND as u128;
+        let scaled = |time: Interval| time.nanos().max(0) as u128 * u128::from(timescale);
+        // The start is rounded up, or this would be the track with which the movie starts.
+        let span = (job.account.duration).map(|duration| {
+            scaled(first).div_ceil(second) as u64
+                ..((scaled(first + duration) + second / 2) / second) as u64
+        });
         let id = self
             .movie
             .replace_timecode_track(label.rate(), is_quicktime(&job.input), span)?;
