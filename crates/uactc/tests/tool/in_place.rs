@@ -189,3 +189,12 @@ fn a_batch_goes_on_when_its_report_cannot_be_written() {
     scratch.run("mkfifo pipe; exec 3<>pipe 4>pipe 3<&-; uactc stamp --in-place --shift 5 in.* >&4");
     assert_eq!(probed_starts(&scratch, "in.*"), "01:00:00:10\n".repeat(3));
 }
+
+#[test]
+fn a_pipe_among_the_files_of_a_batch_is_refused_and_not_waited_for() {
+    let scratch = prepare_batch();
+    let ran = scratch
+        .try_run("mkfifo pipe; timeout -s KILL 60 uactc stamp --in-place --shift 5 pipe in.mov");
+    assert_contains(&ran.stderr, "no regular file");
+    assert_eq!(probed_starts(&scratch, "in.mov"), "01:00:00:05\n");
+}

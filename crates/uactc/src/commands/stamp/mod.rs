@@ -130,13 +130,9 @@ impl Stamp {
 
     fn progress(&self, survey: &Survey) -> Result<Progress> {
         let mut progress = Progress::new(&self.start, &self.files, self.in_place);
-        let files = if progress.is_batch {
-            &self.files[..]
-        } else {
-            &[]
-        };
-        for file in files {
-            // A file that cannot be read is reported in its turn.
+        let is_batch = progress.is_batch;
+        // A file that cannot be read is reported in its turn. Opening a pipe would wait for its writer.
+        for file in self.files.iter().filter(|file| is_batch && file.is_file()) {
             if let Ok(account) = account_of(file, survey) {
                 (progress.resume_from(&account))
                     .with_context(|| format!("cannot stamp {}", file.display()))?;
