@@ -1,0 +1,120 @@
+//! Draws a whole case from a seed.
+//!
+//! Every stage and every action is a numbered step with a random generator of its own. So a failing
+//! case can be drawn again with steps left out, which is how it is shrunk.
+
+use std::fmt;
+use std::path::Path;
+
+use fastrand::Rng;
+
+use crate::actions::Action;
+use crate::plan::Plan;
+use crate::sources::{SCENARIOS, any_rate};
+use crate::stages::{AFTER_THE_STAMPER, BEFORE_THE_STAMPER, Stage, UNLIMITED_QUEUE};
+use crate::time::{MIDNIGHT, SECOND};
+
+pub fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
+    choices[random.usize(..choices.len())]
+}
+
+pub struct Drawing {
+    pub plan: Plan,
+    random: Rng,
+    steps: u32,
+    left_out: Vec<u32>,
+}
+
+impl Drawing {
+    /// Returns the next step's random generator, unless that step is left out.
+    fn step(&mut self) -> Option<Rng> {
+        let random = self.random.fork();
+        self.steps += 1;
+        if self.left_out.contains(&self.steps) {
+            return None;
+        }
+        Some(random)
+    }
+
+    fn stages(&mut self, stages: &[Stage], most: u32) {
+        for _ in 0..self.random.u32(0..=most) {
+            if let Some(mut random) = self.step() {
+                pick(&mut random, stages)(&mut random, &mut self.plan);
+            }
+        }
+    }
+
+    pub fn stages_before_the_stamper(&mut self) {
+        self.stages(BEFORE_THE_STAMPER, 3);
+    }
+
+    pub fn stages_after_the_stamper(&mut self) {
+        self.stages(AFTER_THE_STAMPER, 3);
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub seed: u64,
+    pub left_out: Vec<u32>,
+    pub steps: u32,
+    pub plan: Plan,
+    /// Each action is taken once the sink has shown so many more frames.
+    pub actions: Vec<(usize, Action)>,
+}
+
+impl Case {
+    pub fn draw(seed: u64, left_out: &[u32], store: &Path) -> Self {
+        let mut random = Rng::with_seed(seed);
+        let rate = any_rate(&mut random);
+        let mut clock_start = MIDNIGHT + random.i64(SECOND..86_000 * SECOND);
+        if random.bool() {
+            clock_start = rate.start_of_frame_at(clock_start);
+        }
+        let mut drawing = Drawing {
+            plan: Plan::new(store.into(), rate, clock_start),
+            random: random.fork(),
+            steps: 0,
+            left_out: left_out.into(),
+        };
+        pick(&mut random, SCENARIOS)(&mut random, &mut drawing);
+        if drawing.plan.is_live {
+            drawing.plan.then(UNLIMITED_QUEUE);
+        }
+        drawing.plan.then("fakesink name=screen sync=true");
+        let mut actions = Vec::new();
+        for _ in 0..drawing.random.u32(0..=4) {
+            if let Some(mut random) = drawing.step() {
+                let action = Action::draw(&mut random, &drawing.plan);
+                drawing.plan.is_paused |= matches!(action, Action::Pause(_));
+                actions.push((random.usize(1..14), action));
+            }
+        }
+        Self {
+            seed,
+            left_out: left_out.into(),
+            steps: drawing.steps,
+            plan: drawing.plan,
+            actions,
+        }
+    }
+}
+
+impl fmt::Display for Case {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "  scripts/hunt --seed {} --count 1", self.seed)?;
+        for step in &self.left_out {
+            write!(f, " --without {step}")?;
+        }
+        writeln!(f, "\n  gst-launch-1.0 {}", self.plan.description())?;
+        for (name, hook) in &self.plan.hooks {
+            if !matches!(hook, crate::hooks::Hook::Demuxer) {
+                writeln!(f, "  at {name}: {hook:?}")?;
+            }
+        }
+        for (frames, action) in &self.actions {
+            writeln!(f, "  after {frames} more frames: {action:?}")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,208 @@
+//! What the rig does inside a pipeline, at an `identity` or a demuxer.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::{Arc, Mutex};
+
+use gst::prelude::*;
+
+use crate::judge::Oracle;
+use crate::paint::{self, SAMPLE_RATE};
+use crate::time::{Nanos, SECOND, TAI_MINUS_UTC, clock_time, nanos};
+
+#[derive(Clone, Debug)]
+pub enum Hook {
+    /// Paints a camera's pictures, and notes when each was captured.
+    Camera { clip: u16, is_interlaced: bool },
+    /// Paints a microphone's samples, and notes when they were captured.
+    Microphone,
+    /// Links a demuxer's new pads again after a restart.
+    Demuxer,
+    /// Drops the buffers with these numbers.
+    Lose(Range<i64>),
+    /// Takes every meta off the frames.
+    Strip,
+    /// Gives pictures a reference timestamp, as another maker's receiver does.
+    Refer(References),
+    /// Flushes what lies downstream, and nothing else, before the buffer with this number.
+    Flush(i64),
+    /// Sends a short gap before the buffer with this number, and then waits for the clock.
+    Hesitate(i64),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct References {
+    pub kind: &'static str,
+    pub has_duration: bool,
+    /// Only every so many pictures get one.
+    pub every: u16,
+    /// No picture gets one from this index on.
+    pub until: u16,
+}
+
+/// Holds the clock's reading for each picture of a camera, and for each buffer of a microphone.
+#[derive(Debug, Default)]
+pub struct Captures {
+    pub pictures: HashMap<(u16, u16), Nanos>,
+    /// The number of each buffer's first sample, and its time.
+    pub sound: Vec<(i64, Nanos)>,
+    pub samples: i64,
+}
+
+impl Hook {
+    pub fn install(self, element: &gst::Element, oracle: &Arc<Oracle>) {
+        let Some(pad) = element.static_pad("src") else {
+            element.connect_pad_added(link_again);
+            return;
+        };
+        let (oracle, buffers) = (oracle.clone(), AtomicI64::new(0));
+        pad.add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
+            let number = buffers.fetch_add(1, Ordering::Relaxed);
+            match info.buffer_mut() {
+                Some(buffer) => self.run(pad, buffer, number, &oracle),
+                None => gst::PadProbeReturn::Ok,
+            }
+        });
+    }
+
+    fn run(
+        &self,
+        pad: &gst::Pad,
+        buffer: &mut gst::Buffer,
+        number: i64,
+        oracle: &Oracle,
+    ) -> gst::PadProbeReturn {
+        match self {
+            Self::Camera {
+                clip,
+                is_interlaced,
+            } => {
+                let index = number as u16 % 512;
+                let mut captures = lock(&oracle.captures);
+                captures
+                    .pictures
+                    .insert((*clip, index), clock_reading(pad, buffer));
+                fill(buffer, paint::picture(*clip, index, *is_interlaced));
+            }
+            Self::Microphone => {
+                let mut captures = lock(&oracle.captures);
+                let first = captures.samples;
+                captures.samples += buffer.size() as i64 / 4;
+                captures.sound.push((first, clock_reading(pad, buffer)));
+                fill(buffer, paint::sound(first..captures.samples));
+            }
+            Self::Lose(numbers) if numbers.contains(&number) => return gst::PadProbeReturn::Drop,
+            Self::Strip => strip(buffer),
+            Self::Refer(references) => _ = references.add(pad, buffer, oracle),
+            Self::Flush(before) if number == *before => flush(pad),
+            Self::Hesitate(before) if number == *before => _ = hesitate(pad, buffer),
+            _ => {}
+        }
+        gst::PadProbeReturn::Ok
+    }
+}
+
+impl References {
+    fn add(self, pad: &gst::Pad, buffer: &mut gst::Buffer, oracle: &Oracle) -> Option<()> {
+        const FROM_1900_TO_1970: Nanos = 2_208_988_800 * SECOND;
+        let info = gst_video::VideoInfo::from_caps(pad.current_caps()?.as_ref()).ok()?;
+        let picture = paint::read_picture(buffer, &info)?;
+        if picture.index >= self.until || picture.index % self.every != 0 {
+            return None;
+        }
+        let time = oracle.instant_of(picture)?;
+        let time = match self.kind {
+            "timestamp/x-ptp" => time,
+            "timestamp/x-unix" => time - TAI_MINUS_UTC,
+            _ => time - TAI_MINUS_UTC + FROM_1900_TO_1970,
+        };
+        let mut duration = None;
+        if self.has_duration {
+            let (frames, seconds) = (info.fps().numer(), info.fps().denom());
+            duration = gst::ClockTime::SECOND.mul_div_floor(seconds as u64, frames as u64);
+        }
+        let caps = gst::Caps::new_empty_simple(self.kind);
+        gst::ReferenceTimestampMeta::add(buffer.make_mut(), &caps, clock_time(time), duration);
+        Some(())
+    }
+}
+
+impl Captures {
+    pub fn time_of_sample(&self, sample: i64) -> Option<Nanos> {
+        let (first, time) = self.sound.iter().rfind(|(first, _)| *first <= sample)?;
+        Some(time + (sample - first) * SECOND / SAMPLE_RATE)
+    }
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+/// A live test source timestamps its buffers in running time.
+fn clock_reading(pad: &gst::Pad, buffer: &gst::BufferRef) -> Nanos {
+    let source = pad.parent_element().and_then(|hook| hook.base_time());
+    nanos(source.unwrap_or_default() + buffer.pts().unwrap_or_default())
+}
+
+fn fill(buffer: &mut gst::Buffer, bytes: Vec<u8>) {
+    buffer
+        .make_mut()
+        .replace_all_memory(gst::Memory::from_mut_slice(bytes));
+}
+
+fn strip(buffer: &mut gst::Buffer) {
+    use gst::buffer::BufferMetaForeachAction::{Keep, Remove};
+    buffer.make_mut().foreach_meta_mut(|meta| {
+        let describes_layout = meta
+            .as_ref()
+            .downcast_ref::<gst_video::VideoMeta>()
+            .is_some();
+        std::ops::ControlFlow::Continue(if describes_layout { Keep } else { Remove })
+    });
+}
+
+fn flush(pad: &gst::Pad) {
+    let (Some(peer), Some(segment)) = (pad.peer(), pad.sticky_event::<gst::event::Segment>(0))
+    else {
+        return;
+    };
+    wait_a_moment(pad, gst::ClockTime::NSECOND);
+    let seqnum = gst::Seqnum::next();
+    peer.send_event(gst::event::FlushStart::builder().seqnum(seqnum).build());
+    peer.send_event(gst::event::FlushStop::builder(false).seqnum(seqnum).build());
+    peer.send_event(segment);
+}
+
+fn hesitate(pad: &gst::Pad, buffer: &gst::BufferRef) -> Option<()> {
+    let gap = gst::event::Gap::builder(buffer.pts()?).duration(gst::ClockTime::USECOND);
+    pad.peer()?.send_event(gap.build());
+    wait_a_moment(pad, gst::ClockTime::USECOND)
+}
+
+/// The clock advances only once every thread is idle, so this lets all the others catch up.
+fn wait_a_moment(pad: &gst::Pad, moment: gst::ClockTime) -> Option<()> {
+    let clock = pad.parent_element()?.clock()?;
+    clock
+        .new_single_shot_id(clock.time() + moment)
+        .wait()
+        .0
+        .ok()?;
+    Some(())
+}
+
+fn link_again(demuxer: &gst::Element, pad: &gst::Pad) {
+    let kind = if pad.name().starts_with("audio") {
+        "audio"
+    } else {
+        "video"
+    };
+    let pipeline = demuxer.parent().and_downcast::<gst::Bin>();
+    let queue = pipeline.and_then(|bin| bin.by_name(&format!("{}_{kind}", demuxer.name())));
+    if let Some(sink) = queue.and_then(|queue| queue.static_pad("sink")) {
+        // The first time round, the launch parser has linked the pad already.
+        let _ = pad.link(&sink);
+    }
+}

@@ -1,0 +1,327 @@
+//! Compares what came out of a pipeline with the truth that was painted into it.
+
+use std::fmt;
+use std::sync::Mutex;
+use std::time::UNIX_EPOCH;
+
+use crate::actions::Action;
+use crate::case::Case;
+use crate::hooks::{Captures, lock};
+use crate::metas::Stated;
+use crate::paint::{Picture, SAMPLE_RATE};
+use crate::plan::{Plan, Retiming, Truth};
+use crate::play::{Frame, Output};
+use crate::time::{MIDNIGHT, MILLISECOND, Nanos, SECOND, TAI_MINUS_UTC, as_milliseconds};
+
+/// Containers round timestamps by up to this much.
+const ROUNDING: Nanos = MILLISECOND;
+/// The docs let `uactimecodesync` move sound by this much more or less than its video.
+const LIP_SYNC: Nanos = 10 * MILLISECOND;
+
+#[derive(Clone, Debug)]
+pub enum Fault {
+    WrongLabel(String),
+    MetasDisagree(String),
+    Unlabelled(String),
+    WrongTiming(String),
+    LostSound(String),
+    Hang,
+    Error(String),
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::WrongLabel(text) => write!(f, "wrong label: {text}"),
+            Self::MetasDisagree(text) => write!(f, "metas disagree: {text}"),
+            Self::Unlabelled(text) => write!(f, "no label: {text}"),
+            Self::WrongTiming(text) => write!(f, "wrong timing: {text}"),
+            Self::LostSound(text) => write!(f, "lost sound: {text}"),
+            Self::Hang => write!(f, "hang: nothing runs, and nothing waits for the clock"),
+            Self::Error(text) => write!(f, "error: {text}"),
+        }
+    }
+}
+
+/// Knows the true instant of every picture and sample.
+pub struct Oracle {
+    plan: Plan,
+    pub captures: Mutex<Captures>,
+}
+
+impl Oracle {
+    pub fn new(plan: &Plan) -> Self {
+        Self {
+            plan: plan.clone(),
+            captures: Mutex::default(),
+        }
+    }
+
+    pub fn instant_of(&self, picture: Picture) -> Option<Nanos> {
+        let (start, rate) = match &self.plan.truth {
+            Truth::Starts(starts) => {
+                let number = usize::from(picture.clip);
+                let clip = self.plan.clips.get(number)?;
+                (
+                    starts.get(number)? + clip.time_of(picture.index.into()),
+                    clip.rate,
+                )
+            }
+            _ => {
+                let captures = lock(&self.captures);
+                let time = captures.pictures.get(&(picture.clip, picture.index))?;
+                (*time, self.plan.source_rate)
+            }
+        };
+        Some(start + i64::from(picture.is_second_field) * rate.frame() / 2)
+    }
+
+    fn instant_of_sample(&self, sample: i64) -> Option<Nanos> {
+        match &self.plan.truth {
+            Truth::Starts(starts) => Some(starts[0] + sample * SECOND / SAMPLE_RATE),
+            _ => lock(&self.captures).time_of_sample(sample),
+        }
+    }
+}
+
+pub fn judge(case: &Case, oracle: &Oracle, output: &Output) -> Result<(), Fault> {
+    if output.frames.iter().all(|frame| frame.picture.is_none()) {
+        return Err(Fault::Error("no picture came out".into()));
+    }
+    let segments = output
+        .frames
+        .chunk_by(|one, next| one.timing.segment == next.timing.segment);
+    for segment in segments {
+        let mut place = 0;
+        for copies in segment.chunk_by(|one, next| one.picture == next.picture) {
+            let is_last_picture = place + copies.len() == segment.len();
+            for (copy, frame) in copies.iter().enumerate() {
+                let shown = Shown {
+                    frame,
+                    place,
+                    places_after: segment.len() - 1 - place,
+                    copies_before: copy as i64,
+                    copies_after: (copies.len() - 1 - copy) as i64,
+                    is_last_picture,
+                };
+                shown.judge(&case.plan, oracle)?;
+                place += 1;
+            }
+        }
+    }
+    match case.plan.retiming {
+        Some(retiming) => judge_sound(case, retiming, oracle, output),
+        None => Ok(()),
+    }
+}
+
+/// A frame, and where it stands in its segment.
+struct Shown<'a> {
+    frame: &'a Frame,
+    place: usize,
+    places_after: usize,
+    copies_before: i64,
+    copies_after: i64,
+    is_last_picture: bool,
+}
+
+impl Shown<'_> {
+    fn judge(&self, plan: &Plan, oracle: &Oracle) -> Result<(), Fault> {
+        let Frame {
+            picture,
+            stated,
+            timing,
+        } = self.frame;
+        let Some(picture) = *picture else {
+            return Ok(());
+        };
+        let name = format!(
+            "frame {} of segment {}, {picture:?},",
+            self.place, timing.segment
+        );
+        if plan.stale_from.is_some_and(|index| picture.index >= index) {
+            return judge_stale(stated).map_err(|text| Fault::WrongLabel(format!("{name} {text}")));
+        }
+        let truth = match plan.truth {
+            Truth::OnAir => timing.due,
+            _ => oracle.instant_of(picture),
+        };
+        let Some(truth) = truth else {
+            return Ok(());
+        };
+        if !stated.has_label() {
+            if self.may_lack_a_label(plan, picture) {
+                return Ok(());
+            }
+            return Err(Fault::Unlabelled(format!("{name} has none")));
+        }
+        let (earliest, latest) = self.allowed_errors(plan);
+        let instants =
+            instants(stated).map_err(|text| Fault::MetasDisagree(format!("{name} {text}")))?;
+        for (meta, instant) in instants {
+            if !(earliest..=latest).contains(&(instant - truth)) {
+                let [error, earliest, latest] =
+                    [instant - truth, earliest, latest].map(as_milliseconds);
+                return Err(Fault::WrongLabel(format!(
+                    "{name} is {error} out in {meta}, where {earliest} to {latest} is allowed"
+                )));
+            }
+        }
+        let error = match plan.retiming {
+            // The first frame is cut to the start of the segment.
+            Some(Retiming::StartTime(_)) if self.place == 0 => None,
+            Some(Retiming::StartTime(start)) => timing.stream_time.map(|time| start + time - truth),
+            // A frame that has spent a pause in a queue cannot be shown on time.
+            Some(Retiming::Delay(_)) if plan.is_paused => None,
+            Some(Retiming::Delay(delay)) => timing.due.map(|due| due - delay - truth),
+            None => None,
+        };
+        match error {
+            Some(error) if !(earliest..=latest).contains(&error) => Err(Fault::WrongTiming(
+                format!("{name} is shown {} from its time", as_milliseconds(error)),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    fn may_lack_a_label(&self, plan: &Plan, picture: Picture) -> bool {
+        let frame = plan.rate.frame();
+        let is_within = |place: usize, time: Nanos| place as i64 * frame < time;
+        let is_near_a_seek = is_within(self.place, plan.blind_after_a_seek)
+            // Backwards, the last picture is the one that the seek has landed in.
+            || self.frame.timing.is_reverse && is_within(self.places_after, plan.blind_after_a_seek);
+        // References may be up to five pictures apart, so the last one may be that much older.
+        let is_nearly_stale = plan
+            .stale_from
+            .is_some_and(|index| picture.index + 8 >= index);
+        plan.may_lack_labels
+            || is_nearly_stale
+            || is_within(self.place, plan.blind_at_a_start)
+            || self.frame.timing.is_after_a_seek && is_near_a_seek
+    }
+
+    /// A picture that is shown several times gets the time at which each copy is shown.
+    fn allowed_errors(&self, plan: &Plan) -> (Nanos, Nanos) {
+        let (mut before, mut after) = (0, 0);
+        if plan.is_resampled {
+            (before, after) = (self.copies_before, self.copies_after);
+            // A seek or a stop may have cut the last picture's copies short.
+            if self.is_last_picture {
+                after += 10;
+            }
+            if self.frame.timing.is_reverse {
+                (before, after) = (after, before);
+            }
+        }
+        (
+            -plan.early - plan.rate.duration(after) - ROUNDING,
+            plan.late + plan.rate.duration(before) + ROUNDING,
+        )
+    }
+}
+
+/// Returns every instant that a frame states, or says how its metas disagree.
+fn instants(stated: &Stated) -> Result<Vec<(String, Nanos)>, String> {
+    let mut instants = stated.instants.clone();
+    if let Some(label) = stated.label {
+        if label.daily_jam.is_some_and(|jam| jam != MIDNIGHT) {
+            return Ok(vec![(
+                "the stock meta's date".into(),
+                label.daily_jam.unwrap_or(0),
+            )]);
+        }
+        // Above 30 frames a second, a packet numbers pairs of frames.
+        let mut address = label.digits;
+        address[3] /= if label.rate.nominal() > 30 { 2 } else { 1 };
+        if let Some(other) = stated.addresses.iter().find(|other| **other != address) {
+            return Err(format!(
+                "has {:?} in the stock meta and {other:?} in a packet",
+                label.digits
+            ));
+        }
+        let is_another_frame =
+            |time: Nanos| (time - label.instant()).abs() > label.rate.frame() * 3 / 4 + ROUNDING;
+        if let Some((meta, time)) = instants.iter().find(|(_, time)| is_another_frame(*time)) {
+            let distance = as_milliseconds(time - label.instant());
+            return Err(format!(
+                "has the label {:?}, and {meta} {distance} from it",
+                label.digits
+            ));
+        }
+        instants.insert(0, ("the label".into(), label.instant()));
+    }
+    Ok(instants)
+}
+
+/// Once the references are stale, a frame has no time at all or the host's.
+fn judge_stale(stated: &Stated) -> Result<(), String> {
+    let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as Nanos + TAI_MINUS_UTC;
+    let is_stale = |(_, time): &&(String, Nanos)| (now - time).abs() > 3600 * SECOND;
+    match stated.instants.iter().find(is_stale) {
+        Some((meta, _)) => Err(format!("still goes by an old reference in {meta}")),
+        None => Ok(()),
+    }
+}
+
+fn judge_sound(
+    case: &Case,
+    retiming: Retiming,
+    oracle: &Oracle,
+    output: &Output,
+) -> Result<(), Fault> {
+    for pair in output.sound.windows(2) {
+        let [(one, before), (next, after)] = pair else {
+            continue;
+        };
+        if before.segment == after.segment && next.start != one.end {
+            return Err(Fault::LostSound(format!(
+                "sample {} follows sample {}",
+                next.start,
+                one.end - 1
+            )));
+        }
+    }
+    let plan = &case.plan;
+    for (samples, timing) in &output.sound {
+        let Some(truth) = oracle.instant_of_sample(samples.start) else {
+            continue;
+        };
+        let error = match (retiming, timing.stream_time, timing.due) {
+            (Retiming::StartTime(start), Some(time), _) => start + time - truth,
+            (Retiming::Delay(delay), _, Some(_)) if !plan.is_paused => {
+                timing.rendered - delay - truth
+            }
+            _ => continue,
+        };
+        if error.abs() > LIP_SYNC + plan.late + ROUNDING {
+            let error = as_milliseconds(error);
+            return Err(Fault::WrongTiming(format!(
+                "sample {} is heard {error} from its time",
+                samples.start
+            )));
+        }
+    }
+    let is_interrupted =
+        |(_, action): &(usize, Action)| matches!(action, Action::Seek(_) | Action::Restart);
+    if case.actions.iter().any(is_interrupted) {
+        return Ok(());
+    }
+    let expected = match (retiming, &plan.truth) {
+        (Retiming::StartTime(start), Truth::Starts(starts)) => {
+            ((start - starts[0]).max(0) * SAMPLE_RATE / SECOND + 1)
+                ..plan.clips[0].length() * SAMPLE_RATE / SECOND
+        }
+        _ => 0..lock(&oracle.captures).samples,
+    };
+    let first = output
+        .sound
+        .first()
+        .map_or(i64::MAX, |(samples, _)| samples.start);
+    let end = output.sound.last().map_or(0, |(samples, _)| samples.end);
+    if first > expected.start || end < expected.end {
+        return Err(Fault::LostSound(format!(
+            "samples {first}..{end} came, out of {expected:?}"
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,172 @@
+//! Hunts for wrong labels: draws pipelines from seeds, runs them, and judges every frame.
+//!
+//! A [`case`] is drawn from one of the [`sources`], some [`stages`] and some [`actions`]. Together
+//! they fill in a [`plan`], which holds the pipeline and what the docs allow for it. A [`worker`]
+//! then has to [`play`] the case on a test clock. The [`judge`] compares the [`metas`] of each frame
+//! with the truth, which it reads from the [`paint`] in the pixels. The rig loads the plugin from
+//! `GST_PLUGIN_PATH` and shares no code with it.
+
+mod actions;
+mod case;
+mod clips;
+mod hooks;
+mod judge;
+mod metas;
+mod paint;
+mod plan;
+mod play;
+mod sources;
+mod stages;
+mod time;
+mod worker;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use anyhow::Result;
+use clap::Parser;
+
+use case::Case;
+use hooks::lock;
+use worker::{Elements, Verdict, Worker};
+
+/// Draws pipelines from seeds, runs them, and judges every frame that comes out.
+#[derive(Parser)]
+#[command(name = "scripts/hunt")]
+struct Options {
+    /// The first seed; if not given, a random one
+    #[arg(long)]
+    seed: Option<u64>,
+    /// How many seeds to run, counting up from the first
+    #[arg(long, default_value_t = 500)]
+    count: u64,
+    /// Leave this step out of the case, as a shrunk failure says
+    #[arg(long)]
+    without: Vec<u32>,
+    /// Stop after this many failures
+    #[arg(long, default_value_t = 10)]
+    most_failures: u64,
+    /// Print each case, and each frame that comes out
+    #[arg(long)]
+    verbose: bool,
+    /// The folder in which the painted clips are kept
+    #[arg(long)]
+    clips: PathBuf,
+    #[arg(long, hide = true)]
+    worker: bool,
+}
+
+#[derive(Debug, Default)]
+struct Tally {
+    passed: u64,
+    failed: u64,
+    /// These cases hang or fail in the same way without our elements.
+    failed_in_stock_elements: u64,
+    frames: u64,
+    unlabelled: u64,
+}
+
+fn main() -> Result<ExitCode> {
+    let options = Options::parse();
+    if options.worker {
+        worker::serve(&options.clips, options.verbose)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let first = options.seed.unwrap_or_else(|| fastrand::u64(..1 << 40));
+    println!("Hunting with {} seeds from {first}", options.count);
+    let (taken, tally) = (AtomicU64::new(0), Mutex::new(Tally::default()));
+    let work = || -> Result<()> {
+        let mut worker = Worker::start(&options.clips, options.verbose)?;
+        loop {
+            let number = taken.fetch_add(1, Ordering::Relaxed);
+            if number >= options.count || lock(&tally).failed >= options.most_failures {
+                return Ok(());
+            }
+            let case = Case::draw(first.wrapping_add(number), &options.without, &options.clips);
+            if options.verbose {
+                print!("{case}");
+            }
+            hunt(case, &mut worker, &tally)?;
+        }
+    };
+    // A worker spends some of its time waiting for threads to wake, so there is one more than cores.
+    let workers = std::thread::available_parallelism()?.get() + 1;
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..workers).map(|_| scope.spawn(work)).collect();
+        threads.into_iter().try_for_each(|thread| {
+            thread
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    })?;
+    let tally = lock(&tally);
+    println!(
+        "{} of {} frames had no label",
+        tally.unlabelled, tally.frames
+    );
+    println!(
+        "{} cases could not be judged, because they fail without our elements too",
+        tally.failed_in_stock_elements
+    );
+    println!("hunt: {} passed, {} failed", tally.passed, tally.failed);
+    Ok(ExitCode::from(u8::from(
+        tally.failed > 0 || tally.passed == 0,
+    )))
+}
+
+fn hunt(case: Case, worker: &mut Worker, tally: &Mutex<Tally>) -> Result<()> {
+    let fault = match worker.run(&case, Elements::Ours)? {
+        Verdict::Passed { frames, unlabelled } => {
+            let mut tally = lock(tally);
+            tally.passed += 1;
+            tally.frames += frames;
+            tally.unlabelled += unlabelled;
+            return Ok(());
+        }
+        Verdict::Failed(fault) => fault,
+    };
+    if ["hang", "error", "crash"].contains(&kind_of(&fault))
+        && fails_alike(&case, &fault, Elements::StockOnly, worker)?.is_some()
+    {
+        println!("Seed {} fails in stock elements: {fault}", case.seed);
+        lock(tally).failed_in_stock_elements += 1;
+        return Ok(());
+    }
+    let (case, fault) = shrink(case, fault, worker)?;
+    println!("FAILED: seed {}: {fault}\n{case}", case.seed);
+    lock(tally).failed += 1;
+    Ok(())
+}
+
+fn kind_of(fault: &str) -> &str {
+    fault.split(':').next().unwrap_or_default()
+}
+
+fn fails_alike(
+    case: &Case,
+    fault: &str,
+    elements: Elements,
+    worker: &mut Worker,
+) -> Result<Option<String>> {
+    Ok(match worker.run(case, elements)? {
+        Verdict::Failed(other) if kind_of(&other) == kind_of(fault) => Some(other),
+        _ => None,
+    })
+}
+
+/// Leaves out every step that the fault does not need.
+fn shrink(mut case: Case, mut fault: String, worker: &mut Worker) -> Result<(Case, String)> {
+    for step in (1..=case.steps).rev() {
+        if case.left_out.contains(&step) {
+            continue;
+        }
+        let left_out = [&case.left_out[..], &[step]].concat();
+        let smaller = Case::draw(case.seed, &left_out, &case.plan.store);
+        if let Some(other) = fails_alike(&smaller, &fault, Elements::Ours, worker)? {
+            (case, fault) = (smaller, other);
+        }
+    }
+    Ok((case, fault))
+}

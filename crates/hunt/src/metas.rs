@@ -1,0 +1,98 @@
+//! Reads every time that a buffer states, as another maker's program would.
+
+use crate::time::{Nanos, Rate, SECOND, TAI_MINUS_UTC, nanos};
+
+/// Hours, minutes, seconds and frames.
+pub type Digits = [u32; 4];
+
+#[derive(Clone, Debug, Default)]
+pub struct Stated {
+    /// The label in `GstVideoTimeCodeMeta`.
+    pub label: Option<Label>,
+    /// The address in each ATC packet of `GstUacTimecodeMeta`.
+    pub addresses: Vec<Digits>,
+    /// The instant in each meta that has one, with the meta's name.
+    pub instants: Vec<(String, Nanos)>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Label {
+    pub digits: Digits,
+    pub rate: Rate,
+    /// The label's place in its day, as GStreamer counts it.
+    pub count: i64,
+    /// The start of the label's day, if the meta has one.
+    pub daily_jam: Option<Nanos>,
+}
+
+impl Label {
+    /// Returns the start of the frame that has this label on the rig's day.
+    pub fn instant(&self) -> Nanos {
+        self.rate
+            .duration(self.rate.first_frame_of_day() + self.count)
+    }
+}
+
+impl Stated {
+    pub fn read(buffer: &gst::BufferRef) -> Self {
+        let mut stated = Self::default();
+        for meta in buffer.iter_meta::<gst_video::VideoTimeCodeMeta>() {
+            let timecode = meta.tc();
+            let label = Label {
+                digits: [
+                    timecode.hours(),
+                    timecode.minutes(),
+                    timecode.seconds(),
+                    timecode.frames(),
+                ],
+                rate: Rate(timecode.fps().numer(), timecode.fps().denom()),
+                count: timecode.frames_since_daily_jam() as i64,
+                daily_jam: timecode
+                    .latest_daily_jam()
+                    .map(|jam| jam.to_unix() * SECOND + TAI_MINUS_UTC),
+            };
+            if stated.label.replace(label).is_some() {
+                stated.instants.push(("a second stock meta".into(), 0));
+            }
+        }
+        if let Ok(meta) = gst::meta::CustomMeta::from_buffer(buffer, "GstUacTimecodeMeta") {
+            if let Ok(packets) = meta.structure().get::<glib::Bytes>("packets") {
+                stated.addresses = packets.chunks_exact(29).map(address).collect();
+            }
+            if let Ok(time) = meta.structure().get::<u64>("ptp-time") {
+                stated.instants.push(("ptp-time".into(), time as Nanos));
+            }
+        }
+        for meta in buffer.iter_meta::<gst::ReferenceTimestampMeta>() {
+            let name = meta
+                .reference()
+                .structure(0)
+                .map(|caps| caps.name().as_str());
+            let to_ptp = match name {
+                Some("timestamp/x-ptp") => 0,
+                Some("timestamp/x-unix") => TAI_MINUS_UTC,
+                Some("timestamp/x-ntp") => TAI_MINUS_UTC - 2_208_988_800 * SECOND,
+                _ => continue,
+            };
+            let time = nanos(meta.timestamp()) + to_ptp;
+            stated
+                .instants
+                .push((name.unwrap_or_default().into(), time));
+        }
+        stated
+    }
+
+    pub fn has_label(&self) -> bool {
+        self.label.is_some() || !self.addresses.is_empty()
+    }
+}
+
+/// Decodes an ATC packet in the form of ST 2038. Its 16 user data words of 10 bits begin at bit 60,
+/// and bits 7 to 4 of every other word hold one digit (ST 12-2, clause 6).
+fn address(packet: &[u8]) -> Digits {
+    let bit = |place: usize| u32::from(packet[place / 8] >> (7 - place % 8) & 1);
+    let nibble = |word: usize| (2..6).fold(0, |bits, at| bits << 1 | bit(60 + 10 * word + at));
+    let number =
+        |units: usize, tens_mask: u32| nibble(units) + 10 * (nibble(units + 2) & tens_mask);
+    [number(12, 3), number(8, 7), number(4, 7), number(0, 3)]
+}

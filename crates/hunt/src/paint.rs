@@ -1,0 +1,81 @@
+//! Paints into each picture which one it is, and into each sample its number.
+//!
+//! A picture is four by four blocks of black or white, which survive scaling and compression.
+
+use gst_video::prelude::*;
+
+/// The width and height of a painted picture.
+pub const SIZE: usize = 64;
+pub const SAMPLE_RATE: i64 = 48_000;
+/// Two 16-bit channels hold the 32-bit number of their sample.
+pub const SOUND_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=2,layout=interleaved";
+
+const BLOCK: usize = SIZE / 4;
+/// The last block is white in the second field only, so a deinterlaced picture tells its field.
+const FIELD_BLOCK: usize = 15;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Picture {
+    /// The number of the file or camera, from 0 to 3.
+    pub clip: u16,
+    /// The picture's place in its clip, from 0 to 511.
+    pub index: u16,
+    pub is_second_field: bool,
+}
+
+/// The check is never zero for a black picture.
+fn with_check(bits: u16) -> u16 {
+    bits | ((bits ^ bits >> 4 ^ bits >> 8 ^ 5) & 15) << 11
+}
+
+/// Returns a picture in I420.
+pub fn picture(clip: u16, index: u16, is_interlaced: bool) -> Vec<u8> {
+    let bits = with_check(clip << 9 | index);
+    let mut bytes = vec![128; SIZE * SIZE * 3 / 2];
+    for (row, pixels) in bytes[..SIZE * SIZE].chunks_mut(SIZE).enumerate() {
+        for (column, pixels) in pixels.chunks_mut(BLOCK).enumerate() {
+            let is_white = match row / BLOCK * 4 + column {
+                FIELD_BLOCK => is_interlaced && row % 2 == 1,
+                block => bits >> block & 1 == 1,
+            };
+            pixels.fill(if is_white { 220 } else { 30 });
+        }
+    }
+    bytes
+}
+
+/// Returns `None` for a picture that the rig has not painted, or that a decoder has spoilt.
+pub fn read_picture(buffer: &gst::BufferRef, info: &gst_video::VideoInfo) -> Option<Picture> {
+    let frame = gst_video::VideoFrameRef::from_buffer_ref_readable(buffer, info).ok()?;
+    let (luma, stride) = (frame.plane_data(0).ok()?, frame.plane_stride()[0] as usize);
+    let (width, height) = (frame.width() as usize, frame.height() as usize);
+    let is_white = |block: usize| {
+        let row = (block / 4 * 2 + 1) * height / 8;
+        let column = (block % 4 * 2 + 1) * width / 8;
+        luma[row * stride + column] > 125
+    };
+    let bits: u16 = (0..FIELD_BLOCK)
+        .map(|block| u16::from(is_white(block)) << block)
+        .sum();
+    if with_check(bits & 0x7FF) != bits {
+        return None;
+    }
+    Some(Picture {
+        clip: bits >> 9 & 3,
+        index: bits & 511,
+        is_second_field: is_white(FIELD_BLOCK),
+    })
+}
+
+pub fn sound(samples: std::ops::Range<i64>) -> Vec<u8> {
+    samples
+        .flat_map(|number| (number as u32).to_le_bytes())
+        .collect()
+}
+
+/// Returns the numbers of the samples in a buffer.
+pub fn read_sound(buffer: &gst::BufferRef) -> Option<std::ops::Range<i64>> {
+    let bytes = buffer.map_readable().ok()?;
+    let first = i64::from(u32::from_le_bytes(*bytes.first_chunk()?));
+    Some(first..first + bytes.len() as i64 / 4)
+}

@@ -1,0 +1,159 @@
+//! A pipeline as it is being drawn, and what the judge may expect at its end.
+
+use std::path::PathBuf;
+
+use crate::clips::Clip;
+use crate::hooks::Hook;
+use crate::time::{Nanos, Rate};
+
+/// Says what a picture's true instant is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Truth {
+    /// Each clip's first picture has the instant at the clip's number.
+    Starts(Vec<Nanos>),
+    /// A picture's instant is the clock's reading when a camera made it.
+    Captured,
+    /// A picture's instant is the clock's reading when the sink is due to show it.
+    OnAir,
+}
+
+/// Says where `uactimecodesync` has to put the frames and the sound.
+#[derive(Clone, Copy, Debug)]
+pub enum Retiming {
+    /// This instant is the start of the timeline.
+    StartTime(Nanos),
+    Delay(Nanos),
+}
+
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// The folder that holds the clips.
+    pub store: PathBuf,
+    /// The chain that the video takes, in the syntax of `gst-launch-1.0`.
+    pub chain: String,
+    /// Further chains, which begin or end at named elements.
+    pub branches: Vec<String>,
+    pub clips: Vec<Clip>,
+    pub hooks: Vec<(String, Hook)>,
+    /// The clock's reading when the pipeline starts.
+    pub clock_start: Nanos,
+    names: u32,
+
+    /// The video's frame rate at the end of the chain. If it varies, this is its usual rate.
+    pub rate: Rate,
+    pub source_rate: Rate,
+    pub has_constant_rate: bool,
+    pub is_interlaced: bool,
+    /// Whether the container has rounded the timestamps.
+    pub is_rounded: bool,
+    pub has_gaps: bool,
+    /// Whether the frames at the end of the chain have timecode.
+    pub is_stamped: bool,
+    /// Whether a camera is the source.
+    pub is_live: bool,
+    /// Whether frames come later than the latency query says.
+    pub is_delayed: bool,
+    /// Whether elements may stop waiting for their input when the clock advances.
+    pub has_deadlines: bool,
+    /// Whether an element repeats pictures, so that a label tells when a picture is shown.
+    pub is_resampled: bool,
+    /// Whether the application pauses the pipeline at some time.
+    pub is_paused: bool,
+    pub may_seek: bool,
+    pub may_seek_every_way: bool,
+    pub may_restart: bool,
+    /// The names of a selector and of a caps filter that the application may change.
+    pub selector: Option<String>,
+    pub size_filter: Option<String>,
+
+    pub truth: Truth,
+    /// How far a label may lie before, and after, its picture's true instant.
+    pub early: Nanos,
+    pub late: Nanos,
+    /// For this long after a seek, the docs allow frames without a label.
+    pub blind_after_a_seek: Nanos,
+    /// For this long after every start, seek or join, the docs allow frames without a label.
+    pub blind_at_a_start: Nanos,
+    /// From this picture on, the references have been missing for too long to be of use.
+    pub stale_from: Option<u16>,
+    /// Whether the case withholds data, so that any frame may go without a label.
+    pub may_lack_labels: bool,
+    pub retiming: Option<Retiming>,
+}
+
+impl Plan {
+    pub fn new(store: PathBuf, rate: Rate, clock_start: Nanos) -> Self {
+        Self {
+            store,
+            chain: String::new(),
+            branches: Vec::new(),
+            clips: Vec::new(),
+            hooks: Vec::new(),
+            clock_start,
+            names: 0,
+            rate,
+            source_rate: rate,
+            has_constant_rate: true,
+            is_interlaced: false,
+            is_rounded: false,
+            has_gaps: false,
+            is_stamped: false,
+            is_live: false,
+            is_delayed: false,
+            has_deadlines: false,
+            is_resampled: false,
+            is_paused: false,
+            may_seek: true,
+            may_seek_every_way: true,
+            may_restart: true,
+            selector: None,
+            size_filter: None,
+            truth: Truth::Captured,
+            early: 0,
+            late: 0,
+            blind_after_a_seek: 0,
+            blind_at_a_start: 0,
+            stale_from: None,
+            may_lack_labels: false,
+            retiming: None,
+        }
+    }
+
+    /// Adds elements to the end of the chain.
+    pub fn then(&mut self, elements: impl AsRef<str>) {
+        if !self.chain.is_empty() {
+            self.chain += " ! ";
+        }
+        self.chain += elements.as_ref();
+    }
+
+    /// Ends the chain, and begins the next one with these elements.
+    pub fn continue_from(&mut self, elements: String) {
+        self.branches
+            .push(std::mem::replace(&mut self.chain, elements));
+    }
+
+    pub fn new_name(&mut self, stem: &str) -> String {
+        self.names += 1;
+        format!("{stem}{}", self.names)
+    }
+
+    /// Returns an element at which the rig does what no stock element can.
+    pub fn hook(&mut self, hook: Hook) -> String {
+        let name = self.new_name("hook");
+        self.hooks.push((name.clone(), hook));
+        format!("identity name={name}")
+    }
+
+    /// Lets a label lie this much further from the truth, either way.
+    pub fn allow(&mut self, error: Nanos) {
+        self.early += error;
+        self.late += error;
+    }
+
+    pub fn description(&self) -> String {
+        let mut chains = self.branches.clone();
+        chains.push(self.chain.clone());
+        chains.join(" \\\n    ")
+    }
+}

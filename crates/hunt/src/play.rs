@@ -1,0 +1,334 @@
+//! Plays a case on a test clock, takes its actions, and records what the sinks are given.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use gst::prelude::*;
+use gst_base::prelude::*;
+
+use crate::actions::{Action, Seek};
+use crate::case::Case;
+use crate::hooks::lock;
+use crate::judge::{Fault, Oracle};
+use crate::metas::Stated;
+use crate::paint::{self, Picture};
+use crate::time::{Nanos, clock_time, nanos};
+
+/// A pipeline hangs if nothing runs and nothing waits for the clock for this long.
+const STANDSTILL: Duration = Duration::from_millis(1500);
+
+/// Says when a sink rendered a buffer.
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    /// The number of segments that the sink had been given by then.
+    pub segment: u32,
+    /// Whether the application had sought since the last start.
+    pub is_after_a_seek: bool,
+    pub stream_time: Option<Nanos>,
+    /// The clock's reading when the buffer was due, and when it was rendered.
+    pub due: Option<Nanos>,
+    pub rendered: Nanos,
+    pub is_reverse: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Frame {
+    pub picture: Option<Picture>,
+    pub stated: Stated,
+    pub timing: Timing,
+}
+
+#[derive(Debug, Default)]
+pub struct Output {
+    pub frames: Vec<Frame>,
+    pub sound: Vec<(Range<i64>, Timing)>,
+    has_sought: bool,
+}
+
+struct Player {
+    pipeline: gst::Pipeline,
+    clock: gst_check::TestClock,
+    output: Arc<Mutex<Output>>,
+    /// Whether the clock has to stand still while any thread has work to do.
+    has_deadlines: bool,
+    /// The segment seek that is sent once more, without a flush, when its segment is done.
+    to_repeat: Option<Seek>,
+}
+
+pub fn play(case: &Case, description: &str, oracle: &Arc<Oracle>) -> Result<Output, Fault> {
+    let pipeline = gst::parse::launch(&description.replace("\\\n", ""))
+        .map_err(|error| Fault::Error(error.to_string()))?
+        .downcast::<gst::Pipeline>()
+        .map_err(|_| Fault::Error("the description is a single element".into()))?;
+    let clock = gst_check::TestClock::with_start_time(clock_time(case.plan.clock_start));
+    pipeline.use_clock(Some(&clock));
+    for (name, hook) in &case.plan.hooks {
+        if let Some(element) = pipeline.by_name(name) {
+            hook.clone().install(&element, oracle);
+        }
+    }
+    let mut player = Player {
+        pipeline,
+        clock,
+        output: Arc::default(),
+        has_deadlines: case.plan.has_deadlines,
+        to_repeat: None,
+    };
+    player.record("screen");
+    player.record("speaker");
+    let outcome = player.run(case.actions.iter().cloned().collect());
+    player.while_the_clock_runs(|pipeline| _ = pipeline.set_state(gst::State::Null))?;
+    outcome?;
+    Ok(std::mem::take(&mut lock(&player.output)))
+}
+
+impl Player {
+    fn record(&self, name: &str) -> Option<()> {
+        let sink = self.pipeline.by_name(name)?;
+        let segments = Arc::new(AtomicU32::new(0));
+        let counted = segments.clone();
+        let count_segments = move |_: &gst::Pad, info: &mut gst::PadProbeInfo<'_>| {
+            if info.event().map(|event| event.type_()) == Some(gst::EventType::Segment) {
+                counted.fetch_add(1, Ordering::Relaxed);
+            }
+            gst::PadProbeReturn::Ok
+        };
+        sink.static_pad("sink")?
+            .add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, count_segments);
+        let output = self.output.clone();
+        sink.set_property("signal-handoffs", true);
+        sink.connect("handoff", false, move |values| {
+            let sink = values[0].get::<gst_base::BaseSink>().ok()?;
+            let buffer = values[1].get::<&gst::BufferRef>().ok()?;
+            lock(&output).add(&sink, buffer, segments.load(Ordering::Relaxed));
+            None
+        });
+        Some(())
+    }
+
+    fn run(&mut self, mut actions: VecDeque<(usize, Action)>) -> Result<(), Fault> {
+        self.set_state(gst::State::Playing)?;
+        let (mut shown_at_last_action, mut last_progress) = (0, Instant::now());
+        while !self.has_ended()? {
+            let shown = lock(&self.output).frames.len();
+            let is_due =
+                |(frames, _): &mut (usize, Action)| shown >= shown_at_last_action + *frames;
+            if self.clock.peek_id_count() > 0
+                && (!self.has_deadlines || is_everything_idle())
+                && let Some((_, action)) = actions.pop_front_if(is_due)
+            {
+                self.act(action)?;
+                shown_at_last_action = lock(&self.output).frames.len();
+            } else if !self.advance_the_clock() {
+                check_for_standstill(&mut last_progress)?;
+                continue;
+            }
+            last_progress = Instant::now();
+        }
+        Ok(())
+    }
+
+    /// Handles the bus as `gst-launch-1.0` does.
+    fn has_ended(&mut self) -> Result<bool, Fault> {
+        while let Some(message) = self.pipeline.bus().and_then(|bus| bus.pop()) {
+            match message.view() {
+                gst::MessageView::Eos(_) => return Ok(true),
+                gst::MessageView::Error(error) => {
+                    let detail = error.debug().unwrap_or_default();
+                    return Err(Fault::Error(format!("{} ({detail})", error.error())));
+                }
+                gst::MessageView::Latency(_) => _ = self.pipeline.recalculate_latency(),
+                gst::MessageView::SegmentDone(_) => {
+                    if let Some(mut seek) = self.to_repeat.take() {
+                        seek.flags -= gst::SeekFlags::FLUSH | gst::SeekFlags::SEGMENT;
+                        self.while_the_clock_runs(move |pipeline| _ = seek.send(pipeline))?;
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(false)
+    }
+
+    /// Moves the clock to the next time that an element waits for, and says whether there is one.
+    fn advance_the_clock(&self) -> bool {
+        self.clock.timed_wait_for_multiple_pending_ids(1, 1);
+        if self.has_deadlines && !is_everything_idle() {
+            std::thread::sleep(Duration::from_micros(30));
+            return false;
+        }
+        let Some(next) = self.clock.peek_next_pending_id() else {
+            return false;
+        };
+        self.clock.set_time(next.time().max(self.clock.time()));
+        self.clock.process_next_clock_id();
+        true
+    }
+
+    /// Calls a function that may wait for a streaming thread, which may itself wait for the clock.
+    fn while_the_clock_runs(
+        &self,
+        call: impl FnOnce(&gst::Pipeline) + Send + 'static,
+    ) -> Result<(), Fault> {
+        let (pipeline, (done, is_done)) = (self.pipeline.clone(), std::sync::mpsc::channel());
+        std::thread::spawn(move || {
+            call(&pipeline);
+            done.send(())
+        });
+        let mut last_progress = Instant::now();
+        while is_done.recv_timeout(Duration::from_millis(5)).is_err() {
+            if is_everything_idle() && is_done.try_recv().is_ok() {
+                break;
+            }
+            if is_everything_idle() && self.advance_the_clock() {
+                last_progress = Instant::now();
+            }
+            check_for_standstill(&mut last_progress)?;
+        }
+        Ok(())
+    }
+
+    fn set_state(&self, state: gst::State) -> Result<(), Fault> {
+        self.while_the_clock_runs(move |pipeline| _ = pipeline.set_state(state))
+    }
+
+    fn pause(&self) -> Result<(), Fault> {
+        // No frame is captured at the very instant of a pause, where it could belong to either side.
+        self.clock.advance_time(1000);
+        self.set_state(gst::State::Paused)?;
+        wait_until_idle();
+        Ok(())
+    }
+
+    fn act(&mut self, action: Action) -> Result<(), Fault> {
+        match action {
+            Action::Seek(seek) => {
+                if seek.is_while_paused {
+                    self.pause()?;
+                }
+                self.to_repeat = seek.flags.contains(gst::SeekFlags::SEGMENT).then_some(seek);
+                lock(&self.output).has_sought = true;
+                self.while_the_clock_runs(move |pipeline| _ = seek.send(pipeline))?;
+                if seek.is_while_paused {
+                    wait_until_idle();
+                    self.set_state(gst::State::Playing)?;
+                }
+            }
+            Action::Pause(length) => {
+                self.pause()?;
+                self.clock.advance_time(length);
+                self.set_state(gst::State::Playing)?;
+            }
+            Action::Restart => {
+                self.set_state(gst::State::Ready)?;
+                while self.pipeline.bus().and_then(|bus| bus.pop()).is_some() {}
+                (lock(&self.output).has_sought, self.to_repeat) = (false, None);
+                self.set_state(gst::State::Playing)?;
+            }
+            Action::Switch(name) => _ = self.switch(&name),
+            Action::Resize(name, width) => {
+                let caps = gst::Caps::builder("video/x-raw").field("width", width);
+                if let Some(filter) = self.pipeline.by_name(&name) {
+                    filter.set_property("caps", caps.field("height", 80).build());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn switch(&self, name: &str) -> Option<()> {
+        let selector = self.pipeline.by_name(name)?;
+        let active = selector.property::<Option<gst::Pad>>("active-pad")?;
+        let other = selector
+            .sink_pads()
+            .into_iter()
+            .find(|pad| *pad != active)?;
+        selector.set_property("active-pad", other);
+        Some(())
+    }
+}
+
+impl Output {
+    fn add(
+        &mut self,
+        sink: &gst_base::BaseSink,
+        buffer: &gst::BufferRef,
+        count: u32,
+    ) -> Option<()> {
+        let pad = sink.sink_pad();
+        let event = pad.sticky_event::<gst::event::Segment>(0)?;
+        let segment = event.segment().downcast_ref::<gst::ClockTime>()?;
+        let running_time = segment.to_running_time(buffer.pts());
+        let timing = Timing {
+            segment: count,
+            is_after_a_seek: self.has_sought,
+            stream_time: segment.to_stream_time(buffer.pts()).map(nanos),
+            due: running_time
+                .zip(sink.base_time())
+                .map(|(running_time, base_time)| nanos(base_time + running_time + sink.latency())),
+            rendered: nanos(sink.clock()?.time()),
+            is_reverse: segment.rate() < 0.0,
+        };
+        match gst_video::VideoInfo::from_caps(pad.current_caps()?.as_ref()) {
+            Ok(info) => self.frames.push(Frame {
+                picture: paint::read_picture(buffer, &info),
+                stated: Stated::read(buffer),
+                timing,
+            }),
+            Err(_) => self.sound.push((paint::read_sound(buffer)?, timing)),
+        }
+        Some(())
+    }
+}
+
+fn check_for_standstill(last_progress: &mut Instant) -> Result<(), Fault> {
+    if last_progress.elapsed() < STANDSTILL {
+        return Ok(());
+    }
+    if is_everything_idle() {
+        return Err(Fault::Hang);
+    }
+    // The machine is busy. A thread that spins for ever is caught by the worker's own time limit.
+    *last_progress = Instant::now();
+    Ok(())
+}
+
+fn wait_until_idle() {
+    while !is_everything_idle() {
+        std::thread::sleep(Duration::from_micros(50));
+    }
+}
+
+/// Asks the kernel whether every other thread of this process sleeps. It asks twice, because one
+/// thread may wake another while the list is being read.
+fn is_everything_idle() -> bool {
+    let running_threads = || {
+        let threads = std::fs::read_dir("/proc/self/task").into_iter().flatten();
+        let is_running = |thread: &std::fs::DirEntry| {
+            let stat = std::fs::read_to_string(thread.path().join("stat")).unwrap_or_default();
+            stat.rsplit_once(") ")
+                .is_some_and(|(_, state)| state.starts_with(['R', 'D']))
+        };
+        threads.flatten().filter(is_running).take(2).count()
+    };
+    running_threads() == 1 && running_threads() == 1
+}
+
+impl std::fmt::Display for Frame {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let picture = self
+            .picture
+            .map(|picture| (picture.clip, picture.index, picture.is_second_field));
+        let time = self.timing.stream_time.map(crate::time::as_milliseconds);
+        let label = self.stated.label.map(|label| label.digits);
+        write!(
+            f,
+            "segment {} at {}: {picture:?} {label:?}",
+            self.timing.segment,
+            time.unwrap_or_default()
+        )
+    }
+}

@@ -1,0 +1,422 @@
+//! The beginnings of a pipeline: a source of pictures, and the element that first gives them a time.
+
+use fastrand::Rng;
+
+use crate::case::{Drawing, pick};
+use crate::clips::{self, Clip, Format, Shape, Stamped};
+use crate::hooks::{Hook, References};
+use crate::paint::SOUND_CAPS;
+use crate::plan::{Plan, Retiming, Truth};
+use crate::stages::{ENCODERS, UNLIMITED_QUEUE};
+use crate::time::{MIDNIGHT, MILLISECOND, Nanos, RATES, Rate, SECOND, as_start_time};
+
+/// Draws the beginning of a case. It may ask the drawing for stock stages, and for its end.
+pub type Scenario = fn(&mut Rng, &mut Drawing);
+
+/// Each scenario is listed as often as it should be drawn.
+pub const SCENARIOS: &[Scenario] = &[
+    start_time_after_the_decoder,
+    start_time_after_the_decoder,
+    start_time_after_the_decoder,
+    start_time_before_the_decoder,
+    stamped_file,
+    stamped_file,
+    two_stamped_files,
+    foreign_references,
+    cameras,
+    cameras,
+    on_air,
+    recording_lined_up,
+    feed_lined_up,
+];
+
+const CAMERA_FRAMES: i64 = 70;
+
+fn clip(random: &mut Rng, plan: &Plan, formats: &[Format]) -> Clip {
+    let format = pick(random, formats);
+    let is_mp4 = format.name == clips::MP4.name;
+    let shape = match random.u8(..8) {
+        0 | 1 if format.parser == "h264parse" && plan.rate.nominal() <= 30 => Shape::Interlaced,
+        2 | 3 if is_mp4 => Shape::VariableRate,
+        4 | 5 if is_mp4 => Shape::Cut(pick(random, &[2, 7])),
+        _ => Shape::Plain,
+    };
+    Clip {
+        number: 0,
+        format,
+        rate: plan.rate,
+        shape,
+        stamped: Stamped::No,
+    }
+}
+
+fn any_clip(random: &mut Rng, plan: &Plan) -> Clip {
+    let others = [clips::MP4, clips::MP4, clips::PARTS];
+    let formats = [&clips::STAMPABLE[..], &clips::OTHERS, &others].concat();
+    clip(random, plan, &formats)
+}
+
+/// Returns the elements that read a clip and parse its video.
+fn demuxed(clip: Clip, plan: &mut Plan) -> String {
+    let name = plan.new_name("demuxer");
+    plan.hooks.push((name.clone(), Hook::Demuxer));
+    plan.clips.push(clip);
+    plan.is_interlaced = clip.shape == Shape::Interlaced;
+    plan.has_constant_rate &= clip.shape != Shape::VariableRate;
+    let (demuxer, location) = (clip.demuxer(), clip.location(&plan.store));
+    plan.is_rounded |= demuxer != "qtdemux" && clip.rate.frame() % MILLISECOND != 0;
+    // These are the demuxers that can play backwards and seek without a flush.
+    plan.may_seek_every_way &= demuxer == "qtdemux" && clip.format.name != clips::PARTS.name;
+    let reader = if clip.format.name == clips::PARTS.name {
+        format!("splitmuxsrc location={} name={name}", location.display())
+    } else {
+        format!(
+            "filesrc location={} ! {demuxer} name={name}",
+            location.display()
+        )
+    };
+    format!(
+        "{reader} ! queue name={name}_video ! {}",
+        clip.format.parser
+    )
+}
+
+/// Plays two clips one after the other. `chain` returns the elements for each.
+fn concatenate(clips: [Clip; 2], plan: &mut Plan, chain: impl Fn(Clip, &mut Plan) -> String) {
+    for clip in clips {
+        let branch = format!("{} ! join.", chain(clip, plan));
+        plan.branches.push(branch);
+    }
+    plan.then("concat name=join");
+    (plan.may_seek_every_way, plan.may_restart) = (false, false);
+}
+
+fn decoded(clip: Clip, plan: &mut Plan) -> String {
+    format!("{} ! {}", demuxed(clip, plan), clip.format.decoder)
+}
+
+/// Some starts lie just before a minute, where drop frame leaves labels out.
+fn any_start(random: &mut Rng, rate: Rate) -> Nanos {
+    let second = match random.u8(..6) {
+        0 => random.i64(1..1439) * 60 - 1,
+        _ => random.i64(1..86_000),
+    };
+    rate.start_of_frame_at(MIDNIGHT + second * SECOND + random.i64(0..SECOND))
+}
+
+/// Returns a stamper that gives the first picture an instant, and notes the truth that follows.
+fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
+    let mut label_rate = plan.rate;
+    let is_variable = plan.clips[0].shape == Shape::VariableRate && !plan.is_resampled;
+    let mut properties = String::new();
+    if is_variable || random.u8(..8) == 0 {
+        label_rate = pick(random, &[Rate(25, 1), Rate(30, 1), plan.rate]);
+        properties = format!(" rate={label_rate}");
+    }
+    if is_variable || label_rate != plan.rate {
+        // `uactc` gives such a frame the label that starts up to five eighths of a frame before it.
+        plan.early += label_rate.frame() * 5 / 8;
+        plan.late += label_rate.frame() * 3 / 8 - 2 * MILLISECOND;
+        plan.has_constant_rate = false;
+        if plan.is_rounded || plan.clips.len() > 1 {
+            plan.allow(3 * MILLISECOND);
+        }
+    }
+    if is_variable {
+        plan.blind_after_a_seek += plan.rate.frame() * 5 / 2;
+    }
+    let start = any_start(random, label_rate);
+    let second_start = start + plan.clips[0].length();
+    plan.truth = Truth::Starts(vec![start, second_start]);
+    if plan.clips.len() > 1 && !plan.has_constant_rate {
+        // The second file starts on a label.
+        plan.allow(label_rate.frame());
+    }
+    plan.is_stamped = true;
+    let start = as_start_time(start);
+    format!("uactimecodestamp start-time={start}{properties}")
+}
+
+fn start_time_after_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    if random.u8(..6) == 0 {
+        let mut first = clip(random, plan, &[clips::MP4, clips::MATROSKA]);
+        let mut second = clip(random, plan, &[clips::MP4]);
+        second.number = 1;
+        for clip in [&mut first, &mut second] {
+            if !matches!(clip.shape, Shape::Cut(_)) {
+                clip.shape = Shape::Plain;
+            }
+        }
+        concatenate([first, second], plan, decoded);
+    } else {
+        let chain = decoded(any_clip(random, plan), plan);
+        plan.then(chain);
+    }
+    drawing.stages_before_the_stamper();
+    let plan = &mut drawing.plan;
+    let stamper = start_time_stamper(random, plan);
+    if random.u8(..3) == 0 && !plan.is_interlaced {
+        let (encoder, decoder) = pick(random, ENCODERS);
+        plan.then(format!("{encoder} ! {stamper} ! {decoder}"));
+        plan.may_seek_every_way = false;
+    } else {
+        plan.then(stamper);
+    }
+    drawing.stages_after_the_stamper();
+}
+
+fn start_time_before_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    let clip = any_clip(random, plan);
+    let demuxed = demuxed(clip, plan);
+    let stamper = start_time_stamper(random, plan);
+    plan.then(format!("{demuxed} ! {stamper} ! {}", clip.format.decoder));
+    drawing.stages_after_the_stamper();
+}
+
+fn stamped_clip(random: &mut Rng, plan: &Plan, formats: &[Format]) -> Clip {
+    let mut clip = clip(random, plan, formats);
+    if clip.shape != Shape::Interlaced {
+        clip.shape = Shape::Plain;
+    }
+    clip.stamped = Stamped::ByTheTool;
+    if clip.format.name == clips::MP4.name && random.bool() {
+        clip.stamped = Stamped::AndRemuxed;
+    }
+    clip
+}
+
+fn parsed(clip: Clip, plan: &mut Plan) -> String {
+    plan.is_stamped = true;
+    let decoder = clip.format.decoder;
+    format!("{} ! uactimecodeparse ! {decoder}", demuxed(clip, plan))
+}
+
+fn stamped_file(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    let clip = stamped_clip(random, plan, &clips::STAMPABLE);
+    let chain = parsed(clip, plan);
+    plan.then(chain);
+    plan.truth = Truth::Starts(vec![clip.stamped_start()]);
+    drawing.stages_after_the_stamper();
+}
+
+fn two_stamped_files(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    let clips = [0, 1].map(|number| Clip {
+        number,
+        shape: Shape::Plain,
+        ..stamped_clip(random, plan, &clips::STAMPABLE)
+    });
+    concatenate(clips, plan, parsed);
+    plan.truth = Truth::Starts(clips.iter().map(Clip::stamped_start).collect());
+    drawing.stages_after_the_stamper();
+}
+
+fn camera(clip: u16, plan: &mut Plan, frames: i64) -> String {
+    let is_interlaced = plan.is_interlaced;
+    let scan = if is_interlaced {
+        "interlace-mode=interleaved,field-order=top-field-first"
+    } else {
+        "interlace-mode=progressive"
+    };
+    (plan.is_live, plan.has_deadlines, plan.may_seek) = (true, true, false);
+    let hook = plan.hook(Hook::Camera {
+        clip,
+        is_interlaced,
+    });
+    format!(
+        "videotestsrc is-live=true pattern=black num-buffers={frames} \
+         ! video/x-raw,format=I420,width=64,height=64,framerate={},{scan} ! {hook}",
+        plan.rate
+    )
+}
+
+/// Lets labels lie as far from a clock's reading as the docs allow for a source that is not locked.
+fn allow_for_phase(plan: &mut Plan) {
+    plan.allow(plan.rate.frame() * 3 / 4);
+}
+
+fn foreign_references(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    let mut references = References {
+        kind: pick(
+            random,
+            &["timestamp/x-ptp", "timestamp/x-unix", "timestamp/x-ntp"],
+        ),
+        has_duration: random.bool(),
+        every: 1,
+        until: u16::MAX,
+    };
+    if random.bool() {
+        let stale_from = 10 + plan.rate.frame_at(2 * SECOND) + 1;
+        let camera = camera(0, plan, stale_from + 20);
+        plan.then(camera);
+        allow_for_phase(plan);
+        references.every = pick(random, &[1, 1, 5]);
+        if random.bool() {
+            (references.until, plan.stale_from) = (10, Some(stale_from as u16));
+        }
+        plan.may_restart = false;
+    } else {
+        let clip = Clip {
+            shape: Shape::Plain,
+            ..any_clip(random, plan)
+        };
+        let chain = decoded(clip, plan);
+        plan.then(chain);
+        plan.truth = Truth::Starts(vec![any_start(random, plan.rate)]);
+    }
+    let hook = plan.hook(Hook::Refer(references));
+    plan.then(hook);
+    if references.every == 1 && plan.stale_from.is_none() {
+        drawing.stages_before_the_stamper();
+    }
+    let plan = &mut drawing.plan;
+    let source = pick(random, &["auto", "reference-meta"]);
+    plan.then(format!("uactimecodestamp time-source={source}"));
+    (plan.is_stamped, plan.has_deadlines) = (true, true);
+    if plan.stale_from.is_none() {
+        drawing.stages_after_the_stamper();
+    }
+}
+
+fn cameras(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    plan.is_interlaced = plan.rate.nominal() <= 30 && random.u8(..4) == 0;
+    if random.u8(..3) == 0 {
+        for clip in 0..2 {
+            let branch = format!("{} ! selector.", camera(clip, plan, CAMERA_FRAMES));
+            plan.branches.push(branch);
+        }
+        plan.then("input-selector name=selector sync-streams=false");
+        (plan.selector, plan.has_gaps) = (Some("selector".into()), true);
+    } else {
+        let camera = camera(0, plan, CAMERA_FRAMES);
+        plan.then(camera);
+    }
+    drawing.stages_before_the_stamper();
+    let plan = &mut drawing.plan;
+    allow_for_phase(plan);
+    plan.then("uactimecodestamp time-source=pipeline-clock");
+    plan.is_stamped = true;
+    drawing.stages_after_the_stamper();
+}
+
+fn on_air(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    let source = if random.bool() {
+        camera(0, plan, CAMERA_FRAMES)
+    } else {
+        let clip = Clip {
+            shape: Shape::Plain,
+            ..clip(random, plan, &clips::STAMPABLE)
+        };
+        decoded(clip, plan)
+    };
+    let align = plan.is_live && random.bool();
+    plan.then(format!(
+        "{source} ! {UNLIMITED_QUEUE} ! uactimecodestamp time-source=pipeline-clock include-latency=true align={align}"
+    ));
+    (plan.truth, plan.is_stamped, plan.has_deadlines) = (Truth::OnAir, true, true);
+    plan.may_seek_every_way = false;
+    allow_for_phase(plan);
+    match random.u8(..4) {
+        0 => plan.then("queue"),
+        1 => {
+            let (encoder, decoder) = pick(random, ENCODERS);
+            plan.then(format!("{encoder} ! {decoder}"));
+            // A decoder tells its latency only once it has decoded a frame.
+            plan.blind_at_a_start = plan.rate.duration(20);
+        }
+        _ => {}
+    }
+    if random.bool() {
+        add_branch_with_latency(random, plan);
+    }
+}
+
+/// Raises the latency of the whole pipeline, as a sound card or a jitter buffer does.
+fn add_branch_with_latency(random: &mut Rng, plan: &mut Plan) {
+    let deadline = random.i64(50..300) * MILLISECOND;
+    plan.branches.push(format!(
+        "audiotestsrc is-live=true num-buffers=1 ! {UNLIMITED_QUEUE} ! fakesink sync=true processing-deadline={deadline}"
+    ));
+    plan.may_seek = false;
+}
+
+fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    let clip = Clip {
+        stamped: Stamped::ByTheTool,
+        shape: Shape::Plain,
+        ..clip(random, plan, &[clips::MOV_WITH_PCM])
+    };
+    let chain = parsed(clip, plan);
+    let start = clip.stamped_start() + random.i64(-500..700) * MILLISECOND;
+    plan.then(format!(
+        "{chain} ! uactimecodesync name=sync start-time={}",
+        as_start_time(start)
+    ));
+    (plan.truth, plan.retiming) = (
+        Truth::Starts(vec![clip.stamped_start()]),
+        Some(Retiming::StartTime(start)),
+    );
+    plan.may_seek_every_way = false;
+    let mut sound = "sync.audio_src_0".to_string();
+    if random.bool() {
+        plan.then("tee name=pictures ! queue");
+        plan.branches.extend([
+            "pictures. ! queue ! jpegenc ! qtmux name=muxer ! filesink location=/dev/null async=false".into(),
+            format!("{sound} ! tee name=samples ! queue ! muxer."),
+        ]);
+        sound = "samples.".into();
+        (plan.may_seek, plan.may_restart) = (false, false);
+    }
+    let demuxer = plan.hooks[0].0.clone();
+    plan.branches.extend([
+        format!(
+            "{demuxer}.audio_0 ! queue name={demuxer}_audio ! audioconvert ! sync.audio_sink_0"
+        ),
+        format!("{sound} ! queue ! fakesink name=speaker sync=true"),
+    ]);
+}
+
+fn feed_lined_up(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    let camera = camera(0, plan, CAMERA_FRAMES);
+    plan.then(format!(
+        "{camera} ! uactimecodestamp time-source=pipeline-clock"
+    ));
+    allow_for_phase(plan);
+    let first_lost = pick(random, &[0, 0, 20, CAMERA_FRAMES]);
+    let outage = plan.hook(Hook::Lose(first_lost..first_lost + random.i64(1..50)));
+    let network = random.i64(0..150) * MILLISECOND;
+    let delay = random.i64(500..800) * MILLISECOND;
+    plan.then(format!(
+        "{outage} ! {UNLIMITED_QUEUE} ! clocksync ts-offset={network} \
+         ! uactimecodesync name=sync time-source=pipeline-clock delay={delay}"
+    ));
+    (plan.is_stamped, plan.retiming) = (true, Some(Retiming::Delay(delay)));
+    plan.may_restart = false;
+    let microphone = plan.hook(Hook::Microphone);
+    let samples = pick(random, &[480, 1024]);
+    let buffers = plan.rate.duration(CAMERA_FRAMES) * 48 / MILLISECOND / samples;
+    plan.branches.extend([
+        format!(
+            "audiotestsrc is-live=true samplesperbuffer={samples} num-buffers={buffers} ! {SOUND_CAPS} ! {microphone} ! sync.audio_sink_0"
+        ),
+        format!("sync.audio_src_0 ! {UNLIMITED_QUEUE} ! fakesink name=speaker sync=true"),
+    ]);
+    if random.bool() {
+        add_branch_with_latency(random, plan);
+    }
+}
+
+pub fn any_rate(random: &mut Rng) -> Rate {
+    if random.bool() {
+        return pick(random, &RATES[..3]);
+    }
+    pick(random, &RATES)
+}

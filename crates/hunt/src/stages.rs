@@ -1,0 +1,286 @@
+//! The elements that may stand in the middle of a pipeline.
+//!
+//! A stage takes raw video and gives raw video. It adds its elements to the plan, and notes what the
+//! docs allow for them. A stage that does not suit the plan adds nothing. To have the rig draw a new
+//! element, write a function here and put it in one of the lists.
+
+use fastrand::Rng;
+
+use crate::case::pick;
+use crate::clips::Shape;
+use crate::hooks::Hook;
+use crate::plan::Plan;
+use crate::sources::any_rate;
+use crate::time::{MILLISECOND, Rate};
+
+pub type Stage = fn(&mut Rng, &mut Plan);
+
+pub const BEFORE_THE_STAMPER: &[Stage] = &[
+    convert,
+    transcode,
+    videorate,
+    videorate,
+    deinterlace,
+    deinterlace,
+    deinterlace,
+    lose_frames,
+    delay,
+    leaky_queue,
+];
+
+pub const AFTER_THE_STAMPER: &[Stage] = &[
+    convert,
+    transcode,
+    videorate,
+    deinterlace,
+    deinterlace,
+    lose_frames,
+    delay,
+    leaky_queue,
+    parse_or_restamp,
+    through_sei,
+    through_sei,
+    through_anc,
+    through_anc,
+    through_another_pipeline,
+    overlay,
+];
+
+pub const UNLIMITED_QUEUE: &str = "queue max-size-buffers=0 max-size-bytes=0 max-size-time=0";
+
+const X264_WITH_B_FRAMES: &str = "x264enc speed-preset=ultrafast pass=quant quantizer=5 threads=1 \
+                                  key-int-max=12 bframes=2 b-adapt=false rc-lookahead=5";
+const X264_AT_ONCE: &str =
+    "x264enc speed-preset=ultrafast pass=quant quantizer=5 threads=1 tune=zerolatency";
+const H264_DECODER: &str = "avdec_h264 max-threads=1";
+
+/// Each encoder is listed with its decoder.
+pub const ENCODERS: &[(&str, &str)] = &[
+    (X264_WITH_B_FRAMES, H264_DECODER),
+    (X264_AT_ONCE, H264_DECODER),
+    ("jpegenc quality=95", "jpegdec"),
+];
+
+fn convert(random: &mut Rng, plan: &mut Plan) {
+    match random.u8(..3) {
+        0 => plan.then("queue"),
+        1 => plan.then(
+            "videoconvert ! video/x-raw,format=Y444 ! videoconvert ! video/x-raw,format=I420",
+        ),
+        // Scaling would mix the fields, which tell the judge which field it sees.
+        _ if plan.is_interlaced || plan.size_filter.is_some() => {}
+        _ => {
+            plan.then("videoscale ! capsfilter name=size caps=video/x-raw,width=96,height=80");
+            plan.size_filter = Some("size".into());
+        }
+    }
+}
+
+fn transcode(random: &mut Rng, plan: &mut Plan) {
+    if plan.is_interlaced {
+        return;
+    }
+    let (encoder, decoder) = pick(random, ENCODERS);
+    plan.then(format!("{encoder} ! {decoder}"));
+    // Encoders cannot work backwards.
+    plan.may_seek_every_way = false;
+}
+
+/// Returns a stamper that takes the instants which the frames already have.
+fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
+    // In a live pipeline `auto` may take the host's clock, which the rig's clock does not follow.
+    if plan.is_live || random.bool() {
+        return "uactimecodestamp time-source=reference-meta";
+    }
+    plan.has_deadlines = true;
+    "uactimecodestamp"
+}
+
+/// The docs list an edit list that starts within a frame as a case for stamping before the decoder.
+fn hides_a_cut(plan: &Plan) -> bool {
+    let mut shapes = plan.clips.iter().map(|clip| clip.shape);
+    !plan.is_stamped && shapes.any(|shape| matches!(shape, Shape::Cut(_)))
+}
+
+fn videorate(random: &mut Rng, plan: &mut Plan) {
+    let joins_files = plan.clips.len() > 1 && !plan.is_stamped;
+    if plan.is_resampled || !plan.has_constant_rate || hides_a_cut(plan) || joins_files {
+        return;
+    }
+    let from = plan.rate;
+    if random.bool() && !plan.is_interlaced {
+        plan.rate = any_rate(random);
+    }
+    // A stamper with start-time would give the start to the first copy that fills a gap.
+    let skips = !plan.is_stamped || plan.is_live || random.bool();
+    let videorate = format!(
+        "videorate skip-to-first={skips} ! video/x-raw,framerate={}",
+        plan.rate
+    );
+    if plan.is_stamped {
+        let stamper = restamper(random, plan);
+        plan.then(format!("uactimecodeparse ! {videorate} ! {stamper}"));
+    } else {
+        plan.then(videorate);
+        plan.blind_after_a_seek += from.frame();
+    }
+    plan.is_resampled = true;
+    if plan.rate != from {
+        let pictures = if plan.has_gaps { 2 } else { 1 };
+        plan.allow(from.duration(pictures) + plan.rate.frame() / 2);
+    } else if plan.is_rounded {
+        // Half way between two rounded timestamps, `videorate` may take either picture.
+        plan.allow(from.frame());
+    }
+}
+
+fn deinterlace(random: &mut Rng, plan: &mut Plan) {
+    if !plan.is_interlaced || plan.is_resampled || !plan.has_constant_rate {
+        return;
+    }
+    let fields = pick(random, &["all", "all", "top"]);
+    let deinterlace = format!("deinterlace mode=interlaced method=linear tff=tff fields={fields}");
+    if plan.is_stamped {
+        let stamper = restamper(random, plan);
+        plan.then(format!("uactimecodeparse ! {deinterlace} ! {stamper}"));
+    } else {
+        plan.then(deinterlace);
+        plan.blind_after_a_seek += plan.rate.frame();
+    }
+    if fields == "all" {
+        plan.rate = Rate(2 * plan.rate.0, plan.rate.1);
+    }
+    plan.is_interlaced = false;
+    // Backwards, `deinterlace` gives the fields of a frame in the wrong order.
+    plan.may_seek_every_way = false;
+}
+
+fn lose_frames(random: &mut Rng, plan: &mut Plan) {
+    // The judge counts the copies of a picture, and a second file runs on from the last frame seen.
+    if plan.is_resampled || plan.clips.len() > 1 && !plan.is_stamped {
+        return;
+    }
+    let first = random.i64(3..40);
+    let hook = plan.hook(Hook::Lose(first..first + random.i64(1..4)));
+    plan.then(hook);
+    plan.has_gaps = true;
+    if !plan.is_stamped {
+        plan.may_restart = false;
+    }
+}
+
+fn delay(random: &mut Rng, plan: &mut Plan) {
+    if plan.is_live {
+        let delay = random.i64(1..200) * MILLISECOND;
+        plan.then(format!("{UNLIMITED_QUEUE} ! clocksync ts-offset={delay}"));
+        plan.is_delayed = true;
+    }
+}
+
+fn leaky_queue(random: &mut Rng, plan: &mut Plan) {
+    if plan.is_live && !plan.is_resampled {
+        let (end, delay) = (
+            pick(random, &["upstream", "downstream"]),
+            plan.rate.duration(3),
+        );
+        plan.then(format!(
+            "queue leaky={end} max-size-buffers=2 ! clocksync ts-offset={delay}"
+        ));
+        (plan.has_gaps, plan.is_delayed) = (true, true);
+    }
+}
+
+fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
+    match random.u8(..4) {
+        0 => plan.then("uactimecodeparse reference-timestamps=ptp+unix+ntp"),
+        1 => plan.then("uactimecodestamp set=keep time-source=reference-meta"),
+        _ if !plan.has_constant_rate => {}
+        2 => plan.then("uactimecodestamp time-source=upstream"),
+        _ => {
+            let stamper = restamper(random, plan);
+            plan.then(format!("uactimecodeparse ! {stamper}"));
+        }
+    }
+}
+
+fn overlay(_: &mut Rng, plan: &mut Plan) {
+    // The text is put outside the picture, where it hides none of the paint.
+    plan.then("uactimecodeoverlay deltay=10000");
+}
+
+fn through_sei(random: &mut Rng, plan: &mut Plan) {
+    if plan.is_interlaced {
+        return;
+    }
+    let encoder = pick(random, &[X264_WITH_B_FRAMES, X264_AT_ONCE]);
+    let strip = plan.hook(Hook::Strip);
+    plan.then(format!("{encoder} ! uactimecodesei ! {strip}"));
+    plan.may_seek_every_way = false;
+    let transport = pick(
+        random,
+        &[
+            "",
+            "rtph264pay config-interval=-1 ! rtph264depay",
+            "h264parse ! matroskamux streamable=true ! queue ! matroskademux",
+            "mpegtsmux ! queue ! tsdemux",
+        ],
+    );
+    // A demuxer cannot follow a muxer through a seek or a join, and changes a live stream's timing.
+    let is_plain_file = !plan.is_live && !plan.has_deadlines && plan.clips.len() == 1;
+    if transport.starts_with("rtp") {
+        plan.then(transport);
+    } else if !transport.is_empty() && is_plain_file && plan.size_filter.is_none() {
+        plan.then(transport);
+        (plan.may_seek, plan.may_restart, plan.is_rounded) = (false, false, true);
+    }
+    plan.then(format!("h264parse ! uactimecodeparse ! {H264_DECODER}"));
+}
+
+fn through_anc(random: &mut Rng, plan: &mut Plan) {
+    let (tee, combiner) = (plan.new_name("tee"), plan.new_name("combiner"));
+    let mut anc = "uacancextract".to_string();
+    if random.bool() {
+        anc += " ! uacancpay ! uacancdepay latency=0";
+    }
+    let mut video = plan.hook(Hook::Strip);
+    match random.u8(..6) {
+        0 if !plan.is_resampled => {
+            let number = random.i64(3..30);
+            anc = format!("{anc} ! {}", plan.hook(Hook::Hesitate(number)));
+            video = format!("{video} ! {}", plan.hook(Hook::Flush(number + 1)));
+            (plan.has_gaps, plan.has_deadlines, plan.may_lack_labels) = (true, true, true);
+            (plan.may_seek, plan.may_restart) = (false, false);
+        }
+        1 => {
+            let first = random.i64(3..30);
+            anc = format!("{anc} ! {}", plan.hook(Hook::Lose(first..first + 2)));
+            plan.may_lack_labels = true;
+        }
+        _ => {}
+    }
+    // A live combiner does not wait for ANC that comes later than the latency says.
+    plan.may_lack_labels |= plan.is_delayed;
+    plan.then(format!(
+        "tee name={tee} ! {UNLIMITED_QUEUE} ! {anc} ! {combiner}.anc"
+    ));
+    plan.continue_from(format!(
+        "{tee}. ! {UNLIMITED_QUEUE} ! {video} ! uacanccombine name={combiner} latency=500000000"
+    ));
+}
+
+fn through_another_pipeline(random: &mut Rng, plan: &mut Plan) {
+    if !plan.is_live || plan.is_resampled || plan.is_interlaced || plan.size_filter.is_some() {
+        return;
+    }
+    let channel = random.u64(..);
+    plan.then(format!(
+        "uactimecodeparse ! {UNLIMITED_QUEUE} ! intervideosink channel={channel} async=false"
+    ));
+    plan.continue_from(format!(
+        "intervideosrc channel={channel} num-buffers=100 ! video/x-raw,framerate={} \
+         ! uactimecodestamp time-source=reference-meta",
+        plan.rate
+    ));
+    (plan.is_resampled, plan.may_restart) = (true, false);
+    plan.blind_at_a_start += plan.rate.duration(100);
+}
