@@ -1,12 +1,12 @@
 //! What every element needs, with no timecode logic.
 //!
-//! A [`filter`] gives buffers and events to its element's stream, which puts what is to go out in an
-//! [`outbox`], and counts in [`stats`].
+//! A [`filter`] gives buffers and events to its element's stream, which is kept under a lock while the
+//! element is [`running`]. The stream puts what is to be sent in an [`outbox`], and counts in [`stats`].
 
 pub mod filter;
 pub mod outbox;
 pub mod properties;
-pub mod state_lock;
+pub mod running;
 pub mod stats;
 pub mod timestamps;
 
@@ -14,7 +14,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use gst::prelude::*;
 
-/// A panic is caught at the pad and reported; what it left behind is still good for `stats`.
+/// Locks a mutex even if a panic has poisoned it. The pad has caught and reported that panic, and the
+/// state that it left behind is still good enough for `stats`.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -28,7 +29,7 @@ pub fn metadata(name: &str, class: &str, description: &str) -> gst::subclass::El
     gst::subclass::ElementMetadata::new(name, class, description, authors)
 }
 
-/// The template of an always-present pad.
+/// Returns the template of a pad that is always present.
 pub fn template(name: &str, caps: &gst::Caps) -> gst::PadTemplate {
     let direction = match name {
         "src" => gst::PadDirection::Src,
@@ -42,7 +43,7 @@ pub fn templates(sink: &gst::Caps, src: &gst::Caps) -> [gst::PadTemplate; 2] {
     [template("sink", sink), template("src", src)]
 }
 
-/// Posting fails only without a bus, where nobody listens.
+/// Posts a message. That fails only if there is no bus, and then nobody is listening.
 pub fn post(element: &impl IsA<gst::Element>, message: gst::Message) {
     let _ = element.post_message(message);
 }
@@ -56,7 +57,28 @@ pub fn post_structure(element: &gst::Element, structure: gst::Structure) {
     );
 }
 
-/// An error for a setting that cannot work. The text names the value, the cause and the way out.
+/// Returns the error for a setting that cannot work. The text names the value, the cause and the way out.
 pub fn bad_setting(text: impl std::fmt::Display) -> gst::ErrorMessage {
     gst::error_msg!(gst::LibraryError::Settings, ("{}", text))
+}
+
+/// Returns the outermost bin that holds an element.
+pub fn pipeline_of(element: &gst::Element) -> Option<gst::Bin> {
+    let ancestors = std::iter::successors(element.parent(), |object| object.parent());
+    ancestors.last()?.downcast().ok()
+}
+
+/// Returns every source pad from which data flows to `sink`, with the nearest first.
+pub fn upstream_pads(sink: &gst::Pad) -> Vec<gst::Pad> {
+    let mut found = Vec::from_iter(sink.peer());
+    let mut next = 0;
+    while let Some(src) = found.get(next).cloned() {
+        // `forward` goes on to the next input for as long as the closure returns false.
+        src.forward(|input| {
+            found.extend(input.peer().filter(|peer| !found.contains(peer)));
+            false
+        });
+        next += 1;
+    }
+    found
 }

@@ -1,7 +1,7 @@
-//! What an element has decided to send, kept until its locks are released.
+//! Keeps what an element has decided to send until the element has released its lock.
 //!
 //! A bus handler may read the element's properties, and downstream may block, so nothing is
-//! posted or pushed under a lock. All of it is logged here, in the element's own category.
+//! posted or pushed under a lock. The outbox logs each item in the element's own debug category.
 
 use std::fmt::Display;
 use std::time::Instant;
@@ -59,12 +59,12 @@ impl<'a> Outbox<'a> {
         self.items.0.push(Item::Event(gst::event::Caps::new(caps)));
     }
 
-    /// A message about a frame.
+    /// Posts a message without logging it, as suits the message that each frame has.
     pub fn message(&mut self, structure: gst::Structure) {
         self.items.0.push(Item::Message(structure));
     }
 
-    /// A message about something that has happened.
+    /// Posts and logs a message about something that has happened.
     pub fn report(&mut self, structure: gst::Structure) {
         gst::debug!(self.category, obj = self.element, "{structure}");
         self.message(structure);
@@ -75,7 +75,7 @@ impl<'a> Outbox<'a> {
         self.items.0.push(Item::NewLatency);
     }
 
-    /// Counts bad stream data, and warns unless it has done so in the last minute.
+    /// Counts bad stream data. Also warns, unless this counter has had a warning in the last minute.
     pub fn trouble(&mut self, counter: Counter, cause: impl Display) {
         gst::debug!(self.category, obj = self.element, "{cause}");
         if let Some(count) = self.stats.count_trouble(counter, Instant::now()) {
@@ -85,7 +85,7 @@ impl<'a> Outbox<'a> {
 
     /// Warns of a standing condition, the first time only.
     pub fn notice(&mut self, notice: Notice, text: impl Display) {
-        if self.stats.is_new(notice) {
+        if self.stats.remember(notice) {
             self.warn(text.to_string());
         }
     }
@@ -103,7 +103,7 @@ impl<'a> Outbox<'a> {
 impl Items {
     /// Sends everything in order, then posts the error that ended the work, if one did.
     ///
-    /// After a buffer is refused, the later ones are dropped, and so are their messages.
+    /// Once downstream has refused a buffer, the later buffers and their messages are dropped.
     pub fn deliver(
         self,
         element: &gst::Element,
@@ -136,7 +136,7 @@ impl Items {
 
 pub struct Delivery {
     pub flow: Result<gst::FlowSuccess, gst::FlowError>,
-    /// Whether downstream took the last event.
+    /// This is true if downstream has accepted the last event.
     pub event_accepted: bool,
 }
 

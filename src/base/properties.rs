@@ -1,4 +1,4 @@
-//! Properties that several elements have, and the reading of their text.
+//! Declares and parses the properties that several elements have.
 
 use std::path::Path;
 
@@ -36,15 +36,6 @@ impl Family {
 pub const BASE_RATE: &str = "The family of a rate that is in two, such as 120";
 pub const REFERENCE_TIMESTAMPS: &str =
     "Which GstReferenceTimestampMeta to attach, where a buffer lacks it";
-pub const PTP_DOMAIN: &str = "The PTP domain number";
-pub const PTP_INTERFACE: &str =
-    "The network interfaces for PTP, separated by commas; if unset, all";
-pub const PTP_TIMESCALE: &str =
-    "What the time of the grandmaster, of CLOCK_TAI or of the pipeline's clock means";
-pub const PTP4L_SOCKET: &str =
-    "The management socket of the ptp4l that steers this host, for lock state and TAI - UTC";
-pub const LOCK_TIMEOUT: &str = "How long to wait for the first PTP lock, in nanoseconds";
-pub const HOLDOVER: &str = "How long to keep the UAC flag once the lock is lost, in nanoseconds";
 pub const POST_MESSAGES: &str = "Post an element message \"uactimecode\" for each frame";
 pub const LEAP_SECONDS_FILE: &str =
     "A leap-seconds.list file; if unset, the newer of the system's list and the built-in one";
@@ -57,7 +48,7 @@ pub fn stats() -> glib::ParamSpec {
         .build()
 }
 
-/// Reads a string property; one that is unset or blank gives `None`.
+/// Parses a string property. A property that is unset or blank gives `None`.
 pub fn parse<T, E: std::fmt::Display>(
     name: &str,
     text: &Option<String>,

@@ -1,9 +1,9 @@
-//! Counters, and when a warning is due.
+//! An element's counters, and the rules for when a warning is due.
 
 use std::time::{Duration, Instant};
 
-/// The least time between two warnings about the same trouble.
-const QUIET: Duration = Duration::from_secs(60);
+/// Two warnings about the same counter are at least this far apart.
+const LEAST_TIME_BETWEEN_WARNINGS: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Counter {
@@ -20,6 +20,7 @@ pub enum Counter {
     Unmatched,
     Dropped,
     Distant,
+    StaleReferences,
     BadPackets,
     BadTimecodes,
 }
@@ -42,13 +43,14 @@ impl Counter {
             Self::Unmatched => "unmatched",
             Self::Dropped => "dropped",
             Self::Distant => "distant",
+            Self::StaleReferences => "stale-references",
             Self::BadPackets => "bad-packets",
             Self::BadTimecodes => "bad-timecodes",
         }
     }
 }
 
-/// A standing condition, which is worth one warning.
+/// A notice is a lasting condition, which gets one warning in each run of the element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Notice {
     LeapTableExpired,
@@ -73,14 +75,14 @@ pub enum Notice {
     NoInstants,
     CutInCodedVideo,
     NoRoomForVitc,
+    SoundWithoutVideo,
 }
 
 #[derive(Debug, Default)]
 pub struct Stats {
     counts: [u64; COUNTERS],
     last_warned: [Option<Instant>; COUNTERS],
-    /// A bit for each [`Notice`].
-    noticed: u32,
+    noticed: Vec<Notice>,
 }
 
 impl Stats {
@@ -92,28 +94,31 @@ impl Stats {
         self.counts[counter as usize] = count;
     }
 
-    /// Counts bad stream data. Gives the count if a warning is due: at most one a minute.
+    /// Counts bad stream data, and returns the count if a warning is due.
     pub fn count_trouble(&mut self, counter: Counter, now: Instant) -> Option<u64> {
         self.count(counter);
         let last_warned = &mut self.last_warned[counter as usize];
-        last_warned.is_none_or(|then| now - then >= QUIET).then(|| {
-            *last_warned = Some(now);
-            self.counts[counter as usize]
-        })
+        if last_warned.is_some_and(|then| now - then < LEAST_TIME_BETWEEN_WARNINGS) {
+            return None;
+        }
+        *last_warned = Some(now);
+        Some(self.counts[counter as usize])
     }
 
     pub fn has_noticed(&self, notice: Notice) -> bool {
-        self.noticed & 1 << notice as u32 != 0
+        self.noticed.contains(&notice)
     }
 
-    /// True the first time only.
-    pub fn is_new(&mut self, notice: Notice) -> bool {
-        let before = self.noticed;
-        self.noticed |= 1 << notice as u32;
-        self.noticed != before
+    /// Remembers a notice, and returns true if it is new.
+    pub fn remember(&mut self, notice: Notice) -> bool {
+        let is_new = !self.has_noticed(notice);
+        if is_new {
+            self.noticed.push(notice);
+        }
+        is_new
     }
 
-    /// The value of a `stats` property.
+    /// Returns the value of a `stats` property.
     pub fn structure(&self, counters: &[Counter]) -> gst::Structure {
         let mut structure = gst::Structure::new_empty("application/x-uactimecode-stats");
         for counter in counters {

@@ -1,4 +1,4 @@
-//! GStreamer's times as the core's intervals.
+//! Converts between GStreamer's times and the core's intervals.
 
 use uac_timecode::Interval;
 
@@ -8,7 +8,7 @@ pub fn interval(time: gst::ClockTime) -> Interval {
     Interval::from_nanos(time.nseconds().try_into().unwrap_or(i64::MAX))
 }
 
-/// Before zero, zero.
+/// A negative interval gives zero, because a `ClockTime` cannot be negative.
 pub fn clock_time(time: Interval) -> gst::ClockTime {
     gst::ClockTime::from_nseconds(time.nanos().max(0) as u64)
 }
@@ -20,24 +20,27 @@ fn signed_interval(time: gst::Signed<gst::ClockTime>) -> Interval {
     }
 }
 
-/// Defined outside the segment too, where frames are decoded but not shown.
+/// Returns a running time even outside the segment, where frames are decoded but not shown.
 pub fn running_time(segment: &Segment, pts: gst::ClockTime) -> Option<Interval> {
     segment.to_running_time_full(pts).map(signed_interval)
 }
 
-/// Defined outside the segment too.
+/// Returns a stream time even outside the segment.
 pub fn stream_time(segment: &Segment, pts: gst::ClockTime) -> Option<Interval> {
     segment.to_stream_time_full(pts).map(signed_interval)
 }
 
-/// Further than any key frame lies from where a seek was aimed.
+/// A demuxer lands within this distance of the position that a seek asks for.
 const SEEK_SLACK: gst::ClockTime = gst::ClockTime::from_seconds(10);
 
-/// The stream time that a frame has, however it was reached since the segment `first`.
+/// Returns the stream time that a frame would have had in the segment `first`, with no seek.
 ///
-/// Two demuxers keep a frame's timestamp over a seek, and not its stream time. `tsdemux` makes them
-/// equal, but moves the segment's start alone if it lands late. `matroskademux` counts from the
-/// first frame, and after a seek makes them equal.
+/// A seek should not change a frame's stream time, but two demuxers keep its timestamp instead:
+///
+/// - `tsdemux` starts with stream time equal to timestamp. If a seek lands late, it moves the
+///   segment's start and not the segment's time.
+/// - `matroskademux` starts with stream time zero at the first frame. After a seek, it makes stream
+///   time equal to timestamp.
 pub fn steady_stream_time(
     first: &Segment,
     segment: &Segment,
@@ -56,17 +59,13 @@ pub fn steady_stream_time(
     let is_plain = [first, segment]
         .iter()
         .all(|segment| segment.applied_rate() == 1.0);
-    stream_time(
-        if keeps_timestamps && is_plain {
-            first
-        } else {
-            segment
-        },
-        pts,
-    )
+    if keeps_timestamps && is_plain {
+        return stream_time(first, pts);
+    }
+    stream_time(segment, pts)
 }
 
-/// Whether a frame lies wholly beyond where its segment plays to.
+/// Says whether a frame lies wholly beyond the point at which its segment stops playing.
 pub fn is_past_the_end(segment: &Segment, pts: gst::ClockTime, duration: gst::ClockTime) -> bool {
     match segment.rate() < 0.0 {
         true => segment
@@ -76,12 +75,13 @@ pub fn is_past_the_end(segment: &Segment, pts: gst::ClockTime, duration: gst::Cl
     }
 }
 
-/// From the segment's start, which stays the same where an element shifts both.
+/// Returns how far a timestamp lies after the start of its segment. That distance stays the same
+/// when an element, such as an encoder, shifts both the timestamps and the segment.
 pub fn position(segment: &Segment, pts: gst::ClockTime) -> gst::ClockTime {
     pts.saturating_sub(segment.start().unwrap_or_default())
 }
 
-/// `None` for a segment that is not in time.
+/// Returns `None` for a segment that is not in time.
 pub fn segment_of(event: &gst::event::Segment) -> Option<Segment> {
     event.segment().downcast_ref().cloned()
 }

@@ -15,7 +15,7 @@ use super::video::VideoFormat;
 pub struct FramePart {
     /// `None` for a whole frame.
     pub field: Option<Field>,
-    /// That of its frame.
+    /// This is the timestamp of the whole frame, even if the buffer is its second field.
     pub pts: Option<gst::ClockTime>,
     pub picture: Option<Picture>,
 }

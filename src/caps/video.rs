@@ -1,9 +1,10 @@
 //! What the elements need to know of video caps.
 
 use gst_video::{VideoBufferFlags, prelude::*};
+use uac_media::rules::tolerances::CONTAINER_ROUNDING;
 use uac_timecode::{Field, Raster, Rate};
 
-use crate::base::timestamps::Segment;
+use crate::base::timestamps::{Segment, clock_time, interval};
 
 /// Formats whose frames come in the order in which they are shown.
 const IN_ORDER: &[&str] = &[
@@ -130,25 +131,29 @@ impl VideoFormat {
         Some(gst::ClockTime::from_nseconds(nanos.max(1)))
     }
 
-    /// Where a frame would begin, had a decoder not cut it to a segment that starts within it.
-    pub fn unclipped(
+    /// Returns where a frame began before a decoder cut it to the start of its segment.
+    ///
+    /// Cutting moves a frame's start and keeps its end. So a buffer at the start of its segment that
+    /// is shorter than a frame began one frame before its end.
+    pub fn start_before_cutting(
         &self,
         pts: gst::ClockTime,
         buffer: &gst::BufferRef,
         segment: &Segment,
     ) -> gst::ClockTime {
-        let before_the_cut = || {
-            (segment.start() == Some(pts) && !self.may_reorder && !self.has_field_buffers)
-                .then_some(())?;
-            // An odd rate is the mean of frames that differ in length.
-            self.timecode_rate?;
-            let (whole, left) = (self.frame_duration()?, buffer.duration()?);
-            // Less is rounding or jitter. If the end is cut too, there is no telling.
-            let is_sure =
-                |cut: &gst::ClockTime| *cut > whole / 8 && pts.checked_add(left) != segment.stop();
-            pts.checked_sub(whole.checked_sub(left).filter(is_sure)?)
+        if segment.start() != Some(pts) || self.has_field_buffers {
+            return pts;
+        }
+        // A rate that has no timecode is the mean of frames that differ in length.
+        let (Some(rate), Some(duration)) = (self.timecode_rate, buffer.duration()) else {
+            return pts;
         };
-        before_the_cut().unwrap_or(pts)
+        let cut = rate.duration(1) - interval(duration);
+        let is_end_cut_too = pts.checked_add(duration) == segment.stop();
+        if cut <= CONTAINER_ROUNDING || is_end_cut_too {
+            return pts;
+        }
+        pts.checked_sub(clock_time(cut)).unwrap_or(pts)
     }
 
     /// The timestamp of the frame that a buffer is, or is a field of.

@@ -8,7 +8,7 @@ use uac_timecode::{
 use super::jumps::Jump;
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
-use crate::clock::mapping::Step;
+use crate::clock::mapping::ClockStep;
 use crate::clock::ptp::ClockState;
 use crate::meta::reader::BufferTimecode;
 
@@ -104,7 +104,7 @@ pub fn slip(skipped: i64, running_time: Option<gst::ClockTime>) -> gst::Structur
         .build()
 }
 
-pub fn clock_step(step: Step) -> gst::Structure {
+pub fn clock_step(step: ClockStep) -> gst::Structure {
     gst::Structure::builder("uactimecode-clock-step")
         .field("step", step.by.nanos())
         .field("leap-second", step.is_leap_second)

@@ -1,6 +1,9 @@
-//! A folder for each element: `mod.rs` registers it, `imp.rs` has its properties and pads, and
-//! `stream.rs` what it does from start to stop. Stamper and parser share `messages` and `jumps`.
+//! Each element has a folder. There, `mod.rs` registers the element, `imp.rs` declares its properties
+//! and pads, and `stream.rs` holds what it does from start to stop.
+//!
+//! No element imports another. What they share is in `clocked`, `messages` and `jumps`.
 
+mod clocked;
 mod combine;
 mod depay;
 mod extract;

@@ -43,6 +43,8 @@ pub struct BufferTimecode {
     pub dating: Option<Dating>,
     /// Whether the words before this one are another stream's.
     pub follows_a_splice: bool,
+    /// This is true if the frame has no timecode, and a stock parser has dropped its SEI.
+    pub has_lost_its_sei: bool,
 }
 
 impl BufferTimecode {
@@ -128,6 +130,11 @@ impl TimecodeReader {
         if found.reading.is_none() {
             self.read_label(buffer, part, &mut found, out);
         }
+        found.has_lost_its_sei = found.reading.is_none()
+            && part
+                .picture
+                .as_ref()
+                .is_some_and(|picture| picture.has_lost_its_sei);
         if let Some(reading) = found.reading.filter(|reading| reading.illegal_drop_frame) {
             let rate = reading.label.rate();
             let cause = format_args!("the drop-frame flag is ignored: {rate} has no drop frame");

@@ -79,7 +79,6 @@ pub fn find(buffer: &gst::BufferRef) -> Option<Reference> {
         reading,
         duration: meta.duration().map(interval),
         domain: domain_of(&meta),
-        moved_by: None,
     })
 }
 

@@ -48,7 +48,7 @@ impl PacketTypes {
 
 /// The video that a buffer belongs to, and the field of it that the buffer is.
 #[derive(Clone, Copy)]
-pub struct Place<'a> {
+pub struct Destination<'a> {
     pub format: &'a VideoFormat,
     pub field: Option<Field>,
     pub leaps: &'a LeapTable,
@@ -78,28 +78,28 @@ impl MetaWriter {
         buffer: &mut gst::BufferRef,
         record: &FrameRecord,
         extras: Extras,
-        place: Place<'_>,
+        destination: Destination<'_>,
         out: &mut Outbox<'_>,
     ) {
-        let raster = place.format.raster;
+        let raster = destination.format.raster;
         let (label, word) = (record.label, record.word);
-        let packets = raster.atc_packets(label, word, self.types.ordinary, place.field);
+        let packets = raster.atc_packets(label, word, self.types.ordinary, destination.field);
         if self.types.high_rate {
             let high_rate =
                 AtcPacket::high_rate(label, word).map(|packet| packet.to_anc(HIGH_RATE_LINE));
             let packets = packets
                 .filter(|_| self.types.has_ordinary())
                 .chain(high_rate);
-            frame_anc::attach_timecode(buffer, packets, place.field, raster, extras);
+            frame_anc::attach_timecode(buffer, packets, destination.field, raster, extras);
         } else {
-            frame_anc::attach_timecode(buffer, packets, place.field, raster, extras);
+            frame_anc::attach_timecode(buffer, packets, destination.field, raster, extras);
         }
         self.stock.add(
             buffer,
             record.label,
             record.dating,
             raster,
-            place.leaps,
+            destination.leaps,
             out,
         );
     }
@@ -110,41 +110,44 @@ impl MetaWriter {
         buffer: &mut gst::Buffer,
         found: &BufferTimecode,
         extras: Extras,
-        place: Place<'_>,
+        destination: Destination<'_>,
         out: &mut Outbox<'_>,
     ) {
         if found.carrier == Carrier::Halved {
             super::remove(buffer.make_mut(), stock::is);
         }
-        let Some(record) = found.record(place.leaps) else {
+        let Some(record) = found.record(destination.leaps) else {
             return;
         };
         // A standard message lends its digits to a label of any rate that has them.
         let has_code_word = found.word.is_some()
-            || found.carrier == Carrier::StandardSei && place.format.runs_at(record.label.rate());
+            || found.carrier == Carrier::StandardSei
+                && destination.format.runs_at(record.label.rate());
         match found.carrier {
             Carrier::StockMeta => return,
             Carrier::Packets if timecode::is_on(buffer) => {
                 timecode::amend(buffer.make_mut(), extras)
             }
-            Carrier::Packets => frame_anc::adopt(buffer.make_mut(), place.format.raster, extras),
+            Carrier::Packets => {
+                frame_anc::adopt(buffer.make_mut(), destination.format.raster, extras)
+            }
             _ if has_code_word => {
-                return self.write(buffer.make_mut(), &record, extras, place, out);
+                return self.write(buffer.make_mut(), &record, extras, destination, out);
             }
             _ => {}
         }
         if !self
             .stock
-            .agrees(buffer, record.label, record.dating, place.leaps)
+            .agrees(buffer, record.label, record.dating, destination.leaps)
         {
-            let (buffer, raster) = (buffer.make_mut(), place.format.raster);
+            let (buffer, raster) = (buffer.make_mut(), destination.format.raster);
             super::remove(buffer, stock::is);
             self.stock.add(
                 buffer,
                 record.label,
                 record.dating,
                 raster,
-                place.leaps,
+                destination.leaps,
                 out,
             );
         }

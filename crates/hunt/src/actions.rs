@@ -32,14 +32,15 @@ pub struct Seek {
 }
 
 impl Action {
-    pub fn draw(random: &mut Rng, plan: &Plan) -> Self {
-        match (random.u8(..10), &plan.selector, &plan.size_filter) {
+    pub fn draw(random: &mut Rng, plan: &Plan) -> Option<Self> {
+        Some(match (random.u8(..10), &plan.selector, &plan.size_filter) {
             (0, ..) if plan.may_restart => Self::Restart,
             (1..5, Some(selector), _) => Self::Switch(selector.clone()),
             (1, _, Some(filter)) => Self::Resize(filter.clone(), 16 * random.i32(4..9)),
             (2.., ..) if plan.may_seek => Self::Seek(Seek::draw(random, plan)),
-            _ => Self::Pause(random.i64(1..3000) * MILLISECOND),
-        }
+            _ if plan.may_pause => Self::Pause(random.i64(1..3000) * MILLISECOND),
+            _ => return None,
+        })
     }
 }
 

@@ -9,7 +9,7 @@ use std::path::Path;
 use fastrand::Rng;
 
 use crate::actions::Action;
-use crate::plan::Plan;
+use crate::plan::{Plan, Retiming};
 use crate::sources::{SCENARIOS, any_rate};
 use crate::stages::{AFTER_THE_STAMPER, BEFORE_THE_STAMPER, Stage, UNLIMITED_QUEUE};
 use crate::time::{MIDNIGHT, SECOND};
@@ -81,11 +81,17 @@ impl Case {
         if drawing.plan.is_live {
             drawing.plan.then(UNLIMITED_QUEUE);
         }
-        drawing.plan.then("fakesink name=screen sync=true");
+        // A sink that waits for its first frame keeps the whole pipeline from playing, sound included.
+        let may_have_no_video = matches!(drawing.plan.retiming, Some(Retiming::Delay(_)));
+        drawing.plan.then(format!(
+            "fakesink name=screen sync=true async={}",
+            !may_have_no_video
+        ));
         let mut actions = Vec::new();
         for _ in 0..drawing.random.u32(0..=4) {
-            if let Some(mut random) = drawing.step() {
-                let action = Action::draw(&mut random, &drawing.plan);
+            if let Some(mut random) = drawing.step()
+                && let Some(action) = Action::draw(&mut random, &drawing.plan)
+            {
                 drawing.plan.is_paused |= matches!(action, Action::Pause(_));
                 actions.push((random.usize(1..14), action));
             }

@@ -11,12 +11,26 @@ use crate::judge::Oracle;
 use crate::paint::{self, SAMPLE_RATE};
 use crate::time::{Nanos, SECOND, TAI_MINUS_UTC, clock_time, nanos};
 
+const BASE_TIME: &str = "timestamp/x-hunt-base-time";
+
+pub fn noted_base_time(buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
+    let mut metas = buffer.iter_meta::<gst::ReferenceTimestampMeta>();
+    let is_ours = |caps: &gst::StructureRef| caps.has_name(BASE_TIME);
+    Some(
+        metas
+            .find(|meta| meta.reference().iter().any(is_ours))?
+            .timestamp(),
+    )
+}
+
 #[derive(Clone, Debug)]
 pub enum Hook {
     /// Paints a camera's pictures, and notes when each was captured.
     Camera { clip: u16, is_interlaced: bool },
     /// Paints a microphone's samples, and notes when they were captured.
     Microphone,
+    /// Notes on each frame the base time under which it passed, which a later pause does not change.
+    NoteBaseTime,
     /// Links a demuxer's new pads again after a restart.
     Demuxer,
     /// Drops the buffers with these numbers.
@@ -93,6 +107,16 @@ impl Hook {
                 fill(buffer, paint::sound(first..captures.samples));
             }
             Self::Lose(numbers) if numbers.contains(&number) => return gst::PadProbeReturn::Drop,
+            Self::NoteBaseTime => {
+                let base_time = pad.parent_element().and_then(|hook| hook.base_time());
+                let caps = gst::Caps::new_empty_simple(BASE_TIME);
+                gst::ReferenceTimestampMeta::add(
+                    buffer.make_mut(),
+                    &caps,
+                    base_time.unwrap_or_default(),
+                    None,
+                );
+            }
             Self::Strip => strip(buffer),
             Self::Refer(references) => _ = references.add(pad, buffer, oracle),
             Self::Flush(before) if number == *before => flush(pad),

@@ -139,8 +139,13 @@ impl Shown<'_> {
             "frame {} of segment {}, {picture:?},",
             self.place, timing.segment
         );
-        if plan.stale_from.is_some_and(|index| picture.index >= index) {
-            return judge_stale(stated).map_err(|text| Fault::WrongLabel(format!("{name} {text}")));
+        if let Some(stale_from) = plan.stale_from {
+            // References may be five pictures apart, so the last one may be that much older.
+            let verdict =
+                judge_stale(stated).map_err(|text| Fault::WrongLabel(format!("{name} {text}")));
+            if picture.index >= stale_from || picture.index + 5 >= stale_from && verdict.is_ok() {
+                return verdict;
+            }
         }
         let truth = match plan.truth {
             Truth::OnAir => timing.due,
@@ -150,7 +155,7 @@ impl Shown<'_> {
             return Ok(());
         };
         if !stated.has_label() {
-            if self.may_lack_a_label(plan, picture) {
+            if self.may_lack_a_label(plan) {
                 return Ok(());
             }
             return Err(Fault::Unlabelled(format!("{name} has none")));
@@ -184,18 +189,13 @@ impl Shown<'_> {
         }
     }
 
-    fn may_lack_a_label(&self, plan: &Plan, picture: Picture) -> bool {
+    fn may_lack_a_label(&self, plan: &Plan) -> bool {
         let frame = plan.rate.frame();
         let is_within = |place: usize, time: Nanos| place as i64 * frame < time;
         let is_near_a_seek = is_within(self.place, plan.blind_after_a_seek)
             // Backwards, the last picture is the one that the seek has landed in.
             || self.frame.timing.is_reverse && is_within(self.places_after, plan.blind_after_a_seek);
-        // References may be up to five pictures apart, so the last one may be that much older.
-        let is_nearly_stale = plan
-            .stale_from
-            .is_some_and(|index| picture.index + 8 >= index);
         plan.may_lack_labels
-            || is_nearly_stale
             || is_within(self.place, plan.blind_at_a_start)
             || self.frame.timing.is_after_a_seek && is_near_a_seek
     }
@@ -269,6 +269,10 @@ fn judge_sound(
     oracle: &Oracle,
     output: &Output,
 ) -> Result<(), Fault> {
+    // After a long pause, live sound that was on its way is due before the pipeline's start.
+    if case.plan.is_live && case.plan.is_paused {
+        return Ok(());
+    }
     for pair in output.sound.windows(2) {
         let [(one, before), (next, after)] = pair else {
             continue;
@@ -288,9 +292,7 @@ fn judge_sound(
         };
         let error = match (retiming, timing.stream_time, timing.due) {
             (Retiming::StartTime(start), Some(time), _) => start + time - truth,
-            (Retiming::Delay(delay), _, Some(_)) if !plan.is_paused => {
-                timing.rendered - delay - truth
-            }
+            (Retiming::Delay(delay), _, Some(_)) => timing.rendered - delay - truth,
             _ => continue,
         };
         if error.abs() > LIP_SYNC + plan.late + ROUNDING {

@@ -59,6 +59,7 @@ pub struct Plan {
     pub is_resampled: bool,
     /// Whether the application pauses the pipeline at some time.
     pub is_paused: bool,
+    pub may_pause: bool,
     pub may_seek: bool,
     pub may_seek_every_way: bool,
     pub may_restart: bool,
@@ -103,6 +104,7 @@ impl Plan {
             has_deadlines: false,
             is_resampled: false,
             is_paused: false,
+            may_pause: true,
             may_seek: true,
             may_seek_every_way: true,
             may_restart: true,

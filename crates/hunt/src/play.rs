@@ -11,7 +11,7 @@ use gst_base::prelude::*;
 
 use crate::actions::{Action, Seek};
 use crate::case::Case;
-use crate::hooks::lock;
+use crate::hooks::{lock, noted_base_time};
 use crate::judge::{Fault, Oracle};
 use crate::metas::Stated;
 use crate::paint::{self, Picture};
@@ -267,7 +267,7 @@ impl Output {
             is_after_a_seek: self.has_sought,
             stream_time: segment.to_stream_time(buffer.pts()).map(nanos),
             due: running_time
-                .zip(sink.base_time())
+                .zip(noted_base_time(buffer).or(sink.base_time()))
                 .map(|(running_time, base_time)| nanos(base_time + running_time + sink.latency())),
             rendered: nanos(sink.clock()?.time()),
             is_reverse: segment.rate() < 0.0,

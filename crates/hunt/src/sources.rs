@@ -116,7 +116,7 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
     if is_variable || label_rate != plan.rate {
         // `uactc` gives such a frame the label that starts up to five eighths of a frame before it.
         plan.early += label_rate.frame() * 5 / 8;
-        plan.late += label_rate.frame() * 3 / 8 - 2 * MILLISECOND;
+        plan.late += label_rate.frame() * 3 / 8;
         plan.has_constant_rate = false;
         if plan.is_rounded || plan.clips.len() > 1 {
             plan.allow(3 * MILLISECOND);
@@ -250,13 +250,16 @@ fn foreign_references(random: &mut Rng, drawing: &mut Drawing) {
         until: u16::MAX,
     };
     if random.bool() {
-        let stale_from = 10 + plan.rate.frame_at(2 * SECOND) + 1;
+        let stale_from = 9 + plan.rate.frame_at(2 * SECOND) + 1;
         let camera = camera(0, plan, stale_from + 20);
         plan.then(camera);
         allow_for_phase(plan);
         references.every = pick(random, &[1, 1, 5]);
+        // After a pause, frames have no label until the next reference.
+        plan.may_pause = references.every == 1;
         if random.bool() {
             (references.until, plan.stale_from) = (10, Some(stale_from as u16));
+            plan.may_pause = false;
         }
         plan.may_restart = false;
     } else {
@@ -319,6 +322,8 @@ fn on_air(random: &mut Rng, drawing: &mut Drawing) {
     plan.then(format!(
         "{source} ! {UNLIMITED_QUEUE} ! uactimecodestamp time-source=pipeline-clock include-latency=true align={align}"
     ));
+    let hook = plan.hook(Hook::NoteBaseTime);
+    plan.then(hook);
     (plan.truth, plan.is_stamped, plan.has_deadlines) = (Truth::OnAir, true, true);
     plan.may_seek_every_way = false;
     allow_for_phase(plan);

@@ -125,6 +125,8 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
         plan.blind_after_a_seek += from.frame();
     }
     plan.is_resampled = true;
+    // The docs say that a live picture which is moved across a pause gets the time of its new place.
+    plan.may_pause &= !plan.is_live;
     if plan.rate != from {
         let pictures = if plan.has_gaps { 2 } else { 1 };
         plan.allow(from.duration(pictures) + plan.rate.frame() / 2);
@@ -193,8 +195,8 @@ fn leaky_queue(random: &mut Rng, plan: &mut Plan) {
 fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
     match random.u8(..4) {
         0 => plan.then("uactimecodeparse reference-timestamps=ptp+unix+ntp"),
-        1 => plan.then("uactimecodestamp set=keep time-source=reference-meta"),
         _ if !plan.has_constant_rate => {}
+        1 => plan.then("uactimecodestamp set=keep time-source=reference-meta"),
         2 => plan.then("uactimecodestamp time-source=upstream"),
         _ => {
             let stamper = restamper(random, plan);
@@ -281,6 +283,6 @@ fn through_another_pipeline(random: &mut Rng, plan: &mut Plan) {
          ! uactimecodestamp time-source=reference-meta",
         plan.rate
     ));
-    (plan.is_resampled, plan.may_restart) = (true, false);
+    (plan.is_resampled, plan.may_restart, plan.may_pause) = (true, false, false);
     plan.blind_at_a_start += plan.rate.duration(100);
 }

@@ -1,4 +1,4 @@
-//! What makes [`Filter`] a class that others can derive from.
+//! Makes [`Filter`] a class from which others can derive.
 
 // The bindings cannot check the two traits below, and so have made them unsafe. Both hold: the
 // struct is `repr(C)` and starts with its parent's, and `class_init` chains up first.

@@ -1,19 +1,19 @@
-use std::sync::{LazyLock, Mutex};
+use std::sync::LazyLock;
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::class::Class;
 use super::{FilterExt, FilterImpl, Stream};
-use crate::base::stats::{Counter, Stats};
-use crate::base::{lock, properties};
+use crate::base::properties;
+use crate::base::running::Running;
+use crate::base::stats::Counter;
 
 pub struct Filter {
     pub sink: gst::Pad,
     pub src: gst::Pad,
     counters: &'static [Counter],
-    /// Kept after a stop, for `stats`.
-    pub(super) running: Mutex<Option<(Box<dyn Stream>, Stats)>>,
+    pub(super) running: Running<Box<dyn Stream>>,
 }
 
 #[glib::object_subclass]
@@ -31,7 +31,7 @@ impl ObjectSubclass for Filter {
             sink,
             src,
             counters,
-            running: Mutex::default(),
+            running: Running::default(),
         }
     }
 }
@@ -43,12 +43,10 @@ impl ObjectImpl for Filter {
     }
 
     fn property(&self, _: usize, _: &glib::ParamSpec) -> glib::Value {
-        let Some((stream, stats)) = &*lock(&self.running) else {
-            return Stats::default().structure(self.counters).into();
-        };
-        let mut structure = stats.structure(self.counters);
-        stream.describe(&mut structure);
-        structure.into()
+        let stats = self
+            .running
+            .stats(self.counters, |stream, stats| stream.describe(stats));
+        stats.into()
     }
 
     fn constructed(&self) {
@@ -69,7 +67,7 @@ pub fn pads<T: FilterImpl>() -> [gst::Pad; 2] {
         false => gst::PadFlags::empty(),
     };
     let [sink, src] = [0, 1].map(|place| {
-        // Further pads of a subclass are no part of this path.
+        // A subclass may have further pads, to which default handlers must not forward anything.
         let other = move |_: &gst::Pad, parent: Option<&gst::Object>| {
             let filter = parent
                 .and_then(|parent| parent.downcast_ref::<super::Filter>())
@@ -113,19 +111,22 @@ pub fn pads<T: FilterImpl>() -> [gst::Pad; 2] {
     [sink.build(), src.build()]
 }
 
-/// The sink pad is active from PAUSED on.
+/// Starts or stops the stream. GStreamer activates the sink pad on the way from READY to PAUSED.
 fn activate<T: FilterImpl>(imp: &T, is_active: bool) -> bool {
     let element = imp.obj();
     let base = super::base(&*element);
     if !is_active {
         gst::debug!(T::category(), imp = imp, "stops");
         let _streaming_has_ended = base.sink.stream_lock();
-        imp.peek(Stream::stop);
+        imp.with_stream(|stream| {
+            stream.discard_held_frames();
+            stream.stop();
+        });
         return true;
     }
     let started = imp
         .start()
-        .map(|stream| *lock(&base.running) = Some((Box::new(stream), Stats::default())));
+        .map(|stream| base.running.start(Box::new(stream)));
     started
         .map_err(|error| imp.post_error_message(error))
         .is_ok()

@@ -1,7 +1,7 @@
 //! The base class of an element with one pad in and one pad out.
 //!
-//! `BaseTransform` gives one buffer for each that it takes. These hold frames back, split them, or
-//! send events in their place.
+//! `BaseTransform` sends one buffer for each buffer that it takes. Our filters may also hold frames
+//! back, split them, or send events in their place.
 
 mod class;
 mod imp;
@@ -11,7 +11,6 @@ use std::any::Any;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::lock;
 use super::outbox::{Delivery, Outbox};
 use super::stats::Counter;
 
@@ -19,41 +18,55 @@ glib::wrapper! {
     pub struct Filter(ObjectSubclass<imp::Filter>) @extends gst::Element, gst::Object;
 }
 
-pub type Outcome = Result<(), gst::ErrorMessage>;
+pub use super::running::Outcome;
 
-/// One run of an element, from start to stop.
+/// A stream is the state and the logic of one run of an element, from its start to its stop.
 pub trait Stream: Any + Send {
-    /// `allowed` is what downstream takes. The stream sends its own caps, now or later.
+    /// Takes new caps. `allowed` is what downstream accepts. The stream sends its own caps, now or later.
     fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome;
 
-    /// Any other serialized event. The stream sends it on, or does not.
+    /// Takes any other serialized event. The event goes downstream only if the stream sends it.
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome;
 
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome;
 
-    /// The longest that it holds data back.
+    /// Sends the frames that the stream holds back, because something has come that must not
+    /// overtake them: caps, a serialized query, or a serialized event other than a tag.
+    fn release_held_frames(&mut self, _out: &mut Outbox<'_>) -> Outcome {
+        Ok(())
+    }
+
+    /// Forgets the frames that the stream holds back, at a flush or a stop.
+    fn discard_held_frames(&mut self) {}
+
+    /// Returns the longest time for which the stream holds data back.
     fn latency(&self) -> gst::ClockTime {
         gst::ClockTime::ZERO
     }
 
-    /// Adds to the counters in `stats`.
+    /// Adds fields to `stats`, beside the counters.
     fn describe(&self, _stats: &mut gst::StructureRef) {}
 
     /// Lets go of buffers and clocks. The `stats` stay readable.
     fn stop(&mut self) {}
 }
 
-/// Its pad templates are those of the sink pad and of the source pad, in that order.
+/// A filter's first two pad templates are those of its sink pad and its source pad.
 pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     type Stream: Stream;
     const COUNTERS: &[Counter];
-    /// Whether its output is its input, so that caps and allocation pass straight through.
+    /// A filter that sends the buffers that it takes lets caps and allocation queries pass through.
     const IS_IN_PLACE: bool = false;
 
     fn category() -> gst::DebugCategory;
 
     /// Reads and checks the settings.
     fn start(&self) -> Result<Self::Stream, gst::ErrorMessage>;
+
+    /// Returns how many frames of this size the stream may hold back at once.
+    fn most_held_frames(&self, _frame_size: usize) -> usize {
+        0
+    }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
         self.renegotiate();
@@ -77,13 +90,17 @@ pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     }
 }
 
-/// What every filter gets.
+/// These methods come with every filter.
 pub trait FilterExt: FilterImpl {
     fn sink_pad(&self) -> gst::Pad {
         base(&*self.obj()).sink.clone()
     }
 
-    /// Whether upstream says that it is live.
+    fn src_pad(&self) -> gst::Pad {
+        base(&*self.obj()).src.clone()
+    }
+
+    /// Asks upstream whether it is live. Returns `None` if upstream does not answer.
     fn is_upstream_live(&self) -> Option<bool> {
         let mut query = gst::query::Latency::new();
         self.sink_pad()
@@ -91,7 +108,7 @@ pub trait FilterExt: FilterImpl {
             .then(|| query.result().0)
     }
 
-    /// After RECONFIGURE, chooses other caps if downstream no longer takes the last ones.
+    /// Chooses other caps if downstream has asked to reconfigure and no longer accepts the last caps.
     fn renegotiate(&self) {
         let element = self.obj();
         let imp::Filter { sink, src, .. } = base(&*element);
@@ -100,38 +117,38 @@ pub trait FilterExt: FilterImpl {
         }
         let allowed = src.peer_query_caps(Some(&src.pad_template_caps()));
         let is_refused = |sent: gst::Caps| !allowed.is_empty() && !allowed.can_intersect(&sent);
-        if let Some(caps) = sink
-            .current_caps()
-            .filter(|_| src.current_caps().is_some_and(is_refused))
+        if src.current_caps().is_some_and(is_refused)
+            && let Some(caps) = sink.current_caps()
         {
             self.work(|stream, out| stream.caps(&caps, allowed, out));
         }
     }
 
-    /// Looks at the stream, or changes it, if the element has ever been started.
-    fn peek<R>(&self, look: impl FnOnce(&mut Self::Stream) -> R) -> Option<R> {
-        lock(&base(&*self.obj()).running)
-            .as_mut()
-            .map(|(stream, _)| look(own_type(&mut **stream)))
+    /// Calls `access` under the stream's lock. Returns `None` if the element has never been started.
+    fn with_stream<R>(&self, access: impl FnOnce(&mut Self::Stream) -> R) -> Option<R> {
+        let element = self.obj();
+        let running = &base(&*element).running;
+        running.with(|stream| access(own_type(&mut **stream)))
     }
 
-    /// Runs `work` under the stream's lock, and then sends what it has put out.
+    /// Calls `work` under the stream's lock, and then sends what the stream has put in its outbox.
     fn work(&self, work: impl FnOnce(&mut Self::Stream, &mut Outbox<'_>) -> Outcome) -> Delivery {
         let element = self.obj();
-        let mut running = lock(&base(&*element).running);
-        let Some((stream, stats)) = &mut *running else {
-            return Delivery::DONE;
-        };
-        let stream: &mut Self::Stream = own_type(&mut **stream);
-        let mut out = Outbox::new(element.upcast_ref(), Self::category(), stats);
-        let latency = stream.latency();
-        let outcome = work(stream, &mut out);
-        if stream.latency() != latency {
-            out.announce_latency(stream.latency());
-        }
-        let items = out.close();
-        drop(running);
-        items.deliver(element.upcast_ref(), &base(&*element).src, outcome)
+        let imp::Filter { running, src, .. } = base(&*element);
+        running.work(
+            element.upcast_ref(),
+            Self::category(),
+            src,
+            |stream, out| {
+                let stream: &mut Self::Stream = own_type(&mut **stream);
+                let latency = stream.latency();
+                let outcome = work(stream, out);
+                if stream.latency() != latency {
+                    out.announce_latency(stream.latency());
+                }
+                outcome
+            },
+        )
     }
 
     fn parent_sink_event(&self, event: gst::Event) -> bool {
@@ -141,46 +158,46 @@ pub trait FilterExt: FilterImpl {
         if !event.is_serialized() {
             return gst::Pad::event_default(sink, Some(&*self.obj()), event);
         }
-        let gst::EventView::Caps(caps) = event.view() else {
-            return self
-                .work(|stream, out| stream.event(event, out))
-                .event_accepted;
+        let delivery = if let gst::EventView::Caps(caps) = event.view() {
+            let allowed = match Self::IS_IN_PLACE {
+                true => caps.caps_owned(),
+                false => src.peer_query_caps(Some(&src.pad_template_caps())),
+            };
+            self.work(|stream, out| {
+                stream.release_held_frames(out)?;
+                stream.caps(caps.caps(), allowed, out)
+            })
+        } else {
+            self.work(|stream, out| {
+                match event.type_() {
+                    gst::EventType::FlushStop => stream.discard_held_frames(),
+                    // Parsers send tags between their first frames, and no harm comes of a tag
+                    // that overtakes a frame.
+                    gst::EventType::Tag => {}
+                    _ => stream.release_held_frames(out)?,
+                }
+                stream.event(event, out)
+            })
         };
-        let allowed = match Self::IS_IN_PLACE {
-            true => caps.caps_owned(),
-            false => src.peer_query_caps(Some(&src.pad_template_caps())),
-        };
-        self.work(|stream, out| stream.caps(caps.caps(), allowed, out))
-            .event_accepted
+        delivery.event_accepted
     }
 
     fn parent_sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        match query.view_mut() {
-            gst::QueryViewMut::Allocation(allocation) if !Self::IS_IN_PLACE => {
-                // None looks at pixels, so any layout will do. A tee asks every branch.
-                allocation.add_allocation_meta::<gst_video::VideoMeta>(None);
-                true
-            }
-            _ => gst::Pad::query_default(&base(&*self.obj()).sink, Some(&*self.obj()), query),
-        }
-    }
-
-    /// For a stream that holds frames back. They go before a query that is in line with them.
-    fn sink_query_while_holding(
-        &self,
-        query: &mut gst::QueryRef,
-        release: impl FnOnce(&mut Self::Stream, &mut Outbox<'_>) -> Outcome,
-        most_held: impl Fn(usize) -> usize,
-        may_hold: impl FnOnce() -> bool,
-    ) -> bool {
         if query.is_serialized() {
-            self.work(release);
+            self.work(Stream::release_held_frames);
         }
-        let is_answered = self.parent_sink_query(query);
         if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
-            && may_hold()
+            && !Self::IS_IN_PLACE
         {
-            enlarge_pools(allocation, most_held);
+            // These filters do not look at pixels, so any layout will do. A `tee` lets upstream use
+            // a layout of its own only if every branch says so.
+            allocation.add_allocation_meta::<gst_video::VideoMeta>(None);
+            return true;
+        }
+        let element = self.obj();
+        let is_answered = gst::Pad::query_default(&base(&*element).sink, Some(&*element), query);
+        if let gst::QueryViewMut::Allocation(allocation) = query.view_mut() {
+            enlarge_pools(allocation, |size| self.most_held_frames(size));
         }
         is_answered
     }
@@ -192,7 +209,9 @@ pub trait FilterExt: FilterImpl {
     fn parent_src_query(&self, query: &mut gst::QueryRef) -> bool {
         let answered = gst::Pad::query_default(&base(&*self.obj()).src, Some(&*self.obj()), query);
         if let (true, gst::QueryViewMut::Latency(latency)) = (answered, query.view_mut()) {
-            let own = self.peek(|stream| stream.latency()).unwrap_or_default();
+            let own = self
+                .with_stream(|stream| stream.latency())
+                .unwrap_or_default();
             let (live, least, most) = latency.result();
             latency.set(
                 live,
@@ -206,7 +225,7 @@ pub trait FilterExt: FilterImpl {
 
 impl<T: FilterImpl> FilterExt for T {}
 
-/// A pool of fixed size must not run dry while frames are held. `most_held` takes their size.
+/// Asks for more buffers, so that a pool of fixed size does not run dry while frames are held.
 fn enlarge_pools(allocation: &mut gst::query::Allocation, most_held: impl Fn(usize) -> usize) {
     let pools: Vec<_> = allocation.allocation_pools().collect();
     for ((pool, size, least, most), place) in pools.into_iter().zip(0..) {

@@ -1,5 +1,6 @@
 //! Which frame of the epoch grid a jittering timestamp means.
 
+use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
 
 /// Each frame moves the estimate of the phase by this fraction of the way.
@@ -28,7 +29,7 @@ impl FrameAligner {
         let phase = self.phase.unwrap_or_default();
         let held = rate.nearest_frame(time - phase);
         let lateness = time - rate.start_of(held);
-        if lateness.abs().nanos() <= rate.duration(3).nanos() / 4 {
+        if lateness.abs() <= jitter_margin(rate.duration(1)) {
             let change = Interval::from_nanos((lateness - phase).nanos() / SMOOTHING);
             self.phase = Some(self.phase.map_or(lateness, |phase| phase + change));
             return Placed {

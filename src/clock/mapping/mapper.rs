@@ -1,5 +1,6 @@
 //! Compares the pipeline's clock with the reference clock.
 
+use std::collections::VecDeque;
 use std::sync::LazyLock;
 
 use gst::prelude::*;
@@ -19,8 +20,8 @@ use crate::base::timestamps::interval;
 use crate::clock::ptp::{ClockState, PtpSource, PtpStatus};
 use crate::clock::{private_clock, seconds};
 
-/// Of the stream. Reading the clocks takes locks that all stampers share, and in this time a drift of
-/// 100 ppm makes only 25 us.
+/// A comparison of the clocks is reused for this much running time. Reading the clocks takes locks
+/// that all stampers share, and in this time a drift of 100 ppm comes to only 25 us.
 const STILL_FRESH: Interval = Interval::from_millis(250);
 const LONG_STEP: Interval = seconds(60);
 const ASTRAY: Interval = Interval::from_millis(100);
@@ -52,7 +53,7 @@ pub struct ClockMapper {
     pub reference: ReferenceClock,
     pub leap_seconds: LeapSeconds,
     /// What has happened since this was last emptied.
-    pub events: Vec<ClockEvent>,
+    pub events: VecDeque<ClockEvent>,
     pub(super) ptp: Option<PtpSource>,
     pub(super) settings: ClockSettings,
     pub(super) last: Option<Comparison>,
@@ -71,7 +72,7 @@ impl ClockMapper {
         Self {
             reference,
             leap_seconds: LeapSeconds::new(settings.leaps.clone()),
-            events: Vec::new(),
+            events: VecDeque::new(),
             ptp,
             settings,
             last: None,
@@ -145,7 +146,8 @@ impl ClockMapper {
     }
 
     fn warn(&mut self, notice: Notice, text: impl Into<String>) {
-        self.events.push(ClockEvent::Warning(notice, text.into()));
+        self.events
+            .push_back(ClockEvent::Warning(notice, text.into()));
     }
 
     /// Also says whether the reference has just stepped.
@@ -224,7 +226,7 @@ impl ClockMapper {
         );
         if (state, grandmaster) != (self.state, self.status.grandmaster) {
             let previous = Some(self.state);
-            self.events.push(ClockEvent::State {
+            self.events.push_back(ClockEvent::State {
                 state,
                 previous,
                 grandmaster,

@@ -18,9 +18,9 @@ pub mod timescale;
 pub use frame_aligner::FrameAligner;
 use gst::prelude::*;
 pub use mapper::ClockMapper;
-pub use reference::{Reference, ReferenceMapper};
+pub use reference::{ByReference, REFERENCE_LIFETIME, Reference, ReferenceMapper, ReferencedFrame};
 use step_detector::StepDetector;
-pub use step_detector::{ClockReading, Step};
+pub use step_detector::{ClockReading, ClockStep};
 use uac_timecode::ptp::ClockIdentity;
 use uac_timecode::{Interval, LeapTable, PtpTime};
 
@@ -101,7 +101,7 @@ pub enum ClockEvent {
         previous: Option<ClockState>,
         grandmaster: Option<ClockIdentity>,
     },
-    Step(Step),
+    Step(ClockStep),
     /// By this much, frames come later than they did.
     FallingBehind(Interval),
     Warning(Notice, String),

@@ -1,135 +1,192 @@
-//! A frame's time from its reference timestamp, or from its distance to the last one.
+//! Gives a frame its time from its reference timestamp, or from its distance to the last one.
 //!
-//! `videorate` gives a frame a new timestamp and leaves it the reference of the picture that it
-//! shows, which may be an earlier or a later one. So a reference is corrected by how far its frame
-//! has been moved, or else overruled while it stays within one picture of the timestamps.
+//! A reference is the time of a picture. `videorate` and `intervideosrc` may show a picture several
+//! times, and `videorate` may show it before its time, but every copy keeps the picture's reference.
+//! A copy gets the time at which it is shown.
 
+use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Error, Interval, LeapTable, PtpTime};
 
 use super::{ClockReading, MappedTime, StepDetector};
 
-/// Containers round timestamps to a millisecond.
-const ROUNDING: Interval = Interval::from_millis(2);
-/// `videorate` shows the first picture from the start of the segment on.
+/// Frames are counted on from a reference for no longer than this. Nothing says that they still come
+/// from the same source, or that its clock keeps pace with their timestamps.
+pub const REFERENCE_LIFETIME: Interval = Interval::from_millis(2000);
+/// `videorate` shows the first picture from the start of the segment on, which may be this much early.
 const LONGEST_LEAD: Interval = Interval::from_millis(10_000);
+/// No picture lasts longer than this at a rate that has timecode.
+const LONGEST_PICTURE: Interval = Interval::from_millis(42);
+/// Stated durations that differ by more than this belong to two rates, even at 119.88 and 120.
+const SAME_RATE: Interval = Interval::from_nanos(4000);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Reference {
     pub reading: ClockReading,
-    /// That of its picture.
+    /// This is how long the picture lasted at its source.
     pub duration: Option<Interval>,
     pub domain: Option<u8>,
-    /// How much the buffer's timestamp has changed since the reference was true of it.
-    pub moved_by: Option<Interval>,
 }
-
-impl Reference {
-    fn is_moved_little(&self) -> bool {
-        (self.moved_by.zip(self.duration)).is_some_and(|(moved, duration)| moved.abs() <= duration)
-    }
-}
-
-/// Durations that differ by more are of two rates, even 119.88 and 120.
-const SAME_RATE: Interval = Interval::from_nanos(4000);
 
 #[derive(Clone, Copy, Debug)]
-struct Last {
+pub struct ReferencedFrame {
+    pub reference: Reference,
+    pub pts: Interval,
+    /// This is the duration of the frames that arrive now, if their rate is constant.
+    pub duration: Option<Interval>,
+    /// `videorate` has moved the frame by this much since a parser read its reference.
+    pub moved_by: Option<Interval>,
+    pub starts_its_segment: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum ByReference {
+    Time(MappedTime),
+    /// The stream has references, but they do not tell this frame's time.
+    InDoubt,
+    /// No reference has come, or the last one is too old.
+    Missing,
+}
+
+/// Describes the first frame that had the latest reference.
+#[derive(Clone, Copy, Debug)]
+struct Latest {
     reference: Reference,
     stated: PtpTime,
-    /// A timestamp, and the time that it was given.
+    /// This is how far `stated` lies after the reference before it.
+    step: Option<Interval>,
     pts: Interval,
     time: PtpTime,
-    /// Whether that is known, and not only the time of a picture that may be shown early.
-    is_certain: bool,
+    /// This is false if the picture may have been shown before its time, so that `time` is only the
+    /// picture's own.
+    is_confirmed: bool,
+    has_been_repeated: bool,
+    is_before_a_pause: bool,
 }
 
 #[derive(Debug, Default)]
 pub struct ReferenceMapper {
     steps: StepDetector,
-    last: Option<Last>,
-    /// Whether two frames have had the same reference.
+    latest: Option<Latest>,
     has_seen_a_copy: bool,
+}
+
+impl Latest {
+    fn time_at(&self, pts: Interval) -> PtpTime {
+        self.time + (pts - self.pts)
+    }
 }
 
 impl ReferenceMapper {
     pub fn has_begun(&self) -> bool {
-        self.last.is_some()
+        self.latest.is_some()
     }
 
-    /// For a frame without a reference.
-    pub fn extrapolate(&self, pts: Interval) -> Option<MappedTime> {
-        self.last.map(|last| MappedTime {
-            domain: last.reference.domain,
-            ..MappedTime::exact(last.time + (pts - last.pts))
+    /// Returns the time of a frame that has no reference of its own.
+    pub fn count_on(&self, pts: Interval) -> ByReference {
+        let Some(latest) = &self.latest else {
+            return ByReference::Missing;
+        };
+        let time = latest.time_at(pts);
+        if time - latest.stated > REFERENCE_LIFETIME || latest.pts - pts > REFERENCE_LIFETIME {
+            return ByReference::Missing;
+        }
+        if latest.is_before_a_pause && pts != latest.pts {
+            return ByReference::InDoubt;
+        }
+        ByReference::Time(MappedTime {
+            domain: latest.reference.domain,
+            ..MappedTime::exact(time)
         })
     }
 
-    /// A live source's timestamps have stood still for this long.
-    pub fn skip(&mut self, pause: Interval) {
-        if let Some(last) = &mut self.last {
-            last.time = last.time + pause;
+    /// Notes that a live source has been paused. Its timestamps have stood still meanwhile, and nothing
+    /// says which of the next frames were captured before the pause.
+    pub fn note_pause(&mut self) {
+        if let Some(latest) = &mut self.latest {
+            latest.is_before_a_pause = true;
         }
     }
 
-    /// `frame` is the duration of the frames that come now. Gives `None` if the time cannot be known.
-    pub fn map(
-        &mut self,
-        reference: Reference,
-        pts: Interval,
-        frame: Option<Interval>,
-        starts_segment: bool,
-        leaps: &LeapTable,
-    ) -> Result<Option<MappedTime>, Error> {
-        if let Some(last) = self
-            .last
-            .filter(|last| last.reference.reading == reference.reading)
+    pub fn map(&mut self, frame: ReferencedFrame, leaps: &LeapTable) -> Result<ByReference, Error> {
+        let ReferencedFrame { reference, pts, .. } = frame;
+        if let Some(latest) = &mut self.latest
+            && latest.reference.reading == reference.reading
         {
-            self.has_seen_a_copy |= pts != last.pts;
-            let is_too_late =
-                (reference.duration).is_some_and(|duration| pts - last.pts > duration + duration);
-            return Ok(self
-                .extrapolate(pts)
-                .filter(|_| last.is_certain || !is_too_late));
+            latest.has_been_repeated |= pts != latest.pts;
+            self.has_seen_a_copy |= latest.has_been_repeated;
+            let picture = reference.duration.unwrap_or(LONGEST_PICTURE);
+            if !latest.is_confirmed && (pts - latest.pts).abs() >= picture {
+                return Ok(ByReference::InDoubt);
+            }
+            return Ok(self.count_on(pts));
         }
         let (stated, _) = self.steps.read(pts, reference.reading, leaps)?;
-        let expected = self.extrapolate(pts).map(|mapped| mapped.time);
-        let is_near = |time: PtpTime, margin: Interval| {
-            expected.is_some_and(|expected| (time - expected).abs() <= margin)
-        };
-        // One picture may be shown long before its time. If two are, the timestamps are other ones.
-        let follows_an_ordinary_one = self
-            .last
-            .is_some_and(|last| last.reference.is_moved_little());
-        let is_believable = |moved: &Interval| {
-            reference.is_moved_little()
-                || follows_an_ordinary_one && is_near(stated + *moved, ROUNDING)
-                || starts_segment && (-LONGEST_LEAD..Interval::ZERO).contains(moved)
-        };
-        let corrected = reference
-            .moved_by
-            .filter(is_believable)
-            .map(|moved| stated + moved);
-        let is_converted = self.has_seen_a_copy
-            || (reference.duration.zip(frame))
-                .is_some_and(|(picture, frame)| (picture - frame).abs() > SAME_RATE);
-        let picture = (reference.duration).or_else(|| {
-            Some(
-                (stated - self.last?.stated)
-                    .abs()
-                    .min(frame? + frame?)
-                    .max(frame?),
-            )
-        });
-        let held = expected
-            .filter(|_| is_converted && picture.is_some_and(|picture| is_near(stated, picture)));
-        self.last = Some(Last {
+        let step = self.latest.map(|latest| (stated - latest.stated).abs());
+        let time_shown = self.time_shown(&frame, stated, step);
+        self.latest = Some(Latest {
             reference,
             stated,
+            step,
             pts,
-            time: corrected.or(held).unwrap_or(stated),
-            is_certain: corrected.is_some() || self.last.is_some(),
+            time: time_shown.unwrap_or(stated),
+            is_confirmed: time_shown.is_some(),
+            has_been_repeated: false,
+            is_before_a_pause: false,
         });
-        Ok(self.extrapolate(pts))
+        Ok(self.count_on(pts))
+    }
+
+    /// Returns the time at which a new picture is shown, if anything besides its reference tells that.
+    fn time_shown(
+        &self,
+        frame: &ReferencedFrame,
+        stated: PtpTime,
+        step: Option<Interval>,
+    ) -> Option<PtpTime> {
+        let expected = self.latest.map(|latest| latest.time_at(frame.pts));
+        let is_expected = |time: PtpTime, margin: Interval| {
+            expected.is_some_and(|expected| (time - expected).abs() <= margin)
+        };
+        let converted_from = self.picture_at_another_rate(frame, step);
+        if let Some(moved) = frame.moved_by {
+            let is_early = (-LONGEST_LEAD..Interval::ZERO).contains(&moved);
+            let fills_a_gap = self.latest.is_some_and(|latest| latest.has_been_repeated)
+                && is_expected(stated + moved, CONTAINER_ROUNDING_TWICE);
+            let is_resampled = converted_from.is_some_and(|picture| moved.abs() <= picture);
+            if is_resampled || is_early && (frame.starts_its_segment || fills_a_gap) {
+                return Some(stated + moved);
+            }
+        }
+        // At another rate the frames count on evenly, for as long as they keep up with the pictures.
+        if let Some(picture) = converted_from
+            && is_expected(stated, picture)
+        {
+            return expected;
+        }
+        // At its own rate a picture keeps its own time, which the frames before it may bear out.
+        let frame_duration = frame.duration.unwrap_or(LONGEST_PICTURE);
+        let is_in_place = frame
+            .moved_by
+            .is_some_and(|moved| moved.abs() < frame_duration);
+        (is_in_place || is_expected(stated, frame_duration)).then_some(stated)
+    }
+
+    /// Returns the duration of the source's pictures, if the video has been converted to another rate.
+    fn picture_at_another_rate(
+        &self,
+        frame: &ReferencedFrame,
+        step: Option<Interval>,
+    ) -> Option<Interval> {
+        let frame_duration = frame.duration?;
+        if let Some(picture) = frame.reference.duration {
+            return ((picture - frame_duration).abs() > SAME_RATE).then_some(picture);
+        }
+        // Without a stated duration, the distance between references gives it. The shorter of two
+        // distances is taken, because one may span lost pictures, and jitter is allowed for.
+        let (step, earlier_step) = (step?, self.latest?.step);
+        let picture = step.min(earlier_step.unwrap_or(step)).min(LONGEST_PICTURE);
+        let is_another = (picture - frame_duration).abs().nanos() > frame_duration.nanos() / 8;
+        (self.has_seen_a_copy && is_another).then_some(picture)
     }
 }
 
@@ -137,27 +194,27 @@ impl ReferenceMapper {
 mod tests {
     use super::*;
 
-    /// The milliseconds given to frames at 50 fps that show these pictures of 25 fps.
-    fn times(pictures: &[i64], first_pts: Option<i64>) -> Vec<Option<i64>> {
+    /// Returns the milliseconds given to frames of `frame_ms` that show these pictures of 25 fps.
+    /// With `first_pts`, a parser has seen the first picture at that timestamp.
+    fn times(frame_ms: i64, pictures: &[i64], first_pts: Option<i64>) -> Vec<Option<i64>> {
         let (mut mapper, ms) = (ReferenceMapper::default(), Interval::from_millis);
         let noon = PtpTime::from_nanos(1_704_110_437_000_000_000);
         let map = |(count, picture): (i64, &i64)| {
-            let reference = Reference {
-                reading: ClockReading::Ptp(noon + ms(40 * picture)),
-                duration: Some(ms(40)),
-                domain: None,
-                moved_by: first_pts.map(|first| ms(20 * count - first - 40 * picture)),
+            let frame = ReferencedFrame {
+                reference: Reference {
+                    reading: ClockReading::Ptp(noon + ms(40 * picture)),
+                    duration: Some(ms(40)),
+                    domain: None,
+                },
+                pts: ms(frame_ms * count),
+                duration: Some(ms(frame_ms)),
+                moved_by: first_pts.map(|first| ms(frame_ms * count - first - 40 * picture)),
+                starts_its_segment: count == 0,
             };
-            let mapped = mapper.map(
-                reference,
-                ms(20 * count),
-                Some(ms(20)),
-                count == 0,
-                &LeapTable::built_in(),
-            );
-            mapped
-                .unwrap()
-                .map(|mapped| (mapped.time - noon).nanos() / 1_000_000)
+            match mapper.map(frame, &LeapTable::built_in()).unwrap() {
+                ByReference::Time(mapped) => Some((mapped.time - noon).nanos() / 1_000_000),
+                _ => None,
+            }
         };
         (0..).zip(pictures).map(map).collect()
     }
@@ -165,7 +222,7 @@ mod tests {
     #[test]
     fn copies_and_early_pictures_count_on_evenly_and_a_cut_is_followed() {
         assert_eq!(
-            times(&[0, 1, 1, 2, 2, 100, 100], None),
+            times(20, &[0, 1, 1, 2, 2, 100, 100], None),
             [0, 20, 40, 60, 80, 4000, 4020].map(Some)
         );
     }
@@ -174,9 +231,39 @@ mod tests {
     fn a_picture_shown_long_before_its_time_is_counted_back_or_gets_none() {
         let pictures = [0, 0, 0, 0, 0, 0, 0, 1];
         assert_eq!(
-            times(&pictures, Some(100)),
+            times(20, &pictures, Some(100)),
             [-100, -80, -60, -40, -20, 0, 20, 40].map(Some)
         );
-        assert_eq!(times(&pictures, None)[5..], [None, None, Some(40)]);
+        assert_eq!(
+            times(20, &pictures, None)[2..],
+            [None, None, None, None, None, Some(40)]
+        );
+    }
+
+    #[test]
+    fn at_its_own_rate_a_picture_that_follows_a_copy_has_its_own_time() {
+        assert_eq!(
+            times(40, &[0, 1, 1, 2, 3], None),
+            [0, 40, 80, 80, 120].map(Some)
+        );
+    }
+
+    #[test]
+    fn a_picture_that_fills_a_gap_is_counted_back_only_if_a_parser_says_so() {
+        let pictures = [0, 1, 1, 1, 6, 6, 6, 7];
+        assert_eq!(
+            times(40, &pictures, Some(0)),
+            [0, 40, 80, 120, 160, 200, 240, 280].map(Some)
+        );
+        assert_eq!(
+            times(40, &pictures, None)[4..],
+            [Some(240), None, None, Some(280)]
+        );
+    }
+
+    #[test]
+    fn a_frozen_picture_is_counted_on_for_two_seconds() {
+        let pictures = [&[0][..], &[1; 53]].concat();
+        assert_eq!(times(40, &pictures, None)[51..], [Some(2040), None, None]);
     }
 }

@@ -23,7 +23,7 @@ impl ClockReading {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Step {
+pub struct ClockStep {
     pub by: Interval,
     /// The clock stepped for a leap second in the table, so PTP time ran on.
     pub is_leap_second: bool,
@@ -53,7 +53,7 @@ impl StepDetector {
         steady: Interval,
         reading: ClockReading,
         leaps: &LeapTable,
-    ) -> Result<(PtpTime, Option<Step>), Error> {
+    ) -> Result<(PtpTime, Option<ClockStep>), Error> {
         let stated = reading.ptp_time(leaps);
         // A POSIX clock repeats or skips a second, and only from its next tick on. Through a leap
         // second the steady clock knows better.
@@ -81,7 +81,7 @@ impl StepDetector {
                 }
                 _ => in_ptp,
             };
-            (by.abs() > LEAST_STEP).then_some(Step { by, is_leap_second })
+            (by.abs() > LEAST_STEP).then_some(ClockStep { by, is_leap_second })
         });
         Ok((time, step))
     }
@@ -98,7 +98,7 @@ mod tests {
     const END_OF_2016_MS: i64 = 1_483_228_800_000;
 
     /// Readings every 4 ms from two seconds before the leap second; gives PTP milliseconds.
-    fn follow(reading_ms: impl Fn(i64) -> i64) -> (Vec<u64>, Vec<Step>) {
+    fn follow(reading_ms: impl Fn(i64) -> i64) -> (Vec<u64>, Vec<ClockStep>) {
         let mut detector = StepDetector::default();
         let (times, steps): (Vec<_>, Vec<_>) = (-2000..3000)
             .step_by(4)
@@ -115,8 +115,8 @@ mod tests {
         (times, steps.into_iter().flatten().collect())
     }
 
-    fn step(ms: i64, is_leap_second: bool) -> Step {
-        Step {
+    fn step(ms: i64, is_leap_second: bool) -> ClockStep {
+        ClockStep {
             by: Interval::from_millis(ms),
             is_leap_second,
         }

@@ -58,7 +58,7 @@ impl Sender {
 #[derive(Debug, Default)]
 pub struct Domain {
     number: u8,
-    is_listening: bool,
+    pub is_listening: bool,
     other_domain: Option<u8>,
     senders: Vec<Sender>,
     selected: Option<SelectedMaster>,

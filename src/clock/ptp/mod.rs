@@ -151,7 +151,7 @@ impl PtpSource {
     }
 
     /// Why the grandmaster's announcements cannot be heard, if they cannot.
-    pub fn listen_error(&self) -> Option<&str> {
+    pub fn listen_error(&self) -> Option<String> {
         self.network.as_ref()?.listen_error()
     }
 

@@ -28,36 +28,49 @@ static HELPER_INTERFACES: Mutex<Option<Vec<String>>> = Mutex::new(None);
 pub struct Network {
     address: PtpAddress,
     domain: Mutex<Domain>,
-    listen_error: Option<String>,
+    listen_error: Mutex<Option<String>>,
     ptp_clock: OnceCell<PtpClock>,
     smooth_clock: gst::Clock,
 }
 
 impl Network {
     pub fn shared(address: &PtpAddress) -> Result<Arc<Self>, String> {
+        let interfaces = listener::interface_indices(&address.interfaces);
         let mut networks = lock(&NETWORKS);
         if let Some(network) = networks.iter().find(|network| network.address == *address) {
+            // An interface may have got its address since the listener failed.
+            if network.listen_error().is_some() {
+                network.start_listening(&interfaces?)?;
+            }
             return Ok(network.clone());
         }
-        let sockets = listener::open(&listener::interface_indices(&address.interfaces)?);
-        gst::debug!(CAT, "listening on {address:?}: {sockets:?}");
         let smooth_clock = private_clock(gst::ClockType::Monotonic);
         smooth_clock.set_property("name", format!("uactimecode-ptp-{}", address.domain));
         let network = Arc::new(Self {
             address: address.clone(),
-            domain: Mutex::new(Domain::new(address.domain, sockets.is_ok())),
-            listen_error: sockets.as_ref().err().cloned(),
+            domain: Mutex::new(Domain::new(address.domain, false)),
+            listen_error: Mutex::default(),
             ptp_clock: OnceCell::new(),
             smooth_clock: smooth_clock.upcast(),
         });
+        network.start_listening(&interfaces?)?;
+        networks.push(network.clone());
+        Ok(network)
+    }
+
+    /// Sockets that cannot be opened are no error, because `GstPtpClock` gives the time without them.
+    fn start_listening(self: &Arc<Self>, interfaces: &[u32]) -> Result<(), String> {
+        let sockets = listener::open(interfaces);
+        gst::debug!(CAT, "listening on {:?}: {sockets:?}", self.address);
+        lock(&self.domain).is_listening = sockets.is_ok();
+        *lock(&self.listen_error) = sockets.as_ref().err().cloned();
         for socket in sockets.into_iter().flatten() {
-            let network = network.clone();
+            let network = self.clone();
             (std::thread::Builder::new().name("uac-ptp-listen".into()))
                 .spawn(move || network.listen(&socket))
                 .map_err(|error| format!("cannot start the PTP listener: {error}"))?;
         }
-        networks.push(network.clone());
-        Ok(network)
+        Ok(())
     }
 
     fn listen(&self, socket: &UdpSocket) {
@@ -160,8 +173,8 @@ impl Network {
         lock(&self.domain).diagnosis()
     }
 
-    pub fn listen_error(&self) -> Option<&str> {
-        self.listen_error.as_deref()
+    pub fn listen_error(&self) -> Option<String> {
+        lock(&self.listen_error).clone()
     }
 
     pub fn smooth_clock(&self) -> &gst::Clock {

@@ -1,17 +1,20 @@
-//! The base class only gathers and times the input. Left to send the output, it would make up a
-//! stream of its own, so the video's events and buffers go straight to the source pad.
+//! The base class gathers the input, times it, and sends the output. The output is the video's own
+//! stream, so it takes its stream-start, caps, segment and other events from the video pad.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex};
 
 use gst::subclass::prelude::*;
-use gst_base::AggregatorPad;
 use gst_base::prelude::*;
 use gst_base::subclass::prelude::*;
+use gst_base::{AGGREGATOR_FLOW_NEED_DATA, AggregatorPad};
 
 use super::CAT;
-use super::matcher::{Matcher, Order, VideoSlot};
+use super::matcher::Matcher;
+use super::slot::{Order, VideoSlot};
 use crate::base::outbox::Outbox;
-use crate::base::stats::{Counter::*, Stats};
+use crate::base::running::Running;
+use crate::base::stats::Counter::*;
 use crate::base::timestamps::{self, Segment};
 use crate::base::{self, lock, properties};
 use crate::caps::anc::{self, AncFormat};
@@ -21,133 +24,225 @@ const ANC: &str = "anc";
 
 pub struct UacAncCombine {
     video_pad: AggregatorPad,
-    matcher: Mutex<Matcher>,
-    stats: Mutex<Stats>,
-    /// The video's, until its last frame has gone.
-    eos: Mutex<Option<gst::Event>>,
+    matcher: Running<Matcher>,
+    video_stream_start: Mutex<Option<gst::Event>>,
+    /// This is true while the base class has a segment that it has not sent yet.
+    is_segment_pending: AtomicBool,
+    /// This is true from a flush of the ANC pad until that pad's next segment.
+    has_anc_been_flushed: AtomicBool,
 }
 
 fn segment_of(pad: &AggregatorPad) -> Segment {
     pad.segment().downcast().unwrap_or_default()
 }
 
-/// The base class hands gap events over as buffers.
+/// The base class turns each gap event into an empty buffer.
 fn is_gap(buffer: &gst::BufferRef) -> bool {
     buffer.size() == 0 && buffer.flags().contains(gst::BufferFlags::GAP)
 }
 
 impl UacAncCombine {
-    fn stats(&self) -> gst::Structure {
-        lock(&self.stats).structure(&[Frames, Unmatched, Dropped, BadPackets])
-    }
-
-    /// Signals and queries of the base class may come back to `stats`, so none is made in `work`.
+    /// The base class emits signals whose handlers may read `stats`, so `work` must not call it.
     fn work(&self, work: impl FnOnce(&mut Matcher, &mut Outbox<'_>)) {
-        let (element, mut stats) = (self.obj(), lock(&self.stats));
-        let mut out = Outbox::new(element.upcast_ref(), *CAT, &mut stats);
-        work(&mut lock(&self.matcher), &mut out);
-        let warnings = out.close();
-        drop(stats);
-        warnings.deliver(element.upcast_ref(), element.src_pad().upcast_ref(), Ok(()));
+        let element = self.obj();
+        self.matcher.work(
+            element.upcast_ref(),
+            *CAT,
+            element.src_pad().upcast_ref(),
+            |matcher, out| {
+                work(matcher, out);
+                Ok(())
+            },
+        );
     }
 
     fn anc_pad(&self) -> Option<AggregatorPad> {
         self.obj().static_pad(ANC)?.downcast().ok()
     }
 
-    /// Takes the ANC up to and with a frame's. Says whether no more can come for it.
-    fn gather(&self, pad: &AggregatorPad, frame: &VideoSlot) -> bool {
-        while !lock(&self.matcher).is_complete(frame) {
+    /// Takes ANC off its pad, up to and including a frame's. Returns true if no more can come for
+    /// that frame.
+    fn gather_anc(&self, frame: &VideoSlot) -> bool {
+        let Some(pad) = self.anc_pad() else {
+            return true;
+        };
+        while self.matcher.with(|matcher| matcher.has_all_anc_for(frame)) == Some(false) {
             let Some(buffer) = pad.peek_buffer() else {
                 return pad.is_eos();
             };
-            let segment = segment_of(pad);
-            let place = lock(&self.matcher).place_of_anc(&buffer, &segment);
-            let reaches = place.map(|place| match is_gap(&buffer) {
-                true => Matcher::end_of_gap(&buffer, place),
-                false => place,
+            let segment = segment_of(&pad);
+            let time = self
+                .matcher
+                .with(|matcher| matcher.time_of_anc(&buffer, &segment))
+                .flatten();
+            let reach = time.map(|time| {
+                if is_gap(&buffer) {
+                    time.end_of_gap(&buffer)
+                } else {
+                    time
+                }
             });
-            if reaches.is_some_and(|place| frame.compare(place) == Order::Later) {
+            if reach.is_some_and(|time| frame.compare(time) == Order::Later) {
                 break;
             }
             if !is_gap(&buffer) {
-                self.work(|matcher, out| matcher.take(&buffer, place, out));
+                self.work(|matcher, out| matcher.take_anc(&buffer, time, out));
             }
             pad.drop_buffer();
         }
         true
     }
 
-    fn send(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        lock(&self.matcher).frame_has_gone();
+    /// Sends an event of the video's after its segment. The base class sends a new segment only
+    /// together with output, and before GStreamer 1.26 it has no call that sends an event. So it is
+    /// first given an empty list of buffers.
+    fn forward(&self, event: gst::Event) -> bool {
         let element = self.obj();
-        match buffer.pts().filter(|_| is_gap(&buffer)) {
-            Some(pts) => {
-                let gap = gst::event::Gap::builder(pts).duration(buffer.duration());
-                element.src_pad().push_event(gap.build());
-                Ok(gst::FlowSuccess::Ok)
-            }
-            None => element.src_pad().push(buffer),
+        if self.is_segment_pending.swap(false, Ordering::Relaxed) {
+            // If downstream refuses the list, it refuses the event too.
+            let _ = element.finish_buffer_list(gst::BufferList::new());
         }
+        element.src_pad().push_event(event)
     }
 
-    /// After ours, the pad refuses the segment and the EOS that the base class sends.
-    fn end(&self) -> gst::FlowError {
-        let eos = lock(&self.eos).take();
-        self.obj()
-            .src_pad()
-            .push_event(eos.unwrap_or_else(gst::event::Eos::new));
-        gst::FlowError::Eos
+    fn video_event(&self, event: gst::Event) -> bool {
+        let element = self.obj();
+        match event.view() {
+            gst::EventView::StreamStart(_) => {
+                *lock(&self.video_stream_start) = Some(event.clone());
+                // The base class sends the first stream-start itself, together with the caps.
+                if element.src_pad().has_current_caps() {
+                    element.src_pad().push_event(event.clone());
+                }
+            }
+            gst::EventView::Caps(caps) => {
+                gst::debug!(CAT, imp = self, "the video is {}", caps.caps());
+                self.matcher
+                    .with(|matcher| matcher.video.set_caps(caps.caps()));
+                // A frame's ANC may come at any time during that frame.
+                let frame = VideoFormat::from_caps(caps.caps()).frame_duration();
+                element.set_latency(frame.unwrap_or_default(), gst::ClockTime::NONE);
+                element.set_src_caps(&caps.caps_owned());
+                return true;
+            }
+            gst::EventView::Segment(segment) => {
+                element.update_segment(segment.segment());
+                self.is_segment_pending.store(true, Ordering::Relaxed);
+            }
+            gst::EventView::Eos(_) | gst::EventView::Gap(_) | gst::EventView::FlushStop(_) => {}
+            _ if event.is_serialized() => return self.forward(event),
+            _ => {}
+        }
+        self.parent_sink_event(&self.video_pad, event)
+    }
+
+    fn anc_event(&self, pad: &AggregatorPad, event: gst::Event) -> bool {
+        match event.view() {
+            gst::EventView::Caps(caps) => {
+                let format = AncFormat::from_caps(caps.caps()).unwrap_or_default();
+                gst::debug!(CAT, imp = self, "the ANC is {format:?}");
+                self.matcher.with(|matcher| matcher.anc = format);
+                return true;
+            }
+            gst::EventView::FlushStop(_) => {
+                self.has_anc_been_flushed.store(true, Ordering::Relaxed)
+            }
+            // A flush comes on another thread, which may overtake ANC that is being taken. The
+            // segment after the flush comes in line with the ANC.
+            gst::EventView::Segment(_)
+                if self.has_anc_been_flushed.swap(false, Ordering::Relaxed) =>
+            {
+                self.matcher.with(Matcher::forget_anc);
+            }
+            // The end of the segment is announced once, by the video.
+            gst::EventView::SegmentDone(_) => return true,
+            _ => {}
+        }
+        self.parent_sink_event(pad, event)
+    }
+
+    /// The base class makes up a stream-start of its own, and has no way to be given another. That
+    /// would lose the stream's id and group, by which `playbin` and `decodebin3` select streams.
+    fn restore_stream_start(&self, info: &mut gst::PadProbeInfo<'_>) {
+        if let Some(event) = info.event_mut()
+            && event.type_() == gst::EventType::StreamStart
+            && let Some(own) = &*lock(&self.video_stream_start)
+        {
+            *event = own.clone();
+        }
     }
 }
 
 impl AggregatorImpl for UacAncCombine {
     fn aggregate(&self, timeout: bool) -> Result<gst::FlowSuccess, gst::FlowError> {
-        // The frame stays on its pad until it is sent, and so do the events behind it.
-        let Some(peeked) = self.video_pad.peek_buffer() else {
+        let element = self.obj();
+        // The frame stays on its pad until it is sent, and so the events behind it wait too.
+        let Some(waiting) = self.video_pad.peek_buffer() else {
             return Err(if self.video_pad.is_eos() {
-                self.end()
+                gst::FlowError::Eos
             } else {
-                gst_base::AGGREGATOR_FLOW_NEED_DATA
+                AGGREGATOR_FLOW_NEED_DATA
             });
         };
+        if let Some(pts) = waiting.pts()
+            && is_gap(&waiting)
+        {
+            self.video_pad.drop_buffer();
+            self.forward(
+                gst::event::Gap::builder(pts)
+                    .duration(waiting.duration())
+                    .build(),
+            );
+            return Ok(gst::FlowSuccess::Ok);
+        }
         let segment = segment_of(&self.video_pad);
-        let frame = lock(&self.matcher)
-            .frame(&peeked, &segment)
-            .filter(|_| !is_gap(&peeked));
-        let is_shown = !peeked.pts().is_some_and(|pts| {
-            timestamps::is_past_the_end(&segment, pts, peeked.duration().unwrap_or_default())
-        });
-        drop(peeked);
-
-        let is_complete = (self.anc_pad().zip(frame).filter(|_| is_shown))
-            .is_none_or(|(pad, frame)| self.gather(&pad, &frame));
-        let mut buffer = (is_complete || timeout)
-            .then(|| self.video_pad.pop_buffer())
+        let slot = self
+            .matcher
+            .with(|matcher| matcher.slot_of(&waiting, &segment))
             .flatten();
-        if timeout && !is_complete {
-            gst::debug!(CAT, imp = self, "waits no longer for the ANC of {frame:?}");
+        // No ANC comes for a frame that is only there so that others can be decoded.
+        let is_hidden = waiting.pts().is_some_and(|pts| {
+            timestamps::is_past_the_end(&segment, pts, waiting.duration().unwrap_or_default())
+        });
+        if let Some(slot) = &slot
+            && !is_hidden
+            && !self.gather_anc(slot)
+        {
+            if !timeout {
+                return Err(AGGREGATOR_FLOW_NEED_DATA);
+            }
+            gst::debug!(CAT, imp = self, "waits no longer for the ANC of {slot:?}");
         }
-        if let (Some(buffer), Some(frame)) = (&mut buffer, &frame) {
-            let is_live = self.obj().latency().is_some();
-            self.work(|matcher, out| matcher.combine(buffer, frame, is_live, out));
+        element.selected_samples(waiting.pts(), waiting.dts(), waiting.duration(), None);
+        // With no other reference left, the frame can take its metas without being copied.
+        drop(waiting);
+        self.matcher.with(Matcher::forget_waiting_frame);
+        let mut frame = self
+            .video_pad
+            .pop_buffer()
+            .ok_or(AGGREGATOR_FLOW_NEED_DATA)?;
+        if let Some(slot) = &slot {
+            let is_live = element.latency().is_some();
+            self.work(|matcher, out| matcher.combine(&mut frame, slot, is_live, out));
         }
-        self.send(buffer.ok_or(gst_base::AGGREGATOR_FLOW_NEED_DATA)?)
+        self.is_segment_pending.store(false, Ordering::Relaxed);
+        element.finish_buffer(frame)
     }
 
-    /// When live, the base class stops waiting at this time plus the latency.
+    /// When live, the base class stops waiting at this running time plus the latency.
     fn next_time(&self) -> Option<gst::ClockTime> {
-        match self.video_pad.peek_buffer() {
-            Some(buffer) => Some(
-                segment_of(&self.video_pad)
-                    .to_running_time(buffer.pts())
-                    .unwrap_or_default(),
-            ),
-            None => self.video_pad.is_eos().then_some(gst::ClockTime::ZERO),
-        }
+        let Some(frame) = self.video_pad.peek_buffer() else {
+            return self.video_pad.is_eos().then_some(gst::ClockTime::ZERO);
+        };
+        Some(
+            segment_of(&self.video_pad)
+                .to_running_time(frame.pts())
+                .unwrap_or_default(),
+        )
     }
 
-    /// No EOS follows a segment seek, so a gap tells the last frames that their ANC is all in.
+    /// No EOS follows a segment seek. So the end of the ANC's segment is announced by a gap, which
+    /// tells the last frames that all of their ANC has come.
     fn sink_event_pre_queue(
         &self,
         pad: &AggregatorPad,
@@ -170,33 +265,11 @@ impl AggregatorImpl for UacAncCombine {
 
     fn sink_event(&self, pad: &AggregatorPad, event: gst::Event) -> bool {
         gst::debug!(CAT, obj = pad, "takes {event:?}");
-        let is_video = *pad == self.video_pad;
-        match event.view() {
-            gst::EventView::Caps(caps) if is_video => {
-                let format = VideoFormat::from_caps(caps.caps());
-                lock(&self.matcher).video.set_caps(caps.caps());
-                // A frame's ANC may come at any time during it.
-                self.obj().set_latency(
-                    format.frame_duration().unwrap_or_default(),
-                    gst::ClockTime::NONE,
-                );
-                return self.obj().src_pad().push_event(event);
-            }
-            gst::EventView::Caps(caps) => {
-                lock(&self.matcher).anc = AncFormat::from_caps(caps.caps()).unwrap_or_default();
-                return true;
-            }
-            gst::EventView::StreamStart(_)
-            | gst::EventView::Segment(_)
-            | gst::EventView::Tag(_)
-                if is_video =>
-            {
-                self.obj().src_pad().push_event(event.clone());
-            }
-            gst::EventView::Eos(_) if is_video => *lock(&self.eos) = Some(event.clone()),
-            _ => {}
+        if *pad == self.video_pad {
+            self.video_event(event)
+        } else {
+            self.anc_event(pad, event)
         }
-        self.parent_sink_event(pad, event)
     }
 
     fn sink_query(&self, pad: &AggregatorPad, query: &mut gst::QueryRef) -> bool {
@@ -217,24 +290,21 @@ impl AggregatorImpl for UacAncCombine {
         }
     }
 
-    /// The output's caps are the video's.
+    /// There is nothing to negotiate, because the output has the video's caps.
     fn negotiate(&self) -> bool {
         true
     }
 
     fn start(&self) -> Result<(), gst::ErrorMessage> {
-        *lock(&self.matcher) = Matcher::default();
-        *lock(&self.stats) = Stats::default();
-        *lock(&self.eos) = None;
-        // The pad is not yet active, so this only uses up the stream-start of the base class.
-        self.obj()
-            .set_src_caps(&gst::Caps::new_empty_simple("video/x-raw"));
+        self.matcher.start(Matcher::default());
+        *lock(&self.video_stream_start) = None;
+        self.is_segment_pending.store(false, Ordering::Relaxed);
         Ok(())
     }
 
-    fn flush(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
-        lock(&self.matcher).flush();
-        Ok(gst::FlowSuccess::Ok)
+    fn stop(&self) -> Result<(), gst::ErrorMessage> {
+        self.matcher.with(Matcher::forget_waiting_frame);
+        Ok(())
     }
 }
 
@@ -247,9 +317,10 @@ impl ObjectSubclass for UacAncCombine {
     fn new() -> Self {
         Self {
             video_pad: gst::PadBuilder::from_template(&Self::pad_templates()[0]).build(),
-            matcher: Mutex::default(),
-            stats: Mutex::default(),
-            eos: Mutex::default(),
+            matcher: Running::default(),
+            video_stream_start: Mutex::default(),
+            is_segment_pending: AtomicBool::default(),
+            has_anc_been_flushed: AtomicBool::default(),
         }
     }
 }
@@ -261,7 +332,8 @@ impl ObjectImpl for UacAncCombine {
     }
 
     fn property(&self, _: usize, _: &glib::ParamSpec) -> glib::Value {
-        self.stats().into()
+        let counters = [Frames, Unmatched, Dropped, BadPackets];
+        self.matcher.stats(&counters, |_, _| {}).into()
     }
 
     fn constructed(&self) {
@@ -269,6 +341,15 @@ impl ObjectImpl for UacAncCombine {
         self.obj()
             .add_pad(&self.video_pad)
             .expect("a new element has no pad of that name");
+        let restore = |pad: &AggregatorPad, info: &mut gst::PadProbeInfo<'_>| {
+            if let Some(element) = pad.parent().and_downcast::<super::UacAncCombine>() {
+                element.imp().restore_stream_start(info);
+            }
+            gst::PadProbeReturn::Ok
+        };
+        self.obj()
+            .src_pad()
+            .add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, restore);
     }
 }
 
@@ -286,7 +367,7 @@ impl ElementImpl for UacAncCombine {
         Some(&METADATA)
     }
 
-    /// A pad from the base class's `create_new_pad` would keep one reference too many.
+    /// The pad is made here, because the bindings leak a pad that `create_new_pad` returns.
     fn request_new_pad(
         &self,
         template: &gst::PadTemplate,

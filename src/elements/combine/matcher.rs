@@ -1,14 +1,15 @@
-//! Which ANC belongs to which frame.
+//! Keeps ANC until its frame comes, and then puts it onto that frame.
 
 use std::sync::LazyLock;
 
 use uac_media::host;
 use uac_media::rules::display_order::REORDER_DEPTH;
 use uac_timecode::{
-    AncPacket, AtcPacket, AtcType, Field, Interval, LeapTable, PtpTime, Raster, Sighting, Ticks,
+    AncPacket, AtcPacket, AtcType, Field, Interval, LeapTable, PtpTime, Raster, Sighting,
 };
 
 use super::CAT;
+use super::slot::{MediaTime, Order, VideoSlot};
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::{self, Segment, interval};
@@ -19,67 +20,21 @@ use crate::meta::frame_anc::{self, FrameAnc};
 use crate::meta::reference::{self, PtpReference};
 use crate::meta::timecode::Extras;
 
+/// A frame is taken to last this long if neither its caps nor its buffer say.
 const USUAL_FRAME: Interval = Interval::from_millis(40);
-/// PTP times that put ANC further than this from its timestamp are not from the video's clock.
-const SAME_CLOCK: Interval = Interval::from_millis(2000);
-/// How many frames before the last to arrive a frame may be shown.
+/// A compressed frame may be shown this many frames before the frame that arrived last.
 const REORDER_REACH: i64 = 2 * REORDER_DEPTH as i64;
 const MOST_WAITING: usize = 4096;
 
-/// For Unix and NTP references.
+/// Unix and NTP references can be corrected only with a table of leap seconds.
 static LEAPS: LazyLock<LeapTable> =
     LazyLock::new(|| host::leap_table(None).unwrap_or_else(|_| LeapTable::built_in()));
 
-/// Where a frame, or its ANC, lies in time.
-#[derive(Clone, Copy, Debug)]
-pub struct Place {
-    running_time: Interval,
-    /// On the PTP clock. Only the low 32 bits count, since RTP has no more.
-    ticks: Option<Ticks>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct VideoSlot {
-    place: Place,
-    /// The running time that a decoder has cut it to. Its ANC may have been cut alike.
-    shown_from: Interval,
-    duration: Interval,
-    field: Option<Field>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Order {
-    Earlier,
-    Same,
-    Later,
-}
-
-impl VideoSlot {
-    /// PTP times decide where both sides have them, since those do not suffer the network's delay.
-    pub fn compare(&self, anc: Place) -> Order {
-        let by_timestamp = match anc.running_time == self.shown_from {
-            true => Interval::ZERO,
-            false => anc.running_time - self.place.running_time,
-        };
-        let by_ptp = (self.place.ticks.zip(anc.ticks))
-            .map(|(own, anc)| Interval::from(own.nearest_with_low_bits(anc.0, 32) - own));
-        let after = by_ptp
-            .filter(|after| (*after - by_timestamp).abs() < SAME_CLOCK)
-            .unwrap_or(by_timestamp);
-        // ANC is sent during its frame, so it is more often late than early.
-        match (after.nanos().saturating_mul(4)).div_euclid(self.duration.nanos().max(1)) {
-            ..-1 => Order::Earlier,
-            -1..3 => Order::Same,
-            3.. => Order::Later,
-        }
-    }
-}
-
 #[derive(Debug)]
-struct Waiting {
-    place: Place,
+struct WaitingAnc {
+    time: MediaTime,
     field: Option<Field>,
-    time: Option<PtpReference>,
+    reference: Option<PtpReference>,
     packets: Vec<AncPacket>,
     ends_frame: bool,
 }
@@ -87,32 +42,34 @@ struct Waiting {
 #[derive(Debug, Default)]
 pub struct Matcher {
     pub video: Frames,
-    /// The frame that is waiting on the pad, which must be examined only once.
-    next: Option<FramePart>,
     pub anc: AncFormat,
-    waiting: Vec<Waiting>,
-    last_place: Option<Place>,
-    /// Whether the ANC is timed by its arrival from a network.
+    /// Each buffer may be examined only once, so the result is kept while the buffer waits on its pad.
+    /// A flush may replace the buffer there, so the result is kept together with its buffer.
+    waiting_frame: Option<(gst::Buffer, FramePart)>,
+    waiting_anc: Vec<WaitingAnc>,
+    last_anc_time: Option<MediaTime>,
+    /// This is true if the ANC is timed by its arrival from a network.
     is_from_rtp: bool,
-    /// The last timecode that came, and the running time of its frame.
+    /// These are the last timecode packets that came, with the running time of their frame.
     last_timecode: Option<(Interval, Vec<AncPacket>)>,
 }
 
 impl Matcher {
-    pub fn frame(&mut self, buffer: &gst::BufferRef, segment: &Segment) -> Option<VideoSlot> {
-        let FramePart { field, pts, .. } = *self
-            .next
-            .get_or_insert_with(|| self.video.examine(buffer, false));
-        let whole = self.video.format.unclipped(pts?, buffer, segment);
+    /// Returns `None` for a frame that has no running time.
+    pub fn slot_of(&mut self, buffer: &gst::Buffer, segment: &Segment) -> Option<VideoSlot> {
+        self.waiting_frame
+            .take_if(|(known, _)| known.as_ptr() != buffer.as_ptr());
+        let examine = || (buffer.clone(), self.video.examine(buffer, false));
+        let (_, FramePart { field, pts, .. }) = *self.waiting_frame.get_or_insert_with(examine);
+        let format = &self.video.format;
+        let start = format.start_before_cutting(pts?, buffer, segment);
         Some(VideoSlot {
-            shown_from: timestamps::running_time(segment, pts?)?,
-            place: Place {
-                running_time: timestamps::running_time(segment, whole)?,
+            start: MediaTime {
+                running_time: timestamps::running_time(segment, start)?,
                 ticks: frame_anc::frame_start(buffer, field).map(|start| start.time.into()),
             },
-            duration: self
-                .video
-                .format
+            shown_from: timestamps::running_time(segment, pts?)?,
+            duration: format
                 .frame_duration()
                 .or(buffer.duration())
                 .map_or(USUAL_FRAME, interval),
@@ -120,55 +77,62 @@ impl Matcher {
         })
     }
 
-    pub fn place_of_anc(&self, buffer: &gst::BufferRef, segment: &Segment) -> Option<Place> {
+    pub fn forget_waiting_frame(&mut self) {
+        self.waiting_frame = None;
+    }
+
+    pub fn forget_anc(&mut self) {
+        self.waiting_anc.clear();
+        (self.last_anc_time, self.last_timecode) = (None, None);
+    }
+
+    pub fn time_of_anc(&self, buffer: &gst::BufferRef, segment: &Segment) -> Option<MediaTime> {
         let Some(pts) = self.anc.video.frame_pts(buffer) else {
-            // Upstream's depayloader puts a timestamp only on the first of a frame's packets.
-            return self.last_place;
+            // The depayloader of gst-plugins-rs timestamps only the first of a frame's packets.
+            return self.last_anc_time;
         };
-        Some(Place {
+        Some(MediaTime {
             running_time: timestamps::running_time(segment, pts)?,
             ticks: reference::rtp_time(buffer)
                 .or_else(|| Some(reference::ptp(buffer)?.time.into())),
         })
     }
 
-    /// Where a gap in the ANC ends.
-    pub fn end_of_gap(buffer: &gst::BufferRef, place: Place) -> Place {
-        let length = buffer.duration().map(interval).unwrap_or_default();
-        Place {
-            running_time: place.running_time + length,
-            ticks: None,
-        }
-    }
-
-    pub fn take(&mut self, buffer: &gst::BufferRef, place: Option<Place>, out: &mut Outbox<'_>) {
-        let Some(place) = place.filter(|_| self.waiting.len() < MOST_WAITING) else {
-            return out.trouble(
-                Counter::Dropped,
-                "ANC is dropped: its timestamp is missing, or stands still",
-            );
+    pub fn take_anc(
+        &mut self,
+        buffer: &gst::BufferRef,
+        time: Option<MediaTime>,
+        out: &mut Outbox<'_>,
+    ) {
+        let (Some(time), ..MOST_WAITING) = (time, self.waiting_anc.len()) else {
+            let cause = "ANC is dropped: its timestamp is missing, or stands still";
+            return out.trouble(Counter::Dropped, cause);
         };
-        self.last_place = Some(place);
+        gst::trace!(CAT, obj = out.element, "takes ANC for {time:?}");
+        self.last_anc_time = Some(time);
         self.is_from_rtp = reference::rtp_time(buffer).is_some();
         let field = self.anc.video.field_of(buffer);
-        // A marker may end a field, for all we know, if the sender does not say which it is.
-        let is_whole = field.is_some()
-            || self.anc.alignment == Alignment::Frame
-            || self.video.format.raster == Raster::Progressive;
-        self.waiting.push(Waiting {
-            place,
+        // If the sender of interlaced ANC does not name the field, a marker may end only a field.
+        let marker_ends_frame = match field {
+            Some(field) => field == Field::Second,
+            None => {
+                self.anc.alignment == Alignment::Frame
+                    || self.video.format.raster == Raster::Progressive
+            }
+        };
+        self.waiting_anc.push(WaitingAnc {
+            time,
             field,
-            time: reference::ptp(buffer),
+            reference: reference::ptp(buffer),
             packets: anc_stream::packets(buffer, out),
-            ends_frame: is_whole && field != Some(Field::First) && self.anc.ends_unit(buffer),
+            ends_frame: marker_ends_frame && self.anc.ends_unit(buffer),
         });
     }
 
-    /// Whether all of a frame's ANC has come.
-    pub fn is_complete(&self, frame: &VideoSlot) -> bool {
-        self.waiting
+    pub fn has_all_anc_for(&self, slot: &VideoSlot) -> bool {
+        self.waiting_anc
             .iter()
-            .any(|anc| match frame.compare(anc.place) {
+            .any(|anc| match slot.compare(anc.time) {
                 Order::Earlier => false,
                 Order::Same => anc.ends_frame,
                 Order::Later => true,
@@ -177,141 +141,128 @@ impl Matcher {
 
     pub fn combine(
         &mut self,
-        buffer: &mut gst::Buffer,
-        frame: &VideoSlot,
+        frame: &mut gst::Buffer,
+        slot: &VideoSlot,
         is_live: bool,
         out: &mut Outbox<'_>,
     ) {
         let raster = self.video.format.raster;
-        let is_for_it = |anc: &mut Waiting| {
-            frame.compare(anc.place) == Order::Same
-                && frame
-                    .field
-                    .is_none_or(|field| anc.field.unwrap_or(Field::First) == field)
+        let belongs_here = |anc: &mut WaitingAnc| {
+            let is_its_field = slot
+                .field
+                .is_none_or(|field| anc.field.unwrap_or(Field::First) == field);
+            is_its_field && slot.compare(anc.time) == Order::Same
         };
-        let (mut found, mut time, mut has_any) = (FrameAnc::default(), None, false);
-        for anc in self.waiting.extract_if(.., is_for_it) {
+        let (mut found, mut reference, mut is_matched) = (FrameAnc::default(), None, false);
+        for anc in self.waiting_anc.extract_if(.., belongs_here) {
             found.extend(anc.packets, anc.field, raster);
-            (time, has_any) = (time.or(anc.time), true);
+            (reference, is_matched) = (reference.or(anc.reference), true);
         }
-        if has_any && self.is_from_rtp && is_live && frame.place.ticks.is_none() {
-            let warning = "the video has no PTP time, so ANC from RTP is matched by its arrival, and any delay of a frame or more shifts the labels: give the video a timestamp/x-ptp reference, as rtpjitterbuffer rfc7273-sync=true add-reference-timestamp-meta=true does";
-            out.notice(Notice::MatchedByArrival, warning);
+        if is_matched {
+            self.warn_of_doubtful_match(slot, is_live, out);
+            self.remember_slower_timecode(slot, &found);
+        } else if let Some(packets) = self.slower_timecode_for(slot) {
+            found.extend(packets.to_vec(), None, raster);
+            is_matched = true;
         }
-        if let (true, Some(video), Some(anc)) = (
-            has_any,
-            self.video.format.timecode_rate(),
-            self.anc.video.timecode_rate(),
-        ) && !video.nominal().is_multiple_of(anc.nominal())
-        {
-            let warning = format!(
-                "the video's rate, {video}, is no multiple of the ANC's, {anc}, so labels will repeat or skip"
-            );
-            out.notice(Notice::RatesDiffer, warning);
-        }
-        has_any |= self.repeat_slower_timecode(frame, has_any, &mut found);
         gst::log!(
             CAT,
             obj = out.element,
             "{} packets for {:?}",
             found.packets.len(),
-            frame.place
+            slot.start
         );
         out.stats.count(Counter::Frames);
-        if !has_any {
+        if !is_matched {
             out.stats.count(Counter::Unmatched);
         } else if !found.packets.is_empty() {
-            let has_timecode = found.packets.iter().any(|(_, packet)| packet.is_timecode());
-            if let Some(start) = time.filter(|_| has_timecode) {
-                let is_right = |stated: PtpTime| (stated - start.time).abs() < frame.duration;
-                reference::correct(buffer, start.time, Some(frame.duration), &LEAPS, is_right);
-            }
-            let (domain, time) = (
-                time.and_then(|time| time.domain),
-                time.map(|time| time.time),
-            );
-            found.attach(
-                buffer.make_mut(),
-                raster,
-                Extras {
-                    time,
-                    domain,
-                    ..Extras::default()
-                },
-            );
+            attach(found, reference, frame, slot, raster);
         }
+        self.drop_anc_that_has_no_frame(slot, out);
+    }
 
-        let reach = Interval::from_nanos(
-            frame
-                .duration
-                .nanos()
-                .saturating_mul(i64::from(self.video.format.may_reorder) * REORDER_REACH),
-        );
-        let mut oldest = *frame;
-        oldest.place = Place {
-            running_time: frame.place.running_time - reach,
-            ticks: frame.place.ticks.map(|ticks| ticks - reach.into()),
-        };
-        for late in self
-            .waiting
-            .extract_if(.., |anc| oldest.compare(anc.place) == Order::Earlier)
+    fn warn_of_doubtful_match(&self, slot: &VideoSlot, is_live: bool, out: &mut Outbox<'_>) {
+        if self.is_from_rtp && is_live && slot.start.ticks.is_none() {
+            let warning = "the video has no PTP time, so ANC from RTP is matched by its arrival, and any delay of a frame or more shifts the labels: give the video a timestamp/x-ptp reference, as rtpjitterbuffer rfc7273-sync=true add-reference-timestamp-meta=true does";
+            out.notice(Notice::MatchedByArrival, warning);
+        }
+        if let Some(video) = self.video.format.timecode_rate()
+            && let Some(anc) = self.anc.video.timecode_rate()
+            && !video.nominal().is_multiple_of(anc.nominal())
         {
-            if !late.packets.is_empty() {
+            let warning = format_args!(
+                "the video's rate, {video}, is no multiple of the ANC's, {anc}, so labels will repeat or skip"
+            );
+            out.notice(Notice::RatesDiffer, warning);
+        }
+    }
+
+    fn drop_anc_that_has_no_frame(&mut self, slot: &VideoSlot, out: &mut Outbox<'_>) {
+        let reach = if self.video.format.may_reorder {
+            REORDER_REACH
+        } else {
+            0
+        };
+        let oldest_to_come = slot.earlier_by(reach);
+        let is_too_old = |anc: &mut WaitingAnc| oldest_to_come.compare(anc.time) == Order::Earlier;
+        for anc in self.waiting_anc.extract_if(.., is_too_old) {
+            if !anc.packets.is_empty() {
                 let cause = "ANC is dropped: it has no frame, or came after it; if the stream is live, raise the latency property";
                 out.trouble(Counter::Dropped, cause);
             }
         }
     }
 
-    /// An LTC word spans several frames of fast video, and equipment repeats it on each.
-    fn repeat_slower_timecode(
-        &mut self,
-        frame: &VideoSlot,
-        has_own: bool,
-        found: &mut FrameAnc,
-    ) -> bool {
-        let span = self
-            .anc
-            .video
-            .frame_duration()
-            .map(interval)
-            .unwrap_or_default();
-        let reach = span - Interval::from_nanos(frame.duration.nanos() / 2);
-        if reach <= frame.duration {
-            return false;
-        }
-        if has_own {
-            // A word that numbers the fast frames itself is true only of its own.
-            let spans_frames = |packet: &&AncPacket| {
-                let timecode = AtcPacket::from_anc(packet)
-                    .ok()
-                    .flatten()
-                    .filter(|timecode| timecode.atc_type == AtcType::Ltc);
-                Sighting::of_packets(timecode, None, None).is_some_and(|word| {
-                    word.stated_rate().is_none_or(|rate| rate.multiplier() == 1)
-                })
-            };
-            let packets = found.in_field(Field::First).filter(spans_frames).cloned();
-            self.last_timecode = Some((frame.place.running_time, packets.collect()));
-            return false;
-        }
-        let is_within = |(then, _): &&(Interval, _)| {
-            (Interval::default()..reach).contains(&(frame.place.running_time - *then))
-        };
-        let repeated = self.last_timecode.as_ref().filter(is_within);
-        repeated
-            .inspect(|(_, packets)| found.extend(packets.clone(), None, self.video.format.raster))
-            .is_some()
+    /// Returns for how long after its own frame a unit of ANC still covers frames. This is `None`
+    /// unless the ANC is slower than the video, as LTC is beside 50 frames a second.
+    fn reach_of_slower_anc(&self, slot: &VideoSlot) -> Option<Interval> {
+        let half_a_frame = Interval::from_nanos(slot.duration.nanos() / 2);
+        let reach = interval(self.anc.video.frame_duration()?) - half_a_frame;
+        (reach > slot.duration).then_some(reach)
     }
 
-    pub fn frame_has_gone(&mut self) {
-        self.next = None;
+    fn remember_slower_timecode(&mut self, slot: &VideoSlot, found: &FrameAnc) {
+        if self.reach_of_slower_anc(slot).is_some() {
+            let packets = found
+                .in_field(Field::First)
+                .filter(|packet| spans_frames(packet));
+            self.last_timecode = Some((slot.start.running_time, packets.cloned().collect()));
+        }
     }
 
-    pub fn flush(&mut self) {
-        self.next = None;
-        self.last_timecode = None;
-        self.waiting.clear();
-        self.last_place = None;
+    /// An LTC word spans several frames of fast video, and equipment repeats it on each of them.
+    fn slower_timecode_for(&self, slot: &VideoSlot) -> Option<&[AncPacket]> {
+        let (then, packets) = self.last_timecode.as_ref()?;
+        let covered = Interval::ZERO..self.reach_of_slower_anc(slot)?;
+        covered
+            .contains(&(slot.start.running_time - *then))
+            .then_some(packets)
     }
+}
+
+/// Says whether a packet is LTC that holds for every fast frame that it spans. A word that numbers
+/// the fast frames itself is true only of its own frame.
+fn spans_frames(packet: &AncPacket) -> bool {
+    let timecode = AtcPacket::from_anc(packet).ok().flatten();
+    let ltc = timecode.filter(|timecode| timecode.atc_type == AtcType::Ltc);
+    Sighting::of_packets(ltc, None, None)
+        .is_some_and(|word| word.stated_rate().is_none_or(|rate| rate.multiplier() == 1))
+}
+
+fn attach(
+    anc: FrameAnc,
+    start: Option<PtpReference>,
+    frame: &mut gst::Buffer,
+    slot: &VideoSlot,
+    raster: Raster,
+) {
+    let mut extras = Extras::default();
+    if let Some(start) = start {
+        (extras.time, extras.domain) = (Some(start.time), start.domain);
+        if anc.packets.iter().any(|(_, packet)| packet.is_timecode()) {
+            let is_right = |stated: PtpTime| (stated - start.time).abs() < slot.duration;
+            reference::correct(frame, start.time, Some(slot.duration), &LEAPS, is_right);
+        }
+    }
+    anc.attach(frame.make_mut(), raster, extras);
 }

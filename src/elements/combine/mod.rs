@@ -10,6 +10,7 @@
 
 mod imp;
 mod matcher;
+mod slot;
 
 use std::sync::LazyLock;
 

@@ -25,6 +25,9 @@ const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
 #[derive(Clone, Copy, Debug)]
 struct Arrival {
     time: Option<gst::ClockTime>,
+    /// This is true if `time` is the timestamp of the packet's frame, and not the time of an arrival.
+    /// A payloader in the same pipeline gives its packets a duration, which no network source knows.
+    is_timed_by_its_frame: bool,
     reference: Option<PtpReference>,
 }
 
@@ -131,9 +134,12 @@ impl Depayloader {
             .tag
             .time
             .filter(|_| unit.field != Some(Field::Second) || unit.starts_stream);
-        let pts = self
-            .timing
-            .pts(Interval::from(frame) + delay, arrival.map(interval));
+        let pts = match unit.tag.time {
+            Some(time) if unit.tag.is_timed_by_its_frame => interval(time),
+            _ => self
+                .timing
+                .pts(Interval::from(frame) + delay, arrival.map(interval)),
+        };
         let domain =
             (unit.tag.reference.and_then(|reference| reference.domain)).or(self.stated_domain);
         let outgoing = AncUnit {
@@ -281,6 +287,7 @@ impl Stream for Depayloader {
         out.stats.count(Counter::Packets);
         let arrival = Arrival {
             time: buffer.pts().or(buffer.dts()),
+            is_timed_by_its_frame: buffer.duration().is_some(),
             reference: reference::ptp(&buffer),
         };
         if let Ok(Err(cause)) = buffer

@@ -1,6 +1,7 @@
 //! From audio to ATC_LTC packets, with gap events where there is no LTC.
 
 use uac_media::rules::frame_rate::FrameRate;
+use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{AtcPacket, AtcType, Interval, Rate, ltc};
 
 use super::CAT;
@@ -16,8 +17,6 @@ use crate::meta::anc_stream::AncUnit;
 
 /// The three words that it takes to be sure, at the lowest speed.
 const LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(145);
-/// Timestamps nearer than this to the count of samples are only rounded.
-const ROUNDING: Interval = Interval::from_millis(2);
 const ATC_LTC_LINE: u16 = 10;
 
 /// The audio since the last break.
@@ -162,7 +161,7 @@ impl Stream for LtcReader {
             |samples: u64| sample_rate.map_or(Interval::ZERO, |rate| rate.duration(samples as i64));
         let stated = pts.map(|pts| pts - length(listening.samples));
         listening.origin = stated
-            .filter(|stated| (*stated - listening.origin).abs() > ROUNDING)
+            .filter(|stated| (*stated - listening.origin).abs() > CONTAINER_ROUNDING_TWICE)
             .unwrap_or(listening.origin);
 
         let mut words = Vec::new();

@@ -2,10 +2,8 @@
 
 use gst::prelude::*;
 use uac_media::host;
+use uac_media::rules::tolerances::LONGEST_TRANSIT;
 use uac_timecode::{Interval, LeapTable, PtpTime};
-
-/// Less than TAI - UTC, so that a clock which reads UTC is never taken for one that reads PTP time.
-const PLAUSIBLE: Interval = Interval::from_millis(20_000);
 
 #[derive(Debug, Default)]
 pub struct Ages {
@@ -27,7 +25,7 @@ impl Ages {
             .map(|clock| PtpTime::from_nanos(clock.time().nseconds()) - instant);
         let by_host = || Some(leaps.ptp(host::now()).ok()? - instant);
         let age = by_pipeline
-            .filter(|age| age.abs() < PLAUSIBLE)
+            .filter(|age| age.abs() < LONGEST_TRANSIT)
             .or_else(by_host)?;
         self.extremes = Some(
             self.extremes

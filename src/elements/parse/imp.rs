@@ -46,15 +46,8 @@ pub struct UacTimecodeParse {
     #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
         nick = "Post messages", blurb = properties::POST_MESSAGES)]
     settings: Mutex<Settings>,
-    /// Whether the next buffer is the first since the start or a flush.
+    /// Whether the next buffer is the first since the start, a flush or a change of stream.
     is_starting: AtomicBool,
-}
-
-impl UacTimecodeParse {
-    /// Whether upstream says that it is not live, so that holding a frame adds no latency.
-    fn may_hold_frames(&self) -> bool {
-        self.is_upstream_live() == Some(false)
-    }
 }
 
 impl FilterImpl for UacTimecodeParse {
@@ -84,22 +77,27 @@ impl FilterImpl for UacTimecodeParse {
         if self.is_starting.swap(false, Ordering::Relaxed) {
             let is_live = self.is_upstream_live();
             gst::debug!(CAT, imp = self, "upstream is live: {is_live:?}");
-            self.peek(|parser| parser.begin(is_live));
+            self.with_stream(|parser| parser.begin(is_live));
         }
         self.work(|parser, out| parser.buffer(buffer, out)).flow
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
-        if event.type_() == gst::EventType::FlushStop {
+        if matches!(
+            event.type_(),
+            gst::EventType::FlushStop | gst::EventType::StreamStart
+        ) {
             self.is_starting.store(true, Ordering::Relaxed);
         }
         self.parent_sink_event(event)
     }
 
-    fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        self.sink_query_while_holding(query, Parser::release_lead_in, lead_in::most_held, || {
-            self.may_hold_frames()
-        })
+    /// Frames are held only if upstream says that it is not live, so that holding adds no latency.
+    fn most_held_frames(&self, frame_size: usize) -> usize {
+        match self.is_upstream_live() {
+            Some(false) => lead_in::most_held(frame_size),
+            _ => 0,
+        }
     }
 }
 
@@ -115,7 +113,7 @@ impl ObjectImpl for UacTimecodeParse {
     fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
         self.derived_set_property(id, value, spec);
         let settings = lock(&self.settings);
-        self.peek(|parser| {
+        self.with_stream(|parser| {
             (parser.post_messages, parser.references) =
                 (settings.post_messages, settings.reference_timestamps)
         });

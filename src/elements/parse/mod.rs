@@ -13,6 +13,7 @@
 mod age;
 mod imp;
 mod lead_in;
+mod lost_sei;
 mod stream;
 
 use std::sync::LazyLock;

@@ -1,7 +1,8 @@
 //! Reads each buffer's timecode, and leaves on it what that has told.
 
 use uac_media::host;
-use uac_media::rules::continuity::{LabelledFrame, jitter_margin};
+use uac_media::rules::continuity::LabelledFrame;
+use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{Interval, Label, LeapTable, PtpTime, Reading};
 
 use super::CAT;
@@ -18,7 +19,7 @@ use crate::elements::messages::{FrameMessage, report_jumps};
 use crate::meta::reader::{BufferTimecode, Carrier, TimecodeReader};
 use crate::meta::reference::{self, PtpReference, ReferenceKinds};
 use crate::meta::timecode::{self, Extras};
-use crate::meta::writer::{MetaWriter, Place};
+use crate::meta::writer::{Destination, MetaWriter};
 
 /// A missed leap second would put a reference timestamp a whole second away.
 const CONFIRMS: Interval = Interval::from_millis(500);
@@ -40,7 +41,6 @@ pub struct Parser {
 
 impl Stream for Parser {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
-        self.release_lead_in(out)?;
         let old = self.reader.frames.format;
         self.reader.frames.set_caps(&caps);
         if self.reader.frames.format != old {
@@ -52,12 +52,6 @@ impl Stream for Parser {
 
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         use gst::EventView;
-        match event.view() {
-            EventView::FlushStop(_) => self.lead_in = None,
-            // Parsers send tags between their first frames, and a tag may well overtake those.
-            EventView::Tag(_) => {}
-            _ => self.release_lead_in(out)?,
-        }
         match event.view() {
             EventView::Segment(segment) => {
                 self.segment = timestamps::segment_of(segment);
@@ -80,7 +74,7 @@ impl Stream for Parser {
         };
         match lead_in.hold(buffer, found) {
             true => Ok(()),
-            false => self.release_lead_in(out),
+            false => self.release_held_frames(out),
         }
     }
 
@@ -88,7 +82,16 @@ impl Stream for Parser {
         self.ages.describe(stats);
     }
 
-    fn stop(&mut self) {
+    fn release_held_frames(&mut self, out: &mut Outbox<'_>) -> Outcome {
+        if let Some(lead_in) = self.lead_in.take_if(|held| held.has_begun()) {
+            for Held(buffer, found) in lead_in.release(&self.reader.words, &self.leaps) {
+                self.send(buffer, &found, out);
+            }
+        }
+        Ok(())
+    }
+
+    fn discard_held_frames(&mut self) {
         self.lead_in = None;
     }
 }
@@ -124,15 +127,6 @@ impl Parser {
         if is_live == Some(false) {
             self.lead_in.get_or_insert_default();
         }
-    }
-
-    pub fn release_lead_in(&mut self, out: &mut Outbox<'_>) -> Outcome {
-        if let Some(lead_in) = self.lead_in.take_if(|held| held.has_begun()) {
-            for Held(buffer, found) in lead_in.release(&self.reader.words) {
-                self.send(buffer, &found, out);
-            }
-        }
-        Ok(())
     }
 
     fn send(&mut self, mut buffer: gst::Buffer, found: &BufferTimecode, out: &mut Outbox<'_>) {
@@ -185,7 +179,7 @@ impl Parser {
 
     /// Whether a buffer is another field, line or slice of the frame before it.
     fn is_part_of_last_frame(&mut self, label: Label, pts: Interval) -> bool {
-        let is_near = |then: Interval| (pts - then).abs() < jitter_margin(label.rate());
+        let is_near = |then: Interval| (pts - then).abs() < jitter_margin(label.rate().duration(1));
         let is_part = self
             .last_frame
             .is_some_and(|(last, then)| last == label && is_near(then));
@@ -235,18 +229,20 @@ impl Parser {
                     .map(|(pts, segment)| timestamps::position(segment, clock_time(pts)))
                     .filter(|_| own.parsed_position.is_none() || !is_converted),
             };
-            let place = Place {
+            let destination = Destination {
                 format: &frames.format,
                 field: found.field,
                 leaps,
             };
-            self.writer.complete(buffer, found, extras, place, out);
+            self.writer
+                .complete(buffer, found, extras, destination, out);
         }
         let Some((time, rate)) = start.zip(found.reading.map(|reading| reading.label.rate()))
         else {
             return false;
         };
-        let is_near = |one: PtpTime, other: PtpTime| (one - other).abs() < jitter_margin(rate);
+        let is_near =
+            |one: PtpTime, other: PtpTime| (one - other).abs() < jitter_margin(rate.duration(1));
         let is_right = |stated: PtpTime| {
             is_near(stated, time) || own.time.is_some_and(|own| is_near(stated, own))
         };

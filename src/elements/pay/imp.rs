@@ -54,8 +54,9 @@ impl FilterImpl for UacAncPay {
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
-        let avoid =
-            |event: &gst::StructureRef| self.peek(|payloader| payloader.avoid_collision(event));
+        let avoid = |event: &gst::StructureRef| {
+            self.with_stream(|payloader| payloader.avoid_collision(event))
+        };
         event.structure().and_then(avoid) == Some(true) || self.parent_src_event(event)
     }
 }

@@ -158,6 +158,11 @@ impl Payloader {
                     Some((sequence, (timestamp + delay_ticks).0 as u32, running_time));
                 let mut buffer = gst::Buffer::from_mut_slice(datagram);
                 buffer.make_mut().set_pts(pts);
+                buffer.make_mut().set_duration(if field.is_some() {
+                    half
+                } else {
+                    self.format.video.frame_duration()
+                });
                 out.stats.count(Counter::Packets);
                 out.buffer(buffer);
             }

@@ -8,7 +8,8 @@ use gst_base::subclass::{BaseTransformMode, prelude::*};
 use super::CAT;
 use super::stream::Inserter;
 use crate::base::outbox::Outbox;
-use crate::base::stats::{Counter::*, Stats};
+use crate::base::running::Running;
+use crate::base::stats::Counter::*;
 use crate::base::{self, lock, properties};
 use crate::caps::coded::{self, CodedVideo};
 
@@ -23,23 +24,26 @@ pub struct UacTimecodeSei {
     #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
         nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
     settings: Mutex<Settings>,
-    state: Mutex<(Option<Inserter>, Stats)>,
+    inserter: Running<Inserter>,
 }
 
 impl UacTimecodeSei {
     fn stats(&self) -> gst::Structure {
-        (lock(&self.state).1).structure(&[Frames, Unlabelled, BadPackets, BadTimecodes])
+        let counters = [Frames, Unlabelled, BadPackets, BadTimecodes];
+        self.inserter.stats(&counters, |_, _| {})
     }
 
     fn work(&self, work: impl FnOnce(&mut Inserter, &mut Outbox<'_>)) {
-        let (element, mut state) = (self.obj(), lock(&self.state));
-        if let (Some(inserter), stats) = &mut *state {
-            let mut out = Outbox::new(element.upcast_ref(), *CAT, stats);
-            work(inserter, &mut out);
-            let warnings = out.close();
-            drop(state);
-            warnings.deliver(element.upcast_ref(), element.src_pad(), Ok(()));
-        }
+        let element = self.obj();
+        self.inserter.work(
+            element.upcast_ref(),
+            *CAT,
+            element.src_pad(),
+            |inserter, out| {
+                work(inserter, out);
+                Ok(())
+            },
+        );
     }
 }
 
@@ -52,7 +56,7 @@ impl BaseTransformImpl for UacTimecodeSei {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
         let leaps = properties::load_leap_table(&settings.leap_seconds_file)?;
-        *lock(&self.state) = (Some(Inserter::new(leaps)), Stats::default());
+        self.inserter.start(Inserter::new(leaps));
         Ok(())
     }
 

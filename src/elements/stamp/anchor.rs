@@ -1,57 +1,106 @@
-//! A frame number for one stream time, and so for every other.
+//! Ties one stream time to one frame of the epoch grid, and places every other buffer by that.
 
+use uac_media::rules::label_rate::frames_after;
+use uac_media::rules::tolerances::{CALCULATION_ROUNDING, CONTAINER_ROUNDING_TWICE};
 use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
+
+use super::upstream_path::UpstreamPath;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Anchor {
-    first: Pin,
-    /// After a change of rate, the first frame at the new one. Timestamps that lay halfway between
-    /// the new grid's frames would fall to either side if measured from `first`.
-    at_other_rate: Option<Pin>,
+    pub stream_time: Interval,
+    pub frame: FrameNumber,
+    /// The frame is counted at this rate, which is the rate of the labels.
+    pub rate: Rate,
 }
 
+/// Holds what a buffer's timestamps say, in stream time.
 #[derive(Clone, Copy, Debug)]
-struct Pin {
-    stream_time: Interval,
-    start: PtpTime,
-    rate: Rate,
-}
-
-impl Pin {
-    fn frame(&self, stream_time: Interval, rate: Rate) -> FrameNumber {
-        rate.nearest_frame(self.time(stream_time))
-    }
-
-    fn time(&self, stream_time: Interval) -> PtpTime {
-        self.start + (stream_time - self.stream_time)
-    }
+pub struct BufferTimes {
+    pub timestamp: Interval,
+    /// The frame began here. This is earlier than the timestamp if its duration shows a cut.
+    pub start: Interval,
+    /// The segment begins to play here. This is `None` if no frame can have been cut there.
+    pub cut_at: Option<Interval>,
 }
 
 impl Anchor {
-    pub fn new(stream_time: Interval, frame: FrameNumber, rate: Rate) -> Self {
-        let start = rate.start_of(frame);
+    /// Returns how long after the anchor a buffer's picture begins, or `None` if that cannot be told.
+    /// `video_rate` is `None` for video whose frames differ in length.
+    pub fn place(
+        &self,
+        buffer: BufferTimes,
+        video_rate: Option<Rate>,
+        path: UpstreamPath,
+    ) -> Option<Interval> {
+        let elapsed = buffer.start - self.stream_time;
+        if let Some(cut_at) = buffer.cut_at
+            && self.may_hide_a_cut(buffer, cut_at, video_rate, path)
+        {
+            return None;
+        }
+        // After a seek, `videorate` counts from the seek's position. Each of its frames then shows
+        // the nearest picture, and the earlier one on a tie.
+        if path.is_retimed
+            && let Some(rate) = video_rate
+        {
+            let frames = rate.nearest_frames(elapsed - CALCULATION_ROUNDING);
+            return Some(rate.duration(frames));
+        }
+        Some(elapsed)
+    }
+
+    /// Says whether a buffer may come from a picture that began before the buffer's timestamps say.
+    fn may_hide_a_cut(
+        &self,
+        buffer: BufferTimes,
+        cut_at: Interval,
+        video_rate: Option<Rate>,
+        path: UpstreamPath,
+    ) -> bool {
+        let is_at_the_cut = buffer.timestamp == cut_at;
+        let Some(video_rate) = video_rate else {
+            return is_at_the_cut && buffer.start != self.stream_time;
+        };
+        let shows_its_cut = buffer.start != buffer.timestamp;
+        if shows_its_cut || !(path.is_retimed || path.is_encoded_again) {
+            let off_grid = self.distance_from_grid(buffer.start, video_rate);
+            return is_at_the_cut && off_grid.abs() > CONTAINER_ROUNDING_TWICE;
+        }
+        // Here the durations have been restored. A cut just before a picture begins would look like
+        // rounding, so rounding is allowed for only after a point of the grid.
+        let picture_rate = path.rate_before_retiming.unwrap_or(video_rate);
+        let off_grid = self.distance_from_grid(cut_at, picture_rate);
+        if (-CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE).contains(&off_grid) {
+            return false;
+        }
+        // The cut picture may have become several frames.
+        let distance = (buffer.timestamp - cut_at).abs() + CALCULATION_ROUNDING;
+        is_at_the_cut || path.is_retimed && distance < picture_rate.duration(1)
+    }
+
+    /// Returns how long after the nearest frame start a stream time lies. Before it, that is negative.
+    fn distance_from_grid(&self, stream_time: Interval, rate: Rate) -> Interval {
+        let elapsed = stream_time - self.stream_time;
+        elapsed - rate.duration(rate.nearest_frames(elapsed))
+    }
+
+    /// Returns the frame whose label a picture gets that begins this long after the anchor.
+    pub fn frame_after(&self, elapsed: Interval) -> FrameNumber {
+        self.frame + frames_after(elapsed, self.rate)
+    }
+
+    pub fn time_after(&self, elapsed: Interval) -> PtpTime {
+        self.rate.start_of(self.frame) + elapsed
+    }
+
+    /// Returns an anchor at the first frame of another rate. Measured from the old anchor, the new
+    /// frames might lie half way between two labels, and fall now to one side and now to the other.
+    pub fn at_rate(&self, rate: Rate, stream_time: Interval) -> Self {
         Self {
-            first: Pin {
-                stream_time,
-                start,
-                rate,
-            },
-            at_other_rate: None,
+            stream_time,
+            frame: rate.nearest_frame(self.time_after(stream_time - self.stream_time)),
+            rate,
         }
-    }
-
-    pub fn time(&self, stream_time: Interval) -> PtpTime {
-        self.first.time(stream_time)
-    }
-
-    pub fn frame(&mut self, stream_time: Interval, rate: Rate) -> FrameNumber {
-        if rate == self.first.rate {
-            return self.first.frame(stream_time, rate);
-        }
-        self.at_other_rate.take_if(|pin| pin.rate != rate);
-        let pin = self.at_other_rate.get_or_insert_with(|| {
-            Self::new(stream_time, self.first.frame(stream_time, rate), rate).first
-        });
-        pin.frame(stream_time, rate)
     }
 }

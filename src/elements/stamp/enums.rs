@@ -1,30 +1,6 @@
 //! The types of the stamper's properties. Their numbers and nicks are public interface.
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
-#[enum_type(name = "GstUacTimecodeTimeSource")]
-pub enum TimeSource {
-    #[default]
-    #[enum_value(
-        name = "start-time if set, else a reference timestamp, else a PTP pipeline clock, else the system clock"
-    )]
-    Auto = 0,
-    #[enum_value(name = "The start-time property, and each frame's distance from the first")]
-    StartTime = 1,
-    #[enum_value(name = "Each buffer's x-ptp, x-unix or x-ntp reference timestamp")]
-    ReferenceMeta = 2,
-    #[enum_value(name = "The pipeline's clock, whose reading is PTP time")]
-    PipelineClock = 3,
-    #[enum_value(name = "The system clock, which reads UTC")]
-    System = 4,
-    #[enum_value(name = "The grandmaster of ptp-domain")]
-    Ptp = 5,
-    #[enum_value(name = "The kernel's CLOCK_TAI")]
-    Tai = 6,
-    #[enum_value(name = "The label that each buffer already has")]
-    Upstream = 7,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
 #[enum_type(name = "GstUacTimecodeCountMode")]
 pub enum CountMode {
     #[default]
@@ -79,7 +55,7 @@ pub fn mark_as_plugin_api() {
     use gst::prelude::*;
 
     for type_ in [
-        TimeSource::static_type(),
+        crate::elements::clocked::TimeSource::static_type(),
         crate::base::properties::Family::static_type(),
         CountMode::static_type(),
         GroupsForm::static_type(),

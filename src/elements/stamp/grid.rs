@@ -1,43 +1,43 @@
-//! `align`: how far to move a frame so that it is due on the epoch grid.
+//! Implements `align`, which moves each frame so that it is due on the epoch grid.
 
+use uac_media::rules::tolerances::CALCULATION_ROUNDING;
 use uac_timecode::{Interval, PtpTime, Rate};
 
 use crate::base::timestamps::{self, clock_time, interval};
 use crate::clock::mapping::FrameAligner;
 
-/// A frame that is no more than this after a point of the grid is on it, but for rounding.
-const ROUNDING: Interval = Interval::from_nanos(1000);
-
-/// Takes the next point of the grid, and then keeps to the source's phase.
+/// Moves the first frame to the next point of the grid, and then keeps to the source's phase.
 ///
-/// So jitter around a point neither repeats nor skips a frame. In return a frame may move back by
+/// Jitter around a point therefore neither repeats nor skips a frame. In return, a frame may move back by
 /// up to a quarter of a frame, or forward by one and a quarter.
 #[derive(Debug, Default)]
 pub struct GridMover(FrameAligner);
 
 pub struct Move {
-    /// The point of the grid.
     pub to: PtpTime,
     pub by: Interval,
-    /// As the [`FrameAligner`] counts it.
+    /// This is 1 if a point of the grid was skipped, -1 if one was repeated, and else 0.
     pub slip: i64,
 }
 
 impl GridMover {
     pub fn place(&mut self, time: PtpTime, rate: Rate) -> Move {
         let half = Interval::from_nanos(rate.duration(1).nanos() / 2);
-        let placed = self.0.place(time + half - ROUNDING, rate);
+        let placed = self.0.place(time + half - CALCULATION_ROUNDING, rate);
         let to = rate.start_of(placed.frame);
-        let by = Some(to - time).filter(|by| !(-ROUNDING..Interval::ZERO).contains(by));
+        let mut by = to - time;
+        if (-CALCULATION_ROUNDING..Interval::ZERO).contains(&by) {
+            by = Interval::ZERO;
+        }
         Move {
             to,
-            by: by.unwrap_or_default(),
+            by,
             slip: placed.slip,
         }
     }
 }
 
-/// A frame that moves back has to have come that much sooner.
+/// Returns the latency that `align` needs. A frame that is moved back is due that much sooner.
 pub fn latency(rate: Rate) -> gst::ClockTime {
     clock_time(rate.duration(1)) / 4
 }
@@ -48,7 +48,7 @@ pub fn move_buffer(buffer: &mut gst::BufferRef, by: Interval) {
     buffer.set_dts(buffer.dts().map(moved));
 }
 
-/// Leaves room for the last frame, which a sink would drop once it has moved past the end.
+/// Lengthens a segment, because a sink would drop a last frame that had been moved past its end.
 pub fn lengthen(event: &gst::event::Segment, rate: Rate) -> Option<gst::Event> {
     let mut segment = timestamps::segment_of(event).filter(|segment| segment.rate() == 1.0)?;
     segment.set_stop(

@@ -1,22 +1,23 @@
-use std::sync::{LazyLock, Mutex};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{LazyLock, Mutex, OnceLock};
 
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
+use uac_media::rules::display_order::REORDER_DEPTH;
 
 use super::CAT;
 use super::config::Config;
-use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode, TimeSource};
-use super::follower::Follower;
-use super::schedule::RateChange;
-use super::settings::*;
+use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode};
+use super::settings::{Controls, Settings};
 use super::stream::Stamper;
+use super::upstream_path::UpstreamPath;
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
 use crate::base::properties::Family;
 use crate::base::stats::Counter::{self, *};
-use crate::base::timestamps::interval;
+use crate::base::timestamps::segment_of;
 use crate::base::{self, lock, properties};
 use crate::caps::video;
-use crate::clock::mapping::timescale::TimescaleSetting;
+use crate::elements::clocked::{ClockProperties, Follower, TimeSource};
 use crate::meta::reference::ReferenceKinds;
 
 #[derive(Default, glib::Properties)]
@@ -54,26 +55,6 @@ pub struct UacTimecodeStamp {
     #[property(name = "atc-types", get, set, type = AtcFlags, member = atc_types, mutable_ready,
         construct, default = AtcFlags::VITC | AtcFlags::LTC, nick = "ATC types",
         blurb = "Which ST 12-2 packets to make; above twice the base rate, always one VITC1")]
-    #[property(name = "ptp-domain", get, set, type = u32, member = ptp_domain, mutable_ready,
-        maximum = 255, construct, default = DEFAULT_PTP_DOMAIN, nick = "PTP domain",
-        blurb = properties::PTP_DOMAIN)]
-    #[property(name = "ptp-interface", get, set, type = Option<String>, member = ptp_interface, mutable_ready,
-        nick = "PTP interface",
-        blurb = properties::PTP_INTERFACE)]
-    #[property(name = "ptp-timescale", get, set, type = TimescaleSetting, member = ptp_timescale, mutable_ready,
-        default, nick = "PTP timescale",
-        blurb = properties::PTP_TIMESCALE)]
-    #[property(name = "ptp4l-socket", get, set, type = Option<String>, member = ptp4l_socket, mutable_ready,
-        nick = "ptp4l socket",
-        blurb = properties::PTP4L_SOCKET)]
-    #[property(name = "lock-timeout", get, set, type = u64, member = lock_timeout, mutable_ready,
-        construct, default = DEFAULT_LOCK_TIMEOUT, nick = "Lock timeout",
-        blurb = properties::LOCK_TIMEOUT)]
-    #[property(name = "holdover", get, set, type = u64, member = holdover, mutable_ready,
-        construct, default = DEFAULT_HOLDOVER, nick = "Holdover",
-        blurb = properties::HOLDOVER)]
-    #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
-        nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
     settings: Mutex<Settings>,
     #[property(name = "user-bits", get, set, type = u32, member = user_bits, mutable_playing,
         nick = "User bits",
@@ -102,12 +83,21 @@ pub struct UacTimecodeStamp {
     #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
         nick = "Post messages", blurb = properties::POST_MESSAGES)]
     controls: Mutex<Controls>,
+    /// This copy of a control can be read for each frame without taking a lock.
+    includes_latency: AtomicBool,
     follower: Follower,
 }
 
 impl FilterImpl for UacTimecodeStamp {
     type Stream = Stamper;
-    const COUNTERS: &[Counter] = &[Frames, Unlabelled, Jumps, Slips, ClockSteps];
+    const COUNTERS: &[Counter] = &[
+        Frames,
+        Unlabelled,
+        Jumps,
+        Slips,
+        ClockSteps,
+        StaleReferences,
+    ];
     const IS_IN_PLACE: bool = true;
 
     fn category() -> gst::DebugCategory {
@@ -117,57 +107,69 @@ impl FilterImpl for UacTimecodeStamp {
     fn start(&self) -> Result<Stamper, gst::ErrorMessage> {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
-        let controls = *lock(&self.controls);
-        let stamper = |config: Config, ptp| Stamper::new(config, controls, ptp);
-        self.follower
-            .start(self.obj().upcast_ref(), Config::new(&settings)?, stamper)
+        let config = Config::new(&settings, &lock(&self.follower.properties))?;
+        let clock = self
+            .follower
+            .start(self.obj().upcast_ref(), &config.clock)?;
+        Ok(Stamper::new(config, *lock(&self.controls), clock))
+    }
+
+    fn most_held_frames(&self, _frame_size: usize) -> usize {
+        match self.with_stream(|stamper| stamper.may_hold_frames()) {
+            Some(true) => REORDER_DEPTH,
+            _ => 0,
+        }
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        self.follower.chain(self, buffer)
+        let timing = self.follower.wait_for_time(self)?;
+        if self.includes_latency.load(Ordering::Relaxed) {
+            let latency = self
+                .follower
+                .latency
+                .for_next_buffer(self.obj().upcast_ref(), &self.src_pad());
+            self.with_stream(|stamper| stamper.set_pipeline_latency(latency));
+        }
+        self.work(|stamper, out| timing.hand_over(stamper, buffer, out))
+            .flow
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
-        self.follower.follow_flush(self.obj().upcast_ref(), &event);
-        self.parent_sink_event(event)
-    }
-
-    fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        if let gst::QueryView::Drain(_) = query.view() {
-            self.work(Stamper::release_lead_in);
+        self.follower
+            .note_downstream_event(self.obj().upcast_ref(), &event);
+        let mut path = None;
+        if let gst::EventView::Segment(segment) = event.view() {
+            path = Some(UpstreamPath::survey(
+                &self.sink_pad(),
+                segment_of(segment).as_ref(),
+            ));
         }
-        self.parent_sink_query(query)
+        // Frames that are still held belong to the old segment, and this event sends them.
+        let is_accepted = self.parent_sink_event(event);
+        if let Some(path) = path {
+            gst::debug!(CAT, imp = self, "upstream is {path:?}");
+            self.with_stream(|stamper| stamper.path = path);
+        }
+        is_accepted
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
-        if let gst::EventView::Latency(latency) = event.view() {
-            gst::debug!(
-                CAT,
-                imp = self,
-                "the pipeline's latency is {}",
-                latency.latency()
-            );
-            self.peek(|stamper| stamper.set_pipeline_latency(interval(latency.latency())));
-        }
-        if let gst::EventView::InstantRateSyncTime(change) = event.view() {
-            gst::debug!(CAT, imp = self, "{change:?}");
-            self.peek(|stamper| stamper.source.clock.rate_change = RateChange::of(change));
-        }
+        self.follower.note_upstream_event(self, &event);
         self.parent_src_event(event)
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        let answered = self.parent_src_query(query);
+        let is_answered = self.parent_src_query(query);
         match query.view_mut() {
             gst::QueryViewMut::Latency(latency) if self.follower.acts_as_live() => {
-                let (upstream_is_live, ..) = latency.result();
-                if !answered || !upstream_is_live {
-                    // A file is there whenever it is wanted, and can wait for ever.
+                let (is_upstream_live, ..) = latency.result();
+                if !is_answered || !is_upstream_live {
+                    // A file has each frame ready when it is wanted, and can hold it for any time.
                     latency.set(true, gst::ClockTime::ZERO, gst::ClockTime::NONE);
                 }
                 true
             }
-            _ => answered,
+            _ => is_answered,
         }
     }
 }
@@ -181,10 +183,28 @@ impl ObjectSubclass for UacTimecodeStamp {
 
 #[glib::derived_properties]
 impl ObjectImpl for UacTimecodeStamp {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static ALL: OnceLock<Vec<glib::ParamSpec>> = OnceLock::new();
+        ALL.get_or_init(|| ClockProperties::declare_after(Self::derived_properties()))
+    }
+
+    fn property(&self, id: usize, spec: &glib::ParamSpec) -> glib::Value {
+        let shared = lock(&self.follower.properties).get(spec.name());
+        shared.unwrap_or_else(|| self.derived_property(id, spec))
+    }
+
     fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        if lock(&self.follower.properties)
+            .set(spec.name(), value)
+            .is_some()
+        {
+            return;
+        }
         self.derived_set_property(id, value, spec);
         let controls = lock(&self.controls);
-        self.peek(|stamper| stamper.controls = *controls);
+        self.includes_latency
+            .store(controls.include_latency, Ordering::Relaxed);
+        self.with_stream(|stamper| stamper.controls = *controls);
     }
 
     fn constructed(&self) {
@@ -219,7 +239,9 @@ impl ElementImpl for UacTimecodeStamp {
     }
 
     fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
-        clock.inspect(|clock| self.follower.set_clock(self, clock));
+        if let Some(clock) = clock {
+            self.follower.set_clock(self, clock);
+        }
         self.parent_set_clock(clock)
     }
 

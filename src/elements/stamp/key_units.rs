@@ -1,10 +1,10 @@
-//! Key frames on the epoch grid, so that encoders which know nothing of each other cut alike.
+//! Asks for key frames on the epoch grid, so that encoders with no link between them cut alike.
 
 use std::num::NonZeroU32;
 
 use uac_timecode::FrameNumber;
 
-/// More frames than x264 holds before its first comes out.
+/// x264 holds fewer frames than this before its first frame comes out.
 const LONGEST_LOOKAHEAD: u32 = 300;
 
 #[derive(Debug, Default)]
@@ -16,15 +16,16 @@ pub struct KeyUnits {
 }
 
 impl KeyUnits {
-    /// Whether a frame is a multiple of `interval` or, if that one was lost, the first after it.
-    /// A stream's first frame is a key frame unasked.
-    pub fn is_due(&mut self, frame: FrameNumber, interval: NonZeroU32) -> bool {
+    /// Counts a frame, and says whether it should be a key frame. That is so if its number is a
+    /// multiple of `interval` or, if that frame was lost, if it is the first frame after it. The first
+    /// frame of a stream needs no request.
+    pub fn count_frame(&mut self, frame: FrameNumber, interval: NonZeroU32) -> bool {
         let period = frame.0 / u64::from(interval.get());
         self.frames = self.frames.saturating_add(1);
         (self.last_period.replace(period)).is_some_and(|last| last != period)
     }
 
-    /// The encoder starts afresh too.
+    /// Starts afresh, as the encoder does after a flush.
     pub fn flush(&mut self) {
         (self.last_period, self.frames, self.frames_at_last_request) = (None, 0, 0);
     }
@@ -34,15 +35,16 @@ impl KeyUnits {
         pts: Option<gst::ClockTime>,
         running_time: Option<gst::ClockTime>,
     ) -> impl Iterator<Item = gst::Event> + use<> {
-        // multifilesink takes a repeated count for a repeated request.
+        // Each request needs a count of its own, or `multifilesink` ignores it as a repeat.
         self.requests = self.requests.wrapping_add(1);
         let count = self.requests;
-        // Before 1.26, GstVideoEncoder files a request that precedes its first output 1000 hours
-        // late, and ignores all "earlier" ones. One without a time sets it right again.
+        // Before 1.26, GstVideoEncoder gets the time of a request wrong by 1000 hours if the request
+        // comes before its first output. It then ignores later requests, which seem to be earlier.
+        // A request without a time makes it listen again.
         let previous = std::mem::replace(&mut self.frames_at_last_request, self.frames);
-        let may_be_deaf =
+        let may_ignore_requests =
             (1..LONGEST_LOOKAHEAD).contains(&previous) && gst::version() < (1, 26, 0, 0);
-        let times = std::iter::once(running_time).chain(may_be_deaf.then_some(None));
+        let times = std::iter::once(running_time).chain(may_ignore_requests.then_some(None));
         times.map(move |running_time| {
             let event = gst_video::DownstreamForceKeyUnitEvent::builder().timestamp(pts);
             let event = event.running_time(running_time).count(count);
@@ -58,7 +60,7 @@ mod tests {
     #[test]
     fn a_lost_multiple_is_made_up_for_and_a_repeat_is_not() {
         let (mut units, ten) = (KeyUnits::default(), NonZeroU32::new(10).unwrap());
-        let due = [9, 10, 10, 19, 21, 22].map(|frame| units.is_due(FrameNumber(frame), ten));
+        let due = [9, 10, 10, 19, 21, 22].map(|frame| units.count_frame(FrameNumber(frame), ten));
         assert_eq!(due, [false, true, false, false, true, false]);
     }
 }

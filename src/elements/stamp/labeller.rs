@@ -1,4 +1,4 @@
-//! From a frame number to the metas on a buffer.
+//! Turns a frame number into a label and a code word, and writes those into a buffer's metas.
 
 use uac_media::host;
 use uac_timecode::{
@@ -19,14 +19,13 @@ use crate::elements::messages::FrameMessage;
 use crate::meta::reader::{BufferTimecode, Carrier};
 use crate::meta::reference::PtpReference;
 use crate::meta::timecode::Extras;
-use crate::meta::writer::{MetaWriter, Place};
+use crate::meta::writer::{Destination, MetaWriter};
 
 #[derive(Debug)]
 pub struct Labeller {
     pub format: VideoFormat,
-    /// The labels' own timeline.
     timeline: Timeline,
-    /// The timeline of `time-zone`, if the labels run in UTC in spite of it.
+    /// With `binary-groups=st309-mjd` the labels run in UTC, and this is the timeline of `time-zone`.
     informative: Option<Timeline>,
     groups: GroupsForm,
     writer: MetaWriter,
@@ -35,18 +34,20 @@ pub struct Labeller {
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
     pub label: Label,
-    /// The frame whose label this is, `timecode-offset` included, if that is known.
+    /// This is the frame that has the label, so it includes any `timecode-offset`.
     pub frame: Option<Frame>,
     dating: Option<Dating>,
-    /// When the buffer's frame truly starts, if that is known.
+    /// This is when the buffer's frame truly starts, without `timecode-offset`.
     pub true_start: Option<PtpTime>,
+    /// This is the time that the time source gave, before it was put on the grid.
+    pub source_time: Option<PtpTime>,
     domain: Option<u8>,
     word: CodeWord,
     has_uac_flag: bool,
     unverified: bool,
 }
 
-/// A frame on the grid, and what is known of the clock that put it there.
+/// A position is a frame of the epoch grid, with the time and the clock that led to it.
 #[derive(Clone, Copy, Debug)]
 pub struct Position {
     pub frame: FrameNumber,
@@ -81,17 +82,17 @@ impl Labeller {
         self.timeline.rate()
     }
 
-    /// Whether the video has another rate than its labels.
+    /// Says whether the video has another rate than its labels.
     pub fn is_off_grid(&self) -> bool {
         self.format.frame_rate.is_some() && !self.format.runs_at(self.rate())
     }
 
-    /// The rate whose grid the video's frames would lie on.
+    /// Returns the rate on whose grid the video's frames belong.
     pub fn grid(&self) -> Rate {
         self.format.timecode_rate().unwrap_or(self.rate())
     }
 
-    /// The timeline of `time-zone`, in which `start-time` is read.
+    /// Returns the timeline of `time-zone`, in which `start-time` is read.
     pub fn local_timeline(&mut self) -> &mut Timeline {
         self.informative.as_mut().unwrap_or(&mut self.timeline)
     }
@@ -115,6 +116,7 @@ impl Labeller {
                 frame: None,
                 dating: None,
                 true_start: None,
+                source_time: None,
                 domain: None,
                 word: CodeWord::for_undated(label, groups),
                 has_uac_flag: false,
@@ -150,6 +152,7 @@ impl Labeller {
             frame: Some(frame),
             dating: Some(Dating::of(&frame, self.leaps())),
             true_start: Some(true_start),
+            source_time: Some(position.mapped.time),
             domain: position.mapped.domain,
             word: CodeWord::for_frame(&frame, groups)?,
             has_uac_flag: frame.uac && self.groups == GroupsForm::St262,
@@ -157,7 +160,7 @@ impl Labeller {
         })
     }
 
-    /// Another's label, with our binary groups.
+    /// Makes a stamp with a label from upstream and our own binary groups.
     pub fn relay(&self, relayed: Relayed, controls: &Controls) -> Result<Stamp, Error> {
         let groups =
             |label: Label, local: LocalOffset| self.binary_groups(label, local, None, controls);
@@ -191,6 +194,7 @@ impl Labeller {
             frame,
             dating,
             true_start,
+            source_time: None,
             domain: None,
             word,
             has_uac_flag: frame.is_some() && self.groups == GroupsForm::St262,
@@ -236,7 +240,7 @@ impl Labeller {
             domain,
             parsed_position: None,
         };
-        let place = Place {
+        let destination = Destination {
             format: &self.format,
             field,
             leaps: self.timeline.leaps(),
@@ -249,19 +253,19 @@ impl Labeller {
                 dating,
             },
             extras,
-            place,
+            destination,
             out,
         );
     }
 
-    /// Makes the metas of a buffer that keeps its timecode agree with that.
+    /// Makes every meta of a buffer agree with the timecode that the buffer keeps.
     pub fn complete(
         &mut self,
         buffer: &mut gst::Buffer,
         found: &BufferTimecode,
         out: &mut Outbox<'_>,
     ) {
-        let place = Place {
+        let destination = Destination {
             format: &self.format,
             field: found.field,
             leaps: self.timeline.leaps(),
@@ -273,25 +277,30 @@ impl Labeller {
                 found.dating,
             );
         }
-        self.writer.complete(buffer, found, extras, place, out);
+        self.writer
+            .complete(buffer, found, extras, destination, out);
     }
 }
 
-/// The labels' timeline and, if that runs in UTC in spite of `time-zone`, the zone's.
+/// Returns the timeline of the labels. If they run in UTC, it also returns the timeline of `time-zone`.
 fn timelines(
     config: &Config,
     rate: Rate,
     announced: Option<&Announcements>,
 ) -> (Timeline, Option<Timeline>) {
-    let leaps = announced.map_or(&config.clock.leaps, Announcements::leaps);
-    let zone_giver = announced.filter(|_| config.clock.wants_zone);
-    let zone = zone_giver
+    let leaps = announced.map_or(&config.clock.mapping.leaps, Announcements::leaps);
+    let grandmaster = if config.clock.mapping.wants_zone {
+        announced
+    } else {
+        None
+    };
+    let zone = grandmaster
         .and_then(Announcements::zone)
-        .unwrap_or_else(|| config.zone.clone());
+        .unwrap_or_else(|| config.clock.zone.clone());
     let jam = config
         .jam
         .clone()
-        .map(|own| zone_giver.and_then(Announcements::jam).unwrap_or(own));
+        .map(|own| grandmaster.and_then(Announcements::jam).unwrap_or(own));
     let local = Timeline::new(rate, zone, leaps.clone()).with_daily_jam(jam);
     match config.groups {
         GroupsForm::St309Mjd => {
@@ -302,7 +311,8 @@ fn timelines(
     }
 }
 
-/// Multiplex 3 has every third base-rate frame, and its words take those by turns.
+/// Returns the word for multiplex 3, which every third base-rate frame carries. With `clock-info`, the
+/// clock's source, its accuracy and any `application-data` take turns.
 fn application_data(
     label: Label,
     clock: Option<(u8, u8)>,
@@ -311,7 +321,7 @@ fn application_data(
     const CLOCK_SOURCE: u16 = 0x2000; // Annex B.3
     const CLOCK_ACCURACY: u16 = 0x3000; // Annex B.4
     let own = u16::try_from(controls.application_data).ok();
-    let Some((source, accuracy)) = clock.filter(|_| controls.clock_info) else {
+    let (true, Some((source, accuracy))) = (controls.clock_info, clock) else {
         return own.map(ApplicationData);
     };
     let turn = label.index().0 / u32::from(label.rate().multiplier()) / 3;

@@ -9,27 +9,28 @@
 //!
 //! Since: 0.1
 
-// `imp` takes the `settings`, which `config` checks, and holds buffers at the `gate` until
-// `acquisition` has a PTP lock. In `stream`, a frame gets its time from `start_time` or `source` (a
-// reference timestamp, or the `clock` and its `schedule`), or its label from `upstream`, and the
-// `labeller` makes its metas.
-mod acquisition;
+// `imp` takes the `settings`, `config` checks them, and `stream` handles each buffer and event.
+// A frame gets its time in one of three ways:
+//
+// - `start_time` places it by its distance from the `anchor`, with the help of `upstream_path`.
+// - `source` takes its reference timestamp from `references`, or else asks the clock.
+// - `upstream` takes the label that it already has.
+//
+// The `labeller` then makes its metas. `grid` serves `align`, and `key_units` serves `key-unit-interval`.
 mod anchor;
-pub(super) mod clock;
-pub(super) mod config;
-pub(super) mod enums;
-pub(super) mod follower;
-mod gate;
+mod config;
+mod enums;
 mod grid;
 mod imp;
 mod key_units;
 mod labeller;
-mod schedule;
-pub(super) mod settings;
+mod references;
+mod settings;
 mod source;
 mod start_time;
 mod stream;
 mod upstream;
+mod upstream_path;
 
 use std::sync::LazyLock;
 

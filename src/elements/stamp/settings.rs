@@ -1,16 +1,11 @@
-//! The values of the stamper's properties.
+//! The values of the stamper's own properties.
 
-use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode, TimeSource};
+use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode};
 use crate::base::properties::Family;
-use crate::clock::mapping::timescale::TimescaleSetting;
+use crate::elements::clocked::TimeSource;
 use crate::meta::reference::ReferenceKinds;
 
-/// The default of the ST 2059-2 profile.
-pub const DEFAULT_PTP_DOMAIN: u32 = 127;
-pub const DEFAULT_LOCK_TIMEOUT: u64 = gst::ClockTime::from_seconds(10).nseconds();
-pub const DEFAULT_HOLDOVER: u64 = gst::ClockTime::from_seconds(3600).nseconds();
-
-/// Read when the element starts.
+/// These properties are read when the element starts.
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub time_source: TimeSource,
@@ -23,21 +18,14 @@ pub struct Settings {
     pub binary_groups: GroupsForm,
     pub atc_types: AtcFlags,
     pub align: bool,
-    pub leap_seconds_file: Option<String>,
     pub jam_time: Option<String>,
-    pub ptp_domain: u32,
-    pub ptp_interface: Option<String>,
-    pub ptp_timescale: TimescaleSetting,
-    pub ptp4l_socket: Option<String>,
-    pub lock_timeout: u64,
-    pub holdover: u64,
 }
 
-/// Read for every buffer.
+/// These properties may change while the element plays.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Controls {
     pub binding_code: u32,
-    /// -1 for none.
+    /// A value of -1 means that there is no application data.
     pub application_data: i32,
     pub clock_info: bool,
     pub user_bits: u32,

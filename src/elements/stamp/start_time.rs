@@ -1,90 +1,164 @@
-//! `start-time`: the first frame shown gets it, and every other its distance from that frame.
+//! Implements `start-time`. The first frame shown gets that time, and becomes the anchor of the run.
+//!
+//! A seek never moves the anchor. Only a second file does, and it runs on from the first.
 
 use uac_media::rules::display_order::FirstShown;
 use uac_media::rules::start_time::{CreationTime, StartTime};
+use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Day, Frame, FrameNumber, Interval, PtpTime, Rate, Timeline, UtcTime};
 
-use super::anchor::Anchor;
+use super::anchor::{Anchor, BufferTimes};
+use super::upstream_path::UpstreamPath;
 use crate::base::bad_setting;
 use crate::base::timestamps::{self, Segment, clock_time, interval};
 use crate::caps::frames::FramePart;
 use crate::caps::video::VideoFormat;
+use crate::elements::clocked::NoTime;
 
 /// An edit list can put a whole group of pictures before the first frame shown.
-const LONGEST_LEAD_IN: usize = 1000;
+const MOST_HELD_BUFFERS: usize = 1000;
+
+/// Bundles a buffer with what is needed to read its timestamps.
+#[derive(Clone, Copy)]
+pub struct TimedBuffer<'a> {
+    pub buffer: &'a gst::BufferRef,
+    /// This is the timestamp of the whole frame, even if the buffer is its second field.
+    pub pts: gst::ClockTime,
+    pub segment: &'a Segment,
+    pub format: &'a VideoFormat,
+    pub path: UpstreamPath,
+}
+
+impl TimedBuffer<'_> {
+    fn start(&self) -> gst::ClockTime {
+        if !self.path.is_decoded {
+            return self.pts;
+        }
+        self.format
+            .start_before_cutting(self.pts, self.buffer, self.segment)
+    }
+
+    fn end(&self) -> Option<gst::ClockTime> {
+        self.pts.checked_add(self.buffer.duration()?)
+    }
+}
+
+/// Holds the anchor of one file.
+#[derive(Debug)]
+struct Run {
+    anchor: Anchor,
+    /// While the labels have another rate than they began with, this anchor is used instead.
+    anchor_at_other_rate: Option<Anchor>,
+    /// The anchor was set in this segment, which is kept as it was before any encoder.
+    segment: Segment,
+}
 
 #[derive(Debug)]
 pub struct StartTimeSource {
-    pub start: StartTime,
-    /// With the segment that it was set in.
-    anchor: Option<(Anchor, Segment)>,
-    /// The running time and start of the last frame, for a stream that follows this one.
-    last: Option<(Interval, PtpTime)>,
-    stream_start: Option<(String, gst::Seqnum)>,
+    start: StartTime,
+    run: Option<Run>,
+    /// The latest frame of this segment ends here, and so a second file would begin here.
+    end: Option<PtpTime>,
+    has_segment_begun: bool,
+    /// The segment's first frame has this timestamp, and may hide a cut.
+    cut_at: Option<gst::ClockTime>,
+    last_stream_start: Option<gst::Seqnum>,
+    /// This is true from a flush until the next segment.
+    is_seeking: bool,
     first_shown: FirstShown,
-    /// The buffers that have come while the first frame shown is still in doubt.
-    pub lead_in: Vec<(gst::Buffer, FramePart)>,
+    /// These buffers have come while it is still open which frame is shown first.
+    held: Vec<(gst::Buffer, FramePart)>,
+    /// The frames that were held spanned at most this much time.
+    pub longest_hold: Interval,
 }
 
 impl StartTimeSource {
     pub fn new(start: StartTime) -> Self {
         Self {
             start,
-            anchor: None,
-            last: None,
-            stream_start: None,
+            run: None,
+            end: None,
+            has_segment_begun: false,
+            cut_at: None,
+            last_stream_start: None,
+            is_seeking: false,
             first_shown: FirstShown::default(),
-            lead_in: Vec::new(),
+            held: Vec::new(),
+            longest_hold: Interval::ZERO,
         }
     }
 
     pub fn is_anchored(&self) -> bool {
-        self.anchor.is_some()
+        self.run.is_some()
     }
 
     pub fn flush(&mut self) {
-        self.lead_in.clear();
-        (self.first_shown, self.last) = (FirstShown::default(), None);
+        self.held.clear();
+        (self.first_shown, self.is_seeking) = (FirstShown::default(), true);
     }
 
-    /// Says whether this is a second file. That gets its own creation time, or else runs on from the first.
-    pub fn start_stream(&mut self, id: &str, seqnum: gst::Seqnum) -> bool {
-        // The same file twice has one id. After a seek, a new event for that id is no new stream.
-        let is_new = (self.stream_start.replace((id.into(), seqnum)))
-            .is_some_and(|last| last.0 != id || last.1 != seqnum && self.last.is_some());
-        self.anchor.take_if(|_| is_new);
-        self.last.take_if(|_| is_new && self.start.is_tag());
-        is_new
+    pub fn start_segment(&mut self) {
+        (self.has_segment_begun, self.is_seeking) = (false, false);
     }
 
-    /// Takes a buffer, and says whether an earlier frame may still follow it.
+    /// Takes a stream-start event, and says whether it begins a second file. `splitmuxsrc` and others
+    /// send such an event after the flush of a seek, and a pad sends its old one again when relinked.
+    pub fn start_stream(&mut self, seqnum: gst::Seqnum) -> bool {
+        let last = self.last_stream_start.replace(seqnum);
+        let is_second_file = !self.is_seeking && last.is_some_and(|last| last != seqnum);
+        if is_second_file {
+            self.run = None;
+        }
+        is_second_file
+    }
+
+    /// Holds a buffer back, and says whether a frame that is shown earlier may still follow it.
     pub fn hold(
         &mut self,
         buffer: gst::Buffer,
         part: FramePart,
-        format: &VideoFormat,
-        segment: &Segment,
+        (segment, format, path): (&Segment, &VideoFormat, UpstreamPath),
     ) -> bool {
-        let (pts, dts) = (part.pts, buffer.dts().map(interval));
-        if let Some(pts) = pts {
-            let whole = format.unclipped(pts, &buffer, segment);
-            (self.first_shown).push(
-                interval(whole),
-                buffer.duration().map(|left| interval(left + (pts - whole))),
-                segment.start().map(interval),
-            );
+        let mut dts = None;
+        if let Some(pts) = part.pts {
+            let timed = TimedBuffer {
+                buffer: &buffer,
+                pts,
+                segment,
+                format,
+                path,
+            };
+            let start = interval(timed.start());
+            let duration = timed.end().map(|end| interval(end) - start);
+            self.first_shown
+                .push(start, duration, segment.start().map(interval));
+            dts = buffer.dts().map(interval);
         }
         let can_wait = format.may_reorder
-            && (pts.is_some() || !self.lead_in.is_empty())
-            && self.lead_in.len() < LONGEST_LEAD_IN;
-        self.lead_in.push((buffer, part));
-        can_wait && !self.first_shown.is_settled(dts.filter(|_| pts.is_some()))
+            && (part.pts.is_some() || !self.held.is_empty())
+            && self.held.len() < MOST_HELD_BUFFERS;
+        if segment.to_running_time(part.pts).is_some() {
+            let is_shown =
+                |(_, part): &&(_, FramePart)| segment.to_running_time(part.pts).is_some();
+            let waiting = self.held.iter().filter(is_shown).count() as u64;
+            let hold = format
+                .frame_duration()
+                .unwrap_or_default()
+                .saturating_mul(waiting);
+            self.longest_hold = self.longest_hold.max(interval(hold));
+        }
+        self.held.push((buffer, part));
+        can_wait && !self.first_shown.is_settled(dts)
     }
 
-    /// Gives the start to the first frame shown so far, if there is one.
-    pub fn anchor(
+    pub fn take_held_buffers(&mut self) -> Vec<(gst::Buffer, FramePart)> {
+        std::mem::take(&mut self.held)
+    }
+
+    /// Makes the first frame shown so far the anchor, if such a frame is held.
+    pub fn set_anchor(
         &mut self,
-        segment: &Segment,
+        (segment, path): (&Segment, UpstreamPath),
         tag: Option<&gst::DateTime>,
         timeline: &mut Timeline,
     ) -> Result<Option<Anchor>, gst::ErrorMessage> {
@@ -92,36 +166,124 @@ impl StartTimeSource {
             return Ok(None);
         };
         let rate = timeline.rate();
-        let frame = match self.last.zip(timestamps::running_time(segment, pts)) {
-            Some(((then, time), now)) => rate.nearest_frame(time + (now - then)),
-            None => first_frame(&self.start, tag, timeline)?.number,
+        let frame = match self.end {
+            Some(end) if !self.start.is_tag() => rate.nearest_frame(end),
+            _ => first_frame(&self.start, tag, timeline)?.number,
         };
         // A creation time belongs to the start of the file, wherever a seek has led.
         let is_after_a_seek =
             segment.time().is_some_and(|time| !time.is_zero()) || segment.rate() < 0.0;
-        let stream_time = match self.start.is_tag() && is_after_a_seek {
-            true => Some(Interval::ZERO),
-            false => timestamps::stream_time(segment, pts),
+        let stream_time = if self.start.is_tag() && is_after_a_seek {
+            Some(Interval::ZERO)
+        } else {
+            timestamps::stream_time(segment, pts)
         };
-        let anchor = stream_time.map(|time| Anchor::new(time, frame, rate));
-        self.anchor = anchor.map(|anchor| (anchor, segment.clone()));
+        let anchor = stream_time.map(|stream_time| Anchor {
+            stream_time,
+            frame,
+            rate,
+        });
+        self.run = anchor.map(|anchor| Run {
+            anchor,
+            anchor_at_other_rate: None,
+            segment: before_encoding(segment, path),
+        });
         Ok(anchor)
     }
 
-    /// The frame at a timestamp, and the exact instant of that time.
-    pub fn frame(
+    /// Returns the frame whose label a buffer gets at this rate, and the instant of its picture.
+    pub fn place(
         &mut self,
-        segment: &Segment,
-        pts: gst::ClockTime,
+        timed: TimedBuffer<'_>,
         rate: Rate,
-    ) -> Option<(FrameNumber, PtpTime)> {
-        let (anchor, first) = self.anchor.as_mut()?;
-        let stream_time = timestamps::steady_stream_time(first, segment, pts)?;
-        let running_time = timestamps::running_time(segment, pts)?;
-        let frame = anchor.frame(stream_time, rate);
-        self.last = Some((running_time, rate.start_of(frame)));
-        Some((frame, anchor.time(stream_time)))
+    ) -> Result<(FrameNumber, PtpTime), NoTime> {
+        let is_first = !std::mem::replace(&mut self.has_segment_begun, true);
+        if is_first {
+            self.cut_at = possible_cut(&timed);
+        }
+        let run = self
+            .run
+            .as_mut()
+            .ok_or("it comes before the first frame shown")?;
+        let times = run
+            .times_of(&timed, self.cut_at)
+            .ok_or("it has no stream time")?;
+        let anchor = run.anchor_for(rate, times.start);
+        let elapsed = anchor.place(times, timed.format.timecode_rate(), timed.path).ok_or(
+            "a seek has landed inside its picture, and its timestamps no longer tell which picture \
+             that is; to label every frame, stamp before the decoder",
+        )?;
+        let (frame, time) = (anchor.frame_after(elapsed), anchor.time_after(elapsed));
+        let duration = timed.format.frame_duration().or(timed.buffer.duration());
+        let end = (time + duration.map(interval).unwrap_or_default()).max(rate.start_of(frame + 1));
+        self.end = if is_first {
+            Some(end)
+        } else {
+            self.end.max(Some(end))
+        };
+        Ok((frame, time))
     }
+}
+
+impl Run {
+    fn times_of(
+        &self,
+        timed: &TimedBuffer<'_>,
+        cut_at: Option<gst::ClockTime>,
+    ) -> Option<BufferTimes> {
+        let segment = before_encoding(timed.segment, timed.path);
+        let stream_time = |time: gst::ClockTime| {
+            let time = time.saturating_sub(timed.path.encoder_shift);
+            timestamps::steady_stream_time(&self.segment, &segment, time)
+        };
+        // Played backwards, the segment's last frame is cut at the start too.
+        let is_at_the_start = timed.path.is_decoded && timed.segment.start() == Some(timed.pts);
+        let cut_at = if is_at_the_start {
+            Some(timed.pts)
+        } else {
+            cut_at
+        };
+        Some(BufferTimes {
+            timestamp: stream_time(timed.pts)?,
+            start: stream_time(timed.start())?,
+            cut_at: cut_at.and_then(stream_time),
+        })
+    }
+
+    fn anchor_for(&mut self, rate: Rate, stream_time: Interval) -> Anchor {
+        if rate == self.anchor.rate {
+            return self.anchor;
+        }
+        self.anchor_at_other_rate
+            .take_if(|anchor| anchor.rate != rate);
+        *self
+            .anchor_at_other_rate
+            .get_or_insert_with(|| self.anchor.at_rate(rate, stream_time))
+    }
+}
+
+/// Undoes an encoder's shift, because only the demuxer's own timestamps stay the same across a seek.
+fn before_encoding(segment: &Segment, path: UpstreamPath) -> Segment {
+    let unshifted = |time: gst::ClockTime| time.saturating_sub(path.encoder_shift);
+    let mut original = segment.clone();
+    original.set_start(segment.start().map(unshifted));
+    original.set_stop(segment.stop().map(unshifted));
+    original
+}
+
+/// Returns the timestamp of a segment's first frame, if that frame may hide a cut.
+fn possible_cut(first: &TimedBuffer<'_>) -> Option<gst::ClockTime> {
+    let touches_the_boundary = if first.segment.rate() < 0.0 {
+        // Backwards, a cut changes a frame's start only if the frame has been retimed.
+        let distance = |(end, stop)| (interval(end) - interval(stop)).abs();
+        let from_stop = first.end().zip(first.segment.stop()).map(distance);
+        first.path.is_retimed
+            && from_stop.is_some_and(|distance| distance <= CONTAINER_ROUNDING_TWICE)
+    } else {
+        first.segment.start() == Some(first.pts)
+    };
+    let shows_its_cut = first.start() != first.pts;
+    (first.path.is_decoded && touches_the_boundary && !shows_its_cut).then_some(first.pts)
 }
 
 pub fn first_frame(
@@ -142,7 +304,7 @@ pub fn first_frame(
         .map_err(|cause| bad_setting(format_args!("start-time: {cause}")))
 }
 
-/// The placeholders 1904 and 1970 give `None`.
+/// Returns `None` for 1904 and 1970, which muxers write when they know no date.
 fn creation_time(tag: &gst::DateTime) -> Option<CreationTime> {
     let tag = tag.to_g_date_time().ok()?;
     Day::from_number(tag.to_unix().div_euclid(86_400)).ok()?;

@@ -1,4 +1,4 @@
-//! `time-source=upstream`: the label that a buffer already has, and a date for it.
+//! Implements `time-source=upstream`, which keeps the label that a buffer has and finds a date for it.
 
 use uac_media::host;
 use uac_media::rules::label_rate::{frames_spanned, label_at};
@@ -8,24 +8,23 @@ use uac_timecode::{
 };
 
 use super::start_time::first_frame;
+use crate::clock::mapping::REFERENCE_LIFETIME;
 use crate::meta::reader::{BufferTimecode, Carrier};
 
-/// Labels are counted on through a gap of this length.
-const LONGEST_GAP: Interval = Interval::from_millis(2000);
-/// After a longer leap, a date that came from the clock is taken from it afresh.
+/// If the labels leap by more than this, a date that came from the clock is taken from the clock again.
 const LEAP: Interval = Interval::from_millis(60_000);
 
-/// A label from upstream.
+/// Holds a label from upstream, with as much as is known of its date.
 #[derive(Clone, Copy, Debug)]
 pub enum Relayed {
-    /// The source vouches for its count.
+    /// The source has set the UAC flag, so the label names an exact frame.
     Aligned(Frame),
     Dated(Label, Day, LocalOffset),
-    /// The source has a date, and its words have yet to tell it.
+    /// The source sends a date, but the word that holds it has not come yet.
     Undated(Label),
 }
 
-/// The `start-time` property, which here may be a bare date.
+/// Holds the `start-time` property, which may be a bare date with this time source.
 #[derive(Clone, Debug)]
 pub enum StartDate {
     Day(Day),
@@ -42,12 +41,12 @@ impl std::str::FromStr for StartDate {
     }
 }
 
-/// Where the date of a label that has none comes from.
+/// Says where a label gets its date if upstream sends none.
 #[derive(Clone, Copy, Debug)]
 pub enum DateSource {
-    /// The first label's.
+    /// The first label has this date.
     Given(Day),
-    /// The label is the nearest of its kind to this frame.
+    /// The first label has the date that puts it nearest to this frame.
     Near(FrameNumber),
     Clock,
 }
@@ -72,12 +71,12 @@ impl DateSource {
 #[derive(Debug)]
 pub struct Upstream {
     source: DateSource,
-    /// The last that came, with its timestamp.
+    /// This is the last label that came, with its timestamp.
     last: Option<(Interval, Relayed)>,
+    /// This is the last label that had a lower rate than the video.
     last_slow: Option<Label>,
-    /// The last that had a date.
     last_dated: Option<(Label, Day, LocalOffset)>,
-    /// The count of an aligned source, which need not be in our zone.
+    /// An aligned source counts on this timeline, which need not be in our zone.
     source_timeline: Option<(LocalOffset, Timeline)>,
 }
 
@@ -91,12 +90,14 @@ impl Upstream {
             source_timeline: None,
         }
     }
-    /// Timestamps no longer say how far a buffer lies from the last label.
+
+    /// Forgets the last label, because timestamps no longer say how far a buffer lies from it.
     pub fn forget_timestamps(&mut self) {
         (self.last, self.last_slow) = (None, None);
     }
 
-    /// The label `offset` frames after this buffer's. `None` if it has none, and cannot be counted to.
+    /// Returns the label that lies `offset` frames after this buffer's. A buffer without a label is
+    /// counted on from the last label, and gets `None` if that is too long ago.
     pub fn follow(
         &mut self,
         found: &BufferTimecode,
@@ -112,7 +113,7 @@ impl Upstream {
         }
         let Some((then, last)) = self
             .last
-            .filter(|(then, _)| (pts - *then).abs() <= LONGEST_GAP)
+            .filter(|(then, _)| (pts - *then).abs() <= REFERENCE_LIFETIME)
         else {
             return Ok(None);
         };
@@ -131,7 +132,7 @@ impl Upstream {
             }
             Relayed::Dated(label, day, local) => {
                 let later = counted(label);
-                Relayed::Dated(later, turned(day, label, later)?, local)
+                Relayed::Dated(later, date_of_later(day, label, later)?, local)
             }
             Relayed::Undated(label) => Relayed::Undated(counted(label)),
         }))
@@ -146,11 +147,11 @@ impl Upstream {
             return Ok(None);
         };
         let label = reading.label;
-        // The stock meta repeats the day's last label through second 60, which can only be counted.
+        // The stock meta repeats the day's last label through second 60, so those frames are counted.
         if found.carrier == Carrier::StockMeta && reading.uac && reading.frame.is_none() {
             return Ok(None);
         }
-        // Slower timecode, such as LTC, speaks for the first of the frames that it spans.
+        // A label of slower timecode, such as LTC, belongs to the first of the frames that it spans.
         let (label, spanned) = match at_multiple(label, own.rate()) {
             Some(_) if self.last_slow.replace(label) == Some(label) => return Ok(None),
             Some(multiple) => multiple,
@@ -161,7 +162,7 @@ impl Upstream {
             let frame = self
                 .timeline_of(label.rate(), local, own)
                 .frame(FrameNumber(number.0 * u64::from(spanned)))?;
-            // They differ if the source knows a leap second that we do not.
+            // The two labels differ if the source knows of a leap second that we do not.
             if frame.label == label {
                 return Ok(Some(Relayed::Aligned(frame)));
             }
@@ -193,7 +194,7 @@ impl Upstream {
             (Some((last, ..)), DateSource::Clock) if has_leapt(last) => {
                 own.frame_at(own.leaps().ptp(host::now())?)?
             }
-            (Some((last, day, _)), _) => return turned(day, last, label),
+            (Some((last, day, _)), _) => return date_of_later(day, last, label),
             (None, DateSource::Given(day)) => return Ok(day),
             (None, DateSource::Near(frame)) => own.frame(frame)?,
             (None, DateSource::Clock) => own.frame_at(own.leaps().ptp(host::now())?)?,
@@ -203,7 +204,8 @@ impl Upstream {
         reference.day.plus(days)
     }
 
-    /// The zone's, looked up once a minute. In the hour that comes twice, it stays as it was.
+    /// Returns the zone's offset, which is looked up once a minute. In the hour that comes twice when
+    /// DST ends, the offset stays as it was.
     fn offset_for(&self, label: Label, day: Day, own: &mut Timeline) -> Result<LocalOffset, Error> {
         let minute = |label: Label, day: Day| (day, label.hours(), label.minutes());
         match self.last_dated {
@@ -220,8 +222,9 @@ impl Upstream {
     }
 }
 
-/// The date of `later`, if `earlier` is on `day`. Reordered frames cross midnight both ways.
-fn turned(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
+/// Returns the date of `later`, given that `earlier` is on `day`. Reordered frames may cross midnight
+/// in either direction.
+fn date_of_later(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
     let days = match (earlier.hours(), later.hours()) {
         (23, 0) => 1,
         (0, 23) => -1,
@@ -230,7 +233,7 @@ fn turned(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
     day.plus(days)
 }
 
-/// The label at `rate`, if that is a whole number of times its own, and that number.
+/// If `rate` is a multiple of the label's own rate, returns the label at `rate` and the multiplier.
 fn at_multiple(label: Label, rate: Rate) -> Option<(Label, u32)> {
     let times = frames_spanned(label.rate(), rate).filter(|times| *times > 1)?;
     let rate = rate.with_drop_frame(label.rate().is_drop_frame());

@@ -1,224 +1,360 @@
-//! A pair of pads whose audio moves as the video does.
+//! A pair of pads whose sound is moved by as much as the video is.
+//!
+//! Only a frame of video tells how far to move, so sound that comes first is held. A recording's
+//! sound waits for as long as that takes. Live sound waits a moment, and then goes on by itself.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use gst::prelude::*;
+use gst::subclass::prelude::*;
+use uac_timecode::Interval;
 
-use super::timeline::Timeline;
+use super::imp::UacTimecodeSync;
+use super::timeline::OutputTimeline;
 use super::upstream;
 use crate::base::lock;
-use crate::base::timestamps::{self, Segment};
+use crate::base::timestamps::{self, Segment, clock_time};
 
-/// Audio that comes before the first frame is held. Past this, a file waits and a live source loses it.
-const MOST_HELD: usize = 1024;
+/// Once this much of a recording's sound is held, upstream has to wait too. That is some minutes of
+/// sound, so a demuxer reaches its first frame before it is made to wait.
+const MOST_HELD_BYTES: usize = 64 << 20;
+const MOST_HELD_ITEMS: usize = 1 << 16;
+
+enum Item {
+    Buffer(gst::Buffer),
+    Event(gst::Event),
+}
+
+enum Moved {
+    Item(Item),
+    BeforeTheStart,
+}
 
 #[derive(Default)]
 struct Held {
+    items: VecDeque<Item>,
+    bytes: usize,
+    /// The first buffer that was held has this timestamp.
+    since: Option<gst::ClockTime>,
+    /// These three fields describe the sound that has already been sent.
     segment: Option<Segment>,
-    /// Buffers, and the events between them.
-    items: VecDeque<Result<gst::Buffer, gst::Event>>,
+    raw_format: Option<gst_audio::AudioInfo>,
+    shift: Option<Interval>,
 }
 
+#[derive(Default)]
 struct AudioPath {
-    src: gst::Pad,
-    timeline: Arc<Timeline>,
+    sink: glib::WeakRef<gst::Pad>,
+    src: glib::WeakRef<gst::Pad>,
     held: Mutex<Held>,
-    is_flushing: Arc<AtomicBool>,
+    is_flushing: AtomicBool,
 }
 
-/// Sends a query to the peer of the pair's other pad.
-fn query_through(other: Option<gst::Pad>, query: &mut gst::QueryRef) -> bool {
-    match (other, query.view_mut()) {
-        (Some(other), gst::QueryViewMut::Caps(caps)) => {
-            caps.set_result(&other.peer_query_caps(caps.filter_owned().as_ref()));
-            true
-        }
-        (Some(other), gst::QueryViewMut::AcceptCaps(accept)) => {
-            accept.set_result(other.peer_query_accept_caps(&accept.caps_owned()));
-            true
-        }
-        (other, _) => other.is_some_and(|other| other.peer_query(query)),
-    }
+type Flow = Result<gst::FlowSuccess, gst::FlowError>;
+
+/// Calls a pad function with its element, and turns a panic into an error on the bus.
+fn guarded<R>(
+    parent: Option<&gst::Object>,
+    failure: R,
+    call: impl FnOnce(&UacTimecodeSync) -> R,
+) -> R {
+    UacTimecodeSync::catch_panic_pad_function(parent, || failure, call)
 }
 
-/// The sink pad and the source pad. `answer` may answer a query of the latter's in upstream's place.
-pub fn pads(
-    templates: [&gst::PadTemplate; 2],
-    number: u32,
-    timeline: &Arc<Timeline>,
-    answer: impl Fn(&mut gst::QueryRef) -> bool + Send + Sync + 'static,
-) -> [gst::Pad; 2] {
-    let named = |template: &gst::PadTemplate| {
-        gst::Pad::builder_from_template(template)
-            .name(template.name_template().replace("%u", &number.to_string()))
+/// Returns the sink pad and the source pad with this number.
+pub fn pads([sink, src]: [&gst::PadTemplate; 2], number: u32) -> [gst::Pad; 2] {
+    let builder = |template: &gst::PadTemplate| {
+        let name = template.name_template().replace("%u", &number.to_string());
+        gst::Pad::builder_from_template(template).name(name)
     };
-    let weak_sink = Arc::new(glib::WeakRef::<gst::Pad>::new());
-    let (for_events, for_queries, for_links, shared) = (
-        weak_sink.clone(),
-        weak_sink.clone(),
-        weak_sink.clone(),
-        timeline.clone(),
-    );
-    let for_answers = timeline.clone();
-    let is_flushing = Arc::new(AtomicBool::new(false));
-    let (for_stop, to_wake) = (is_flushing.clone(), timeline.clone());
-    let src = named(templates[1])
-        .activatemode_function(move |_, _, _, is_active| {
-            // Its task has to stop waiting before the pad can be stopped.
-            to_wake.change(|_| for_stop.store(!is_active, Ordering::Relaxed));
-            Ok(())
-        })
-        .event_function(move |src, _, event| {
-            let pass_on = |event: gst::Event| {
-                for_events
-                    .upgrade()
-                    .is_some_and(|sink| sink.push_event(event))
-            };
-            src.parent_element()
-                .is_some_and(|element| upstream::send(&element, &shared, event, pass_on))
-        })
-        .query_function(move |_, _, query| {
-            let is_answered = answer(query) || query_through(for_queries.upgrade(), query);
-            for_answers.state().move_answer(query);
-            is_answered
-        })
-        .iterate_internal_links_function(move |_, _| {
-            gst::Iterator::from_vec(Vec::from_iter(for_links.upgrade()))
-        })
-        .build();
-    let path = Arc::new(AudioPath {
-        src: src.clone(),
-        timeline: timeline.clone(),
-        held: Mutex::default(),
-        is_flushing,
-    });
-    let [for_modes, for_buffers, for_events, for_queries] = [(); 4].map(|()| path.clone());
-    let sink = named(templates[0])
-        .activatemode_function(move |sink, _, _, is_active| {
-            for_modes.set_flushing(!is_active);
-            drop(sink.stream_lock());
-            Ok(for_modes.src.stop_task()?)
-        })
-        .chain_function(move |sink, _, buffer| for_buffers.take(sink, Ok(buffer)))
-        .event_function(move |sink, _, event| for_events.event(sink, event))
-        .query_function(move |_, _, query| query_through(Some(for_queries.src.clone()), query))
-        .iterate_internal_links_function(move |_, _| {
-            gst::Iterator::from_vec(vec![path.src.clone()])
-        })
-        .build();
-    weak_sink.set(Some(&sink));
+    let path = Arc::new(AudioPath::default());
+    let (sink, src) = (sink_pad(builder(sink), &path), src_pad(builder(src), &path));
+    path.sink.set(Some(&sink));
+    path.src.set(Some(&src));
     [sink, src]
 }
 
+fn sink_pad(builder: gst::PadBuilder<gst::Pad>, path: &Arc<AudioPath>) -> gst::Pad {
+    let [for_modes, for_buffers, for_events, for_queries, for_links] =
+        [(); 5].map(|()| path.clone());
+    builder
+        .activatemode_function(move |sink, parent, _, is_active| {
+            for_modes.set_flushing(parent, !is_active);
+            drop(sink.stream_lock());
+            for_modes
+                .src
+                .upgrade()
+                .map_or(Ok(()), |src| Ok(src.stop_task()?))
+        })
+        .chain_function(move |_, parent, buffer| {
+            guarded(parent, Err(gst::FlowError::Error), |imp| {
+                for_buffers.take(imp, Item::Buffer(buffer))
+            })
+        })
+        .event_function(move |_, parent, event| {
+            guarded(parent, false, |imp| for_events.take_event(imp, event))
+        })
+        .query_function(move |_, parent, query| {
+            guarded(parent, false, |_| query_peer_of(&for_queries.src, query))
+        })
+        .iterate_internal_links_function(move |_, _| {
+            gst::Iterator::from_vec(Vec::from_iter(for_links.src.upgrade()))
+        })
+        .build()
+}
+
+fn src_pad(builder: gst::PadBuilder<gst::Pad>, path: &Arc<AudioPath>) -> gst::Pad {
+    let [for_modes, for_events, for_queries, for_links] = [(); 4].map(|()| path.clone());
+    builder
+        .activatemode_function(move |_, parent, _, is_active| {
+            // The pad's task has to stop waiting before the pad can be stopped.
+            for_modes.set_flushing(parent, !is_active);
+            Ok(())
+        })
+        .event_function(move |_, parent, event| {
+            let pass_on = |event| {
+                for_events
+                    .sink
+                    .upgrade()
+                    .is_some_and(|sink| sink.push_event(event))
+            };
+            guarded(parent, false, |imp| {
+                imp.follower.note_upstream_event(imp, &event);
+                upstream::send(imp.obj().upcast_ref(), &imp.timeline, event, pass_on)
+            })
+        })
+        .query_function(move |_, parent, query| {
+            guarded(parent, false, |imp| {
+                imp.answer(query, |query| query_peer_of(&for_queries.sink, query))
+            })
+        })
+        .iterate_internal_links_function(move |_, _| {
+            gst::Iterator::from_vec(Vec::from_iter(for_links.sink.upgrade()))
+        })
+        .build()
+}
+
+fn query_peer_of(pad: &glib::WeakRef<gst::Pad>, query: &mut gst::QueryRef) -> bool {
+    let Some(pad) = pad.upgrade() else {
+        return false;
+    };
+    // These two queries need an answer even while the other pad has no peer.
+    match query.view_mut() {
+        gst::QueryViewMut::Caps(caps) => {
+            caps.set_result(&pad.peer_query_caps(caps.filter_owned().as_ref()))
+        }
+        gst::QueryViewMut::AcceptCaps(accept) => {
+            accept.set_result(pad.peer_query_accept_caps(&accept.caps_owned()))
+        }
+        _ => return pad.peer_query(query),
+    }
+    true
+}
+
 impl AudioPath {
-    fn set_flushing(&self, is_flushing: bool) {
-        self.timeline
-            .change(|_| self.is_flushing.store(is_flushing, Ordering::Relaxed));
-        lock(&self.held).items.clear();
+    fn is_flushing(&self) -> bool {
+        self.is_flushing.load(Ordering::Relaxed)
     }
 
-    fn event(self: &Arc<Self>, sink: &gst::Pad, event: gst::Event) -> bool {
+    fn set_flushing(&self, parent: Option<&gst::Object>, is_flushing: bool) {
+        self.is_flushing.store(is_flushing, Ordering::Relaxed);
+        if let Some(element) =
+            parent.and_then(|parent| parent.downcast_ref::<super::UacTimecodeSync>())
+        {
+            element.imp().timeline.wake_waiters();
+        }
+        let mut held = lock(&self.held);
+        held.items.clear();
+        (held.bytes, held.since, held.shift) = (0, None, None);
+    }
+
+    fn take_event(self: &Arc<Self>, imp: &UacTimecodeSync, event: gst::Event) -> bool {
+        let is_in_line = event.is_serialized();
         match event.type_() {
-            gst::EventType::FlushStart => self.set_flushing(true),
-            gst::EventType::FlushStop => self.set_flushing(false),
-            // These say nothing of time, and downstream may wait for them.
+            gst::EventType::FlushStart => self.set_flushing(Some(imp.obj().upcast_ref()), true),
+            gst::EventType::FlushStop => self.set_flushing(Some(imp.obj().upcast_ref()), false),
+            // These events say nothing of time, and downstream may need them before it takes video.
             gst::EventType::StreamStart | gst::EventType::Caps
-                if lock(&self.held).items.is_empty() => {}
-            _ if event.is_serialized() => return self.take(sink, Err(event)).is_ok(),
+                if lock(&self.held).items.is_empty() =>
+            {
+                lock(&self.held).note_format(&event);
+            }
+            _ if is_in_line => return self.take(imp, Item::Event(event)).is_ok(),
             _ => {}
         }
-        self.src.push_event(event)
+        self.src.upgrade().is_some_and(|src| src.push_event(event))
     }
 
-    fn take(
-        self: &Arc<Self>,
-        sink: &gst::Pad,
-        item: Result<gst::Buffer, gst::Event>,
-    ) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let is_last = item
-            .as_ref()
-            .is_err_and(|event| event.type_() == gst::EventType::Eos);
-        let count = {
-            let items = &mut lock(&self.held).items;
-            items.push_back(item);
-            items.len()
-        };
-        if !self.timeline.state().is_settled() {
-            let mut latency = gst::query::Latency::new();
-            match count > MOST_HELD {
-                true if !is_last && sink.peer_query(&mut latency) && latency.result().0 => {
-                    lock(&self.held).items.retain(Result::is_err);
-                    return Ok(gst::FlowSuccess::Ok);
-                }
-                false if !is_last => return self.send_when_settled(sink),
-                _ => self
-                    .timeline
-                    .wait(|| self.is_flushing.load(Ordering::Relaxed)),
+    fn take(self: &Arc<Self>, imp: &UacTimecodeSync, item: Item) -> Flow {
+        let is_last = matches!(&item, Item::Event(event) if event.type_() == gst::EventType::Eos);
+        let span = lock(&self.held).push(item);
+        if !imp.timeline.lock().knows_the_shift() {
+            if self.patience(imp).is_some_and(|patience| span >= patience) {
+                imp.go_on_without_video();
+            } else if is_last || lock(&self.held).is_full() {
+                self.wait_for_the_shift(imp);
+            } else {
+                return self.send_later(imp);
             }
         }
-        self.send_held()
+        self.send_held(imp)
     }
 
-    /// No more audio may come to push this on: a demuxer waits once the video's sink has prerolled.
-    fn send_when_settled(
-        self: &Arc<Self>,
-        sink: &gst::Pad,
-    ) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let (path, sink) = (self.clone(), sink.clone());
+    /// Returns how long sound may wait for the first frame, or `None` if it may wait for ever.
+    fn patience(&self, imp: &UacTimecodeSync) -> Option<gst::ClockTime> {
+        let mut query = gst::query::Latency::new();
+        let is_live = imp.follower.follows_a_clock()
+            || self.sink.upgrade()?.peer_query(&mut query) && query.result().0;
+        // The sound is due after `delay`, so it is still in time after waiting for half of that.
+        is_live.then(|| (clock_time(imp.delay()) / 2).min(250 * gst::ClockTime::MSECOND))
+    }
+
+    /// Returns once the shift is known, or the pad is flushing.
+    fn wait_for_the_shift(&self, imp: &UacTimecodeSync) {
+        let patience = self
+            .patience(imp)
+            .map(|patience| Duration::from(patience.max(gst::ClockTime::MSECOND)));
+        loop {
+            // No video can come before the pipeline plays, so that time does not count.
+            let was_playing = imp.obj().current_state() == gst::State::Playing;
+            if imp
+                .timeline
+                .wait_for_the_shift(patience, || self.is_flushing())
+            {
+                return;
+            }
+            if was_playing && lock(&self.held).has_more_than_a_header() {
+                return imp.go_on_without_video();
+            }
+        }
+    }
+
+    /// Has a task send what is held, because no more sound may come that would push it on. A demuxer,
+    /// for one, sends no more once the video's sink has prerolled.
+    fn send_later(self: &Arc<Self>, imp: &UacTimecodeSync) -> Flow {
+        let (path, element) = (self.clone(), imp.obj().downgrade());
         let task = move || {
-            let is_flushing = || path.is_flushing.load(Ordering::Relaxed);
-            path.timeline.wait(is_flushing);
-            let _in_turn = sink.stream_lock();
-            let is_settled = path.timeline.state().is_settled();
-            if is_settled && !is_flushing() {
-                // The next buffer meets the same failure, and reports it.
-                let _ = path.send_held();
-            }
-            if is_settled || is_flushing() {
-                // It fails only if the task is being stopped.
-                let _ = path.src.pause_task();
-            }
+            let element = element.upgrade();
+            guarded(element.as_ref().map(Cast::upcast_ref), None, |imp| {
+                path.run_task(imp)
+            });
         };
-        self.src
-            .start_task(task)
-            .map_err(|_| gst::FlowError::Error)?;
+        let src = self.src.upgrade().ok_or(gst::FlowError::Flushing)?;
+        src.start_task(task).map_err(|_| gst::FlowError::Error)?;
         Ok(gst::FlowSuccess::Ok)
     }
 
-    fn send_held(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
-        while let Some(item) = self.next() {
-            match item {
-                Ok(buffer) => _ = self.src.push(buffer)?,
-                Err(event) => _ = self.src.push_event(event),
+    fn run_task(&self, imp: &UacTimecodeSync) -> Option<()> {
+        self.wait_for_the_shift(imp);
+        let (sink, src) = (self.sink.upgrade()?, self.src.upgrade()?);
+        let _in_turn_with_upstream = sink.stream_lock();
+        if !self.is_flushing() && !lock(&self.held).items.is_empty() {
+            // A flush of the video may have made the shift unknown again. Then the task runs once more.
+            if !imp.timeline.lock().knows_the_shift() {
+                return None;
+            }
+            // If this fails, the next buffer meets the same failure and reports it upstream.
+            let _ = self.send_held(imp);
+        }
+        src.pause_task().ok()
+    }
+
+    fn send_held(&self, imp: &UacTimecodeSync) -> Flow {
+        let src = self.src.upgrade().ok_or(gst::FlowError::Flushing)?;
+        loop {
+            let next = lock(&self.held).pop_moved(&imp.timeline.lock());
+            match next {
+                Some(Moved::Item(Item::Buffer(buffer))) => _ = src.push(buffer)?,
+                Some(Moved::Item(Item::Event(event))) => _ = src.push_event(event),
+                Some(Moved::BeforeTheStart) => imp.note_sound_before_the_start(),
+                None => return Ok(gst::FlowSuccess::Ok),
             }
         }
-        Ok(gst::FlowSuccess::Ok)
+    }
+}
+
+impl Held {
+    /// Adds an item, and returns how much time the held buffers span.
+    fn push(&mut self, item: Item) -> gst::ClockTime {
+        let mut span = gst::ClockTime::ZERO;
+        if let Item::Buffer(buffer) = &item {
+            let time = buffer.dts_or_pts().unwrap_or_default();
+            self.bytes += buffer.size();
+            span = time.saturating_sub(*self.since.get_or_insert(time));
+        }
+        self.items.push_back(item);
+        span
     }
 
-    /// The first that is held, moved onto the timeline.
-    fn next(&self) -> Option<Result<gst::Buffer, gst::Event>> {
-        let (mut held, timeline) = (lock(&self.held), self.timeline.state());
-        Some(match held.items.pop_front()? {
-            Ok(mut buffer) => {
-                if let Some((segment, time)) = held.segment.as_ref().zip(buffer.dts_or_pts()) {
-                    let shift = timeline
-                        .shift_at(timestamps::running_time(segment, time).unwrap_or_default());
-                    timeline.move_buffer(&mut buffer, segment, shift);
-                }
-                Ok(buffer)
+    fn is_full(&self) -> bool {
+        self.bytes > MOST_HELD_BYTES || self.items.len() > MOST_HELD_ITEMS
+    }
+
+    /// Says whether anything is held besides the events that come before any sound.
+    fn has_more_than_a_header(&self) -> bool {
+        let is_header = |item: &Item| matches!(item, Item::Event(event) if event.is_sticky() && event.type_() != gst::EventType::Eos);
+        !self.items.iter().all(is_header)
+    }
+
+    fn note_format(&mut self, event: &gst::EventRef) {
+        if let gst::EventView::Caps(caps) = event.view() {
+            let is_raw = caps
+                .caps()
+                .structure(0)
+                .is_some_and(|caps| caps.has_name("audio/x-raw"));
+            self.raw_format = None;
+            if is_raw {
+                self.raw_format = gst_audio::AudioInfo::from_caps(caps.caps()).ok();
             }
-            Err(event) => Err(match event.view() {
-                gst::EventView::Segment(segment) => {
-                    held.segment = timestamps::segment_of(segment);
-                    timeline.segment(event.seqnum())
-                }
-                gst::EventView::Gap(gap) => (held.segment.as_ref())
-                    .and_then(|segment| timeline.move_gap(gap, segment))
-                    .unwrap_or(event.clone()),
-                _ => event,
-            }),
+        }
+    }
+
+    /// Returns the next item, moved onto the timeline.
+    fn pop_moved(&mut self, timeline: &OutputTimeline) -> Option<Moved> {
+        let item = self.items.pop_front()?;
+        if self.items.is_empty() {
+            (self.bytes, self.since) = (0, None);
+        }
+        Some(match item {
+            Item::Event(event) => Moved::Item(Item::Event(self.move_event(event, timeline))),
+            Item::Buffer(buffer) => match self.move_buffer(buffer, timeline) {
+                Some(buffer) => Moved::Item(Item::Buffer(buffer)),
+                None => Moved::BeforeTheStart,
+            },
         })
+    }
+
+    fn move_buffer(
+        &mut self,
+        mut buffer: gst::Buffer,
+        timeline: &OutputTimeline,
+    ) -> Option<gst::Buffer> {
+        let Some((segment, time)) = self.segment.as_ref().zip(buffer.dts_or_pts()) else {
+            return Some(buffer);
+        };
+        let shift = timeline.shift_at(timestamps::running_time(segment, time).unwrap_or_default());
+        timeline.move_buffer(&mut buffer, segment, shift);
+        let mut buffer = timeline.cut_sound(buffer, self.raw_format.as_ref())?;
+        if self.shift.replace(shift) != Some(shift) {
+            buffer.make_mut().set_flags(gst::BufferFlags::DISCONT);
+        }
+        Some(buffer)
+    }
+
+    fn move_event(&mut self, event: gst::Event, timeline: &OutputTimeline) -> gst::Event {
+        self.note_format(&event);
+        match (event.view(), &self.segment) {
+            (gst::EventView::Segment(segment), _) => {
+                self.segment = timestamps::segment_of(segment);
+                timeline.segment_event(event.seqnum())
+            }
+            (gst::EventView::Gap(gap), Some(segment)) => {
+                timeline.move_gap(gap, segment).unwrap_or(event.clone())
+            }
+            _ => event,
+        }
     }
 }

@@ -1,22 +1,22 @@
-//! Tells a frame that came late from one that we were late to take.
+//! Tells a frame that arrived late from a frame that this element was late to take.
 
 use uac_timecode::Interval;
 
-/// Less than this is no wait.
+/// A pause that is shorter than this does not count as a wait.
 const MOMENT: Interval = Interval::from_millis(5);
 
-/// A sink holds the thread until its frame is due, and the next ones age in the queue upstream meanwhile.
+/// A sink blocks the thread until its frame is due. Meanwhile the next frames age in a queue upstream.
 #[derive(Debug, Default)]
 pub struct Backlog {
     taken: Interval,
-    /// When the last frame was sent, unless nothing had held it up.
+    /// The last frame was sent at this time. This is `None` if nothing had held that frame up.
     released: Option<Interval>,
     has_waited: bool,
 }
 
 impl Backlog {
-    /// Whether the frame that is taken now was there before.
-    pub fn has_waited(&mut self, now: Interval) -> bool {
+    /// Notes that a frame is taken now, and says whether the frame had been waiting in the queue.
+    pub fn take_frame(&mut self, now: Interval) -> bool {
         self.taken = now;
         self.has_waited = self
             .released
@@ -24,7 +24,7 @@ impl Backlog {
         self.has_waited
     }
 
-    pub fn sent(&mut self, now: Interval) {
+    pub fn note_sent(&mut self, now: Interval) {
         self.released = (self.has_waited || now - self.taken >= MOMENT).then_some(now);
     }
 }
@@ -46,8 +46,8 @@ mod tests {
             (600, 600),
         ]
         .map(|(taken, sent)| {
-            let has_waited = backlog.has_waited(ms(taken));
-            backlog.sent(ms(sent));
+            let has_waited = backlog.take_frame(ms(taken));
+            backlog.note_sent(ms(sent));
             has_waited
         });
         assert_eq!(waited, [false, false, true, true, true, false, false]);

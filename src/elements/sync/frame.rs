@@ -1,4 +1,4 @@
-//! A frame that has yet to be moved, and the times beside its timestamp that move with it.
+//! Holds a frame that has yet to be moved, and moves the other times that belong to it.
 
 use gst_video::DownstreamForceKeyUnitEvent;
 use uac_timecode::{Interval, PtpTime};
@@ -9,16 +9,17 @@ use crate::meta::timecode::{self, Extras};
 #[derive(Debug)]
 pub struct Arrived {
     pub buffer: gst::Buffer,
-    /// That of its frame, before any clipping.
+    /// The frame began at this timestamp, before any decoder cut it.
     pub pts: Option<gst::ClockTime>,
     pub running_time: Option<Interval>,
     pub instant: Option<PtpTime>,
-    /// Those that came before it.
+    /// These requests came just before the frame, and ask for it to be a key frame.
     pub key_requests: Vec<DownstreamForceKeyUnitEvent>,
 }
 
 impl Arrived {
-    /// A stamper downstream goes by how far a frame has moved since it was parsed, and this move must not count.
+    /// Moves the position that a parser has left on the frame. A stamper downstream takes any change
+    /// from that position for the work of `videorate`, so our own move must not show in it.
     pub fn follow_parsed_position(&mut self, from: gst::ClockTime, to: Interval) {
         if let Some(parsed) =
             timecode::extras(&self.buffer).and_then(|extras| extras.parsed_position)
@@ -35,7 +36,7 @@ impl Arrived {
         }
     }
 
-    /// For a buffer that has been moved by `shift`.
+    /// Returns the requests for a key frame, for a buffer that has been moved by `shift`.
     pub fn moved_key_requests(&self, shift: Interval) -> impl Iterator<Item = gst::Event> {
         self.key_requests.iter().map(move |request| {
             DownstreamForceKeyUnitEvent::builder()

@@ -1,28 +1,31 @@
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
+use gst_video::DownstreamForceKeyUnitEvent;
 use uac_timecode::Interval;
 
 use super::stream::Synchroniser;
-use super::timeline::{State, Timeline};
+use super::timeline::{OutputTimeline, SharedTimeline};
 use super::{CAT, audio, lead_in, upstream};
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
-use crate::base::outbox::Outbox;
 use crate::base::stats::Counter::{self, *};
+use crate::base::stats::Notice;
 use crate::base::{self, bad_setting, lock, properties};
 use crate::caps::video;
-use crate::clock::mapping::timescale::TimescaleSetting;
-use crate::elements::stamp::config::Config;
-use crate::elements::stamp::enums::{AtcFlags, TimeSource};
-use crate::elements::stamp::follower::Follower;
-use crate::elements::stamp::settings::*;
+use crate::elements::clocked::{ClockConfig, ClockProperties, Follower, TimeSource};
 
 const DEFAULT_DELAY: u64 = gst::ClockTime::SECOND.nseconds();
 const LONGEST_DELAY: u64 = 86_400 * DEFAULT_DELAY;
 
-/// Its time sources are the stamper's, and so are their settings.
+#[derive(Clone, Debug, Default)]
+struct Settings {
+    time_source: TimeSource,
+    start_time: Option<String>,
+    time_zone: Option<String>,
+}
+
 #[derive(Default, glib::Properties)]
 #[properties(wrapper_type = super::UacTimecodeSync)]
 pub struct UacTimecodeSync {
@@ -33,54 +36,72 @@ pub struct UacTimecodeSync {
         blurb = "For recordings: the instant (RFC 3339 or ptp:SECONDS), or the date and label, that is running time 0")]
     #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_ready,
         construct, default = Some("UTC"), nick = "Time zone", blurb = "The zone of a start-time that has no offset")]
-    #[property(name = "ptp-domain", get, set, type = u32, member = ptp_domain, mutable_ready,
-        maximum = 255, construct, default = DEFAULT_PTP_DOMAIN, nick = "PTP domain",
-        blurb = properties::PTP_DOMAIN)]
-    #[property(name = "ptp-interface", get, set, type = Option<String>, member = ptp_interface, mutable_ready,
-        nick = "PTP interface",
-        blurb = properties::PTP_INTERFACE)]
-    #[property(name = "ptp-timescale", get, set, type = TimescaleSetting, member = ptp_timescale, mutable_ready,
-        default, nick = "PTP timescale",
-        blurb = properties::PTP_TIMESCALE)]
-    #[property(name = "ptp4l-socket", get, set, type = Option<String>, member = ptp4l_socket, mutable_ready,
-        nick = "ptp4l socket",
-        blurb = properties::PTP4L_SOCKET)]
-    #[property(name = "lock-timeout", get, set, type = u64, member = lock_timeout, mutable_ready,
-        construct, default = DEFAULT_LOCK_TIMEOUT, nick = "Lock timeout",
-        blurb = properties::LOCK_TIMEOUT)]
-    #[property(name = "holdover", get, set, type = u64, member = holdover, mutable_ready,
-        construct, default = DEFAULT_HOLDOVER, nick = "Holdover",
-        blurb = properties::HOLDOVER)]
-    #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
-        nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
     settings: Mutex<Settings>,
     #[property(get, set, mutable_playing, maximum = LONGEST_DELAY, construct, default = DEFAULT_DELAY, nick = "Delay",
         blurb = "How long after its instant a live frame is due, in nanoseconds")]
     delay: AtomicU64,
-    follower: Arc<Follower>,
-    timeline: Arc<Timeline>,
+    pub(super) follower: Follower,
+    pub(super) timeline: Arc<SharedTimeline>,
 }
 
 impl UacTimecodeSync {
-    fn delay(&self) -> Interval {
+    pub(super) fn delay(&self) -> Interval {
         Interval::from_nanos(self.delay.load(Ordering::Relaxed) as i64)
     }
-}
 
-/// The delay is in the timestamps, and takes in all latency upstream.
-fn answer_latency(follower: &Follower, query: &mut gst::QueryRef) -> bool {
-    match query.view_mut() {
-        gst::QueryViewMut::Latency(latency) if follower.follows_a_clock() => {
+    /// Answers a query on any source pad. `ask_upstream` asks the input that feeds that pad.
+    pub(super) fn answer(
+        &self,
+        query: &mut gst::QueryRef,
+        ask_upstream: impl FnOnce(&mut gst::QueryRef) -> bool,
+    ) -> bool {
+        if let gst::QueryViewMut::Latency(latency) = query.view_mut()
+            && self.follower.follows_a_clock()
+        {
+            // The delay is in the timestamps, and it covers all of the latency upstream.
             latency.set(true, gst::ClockTime::ZERO, gst::ClockTime::NONE);
-            true
+            return true;
         }
-        _ => false,
+        let is_answered = ask_upstream(query);
+        self.timeline.lock().move_answer(query);
+        is_answered
+    }
+
+    /// Sound before `start-time` is cut on purpose. Live sound that lies before the start is a loss.
+    pub(super) fn note_sound_before_the_start(&self) {
+        if self.follower.follows_a_clock() {
+            self.work(|_, out| {
+                let text =
+                    "sound is dropped: it was due before the pipeline began to play; raise delay";
+                out.trouble(Dropped, text);
+                Ok(())
+            });
+        }
+    }
+
+    /// Lets live sound go on although no frame has come. Its timestamps stand in for its instants.
+    pub(super) fn go_on_without_video(&self) {
+        let mut shift = Interval::ZERO;
+        if self.follower.follows_a_clock() {
+            shift = self.delay() - self.follower.latency.estimate(self.obj().upcast_ref());
+        }
+        if self
+            .timeline
+            .change(|timeline| timeline.assume_shift(shift))
+        {
+            self.work(|_, out| {
+                let text = "sound has come and video has not, so the sound follows its own timestamps, \
+                            and is not lined up with other feeds until the video comes";
+                out.notice(Notice::SoundWithoutVideo, text);
+                Ok(())
+            });
+        }
     }
 }
 
 impl FilterImpl for UacTimecodeSync {
     type Stream = Synchroniser;
-    const COUNTERS: &[Counter] = &[Frames, Instants, Late, Distant, ClockSteps];
+    const COUNTERS: &[Counter] = &[Frames, Instants, Late, Distant, Dropped, ClockSteps];
     const IS_IN_PLACE: bool = true;
 
     fn category() -> gst::DebugCategory {
@@ -88,10 +109,7 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn start(&self) -> Result<Synchroniser, gst::ErrorMessage> {
-        let settings = Settings {
-            atc_types: AtcFlags::VITC,
-            ..lock(&self.settings).clone()
-        };
+        let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
         if matches!(
             settings.time_source,
@@ -101,47 +119,71 @@ impl FilterImpl for UacTimecodeSync {
                 "time-source=reference-meta and upstream do not say what time it is now: name a clock, or set start-time",
             ));
         }
-        self.timeline.change(|state| *state = State::default());
-        let synchroniser = |config: Config, ptp| {
-            Synchroniser::new(config, ptp, self.delay(), self.timeline.clone())
-        };
-        self.follower.start(
-            self.obj().upcast_ref(),
-            Config::new(&settings)?,
-            synchroniser,
-        )
+        let start_time = properties::parse("start-time", &settings.start_time, str::parse)?;
+        let config = ClockConfig::new(
+            &lock(&self.follower.properties),
+            settings.time_source,
+            start_time.is_some(),
+            &settings.time_zone,
+        )?;
+        self.timeline
+            .change(|timeline| *timeline = OutputTimeline::default());
+        let clock = self.follower.start(self.obj().upcast_ref(), &config)?;
+        Ok(Synchroniser::new(
+            config,
+            start_time,
+            clock,
+            self.delay(),
+            self.timeline.clone(),
+        ))
+    }
+
+    fn most_held_frames(&self, _frame_size: usize) -> usize {
+        if self.follower.follows_a_clock() {
+            0
+        } else {
+            lead_in::MOST_HELD
+        }
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let flow = self.follower.chain(self, buffer);
-        self.peek(Synchroniser::note_sent);
-        flow
+        let (element, follower) = (self.obj(), &self.follower);
+        let timing = follower.wait_for_time(self)?;
+        let mut latency = Interval::ZERO;
+        if follower.follows_a_clock() {
+            let known = follower
+                .latency
+                .for_next_buffer(element.upcast_ref(), &self.src_pad());
+            latency = known.unwrap_or_else(|| follower.latency.estimate(element.upcast_ref()));
+        }
+        let delivery = self.work(|synchroniser, out| {
+            synchroniser.pipeline_latency = latency;
+            timing.hand_over(synchroniser, buffer, out)
+        });
+        self.with_stream(Synchroniser::note_sent);
+        delivery.flow
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
-        self.follower.follow_flush(self.obj().upcast_ref(), &event);
+        // A request for a key frame waits for its frame, so that both can be moved alike.
+        if let Ok(request) = DownstreamForceKeyUnitEvent::parse(&event) {
+            self.with_stream(|synchroniser| synchroniser.key_requests.push(request));
+            return true;
+        }
+        self.follower
+            .note_downstream_event(self.obj().upcast_ref(), &event);
         self.parent_sink_event(event)
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
+        self.follower.note_upstream_event(self, &event);
         upstream::send(self.obj().upcast_ref(), &self.timeline, event, |event| {
             self.parent_src_event(event)
         })
     }
 
-    fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        let may_hold = || self.peek(|stream| stream.is_placing_a_recording()) == Some(true);
-        let release = |stream: &mut Synchroniser, out: &mut Outbox<'_>| {
-            stream.release_lead_in(out);
-            Ok(())
-        };
-        self.sink_query_while_holding(query, release, |_| lead_in::MOST_HELD, may_hold)
-    }
-
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        let is_answered = answer_latency(&self.follower, query) || self.parent_src_query(query);
-        self.timeline.state().move_answer(query);
-        is_answered
+        self.answer(query, |query| self.parent_src_query(query))
     }
 }
 
@@ -154,9 +196,24 @@ impl ObjectSubclass for UacTimecodeSync {
 
 #[glib::derived_properties]
 impl ObjectImpl for UacTimecodeSync {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static ALL: OnceLock<Vec<glib::ParamSpec>> = OnceLock::new();
+        ALL.get_or_init(|| ClockProperties::declare_after(Self::derived_properties()))
+    }
+
+    fn property(&self, id: usize, spec: &glib::ParamSpec) -> glib::Value {
+        let shared = lock(&self.follower.properties).get(spec.name());
+        shared.unwrap_or_else(|| self.derived_property(id, spec))
+    }
+
     fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        self.derived_set_property(id, value, spec);
-        self.peek(|synchroniser| synchroniser.delay = self.delay());
+        if lock(&self.follower.properties)
+            .set(spec.name(), value)
+            .is_none()
+        {
+            self.derived_set_property(id, value, spec);
+            self.with_stream(|synchroniser| synchroniser.delay = self.delay());
+        }
     }
 
     fn constructed(&self) {
@@ -222,13 +279,7 @@ impl ElementImpl for UacTimecodeSync {
             Some(wanted) => Some(wanted).filter(is_free)?,
             None => (0..).find(is_free)?,
         };
-        let follower = self.follower.clone();
-        let [sink, src] = audio::pads(
-            [template, &Self::pad_templates()[3]],
-            number,
-            &self.timeline,
-            move |query| answer_latency(&follower, query),
-        );
+        let [sink, src] = audio::pads([template, &Self::pad_templates()[3]], number);
         element
             .add_pad(&src)
             .and_then(|()| element.add_pad(&sink))
@@ -239,7 +290,7 @@ impl ElementImpl for UacTimecodeSync {
     fn release_pad(&self, sink: &gst::Pad) {
         let src = self.obj().static_pad(&sink.name().replace("sink", "src"));
         for pad in src.iter().chain([sink]) {
-            // Either fails only for a pad that is already gone.
+            // These calls fail only for a pad that is already gone.
             let _ = pad
                 .set_active(false)
                 .and_then(|()| self.obj().remove_pad(pad));
@@ -251,7 +302,9 @@ impl ElementImpl for UacTimecodeSync {
     }
 
     fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
-        clock.inspect(|clock| self.follower.set_clock(self, clock));
+        if let Some(clock) = clock {
+            self.follower.set_clock(self, clock);
+        }
         self.parent_set_clock(clock)
     }
 

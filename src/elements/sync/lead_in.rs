@@ -1,8 +1,9 @@
-//! A recording's first frames wait for one that has an instant, and so says where they belong.
+//! Holds a recording's first frames until a frame with an instant tells where they belong.
 
 use super::frame::Arrived;
 
-/// Enough for a parser to hear date and offset. After a `tee`, the other branch's queue has to take as many.
+/// A parser has read the date and the offset by then. The number is kept small, because after a `tee`
+/// the other branch's queue has to take as many frames.
 pub const MOST_HELD: usize = 4;
 
 #[derive(Debug, Default)]
@@ -12,7 +13,7 @@ pub struct LeadIn {
 }
 
 impl LeadIn {
-    /// Gives the frame back if it is not to wait.
+    /// Holds a frame, or returns it if it is not to wait.
     pub fn hold(&mut self, frame: Arrived) -> Option<Arrived> {
         if self.is_over || frame.instant.is_some() || self.held.len() == MOST_HELD {
             self.is_over = true;

@@ -1,123 +1,154 @@
-//! The timeline that video and audio are moved onto, and how far they are moved.
+//! Holds the timeline onto which video and sound are moved, and how far they are moved.
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
+use uac_media::rules::tolerances::CONTAINER_ROUNDING;
 use uac_timecode::Interval;
 
 use crate::base::lock;
 use crate::base::timestamps::{self, Segment, clock_time, interval};
 
-/// The timestamp of the timeline's start. What lies before that is still decoded, and not shown.
+/// The timeline starts at this timestamp, 1000 hours. That leaves room for compressed frames which
+/// lie before the start, and which have to be decoded although they are not shown.
 const START: Interval = Interval::from_millis(3_600_000_000);
-/// Audio has to run on without gaps, so it does not follow the video's jitter.
+/// Sound has to run on without gaps, so it follows the video's shift only when that changes by more.
 const AUDIO_TOLERANCE: Interval = Interval::from_millis(10);
-/// Containers round timestamps to a millisecond.
-const ROUNDING: gst::ClockTime = gst::ClockTime::MSECOND;
 const MOST_SHIFTS: usize = 64;
 
+#[derive(Clone, Copy, Debug)]
+struct Shift {
+    /// The shift applies from this running time of the input on.
+    from: Interval,
+    by: Interval,
+}
+
 #[derive(Debug, Default)]
-pub struct State {
-    /// From which running time of the input on, and by how much.
-    shifts: VecDeque<(Interval, Interval)>,
-    /// Where on the timeline running time 0 is, after a seek.
+pub struct OutputTimeline {
+    shifts: VecDeque<Shift>,
+    /// Running time 0 lies at this position on the timeline. Only a seek changes it.
     origin: Interval,
+    /// The origin moves here when the flush of a seek arrives.
     sought: Option<Interval>,
     pub last_seek: Option<gst::Seqnum>,
     last_flush: Option<gst::Seqnum>,
-    /// From the input's stream time to the timeline.
+    /// Adding this to a stream time of the input gives the position on the timeline.
     stream_shift: Interval,
-    /// Whether no video will come to say how far to shift.
-    has_ended: bool,
+    has_video_ended: bool,
 }
 
+/// Lets the video's thread and the threads of the sound share one timeline.
 #[derive(Debug, Default)]
-pub struct Timeline {
-    state: Mutex<State>,
+pub struct SharedTimeline {
+    timeline: Mutex<OutputTimeline>,
     changed: Condvar,
 }
 
-impl Timeline {
-    pub fn change<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
-        let result = change(&mut lock(&self.state));
+impl SharedTimeline {
+    pub fn change<R>(&self, change: impl FnOnce(&mut OutputTimeline) -> R) -> R {
+        let result = change(&mut lock(&self.timeline));
         self.changed.notify_all();
         result
     }
 
-    pub fn state(&self) -> MutexGuard<'_, State> {
-        lock(&self.state)
+    pub fn wake_waiters(&self) {
+        self.change(|_| {});
     }
 
-    /// Waits for the first frame, unless `is_flushing` or the video's end makes that pointless.
-    pub fn wait(&self, is_flushing: impl Fn() -> bool) {
-        let waits = |state: &mut State| !state.is_settled() && !is_flushing();
-        drop(
-            self.changed
-                .wait_while(self.state(), waits)
-                .unwrap_or_else(PoisonError::into_inner),
+    pub fn lock(&self) -> MutexGuard<'_, OutputTimeline> {
+        lock(&self.timeline)
+    }
+
+    /// Waits until the shift is known or `is_flushing`. Returns false if `patience` ran out first.
+    pub fn wait_for_the_shift(
+        &self,
+        patience: Option<Duration>,
+        is_flushing: impl Fn() -> bool,
+    ) -> bool {
+        let has_to_wait =
+            |timeline: &mut OutputTimeline| !timeline.knows_the_shift() && !is_flushing();
+        let waited = self.changed.wait_timeout_while(
+            self.lock(),
+            patience.unwrap_or(Duration::MAX),
+            has_to_wait,
         );
+        !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
     }
 }
 
-impl State {
-    pub fn is_settled(&self) -> bool {
-        !self.shifts.is_empty() || self.has_ended
+impl OutputTimeline {
+    /// Once the video has ended, no frame will come to tell a shift, and it is zero.
+    pub fn knows_the_shift(&self) -> bool {
+        !self.shifts.is_empty() || self.has_video_ended
     }
 
-    pub fn end(&mut self) {
-        self.has_ended = true;
+    /// Gives the sound a shift that holds until the first frame tells the true one. Returns false if
+    /// that frame has just come.
+    pub fn assume_shift(&mut self, by: Interval) -> bool {
+        if self.knows_the_shift() {
+            return false;
+        }
+        self.shifts.push_back(Shift {
+            from: Interval::ZERO,
+            by,
+        });
+        true
+    }
+
+    pub fn latest_shift(&self) -> Interval {
+        self.shifts.back().map_or(Interval::ZERO, |shift| shift.by)
+    }
+
+    pub fn end_video(&mut self) {
+        self.has_video_ended = true;
     }
 
     pub fn flush(&mut self, seqnum: gst::Seqnum) {
         self.last_flush = Some(seqnum);
-        (self.origin, self.has_ended) = (self.sought.take().unwrap_or(self.origin), false);
+        (self.origin, self.has_video_ended) = (self.sought.take().unwrap_or(self.origin), false);
         self.shifts.clear();
     }
 
-    /// Takes the shift of a frame's running time, and its stream time.
+    /// Notes how far a frame with this running time and this stream time has been moved.
     pub fn set_shift(
         &mut self,
         running_time: Interval,
-        shift: Interval,
+        by: Interval,
         stream_time: Option<Interval>,
     ) {
-        if self
-            .shifts
-            .back()
-            .is_none_or(|(_, last)| (shift - *last).abs() > AUDIO_TOLERANCE)
-        {
-            self.shifts.retain(|(from, _)| *from < running_time);
+        if self.shifts.is_empty() || (by - self.latest_shift()).abs() > AUDIO_TOLERANCE {
+            self.shifts.retain(|shift| shift.from < running_time);
             self.shifts
                 .drain(..self.shifts.len().saturating_sub(MOST_SHIFTS));
-            self.shifts.push_back((running_time, shift));
+            self.shifts.push_back(Shift {
+                from: running_time,
+                by,
+            });
         }
-        self.stream_shift = stream_time.map_or(self.stream_shift, |time| {
-            running_time + shift + self.origin - time
-        });
+        if let Some(stream_time) = stream_time {
+            self.stream_shift = running_time + by + self.origin - stream_time;
+        }
     }
 
-    /// That of the video which was shown with audio of this running time.
+    /// Returns the shift of the video that came with sound of this running time.
     pub fn shift_at(&self, running_time: Interval) -> Interval {
-        let passed = self.shifts.iter().rfind(|(from, _)| *from <= running_time);
+        let passed = self.shifts.iter().rfind(|shift| shift.from <= running_time);
         passed
             .or(self.shifts.front())
-            .map_or(Interval::ZERO, |(_, shift)| *shift)
+            .map_or(Interval::ZERO, |shift| shift.by)
     }
 
-    /// The running time in the input of one on the timeline, by the latest shift.
+    /// Converts a running time of the output to one of the input.
     pub fn unmoved(&self, running_time: gst::ClockTime) -> gst::ClockTime {
-        let shift = self
-            .shifts
-            .back()
-            .map_or(Interval::ZERO, |(_, shift)| *shift);
-        clock_time(interval(running_time) - shift)
+        clock_time(interval(running_time) - self.latest_shift())
     }
 
     pub fn origin(&self) -> Interval {
         self.origin
     }
 
-    /// Moves an end or a position that upstream has answered with onto the timeline.
+    /// Moves the position or duration in upstream's answer onto the timeline.
     pub fn move_answer(&self, query: &mut gst::QueryRef) {
         let moved = |value: gst::GenericFormattedValue| match value {
             gst::GenericFormattedValue::Time(Some(time)) => {
@@ -136,13 +167,17 @@ impl State {
         }
     }
 
-    /// What takes the place of a segment event.
-    pub fn segment(&self, seqnum: gst::Seqnum) -> gst::Event {
+    fn segment(&self) -> Segment {
         let mut segment = Segment::new();
         segment.set_start(clock_time(START + self.origin));
         segment.set_position(segment.start());
         segment.set_time(clock_time(self.origin));
-        gst::event::Segment::builder(&segment)
+        segment
+    }
+
+    /// Returns the event that takes the place of the input's segment event.
+    pub fn segment_event(&self, seqnum: gst::Seqnum) -> gst::Event {
+        gst::event::Segment::builder(&self.segment())
             .seqnum(seqnum)
             .build()
     }
@@ -165,8 +200,8 @@ impl State {
         buffer.set_dts(dts);
     }
 
-    /// Cuts a moved buffer to the timeline's segment, and says whether any of it is left.
-    pub fn clip(&self, buffer: &mut gst::Buffer) -> bool {
+    /// Cuts a moved frame to the start of the timeline, and says whether any of the frame is left.
+    pub fn cut_frame(&self, buffer: &mut gst::Buffer) -> bool {
         let start = clock_time(START + self.origin);
         let Some(pts) = buffer.pts().filter(|pts| *pts < start) else {
             return true;
@@ -177,7 +212,22 @@ impl State {
         let buffer = buffer.make_mut();
         buffer.set_pts(start);
         buffer.set_duration(left);
-        left.is_some_and(|left| left > ROUNDING)
+        left.is_some_and(|left| interval(left) > CONTAINER_ROUNDING)
+    }
+
+    /// Cuts moved sound to the start of the timeline: raw sound to the sample, and other sound to the
+    /// packet. `qtmux` stalls if it has to drop such buffers itself.
+    pub fn cut_sound(
+        &self,
+        buffer: gst::Buffer,
+        raw_format: Option<&gst_audio::AudioInfo>,
+    ) -> Option<gst::Buffer> {
+        let segment = self.segment();
+        if buffer.pts().is_none() || buffer.pts() >= segment.start() {
+            return Some(buffer);
+        }
+        let format = raw_format?;
+        gst_audio::audio_buffer_clip(buffer, segment.upcast_ref(), format.rate(), format.bpf())
     }
 
     pub fn move_gap(&self, gap: &gst::event::Gap, segment: &Segment) -> Option<gst::Event> {
@@ -190,7 +240,8 @@ impl State {
         Some(gst::event::Gap::builder(moved).duration(duration).build())
     }
 
-    /// A seek on the timeline as one in the input. Only flushing ones at normal speed can be followed.
+    /// Converts a seek on the timeline to a seek in the input. Only a flushing seek at normal speed can
+    /// be converted.
     pub fn seek(&mut self, seek: &gst::event::Seek) -> Option<gst::Event> {
         let (rate, flags, start_type, start, stop_type, stop) = seek.get();
         let (gst::GenericFormattedValue::Time(Some(start)), gst::GenericFormattedValue::Time(stop)) =
@@ -198,14 +249,18 @@ impl State {
         else {
             return None;
         };
-        (rate == 1.0 && flags.contains(gst::SeekFlags::FLUSH) && start_type == gst::SeekType::Set)
-            .then_some(())?;
+        if rate != 1.0 || !flags.contains(gst::SeekFlags::FLUSH) || start_type != gst::SeekType::Set
+        {
+            return None;
+        }
         self.sought = Some(interval(start));
         let moved = |time: gst::ClockTime| clock_time(interval(time) - self.stream_shift);
-        // If it has reached the demuxer by another branch, unmoved, a second of that number is ignored.
-        let seqnum = Some(seek.seqnum())
-            .filter(|own| Some(*own) != self.last_flush)
-            .unwrap_or_else(gst::Seqnum::next);
+        // A demuxer ignores a repeated seqnum. If this seek has already reached the demuxer through
+        // another branch, where nothing converted it, the converted seek needs a new seqnum.
+        let mut seqnum = seek.seqnum();
+        if self.last_flush == Some(seqnum) {
+            seqnum = gst::Seqnum::next();
+        }
         let inner = gst::event::Seek::builder(
             rate,
             flags,
@@ -217,9 +272,11 @@ impl State {
         Some(inner.seqnum(seqnum).build())
     }
 
-    /// `done` is the seek's number, unless upstream has refused it.
+    /// `done` is the seqnum of the seek, or `None` if upstream has refused the seek.
     pub fn end_seek(&mut self, done: Option<gst::Seqnum>) {
-        self.sought.take_if(|_| done.is_none());
+        if done.is_none() {
+            self.sought = None;
+        }
         self.last_seek = done;
     }
 }

@@ -1,29 +1,29 @@
-//! Events on their way upstream, where times are others.
+//! Converts the times in upstream events from the output's timeline to the input's.
 
 use gst::prelude::*;
 use gst_video::UpstreamForceKeyUnitEvent;
 
-use super::timeline::Timeline;
+use super::timeline::SharedTimeline;
 
-/// `pass_on` takes an event that concerns only the pad that it came by.
+/// A seek goes to every input. Any other event goes to `pass_on`, which sends it to one input.
 pub fn send(
     element: &gst::Element,
-    timeline: &Timeline,
+    timeline: &SharedTimeline,
     event: gst::Event,
     pass_on: impl FnOnce(gst::Event) -> bool,
 ) -> bool {
     match event.view() {
         gst::EventView::Seek(seek) => seek_every_input(element, timeline, seek),
-        // It would mislead there.
+        // QoS is dropped, because its times are on the output's timeline.
         gst::EventView::Qos(_) => false,
         _ => pass_on(moved_key_request(&event, timeline).unwrap_or(event)),
     }
 }
 
-fn moved_key_request(event: &gst::EventRef, timeline: &Timeline) -> Option<gst::Event> {
+fn moved_key_request(event: &gst::EventRef, timeline: &SharedTimeline) -> Option<gst::Event> {
     let request = UpstreamForceKeyUnitEvent::parse(event).ok()?;
     let moved = UpstreamForceKeyUnitEvent::builder()
-        .running_time(timeline.state().unmoved(request.running_time?));
+        .running_time(timeline.lock().unmoved(request.running_time?));
     Some(
         moved
             .all_headers(request.all_headers)
@@ -32,21 +32,27 @@ fn moved_key_request(event: &gst::EventRef, timeline: &Timeline) -> Option<gst::
     )
 }
 
-/// The video is first, so that audio from another source waits to hear where it now belongs.
-fn seek_every_input(element: &gst::Element, timeline: &Timeline, seek: &gst::event::Seek) -> bool {
-    // Each sink sends the pipeline's seek.
-    if timeline.state().last_seek == Some(seek.seqnum()) {
+/// The video is sought first, so that sound from another source waits for the video's new shift.
+fn seek_every_input(
+    element: &gst::Element,
+    timeline: &SharedTimeline,
+    seek: &gst::event::Seek,
+) -> bool {
+    // The pipeline's seek arrives once from each sink.
+    if timeline.lock().last_seek == Some(seek.seqnum()) {
         return true;
     }
-    let inner = timeline.state().seek(seek);
+    let inner = timeline.lock().seek(seek);
     let pads = element.sink_pads();
     let Some((inner, (video, audio))) = inner.zip(pads.split_first()) else {
         return false;
     };
     let is_done = video.push_event(inner.clone());
-    timeline.state().end_seek(is_done.then(|| seek.seqnum()));
-    for pad in audio.iter().filter(|_| is_done) {
-        pad.push_event(inner.clone());
+    timeline.lock().end_seek(is_done.then(|| seek.seqnum()));
+    if is_done {
+        for pad in audio {
+            pad.push_event(inner.clone());
+        }
     }
     is_done
 }

@@ -12,7 +12,7 @@ use crate::base::timestamps::interval;
 use crate::caps::pixels;
 use crate::caps::video::VideoFormat;
 use crate::meta::timecode::Extras;
-use crate::meta::writer::{MetaWriter, PacketTypes, Place};
+use crate::meta::writer::{Destination, MetaWriter, PacketTypes};
 
 /// The vertical blanking of SD. A larger picture is searched as far in proportion.
 const ROWS_SEARCHED: u32 = 48;
@@ -127,13 +127,18 @@ impl Stream for VitcReader {
         gst::log!(CAT, obj = out.element, "finds {record:?}");
         match record {
             Some(record) => {
-                let place = Place {
+                let destination = Destination {
                     format: &self.format,
                     field: None,
                     leaps: &self.leaps,
                 };
-                self.writer
-                    .write(buffer.make_mut(), &record, Extras::default(), place, out);
+                self.writer.write(
+                    buffer.make_mut(),
+                    &record,
+                    Extras::default(),
+                    destination,
+                    out,
+                );
             }
             None => out.stats.count(Counter::Unlabelled),
         }

@@ -79,6 +79,7 @@ fn picture(picture: h26x::Picture) -> Picture {
             source: DateSource::Mdpm,
             reading,
         }),
+        has_lost_its_sei: picture.has_lost_its_sei,
         record: picture.record,
     }
 }

@@ -72,6 +72,7 @@ pub struct Picture {
     pub file_record: Option<FileRecord>,
     pub camera: Option<CameraTimecode>,
     pub recorded: Option<DateClaim>,
+    pub has_lost_its_sei: bool,
 }
 
 /// What a camera or an encoder wrote into the essence.

@@ -2,10 +2,10 @@
 
 use uac_timecode::{Interval, LeapTable, PtpTime, Ticks, UtcTime};
 
+use crate::rules::tolerances::LONGEST_TRANSIT;
+
 /// How long after its RTP time a packet may come: ST 2110-40's compatible model, as EBU LIST checks it.
 const WINDOW: Interval = Interval::from_millis(1);
-/// Well under TAI - UTC, and more than any network takes.
-const PLAUSIBLE: Interval = Interval::from_millis(10_000);
 
 /// What the clock that timed the packets reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +57,7 @@ impl Arrivals {
             (CaptureClock::Utc, self.by_utc),
         ];
         both.into_iter().find_map(|(clock, delays)| {
-            let is_near = delays?.least.abs() < PLAUSIBLE;
+            let is_near = delays?.least.abs() < LONGEST_TRANSIT;
             stated
                 .map_or(is_near, |stated| stated == clock)
                 .then_some((clock, delays?))

@@ -3,7 +3,9 @@
 //! A *gap* is lost frames: labels and timestamps leap together, and every label is still right.
 //! A *break* is a fault in the labels: they do not lie as far apart as their timestamps.
 
-use uac_timecode::{FrameNumber, Interval, Label, Rate};
+use uac_timecode::{FrameNumber, Interval, Label};
+
+use super::tolerances::jitter_margin;
 
 #[derive(Clone, Copy, Debug)]
 pub struct LabelledFrame {
@@ -31,11 +33,6 @@ pub enum Cadence {
     Loose,
 }
 
-/// Timestamps may jitter by this much, which is never a whole frame.
-pub fn jitter_margin(rate: Rate) -> Interval {
-    Interval::from_nanos(rate.duration(3).nanos() / 4)
-}
-
 impl LabelledFrame {
     /// `None` across a change of rate.
     pub fn frames_since(&self, earlier: &Self) -> Option<i64> {
@@ -51,7 +48,7 @@ impl LabelledFrame {
         };
         let rate = self.label.rate();
         let margin = match cadence {
-            Cadence::EveryLabel => jitter_margin(rate),
+            Cadence::EveryLabel => jitter_margin(rate.duration(1)),
             Cadence::Loose => rate.duration(2),
         };
         let keeps_pace = match self.timestamp.zip(earlier.timestamp) {

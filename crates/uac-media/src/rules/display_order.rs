@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 
 use uac_timecode::Interval;
 
+use super::tolerances::CONTAINER_ROUNDING;
+
 /// No codec holds back more frames than this (H.264 A.3.1, H.265 A.4.2).
 pub const REORDER_DEPTH: usize = 16;
 /// Timestamps that go back by more are not reordered, but spliced.
 pub const LONGEST_REORDERING: Interval = Interval::from_millis(700);
-/// A frame that reaches past the start by less has only been rounded.
-const ROUNDING: Interval = Interval::from_millis(1);
 
 /// Sorts frames by a key: their timestamps, or their order counts.
 #[derive(Debug)]
@@ -60,7 +60,7 @@ pub struct FirstShown {
 impl FirstShown {
     /// Takes the next frame. One that ends before `start`, as an edit list may have it, is hidden.
     pub fn push(&mut self, pts: Interval, duration: Option<Interval>, start: Option<Interval>) {
-        let end = pts + (duration.unwrap_or_default() - ROUNDING).max(Interval::ZERO);
+        let end = pts + (duration.unwrap_or_default() - CONTAINER_ROUNDING).max(Interval::ZERO);
         if start.is_none_or(|start| end >= start) {
             self.earliest = Some(self.earliest.map_or(pts, |earliest| earliest.min(pts)));
             // Frames shown before a picture are coded straight after it.

@@ -4,9 +4,8 @@ use std::fmt;
 
 use uac_timecode::{Interval, Rate, measure_rate};
 
-/// Containers round timestamps to a millisecond.
-const ROUNDING: Interval = Interval::from_millis(2);
-const NANOS_PER_SECOND: u64 = 1_000_000_000;
+use super::tolerances::CONTAINER_ROUNDING_TWICE;
+use crate::bytes::NANOS_PER_SECOND;
 
 /// So many frames in so many seconds; neither is zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,12 +25,17 @@ impl FrameRate {
     pub fn from_timestamps(times: &[Interval], stated: &[Self]) -> (Option<Self>, bool) {
         let mut steps: Vec<Interval> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let runs = steps.iter().map(|step| (1, step.nanos().unsigned_abs()));
-        let measured = measure_rate(runs.collect(), NANOS_PER_SECOND, ROUNDING.nanos() as u64);
+        let measured = measure_rate(
+            runs.collect(),
+            NANOS_PER_SECOND as u64,
+            CONTAINER_ROUNDING_TWICE.nanos() as u64,
+        );
         let is_variable = measured.is_some_and(|(_, is_constant)| !is_constant);
         steps.sort();
         let is_borne_out = |rate: &Self| {
             let median = steps.get(steps.len() / 2);
-            median.is_none_or(|median| (*median - rate.duration(1)).abs() < ROUNDING)
+            median
+                .is_none_or(|median| (*median - rate.duration(1)).abs() < CONTAINER_ROUNDING_TWICE)
         };
         let measured = || Some(Self::new(measured?.0)?.as_meant(is_variable));
         (
@@ -55,7 +59,7 @@ impl FrameRate {
             [24_u64, 25, 30, 48, 50, 60, 100, 120, 240].map(|frames| Self { frames, seconds: 1 });
         let is_near =
             |usual: &Self| (usual.duration(50) - self.duration(50)).abs() < usual.duration(1);
-        let is_chance = is_variable && error > ROUNDING;
+        let is_chance = is_variable && error > CONTAINER_ROUNDING_TWICE;
         usual
             .into_iter()
             .find(is_near)

@@ -15,8 +15,10 @@ pub fn label_at(label: Label, rate: Rate) -> Result<Label, Error> {
     Label::new(hours, minutes, seconds, frames as u16, rate)
 }
 
-/// How many labels on from the first frame's a frame is, that is shown `elapsed` later. One that
-/// starts half way between two, as fields and pull-down do, takes the earlier, however it was rounded.
+/// Returns how many labels after the first frame's label a frame gets that is shown `elapsed` later.
+///
+/// A frame may start half way between two labels, as fields and pull-down do. It then takes the
+/// earlier label, and an eighth of a frame is allowed for the rounding of its timestamp.
 pub fn frames_after(elapsed: Interval, rate: Rate) -> i64 {
     rate.nearest_frames(elapsed - Interval::from_nanos(rate.duration(1).nanos() / 8))
 }

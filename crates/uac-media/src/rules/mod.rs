@@ -6,3 +6,4 @@ pub mod display_order;
 pub mod frame_rate;
 pub mod label_rate;
 pub mod start_time;
+pub mod tolerances;

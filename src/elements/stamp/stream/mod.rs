@@ -1,6 +1,6 @@
-//! One run of the stamper: its caps and events, and the frames that wait for `start-time`.
+//! Holds one run of the stamper, and handles its caps and events.
 //!
-//! Each frame then gets its `position` on the epoch grid, and from that its `label` and metas.
+//! Each frame goes through `label`, which asks `position` for the frame's place on the epoch grid.
 
 mod label;
 mod position;
@@ -8,10 +8,8 @@ mod position;
 use uac_timecode::{Interval, Rate};
 
 use super::CAT;
-use super::clock::ClockSource;
 use super::config::Config;
-use super::enums::{SetMode, TimeSource};
-use super::follower::ClockedStream;
+use super::enums::SetMode;
 use super::grid::{self, GridMover};
 use super::key_units::KeyUnits;
 use super::labeller::Labeller;
@@ -19,27 +17,27 @@ use super::settings::Controls;
 use super::source::Source;
 use super::start_time::StartTimeSource;
 use super::upstream::{DateSource, Upstream};
+use super::upstream_path::UpstreamPath;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
-use crate::base::timestamps::{self, Segment};
+use crate::base::timestamps::{self, Segment, clock_time};
 use crate::clock::mapping::FrameAligner;
-use crate::clock::ptp::PtpSource;
+use crate::elements::clocked::{ClockSource, ClockedStream, TimeSource};
 use crate::elements::jumps::JumpFinder;
 use crate::elements::messages::report_jumps;
 use crate::meta::reader::TimecodeReader;
 
-/// Why a frame can have no label.
-type Unlabelled = String;
-
 #[derive(Debug)]
 pub struct Stamper {
     pub controls: Controls,
-    pipeline_latency: Interval,
+    pub path: UpstreamPath,
+    /// This is `None` until the pipeline's latency is known. Only `include-latency` asks for it.
+    pipeline_latency: Option<Interval>,
     config: Config,
     segment: Option<Segment>,
     creation_time: Option<gst::DateTime>,
     start_time: Option<StartTimeSource>,
-    pub source: Source,
+    source: Source,
     aligner: FrameAligner,
     mover: GridMover,
     reader: TimecodeReader,
@@ -51,53 +49,43 @@ pub struct Stamper {
 
 impl Stream for Stamper {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
-        self.release_lead_in(out)?;
         self.reader.frames.set_caps(&caps);
         self.follow_format(out)?;
         out.caps(&caps);
         Ok(())
     }
 
-    fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
+    fn event(&mut self, mut event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
         use gst::EventView;
         match event.view() {
-            EventView::FlushStop(_) => {
-                self.start_time.iter_mut().for_each(StartTimeSource::flush);
-                self.source.clock.flush();
-                self.key_units.flush();
-            }
-            // Parsers send tags between their first frames, and a tag may well overtake those.
-            EventView::Tag(_) => {}
-            _ => self.release_lead_in(out)?,
-        }
-        match event.view() {
-            EventView::StreamStart(start) => {
-                if let Some(source) = &mut self.start_time
-                    && source.start_stream(start.stream_id(), event.seqnum())
+            EventView::StreamStart(_) => {
+                self.source.references.forget();
+                if let Some(start_time) = &mut self.start_time
+                    && start_time.start_stream(event.seqnum())
                 {
                     self.creation_time = None;
                 }
             }
             EventView::Segment(segment) => {
-                self.segment = timestamps::segment_of(segment);
-                self.forget_phase();
-                self.source.start_segment();
-                (self.upstream.iter_mut()).for_each(Upstream::forget_timestamps);
-                self.reader.words.reset();
-                report_jumps(self.jumps.drain(), out);
+                self.start_segment(timestamps::segment_of(segment), out);
                 if let Some(longer) = self
                     .aligned_rate()
                     .and_then(|rate| grid::lengthen(segment, rate))
                 {
-                    out.event(longer);
-                    return Ok(());
+                    event = longer;
                 }
             }
             EventView::Tag(tags) => {
-                let tag = tags.tag().get::<gst::tags::DateTime>().map(|tag| tag.get());
-                self.creation_time = tag.or(self.creation_time.take());
+                if let Some(tag) = tags.tag().get::<gst::tags::DateTime>() {
+                    self.creation_time = Some(tag.get());
+                }
             }
-            EventView::FlushStop(_) | EventView::Eos(_) => report_jumps(self.jumps.drain(), out),
+            EventView::FlushStop(_) => {
+                self.source.clock.flush();
+                self.key_units.flush();
+                report_jumps(self.jumps.drain(), out);
+            }
+            EventView::Eos(_) => report_jumps(self.jumps.drain(), out),
             _ => {}
         }
         out.event(event);
@@ -107,23 +95,52 @@ impl Stream for Stamper {
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         let wants_sei = self.controls.set == SetMode::Keep || self.reads_incoming(out);
         let part = self.reader.frames.examine(&buffer, wants_sei);
-        self.check_negotiated(out)?;
-        let unanchored = self
-            .start_time
-            .as_mut()
-            .filter(|start| !start.is_anchored());
-        let Some((start_time, segment)) = unanchored.zip(self.segment.as_ref()) else {
-            self.send(buffer, &part, out);
+        self.prepare_for_frames(out)?;
+        if let Some(start_time) = &mut self.start_time
+            && !start_time.is_anchored()
+            && let Some(segment) = &self.segment
+        {
+            if start_time.hold(
+                buffer,
+                part,
+                (segment, &self.reader.frames.format, self.path),
+            ) {
+                return Ok(());
+            }
+            return self.release_held_frames(out);
+        }
+        self.send(buffer, &part, out);
+        Ok(())
+    }
+
+    /// Gives `start-time` to the first frame shown so far, and sends all the frames that were held.
+    fn release_held_frames(&mut self, out: &mut Outbox<'_>) -> Outcome {
+        let Some(start_time) = &mut self.start_time else {
             return Ok(());
         };
-        match start_time.hold(buffer, part, &self.reader.frames.format, segment) {
-            true => Ok(()),
-            false => self.release_lead_in(out),
+        if let (Some(segment), Some(labeller)) = (&self.segment, &mut self.labeller) {
+            let (tag, timeline) = (self.creation_time.as_ref(), labeller.local_timeline());
+            if let Some(anchor) = start_time.set_anchor((segment, self.path), tag, timeline)? {
+                gst::debug!(CAT, obj = out.element, "start-time gives {anchor:?}");
+            }
+        }
+        for (buffer, part) in start_time.take_held_buffers() {
+            self.send(buffer, &part, out);
+        }
+        Ok(())
+    }
+
+    fn discard_held_frames(&mut self) {
+        if let Some(start_time) = &mut self.start_time {
+            start_time.flush();
         }
     }
 
     fn latency(&self) -> gst::ClockTime {
-        self.aligned_rate().map(grid::latency).unwrap_or_default()
+        match &self.start_time {
+            Some(start_time) => clock_time(start_time.longest_hold),
+            None => self.aligned_rate().map(grid::latency).unwrap_or_default(),
+        }
     }
 
     fn describe(&self, stats: &mut gst::StructureRef) {
@@ -131,26 +148,26 @@ impl Stream for Stamper {
     }
 
     fn stop(&mut self) {
-        self.start_time.iter_mut().for_each(StartTimeSource::flush);
         self.source.clock.stop();
     }
 }
 
 impl ClockedStream for Stamper {
-    fn clock(&mut self) -> (&mut ClockSource, &Config) {
-        (&mut self.source.clock, &self.config)
+    fn clock(&mut self) -> &mut ClockSource {
+        &mut self.source.clock
     }
 }
 
 impl Stamper {
-    pub fn new(config: Config, controls: Controls, ptp: Option<PtpSource>) -> Self {
+    pub fn new(config: Config, controls: Controls, clock: ClockSource) -> Self {
         Self {
             controls,
-            pipeline_latency: Interval::ZERO,
+            path: UpstreamPath::default(),
+            pipeline_latency: None,
             segment: None,
             creation_time: None,
             start_time: config.start_time.clone().map(StartTimeSource::new),
-            source: Source::new(&config, ptp),
+            source: Source::new(&config.clock, clock),
             aligner: FrameAligner::default(),
             mover: GridMover::default(),
             reader: config.reader(),
@@ -162,71 +179,72 @@ impl Stamper {
         }
     }
 
-    pub fn set_pipeline_latency(&mut self, latency: Interval) {
-        if std::mem::replace(&mut self.pipeline_latency, latency) != latency
-            && self.controls.include_latency
-        {
-            self.mover = GridMover::default();
+    /// Says whether the stamper holds the first frames until it knows which of them is shown first.
+    pub fn may_hold_frames(&self) -> bool {
+        self.start_time.is_some() && self.reader.frames.format.may_reorder
+    }
+
+    pub fn set_pipeline_latency(&mut self, latency: Option<Interval>) {
+        if std::mem::replace(&mut self.pipeline_latency, latency) != latency {
+            self.forget_phase();
         }
+    }
+
+    /// In a new segment, timestamps no longer say how far a frame lies from the earlier frames.
+    fn start_segment(&mut self, segment: Option<Segment>, out: &mut Outbox<'_>) {
+        self.segment = segment;
+        self.forget_phase();
+        self.source.references.forget();
+        self.reader.words.reset();
+        if let Some(start_time) = &mut self.start_time {
+            start_time.start_segment();
+        }
+        if let Some(upstream) = &mut self.upstream {
+            upstream.forget_timestamps();
+        }
+        report_jumps(self.jumps.drain(), out);
     }
 
     fn forget_phase(&mut self) {
         (self.aligner, self.mover) = Default::default();
     }
 
-    /// With `align`, the rate of the grid.
+    /// Returns the rate of the grid to which `align` moves the frames, if it moves them.
     fn aligned_rate(&self) -> Option<Rate> {
-        let is_aligning = self.config.align && self.config.follows_a_clock();
-        Some(self.labeller.as_ref().filter(|_| is_aligning)?.grid())
+        if !self.config.align || !self.config.clock.time_source.follows_a_clock() {
+            return None;
+        }
+        self.labeller.as_ref().map(Labeller::grid)
     }
 
-    /// Gives `start-time` to the first frame shown so far, and sends on all that was held back.
-    pub fn release_lead_in(&mut self, out: &mut Outbox<'_>) -> Outcome {
-        let Some(start_time) = &mut self.start_time else {
-            return Ok(());
-        };
-        if let (Some(segment), Some(labeller)) = (&self.segment, &mut self.labeller)
-            && let Some(anchor) = start_time.anchor(
-                segment,
-                self.creation_time.as_ref(),
-                labeller.local_timeline(),
-            )?
-        {
-            gst::debug!(CAT, obj = out.element, "start-time gives {anchor:?}");
-        }
-        for (buffer, part) in std::mem::take(&mut start_time.lead_in) {
-            self.send(buffer, &part, out);
-        }
-        Ok(())
-    }
-
-    /// New caps change the format, and so does the first field picture.
+    /// Makes a new labeller if the format has changed. New caps change it, and so does the first
+    /// picture that turns out to be a single field.
     fn follow_format(&mut self, out: &mut Outbox<'_>) -> Outcome {
         let format = self.reader.frames.format;
         if self
             .labeller
             .as_ref()
-            .is_none_or(|old| old.format != format)
+            .is_some_and(|old| old.format == format)
         {
-            let old_rate = self.labeller.take().map(|old| old.rate());
-            let labeller = Labeller::new(&self.config, format, self.source.clock.announced())?;
-            gst::debug!(
-                CAT,
-                obj = out.element,
-                "labels {format:?} at {}",
-                labeller.rate()
-            );
-            if old_rate != Some(labeller.rate()) {
-                self.forget_phase();
-            }
-            self.labeller = Some(labeller);
-            report_jumps(self.jumps.drain(), out);
+            return Ok(());
         }
+        let old_rate = self.labeller.take().map(|old| old.rate());
+        let labeller = Labeller::new(&self.config, format, self.source.clock.announced())?;
+        gst::debug!(
+            CAT,
+            obj = out.element,
+            "labels {format:?} at {}",
+            labeller.rate()
+        );
+        if old_rate != Some(labeller.rate()) {
+            self.forget_phase();
+        }
+        self.labeller = Some(labeller);
+        report_jumps(self.jumps.drain(), out);
         Ok(())
     }
 
-    /// At the first buffer the tags have come too, from which `time-source=upstream` may take its date.
-    fn check_negotiated(&mut self, out: &mut Outbox<'_>) -> Outcome {
+    fn prepare_for_frames(&mut self, out: &mut Outbox<'_>) -> Outcome {
         if self.labeller.is_none() {
             return Err(gst::error_msg!(
                 gst::CoreError::Negotiation,
@@ -234,15 +252,14 @@ impl Stamper {
             ));
         }
         self.follow_format(out)?;
-        if let (TimeSource::Upstream, None, Some(labeller)) =
-            (self.config.time_source, &self.upstream, &mut self.labeller)
+        // `time-source=upstream` may take its date from a tag, and the tags have come by now.
+        if self.config.clock.time_source == TimeSource::Upstream
+            && self.upstream.is_none()
+            && let Some(labeller) = &mut self.labeller
         {
             let (start, tag) = (self.config.start_date.as_ref(), self.creation_time.as_ref());
-            self.upstream = Some(Upstream::new(DateSource::new(
-                start,
-                tag,
-                labeller.local_timeline(),
-            )?));
+            let dates = DateSource::new(start, tag, labeller.local_timeline())?;
+            self.upstream = Some(Upstream::new(dates));
         }
         Ok(())
     }

@@ -1,68 +1,88 @@
-//! From a buffer's timestamp to its frame of the epoch grid.
+//! Finds the frame of the epoch grid that a buffer is.
 
-use super::{CAT, Stamper, Unlabelled};
+use uac_timecode::{Field, Rate};
+
+use super::{CAT, Stamper};
 use crate::base::outbox::Outbox;
-use crate::base::stats::Counter;
+use crate::base::stats::{Counter, Notice};
 use crate::caps::frames::FramePart;
 use crate::clock::mapping::{FrameAligner, MappedTime};
+use crate::elements::clocked::{NoTime, TimeSource};
 use crate::elements::messages;
-use crate::elements::stamp::enums::TimeSource;
 use crate::elements::stamp::grid::{self, GridMover};
 use crate::elements::stamp::labeller::Position;
 use crate::elements::stamp::source::Arrival;
+use crate::elements::stamp::start_time::TimedBuffer;
 use crate::meta::reader::BufferTimecode;
 
 impl Stamper {
-    /// With `align`, the buffer is moved there.
+    /// With `align`, this also moves the buffer's timestamps to the frame that it returns.
     pub(super) fn position(
         &mut self,
         buffer: &mut gst::Buffer,
         part: &FramePart,
         incoming: Option<&BufferTimecode>,
         out: &mut Outbox<'_>,
-    ) -> Result<Option<Position>, Unlabelled> {
+    ) -> Result<Position, NoTime> {
         let labeller = self.labeller.as_ref().ok_or("it has no caps")?;
-        let (format, rate) = (labeller.format, labeller.rate());
-        let pts = part.pts.ok_or("it has no timestamp")?;
-        let segment = self.segment.as_ref().ok_or("its segment is not in time")?;
-
-        if let Some(start_time) = &mut self.start_time {
-            let (frame, time) =
-                (start_time.frame(segment, format.unclipped(pts, buffer, segment), rate))
-                    .ok_or("it comes before the first frame shown")?;
-            let mapped = MappedTime::exact(time);
-            return Ok(Some(Position { frame, mapped }));
-        }
-
-        let arrival = Arrival {
+        let rate = labeller.rate();
+        let timed = TimedBuffer {
             buffer,
-            part,
-            pts,
-            duration: format.frame_duration().or(buffer.duration()),
-            segment,
+            pts: part.pts.ok_or("it has no timestamp")?,
+            segment: self.segment.as_ref().ok_or("its segment is not in time")?,
+            format: &labeller.format,
+            path: self.path,
+        };
+        if let Some(start_time) = &mut self.start_time {
+            let (frame, time) = start_time.place(timed, rate)?;
+            let mapped = MappedTime::exact(time);
+            return Ok(Position { frame, mapped });
+        }
+        let mut latency = None;
+        if self.controls.include_latency {
+            latency = Some(self.pipeline_latency.ok_or(
+                "include-latency needs the pipeline's latency, which an element downstream cannot \
+                 tell before it has had frames; to label every frame, set the pipeline's latency",
+            )?);
+        }
+        let arrival = Arrival {
+            timed,
+            is_second_field: part.field == Some(Field::Second),
             incoming,
-            latency: self
-                .controls
-                .include_latency
-                .then_some(self.pipeline_latency),
+            latency,
         };
-        let Some(mut mapped) = self.source.time_of(&arrival, out)? else {
-            return Ok(None);
-        };
-        gst::trace!(CAT, obj = out.element, "timestamp {pts} is {mapped:?}");
-        let is_normal_speed = self.source.in_use() == TimeSource::ReferenceMeta
-            || segment.rate().abs() == 1.0
-                && (self.source.clock.rate_change).is_none_or(|change| change.is_normal_speed());
-        if mapped.is_rebased || labeller.is_off_grid() || !is_normal_speed {
-            // Frames at another rate have no one phase to hold.
+        let mapped = self.source.time_of(&arrival, out)?;
+        gst::trace!(
+            CAT,
+            obj = out.element,
+            "timestamp {} is {mapped:?}",
+            timed.pts
+        );
+        let (speed, is_off_grid) = (timed.segment.rate(), labeller.is_off_grid());
+        let is_clocked = self.source.in_use() != TimeSource::ReferenceMeta;
+        let is_normal_speed =
+            !is_clocked || speed.abs() == 1.0 && self.source.clock.is_at_normal_speed();
+        // Frames at another rate or speed than the labels have no single phase to keep.
+        if mapped.is_rebased || is_off_grid || !is_normal_speed {
             self.aligner = FrameAligner::default();
         }
-        let is_clocked = self.source.in_use() != TimeSource::ReferenceMeta;
+        let mut grid = None;
+        if is_clocked && is_normal_speed && speed > 0.0 {
+            grid = self.aligned_rate();
+        }
+        Ok(self.put_on_grid(buffer, mapped, (rate, grid), out))
+    }
+
+    /// Picks the frame at `label_rate` for a time. With a rate to `align_to`, it first moves the buffer.
+    fn put_on_grid(
+        &mut self,
+        buffer: &mut gst::Buffer,
+        mut mapped: MappedTime,
+        (label_rate, align_to): (Rate, Option<Rate>),
+        out: &mut Outbox<'_>,
+    ) -> Position {
         let mut slip = 0;
-        if let Some(grid) = self
-            .aligned_rate()
-            .filter(|_| is_clocked && is_normal_speed && segment.rate() > 0.0)
-        {
+        if let Some(grid) = align_to {
             if mapped.is_rebased {
                 self.mover = GridMover::default();
             }
@@ -70,14 +90,21 @@ impl Stamper {
             grid::move_buffer(buffer.make_mut(), moved.by);
             (mapped.time, slip) = (moved.to, moved.slip);
         }
-        let mut placed = self.aligner.place(mapped.time, rate);
-        placed.slip += slip;
-        if placed.slip != 0 && format.frame_rate.is_some() {
+        let placed = self.aligner.place(mapped.time, label_rate);
+        slip += placed.slip;
+        if slip != 0 && self.reader.frames.format.frame_rate.is_some() {
             out.stats.count(Counter::Slips);
             self.jumps.excuse_slip();
-            out.report(messages::slip(placed.slip, segment.to_running_time(pts)));
+            out.report(messages::slip(slip, self.running_time(buffer)));
         }
         let frame = placed.frame;
-        Ok(Some(Position { frame, mapped }))
+        Position { frame, mapped }
+    }
+
+    pub(super) fn warn_if_nothing_to_align(&self, out: &mut Outbox<'_>) {
+        if self.config.align && !self.source.in_use().follows_a_clock() {
+            let text = "align moves nothing, since the labels do not come from a clock: use time-source=system or ptp, or uactimecodesync";
+            out.notice(Notice::NothingToAlign, text);
+        }
     }
 }

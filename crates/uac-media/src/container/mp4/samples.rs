@@ -10,6 +10,7 @@ use super::entries;
 use crate::bytes::{big_endian, interval, number};
 use crate::codec::Codec;
 use crate::codec::mpeg2::Mpeg2;
+use crate::rules::tolerances::{CONTAINER_ROUNDING, CONTAINER_ROUNDING_TWICE};
 use crate::sound::Audio;
 
 /// Ten days at 1,000 samples a second: no real track has more.
@@ -154,8 +155,6 @@ pub struct EditList {
     edits: Vec<(Range<Interval>, Interval)>,
 }
 
-/// Edits are rounded to the movie's timescale, which is often milliseconds.
-const ROUNDING: Interval = Interval::from_millis(1);
 /// The leading pictures of an MPEG-2 GOP last no longer.
 const LEADING_PICTURES: Interval = Interval::from_millis(130);
 
@@ -178,7 +177,7 @@ impl EditList {
                 // In a fragmented file, the index cannot know the length. One that is as long as the media cuts nothing.
                 let is_open = length == Interval::ZERO
                     || movie.is_fragmented()
-                    || length + ROUNDING >= whole && length - ROUNDING <= whole;
+                    || length + CONTAINER_ROUNDING >= whole && length - CONTAINER_ROUNDING <= whole;
                 let end = if is_open {
                     Interval::from_nanos(i64::MAX)
                 } else {
@@ -193,7 +192,7 @@ impl EditList {
                 } else {
                     Interval::ZERO
                 };
-                edits.push((start - lead - ROUNDING..end, time - start));
+                edits.push((start - lead - CONTAINER_ROUNDING..end, time - start));
             }
             time = time + length;
         }
@@ -209,8 +208,8 @@ impl EditList {
     pub fn parts(&self) -> impl Iterator<Item = (Range<Interval>, Interval)> {
         (self.edits.iter()).map(|(part, shift)| {
             (
-                part.start + ROUNDING..part.end,
-                part.start + ROUNDING + *shift,
+                part.start + CONTAINER_ROUNDING..part.end,
+                part.start + CONTAINER_ROUNDING + *shift,
             )
         })
     }
@@ -221,13 +220,14 @@ impl EditList {
 
     /// Whether it shows any of the media twice, or out of its order.
     pub fn goes_back(&self) -> bool {
-        (self.edits.windows(2)).any(|pair| pair[1].0.start + ROUNDING + ROUNDING < pair[0].0.end)
+        (self.edits.windows(2))
+            .any(|pair| pair[1].0.start + CONTAINER_ROUNDING_TWICE < pair[0].0.end)
     }
 
     /// Each time in the movie at which a sample is shown.
     pub fn showings(&self, sample: &Sample) -> impl Iterator<Item = Interval> {
         let time = interval(sample.pts, self.timescale);
-        let end = time + ROUNDING.min(self.length(sample.duration / 4));
+        let end = time + CONTAINER_ROUNDING.min(self.length(sample.duration / 4));
         let shown = self
             .edits
             .iter()

@@ -8,8 +8,9 @@ use super::packets::PLAIN_PAYLOAD;
 use crate::codec::{self, Codec, LONGEST_PICTURE};
 use crate::rules::display_order::LONGEST_REORDERING;
 
-/// More than any reordering of frames.
-pub const LONGEST_STEP: Interval = Interval::from_millis(1500);
+/// Decoding timestamps that leap forward by more than this show a gap or a splice. Video at one
+/// frame a second still runs on.
+const LONGEST_STEP: Interval = Interval::from_millis(1500);
 const DISCONTINUITY: u8 = 0x80;
 const RANDOM_ACCESS: u8 = 0x40;
 const HAS_PCR: u8 = 0x10;

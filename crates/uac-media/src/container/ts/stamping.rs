@@ -15,7 +15,7 @@ use super::pes::{PesGatherer, codec_of, pts_in, starts_time_base};
 use crate::codec::{Codec, LONGEST_PICTURE};
 use crate::container::ensure_per_frame;
 use crate::input::Input;
-use crate::rules::display_order::{FirstShown, REORDER_DEPTH};
+use crate::rules::display_order::{FirstShown, LONGEST_REORDERING, REORDER_DEPTH};
 use crate::rules::frame_rate::FrameRate;
 use crate::stamping::{Destination, FrameStamper, Job, Labels, MISMATCH, Stamper, splice_warning};
 
@@ -317,7 +317,7 @@ fn first_shown_from(
             first.push(
                 Ticks::from(pts).nearest_with_low_bits(ticks.0, 33).into(),
                 None,
-                Some(pts - super::pes::LONGEST_STEP),
+                Some(pts - LONGEST_REORDERING),
             );
             frames += 1;
         }

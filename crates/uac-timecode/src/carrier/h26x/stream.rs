@@ -24,6 +24,9 @@ pub struct Picture {
     pub timestamp: Option<ClockTimestamp>,
     /// Our own message.
     pub record: Option<Result<FrameRecord, Error>>,
+    /// Whether the H.264 SPS demands a `pic_timing` message, and yet the picture has no SEI at all.
+    /// A parser leaves a picture so if it has dropped the SEI that came before the first SPS.
+    pub has_lost_its_sei: bool,
 }
 
 /// Reads, or writes, the timecode of one H.264 or H.265 stream, in decoding order.
@@ -160,6 +163,8 @@ impl CodedStream {
             order: (self.period, slice.order),
             is_second_field: slice.is_second_field,
             fields,
+            has_lost_its_sei: messages.is_empty()
+                && slice.pic_timing.is_some_and(|syntax| syntax.has_pic_struct),
             ..Picture::default()
         };
         for Message { kind, payload } in messages {

@@ -1,4 +1,5 @@
-//! When a frame was captured, or will be on air, where that is not simply base time plus running time.
+//! Remembers pauses and changes of speed, after which base time plus running time is no longer the
+//! time at which a frame was captured or will be on air.
 
 use std::collections::VecDeque;
 
@@ -7,10 +8,10 @@ use uac_timecode::Interval;
 use crate::base::timestamps::interval;
 use crate::clock::mapping::MappedTime;
 
-/// Far more than can happen while one frame is in an encoder.
+/// Far fewer pauses than this can happen while one frame is in an encoder.
 const MOST_PAUSES: usize = 16;
 
-/// An instant rate change, which only the sink applies to its segment.
+/// An instant rate change alters the segment only in the sink, so elements upstream must apply it too.
 #[derive(Clone, Copy, Debug)]
 pub struct RateChange {
     speed: gst::Fraction,
@@ -32,7 +33,7 @@ impl RateChange {
         self.speed.numer() == self.speed.denom()
     }
 
-    /// The sink's running time for one of ours.
+    /// Converts our running time to the sink's.
     pub fn on_air(&self, running_time: Interval) -> Interval {
         let elapsed = i128::from((running_time - self.upstream).nanos());
         let elapsed = elapsed * i128::from(self.speed.denom()) / i128::from(self.speed.numer());
@@ -42,9 +43,9 @@ impl RateChange {
 
 #[derive(Clone, Copy, Debug)]
 struct Pause {
-    /// Frames with an earlier running time were captured before it.
+    /// Frames with an earlier running time than this were captured before the pause.
     at: Interval,
-    /// The time that this running time had.
+    /// These are a running time and its PTP time, sampled together when the pause began.
     before: (Interval, MappedTime),
 }
 
@@ -61,14 +62,15 @@ impl Pauses {
         });
     }
 
-    /// The sources stop a moment after us, and the pipeline knows when.
+    /// Sources pause a moment after this element. So the pause is moved to the running time at which
+    /// the pipeline resumes.
     pub fn end(&mut self, running_time: Interval) {
         if let Some(pause) = self.0.back_mut() {
             pause.at = pause.at.max(running_time);
         }
     }
 
-    /// The time of a frame that was captured before a pause, and how many pauses ago that was.
+    /// Returns the time of a frame that was captured before a pause, and how many pauses ago that was.
     pub fn captured_before(&self, running_time: Interval) -> Option<(MappedTime, usize)> {
         let place = self.0.partition_point(|pause| pause.at <= running_time);
         let (then, mapped) = self.0.get(place)?.before;

@@ -1,15 +1,14 @@
-//! The wait for the first PTP lock.
+//! Waits for the first PTP lock.
 //!
-//! It runs on the system clock's timer, so no state change blocks and a stop interrupts it. Its
-//! progress messages keep `gst-launch-1.0` in PAUSED, so that the base time is chosen after it.
+//! The wait runs on a timer of the system clock, so it blocks no change of state and a stop can end it.
+//! Progress messages keep `gst-launch-1.0` in PAUSED, so that the base time is chosen after the lock.
 
 use std::sync::{Arc, LazyLock};
 
 use gst::prelude::*;
 
-use super::CAT;
-use super::config::Config;
-use super::gate::{Gate, Lock};
+use super::ClockConfig;
+use super::gate::{Gate, PtpLock};
 use crate::base;
 use crate::clock::ptp::{ClockState, PtpSource};
 use crate::clock::{monotonic, private_clock};
@@ -17,17 +16,22 @@ use crate::elements::messages;
 
 const POLL_PERIOD: gst::ClockTime = gst::ClockTime::from_mseconds(20);
 
-/// Not the default clock, which an application may have replaced.
+/// The timer has a clock of its own, because an application may have replaced the default clock.
 static TIMER: LazyLock<gst::SystemClock> =
     LazyLock::new(|| private_clock(gst::ClockType::Monotonic));
 
-/// Dropping it ends the wait.
+/// Dropping an acquisition ends the wait.
 pub struct Acquisition(Option<gst::PeriodicClockId>);
 
 impl Acquisition {
-    pub fn start(element: &gst::Element, ptp: PtpSource, config: &Config, gate: Arc<Gate>) -> Self {
+    pub fn start(
+        element: &gst::Element,
+        ptp: PtpSource,
+        config: &ClockConfig,
+        gate: Arc<Gate>,
+    ) -> Self {
         let (wants_zone, timeout, began) =
-            (config.clock.wants_zone, config.lock_timeout, monotonic());
+            (config.mapping.wants_zone, config.lock_timeout, monotonic());
         base::post_structure(
             element,
             messages::clock_state(ClockState::Acquiring, None, None),
@@ -35,7 +39,7 @@ impl Acquisition {
         if ptp.is_ready(began, wants_zone) {
             return Self(None);
         }
-        gate.set_lock(Lock::Awaited);
+        gate.set_ptp_lock(PtpLock::Awaited);
         post_progress(element, gst::ProgressType::Start, "Waiting for PTP");
 
         let timer = TIMER.new_periodic_id(TIMER.time() + POLL_PERIOD, POLL_PERIOD);
@@ -43,16 +47,16 @@ impl Acquisition {
         let scheduled = timer.wait_async(move |_, _, timer| {
             let now = monotonic();
             let is_ready = ptp.is_ready(now, wants_zone);
-            let Some(element) = weak
-                .upgrade()
-                .filter(|_| is_ready || now - began >= timeout)
-            else {
+            if !is_ready && now - began < timeout {
+                return;
+            }
+            let Some(element) = weak.upgrade() else {
                 return;
             };
             timer.unschedule();
-            // With the time known and only the zone missing, going on air is better than failing.
+            // If only the zone is missing, going on air in UTC is better than failing.
             if ptp.is_ready(now, false) {
-                gate.set_lock(Lock::Acquired);
+                gate.set_ptp_lock(PtpLock::Acquired);
                 return post_progress(&element, gst::ProgressType::Complete, "Locked to PTP");
             }
             let waited = timeout.to_string();
@@ -65,7 +69,7 @@ impl Acquisition {
                     ptp.why_not_locked()
                 )
             );
-            gate.set_lock(Lock::Failed);
+            gate.set_ptp_lock(PtpLock::Failed);
         });
         Self(scheduled.ok().map(|_| timer))
     }
@@ -80,7 +84,6 @@ impl Drop for Acquisition {
 }
 
 fn post_progress(element: &gst::Element, progress: gst::ProgressType, text: &str) {
-    gst::debug!(CAT, obj = element, "{text}");
     let message = gst::message::Progress::builder(progress, "ptp-lock", text);
     base::post(element, message.src(element).build());
 }

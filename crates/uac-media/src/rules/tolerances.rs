@@ -1,0 +1,22 @@
+//! How far two times may differ and still be the same time.
+
+use uac_timecode::Interval;
+
+/// Matroska, FLV and most edit lists count in milliseconds, so a timestamp may be this far out.
+pub const CONTAINER_ROUNDING: Interval = Interval::from_millis(1);
+
+/// The distance between two timestamps may be this far out, because each of them was rounded.
+pub const CONTAINER_ROUNDING_TWICE: Interval = Interval::from_millis(2);
+
+/// Times that were calculated, and never stored in a container, agree to within this.
+pub const CALCULATION_ROUNDING: Interval = Interval::from_nanos(1000);
+
+/// No network delays a frame for this long. It is well under TAI - UTC, so a clock that reads UTC is
+/// never mistaken for one that reads PTP time.
+pub const LONGEST_TRANSIT: Interval = Interval::from_millis(10_000);
+
+/// Returns how far the timestamp of a frame may jitter. The margin is less than a whole frame, so
+/// jitter is never mistaken for a lost or repeated frame.
+pub fn jitter_margin(frame: Interval) -> Interval {
+    Interval::from_nanos(frame.nanos().saturating_mul(3) / 4)
+}

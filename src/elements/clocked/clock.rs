@@ -1,0 +1,246 @@
+//! Gives a running time its PTP time, by the clock that the settings and the pipeline choose.
+
+use gst::prelude::*;
+use uac_timecode::Interval;
+
+use super::config::ZONE_NEEDS_A_GRANDMASTER;
+use super::schedule::{Pauses, RateChange};
+use super::{ClockConfig, TimeSource};
+use crate::base::bad_setting;
+use crate::base::outbox::Outbox;
+use crate::base::stats::{Counter, Notice};
+use crate::base::timestamps::interval;
+use crate::clock::mapping::timescale::TimescaleSetting;
+use crate::clock::mapping::{ClockEvent, ClockMapper, MappedTime, Playout, ReferenceClock};
+use crate::clock::ptp::PtpSource;
+use crate::clock::ptp::announcements::Announcements;
+use crate::elements::messages;
+
+/// Says why a frame has no time.
+#[derive(Debug)]
+pub enum NoTime {
+    /// The user needs no warning, as when the frame only prerolls the pipeline.
+    Expected,
+    Because(String),
+}
+
+impl From<&str> for NoTime {
+    fn from(cause: &str) -> Self {
+        Self::Because(cause.into())
+    }
+}
+
+impl From<uac_timecode::Error> for NoTime {
+    fn from(cause: uac_timecode::Error) -> Self {
+        Self::Because(cause.to_string())
+    }
+}
+
+#[derive(Debug)]
+pub struct ClockSource {
+    /// This is `None` while the pipeline has no base time.
+    pub playout: Option<Playout>,
+    pub is_upstream_live: bool,
+    pub(super) rate_change: Option<RateChange>,
+    pub(super) config: ClockConfig,
+    /// This is true if the choice of the mapper depends on which clock the pipeline picks.
+    awaits_clock: bool,
+    mapper: Option<ClockMapper>,
+    pipeline_clock: Option<gst::Clock>,
+    pauses: Pauses,
+    /// The last frame was captured this many pauses ago.
+    pauses_ago: usize,
+}
+
+impl ClockSource {
+    pub(super) fn new(config: ClockConfig, ptp: Option<PtpSource>) -> Self {
+        let reference = match (config.time_source, &ptp) {
+            (TimeSource::Ptp, _) => Some(ReferenceClock::Ptp),
+            (TimeSource::Tai, _) => Some(ReferenceClock::Tai),
+            (TimeSource::System, _) | (TimeSource::Auto, Some(_)) => Some(ReferenceClock::System),
+            _ => None,
+        };
+        let mapper = |reference| ClockMapper::new(reference, ptp, config.mapping.clone());
+        Self {
+            playout: None,
+            is_upstream_live: false,
+            rate_change: None,
+            awaits_clock: reference.is_none() && config.time_source.follows_a_clock(),
+            mapper: reference.map(mapper),
+            pipeline_clock: None,
+            pauses: Pauses::default(),
+            pauses_ago: 0,
+            config,
+        }
+    }
+
+    pub(super) fn needs_to_hear_of(&self, clock: &gst::Clock) -> bool {
+        self.awaits_clock && self.pipeline_clock.as_ref() != Some(clock)
+    }
+
+    /// Works out what the pipeline's clock reads. If it is a `GstPtpClock`, `ptp` follows its domain.
+    pub(super) fn set_clock(
+        &mut self,
+        clock: &gst::Clock,
+        ptp: Option<PtpSource>,
+    ) -> Result<(), gst::ErrorMessage> {
+        self.pipeline_clock = Some(clock.clone());
+        let settings = &self.config.mapping;
+        let reference = if ptp.is_some() {
+            ReferenceClock::Ptp
+        } else if settings.wants_zone {
+            return Err(bad_setting(ZONE_NEEDS_A_GRANDMASTER));
+        } else if self.config.time_source == TimeSource::Auto {
+            ReferenceClock::System
+        } else if settings.timescale == TimescaleSetting::Auto {
+            host_clock_behind(clock).unwrap_or(ReferenceClock::PipelineClock)
+        } else {
+            ReferenceClock::PipelineClock
+        };
+        self.mapper = Some(ClockMapper::new(reference, ptp, settings.clone()));
+        Ok(())
+    }
+
+    pub fn stop(&mut self) {
+        (self.awaits_clock, self.pipeline_clock, self.playout) = (false, None, None);
+        if let Some(mapper) = &mut self.mapper {
+            mapper.stop();
+        }
+    }
+
+    pub fn announced(&self) -> Option<&Announcements> {
+        Some(&self.mapper.as_ref()?.leap_seconds.announced)
+    }
+
+    /// Returns the grandmaster's announcements if they have changed since the last call.
+    pub fn take_new_announcements(&mut self) -> Option<&Announcements> {
+        let leaps = &mut self.mapper.as_mut()?.leap_seconds;
+        std::mem::take(&mut leaps.has_changed).then_some(&leaps.announced)
+    }
+
+    pub fn describe(&self, stats: &mut gst::StructureRef) {
+        if let Some(mapper) = &self.mapper {
+            mapper.describe(stats);
+        }
+    }
+
+    /// Returns the time source that this clock is, with `auto` resolved.
+    pub fn time_source(&self) -> TimeSource {
+        let reference = self.mapper.as_ref().map(|mapper| mapper.reference);
+        match (self.config.time_source, reference) {
+            (TimeSource::Auto, Some(ReferenceClock::Ptp)) => TimeSource::PipelineClock,
+            (TimeSource::Auto, _) => TimeSource::System,
+            (chosen, _) => chosen,
+        }
+    }
+
+    /// Says whether no instant rate change has made the sink play faster or slower.
+    pub fn is_at_normal_speed(&self) -> bool {
+        self.rate_change
+            .is_none_or(|change| change.is_normal_speed())
+    }
+
+    pub(super) fn pause(&mut self, playout: &Playout) {
+        let running_time = playout.running_time();
+        if let Some(mapper) = &mut self.mapper
+            && let Ok(mapped) = mapper.ptp_time(running_time, playout)
+        {
+            self.pauses.begin(running_time, mapped);
+        }
+    }
+
+    pub(super) fn resume(&mut self, running_time: Option<gst::ClockTime>) {
+        self.pauses
+            .end(running_time.map(interval).unwrap_or_default());
+        if let Some(mapper) = &mut self.mapper {
+            mapper.forget_pipeline_clock();
+        }
+    }
+
+    pub fn flush(&mut self) {
+        (self.pauses, self.rate_change) = (Pauses::default(), None);
+    }
+
+    /// Returns when a frame was captured, if upstream is live, and else when it is due. A live frame
+    /// keeps the base time under which it was captured, even if it has spent a pause in an encoder.
+    pub fn time_of_capture(
+        &mut self,
+        running_time: Interval,
+        out: &mut Outbox<'_>,
+    ) -> Result<MappedTime, NoTime> {
+        if self.is_upstream_live
+            && let Some((mapped, pauses_ago)) = self.pauses.captured_before(running_time)
+        {
+            let is_rebased = std::mem::replace(&mut self.pauses_ago, pauses_ago) != pauses_ago;
+            return Ok(MappedTime {
+                is_rebased,
+                ..mapped
+            });
+        }
+        self.time_when_due(running_time, out)
+    }
+
+    /// Returns the time at which the pipeline's running time reaches this value.
+    pub fn time_when_due(
+        &mut self,
+        running_time: Interval,
+        out: &mut Outbox<'_>,
+    ) -> Result<MappedTime, NoTime> {
+        let follows_a_pause = std::mem::take(&mut self.pauses_ago) != 0;
+        let playout = self.playout.as_ref().ok_or(NoTime::Expected)?;
+        let mapper = self.mapper.as_mut().ok_or("the pipeline has no clock")?;
+        if self.config.time_source == TimeSource::PipelineClock
+            && mapper.reference == ReferenceClock::System
+        {
+            let text = "the pipeline's clock reads UTC, not PTP time, and is taken so; use time-source=system";
+            out.notice(Notice::RealtimePipelineClock, text);
+        }
+        let running_time = self
+            .rate_change
+            .map_or(running_time, |change| change.on_air(running_time));
+        let mapped = mapper.ptp_time(running_time, playout);
+        while let Some(event) = mapper.events.pop_front() {
+            report(event, self.is_upstream_live, out);
+        }
+        let mut mapped = mapped.map_err(NoTime::Because)?;
+        mapped.is_rebased |= follows_a_pause;
+        Ok(mapped)
+    }
+}
+
+fn report(event: ClockEvent, is_upstream_live: bool, out: &mut Outbox<'_>) {
+    match event {
+        ClockEvent::State {
+            state,
+            previous,
+            grandmaster,
+        } => out.report(messages::clock_state(state, previous, grandmaster)),
+        ClockEvent::Step(step) => {
+            out.stats.count(Counter::ClockSteps);
+            out.report(messages::clock_step(step));
+        }
+        ClockEvent::FallingBehind(lost) if is_upstream_live => {
+            let text = format_args!(
+                "the source's timestamps fall ever further behind the clock, by {lost} s so far, and the labels with \
+                 them: it counts its frames and runs slow, or the pipeline cannot keep up"
+            );
+            out.notice(Notice::SourceFallsBehind, text);
+        }
+        ClockEvent::FallingBehind(_) => {}
+        ClockEvent::Warning(notice, text) => out.notice(notice, text),
+    }
+}
+
+/// Returns the clock of the host that a plain `GstSystemClock` reads, if it reads the time of day.
+fn host_clock_behind(clock: &gst::Clock) -> Option<ReferenceClock> {
+    let (internal, external, numerator, denominator) = clock.calibration();
+    let is_calibrated = internal != external || numerator != denominator;
+    if clock.type_() != gst::SystemClock::static_type() || is_calibrated {
+        return None;
+    }
+    match clock.property("clock-type") {
+        gst::ClockType::Realtime => Some(ReferenceClock::System),
+        gst::ClockType::Tai => Some(ReferenceClock::Tai),
+        _ => None,
+    }
+}

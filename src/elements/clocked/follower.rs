@@ -1,0 +1,252 @@
+//! Does what an element has to do to follow a clock. It waits for PTP and for a base time, offers
+//! PTP's clock to the pipeline, and notes pauses, changes of speed and the pipeline's latency.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+
+use super::acquisition::Acquisition;
+use super::gate::{Gate, PtpLock};
+use super::latency::PipelineLatency;
+use super::schedule::RateChange;
+use super::{ClockConfig, ClockProperties, ClockSource};
+use crate::base::filter::{FilterExt, FilterImpl, Outcome, Stream};
+use crate::base::outbox::Outbox;
+use crate::base::{self, bad_setting, lock};
+use crate::clock::mapping::Playout;
+use crate::clock::ptp::{PtpAddress, PtpSource};
+
+pub trait ClockedStream: Stream {
+    fn clock(&mut self) -> &mut ClockSource;
+}
+
+pub trait Clocked: FilterImpl<Stream: ClockedStream> {}
+
+impl<T: FilterImpl<Stream: ClockedStream>> Clocked for T {}
+
+#[derive(Default)]
+pub struct Follower {
+    pub properties: Mutex<ClockProperties>,
+    pub latency: PipelineLatency,
+    follows_a_clock: AtomicBool,
+    /// This is set whenever the stream may now come from another source, or under another state.
+    has_to_ask_upstream: AtomicBool,
+    is_upstream_live: AtomicBool,
+    gate: Arc<Gate>,
+    offered_clock: Mutex<Option<gst::Clock>>,
+    acquisition: Mutex<Option<Acquisition>>,
+}
+
+impl Follower {
+    /// Begins a run of the element, and returns the clock for its stream.
+    pub fn start(
+        &self,
+        element: &gst::Element,
+        config: &ClockConfig,
+    ) -> Result<ClockSource, gst::ErrorMessage> {
+        let ptp = config.start_ptp()?;
+        let follows_a_clock = config.time_source.follows_a_clock();
+        self.follows_a_clock
+            .store(follows_a_clock, Ordering::Relaxed);
+        self.has_to_ask_upstream.store(true, Ordering::Relaxed);
+        self.latency.reset();
+        self.gate.start(element, follows_a_clock);
+        if let Some(ptp) = &ptp {
+            if let Some(clock) = ptp.smooth_clock() {
+                *lock(&self.offered_clock) = Some(clock.clone());
+                let offer = gst::message::ClockProvide::builder(clock, true);
+                base::post(element, offer.src(element).build());
+            }
+            self.wait_for_lock(element, ptp, config);
+        }
+        let mut source = ClockSource::new(config.clone(), ptp);
+        // A bin that is already playing hands its clock over before the element starts.
+        if let Some(clock) = element.clock()
+            && source.needs_to_hear_of(&clock)
+        {
+            source.set_clock(&clock, self.follow_ptp_clock(element, &clock, config)?)?;
+        }
+        Ok(source)
+    }
+
+    fn wait_for_lock(&self, element: &gst::Element, ptp: &PtpSource, config: &ClockConfig) {
+        let acquisition = Acquisition::start(element, ptp.clone(), config, self.gate.clone());
+        *lock(&self.acquisition) = Some(acquisition);
+    }
+
+    /// Follows the domain of a clock that is a `GstPtpClock`, because its grandmaster may send UTC,
+    /// step or go away like any other. This may start a process, so the caller must hold no lock.
+    fn follow_ptp_clock(
+        &self,
+        element: &gst::Element,
+        clock: &gst::Clock,
+        config: &ClockConfig,
+    ) -> Result<Option<PtpSource>, gst::ErrorMessage> {
+        let Some(clock) = clock.downcast_ref::<gst_net::PtpClock>() else {
+            return Ok(None);
+        };
+        let address = PtpAddress {
+            domain: clock.domain() as u8,
+            ..config.address.clone()
+        };
+        let ptp = PtpSource::on_network(&address).map_err(bad_setting)?;
+        self.wait_for_lock(element, &ptp, config);
+        Ok(Some(ptp))
+    }
+
+    pub fn offered_clock(&self) -> Option<gst::Clock> {
+        lock(&self.offered_clock).clone()
+    }
+
+    pub fn set_clock<T: Clocked>(&self, imp: &T, clock: &gst::Clock) {
+        gst::debug!(
+            T::category(),
+            imp = imp,
+            "the pipeline's clock is {clock:?}"
+        );
+        if let Err(error) = self.try_set_clock(imp, clock) {
+            // The error is posted first, because the source's own error would name no cause.
+            imp.post_error_message(error);
+            self.gate.set_ptp_lock(PtpLock::Failed);
+        }
+    }
+
+    fn try_set_clock(&self, imp: &impl Clocked, clock: &gst::Clock) -> Outcome {
+        let config = imp.with_stream(|stream| {
+            let source = stream.clock();
+            source
+                .needs_to_hear_of(clock)
+                .then(|| source.config.clone())
+        });
+        let Some(config) = config.flatten() else {
+            return Ok(());
+        };
+        let ptp = self.follow_ptp_clock(imp.obj().upcast_ref(), clock, &config)?;
+        imp.with_stream(|stream| stream.clock().set_clock(clock, ptp))
+            .unwrap_or(Ok(()))
+    }
+
+    pub fn follows_a_clock(&self) -> bool {
+        self.follows_a_clock.load(Ordering::Relaxed)
+    }
+
+    pub fn acts_as_live(&self) -> bool {
+        self.gate.acts_as_live()
+    }
+
+    /// Waits at the gate, and returns what the stream's clock has to know for the next buffer.
+    pub fn wait_for_time(&self, imp: &impl Clocked) -> Result<Timing, gst::FlowError> {
+        if self.has_to_ask_upstream.load(Ordering::Relaxed) {
+            self.has_to_ask_upstream.store(false, Ordering::Relaxed);
+            let is_live = imp.is_upstream_live() == Some(true);
+            self.is_upstream_live.store(is_live, Ordering::Relaxed);
+        }
+        let is_upstream_live = self.is_upstream_live.load(Ordering::Relaxed);
+        let element = imp.obj();
+        let mut playout = None;
+        // A live stream may need the base time even without a clock, to see that it has been paused.
+        if self.follows_a_clock() || is_upstream_live {
+            playout = self.gate.pass(element.upcast_ref(), is_upstream_live)?;
+        }
+        Ok(Timing {
+            playout,
+            is_upstream_live,
+        })
+    }
+
+    /// Every event of the video has to be shown to the follower before the stream gets it.
+    pub fn note_downstream_event(&self, element: &gst::Element, event: &gst::EventRef) {
+        match event.type_() {
+            gst::EventType::FlushStart => self.gate.set_flushing(true),
+            gst::EventType::FlushStop => {
+                self.interrupt(element);
+                self.gate.set_flushing(false);
+            }
+            gst::EventType::Segment => self.has_to_ask_upstream.store(true, Ordering::Relaxed),
+            _ => {}
+        }
+    }
+
+    pub fn note_upstream_event<T: Clocked>(&self, imp: &T, event: &gst::EventRef) {
+        match event.view() {
+            gst::EventView::Latency(latency) => {
+                let latency = latency.latency();
+                gst::debug!(
+                    T::category(),
+                    imp = imp,
+                    "the pipeline's latency is {latency}"
+                );
+                self.latency.announce(latency);
+            }
+            gst::EventView::InstantRateSyncTime(change) => {
+                gst::debug!(T::category(), imp = imp, "{change:?}");
+                imp.with_stream(|stream| stream.clock().rate_change = RateChange::of(change));
+            }
+            _ => {}
+        }
+    }
+
+    fn interrupt(&self, element: &gst::Element) {
+        self.has_to_ask_upstream.store(true, Ordering::Relaxed);
+        self.gate.doubt_base_time(element);
+    }
+
+    pub fn change_state<T: Clocked>(
+        &self,
+        imp: &T,
+        transition: gst::StateChange,
+    ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        use gst::StateChange::*;
+        let own = imp.obj();
+        let element: &gst::Element = own.upcast_ref();
+        gst::debug!(T::category(), imp = imp, "{transition:?}");
+        match transition {
+            NullToReady => self.gate.note_ready(element),
+            PausedToPlaying => {
+                let running_time = element.start_time();
+                imp.with_stream(|stream| stream.clock().resume(running_time));
+                self.gate.set_playing(true);
+            }
+            PlayingToPaused => {
+                self.interrupt(element);
+                self.gate.set_playing(false);
+                if let Some((clock, base_time)) = element.clock().zip(element.base_time()) {
+                    imp.with_stream(|stream| stream.clock().pause(&Playout { clock, base_time }));
+                }
+            }
+            PausedToReady => self.gate.set_flushing(true),
+            _ => {}
+        }
+        let success = imp.parent_change_state(transition)?;
+        if transition == PausedToReady {
+            drop(lock(&self.acquisition).take());
+            drop(lock(&self.offered_clock).take());
+        }
+        if transition.next() == gst::State::Paused && self.acts_as_live() {
+            return Ok(gst::StateChangeSuccess::NoPreroll);
+        }
+        Ok(success)
+    }
+}
+
+/// Holds what was learnt about the pipeline just before a buffer, outside the stream's lock.
+pub struct Timing {
+    playout: Option<Playout>,
+    is_upstream_live: bool,
+}
+
+impl Timing {
+    /// Tells the stream's clock, and then gives the stream the buffer.
+    pub fn hand_over(
+        self,
+        stream: &mut impl ClockedStream,
+        buffer: gst::Buffer,
+        out: &mut Outbox<'_>,
+    ) -> Outcome {
+        let clock = stream.clock();
+        (clock.playout, clock.is_upstream_live) = (self.playout, self.is_upstream_live);
+        stream.buffer(buffer, out)
+    }
+}

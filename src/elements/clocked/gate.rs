@@ -1,0 +1,154 @@
+//! Decides when a frame's time on the pipeline's clock can be known, and whether to wait for that.
+//!
+//! A pipeline has no base time until it plays. An element that starts together with its pipeline
+//! makes the pipeline live, so that it plays without prerolling, and holds its first frame until then.
+//! An element that joins later, as in `playbin` or `pad-added`, cannot do so. Its pipeline will not
+//! play until a frame has reached the sink, so the frames that preroll it go on without a time.
+
+use std::sync::{Condvar, Mutex, PoisonError};
+
+use gst::prelude::*;
+
+use crate::base::{lock, pipeline_of};
+use crate::clock::mapping::Playout;
+
+#[derive(Debug, Default)]
+pub struct Gate {
+    state: Mutex<GateState>,
+    changed: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct GateState {
+    is_playing: bool,
+    is_flushing: bool,
+    ptp_lock: PtpLock,
+    /// This is true if the element was in its pipeline before the pipeline began to preroll.
+    was_ready_with_its_pipeline: bool,
+    /// This is true if the element has told the pipeline that it does not preroll.
+    acts_as_live: bool,
+    /// This is the pipeline's base time from before the last start, pause or flush. If the element
+    /// does not act as live, frames get no time until the base time has changed.
+    stale_base_time: Option<gst::ClockTime>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum PtpLock {
+    /// PTP is locked, or this time source does not use PTP.
+    #[default]
+    Acquired,
+    Awaited,
+    Failed,
+}
+
+impl Gate {
+    fn change(&self, change: impl FnOnce(&mut GateState)) {
+        change(&mut lock(&self.state));
+        self.changed.notify_all();
+    }
+
+    /// Notes how the element gets from NULL to READY. A pipeline takes all of its elements to READY
+    /// before it takes any further, so an element that comes later has been added to a running one.
+    pub fn note_ready(&self, element: &gst::Element) {
+        let is_with_its_pipeline = pipeline_of(element).is_some_and(|pipeline| {
+            let is_at_rest = pipeline.pending_state() == gst::State::VoidPending;
+            match pipeline.current_state() {
+                gst::State::Null => true,
+                gst::State::Ready => is_at_rest,
+                _ => false,
+            }
+        });
+        lock(&self.state).was_ready_with_its_pipeline = is_with_its_pipeline;
+    }
+
+    pub fn start(&self, element: &gst::Element, follows_a_clock: bool) {
+        let pipeline_state = pipeline_of(element).map(|pipeline| pipeline.current_state());
+        self.change(|state| {
+            let starts_with_its_pipeline = pipeline_state.is_none_or(|pipeline_state| {
+                state.was_ready_with_its_pipeline && pipeline_state == gst::State::Ready
+            });
+            *state = GateState {
+                was_ready_with_its_pipeline: state.was_ready_with_its_pipeline,
+                acts_as_live: follows_a_clock && starts_with_its_pipeline,
+                ..GateState::default()
+            }
+        });
+        self.doubt_base_time(element);
+    }
+
+    pub fn acts_as_live(&self) -> bool {
+        lock(&self.state).acts_as_live
+    }
+
+    pub fn set_playing(&self, is_playing: bool) {
+        self.change(|state| state.is_playing = is_playing);
+    }
+
+    pub fn set_flushing(&self, is_flushing: bool) {
+        self.change(|state| state.is_flushing = is_flushing);
+    }
+
+    pub fn set_ptp_lock(&self, ptp_lock: PtpLock) {
+        self.change(|state| state.ptp_lock = ptp_lock);
+    }
+
+    /// After a pause or a flush, a pipeline that is not live prerolls again and takes a new base time.
+    pub fn doubt_base_time(&self, element: &gst::Element) {
+        let stale = pipeline_of(element).and_then(|pipeline| pipeline.base_time());
+        self.change(|state| state.stale_base_time = stale);
+    }
+
+    /// Waits for PTP and, if the element acts as live, for PLAYING. Returns `None` if the pipeline
+    /// has no base time yet.
+    pub fn pass(
+        &self,
+        element: &gst::Element,
+        is_upstream_live: bool,
+    ) -> Result<Option<Playout>, gst::FlowError> {
+        let has_to_wait = |state: &mut GateState| match state.ptp_lock {
+            _ if state.is_flushing => false,
+            PtpLock::Failed => false,
+            PtpLock::Awaited => true,
+            PtpLock::Acquired => state.acts_as_live && !state.is_playing,
+        };
+        let state = (self.changed.wait_while(lock(&self.state), has_to_wait))
+            .unwrap_or_else(PoisonError::into_inner);
+        if state.is_flushing {
+            return Err(gst::FlowError::Flushing);
+        }
+        if state.ptp_lock == PtpLock::Failed {
+            return Err(gst::FlowError::Error);
+        }
+        let (acts_as_live, stale) = (state.acts_as_live, state.stale_base_time);
+        drop(state);
+        let base_time = if !acts_as_live
+            && let Some(stale) = stale
+            && let Some(pipeline) = pipeline_of(element)
+        {
+            self.new_base_time(&pipeline, stale, is_upstream_live)
+        } else {
+            element.base_time()
+        };
+        Ok((element.clock().zip(base_time)).map(|(clock, base_time)| Playout { clock, base_time }))
+    }
+
+    /// Reads the base time from the pipeline, which has the new value before its elements do.
+    fn new_base_time(
+        &self,
+        pipeline: &gst::Bin,
+        stale: gst::ClockTime,
+        is_upstream_live: bool,
+    ) -> Option<gst::ClockTime> {
+        let (_, current, pending) = pipeline.state(gst::ClockTime::ZERO);
+        let base_time = pipeline.base_time()?;
+        if (current, pending) == (gst::State::Playing, gst::State::VoidPending) {
+            lock(&self.state).stale_base_time = None;
+            return Some(base_time);
+        }
+        // The base time will not change if the application has set it itself, which it shows by
+        // unsetting the start time, or if a live source has already timed this frame by it.
+        let is_fixed = pipeline.start_time().is_none() || is_upstream_live;
+        let is_valid = base_time != stale || is_fixed && !base_time.is_zero();
+        (pending == gst::State::Playing && is_valid).then_some(base_time)
+    }
+}

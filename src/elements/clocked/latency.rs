@@ -1,0 +1,168 @@
+//! Finds the pipeline's latency, which a sink adds to a frame's running time before it shows the frame.
+//!
+//! The pipeline knows its latency only once every sink has had a buffer. An encoder that looks
+//! ahead may have taken dozens of frames by then. So this module adds
+//! the latency up as the pipeline will, provided that every element already knows its own.
+
+use std::sync::Mutex;
+
+use gst::prelude::*;
+use gst_base::prelude::*;
+use uac_timecode::Interval;
+
+use crate::base::timestamps::interval;
+use crate::base::{lock, pipeline_of, upstream_pads};
+
+/// No encoder looks further ahead than this. If the sum is still unknown after so many frames, it
+/// waits for an input that has no data, and the latency that was announced without it stands.
+const MOST_FRAMES_TO_WAIT: u32 = 300;
+
+#[derive(Debug, Default)]
+pub struct PipelineLatency(Mutex<Knowledge>);
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Knowledge {
+    known: Option<Interval>,
+    /// This is the value of the last latency event. It may be too small, because the pipeline also
+    /// announces a latency before its sinks and encoders can tell theirs.
+    announced: Option<Interval>,
+    /// This is true if `known` has been worked out since the last announcement.
+    is_up_to_date: bool,
+    frames_without_answer: u32,
+}
+
+impl PipelineLatency {
+    pub fn reset(&self) {
+        *lock(&self.0) = Knowledge::default();
+    }
+
+    /// Takes the value of a latency event.
+    pub fn announce(&self, latency: gst::ClockTime) {
+        let mut knowledge = lock(&self.0);
+        (knowledge.announced, knowledge.is_up_to_date) = (Some(interval(latency)), false);
+    }
+
+    /// Returns the latency for the buffer that is about to leave by `src`, or `None` if it cannot be
+    /// known yet. This sends queries, so the caller must be `src`'s streaming thread and hold no lock.
+    pub fn for_next_buffer(&self, element: &gst::Element, src: &gst::Pad) -> Option<Interval> {
+        let before = *lock(&self.0);
+        if before.is_up_to_date {
+            return before.known;
+        }
+        let mut sum = add_up(element);
+        if sum.is_none() && before.known.is_none() && before.frames_without_answer == 0 {
+            // This query returns once our caps have passed through any queue downstream.
+            src.peer_query(&mut gst::query::Drain::new());
+            sum = add_up(element);
+        }
+        let mut knowledge = lock(&self.0);
+        if sum.is_none()
+            && knowledge.known.is_none()
+            && knowledge.frames_without_answer < MOST_FRAMES_TO_WAIT
+        {
+            knowledge.frames_without_answer += 1;
+            return None;
+        }
+        knowledge.known = sum.max(knowledge.announced);
+        knowledge.is_up_to_date = true;
+        knowledge.known
+    }
+
+    /// Returns the latency if it is known, and else the nearest thing to it, without waiting.
+    pub fn estimate(&self, element: &gst::Element) -> Interval {
+        let Knowledge {
+            known, announced, ..
+        } = *lock(&self.0);
+        known
+            .or_else(|| add_up(element).max(announced))
+            .unwrap_or_default()
+    }
+}
+
+/// Returns the greatest latency that any sink needs, which is what the pipeline will choose.
+fn add_up(element: &gst::Element) -> Option<Interval> {
+    let Some(bin) = pipeline_of(element) else {
+        return Some(Interval::ZERO);
+    };
+    if let Some(fixed) = bin
+        .downcast_ref::<gst::Pipeline>()
+        .and_then(|pipeline| pipeline.latency())
+    {
+        return Some(interval(fixed));
+    }
+    let mut greatest = gst::ClockTime::ZERO;
+    for child in bin.iterate_recurse() {
+        let child = child.ok()?;
+        if child.element_flags().contains(gst::ElementFlags::SINK) && !child.is::<gst::Bin>() {
+            greatest = greatest.max(needed_by(&child)?);
+        }
+    }
+    Some(interval(greatest))
+}
+
+/// Returns `None` if the sink, or an element that feeds it, cannot tell its latency yet.
+fn needed_by(sink: &gst::Element) -> Option<gst::ClockTime> {
+    let mut query = gst::query::Latency::new();
+    if !sink.query(&mut query) {
+        answer_before_preroll(sink.downcast_ref()?, &mut query)?;
+    }
+    let (is_live, needed, _) = query.result();
+    if !is_live {
+        return Some(gst::ClockTime::ZERO);
+    }
+    // Once data has reached a sink, every element on its way has told its latency.
+    let waiting = sink.sink_pads().into_iter().filter(|pad| !has_segment(pad));
+    let mut upstream = waiting.flat_map(|pad| upstream_pads(&pad));
+    upstream
+        .all(|pad| knows_its_latency(&pad))
+        .then_some(needed)
+}
+
+/// Answers as `gst_base_sink_query_latency` will, which refuses to until the sink has prerolled.
+fn answer_before_preroll(sink: &gst_base::BaseSink, query: &mut gst::query::Latency) -> Option<()> {
+    if !sink.sink_pad().peer_query(query) {
+        return None;
+    }
+    let (is_live, least, most) = query.result();
+    // An audio sink adds the length of a ring buffer that it has yet to open.
+    if is_live && sink.has_property("buffer-time") {
+        return None;
+    }
+    let with_deadline = least.saturating_add(sink.processing_deadline());
+    let needed = most.map_or(with_deadline, |most| with_deadline.min(most));
+    query.set(is_live, needed.saturating_add(sink.render_delay()), most);
+    Some(())
+}
+
+/// Says whether the element that owns a source pad already answers the latency query rightly.
+fn knows_its_latency(src: &gst::Pad) -> bool {
+    let Some(element) = src.parent_element() else {
+        return true;
+    };
+    let Some(factory) = element.factory() else {
+        return true;
+    };
+    let has_begun = src.has_current_caps() || has_segment(src);
+    if has_begun || element.is::<gst::Bin>() {
+        return true;
+    }
+    // Latency that is not live counts for nothing.
+    let mut query = gst::query::Latency::new();
+    if src.query(&mut query) && !query.result().0 {
+        return true;
+    }
+    // An encoder works out its latency from its input caps, long before it has any output.
+    let class = factory.klass();
+    if class.contains("Encoder") && class.contains("Video") {
+        return element.sink_pads().iter().all(|pad| pad.has_current_caps());
+    }
+    // The latency of these elements, which usually follow an encoder, does not depend on the stream.
+    ["Generic", "Muxer", "Payloader"]
+        .iter()
+        .any(|kind| class.contains(kind))
+        || ["h264parse", "h265parse", "uactimecodesei"].contains(&factory.name().as_str())
+}
+
+fn has_segment(pad: &gst::Pad) -> bool {
+    pad.sticky_event::<gst::event::Segment>(0).is_some()
+}

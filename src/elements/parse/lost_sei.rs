@@ -1,0 +1,90 @@
+//! Restores the timecode of a key frame whose SEI a stock parser has dropped.
+//!
+//! When FFmpeg remuxes H.264 to MPEG-TS, it puts a key frame's SEI ahead of the SPS, and `h264parse`
+//! drops all SEI until it has seen an SPS. The first frame of the file then has no timecode, and
+//! `qtmux` would take the label of a later frame for the start. The frames that are predicted from the
+//! key frame were coded and stamped together with it, so they tell its label.
+
+use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
+use uac_timecode::{
+    AtcPacket, AtcType, BinaryGroups, CodeWord, Dating, FrameRecord, LeapTable, Multiplex, Reader,
+    Sighting, Timeline, Zone,
+};
+
+use super::lead_in::Held;
+use crate::meta::reader::{BufferTimecode, Carrier};
+
+/// This many frames after the key frame are enough to show its binding code, up to 60 frames a second.
+pub const WITNESSES: usize = 6;
+
+/// Gives the first frame the timecode that the frames after it agree on, if they do.
+pub fn restore(frames: &mut [Held], leaps: &LeapTable) -> Option<()> {
+    let (Held(_, first), later) = frames.split_first_mut()?;
+    let is_predicted =
+        |Held(buffer, _): &&Held| buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
+    let witnesses: Vec<&Held> = later.iter().take_while(is_predicted).collect();
+    let groups = binary_groups(&witnesses, leaps);
+    let mut records = witnesses
+        .iter()
+        .map(|Held(_, found)| count_back(found, first, groups, leaps));
+    let record = records.next()??;
+    if !records.all(|other| other == Some(record)) {
+        return None;
+    }
+    (first.carrier, first.word, first.dating) = (Carrier::Record, Some(record.word), record.dating);
+    first.reading = Some(record.reading(false));
+    Some(())
+}
+
+fn count_back(
+    witness: &BufferTimecode,
+    first: &BufferTimecode,
+    groups: Option<BinaryGroups>,
+    leaps: &LeapTable,
+) -> Option<FrameRecord> {
+    let (reading, distance) = (witness.reading?, first.timestamp? - witness.timestamp?);
+    let rate = reading.label.rate();
+    let frames = rate.nearest_frames(distance);
+    if (distance - rate.duration(frames)).abs() > CONTAINER_ROUNDING_TWICE {
+        return None;
+    }
+    let Some((number, dating)) = reading.frame.zip(witness.dating) else {
+        let label = reading.label.plus(frames);
+        let word = CodeWord::from_label(label);
+        return Some(FrameRecord {
+            label,
+            word,
+            dating: None,
+        });
+    };
+    let leaps = dating.leaps(leaps);
+    let mut timeline = Timeline::new(rate, Zone::listed(dating.local, Vec::new()), leaps.clone());
+    let frame = timeline.frame(number + frames).ok()?;
+    let word = match groups {
+        Some(groups) => CodeWord::for_frame(&frame, groups).ok()?,
+        None => CodeWord::from_label(frame.label),
+    };
+    Some(FrameRecord {
+        label: frame.label,
+        word,
+        dating: Some(Dating::of(&frame, &leaps)),
+    })
+}
+
+/// Returns the form of the witnesses' binary groups, if a witness has shown the binding code.
+fn binary_groups(witnesses: &[&Held], leaps: &LeapTable) -> Option<BinaryGroups> {
+    witnesses.iter().find_map(|Held(_, found)| {
+        let packet = AtcPacket {
+            atc_type: AtcType::Ltc,
+            word: found.word?,
+        };
+        let sighting = Sighting::of_packets([packet], None, Some(found.reading?.label.rate()))?;
+        match Reader::new(leaps.clone()).read(sighting).ok()??.multiplex? {
+            Multiplex::Offset(_, binding) => Some(BinaryGroups::St262 {
+                binding,
+                application: None,
+            }),
+            _ => None,
+        }
+    })
+}

@@ -1,0 +1,140 @@
+//! Finds a frame's reference timestamp, in whichever meta it has survived, and gives the frame its time.
+
+use uac_media::host;
+use uac_timecode::LeapTable;
+
+use super::source::Arrival;
+use crate::base::outbox::Outbox;
+use crate::base::stats::Notice;
+use crate::base::timestamps::{self, interval};
+use crate::clock::mapping::timescale::{self, Timescale, TimescaleSetting};
+use crate::clock::mapping::{
+    ByReference, ClockReading, Reference, ReferenceMapper, ReferencedFrame,
+};
+use crate::elements::clocked::{ClockConfig, ClockSource, NoTime};
+use crate::meta::reader::Carrier;
+use crate::meta::{reference, timecode};
+
+#[derive(Debug)]
+pub struct References {
+    timescale: TimescaleSetting,
+    leaps: LeapTable,
+    mapper: ReferenceMapper,
+    /// This was the base time at the previous frame. If it has changed since, the pipeline has paused.
+    base_time: Option<gst::ClockTime>,
+    has_segment_begun: bool,
+}
+
+impl References {
+    pub fn new(config: &ClockConfig) -> Self {
+        Self {
+            timescale: config.mapping.timescale,
+            leaps: config.mapping.leaps.clone(),
+            mapper: ReferenceMapper::default(),
+            base_time: None,
+            has_segment_begun: false,
+        }
+    }
+
+    /// Forgets the last reference, because timestamps no longer say how far a frame lies from it.
+    pub fn forget(&mut self) {
+        (self.mapper, self.has_segment_begun) = (ReferenceMapper::default(), false);
+    }
+
+    pub fn time_of(
+        &mut self,
+        frame: &Arrival<'_>,
+        clock: &ClockSource,
+        out: &mut Outbox<'_>,
+    ) -> Result<ByReference, NoTime> {
+        self.look_for_a_pause(clock);
+        let is_first = !std::mem::replace(&mut self.has_segment_begun, true);
+        let Some(mut reference) = self.find(frame) else {
+            return Ok(self.without_reference(frame));
+        };
+        if let ClockReading::Ptp(time) = reference.reading {
+            if self.timescale == TimescaleSetting::Utc {
+                reference.reading = Timescale::Utc.reading(time);
+            } else if self.timescale == TimescaleSetting::Auto
+                && !self.mapper.has_begun()
+                && let (_, Some(doubt)) = timescale::of_ptp_reading(time, host::now())
+            {
+                out.notice(Notice::TakenAsTai, doubt);
+            }
+        }
+        let timed = &frame.timed;
+        let mut moved_by = None;
+        if timed.path.is_retimed_since_parsing {
+            let position = interval(timestamps::position(timed.segment, timed.pts));
+            moved_by = parsed_position(timed.buffer).map(|then| position - interval(then));
+        }
+        let referenced = ReferencedFrame {
+            reference,
+            pts: interval(timed.pts),
+            duration: timed.format.frame_duration().map(interval),
+            moved_by,
+            starts_its_segment: is_first && timed.segment.start() == Some(timed.pts),
+        };
+        (self.mapper.map(referenced, &self.leaps))
+            .map_err(|cause| NoTime::Because(format!("its reference timestamp is no use: {cause}")))
+    }
+
+    fn look_for_a_pause(&mut self, clock: &ClockSource) {
+        let Some(playout) = &clock.playout else {
+            return;
+        };
+        if let Some(before) = self.base_time.replace(playout.base_time)
+            && before != playout.base_time
+            && clock.is_upstream_live
+        {
+            self.mapper.note_pause();
+        }
+    }
+
+    /// An instant that a parser has read counts as a reference too.
+    fn find(&self, frame: &Arrival<'_>) -> Option<Reference> {
+        // A second field's reference may be the field's own time or its frame's.
+        if frame.is_second_field && self.mapper.has_begun() {
+            return None;
+        }
+        if let Some(reference) = reference::find(frame.timed.buffer) {
+            return Some(reference);
+        }
+        let incoming = frame.incoming?;
+        if incoming.carrier != Carrier::StockMeta && parsed_position(frame.timed.buffer).is_none() {
+            return None;
+        }
+        let reading = incoming.reading?;
+        Some(Reference {
+            reading: ClockReading::Ptp(reading.start()?),
+            duration: Some(reading.label.rate().duration(1)),
+            domain: None,
+        })
+    }
+
+    fn without_reference(&self, frame: &Arrival<'_>) -> ByReference {
+        let counted = self.mapper.count_on(interval(frame.timed.pts));
+        let Some((incoming, reading)) = frame
+            .incoming
+            .and_then(|found| Some((found, found.reading?)))
+        else {
+            return counted;
+        };
+        // A parser has read the label, and its date is still to come. It may be another date than before.
+        if reading.may_yet_be_dated() && parsed_position(frame.timed.buffer).is_some() {
+            return ByReference::InDoubt;
+        }
+        // In a stock meta, the day's last label may stand for any frame of second 60.
+        match counted {
+            ByReference::Missing if incoming.carrier == Carrier::StockMeta && reading.uac => {
+                ByReference::InDoubt
+            }
+            _ => counted,
+        }
+    }
+}
+
+/// Returns `None` if no parser has read the frame.
+fn parsed_position(buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
+    timecode::extras(buffer)?.parsed_position
+}

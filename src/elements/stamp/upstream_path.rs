@@ -1,0 +1,89 @@
+//! Finds out what the elements upstream may have done to the timestamps.
+//!
+//! When a seek lands inside a frame, a decoder cuts that frame: it gives the frame the timestamp of
+//! the seek and a shorter duration. Some elements after the decoder restore the duration. Their
+//! output then looks like uncut frames at other times, and no rule on timestamps can tell the two
+//! apart. The elements that are linked upstream can.
+
+use gst::prelude::*;
+use uac_timecode::Rate;
+
+use crate::base::timestamps::{Segment, segment_of};
+use crate::base::upstream_pads;
+use crate::caps::video::VideoFormat;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct UpstreamPath {
+    /// The video is raw, or has been raw, so a decoder may have cut a frame.
+    pub is_decoded: bool,
+    /// The video has been encoded again. A parser after the encoder gives each frame a whole duration.
+    pub is_encoded_again: bool,
+    /// The encoder has added this to every timestamp, and to the segment. It does so to keep its
+    /// decoding timestamps positive, and chooses another amount after each seek.
+    pub encoder_shift: gst::ClockTime,
+    /// `videorate` or a deinterlacer has given the frames new timestamps and durations.
+    pub is_retimed: bool,
+    /// This is the rate of the pictures before they were retimed, if it is constant.
+    pub rate_before_retiming: Option<Rate>,
+    /// `videorate` lies between one of our parsers and this element, so the position that the parser
+    /// has left on a frame tells how far the frame has been moved.
+    pub is_retimed_since_parsing: bool,
+}
+
+impl UpstreamPath {
+    /// Looks upstream from a pad that has just been given this segment.
+    ///
+    /// This takes the locks of other elements, so the caller must not hold the stream's lock.
+    pub fn survey(sink: &gst::Pad, segment: Option<&Segment>) -> Self {
+        let pads = upstream_pads(sink);
+        let is_decoded = is_raw(sink) || pads.iter().any(is_raw);
+        let mut path = Self {
+            is_decoded,
+            is_encoded_again: is_decoded && !is_raw(sink),
+            ..Self::default()
+        };
+        if path.is_encoded_again {
+            let before_encoding = pads.iter().find(|pad| is_raw(pad));
+            path.encoder_shift = before_encoding
+                .and_then(|raw| shift_since(raw, segment?))
+                .unwrap_or_default();
+        }
+        let mut has_passed_videorate = false;
+        for element in pads.iter().filter_map(|pad| pad.parent_element()) {
+            let Some(factory) = element.factory() else {
+                continue;
+            };
+            let is_videorate = factory.name() == "videorate";
+            has_passed_videorate |= is_videorate;
+            if is_videorate || factory.klass().contains("Deinterlace") {
+                let input = element
+                    .static_pad("sink")
+                    .and_then(|pad| pad.current_caps());
+                path.is_retimed = true;
+                path.rate_before_retiming =
+                    input.and_then(|caps| VideoFormat::from_caps(&caps).timecode_rate());
+            }
+            if factory.name() == "uactimecodeparse" {
+                path.is_retimed_since_parsing |= has_passed_videorate;
+            }
+        }
+        path
+    }
+}
+
+fn is_raw(pad: &gst::Pad) -> bool {
+    pad.current_caps().is_some_and(|caps| {
+        caps.structure(0)
+            .is_some_and(|caps| caps.has_name("video/x-raw"))
+    })
+}
+
+/// Returns how far a segment has been shifted since it left a pad, unless the pad is in another segment.
+fn shift_since(pad: &gst::Pad, later: &Segment) -> Option<gst::ClockTime> {
+    let event = pad.sticky_event::<gst::event::Segment>(0)?;
+    let earlier = segment_of(&event)?;
+    if earlier.time() != later.time() {
+        return None;
+    }
+    later.start()?.checked_sub(earlier.start()?)
+}
