@@ -1,5 +1,6 @@
 //! Tests of the elements, in harnesses and in whole pipelines.
 
+mod age;
 mod align;
 mod anc;
 #[cfg(feature = "v1_24")]
@@ -9,12 +10,15 @@ mod clocks;
 mod conventions;
 mod endurance;
 mod files;
+mod key_units;
 mod logging;
 mod ltc;
 mod neighbours;
+mod overlay;
 mod parse;
 mod playback;
 mod recording;
+mod reference_timestamps;
 mod rig;
 mod rtp;
 mod seeks;
@@ -24,5 +28,4 @@ mod streams;
 mod survival;
 mod sync;
 mod upstream;
-mod uses;
 mod vitc;
