@@ -11,7 +11,7 @@ fn start_timecode(scratch: &Scratch, file: &str) -> String {
 }
 
 #[test]
-fn a_camera_file_is_stamped_from_its_creation_time() {
+fn a_camera_file_is_stamped_from_its_creation_time_using_samples() {
     let Some(file) = sample("tmcd/gopro_max.mp4") else {
         return;
     };

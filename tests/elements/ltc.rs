@@ -282,7 +282,7 @@ fn noise_tones_and_silence_give_no_word_and_do_not_hold_the_video() {
 }
 
 #[test]
-fn a_channel_is_chosen_and_one_that_is_not_there_is_named() {
+fn a_channel_is_chosen_and_one_that_is_not_there_is_named_using_samples() {
     let Some(path) = sample("ltc/counter24_ltc_aac.mp4") else {
         return;
     };

@@ -328,7 +328,7 @@ fn upstreams_payloader_and_depayloader_work_with_ours() {
 }
 
 #[test]
-fn other_makers_captures_read_through_pcapparse() {
+fn other_makers_captures_read_through_pcapparse_using_samples() {
     for (name, frames, first, last, jumps, bad) in [
         (
             "zoo_misc_anc_5994p",
