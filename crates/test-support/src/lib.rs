@@ -22,10 +22,6 @@ pub fn skip(reason: &str) {
         std::env::var_os("NO_SKIP").is_none(),
         "would skip: {reason}"
     );
-    report_skip(reason);
-}
-
-fn report_skip(reason: &str) {
     let thread = std::thread::current();
     // Not eprintln!, which the test runner hides.
     let line = format!("SKIPPED {}: {reason}\n", thread.name().unwrap_or("a test"));
@@ -33,25 +29,36 @@ fn report_skip(reason: &str) {
 }
 
 /// A recording made by others, which the repository may not hold. `None` skips the test.
+///
+/// The calling test's name has to end in `_using_samples`, so that a run which has no such
+/// recordings can leave it out with `--skip using_samples`.
 pub fn sample(name: &str) -> Option<PathBuf> {
-    shared(&format!("samples/{name}"))
-}
-
-/// A small file made to be hard to read or to stamp. `None` skips the test.
-pub fn case(name: &str) -> Option<PathBuf> {
-    shared(&format!("cases/{name}"))
-}
-
-fn shared(name: &str) -> Option<PathBuf> {
-    let path = repository().join("../shared").join(name);
+    let thread = std::thread::current();
+    let test = thread.name().unwrap_or_default();
+    assert!(
+        test.ends_with("_using_samples"),
+        "{test} needs a sample, so its name has to end in _using_samples"
+    );
+    let path = repository().join("../shared/samples").join(name);
     if !path.exists() {
-        let reason = format!("no ../shared/{name}");
-        match std::env::var_os("NO_SAMPLES") {
-            Some(_) => report_skip(&reason),
-            None => skip(&reason),
-        }
+        skip(&format!("no ../shared/samples/{name}"));
+        return None;
     }
-    path.exists().then_some(path)
+    Some(path)
+}
+
+/// A small file from `tests/cases`, made to be hard to read or to stamp.
+#[track_caller]
+pub fn case_file(name: &str) -> PathBuf {
+    let path = repository().join("tests/cases").join(name);
+    assert!(path.exists(), "there is no tests/cases/{name}");
+    path
+}
+
+/// Gives the same path as [`case_file`], and never `None`.
+#[track_caller]
+pub fn case(name: &str) -> Option<PathBuf> {
+    Some(case_file(name))
 }
 
 /// Where Cargo has put this profile's programs.

@@ -96,7 +96,7 @@ fn a_request_is_a_get_with_zero_hops() {
 }
 
 #[test]
-fn a_real_grandmaster_with_an_alternate_offset() {
+fn a_real_grandmaster_with_an_alternate_offset_using_samples() {
     let Some(payloads) = payloads("ptp/tekron_atoi_dst.pcap") else {
         return;
     };
@@ -130,7 +130,7 @@ fn a_real_grandmaster_with_an_alternate_offset() {
 }
 
 #[test]
-fn plain_two_step_ptp_and_management_errors() {
+fn plain_two_step_ptp_and_management_errors_using_samples() {
     let Some(plain) = payloads("ptp/tcpdump_ptp_ipv4.pcap") else {
         return;
     };

@@ -204,7 +204,7 @@ fn flows_are_found_among_others_and_summed_up() {
 }
 
 #[test]
-fn other_makers_captures() {
+fn other_makers_captures_are_summed_up_using_samples() {
     for (name, expected, first, last, carriers) in [
         (
             "zoo_misc_anc_5994p.pcap",

@@ -1,10 +1,12 @@
 //! Stamping the small files that are made to go wrong.
 
+use std::path::Path;
+
 use crate::probe::*;
 use crate::*;
 
-fn stamped(name: &str, options: &str) -> Option<(Scratch, String, Ran)> {
-    let (scratch, input) = borrowed(name)?;
+fn stamped(path: &Path, options: &str) -> (Scratch, String, Ran) {
+    let (scratch, input) = copy_of(path);
     let start = if options.contains("--date") {
         ""
     } else {
@@ -12,7 +14,7 @@ fn stamped(name: &str, options: &str) -> Option<(Scratch, String, Ran)> {
     };
     let output = input.replace("in.", "out.");
     let ran = scratch.run(&format!("uactc stamp {input} {output} {start} {options}"));
-    Some((scratch, output, ran))
+    (scratch, output, ran)
 }
 
 fn count(label: &str, rate: usize) -> usize {
@@ -35,9 +37,7 @@ fn frames_are_labelled_in_the_order_and_at_the_rate_that_they_are_shown() {
         ("clock-1khz.264", "--rate 25", 100),
         ("splice-back.ts", "", 225),
     ] {
-        let Some((scratch, file, ran)) = stamped(name, options) else {
-            return;
-        };
+        let (scratch, file, ran) = stamped(&case_file(name), options);
         let counts = |labels: Vec<String>| {
             labels
                 .iter()
@@ -67,17 +67,13 @@ fn frames_are_labelled_in_the_order_and_at_the_rate_that_they_are_shown() {
 
 #[test]
 fn fields_before_the_first_sps_and_pull_down_do_not_change_the_rate() {
-    let Some((scratch, file, _)) = stamped("fields-mid-gop.ts", "") else {
-        return;
-    };
+    let (scratch, file, _) = stamped(&case_file("fields-mid-gop.ts"), "");
     let rows = read(&scratch, &file, "sei");
     assert!(
         rows.iter()
             .all(|row| row["event"].is_null() && row["rate"] == "25")
     );
-    let Some((scratch, file, _)) = stamped("pulldown.264", "") else {
-        return;
-    };
+    let (scratch, file, _) = stamped(&case_file("pulldown.264"), "");
     let rows = read(&scratch, &file, "sei");
     assert!(rows.iter().all(|row| row["event"].is_null()));
     assert!(
@@ -95,9 +91,7 @@ fn a_drop_flag_is_read_alike_by_read_and_stamp() {
         ("drop-flag-at-30.mov", "10:02:03;10"),
         ("ffmpeg-drop-frame.265", "10:00:59;15"),
     ] {
-        let Some((scratch, file, ran)) = stamped(name, "--date 2026-12-20") else {
-            return;
-        };
+        let (scratch, file, ran) = stamped(&case_file(name), "--date 2026-12-20");
         assert_eq!(info(&scratch, &file)["timecode"], start);
         assert_eq!(ran.stderr.contains("drop frame"), name.contains("30"));
     }
@@ -106,103 +100,98 @@ fn a_drop_flag_is_read_alike_by_read_and_stamp() {
 #[test]
 fn items_trailers_and_boxes_that_are_not_understood_stay() {
     for options in ["", "--per-frame"] {
-        let Some((scratch, file, _)) = stamped("item-offsets.mp4", options) else {
-            return;
-        };
+        let (scratch, file, _) = stamped(&case_file("item-offsets.mp4"), options);
         let all = bytes(&scratch, &file);
         let offset =
             u32::from_be_bytes(*all[position(&all, b"iloc") + 18..].first_chunk().unwrap());
         assert!(all[offset as usize..].starts_with(b"ITEMDATA-0123456"));
-        let Some((scratch, file, _)) = stamped("trailer.mp4", options) else {
-            return;
-        };
+        let (scratch, file, _) = stamped(&case_file("trailer.mp4"), options);
         assert!(bytes(&scratch, &file).ends_with(&bytes(&scratch, "in.mp4")[4442..]));
     }
-    for (name, kinds) in [
-        ("hdr-boxes.mp4", "dvvC st3d sv3d clli"),
-        ("cameras/spatial.mp4", "lhvC vexu hfov"),
-        ("reel.mov", "name"),
-    ] {
-        let Some((scratch, file, _)) = stamped(name, "--per-frame") else {
-            return;
-        };
-        let (old, new) = (
-            bytes(&scratch, &file.replace("out", "in")),
-            bytes(&scratch, &file),
-        );
-        for start in kinds
-            .split(' ')
-            .map(|kind| position(&old, kind.as_bytes()) - 4)
-        {
-            position(
-                &new,
-                &old[start..][..u32::from_be_bytes(*old[start..].first_chunk().unwrap()) as usize],
-            );
-        }
+    assert_boxes_stay(&case_file("hdr-boxes.mp4"), "dvvC st3d sv3d clli");
+    assert_boxes_stay(&case_file("reel.mov"), "name");
+}
+
+#[test]
+fn the_boxes_of_spatial_video_stay_using_samples() {
+    let Some(path) = sample("cameras/spatial.mp4") else {
+        return;
+    };
+    assert_boxes_stay(&path, "lhvC vexu hfov");
+}
+
+fn assert_boxes_stay(path: &Path, kinds: &str) {
+    let (scratch, file, _) = stamped(path, "--per-frame");
+    let old = bytes(&scratch, &file.replace("out", "in"));
+    let new = bytes(&scratch, &file);
+    for kind in kinds.split(' ') {
+        let start = position(&old, kind.as_bytes()) - 4;
+        let size = u32::from_be_bytes(*old[start..].first_chunk().unwrap()) as usize;
+        let whole = &old[start..][..size];
+        assert!(new.windows(size).any(|window| window == whole), "{kind}");
     }
 }
 
 #[test]
 fn timecode_tracks_and_tags_keep_their_length_their_breaks_and_their_agreement() {
     let probed = |name, options, entries: &str| {
-        let (scratch, file, ran) = stamped(name, options)?;
-        Some((
+        let (scratch, file, ran) = stamped(&case_file(name), options);
+        (
             scratch
                 .run(&format!(
                     "ffprobe -v error -of csv=p=0 {entries} {file} | xargs"
                 ))
                 .stdout,
             ran.stderr,
-        ))
+        )
     };
-    let Some((length, _)) = probed(
+    let (length, _) = probed(
         "nanosecond-timescale.mov",
         "",
         "-select_streams d -show_entries stream=duration",
-    ) else {
-        return;
-    };
+    );
     assert_eq!(length, "10.000000\n");
     let (labels, warning) = probed(
         "two-tracks.mov",
         "",
         "-select_streams d -show_entries stream_tags=timecode",
-    )
-    .unwrap();
+    );
     assert_eq!(labels, "10:00:00:00 14:00:00:00\n");
     assert_contains(&warning, "14:00:00:00");
     let (labels, _) = probed(
         "global-tag.mp4",
         "",
         "-select_streams d -show_entries stream_tags=timecode:format_tags=timecode",
-    )
-    .unwrap();
+    );
     assert_eq!(labels, "10:00:00:00 10:00:00:00\n");
 
-    let (scratch, file, _) = stamped("tape-break.mov", "--date 2026-12-20").unwrap();
+    let (scratch, file, _) = stamped(&case_file("tape-break.mov"), "--date 2026-12-20");
     let rows = read(&scratch, &file, "tmcd");
     assert_eq!(
         [&rows[0]["date"], &rows[49]["timecode"], &rows[49]["utc"]],
         [&"2026-12-20".into(), &"05:00:00:24".into(), &Value::Null]
     );
-    let Some((scratch, file, _)) = stamped("cameras/adobe_xmp.mov", "--rate 29.97ndf") else {
+}
+
+#[test]
+fn adobes_xmp_gets_the_new_start_using_samples() {
+    let Some(path) = sample("cameras/adobe_xmp.mov") else {
         return;
     };
+    let (scratch, file, _) = stamped(&path, "--rate 29.97ndf");
     let tags = scratch.run(&format!("exiftool -s3 -StartTimecode -StartTimecodeTimeValue -AltTimecodeTimeValue {file} | uniq")).stdout;
     assert_eq!(tags.trim(), info(&scratch, &file)["timecode"]);
 }
 
 #[test]
 fn progressive_video_stays_so_and_avc_intra_keeps_its_size() {
-    let Some((scratch, file, _)) = stamped("segmented-frame.264", "") else {
-        return;
-    };
+    let (scratch, file, _) = stamped(&case_file("segmented-frame.264"), "");
     let frames = ffprobe(
         &scratch,
         &format!("-show_entries frame=interlaced_frame {file}"),
     );
     assert_eq!(frames["frames"][0]["interlaced_frame"], 0);
-    let (scratch, file, _) = stamped("avc-intra.264", "").unwrap();
+    let (scratch, file, _) = stamped(&case_file("avc-intra.264"), "");
     assert_eq!(
         (
             bytes(&scratch, &file).len(),
@@ -223,11 +212,8 @@ fn a_constant_rate_stream_keeps_every_pcr_and_arrival_time_in_its_place() {
         &scratch,
         "-i plain.mkv -c copy -muxrate 400k in.ts -c copy -muxrate 400k in.m2ts -c copy variable.m2ts",
     );
-    let shared = case("constant-rate.ts").map(|path| path.display().to_string());
-    for (input, stride) in [("in.ts", 188), ("in.m2ts", 192)]
-        .into_iter()
-        .chain(shared.as_deref().map(|path| (path, 188)))
-    {
+    std::fs::copy(case_file("constant-rate.ts"), scratch.path("case.ts")).unwrap();
+    for (input, stride) in [("in.ts", 188), ("in.m2ts", 192), ("case.ts", 188)] {
         scratch.run(&format!(
             "uactc stamp -f {input} out --start 2026-12-20T10:00:00Z"
         ));
@@ -265,15 +251,14 @@ fn a_constant_rate_stream_keeps_every_pcr_and_arrival_time_in_its_place() {
 }
 
 #[test]
-fn a_cameras_own_timecode_is_named_and_then_rewritten_per_frame() {
+fn a_cameras_own_timecode_is_named_and_then_rewritten_per_frame_using_samples() {
     for (name, carrier) in [
         ("cameras/sony_avchd.mts", "mdpm"),
         ("cameras/mpeg2_gop.mov", "gop"),
         ("cameras/sony_fx3_cut_short.mp4", "rtmd"),
     ] {
-        let Some((scratch, input)) = borrowed(name) else {
-            return;
-        };
+        let Some(path) = sample(name) else { return };
+        let (scratch, input) = copy_of(&path);
         if carrier == "rtmd" {
             scratch.run(&format!("truncate -s 40M {input}"));
         }

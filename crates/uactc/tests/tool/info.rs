@@ -1,16 +1,19 @@
 //! `uactc info` and `uactc read` on other people's recordings, folders and pipes.
 
+use std::path::PathBuf;
+
 use crate::probe::*;
 use crate::*;
 
-/// A file, its main carrier, start and frames.
-const STARTS: &str = "
+/// Each row has a file, its main carrier, its start and its number of frames.
+const CASE_STARTS: &str = "
     ffmpeg-drop-frame.265 sei 10:00:59;15 30
     tmcd-1502.mov tmcd 10:00:00;00 120
     fragmented.mp4 tmcd 10:00:00:00 50
     tagged.mkv tag 10:00:01:10 50
     tagged-ffv1.mkv tag 10:00:01:10 50
-    mpeg2-gop.ts gop 10:11:12:13 50
+    mpeg2-gop.ts gop 10:11:12:13 50";
+const SAMPLE_STARTS: &str = "
     mxf/atom_tape_offset.mxf mxf 02:00:00:00 24
     mxf/atom_two_timecodes.mxf mxf 01:00:04:05 89
     mxf/open_header.mxf mxf 00:00:00:00 266
@@ -27,13 +30,21 @@ const STARTS: &str = "
 
 #[test]
 fn info_and_read_give_each_files_start_and_length() {
-    for row in STARTS.trim().lines() {
+    assert_starts(CASE_STARTS, |name| Some(case_file(name)));
+}
+
+#[test]
+fn info_and_read_give_each_files_start_and_length_using_samples() {
+    assert_starts(SAMPLE_STARTS, sample);
+}
+
+fn assert_starts(table: &str, find: fn(&str) -> Option<PathBuf>) {
+    for row in table.trim().lines() {
         let [name, carrier, start, frames] = row.split_whitespace().collect::<Vec<_>>()[..] else {
             panic!("{row}")
         };
-        let Some((scratch, file)) = borrowed(name) else {
-            return;
-        };
+        let Some(path) = find(name) else { return };
+        let (scratch, file) = copy_of(&path);
         let info = info(&scratch, &file);
         assert_eq!(
             format!(
@@ -62,7 +73,22 @@ fn info_and_read_give_each_files_start_and_length() {
 }
 
 #[test]
-fn the_other_facts_of_the_samples_are_given() {
+fn the_other_facts_are_given() {
+    for (name, key, value) in [
+        ("recorded-date.mp4", "recorded", "2024-03-09T15:04:02+01:00"),
+        ("reel.mov", "reel", "A001C003"),
+        ("leading-zeros.264", "frames", "50"),
+        ("still-first.mov", "frames", "150"),
+        ("still-first.mov", "rate", "30000/1001"),
+        ("drop-flag-at-30.mov", "warnings", "drop frame"),
+    ] {
+        let (scratch, file) = copy_of(&case_file(name));
+        assert_contains(&info(&scratch, &file)[key].to_string(), value);
+    }
+}
+
+#[test]
+fn the_other_facts_are_given_using_samples() {
     for (name, key, value) in [
         (
             "cameras/iphone.mov",
@@ -89,28 +115,22 @@ fn the_other_facts_of_the_samples_are_given() {
             "recorded",
             "2019-11-18T15:45:32-08:00",
         ),
-        ("recorded-date.mp4", "recorded", "2024-03-09T15:04:02+01:00"),
         ("bwf/metacorder_25.wav", "recorded", "2019-01-01"),
         ("bwf/nuendo.wav", "seconds", "3600.000000000"),
         ("mxf/open_header.mxf", "others", "01:00:00:00"),
-        ("reel.mov", "reel", "A001C003"),
-        ("leading-zeros.264", "frames", "50"),
-        ("still-first.mov", "frames", "150"),
-        ("still-first.mov", "rate", "30000/1001"),
-        ("drop-flag-at-30.mov", "warnings", "drop frame"),
     ] {
-        let Some((scratch, file)) = borrowed(name) else {
-            return;
-        };
+        let Some(path) = sample(name) else { return };
+        let (scratch, file) = copy_of(&path);
         assert_contains(&info(&scratch, &file)[key].to_string(), value);
     }
 }
 
 #[test]
-fn a_broadcast_wav_without_a_rate_takes_one() {
-    let Some((scratch, file)) = borrowed("bwf/nuendo.wav") else {
+fn a_broadcast_wav_without_a_rate_takes_one_using_samples() {
+    let Some(path) = sample("bwf/nuendo.wav") else {
         return;
     };
+    let (scratch, file) = copy_of(&path);
     assert_eq!(
         info(&scratch, &format!("{file} --rate 25"))["timecode"],
         "01:00:00:00"
@@ -132,9 +152,7 @@ fn ltc_in_op_atom_and_mirrored_captures_are_read() {
         ("checksummed-frames.pcap", "atc-ltc", 8, "23:59:59;27"),
         ("erspan.pcap", "atc-ltc", 8, "23:59:59;27"),
     ] {
-        let Some((scratch, file)) = borrowed(name) else {
-            return;
-        };
+        let (scratch, file) = copy_of(&case_file(name));
         let rows = read(&scratch, &file, carrier);
         assert_eq!(
             (rows.len(), rows[0]["timecode"].as_str()),

@@ -1,5 +1,7 @@
 //! A stamped file differs from its source only in time, as FFmpeg, MediaInfo and mkvinfo see it.
 
+use std::path::Path;
+
 use crate::probe::*;
 use crate::*;
 
@@ -252,42 +254,41 @@ fn attachments_chapters_flags_and_other_muxers_layouts_are_kept() {
 
 #[test]
 #[ignore = "slow: scripts/test-slow runs it"]
-fn every_sample_and_case_is_stamped_with_nothing_lost() {
-    for folder in ["../cases", "mxf", "bwf", "cameras", "tmcd", "ltc", "sei"] {
+fn every_case_is_stamped_with_nothing_lost() {
+    assert_all_lossless(&repository().join("tests/cases"));
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn every_recording_is_stamped_with_nothing_lost_using_samples() {
+    for folder in ["mxf", "bwf", "cameras", "tmcd", "ltc", "sei"] {
         let Some(path) = sample(folder) else { return };
-        for entry in path.read_dir().unwrap() {
-            let name = entry.unwrap().file_name().into_string().unwrap();
-            if [".md", ".pcap", ".ltcdump"]
-                .iter()
-                .any(|ending| name.ends_with(ending))
-            {
-                continue;
-            }
-            let (scratch, file) = borrowed(&format!("{folder}/{name}")).unwrap();
-            let (own, file) = (
-                info(&scratch, &file),
-                scratch
-                    .run(&format!("mv {file} {name}; printf {name}"))
-                    .stdout,
-            );
-            if own["warnings"].to_string().contains("cut short") && !name.ends_with("ts") {
-                assert_contains(
-                    &scratch
-                        .try_run(&format!("uactc stamp {file} out --start now"))
-                        .stderr,
-                    "cut short",
-                );
-            } else {
-                assert_lossless(
-                    &scratch,
-                    &file,
-                    if own["rate"].is_null() {
-                        "--rate 25"
-                    } else {
-                        ""
-                    },
-                );
-            }
+        assert_all_lossless(&path);
+    }
+}
+
+fn assert_all_lossless(folder: &Path) {
+    const NO_RECORDINGS: [&str; 5] = [".md", ".pcap", ".pcapng", ".ltcdump", ".ale"];
+    for entry in folder.read_dir().unwrap() {
+        let path = entry.unwrap().path();
+        let name = path.file_name().unwrap().to_str().unwrap();
+        if path.is_dir() {
+            assert_all_lossless(&path);
+            continue;
+        }
+        if NO_RECORDINGS.iter().any(|ending| name.ends_with(ending)) {
+            continue;
+        }
+        let scratch = Scratch::default();
+        std::fs::write(scratch.path(name), std::fs::read(&path).unwrap()).unwrap();
+        let own = info(&scratch, name);
+        if own["warnings"].to_string().contains("cut short") && !name.ends_with("ts") {
+            let refused = scratch.try_run(&format!("uactc stamp {name} out --start now"));
+            assert_contains(&refused.stderr, "cut short");
+        } else if own["rate"].is_null() {
+            assert_lossless(&scratch, name, "--rate 25");
+        } else {
+            assert_lossless(&scratch, name, "");
         }
     }
 }

@@ -4,7 +4,7 @@ use crate::probe::*;
 use crate::*;
 
 #[test]
-fn the_recordings_read_as_their_notes_say() {
+fn the_recordings_read_as_their_notes_say_using_samples() {
     let scratch = Scratch::default();
     for (file, count, rate, first, last, groups) in [
         (
@@ -64,7 +64,7 @@ fn the_recordings_read_as_their_notes_say() {
 }
 
 #[test]
-fn the_track_without_ltc_gives_none() {
+fn the_track_without_ltc_gives_none_using_samples() {
     let Some(path) = sample("ltc/zoom_h6_track2_no_ltc.wav") else {
         return;
     };
@@ -73,7 +73,7 @@ fn the_track_without_ltc_gives_none() {
 }
 
 #[test]
-fn a_camera_file_is_stamped_from_its_audio() {
+fn a_camera_file_is_stamped_from_its_audio_using_samples() {
     let Some(path) = sample("ltc/counter24_ltc_aac.mp4") else {
         return;
     };

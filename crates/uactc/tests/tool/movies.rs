@@ -34,7 +34,7 @@ fn assert_stamped(scratch: &Scratch, from: &str, to: &str, timecode: &str, other
 }
 
 #[test]
-fn a_camera_file_keeps_every_track_and_gets_its_instant() {
+fn a_camera_file_keeps_every_track_and_gets_its_instant_using_samples() {
     let Some(path) = sample("tmcd/gopro_max.mp4") else {
         return;
     };
@@ -102,7 +102,7 @@ fn the_first_frame_that_an_edit_list_shows_gets_the_start() {
 }
 
 #[test]
-fn the_samples_read_as_ffprobe_reads_them() {
+fn timecode_tracks_read_as_ffprobe_reads_them_using_samples() {
     let scratch = Scratch::default();
     for (file, carrier, first, frames) in [
         ("tmcd/gopro_max.mp4", "tmcd", "15:44:35:10", Some(315)),

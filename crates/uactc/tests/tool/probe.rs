@@ -1,5 +1,7 @@
 //! What FFmpeg and `uactc read` see in a file.
 
+use std::path::Path;
+
 use crate::*;
 
 pub const SMALL: &str = "-f lavfi -i testsrc=s=160x120:r=30000/1001:d=2";
@@ -102,19 +104,13 @@ pub fn info(scratch: &Scratch, file: &str) -> Value {
     objects(&scratch.run(&format!("uactc info --json {file}"))).remove(0)
 }
 
-/// A sample or a case, as a file of the test's own.
-pub fn borrowed(name: &str) -> Option<(Scratch, String)> {
-    let path = if name.contains('/') {
-        sample(name)?
-    } else {
-        case(name)?
-    };
-    let (scratch, own) = (
-        Scratch::default(),
-        format!("in.{}", name.rsplit('.').next().unwrap()),
-    );
-    std::fs::write(scratch.path(&own), std::fs::read(path).unwrap()).unwrap();
-    Some((scratch, own))
+/// Copies a file into a new folder, as `in` with the file's own ending, and gives that name.
+pub fn copy_of(path: &Path) -> (Scratch, String) {
+    let scratch = Scratch::default();
+    let name = format!("in.{}", path.extension().unwrap().display());
+    // A plain copy would keep the original's permissions, which may not allow writing.
+    std::fs::write(scratch.path(&name), std::fs::read(path).unwrap()).unwrap();
+    (scratch, name)
 }
 
 pub fn position(bytes: &[u8], part: &[u8]) -> usize {

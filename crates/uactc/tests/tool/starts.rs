@@ -81,9 +81,7 @@ fn a_files_own_dates_timecode_and_offset_give_its_start() {
 
 #[test]
 fn frames_alone_keep_the_former_start_too() {
-    let Some((scratch, file)) = borrowed("ffmpeg-drop-frame.265") else {
-        return;
-    };
+    let (scratch, file) = copy_of(&case_file("ffmpeg-drop-frame.265"));
     scratch.run(&format!(
         "uactc stamp {file} once.265 --start now; uactc stamp once.265 twice.265 --shift 1"
     ));
@@ -94,10 +92,11 @@ fn frames_alone_keep_the_former_start_too() {
 }
 
 #[test]
-fn gps_gives_its_own_time_or_corrects_the_cameras() {
-    let Some((scratch, file)) = borrowed("tmcd/gopro_max.mp4") else {
+fn gps_gives_its_own_time_or_corrects_the_cameras_using_samples() {
+    let Some(path) = sample("tmcd/gopro_max.mp4") else {
         return;
     };
+    let (scratch, file) = copy_of(&path);
     for (options, start) in [
         ("--start gps", "2019-11-18T23:45:13.9"),
         ("--zone file", "15:45:32;01 2019-11-18T23:45:31.98"),
@@ -134,7 +133,7 @@ fn sound_starts_to_the_sample_and_keeps_that_when_it_is_dated_or_shifted() {
 
 #[test]
 #[ignore = "slow: scripts/test-slow runs it"]
-fn python_reads_every_copy_of_the_time_in_a_broadcast_wav() {
+fn python_reads_every_copy_of_the_time_in_a_broadcast_wav_using_samples() {
     let Some(python) = python_peers() else { return };
     for name in [
         "bwf/sound_devices_23976.wav",
@@ -142,9 +141,8 @@ fn python_reads_every_copy_of_the_time_in_a_broadcast_wav() {
         "bwf/nuendo.wav",
         "ltc/pico_2997df.wav",
     ] {
-        let Some((scratch, _)) = borrowed(name) else {
-            return;
-        };
+        let Some(path) = sample(name) else { return };
+        let (scratch, _) = copy_of(&path);
         let stamp = "uactc stamp --start '2026-12-20 01:00:00;00' --rate 29.97";
         scratch.run(&format!(
             "{stamp} in.wav out.wav; {stamp} --in-place in.wav"
