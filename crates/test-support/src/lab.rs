@@ -106,6 +106,16 @@ impl Lab {
         ptp4l.wait_for("assuming the grand master role");
         ptp4l
     }
+
+    /// Has this host's `ptp4l` announce a GPS-locked clock on the PTP timescale.
+    pub fn set_ptp4l_to_tai(&self, host: u8, tai_minus_utc: i16) {
+        self.run(
+            host,
+            &format!("pmc -u -b 0 -d 127 -s /run/ptp4l -i /run/pmc 'SET GRANDMASTER_SETTINGS_NP clockClass 6 clockAccuracy 0x21 \
+             offsetScaledLogVariance 0xffff currentUtcOffset {tai_minus_utc} leap61 0 leap59 0 currentUtcOffsetValid 1 ptpTimescale 1 \
+             timeTraceable 1 frequencyTraceable 1 timeSource 0x20'"),
+        );
+    }
 }
 
 /// A running command, killed with its children when dropped.

@@ -1,5 +1,6 @@
 //! What the tests of the workspace share: sample files, skips, and running other programs.
 
+mod grandmaster;
 mod lab;
 
 use std::io::Write;
@@ -7,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::sync::LazyLock;
 
+pub use grandmaster::Grandmaster;
 pub use lab::{Lab, Process};
 
 pub fn repository() -> PathBuf {

@@ -3,6 +3,7 @@
 mod calculator;
 mod captures;
 mod cases;
+mod clock;
 mod cuts;
 mod dates;
 mod in_place;
@@ -17,6 +18,7 @@ mod movies;
 mod probe;
 mod safety;
 mod sei;
+mod sei_element;
 mod st2110;
 mod starts;
 mod sync;

@@ -1,21 +1,10 @@
-//! Timecode in coded video, judged by FFmpeg.
+//! The timecode that `uactc` reads and writes in coded video, judged by FFmpeg.
 
 use crate::probe::*;
 use crate::*;
 
-const CODECS: [(&str, &str); 2] = [
-    (
-        "x264enc bframes=3 b-adapt=false key-int-max=15",
-        "h264parse",
-    ),
-    (
-        "x265enc speed-preset=ultrafast key-int-max=15 option-string=bframes=3:log-level=none",
-        "h265parse",
-    ),
-];
-const SOURCE: &str = "videotestsrc num-buffers=45 pattern=ball ! video/x-raw,format=I420,width=160,height=128,framerate=30000/1001";
 /// That day ends with 23:59:60;01.
-const LATE: &str = "2026-12-20 23:59:59;10";
+pub const LATE: &str = "2026-12-20 23:59:59;10";
 
 fn labels_from_late(second_60: [&str; 2]) -> Vec<String> {
     (10..30)
@@ -25,7 +14,7 @@ fn labels_from_late(second_60: [&str; 2]) -> Vec<String> {
         .collect()
 }
 
-fn assert_runs_through_midnight(scratch: &Scratch, file: &str) {
+pub fn assert_runs_through_midnight(scratch: &Scratch, file: &str) {
     assert_eq!(
         picture_labels(scratch, file).join(" "),
         labels_from_late(["23:59:59;29"; 2])
@@ -41,30 +30,6 @@ fn assert_runs_through_midnight(scratch: &Scratch, file: &str) {
     );
     assert_eq!(rows[21]["utc"], "2026-12-20T23:59:59.988433334Z");
     assert_eq!(rows[22]["date"], "2026-12-21");
-}
-
-#[test]
-fn the_element_labels_every_picture_in_every_container_and_changes_none() {
-    for (encoder, parser) in CODECS {
-        let scratch = Scratch::default();
-        let branch = |muxer: &str, file: &str| {
-            format!("t. ! queue ! {parser} ! uactimecodesei ! {muxer} ! filesink location={file}")
-        };
-        scratch.run(&format!(
-            "gst-launch-1.0 {SOURCE} ! uactimecodestamp start-time='{LATE}' ! {encoder} ! tee name=t \
-             t. ! queue ! {parser} ! matroskamux ! filesink location=plain.mkv {} {} {}",
-            branch("mpegtsmux", "out.ts"), branch("matroskamux", "out.mkv"), branch("mp4mux", "out.mp4"),
-        ));
-        for file in ["out.ts", "out.mkv", "out.mp4"] {
-            assert_runs_through_midnight(&scratch, file);
-            assert_eq!(pictures(&scratch, file), pictures(&scratch, "plain.mkv"));
-        }
-        let parsed = scratch.run(&format!(
-            "gst-launch-1.0 -m filesrc location=out.ts ! tsdemux ! {parser} ! uactimecodeparse post-messages=true ! fakesink"
-        ));
-        assert_eq!(parsed.stdout.matches(", utc=").count(), 45);
-        assert_contains(&parsed.stdout.replace('\\', ""), "23:59:60;01");
-    }
 }
 
 #[test]

@@ -114,59 +114,6 @@ fn the_sm_tlv_changes_the_offset_on_the_right_frame_and_a_jammed_count_not_at_al
 }
 
 #[test]
-fn tshark_and_uactc_read_the_same_from_the_grandmaster() {
-    let Some(lab) = Lab::for_ptp() else { return };
-    let _grandmaster = Grandmaster::start(
-        &lab,
-        1,
-        &format!("{} --start {}", falling_back(1), FALL_BACK - 600),
-    );
-    lab.run(
-        2,
-        "dumpcap -q -i eth0 -f 'udp port 320' -c 40 -w capture.pcapng",
-    );
-    let dissected = lab.scratch.run("tshark -r capture.pcapng -V").stdout;
-    for part in [
-        "domainNumber: 127",
-        "originCurrentUTCOffset: 37",
-        "PTP_TIMESCALE: True",
-        "PTP_UTC_REASONABLE: True",
-        "grandmasterClockClass: 6",
-        "TimeSource: GPS (0x20)",
-        "Numerator: 30000",
-        "Denominator: 1001",
-        "currentLocalOffset: -14437",
-        "jumpSeconds: -3600",
-        &format!("timeOfNextJump: {FALL_BACK}"),
-        "previousJamLocalOffset: -14437",
-        "daylightSaving: 0x05",
-    ] {
-        assert_contains(&dissected, part);
-    }
-    assert!(!dissected.contains("Malformed"));
-
-    let ran = lab.run(2, "uactc clock --time-source ptp --zone ptp");
-    let lines: Vec<_> = ran.stdout.lines().collect();
-    assert!(
-        lines[0].starts_with("2024-11-03 01:5") && lines[0].ends_with("-04:00 DST, UAC flag set"),
-        "{lines:?}"
-    );
-    assert_eq!(
-        lines[1..],
-        [
-            "source: ptp on timescale tai, locked",
-            "TAI - UTC: 37 s from the grandmaster",
-            "grandmaster: 00-11-22-FF-FE-33-44-01, class 6, accuracy 21h, time source 20h",
-            "plant's zone: -04:00 DST, then -05:00 from 2024-11-03T06:00:00.000000000Z",
-        ]
-    );
-    let mut watch = lab.start(2, "exec uactc clock --time-source ptp --watch --json");
-    let [one, two] =
-        [0, 1].map(|_| serde_json::from_str::<Value>(&watch.wait_for("locked")).unwrap());
-    assert!(one["ptp"].as_str() < two["ptp"].as_str() && two["locking_status"] == 4);
-}
-
-#[test]
 fn video_rides_through_loss_takeover_and_steps_and_each_is_posted_once() {
     let Some(lab) = Lab::for_ptp() else { return };
     let first = Grandmaster::start(&lab, 1, "");

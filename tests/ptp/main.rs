@@ -1,4 +1,4 @@
-//! The stamper and `uactc clock` against grandmasters, in network namespaces of their own.
+//! The stamper against grandmasters, in network namespaces of their own.
 
 mod linuxptp;
 mod scripted;
@@ -9,40 +9,6 @@ use test_support::*;
 const SECOND: i64 = 1_000_000_000;
 const FRAME: i64 = SECOND / 25;
 const VIDEO: &str = "videotestsrc is-live=true ! video/x-raw,width=16,height=16,framerate=25/1";
-
-fn script(name: &str) -> String {
-    format!(
-        "/usr/bin/python3 '{}/crates/uactc/tests/ptp/{name}.py'",
-        repository().display()
-    )
-}
-
-struct Grandmaster {
-    process: Process,
-    /// Its time minus the host's.
-    ahead: i64,
-}
-
-impl Grandmaster {
-    fn start(lab: &Lab, host: u8, options: &str) -> Self {
-        let process = lab.start(
-            host,
-            &format!("exec {} --identity {host} {options}", script("grandmaster")),
-        );
-        let mut grandmaster = Self { process, ahead: 0 };
-        grandmaster.read_time();
-        grandmaster
-    }
-
-    fn step(&mut self, seconds: i64) {
-        self.process.say(&format!("step {seconds}"));
-        self.read_time();
-    }
-
-    fn read_time(&mut self) {
-        self.ahead = self.process.wait_for("ahead ")[6..].parse().unwrap();
-    }
-}
 
 struct Receiver(Process);
 
@@ -64,8 +30,8 @@ impl Receiver {
         let mut process = lab.start(
             host,
             &format!(
-                "exec {wrapper} {} '{pipeline}' {options}",
-                script("receiver")
+                "exec {wrapper} /usr/bin/python3 '{}/tests/ptp/receiver.py' '{pipeline}' {options}",
+                repository().display()
             ),
         );
         process.wait_for("acquiring");

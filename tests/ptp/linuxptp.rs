@@ -67,29 +67,7 @@ fn ptp_timescale_overrules_and_then_nothing_is_said() {
 fn the_management_socket_gives_properties_and_lock_state() {
     let Some(lab) = Lab::for_ptp() else { return };
     let ptp4l = lab.ptp4l(1);
-    lab.run(
-        1,
-        "pmc -u -b 0 -d 127 -s /run/ptp4l -i /run/pmc 'SET GRANDMASTER_SETTINGS_NP clockClass 6 clockAccuracy 0x21 \
-         offsetScaledLogVariance 0xffff currentUtcOffset 38 leap61 0 leap59 0 currentUtcOffsetValid 1 ptpTimescale 1 \
-         timeTraceable 1 frequencyTraceable 1 timeSource 0x20'",
-    );
-    // Host 2 shares the socket's folder, but not its network namespace.
-    for host in [1, 2] {
-        let ran = lab.run(host, "uactc clock --ptp4l-socket /run/ptp4l");
-        assert_contains(&ran.stdout, "system on timescale utc, locked");
-        assert_contains(&ran.stdout, "TAI - UTC: 38 s from the grandmaster");
-        assert_contains(
-            &ran.stdout,
-            "02-00-00-FF-FE-00-00-01, class 6, accuracy 21h, time source 20h",
-        );
-        assert_contains(&ran.stderr, "the leap-second table has 37 s");
-    }
-    let ran = lab.try_run(
-        1,
-        "uactc clock --ptp4l-socket /run/ptp4l --ptp-domain 0 --lock-timeout 2",
-    );
-    assert_contains(&ran.stderr, "domain 0: ptp4l at /run/ptp4l does not answer");
-
+    lab.set_ptp4l_to_tai(1, 38);
     let mut receiver = Receiver::start(
         &lab,
         1,
@@ -142,14 +120,4 @@ fn an_applications_own_clock_is_not_37_seconds_off_either() {
         ran.stdout
     );
     assert_contains(&ran.stderr, "taken as UTC");
-}
-
-#[test]
-fn the_management_socket_answers_with_transport_specific_1() {
-    let Some(lab) = Lab::for_ptp() else { return };
-    let _ptp4l = lab.ptp4l_with(1, "--transportSpecific 1");
-    for host in [1, 2] {
-        let ran = lab.run(host, "uactc clock --ptp4l-socket /run/ptp4l");
-        assert_contains(&ran.stdout, "02-00-00-FF-FE-00-00-01");
-    }
 }
