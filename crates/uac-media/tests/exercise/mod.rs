@@ -6,9 +6,11 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use anyhow::{Result, anyhow, ensure};
+use uac_media::account::{Mark, Stage};
 use uac_media::input::Input;
 use uac_media::listing::{Fault, Found, Listener, Listing, StreamId, Summary};
 use uac_media::scan::{Purpose, Scan};
+use uac_media::stamping::in_place::{self, Marks};
 use uac_media::stamping::{Destination, First, Job, Labels, StampOptions};
 use uac_timecode::{BindingCode, Interval, LeapTable, PtpTime, Reader, Timeline, Zone};
 
@@ -40,17 +42,39 @@ impl Destination for Memory {
     }
 }
 
-fn input(bytes: &[u8]) -> Input {
-    let mut file = tempfile::tempfile().unwrap();
-    file.write_all(bytes).unwrap();
-    Input::of_file("fuzzed".as_ref(), file).unwrap()
+/// The ways in which a file was stamped without an error.
+#[derive(Debug, Default, PartialEq)]
+pub struct Stamped {
+    pub copy: bool,
+    pub per_frame: bool,
+    pub in_place: bool,
 }
 
-/// Says whether it was stamped. Bytes that are not of the `container` are passed over.
-pub fn file(bytes: &[u8], container: &str) -> bool {
-    let mut file = input(bytes);
+fn temporary_file(bytes: &[u8]) -> File {
+    // Stamping in place waits for each write to reach the disk, so a file in memory is much faster.
+    let mut file = tempfile::tempfile_in("/dev/shm")
+        .or_else(|_| tempfile::tempfile())
+        .unwrap();
+    file.write_all(bytes).unwrap();
+    file
+}
+
+fn input(file: &File) -> Input {
+    Input::of_file("fuzzed".as_ref(), file.try_clone().unwrap()).unwrap()
+}
+
+fn contents(file: &File) -> Vec<u8> {
+    let mut bytes = vec![0; file.metadata().unwrap().len() as usize];
+    file.read_exact_at(&mut bytes, 0).unwrap();
+    bytes
+}
+
+/// Bytes that are not of the `container` are passed over.
+pub fn file(bytes: &[u8], container: &str) -> Stamped {
+    let original = temporary_file(bytes);
+    let mut file = input(&original);
     let Some(container) = file.container().filter(|own| own.name() == container) else {
-        return false;
+        return Stamped::default();
     };
     let leaps = LeapTable::built_in();
     let scan = |purpose, input: &mut Input| {
@@ -68,7 +92,7 @@ pub fn file(bytes: &[u8], container: &str) -> bool {
     let pipe = Input::of_stream("-".as_ref(), Box::new(std::io::Cursor::new(bytes.to_vec())));
     let _ = scan(Purpose::LtcStart, &mut pipe.unwrap());
     let Ok(account) = scan(Purpose::Account, &mut file) else {
-        return false;
+        return Stamped::default();
     };
     let _ = (account.dates.contradictions(), account.others().count());
     let mut timeline = Timeline::new("29.97".parse().unwrap(), Zone::UTC, leaps.clone());
@@ -83,7 +107,7 @@ pub fn file(bytes: &[u8], container: &str) -> bool {
         breaks: Vec::new(),
         binding: BindingCode::default(),
         former: account.original_start(),
-        mark: uac_media::account::Mark::NONE,
+        mark: Mark::NONE,
     };
     let options = StampOptions {
         per_frame: false,
@@ -97,12 +121,31 @@ pub fn file(bytes: &[u8], container: &str) -> bool {
         is_known_whole: false,
         warnings: Vec::new(),
     };
-    let _ = container.stamp_in_place(&mut job);
-    let stamp = |per_frame| {
+    let mut stamp = |per_frame| {
         job.options.per_frame = per_frame;
         let (mut stamper, mut output) = (container.stamp(&mut job)?, Memory(Vec::new()));
         stamper.write(&mut job, &mut output)?;
-        stamper.check(&mut job, &mut input(&output.0))
+        stamper.check(&mut job, &mut input(&temporary_file(&output.0)))
     };
-    [false, true].map(stamp).iter().any(Result::is_ok)
+    let (copy, per_frame) = (stamp(false).is_ok(), stamp(true).is_ok());
+
+    job.options.per_frame = false;
+    let marks = Marks {
+        during: Mark::new(0, Stage::Writing),
+        after: Mark::NONE,
+    };
+    let outcome = in_place::stamp(container, &mut job, &original, marks);
+    if outcome.is_ok() || contents(&original) != bytes {
+        let read_back = scan(Purpose::Account, &mut input(&original));
+        let read_back = read_back.expect("stamping in place made the file unreadable");
+        assert!(
+            outcome.is_err() || read_back.record.is_some(),
+            "the stamped file has no record"
+        );
+    }
+    Stamped {
+        copy,
+        per_frame,
+        in_place: outcome.is_ok(),
+    }
 }

@@ -179,6 +179,18 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
         changes.edits.moves_nothing(),
         refusal("its frames or its XMP would grow")
     );
+    // A damaged table may place a timecode sample anywhere, and writing it there would ruin the file.
+    let is_in_a_box = |place: Range<u64>| {
+        let mut others = file
+            .boxes
+            .iter()
+            .filter(|top| !matches!(&top.kind, b"moov" | b"moof"));
+        others.any(|top| top.body_start <= place.start && place.end <= top.place.end)
+    };
+    ensure!(
+        changes.edits.iter().all(|(place, _)| is_in_a_box(place)),
+        "its index is damaged: it places a sample where no sample can be"
+    );
     let (mut steps, size, index) = (Steps::default(), job.input.file()?.1, &file.index);
     let patch = match changes.new_track {
         Some(_) => None,
