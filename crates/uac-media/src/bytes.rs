@@ -1,5 +1,6 @@
 //! Numbers and text in a file's bytes. What is out of range is `None`.
 
+use jiff::fmt::strtime::BrokenDownTime;
 use uac_timecode::Interval;
 
 pub const NANOS_PER_SECOND: i64 = 1_000_000_000;
@@ -47,4 +48,13 @@ pub fn interval(ticks: impl Into<i128>, per_second: u64) -> Interval {
 pub fn billionths(number: f64) -> Option<u64> {
     let duration = std::time::Duration::try_from_secs_f64(number).ok()?;
     duration.as_nanos().try_into().ok()
+}
+
+/// Reads a date or a time that is exactly in the `strftime` format.
+///
+/// jiff alone also takes fields that are short or padded with spaces, which would shift the digits
+/// of a time that has no separators.
+pub fn time_in_format(format: &str, text: &str) -> Option<BrokenDownTime> {
+    let time = BrokenDownTime::parse(format, text).ok()?;
+    (time.to_string(format).ok()? == text).then_some(time)
 }

@@ -6,7 +6,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use uac_timecode::{Interval, Moment, UtcOffset, UtcTime};
 
-use crate::bytes::NANOS_PER_SECOND;
+use crate::bytes::{NANOS_PER_SECOND, time_in_format};
 
 const QUARTER_HOUR: i64 = 900;
 const WIDEST_OFFSET: i64 = 14 * 3600;
@@ -82,6 +82,10 @@ impl ClockReading {
             0,
         )
         .ok()?;
+        Self::of_civil(civil, offset)
+    }
+
+    fn of_civil(civil: DateTime, offset: Option<UtcOffset>) -> Option<Self> {
         let nanos = Offset::UTC.to_timestamp(civil).ok()?.as_nanosecond();
         let digits = UtcTime::from_unix_nanos(nanos.try_into().ok()?);
         digits.day().is_ok().then_some(Self { digits, offset })
@@ -94,22 +98,23 @@ impl ClockReading {
         }
     }
 
-    /// A date and a time with any separators, then perhaps seconds, a fraction and an offset.
+    /// Reads a date and a time with any separators, then perhaps seconds, a fraction and an offset.
     pub fn parse(text: &str) -> Option<Self> {
-        let (time, zone) = text.split_at(
-            16 + text
-                .get(16..)?
-                .find(['+', '-', 'Z', 'U'])
-                .unwrap_or(text.len() - 16),
-        );
-        let time = format!("{:0<19}", time.trim_end());
-        let (field, fraction) = (
-            |at: usize| time.get(at..at + 2)?.parse::<u8>().ok(),
-            time.get(19..)?,
-        );
-        let fields = [field(5)?, field(8)?, field(11)?, field(14)?, field(17)?];
-        let reading = Self::new(text.get(..4)?.parse().ok()?, fields, zone.parse().ok())?;
-        Some(reading.plus(format!("0{}", fraction.trim()).parse().unwrap_or_default()))
+        let (minute, rest) = text.split_at_checked("2026-12-20T10:00".len())?;
+        let mut minute = minute.as_bytes().to_vec();
+        for separator in [4, 7, 10, 13] {
+            minute[separator] = b' ';
+        }
+        let minute = time_in_format("%Y %m %d %H %M", str::from_utf8(&minute).ok()?)?;
+        let minute = minute.to_datetime().ok()?;
+
+        // A fraction or an offset that makes no sense is left out, where jiff would refuse the date.
+        let (seconds, zone) = rest.split_at(rest.find(['+', '-', 'Z', 'U']).unwrap_or(rest.len()));
+        let seconds = format!("{:0<3}", seconds.trim_end());
+        let (whole, fraction) = seconds.get(1..)?.split_at_checked(2)?;
+        let civil = minute.with().second(whole.parse().ok()?).build().ok()?;
+        let fraction = format!("0{}", fraction.trim()).parse().unwrap_or_default();
+        Some(Self::of_civil(civil, zone.parse().ok())?.plus(fraction))
     }
 
     #[must_use]
@@ -323,6 +328,22 @@ mod tests {
         let read = ["2024-05-06T10:00+02:00", "2024-05-06 10:00:07 UTC"]
             .map(|text| ClockReading::parse(text).unwrap().to_string());
         assert_eq!(read, ["2024-05-06T10:00:00+02:00", "2024-05-06T10:00:07Z"]);
+    }
+
+    #[test]
+    fn separators_are_free_but_short_fields_and_second_60_are_refused() {
+        let read = |text| ClockReading::parse(text).map(|reading| reading.to_string());
+        assert_eq!(
+            read("2024:05:06 10.00.07,25").unwrap(),
+            "2024-05-06T10:00:07.25"
+        );
+        for text in [
+            "2024-5-6 10:00:07.25",
+            "2024-05-06  9:00:07",
+            "2016-12-31T23:59:60Z",
+        ] {
+            assert_eq!(read(text), None, "{text}");
+        }
     }
 
     #[test]

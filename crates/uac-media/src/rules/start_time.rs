@@ -6,6 +6,7 @@ use jiff::civil::DateTime;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use uac_timecode::{Interval, Moment, UtcOffset, UtcTime};
 
+use crate::bytes::time_in_format;
 use crate::host;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,39 +47,31 @@ pub fn parse_instant(text: &str) -> Result<Moment, String> {
         .map_err(|cause: uac_timecode::Error| cause.to_string())
 }
 
-/// From ISO 8601's basic form, EXIF's, and the `ptp:SECONDS:NANOSECONDS` of NMOS.
+/// Rewrites ISO 8601's basic form, EXIF's form and the `ptp:SECONDS:NANOSECONDS` of NMOS for the core.
+///
+/// jiff reads a time only as far as the minute. The core has to read the rest, since jiff takes
+/// second 60 for second 59, and knows no labels.
 fn usual_form(text: &str) -> String {
-    let shape: String = text
-        .chars()
-        .map(|letter| {
-            if letter.is_ascii_digit() {
-                '0'
-            } else {
-                letter.to_ascii_uppercase()
-            }
-        })
-        .collect();
-    if shape.starts_with("00000000T000000") {
-        let [month, day, hour, minute] = [4, 6, 9, 11].map(|at| &text[at..at + 2]);
-        return format!(
-            "{}-{month}-{day}T{hour}:{minute}:{}",
-            &text[..4],
-            &text[13..]
-        );
+    if let Some((basic, rest)) = text.split_at_checked("20261220T1000".len())
+        && let Some(minute) = time_in_format("%Y%m%dT%H%M", &basic.to_ascii_uppercase())
+        && let Ok(minute) = minute.to_string("%FT%R")
+        && rest.bytes().take_while(u8::is_ascii_digit).count() >= 2
+    {
+        return format!("{minute}:{rest}");
     }
-    if shape.starts_with("0000:00:00") {
+    if let Some(date) = text.get(.."2026:12:20".len())
+        && time_in_format("%Y:%m:%d", date).is_some()
+    {
         return text.replacen(':', "-", 2);
     }
-    match text.rsplit_once(':') {
-        Some((seconds, nanos))
-            if shape.starts_with("PTP:0")
-                && seconds.len() > 4
-                && (1..=9).contains(&nanos.len()) =>
-        {
-            format!("{seconds}.{nanos:0>9}")
-        }
-        _ => text.into(),
+    if let [scheme, seconds, nanos] = text.split(':').collect::<Vec<_>>()[..]
+        && scheme.eq_ignore_ascii_case("ptp")
+        && seconds.starts_with(|first: char| first.is_ascii_digit())
+        && (1..=9).contains(&nanos.len())
+    {
+        return format!("{scheme}:{seconds}.{nanos:0>9}");
     }
+    text.into()
 }
 
 /// Gives a time the offset that its zone has then. One that it has already must fit (RFC 9557, 3.4).
@@ -90,11 +83,12 @@ fn in_zone(text: &str, name: &str) -> Result<String, String> {
     let zone = zone.map_err(|_| {
         format!("there is no time zone {name:?}: write a name such as Europe/Berlin")
     })?;
-    let minute = text
-        .get(..16)
-        .and_then(|minute| minute.replace('/', "-").parse::<DateTime>().ok());
-    let minute = minute
-        .ok_or_else(|| format!("{text:?} is no date and time, which a zone in brackets needs"))?;
+    let no_time = || format!("{text:?} is no date and time, which a zone in brackets needs");
+    let (minute, rest) = text
+        .split_at_checked("2026-12-20T10:00".len())
+        .ok_or_else(no_time)?;
+    let minute: DateTime = minute.replace('/', "-").parse().map_err(|_| no_time())?;
+    let own_offset = rest.find(['Z', 'z', '+', '-']).map(|start| &rest[start..]);
     let offsets = match zone.to_ambiguous_timestamp(minute).offset() {
         AmbiguousOffset::Unambiguous { offset } => vec![offset],
         AmbiguousOffset::Fold { before, after } => vec![before, after],
@@ -107,12 +101,7 @@ fn in_zone(text: &str, name: &str) -> Result<String, String> {
                 .any(|offset| offset.seconds() == own.seconds())
         })
     };
-    match (
-        text[16..]
-            .find(['Z', 'z', '+', '-'])
-            .map(|at| &text[16 + at..]),
-        &offsets[..],
-    ) {
+    match (own_offset, &offsets[..]) {
         (Some(own), _) if own.eq_ignore_ascii_case("Z") || fits(own) => Ok(text.into()),
         (Some(own), _) => Err(format!(
             "{name} is not at {own} then: leave out the offset or the zone"

@@ -8,6 +8,7 @@ use uac_timecode::{Interval, Rate};
 use super::opening::Opening;
 use super::{Purpose, Scan};
 use crate::account::FileRecord;
+use crate::bytes::NANOS_PER_SECOND;
 use crate::codec::{Codec, CodedFrame, LONGEST_PICTURE, Picture, Schedule, VideoStream};
 use crate::input::Input;
 use crate::listing::Pictures;
@@ -242,7 +243,7 @@ impl Video {
                 .zip(account.first_pts)
                 .map(|(pts, first)| pts - first);
             // The clock shows whole seconds, so a part of one is no news.
-            let seconds = elapsed.unwrap_or_default().nanos() / 1_000_000_000;
+            let seconds = elapsed.unwrap_or_default().nanos() / NANOS_PER_SECOND;
             account.dates.add(
                 claim.source,
                 Some(claim.reading.plus(Interval::from_millis(-1000 * seconds))),

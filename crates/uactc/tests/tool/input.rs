@@ -140,3 +140,15 @@ fn an_instant_may_be_written_as_other_programs_write_it() {
         "twice",
     );
 }
+
+#[test]
+fn the_basic_form_keeps_second_60_and_takes_no_short_field() {
+    assert_contains(
+        &run("uactc at -r 25 20161231T235960Z").stdout,
+        "23:59:60:00",
+    );
+    assert_contains(
+        &try_run("uactc at -r 25 '20261220T 100000Z'").stderr,
+        "is not a date",
+    );
+}

@@ -18,6 +18,7 @@ use uac_timecode::Interval;
 use uac_timecode::rfc8331::{self, Framer, Receiver};
 
 use super::Container;
+use crate::bytes::NANOS_PER_SECOND;
 use crate::input::Input;
 use crate::listing::{Listing, OtherLeg, StreamId, Words};
 use crate::scan::Scan;
@@ -92,7 +93,8 @@ fn read_pcap(input: impl Read, flows: &mut Flows<'_, '_>) -> Result<()> {
     // Raw, since many captures break the rules about their snap length.
     while let Some(packet) = reader.next_raw_packet() {
         let packet = packet?;
-        let nanos = i64::from(packet.ts_sec) * 1_000_000_000 + i64::from(packet.ts_frac) * fraction;
+        let nanos =
+            i64::from(packet.ts_sec) * NANOS_PER_SECOND + i64::from(packet.ts_frac) * fraction;
         flows.take(link, &packet.data, Some(Interval::from_nanos(nanos)))?;
     }
     Ok(())
