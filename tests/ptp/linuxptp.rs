@@ -21,9 +21,11 @@ fn two_receivers_write_the_same_bits_for_the_true_time() {
     let frames = other.next_frames(60).split_off(2);
     let bits = |frame: &Value| (frame["timecode"].clone(), frame["binary-groups"].clone());
     for frame in &frames {
-        // On the grid, the instant is the frame's own and no neighbour's.
-        assert!(
-            (number(frame, "ptp-time") - number(frame, "host") - TAI_MINUS_UTC).abs() < FRAME / 4
+        // The frames lie on the grid, so an error of PTP below half a frame changes no instant.
+        assert_eq!(
+            number(frame, "ptp-time"),
+            number(frame, "host") + TAI_MINUS_UTC,
+            "{frame}"
         );
     }
     let from = &frames[30];

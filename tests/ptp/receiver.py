@@ -44,6 +44,9 @@ def on_message(bus, message):
         if "timecode" in fields:
             clock = message.src.get_clock()
             host, late = max((time.time_ns() - clock.get_time(), clock.get_time()) for _ in range(3))
+            if options.on_grid:
+                # The clock is the host's own, so measuring the difference would only add noise.
+                host = 0
             reading = message.src.get_base_time() + fields["running-time"]
             fields.update(host=host + reading, late=late - reading, clock=clock.name)
         show(name=message.get_structure().get_name(), element=message.src.name, **fields)

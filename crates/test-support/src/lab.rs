@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 use crate::{Ran, Scratch, skip};
 
 const PATIENCE: Duration = Duration::from_secs(45);
+/// The namespaces and the grandmasters are commands that have to outlast the longest test.
+const LIFETIME: Duration = Duration::from_secs(240);
 const RAISE_PRIORITY: &str = "renice -5 $$ >/dev/null 2>&1";
 const BUILD: &str = r#"
     mount -t tmpfs none /run
@@ -38,7 +40,7 @@ pub struct Lab {
 impl Lab {
     /// Four hosts, numbered from 1, each with an `eth0`. `None` skips the test.
     pub fn new() -> Option<Self> {
-        let scratch = Scratch::default();
+        let scratch = Scratch::with_time_limit(LIFETIME);
         if scratch
             .try_run("unshare -rnm ip link add bridge type bridge")
             .status

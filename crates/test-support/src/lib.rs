@@ -7,6 +7,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::sync::LazyLock;
+use std::time::Duration;
 
 pub use grandmaster::Grandmaster;
 pub use lab::{Lab, Process};
@@ -87,17 +88,29 @@ pub fn plugin_directory() -> &'static Path {
 }
 
 /// A folder of the test's own, in which it runs commands.
-pub struct Scratch(tempfile::TempDir);
+pub struct Scratch {
+    folder: tempfile::TempDir,
+    /// A command that runs for longer than this is taken to hang, and is killed.
+    time_limit: Duration,
+}
 
 impl Default for Scratch {
     fn default() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self::with_time_limit(Duration::from_secs(120))
     }
 }
 
 impl Scratch {
+    /// Makes a folder for commands that need more than two minutes on a busy machine.
+    pub fn with_time_limit(time_limit: Duration) -> Self {
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            time_limit,
+        }
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     /// A shell command that finds the plugin and `uactc`.
@@ -109,8 +122,10 @@ impl Scratch {
         );
         let mut command = Command::new("timeout");
         command
-            .args(["900", "bash", "-euo", "pipefail", "-c", script])
-            .current_dir(self.0.path())
+            .args(["--verbose", "--kill-after=10"])
+            .arg(self.time_limit.as_secs().to_string())
+            .args(["bash", "-euo", "pipefail", "-c", script])
+            .current_dir(self.folder.path())
             .env("PATH", path)
             .env("LC_ALL", "C.UTF-8")
             .env("GST_PLUGIN_PATH", plugin_directory())
@@ -126,6 +141,27 @@ impl Scratch {
     pub fn run(&self, script: &str) -> Ran {
         self.try_run(script).must_succeed(script)
     }
+
+    /// Runs a command that must succeed, in a network namespace that has only a loopback interface.
+    /// Every port is free there, whatever else runs on the machine. `None` skips the test.
+    pub fn run_on_own_loopback(&self, script: &str) -> Option<Ran> {
+        if self.try_run("unshare -rn ip link set lo up").status != Some(0) {
+            skip("this user may not make network namespaces");
+            return None;
+        }
+        let mut command =
+            self.command(r#"exec unshare -rn bash -euo pipefail -c "ip link set lo up; $SCRIPT""#);
+        command.env("SCRIPT", script);
+        Some(Ran::from(command.output().unwrap()).must_succeed(script))
+    }
+}
+
+/// Gives a shell command that waits until `condition` succeeds, and ends the script after 30 s.
+pub fn shell_wait(condition: &str) -> String {
+    format!(
+        "deadline=$((SECONDS + 30)); until {condition}; do \
+         ((SECONDS < deadline)) || {{ echo \"gave up waiting in line $LINENO\" >&2; exit 124; }}; sleep 0.05; done"
+    )
 }
 
 #[derive(Debug)]

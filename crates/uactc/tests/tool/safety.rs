@@ -66,7 +66,7 @@ fn neither_an_interruption_nor_a_kill_leaves_a_file() {
     scratch.run("printf '\\0\\0\\0\\0free' >>in.mp4; truncate -s 4G in.mp4; mkdir out");
     for (signal, status) in [("INT", 1), ("KILL", 137)] {
         let ran = scratch.try_run(&format!(
-            "set -m; uactc stamp in.mp4 out/out.mp4 {NOON} & until [[ $(readlink /proc/$!/fd/*) == */out/* ]]; do kill -0 $!; done; kill -{signal} $!; wait $!"
+            "set -m; uactc stamp in.mp4 out/out.mp4 {NOON} & until [[ $(readlink /proc/$!/fd/*) == */out/* ]]; do kill -0 $!; ((SECONDS < 30)) || {{ kill -KILL $!; exit 124; }}; done; kill -{signal} $!; wait $!"
         ));
         assert_eq!(ran.status, Some(status));
         assert_eq!(scratch.run("ls -A out").stdout, "");
