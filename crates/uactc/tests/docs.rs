@@ -1,9 +1,15 @@
-//! Runs every command in the documentation.
+//! Runs every command in the documentation, and checks what it prints and writes.
 
 use std::fs;
 use std::path::PathBuf;
+use std::sync::LazyLock;
+use std::time::Duration;
 
+use serde_json::Value;
 use test_support::*;
+
+/// A release build from nothing takes many minutes on a small machine.
+const BUILD_LIMIT: Duration = Duration::from_secs(1200);
 
 struct Block {
     page: PathBuf,
@@ -60,30 +66,146 @@ fn blocks(language: &str) -> Vec<Block> {
     blocks
 }
 
-fn folder_with_a_recording() -> Scratch {
-    let scratch = Scratch::default();
-    scratch.run(
-        "ffmpeg -v error -f lavfi -i testsrc=size=160x90:rate=30000/1001:duration=1 -f lavfi -i sine=duration=1 \
-         -pix_fmt yuv420p -metadata creation_time=2024-07-01T10:00:00Z in.mp4",
-    );
-    std::fs::write(
-        scratch.path("capture.pcap"),
-        include_bytes!("fixtures/anc-v1.pcap"),
-    )
-    .unwrap();
+const GIVEN_FILES: [&str; 2] = ["in.mp4", "capture.pcap"];
+
+fn with_given_files(scratch: Scratch) -> Scratch {
+    static RECORDING: LazyLock<Vec<u8>> = LazyLock::new(|| {
+        let scratch = Scratch::default();
+        scratch.run(
+            "ffmpeg -v error -f lavfi -i testsrc=size=160x90:rate=30000/1001:duration=1 -f lavfi -i sine=duration=1 \
+             -pix_fmt yuv420p -metadata creation_time=2024-07-01T10:00:00Z in.mp4",
+        );
+        fs::read(scratch.path("in.mp4")).unwrap()
+    });
+    let capture = include_bytes!("fixtures/anc-v1.pcap");
+    for (name, bytes) in GIVEN_FILES.into_iter().zip([&RECORDING[..], capture]) {
+        fs::write(scratch.path(name), bytes).unwrap();
+    }
     scratch
 }
-#[test]
-fn commands_succeed() {
-    for block in blocks("sh") {
-        let ran = folder_with_a_recording().run(&block.text);
-        assert!(
-            !ran.stdout.contains("WARNING"),
-            "{:?}: {}",
-            block.page,
-            ran.stdout
-        );
+
+fn folder_with_a_recording() -> Scratch {
+    with_given_files(Scratch::default())
+}
+
+impl Block {
+    fn is_in_real_time(&self) -> bool {
+        self.text.contains("is-live=true") || self.text.contains("sync=true")
     }
+
+    /// Gives the commands with every stamper posting its labels, so that a test can see them.
+    fn script(&self) -> String {
+        self.text
+            .replace("gst-launch-1.0", "gst-launch-1.0 -m")
+            .replace(
+                "! uactimecodestamp",
+                "! uactimecodestamp post-messages=true",
+            )
+    }
+
+    /// Runs the commands in a new folder. `None` skips them.
+    fn run(&self) -> Option<(Scratch, Ran)> {
+        let scratch = folder_with_a_recording();
+        let ran = if self.text.contains("127.0.0.1") {
+            scratch.run_on_own_loopback(&self.script())?
+        } else {
+            scratch.run(&self.script())
+        };
+        Some((scratch, ran))
+    }
+
+    /// Checks that stampers labelled frames, and that parsers found the instants of frames.
+    fn assert_labels_were_posted(&self, ran: &Ran) {
+        let script = self.script();
+        for element in ["uactimecodestamp", "uactimecodeparse"] {
+            if script.contains(&format!("{element} post-messages=true")) {
+                let sender = format!("from element \"{element}");
+                let mut messages = ran.stdout.lines().filter(|line| line.contains(&sender));
+                assert!(
+                    messages.any(|line| line.contains(" timecode=") && line.contains(" utc=")),
+                    "{element} posted no dated label in {self}"
+                );
+            }
+        }
+    }
+
+    /// Checks that no new file is empty, and that recordings hold the timecode that was put in them.
+    fn assert_files_are_sound(&self, scratch: &Scratch) {
+        let writers = ["uactimecodesei", "uacltcenc", "qtmux", "uactc stamp"];
+        let writes_timecode = writers.iter().any(|writer| self.text.contains(writer));
+        for file in scratch.run("find . -type f -printf '%P\\n'").stdout.lines() {
+            if GIVEN_FILES.contains(&file) {
+                continue;
+            }
+            assert_ne!(
+                fs::metadata(scratch.path(file)).unwrap().len(),
+                0,
+                "{file} of {self}"
+            );
+            let ending = file.rsplit('.').next().unwrap();
+            let is_recording = ["ts", "mkv", "mov", "mp4", "mxf", "wav"].contains(&ending);
+            if is_recording || ending == "png" {
+                scratch.run(&format!("ffmpeg -v error -xerror -i {file} -f null -"));
+            }
+            if is_recording && writes_timecode {
+                let listed = scratch.try_run(&format!("uactc read --json {file}")).stdout;
+                let rows: Vec<Value> = listed
+                    .lines()
+                    .map(|row| serde_json::from_str(row).unwrap())
+                    .collect();
+                assert!(!rows.is_empty(), "{file} has no timecode in {self}");
+                // GStreamer's muxer writes a timecode track with no date.
+                let is_dated = rows.iter().any(|row| row["utc"].is_string());
+                assert!(
+                    is_dated || self.text.contains("qtmux"),
+                    "{file} has no instants in {self}"
+                );
+            }
+        }
+    }
+}
+
+impl std::fmt::Display for Block {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}:\n{}", self.page.display(), self.text)
+    }
+}
+
+fn warnings(ran: &Ran) -> Vec<&str> {
+    let lines = ran.stdout.lines().chain(ran.stderr.lines());
+    lines.filter(|line| line.starts_with("WARNING")).collect()
+}
+
+/// Runs each block until it gives no warning, as often as `attempts` allows, and checks its work.
+fn assert_blocks_work(blocks: impl Iterator<Item = Block>, attempts: u32) {
+    for block in blocks {
+        for attempt in 1..=attempts {
+            let Some((scratch, ran)) = block.run() else {
+                break;
+            };
+            let warnings = warnings(&ran);
+            if warnings.is_empty() {
+                block.assert_labels_were_posted(&ran);
+                block.assert_files_are_sound(&scratch);
+                break;
+            }
+            assert!(attempt < attempts, "{warnings:?} in {block}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn commands_on_files_work() {
+    let blocks = blocks("sh").into_iter();
+    assert_blocks_work(blocks.filter(|block| !block.is_in_real_time()), 1);
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn commands_in_real_time_work() {
+    // A busy machine makes a frame late now and then, but a faulty command warns every time.
+    assert_blocks_work(blocks("sh").into_iter().filter(Block::is_in_real_time), 3);
 }
 
 #[test]
@@ -114,7 +236,9 @@ fn commands_in_the_checkout_succeed() {
             .replace("scripts/test-slow", "true")
             .replace("scripts/test", "true")
             .replace(".ci/run", "true");
-        printed += &Scratch::default().run(&in_checkout(&script)).stdout;
+        printed += &Scratch::with_time_limit(BUILD_LIMIT)
+            .run(&in_checkout(&script))
+            .stdout;
     }
     assert_contains(
         &printed,
@@ -136,7 +260,7 @@ fn commands_in_the_checkout_succeed() {
         "mv in.mp4 'a \"b\" !.mp4'; '{}/scripts/demo' a*",
         repository().display()
     );
-    let ran = folder_with_a_recording().run(&script);
+    let ran = with_given_files(Scratch::with_time_limit(BUILD_LIMIT)).run(&script);
     assert_contains(
         &ran.stdout,
         "2024-07-01  10:00:00;00   2024-07-01T09:59:59.99",
@@ -156,23 +280,26 @@ fn the_examples_in_the_help_succeed() {
             .filter(|line| line.starts_with("  uactc "))
             .collect();
         assert!(!examples.is_empty(), "{command}");
-        scratch.run(&examples.join("\n"));
+        let ran = scratch.run(&examples.join("\n"));
+        assert!(!ran.stdout.is_empty(), "{command}");
     }
 }
 
 #[test]
-fn commands_that_need_a_grandmaster_succeed() {
+#[ignore = "slow: scripts/test-slow runs it"]
+fn commands_that_need_a_grandmaster_work() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
     for block in blocks("sh ptp") {
-        lab.run(2, &block.text.replace("/var/run/ptp4l", "/run/ptp4l"));
+        let ran = lab.run(2, &block.script().replace("/var/run/ptp4l", "/run/ptp4l"));
+        block.assert_labels_were_posted(&ran);
     }
 }
 
 #[test]
 #[ignore = "slow: scripts/test-slow runs it"]
 fn each_way_of_installing_in_the_checkout_gives_what_does_the_main_job() {
-    let scratch = folder_with_a_recording();
+    let scratch = with_given_files(Scratch::with_time_limit(BUILD_LIMIT));
     let target = build_directory().parent().unwrap().display().to_string();
     let commands: Vec<String> = blocks("sh install")
         .into_iter()
