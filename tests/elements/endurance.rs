@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use gst::prelude::*;
 use test_support::*;
@@ -13,16 +14,17 @@ const EVERYTHING: &str = "videotestsrc num-buffers=4 ! video/x-raw,format=I420,w
     uacanccombine name=c ! uactimecodestamp time-source=upstream ! uactimecodeparse post-messages=true ! uactimecodesync start-time=now ! fakesink";
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn the_leaks_tracer_finds_nothing_after_1000_cycles() {
     const NAME: &str = "endurance::the_leaks_tracer_finds_nothing_after_1000_cycles";
     if std::env::var_os("GST_TRACERS").is_none() {
         // A tracer is chosen when GStreamer starts, and sees the whole process.
-        let scratch = Scratch::default();
+        let scratch = Scratch::with_time_limit(Duration::from_secs(600));
         let program = std::env::current_exe().unwrap();
         assert_contains(
             &scratch
                 .run(&format!(
-                    "GST_TRACERS=leaks {} --exact {NAME}",
+                    "GST_TRACERS=leaks {} --include-ignored --exact {NAME}",
                     program.display()
                 ))
                 .stdout,

@@ -7,6 +7,7 @@ const TAI_MINUS_UTC: i64 = 37 * SECOND;
 const UNPRIVILEGED: &str = "setpriv --securebits +noroot";
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn two_receivers_write_the_same_bits_for_the_true_time() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
@@ -66,6 +67,7 @@ fn ptp_timescale_overrules_and_then_nothing_is_said() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn the_management_socket_gives_properties_and_lock_state() {
     let Some(lab) = Lab::for_ptp() else { return };
     let ptp4l = lab.ptp4l(1);
@@ -87,6 +89,7 @@ fn the_management_socket_gives_properties_and_lock_state() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn without_the_capability_it_says_so_and_goes_on_with_the_table() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
@@ -101,6 +104,7 @@ fn without_the_capability_it_says_so_and_goes_on_with_the_table() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn an_applications_own_clock_is_not_37_seconds_off_either() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);

@@ -26,6 +26,7 @@ fn up_to(receiver: &mut Receiver, label: &str) -> [Value; 2] {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn labels_follow_the_grandmaster_through_second_60() {
     // The table has the first of these leap seconds, and not the second.
     for (leap, offset, date) in [
@@ -73,6 +74,7 @@ fn labels_follow_the_grandmaster_through_second_60() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn the_sm_tlv_changes_the_offset_on_the_right_frame_and_a_jammed_count_not_at_all() {
     for method in [1, 2] {
         let Some(lab) = Lab::for_ptp() else { return };
@@ -114,6 +116,7 @@ fn the_sm_tlv_changes_the_offset_on_the_right_frame_and_a_jammed_count_not_at_al
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn video_rides_through_loss_takeover_and_steps_and_each_is_posted_once() {
     let Some(lab) = Lab::for_ptp() else { return };
     let first = Grandmaster::start(&lab, 1, "");
@@ -167,6 +170,7 @@ fn video_rides_through_loss_takeover_and_steps_and_each_is_posted_once() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn a_better_grandmaster_takes_over_with_its_own_time_and_others_are_ignored() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _other_domain = Grandmaster::start(
@@ -198,6 +202,7 @@ fn a_better_grandmaster_takes_over_with_its_own_time_and_others_are_ignored() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn a_grandmaster_that_counts_from_its_boot_gives_a_label_and_no_date() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(&lab, 1, "--start 90000 --flags 0 --utc-offset 0");
@@ -219,6 +224,7 @@ fn a_grandmaster_that_counts_from_its_boot_gives_a_label_and_no_date() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn another_pipeline_clock_is_mapped_with_its_drift() {
     let Some(lab) = Lab::for_ptp() else { return };
     let grandmaster = Grandmaster::start(&lab, 1, "");
@@ -249,6 +255,7 @@ fn multiplex_3_carries_source_and_accuracy() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn a_hundred_stampers_share_one_clock_and_one_listener() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(&lab, 1, "");
@@ -266,6 +273,7 @@ fn a_hundred_stampers_share_one_clock_and_one_listener() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn no_lock_is_an_error_that_names_domain_and_interface_and_the_wait_can_be_interrupted() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(&lab, 1, "--domain 5");

@@ -6,6 +6,7 @@ use crate::*;
 const FALL_BACK: i64 = 1_730_613_637;
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn tshark_and_uactc_read_the_same_from_the_grandmaster() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _grandmaster = Grandmaster::start(
@@ -65,6 +66,7 @@ fn tshark_and_uactc_read_the_same_from_the_grandmaster() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn the_management_socket_gives_the_grandmasters_properties() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
@@ -88,6 +90,7 @@ fn the_management_socket_gives_the_grandmasters_properties() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn the_management_socket_answers_with_transport_specific_1() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l_with(1, "--transportSpecific 1");

@@ -156,8 +156,9 @@ fn a_track_unlike_its_video_is_read_and_an_illegal_flag_reported() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn offsets_that_pass_4_gb_are_widened() {
-    let scratch = Scratch::default();
+    let scratch = Scratch::with_time_limit(std::time::Duration::from_secs(600));
     ffmpeg(
         &scratch,
         &format!("{SMALL} {TONE} -pix_fmt yuv420p -movflags faststart in.mp4"),
