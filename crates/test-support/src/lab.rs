@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 use crate::{Ran, Scratch, skip};
 
 const PATIENCE: Duration = Duration::from_secs(45);
+/// The namespaces and the grandmasters are commands that have to outlast the longest test.
+const LIFETIME: Duration = Duration::from_secs(240);
 const RAISE_PRIORITY: &str = "renice -5 $$ >/dev/null 2>&1";
 const BUILD: &str = r#"
     mount -t tmpfs none /run
@@ -38,7 +40,7 @@ pub struct Lab {
 impl Lab {
     /// Four hosts, numbered from 1, each with an `eth0`. `None` skips the test.
     pub fn new() -> Option<Self> {
-        let scratch = Scratch::default();
+        let scratch = Scratch::with_time_limit(LIFETIME);
         if scratch
             .try_run("unshare -rnm ip link add bridge type bridge")
             .status
@@ -105,6 +107,16 @@ impl Lab {
         );
         ptp4l.wait_for("assuming the grand master role");
         ptp4l
+    }
+
+    /// Has this host's `ptp4l` announce a GPS-locked clock on the PTP timescale.
+    pub fn set_ptp4l_to_tai(&self, host: u8, tai_minus_utc: i16) {
+        self.run(
+            host,
+            &format!("pmc -u -b 0 -d 127 -s /run/ptp4l -i /run/pmc 'SET GRANDMASTER_SETTINGS_NP clockClass 6 clockAccuracy 0x21 \
+             offsetScaledLogVariance 0xffff currentUtcOffset {tai_minus_utc} leap61 0 leap59 0 currentUtcOffsetValid 1 ptpTimescale 1 \
+             timeTraceable 1 frequencyTraceable 1 timeSource 0x20'"),
+        );
     }
 }
 

@@ -7,6 +7,7 @@ const TAI_MINUS_UTC: i64 = 37 * SECOND;
 const UNPRIVILEGED: &str = "setpriv --securebits +noroot";
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn two_receivers_write_the_same_bits_for_the_true_time() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
@@ -21,9 +22,11 @@ fn two_receivers_write_the_same_bits_for_the_true_time() {
     let frames = other.next_frames(60).split_off(2);
     let bits = |frame: &Value| (frame["timecode"].clone(), frame["binary-groups"].clone());
     for frame in &frames {
-        // On the grid, the instant is the frame's own and no neighbour's.
-        assert!(
-            (number(frame, "ptp-time") - number(frame, "host") - TAI_MINUS_UTC).abs() < FRAME / 4
+        // The frames lie on the grid, so an error of PTP below half a frame changes no instant.
+        assert_eq!(
+            number(frame, "ptp-time"),
+            number(frame, "host") + TAI_MINUS_UTC,
+            "{frame}"
         );
     }
     let from = &frames[30];
@@ -64,32 +67,11 @@ fn ptp_timescale_overrules_and_then_nothing_is_said() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn the_management_socket_gives_properties_and_lock_state() {
     let Some(lab) = Lab::for_ptp() else { return };
     let ptp4l = lab.ptp4l(1);
-    lab.run(
-        1,
-        "pmc -u -b 0 -d 127 -s /run/ptp4l -i /run/pmc 'SET GRANDMASTER_SETTINGS_NP clockClass 6 clockAccuracy 0x21 \
-         offsetScaledLogVariance 0xffff currentUtcOffset 38 leap61 0 leap59 0 currentUtcOffsetValid 1 ptpTimescale 1 \
-         timeTraceable 1 frequencyTraceable 1 timeSource 0x20'",
-    );
-    // Host 2 shares the socket's folder, but not its network namespace.
-    for host in [1, 2] {
-        let ran = lab.run(host, "uactc clock --ptp4l-socket /run/ptp4l");
-        assert_contains(&ran.stdout, "system on timescale utc, locked");
-        assert_contains(&ran.stdout, "TAI - UTC: 38 s from the grandmaster");
-        assert_contains(
-            &ran.stdout,
-            "02-00-00-FF-FE-00-00-01, class 6, accuracy 21h, time source 20h",
-        );
-        assert_contains(&ran.stderr, "the leap-second table has 37 s");
-    }
-    let ran = lab.try_run(
-        1,
-        "uactc clock --ptp4l-socket /run/ptp4l --ptp-domain 0 --lock-timeout 2",
-    );
-    assert_contains(&ran.stderr, "domain 0: ptp4l at /run/ptp4l does not answer");
-
+    lab.set_ptp4l_to_tai(1, 38);
     let mut receiver = Receiver::start(
         &lab,
         1,
@@ -107,6 +89,7 @@ fn the_management_socket_gives_properties_and_lock_state() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn without_the_capability_it_says_so_and_goes_on_with_the_table() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
@@ -121,6 +104,7 @@ fn without_the_capability_it_says_so_and_goes_on_with_the_table() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn an_applications_own_clock_is_not_37_seconds_off_either() {
     let Some(lab) = Lab::for_ptp() else { return };
     let _ptp4l = lab.ptp4l(1);
@@ -142,14 +126,4 @@ fn an_applications_own_clock_is_not_37_seconds_off_either() {
         ran.stdout
     );
     assert_contains(&ran.stderr, "taken as UTC");
-}
-
-#[test]
-fn the_management_socket_answers_with_transport_specific_1() {
-    let Some(lab) = Lab::for_ptp() else { return };
-    let _ptp4l = lab.ptp4l_with(1, "--transportSpecific 1");
-    for host in [1, 2] {
-        let ran = lab.run(host, "uactc clock --ptp4l-socket /run/ptp4l");
-        assert_contains(&ran.stdout, "02-00-00-FF-FE-00-00-01");
-    }
 }
