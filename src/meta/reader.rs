@@ -86,6 +86,8 @@ pub struct TimecodeReader {
     rate: Option<Rate>,
     family: Option<BaseRate>,
     last_timestamp: Option<Interval>,
+    /// This is the last label, with the timestamp of its frame and the timestamp that `words` was given.
+    last_label: Option<(Label, Interval, Interval)>,
     /// With its frame's timestamp, for the second field.
     last_record: Option<(Option<Interval>, FrameRecord)>,
     halving: HalvingDetector,
@@ -102,6 +104,7 @@ impl TimecodeReader {
             rate,
             family,
             last_timestamp: None,
+            last_label: None,
             last_record: None,
             halving: HalvingDetector::default(),
         }
@@ -166,6 +169,7 @@ impl TimecodeReader {
         let Some(sighting) = Sighting::of_packets(packets.iter().copied(), timestamp, rate) else {
             return found;
         };
+        let sighting = self.timed_by_its_label(sighting);
         match self.words.read(sighting) {
             Ok(reading) => {
                 (found.carrier, found.reading) = (Carrier::Packets, reading);
@@ -181,6 +185,35 @@ impl TimecodeReader {
             }
         }
         found
+    }
+
+    /// Where the labels count at another rate than the video, a frame starts up to a whole label away
+    /// from its label. `words` would take that for a break, so it is given the label's own time.
+    fn timed_by_its_label(&mut self, mut sighting: Sighting) -> Sighting {
+        let (format, last) = (self.frames.format, self.last_label.take());
+        let (Some(rate), Some(timestamp)) =
+            (sighting.stated_rate().or(sighting.rate), sighting.timestamp)
+        else {
+            return sighting;
+        };
+        if format.runs_at(rate) || self.frames.is_anc {
+            return sighting;
+        }
+        let Ok(Some(Reading { label, .. })) = self.words.clone().read(sighting) else {
+            return sighting;
+        };
+        let mut own_time = timestamp;
+        if let Some((last, last_timestamp, last_own_time)) = last {
+            let (by_labels, by_timestamps) = (
+                rate.duration(label.frames_since(last)),
+                timestamp - last_timestamp,
+            );
+            let is_in_step = (by_labels - by_timestamps).abs() < rate.duration(1);
+            own_time = last_own_time + if is_in_step { by_labels } else { by_timestamps };
+        }
+        self.last_label = Some((label, timestamp, own_time));
+        sighting.timestamp = Some(own_time);
+        sighting
     }
 
     /// Beside packets, a record can only add the date that their first words lack.

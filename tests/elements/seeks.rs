@@ -12,7 +12,10 @@ fn recording() -> Recording {
 
 /// The first `count` pictures after a seek, all of which have to have their own instants.
 fn seek(run: &Run, rate: f64, flags: SeekFlags, (from, to): (u64, u64), count: usize) -> Vec<u64> {
-    run.reach(gst::State::Paused);
+    // A sink that has played to the end of a segment seek cannot preroll, so that pipeline plays on.
+    if run.0.current_state() != gst::State::Playing {
+        run.reach(gst::State::Paused);
+    }
     let frames = run.tap("sink");
     let set = gst::SeekType::Set;
     run.0
@@ -126,6 +129,9 @@ fn compressed_video_reaches_the_end_of_a_segment_through_the_combiner() {
             ),
             Vec::from_iter(50..50 + count)
         );
+        let ends = [gst::MessageType::SegmentDone, gst::MessageType::Eos];
+        let end = run.0.bus().unwrap().timed_pop_filtered(PATIENCE, &ends);
+        assert_eq!(end.unwrap().type_(), gst::MessageType::SegmentDone);
     }
 }
 

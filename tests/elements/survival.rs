@@ -221,7 +221,7 @@ fn both_field_pictures_get_their_frames_label() {
         ("fields-mid-gop.ts", "h264", 200),
         ("fields-hevc.ts", "h265", 100),
     ] {
-        let Some(path) = case(file) else { return };
+        let path = case_file(file);
         let run = Run::new(&format!(
             "filesrc location={} ! tsdemux ! {codec}parse ! {STAMP} post-messages=true name=stamp ! uactimecodesei \
              ! uactimecodeparse name=parse ! identity name=parsed ! uacancextract ! fakesink name=sink",

@@ -86,14 +86,13 @@ fn a_recording_and_its_audio_land_on_the_timeline_and_can_be_sought_in() {
         ));
         let received = ["video", "audio"].map(|sink| timed(&run, sink));
         run.play();
-        // Raw video is cut at the start. Sinks and encoders do that for audio.
-        for (received, from) in received.into_iter().zip([0, first]) {
+        for received in received {
             assert_eq!(
                 Vec::from_iter(received.try_iter().map(|(time, _)| time)),
                 Vec::from_iter(
                     (0..50)
                         .map(|count| first + 40 * count)
-                        .filter(|time| *time >= from)
+                        .filter(|time| *time >= 0)
                 )
             );
         }
@@ -248,9 +247,11 @@ fn a_stamper_after_it_and_videorate_labels_the_timeline() {
         let (_, frames) = recording.play(&format!(
             "{DECODED} ! uactimecodesync start-time=2025-07-01T{start}Z ! videorate ! uactimecodestamp"
         ));
+        // From GStreamer 1.28 on, `videorate` repeats the last picture once more at the end.
+        assert!((count..=count + 1).contains(&(frames.len() as i64)));
         assert_eq!(
             Vec::from_iter(frames.iter().map(|frame| instant(frame))),
-            Vec::from_iter((0..count).map(|count| Some(first + 40 * count)))
+            Vec::from_iter((0..frames.len() as i64).map(|count| Some(first + 40 * count)))
         );
     }
     let (_, frames) = recording.play(&format!(

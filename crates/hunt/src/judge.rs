@@ -6,6 +6,7 @@ use std::time::UNIX_EPOCH;
 
 use crate::actions::Action;
 use crate::case::Case;
+use crate::clips::Stamped;
 use crate::hooks::{Captures, lock};
 use crate::metas::Stated;
 use crate::paint::{Picture, SAMPLE_RATE};
@@ -76,6 +77,27 @@ impl Oracle {
         Some(start + i64::from(picture.is_second_field) * rate.frame() / 2)
     }
 
+    /// A second file runs on from the last frame that the stamper has seen, and the first frame that it
+    /// sees gets that label. After a seek the rig cannot know which two frames those were. It then
+    /// takes the second file's start from its first labelled frame, and judges the rest by that.
+    fn with_join_where_it_was_seen(&self, output: &Output) -> Option<Self> {
+        let mut moved = Self::new(&self.plan);
+        let Truth::Starts(starts) = &mut moved.plan.truth else {
+            return None;
+        };
+        let first = output.frames.iter().find(|frame| {
+            frame.picture.is_some_and(|picture| picture.clip == 1) && frame.stated.has_label()
+        })?;
+        if !first.timing.is_after_a_seek || self.plan.clips[1].stamped != Stamped::No {
+            return None;
+        }
+        let error = first.stated.label?.instant() - self.instant_of(first.picture?)?;
+        if error.abs() > self.plan.late + ROUNDING {
+            starts[1] += error;
+        }
+        Some(moved)
+    }
+
     fn instant_of_sample(&self, sample: i64) -> Option<Nanos> {
         match &self.plan.truth {
             Truth::Starts(starts) => Some(starts[0] + sample * SECOND / SAMPLE_RATE),
@@ -88,6 +110,8 @@ pub fn judge(case: &Case, oracle: &Oracle, output: &Output) -> Result<(), Fault>
     if output.frames.iter().all(|frame| frame.picture.is_none()) {
         return Err(Fault::Error("no picture came out".into()));
     }
+    let moved = oracle.with_join_where_it_was_seen(output);
+    let oracle = moved.as_ref().unwrap_or(oracle);
     let segments = output
         .frames
         .chunk_by(|one, next| one.timing.segment == next.timing.segment);

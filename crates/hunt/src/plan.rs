@@ -47,8 +47,12 @@ pub struct Plan {
     /// Whether the container has rounded the timestamps.
     pub is_rounded: bool,
     pub has_gaps: bool,
+    /// Whether a stock element spoils the timestamps, so that nothing after it may go by them.
+    pub has_wrong_timestamps: bool,
     /// Whether the frames at the end of the chain have timecode.
     pub is_stamped: bool,
+    /// Whether the frames have come through an ANC stream, so that only their packets tell the date.
+    pub has_only_packets: bool,
     /// Whether a camera is the source.
     pub is_live: bool,
     /// Whether frames come later than the latency query says.
@@ -98,7 +102,9 @@ impl Plan {
             is_interlaced: false,
             is_rounded: false,
             has_gaps: false,
+            has_wrong_timestamps: false,
             is_stamped: false,
+            has_only_packets: false,
             is_live: false,
             is_delayed: false,
             has_deadlines: false,

@@ -160,6 +160,7 @@ fn start_time_after_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
         let (encoder, decoder) = pick(random, ENCODERS);
         plan.then(format!("{encoder} ! {stamper} ! {decoder}"));
         plan.may_seek_every_way = false;
+        plan.has_wrong_timestamps = plan.clips.len() > 1;
     } else {
         plan.then(stamper);
     }

@@ -81,15 +81,25 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
         return;
     }
     let (encoder, decoder) = pick(random, ENCODERS);
+    // The docs list a decoder after an encoder after `concat` among the chains with wrong timestamps.
+    if plan.clips.len() > 1 && !plan.is_stamped {
+        return;
+    }
     plan.then(format!("{encoder} ! {decoder}"));
+    plan.has_wrong_timestamps |= plan.clips.len() > 1;
     // Encoders cannot work backwards.
     plan.may_seek_every_way = false;
 }
 
 /// Returns a stamper that takes the instants which the frames already have.
 fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
+    if plan.has_only_packets {
+        // A parser needs three base-rate frames of packets for an instant, after a pause too.
+        plan.blind_at_a_start += 3 * Rate(24_000, 1001).frame();
+        plan.may_pause = false;
+    }
     // In a live pipeline `auto` may take the host's clock, which the rig's clock does not follow.
-    if plan.is_live || random.bool() {
+    if plan.is_live || plan.has_only_packets || random.bool() {
         return "uactimecodestamp time-source=reference-meta";
     }
     plan.has_deadlines = true;
@@ -104,7 +114,12 @@ fn hides_a_cut(plan: &Plan) -> bool {
 
 fn videorate(random: &mut Rng, plan: &mut Plan) {
     let joins_files = plan.clips.len() > 1 && !plan.is_stamped;
-    if plan.is_resampled || !plan.has_constant_rate || hides_a_cut(plan) || joins_files {
+    if plan.is_resampled
+        || !plan.has_constant_rate
+        || hides_a_cut(plan)
+        || joins_files
+        || plan.has_wrong_timestamps
+    {
         return;
     }
     let from = plan.rate;
@@ -147,6 +162,8 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         plan.then(format!("uactimecodeparse ! {deinterlace} ! {stamper}"));
     } else {
         plan.then(deinterlace);
+        // The rig paints both fields at once, though a pause may fall between their times.
+        plan.may_pause &= !plan.is_live;
         plan.blind_after_a_seek += plan.rate.frame();
     }
     if fields == "all" {
@@ -236,6 +253,7 @@ fn through_sei(random: &mut Rng, plan: &mut Plan) {
         (plan.may_seek, plan.may_restart, plan.is_rounded) = (false, false, true);
     }
     plan.then(format!("h264parse ! uactimecodeparse ! {H264_DECODER}"));
+    plan.has_wrong_timestamps |= plan.clips.len() > 1;
 }
 
 fn through_anc(random: &mut Rng, plan: &mut Plan) {
@@ -260,6 +278,10 @@ fn through_anc(random: &mut Rng, plan: &mut Plan) {
         }
         _ => {}
     }
+    // `concat` refuses a seek once its last file has been read, and the docs say that the combiner
+    // then stalls, as every aggregator does.
+    plan.may_seek &= plan.clips.len() == 1;
+    plan.has_only_packets = true;
     // A live combiner does not wait for ANC that comes later than the latency says.
     plan.may_lack_labels |= plan.is_delayed;
     plan.then(format!(
@@ -274,13 +296,13 @@ fn through_another_pipeline(random: &mut Rng, plan: &mut Plan) {
     if !plan.is_live || plan.is_resampled || plan.is_interlaced || plan.size_filter.is_some() {
         return;
     }
-    let channel = random.u64(..);
+    let (channel, stamper) = (random.u64(..), restamper(random, plan));
     plan.then(format!(
         "uactimecodeparse ! {UNLIMITED_QUEUE} ! intervideosink channel={channel} async=false"
     ));
     plan.continue_from(format!(
         "intervideosrc channel={channel} num-buffers=100 ! video/x-raw,framerate={} \
-         ! uactimecodestamp time-source=reference-meta",
+         ! {stamper}",
         plan.rate
     ));
     (plan.is_resampled, plan.may_restart, plan.may_pause) = (true, false, false);

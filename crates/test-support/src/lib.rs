@@ -58,12 +58,6 @@ pub fn case_file(name: &str) -> PathBuf {
     path
 }
 
-/// Gives the same path as [`case_file`], and never `None`.
-#[track_caller]
-pub fn case(name: &str) -> Option<PathBuf> {
-    Some(case_file(name))
-}
-
 /// Where Cargo has put this profile's programs.
 pub fn build_directory() -> PathBuf {
     std::env::current_exe()

@@ -147,20 +147,21 @@ impl ReferenceMapper {
         let is_expected = |time: PtpTime, margin: Interval| {
             expected.is_some_and(|expected| (time - expected).abs() <= margin)
         };
-        let converted_from = self.picture_at_another_rate(frame, step);
+        // A change of rate moves a picture by no more than the picture's duration.
+        let furthest_move = self
+            .picture_at_another_rate(frame, step)
+            .map(|picture| picture + CONTAINER_ROUNDING_TWICE);
         if let Some(moved) = frame.moved_by {
             let is_early = (-LONGEST_LEAD..Interval::ZERO).contains(&moved);
             let fills_a_gap = self.latest.is_some_and(|latest| latest.has_been_repeated)
                 && is_expected(stated + moved, CONTAINER_ROUNDING_TWICE);
-            let is_resampled = converted_from.is_some_and(|picture| moved.abs() <= picture);
+            let is_resampled = furthest_move.is_some_and(|furthest| moved.abs() <= furthest);
             if is_resampled || is_early && (frame.starts_its_segment || fills_a_gap) {
                 return Some(stated + moved);
             }
         }
         // At another rate the frames count on evenly, for as long as they keep up with the pictures.
-        if let Some(picture) = converted_from
-            && is_expected(stated, picture)
-        {
+        if furthest_move.is_some_and(|furthest| is_expected(stated, furthest)) {
             return expected;
         }
         // At its own rate a picture keeps its own time, which the frames before it may bear out.

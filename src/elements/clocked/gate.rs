@@ -16,6 +16,8 @@ use crate::clock::mapping::Playout;
 pub struct Gate {
     state: Mutex<GateState>,
     changed: Condvar,
+    /// The element went to READY together with this pipeline, before the pipeline began to preroll.
+    made_ready_with: glib::WeakRef<gst::Bin>,
 }
 
 #[derive(Debug, Default)]
@@ -23,8 +25,6 @@ struct GateState {
     is_playing: bool,
     is_flushing: bool,
     ptp_lock: PtpLock,
-    /// This is true if the element was in its pipeline before the pipeline began to preroll.
-    was_ready_with_its_pipeline: bool,
     /// This is true if the element has told the pipeline that it does not preroll.
     acts_as_live: bool,
     /// This is the pipeline's base time from before the last start, pause or flush. If the element
@@ -50,25 +50,23 @@ impl Gate {
     /// Notes how the element gets from NULL to READY. A pipeline takes all of its elements to READY
     /// before it takes any further, so an element that comes later has been added to a running one.
     pub fn note_ready(&self, element: &gst::Element) {
-        let is_with_its_pipeline = pipeline_of(element).is_some_and(|pipeline| {
-            let is_at_rest = pipeline.pending_state() == gst::State::VoidPending;
-            match pipeline.current_state() {
-                gst::State::Null => true,
-                gst::State::Ready => is_at_rest,
-                _ => false,
-            }
-        });
-        lock(&self.state).was_ready_with_its_pipeline = is_with_its_pipeline;
+        let has_not_begun = |pipeline: &gst::Bin| match pipeline.current_state() {
+            gst::State::Null => true,
+            gst::State::Ready => pipeline.pending_state() == gst::State::VoidPending,
+            _ => false,
+        };
+        self.made_ready_with
+            .set(pipeline_of(element).filter(has_not_begun).as_ref());
     }
 
     pub fn start(&self, element: &gst::Element, follows_a_clock: bool) {
-        let pipeline_state = pipeline_of(element).map(|pipeline| pipeline.current_state());
+        // `playbin` takes a sink to READY on its own, and only later makes it a part of the pipeline.
+        let starts_with_its_pipeline = pipeline_of(element).is_none_or(|pipeline| {
+            pipeline.current_state() == gst::State::Ready
+                && self.made_ready_with.upgrade() == Some(pipeline)
+        });
         self.change(|state| {
-            let starts_with_its_pipeline = pipeline_state.is_none_or(|pipeline_state| {
-                state.was_ready_with_its_pipeline && pipeline_state == gst::State::Ready
-            });
             *state = GateState {
-                was_ready_with_its_pipeline: state.was_ready_with_its_pipeline,
                 acts_as_live: follows_a_clock && starts_with_its_pipeline,
                 ..GateState::default()
             }

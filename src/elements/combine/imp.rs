@@ -226,7 +226,29 @@ impl AggregatorImpl for UacAncCombine {
             self.work(|matcher, out| matcher.combine(&mut frame, slot, is_live, out));
         }
         self.is_segment_pending.store(false, Ordering::Relaxed);
-        element.finish_buffer(frame)
+        match element.finish_buffer(frame) {
+            // A decoder answers so once it has passed the end of the segment. The base class would
+            // send EOS, but a segment seek has to end in segment-done so that it can be looped.
+            Err(gst::FlowError::Eos) if segment.flags().contains(gst::SegmentFlags::SEGMENT) => {
+                Ok(gst::FlowSuccess::Ok)
+            }
+            flow => flow,
+        }
+    }
+
+    /// The base class stops its task for a flushing seek, and never starts it again if upstream then
+    /// refuses the seek. So a seek that cannot work is refused here.
+    fn src_event(&self, event: gst::Event) -> bool {
+        if let gst::EventView::Seek(seek) = event.view()
+            && let (_, flags, _, start, ..) = seek.get()
+            && flags.contains(gst::SeekFlags::FLUSH)
+        {
+            let mut query = gst::query::Seeking::new(start.format());
+            if !self.video_pad.peer_query(&mut query) || !query.result().0 {
+                return false;
+            }
+        }
+        self.parent_src_event(event)
     }
 
     /// When live, the base class stops waiting at this running time plus the latency.

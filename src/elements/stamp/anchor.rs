@@ -20,8 +20,12 @@ pub struct BufferTimes {
     pub timestamp: Interval,
     /// The frame began here. This is earlier than the timestamp if its duration shows a cut.
     pub start: Interval,
-    /// The segment begins to play here. This is `None` if no frame can have been cut there.
-    pub cut_at: Option<Interval>,
+    /// A decoder cuts the frames that reach over either end of the segment.
+    pub segment_start: Option<Interval>,
+    /// This is set only if the segment plays backwards, and so begins at its stop.
+    pub reverse_from: Option<Interval>,
+    /// This many frames of the segment were shown before this one. It is zero if that is unknown.
+    pub frames_before: u32,
 }
 
 impl Anchor {
@@ -34,9 +38,7 @@ impl Anchor {
         path: UpstreamPath,
     ) -> Option<Interval> {
         let elapsed = buffer.start - self.stream_time;
-        if let Some(cut_at) = buffer.cut_at
-            && self.may_hide_a_cut(buffer, cut_at, video_rate, path)
-        {
+        if path.is_decoded && self.may_hide_a_cut(buffer, video_rate, path) {
             return None;
         }
         // After a seek, `videorate` counts from the seek's position. Each of its frames then shows
@@ -54,29 +56,38 @@ impl Anchor {
     fn may_hide_a_cut(
         &self,
         buffer: BufferTimes,
-        cut_at: Interval,
         video_rate: Option<Rate>,
         path: UpstreamPath,
     ) -> bool {
-        let is_at_the_cut = buffer.timestamp == cut_at;
+        let is_at_the_start = Some(buffer.timestamp) == buffer.segment_start;
         let Some(video_rate) = video_rate else {
-            return is_at_the_cut && buffer.start != self.stream_time;
+            return is_at_the_start && buffer.start != self.stream_time;
         };
         let shows_its_cut = buffer.start != buffer.timestamp;
         if shows_its_cut || !(path.is_retimed || path.is_encoded_again) {
             let off_grid = self.distance_from_grid(buffer.start, video_rate);
-            return is_at_the_cut && off_grid.abs() > CONTAINER_ROUNDING_TWICE;
+            return is_at_the_start && off_grid.abs() > CONTAINER_ROUNDING_TWICE;
         }
-        // Here the durations have been restored. A cut just before a picture begins would look like
-        // rounding, so rounding is allowed for only after a point of the grid.
+        // Here an element has restored the durations, and may have made several frames of the cut
+        // picture. Those are the first frames of the segment, and they follow the cut at even steps.
         let picture_rate = path.rate_before_retiming.unwrap_or(video_rate);
-        let off_grid = self.distance_from_grid(cut_at, picture_rate);
-        if (-CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE).contains(&off_grid) {
-            return false;
-        }
-        // The cut picture may have become several frames.
-        let distance = (buffer.timestamp - cut_at).abs() + CALCULATION_ROUNDING;
-        is_at_the_cut || path.is_retimed && distance < picture_rate.duration(1)
+        let frame = video_rate.duration(1);
+        let (cut, distance) = match (buffer.reverse_from, buffer.segment_start) {
+            _ if is_at_the_start => (buffer.timestamp, Interval::ZERO),
+            (Some(stop), _) => (stop, stop - frame - buffer.timestamp),
+            (None, Some(start)) => (start, buffer.timestamp - start),
+            (None, None) => return false,
+        };
+        let steps = video_rate.nearest_frames(distance);
+        let place = steps.max(buffer.frames_before.into());
+        let is_made_from_the_cut_picture = steps >= 0
+            && (distance - video_rate.duration(steps)).abs() <= CALCULATION_ROUNDING
+            && video_rate.duration(place) + CALCULATION_ROUNDING < picture_rate.duration(1);
+        // A cut just before a picture begins would look like rounding, so rounding is allowed for
+        // only after a point of the grid.
+        let on_grid = -CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE;
+        (is_at_the_start || is_made_from_the_cut_picture)
+            && !on_grid.contains(&self.distance_from_grid(cut, picture_rate))
     }
 
     /// Returns how long after the nearest frame start a stream time lies. Before it, that is negative.

@@ -4,7 +4,6 @@
 
 use uac_media::rules::display_order::FirstShown;
 use uac_media::rules::start_time::{CreationTime, StartTime};
-use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Day, Frame, FrameNumber, Interval, PtpTime, Rate, Timeline, UtcTime};
 
 use super::anchor::{Anchor, BufferTimes};
@@ -49,8 +48,10 @@ struct Run {
     anchor: Anchor,
     /// While the labels have another rate than they began with, this anchor is used instead.
     anchor_at_other_rate: Option<Anchor>,
-    /// The anchor was set in this segment, which is kept as it was before any encoder.
+    /// The anchor was set in this segment, to which an encoder had added this shift.
     segment: Segment,
+    encoder_shift: gst::ClockTime,
+    has_been_flushed: bool,
 }
 
 #[derive(Debug)]
@@ -59,9 +60,7 @@ pub struct StartTimeSource {
     run: Option<Run>,
     /// The latest frame of this segment ends here, and so a second file would begin here.
     end: Option<PtpTime>,
-    has_segment_begun: bool,
-    /// The segment's first frame has this timestamp, and may hide a cut.
-    cut_at: Option<gst::ClockTime>,
+    frames_in_segment: u32,
     last_stream_start: Option<gst::Seqnum>,
     /// This is true from a flush until the next segment.
     is_seeking: bool,
@@ -78,8 +77,7 @@ impl StartTimeSource {
             start,
             run: None,
             end: None,
-            has_segment_begun: false,
-            cut_at: None,
+            frames_in_segment: 0,
             last_stream_start: None,
             is_seeking: false,
             first_shown: FirstShown::default(),
@@ -94,11 +92,14 @@ impl StartTimeSource {
 
     pub fn flush(&mut self) {
         self.held.clear();
+        if let Some(run) = &mut self.run {
+            run.has_been_flushed = true;
+        }
         (self.first_shown, self.is_seeking) = (FirstShown::default(), true);
     }
 
     pub fn start_segment(&mut self) {
-        (self.has_segment_begun, self.is_seeking) = (false, false);
+        (self.frames_in_segment, self.is_seeking) = (0, false);
     }
 
     /// Takes a stream-start event, and says whether it begins a second file. `splitmuxsrc` and others
@@ -158,7 +159,7 @@ impl StartTimeSource {
     /// Makes the first frame shown so far the anchor, if such a frame is held.
     pub fn set_anchor(
         &mut self,
-        (segment, path): (&Segment, UpstreamPath),
+        segment: &Segment,
         tag: Option<&gst::DateTime>,
         timeline: &mut Timeline,
     ) -> Result<Option<Anchor>, gst::ErrorMessage> {
@@ -186,7 +187,9 @@ impl StartTimeSource {
         self.run = anchor.map(|anchor| Run {
             anchor,
             anchor_at_other_rate: None,
-            segment: before_encoding(segment, path),
+            segment: segment.clone(),
+            encoder_shift: gst::ClockTime::ZERO,
+            has_been_flushed: false,
         });
         Ok(anchor)
     }
@@ -197,16 +200,14 @@ impl StartTimeSource {
         timed: TimedBuffer<'_>,
         rate: Rate,
     ) -> Result<(FrameNumber, PtpTime), NoTime> {
-        let is_first = !std::mem::replace(&mut self.has_segment_begun, true);
-        if is_first {
-            self.cut_at = possible_cut(&timed);
-        }
+        let frames_before = self.frames_in_segment;
+        self.frames_in_segment = frames_before.saturating_add(1);
         let run = self
             .run
             .as_mut()
             .ok_or("it comes before the first frame shown")?;
         let times = run
-            .times_of(&timed, self.cut_at)
+            .times_of(&timed, frames_before)
             .ok_or("it has no stream time")?;
         let anchor = run.anchor_for(rate, times.start);
         let elapsed = anchor.place(times, timed.format.timecode_rate(), timed.path).ok_or(
@@ -216,7 +217,7 @@ impl StartTimeSource {
         let (frame, time) = (anchor.frame_after(elapsed), anchor.time_after(elapsed));
         let duration = timed.format.frame_duration().or(timed.buffer.duration());
         let end = (time + duration.map(interval).unwrap_or_default()).max(rate.start_of(frame + 1));
-        self.end = if is_first {
+        self.end = if frames_before == 0 {
             Some(end)
         } else {
             self.end.max(Some(end))
@@ -226,27 +227,33 @@ impl StartTimeSource {
 }
 
 impl Run {
-    fn times_of(
-        &self,
-        timed: &TimedBuffer<'_>,
-        cut_at: Option<gst::ClockTime>,
-    ) -> Option<BufferTimes> {
-        let segment = before_encoding(timed.segment, timed.path);
+    fn times_of(&mut self, timed: &TimedBuffer<'_>, frames_before: u32) -> Option<BufferTimes> {
+        // An encoder keeps its shift until a flush. The latest measurement of it is the best, because
+        // the encoder's input may have been a segment ahead of its output at the first.
+        if !self.has_been_flushed {
+            self.encoder_shift = timed.path.encoder_shift;
+        }
+        let first = before_encoding(&self.segment, self.encoder_shift);
+        let segment = before_encoding(timed.segment, timed.path.encoder_shift);
         let stream_time = |time: gst::ClockTime| {
             let time = time.saturating_sub(timed.path.encoder_shift);
-            timestamps::steady_stream_time(&self.segment, &segment, time)
+            timestamps::steady_stream_time(&first, &segment, time)
         };
-        // Played backwards, the segment's last frame is cut at the start too.
-        let is_at_the_start = timed.path.is_decoded && timed.segment.start() == Some(timed.pts);
-        let cut_at = if is_at_the_start {
-            Some(timed.pts)
+        let reverse_from = if timed.segment.rate() < 0.0 {
+            timed.segment.stop()
         } else {
-            cut_at
+            None
         };
         Some(BufferTimes {
             timestamp: stream_time(timed.pts)?,
             start: stream_time(timed.start())?,
-            cut_at: cut_at.and_then(stream_time),
+            segment_start: timed.segment.start().and_then(stream_time),
+            reverse_from: reverse_from.and_then(stream_time),
+            frames_before: if timed.format.may_reorder {
+                0
+            } else {
+                frames_before
+            },
         })
     }
 
@@ -263,27 +270,12 @@ impl Run {
 }
 
 /// Undoes an encoder's shift, because only the demuxer's own timestamps stay the same across a seek.
-fn before_encoding(segment: &Segment, path: UpstreamPath) -> Segment {
-    let unshifted = |time: gst::ClockTime| time.saturating_sub(path.encoder_shift);
+fn before_encoding(segment: &Segment, shift: gst::ClockTime) -> Segment {
+    let unshifted = |time: gst::ClockTime| time.saturating_sub(shift);
     let mut original = segment.clone();
     original.set_start(segment.start().map(unshifted));
     original.set_stop(segment.stop().map(unshifted));
     original
-}
-
-/// Returns the timestamp of a segment's first frame, if that frame may hide a cut.
-fn possible_cut(first: &TimedBuffer<'_>) -> Option<gst::ClockTime> {
-    let touches_the_boundary = if first.segment.rate() < 0.0 {
-        // Backwards, a cut changes a frame's start only if the frame has been retimed.
-        let distance = |(end, stop)| (interval(end) - interval(stop)).abs();
-        let from_stop = first.end().zip(first.segment.stop()).map(distance);
-        first.path.is_retimed
-            && from_stop.is_some_and(|distance| distance <= CONTAINER_ROUNDING_TWICE)
-    } else {
-        first.segment.start() == Some(first.pts)
-    };
-    let shows_its_cut = first.start() != first.pts;
-    (first.path.is_decoded && touches_the_boundary && !shows_its_cut).then_some(first.pts)
 }
 
 pub fn first_frame(

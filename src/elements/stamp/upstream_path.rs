@@ -36,18 +36,10 @@ impl UpstreamPath {
     /// This takes the locks of other elements, so the caller must not hold the stream's lock.
     pub fn survey(sink: &gst::Pad, segment: Option<&Segment>) -> Self {
         let pads = upstream_pads(sink);
-        let is_decoded = is_raw(sink) || pads.iter().any(is_raw);
         let mut path = Self {
-            is_decoded,
-            is_encoded_again: is_decoded && !is_raw(sink),
+            is_decoded: is_raw(sink) || pads.iter().any(is_raw),
             ..Self::default()
         };
-        if path.is_encoded_again {
-            let before_encoding = pads.iter().find(|pad| is_raw(pad));
-            path.encoder_shift = before_encoding
-                .and_then(|raw| shift_since(raw, segment?))
-                .unwrap_or_default();
-        }
         let mut has_passed_videorate = false;
         for element in pads.iter().filter_map(|pad| pad.parent_element()) {
             let Some(factory) = element.factory() else {
@@ -62,6 +54,12 @@ impl UpstreamPath {
                 path.is_retimed = true;
                 path.rate_before_retiming =
                     input.and_then(|caps| VideoFormat::from_caps(&caps).timecode_rate());
+            }
+            if factory.klass().contains("Encoder") && element.sink_pads().iter().any(is_raw) {
+                let shift = element
+                    .static_pad("sink")
+                    .and_then(|input| shift_since(&input, segment?));
+                (path.is_encoded_again, path.encoder_shift) = (true, shift.unwrap_or_default());
             }
             if factory.name() == "uactimecodeparse" {
                 path.is_retimed_since_parsing |= has_passed_videorate;
@@ -78,7 +76,7 @@ fn is_raw(pad: &gst::Pad) -> bool {
     })
 }
 
-/// Returns how far a segment has been shifted since it left a pad, unless the pad is in another segment.
+/// Returns how far a segment has been shifted since it passed a pad, unless the pad is in another segment.
 fn shift_since(pad: &gst::Pad, later: &Segment) -> Option<gst::ClockTime> {
     let event = pad.sticky_event::<gst::event::Segment>(0)?;
     let earlier = segment_of(&event)?;

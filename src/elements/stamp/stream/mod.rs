@@ -120,7 +120,7 @@ impl Stream for Stamper {
         };
         if let (Some(segment), Some(labeller)) = (&self.segment, &mut self.labeller) {
             let (tag, timeline) = (self.creation_time.as_ref(), labeller.local_timeline());
-            if let Some(anchor) = start_time.set_anchor((segment, self.path), tag, timeline)? {
+            if let Some(anchor) = start_time.set_anchor(segment, tag, timeline)? {
                 gst::debug!(CAT, obj = out.element, "start-time gives {anchor:?}");
             }
         }
