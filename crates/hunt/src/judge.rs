@@ -26,7 +26,7 @@ pub enum Fault {
     Unlabelled(String),
     WrongTiming(String),
     LostSound(String),
-    Hang,
+    Hang(String),
     Error(String),
 }
 
@@ -38,7 +38,7 @@ impl fmt::Display for Fault {
             Self::Unlabelled(text) => write!(f, "no label: {text}"),
             Self::WrongTiming(text) => write!(f, "wrong timing: {text}"),
             Self::LostSound(text) => write!(f, "lost sound: {text}"),
-            Self::Hang => write!(f, "hang: nothing runs, and nothing waits for the clock"),
+            Self::Hang(text) => write!(f, "hang: nothing runs or waits for the clock, {text}"),
             Self::Error(text) => write!(f, "error: {text}"),
         }
     }
@@ -74,7 +74,7 @@ impl Oracle {
                 (*time, self.plan.source_rate)
             }
         };
-        Some(start + i64::from(picture.is_second_field) * rate.frame() / 2)
+        Some(start + i64::from(picture.is_second_field && self.plan.has_fields) * rate.frame() / 2)
     }
 
     /// A second file runs on from the last frame that the stamper has seen, and the first frame that it

@@ -44,6 +44,8 @@ pub struct Plan {
     pub source_rate: Rate,
     pub has_constant_rate: bool,
     pub is_interlaced: bool,
+    /// Whether each field of the source has become a frame of its own.
+    pub has_fields: bool,
     /// Whether the container has rounded the timestamps.
     pub is_rounded: bool,
     pub has_gaps: bool,
@@ -100,6 +102,7 @@ impl Plan {
             source_rate: rate,
             has_constant_rate: true,
             is_interlaced: false,
+            has_fields: false,
             is_rounded: false,
             has_gaps: false,
             has_wrong_timestamps: false,

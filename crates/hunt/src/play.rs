@@ -114,16 +114,24 @@ impl Player {
         let (mut shown_at_last_action, mut last_progress) = (0, Instant::now());
         while !self.has_ended()? {
             let shown = lock(&self.output).frames.len();
-            let is_due =
-                |(frames, _): &mut (usize, Action)| shown >= shown_at_last_action + *frames;
-            if self.clock.peek_id_count() > 0
-                && (!self.has_deadlines || is_everything_idle())
-                && let Some((_, action)) = actions.pop_front_if(is_due)
+            if actions
+                .front()
+                .is_some_and(|(frames, _)| shown >= shown_at_last_action + frames)
             {
-                self.act(action)?;
+                // GStreamer has races of its own if a change of state overtakes the one before it.
+                wait_until_idle();
+                if self.clock.peek_id_count() == 0
+                    && self.pipeline.bus().is_some_and(|bus| bus.have_pending())
+                {
+                    continue;
+                }
+                if let Some((_, action)) = actions.pop_front() {
+                    self.act(action)?;
+                }
+                wait_until_idle();
                 shown_at_last_action = lock(&self.output).frames.len();
             } else if !self.advance_the_clock() {
-                check_for_standstill(&mut last_progress)?;
+                self.check_for_standstill(&mut last_progress)?;
                 continue;
             }
             last_progress = Instant::now();
@@ -186,8 +194,36 @@ impl Player {
             if is_everything_idle() && self.advance_the_clock() {
                 last_progress = Instant::now();
             }
-            check_for_standstill(&mut last_progress)?;
+            self.check_for_standstill(&mut last_progress)?;
         }
+        Ok(())
+    }
+
+    fn check_for_standstill(&self, last_progress: &mut Instant) -> Result<(), Fault> {
+        if last_progress.elapsed() < STANDSTILL {
+            return Ok(());
+        }
+        if is_everything_idle() && self.clock.peek_id_count() == 0 {
+            let frames = lock(&self.output).frames.len();
+            let elements = self
+                .pipeline
+                .children()
+                .into_iter()
+                .chain([self.pipeline.clone().upcast()]);
+            let unsettled =
+                elements.filter_map(|element| match element.state(gst::ClockTime::ZERO) {
+                    (_, gst::State::Playing, gst::State::VoidPending) => None,
+                    (_, current, pending) => {
+                        Some(format!("; {} is {current:?}, {pending:?}", element.name()))
+                    }
+                });
+            return Err(Fault::Hang(format!(
+                "after {frames} frames{}",
+                String::from_iter(unsettled)
+            )));
+        }
+        // The machine is busy. A thread that spins for ever is caught by the worker's own time limit.
+        *last_progress = Instant::now();
         Ok(())
     }
 
@@ -282,18 +318,6 @@ impl Output {
         }
         Some(())
     }
-}
-
-fn check_for_standstill(last_progress: &mut Instant) -> Result<(), Fault> {
-    if last_progress.elapsed() < STANDSTILL {
-        return Ok(());
-    }
-    if is_everything_idle() {
-        return Err(Fault::Hang);
-    }
-    // The machine is busy. A thread that spins for ever is caught by the worker's own time limit.
-    *last_progress = Instant::now();
-    Ok(())
 }
 
 fn wait_until_idle() {

@@ -161,6 +161,7 @@ fn start_time_after_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
         plan.then(format!("{encoder} ! {stamper} ! {decoder}"));
         plan.may_seek_every_way = false;
         plan.has_wrong_timestamps = plan.clips.len() > 1;
+        plan.blind_after_a_seek = plan.blind_after_a_seek.max(plan.rate.frame());
     } else {
         plan.then(stamper);
     }
@@ -370,6 +371,8 @@ fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
         Some(Retiming::StartTime(start)),
     );
     plan.may_seek_every_way = false;
+    // If the clock ran ahead of the decoder, the sound would use up what the demuxer can give it.
+    plan.has_deadlines = true;
     let mut sound = "sync.audio_src_0".to_string();
     if random.bool() {
         plan.then("tee name=pictures ! queue");

@@ -58,6 +58,10 @@ const H264_DECODER: &str = "avdec_h264 max-threads=1";
 pub const ENCODERS: &[(&str, &str)] = &[
     (X264_WITH_B_FRAMES, H264_DECODER),
     (X264_AT_ONCE, H264_DECODER),
+    (
+        "x264enc speed-preset=ultrafast pass=quant quantizer=5 threads=1 tune=zerolatency ! h264parse",
+        H264_DECODER,
+    ),
     ("jpegenc quality=95", "jpegdec"),
 ];
 
@@ -76,8 +80,13 @@ fn convert(random: &mut Rng, plan: &mut Plan) {
     }
 }
 
+/// After a switch of its input, a decoder waits for a key frame that the encoder does not send.
+fn may_encode(plan: &Plan) -> bool {
+    !plan.is_interlaced && plan.selector.is_none()
+}
+
 fn transcode(random: &mut Rng, plan: &mut Plan) {
-    if plan.is_interlaced {
+    if !may_encode(plan) {
         return;
     }
     let (encoder, decoder) = pick(random, ENCODERS);
@@ -87,6 +96,9 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
     }
     plan.then(format!("{encoder} ! {decoder}"));
     plan.has_wrong_timestamps |= plan.clips.len() > 1;
+    if !plan.is_stamped {
+        plan.blind_after_a_seek = plan.blind_after_a_seek.max(plan.rate.frame());
+    }
     // Encoders cannot work backwards.
     plan.may_seek_every_way = false;
 }
@@ -167,7 +179,7 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         plan.blind_after_a_seek += plan.rate.frame();
     }
     if fields == "all" {
-        plan.rate = Rate(2 * plan.rate.0, plan.rate.1);
+        (plan.rate, plan.has_fields) = (Rate(2 * plan.rate.0, plan.rate.1), true);
     }
     plan.is_interlaced = false;
     // Backwards, `deinterlace` gives the fields of a frame in the wrong order.
@@ -212,7 +224,8 @@ fn leaky_queue(random: &mut Rng, plan: &mut Plan) {
 fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
     match random.u8(..4) {
         0 => plan.then("uactimecodeparse reference-timestamps=ptp+unix+ntp"),
-        _ if !plan.has_constant_rate => {}
+        // A second stamper would take a label that the first has repeated for a copy of the picture.
+        _ if !plan.has_constant_rate || plan.is_resampled => {}
         1 => plan.then("uactimecodestamp set=keep time-source=reference-meta"),
         2 => plan.then("uactimecodestamp time-source=upstream"),
         _ => {
@@ -228,7 +241,7 @@ fn overlay(_: &mut Rng, plan: &mut Plan) {
 }
 
 fn through_sei(random: &mut Rng, plan: &mut Plan) {
-    if plan.is_interlaced {
+    if !may_encode(plan) {
         return;
     }
     let encoder = pick(random, &[X264_WITH_B_FRAMES, X264_AT_ONCE]);
