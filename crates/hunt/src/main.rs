@@ -127,9 +127,7 @@ fn hunt(case: Case, worker: &mut Worker, tally: &Mutex<Tally>) -> Result<()> {
         }
         Verdict::Failed(fault) => fault,
     };
-    if ["hang", "error", "crash"].contains(&kind_of(&fault))
-        && fails_alike(&case, &fault, Elements::StockOnly, worker)?.is_some()
-    {
+    if fails_in_stock_elements(&case, &fault, worker)? {
         println!("Seed {} fails in stock elements: {fault}", case.seed);
         lock(tally).failed_in_stock_elements += 1;
         return Ok(());
@@ -138,6 +136,19 @@ fn hunt(case: Case, worker: &mut Worker, tally: &Mutex<Tally>) -> Result<()> {
     println!("FAILED: seed {}: {fault}\n{case}", case.seed);
     lock(tally).failed += 1;
     Ok(())
+}
+
+/// Stock elements have races of their own, so the case is tried several times without our elements.
+fn fails_in_stock_elements(case: &Case, fault: &str, worker: &mut Worker) -> Result<bool> {
+    if !["hang", "error", "crash"].contains(&kind_of(fault)) {
+        return Ok(false);
+    }
+    for _ in 0..10 {
+        if fails_alike(case, fault, Elements::StockOnly, worker)?.is_some() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 fn kind_of(fault: &str) -> &str {

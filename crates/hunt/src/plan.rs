@@ -49,8 +49,6 @@ pub struct Plan {
     /// Whether the container has rounded the timestamps.
     pub is_rounded: bool,
     pub has_gaps: bool,
-    /// Whether a stock element spoils the timestamps, so that nothing after it may go by them.
-    pub has_wrong_timestamps: bool,
     /// Whether the frames at the end of the chain have timecode.
     pub is_stamped: bool,
     /// Whether the frames have come through an ANC stream, so that only their packets tell the date.
@@ -105,7 +103,6 @@ impl Plan {
             has_fields: false,
             is_rounded: false,
             has_gaps: false,
-            has_wrong_timestamps: false,
             is_stamped: false,
             has_only_packets: false,
             is_live: false,

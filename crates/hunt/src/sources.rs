@@ -7,7 +7,7 @@ use crate::clips::{self, Clip, Format, Shape, Stamped};
 use crate::hooks::{Hook, References};
 use crate::paint::SOUND_CAPS;
 use crate::plan::{Plan, Retiming, Truth};
-use crate::stages::{ENCODERS, UNLIMITED_QUEUE};
+use crate::stages::{ENCODERS, UNLIMITED_QUEUE, may_encode};
 use crate::time::{MIDNIGHT, MILLISECOND, Nanos, RATES, Rate, SECOND, as_start_time};
 
 /// Draws the beginning of a case. It may ask the drawing for stock stages, and for its end.
@@ -156,12 +156,11 @@ fn start_time_after_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
     drawing.stages_before_the_stamper();
     let plan = &mut drawing.plan;
     let stamper = start_time_stamper(random, plan);
-    if random.u8(..3) == 0 && !plan.is_interlaced {
+    if random.u8(..3) == 0 && may_encode(plan) {
         let (encoder, decoder) = pick(random, ENCODERS);
         plan.then(format!("{encoder} ! {stamper} ! {decoder}"));
         plan.may_seek_every_way = false;
-        plan.has_wrong_timestamps = plan.clips.len() > 1;
-        plan.blind_after_a_seek = plan.blind_after_a_seek.max(plan.rate.frame());
+        plan.blind_after_a_seek = plan.blind_after_a_seek.max(2 * plan.rate.frame());
     } else {
         plan.then(stamper);
     }

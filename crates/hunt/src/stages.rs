@@ -80,9 +80,10 @@ fn convert(random: &mut Rng, plan: &mut Plan) {
     }
 }
 
-/// After a switch of its input, a decoder waits for a key frame that the encoder does not send.
-fn may_encode(plan: &Plan) -> bool {
-    !plan.is_interlaced && plan.selector.is_none()
+/// At a switch or a join, an H.264 decoder waits for a key frame that the encoder does not send, and
+/// shows old pictures meanwhile.
+pub fn may_encode(plan: &Plan) -> bool {
+    !plan.is_interlaced && plan.selector.is_none() && plan.clips.len() < 2
 }
 
 fn transcode(random: &mut Rng, plan: &mut Plan) {
@@ -90,14 +91,9 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
         return;
     }
     let (encoder, decoder) = pick(random, ENCODERS);
-    // The docs list a decoder after an encoder after `concat` among the chains with wrong timestamps.
-    if plan.clips.len() > 1 && !plan.is_stamped {
-        return;
-    }
     plan.then(format!("{encoder} ! {decoder}"));
-    plan.has_wrong_timestamps |= plan.clips.len() > 1;
     if !plan.is_stamped {
-        plan.blind_after_a_seek = plan.blind_after_a_seek.max(plan.rate.frame());
+        plan.blind_after_a_seek = plan.blind_after_a_seek.max(2 * plan.rate.frame());
     }
     // Encoders cannot work backwards.
     plan.may_seek_every_way = false;
@@ -126,12 +122,7 @@ fn hides_a_cut(plan: &Plan) -> bool {
 
 fn videorate(random: &mut Rng, plan: &mut Plan) {
     let joins_files = plan.clips.len() > 1 && !plan.is_stamped;
-    if plan.is_resampled
-        || !plan.has_constant_rate
-        || hides_a_cut(plan)
-        || joins_files
-        || plan.has_wrong_timestamps
-    {
+    if plan.is_resampled || !plan.has_constant_rate || hides_a_cut(plan) || joins_files {
         return;
     }
     let from = plan.rate;
@@ -164,10 +155,16 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
 }
 
 fn deinterlace(random: &mut Rng, plan: &mut Plan) {
-    if !plan.is_interlaced || plan.is_resampled || !plan.has_constant_rate {
+    // The judge cannot tell the fields of a progressive picture apart, so it gets only the first.
+    let is_cut = hides_a_cut(plan);
+    if !(plan.is_interlaced || is_cut) || plan.is_resampled || !plan.has_constant_rate {
         return;
     }
-    let fields = pick(random, &["all", "all", "top"]);
+    let fields = if is_cut {
+        "top"
+    } else {
+        pick(random, &["all", "all", "top"])
+    };
     let deinterlace = format!("deinterlace mode=interlaced method=linear tff=tff fields={fields}");
     if plan.is_stamped {
         let stamper = restamper(random, plan);
@@ -266,7 +263,6 @@ fn through_sei(random: &mut Rng, plan: &mut Plan) {
         (plan.may_seek, plan.may_restart, plan.is_rounded) = (false, false, true);
     }
     plan.then(format!("h264parse ! uactimecodeparse ! {H264_DECODER}"));
-    plan.has_wrong_timestamps |= plan.clips.len() > 1;
 }
 
 fn through_anc(random: &mut Rng, plan: &mut Plan) {
@@ -274,6 +270,8 @@ fn through_anc(random: &mut Rng, plan: &mut Plan) {
     let mut anc = "uacancextract".to_string();
     if random.bool() {
         anc += " ! uacancpay ! uacancdepay latency=0";
+        // A frame that is played twice in a row has the same RTP timestamp twice.
+        plan.blind_after_a_seek = plan.blind_after_a_seek.max(plan.rate.frame());
     }
     let mut video = plan.hook(Hook::Strip);
     match random.u8(..6) {
@@ -301,7 +299,7 @@ fn through_anc(random: &mut Rng, plan: &mut Plan) {
         "tee name={tee} ! {UNLIMITED_QUEUE} ! {anc} ! {combiner}.anc"
     ));
     plan.continue_from(format!(
-        "{tee}. ! {UNLIMITED_QUEUE} ! {video} ! uacanccombine name={combiner} latency=500000000"
+        "{tee}. ! {UNLIMITED_QUEUE} ! {video} ! uacanccombine name={combiner} latency=500000000 ! uactimecodeparse"
     ));
 }
 

@@ -12,6 +12,8 @@ pub struct Anchor {
     pub frame: FrameNumber,
     /// The frame is counted at this rate, which is the rate of the labels.
     pub rate: Rate,
+    /// An edit list has cut the anchor's own picture at this stream time, and an element has hidden that.
+    pub hidden_cut: Option<Interval>,
 }
 
 /// Holds what a buffer's timestamps say, in stream time.
@@ -38,56 +40,37 @@ impl Anchor {
         path: UpstreamPath,
     ) -> Option<Interval> {
         let elapsed = buffer.start - self.stream_time;
-        if path.is_decoded && self.may_hide_a_cut(buffer, video_rate, path) {
-            return None;
+        let may_be_cut = path.is_decoded && Some(buffer.timestamp) == buffer.segment_start;
+        let Some(video_rate) = video_rate else {
+            // Without a known duration, nothing tells where a cut frame began.
+            return (!may_be_cut || elapsed == Interval::ZERO).then_some(elapsed);
+        };
+        let shows_its_cut = buffer.start != buffer.timestamp;
+        if shows_its_cut || !path.may_hide_a_cut() {
+            let is_on_grid =
+                self.distance_from_grid(buffer.start, video_rate).abs() <= CONTAINER_ROUNDING_TWICE;
+            return (!may_be_cut || is_on_grid).then_some(elapsed);
+        }
+        let picture_rate = path.rate_before_retiming.unwrap_or(video_rate);
+        if let Some((cut, steps)) = made_from_cut_picture(buffer, video_rate, picture_rate) {
+            if Some(cut) == self.hidden_cut {
+                return Some(video_rate.duration(steps));
+            }
+            // A cut just before a picture begins would look like rounding, so rounding is allowed
+            // for only after a point of the grid.
+            let on_grid = -CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE;
+            if !on_grid.contains(&self.distance_from_grid(cut, picture_rate)) {
+                return None;
+            }
         }
         // After a seek, `videorate` counts from the seek's position. Each of its frames then shows
         // the nearest picture, and the earlier one on a tie.
-        if path.is_retimed
-            && let Some(rate) = video_rate
-        {
-            let frames = rate.nearest_frames(elapsed - CALCULATION_ROUNDING);
-            return Some(rate.duration(frames));
+        if path.is_retimed {
+            return Some(
+                video_rate.duration(video_rate.nearest_frames(elapsed - CALCULATION_ROUNDING)),
+            );
         }
         Some(elapsed)
-    }
-
-    /// Says whether a buffer may come from a picture that began before the buffer's timestamps say.
-    fn may_hide_a_cut(
-        &self,
-        buffer: BufferTimes,
-        video_rate: Option<Rate>,
-        path: UpstreamPath,
-    ) -> bool {
-        let is_at_the_start = Some(buffer.timestamp) == buffer.segment_start;
-        let Some(video_rate) = video_rate else {
-            return is_at_the_start && buffer.start != self.stream_time;
-        };
-        let shows_its_cut = buffer.start != buffer.timestamp;
-        if shows_its_cut || !(path.is_retimed || path.is_encoded_again) {
-            let off_grid = self.distance_from_grid(buffer.start, video_rate);
-            return is_at_the_start && off_grid.abs() > CONTAINER_ROUNDING_TWICE;
-        }
-        // Here an element has restored the durations, and may have made several frames of the cut
-        // picture. Those are the first frames of the segment, and they follow the cut at even steps.
-        let picture_rate = path.rate_before_retiming.unwrap_or(video_rate);
-        let frame = video_rate.duration(1);
-        let (cut, distance) = match (buffer.reverse_from, buffer.segment_start) {
-            _ if is_at_the_start => (buffer.timestamp, Interval::ZERO),
-            (Some(stop), _) => (stop, stop - frame - buffer.timestamp),
-            (None, Some(start)) => (start, buffer.timestamp - start),
-            (None, None) => return false,
-        };
-        let steps = video_rate.nearest_frames(distance);
-        let place = steps.max(buffer.frames_before.into());
-        let is_made_from_the_cut_picture = steps >= 0
-            && (distance - video_rate.duration(steps)).abs() <= CALCULATION_ROUNDING
-            && video_rate.duration(place) + CALCULATION_ROUNDING < picture_rate.duration(1);
-        // A cut just before a picture begins would look like rounding, so rounding is allowed for
-        // only after a point of the grid.
-        let on_grid = -CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE;
-        (is_at_the_start || is_made_from_the_cut_picture)
-            && !on_grid.contains(&self.distance_from_grid(cut, picture_rate))
     }
 
     /// Returns how long after the nearest frame start a stream time lies. Before it, that is negative.
@@ -112,6 +95,34 @@ impl Anchor {
             stream_time,
             frame: rate.nearest_frame(self.time_after(stream_time - self.stream_time)),
             rate,
+            hidden_cut: None,
         }
     }
+}
+
+/// If a buffer is one of the frames that an element has made from a picture which may have been cut,
+/// returns where that cut is, and how many such frames come before this one.
+fn made_from_cut_picture(
+    buffer: BufferTimes,
+    video_rate: Rate,
+    picture_rate: Rate,
+) -> Option<(Interval, i64)> {
+    let (cut, distance) = match buffer.reverse_from {
+        Some(stop) if Some(buffer.timestamp) != buffer.segment_start => {
+            (stop, stop - video_rate.duration(1) - buffer.timestamp)
+        }
+        _ => (
+            buffer.segment_start?,
+            buffer.timestamp - buffer.segment_start?,
+        ),
+    };
+    // Those frames are the first of the segment, and they follow the cut at even steps.
+    let steps = video_rate.nearest_frames(distance);
+    let is_at_a_step =
+        steps >= 0 && (distance - video_rate.duration(steps)).abs() <= CALCULATION_ROUNDING;
+    let place = steps.max(buffer.frames_before.into());
+    let is_among_the_first =
+        video_rate.duration(place) + CALCULATION_ROUNDING < picture_rate.duration(1);
+    let is_at_the_start = Some(buffer.timestamp) == buffer.segment_start;
+    (is_at_the_start || is_at_a_step && is_among_the_first).then_some((cut, steps))
 }

@@ -12,7 +12,8 @@
 // `imp` takes the `settings`, `config` checks them, and `stream` handles each buffer and event.
 // A frame gets its time in one of three ways:
 //
-// - `start_time` places it by its distance from the `anchor`, with the help of `upstream_path`.
+// - `start_time` places it by its distance from the `anchor`, which `lead_in` finds. Both need
+//   to know what the `upstream_path` may have done to the timestamps.
 // - `source` takes its reference timestamp from `references`, or else asks the clock.
 // - `upstream` takes the label that it already has.
 //
@@ -24,6 +25,7 @@ mod grid;
 mod imp;
 mod key_units;
 mod labeller;
+mod lead_in;
 mod references;
 mod settings;
 mod source;

@@ -2,20 +2,17 @@
 //!
 //! A seek never moves the anchor. Only a second file does, and it runs on from the first.
 
-use uac_media::rules::display_order::FirstShown;
 use uac_media::rules::start_time::{CreationTime, StartTime};
 use uac_timecode::{Day, Frame, FrameNumber, Interval, PtpTime, Rate, Timeline, UtcTime};
 
 use super::anchor::{Anchor, BufferTimes};
+use super::lead_in::LeadIn;
 use super::upstream_path::UpstreamPath;
 use crate::base::bad_setting;
 use crate::base::timestamps::{self, Segment, clock_time, interval};
 use crate::caps::frames::FramePart;
 use crate::caps::video::VideoFormat;
 use crate::elements::clocked::NoTime;
-
-/// An edit list can put a whole group of pictures before the first frame shown.
-const MOST_HELD_BUFFERS: usize = 1000;
 
 /// Bundles a buffer with what is needed to read its timestamps.
 #[derive(Clone, Copy)]
@@ -29,16 +26,13 @@ pub struct TimedBuffer<'a> {
 }
 
 impl TimedBuffer<'_> {
-    fn start(&self) -> gst::ClockTime {
+    /// Returns where the frame began, if its duration shows that it has been cut.
+    pub fn start(&self) -> gst::ClockTime {
         if !self.path.is_decoded {
             return self.pts;
         }
         self.format
             .start_before_cutting(self.pts, self.buffer, self.segment)
-    }
-
-    fn end(&self) -> Option<gst::ClockTime> {
-        self.pts.checked_add(self.buffer.duration()?)
     }
 }
 
@@ -64,10 +58,8 @@ pub struct StartTimeSource {
     last_stream_start: Option<gst::Seqnum>,
     /// This is true from a flush until the next segment.
     is_seeking: bool,
-    first_shown: FirstShown,
-    /// These buffers have come while it is still open which frame is shown first.
-    held: Vec<(gst::Buffer, FramePart)>,
-    /// The frames that were held spanned at most this much time.
+    lead_in: LeadIn,
+    /// No frame has been held back for longer than this.
     pub longest_hold: Interval,
 }
 
@@ -80,8 +72,7 @@ impl StartTimeSource {
             frames_in_segment: 0,
             last_stream_start: None,
             is_seeking: false,
-            first_shown: FirstShown::default(),
-            held: Vec::new(),
+            lead_in: LeadIn::default(),
             longest_hold: Interval::ZERO,
         }
     }
@@ -91,11 +82,10 @@ impl StartTimeSource {
     }
 
     pub fn flush(&mut self) {
-        self.held.clear();
         if let Some(run) = &mut self.run {
             run.has_been_flushed = true;
         }
-        (self.first_shown, self.is_seeking) = (FirstShown::default(), true);
+        (self.lead_in, self.is_seeking) = (LeadIn::default(), true);
     }
 
     pub fn start_segment(&mut self) {
@@ -113,47 +103,23 @@ impl StartTimeSource {
         is_second_file
     }
 
-    /// Holds a buffer back, and says whether a frame that is shown earlier may still follow it.
+    /// Holds a buffer back, and says whether another is needed before the anchor can be set.
     pub fn hold(
         &mut self,
         buffer: gst::Buffer,
         part: FramePart,
         (segment, format, path): (&Segment, &VideoFormat, UpstreamPath),
     ) -> bool {
-        let mut dts = None;
-        if let Some(pts) = part.pts {
-            let timed = TimedBuffer {
-                buffer: &buffer,
-                pts,
-                segment,
-                format,
-                path,
-            };
-            let start = interval(timed.start());
-            let duration = timed.end().map(|end| interval(end) - start);
-            self.first_shown
-                .push(start, duration, segment.start().map(interval));
-            dts = buffer.dts().map(interval);
-        }
-        let can_wait = format.may_reorder
-            && (part.pts.is_some() || !self.held.is_empty())
-            && self.held.len() < MOST_HELD_BUFFERS;
-        if segment.to_running_time(part.pts).is_some() {
-            let is_shown =
-                |(_, part): &&(_, FramePart)| segment.to_running_time(part.pts).is_some();
-            let waiting = self.held.iter().filter(is_shown).count() as u64;
-            let hold = format
-                .frame_duration()
-                .unwrap_or_default()
-                .saturating_mul(waiting);
-            self.longest_hold = self.longest_hold.max(interval(hold));
-        }
-        self.held.push((buffer, part));
-        can_wait && !self.first_shown.is_settled(dts)
+        let needs_more = self.lead_in.hold(buffer, part, (segment, format, path));
+        let frame = format.frame_duration().unwrap_or_default();
+        self.longest_hold = self.longest_hold.max(interval(
+            frame.saturating_mul(self.lead_in.frames_delayed()),
+        ));
+        needs_more
     }
 
     pub fn take_held_buffers(&mut self) -> Vec<(gst::Buffer, FramePart)> {
-        std::mem::take(&mut self.held)
+        std::mem::take(&mut self.lead_in).buffers
     }
 
     /// Makes the first frame shown so far the anchor, if such a frame is held.
@@ -163,7 +129,7 @@ impl StartTimeSource {
         tag: Option<&gst::DateTime>,
         timeline: &mut Timeline,
     ) -> Result<Option<Anchor>, gst::ErrorMessage> {
-        let Some(pts) = std::mem::take(&mut self.first_shown).pts().map(clock_time) else {
+        let Some(first) = self.lead_in.first_picture() else {
             return Ok(None);
         };
         let rate = timeline.rate();
@@ -174,15 +140,19 @@ impl StartTimeSource {
         // A creation time belongs to the start of the file, wherever a seek has led.
         let is_after_a_seek =
             segment.time().is_some_and(|time| !time.is_zero()) || segment.rate() < 0.0;
-        let stream_time = if self.start.is_tag() && is_after_a_seek {
-            Some(Interval::ZERO)
-        } else {
-            timestamps::stream_time(segment, pts)
-        };
+        let (mut stream_time, mut hidden_cut) = (Some(Interval::ZERO), None);
+        if !(self.start.is_tag() && is_after_a_seek) {
+            let shown_from = timestamps::stream_time(segment, clock_time(first.timestamp));
+            stream_time = shown_from.map(|time| time - (first.timestamp - first.start));
+            if first.start != first.timestamp {
+                hidden_cut = shown_from;
+            }
+        }
         let anchor = stream_time.map(|stream_time| Anchor {
             stream_time,
             frame,
             rate,
+            hidden_cut,
         });
         self.run = anchor.map(|anchor| Run {
             anchor,

@@ -16,6 +16,8 @@ use crate::caps::video::VideoFormat;
 pub struct UpstreamPath {
     /// The video is raw, or has been raw, so a decoder may have cut a frame.
     pub is_decoded: bool,
+    /// A decoder is linked upstream, so the video comes from a file or a stream and not from a camera.
+    pub has_decoder: bool,
     /// The video has been encoded again. A parser after the encoder gives each frame a whole duration.
     pub is_encoded_again: bool,
     /// The encoder has added this to every timestamp, and to the segment. It does so to keep its
@@ -31,6 +33,11 @@ pub struct UpstreamPath {
 }
 
 impl UpstreamPath {
+    /// Says whether an element may have given a cut frame its whole duration back.
+    pub fn may_hide_a_cut(&self) -> bool {
+        self.is_retimed || self.is_encoded_again
+    }
+
     /// Looks upstream from a pad that has just been given this segment.
     ///
     /// This takes the locks of other elements, so the caller must not hold the stream's lock.
@@ -47,6 +54,7 @@ impl UpstreamPath {
             };
             let is_videorate = factory.name() == "videorate";
             has_passed_videorate |= is_videorate;
+            path.has_decoder |= factory.klass().contains("Decoder");
             if is_videorate || factory.klass().contains("Deinterlace") {
                 let input = element
                     .static_pad("sink")

@@ -1,0 +1,114 @@
+//! Holds the first buffers of a file until it is known where the first picture shown begins.
+
+use uac_media::rules::display_order::{FirstShown, REORDER_DEPTH};
+use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
+use uac_timecode::Interval;
+
+use super::start_time::TimedBuffer;
+use super::upstream_path::UpstreamPath;
+use crate::base::timestamps::{Segment, interval};
+use crate::caps::frames::FramePart;
+use crate::caps::video::VideoFormat;
+
+/// An edit list can put a whole group of pictures before the first frame shown.
+const MOST_HELD_BUFFERS: usize = 1000;
+
+#[derive(Debug, Default)]
+pub struct LeadIn {
+    pub buffers: Vec<(gst::Buffer, FramePart)>,
+    first_shown: FirstShown,
+    /// These are the timestamps of the frames that are shown, in the order in which they are shown.
+    shown: Vec<Interval>,
+    /// If the first picture may hide a cut, it has become this many frames, which should last this long.
+    doubtful_picture: Option<(usize, Interval)>,
+}
+
+/// Holds the timestamp of the first frame shown, and the timestamp at which its picture began.
+#[derive(Clone, Copy, Debug)]
+pub struct FirstPicture {
+    pub timestamp: Interval,
+    pub start: Interval,
+}
+
+impl LeadIn {
+    /// Holds a buffer, and says whether to wait for another.
+    pub fn hold(
+        &mut self,
+        buffer: gst::Buffer,
+        part: FramePart,
+        (segment, format, path): (&Segment, &VideoFormat, UpstreamPath),
+    ) -> bool {
+        let mut dts = None;
+        if let Some(pts) = part.pts {
+            self.note(TimedBuffer {
+                buffer: &buffer,
+                pts,
+                segment,
+                format,
+                path,
+            });
+            dts = buffer.dts().map(interval);
+        }
+        let has_timestamps = part.pts.is_some() || !self.buffers.is_empty();
+        self.buffers.push((buffer, part));
+        let may_be_overtaken = format.may_reorder && !self.first_shown.is_settled(dts);
+        has_timestamps
+            && self.buffers.len() < MOST_HELD_BUFFERS
+            && (may_be_overtaken || self.awaits_second_picture(format, dts))
+    }
+
+    fn note(&mut self, timed: TimedBuffer<'_>) {
+        let (pts, start) = (interval(timed.pts), interval(timed.start()));
+        let duration = timed
+            .buffer
+            .duration()
+            .map(|left| pts + interval(left) - start);
+        let segment_start = timed.segment.start().map(interval);
+        self.first_shown.push(start, duration, segment_start);
+        if !timed.format.may_reorder {
+            self.shown.push(pts);
+        } else if let (true, Err(place)) =
+            (Some(pts) >= segment_start, self.shown.binary_search(&pts))
+        {
+            self.shown.insert(place, pts);
+        }
+        if timed.path.has_decoder
+            && timed.path.may_hide_a_cut()
+            && (Some(pts), start) == (segment_start, pts)
+            && let Some(rate) = timed.format.timecode_rate()
+        {
+            let picture = timed.path.rate_before_retiming.unwrap_or(rate).duration(1);
+            let frames = rate.nearest_frames(picture).max(1);
+            self.doubtful_picture = Some((frames as usize, rate.duration(frames)));
+        }
+    }
+
+    /// Where an element may have hidden a cut in the first picture, the second picture shows that cut:
+    /// it comes too early.
+    fn awaits_second_picture(&self, format: &VideoFormat, dts: Option<Interval>) -> bool {
+        let Some((frames, _)) = self.doubtful_picture else {
+            return false;
+        };
+        let Some(second) = self.shown.get(frames) else {
+            return true;
+        };
+        format.may_reorder && dts < Some(*second) && self.shown.len() <= frames + REORDER_DEPTH
+    }
+
+    /// Returns how many frames that are to be shown have had to wait for a later one.
+    pub fn frames_delayed(&self) -> u64 {
+        self.shown.len().saturating_sub(1) as u64
+    }
+
+    pub fn first_picture(&self) -> Option<FirstPicture> {
+        let timestamp = self.first_shown.pts()?;
+        let mut start = timestamp;
+        if let Some((frames, duration)) = self.doubtful_picture
+            && let Some(second) = self.shown.get(frames)
+            && timestamp + duration - *second > CONTAINER_ROUNDING_TWICE
+        {
+            start = *second - duration;
+        }
+        Some(FirstPicture { timestamp, start })
+    }
+}
