@@ -107,7 +107,7 @@ impl FrameAnc {
         let second_field = (raster != Raster::Progressive).then_some(bytes.len());
         self.in_field(Field::Second)
             .for_each(|packet| st2038::write(packet, &mut bytes));
-        timecode::add(buffer, bytes, second_field, extras);
+        timecode::add(buffer, &bytes, second_field, extras);
     }
 }
 
@@ -119,6 +119,7 @@ pub fn attach_timecode(
     field: Option<Field>,
     raster: Raster,
     extras: Extras,
+    scratch: &mut Vec<u8>,
 ) {
     if cfg!(feature = "v1_24") || raster != Raster::Progressive || has_ours_or(buffer, is_timecode)
     {
@@ -126,9 +127,9 @@ pub fn attach_timecode(
         anc.extend(packets, field, raster);
         return anc.attach(buffer, raster, extras);
     }
-    let mut bytes = Vec::with_capacity(USUAL_SIZE);
-    packets.for_each(|packet| st2038::write(&packet, &mut bytes));
-    timecode::add(buffer, bytes, None, extras);
+    scratch.clear();
+    packets.for_each(|packet| st2038::write(&packet, scratch));
+    timecode::add(buffer, scratch, None, extras);
 }
 
 /// Gives our meta to a buffer whose packets are all in `GstAncillaryMeta`s.

@@ -45,13 +45,13 @@ pub fn register() {
 
 pub fn add(
     buffer: &mut gst::BufferRef,
-    packets: Vec<u8>,
+    packets: &[u8],
     second_field: Option<usize>,
     extras: Extras,
 ) {
     let mut meta = CustomMeta::add(buffer, NAME).expect("the plugin registers the meta on loading");
     let structure = meta.mut_structure();
-    structure.set_by_quark(*PACKETS, glib::Bytes::from_owned(packets));
+    structure.set_by_quark(*PACKETS, glib::Bytes::from(packets));
     structure.set_by_quark_if_some(*SECOND_FIELD, second_field.map(|offset| offset as u32));
     set_extras(structure, extras);
 }
@@ -73,10 +73,8 @@ fn set_extras(structure: &mut gst::StructureRef, extras: Extras) {
     structure.set_by_quark_if_some(*PARSED_POSITION, extras.parsed_position);
     structure.set_by_quark_if_some(*PTP_TIME, extras.time.map(PtpTime::nanos));
     let number = |dating: Dating| {
-        dating
-            .to_bytes()
-            .into_iter()
-            .fold(0, |number, byte| number << 8 | u64::from(byte))
+        let [a, b, c, d, e, f] = dating.to_bytes();
+        u64::from_be_bytes([0, 0, a, b, c, d, e, f])
     };
     structure.set_by_quark_if_some(*DATING, extras.dating.map(number));
 }

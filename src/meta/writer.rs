@@ -58,6 +58,8 @@ pub struct Destination<'a> {
 pub struct MetaWriter {
     types: PacketTypes,
     stock: StockWriter,
+    /// The packets are put together here, which saves an allocation for each frame.
+    scratch: Vec<u8>,
 }
 
 impl Default for MetaWriter {
@@ -69,7 +71,11 @@ impl Default for MetaWriter {
 impl MetaWriter {
     pub fn new(types: PacketTypes) -> Self {
         let stock = StockWriter::default();
-        Self { types, stock }
+        Self {
+            types,
+            stock,
+            scratch: Vec::new(),
+        }
     }
 
     /// Gives a buffer this timecode, in place of any other.
@@ -90,9 +96,23 @@ impl MetaWriter {
             let packets = packets
                 .filter(|_| self.types.has_ordinary())
                 .chain(high_rate);
-            frame_anc::attach_timecode(buffer, packets, destination.field, raster, extras);
+            frame_anc::attach_timecode(
+                buffer,
+                packets,
+                destination.field,
+                raster,
+                extras,
+                &mut self.scratch,
+            );
         } else {
-            frame_anc::attach_timecode(buffer, packets, destination.field, raster, extras);
+            frame_anc::attach_timecode(
+                buffer,
+                packets,
+                destination.field,
+                raster,
+                extras,
+                &mut self.scratch,
+            );
         }
         self.stock.add(
             buffer,

@@ -46,6 +46,8 @@ pub struct ClockSource {
     /// This is true if the choice of the mapper depends on which clock the pipeline picks.
     awaits_clock: bool,
     mapper: Option<ClockMapper>,
+    /// The mapper was chosen for this clock.
+    mapped_clock: Option<gst::Clock>,
     pipeline_clock: Option<gst::Clock>,
     pauses: Pauses,
     /// The last frame was captured this many pauses ago.
@@ -67,6 +69,7 @@ impl ClockSource {
             rate_change: None,
             awaits_clock: reference.is_none() && config.time_source.follows_a_clock(),
             mapper: reference.map(mapper),
+            mapped_clock: None,
             pipeline_clock: None,
             pauses: Pauses::default(),
             pauses_ago: 0,
@@ -74,17 +77,28 @@ impl ClockSource {
         }
     }
 
-    pub(super) fn needs_to_hear_of(&self, clock: &gst::Clock) -> bool {
-        self.awaits_clock && self.pipeline_clock.as_ref() != Some(clock)
+    pub(super) fn note_clock(&mut self, clock: Option<&gst::Clock>) {
+        (self.pipeline_clock, self.playout) = (clock.cloned(), None);
+    }
+
+    pub(super) fn set_base_time(&mut self, base_time: Option<gst::ClockTime>) {
+        if self.playout.as_ref().map(|playout| playout.base_time) != base_time {
+            let playout = self.pipeline_clock.clone().zip(base_time);
+            self.playout = playout.map(|(clock, base_time)| Playout { clock, base_time });
+        }
+    }
+
+    pub(super) fn needs_a_mapper_for(&self, clock: &gst::Clock) -> bool {
+        self.awaits_clock && self.mapped_clock.as_ref() != Some(clock)
     }
 
     /// Works out what the pipeline's clock reads. If it is a `GstPtpClock`, `ptp` follows its domain.
-    pub(super) fn set_clock(
+    pub(super) fn choose_mapper(
         &mut self,
         clock: &gst::Clock,
         ptp: Option<PtpSource>,
     ) -> Result<(), gst::ErrorMessage> {
-        self.pipeline_clock = Some(clock.clone());
+        self.mapped_clock = Some(clock.clone());
         let settings = &self.config.mapping;
         let reference = if ptp.is_some() {
             ReferenceClock::Ptp
@@ -102,7 +116,8 @@ impl ClockSource {
     }
 
     pub fn stop(&mut self) {
-        (self.awaits_clock, self.pipeline_clock, self.playout) = (false, None, None);
+        (self.awaits_clock, self.mapped_clock) = (false, None);
+        self.note_clock(None);
         if let Some(mapper) = &mut self.mapper {
             mapper.stop();
         }

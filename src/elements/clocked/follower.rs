@@ -63,10 +63,11 @@ impl Follower {
         }
         let mut source = ClockSource::new(config.clone(), ptp);
         // A bin that is already playing hands its clock over before the element starts.
+        source.note_clock(element.clock().as_ref());
         if let Some(clock) = element.clock()
-            && source.needs_to_hear_of(&clock)
+            && source.needs_a_mapper_for(&clock)
         {
-            source.set_clock(&clock, self.follow_ptp_clock(element, &clock, config)?)?;
+            source.choose_mapper(&clock, self.follow_ptp_clock(element, &clock, config)?)?;
         }
         Ok(source)
     }
@@ -100,13 +101,16 @@ impl Follower {
         lock(&self.offered_clock).clone()
     }
 
-    pub fn set_clock<T: Clocked>(&self, imp: &T, clock: &gst::Clock) {
+    pub fn set_clock<T: Clocked>(&self, imp: &T, clock: Option<&gst::Clock>) {
         gst::debug!(
             T::category(),
             imp = imp,
             "the pipeline's clock is {clock:?}"
         );
-        if let Err(error) = self.try_set_clock(imp, clock) {
+        imp.with_stream(|stream| stream.clock().note_clock(clock));
+        if let Some(clock) = clock
+            && let Err(error) = self.try_set_clock(imp, clock)
+        {
             // The error is posted first, because the source's own error would name no cause.
             imp.post_error_message(error);
             self.gate.set_ptp_lock(PtpLock::Failed);
@@ -117,14 +121,14 @@ impl Follower {
         let config = imp.with_stream(|stream| {
             let source = stream.clock();
             source
-                .needs_to_hear_of(clock)
+                .needs_a_mapper_for(clock)
                 .then(|| source.config.clone())
         });
         let Some(config) = config.flatten() else {
             return Ok(());
         };
         let ptp = self.follow_ptp_clock(imp.obj().upcast_ref(), clock, &config)?;
-        imp.with_stream(|stream| stream.clock().set_clock(clock, ptp))
+        imp.with_stream(|stream| stream.clock().choose_mapper(clock, ptp))
             .unwrap_or(Ok(()))
     }
 
@@ -145,13 +149,13 @@ impl Follower {
         }
         let is_upstream_live = self.is_upstream_live.load(Ordering::Relaxed);
         let element = imp.obj();
-        let mut playout = None;
+        let mut base_time = None;
         // A live stream may need the base time even without a clock, to see that it has been paused.
         if self.follows_a_clock() || is_upstream_live {
-            playout = self.gate.pass(element.upcast_ref(), is_upstream_live)?;
+            base_time = self.gate.pass(element.upcast_ref(), is_upstream_live)?;
         }
         Ok(Timing {
-            playout,
+            base_time,
             is_upstream_live,
         })
     }
@@ -233,7 +237,7 @@ impl Follower {
 
 /// Holds what was learnt about the pipeline just before a buffer, outside the stream's lock.
 pub struct Timing {
-    playout: Option<Playout>,
+    base_time: Option<gst::ClockTime>,
     is_upstream_live: bool,
 }
 
@@ -246,7 +250,8 @@ impl Timing {
         out: &mut Outbox<'_>,
     ) -> Outcome {
         let clock = stream.clock();
-        (clock.playout, clock.is_upstream_live) = (self.playout, self.is_upstream_live);
+        clock.set_base_time(self.base_time);
+        clock.is_upstream_live = self.is_upstream_live;
         stream.buffer(buffer, out)
     }
 }

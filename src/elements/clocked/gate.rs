@@ -10,7 +10,6 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use gst::prelude::*;
 
 use crate::base::{lock, pipeline_of};
-use crate::clock::mapping::Playout;
 
 #[derive(Debug, Default)]
 pub struct Gate {
@@ -96,13 +95,13 @@ impl Gate {
         self.change(|state| state.stale_base_time = stale);
     }
 
-    /// Waits for PTP and, if the element acts as live, for PLAYING. Returns `None` if the pipeline
-    /// has no base time yet.
+    /// Waits for PTP and, if the element acts as live, for PLAYING. Returns the base time, or `None`
+    /// if the pipeline has none yet.
     pub fn pass(
         &self,
         element: &gst::Element,
         is_upstream_live: bool,
-    ) -> Result<Option<Playout>, gst::FlowError> {
+    ) -> Result<Option<gst::ClockTime>, gst::FlowError> {
         let has_to_wait = |state: &mut GateState| match state.ptp_lock {
             _ if state.is_flushing => false,
             PtpLock::Failed => false,
@@ -119,15 +118,13 @@ impl Gate {
         }
         let (acts_as_live, stale) = (state.acts_as_live, state.stale_base_time);
         drop(state);
-        let base_time = if !acts_as_live
+        if !acts_as_live
             && let Some(stale) = stale
             && let Some(pipeline) = pipeline_of(element)
         {
-            self.new_base_time(&pipeline, stale, is_upstream_live)
-        } else {
-            element.base_time()
-        };
-        Ok((element.clock().zip(base_time)).map(|(clock, base_time)| Playout { clock, base_time }))
+            return Ok(self.new_base_time(&pipeline, stale, is_upstream_live));
+        }
+        Ok(element.base_time())
     }
 
     /// Reads the base time from the pipeline, which has the new value before its elements do.

@@ -302,9 +302,7 @@ impl ElementImpl for UacTimecodeSync {
     }
 
     fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
-        if let Some(clock) = clock {
-            self.follower.set_clock(self, clock);
-        }
+        self.follower.set_clock(self, clock);
         self.parent_set_clock(clock)
     }
 

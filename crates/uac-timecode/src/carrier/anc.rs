@@ -76,6 +76,28 @@ impl AncPacket {
         }
     }
 
+    /// Makes a packet of the size of ATC. Every frame needs two or three, and a fixed size lets
+    /// the compiler unroll the work.
+    #[inline]
+    pub(super) fn of_sixteen_bytes(
+        [did, sdid]: [u8; 2],
+        line: u16,
+        byte_at: impl Fn(usize) -> u8,
+    ) -> Self {
+        let mut words = [0; INLINE_WORDS];
+        words[..HEADER_WORDS].copy_from_slice(&[did, sdid, 16].map(with_parity));
+        for place in 0..16 {
+            words[HEADER_WORDS + place] = with_parity(byte_at(place));
+        }
+        words[INLINE_WORDS - 1] = checksum(&words);
+        Self {
+            chroma: false,
+            line,
+            horizontal_offset: Self::IN_HANC,
+            words: SmallVec::from_buf(words),
+        }
+    }
+
     /// DID and SDID, without parity.
     pub fn id(&self) -> (u8, u8) {
         (self.words[0] as u8, self.words[1] as u8)

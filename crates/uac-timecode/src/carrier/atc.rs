@@ -79,16 +79,10 @@ impl AtcPacket {
             }
         };
         let distributed_bits = u16::from_le_bytes([dbb1, dbb2]);
-        let nibbles = self
-            .word
-            .0
-            .to_le_bytes()
-            .map(|byte| [byte << 4, byte & 0xF0]);
-        let nibbles = nibbles.as_flattened();
-        let data: [u8; USER_WORDS] = std::array::from_fn(|place| {
-            nibbles[place] | u8::from(distributed_bits & 1 << place != 0) << 3
-        });
-        AncPacket::with_count([DID, sdid, USER_WORDS as u8], &data, line)
+        AncPacket::of_sixteen_bytes([DID, sdid], line, |place| {
+            let nibble = (self.word.0 >> (4 * place)) as u8 & 0xF;
+            nibble << 4 | ((distributed_bits >> place & 1) as u8) << 3
+        })
     }
 
     /// The timecode in a packet; `None` for other ANC, and for ATC that holds no time address of
