@@ -22,3 +22,18 @@ fn a_folder_uses_only_those_below_it() {
         }
     }
 }
+
+#[test]
+fn no_element_uses_another() {
+    let elements = repository().join("src/elements");
+    let scratch = Scratch::default();
+    let run = |script: &str| scratch.run(&format!("cd '{}'; {script}", elements.display()));
+    let folders = run("ls -d */ | tr -d / | grep -vx clocked").stdout;
+    assert!(folders.lines().count() > 10);
+    for folder in folders.lines() {
+        let users = run(&format!(
+            r"grep -rlE '(elements|super::super)::{folder}\b' . | grep -v '^./{folder}/' || true"
+        ));
+        assert_eq!(users.stdout, "", "these files use {folder}");
+    }
+}

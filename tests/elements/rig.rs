@@ -21,6 +21,13 @@ pub fn init() {
     });
 }
 
+/// Returns a clock whose readings are plausible PTP times.
+pub fn clock_that_reads_ptp() -> gst::SystemClock {
+    let clock: gst::SystemClock = gst::glib::Object::new();
+    clock.set_calibration(clock.internal_time(), NOON, 1, 1);
+    clock
+}
+
 pub fn raw_caps(rate: &str) -> String {
     format!("video/x-raw,format=GRAY8,width=16,height=16,framerate={rate}")
 }

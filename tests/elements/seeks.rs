@@ -146,3 +146,116 @@ fn a_frame_that_is_shorter_than_the_mean_is_not_taken_for_a_clipped_one() {
     });
     assert_eq!(labels, ["10:00:00:00", "10:00:00:01", "10:00:00:02"]);
 }
+
+/// Plays from `position`, and returns the index and the instant of each picture that is shown.
+fn pictures_from(run: &Run, position: u64) -> Vec<(i64, Option<i64>)> {
+    run.reach(gst::State::Paused);
+    let frames = run.tap("sink");
+    run.seek_to(position * MS);
+    run.play();
+    let describe = |frame: gst::Buffer| (index_of(&frame) as i64, instant(&frame));
+    frames.try_iter().map(describe).collect()
+}
+
+#[test]
+fn behind_an_element_that_hides_the_cut_only_the_first_frame_may_lack_its_label() {
+    let recording = recording();
+    let decoded = format!("filesrc location={} ! qtdemux ! avdec_h264", recording.path);
+    const ENCODER: &str = "x264enc tune=zerolatency pass=quant quantizer=4";
+    for chain in [
+        format!("{ENCODER} ! {STAMP} ! avdec_h264"),
+        format!("{ENCODER} ! h264parse ! {STAMP} ! avdec_h264"),
+        format!("videorate ! {STAMP}"),
+        format!("deinterlace mode=interlaced method=linear fields=top ! {STAMP}"),
+    ] {
+        for position in [2280, 2290, 2310] {
+            let run = Run::new(&format!("{decoded} ! {chain} ! fakesink name=sink"));
+            let pictures = pictures_from(&run, position);
+            assert!(pictures.len() >= 42, "{chain}, {position}: {pictures:?}");
+            // `videorate` may show the last picture twice, and the copy has the time of its own place.
+            for (place, &(index, instant)) in pictures[..40].iter().enumerate() {
+                let may_lack_it = place == 0 && position != 2280;
+                assert!(
+                    instant == Some(40 * index) || instant.is_none() && may_lack_it,
+                    "{chain}, {position}: {pictures:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_seek_in_a_split_recording_does_not_restart_the_labels() {
+    let scratch = Scratch::default();
+    // With B-frames, `splitmuxsrc` itself gets the timestamps wrong.
+    let encoder = "x264enc tune=zerolatency key-int-max=25";
+    let recording = Recording::new(100, "25/1", STAMP, encoder, "h264parse ! mp4mux");
+    scratch.run(&format!(
+        "gst-launch-1.0 -q filesrc location={} ! qtdemux ! h264parse ! splitmuxsink max-size-time=1000000000 location=part%d.mp4",
+        recording.path
+    ));
+    for position in [400, 2310, 3000] {
+        let run = Run::new(&format!(
+            "splitmuxsrc location={} ! avdec_h264 ! {STAMP} ! fakesink name=sink",
+            scratch.path("part*.mp4").display()
+        ));
+        let pictures = pictures_from(&run, position);
+        assert!(pictures.len() >= 20);
+        for (index, instant) in pictures {
+            assert_eq!(instant, Some(40 * index), "after a seek to {position}");
+        }
+    }
+}
+
+#[test]
+fn anc_that_has_been_through_rtp_finds_its_frame_after_a_seek() {
+    let recording = recording();
+    let decoded = format!(
+        "filesrc location={} ! qtdemux ! h264parse ! uactimecodeparse ! avdec_h264",
+        recording.path
+    );
+    for position in [2280, 2290, 2310] {
+        let run = Run::new(&format!(
+            "{decoded} ! identity name=bare ! uacanccombine name=combine ! uactimecodeparse ! fakesink name=sink \
+             {decoded} ! uacancextract ! uacancpay ! uacancdepay ! combine.anc"
+        ));
+        strip_metas(&run.by_name("bare"), false);
+        run.reach(gst::State::Paused);
+        let frames = run.tap("sink");
+        run.seek_to(position * MS);
+        run.play();
+        let labelled = |frame: gst::Buffer| (index_of(&frame), stock_label(&frame).unwrap());
+        let expected = |index: u64| (index, format!("10:00:{:02}:{:02}", index / 25, index % 25));
+        assert_eq!(
+            Vec::from_iter(frames.try_iter().map(labelled)),
+            Vec::from_iter((57..100).map(expected))
+        );
+    }
+}
+
+#[test]
+fn a_first_picture_that_an_edit_list_cuts_does_not_shift_the_labels_after_it() {
+    let scratch = Scratch::default();
+    let recording = recording();
+    scratch.run(&format!(
+        "ffmpeg -v error -ss 0.43 -i {} -c copy cut.mp4",
+        recording.path
+    ));
+    for chain in [
+        STAMP.to_string(),
+        format!(
+            "x264enc tune=zerolatency pass=quant quantizer=4 ! h264parse ! {STAMP} ! avdec_h264"
+        ),
+    ] {
+        let run = Run::new(&format!(
+            "filesrc location={} ! qtdemux ! avdec_h264 ! {chain} ! fakesink name=sink",
+            scratch.path("cut.mp4").display()
+        ));
+        let frames = run.tap("sink");
+        run.play();
+        let frames = Vec::from_iter(frames.try_iter());
+        assert!(frames.len() > 80);
+        assert_eq!(instant(&frames[0]), Some(0), "{chain}");
+        assert_counts_evenly(&frames, 25);
+    }
+}

@@ -127,3 +127,26 @@ fn an_applications_own_clock_is_not_37_seconds_off_either() {
     );
     assert_contains(&ran.stderr, "taken as UTC");
 }
+
+#[test]
+fn a_listener_that_could_not_start_is_started_with_the_next_pipeline() {
+    let Some(lab) = Lab::for_ptp() else { return };
+    // The script prints how many sockets are bound to PTP's group and port 320 after each start.
+    let script = format!(
+        r#"
+import subprocess, gi
+gi.require_version("Gst", "1.0")
+from gi.repository import Gst
+Gst.init(None)
+for change in ("del", "add"):
+    subprocess.run(f"ip address {{change}} 192.0.2.2/24 dev eth0", shell=True, check=True)
+    pipeline = Gst.parse_launch("{VIDEO} ! uactimecodestamp time-source=ptp ! fakesink")
+    pipeline.set_state(Gst.State.PAUSED)
+    print("listeners:", open("/proc/net/udp").read().count("810100E0:0140"), flush=True)
+    pipeline.set_state(Gst.State.NULL)
+"#
+    );
+    std::fs::write(lab.scratch.path("twice.py"), script).unwrap();
+    let ran = lab.run(2, "/usr/bin/python3 twice.py");
+    assert_eq!(ran.stdout, "listeners: 0\nlisteners: 1\n");
+}

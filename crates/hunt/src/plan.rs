@@ -1,4 +1,4 @@
-//! A pipeline as it is being drawn, and what the judge may expect at its end.
+//! Holds a pipeline as it is being drawn, and what the judge may expect at its end.
 
 use std::path::PathBuf;
 
@@ -27,52 +27,52 @@ pub enum Retiming {
 
 #[derive(Clone, Debug)]
 pub struct Plan {
-    /// The folder that holds the clips.
+    /// The clips are kept in this folder.
     pub store: PathBuf,
-    /// The chain that the video takes, in the syntax of `gst-launch-1.0`.
+    /// The video takes this chain, which is written in the syntax of `gst-launch-1.0`.
     pub chain: String,
-    /// Further chains, which begin or end at named elements.
+    /// These further chains begin or end at named elements.
     pub branches: Vec<String>,
     pub clips: Vec<Clip>,
     pub hooks: Vec<(String, Hook)>,
-    /// The clock's reading when the pipeline starts.
+    /// The clock has this reading when the pipeline starts.
     pub clock_start: Nanos,
     names: u32,
 
-    /// The video's frame rate at the end of the chain. If it varies, this is its usual rate.
+    /// This is the video's frame rate at the end of the chain. If it varies, this is its usual rate.
     pub rate: Rate,
     pub source_rate: Rate,
     pub has_constant_rate: bool,
     pub is_interlaced: bool,
-    /// Whether each field of the source has become a frame of its own.
+    /// This is true if each field of the source has become a frame of its own.
     pub has_fields: bool,
-    /// Whether the container has rounded the timestamps.
+    /// This is true if the container has rounded the timestamps.
     pub is_rounded: bool,
     pub has_gaps: bool,
-    /// Whether the frames at the end of the chain have timecode.
+    /// This is true if the frames at the end of the chain have timecode.
     pub is_stamped: bool,
-    /// Whether the frames have come through an ANC stream, so that only their packets tell the date.
+    /// This is true if the frames have come through an ANC stream, so that only their packets tell the date.
     pub has_only_packets: bool,
-    /// Whether a camera is the source.
+    /// This is true if a camera is the source.
     pub is_live: bool,
-    /// Whether frames come later than the latency query says.
+    /// This is true if frames come later than the latency query says.
     pub is_delayed: bool,
-    /// Whether elements may stop waiting for their input when the clock advances.
+    /// This is true if elements may stop waiting for their input when the clock advances.
     pub has_deadlines: bool,
-    /// Whether an element repeats pictures, so that a label tells when a picture is shown.
+    /// This is true if an element repeats pictures, so that a label tells when a picture is shown.
     pub is_resampled: bool,
-    /// Whether the application pauses the pipeline at some time.
+    /// This is true if the application pauses the pipeline at some time.
     pub is_paused: bool,
     pub may_pause: bool,
     pub may_seek: bool,
     pub may_seek_every_way: bool,
     pub may_restart: bool,
-    /// The names of a selector and of a caps filter that the application may change.
+    /// The application may change the selector and the caps filter that have these names.
     pub selector: Option<String>,
     pub size_filter: Option<String>,
 
     pub truth: Truth,
-    /// How far a label may lie before, and after, its picture's true instant.
+    /// A label may lie this far before, and this far after, its picture's true instant.
     pub early: Nanos,
     pub late: Nanos,
     /// For this long after a seek, the docs allow frames without a label.
@@ -81,7 +81,7 @@ pub struct Plan {
     pub blind_at_a_start: Nanos,
     /// From this picture on, the references have been missing for too long to be of use.
     pub stale_from: Option<u16>,
-    /// Whether the case withholds data, so that any frame may go without a label.
+    /// This is true if the case withholds data, so that any frame may go without a label.
     pub may_lack_labels: bool,
     pub retiming: Option<Retiming>,
 }

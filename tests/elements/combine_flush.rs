@@ -1,0 +1,66 @@
+//! `uacanccombine` forgets a frame that a flush has taken away.
+
+use crate::recording::*;
+use crate::rig::*;
+
+#[test]
+fn after_a_flush_of_the_video_alone_each_frame_gets_its_own_label() {
+    let maker = Run::new(&format!(
+        "{} ! {STAMP} ! uacancextract ! fakesink name=sink",
+        test_source(30, "25/1")
+    ));
+    let made = maker.tap("sink");
+    maker.play();
+    let anc_caps = maker
+        .by_name("sink")
+        .static_pad("sink")
+        .unwrap()
+        .current_caps()
+        .unwrap();
+    let packets = Vec::from_iter(made.try_iter());
+
+    let run = Run::new("uacanccombine name=combine ! fakesink name=sink async=false");
+    let (combiner, frames) = (run.by_name("combine"), run.tap("sink"));
+    let segment = gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new());
+    let inputs = [
+        (
+            combiner.static_pad("sink"),
+            raw_caps("25/1").parse().unwrap(),
+        ),
+        (combiner.request_pad_simple("anc"), anc_caps),
+    ];
+    run.reach(gst::State::Playing);
+    let [video, anc] = inputs.map(|(input, caps)| {
+        let pad = gst::Pad::new(gst::PadDirection::Src);
+        pad.link(&input.unwrap()).unwrap();
+        pad.set_active(true).unwrap();
+        pad.push_event(gst::event::StreamStart::new(&pad.name()));
+        pad.push_event(gst::event::Caps::new(&caps));
+        pad.push_event(segment.clone());
+        pad
+    });
+
+    // Frame 8 waits for its ANC. The combiner has looked at it once it has taken the ANC of frame 7.
+    video.push(frame(8 * 40 * MS)).unwrap();
+    anc.push(packets[6].clone()).unwrap();
+    anc.push(packets[7].clone()).unwrap();
+    video.push_event(gst::event::FlushStart::new());
+    video.push_event(gst::event::FlushStop::new(false));
+    video.push_event(segment);
+    let sender = std::thread::spawn(move || {
+        for buffer in &packets[8..] {
+            let _ = anc.push(buffer.clone());
+        }
+        anc.push_event(gst::event::Eos::new());
+    });
+    for number in 20..24 {
+        video.push(frame(number * 40 * MS)).unwrap();
+    }
+    for number in 20..24 {
+        let frame = frames.recv_timeout(PATIENCE.into()).unwrap();
+        let label = atc_packets(&frame)[0].word.address().unwrap().to_string();
+        assert_eq!(label, format!("10:00:00:{number}"));
+    }
+    drop(run);
+    sender.join().unwrap();
+}
