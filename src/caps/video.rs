@@ -150,10 +150,11 @@ impl VideoFormat {
         };
         let cut = rate.duration(1) - interval(duration);
         let is_end_cut_too = pts.checked_add(duration) == segment.stop();
-        if cut <= CONTAINER_ROUNDING || is_end_cut_too {
+        let began_before_zero = cut - interval(pts) > CONTAINER_ROUNDING;
+        if cut <= CONTAINER_ROUNDING || is_end_cut_too || began_before_zero {
             return pts;
         }
-        pts.checked_sub(clock_time(cut)).unwrap_or(pts)
+        pts.saturating_sub(clock_time(cut))
     }
 
     /// The timestamp of the frame that a buffer is, or is a field of.

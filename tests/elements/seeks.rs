@@ -259,3 +259,44 @@ fn a_first_picture_that_an_edit_list_cuts_does_not_shift_the_labels_after_it() {
         assert_counts_evenly(&frames, 25);
     }
 }
+
+#[test]
+fn a_seek_into_the_last_moment_of_the_first_frame_keeps_its_label() {
+    let mut rig = Rig::new(STAMP, &raw_caps("60000/1001"));
+    let first = rig.label_at(gst::ClockTime::ZERO);
+    let position = gst::ClockTime::from_nseconds(15_076_334);
+    rig.flush();
+    rig.segment(|segment| {
+        segment.set_start(position);
+        segment.set_time(position);
+    });
+    let mut cut = frame(position);
+    cut.make_mut()
+        .set_duration(gst::ClockTime::from_nseconds(1_606_999));
+    assert_eq!(stock_label(&rig.pass(cut)), Some(first));
+}
+
+#[test]
+fn a_stream_start_without_a_segment_is_no_second_file() {
+    let mut rig = Rig::new(STAMP, &raw_caps("25/1"));
+    assert_eq!(rig.label_at(gst::ClockTime::ZERO), "10:00:00:00");
+    rig.harness
+        .push_event(gst::event::StreamStart::new("next part"));
+    assert_eq!(rig.label_at(200 * MS), "10:00:00:05");
+}
+
+#[test]
+fn after_a_seek_that_skips_the_start_of_a_second_file_no_frame_gets_a_label() {
+    let mut rig = Rig::new(STAMP, &raw_caps("25/1"));
+    rig.label_at(gst::ClockTime::ZERO);
+    rig.harness
+        .push_event(gst::event::StreamStart::new("second file"));
+    rig.segment(|segment| segment.set_base(40 * MS));
+    rig.flush();
+    rig.segment(|segment| {
+        segment.set_start(SECOND);
+        segment.set_time(SECOND);
+    });
+    assert_eq!(stock_label(&rig.pass(frame(SECOND))), None);
+    assert_contains(&rig.posted().warnings.concat(), "skipped the join");
+}

@@ -73,7 +73,8 @@ impl Seek {
             stop: None,
             is_while_paused: random.u8(..4) == 0,
         };
-        if plan.may_seek_every_way {
+        // The docs say that a seek which snaps past its own stop leaves the decoder a broken picture.
+        if plan.may_seek_every_way && !placing.contains(SeekFlags::SNAP_AFTER) {
             let stop = Some(start + random.i64(clip.rate.duration(4)..clip.rate.duration(16)));
             match random.u8(..8) {
                 0 => (seek.half_speeds, seek.stop) = (-2, stop),

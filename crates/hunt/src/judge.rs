@@ -77,27 +77,6 @@ impl Oracle {
         Some(start + i64::from(picture.is_second_field && self.plan.has_fields) * rate.frame() / 2)
     }
 
-    /// A second file runs on from the last frame that the stamper has seen, and the first frame that it
-    /// sees gets that label. After a seek the rig cannot know which two frames those were. It then
-    /// takes the second file's start from its first labelled frame, and judges the rest by that.
-    fn with_join_where_it_was_seen(&self, output: &Output) -> Option<Self> {
-        let mut moved = Self::new(&self.plan);
-        let Truth::Starts(starts) = &mut moved.plan.truth else {
-            return None;
-        };
-        let first = output.frames.iter().find(|frame| {
-            frame.picture.is_some_and(|picture| picture.clip == 1) && frame.stated.has_label()
-        })?;
-        if !first.timing.is_after_a_seek || self.plan.clips[1].stamped != Stamped::No {
-            return None;
-        }
-        let error = first.stated.label?.instant() - self.instant_of(first.picture?)?;
-        if error.abs() > self.plan.late + ROUNDING {
-            starts[1] += error;
-        }
-        Some(moved)
-    }
-
     fn instant_of_sample(&self, sample: i64) -> Option<Nanos> {
         match &self.plan.truth {
             Truth::Starts(starts) => Some(starts[0] + sample * SECOND / SAMPLE_RATE),
@@ -110,8 +89,8 @@ pub fn judge(case: &Case, oracle: &Oracle, output: &Output) -> Result<(), Fault>
     if output.frames.iter().all(|frame| frame.picture.is_none()) {
         return Err(Fault::Error("no picture came out".into()));
     }
-    let moved = oracle.with_join_where_it_was_seen(output);
-    let oracle = moved.as_ref().unwrap_or(oracle);
+    let mut plan = case.plan.clone();
+    plan.may_lack_labels |= has_a_seek_skipped_the_join(&plan, output);
     let segments = output
         .frames
         .chunk_by(|one, next| one.timing.segment == next.timing.segment);
@@ -128,7 +107,7 @@ pub fn judge(case: &Case, oracle: &Oracle, output: &Output) -> Result<(), Fault>
                     copies_after: (copies.len() - 1 - copy) as i64,
                     is_last_picture,
                 };
-                shown.judge(&case.plan, oracle)?;
+                shown.judge(&plan, oracle)?;
                 place += 1;
             }
         }
@@ -137,6 +116,20 @@ pub fn judge(case: &Case, oracle: &Oracle, output: &Output) -> Result<(), Fault>
         Some(retiming) => judge_sound(case, retiming, oracle, output),
         None => Ok(()),
     }
+}
+
+/// If `concat` goes on to the second file just before a seek, the stamper never sees the first file end.
+fn has_a_seek_skipped_the_join(plan: &Plan, output: &Output) -> bool {
+    let is_of_clip =
+        |frame: &Frame, clip: u16| frame.picture.is_some_and(|shown| shown.clip == clip);
+    let mut pairs = output.frames.windows(2);
+    let Some(join) = pairs.find(|pair| is_of_clip(&pair[0], 0) && is_of_clip(&pair[1], 1)) else {
+        return false;
+    };
+    let (Some(clip), Some(last)) = (plan.clips.first(), join[0].picture) else {
+        return false;
+    };
+    clip.stamped == Stamped::No && clip.time_of(i64::from(last.index) + 1) < clip.length()
 }
 
 /// A frame, and where it stands in its segment.

@@ -49,6 +49,8 @@ pub struct Plan {
     /// This is true if the container has rounded the timestamps.
     pub is_rounded: bool,
     pub has_gaps: bool,
+    /// This is true if the source gives its frames reference timestamps.
+    pub has_references: bool,
     /// This is true if the frames at the end of the chain have timecode.
     pub is_stamped: bool,
     /// This is true if the frames have come through an ANC stream, so that only their packets tell the date.
@@ -103,6 +105,7 @@ impl Plan {
             has_fields: false,
             is_rounded: false,
             has_gaps: false,
+            has_references: false,
             is_stamped: false,
             has_only_packets: false,
             is_live: false,

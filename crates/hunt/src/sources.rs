@@ -272,6 +272,7 @@ fn foreign_references(random: &mut Rng, drawing: &mut Drawing) {
         plan.then(chain);
         plan.truth = Truth::Starts(vec![any_start(random, plan.rate)]);
     }
+    plan.has_references = true;
     let hook = plan.hook(Hook::Refer(references));
     plan.then(hook);
     if references.every == 1 && plan.stale_from.is_none() {
@@ -333,6 +334,8 @@ fn on_air(random: &mut Rng, drawing: &mut Drawing) {
         1 => {
             let (encoder, decoder) = pick(random, ENCODERS);
             plan.then(format!("{encoder} ! {decoder}"));
+            // The docs say that a decoder may shift the timestamps that `align` has moved in a pause.
+            plan.may_pause &= !align;
             // A decoder tells its latency only once it has decoded a frame.
             plan.blind_at_a_start = plan.rate.duration(20);
         }

@@ -141,6 +141,8 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
     } else {
         plan.then(videorate);
         plan.blind_after_a_seek += from.frame();
+        // The docs say that the copies which fill a gap may lack a label, if no parser comes first.
+        plan.may_lack_labels |= plan.has_gaps && plan.has_references;
     }
     plan.is_resampled = true;
     // The docs say that a live picture which is moved across a pause gets the time of its new place.
@@ -224,7 +226,11 @@ fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
         // A second stamper would take a label that the first has repeated for a copy of the picture.
         _ if !plan.has_constant_rate || plan.is_resampled => {}
         1 => plan.then("uactimecodestamp set=keep time-source=reference-meta"),
-        2 => plan.then("uactimecodestamp time-source=upstream"),
+        2 => {
+            plan.then("uactimecodestamp time-source=upstream");
+            // The docs say that it counts on by timestamps, which stand still during a live pause.
+            plan.may_pause &= !(plan.is_live && plan.may_lack_labels);
+        }
         _ => {
             let stamper = restamper(random, plan);
             plan.then(format!("uactimecodeparse ! {stamper}"));

@@ -56,6 +56,9 @@ pub struct StartTimeSource {
     end: Option<PtpTime>,
     frames_in_segment: u32,
     last_stream_start: Option<gst::Seqnum>,
+    /// This is true from a new stream-start until the next segment or frame.
+    is_new_stream: bool,
+    has_missed_a_join: bool,
     /// This is true from a flush until the next segment.
     is_seeking: bool,
     lead_in: LeadIn,
@@ -71,36 +74,55 @@ impl StartTimeSource {
             end: None,
             frames_in_segment: 0,
             last_stream_start: None,
+            is_new_stream: false,
+            has_missed_a_join: false,
             is_seeking: false,
             lead_in: LeadIn::default(),
             longest_hold: Interval::ZERO,
         }
     }
 
-    pub fn is_anchored(&self) -> bool {
-        self.run.is_some()
+    pub fn awaits_anchor(&self) -> bool {
+        self.run.is_none() && !self.has_missed_a_join
     }
 
     pub fn flush(&mut self) {
         if let Some(run) = &mut self.run {
             run.has_been_flushed = true;
+        } else if self.end.is_some() {
+            self.miss_the_join();
         }
         (self.lead_in, self.is_seeking) = (LeadIn::default(), true);
     }
 
-    pub fn start_segment(&mut self) {
-        (self.frames_in_segment, self.is_seeking) = (0, false);
+    /// Takes a stream-start event. A pad sends its old event again when it is relinked.
+    pub fn start_stream(&mut self, seqnum: gst::Seqnum) {
+        let last = self.last_stream_start.replace(seqnum);
+        self.is_new_stream |= last.is_some_and(|last| last != seqnum);
     }
 
-    /// Takes a stream-start event, and says whether it begins a second file. `splitmuxsrc` and others
-    /// send such an event after the flush of a seek, and a pad sends its old one again when relinked.
-    pub fn start_stream(&mut self, seqnum: gst::Seqnum) -> bool {
-        let last = self.last_stream_start.replace(seqnum);
-        let is_second_file = !self.is_seeking && last.is_some_and(|last| last != seqnum);
+    /// Takes a segment, and says whether the segment begins a second file.
+    ///
+    /// A second file has both a stream-start and a segment of its own. `splitmuxsrc` also sends a
+    /// stream-start, either with the segment of a seek or alone at the next part.
+    pub fn start_segment(&mut self, path: UpstreamPath) -> bool {
+        let is_seeking = std::mem::take(&mut self.is_seeking);
+        let is_new_stream = std::mem::take(&mut self.is_new_stream);
+        let is_second_file = is_new_stream && (!is_seeking || path.joins_files);
+        self.frames_in_segment = 0;
         if is_second_file {
             self.run = None;
+            if is_seeking {
+                self.miss_the_join();
+            }
         }
         is_second_file
+    }
+
+    /// Notes that a seek has flushed away the end of one file or the start of the next. Only a file's
+    /// own creation time can then tell where its frames belong.
+    fn miss_the_join(&mut self) {
+        self.has_missed_a_join = !self.start.is_tag();
     }
 
     /// Holds a buffer back, and says whether another is needed before the anchor can be set.
@@ -170,6 +192,14 @@ impl StartTimeSource {
         timed: TimedBuffer<'_>,
         rate: Rate,
     ) -> Result<(FrameNumber, PtpTime), NoTime> {
+        if self.has_missed_a_join {
+            return Err(
+                "a seek has skipped the join between two files, so the start of the second is \
+                        unknown; give each file a stamper of its own, before concat"
+                    .into(),
+            );
+        }
+        self.is_new_stream = false;
         let frames_before = self.frames_in_segment;
         self.frames_in_segment = frames_before.saturating_add(1);
         let run = self

@@ -30,6 +30,8 @@ pub struct UpstreamPath {
     /// `videorate` lies between one of our parsers and this element, so the position that the parser
     /// has left on a frame tells how far the frame has been moved.
     pub is_retimed_since_parsing: bool,
+    /// `concat` is linked upstream, and may have gone on to its next file just before a seek.
+    pub joins_files: bool,
 }
 
 impl UpstreamPath {
@@ -54,6 +56,7 @@ impl UpstreamPath {
             };
             let is_videorate = factory.name() == "videorate";
             has_passed_videorate |= is_videorate;
+            path.joins_files |= factory.name() == "concat";
             path.has_decoder |= factory.klass().contains("Decoder");
             if is_videorate || factory.klass().contains("Deinterlace") {
                 let input = element

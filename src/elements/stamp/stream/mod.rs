@@ -60,10 +60,8 @@ impl Stream for Stamper {
         match event.view() {
             EventView::StreamStart(_) => {
                 self.source.references.forget();
-                if let Some(start_time) = &mut self.start_time
-                    && start_time.start_stream(event.seqnum())
-                {
-                    self.creation_time = None;
+                if let Some(start_time) = &mut self.start_time {
+                    start_time.start_stream(event.seqnum());
                 }
             }
             EventView::Segment(segment) => {
@@ -97,7 +95,7 @@ impl Stream for Stamper {
         let part = self.reader.frames.examine(&buffer, wants_sei);
         self.prepare_for_frames(out)?;
         if let Some(start_time) = &mut self.start_time
-            && !start_time.is_anchored()
+            && start_time.awaits_anchor()
             && let Some(segment) = &self.segment
         {
             if start_time.hold(
@@ -196,8 +194,10 @@ impl Stamper {
         self.forget_phase();
         self.source.references.forget();
         self.reader.words.reset();
-        if let Some(start_time) = &mut self.start_time {
-            start_time.start_segment();
+        if let Some(start_time) = &mut self.start_time
+            && start_time.start_segment(self.path)
+        {
+            self.creation_time = None;
         }
         if let Some(upstream) = &mut self.upstream {
             upstream.forget_timestamps();
