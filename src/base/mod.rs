@@ -1,4 +1,5 @@
-//! What every element needs, with no timecode logic.
+//! This module holds what every element needs: a base class, counters, shared properties and conversions
+//! of time.
 //!
 //! A [`filter`] gives buffers and events to its element's stream, which is kept under a lock while the
 //! element is [`running`]. The stream puts what is to be sent in an [`outbox`], and counts in [`stats`].

@@ -59,7 +59,8 @@ impl<'a> Outbox<'a> {
         self.items.0.push(Item::Event(gst::event::Caps::new(caps)));
     }
 
-    /// Posts a message without logging it, as suits the message that each frame has.
+    /// Posts a message without logging it. This suits per-frame messages, which would flood the debug
+    /// log.
     pub fn message(&mut self, structure: gst::Structure) {
         self.items.0.push(Item::Message(structure));
     }

@@ -35,7 +35,8 @@ const SEEK_SLACK: gst::ClockTime = gst::ClockTime::from_seconds(10);
 
 /// Returns the stream time that a frame would have had in the segment `first`, with no seek.
 ///
-/// A seek should not change a frame's stream time, but two demuxers keep its timestamp instead:
+/// A seek should not change a frame's stream time. With two demuxers it does, and only the frame's
+/// timestamp stays the same:
 ///
 /// - `tsdemux` starts with stream time equal to timestamp. If a seek lands late, it moves the
 ///   segment's start and not the segment's time.

@@ -7,7 +7,7 @@ mod anc;
 mod ancillary_meta;
 mod chains;
 mod clocks;
-mod combine_flush;
+mod combine_matching;
 mod conventions;
 mod endurance;
 mod files;

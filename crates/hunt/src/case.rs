@@ -92,7 +92,7 @@ impl Case {
             if let Some(mut random) = drawing.step()
                 && let Some(action) = Action::draw(&mut random, &drawing.plan)
             {
-                drawing.plan.is_paused |= matches!(action, Action::Pause(_));
+                drawing.plan.has_a_pause |= matches!(action, Action::Pause(_));
                 actions.push((random.usize(1..14), action));
             }
         }

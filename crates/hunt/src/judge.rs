@@ -157,7 +157,8 @@ impl Shown<'_> {
             self.place, timing.segment
         );
         if let Some(stale_from) = plan.stale_from {
-            // References may be five pictures apart, so the last one may be that much older.
+            // References may be five pictures apart, so they may go stale up to five pictures before
+            // `stale_from`.
             let verdict =
                 judge_stale(stated).map_err(|text| Fault::WrongLabel(format!("{name} {text}")));
             if picture.index >= stale_from || picture.index + 5 >= stale_from && verdict.is_ok() {
@@ -194,7 +195,7 @@ impl Shown<'_> {
             Some(Retiming::StartTime(_)) if self.place == 0 => None,
             Some(Retiming::StartTime(start)) => timing.stream_time.map(|time| start + time - truth),
             // A frame that has spent a pause in a queue cannot be shown on time.
-            Some(Retiming::Delay(_)) if plan.is_paused => None,
+            Some(Retiming::Delay(_)) if plan.has_a_pause => None,
             Some(Retiming::Delay(delay)) => timing.due.map(|due| due - delay - truth),
             None => None,
         };
@@ -209,22 +210,26 @@ impl Shown<'_> {
     fn may_lack_a_label(&self, plan: &Plan) -> bool {
         let frame = plan.rate.frame();
         let is_within = |place: usize, time: Nanos| place as i64 * frame < time;
-        let is_near_a_seek = is_within(self.place, plan.blind_after_a_seek)
+        let is_near_a_seek = is_within(self.place, plan.unlabelled_after_a_seek)
             // Backwards, the last picture is the one that the seek has landed in.
-            || self.frame.timing.is_reverse && is_within(self.places_after, plan.blind_after_a_seek);
+            || self.frame.timing.is_reverse && is_within(self.places_after, plan.unlabelled_after_a_seek);
+        let may_fill_a_gap = plan.has_gaps && plan.is_resampled && self.copies_before > 0;
         plan.may_lack_labels
-            || is_within(self.place, plan.blind_at_a_start)
+            || may_fill_a_gap
+            || is_within(self.place, plan.unlabelled_at_a_start)
             || self.frame.timing.is_after_a_seek && is_near_a_seek
     }
 
-    /// A picture that is shown several times gets the time at which each copy is shown.
+    /// Returns how far a label may lie before and after the picture's true instant. Each copy of a
+    /// repeated picture is labelled with the time at which it is shown, so copies widen the range.
     fn allowed_errors(&self, plan: &Plan) -> (Nanos, Nanos) {
         let (mut before, mut after) = (0, 0);
         if plan.is_resampled {
             (before, after) = (self.copies_before, self.copies_after);
-            // A seek or a stop may have cut the last picture's copies short.
+            // A seek or a stop may have cut the last picture's copies short. At the end of the
+            // stream, `videorate` may also show the last picture a frame late.
             if self.is_last_picture {
-                after += 10;
+                (before, after) = (before + 1, after + 10);
             }
             if self.frame.timing.is_reverse {
                 (before, after) = (after, before);
@@ -287,7 +292,7 @@ fn judge_sound(
     output: &Output,
 ) -> Result<(), Fault> {
     // After a long pause, live sound that was on its way is due before the pipeline's start.
-    if case.plan.is_live && case.plan.is_paused {
+    if case.plan.is_live && case.plan.has_a_pause {
         return Ok(());
     }
     for pair in output.sound.windows(2) {

@@ -23,7 +23,8 @@ pub struct Picture {
     pub is_second_field: bool,
 }
 
-/// The check is never zero for a black picture.
+/// Adds a 4-bit checksum above the 11 bits of data. The checksum of zero is not zero, so an all-black
+/// picture never passes for a painted picture.
 fn with_check(bits: u16) -> u16 {
     bits | ((bits ^ bits >> 4 ^ bits >> 8 ^ 5) & 15) << 11
 }

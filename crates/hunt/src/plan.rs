@@ -9,7 +9,7 @@ use crate::time::{Nanos, Rate};
 /// Says what a picture's true instant is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Truth {
-    /// Each clip's first picture has the instant at the clip's number.
+    /// The vector holds the instant of each clip's first picture, indexed by `Clip::number`.
     Starts(Vec<Nanos>),
     /// A picture's instant is the clock's reading when a camera made it.
     Captured,
@@ -49,8 +49,6 @@ pub struct Plan {
     /// This is true if the container has rounded the timestamps.
     pub is_rounded: bool,
     pub has_gaps: bool,
-    /// This is true if the source gives its frames reference timestamps.
-    pub has_references: bool,
     /// This is true if the frames at the end of the chain have timecode.
     pub is_stamped: bool,
     /// This is true if the frames have come through an ANC stream, so that only their packets tell the date.
@@ -59,12 +57,13 @@ pub struct Plan {
     pub is_live: bool,
     /// This is true if frames come later than the latency query says.
     pub is_delayed: bool,
-    /// This is true if elements may stop waiting for their input when the clock advances.
+    /// This is true if advancing the clock can change the result, as when an element times out. The test
+    /// clock then advances only while every thread is idle.
     pub has_deadlines: bool,
     /// This is true if an element repeats pictures, so that a label tells when a picture is shown.
     pub is_resampled: bool,
     /// This is true if the application pauses the pipeline at some time.
-    pub is_paused: bool,
+    pub has_a_pause: bool,
     pub may_pause: bool,
     pub may_seek: bool,
     pub may_seek_every_way: bool,
@@ -78,9 +77,9 @@ pub struct Plan {
     pub early: Nanos,
     pub late: Nanos,
     /// For this long after a seek, the docs allow frames without a label.
-    pub blind_after_a_seek: Nanos,
+    pub unlabelled_after_a_seek: Nanos,
     /// For this long after every start, seek or join, the docs allow frames without a label.
-    pub blind_at_a_start: Nanos,
+    pub unlabelled_at_a_start: Nanos,
     /// From this picture on, the references have been missing for too long to be of use.
     pub stale_from: Option<u16>,
     /// This is true if the case withholds data, so that any frame may go without a label.
@@ -105,14 +104,13 @@ impl Plan {
             has_fields: false,
             is_rounded: false,
             has_gaps: false,
-            has_references: false,
             is_stamped: false,
             has_only_packets: false,
             is_live: false,
             is_delayed: false,
             has_deadlines: false,
             is_resampled: false,
-            is_paused: false,
+            has_a_pause: false,
             may_pause: true,
             may_seek: true,
             may_seek_every_way: true,
@@ -122,8 +120,8 @@ impl Plan {
             truth: Truth::Captured,
             early: 0,
             late: 0,
-            blind_after_a_seek: 0,
-            blind_at_a_start: 0,
+            unlabelled_after_a_seek: 0,
+            unlabelled_at_a_start: 0,
             stale_from: None,
             may_lack_labels: false,
             retiming: None,

@@ -10,7 +10,8 @@ use crate::plan::{Plan, Retiming, Truth};
 use crate::stages::{ENCODERS, UNLIMITED_QUEUE, may_encode};
 use crate::time::{MIDNIGHT, MILLISECOND, Nanos, RATES, Rate, SECOND, as_start_time};
 
-/// Draws the beginning of a case. It may ask the drawing for stock stages, and for its end.
+/// A scenario draws a source and the first of our elements. It may ask the `Drawing` to add stages
+/// before and after the stamper.
 pub type Scenario = fn(&mut Rng, &mut Drawing);
 
 /// Each scenario is listed as often as it should be drawn.
@@ -65,7 +66,7 @@ fn demuxed(clip: Clip, plan: &mut Plan) -> String {
     plan.has_constant_rate &= clip.shape != Shape::VariableRate;
     let (demuxer, location) = (clip.demuxer(), clip.location(&plan.store));
     plan.is_rounded |= demuxer != "qtdemux" && clip.rate.frame() % MILLISECOND != 0;
-    // These are the demuxers that can play backwards and seek without a flush.
+    // Only `qtdemux`, reading a single file, can play backwards and seek without a flush.
     plan.may_seek_every_way &= demuxer == "qtdemux" && clip.format.name != clips::PARTS.name;
     let reader = if clip.format.name == clips::PARTS.name {
         format!("splitmuxsrc location={} name={name}", location.display())
@@ -114,7 +115,8 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
         properties = format!(" rate={label_rate}");
     }
     if is_variable || label_rate != plan.rate {
-        // `uactc` gives such a frame the label that starts up to five eighths of a frame before it.
+        // A frame that is off the labels' grid gets a label that starts up to five eighths of a label's
+        // duration before it, or up to three eighths after it.
         plan.early += label_rate.frame() * 5 / 8;
         plan.late += label_rate.frame() * 3 / 8;
         plan.has_constant_rate = false;
@@ -123,7 +125,7 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
         }
     }
     if is_variable {
-        plan.blind_after_a_seek += plan.rate.frame() * 5 / 2;
+        plan.unlabelled_after_a_seek += plan.rate.frame() * 5 / 2;
     }
     let start = any_start(random, label_rate);
     let second_start = start + plan.clips[0].length();
@@ -160,7 +162,7 @@ fn start_time_after_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
         let (encoder, decoder) = pick(random, ENCODERS);
         plan.then(format!("{encoder} ! {stamper} ! {decoder}"));
         plan.may_seek_every_way = false;
-        plan.blind_after_a_seek = plan.blind_after_a_seek.max(2 * plan.rate.frame());
+        plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(2 * plan.rate.frame());
     } else {
         plan.then(stamper);
     }
@@ -272,7 +274,6 @@ fn foreign_references(random: &mut Rng, drawing: &mut Drawing) {
         plan.then(chain);
         plan.truth = Truth::Starts(vec![any_start(random, plan.rate)]);
     }
-    plan.has_references = true;
     let hook = plan.hook(Hook::Refer(references));
     plan.then(hook);
     if references.every == 1 && plan.stale_from.is_none() {
@@ -334,10 +335,11 @@ fn on_air(random: &mut Rng, drawing: &mut Drawing) {
         1 => {
             let (encoder, decoder) = pick(random, ENCODERS);
             plan.then(format!("{encoder} ! {decoder}"));
-            // The docs say that a decoder may shift the timestamps that `align` has moved in a pause.
+            // With `align`, an encoder and a decoder may show pictures a frame early after a pause
+            // (docs/pipelines.md, Limits).
             plan.may_pause &= !align;
             // A decoder tells its latency only once it has decoded a frame.
-            plan.blind_at_a_start = plan.rate.duration(20);
+            plan.unlabelled_at_a_start = plan.rate.duration(20);
         }
         _ => {}
     }
@@ -373,7 +375,8 @@ fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
         Some(Retiming::StartTime(start)),
     );
     plan.may_seek_every_way = false;
-    // If the clock ran ahead of the decoder, the sound would use up what the demuxer can give it.
+    // The clock has to wait for the decoder. Otherwise the audio sink would run dry while the demuxer is
+    // blocked on the video's queue.
     plan.has_deadlines = true;
     let mut sound = "sync.audio_src_0".to_string();
     if random.bool() {

@@ -7,7 +7,7 @@
 use fastrand::Rng;
 
 use crate::case::pick;
-use crate::clips::Shape;
+use crate::clips::{PARTS, Shape};
 use crate::hooks::Hook;
 use crate::plan::Plan;
 use crate::sources::any_rate;
@@ -83,7 +83,8 @@ fn convert(random: &mut Rng, plan: &mut Plan) {
 /// At a switch or a join, an H.264 decoder waits for a key frame that the encoder does not send, and
 /// shows old pictures meanwhile.
 pub fn may_encode(plan: &Plan) -> bool {
-    !plan.is_interlaced && plan.selector.is_none() && plan.clips.len() < 2
+    let is_split = plan.clips.iter().any(|clip| clip.format.name == PARTS.name);
+    !plan.is_interlaced && plan.selector.is_none() && plan.clips.len() < 2 && !is_split
 }
 
 fn transcode(random: &mut Rng, plan: &mut Plan) {
@@ -93,7 +94,7 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
     let (encoder, decoder) = pick(random, ENCODERS);
     plan.then(format!("{encoder} ! {decoder}"));
     if !plan.is_stamped {
-        plan.blind_after_a_seek = plan.blind_after_a_seek.max(2 * plan.rate.frame());
+        plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(2 * plan.rate.frame());
     }
     // Encoders cannot work backwards.
     plan.may_seek_every_way = false;
@@ -103,7 +104,7 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
 fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
     if plan.has_only_packets {
         // A parser needs three base-rate frames of packets for an instant, after a pause too.
-        plan.blind_at_a_start += 3 * Rate(24_000, 1001).frame();
+        plan.unlabelled_at_a_start += 3 * Rate(24_000, 1001).frame();
         plan.may_pause = false;
     }
     // In a live pipeline `auto` may take the host's clock, which the rig's clock does not follow.
@@ -114,7 +115,8 @@ fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
     "uactimecodestamp"
 }
 
-/// The docs list an edit list that starts within a frame as a case for stamping before the decoder.
+/// Says whether a clip's edit list starts inside a frame while the stamper is still to come. Retiming
+/// such a clip can give wrong labels (docs/pipelines.md, Limits).
 fn hides_a_cut(plan: &Plan) -> bool {
     let mut shapes = plan.clips.iter().map(|clip| clip.shape);
     !plan.is_stamped && shapes.any(|shape| matches!(shape, Shape::Cut(_)))
@@ -140,9 +142,7 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
         plan.then(format!("uactimecodeparse ! {videorate} ! {stamper}"));
     } else {
         plan.then(videorate);
-        plan.blind_after_a_seek += from.frame();
-        // The docs say that the copies which fill a gap may lack a label, if no parser comes first.
-        plan.may_lack_labels |= plan.has_gaps && plan.has_references;
+        plan.unlabelled_after_a_seek += from.frame();
     }
     plan.is_resampled = true;
     // The docs say that a live picture which is moved across a pause gets the time of its new place.
@@ -157,7 +157,8 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
 }
 
 fn deinterlace(random: &mut Rng, plan: &mut Plan) {
-    // The judge cannot tell the fields of a progressive picture apart, so it gets only the first.
+    // A clip with an edit list is progressive, and both of its fields are painted alike. So only its top
+    // field is kept.
     let is_cut = hides_a_cut(plan);
     if !(plan.is_interlaced || is_cut) || plan.is_resampled || !plan.has_constant_rate {
         return;
@@ -175,7 +176,7 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         plan.then(deinterlace);
         // The rig paints both fields at once, though a pause may fall between their times.
         plan.may_pause &= !plan.is_live;
-        plan.blind_after_a_seek += plan.rate.frame();
+        plan.unlabelled_after_a_seek += plan.rate.frame();
     }
     if fields == "all" {
         (plan.rate, plan.has_fields) = (Rate(2 * plan.rate.0, plan.rate.1), true);
@@ -186,7 +187,8 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
 }
 
 fn lose_frames(random: &mut Rng, plan: &mut Plan) {
-    // The judge counts the copies of a picture, and a second file runs on from the last frame seen.
+    // Losing frames would mislead the judge in two cases. It counts the copies of a resampled picture,
+    // and it expects a second file to start where the whole first file ends.
     if plan.is_resampled || plan.clips.len() > 1 && !plan.is_stamped {
         return;
     }
@@ -223,12 +225,14 @@ fn leaky_queue(random: &mut Rng, plan: &mut Plan) {
 fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
     match random.u8(..4) {
         0 => plan.then("uactimecodeparse reference-timestamps=ptp+unix+ntp"),
-        // A second stamper would take a label that the first has repeated for a copy of the picture.
+        // If the first stamper has repeated a label, a second stamper would mistake the repeat for a
+        // copy of the picture.
         _ if !plan.has_constant_rate || plan.is_resampled => {}
         1 => plan.then("uactimecodestamp set=keep time-source=reference-meta"),
         2 => {
             plan.then("uactimecodestamp time-source=upstream");
-            // The docs say that it counts on by timestamps, which stand still during a live pause.
+            // With `time-source=upstream`, unlabelled frames are counted on by their timestamps, which
+            // leave out a live pause (docs/pipelines.md, Limits).
             plan.may_pause &= !(plan.is_live && plan.may_lack_labels);
         }
         _ => {
@@ -262,9 +266,12 @@ fn through_sei(random: &mut Rng, plan: &mut Plan) {
     );
     // A demuxer cannot follow a muxer through a seek or a join, and changes a live stream's timing.
     let is_plain_file = !plan.is_live && !plan.has_deadlines && plan.clips.len() == 1;
+    // Matroska's first frames can make `videorate` repeat a timestamp. A muxer would drop that copy,
+    // and the judge counts the copies.
+    let may_be_muxed = is_plain_file && !(plan.is_resampled && plan.is_rounded);
     if transport.starts_with("rtp") {
         plan.then(transport);
-    } else if !transport.is_empty() && is_plain_file && plan.size_filter.is_none() {
+    } else if !transport.is_empty() && may_be_muxed && plan.size_filter.is_none() {
         plan.then(transport);
         (plan.may_seek, plan.may_restart, plan.is_rounded) = (false, false, true);
     }
@@ -276,9 +283,9 @@ fn through_anc(random: &mut Rng, plan: &mut Plan) {
     let mut anc = "uacancextract".to_string();
     if random.bool() {
         anc += " ! uacancpay ! uacancdepay latency=0";
-        // A frame that is played twice in a row has the same RTP timestamp twice.
-        plan.blind_after_a_seek = plan.blind_after_a_seek.max(plan.rate.frame());
     }
+    // The first frame after a seek may miss its ANC (docs/pipelines.md, Limits).
+    plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(plan.rate.frame());
     let mut video = plan.hook(Hook::Strip);
     match random.u8(..6) {
         0 if !plan.is_resampled => {
@@ -323,5 +330,5 @@ fn through_another_pipeline(random: &mut Rng, plan: &mut Plan) {
         plan.rate
     ));
     (plan.is_resampled, plan.may_restart, plan.may_pause) = (true, false, false);
-    plan.blind_at_a_start += plan.rate.duration(100);
+    plan.unlabelled_at_a_start += plan.rate.duration(100);
 }

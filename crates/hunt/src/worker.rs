@@ -97,7 +97,7 @@ impl Drop for Worker {
     }
 }
 
-/// The worker's own side. It answers each line of its input with one line.
+/// Runs in the worker process, and answers each request on standard input with one line.
 pub fn serve(store: &Path, shows_frames: bool) -> Result<()> {
     gst::init()?;
     gst::ElementFactory::find("uactimecodestamp")

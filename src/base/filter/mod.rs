@@ -22,7 +22,8 @@ pub use super::running::Outcome;
 
 /// A stream is the state and the logic of one run of an element, from its start to its stop.
 pub trait Stream: Any + Send {
-    /// Takes new caps. `allowed` is what downstream accepts. The stream sends its own caps, now or later.
+    /// Takes new caps. `allowed` is what downstream accepts or, for an in-place filter, a copy of
+    /// `caps`. The stream sends its own caps, now or later.
     fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome;
 
     /// Takes any other serialized event. The event goes downstream only if the stream sends it.
@@ -55,7 +56,8 @@ pub trait Stream: Any + Send {
 pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     type Stream: Stream;
     const COUNTERS: &[Counter];
-    /// A filter that sends the buffers that it takes lets caps and allocation queries pass through.
+    /// This is true if the filter's output is its input buffers, in the same format. Caps and allocation
+    /// queries then pass through.
     const IS_IN_PLACE: bool = false;
 
     fn category() -> gst::DebugCategory;

@@ -139,7 +139,7 @@ impl ClockSource {
         }
     }
 
-    /// Returns the time source that this clock is, with `auto` resolved.
+    /// Returns the `time-source` value that describes this clock, with `auto` resolved.
     pub fn time_source(&self) -> TimeSource {
         let reference = self.mapper.as_ref().map(|mapper| mapper.reference);
         match (self.config.time_source, reference) {

@@ -31,7 +31,8 @@ pub struct Follower {
     pub properties: Mutex<ClockProperties>,
     pub latency: PipelineLatency,
     follows_a_clock: AtomicBool,
-    /// This is set whenever the stream may now come from another source, or under another state.
+    /// This is true if upstream has to be asked again whether it is live: after a start, a segment, a
+    /// flush or a pause.
     has_to_ask_upstream: AtomicBool,
     is_upstream_live: AtomicBool,
     gate: Arc<Gate>,
@@ -111,7 +112,8 @@ impl Follower {
         if let Some(clock) = clock
             && let Err(error) = self.try_set_clock(imp, clock)
         {
-            // The error is posted first, because the source's own error would name no cause.
+            // The error is posted before the gate fails. Otherwise the first error on the bus would be
+            // the source element's flow error, which names no cause.
             imp.post_error_message(error);
             self.gate.set_ptp_lock(PtpLock::Failed);
         }
@@ -165,7 +167,7 @@ impl Follower {
         match event.type_() {
             gst::EventType::FlushStart => self.gate.set_flushing(true),
             gst::EventType::FlushStop => {
-                self.interrupt(element);
+                self.note_pause_or_flush(element);
                 self.gate.set_flushing(false);
             }
             gst::EventType::Segment => self.has_to_ask_upstream.store(true, Ordering::Relaxed),
@@ -192,9 +194,9 @@ impl Follower {
         }
     }
 
-    fn interrupt(&self, element: &gst::Element) {
+    fn note_pause_or_flush(&self, element: &gst::Element) {
         self.has_to_ask_upstream.store(true, Ordering::Relaxed);
-        self.gate.doubt_base_time(element);
+        self.gate.mark_base_time_stale(element);
     }
 
     pub fn change_state<T: Clocked>(
@@ -214,7 +216,7 @@ impl Follower {
                 self.gate.set_playing(true);
             }
             PlayingToPaused => {
-                self.interrupt(element);
+                self.note_pause_or_flush(element);
                 self.gate.set_playing(false);
                 if let Some((clock, base_time)) = element.clock().zip(element.base_time()) {
                     imp.with_stream(|stream| stream.clock().pause(&Playout { clock, base_time }));
@@ -242,7 +244,8 @@ pub struct Timing {
 }
 
 impl Timing {
-    /// Tells the stream's clock, and then gives the stream the buffer.
+    /// Gives the base time and upstream's liveness to the stream's clock, and then gives the buffer to
+    /// the stream.
     pub fn hand_over(
         self,
         stream: &mut impl ClockedStream,

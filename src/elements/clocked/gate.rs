@@ -46,8 +46,9 @@ impl Gate {
         self.changed.notify_all();
     }
 
-    /// Notes how the element gets from NULL to READY. A pipeline takes all of its elements to READY
-    /// before it takes any further, so an element that comes later has been added to a running one.
+    /// Remembers the pipeline if the element goes to READY together with it. A pipeline takes all of its
+    /// elements to READY before it takes any to PAUSED, so an element that reaches READY later has been
+    /// added to a running pipeline.
     pub fn note_ready(&self, element: &gst::Element) {
         let has_not_begun = |pipeline: &gst::Bin| match pipeline.current_state() {
             gst::State::Null => true,
@@ -70,7 +71,7 @@ impl Gate {
                 ..GateState::default()
             }
         });
-        self.doubt_base_time(element);
+        self.mark_base_time_stale(element);
     }
 
     pub fn acts_as_live(&self) -> bool {
@@ -89,8 +90,9 @@ impl Gate {
         self.change(|state| state.ptp_lock = ptp_lock);
     }
 
-    /// After a pause or a flush, a pipeline that is not live prerolls again and takes a new base time.
-    pub fn doubt_base_time(&self, element: &gst::Element) {
+    /// Marks the pipeline's current base time as stale. After a pause or a flush, a pipeline that is not
+    /// live prerolls again and takes a new base time.
+    pub fn mark_base_time_stale(&self, element: &gst::Element) {
         let stale = pipeline_of(element).and_then(|pipeline| pipeline.base_time());
         self.change(|state| state.stale_base_time = stale);
     }

@@ -13,15 +13,16 @@ use uac_timecode::Interval;
 use crate::base::timestamps::interval;
 use crate::base::{lock, pipeline_of, upstream_pads};
 
-/// No encoder looks further ahead than this. If the sum is still unknown after so many frames, it
-/// waits for an input that has no data, and the latency that was announced without it stands.
+/// No encoder looks further ahead than this. If the latency is still unknown after so many frames, some
+/// element must be waiting for an input that has no data. The latency that the pipeline announced is
+/// then used.
 const MOST_FRAMES_TO_WAIT: u32 = 300;
 
 #[derive(Debug, Default)]
-pub struct PipelineLatency(Mutex<Knowledge>);
+pub struct PipelineLatency(Mutex<LatencyState>);
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Knowledge {
+struct LatencyState {
     known: Option<Interval>,
     /// This is the value of the last latency event. It may be too small, because the pipeline also
     /// announces a latency before its sinks and encoders can tell theirs.
@@ -33,13 +34,13 @@ struct Knowledge {
 
 impl PipelineLatency {
     pub fn reset(&self) {
-        *lock(&self.0) = Knowledge::default();
+        *lock(&self.0) = LatencyState::default();
     }
 
     /// Takes the value of a latency event.
     pub fn announce(&self, latency: gst::ClockTime) {
-        let mut knowledge = lock(&self.0);
-        (knowledge.announced, knowledge.is_up_to_date) = (Some(interval(latency)), false);
+        let mut state = lock(&self.0);
+        (state.announced, state.is_up_to_date) = (Some(interval(latency)), false);
     }
 
     /// Returns the latency for the buffer that is about to leave by `src`, or `None` if it cannot be
@@ -55,22 +56,23 @@ impl PipelineLatency {
             src.peer_query(&mut gst::query::Drain::new());
             sum = add_up(element);
         }
-        let mut knowledge = lock(&self.0);
+        let mut state = lock(&self.0);
         if sum.is_none()
-            && knowledge.known.is_none()
-            && knowledge.frames_without_answer < MOST_FRAMES_TO_WAIT
+            && state.known.is_none()
+            && state.frames_without_answer < MOST_FRAMES_TO_WAIT
         {
-            knowledge.frames_without_answer += 1;
+            state.frames_without_answer += 1;
             return None;
         }
-        knowledge.known = sum.max(knowledge.announced);
-        knowledge.is_up_to_date = true;
-        knowledge.known
+        state.known = sum.max(state.announced);
+        state.is_up_to_date = true;
+        state.known
     }
 
-    /// Returns the latency if it is known, and else the nearest thing to it, without waiting.
+    /// Returns the latency without waiting. If it is not known yet, this returns the greater of the
+    /// sinks' current answers and the last announced value, or zero if there is neither.
     pub fn estimate(&self, element: &gst::Element) -> Interval {
-        let Knowledge {
+        let LatencyState {
             known, announced, ..
         } = *lock(&self.0);
         known
@@ -118,7 +120,8 @@ fn needed_by(sink: &gst::Element) -> Option<gst::ClockTime> {
         .then_some(needed)
 }
 
-/// Answers as `gst_base_sink_query_latency` will, which refuses to until the sink has prerolled.
+/// Works out the answer that `gst_base_sink_query_latency` will give. That function fails until the sink
+/// has prerolled.
 fn answer_before_preroll(sink: &gst_base::BaseSink, query: &mut gst::query::Latency) -> Option<()> {
     if !sink.sink_pad().peer_query(query) {
         return None;

@@ -62,8 +62,8 @@ impl Pauses {
         });
     }
 
-    /// Sources pause a moment after this element. So the pause is moved to the running time at which
-    /// the pipeline resumes.
+    /// Ends the last pause, at the running time at which the pipeline resumes. Sources pause a moment
+    /// after this element does, so frames up to that running time were still captured before the pause.
     pub fn end(&mut self, running_time: Interval) {
         if let Some(pause) = self.0.back_mut() {
             pause.at = pause.at.max(running_time);

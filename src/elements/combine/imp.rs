@@ -42,7 +42,8 @@ fn is_gap(buffer: &gst::BufferRef) -> bool {
 }
 
 impl UacAncCombine {
-    /// The base class emits signals whose handlers may read `stats`, so `work` must not call it.
+    /// Calls `work` under the matcher's lock. The closure must not call the base class, which emits
+    /// signals whose handlers may read `stats` and so take the same lock.
     fn work(&self, work: impl FnOnce(&mut Matcher, &mut Outbox<'_>)) {
         let element = self.obj();
         self.matcher.work(
@@ -60,8 +61,8 @@ impl UacAncCombine {
         self.obj().static_pad(ANC)?.downcast().ok()
     }
 
-    /// Takes ANC off its pad, up to and including a frame's. Returns true if no more can come for
-    /// that frame.
+    /// Moves ANC from its pad into the matcher, up to and including the ANC of `frame`. Returns true if
+    /// no more ANC can come for `frame`.
     fn gather_anc(&self, frame: &VideoSlot) -> bool {
         let Some(pad) = self.anc_pad() else {
             return true;
@@ -93,9 +94,9 @@ impl UacAncCombine {
         true
     }
 
-    /// Sends an event of the video's after its segment. The base class sends a new segment only
-    /// together with output, and before GStreamer 1.26 it has no call that sends an event. So it is
-    /// first given an empty list of buffers.
+    /// Sends a video event downstream, after any pending segment. The base class sends a new segment
+    /// only together with output, and before GStreamer 1.26 it has no call that sends an event. So an
+    /// empty buffer list is finished first, to make the base class send the segment.
     fn forward(&self, event: gst::Event) -> bool {
         let element = self.obj();
         if self.is_segment_pending.swap(false, Ordering::Relaxed) {
@@ -147,8 +148,9 @@ impl UacAncCombine {
             gst::EventView::FlushStop(_) => {
                 self.has_anc_been_flushed.store(true, Ordering::Relaxed)
             }
-            // A flush comes on another thread, which may overtake ANC that is being taken. The
-            // segment after the flush comes in line with the ANC.
+            // Old ANC is forgotten at the segment and not at the flush. The flush arrives on another
+            // thread, while the source task may still be taking old ANC, but the segment is serialized
+            // with the ANC.
             gst::EventView::Segment(_)
                 if self.has_anc_been_flushed.swap(false, Ordering::Relaxed) =>
             {
@@ -227,8 +229,9 @@ impl AggregatorImpl for UacAncCombine {
         }
         self.is_segment_pending.store(false, Ordering::Relaxed);
         match element.finish_buffer(frame) {
-            // A decoder answers so once it has passed the end of the segment. The base class would
-            // send EOS, but a segment seek has to end in segment-done so that it can be looped.
+            // A decoder downstream returns EOS once it has passed the end of the segment. The base class
+            // would then send an EOS event, but a segment seek has to end in segment-done so that it can
+            // be looped.
             Err(gst::FlowError::Eos) if segment.flags().contains(gst::SegmentFlags::SEGMENT) => {
                 Ok(gst::FlowSuccess::Ok)
             }

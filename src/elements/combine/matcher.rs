@@ -21,7 +21,7 @@ use crate::meta::reference::{self, PtpReference};
 use crate::meta::timecode::Extras;
 
 /// A frame is taken to last this long if neither its caps nor its buffer say.
-const USUAL_FRAME: Interval = Interval::from_millis(40);
+const USUAL_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(40);
 /// A compressed frame may be shown this many frames before the frame that arrived last.
 const REORDER_REACH: i64 = 2 * REORDER_DEPTH as i64;
 const MOST_WAITING: usize = 4096;
@@ -63,16 +63,17 @@ impl Matcher {
         let (_, FramePart { field, pts, .. }) = *self.waiting_frame.get_or_insert_with(examine);
         let format = &self.video.format;
         let start = format.start_before_cutting(pts?, buffer, segment);
+        let duration = format.frame_duration().or(buffer.duration());
+        let end = start.saturating_add(duration.unwrap_or(USUAL_FRAME));
+        let running_time = timestamps::running_time(segment, start)?;
         Some(VideoSlot {
             start: MediaTime {
-                running_time: timestamps::running_time(segment, start)?,
+                running_time,
                 ticks: frame_anc::frame_start(buffer, field).map(|start| start.time.into()),
             },
             shown_from: timestamps::running_time(segment, pts?)?,
-            duration: format
-                .frame_duration()
-                .or(buffer.duration())
-                .map_or(USUAL_FRAME, interval),
+            duration: interval(end - start),
+            running_duration: (timestamps::running_time(segment, end)? - running_time).abs(),
             field,
         })
     }
@@ -213,8 +214,8 @@ impl Matcher {
         }
     }
 
-    /// Returns for how long after its own frame a unit of ANC still covers frames. This is `None`
-    /// unless the ANC is slower than the video, as LTC is beside 50 frames a second.
+    /// Returns how long the timecode of one ANC frame stays valid for the video frames that follow. This
+    /// is `None` unless the ANC has a lower rate than the video, such as 25 fps LTC with 50 fps video.
     fn reach_of_slower_anc(&self, slot: &VideoSlot) -> Option<Interval> {
         let half_a_frame = Interval::from_nanos(slot.duration.nanos() / 2);
         let reach = interval(self.anc.video.frame_duration()?) - half_a_frame;
@@ -235,13 +236,13 @@ impl Matcher {
         let (then, packets) = self.last_timecode.as_ref()?;
         let covered = Interval::ZERO..self.reach_of_slower_anc(slot)?;
         covered
-            .contains(&(slot.start.running_time - *then))
+            .contains(&(slot.at_normal_speed(slot.start.running_time - *then)))
             .then_some(packets)
     }
 }
 
-/// Says whether a packet is LTC that holds for every fast frame that it spans. A word that numbers
-/// the fast frames itself is true only of its own frame.
+/// Says whether a packet is LTC that may be repeated on every video frame that its word spans. A word
+/// whose rate has a multiplier names one particular video frame, and may not be repeated.
 fn spans_frames(packet: &AncPacket) -> bool {
     let timecode = AtcPacket::from_anc(packet).ok().flatten();
     let ltc = timecode.filter(|timecode| timecode.atc_type == AtcType::Ltc);

@@ -1,4 +1,4 @@
-//! Decides whether ANC belongs to a frame, by when each of them lies.
+//! Decides whether ANC belongs to a video frame, by comparing their times.
 
 use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{Field, Interval, Ticks};
@@ -8,7 +8,7 @@ use crate::base::timestamps::interval;
 /// If PTP times and timestamps disagree by more than this, the PTP times are from different clocks.
 const SAME_CLOCK: Interval = Interval::from_millis(2000);
 
-/// Says when a frame, or a unit of ANC, lies.
+/// Holds the time of a video frame or of an ANC buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct MediaTime {
     pub running_time: Interval,
@@ -30,9 +30,12 @@ impl MediaTime {
 #[derive(Clone, Copy, Debug)]
 pub struct VideoSlot {
     pub start: MediaTime,
-    /// A decoder may have cut the frame to this running time, and then its ANC may be cut alike.
+    /// This is the running time of the buffer's own timestamp, which is later than `start` if a decoder
+    /// has cut the frame. ANC that was cut in the same way has this running time too.
     pub shown_from: Interval,
     pub duration: Interval,
+    /// The frame takes this much running time, which differs from `duration` at another speed.
+    pub running_duration: Interval,
     pub field: Option<Field>,
 }
 
@@ -61,7 +64,7 @@ impl VideoSlot {
 
     /// PTP times decide where both sides have them, because the network's delay does not alter them.
     fn distance_to(&self, anc: MediaTime) -> Interval {
-        let mut by_timestamp = anc.running_time - self.start.running_time;
+        let mut by_timestamp = self.at_normal_speed(anc.running_time - self.start.running_time);
         if anc.running_time == self.shown_from {
             by_timestamp = Interval::ZERO;
         }
@@ -76,12 +79,24 @@ impl VideoSlot {
         }
     }
 
+    /// Returns how much of the video is played in this much running time.
+    pub fn at_normal_speed(&self, running_time: Interval) -> Interval {
+        let played = i128::from(running_time.nanos()) * i128::from(self.duration.nanos());
+        let nanos = played.checked_div(self.running_duration.nanos().into());
+        nanos
+            .and_then(|nanos| nanos.try_into().ok())
+            .map_or(running_time, Interval::from_nanos)
+    }
+
     /// Returns the slot that lies this many frames earlier.
     pub fn earlier_by(mut self, frames: i64) -> Self {
-        let distance = Interval::from_nanos(self.duration.nanos().saturating_mul(frames));
+        let times_frames = |one: Interval| Interval::from_nanos(one.nanos().saturating_mul(frames));
         self.start = MediaTime {
-            running_time: self.start.running_time - distance,
-            ticks: self.start.ticks.map(|ticks| ticks - distance.into()),
+            running_time: self.start.running_time - times_frames(self.running_duration),
+            ticks: self
+                .start
+                .ticks
+                .map(|ticks| ticks - times_frames(self.duration).into()),
         };
         self
     }

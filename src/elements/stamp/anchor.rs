@@ -1,4 +1,5 @@
-//! Ties one stream time to one frame of the epoch grid, and places every other buffer by that.
+//! An anchor ties one stream time to one frame of the epoch grid. Every other buffer is placed by its
+//! distance from the anchor.
 
 use uac_media::rules::label_rate::frames_after;
 use uac_media::rules::tolerances::{CALCULATION_ROUNDING, CONTAINER_ROUNDING_TWICE};
@@ -12,7 +13,8 @@ pub struct Anchor {
     pub frame: FrameNumber,
     /// The frame is counted at this rate, which is the rate of the labels.
     pub rate: Rate,
-    /// An edit list has cut the anchor's own picture at this stream time, and an element has hidden that.
+    /// If the anchor's picture was cut short, as by an edit list, and an element upstream has restored
+    /// its duration, this is the stream time of the cut.
     pub hidden_cut: Option<Interval>,
 }
 
@@ -22,9 +24,10 @@ pub struct BufferTimes {
     pub timestamp: Interval,
     /// The frame began here. This is earlier than the timestamp if its duration shows a cut.
     pub start: Interval,
-    /// A decoder cuts the frames that reach over either end of the segment.
+    /// This is where the segment starts. A frame with exactly this timestamp may have been cut, because
+    /// a decoder clips frames to the segment.
     pub segment_start: Option<Interval>,
-    /// This is set only if the segment plays backwards, and so begins at its stop.
+    /// This is the segment's stop, where reverse playback begins. It is `None` in forward playback.
     pub reverse_from: Option<Interval>,
     /// This many frames of the segment were shown before this one. It is zero if that is unknown.
     pub frames_before: u32,
@@ -56,8 +59,9 @@ impl Anchor {
             if Some(cut) == self.hidden_cut {
                 return Some(video_rate.duration(steps));
             }
-            // A cut just before a picture begins would look like rounding, so rounding is allowed
-            // for only after a point of the grid.
+            // The tolerance is one-sided. A timestamp slightly before a grid point may be a real cut at
+            // the very end of the previous picture, so container rounding is accepted only after the
+            // point.
             let on_grid = -CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE;
             if !on_grid.contains(&self.distance_from_grid(cut, picture_rate)) {
                 return None;
@@ -73,13 +77,14 @@ impl Anchor {
         Some(elapsed)
     }
 
-    /// Returns how long after the nearest frame start a stream time lies. Before it, that is negative.
+    /// Returns the distance from the nearest frame start to a stream time. The distance is negative if
+    /// the stream time is the earlier of the two.
     fn distance_from_grid(&self, stream_time: Interval, rate: Rate) -> Interval {
         let elapsed = stream_time - self.stream_time;
         elapsed - rate.duration(rate.nearest_frames(elapsed))
     }
 
-    /// Returns the frame whose label a picture gets that begins this long after the anchor.
+    /// Returns the grid frame that labels a picture which begins `elapsed` after the anchor.
     pub fn frame_after(&self, elapsed: Interval) -> FrameNumber {
         self.frame + frames_after(elapsed, self.rate)
     }
@@ -100,8 +105,9 @@ impl Anchor {
     }
 }
 
-/// If a buffer is one of the frames that an element has made from a picture which may have been cut,
-/// returns where that cut is, and how many such frames come before this one.
+/// `videorate` or a deinterlacer can make several frames from the segment's first picture, which a
+/// decoder may have cut. For such a frame, this returns the stream time of the cut and the number of
+/// frame periods between the cut and the frame.
 fn made_from_cut_picture(
     buffer: BufferTimes,
     video_rate: Rate,
@@ -116,7 +122,8 @@ fn made_from_cut_picture(
             buffer.timestamp - buffer.segment_start?,
         ),
     };
-    // Those frames are the first of the segment, and they follow the cut at even steps.
+    // Frames made from the cut picture come first in the segment, a whole number of frame periods after
+    // the cut.
     let steps = video_rate.nearest_frames(distance);
     let is_at_a_step =
         steps >= 0 && (distance - video_rate.duration(steps)).abs() <= CALCULATION_ROUNDING;

@@ -81,14 +81,14 @@ impl Config {
     /// Returns the rate at which labels count for video of this format.
     pub fn rate_for(&self, format: &VideoFormat) -> Result<Rate, gst::ErrorMessage> {
         let mut rate = self.rate.or(format.timecode_rate()).ok_or_else(|| {
-            let own = match format.frame_rate {
+            let complaint = match format.frame_rate {
                 Some((numerator, denominator)) => {
                     format!("of {numerator}/{denominator} has no timecode")
                 }
                 None => "is variable or unknown".into(),
             };
             bad_setting(format_args!(
-                "the video's frame rate {own}: set the rate property to the rate at which labels \
+                "the video's frame rate {complaint}: set the rate property to the rate at which labels \
                  should count, such as rate=30 or rate=25"
             ))
         })?;

@@ -6,7 +6,8 @@ use uac_timecode::{Interval, PtpTime, Rate};
 use crate::base::timestamps::{self, clock_time, interval};
 use crate::clock::mapping::FrameAligner;
 
-/// Moves the first frame to the next point of the grid, and then keeps to the source's phase.
+/// Moves the first frame to the next point of the grid. Later frames are placed by the source's
+/// remembered offset from the grid.
 ///
 /// Jitter around a point therefore neither repeats nor skips a frame. In return, a frame may move back by
 /// up to a quarter of a frame, or forward by one and a quarter.

@@ -51,7 +51,7 @@ pub struct UacTimecodeStamp {
     #[property(name = "binary-groups", get, set, type = GroupsForm, member = binary_groups, mutable_ready,
         default, nick = "Binary groups", blurb = "What the user bits carry")]
     #[property(name = "align", get, set, type = bool, member = align, mutable_ready,
-        nick = "Align", blurb = "Move each timestamp forward, so that the frame is due on the epoch grid")]
+        nick = "Align", blurb = "Move each timestamp, so that the frame is due on the epoch grid")]
     #[property(name = "atc-types", get, set, type = AtcFlags, member = atc_types, mutable_ready,
         construct, default = AtcFlags::VITC | AtcFlags::LTC, nick = "ATC types",
         blurb = "Which ST 12-2 packets to make; above twice the base rate, always one VITC1")]
@@ -83,7 +83,7 @@ pub struct UacTimecodeStamp {
     #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
         nick = "Post messages", blurb = properties::POST_MESSAGES)]
     controls: Mutex<Controls>,
-    /// This copy of a control can be read for each frame without taking a lock.
+    /// This mirrors `Controls::include_latency`, so that `chain` can read the setting without a lock.
     includes_latency: AtomicBool,
     follower: Follower,
 }
@@ -144,7 +144,8 @@ impl FilterImpl for UacTimecodeStamp {
                 segment_of(segment).as_ref(),
             ));
         }
-        // Frames that are still held belong to the old segment, and this event sends them.
+        // The segment event releases the held frames, which belong to the old segment. So the new `path`
+        // is stored only after the event has been handled.
         let is_accepted = self.parent_sink_event(event);
         if let Some(path) = path {
             gst::debug!(CAT, imp = self, "upstream is {path:?}");

@@ -16,9 +16,9 @@ pub struct KeyUnits {
 }
 
 impl KeyUnits {
-    /// Counts a frame, and says whether it should be a key frame. That is so if its number is a
-    /// multiple of `interval` or, if that frame was lost, if it is the first frame after it. The first
-    /// frame of a stream needs no request.
+    /// Counts a frame, and says whether to request a key frame for it. A request is due when the frame
+    /// number is a multiple of `interval` or, if the frame with that number was lost, at the next frame
+    /// to arrive. The first frame of a stream needs no request.
     pub fn count_frame(&mut self, frame: FrameNumber, interval: NonZeroU32) -> bool {
         let period = frame.0 / u64::from(interval.get());
         self.frames = self.frames.saturating_add(1);

@@ -26,7 +26,7 @@ pub struct Labeller {
     pub format: VideoFormat,
     timeline: Timeline,
     /// With `binary-groups=st309-mjd` the labels run in UTC, and this is the timeline of `time-zone`.
-    informative: Option<Timeline>,
+    zone_timeline: Option<Timeline>,
     groups: GroupsForm,
     writer: MetaWriter,
 }
@@ -34,7 +34,7 @@ pub struct Labeller {
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
     pub label: Label,
-    /// This is the frame that has the label, so it includes any `timecode-offset`.
+    /// This is the grid frame that `label` names, so its number includes any `timecode-offset`.
     pub frame: Option<Frame>,
     dating: Option<Dating>,
     /// This is when the buffer's frame truly starts, without `timecode-offset`.
@@ -60,18 +60,18 @@ impl Labeller {
         format: VideoFormat,
         announced: Option<&Announcements>,
     ) -> Result<Self, gst::ErrorMessage> {
-        let (timeline, informative) = timelines(config, config.rate_for(&format)?, announced);
+        let (timeline, zone_timeline) = timelines(config, config.rate_for(&format)?, announced);
         Ok(Self {
             format,
             timeline,
-            informative,
+            zone_timeline,
             groups: config.groups,
             writer: MetaWriter::new(config.atc_types),
         })
     }
 
     pub fn set_announced(&mut self, config: &Config, announced: &Announcements) {
-        (self.timeline, self.informative) = timelines(config, self.rate(), Some(announced));
+        (self.timeline, self.zone_timeline) = timelines(config, self.rate(), Some(announced));
     }
 
     pub fn leaps(&self) -> &LeapTable {
@@ -94,7 +94,7 @@ impl Labeller {
 
     /// Returns the timeline of `time-zone`, in which `start-time` is read.
     pub fn local_timeline(&mut self) -> &mut Timeline {
-        self.informative.as_mut().unwrap_or(&mut self.timeline)
+        self.zone_timeline.as_mut().unwrap_or(&mut self.timeline)
     }
 
     pub fn stamp(
@@ -125,7 +125,7 @@ impl Labeller {
         }
         let mut frame = self.timeline.frame(number)?;
         frame.uac &= position.mapped.quality == TimeQuality::Exact;
-        let local = match &mut self.informative {
+        let local = match &mut self.zone_timeline {
             Some(timeline) => timeline.frame(number)?.local,
             None => frame.local,
         };
@@ -297,10 +297,11 @@ fn timelines(
     let zone = grandmaster
         .and_then(Announcements::zone)
         .unwrap_or_else(|| config.clock.zone.clone());
-    let jam = config
-        .jam
-        .clone()
-        .map(|own| grandmaster.and_then(Announcements::jam).unwrap_or(own));
+    let jam = config.jam.clone().map(|configured| {
+        grandmaster
+            .and_then(Announcements::jam)
+            .unwrap_or(configured)
+    });
     let local = Timeline::new(rate, zone, leaps.clone()).with_daily_jam(jam);
     match config.groups {
         GroupsForm::St309Mjd => {
@@ -320,13 +321,16 @@ fn application_data(
 ) -> Option<ApplicationData> {
     const CLOCK_SOURCE: u16 = 0x2000; // Annex B.3
     const CLOCK_ACCURACY: u16 = 0x3000; // Annex B.4
-    let own = u16::try_from(controls.application_data).ok();
+    let application_word = u16::try_from(controls.application_data).ok();
     let (true, Some((source, accuracy))) = (controls.clock_info, clock) else {
-        return own.map(ApplicationData);
+        return application_word.map(ApplicationData);
     };
     let turn = label.index().0 / u32::from(label.rate().multiplier()) / 3;
-    let word = match (turn % (2 + u32::from(own.is_some())), own) {
-        (2, Some(own)) => own,
+    let word = match (
+        turn % (2 + u32::from(application_word.is_some())),
+        application_word,
+    ) {
+        (2, Some(application_word)) => application_word,
         (1, _) => CLOCK_ACCURACY | u16::from(accuracy),
         _ => CLOCK_SOURCE | u16::from(source),
     };

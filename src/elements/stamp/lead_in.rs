@@ -19,7 +19,8 @@ pub struct LeadIn {
     first_shown: FirstShown,
     /// These are the timestamps of the frames that are shown, in the order in which they are shown.
     shown: Vec<Interval>,
-    /// If the first picture may hide a cut, it has become this many frames, which should last this long.
+    /// This is set if the first picture may have been cut without showing it. It holds the number of
+    /// frames made from that picture, and their total duration had there been no cut.
     doubtful_picture: Option<(usize, Interval)>,
 }
 
@@ -83,8 +84,8 @@ impl LeadIn {
         }
     }
 
-    /// Where an element may have hidden a cut in the first picture, the second picture shows that cut:
-    /// it comes too early.
+    /// Says whether to wait for the second picture. If an element has hidden a cut in the first picture,
+    /// the cut shows only in that the second picture comes too early.
     fn awaits_second_picture(&self, format: &VideoFormat, dts: Option<Interval>) -> bool {
         let Some((frames, _)) = self.doubtful_picture else {
             return false;

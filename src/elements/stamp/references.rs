@@ -91,9 +91,11 @@ impl References {
         }
     }
 
-    /// An instant that a parser has read counts as a reference too.
+    /// Returns the frame's reference timestamp. If there is none, the instant of the frame's timecode is
+    /// used, provided that the timecode is in a stock meta or `uactimecodeparse` has read it.
     fn find(&self, frame: &Arrival<'_>) -> Option<Reference> {
-        // A second field's reference may be the field's own time or its frame's.
+        // A second field's reference is ignored, because it may give the time of either the field or the
+        // whole frame.
         if frame.is_second_field && self.mapper.has_begun() {
             return None;
         }
@@ -120,11 +122,13 @@ impl References {
         else {
             return counted;
         };
-        // A parser has read the label, and its date is still to come. It may be another date than before.
+        // The parser has read the label but not yet the date. The date may have changed, so counting on
+        // from the last reference could give a wrong time.
         if reading.may_yet_be_dated() && parsed_position(frame.timed.buffer).is_some() {
             return ByReference::InDoubt;
         }
-        // In a stock meta, the day's last label may stand for any frame of second 60.
+        // A stock meta repeats the day's last label throughout second 60, so the frame's time is
+        // unknown. `InDoubt` keeps the clock from overwriting the time.
         match counted {
             ByReference::Missing if incoming.carrier == Carrier::StockMeta && reading.uac => {
                 ByReference::InDoubt

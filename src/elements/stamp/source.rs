@@ -16,9 +16,10 @@ use crate::meta::reader::BufferTimecode;
 pub struct Arrival<'a> {
     pub timed: TimedBuffer<'a>,
     pub is_second_field: bool,
-    /// This is the timecode that the frame already has, if that can matter.
+    /// This is the timecode that the frame arrived with. It is read only if the time source takes
+    /// references.
     pub incoming: Option<&'a BufferTimecode>,
-    /// This is set with `include-latency`.
+    /// With `include-latency`, this is the pipeline's latency, which is added to the frame's time.
     pub latency: Option<Interval>,
 }
 
@@ -148,12 +149,12 @@ impl Source {
             );
             return out.trouble(Counter::StaleReferences, text);
         }
-        let leap = match self.by_clock(frame, out) {
+        let jump = match self.by_clock(frame, out) {
             Ok(by_clock) => format!(", and moves the labels by {} s", time - by_clock.time),
             Err(_) => String::new(),
         };
         let text = format_args!(
-            "{change}: the first reference timestamp has come{leap}; set time-source to keep to one"
+            "{change}: the first reference timestamp has come{jump}; set time-source to keep to one"
         );
         out.notice(Notice::SourceChanged, text);
     }
@@ -166,10 +167,10 @@ impl Source {
     ) -> Option<()> {
         let record = incoming.record(&self.leaps)?;
         let (day, label) = (record.dating?.day, record.label);
-        let leap = time - label.rate().start_of(record.frame(true)?);
-        if leap.abs() > label.rate().duration(2) {
+        let jump = time - label.rate().start_of(record.frame(true)?);
+        if jump.abs() > label.rate().duration(2) {
             let text = format_args!(
-                "time-source=auto overwrites dated timecode ({day} {label}) from the clock, which moves it by {leap} s, since \
+                "time-source=auto overwrites dated timecode ({day} {label}) from the clock, which moves it by {jump} s, since \
                  the frames have no reference timestamp: to keep it, put uactimecodeparse before this element or use \
                  time-source=upstream; to confirm the clock, name it in time-source"
             );

@@ -1,6 +1,7 @@
 //! Implements `start-time`. The first frame shown gets that time, and becomes the anchor of the run.
 //!
-//! A seek never moves the anchor. Only a second file does, and it runs on from the first.
+//! A seek never moves the anchor. A second file gets a new anchor: its labels continue those of the
+//! first file, unless `start-time` names the file's creation time.
 
 use uac_media::rules::start_time::{CreationTime, StartTime};
 use uac_timecode::{Day, Frame, FrameNumber, Interval, PtpTime, Rate, Timeline, UtcTime};
@@ -26,7 +27,7 @@ pub struct TimedBuffer<'a> {
 }
 
 impl TimedBuffer<'_> {
-    /// Returns where the frame began, if its duration shows that it has been cut.
+    /// Returns the timestamp that the frame had before a decoder cut it, or `pts` if no cut shows.
     pub fn start(&self) -> gst::ClockTime {
         if !self.path.is_decoded {
             return self.pts;
@@ -42,7 +43,7 @@ struct Run {
     anchor: Anchor,
     /// While the labels have another rate than they began with, this anchor is used instead.
     anchor_at_other_rate: Option<Anchor>,
-    /// The anchor was set in this segment, to which an encoder had added this shift.
+    /// The anchor was set in `segment`. An encoder upstream had added `encoder_shift` to that segment.
     segment: Segment,
     encoder_shift: gst::ClockTime,
     has_been_flushed: bool,
@@ -95,7 +96,8 @@ impl StartTimeSource {
         (self.lead_in, self.is_seeking) = (LeadIn::default(), true);
     }
 
-    /// Takes a stream-start event. A pad sends its old event again when it is relinked.
+    /// Notes a stream-start event. Only a new seqnum marks a new stream, because a pad sends its old
+    /// event again when it is relinked.
     pub fn start_stream(&mut self, seqnum: gst::Seqnum) {
         let last = self.last_stream_start.replace(seqnum);
         self.is_new_stream |= last.is_some_and(|last| last != seqnum);
@@ -228,8 +230,8 @@ impl StartTimeSource {
 
 impl Run {
     fn times_of(&mut self, timed: &TimedBuffer<'_>, frames_before: u32) -> Option<BufferTimes> {
-        // An encoder keeps its shift until a flush. The latest measurement of it is the best, because
-        // the encoder's input may have been a segment ahead of its output at the first.
+        // An encoder keeps its shift until a flush, so the stored shift is refreshed until then. The
+        // first measurement may have failed, if the encoder's sink pad was already in the next segment.
         if !self.has_been_flushed {
             self.encoder_shift = timed.path.encoder_shift;
         }

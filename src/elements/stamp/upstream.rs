@@ -12,7 +12,7 @@ use crate::clock::mapping::REFERENCE_LIFETIME;
 use crate::meta::reader::{BufferTimecode, Carrier};
 
 /// If the labels leap by more than this, a date that came from the clock is taken from the clock again.
-const LEAP: Interval = Interval::from_millis(60_000);
+const LONG_JUMP: Interval = Interval::from_millis(60_000);
 
 /// Holds a label from upstream, with as much as is known of its date.
 #[derive(Clone, Copy, Debug)]
@@ -55,15 +55,17 @@ impl DateSource {
     pub fn new(
         start: Option<&StartDate>,
         tag: Option<&gst::DateTime>,
-        own: &mut Timeline,
+        local_timeline: &mut Timeline,
     ) -> Result<Self, gst::ErrorMessage> {
         Ok(match start {
             None => Self::Clock,
             Some(StartDate::Day(day)) => Self::Given(*day),
             Some(StartDate::Time(time @ StartTime::At(_))) => {
-                Self::Given(first_frame(time, tag, own)?.day)
+                Self::Given(first_frame(time, tag, local_timeline)?.day)
             }
-            Some(StartDate::Time(time)) => Self::Near(first_frame(time, tag, own)?.number),
+            Some(StartDate::Time(time)) => {
+                Self::Near(first_frame(time, tag, local_timeline)?.number)
+            }
         })
     }
 }
@@ -76,7 +78,8 @@ pub struct Upstream {
     /// This is the last label that had a lower rate than the video.
     last_slow: Option<Label>,
     last_dated: Option<(Label, Day, LocalOffset)>,
-    /// An aligned source counts on this timeline, which need not be in our zone.
+    /// This is the timeline of a source that sets the UAC flag. It uses the source's UTC offset, which
+    /// may differ from that of `time-zone`.
     source_timeline: Option<(LocalOffset, Timeline)>,
 }
 
@@ -102,13 +105,13 @@ impl Upstream {
         &mut self,
         found: &BufferTimecode,
         offset: i64,
-        own: &mut Timeline,
+        local_timeline: &mut Timeline,
     ) -> Result<Option<Relayed>, Error> {
         let pts = found.timestamp.unwrap_or_default();
         if found.follows_a_splice || found.carrier == Carrier::Halved {
             self.forget_timestamps();
         }
-        if let Some(relayed) = self.take(found, own)? {
+        if let Some(relayed) = self.read_label(found, local_timeline)? {
             self.last = Some((pts, relayed));
         }
         let Some((then, last)) = self
@@ -126,7 +129,7 @@ impl Upstream {
             Relayed::Aligned(frame) => {
                 let number = frame.number + frames(frame.label.rate());
                 Relayed::Aligned(
-                    self.timeline_of(frame.label.rate(), frame.local, own)
+                    self.timeline_of(frame.label.rate(), frame.local, local_timeline)
                         .frame(number)?,
                 )
             }
@@ -138,21 +141,22 @@ impl Upstream {
         }))
     }
 
-    fn take(
+    fn read_label(
         &mut self,
         found: &BufferTimecode,
-        own: &mut Timeline,
+        local_timeline: &mut Timeline,
     ) -> Result<Option<Relayed>, Error> {
         let Some(reading) = found.reading else {
             return Ok(None);
         };
         let label = reading.label;
-        // The stock meta repeats the day's last label through second 60, so those frames are counted.
+        // The stock meta repeats the day's last label through second 60. The label is therefore ignored,
+        // and `follow` counts on from the last good label.
         if found.carrier == Carrier::StockMeta && reading.uac && reading.frame.is_none() {
             return Ok(None);
         }
         // A label of slower timecode, such as LTC, belongs to the first of the frames that it spans.
-        let (label, spanned) = match at_multiple(label, own.rate()) {
+        let (label, spanned) = match at_multiple(label, local_timeline.rate()) {
             Some(_) if self.last_slow.replace(label) == Some(label) => return Ok(None),
             Some(multiple) => multiple,
             None => (label, 1),
@@ -160,7 +164,7 @@ impl Upstream {
         let (day, local) = (reading.day, reading.local);
         if let Some((number, local)) = reading.frame.zip(local) {
             let frame = self
-                .timeline_of(label.rate(), local, own)
+                .timeline_of(label.rate(), local, local_timeline)
                 .frame(FrameNumber(number.0 * u64::from(spanned)))?;
             // The two labels differ if the source knows of a leap second that we do not.
             if frame.label == label {
@@ -170,34 +174,46 @@ impl Upstream {
         if reading.may_yet_be_dated() {
             return Ok(Some(Relayed::Undated(label)));
         }
-        let day = day.map_or_else(|| self.date_for(label, own), Ok)?;
-        let local = local.map_or_else(|| self.offset_for(label, day, own), Ok)?;
+        let day = day.map_or_else(|| self.date_for(label, local_timeline), Ok)?;
+        let local = local.map_or_else(|| self.offset_for(label, day, local_timeline), Ok)?;
         self.last_dated = Some((label, day, local));
         Ok(Some(Relayed::Dated(label, day, local)))
     }
 
-    fn timeline_of(&mut self, rate: Rate, local: LocalOffset, own: &Timeline) -> &mut Timeline {
+    fn timeline_of(
+        &mut self,
+        rate: Rate,
+        local: LocalOffset,
+        local_timeline: &Timeline,
+    ) -> &mut Timeline {
         self.source_timeline
             .take_if(|(known, timeline)| (*known, timeline.rate()) != (local, rate));
         let new = || {
             (
                 local,
-                Timeline::new(rate, Zone::listed(local, Vec::new()), own.leaps().clone()),
+                Timeline::new(
+                    rate,
+                    Zone::listed(local, Vec::new()),
+                    local_timeline.leaps().clone(),
+                ),
             )
         };
         &mut self.source_timeline.get_or_insert_with(new).1
     }
 
-    fn date_for(&self, label: Label, own: &mut Timeline) -> Result<Day, Error> {
-        let has_leapt = |last: Label| label.rate().duration(label.frames_since(last)).abs() > LEAP;
+    fn date_for(&self, label: Label, local_timeline: &mut Timeline) -> Result<Day, Error> {
+        let has_jumped =
+            |last: Label| label.rate().duration(label.frames_since(last)).abs() > LONG_JUMP;
         let reference = match (self.last_dated, self.source) {
-            (Some((last, ..)), DateSource::Clock) if has_leapt(last) => {
-                own.frame_at(own.leaps().ptp(host::now())?)?
+            (Some((last, ..)), DateSource::Clock) if has_jumped(last) => {
+                local_timeline.frame_at(local_timeline.leaps().ptp(host::now())?)?
             }
             (Some((last, day, _)), _) => return date_of_later(day, last, label),
             (None, DateSource::Given(day)) => return Ok(day),
-            (None, DateSource::Near(frame)) => own.frame(frame)?,
-            (None, DateSource::Clock) => own.frame_at(own.leaps().ptp(host::now())?)?,
+            (None, DateSource::Near(frame)) => local_timeline.frame(frame)?,
+            (None, DateSource::Clock) => {
+                local_timeline.frame_at(local_timeline.leaps().ptp(host::now())?)?
+            }
         };
         let minutes = |label: Label| i64::from(label.hours()) * 60 + i64::from(label.minutes());
         let days = (minutes(reference.label) - minutes(label) + 720).div_euclid(1440);
@@ -206,16 +222,22 @@ impl Upstream {
 
     /// Returns the zone's offset, which is looked up once a minute. In the hour that comes twice when
     /// DST ends, the offset stays as it was.
-    fn offset_for(&self, label: Label, day: Day, own: &mut Timeline) -> Result<LocalOffset, Error> {
+    fn offset_for(
+        &self,
+        label: Label,
+        day: Day,
+        local_timeline: &mut Timeline,
+    ) -> Result<LocalOffset, Error> {
         let minute = |label: Label, day: Day| (day, label.hours(), label.minutes());
         match self.last_dated {
             Some((last, then, local)) if minute(last, then) == minute(label, day) => Ok(local),
             last => {
-                let mid_minute = Label::new(label.hours(), label.minutes(), 30, 0, own.rate())?;
-                match (own.find(day, mid_minute, None), last) {
+                let mid_minute =
+                    Label::new(label.hours(), label.minutes(), 30, 0, local_timeline.rate())?;
+                match (local_timeline.find(day, mid_minute, None), last) {
                     (Ok(frame), _) => Ok(frame.local),
                     (Err(_), Some((.., local))) => Ok(local),
-                    (Err(_), None) => Ok(own.first_and_last(day)?.0.local),
+                    (Err(_), None) => Ok(local_timeline.first_and_last(day)?.0.local),
                 }
             }
         }

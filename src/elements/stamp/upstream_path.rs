@@ -1,9 +1,8 @@
 //! Finds out what the elements upstream may have done to the timestamps.
 //!
-//! When a seek lands inside a frame, a decoder cuts that frame: it gives the frame the timestamp of
-//! the seek and a shorter duration. Some elements after the decoder restore the duration. Their
-//! output then looks like uncut frames at other times, and no rule on timestamps can tell the two
-//! apart. The elements that are linked upstream can.
+//! When a seek lands inside a frame, a decoder cuts that frame: it gives the frame the timestamp of the
+//! seek and a shorter duration. Some elements after the decoder restore the duration, so the timestamps
+//! alone no longer show the cut. This module therefore checks whether such elements are linked upstream.
 
 use gst::prelude::*;
 use uac_timecode::Rate;
@@ -87,7 +86,8 @@ fn is_raw(pad: &gst::Pad) -> bool {
     })
 }
 
-/// Returns how far a segment has been shifted since it passed a pad, unless the pad is in another segment.
+/// Returns how far the start of `later` lies after the start of the segment on `pad`. Returns `None` if
+/// the pad has already gone on to another segment.
 fn shift_since(pad: &gst::Pad, later: &Segment) -> Option<gst::ClockTime> {
     let event = pad.sticky_event::<gst::event::Segment>(0)?;
     let earlier = segment_of(&event)?;

@@ -18,24 +18,24 @@ use super::upstream;
 use crate::base::lock;
 use crate::base::timestamps::{self, Segment, clock_time};
 
-/// Once this much of a recording's sound is held, upstream has to wait too. That is some minutes of
-/// sound, so a demuxer reaches its first frame before it is made to wait.
+/// When this much of a recording's sound is held, the chain function blocks. The limit is some minutes
+/// of sound, so a demuxer reaches its first video frame before it is blocked.
 const MOST_HELD_BYTES: usize = 64 << 20;
 const MOST_HELD_ITEMS: usize = 1 << 16;
 
-enum Item {
+enum SoundItem {
     Buffer(gst::Buffer),
     Event(gst::Event),
 }
 
-enum Moved {
-    Item(Item),
+enum MovedSound {
+    Item(SoundItem),
     BeforeTheStart,
 }
 
 #[derive(Default)]
-struct Held {
-    items: VecDeque<Item>,
+struct HeldSound {
+    items: VecDeque<SoundItem>,
     bytes: usize,
     /// The first buffer that was held has this timestamp.
     since: Option<gst::ClockTime>,
@@ -49,7 +49,7 @@ struct Held {
 struct AudioPath {
     sink: glib::WeakRef<gst::Pad>,
     src: glib::WeakRef<gst::Pad>,
-    held: Mutex<Held>,
+    held: Mutex<HeldSound>,
     is_flushing: AtomicBool,
 }
 
@@ -91,7 +91,7 @@ fn sink_pad(builder: gst::PadBuilder<gst::Pad>, path: &Arc<AudioPath>) -> gst::P
         })
         .chain_function(move |_, parent, buffer| {
             guarded(parent, Err(gst::FlowError::Error), |imp| {
-                for_buffers.take(imp, Item::Buffer(buffer))
+                for_buffers.take(imp, SoundItem::Buffer(buffer))
             })
         })
         .event_function(move |_, parent, event| {
@@ -182,14 +182,15 @@ impl AudioPath {
             {
                 lock(&self.held).note_format(&event);
             }
-            _ if is_in_line => return self.take(imp, Item::Event(event)).is_ok(),
+            _ if is_in_line => return self.take(imp, SoundItem::Event(event)).is_ok(),
             _ => {}
         }
         self.src.upgrade().is_some_and(|src| src.push_event(event))
     }
 
-    fn take(self: &Arc<Self>, imp: &UacTimecodeSync, item: Item) -> Flow {
-        let is_last = matches!(&item, Item::Event(event) if event.type_() == gst::EventType::Eos);
+    fn take(self: &Arc<Self>, imp: &UacTimecodeSync, item: SoundItem) -> Flow {
+        let is_last =
+            matches!(&item, SoundItem::Event(event) if event.type_() == gst::EventType::Eos);
         let span = lock(&self.held).push(item);
         if !imp.timeline.lock().knows_the_shift() {
             if self.patience(imp).is_some_and(|patience| span >= patience) {
@@ -218,7 +219,8 @@ impl AudioPath {
             .patience(imp)
             .map(|patience| Duration::from(patience.max(gst::ClockTime::MSECOND)));
         loop {
-            // No video can come before the pipeline plays, so that time does not count.
+            // A timeout counts only if the element was in PLAYING when the wait began, because live
+            // video cannot come before PLAYING.
             let was_playing = imp.obj().current_state() == gst::State::Playing;
             if imp
                 .timeline
@@ -232,8 +234,8 @@ impl AudioPath {
         }
     }
 
-    /// Has a task send what is held, because no more sound may come that would push it on. A demuxer,
-    /// for one, sends no more once the video's sink has prerolled.
+    /// Starts a task that sends the held sound once the shift is known. The next buffer cannot be relied
+    /// on to do so: a demuxer, for example, sends no more once the video's sink has prerolled.
     fn send_later(self: &Arc<Self>, imp: &UacTimecodeSync) -> Flow {
         let (path, element) = (self.clone(), imp.obj().downgrade());
         let task = move || {
@@ -267,20 +269,20 @@ impl AudioPath {
         loop {
             let next = lock(&self.held).pop_moved(&imp.timeline.lock());
             match next {
-                Some(Moved::Item(Item::Buffer(buffer))) => _ = src.push(buffer)?,
-                Some(Moved::Item(Item::Event(event))) => _ = src.push_event(event),
-                Some(Moved::BeforeTheStart) => imp.note_sound_before_the_start(),
+                Some(MovedSound::Item(SoundItem::Buffer(buffer))) => _ = src.push(buffer)?,
+                Some(MovedSound::Item(SoundItem::Event(event))) => _ = src.push_event(event),
+                Some(MovedSound::BeforeTheStart) => imp.note_sound_before_the_start(),
                 None => return Ok(gst::FlowSuccess::Ok),
             }
         }
     }
 }
 
-impl Held {
+impl HeldSound {
     /// Adds an item, and returns how much time the held buffers span.
-    fn push(&mut self, item: Item) -> gst::ClockTime {
+    fn push(&mut self, item: SoundItem) -> gst::ClockTime {
         let mut span = gst::ClockTime::ZERO;
-        if let Item::Buffer(buffer) = &item {
+        if let SoundItem::Buffer(buffer) = &item {
             let time = buffer.dts_or_pts().unwrap_or_default();
             self.bytes += buffer.size();
             span = time.saturating_sub(*self.since.get_or_insert(time));
@@ -295,7 +297,7 @@ impl Held {
 
     /// Says whether anything is held besides the events that come before any sound.
     fn has_more_than_a_header(&self) -> bool {
-        let is_header = |item: &Item| matches!(item, Item::Event(event) if event.is_sticky() && event.type_() != gst::EventType::Eos);
+        let is_header = |item: &SoundItem| matches!(item, SoundItem::Event(event) if event.is_sticky() && event.type_() != gst::EventType::Eos);
         !self.items.iter().all(is_header)
     }
 
@@ -313,16 +315,18 @@ impl Held {
     }
 
     /// Returns the next item, moved onto the timeline.
-    fn pop_moved(&mut self, timeline: &OutputTimeline) -> Option<Moved> {
+    fn pop_moved(&mut self, timeline: &OutputTimeline) -> Option<MovedSound> {
         let item = self.items.pop_front()?;
         if self.items.is_empty() {
             (self.bytes, self.since) = (0, None);
         }
         Some(match item {
-            Item::Event(event) => Moved::Item(Item::Event(self.move_event(event, timeline))),
-            Item::Buffer(buffer) => match self.move_buffer(buffer, timeline) {
-                Some(buffer) => Moved::Item(Item::Buffer(buffer)),
-                None => Moved::BeforeTheStart,
+            SoundItem::Event(event) => {
+                MovedSound::Item(SoundItem::Event(self.move_event(event, timeline)))
+            }
+            SoundItem::Buffer(buffer) => match self.move_buffer(buffer, timeline) {
+                Some(buffer) => MovedSound::Item(SoundItem::Buffer(buffer)),
+                None => MovedSound::BeforeTheStart,
             },
         })
     }

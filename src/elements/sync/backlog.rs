@@ -9,7 +9,8 @@ const MOMENT: Interval = Interval::from_millis(5);
 #[derive(Debug, Default)]
 pub struct Backlog {
     taken: Interval,
-    /// The last frame was sent at this time. This is `None` if nothing had held that frame up.
+    /// The push of the last frame returned at this running time. This is `None` if that frame neither
+    /// waited in the queue nor was blocked downstream.
     released: Option<Interval>,
     has_waited: bool,
 }

@@ -18,8 +18,9 @@ pub struct Arrived {
 }
 
 impl Arrived {
-    /// Moves the position that a parser has left on the frame. A stamper downstream takes any change
-    /// from that position for the work of `videorate`, so our own move must not show in it.
+    /// Updates the `parsed_position` that `uactimecodeparse` left on the frame. A stamper downstream
+    /// assumes that `videorate` caused any difference between `parsed_position` and the frame's actual
+    /// position, so this element's retiming must not add to the difference.
     pub fn follow_parsed_position(&mut self, from: gst::ClockTime, to: Interval) {
         if let Some(parsed) =
             timecode::extras(&self.buffer).and_then(|extras| extras.parsed_position)

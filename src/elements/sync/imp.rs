@@ -67,7 +67,8 @@ impl UacTimecodeSync {
         is_answered
     }
 
-    /// Sound before `start-time` is cut on purpose. Live sound that lies before the start is a loss.
+    /// Warns that live sound was dropped because it was due before the pipeline began to play. A
+    /// recording gets no warning, because its sound before `start-time` is cut on purpose.
     pub(super) fn note_sound_before_the_start(&self) {
         if self.follower.follows_a_clock() {
             self.work(|_, out| {
@@ -79,7 +80,8 @@ impl UacTimecodeSync {
         }
     }
 
-    /// Lets live sound go on although no frame has come. Its timestamps stand in for its instants.
+    /// Releases live sound although no video frame has come. Until a frame comes, the sound's timestamps
+    /// are taken as its time of capture.
     pub(super) fn go_on_without_video(&self) {
         let mut shift = Interval::ZERO;
         if self.follower.follows_a_clock() {

@@ -2,8 +2,8 @@
 
 use super::frame::Arrived;
 
-/// A parser has read the date and the offset by then. The number is kept small, because after a `tee`
-/// the other branch's queue has to take as many frames.
+/// A parser reads the date and the UTC offset within this many frames. The limit is kept small, because
+/// after a `tee` the other branch's queue has to hold as many frames.
 pub const MOST_HELD: usize = 4;
 
 #[derive(Debug, Default)]

@@ -198,8 +198,8 @@ impl Synchroniser {
             .reading
             .and_then(|reading| reading.start())
             .or_else(by_reference);
-        // A second field, or a copy of a picture, has the instant of the buffer before it. It is due
-        // later than that buffer, so it follows its timestamp.
+        // A second field, or a copy of a picture, repeats the instant of the previous buffer but is due
+        // later. So the repeated instant is ignored, and the buffer is moved by the previous shift.
         if instant.is_some() && std::mem::replace(&mut self.last_instant, instant) == instant {
             instant = None;
         }
@@ -218,7 +218,8 @@ impl Synchroniser {
         }
     }
 
-    /// Until a frame has had an instant, frames are moved as the sound has been, or not at all.
+    /// Returns the shift for the current frame. Until a frame has had an instant, this is the sound's
+    /// provisional shift, or zero if there is none.
     fn shift(&self) -> Interval {
         self.shift
             .unwrap_or_else(|| self.timeline.lock().latest_shift())
@@ -241,7 +242,8 @@ impl Synchroniser {
         }
         let timeline = self.timeline.lock();
         timeline.move_buffer(&mut frame.buffer, segment, shift);
-        // Raw video is cut as a decoder would cut it, because `videorate` fails on earlier frames.
+        // Raw video is clipped to the segment, as a decoder would do, because `videorate` fails on
+        // frames that lie before the segment's start.
         if self.is_raw && self.start_time.is_some() && !timeline.cut_frame(&mut frame.buffer) {
             return;
         }
@@ -280,7 +282,7 @@ impl Synchroniser {
             return Ok(None);
         };
         self.frames_without_instant = None;
-        let position = instant - self.start(label_rate)?;
+        let position = instant - self.start_instant(label_rate)?;
         if !self.is_raw && position < -CONTAINER_ROUNDING {
             let text = "compressed video begins before start-time, and only a decoder can cut it there: a muxer loses its key frame, and may stall";
             out.notice(Notice::CutInCodedVideo, text);
@@ -288,7 +290,7 @@ impl Synchroniser {
         Ok(Some(position - self.timeline.lock().origin()))
     }
 
-    fn start(&mut self, label_rate: Option<Rate>) -> Result<PtpTime, gst::ErrorMessage> {
+    fn start_instant(&mut self, label_rate: Option<Rate>) -> Result<PtpTime, gst::ErrorMessage> {
         if let Some(start) = self.start {
             return Ok(start);
         }
@@ -312,7 +314,8 @@ impl Synchroniser {
         Ok(*self.start.insert(start))
     }
 
-    /// Returns the running time at which a live frame is due, or `None` if it is to follow its timestamp.
+    /// Returns the running time at which a live frame is due, or `None` if the frame is to be moved by
+    /// the same shift as the previous frame.
     fn due_by_clock(&mut self, frame: &Arrived, out: &mut Outbox<'_>) -> Option<Interval> {
         let (running_time, now) = (frame.running_time?, self.running_time_now()?);
         let has_waited = self.backlog.take_frame(now);
@@ -339,8 +342,8 @@ impl Synchroniser {
         }
         // A live source's timestamps may have leapt since the shift was found.
         let age_by_timestamp = due_if_new - (running_time + self.shift());
-        let has_leapt = self.clock.is_upstream_live && !plausible_ages.contains(&age_by_timestamp);
-        has_leapt.then_some(due_if_new)
+        let has_jumped = self.clock.is_upstream_live && !plausible_ages.contains(&age_by_timestamp);
+        has_jumped.then_some(due_if_new)
     }
 
     fn note_age(&mut self, age: Interval, out: &mut Outbox<'_>) {

@@ -13,7 +13,8 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 /// The timeline starts at this timestamp, 1000 hours. That leaves room for compressed frames which
 /// lie before the start, and which have to be decoded although they are not shown.
 const START: Interval = Interval::from_millis(3_600_000_000);
-/// Sound has to run on without gaps, so it follows the video's shift only when that changes by more.
+/// Each change of shift makes a discontinuity in the sound. So the sound follows the video's shift only
+/// when the two differ by more than this.
 const AUDIO_TOLERANCE: Interval = Interval::from_millis(10);
 const MOST_SHIFTS: usize = 64;
 
@@ -78,13 +79,14 @@ impl SharedTimeline {
 }
 
 impl OutputTimeline {
-    /// Once the video has ended, no frame will come to tell a shift, and it is zero.
+    /// Says whether sound can be moved yet. If the video has ended without a frame, the shift is taken
+    /// to be zero.
     pub fn knows_the_shift(&self) -> bool {
         !self.shifts.is_empty() || self.has_video_ended
     }
 
-    /// Gives the sound a shift that holds until the first frame tells the true one. Returns false if
-    /// that frame has just come.
+    /// Sets a provisional shift for the sound, which the first video frame replaces. Returns false, and
+    /// changes nothing, if the shift is already known.
     pub fn assume_shift(&mut self, by: Interval) -> bool {
         if self.knows_the_shift() {
             return false;

@@ -22,7 +22,8 @@ use crate::meta::{frame_anc, reference};
 const SAME_TIME: Interval = Interval::from_nanos(100_000);
 
 impl Stamper {
-    /// Every frame goes through here once.
+    /// Labels a frame or keeps its timecode, as the `set` property says, and puts the frame in the
+    /// outbox.
     pub(super) fn send(&mut self, mut buffer: gst::Buffer, part: &FramePart, out: &mut Outbox<'_>) {
         out.stats.count(Counter::Frames);
         let has_timecode = self.has_timecode(&buffer, part);
@@ -66,7 +67,7 @@ impl Stamper {
         has_sei || frame_anc::has_timecode(buffer, self.reader.frames.format.raster)
     }
 
-    /// Leaves a frame its timecode, and makes all of its metas agree with that.
+    /// Keeps the timecode that a frame arrived with, and makes all of the frame's metas agree with it.
     fn keep_timecode(
         &mut self,
         buffer: &mut gst::Buffer,
@@ -83,7 +84,8 @@ impl Stamper {
         FrameMessage::of(&kept, self.running_time(buffer))
     }
 
-    /// Gives a frame its true timecode in place of any other. If that is unknown, it gets none.
+    /// Works out a frame's timecode and, unless `set=never`, attaches it. With `set=always`, the old
+    /// timecode is removed even if the new timecode is unknown.
     fn give_timecode(
         &mut self,
         buffer: &mut gst::Buffer,
@@ -166,7 +168,7 @@ impl Stamper {
     fn attach(
         &mut self,
         stamp: &Stamp,
-        had_timecode: bool,
+        has_read_timecode: bool,
         buffer: &mut gst::Buffer,
         field: Option<Field>,
         out: &mut Outbox<'_>,
@@ -175,10 +177,11 @@ impl Stamper {
             return;
         };
         if let Some(start) = stamp.true_start {
-            // Another maker's reference, from which the label came, keeps its own exact value. A
-            // reference that came with older timecode told that timecode's instant, and is replaced.
+            // If the label was derived from a reference timestamp, that reference keeps its exact value
+            // and is not rounded to the grid. But if the frame arrived with timecode, its reference
+            // describes the old timecode and is replaced.
             let is_the_source = |time: PtpTime| {
-                !had_timecode
+                !has_read_timecode
                     && stamp
                         .source_time
                         .is_some_and(|source| (time - source).abs() < SAME_TIME)

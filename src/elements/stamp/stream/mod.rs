@@ -38,8 +38,8 @@ pub struct Stamper {
     creation_time: Option<gst::DateTime>,
     start_time: Option<StartTimeSource>,
     source: Source,
-    aligner: FrameAligner,
-    mover: GridMover,
+    frame_picker: FrameAligner,
+    grid_mover: GridMover,
     reader: TimecodeReader,
     upstream: Option<Upstream>,
     labeller: Option<Labeller>,
@@ -166,8 +166,8 @@ impl Stamper {
             creation_time: None,
             start_time: config.start_time.clone().map(StartTimeSource::new),
             source: Source::new(&config.clock, clock),
-            aligner: FrameAligner::default(),
-            mover: GridMover::default(),
+            frame_picker: FrameAligner::default(),
+            grid_mover: GridMover::default(),
             reader: config.reader(),
             upstream: None,
             labeller: None,
@@ -206,7 +206,7 @@ impl Stamper {
     }
 
     fn forget_phase(&mut self) {
-        (self.aligner, self.mover) = Default::default();
+        (self.frame_picker, self.grid_mover) = Default::default();
     }
 
     /// Returns the rate of the grid to which `align` moves the frames, if it moves them.

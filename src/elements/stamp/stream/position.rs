@@ -1,4 +1,4 @@
-//! Finds the frame of the epoch grid that a buffer is.
+//! Finds the frame of the epoch grid that corresponds to a buffer.
 
 use uac_timecode::{Field, Rate};
 
@@ -62,9 +62,11 @@ impl Stamper {
         let is_clocked = self.source.in_use() != TimeSource::ReferenceMeta;
         let is_normal_speed =
             !is_clocked || speed.abs() == 1.0 && self.source.clock.is_at_normal_speed();
-        // Frames at another rate or speed than the labels have no single phase to keep.
+        // The aligner remembers the source's offset from the grid. That offset is useless after the time
+        // has been rebased, and is not constant if the frames run at another rate or speed than the
+        // labels.
         if mapped.is_rebased || is_off_grid || !is_normal_speed {
-            self.aligner = FrameAligner::default();
+            self.frame_picker = FrameAligner::default();
         }
         let mut grid = None;
         if is_clocked && is_normal_speed && speed > 0.0 {
@@ -84,13 +86,13 @@ impl Stamper {
         let mut slip = 0;
         if let Some(grid) = align_to {
             if mapped.is_rebased {
-                self.mover = GridMover::default();
+                self.grid_mover = GridMover::default();
             }
-            let moved = self.mover.place(mapped.time, grid);
+            let moved = self.grid_mover.place(mapped.time, grid);
             grid::move_buffer(buffer.make_mut(), moved.by);
             (mapped.time, slip) = (moved.to, moved.slip);
         }
-        let placed = self.aligner.place(mapped.time, label_rate);
+        let placed = self.frame_picker.place(mapped.time, label_rate);
         slip += placed.slip;
         if slip != 0 && self.reader.frames.format.frame_rate.is_some() {
             out.stats.count(Counter::Slips);

@@ -1,4 +1,4 @@
-//! `uacanccombine` forgets a frame that a flush has taken away.
+//! `uacanccombine` never gives a frame the ANC of another frame.
 
 use crate::recording::*;
 use crate::rig::*;
@@ -63,4 +63,39 @@ fn after_a_flush_of_the_video_alone_each_frame_gets_its_own_label() {
     }
     drop(run);
     sender.join().unwrap();
+}
+
+#[test]
+fn at_double_speed_lost_anc_does_not_shift_the_labels_after_it() {
+    let run = Run::new(&format!(
+        "videotestsrc ! {} ! {STAMP} ! tee name=tee \
+         tee. ! queue ! identity name=bare ! uacanccombine name=combine ! fakesink name=sink \
+         tee. ! queue ! uacancextract ! identity name=lossy ! combine.anc",
+        raw_caps("30/1")
+    ));
+    strip_metas(&run.by_name("bare"), false);
+    let lossy = run.by_name("lossy").static_pad("src").unwrap();
+    lossy.add_probe(gst::PadProbeType::BUFFER, |_, info| {
+        let is_lost = (1060..1110).contains(&info.buffer().unwrap().pts().unwrap().mseconds());
+        if is_lost {
+            gst::PadProbeReturn::Drop
+        } else {
+            gst::PadProbeReturn::Ok
+        }
+    });
+    run.reach(gst::State::Paused);
+    let (frames, set) = (run.tap("sink"), gst::SeekType::Set);
+    run.0
+        .seek(2.0, gst::SeekFlags::FLUSH, set, SECOND, set, 1300 * MS)
+        .unwrap();
+    run.play();
+    let number = |frame: gst::Buffer| {
+        our_meta(&frame)?;
+        Some(atc_packets(&frame)[0].word.address().unwrap().to_string()[9..].to_string())
+    };
+    let numbers = Vec::from_iter(frames.try_iter().take(6).map(number));
+    assert_eq!(
+        Vec::from_iter(numbers.iter().map(Option::as_deref)),
+        [Some("00"), Some("01"), None, None, Some("04"), Some("05")]
+    );
 }
