@@ -234,3 +234,16 @@ fn a_missing_or_placeholder_creation_time_is_an_error() {
         assert_contains(&rig.posted().errors[0], "set start-time to an instant");
     }
 }
+
+#[test]
+fn a_second_file_runs_on_though_videorate_sends_the_last_frame_after_the_stream_start() {
+    let source = test_source(10, "25/1");
+    let posted = Run::new(&format!(
+        "concat name=join ! videorate ! {AT_TEN} post-messages=true ! fakesink  {source} ! join.  {source} ! join."
+    ))
+    .play();
+    let labels = posted.labels();
+    assert!(labels.len() >= 20);
+    let expected = (0..labels.len()).map(|frame| format!("10:00:00:{frame:02}"));
+    assert_eq!(labels, Vec::from_iter(expected));
+}

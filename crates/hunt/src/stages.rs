@@ -123,8 +123,7 @@ fn hides_a_cut(plan: &Plan) -> bool {
 }
 
 fn videorate(random: &mut Rng, plan: &mut Plan) {
-    let joins_files = plan.clips.len() > 1 && !plan.is_stamped;
-    if plan.is_resampled || !plan.has_constant_rate || hides_a_cut(plan) || joins_files {
+    if plan.is_resampled || !plan.has_constant_rate || hides_a_cut(plan) {
         return;
     }
     let from = plan.rate;

@@ -57,7 +57,7 @@ pub struct StartTimeSource {
     end: Option<PtpTime>,
     frames_in_segment: u32,
     last_stream_start: Option<gst::Seqnum>,
-    /// This is true from a new stream-start until the next segment or frame.
+    /// This is true from a new stream-start until the next segment.
     is_new_stream: bool,
     has_missed_a_join: bool,
     /// This is true from a flush until the next segment.
@@ -105,12 +105,14 @@ impl StartTimeSource {
 
     /// Takes a segment, and says whether the segment begins a second file.
     ///
-    /// A second file has both a stream-start and a segment of its own. `splitmuxsrc` also sends a
-    /// stream-start, either with the segment of a seek or alone at the next part.
+    /// A second file has both a stream-start and a segment of its own. `videorate` may send the last
+    /// frames of the first file between the two events. A stream-start can also come with a seek, or
+    /// with a part of a split recording, and then the file is still the same.
     pub fn start_segment(&mut self, path: UpstreamPath) -> bool {
         let is_seeking = std::mem::take(&mut self.is_seeking);
         let is_new_stream = std::mem::take(&mut self.is_new_stream);
-        let is_second_file = is_new_stream && (!is_seeking || path.joins_files);
+        let is_same_file = !path.joins_files && (is_seeking || path.joins_parts);
+        let is_second_file = is_new_stream && !is_same_file;
         self.frames_in_segment = 0;
         if is_second_file {
             self.run = None;
@@ -201,7 +203,6 @@ impl StartTimeSource {
                     .into(),
             );
         }
-        self.is_new_stream = false;
         let frames_before = self.frames_in_segment;
         self.frames_in_segment = frames_before.saturating_add(1);
         let run = self

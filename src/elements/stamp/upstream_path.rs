@@ -31,6 +31,8 @@ pub struct UpstreamPath {
     pub is_retimed_since_parsing: bool,
     /// `concat` is linked upstream, and may have gone on to its next file just before a seek.
     pub joins_files: bool,
+    /// `splitmuxsrc` is linked upstream, and plays the parts of one recording on one timeline.
+    pub joins_parts: bool,
 }
 
 impl UpstreamPath {
@@ -56,6 +58,7 @@ impl UpstreamPath {
             let is_videorate = factory.name() == "videorate";
             has_passed_videorate |= is_videorate;
             path.joins_files |= factory.name() == "concat";
+            path.joins_parts |= factory.name() == "splitmuxsrc";
             path.has_decoder |= factory.klass().contains("Decoder");
             if is_videorate || factory.klass().contains("Deinterlace") {
                 let input = element
