@@ -298,12 +298,17 @@ impl Output {
         let event = pad.sticky_event::<gst::event::Segment>(0)?;
         let segment = event.segment().downcast_ref::<gst::ClockTime>()?;
         let running_time = segment.to_running_time(buffer.pts());
+        // A sink that has not been told the latency yet shows its frame early (docs/pipelines.md, Limits).
+        let mut base_time = noted_base_time(buffer).or(sink.base_time());
+        if sink.latency().is_zero() {
+            base_time = None;
+        }
         let timing = Timing {
             segment: count,
             is_after_a_seek: self.has_sought,
             stream_time: segment.to_stream_time(buffer.pts()).map(nanos),
             due: running_time
-                .zip(noted_base_time(buffer).or(sink.base_time()))
+                .zip(base_time)
                 .map(|(running_time, base_time)| nanos(base_time + running_time + sink.latency())),
             rendered: nanos(sink.clock()?.time()),
             is_reverse: segment.rate() < 0.0,

@@ -95,6 +95,9 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
     plan.then(format!("{encoder} ! {decoder}"));
     if !plan.is_stamped {
         plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(2 * plan.rate.frame());
+        // A seek can put two fields close together, and the decoder then shifts their timestamps
+        // (docs/pipelines.md, Limits).
+        plan.may_seek &= !plan.has_fields;
     }
     // Encoders cannot work backwards.
     plan.may_seek_every_way = false;
@@ -141,8 +144,12 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
         plan.then(format!("uactimecodeparse ! {videorate} ! {stamper}"));
     } else {
         plan.then(videorate);
-        plan.unlabelled_after_a_seek += from.frame();
+        if plan.clips.len() > 1 {
+            // The second file runs on from the last picture, which `videorate` may have shown late.
+            plan.allow(plan.rate.frame());
+        }
     }
+    plan.unlabelled_after_a_seek += from.frame();
     plan.is_resampled = true;
     // The docs say that a live picture which is moved across a pause gets the time of its new place.
     plan.may_pause &= !plan.is_live;
