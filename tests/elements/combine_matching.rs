@@ -99,3 +99,36 @@ fn at_double_speed_lost_anc_does_not_shift_the_labels_after_it() {
         [Some("00"), Some("01"), None, None, Some("04"), Some("05")]
     );
 }
+
+#[test]
+fn a_loop_that_starts_inside_a_frame_gives_each_frame_its_own_label() {
+    let recording = Recording::new(50, "25/1", STAMP, X264, "h264parse ! mp4mux");
+    let run = Run::new(&format!(
+        "filesrc location={} ! qtdemux ! h264parse ! uactimecodeparse ! avdec_h264 ! tee name=tee \
+         tee. ! queue ! identity name=bare ! uacanccombine name=combine ! fakesink name=sink \
+         tee. ! queue ! uacancextract ! uacancpay ! uacancdepay latency=0 ! combine.anc",
+        recording.path
+    ));
+    strip_metas(&run.by_name("bare"), false);
+    run.reach(gst::State::Paused);
+    let (frames, bus, set) = (run.tap("sink"), run.0.bus().unwrap(), gst::SeekType::Set);
+    for flush in [gst::SeekFlags::FLUSH, gst::SeekFlags::empty()] {
+        let flags = flush | gst::SeekFlags::ACCURATE | gst::SeekFlags::SEGMENT;
+        run.0
+            .seek(1.0, flags, set, 434 * MS, set, 812 * MS)
+            .unwrap();
+        run.reach(gst::State::Playing);
+        assert!(
+            bus.timed_pop_filtered(PATIENCE, &[gst::MessageType::SegmentDone])
+                .is_some()
+        );
+    }
+    for index in (10..=20).chain(10..=20) {
+        let frame = frames.recv_timeout(PATIENCE.into()).unwrap();
+        let label = atc_packets(&frame)[0].word.address().unwrap().to_string();
+        assert_eq!(
+            (index_of(&frame), label),
+            (index, format!("10:00:00:{index}"))
+        );
+    }
+}

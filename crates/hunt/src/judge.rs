@@ -213,9 +213,12 @@ impl Shown<'_> {
         let is_near_a_seek = is_within(self.place, plan.unlabelled_after_a_seek)
             // Backwards, the last picture is the one that the seek has landed in.
             || self.frame.timing.is_reverse && is_within(self.places_after, plan.unlabelled_after_a_seek);
-        let may_fill_a_gap = plan.has_gaps && plan.is_resampled && self.copies_before > 0;
+        let has_been_interrupted =
+            plan.has_gaps || plan.has_a_pause || self.frame.timing.is_after_a_seek;
+        let is_a_doubtful_copy =
+            has_been_interrupted && plan.is_resampled && self.copies_before > 0;
         plan.may_lack_labels
-            || may_fill_a_gap
+            || is_a_doubtful_copy
             || is_within(self.place, plan.unlabelled_at_a_start)
             || self.frame.timing.is_after_a_seek && is_near_a_seek
     }

@@ -289,9 +289,11 @@ fn through_anc(random: &mut Rng, plan: &mut Plan) {
     let mut anc = "uacancextract".to_string();
     if random.bool() {
         anc += " ! uacancpay ! uacancdepay latency=0";
+        // A frame that is played twice in a row has the same RTP timestamp twice.
+        plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(plan.rate.frame());
+        // After a pause, such frames reach the payloader with no instant (docs/pipelines.md, Limits).
+        plan.may_pause &= !(plan.is_live && plan.has_only_packets);
     }
-    // The first frame after a seek may miss its ANC (docs/pipelines.md, Limits).
-    plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(plan.rate.frame());
     let mut video = plan.hook(Hook::Strip);
     match random.u8(..6) {
         0 if !plan.is_resampled => {

@@ -21,6 +21,8 @@ use crate::caps::anc::{self, AncFormat};
 use crate::caps::video::{self, VideoFormat};
 
 const ANC: &str = "anc";
+/// The gap that announces the end of the ANC's segment has this duration.
+const END_OF_SEGMENT_GAP: gst::ClockTime = gst::ClockTime::NSECOND;
 
 pub struct UacAncCombine {
     video_pad: AggregatorPad,
@@ -72,6 +74,13 @@ impl UacAncCombine {
                 return pad.is_eos();
             };
             let segment = segment_of(&pad);
+            // The end of one loop says nothing about the frames of the next, though the running times
+            // of the two loops may overlap.
+            let ends_a_segment = is_gap(&buffer) && buffer.duration() == Some(END_OF_SEGMENT_GAP);
+            if ends_a_segment && segment.base() < segment_of(&self.video_pad).base() {
+                pad.drop_buffer();
+                continue;
+            }
             let time = self
                 .matcher
                 .with(|matcher| matcher.time_of_anc(&buffer, &segment))
@@ -280,8 +289,8 @@ impl AggregatorImpl for UacAncCombine {
             let end = segment
                 .filter(|segment| segment.rate() > 0.0)
                 .and_then(|segment| segment.stop());
-            if let Some(last) = end.and_then(|end| end.checked_sub(gst::ClockTime::NSECOND)) {
-                let gap = gst::event::Gap::builder(last).duration(gst::ClockTime::NSECOND);
+            if let Some(last) = end.and_then(|end| end.checked_sub(END_OF_SEGMENT_GAP)) {
+                let gap = gst::event::Gap::builder(last).duration(END_OF_SEGMENT_GAP);
                 self.parent_sink_event_pre_queue(pad, gap.build())?;
             }
         }
