@@ -90,29 +90,16 @@ impl MetaWriter {
         let raster = destination.format.raster;
         let (label, word) = (record.label, record.word);
         let packets = raster.atc_packets(label, word, self.types.ordinary, destination.field);
+        let (field, scratch) = (destination.field, &mut self.scratch);
         if self.types.high_rate {
             let high_rate =
                 AtcPacket::high_rate(label, word).map(|packet| packet.to_anc(HIGH_RATE_LINE));
             let packets = packets
                 .filter(|_| self.types.has_ordinary())
                 .chain(high_rate);
-            frame_anc::attach_timecode(
-                buffer,
-                packets,
-                destination.field,
-                raster,
-                extras,
-                &mut self.scratch,
-            );
+            frame_anc::attach_timecode(buffer, packets, field, raster, extras, scratch);
         } else {
-            frame_anc::attach_timecode(
-                buffer,
-                packets,
-                destination.field,
-                raster,
-                extras,
-                &mut self.scratch,
-            );
+            frame_anc::attach_timecode(buffer, packets, field, raster, extras, scratch);
         }
         self.stock.add(
             buffer,

@@ -15,6 +15,14 @@ fn seek(run: &Run, rate: f64, flags: SeekFlags, (from, to): (u64, u64), count: u
     // A sink that has played to the end of a segment seek cannot preroll, so that pipeline plays on.
     if run.0.current_state() != gst::State::Playing {
         run.reach(gst::State::Paused);
+    } else {
+        // A new tap would also see a frame that is still on its way through the old tap.
+        drop(
+            run.by_name("sink")
+                .static_pad("sink")
+                .unwrap()
+                .stream_lock(),
+        );
     }
     let frames = run.tap("sink");
     let set = gst::SeekType::Set;
@@ -247,8 +255,9 @@ fn a_first_picture_that_an_edit_list_cuts_does_not_shift_the_labels_after_it() {
             "x264enc tune=zerolatency pass=quant quantizer=4 ! h264parse ! {STAMP} ! avdec_h264"
         ),
     ] {
+        // From GStreamer 1.28 on, `qtdemux` takes this short file's rate to be 49/2.
         let run = Run::new(&format!(
-            "filesrc location={} ! qtdemux ! avdec_h264 ! {chain} ! fakesink name=sink",
+            "filesrc location={} ! qtdemux ! capssetter caps=video/x-h264,framerate=25/1 ! avdec_h264 ! {chain} ! fakesink name=sink",
             scratch.path("cut.mp4").display()
         ));
         let frames = run.tap("sink");

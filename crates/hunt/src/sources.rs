@@ -166,6 +166,8 @@ fn start_time_after_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
     } else {
         plan.then(stamper);
     }
+    // After a seek, a decoder between two encoders may shift timestamps (docs/pipelines.md, Limits).
+    plan.may_seek &= plan.chain.matches("x264enc").count() < 2;
     drawing.stages_after_the_stamper();
 }
 
