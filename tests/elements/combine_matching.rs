@@ -93,7 +93,10 @@ fn at_double_speed_lost_anc_does_not_shift_the_labels_after_it() {
         our_meta(&frame)?;
         Some(atc_packets(&frame)[0].word.address().unwrap().to_string()[9..].to_string())
     };
-    let numbers = Vec::from_iter(frames.try_iter().take(6).map(number));
+    // The source gets the seek from both branches, so it may send the first frame twice.
+    let mut frames = Vec::from_iter(frames.try_iter());
+    frames.dedup_by_key(|frame| frame.pts());
+    let numbers = Vec::from_iter(frames.into_iter().take(6).map(number));
     assert_eq!(
         Vec::from_iter(numbers.iter().map(Option::as_deref)),
         [Some("00"), Some("01"), None, None, Some("04"), Some("05")]
