@@ -45,6 +45,10 @@ impl Frames {
         let _ = self.coded.set_caps(caps);
     }
 
+    pub fn forget_fields(&mut self) {
+        self.last_first_field = None;
+    }
+
     /// Every buffer has to pass here once, in order. Progressive video is mapped only for its SEI.
     pub fn examine(&mut self, buffer: &gst::BufferRef, wants_sei: bool) -> FramePart {
         let stream = (self.coded.stream()).filter(|_| wants_sei || !self.says_progressive);

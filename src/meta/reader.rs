@@ -13,7 +13,7 @@ use super::halved::HalvingDetector;
 use super::{record, stock, timecode};
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
-use crate::base::timestamps::interval;
+use crate::base::timestamps::{Segment, interval};
 use crate::caps::frames::{FramePart, Frames};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -91,6 +91,7 @@ pub struct TimecodeReader {
     /// With its frame's timestamp, for the second field.
     last_record: Option<(Option<Interval>, FrameRecord)>,
     halving: HalvingDetector,
+    is_reverse: bool,
 }
 
 impl TimecodeReader {
@@ -107,7 +108,17 @@ impl TimecodeReader {
             last_label: None,
             last_record: None,
             halving: HalvingDetector::default(),
+            is_reverse: false,
         }
+    }
+
+    /// Forgets all that earlier buffers have told, because their timestamps belong to another segment.
+    pub fn start_segment(&mut self, segment: Option<&Segment>) {
+        self.words.reset();
+        self.frames.forget_fields();
+        (self.last_timestamp, self.last_label, self.last_record) = (None, None, None);
+        self.halving = HalvingDetector::default();
+        self.is_reverse = segment.is_some_and(|segment| segment.rate() < 0.0);
     }
 
     pub fn read(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> BufferTimecode {
@@ -312,7 +323,7 @@ impl TimecodeReader {
         Some(())
     }
 
-    /// DISCONT after a gap only means that frames were lost.
+    /// DISCONT after a gap only means that frames were lost. In reverse, every group of pictures has it.
     fn is_splice(
         &mut self,
         buffer: &gst::BufferRef,
@@ -324,7 +335,9 @@ impl TimecodeReader {
             let elapsed = timestamp? - last?;
             Some(elapsed + elapsed > rate?.duration(3))
         };
-        buffer.flags().contains(gst::BufferFlags::DISCONT) && follows_a_gap() != Some(true)
+        buffer.flags().contains(gst::BufferFlags::DISCONT)
+            && !self.is_reverse
+            && follows_a_gap() != Some(true)
     }
 }
 

@@ -307,5 +307,46 @@ fn after_a_seek_that_skips_the_start_of_a_second_file_no_frame_gets_a_label() {
         segment.set_time(SECOND);
     });
     assert_eq!(stock_label(&rig.pass(frame(SECOND))), None);
-    assert_contains(&rig.posted().warnings.concat(), "skipped the join");
+    assert_contains(&rig.posted().warnings.concat(), "hidden the join");
+}
+
+#[test]
+fn in_reverse_a_new_group_of_pictures_is_no_splice() {
+    let mut stamper = Rig::new(STAMP, &raw_caps("25/1"));
+    let frames = Vec::from_iter((0..12).map(|count| stamper.pass(frame(count * 40 * MS))));
+    let mut parser = Rig::new("uactimecodeparse post-messages=true", &raw_caps("25/1"));
+    parser.segment(|segment| {
+        segment.set_rate(-1.0);
+        segment.set_stop(480 * MS);
+    });
+    for (count, mut frame) in frames.into_iter().rev().enumerate() {
+        if count % 6 == 0 {
+            frame.make_mut().set_flags(gst::BufferFlags::DISCONT);
+        }
+        parser.pass(frame);
+    }
+    let posted = parser.posted();
+    assert_eq!(posted.frames()[6].get("ptp-time"), Ok(START + 200 * MS));
+}
+
+#[test]
+fn videorate_half_way_between_rounded_timestamps_gives_no_label() {
+    let recording = Recording::new(60, "30000/1001", STAMP, X264, "h264parse ! matroskamux");
+    for (position, has_labels) in [(ntsc(21) / 2, false), (ntsc(41) / 4, true)] {
+        let run = Run::new(&format!(
+            "filesrc location={} ! matroskademux ! h264parse ! avdec_h264 ! videorate ! {STAMP} ! fakesink name=sink",
+            recording.path
+        ));
+        run.reach(gst::State::Paused);
+        let frames = run.tap("sink");
+        run.seek_to(position);
+        run.play();
+        let frames = Vec::from_iter(frames.try_iter().skip(2));
+        assert!(frames.len() > 40);
+        assert!(
+            frames
+                .iter()
+                .all(|frame| stock_label(frame).is_some() == has_labels)
+        );
+    }
 }

@@ -247,3 +247,33 @@ fn a_second_file_runs_on_though_videorate_sends_the_last_frame_after_the_stream_
     let expected = (0..labels.len()).map(|frame| format!("10:00:00:{frame:02}"));
     assert_eq!(labels, Vec::from_iter(expected));
 }
+
+#[test]
+fn another_file_after_a_flush_does_not_get_the_labels_of_the_first() {
+    use std::sync::{Arc, Mutex};
+    let mut rig = Rig::new(AT_TEN, &raw_caps("25/1"));
+    let uri = Arc::new(Mutex::new(""));
+    let named = uri.clone();
+    let source = rig.harness.srcpad().unwrap();
+    source.add_probe(gst::PadProbeType::QUERY_UPSTREAM, move |_, info| {
+        let gst::QueryViewMut::Uri(query) = info.query_mut().unwrap().view_mut() else {
+            return gst::PadProbeReturn::Ok;
+        };
+        query.set_uri(Some(*named.lock().unwrap()));
+        gst::PadProbeReturn::Handled
+    });
+    let mut label_in = |file, pts| {
+        *uri.lock().unwrap() = file;
+        rig.flush();
+        rig.harness.push_event(gst::event::StreamStart::new(file));
+        rig.segment(|_| {});
+        stock_label(&rig.pass(frame(pts)))
+    };
+    assert_eq!(
+        label_in("file:///a", gst::ClockTime::ZERO).unwrap(),
+        "10:00:00:00"
+    );
+    assert_eq!(label_in("file:///a", SECOND).unwrap(), "10:00:01:00");
+    assert_eq!(label_in("file:///b", SECOND), None);
+    assert_contains(&rig.posted().warnings.concat(), "join between two files");
+}

@@ -126,3 +126,18 @@ fn short_gaps_are_counted_through_and_long_ones_are_not() {
         (vec!["2024-05-01".into(), "2024-05-02".into()], 1)
     );
 }
+
+#[test]
+fn labels_are_not_counted_on_across_a_live_pause() {
+    let mut stamper = Rig::new(
+        "uactimecodestamp start-time=2024-01-01T10:00:00Z",
+        &raw_caps("25/1"),
+    );
+    let mut rig = Rig::new("uactimecodestamp time-source=upstream", &raw_caps("25/1"));
+    for count in 0..3 {
+        rig.pass(stamper.pass(frame(count * 40 * MS)));
+    }
+    assert_eq!(rig.label_at(120 * MS), "10:00:00:03");
+    rig.element().set_base_time(5 * SECOND);
+    assert_eq!(stock_label(&rig.pass(frame(160 * MS))), None);
+}

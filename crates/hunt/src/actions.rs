@@ -49,17 +49,12 @@ impl Seek {
         let clip = plan.clips[0];
         let frame_start = clip.rate.duration(random.i64(0..30));
         // Faults gather at the start of a frame, at its middle, and just beside either.
-        let mut start = match random.u8(..5) {
+        let start = match random.u8(..5) {
             0 => frame_start,
             1 => frame_start + clip.rate.frame() / 2 + random.i64(-2..=2) * MILLISECOND,
             2 => frame_start + clip.rate.frame() + random.i64(-2000..=2000) * 1000,
             _ => frame_start + random.i64(0..clip.rate.frame()),
         };
-        // At the very middle of a frame, `videorate` may take either picture (docs/pipelines.md, Limits).
-        let is_a_tie = start == frame_start + clip.rate.frame() / 2;
-        if is_a_tie && plan.is_resampled && clip.rate.frame() % MILLISECOND != 0 {
-            start += MILLISECOND;
-        }
         let placing = pick(
             random,
             &[

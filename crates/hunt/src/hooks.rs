@@ -9,7 +9,7 @@ use gst::prelude::*;
 
 use crate::judge::Oracle;
 use crate::paint::{self, SAMPLE_RATE};
-use crate::time::{Nanos, SECOND, TAI_MINUS_UTC, clock_time, nanos};
+use crate::time::{MILLISECOND, Nanos, Rate, SECOND, TAI_MINUS_UTC, clock_time, nanos};
 
 const BASE_TIME: &str = "timestamp/x-hunt-base-time";
 
@@ -33,6 +33,9 @@ pub enum Hook {
     NoteBaseTime,
     /// Links a demuxer's new pads again after a restart.
     Demuxer,
+    /// Notes whether a segment begins half way between two pictures of this rate. `videorate` may then
+    /// take either picture for each frame, and the docs allow the stamper to give no labels.
+    NoteTies(Rate),
     /// Drops the buffers with these numbers.
     Lose(Range<i64>),
     /// Takes every meta off the frames.
@@ -62,6 +65,7 @@ pub struct Captures {
     /// The number of each buffer's first sample, and its time.
     pub sound: Vec<(i64, Nanos)>,
     pub samples: i64,
+    pub has_met_a_tie: bool,
 }
 
 impl Hook {
@@ -117,6 +121,9 @@ impl Hook {
                     None,
                 );
             }
+            Self::NoteTies(rate) if is_at_a_tie(pad, buffer, *rate) == Some(true) => {
+                lock(&oracle.captures).has_met_a_tie = true;
+            }
             Self::Strip => strip(buffer),
             Self::Refer(references) => _ = references.add(pad, buffer, oracle),
             Self::Flush(before) if number == *before => flush(pad),
@@ -169,6 +176,18 @@ pub fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
 fn clock_reading(pad: &gst::Pad, buffer: &gst::BufferRef) -> Nanos {
     let source = pad.parent_element().and_then(|hook| hook.base_time());
     nanos(source.unwrap_or_default() + buffer.pts().unwrap_or_default())
+}
+
+fn is_at_a_tie(pad: &gst::Pad, buffer: &gst::BufferRef, rate: Rate) -> Option<bool> {
+    let event = pad.sticky_event::<gst::event::Segment>(0)?;
+    let segment = event.segment().downcast_ref::<gst::ClockTime>()?;
+    let origin = if segment.rate() < 0.0 {
+        segment.stop()?
+    } else {
+        segment.start()?
+    };
+    let phase = (nanos(buffer.pts()?) - nanos(origin)).rem_euclid(rate.frame());
+    Some((phase - rate.frame() / 2).abs() <= 2 * MILLISECOND)
 }
 
 fn fill(buffer: &mut gst::Buffer, bytes: Vec<u8>) {

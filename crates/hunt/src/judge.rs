@@ -91,6 +91,7 @@ pub fn judge(case: &Case, oracle: &Oracle, output: &Output) -> Result<(), Fault>
     }
     let mut plan = case.plan.clone();
     plan.may_lack_labels |= has_a_seek_skipped_the_join(&plan, output);
+    plan.may_lack_labels |= lock(&oracle.captures).has_met_a_tie;
     let segments = output
         .frames
         .chunk_by(|one, next| one.timing.segment == next.timing.segment);
@@ -233,6 +234,10 @@ impl Shown<'_> {
             // stream, `videorate` may also show the last picture a frame late.
             if self.is_last_picture {
                 (before, after) = (before + 1, after + 10);
+            }
+            // A seek may land at the very end of a picture, whose copies then fill a gap after it.
+            if plan.has_gaps && self.copies_before > 0 && self.copies_before == self.place as i64 {
+                before += 1;
             }
             if self.frame.timing.is_reverse {
                 (before, after) = (after, before);

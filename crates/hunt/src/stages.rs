@@ -143,6 +143,10 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
         let stamper = restamper(random, plan);
         plan.then(format!("uactimecodeparse ! {videorate} ! {stamper}"));
     } else {
+        if !plan.is_live && plan.rate == from && from.frame() % MILLISECOND != 0 {
+            let hook = plan.hook(Hook::NoteTies(from));
+            plan.then(hook);
+        }
         plan.then(videorate);
         if plan.clips.len() > 1 {
             // The second file runs on from the last picture, which `videorate` may have shown late.
@@ -235,12 +239,7 @@ fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
         // copy of the picture.
         _ if !plan.has_constant_rate || plan.is_resampled => {}
         1 => plan.then("uactimecodestamp set=keep time-source=reference-meta"),
-        2 => {
-            plan.then("uactimecodestamp time-source=upstream");
-            // With `time-source=upstream`, unlabelled frames are counted on by their timestamps, which
-            // leave out a live pause (docs/pipelines.md, Limits).
-            plan.may_pause &= !(plan.is_live && plan.may_lack_labels);
-        }
+        2 => plan.then("uactimecodestamp time-source=upstream"),
         _ => {
             let stamper = restamper(random, plan);
             plan.then(format!("uactimecodeparse ! {stamper}"));

@@ -52,6 +52,8 @@ pub struct ClockSource {
     pauses: Pauses,
     /// The last frame was captured this many pauses ago.
     pauses_ago: usize,
+    /// This was the base time at the previous frame. If it has changed since, the pipeline has paused.
+    previous_base_time: Option<gst::ClockTime>,
 }
 
 impl ClockSource {
@@ -73,6 +75,7 @@ impl ClockSource {
             pipeline_clock: None,
             pauses: Pauses::default(),
             pauses_ago: 0,
+            previous_base_time: None,
             config,
         }
     }
@@ -86,6 +89,16 @@ impl ClockSource {
             let playout = self.pipeline_clock.clone().zip(base_time);
             self.playout = playout.map(|(clock, base_time)| Playout { clock, base_time });
         }
+    }
+
+    /// Says whether a live source has been paused since the last call. Its timestamps leave the pause
+    /// out, so they do not tell how far the next frames lie from the earlier frames.
+    pub fn take_live_pause(&mut self) -> bool {
+        let Some(playout) = &self.playout else {
+            return false;
+        };
+        let previous = self.previous_base_time.replace(playout.base_time);
+        self.is_upstream_live && previous.is_some_and(|previous| previous != playout.base_time)
     }
 
     pub(super) fn needs_a_mapper_for(&self, clock: &gst::Clock) -> bool {

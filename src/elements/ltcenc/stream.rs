@@ -7,7 +7,7 @@ use super::imp::Settings;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
-use crate::base::timestamps::{clock_time, interval};
+use crate::base::timestamps::{clock_time, interval, segment_of};
 use crate::base::{bad_setting, properties};
 use crate::caps::anc::AncFormat;
 use crate::caps::audio::{self, AudioFormat};
@@ -154,7 +154,11 @@ impl Stream for LtcWriter {
                 );
                 return Ok(());
             }
-            gst::EventView::Segment(_) | gst::EventView::FlushStop(_) => self.written = None,
+            gst::EventView::Segment(segment) => {
+                self.reader.start_segment(segment_of(segment).as_ref());
+                self.written = None;
+            }
+            gst::EventView::FlushStop(_) => self.written = None,
             _ => {}
         }
         out.event(event);

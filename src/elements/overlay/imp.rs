@@ -123,7 +123,9 @@ impl UacTimecodeOverlay {
         let running = guard.as_mut()?;
         match info.event().map(|event| event.view()) {
             Some(gst::EventView::Caps(caps)) => running.reader.frames.set_caps(caps.caps()),
-            Some(gst::EventView::Segment(_)) => running.reader.words.reset(),
+            Some(gst::EventView::Segment(segment)) => running
+                .reader
+                .start_segment(base::timestamps::segment_of(segment).as_ref()),
             _ => {}
         }
         let mut out = Outbox::new(element.upcast_ref(), *CAT, &mut running.stats);

@@ -55,7 +55,7 @@ impl Stream for Parser {
         match event.view() {
             EventView::Segment(segment) => {
                 self.segment = timestamps::segment_of(segment);
-                self.reader.words.reset();
+                self.reader.start_segment(self.segment.as_ref());
                 self.last_frame = None;
                 report_jumps(self.jumps.drain(), out);
             }

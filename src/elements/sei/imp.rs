@@ -85,8 +85,9 @@ impl BaseTransformImpl for UacTimecodeSei {
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
-        if event.type_() == gst::EventType::Segment {
-            self.work(|inserter, _| inserter.reader.words.reset());
+        if let gst::EventView::Segment(segment) = event.view() {
+            let segment = base::timestamps::segment_of(segment);
+            self.work(|inserter, _| inserter.reader.start_segment(segment.as_ref()));
         }
         self.parent_sink_event(event)
     }

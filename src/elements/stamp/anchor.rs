@@ -2,8 +2,10 @@
 //! distance from the anchor.
 
 use uac_media::rules::label_rate::frames_after;
-use uac_media::rules::tolerances::{CALCULATION_ROUNDING, CONTAINER_ROUNDING_TWICE};
-use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
+use uac_media::rules::tolerances::{
+    CALCULATION_ROUNDING, CONTAINER_ROUNDING, CONTAINER_ROUNDING_TWICE,
+};
+use uac_timecode::{FrameNumber, Interval, PtpTime, Rate, Ticks};
 
 use super::upstream_path::UpstreamPath;
 
@@ -70,11 +72,31 @@ impl Anchor {
         // After a seek, `videorate` counts from the seek's position. Each of its frames then shows
         // the nearest picture, and the earlier one on a tie.
         if path.is_retimed {
+            if picture_rate == video_rate && self.is_an_inexact_tie(buffer.start, video_rate, path)
+            {
+                return None;
+            }
             return Some(
                 video_rate.duration(video_rate.nearest_frames(elapsed - CALCULATION_ROUNDING)),
             );
         }
         Some(elapsed)
+    }
+
+    /// Says whether a stream time lies so near to the middle between two pictures that the rounding of
+    /// their timestamps decides which of them `videorate` takes.
+    fn is_an_inexact_tie(&self, stream_time: Interval, rate: Rate, path: UpstreamPath) -> bool {
+        let frame = rate.duration(1).nanos();
+        if frame % CONTAINER_ROUNDING.nanos() == 0 {
+            return false;
+        }
+        let rounding = if path.has_millisecond_timestamps {
+            CONTAINER_ROUNDING
+        } else {
+            Ticks(1).into()
+        };
+        let half_a_frame = Interval::from_nanos(frame / 2);
+        half_a_frame - self.distance_from_grid(stream_time, rate).abs() <= rounding
     }
 
     /// Returns the distance from the nearest frame start to a stream time. The distance is negative if

@@ -10,7 +10,7 @@ use super::config::Config;
 use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode};
 use super::settings::{Controls, Settings};
 use super::stream::Stamper;
-use super::upstream_path::UpstreamPath;
+use super::upstream_path::{UpstreamPath, upstream_uri};
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
 use crate::base::properties::Family;
 use crate::base::stats::Counter::{self, *};
@@ -137,6 +137,10 @@ impl FilterImpl for UacTimecodeStamp {
     fn sink_event(&self, event: gst::Event) -> bool {
         self.follower
             .note_downstream_event(self.obj().upcast_ref(), &event);
+        if event.type_() == gst::EventType::StreamStart {
+            let uri = upstream_uri(&self.sink_pad());
+            self.with_stream(|stamper| stamper.uri = uri);
+        }
         let mut path = None;
         if let gst::EventView::Segment(segment) = event.view() {
             path = Some(UpstreamPath::survey(

@@ -346,8 +346,9 @@ impl Stamp {
         })
     }
 
-    pub fn message(&self, running_time: Option<gst::ClockTime>) -> FrameMessage {
+    pub fn message(&self, running_time: Option<gst::ClockTime>, discont: bool) -> FrameMessage {
         FrameMessage {
+            discont,
             binary_groups: self.word.binary_groups(),
             uac: self.has_uac_flag,
             day: self.dating.map(|dating| dating.day),

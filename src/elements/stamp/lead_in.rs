@@ -4,9 +4,8 @@ use uac_media::rules::display_order::{FirstShown, REORDER_DEPTH};
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::Interval;
 
-use super::start_time::TimedBuffer;
-use super::upstream_path::UpstreamPath;
-use crate::base::timestamps::{Segment, interval};
+use super::start_time::{StreamTiming, TimedBuffer};
+use crate::base::timestamps::interval;
 use crate::caps::frames::FramePart;
 use crate::caps::video::VideoFormat;
 
@@ -33,12 +32,12 @@ pub struct FirstPicture {
 
 impl LeadIn {
     /// Holds a buffer, and says whether to wait for another.
-    pub fn hold(
-        &mut self,
-        buffer: gst::Buffer,
-        part: FramePart,
-        (segment, format, path): (&Segment, &VideoFormat, UpstreamPath),
-    ) -> bool {
+    pub fn hold(&mut self, buffer: gst::Buffer, part: FramePart, stream: StreamTiming<'_>) -> bool {
+        let StreamTiming {
+            segment,
+            format,
+            path,
+        } = stream;
         let mut dts = None;
         if let Some(pts) = part.pts {
             self.note(TimedBuffer {

@@ -23,6 +23,7 @@ mod config;
 mod enums;
 mod grid;
 mod imp;
+mod joins;
 mod key_units;
 mod labeller;
 mod lead_in;

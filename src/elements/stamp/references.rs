@@ -11,7 +11,7 @@ use crate::clock::mapping::timescale::{self, Timescale, TimescaleSetting};
 use crate::clock::mapping::{
     ByReference, ClockReading, Reference, ReferenceMapper, ReferencedFrame,
 };
-use crate::elements::clocked::{ClockConfig, ClockSource, NoTime};
+use crate::elements::clocked::{ClockConfig, NoTime};
 use crate::meta::reader::Carrier;
 use crate::meta::{reference, timecode};
 
@@ -20,8 +20,6 @@ pub struct References {
     timescale: TimescaleSetting,
     leaps: LeapTable,
     mapper: ReferenceMapper,
-    /// This was the base time at the previous frame. If it has changed since, the pipeline has paused.
-    base_time: Option<gst::ClockTime>,
     has_segment_begun: bool,
 }
 
@@ -31,7 +29,6 @@ impl References {
             timescale: config.mapping.timescale,
             leaps: config.mapping.leaps.clone(),
             mapper: ReferenceMapper::default(),
-            base_time: None,
             has_segment_begun: false,
         }
     }
@@ -44,10 +41,8 @@ impl References {
     pub fn time_of(
         &mut self,
         frame: &Arrival<'_>,
-        clock: &ClockSource,
         out: &mut Outbox<'_>,
     ) -> Result<ByReference, NoTime> {
-        self.look_for_a_pause(clock);
         let is_first = !std::mem::replace(&mut self.has_segment_begun, true);
         let Some(mut reference) = self.find(frame) else {
             return Ok(self.without_reference(frame));
@@ -79,16 +74,8 @@ impl References {
             .map_err(|cause| NoTime::Because(format!("its reference timestamp is no use: {cause}")))
     }
 
-    fn look_for_a_pause(&mut self, clock: &ClockSource) {
-        let Some(playout) = &clock.playout else {
-            return;
-        };
-        if let Some(before) = self.base_time.replace(playout.base_time)
-            && before != playout.base_time
-            && clock.is_upstream_live
-        {
-            self.mapper.note_pause();
-        }
+    pub fn note_pause(&mut self) {
+        self.mapper.note_pause();
     }
 
     /// Returns the frame's reference timestamp. If there is none, the instant of the frame's timecode is

@@ -64,7 +64,7 @@ impl Source {
     ) -> Result<MappedTime, NoTime> {
         let mut by_reference = ByReference::Missing;
         if self.takes_references() {
-            by_reference = self.references.time_of(frame, &self.clock, out)?;
+            by_reference = self.references.time_of(frame, out)?;
         }
         let (mut mapped, source) = match by_reference {
             ByReference::Time(mapped) => (mapped, TimeSource::ReferenceMeta),

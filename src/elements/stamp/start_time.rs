@@ -7,6 +7,7 @@ use uac_media::rules::start_time::{CreationTime, StartTime};
 use uac_timecode::{Day, Frame, FrameNumber, Interval, PtpTime, Rate, Timeline, UtcTime};
 
 use super::anchor::{Anchor, BufferTimes};
+use super::joins::{Join, JoinFinder};
 use super::lead_in::LeadIn;
 use super::upstream_path::UpstreamPath;
 use crate::base::bad_setting;
@@ -14,6 +15,17 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 use crate::caps::frames::FramePart;
 use crate::caps::video::VideoFormat;
 use crate::elements::clocked::NoTime;
+
+const JOIN_WAS_FLUSHED: &str = "a flush has hidden the join between two files, so the start of the \
+    second is unknown; give each file a stamper of its own, or use start-time=tag";
+
+/// Holds what is needed to read the timestamps of any buffer of a segment.
+#[derive(Clone, Copy)]
+pub struct StreamTiming<'a> {
+    pub segment: &'a Segment,
+    pub format: &'a VideoFormat,
+    pub path: UpstreamPath,
+}
 
 /// Bundles a buffer with what is needed to read its timestamps.
 #[derive(Clone, Copy)]
@@ -50,18 +62,22 @@ struct Run {
 }
 
 #[derive(Debug)]
+enum Anchoring {
+    /// The first frame of a file has not come yet.
+    Awaited,
+    Set(Run),
+    /// A flush has hidden where one file ends and the next begins.
+    Lost,
+}
+
+#[derive(Debug)]
 pub struct StartTimeSource {
     start: StartTime,
-    run: Option<Run>,
+    anchoring: Anchoring,
     /// The latest frame of this segment ends here, and so a second file would begin here.
     end: Option<PtpTime>,
     frames_in_segment: u32,
-    last_stream_start: Option<gst::Seqnum>,
-    /// This is true from a new stream-start until the next segment.
-    is_new_stream: bool,
-    has_missed_a_join: bool,
-    /// This is true from a flush until the next segment.
-    is_seeking: bool,
+    pub joins: JoinFinder,
     lead_in: LeadIn,
     /// No frame has been held back for longer than this.
     pub longest_hold: Interval,
@@ -71,73 +87,54 @@ impl StartTimeSource {
     pub fn new(start: StartTime) -> Self {
         Self {
             start,
-            run: None,
+            anchoring: Anchoring::Awaited,
             end: None,
             frames_in_segment: 0,
-            last_stream_start: None,
-            is_new_stream: false,
-            has_missed_a_join: false,
-            is_seeking: false,
+            joins: JoinFinder::default(),
             lead_in: LeadIn::default(),
             longest_hold: Interval::ZERO,
         }
     }
 
     pub fn awaits_anchor(&self) -> bool {
-        self.run.is_none() && !self.has_missed_a_join
+        matches!(self.anchoring, Anchoring::Awaited)
     }
 
     pub fn flush(&mut self) {
-        if let Some(run) = &mut self.run {
-            run.has_been_flushed = true;
-        } else if self.end.is_some() {
-            self.miss_the_join();
+        match &mut self.anchoring {
+            Anchoring::Set(run) => run.has_been_flushed = true,
+            Anchoring::Awaited if self.end.is_some() => self.miss_the_join(),
+            _ => {}
         }
-        (self.lead_in, self.is_seeking) = (LeadIn::default(), true);
+        self.lead_in = LeadIn::default();
+        self.joins.flush();
     }
 
-    /// Notes a stream-start event. Only a new seqnum marks a new stream, because a pad sends its old
-    /// event again when it is relinked.
-    pub fn start_stream(&mut self, seqnum: gst::Seqnum) {
-        let last = self.last_stream_start.replace(seqnum);
-        self.is_new_stream |= last.is_some_and(|last| last != seqnum);
-    }
-
-    /// Takes a segment, and says whether the segment begins a second file.
-    ///
-    /// A second file has both a stream-start and a segment of its own. `videorate` may send the last
-    /// frames of the first file between the two events. A stream-start can also come with a seek, or
-    /// with a part of a split recording, and then the file is still the same.
-    pub fn start_segment(&mut self, path: UpstreamPath) -> bool {
-        let is_seeking = std::mem::take(&mut self.is_seeking);
-        let is_new_stream = std::mem::take(&mut self.is_new_stream);
-        let is_same_file = !path.joins_files && (is_seeking || path.joins_parts);
-        let is_second_file = is_new_stream && !is_same_file;
+    pub fn start_segment(&mut self, path: UpstreamPath) -> Join {
         self.frames_in_segment = 0;
-        if is_second_file {
-            self.run = None;
-            if is_seeking {
-                self.miss_the_join();
-            }
+        let join = self.joins.start_segment(path);
+        match (join, &self.anchoring) {
+            (Join::SameFile, _) | (_, Anchoring::Lost) => {}
+            (Join::NextFile, _) => self.anchoring = Anchoring::Awaited,
+            (Join::OtherFileAfterAFlush, _) => self.miss_the_join(),
         }
-        is_second_file
+        join
     }
 
-    /// Notes that a seek has flushed away the end of one file or the start of the next. Only a file's
-    /// own creation time can then tell where its frames belong.
+    /// Notes that a flush has hidden the end of one file or the start of the next. Only a file's own
+    /// creation time can then tell where its frames belong.
     fn miss_the_join(&mut self) {
-        self.has_missed_a_join = !self.start.is_tag();
+        self.anchoring = if self.start.is_tag() {
+            Anchoring::Awaited
+        } else {
+            Anchoring::Lost
+        };
     }
 
     /// Holds a buffer back, and says whether another is needed before the anchor can be set.
-    pub fn hold(
-        &mut self,
-        buffer: gst::Buffer,
-        part: FramePart,
-        (segment, format, path): (&Segment, &VideoFormat, UpstreamPath),
-    ) -> bool {
-        let needs_more = self.lead_in.hold(buffer, part, (segment, format, path));
-        let frame = format.frame_duration().unwrap_or_default();
+    pub fn hold(&mut self, buffer: gst::Buffer, part: FramePart, stream: StreamTiming<'_>) -> bool {
+        let needs_more = self.lead_in.hold(buffer, part, stream);
+        let frame = stream.format.frame_duration().unwrap_or_default();
         self.longest_hold = self.longest_hold.max(interval(
             frame.saturating_mul(self.lead_in.frames_delayed()),
         ));
@@ -180,13 +177,15 @@ impl StartTimeSource {
             rate,
             hidden_cut,
         });
-        self.run = anchor.map(|anchor| Run {
-            anchor,
-            anchor_at_other_rate: None,
-            segment: segment.clone(),
-            encoder_shift: gst::ClockTime::ZERO,
-            has_been_flushed: false,
-        });
+        if let Some(anchor) = anchor {
+            self.anchoring = Anchoring::Set(Run {
+                anchor,
+                anchor_at_other_rate: None,
+                segment: segment.clone(),
+                encoder_shift: gst::ClockTime::ZERO,
+                has_been_flushed: false,
+            });
+        }
         Ok(anchor)
     }
 
@@ -196,26 +195,20 @@ impl StartTimeSource {
         timed: TimedBuffer<'_>,
         rate: Rate,
     ) -> Result<(FrameNumber, PtpTime), NoTime> {
-        if self.has_missed_a_join {
-            return Err(
-                "a seek has skipped the join between two files, so the start of the second is \
-                        unknown; give each file a stamper of its own, before concat"
-                    .into(),
-            );
-        }
         let frames_before = self.frames_in_segment;
         self.frames_in_segment = frames_before.saturating_add(1);
-        let run = self
-            .run
-            .as_mut()
-            .ok_or("it comes before the first frame shown")?;
+        let run = match &mut self.anchoring {
+            Anchoring::Set(run) => run,
+            Anchoring::Awaited => return Err("it comes before the first frame shown".into()),
+            Anchoring::Lost => return Err(JOIN_WAS_FLUSHED.into()),
+        };
         let times = run
             .times_of(&timed, frames_before)
             .ok_or("it has no stream time")?;
         let anchor = run.anchor_for(rate, times.start);
         let elapsed = anchor.place(times, timed.format.timecode_rate(), timed.path).ok_or(
-            "a seek has landed inside its picture, and its timestamps no longer tell which picture \
-             that is; to label every frame, stamp before the decoder",
+            "a seek has landed inside a picture, and the timestamps no longer tell which picture \
+             the frame shows; to label every frame, stamp before the decoder",
         )?;
         let (frame, time) = (anchor.frame_after(elapsed), anchor.time_after(elapsed));
         let duration = timed.format.frame_duration().or(timed.buffer.duration());

@@ -29,6 +29,8 @@ pub struct UpstreamPath {
     /// `videorate` lies between one of our parsers and this element, so the position that the parser
     /// has left on a frame tells how far the frame has been moved.
     pub is_retimed_since_parsing: bool,
+    /// A demuxer upstream gives timestamps in whole milliseconds.
+    pub has_millisecond_timestamps: bool,
     /// `concat` is linked upstream, and may have gone on to its next file just before a seek.
     pub joins_files: bool,
     /// `splitmuxsrc` is linked upstream, and plays the parts of one recording on one timeline.
@@ -59,6 +61,8 @@ impl UpstreamPath {
             has_passed_videorate |= is_videorate;
             path.joins_files |= factory.name() == "concat";
             path.joins_parts |= factory.name() == "splitmuxsrc";
+            path.has_millisecond_timestamps |=
+                ["matroskademux", "flvdemux"].contains(&factory.name().as_str());
             path.has_decoder |= factory.klass().contains("Decoder");
             if is_videorate || factory.klass().contains("Deinterlace") {
                 let input = element
@@ -80,6 +84,14 @@ impl UpstreamPath {
         }
         path
     }
+}
+
+pub fn upstream_uri(sink: &gst::Pad) -> Option<glib::GString> {
+    let mut query = gst::query::Uri::new();
+    if !sink.peer_query(&mut query) {
+        return None;
+    }
+    query.uri()
 }
 
 fn is_raw(pad: &gst::Pad) -> bool {

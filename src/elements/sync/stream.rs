@@ -76,7 +76,7 @@ impl Stream for Synchroniser {
             EventView::Segment(segment) => {
                 self.segment = timestamps::segment_of(segment);
                 self.first_segment = self.first_segment.take().or(self.segment.clone());
-                self.reader.words.reset();
+                self.reader.start_segment(self.segment.as_ref());
                 out.event(self.timeline.lock().segment_event(event.seqnum()));
                 return Ok(());
             }

@@ -7,6 +7,7 @@ use super::CAT;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
+use crate::base::timestamps::segment_of;
 use crate::caps::pixels;
 use crate::meta::reader::TimecodeReader;
 
@@ -65,8 +66,8 @@ impl Stream for VitcWriter {
     }
 
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome {
-        if event.type_() == gst::EventType::Segment {
-            self.reader.words.reset();
+        if let gst::EventView::Segment(segment) = event.view() {
+            self.reader.start_segment(segment_of(segment).as_ref());
         }
         out.event(event);
         Ok(())

@@ -27,24 +27,12 @@ impl Stamper {
     pub(super) fn send(&mut self, mut buffer: gst::Buffer, part: &FramePart, out: &mut Outbox<'_>) {
         out.stats.count(Counter::Frames);
         let has_timecode = self.has_timecode(&buffer, part);
-        let message = if has_timecode && self.controls.set == SetMode::Keep {
-            self.keep_timecode(&mut buffer, part, out)
+        if has_timecode && self.controls.set == SetMode::Keep {
+            self.keep_timecode(&mut buffer, part, out);
         } else {
-            self.give_timecode(&mut buffer, part, has_timecode, out)
-        };
-        self.warn_if_nothing_to_align(out);
-        match &message {
-            Some(message) => {
-                self.request_key_unit_if_due(&buffer, message, out);
-                self.report(message, out);
-            }
-            None => gst::log!(
-                CAT,
-                obj = out.element,
-                "no label at {:?}",
-                self.running_time(&buffer)
-            ),
+            self.give_timecode(&mut buffer, part, has_timecode, out);
         }
+        self.warn_if_nothing_to_align(out);
         out.buffer(buffer);
     }
 
@@ -68,12 +56,7 @@ impl Stamper {
     }
 
     /// Keeps the timecode that a frame arrived with, and makes all of the frame's metas agree with it.
-    fn keep_timecode(
-        &mut self,
-        buffer: &mut gst::Buffer,
-        part: &FramePart,
-        out: &mut Outbox<'_>,
-    ) -> Option<FrameMessage> {
+    fn keep_timecode(&mut self, buffer: &mut gst::Buffer, part: &FramePart, out: &mut Outbox<'_>) {
         let kept = self.reader.read_part(buffer, part, out);
         if let Some(labeller) = &mut self.labeller {
             labeller.complete(buffer, &kept, out);
@@ -81,7 +64,9 @@ impl Stamper {
         if let Some(start) = kept.reading.and_then(|reading| reading.start()) {
             self.add_references(buffer, PtpReference::new(start, None));
         }
-        FrameMessage::of(&kept, self.running_time(buffer))
+        if let Some(message) = FrameMessage::of(&kept, self.running_time(buffer)) {
+            self.announce(buffer, &message, out);
+        }
     }
 
     /// Works out a frame's timecode and, unless `set=never`, attaches it. With `set=always`, the old
@@ -92,7 +77,7 @@ impl Stamper {
         part: &FramePart,
         has_timecode: bool,
         out: &mut Outbox<'_>,
-    ) -> Option<FrameMessage> {
+    ) {
         let mut incoming = None;
         if self.upstream.is_some() || has_timecode && self.source.takes_references() {
             incoming = Some(self.reader.read_part(buffer, part, out));
@@ -104,20 +89,31 @@ impl Stamper {
         if has_timecode && self.controls.set == SetMode::Always {
             frame_anc::remove_timecode(buffer.make_mut(), self.reader.frames.format.raster);
         }
-        match stamp {
+        match &stamp {
             Ok(stamp) => {
                 if self.controls.set != SetMode::Never {
-                    self.attach(&stamp, incoming.is_some(), buffer, part.field, out);
+                    self.attach(stamp, incoming.is_some(), buffer, part.field, out);
                 }
-                return Some(self.look_for_jump(&stamp, part, self.running_time(buffer), out));
+                let running_time = self.running_time(buffer);
+                let discont = self.look_for_jump(stamp, part, running_time, out);
+                if self.has_use_for_messages() {
+                    self.announce(buffer, &stamp.message(running_time, discont), out);
+                }
             }
-            Err(NoTime::Expected) => out.stats.count(Counter::Unlabelled),
+            Err(NoTime::Expected) => {
+                gst::log!(
+                    CAT,
+                    obj = out.element,
+                    "no label at {:?}",
+                    self.running_time(buffer)
+                );
+                out.stats.count(Counter::Unlabelled);
+            }
             Err(NoTime::Because(cause)) => {
                 let text = format_args!("a frame goes without timecode: {cause}");
                 out.trouble(Counter::Unlabelled, text);
             }
         }
-        None
     }
 
     fn stamp_from_time(
@@ -206,27 +202,39 @@ impl Stamper {
         }
     }
 
+    /// Reports any jump that has come to light, and says whether this frame parts from the last.
     fn look_for_jump(
         &mut self,
         stamp: &Stamp,
         part: &FramePart,
         running_time: Option<gst::ClockTime>,
         out: &mut Outbox<'_>,
-    ) -> FrameMessage {
-        let mut message = stamp.message(running_time);
-        if part.field != Some(Field::Second) {
-            let frame = LabelledFrame {
-                timestamp: part.pts.map(interval),
-                label: stamp.label,
-                number: stamp.frame.map(|frame| frame.number),
-            };
-            let (discont, jump) = self
-                .jumps
-                .push(frame, running_time, &self.reader.frames.format);
-            message.discont = discont;
-            report_jumps(jump, out);
+    ) -> bool {
+        if part.field == Some(Field::Second) {
+            return false;
         }
-        message
+        let frame = LabelledFrame {
+            timestamp: part.pts.map(interval),
+            label: stamp.label,
+            number: stamp.frame.map(|frame| frame.number),
+        };
+        let (discont, jump) = self
+            .jumps
+            .push(frame, running_time, &self.reader.frames.format);
+        report_jumps(jump, out);
+        discont
+    }
+
+    fn has_use_for_messages(&self) -> bool {
+        self.controls.post_messages
+            || self.controls.key_unit_interval > 0
+            || CAT.threshold() >= gst::DebugLevel::Log
+    }
+
+    /// Tells the encoder, the bus and the log of a frame's timecode.
+    fn announce(&mut self, buffer: &gst::BufferRef, message: &FrameMessage, out: &mut Outbox<'_>) {
+        self.request_key_unit_if_due(buffer, message, out);
+        self.report(message, out);
     }
 
     fn request_key_unit_if_due(

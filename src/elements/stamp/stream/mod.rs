@@ -11,11 +11,12 @@ use super::CAT;
 use super::config::Config;
 use super::enums::SetMode;
 use super::grid::{self, GridMover};
+use super::joins::Join;
 use super::key_units::KeyUnits;
 use super::labeller::Labeller;
 use super::settings::Controls;
 use super::source::Source;
-use super::start_time::StartTimeSource;
+use super::start_time::{StartTimeSource, StreamTiming};
 use super::upstream::{DateSource, Upstream};
 use super::upstream_path::UpstreamPath;
 use crate::base::filter::{Outcome, Stream};
@@ -31,6 +32,8 @@ use crate::meta::reader::TimecodeReader;
 pub struct Stamper {
     pub controls: Controls,
     pub path: UpstreamPath,
+    /// Upstream has named this URI for the stream that has started last.
+    pub uri: Option<glib::GString>,
     /// This is `None` until the pipeline's latency is known. Only `include-latency` asks for it.
     pipeline_latency: Option<Interval>,
     config: Config,
@@ -61,7 +64,9 @@ impl Stream for Stamper {
             EventView::StreamStart(_) => {
                 self.source.references.forget();
                 if let Some(start_time) = &mut self.start_time {
-                    start_time.start_stream(event.seqnum());
+                    start_time
+                        .joins
+                        .start_stream(event.seqnum(), self.uri.clone());
                 }
             }
             EventView::Segment(segment) => {
@@ -94,15 +99,22 @@ impl Stream for Stamper {
         let wants_sei = self.controls.set == SetMode::Keep || self.reads_incoming(out);
         let part = self.reader.frames.examine(&buffer, wants_sei);
         self.prepare_for_frames(out)?;
+        if self.source.clock.take_live_pause() {
+            self.source.references.note_pause();
+            if let Some(upstream) = &mut self.upstream {
+                upstream.forget_timestamps();
+            }
+        }
         if let Some(start_time) = &mut self.start_time
             && start_time.awaits_anchor()
             && let Some(segment) = &self.segment
         {
-            if start_time.hold(
-                buffer,
-                part,
-                (segment, &self.reader.frames.format, self.path),
-            ) {
+            let stream = StreamTiming {
+                segment,
+                format: &self.reader.frames.format,
+                path: self.path,
+            };
+            if start_time.hold(buffer, part, stream) {
                 return Ok(());
             }
             return self.release_held_frames(out);
@@ -161,6 +173,7 @@ impl Stamper {
         Self {
             controls,
             path: UpstreamPath::default(),
+            uri: None,
             pipeline_latency: None,
             segment: None,
             creation_time: None,
@@ -193,9 +206,9 @@ impl Stamper {
         self.segment = segment;
         self.forget_phase();
         self.source.references.forget();
-        self.reader.words.reset();
+        self.reader.start_segment(self.segment.as_ref());
         if let Some(start_time) = &mut self.start_time
-            && start_time.start_segment(self.path)
+            && start_time.start_segment(self.path) != Join::SameFile
         {
             self.creation_time = None;
         }

@@ -1,0 +1,62 @@
+//! Tells the start of a second file from a seek within the first.
+
+use super::upstream_path::UpstreamPath;
+
+/// Says how a segment follows the segment before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Join {
+    SameFile,
+    /// A second file begins where the first file has ended.
+    NextFile,
+    /// A second file begins after a flush, so the end of the first file has not been seen.
+    OtherFileAfterAFlush,
+}
+
+#[derive(Debug, Default)]
+pub struct JoinFinder {
+    last_stream_start: Option<gst::Seqnum>,
+    last_uri: Option<glib::GString>,
+    since_last_segment: Events,
+}
+
+#[derive(Debug, Default)]
+struct Events {
+    has_new_stream: bool,
+    has_new_uri: bool,
+    has_flush: bool,
+}
+
+impl JoinFinder {
+    /// Takes a stream-start event, and the URI that upstream names for the stream. Only a new seqnum
+    /// marks a new stream, because a pad sends its old event again when it is relinked.
+    pub fn start_stream(&mut self, seqnum: gst::Seqnum, uri: Option<glib::GString>) {
+        if let Some(last) = self.last_stream_start.replace(seqnum) {
+            self.since_last_segment.has_new_stream |= last != seqnum;
+        }
+        if let Some(uri) = uri
+            && let Some(last) = self.last_uri.replace(uri.clone())
+        {
+            self.since_last_segment.has_new_uri |= last != uri;
+        }
+    }
+
+    pub fn flush(&mut self) {
+        self.since_last_segment.has_flush = true;
+    }
+
+    /// A second file has both a stream-start and a segment of its own. `videorate` may send the last
+    /// frames of the first file between the two events. A stream-start can also come with a seek, or
+    /// with a part of a split recording, and then the file is still the same.
+    pub fn start_segment(&mut self, path: UpstreamPath) -> Join {
+        let events = std::mem::take(&mut self.since_last_segment);
+        if !events.has_new_stream || path.joins_parts && !path.joins_files {
+            Join::SameFile
+        } else if !events.has_flush {
+            Join::NextFile
+        } else if path.joins_files || events.has_new_uri {
+            Join::OtherFileAfterAFlush
+        } else {
+            Join::SameFile
+        }
+    }
+}
