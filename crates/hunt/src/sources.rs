@@ -162,7 +162,8 @@ fn start_time_after_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
         let (encoder, decoder) = pick(random, ENCODERS);
         plan.then(format!("{encoder} ! {stamper} ! {decoder}"));
         plan.may_seek_every_way = false;
-        plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(2 * plan.rate.frame());
+        let two_pictures = 2 * plan.rate.frame().max(plan.source_rate.frame());
+        plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(two_pictures);
     } else {
         plan.then(stamper);
     }
