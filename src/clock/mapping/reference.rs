@@ -60,7 +60,9 @@ struct Latest {
     /// picture's own.
     is_confirmed: bool,
     has_been_repeated: bool,
-    is_before_a_pause: bool,
+    /// This is true if timestamps do not tell how far other frames lie from this frame: a live source has
+    /// been paused since, or the picture has been repeated for longer than anything explains.
+    is_in_doubt: bool,
 }
 
 #[derive(Debug, Default)]
@@ -90,7 +92,7 @@ impl ReferenceMapper {
         if time - latest.stated > REFERENCE_LIFETIME || latest.pts - pts > REFERENCE_LIFETIME {
             return ByReference::Missing;
         }
-        if latest.is_before_a_pause && pts != latest.pts {
+        if latest.is_in_doubt && pts != latest.pts {
             return ByReference::InDoubt;
         }
         ByReference::Time(MappedTime {
@@ -103,7 +105,7 @@ impl ReferenceMapper {
     /// says which of the next frames were captured before the pause.
     pub fn note_pause(&mut self) {
         if let Some(latest) = &mut self.latest {
-            latest.is_before_a_pause = true;
+            latest.is_in_doubt = true;
         }
     }
 
@@ -116,6 +118,7 @@ impl ReferenceMapper {
             self.has_seen_a_copy |= latest.has_been_repeated;
             let picture = reference.duration.unwrap_or(LONGEST_PICTURE);
             if !latest.is_confirmed && (pts - latest.pts).abs() >= picture {
+                latest.is_in_doubt = true;
                 return Ok(ByReference::InDoubt);
             }
             return Ok(self.count_on(pts));
@@ -131,7 +134,7 @@ impl ReferenceMapper {
             time: time_shown.unwrap_or(stated),
             is_confirmed: time_shown.is_some(),
             has_been_repeated: false,
-            is_before_a_pause: false,
+            is_in_doubt: false,
         });
         Ok(self.count_on(pts))
     }
@@ -260,6 +263,26 @@ mod tests {
             times(40, &pictures, None)[4..],
             [Some(240), None, None, Some(280)]
         );
+    }
+
+    #[test]
+    fn a_frame_is_not_counted_on_from_a_picture_that_has_filled_a_gap() {
+        let (mut mapper, ms) = (ReferenceMapper::default(), Interval::from_millis);
+        for pts in [0, 40, 80] {
+            let frame = ReferencedFrame {
+                reference: Reference {
+                    reading: ClockReading::Ptp(PtpTime::from_nanos(1_704_110_437_000_000_000)),
+                    duration: Some(ms(40)),
+                    domain: None,
+                },
+                pts: ms(pts),
+                duration: Some(ms(40)),
+                moved_by: None,
+                starts_its_segment: false,
+            };
+            mapper.map(frame, &LeapTable::built_in()).unwrap();
+        }
+        assert!(matches!(mapper.count_on(ms(120)), ByReference::InDoubt));
     }
 
     #[test]

@@ -16,7 +16,7 @@ use crate::caps::frames::FramePart;
 use crate::caps::video::VideoFormat;
 use crate::elements::clocked::NoTime;
 
-const JOIN_WAS_FLUSHED: &str = "a flush has hidden the join between two files, so the start of the \
+const JOIN_WAS_FLUSHED: &str = "a seek or a flush has hidden the join between two files, so the start of the \
     second is unknown; give each file a stamper of its own, or use start-time=tag";
 
 /// Holds what is needed to read the timestamps of any buffer of a segment.
@@ -66,16 +66,24 @@ enum Anchoring {
     /// The first frame of a file has not come yet.
     Awaited,
     Set(Run),
-    /// A flush has hidden where one file ends and the next begins.
+    /// A seek or a flush has hidden where one file ends and the next begins.
     Lost,
+}
+
+/// Says where the latest frame of this segment ends, and so where a second file would begin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum End {
+    NoFrameYet,
+    At(PtpTime),
+    /// The latest frame could not be placed.
+    Unknown,
 }
 
 #[derive(Debug)]
 pub struct StartTimeSource {
     start: StartTime,
     anchoring: Anchoring,
-    /// The latest frame of this segment ends here, and so a second file would begin here.
-    end: Option<PtpTime>,
+    end: End,
     frames_in_segment: u32,
     pub joins: JoinFinder,
     lead_in: LeadIn,
@@ -88,7 +96,7 @@ impl StartTimeSource {
         Self {
             start,
             anchoring: Anchoring::Awaited,
-            end: None,
+            end: End::NoFrameYet,
             frames_in_segment: 0,
             joins: JoinFinder::default(),
             lead_in: LeadIn::default(),
@@ -103,7 +111,7 @@ impl StartTimeSource {
     pub fn flush(&mut self) {
         match &mut self.anchoring {
             Anchoring::Set(run) => run.has_been_flushed = true,
-            Anchoring::Awaited if self.end.is_some() => self.miss_the_join(),
+            Anchoring::Awaited if self.end != End::NoFrameYet => self.miss_the_join(),
             _ => {}
         }
         self.lead_in = LeadIn::default();
@@ -115,13 +123,13 @@ impl StartTimeSource {
         let join = self.joins.start_segment(path);
         match (join, &self.anchoring) {
             (Join::SameFile, _) | (_, Anchoring::Lost) => {}
-            (Join::NextFile, _) => self.anchoring = Anchoring::Awaited,
-            (Join::OtherFileAfterAFlush, _) => self.miss_the_join(),
+            (Join::NextFile, _) if self.end != End::Unknown => self.anchoring = Anchoring::Awaited,
+            _ => self.miss_the_join(),
         }
         join
     }
 
-    /// Notes that a flush has hidden the end of one file or the start of the next. Only a file's own
+    /// Notes that a seek or a flush has hidden the end of one file or the start of the next. Only a file's own
     /// creation time can then tell where its frames belong.
     fn miss_the_join(&mut self) {
         self.anchoring = if self.start.is_tag() {
@@ -157,7 +165,7 @@ impl StartTimeSource {
         };
         let rate = timeline.rate();
         let frame = match self.end {
-            Some(end) if !self.start.is_tag() => rate.nearest_frame(end),
+            End::At(end) if !self.start.is_tag() => rate.nearest_frame(end),
             _ => first_frame(&self.start, tag, timeline)?.number,
         };
         // A creation time belongs to the start of the file, wherever a seek has led.
@@ -202,6 +210,7 @@ impl StartTimeSource {
             Anchoring::Awaited => return Err("it comes before the first frame shown".into()),
             Anchoring::Lost => return Err(JOIN_WAS_FLUSHED.into()),
         };
+        let earlier_end = std::mem::replace(&mut self.end, End::Unknown);
         let times = run
             .times_of(&timed, frames_before)
             .ok_or("it has no stream time")?;
@@ -213,10 +222,9 @@ impl StartTimeSource {
         let (frame, time) = (anchor.frame_after(elapsed), anchor.time_after(elapsed));
         let duration = timed.format.frame_duration().or(timed.buffer.duration());
         let end = (time + duration.map(interval).unwrap_or_default()).max(rate.start_of(frame + 1));
-        self.end = if frames_before == 0 {
-            Some(end)
-        } else {
-            self.end.max(Some(end))
+        self.end = match earlier_end {
+            End::At(earlier) if frames_before > 0 => End::At(end.max(earlier)),
+            _ => End::At(end),
         };
         Ok((frame, time))
     }
