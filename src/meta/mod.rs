@@ -13,6 +13,7 @@ mod halved;
 pub mod reader;
 mod record;
 pub mod reference;
+pub mod splice;
 pub mod stock;
 pub mod timecode;
 pub mod writer;

@@ -10,6 +10,7 @@ use uac_timecode::{
 };
 
 use super::halved::HalvingDetector;
+use super::splice::SpliceFinder;
 use super::{record, stock, timecode};
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
@@ -91,7 +92,7 @@ pub struct TimecodeReader {
     /// With its frame's timestamp, for the second field.
     last_record: Option<(Option<Interval>, FrameRecord)>,
     halving: HalvingDetector,
-    is_reverse: bool,
+    splices: SpliceFinder,
 }
 
 impl TimecodeReader {
@@ -108,7 +109,7 @@ impl TimecodeReader {
             last_label: None,
             last_record: None,
             halving: HalvingDetector::default(),
-            is_reverse: false,
+            splices: SpliceFinder::default(),
         }
     }
 
@@ -118,7 +119,8 @@ impl TimecodeReader {
         self.frames.forget_fields();
         (self.last_timestamp, self.last_label, self.last_record) = (None, None, None);
         self.halving = HalvingDetector::default();
-        self.is_reverse = segment.is_some_and(|segment| segment.rate() < 0.0);
+        self.splices = SpliceFinder::default();
+        self.splices.is_reverse = segment.is_some_and(|segment| segment.rate() < 0.0);
     }
 
     pub fn read(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> BufferTimecode {
@@ -136,6 +138,7 @@ impl TimecodeReader {
         // Upstream's depayloader puts a timestamp only on the first of a frame's packets.
         let timestamp =
             (part.pts.map(interval)).or(self.last_timestamp.filter(|_| self.frames.is_anc));
+        self.last_timestamp = timestamp;
         let mut found = self.read_packets(buffer, timestamp, out);
         found.field = part.field;
         if found.reading.is_none_or(|reading| reading.frame.is_none()) {
@@ -170,7 +173,7 @@ impl TimecodeReader {
         let rate = rate.map(|rate| in_family(rate).unwrap_or(rate));
         let mut found = BufferTimecode {
             timestamp,
-            follows_a_splice: self.is_splice(buffer, timestamp, rate),
+            follows_a_splice: self.splices.push(buffer, timestamp, rate),
             ..BufferTimecode::default()
         };
         if found.follows_a_splice {
@@ -321,23 +324,6 @@ impl TimecodeReader {
         reading.frame.take_if(|_| label.plus(1).index().0 == 0);
         (found.carrier, found.reading) = (Carrier::StockMeta, Some(reading));
         Some(())
-    }
-
-    /// DISCONT after a gap only means that frames were lost. In reverse, every group of pictures has it.
-    fn is_splice(
-        &mut self,
-        buffer: &gst::BufferRef,
-        timestamp: Option<Interval>,
-        rate: Option<Rate>,
-    ) -> bool {
-        let last = std::mem::replace(&mut self.last_timestamp, timestamp);
-        let follows_a_gap = || {
-            let elapsed = timestamp? - last?;
-            Some(elapsed + elapsed > rate?.duration(3))
-        };
-        buffer.flags().contains(gst::BufferFlags::DISCONT)
-            && !self.is_reverse
-            && follows_a_gap() != Some(true)
     }
 }
 

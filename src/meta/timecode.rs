@@ -27,6 +27,9 @@ static PTP_DOMAIN: Name = LazyLock::new(|| glib::Quark::from_str("ptp-domain"));
 /// `guint64`: how far into its segment the buffer was when a parser read it. `videorate` changes the one and not the other.
 static PARSED_POSITION: Name = LazyLock::new(|| glib::Quark::from_str("parsed-position"));
 
+/// `gboolean`: the words before this frame's may be another source's.
+static SPLICE: Name = LazyLock::new(|| glib::Quark::from_str("splice"));
+
 /// What the source knows of a frame, and its packets do not say at once.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Extras {
@@ -34,6 +37,7 @@ pub struct Extras {
     pub dating: Option<Dating>,
     pub domain: Option<u8>,
     pub parsed_position: Option<gst::ClockTime>,
+    pub follows_a_splice: bool,
 }
 
 pub fn register() {
@@ -72,6 +76,9 @@ fn set_extras(structure: &mut gst::StructureRef, extras: Extras) {
     structure.set_by_quark_if_some(*PTP_DOMAIN, extras.domain.map(u32::from));
     structure.set_by_quark_if_some(*PARSED_POSITION, extras.parsed_position);
     structure.set_by_quark_if_some(*PTP_TIME, extras.time.map(PtpTime::nanos));
+    if extras.follows_a_splice {
+        structure.set_by_quark(*SPLICE, true);
+    }
     let number = |dating: Dating| {
         let [a, b, c, d, e, f] = dating.to_bytes();
         u64::from_be_bytes([0, 0, a, b, c, d, e, f])
@@ -117,6 +124,7 @@ pub fn extras(buffer: &gst::BufferRef) -> Option<Extras> {
         domain: field::<u32>(meta.structure(), &PTP_DOMAIN)
             .and_then(|domain| domain.try_into().ok()),
         parsed_position: number(&PARSED_POSITION).and_then(|nanos| nanos.try_into().ok()),
+        follows_a_splice: field(meta.structure(), &SPLICE) == Some(true),
     })
 }
 

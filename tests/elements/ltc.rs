@@ -301,3 +301,43 @@ fn a_channel_is_chosen_and_one_that_is_not_there_is_named_using_samples() {
         "from 0 to 1",
     );
 }
+
+#[test]
+fn a_click_costs_its_word_which_is_counted_and_the_latency_is_reported() {
+    let mut all = samples(&output(&format!("{} ! {AUDIO}", encoded(40, "25/1"))));
+    // This inverts the second half of bit 13 of word 20 and the first half of the next, two user bits.
+    for sample in &mut all[(20 * 80 + 13) * 24 + 12..][..24] {
+        *sample = -*sample;
+    }
+    let mut rig = Rig::new("uacltcdec", AUDIO);
+    let bytes = Vec::from_iter(all.iter().flat_map(|sample| sample.to_le_bytes()));
+    rig.harness
+        .push(gst::Buffer::from_mut_slice(bytes))
+        .unwrap();
+    let mut expected = words_from_start("25".parse().unwrap(), 40);
+    expected.remove(20);
+    assert_eq!(Vec::from_iter(rig.pull_all().iter().map(word_of)), expected);
+    assert_eq!(count(&rig.element(), "bad-timecodes"), 1);
+    assert_contains(&rig.posted().warnings.concat(), "an LTC word is dropped");
+    assert_eq!(rig.harness.query_latency(), Some(517 * MS));
+}
+
+#[test]
+fn a_new_segment_makes_the_encoder_forget_the_frames_before_it() {
+    // Without the multiplex, the frames of a time address are counted from the last change of address.
+    let anc = output(&format!(
+        "{} ! uactimecodestamp start-time=2024-01-01T10:00:00Z binary-groups=user atc-types=ltc ! uacancextract",
+        test_source(12, "50/1")
+    ));
+    let mut rig = Rig::new("uacltcenc", &ANC.replace("25/1", "50/1"));
+    for buffer in &anc[..6] {
+        rig.harness.push(buffer.clone()).unwrap();
+    }
+    let words_before = count(&rig.element(), "frames");
+    rig.segment(|_| {});
+    // This is the second frame of its address, at the timestamp that a first frame would have.
+    let mut second_frame = anc[7].copy();
+    second_frame.make_mut().set_pts(120 * MS);
+    rig.harness.push(second_frame).unwrap();
+    assert_eq!((words_before, count(&rig.element(), "frames")), (2, 2));
+}

@@ -25,6 +25,7 @@ mod rig;
 mod rtp;
 mod seeks;
 mod settings;
+mod splices;
 mod stale_references;
 mod start_time;
 mod streams;

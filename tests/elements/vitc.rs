@@ -202,3 +202,16 @@ fn shared_memory_drops_every_meta_and_keeps_the_word() {
             .all(|frame| our_meta(&frame).is_none() && stock_label(&frame).is_none())
     );
 }
+
+#[test]
+fn a_frame_without_vitc_is_counted_and_keeps_no_older_timecode() {
+    let run = Run::new(&format!(
+        "{} ! {MIDNIGHT} ! uacvitcdec name=decoder ! fakesink name=sink",
+        source(3, "width=320,height=240")
+    ));
+    let frames = run.tap("sink");
+    run.play();
+    let is_bare = |frame: &gst::Buffer| stock_label(frame).is_none() && our_meta(frame).is_none();
+    assert_eq!(frames.try_iter().filter(is_bare).count(), 3);
+    assert_eq!(count(&run.by_name("decoder"), "unlabelled"), 3);
+}

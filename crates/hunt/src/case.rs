@@ -59,6 +59,8 @@ pub struct Case {
     pub left_out: Vec<u32>,
     pub steps: u32,
     pub plan: Plan,
+    /// This is true if another thread sets properties whenever the sink shows a frame.
+    pub has_a_meddler: bool,
     /// Each action is taken once the sink has shown so many more frames.
     pub actions: Vec<(usize, Action)>,
 }
@@ -96,8 +98,10 @@ impl Case {
                 actions.push((random.usize(1..14), action));
             }
         }
+        let has_a_meddler = drawing.step().is_some_and(|mut random| random.u8(..3) == 0);
         Self {
             seed,
+            has_a_meddler,
             left_out: left_out.into(),
             steps: drawing.steps,
             plan: drawing.plan,
@@ -117,6 +121,12 @@ impl fmt::Display for Case {
             if !matches!(hook, crate::hooks::Hook::Demuxer) {
                 writeln!(f, "  at {name}: {hook:?}")?;
             }
+        }
+        if self.has_a_meddler {
+            writeln!(
+                f,
+                "  at every frame: another thread sets our elements' properties"
+            )?;
         }
         for (frames, action) in &self.actions {
             writeln!(f, "  after {frames} more frames: {action:?}")?;

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use gst::prelude::*;
 
+use crate::damage::Damage;
 use crate::judge::Oracle;
 use crate::paint::{self, SAMPLE_RATE};
 use crate::time::{MILLISECOND, Nanos, Rate, SECOND, TAI_MINUS_UTC, clock_time, nanos};
@@ -38,6 +39,10 @@ pub enum Hook {
     NoteTies(Rate),
     /// Drops the buffers with these numbers.
     Lose(Range<i64>),
+    /// Damages mono sound, with a random generator that has this seed.
+    Damage(Damage, u64),
+    /// Hides that a second stream has begun, as a vision mixer does.
+    HideJoin,
     /// Takes every meta off the frames.
     Strip,
     /// Gives pictures a reference timestamp, as another maker's receiver does.
@@ -74,6 +79,12 @@ impl Hook {
             element.connect_pad_added(link_again);
             return;
         };
+        if matches!(self, Self::HideJoin) {
+            pad.add_probe(
+                gst::PadProbeType::EVENT_DOWNSTREAM,
+                drop_second_stream_start,
+            );
+        }
         let (oracle, buffers) = (oracle.clone(), AtomicI64::new(0));
         pad.add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
             let number = buffers.fetch_add(1, Ordering::Relaxed);
@@ -123,6 +134,10 @@ impl Hook {
             }
             Self::NoteTies(rate) if is_at_a_tie(pad, buffer, *rate) == Some(true) => {
                 lock(&oracle.captures).has_met_a_tie = true;
+            }
+            Self::Damage(damage, seed) => _ = damage_sound(buffer, *damage, seed + number as u64),
+            Self::HideJoin if number > 0 => {
+                buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT)
             }
             Self::Strip => strip(buffer),
             Self::Refer(references) => _ = references.add(pad, buffer, oracle),
@@ -190,13 +205,32 @@ fn is_at_a_tie(pad: &gst::Pad, buffer: &gst::BufferRef, rate: Rate) -> Option<bo
     Some((phase - rate.frame() / 2).abs() <= 2 * MILLISECOND)
 }
 
+fn drop_second_stream_start(
+    pad: &gst::Pad,
+    info: &mut gst::PadProbeInfo<'_>,
+) -> gst::PadProbeReturn {
+    let is_stream_start =
+        info.event().map(|event| event.type_()) == Some(gst::EventType::StreamStart);
+    if is_stream_start && pad.has_current_caps() {
+        return gst::PadProbeReturn::Handled;
+    }
+    gst::PadProbeReturn::Ok
+}
+
+fn damage_sound(buffer: &mut gst::Buffer, damage: Damage, seed: u64) -> Option<()> {
+    let mut samples = paint::samples_in(&buffer.map_readable().ok()?);
+    damage.apply(&mut samples, &mut fastrand::Rng::with_seed(seed));
+    fill(buffer, paint::bytes_of(&samples));
+    Some(())
+}
+
 fn fill(buffer: &mut gst::Buffer, bytes: Vec<u8>) {
     buffer
         .make_mut()
         .replace_all_memory(gst::Memory::from_mut_slice(bytes));
 }
 
-fn strip(buffer: &mut gst::Buffer) {
+pub fn strip(buffer: &mut gst::Buffer) {
     use gst::buffer::BufferMetaForeachAction::{Keep, Remove};
     buffer.make_mut().foreach_meta_mut(|meta| {
         let describes_layout = meta

@@ -180,8 +180,9 @@ impl Shown<'_> {
             return Err(Fault::Unlabelled(format!("{name} has none")));
         }
         let (earliest, latest) = self.allowed_errors(plan);
-        let instants =
-            instants(stated).map_err(|text| Fault::MetasDisagree(format!("{name} {text}")))?;
+        let shift = plan.label_shifts.get(usize::from(picture.clip));
+        let instants = instants(stated, shift.copied().unwrap_or_default())
+            .map_err(|text| Fault::MetasDisagree(format!("{name} {text}")))?;
         for (meta, instant) in instants {
             if !(earliest..=latest).contains(&(instant - truth)) {
                 let [error, earliest, latest] =
@@ -251,10 +252,14 @@ impl Shown<'_> {
 }
 
 /// Returns every instant that a frame states, or says how its metas disagree.
-fn instants(stated: &Stated) -> Result<Vec<(String, Nanos)>, String> {
+fn instants(stated: &Stated, label_shift: Nanos) -> Result<Vec<(String, Nanos)>, String> {
     let mut instants = stated.instants.clone();
     if let Some(label) = stated.label {
-        if label.daily_jam.is_some_and(|jam| jam != MIDNIGHT) {
+        let label_instant = label.instant() + label_shift;
+        if label
+            .daily_jam
+            .is_some_and(|jam| jam != MIDNIGHT + label_shift)
+        {
             return Ok(vec![(
                 "the stock meta's date".into(),
                 label.daily_jam.unwrap_or(0),
@@ -270,15 +275,15 @@ fn instants(stated: &Stated) -> Result<Vec<(String, Nanos)>, String> {
             ));
         }
         let is_another_frame =
-            |time: Nanos| (time - label.instant()).abs() > label.rate.frame() * 3 / 4 + ROUNDING;
+            |time: Nanos| (time - label_instant).abs() > label.rate.frame() * 3 / 4 + ROUNDING;
         if let Some((meta, time)) = instants.iter().find(|(_, time)| is_another_frame(*time)) {
-            let distance = as_milliseconds(time - label.instant());
+            let distance = as_milliseconds(time - label_instant);
             return Err(format!(
                 "has the label {:?}, and {meta} {distance} from it",
                 label.digits
             ));
         }
-        instants.insert(0, ("the label".into(), label.instant()));
+        instants.insert(0, ("the label".into(), label_instant));
     }
     Ok(instants)
 }

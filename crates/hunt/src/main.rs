@@ -7,14 +7,18 @@
 //! `GST_PLUGIN_PATH` and shares no code with it.
 
 mod actions;
+mod carriers;
 mod case;
 mod clips;
+mod damage;
 mod hooks;
 mod judge;
+mod meddler;
 mod metas;
 mod paint;
 mod plan;
 mod play;
+mod receivers;
 mod sources;
 mod stages;
 mod time;
@@ -42,6 +46,9 @@ struct Options {
     /// How many seeds to run, counting up from the first
     #[arg(long, default_value_t = 500)]
     count: u64,
+    /// Draw no pipelines, but judge the tool and the plugin on this many frames of damaged and spliced timecode
+    #[arg(long, value_name = "FRAMES")]
+    receivers: Option<u64>,
     /// Leave this step out of the case, as a shrunk failure says
     #[arg(long)]
     without: Vec<u32>,
@@ -75,6 +82,11 @@ fn main() -> Result<ExitCode> {
         return Ok(ExitCode::SUCCESS);
     }
     let first = options.seed.unwrap_or_else(|| fastrand::u64(..1 << 40));
+    if let Some(frames) = options.receivers {
+        println!("Judging the receivers on {frames} frames, with seeds from {first}");
+        let is_well = receivers::hunt(first, frames, &options.clips)?;
+        return Ok(ExitCode::from(u8::from(!is_well)));
+    }
     println!("Hunting with {} seeds from {first}", options.count);
     let (taken, tally) = (AtomicU64::new(0), Mutex::new(Tally::default()));
     let work = || -> Result<()> {
@@ -91,16 +103,7 @@ fn main() -> Result<ExitCode> {
             hunt(case, &mut worker, &tally)?;
         }
     };
-    // A worker spends some of its time waiting for threads to wake, so there is one more than cores.
-    let workers = std::thread::available_parallelism()?.get() + 1;
-    std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..workers).map(|_| scope.spawn(work)).collect();
-        threads.into_iter().try_for_each(|thread| {
-            thread
-                .join()
-                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })
-    })?;
+    on_every_core(work)?;
     let tally = lock(&tally);
     println!(
         "{} of {} frames had no label",
@@ -114,6 +117,19 @@ fn main() -> Result<ExitCode> {
     Ok(ExitCode::from(u8::from(
         tally.failed > 0 || tally.passed == 0,
     )))
+}
+
+/// The work spends some of its time waiting for threads to wake, so it gets one thread more than cores.
+fn on_every_core(work: impl Fn() -> Result<()> + Sync) -> Result<()> {
+    let workers = std::thread::available_parallelism()?.get() + 1;
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..workers).map(|_| scope.spawn(&work)).collect();
+        threads.into_iter().try_for_each(|thread| {
+            thread
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    })
 }
 
 fn hunt(case: Case, worker: &mut Worker, tally: &Mutex<Tally>) -> Result<()> {

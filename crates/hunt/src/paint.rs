@@ -9,6 +9,7 @@ pub const SIZE: usize = 64;
 pub const SAMPLE_RATE: i64 = 48_000;
 /// Two 16-bit channels hold the 32-bit number of their sample.
 pub const SOUND_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=2,layout=interleaved";
+pub const LTC_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=1,layout=interleaved";
 
 const BLOCK: usize = SIZE / 4;
 /// The last block is white in the second field only, so a deinterlaced picture tells its field.
@@ -79,4 +80,20 @@ pub fn read_sound(buffer: &gst::BufferRef) -> Option<std::ops::Range<i64>> {
     let bytes = buffer.map_readable().ok()?;
     let first = i64::from(u32::from_le_bytes(*bytes.first_chunk()?));
     Some(first..first + bytes.len() as i64 / 4)
+}
+
+pub fn samples_in(bytes: &[u8]) -> Vec<i16> {
+    bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|pair| i16::from_le_bytes(*pair))
+        .collect()
+}
+
+pub fn bytes_of(samples: &[i16]) -> Vec<u8> {
+    samples
+        .iter()
+        .flat_map(|sample| sample.to_le_bytes())
+        .collect()
 }

@@ -73,6 +73,9 @@ pub struct Plan {
     pub size_filter: Option<String>,
 
     pub truth: Truth,
+    /// If the clips have other dates or zones, this holds how far the labels of each lie from UTC on the
+    /// rig's day.
+    pub label_shifts: Vec<Nanos>,
     /// A label may lie this far before, and this far after, its picture's true instant.
     pub early: Nanos,
     pub late: Nanos,
@@ -118,6 +121,7 @@ impl Plan {
             selector: None,
             size_filter: None,
             truth: Truth::Captured,
+            label_shifts: Vec::new(),
             early: 0,
             late: 0,
             unlabelled_after_a_seek: 0,

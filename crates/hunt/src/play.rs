@@ -13,6 +13,7 @@ use crate::actions::{Action, Seek};
 use crate::case::Case;
 use crate::hooks::{lock, noted_base_time};
 use crate::judge::{Fault, Oracle};
+use crate::meddler;
 use crate::metas::Stated;
 use crate::paint::{self, Picture};
 use crate::time::{Nanos, clock_time, nanos};
@@ -77,6 +78,9 @@ pub fn play(case: &Case, description: &str, oracle: &Arc<Oracle>) -> Result<Outp
         has_deadlines: case.plan.has_deadlines,
         to_repeat: None,
     };
+    if case.has_a_meddler {
+        player.meddle_at_every_frame();
+    }
     player.record("screen");
     player.record("speaker");
     let outcome = player.run(case.actions.iter().cloned().collect());
@@ -86,6 +90,18 @@ pub fn play(case: &Case, description: &str, oracle: &Arc<Oracle>) -> Result<Outp
 }
 
 impl Player {
+    fn meddle_at_every_frame(&self) -> Option<()> {
+        let meddler = meddler::start(&self.pipeline);
+        self.pipeline
+            .by_name("screen")?
+            .connect("handoff", false, move |_| {
+                // A meddler that is still busy misses this frame.
+                let _ = meddler.try_send(());
+                None
+            });
+        Some(())
+    }
+
     fn record(&self, name: &str) -> Option<()> {
         let sink = self.pipeline.by_name(name)?;
         let segments = Arc::new(AtomicU32::new(0));

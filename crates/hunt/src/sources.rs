@@ -2,12 +2,13 @@
 
 use fastrand::Rng;
 
+use crate::carriers::{through_anc, through_ltc, through_vitc};
 use crate::case::{Drawing, pick};
 use crate::clips::{self, Clip, Format, Shape, Stamped};
 use crate::hooks::{Hook, References};
 use crate::paint::SOUND_CAPS;
 use crate::plan::{Plan, Retiming, Truth};
-use crate::stages::{ENCODERS, UNLIMITED_QUEUE, may_encode};
+use crate::stages::{ENCODERS, Stage, UNLIMITED_QUEUE, may_encode, overlay};
 use crate::time::{MIDNIGHT, MILLISECOND, Nanos, RATES, Rate, SECOND, as_start_time};
 
 /// A scenario draws a source and the first of our elements. It may ask the `Drawing` to add stages
@@ -23,6 +24,7 @@ pub const SCENARIOS: &[Scenario] = &[
     stamped_file,
     stamped_file,
     two_stamped_files,
+    splice,
     foreign_references,
     cameras,
     cameras,
@@ -218,6 +220,44 @@ fn two_stamped_files(random: &mut Rng, drawing: &mut Drawing) {
     concatenate(clips, plan, parsed);
     plan.truth = Truth::Starts(clips.iter().map(Clip::stamped_start).collect());
     drawing.stages_after_the_stamper();
+}
+
+/// The second clip has another date or zone, and its labels run on from those of the first. The start
+/// decides at which phase of the multiplex the splice falls.
+fn splice(random: &mut Rng, drawing: &mut Drawing) {
+    const HOUR: Nanos = 3600 * SECOND;
+    let plan = &mut drawing.plan;
+    plan.rate = pick(random, &[Rate(24, 1), Rate(25, 1), Rate(30, 1)]);
+    plan.source_rate = plan.rate;
+    let clips = [0, 1].map(|number| Clip {
+        number,
+        shape: Shape::Plain,
+        ..clip(random, plan, &[clips::MP4])
+    });
+    let (days, hours) = pick(random, &[(1, 0), (0, 5), (-30, -2)]);
+    let shifts = [0, (24 * days - hours) * HOUR];
+    let first = any_start(random, plan.rate);
+    let starts = [first, first + clips[0].length() + shifts[1]];
+    let application_data = pick(random, &[-1, 0x1234]);
+    concatenate(clips, plan, |clip, plan| {
+        let number = usize::from(clip.number);
+        format!(
+            "{} ! uactimecodestamp start-time={} time-zone={:+03}:00 application-data={application_data}",
+            decoded(clip, plan),
+            as_start_time(starts[number]),
+            [0, hours][number]
+        )
+    });
+    let hook = plan.hook(Hook::HideJoin);
+    plan.then(format!("identity single-segment=true ! {hook}"));
+    (plan.truth, plan.label_shifts) = (Truth::Starts(starts.into()), shifts.into());
+    (plan.is_stamped, plan.may_seek) = (true, false);
+    pick::<Stage>(random, &[through_anc, through_ltc, through_vitc])(random, plan);
+    match random.u8(..3) {
+        0 => plan.then("uactimecodeparse"),
+        1 => overlay(random, plan),
+        _ => {}
+    }
 }
 
 fn camera(clip: u16, plan: &mut Plan, frames: i64) -> String {

@@ -6,6 +6,7 @@
 
 use fastrand::Rng;
 
+use crate::carriers::{through_anc, through_ltc, through_sei, through_vitc};
 use crate::case::pick;
 use crate::clips::{PARTS, Shape};
 use crate::hooks::Hook;
@@ -42,17 +43,19 @@ pub const AFTER_THE_STAMPER: &[Stage] = &[
     through_sei,
     through_anc,
     through_anc,
+    through_ltc,
+    through_vitc,
     through_another_pipeline,
     overlay,
 ];
 
 pub const UNLIMITED_QUEUE: &str = "queue max-size-buffers=0 max-size-bytes=0 max-size-time=0";
 
-const X264_WITH_B_FRAMES: &str = "x264enc speed-preset=ultrafast pass=quant quantizer=5 threads=1 \
+pub const X264_WITH_B_FRAMES: &str = "x264enc speed-preset=ultrafast pass=quant quantizer=5 threads=1 \
                                   key-int-max=12 bframes=2 b-adapt=false rc-lookahead=5";
-const X264_AT_ONCE: &str =
+pub const X264_AT_ONCE: &str =
     "x264enc speed-preset=ultrafast pass=quant quantizer=5 threads=1 tune=zerolatency";
-const H264_DECODER: &str = "avdec_h264 max-threads=1";
+pub const H264_DECODER: &str = "avdec_h264 max-threads=1";
 
 /// Each encoder is listed with its decoder.
 pub const ENCODERS: &[(&str, &str)] = &[
@@ -247,80 +250,9 @@ fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
     }
 }
 
-fn overlay(_: &mut Rng, plan: &mut Plan) {
+pub fn overlay(_: &mut Rng, plan: &mut Plan) {
     // The text is put outside the picture, where it hides none of the paint.
     plan.then("uactimecodeoverlay deltay=10000");
-}
-
-fn through_sei(random: &mut Rng, plan: &mut Plan) {
-    if !may_encode(plan) {
-        return;
-    }
-    let encoder = pick(random, &[X264_WITH_B_FRAMES, X264_AT_ONCE]);
-    let strip = plan.hook(Hook::Strip);
-    plan.then(format!("{encoder} ! uactimecodesei ! {strip}"));
-    plan.may_seek_every_way = false;
-    let transport = pick(
-        random,
-        &[
-            "",
-            "rtph264pay config-interval=-1 ! rtph264depay",
-            "h264parse ! matroskamux streamable=true ! queue ! matroskademux",
-            "mpegtsmux ! queue ! tsdemux",
-        ],
-    );
-    // A demuxer cannot follow a muxer through a seek or a join, and changes a live stream's timing.
-    let is_plain_file = !plan.is_live && !plan.has_deadlines && plan.clips.len() == 1;
-    // Matroska's first frames can make `videorate` repeat a timestamp. A muxer would drop that copy,
-    // and the judge counts the copies.
-    let may_be_muxed = is_plain_file && !(plan.is_resampled && plan.is_rounded);
-    if transport.starts_with("rtp") {
-        plan.then(transport);
-    } else if !transport.is_empty() && may_be_muxed && plan.size_filter.is_none() {
-        plan.then(transport);
-        (plan.may_seek, plan.may_restart, plan.is_rounded) = (false, false, true);
-    }
-    plan.then(format!("h264parse ! uactimecodeparse ! {H264_DECODER}"));
-}
-
-fn through_anc(random: &mut Rng, plan: &mut Plan) {
-    let (tee, combiner) = (plan.new_name("tee"), plan.new_name("combiner"));
-    let mut anc = "uacancextract".to_string();
-    if random.bool() {
-        anc += " ! uacancpay ! uacancdepay latency=0";
-        // A frame that is played twice in a row has the same RTP timestamp twice.
-        plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(plan.rate.frame());
-        // After a pause, such frames reach the payloader with no instant (docs/pipelines.md, Limits).
-        plan.may_pause &= !(plan.is_live && plan.has_only_packets);
-    }
-    let mut video = plan.hook(Hook::Strip);
-    match random.u8(..6) {
-        0 if !plan.is_resampled => {
-            let number = random.i64(3..30);
-            anc = format!("{anc} ! {}", plan.hook(Hook::Hesitate(number)));
-            video = format!("{video} ! {}", plan.hook(Hook::Flush(number + 1)));
-            (plan.has_gaps, plan.has_deadlines, plan.may_lack_labels) = (true, true, true);
-            (plan.may_seek, plan.may_restart) = (false, false);
-        }
-        1 => {
-            let first = random.i64(3..30);
-            anc = format!("{anc} ! {}", plan.hook(Hook::Lose(first..first + 2)));
-            plan.may_lack_labels = true;
-        }
-        _ => {}
-    }
-    // `concat` refuses a seek once its last file has been read, and the docs say that the combiner
-    // then stalls, as every aggregator does.
-    plan.may_seek &= plan.clips.len() == 1;
-    plan.has_only_packets = true;
-    // A live combiner does not wait for ANC that comes later than the latency says.
-    plan.may_lack_labels |= plan.is_delayed;
-    plan.then(format!(
-        "tee name={tee} ! {UNLIMITED_QUEUE} ! {anc} ! {combiner}.anc"
-    ));
-    plan.continue_from(format!(
-        "{tee}. ! {UNLIMITED_QUEUE} ! {video} ! uacanccombine name={combiner} latency=500000000 ! uactimecodeparse"
-    ));
 }
 
 fn through_another_pipeline(random: &mut Rng, plan: &mut Plan) {

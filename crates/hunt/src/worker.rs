@@ -11,6 +11,7 @@ use anyhow::{Context, Result};
 
 use crate::case::Case;
 use crate::judge::{Fault, Oracle, judge};
+use crate::paint::LTC_CAPS;
 use crate::play::play;
 
 /// No case takes this long, even on a busy machine, unless a thread spins.
@@ -145,6 +146,9 @@ fn without_our_elements(description: &str) -> String {
     let replace = |element: &str| {
         if element.ends_with(".anc") {
             return "fakesink async=false".into();
+        }
+        if element == LTC_CAPS || element.starts_with("opus") {
+            return "identity".into();
         }
         if !element.starts_with("uac") {
             return element.to_string();

@@ -7,6 +7,7 @@ use uac_media::account::Account;
 use uac_media::container::CONTAINERS;
 use uac_media::input::Input;
 use uac_media::listing::{Fault, Found, Listener, Listing, StreamId, Summary};
+use uac_media::rules::look_ahead::WaitFor;
 use uac_media::scan::{Purpose, Scan};
 use uac_timecode::{LeapTable, Rate, Reader};
 
@@ -75,6 +76,7 @@ impl Survey {
             leaps: self.leaps.clone(),
             reader: Reader::new(self.leaps.clone()),
             rate,
+            wait_for: WaitFor::Confirmation,
             summaries: Vec::new(),
         };
         let mut scan = Scan::new(self.purpose, listing, open_decoder);

@@ -32,9 +32,15 @@ pub trait Stream: Any + Send {
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome;
 
     /// Sends the frames that the stream holds back, because something has come that must not
-    /// overtake them: caps, a serialized query, or a serialized event other than a tag.
+    /// overtake them: caps, a serialized query, or most serialized events.
     fn release_held_frames(&mut self, _out: &mut Outbox<'_>) -> Outcome {
         Ok(())
+    }
+
+    /// Says whether the stream goes on holding its frames when a serialized event of this type comes.
+    fn keeps_frames_through(&self, event: gst::EventType) -> bool {
+        // Parsers send tags between their first frames, and no harm comes of a tag that overtakes a frame.
+        event == gst::EventType::Tag
     }
 
     /// Forgets the frames that the stream holds back, at a flush or a stop.
@@ -173,9 +179,7 @@ pub trait FilterExt: FilterImpl {
             self.work(|stream, out| {
                 match event.type_() {
                     gst::EventType::FlushStop => stream.discard_held_frames(),
-                    // Parsers send tags between their first frames, and no harm comes of a tag
-                    // that overtakes a frame.
-                    gst::EventType::Tag => {}
+                    kind if stream.keeps_frames_through(kind) => {}
                     _ => stream.release_held_frames(out)?,
                 }
                 stream.event(event, out)

@@ -96,7 +96,9 @@ impl UacAncCombine {
                 break;
             }
             if !is_gap(&buffer) {
-                self.work(|matcher, out| matcher.take_anc(&buffer, time, out));
+                self.work(|matcher, out| {
+                    matcher.take_anc(&buffer, time, segment.rate() < 0.0, out)
+                });
             }
             pad.drop_buffer();
         }

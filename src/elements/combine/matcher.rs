@@ -18,6 +18,7 @@ use crate::caps::frames::{FramePart, Frames};
 use crate::meta::anc_stream;
 use crate::meta::frame_anc::{self, FrameAnc};
 use crate::meta::reference::{self, PtpReference};
+use crate::meta::splice::SpliceFinder;
 use crate::meta::timecode::Extras;
 
 /// A frame is taken to last this long if neither its caps nor its buffer say.
@@ -37,6 +38,7 @@ struct WaitingAnc {
     reference: Option<PtpReference>,
     packets: Vec<AncPacket>,
     ends_frame: bool,
+    follows_a_splice: bool,
 }
 
 #[derive(Debug, Default)]
@@ -48,6 +50,7 @@ pub struct Matcher {
     waiting_frame: Option<(gst::Buffer, FramePart)>,
     waiting_anc: Vec<WaitingAnc>,
     last_anc_time: Option<MediaTime>,
+    splices: SpliceFinder,
     /// This is true if the ANC is timed by its arrival from a network.
     is_from_rtp: bool,
     /// These are the last timecode packets that came, with the running time of their frame.
@@ -103,6 +106,7 @@ impl Matcher {
         &mut self,
         buffer: &gst::BufferRef,
         time: Option<MediaTime>,
+        is_reverse: bool,
         out: &mut Outbox<'_>,
     ) {
         let (Some(time), ..MOST_WAITING) = (time, self.waiting_anc.len()) else {
@@ -121,7 +125,13 @@ impl Matcher {
                     || self.video.format.raster == Raster::Progressive
             }
         };
+        self.splices.is_reverse = is_reverse;
+        let pts = self.anc.video.frame_pts(buffer).map(interval);
+        let follows_a_splice = self
+            .splices
+            .push(buffer, pts, self.anc.video.timecode_rate());
         self.waiting_anc.push(WaitingAnc {
+            follows_a_splice,
             time,
             field,
             reference: reference::ptp(buffer),
@@ -155,7 +165,9 @@ impl Matcher {
             is_its_field && slot.compare(anc.time) == Order::Same
         };
         let (mut found, mut reference, mut is_matched) = (FrameAnc::default(), None, false);
+        let mut follows_a_splice = false;
         for anc in self.waiting_anc.extract_if(.., belongs_here) {
+            follows_a_splice |= anc.follows_a_splice;
             found.extend(anc.packets, anc.field, raster);
             (reference, is_matched) = (reference.or(anc.reference), true);
         }
@@ -177,7 +189,13 @@ impl Matcher {
         if !is_matched {
             out.stats.count(Counter::Unmatched);
         } else if !found.packets.is_empty() {
-            attach(found, reference, frame, slot, raster);
+            let extras = Extras {
+                time: reference.map(|start| start.time),
+                domain: reference.and_then(|start| start.domain),
+                follows_a_splice,
+                ..Extras::default()
+            };
+            attach(found, extras, frame, slot, raster);
         }
         self.drop_anc_that_has_no_frame(slot, out);
     }
@@ -252,18 +270,16 @@ fn spans_frames(packet: &AncPacket) -> bool {
 
 fn attach(
     anc: FrameAnc,
-    start: Option<PtpReference>,
+    extras: Extras,
     frame: &mut gst::Buffer,
     slot: &VideoSlot,
     raster: Raster,
 ) {
-    let mut extras = Extras::default();
-    if let Some(start) = start {
-        (extras.time, extras.domain) = (Some(start.time), start.domain);
-        if anc.packets.iter().any(|(_, packet)| packet.is_timecode()) {
-            let is_right = |stated: PtpTime| (stated - start.time).abs() < slot.duration;
-            reference::correct(frame, start.time, Some(slot.duration), &LEAPS, is_right);
-        }
+    if let Some(start) = extras.time
+        && anc.packets.iter().any(|(_, packet)| packet.is_timecode())
+    {
+        let is_right = |stated: PtpTime| (stated - start).abs() < slot.duration;
+        reference::correct(frame, start, Some(slot.duration), &LEAPS, is_right);
     }
     anc.attach(frame.make_mut(), raster, extras);
 }

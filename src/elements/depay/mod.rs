@@ -9,6 +9,7 @@
 //!
 //! Since: 0.1
 
+mod era;
 mod imp;
 mod stream;
 mod timing;

@@ -2,9 +2,10 @@
 
 use gst::prelude::*;
 use uac_timecode::rfc8331::{Framer, Losses, Receiver, Unit};
-use uac_timecode::{Field, Interval, PtpTime, Rate, Reader, Sighting, Ticks};
+use uac_timecode::{Field, Interval, Rate, Sighting, Ticks};
 
 use super::CAT;
+use super::era::EraTracker;
 use super::imp::Settings;
 use super::timing::Timing;
 use crate::base::filter::{Outcome, Stream};
@@ -18,8 +19,6 @@ use crate::meta::reference::{self, PtpReference};
 
 /// A missing packet is given up when another comes, which may be a whole frame later.
 const LONGEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(42);
-/// RTP timestamps that come this near to their labels count from the PTP epoch.
-const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
 
 /// What a buffer said of the packet in it.
 #[derive(Clone, Copy, Debug)]
@@ -37,9 +36,7 @@ pub struct Depayloader {
     reported: Losses,
     framer: Framer<Arrival>,
     timing: Timing,
-    reader: Reader,
-    /// What turns this sender's RTP timestamps into ticks since the epoch.
-    era: Option<Ticks>,
+    era: EraTracker,
     alignment: Alignment,
     stated_rate: Option<Rate>,
     stated_domain: Option<u8>,
@@ -61,8 +58,7 @@ impl Depayloader {
             reported: Losses::default(),
             framer: Framer::new(None),
             timing: Timing::default(),
-            reader: Reader::new(properties::load_leap_table(&settings.leap_seconds_file)?),
-            era: None,
+            era: EraTracker::new(properties::load_leap_table(&settings.leap_seconds_file)?),
             alignment: Alignment::default(),
             stated_rate: None,
             stated_domain: None,
@@ -117,8 +113,8 @@ impl Depayloader {
                 "a sender starts at RTP time {}",
                 frame.0
             );
-            (self.timing, self.era) = (Timing::default(), None);
-            self.reader.reset();
+            self.timing = Timing::default();
+            self.era.forget_sender();
         }
         self.announce(unit.field.is_some(), out);
         let rate = self.framer.rate();
@@ -142,15 +138,17 @@ impl Depayloader {
         };
         let domain =
             (unit.tag.reference.and_then(|reference| reference.domain)).or(self.stated_domain);
+        let word = Sighting::of_packets(unit.timecodes(), Some(frame.into()), rate);
+        let reference = unit.tag.reference.map(|reference| reference.time);
+        let time = self.era.push(frame, word, reference, rate);
         let outgoing = AncUnit {
             packets: &unit.packets,
             field: unit.field,
             pts: Some(clock_time(pts)),
             duration: duration.map(clock_time),
-            time: self
-                .ptp_time(unit, frame)
-                .map(|time| PtpReference::new(time, domain)),
-            discont: unit.follows_loss,
+            time: time.ptp.map(|time| PtpReference::new(time, domain)),
+            // The buffer's timestamp follows the arrivals, so only this flag can show the leap.
+            discont: unit.follows_loss || time.follows_a_leap,
         };
         gst::log!(
             CAT,
@@ -164,34 +162,6 @@ impl Depayloader {
         outgoing.send(self.alignment, out, |buffer| {
             reference::add_rtp_time(buffer, frame)
         });
-    }
-
-    /// An RTP timestamp wraps every 13 hours. A jitter buffer, or a label, says which time it is.
-    fn ptp_time(&mut self, unit: &Unit<Arrival>, frame: Ticks) -> Option<PtpTime> {
-        let rate = self.framer.rate();
-        let by_label = || {
-            let sighting = Sighting::of_packets(unit.timecodes(), Some(frame.into()), rate)?;
-            self.reader.read(sighting).ok()??.start()
-        };
-        if let Some(about) = unit
-            .tag
-            .reference
-            .map(|reference| reference.time)
-            .or_else(by_label)
-            .map(Ticks::from)
-        {
-            let exact = about.nearest_with_low_bits(frame.0, 32);
-            self.era = ((exact - about).0.abs() < NEAR_ITS_LABEL.0).then_some(exact - frame);
-        }
-        let ticks = frame + self.era?;
-        let time = PtpTime::from_nanos(0) + ticks.into();
-        // A frame on the grid starts at an instant that 90 kHz cannot express.
-        let on_grid = rate.map(|rate| rate.start_of(rate.nearest_frame(time)));
-        Some(
-            on_grid
-                .filter(|start| (Ticks::from(*start) - ticks).0.abs() <= 1)
-                .unwrap_or(time),
-        )
     }
 }
 

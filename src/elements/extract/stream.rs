@@ -17,6 +17,7 @@ use crate::caps::video::VideoFormat;
 use crate::meta::anc_stream::AncUnit;
 use crate::meta::frame_anc::{self, FrameAnc};
 use crate::meta::reference::PtpReference;
+use crate::meta::timecode;
 
 /// More pictures than lie between two key frames.
 const LONGEST_RUN: usize = 4096;
@@ -209,7 +210,9 @@ impl Stream for Extractor {
             pts: part.pts,
             duration: buffer.duration(),
             time: frame_anc::frame_start(&buffer, part.field),
-            discont: buffer.flags().contains(gst::BufferFlags::DISCONT),
+            discont: buffer.flags().contains(gst::BufferFlags::DISCONT)
+                || self.segment.rate() > 0.0
+                    && timecode::extras(&buffer).is_some_and(|extras| extras.follows_a_splice),
         };
         let Some(pts) = part.pts.filter(|_| format.may_reorder) else {
             self.pass_on(frame, out);

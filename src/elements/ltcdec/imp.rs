@@ -25,7 +25,7 @@ pub struct UacLtcDec {
 
 impl FilterImpl for UacLtcDec {
     type Stream = LtcReader;
-    const COUNTERS: &[Counter] = &[Frames];
+    const COUNTERS: &[Counter] = &[Frames, BadTimecodes];
 
     fn category() -> gst::DebugCategory {
         *CAT

@@ -9,6 +9,7 @@
 //! Since: 0.1
 
 mod imp;
+mod listening;
 mod stream;
 
 use std::sync::LazyLock;

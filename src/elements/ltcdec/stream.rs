@@ -1,11 +1,10 @@
 //! From audio to ATC_LTC packets, with gap events where there is no LTC.
 
-use uac_media::rules::frame_rate::FrameRate;
-use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{AtcPacket, AtcType, Interval, Rate, ltc};
 
 use super::CAT;
 use super::imp::Settings;
+use super::listening::{Heard, Listening};
 use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
@@ -15,17 +14,7 @@ use crate::caps::anc::{self, Alignment};
 use crate::caps::audio::AudioFormat;
 use crate::meta::anc_stream::AncUnit;
 
-/// The three words that it takes to be sure, at the lowest speed.
-const LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(145);
 const ATC_LTC_LINE: u16 = 10;
-
-/// The audio since the last break.
-struct Listening {
-    decoder: ltc::Decoder,
-    samples: u64,
-    /// The timestamp of its first sample, as the latest buffer puts it.
-    origin: Interval,
-}
 
 #[derive(Default)]
 pub struct LtcReader {
@@ -36,6 +25,7 @@ pub struct LtcReader {
     announced: Option<Option<Rate>>,
     /// How far words and gaps have accounted for the stream.
     covered: Option<Interval>,
+    last_word_at: Option<Interval>,
     samples: Vec<i16>,
 }
 
@@ -54,10 +44,20 @@ impl LtcReader {
         }
     }
 
-    fn send(&mut self, words: &[ltc::Word], origin: Interval, out: &mut Outbox<'_>) {
-        for word in words {
+    fn send(&mut self, heard: Heard, out: &mut Outbox<'_>) {
+        for _ in 0..heard.dropped {
+            out.trouble(
+                Counter::BadTimecodes,
+                "an LTC word is dropped, because the words around it do not confirm it",
+            );
+        }
+        for word in heard.words {
             self.announce(Some(word.rate), out);
-            let (start, length) = (origin + word.start, word.rate.duration(1));
+            let (start, length) = (word.start, word.rate.duration(1));
+            let follows_a_gap = self
+                .last_word_at
+                .replace(start)
+                .is_some_and(|last| word.rate.nearest_frames(start - last) > 1);
             if word.starts_run {
                 gst::debug!(
                     CAT,
@@ -77,7 +77,7 @@ impl LtcReader {
                 pts: Some(clock_time(start)),
                 duration: Some(clock_time(length)),
                 time: None,
-                discont: word.starts_run,
+                discont: word.starts_run || follows_a_gap,
             };
             unit.send(self.alignment, out, |_| ());
             out.stats.count(Counter::Frames);
@@ -95,10 +95,8 @@ impl LtcReader {
     }
 
     fn finish(&mut self, out: &mut Outbox<'_>) {
-        if let Some(mut listening) = self.listening.take() {
-            let mut words = Vec::new();
-            listening.decoder.finish(&mut words);
-            self.send(&words, listening.origin, out);
+        if let Some(listening) = self.listening.take() {
+            self.send(listening.finish(), out);
         }
     }
 }
@@ -148,34 +146,23 @@ impl Stream for LtcReader {
         if buffer.flags().contains(gst::BufferFlags::DISCONT) {
             self.finish(out);
         }
+        let start = pts.or(self.covered).unwrap_or_default();
         let listening = match &mut self.listening {
             Some(listening) => listening,
-            None => self.listening.insert(Listening {
-                decoder: ltc::Decoder::new(format.rate).map_err(bad_setting)?,
-                samples: 0,
-                origin: pts.or(self.covered).unwrap_or_default(),
-            }),
+            None => self
+                .listening
+                .insert(Listening::new(format.rate, start).map_err(bad_setting)?),
         };
-        let sample_rate = FrameRate::new((format.rate, 1));
-        let length =
-            |samples: u64| sample_rate.map_or(Interval::ZERO, |rate| rate.duration(samples as i64));
-        let stated = pts.map(|pts| pts - length(listening.samples));
-        listening.origin = stated
-            .filter(|stated| (*stated - listening.origin).abs() > CONTAINER_ROUNDING_TWICE)
-            .unwrap_or(listening.origin);
-
-        let mut words = Vec::new();
         format.read(&bytes, self.channel, &mut self.samples);
-        listening.decoder.push(&self.samples, &mut words);
-        listening.samples += self.samples.len() as u64;
-        let (origin, heard) = (listening.origin, length(listening.samples));
-        self.covered.get_or_insert(origin);
-        self.send(&words, origin, out);
-        self.send_gap(origin + heard - interval(LATENCY), out);
+        let heard = listening.push(&self.samples, pts);
+        let end = listening.end();
+        self.covered.get_or_insert(start);
+        self.send(heard, out);
+        self.send_gap(end - ltc::Receiver::LATENCY, out);
         Ok(())
     }
 
     fn latency(&self) -> gst::ClockTime {
-        LATENCY
+        clock_time(ltc::Receiver::LATENCY)
     }
 }

@@ -1,19 +1,16 @@
-use std::sync::{LazyLock, Mutex};
+use std::sync::{LazyLock, Mutex, OnceLock};
 
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
-use uac_timecode::LeapTable;
 
 use super::CAT;
 use super::enums::{Horizontal, Vertical};
+use super::painter::Painter;
+use super::stream::TextMaker;
 use super::template::{self, Template};
-use crate::base::outbox::Outbox;
-use crate::base::stats::Stats;
+use crate::base::running::Running;
+use crate::base::stats::Counter::{BadPackets, BadTimecodes, Frames, Unlabelled};
 use crate::base::{self, bad_setting, lock, properties};
-use crate::meta::reader::TimecodeReader;
-
-/// The properties that are not `textoverlay`'s.
-const OWN: [&str; 2] = ["format", "leap-seconds-file"];
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -31,13 +28,6 @@ pub struct Settings {
     color: u32,
     shaded_background: bool,
     auto_resize: bool,
-}
-
-struct Running {
-    template: Template,
-    leaps: LeapTable,
-    reader: TimecodeReader,
-    stats: Stats,
 }
 
 #[derive(glib::Properties)]
@@ -73,78 +63,73 @@ pub struct UacTimecodeOverlay {
     #[property(name = "auto-resize", get, set, type = bool, member = auto_resize, mutable_playing,
         construct, default = true, nick = "Auto resize", blurb = "Scale the font with the picture")]
     settings: Mutex<Settings>,
-    /// `None` where GStreamer lacks it.
-    text: Option<gst::Element>,
-    running: Mutex<Option<Running>>,
+    text_maker: Running<TextMaker>,
+    painter: Option<Painter>,
 }
 
 impl Default for UacTimecodeOverlay {
     fn default() -> Self {
-        let text = gst::ElementFactory::make("textoverlay")
-            .name("text")
-            .property_from_str("wrap-mode", "none");
         Self {
             settings: Mutex::default(),
-            text: text.build().ok(),
-            running: Mutex::default(),
+            text_maker: Running::default(),
+            painter: Painter::new(),
         }
     }
 }
 
 impl UacTimecodeOverlay {
-    fn template(&self) -> Result<Template, gst::ErrorMessage> {
-        Ok(
-            properties::parse("format", &lock(&self.settings).format, str::parse)?
-                .unwrap_or_default(),
-        )
+    fn stats(&self) -> gst::Structure {
+        let counters = [Frames, Unlabelled, BadPackets, BadTimecodes];
+        self.text_maker.stats(&counters, |_, _| {})
+    }
+
+    fn template(&self) -> Result<Template, String> {
+        let format = lock(&self.settings).format.clone().unwrap_or_default();
+        format.parse().map_err(|cause| format!("format: {cause}"))
     }
 
     fn start(&self) -> Result<(), gst::ErrorMessage> {
         gst::debug!(CAT, imp = self, "starts with {:?}", lock(&self.settings));
-        self.text.as_ref().ok_or_else(|| {
+        let painter = self.painter.as_ref().ok_or_else(|| {
             bad_setting(
                 "GStreamer has no textoverlay element: install its pango plugin (gstreamer1.0-x)",
             )
         })?;
+        painter.copy_changes_from(self.obj().upcast_ref());
         let leaps = properties::load_leap_table(&lock(&self.settings).leap_seconds_file)?;
-        let reader = TimecodeReader::new(leaps.clone(), None, None);
-        *lock(&self.running) = Some(Running {
-            template: self.template()?,
-            leaps,
-            reader,
-            stats: Stats::default(),
-        });
+        let template = self.template().map_err(bad_setting)?;
+        self.text_maker.start(TextMaker::new(template, leaps));
         Ok(())
     }
 
-    /// Sees all that is on its way into `textoverlay`.
-    fn watch(&self, pad: &gst::Pad, info: &gst::PadProbeInfo<'_>) -> Option<()> {
-        let (element, mut guard) = (self.obj(), lock(&self.running));
-        let running = guard.as_mut()?;
-        match info.event().map(|event| event.view()) {
-            Some(gst::EventView::Caps(caps)) => running.reader.frames.set_caps(caps.caps()),
-            Some(gst::EventView::Segment(segment)) => running
-                .reader
-                .start_segment(base::timestamps::segment_of(segment).as_ref()),
-            _ => {}
+    /// A bad format leaves the old format in use. Before the start, it is `start` that reports it.
+    fn change_format(&self) {
+        match self.template() {
+            Ok(template) => _ = self.text_maker.with(|maker| maker.template = template),
+            Err(cause) if self.obj().current_state() > gst::State::Ready => {
+                gst::element_imp_warning!(self, gst::LibraryError::Settings, ("{}", cause));
+            }
+            Err(_) => {}
         }
-        let mut out = Outbox::new(element.upcast_ref(), *CAT, &mut running.stats);
-        let found = running.reader.read(info.buffer()?, &mut out);
-        let leaps = found.dating.map(|dating| dating.leaps(&running.leaps));
-        let (text, warnings) = (
-            running.template.fill(
-                found.reading.as_ref(),
-                leaps.as_ref().unwrap_or(&running.leaps),
-            ),
-            out.close(),
-        );
-        drop(guard);
+    }
+
+    /// Sees each buffer and event on its way into `textoverlay`.
+    fn watch(&self, pad: &gst::Pad, info: &gst::PadProbeInfo<'_>) {
+        if let Some(event) = info.event() {
+            self.text_maker.with(|maker| maker.event(event));
+        }
+        let (Some(buffer), Some(painter)) = (info.buffer(), &self.painter) else {
+            return;
+        };
+        let mut text = String::new();
+        self.text_maker
+            .work(self.obj().upcast_ref(), *CAT, pad, |maker, out| {
+                text = maker.text_for(buffer, out);
+                Ok(())
+            });
         gst::log!(CAT, imp = self, "shows {text:?}");
-        warnings.deliver(element.upcast_ref(), pad, Ok(()));
-        self.text
-            .as_ref()?
-            .set_property("text", glib::markup_escape_text(&text));
-        Some(())
+        painter.copy_changes_from(self.obj().upcast_ref());
+        painter.show(&text);
     }
 }
 
@@ -157,52 +142,50 @@ impl ObjectSubclass for UacTimecodeOverlay {
 
 #[glib::derived_properties]
 impl ObjectImpl for UacTimecodeOverlay {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static ALL: OnceLock<Vec<glib::ParamSpec>> = OnceLock::new();
+        ALL.get_or_init(|| [Self::derived_properties(), &[properties::stats()]].concat())
+    }
+
+    fn property(&self, id: usize, spec: &glib::ParamSpec) -> glib::Value {
+        match spec.name() {
+            "stats" => self.stats().into(),
+            _ => self.derived_property(id, spec),
+        }
+    }
+
     fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
         self.derived_set_property(id, value, spec);
-        if let Some(text) = self.text.as_ref().filter(|_| !OWN.contains(&spec.name())) {
-            match glib::EnumValue::from_value(value) {
-                Some((_, value)) => text.set_property_from_str(spec.name(), value.nick()),
-                None => text.set_property_from_value(spec.name(), value),
-            }
-        }
-        if spec.name() == "format" && lock(&self.running).is_some() {
-            match self.template() {
-                Ok(template) => lock(&self.running)
-                    .iter_mut()
-                    .for_each(|running| running.template = template.clone()),
-                Err(cause) => {
-                    gst::element_imp_warning!(self, gst::LibraryError::Settings, ("{}", cause))
-                }
-            }
+        match (spec.name(), &self.painter) {
+            ("format", _) => self.change_format(),
+            ("leap-seconds-file", _) | (_, None) => {}
+            (name, Some(painter)) => painter.note_change(name),
         }
     }
 
     fn constructed(&self) {
         self.parent_constructed();
         let bin = self.obj();
-        self.text
-            .iter()
-            .for_each(|text| bin.add(text).expect("a new bin is empty"));
+        let painter = self.painter.as_ref().map(|painter| &painter.element);
+        if let Some(painter) = painter {
+            bin.add(painter).expect("a new bin is empty");
+        }
         for (template, inner) in Self::pad_templates().iter().zip(["video_sink", "src"]) {
-            let (pad, target) = (
-                gst::GhostPad::from_template(template),
-                self.text.as_ref().and_then(|text| text.static_pad(inner)),
-            );
-            (pad.set_target(target.as_ref())
-                .and_then(|()| bin.add_pad(&pad)))
-            .expect("textoverlay takes video");
-            let own = self.downgrade();
-            if let Some(target) =
-                target.filter(|target| target.direction() == gst::PadDirection::Sink)
-            {
-                target.add_probe(
-                    gst::PadProbeType::BUFFER | gst::PadProbeType::EVENT_DOWNSTREAM,
-                    move |pad, info| {
-                        own.upgrade().and_then(|own| own.watch(pad, info));
-                        gst::PadProbeReturn::Ok
-                    },
-                );
-            }
+            let pad = gst::GhostPad::from_template(template);
+            let target = painter.and_then(|painter| painter.static_pad(inner));
+            pad.set_target(target.as_ref())
+                .expect("textoverlay takes video");
+            bin.add_pad(&pad).expect("a new bin has no pads");
+        }
+        if let Some(sink) = painter.and_then(|painter| painter.static_pad("video_sink")) {
+            let weak = self.downgrade();
+            let mask = gst::PadProbeType::BUFFER | gst::PadProbeType::EVENT_DOWNSTREAM;
+            sink.add_probe(mask, move |pad, info| {
+                if let Some(overlay) = weak.upgrade() {
+                    overlay.watch(pad, info);
+                }
+                gst::PadProbeReturn::Ok
+            });
         }
     }
 }
@@ -241,8 +224,6 @@ impl ElementImpl for UacTimecodeOverlay {
             self.post_error_message(error);
             return Err(gst::StateChangeError);
         }
-        let success = self.parent_change_state(transition)?;
-        lock(&self.running).take_if(|_| transition == gst::StateChange::PausedToReady);
-        Ok(success)
+        self.parent_change_state(transition)
     }
 }

@@ -10,6 +10,8 @@
 
 mod enums;
 mod imp;
+mod painter;
+mod stream;
 mod template;
 
 use std::sync::LazyLock;

@@ -20,6 +20,7 @@ pub struct Settings {
     pub rate: Option<String>,
     pub base_rate: Family,
     pub assume_uac: bool,
+    pub confirm: bool,
     pub time_zone: Option<String>,
     pub leap_seconds_file: Option<String>,
     pub reference_timestamps: ReferenceKinds,
@@ -37,6 +38,9 @@ pub struct UacTimecodeParse {
     #[property(name = "assume-uac", get, set, type = bool, member = assume_uac, mutable_ready,
         nick = "Assume UAC",
         blurb = "Give instants for dated timecode without the UAC flag too, as if it had it")]
+    #[property(name = "confirm", get, set, type = bool, member = confirm, mutable_ready,
+        nick = "Confirm",
+        blurb = "Hold each frame until later words have confirmed its date and offset; this adds latency")]
     #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_ready,
         nick = "Time zone", blurb = "The zone of timecode that has a date and no offset")]
     #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
@@ -92,12 +96,15 @@ impl FilterImpl for UacTimecodeParse {
         self.parent_sink_event(event)
     }
 
-    /// Frames are held only if upstream says that it is not live, so that holding adds no latency.
+    /// Without `confirm`, frames are held only if upstream says that it is not live, so that holding
+    /// adds no latency.
     fn most_held_frames(&self, frame_size: usize) -> usize {
-        match self.is_upstream_live() {
+        let to_confirm = self.with_stream(|parser| parser.most_held_to_confirm());
+        let at_the_start = match self.is_upstream_live() {
             Some(false) => lead_in::most_held(frame_size),
             _ => 0,
-        }
+        };
+        at_the_start.max(to_confirm.unwrap_or_default())
     }
 }
 

@@ -1,10 +1,10 @@
-//! How long the first frames of a file may wait for their instants.
+//! Lets the first frames of a file wait for their instants.
 
-use uac_media::rules::date_wait::{DateWait, Undated};
-use uac_timecode::{Interval, LeapTable, Reader, Reading, Sighting};
+use uac_media::rules::look_ahead::{LookAhead, WaitFor};
+use uac_timecode::{Interval, LeapTable, Reader};
 
+use super::held::ReadFrame;
 use super::lost_sei;
-use crate::meta::reader::BufferTimecode;
 
 // All well below the defaults of a `queue`. After a `tee`, the other branch's queue has to take
 // as much as is held here before the pipeline can preroll.
@@ -13,50 +13,49 @@ const MOST_BUFFERS: usize = 16;
 const LONGEST: Interval = Interval::from_millis(500);
 
 #[derive(Debug)]
-pub struct Held(pub gst::Buffer, pub BufferTimecode);
+pub struct LeadIn(LookAhead<ReadFrame>);
 
-impl Undated for Held {
-    fn word(&mut self) -> Option<(Sighting, &mut Option<Reading>)> {
-        Some((self.1.sighting?, &mut self.1.reading))
+impl Default for LeadIn {
+    fn default() -> Self {
+        Self(LookAhead::new(WaitFor::Date))
     }
 }
 
-#[derive(Debug, Default)]
-pub struct LeadIn(DateWait<Held>);
-
 impl LeadIn {
-    /// The wait begins with the first code word, or with a frame that has lost its SEI.
-    pub fn wants(&self, found: &BufferTimecode) -> bool {
-        found.sighting.is_some() || found.has_lost_its_sei || self.has_begun()
-    }
-
     pub fn has_begun(&self) -> bool {
-        !self.0.held().is_empty()
+        self.0.held().len() > 0
     }
 
-    /// Takes a buffer, and says whether to go on waiting.
-    pub fn hold(&mut self, buffer: gst::Buffer, found: BufferTimecode) -> bool {
-        let mut may_resolve = self.0.hold(Held(buffer, found));
-        let held = self.0.held();
-        if held[0].1.has_lost_its_sei {
-            may_resolve = held.len() <= lost_sei::WITNESSES;
+    /// Takes the frame that `reader` has just read, and says whether to go on waiting.
+    pub fn hold(&mut self, frame: ReadFrame, reader: &Reader) -> bool {
+        let newest = frame.found;
+        if newest.follows_a_splice {
+            self.0.end_run();
         }
-        let bytes: usize = held.iter().map(|held| held.0.size()).sum();
-        let is_short = (held[0].1.timestamp.zip(found.timestamp))
+        self.0.push(frame, reader);
+        let first = self.0.held().next().map_or(newest, |first| first.found);
+        let count = self.0.held().len();
+        let is_worth_waiting = if first.has_lost_its_sei {
+            count <= lost_sei::WITNESSES
+        } else {
+            newest.sighting.is_none()
+                || newest.reading.is_none_or(|reading| reading.is_incomplete())
+        };
+        let bytes: usize = self.0.held().map(|held| held.buffer.size()).sum();
+        let is_short = (first.timestamp.zip(newest.timestamp))
             .is_some_and(|(first, last)| last - first < LONGEST);
-        may_resolve && is_short && bytes <= MOST_BYTES && held.len() <= MOST_BUFFERS
+        is_worth_waiting && is_short && bytes <= MOST_BYTES && count <= MOST_BUFFERS
     }
 
-    pub fn release(mut self, reader: &Reader, leaps: &LeapTable) -> Vec<Held> {
-        let splice = self
-            .0
-            .held()
-            .iter()
-            .rposition(|held| held.1.follows_a_splice);
-        let mut frames = self.0.release(reader, splice.unwrap_or(0));
+    pub fn release(mut self, leaps: &LeapTable) -> Vec<ReadFrame> {
+        self.0.end_run();
+        let mut frames = Vec::new();
+        while let Some((frame, _)) = self.0.pop() {
+            frames.push(frame);
+        }
         if frames
             .first()
-            .is_some_and(|Held(_, first)| first.has_lost_its_sei)
+            .is_some_and(|first| first.found.has_lost_its_sei)
         {
             lost_sei::restore(&mut frames, leaps);
         }

@@ -11,22 +11,22 @@ use uac_timecode::{
     Sighting, Timeline, Zone,
 };
 
-use super::lead_in::Held;
+use super::held::ReadFrame;
 use crate::meta::reader::{BufferTimecode, Carrier};
 
 /// This many frames after the key frame are enough to show its binding code, up to 60 frames a second.
 pub const WITNESSES: usize = 6;
 
 /// Gives the first frame the timecode that the frames after it agree on, if they do.
-pub fn restore(frames: &mut [Held], leaps: &LeapTable) -> Option<()> {
-    let (Held(_, first), later) = frames.split_first_mut()?;
+pub fn restore(frames: &mut [ReadFrame], leaps: &LeapTable) -> Option<()> {
+    let (ReadFrame { found: first, .. }, later) = frames.split_first_mut()?;
     let is_predicted =
-        |Held(buffer, _): &&Held| buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
-    let witnesses: Vec<&Held> = later.iter().take_while(is_predicted).collect();
+        |frame: &&ReadFrame| frame.buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
+    let witnesses: Vec<&ReadFrame> = later.iter().take_while(is_predicted).collect();
     let groups = binary_groups(&witnesses, leaps);
     let mut records = witnesses
         .iter()
-        .map(|Held(_, found)| count_back(found, first, groups, leaps));
+        .map(|witness| count_back(&witness.found, first, groups, leaps));
     let record = records.next()??;
     if !records.all(|other| other == Some(record)) {
         return None;
@@ -72,8 +72,8 @@ fn count_back(
 }
 
 /// Returns the form of the witnesses' binary groups, if a witness has shown the binding code.
-fn binary_groups(witnesses: &[&Held], leaps: &LeapTable) -> Option<BinaryGroups> {
-    witnesses.iter().find_map(|Held(_, found)| {
+fn binary_groups(witnesses: &[&ReadFrame], leaps: &LeapTable) -> Option<BinaryGroups> {
+    witnesses.iter().find_map(|ReadFrame { found, .. }| {
         let packet = AtcPacket {
             atc_type: AtcType::Ltc,
             word: found.word?,

@@ -11,6 +11,8 @@
 //! Since: 0.1
 
 mod age;
+mod confirmer;
+mod held;
 mod imp;
 mod lead_in;
 mod lost_sei;

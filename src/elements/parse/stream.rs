@@ -7,8 +7,10 @@ use uac_timecode::{Interval, Label, LeapTable, PtpTime, Reading};
 
 use super::CAT;
 use super::age::Ages;
+use super::confirmer::{self, Confirmer};
+use super::held::{Held, ReadFrame};
 use super::imp::Settings;
-use super::lead_in::{Held, LeadIn};
+use super::lead_in::LeadIn;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::properties;
@@ -33,6 +35,9 @@ pub struct Parser {
     reader: TimecodeReader,
     segment: Option<Segment>,
     lead_in: Option<LeadIn>,
+    confirmer: Option<Confirmer>,
+    /// This is true from a stream-start event until the next buffer.
+    is_new_stream: bool,
     /// The label and timestamp of the frame last reported.
     last_frame: Option<(Label, Interval)>,
     writer: MetaWriter,
@@ -59,23 +64,54 @@ impl Stream for Parser {
                 self.last_frame = None;
                 report_jumps(self.jumps.drain(), out);
             }
+            EventView::StreamStart(_) => {
+                self.reader.words.reset();
+                self.is_new_stream = true;
+            }
             EventView::Eos(_) => report_jumps(self.jumps.drain(), out),
             _ => {}
         }
-        out.event(event);
+        match &mut self.confirmer {
+            Some(confirmer) => {
+                confirmer.push(Held::Event(event), &self.reader.words, &self.reader.frames);
+                self.send_confirmed_frames(out);
+            }
+            None => out.event(event),
+        }
         Ok(())
     }
 
-    fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
-        let found = self.reader.read(&buffer, out);
-        let Some(lead_in) = self.lead_in.as_mut().filter(|held| held.wants(&found)) else {
-            self.send(buffer, &found, out);
-            return Ok(());
-        };
-        match lead_in.hold(buffer, found) {
-            true => Ok(()),
-            false => self.release_held_frames(out),
+    fn keeps_frames_through(&self, event: gst::EventType) -> bool {
+        use gst::EventType::{CustomBoth, CustomDownstream, Gap, Tag};
+        let is_in_lead_in = self.lead_in.as_ref().is_some_and(LeadIn::has_begun);
+        let is_queued = self.confirmer.is_some() && !is_in_lead_in;
+        event == Tag || is_queued && matches!(event, Gap | CustomDownstream | CustomBoth)
+    }
+
+    fn latency(&self) -> gst::ClockTime {
+        match self.confirmer {
+            Some(_) => confirmer::latency(&self.reader.frames.format),
+            None => gst::ClockTime::ZERO,
         }
+    }
+
+    fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+        let mut found = self.reader.read(&buffer, out);
+        found.follows_a_splice |= std::mem::take(&mut self.is_new_stream);
+        // With `confirm`, the first frames wait for their instants as all frames do.
+        let begins_lead_in =
+            found.has_lost_its_sei || found.sighting.is_some() && self.confirmer.is_none();
+        let frame = ReadFrame { buffer, found };
+        if let Some(lead_in) = &mut self.lead_in
+            && (begins_lead_in || lead_in.has_begun())
+        {
+            if !lead_in.hold(frame, &self.reader.words) {
+                self.end_lead_in(out);
+            }
+        } else {
+            self.pass_on_frame(frame, out);
+        }
+        Ok(())
     }
 
     fn describe(&self, stats: &mut gst::StructureRef) {
@@ -83,16 +119,19 @@ impl Stream for Parser {
     }
 
     fn release_held_frames(&mut self, out: &mut Outbox<'_>) -> Outcome {
-        if let Some(lead_in) = self.lead_in.take_if(|held| held.has_begun()) {
-            for Held(buffer, found) in lead_in.release(&self.reader.words, &self.leaps) {
-                self.send(buffer, &found, out);
-            }
+        self.end_lead_in(out);
+        if let Some(confirmer) = &mut self.confirmer {
+            confirmer.end_run();
         }
+        self.send_confirmed_frames(out);
         Ok(())
     }
 
     fn discard_held_frames(&mut self) {
         self.lead_in = None;
+        if let Some(confirmer) = &mut self.confirmer {
+            *confirmer = Confirmer::default();
+        }
     }
 }
 
@@ -115,6 +154,8 @@ impl Parser {
             leaps,
             segment: None,
             lead_in: None,
+            confirmer: settings.confirm.then(Confirmer::default),
+            is_new_stream: false,
             last_frame: None,
             writer: MetaWriter::default(),
             jumps: JumpFinder::default(),
@@ -126,6 +167,47 @@ impl Parser {
         self.ages.is_live = is_live == Some(true);
         if is_live == Some(false) {
             self.lead_in.get_or_insert_default();
+        }
+        if let Some(confirmer) = &mut self.confirmer {
+            confirmer.may_be_live = is_live != Some(false);
+        }
+    }
+
+    pub fn most_held_to_confirm(&self) -> usize {
+        match self.confirmer {
+            Some(_) => confirmer::most_held(&self.reader.frames.format),
+            None => 0,
+        }
+    }
+
+    fn end_lead_in(&mut self, out: &mut Outbox<'_>) {
+        if let Some(lead_in) = self.lead_in.take_if(|lead_in| lead_in.has_begun()) {
+            for frame in lead_in.release(&self.leaps) {
+                self.pass_on_frame(frame, out);
+            }
+        }
+    }
+
+    fn pass_on_frame(&mut self, frame: ReadFrame, out: &mut Outbox<'_>) {
+        let Some(confirmer) = &mut self.confirmer else {
+            return self.send(frame.buffer, &frame.found, out);
+        };
+        confirmer.push(
+            Held::Frame(Box::new(frame)),
+            &self.reader.words,
+            &self.reader.frames,
+        );
+        self.send_confirmed_frames(out);
+    }
+
+    fn send_confirmed_frames(&mut self, out: &mut Outbox<'_>) {
+        while let Some(confirmer) = &mut self.confirmer
+            && let Some(item) = confirmer.pop(&self.reader.frames)
+        {
+            match item {
+                Held::Frame(frame) => self.send(frame.buffer, &frame.found, out),
+                Held::Event(event) => out.event(event),
+            }
         }
     }
 
@@ -225,6 +307,7 @@ impl Parser {
                 time: start.filter(|_| own.time.is_none()),
                 dating: (own.dating.is_none().then(|| found.record(leaps)?.dating)).flatten(),
                 domain: stated.and_then(|stated| stated.domain),
+                follows_a_splice: found.follows_a_splice,
                 parsed_position: (found.timestamp.zip(self.segment.as_ref()))
                     .map(|(pts, segment)| timestamps::position(segment, clock_time(pts)))
                     .filter(|_| own.parsed_position.is_none() || !is_converted),

@@ -238,7 +238,7 @@ impl Labeller {
             time: stamp.true_start,
             dating,
             domain,
-            parsed_position: None,
+            ..Extras::default()
         };
         let destination = Destination {
             format: &self.format,

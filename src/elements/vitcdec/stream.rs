@@ -11,6 +11,7 @@ use crate::base::stats::Counter;
 use crate::base::timestamps::interval;
 use crate::caps::pixels;
 use crate::caps::video::VideoFormat;
+use crate::meta::frame_anc;
 use crate::meta::timecode::Extras;
 use crate::meta::writer::{Destination, MetaWriter, PacketTypes};
 
@@ -140,7 +141,13 @@ impl Stream for VitcReader {
                     out,
                 );
             }
-            None => out.stats.count(Counter::Unlabelled),
+            None => {
+                // An older timecode among the labels from VITC would pass for one of them.
+                if frame_anc::has_timecode(&buffer, self.format.raster) {
+                    frame_anc::remove_timecode(buffer.make_mut(), self.format.raster);
+                }
+                out.stats.count(Counter::Unlabelled);
+            }
         }
         out.buffer(buffer);
         Ok(())

@@ -24,6 +24,8 @@ pub use tracks::Track;
 use uac_timecode::{LeapTable, Rate, Reader};
 pub use words::Words;
 
+use crate::rules::look_ahead::WaitFor;
+
 /// Far more than any capture or file has.
 const MOST_STREAMS: usize = 4096;
 
@@ -51,6 +53,7 @@ pub struct Listing<'a> {
     pub reader: Reader,
     /// The user's, which overrules a stream's own.
     pub rate: Option<Rate>,
+    pub wait_for: WaitFor,
     pub summaries: Vec<Summary>,
 }
 

@@ -6,10 +6,10 @@ use uac_timecode::{
 };
 
 use super::{Carrier, Found, Listing, StreamId, Summary};
-use crate::rules::date_wait::{DateWait, Undated};
+use crate::rules::look_ahead::{HeldFrame, LookAhead};
 
-/// Five base-rate frames at 960 fps.
-const MOST_HELD: usize = 160;
+/// This many frames make eight base-rate frames at 960 fps.
+const MOST_HELD: usize = 256;
 
 /// One frame's or field's words.
 struct Held {
@@ -18,7 +18,7 @@ struct Held {
     words: Vec<(Found, CodeWord)>,
 }
 
-impl Undated for Held {
+impl HeldFrame for Held {
     fn word(&mut self) -> Option<(Sighting, &mut Option<Reading>)> {
         Some((self.sighting, &mut self.reading))
     }
@@ -30,7 +30,7 @@ pub struct Words {
     /// A stream is listed only once it has shown something.
     stream: Option<StreamId>,
     reader: Reader,
-    held: DateWait<Held>,
+    held: LookAhead<Held>,
     last_timestamp: Option<Interval>,
 }
 
@@ -40,7 +40,7 @@ impl Words {
             name: name.into(),
             stream: None,
             reader: listing.reader.clone(),
-            held: DateWait::default(),
+            held: LookAhead::new(listing.wait_for),
             last_timestamp: None,
         }
     }
@@ -122,15 +122,22 @@ impl Words {
         let is_illegal = outcome.is_err() && sighting.rate.is_some()
             || reading.is_some_and(|reading| reading.illegal_drop_frame);
         self.summary(listing)?.bad_timecodes += u64::from(is_illegal);
-        let may_resolve = self.held.hold(Held {
-            sighting,
-            reading,
-            words,
-        });
-        if may_resolve && outcome.is_ok() && self.held.held().len() < MOST_HELD {
-            return Ok(());
+        self.held.push(
+            Held {
+                sighting,
+                reading,
+                words,
+            },
+            &self.reader,
+        );
+        if outcome.is_err() && sighting.rate.is_none() {
+            // Without a rate, no later word can tell more of this word.
+            self.held.end_run();
         }
-        self.flush(listing)
+        if self.held.held().len() >= MOST_HELD {
+            self.held.give_up_on_oldest();
+        }
+        self.list_settled_frames(listing)
     }
 
     /// The words that follow are another sender's.
@@ -142,7 +149,12 @@ impl Words {
     }
 
     pub fn flush(&mut self, listing: &mut Listing<'_>) -> Result<()> {
-        for held in self.held.release(&self.reader, 0) {
+        self.held.end_run();
+        self.list_settled_frames(listing)
+    }
+
+    fn list_settled_frames(&mut self, listing: &mut Listing<'_>) -> Result<()> {
+        while let Some((held, _)) = self.held.pop() {
             // A second field is no second frame.
             let timestamp = held.sighting.timestamp;
             let mut lacks_main =

@@ -1,36 +1,48 @@
-//! The first unbroken run of LTC on any channel, as a sync box puts it on a camera's audio.
+//! Finds the first confirmed run of LTC on any channel, as a sync box puts it on a camera's audio.
 
-use anyhow::{Context, Result, ensure};
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result, bail, ensure};
 use uac_timecode::{Interval, LeapTable, Reader, Reading, Sighting, ltc};
 
-use crate::rules::date_wait::DateWait;
+use super::Hearing;
 
-/// Enough to see a second end, which tells the rate for certain.
+/// This many words include the end of a second, which tells the rate for certain.
 const WORDS: usize = 32;
+
+/// Holds the number of a track, and the number of a channel in that track.
+type Channel = (usize, usize);
 
 #[derive(Clone, Copy, Debug)]
 pub struct LtcStart {
-    /// Of the first word, with the rate and date that the next ones show.
+    /// This is the first word, with the rate and the date that the next words show.
     pub reading: Reading,
-    /// From the first frame shown to that word.
+    /// The first word starts this long after the first frame shown.
     pub delay: Interval,
+    /// This many words were dropped before the run or in its first words.
+    pub dropped: u64,
 }
 
 #[derive(Default)]
 pub struct FirstRun {
-    /// The track, and the channel in it.
-    chosen: Option<(usize, usize)>,
-    words: Vec<(ltc::Word, Interval)>,
+    chosen: Option<Channel>,
+    words: Vec<ltc::Word>,
+    dropped: BTreeMap<Channel, u64>,
     is_complete: bool,
 }
 
 impl FirstRun {
-    pub fn push(&mut self, channel: (usize, usize), word: ltc::Word, time: Interval) {
-        if *self.chosen.get_or_insert(channel) == channel {
-            self.is_complete |=
-                self.words.len() == WORDS || word.starts_run && !self.words.is_empty();
-            self.words
-                .extend((!self.is_complete).then_some((word, time)));
+    pub fn push(&mut self, channel: Channel, hearing: Hearing) {
+        match hearing {
+            Hearing::Dropped(words) => *self.dropped.entry(channel).or_default() += words,
+            Hearing::Word(word) if *self.chosen.get_or_insert(channel) == channel => {
+                let is_another_run = word.starts_run && !self.words.is_empty();
+                self.is_complete |= self.words.len() == WORDS || is_another_run;
+                if !self.is_complete {
+                    self.words.push(word);
+                }
+            }
+            Hearing::Word(_) => {}
         }
     }
 
@@ -39,25 +51,35 @@ impl FirstRun {
     }
 
     pub fn start(&self, first_pts: Interval, leaps: &LeapTable) -> Result<Option<LtcStart>> {
-        let Some((last, _)) = self.words.last() else {
+        let (Some(channel), Some(last)) = (self.chosen, self.words.last()) else {
+            if !self.dropped.is_empty() {
+                bail!("its LTC is too short or too damaged to be believed: give another --start");
+            }
             return Ok(None);
         };
-        let stands_still = (self.words.windows(2))
-            .any(|pair| pair[0].0.word.address() == pair[1].0.word.address());
+        let stands_still =
+            (self.words.windows(2)).any(|pair| pair[0].word.address() == pair[1].word.address());
         ensure!(
             !stands_still,
             "its LTC stands still, and so tells no time: give another --start"
         );
 
-        let (mut reader, mut held) = (Reader::new(leaps.clone()), DateWait::default());
-        for (word, time) in &self.words {
-            let sighting = Sighting::new(word.word, Some(*time), Some(last.rate));
-            held.hold((sighting, reader.read(sighting).ok().flatten()));
+        let mut reader = Reader::new(leaps.clone());
+        let mut words = Vec::new();
+        for word in &self.words {
+            let sighting = Sighting::new(word.word, Some(word.start), Some(last.rate));
+            words.push((sighting, reader.read(sighting).ok().flatten()));
         }
+        reader.read_back(
+            words
+                .iter_mut()
+                .map(|(sighting, reading)| (*sighting, reading)),
+        );
         Ok(Some(LtcStart {
-            reading: (held.release(&reader, 0)[0].1)
+            reading: (words[0].1)
                 .context("its LTC starts with an impossible label: give another --start")?,
-            delay: self.words[0].1 - first_pts,
+            delay: self.words[0].start - first_pts,
+            dropped: self.dropped.get(&channel).copied().unwrap_or_default(),
         }))
     }
 }

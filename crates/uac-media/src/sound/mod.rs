@@ -11,7 +11,7 @@ use anyhow::Result;
 pub(crate) use first_run::FirstRun;
 pub use first_run::LtcStart;
 pub(crate) use pcm::{Encoding, PcmFormat};
-pub use search::{Heard, LtcSearch};
+pub use search::{Heard, Hearing, LtcSearch};
 use uac_timecode::Interval;
 
 use crate::input::Input;
@@ -19,6 +19,8 @@ use crate::listing::{Carrier, Words};
 use crate::scan::{Purpose, Scan};
 
 const PIECE_BYTES: u64 = 256 << 10;
+/// A listing takes a decoder's words whenever it has given the decoder this many bytes.
+const BYTES_BETWEEN_COLLECTIONS: usize = 1 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Audio {
@@ -69,10 +71,13 @@ impl CodedAudio {
 pub trait AudioDecoder {
     fn push(&mut self, bytes: &[u8], time: Option<Interval>) -> Result<()>;
 
+    /// Waits until the decoder has taken all that it has been given.
+    fn catch_up(&mut self);
+
     /// Waits for the last samples.
     fn finish(&mut self) -> Result<()>;
 
-    /// The words since it was last asked.
+    /// Returns what has been heard since the last call.
     fn heard(&mut self) -> Vec<Heard>;
 }
 
@@ -87,7 +92,10 @@ pub(crate) struct Sound {
     search: LtcSearch,
     decoder: Option<Box<dyn AudioDecoder>>,
     has_failed: bool,
+    bytes_since_collection: usize,
     channels: BTreeMap<usize, Words>,
+    /// This holds the number of dropped words for each channel.
+    dropped: BTreeMap<usize, u64>,
 }
 
 impl Sound {
@@ -98,7 +106,9 @@ impl Sound {
             search: LtcSearch::default(),
             decoder: None,
             has_failed: false,
+            bytes_since_collection: 0,
             channels: BTreeMap::new(),
+            dropped: BTreeMap::new(),
         }
     }
 
@@ -149,12 +159,7 @@ impl Sound {
             Audio::Coded(format) => {
                 let outcome = self.decode(format, bytes, time, scan);
                 self.note(outcome, scan);
-                // A decoder has a thread of its own. Waiting for its end keeps a listing's order fixed.
-                let decoder = self
-                    .decoder
-                    .as_mut()
-                    .filter(|_| scan.purpose != Purpose::Listing);
-                heard.extend(decoder.into_iter().flat_map(|decoder| decoder.heard()));
+                heard = self.collect(bytes.len(), scan.purpose);
             }
             Audio::Unknown(name) => {
                 self.note(Err(anyhow::anyhow!("its codec, {name}, is unknown")), scan)
@@ -177,6 +182,23 @@ impl Sound {
         .push(bytes, time)
     }
 
+    /// A decoder has a thread of its own. A file's listing takes its words only at fixed places in the
+    /// file, so that the rows come in the same order every time.
+    fn collect(&mut self, new_bytes: usize, purpose: Purpose) -> Vec<Heard> {
+        let Some(decoder) = &mut self.decoder else {
+            return Vec::new();
+        };
+        if purpose == Purpose::Listing {
+            self.bytes_since_collection += new_bytes;
+            if self.bytes_since_collection < BYTES_BETWEEN_COLLECTIONS {
+                return Vec::new();
+            }
+            self.bytes_since_collection = 0;
+            decoder.catch_up();
+        }
+        decoder.heard()
+    }
+
     /// The other carriers are listed all the same.
     fn note(&mut self, outcome: Result<()>, scan: &mut Scan<'_>) {
         if let Err(cause) = outcome {
@@ -188,28 +210,29 @@ impl Sound {
     }
 
     fn list(&mut self, heard: Vec<Heard>, scan: &mut Scan<'_>) -> Result<()> {
-        for Heard {
-            channel,
-            word,
-            time,
-        } in heard
-        {
+        for Heard { channel, what } in heard {
             if !scan.is_listing() {
-                scan.first_run.push((self.number, channel), word, time);
+                scan.first_run.push((self.number, channel), what);
                 continue;
             }
-            let name = || format!("audio {} channel {channel}", self.number);
-            let words = self
-                .channels
-                .entry(channel)
-                .or_insert_with(|| Words::new(name(), &scan.listing));
-            words.add_one(
-                Carrier::Ltc,
-                word.word,
-                Some(time),
-                Some(word.rate),
-                &mut scan.listing,
-            )?;
+            match what {
+                Hearing::Dropped(words) => *self.dropped.entry(channel).or_default() += words,
+                Hearing::Word(word) => {
+                    let name = || stream_name(self.number, channel);
+                    let listing = &mut scan.listing;
+                    let words = self
+                        .channels
+                        .entry(channel)
+                        .or_insert_with(|| Words::new(name(), listing));
+                    words.add_one(
+                        Carrier::Ltc,
+                        word.word,
+                        Some(word.start),
+                        Some(word.rate),
+                        listing,
+                    )?;
+                }
+            }
         }
         Ok(())
     }
@@ -224,8 +247,22 @@ impl Sound {
             heard.extend(decoder.heard());
         }
         self.list(heard, scan)?;
-        self.channels
-            .values_mut()
-            .try_for_each(|words| words.flush(&mut scan.listing))
+        for words in self.channels.values_mut() {
+            words.flush(&mut scan.listing)?;
+        }
+        for (channel, dropped) in std::mem::take(&mut self.dropped) {
+            if let Some(words) = self.channels.get_mut(&channel) {
+                words.summary(&mut scan.listing)?.bad_timecodes += dropped;
+            }
+            scan.listing.warn(format_args!(
+                "{} has LTC words that the others do not confirm, which are left out: {dropped}",
+                stream_name(self.number, channel)
+            ));
+        }
+        Ok(())
     }
+}
+
+fn stream_name(track: usize, channel: usize) -> String {
+    format!("audio {track} channel {channel}")
 }

@@ -1,4 +1,4 @@
-//! An LTC decoder on every channel of one track.
+//! Listens for LTC on every channel of one track.
 
 use uac_timecode::{Interval, ltc};
 
@@ -11,16 +11,22 @@ const GAP: Interval = Interval::from_millis(10);
 #[derive(Clone, Copy, Debug)]
 pub struct Heard {
     pub channel: usize,
-    pub word: ltc::Word,
-    /// In the file's own time.
-    pub time: Interval,
+    pub what: Hearing,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Hearing {
+    /// The word's start is in the file's own time.
+    Word(ltc::Word),
+    /// This many words were damaged, or were not confirmed.
+    Dropped(u64),
 }
 
 #[derive(Debug, Default)]
 pub struct LtcSearch {
     /// The sample rate, and the number of channels.
     format: (u32, usize),
-    decoders: Vec<ltc::Decoder>,
+    receivers: Vec<ltc::Receiver>,
     origin: Interval,
     samples: u64,
 }
@@ -44,38 +50,47 @@ impl LtcSearch {
         {
             self.finish(heard);
             // Audio at a rate that cannot carry LTC has none.
-            self.decoders = ltc::Decoder::new(sample_rate)
-                .map_or(Vec::new(), |decoder| vec![decoder; channels]);
+            self.receivers = ltc::Receiver::new(sample_rate)
+                .map_or(Vec::new(), |receiver| vec![receiver; channels]);
             (self.format, self.origin, self.samples) =
                 ((sample_rate, channels), time.unwrap_or(due), 0);
         }
         self.samples += (samples.len() / channels) as u64;
         let mut own = Vec::new();
-        self.listen(heard, |channel, decoder, words| {
+        self.listen(heard, |channel, receiver, words| {
             own.clear();
             own.extend(samples.chunks_exact(channels).map(|block| block[channel]));
-            decoder.push(&own, words);
+            receiver.push(&own, words);
         });
     }
 
     pub fn finish(&mut self, heard: &mut Vec<Heard>) {
-        self.listen(heard, |_, decoder, words| decoder.finish(words));
+        self.listen(heard, |_, receiver, words| receiver.finish(words));
         *self = Self::default();
     }
 
     fn listen(
         &mut self,
         heard: &mut Vec<Heard>,
-        mut feed: impl FnMut(usize, &mut ltc::Decoder, &mut Vec<ltc::Word>),
+        mut feed: impl FnMut(usize, &mut ltc::Receiver, &mut Vec<ltc::Word>),
     ) {
         let mut words = Vec::new();
-        for (channel, decoder) in self.decoders.iter_mut().enumerate() {
-            feed(channel, decoder, &mut words);
-            heard.extend(words.drain(..).map(|word| Heard {
-                channel,
-                word,
-                time: self.origin + word.start,
-            }));
+        for (channel, receiver) in self.receivers.iter_mut().enumerate() {
+            let dropped_before = receiver.dropped();
+            feed(channel, receiver, &mut words);
+            for mut word in words.drain(..) {
+                word.start = self.origin + word.start;
+                heard.push(Heard {
+                    channel,
+                    what: Hearing::Word(word),
+                });
+            }
+            if let dropped @ 1.. = receiver.dropped() - dropped_before {
+                heard.push(Heard {
+                    channel,
+                    what: Hearing::Dropped(dropped),
+                });
+            }
         }
     }
 }

@@ -83,6 +83,7 @@ pub fn file(bytes: &[u8], container: &str) -> Stamped {
             leaps: leaps.clone(),
             reader: Reader::new(leaps.clone()),
             rate: None,
+            wait_for: uac_media::rules::look_ahead::WaitFor::Confirmation,
             summaries: Vec::new(),
         };
         let mut scan = Scan::new(purpose, listing, |_| Err(anyhow!("no decoder")));

@@ -3,7 +3,7 @@
 use super::continuous_run::is_in_step;
 use super::sighting::SubFrameFlags;
 use crate::error::error;
-use crate::word::{GroupFlags, st262, st309};
+use crate::word::{st262, st309};
 use crate::{
     BaseRate, CodeWord, Day, Error, Interval, Label, LocalOffset, Multiplex, Rate, Sighting,
 };
@@ -55,7 +55,9 @@ impl DecodedWord {
         // that reads both ways goes with the one before it, else with the stream's rate.
         let (page, st309_date) = match (
             st262::read_flagged(word),
-            sighting.rate.and_then(|rate| read_st309(word, rate)),
+            sighting
+                .rate
+                .and_then(|rate| st309::read_flagged(word, rate.base())),
         ) {
             (Some(page), st309_date) if st309_date.is_none() || follows_a_multiplex => {
                 (Some(page), None)
@@ -114,13 +116,6 @@ impl DecodedWord {
             local,
             illegal_drop_frame: word.is_drop_frame() && !label.rate().is_drop_frame(),
         }
-    }
-}
-
-fn read_st309(word: CodeWord, rate: Rate) -> Option<(Day, Option<LocalOffset>)> {
-    match word.group_flags(rate.base()) {
-        GroupFlags::ST309 | GroupFlags::ST309_CLOCK_TIME => st309::read(word.binary_groups()),
-        _ => None,
     }
 }
 

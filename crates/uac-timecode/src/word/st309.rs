@@ -1,7 +1,8 @@
 //! ST 309: date and zone in the binary groups.
 
+use super::GroupFlags;
 use crate::error::error;
-use crate::{Day, Error, Frame, LocalOffset, UtcOffset};
+use crate::{BaseRate, CodeWord, Day, Error, Frame, LocalOffset, UtcOffset};
 
 const MJD_FLAG: u32 = 1 << 31;
 const DST_FLAG: u32 = 1 << 30;
@@ -61,8 +62,16 @@ fn write_zone(local: LocalOffset) -> u32 {
     code << 24 | if local.dst { DST_FLAG } else { 0 }
 }
 
-/// The date, and the offset in which date and address run. `None` if the digits are no date.
-pub(crate) fn read(groups: u32) -> Option<(Day, Option<LocalOffset>)> {
+/// Returns the date and the offset in a word whose flags say that it has them.
+pub(crate) fn read_flagged(word: CodeWord, base: BaseRate) -> Option<(Day, Option<LocalOffset>)> {
+    match word.group_flags(base) {
+        GroupFlags::ST309 | GroupFlags::ST309_CLOCK_TIME => read(word.binary_groups()),
+        _ => None,
+    }
+}
+
+/// Returns the date, and the offset in which date and address run, or `None` if the digits are no date.
+fn read(groups: u32) -> Option<(Day, Option<LocalOffset>)> {
     let digits = from_bcd(groups)?;
     if groups & MJD_FLAG != 0 {
         return Some((Day::from_mjd(digits).ok()?, Some(LocalOffset::default())));

@@ -5,6 +5,7 @@ mod daily_jam;
 mod days;
 mod exercise;
 mod leap_table;
+mod ltc_receiver;
 mod multiplex;
 mod parsers;
 mod ptp;

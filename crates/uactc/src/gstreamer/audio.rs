@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, bail};
 use gst::prelude::*;
-use uac_media::sound::{AudioDecoder, CodedAudio, Heard, LtcSearch};
+use uac_media::sound::{AudioDecoder, CodedAudio, Heard, Hearing, LtcSearch};
 use uac_timecode::Interval;
 
 use super::pipeline::{self, Pipeline, make};
@@ -24,6 +24,8 @@ const SAMPLE_FORMAT: &str = if cfg!(target_endian = "big") {
 struct Listener {
     search: LtcSearch,
     heard: Vec<Heard>,
+    /// This is true if the decoder puts the one channel of mono audio on two channels.
+    has_doubled_mono: bool,
 }
 
 struct Decoder {
@@ -53,8 +55,9 @@ fn caps_of(format: &CodedAudio) -> Result<gst::Caps> {
 }
 
 /// `faad` gives nothing for its first frame, and from then on dates each one a frame early.
-/// It holds nothing back, so what comes out has the time of what last went in.
-fn correct_faad(element: &gst::Element) -> Option<()> {
+/// It holds nothing back, so what comes out has the time of what last went in. It also decodes mono
+/// to stereo.
+fn correct_faad(element: &gst::Element, listener: Arc<Mutex<Listener>>) -> Option<()> {
     element
         .factory()
         .filter(|factory| factory.name() == "faad")?;
@@ -62,7 +65,9 @@ fn correct_faad(element: &gst::Element) -> Option<()> {
     let own = last.clone();
     element
         .static_pad("sink")?
-        .add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+        .add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
+            let channels = |caps: gst::Caps| caps.structure(0)?.get::<i32>("channels").ok();
+            lock(&listener).has_doubled_mono = pad.current_caps().and_then(channels) == Some(1);
             *lock(&own) = info.buffer().and_then(|buffer| buffer.pts());
             gst::PadProbeReturn::Ok
         });
@@ -92,8 +97,11 @@ pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
         gst::ElementFactory::find(name).inspect(|factory| factory.set_rank(gst::Rank::PRIMARY + 1));
     }
     decoder.set_property("sink-caps", &caps);
-    (decoder.downcast_ref::<gst::Bin>())
-        .inspect(|bin| _ = bin.connect_element_added(|_, element| _ = correct_faad(element)));
+    let listener = Arc::<Mutex<Listener>>::default();
+    if let Some(bin) = decoder.downcast_ref::<gst::Bin>() {
+        let listener = listener.clone();
+        bin.connect_element_added(move |_, element| _ = correct_faad(element, listener.clone()));
+    }
     queue.set_property("max-size-time", 0_u64);
     queue.set_property("max-size-buffers", 4096_u32);
     queue.set_property("max-size-bytes", 1_u32 << 20);
@@ -118,7 +126,6 @@ pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
     // A pad that stays unlinked ends the stream with an error.
     decoder.connect_pad_added(move |_, pad| _ = pad.link(&decoded));
 
-    let listener = Arc::<Mutex<Listener>>::default();
     let own = listener.clone();
     pad_of(&sink)?.add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
         info.buffer()
@@ -147,10 +154,17 @@ impl Listener {
     fn take(&mut self, buffer: &gst::Buffer, caps: &gst::Caps) -> Option<()> {
         let field = |name: &str| u32::try_from(caps.structure(0)?.get::<i32>(name).ok()?).ok();
         let bytes = buffer.map_readable().ok()?;
+        let channels = field("channels")? as usize;
+        let copies = if self.has_doubled_mono {
+            channels.max(1)
+        } else {
+            1
+        };
         let samples: Vec<i16> = bytes
             .as_chunks()
             .0
             .iter()
+            .step_by(copies)
             .map(|sample| i16::from_ne_bytes(*sample))
             .collect();
         let time = buffer
@@ -158,7 +172,7 @@ impl Listener {
             .map(|pts| Interval::from_nanos(pts.nseconds() as i64));
         self.search.push(
             field("rate")?,
-            field("channels")? as usize,
+            channels / copies,
             &samples,
             time,
             &mut self.heard,
@@ -212,6 +226,11 @@ impl AudioDecoder for Decoder {
         Ok(())
     }
 
+    fn catch_up(&mut self) {
+        // A queue answers a serialized query only once it has passed on the buffers before it.
+        self.pad.peer_query(&mut gst::query::Drain::new());
+    }
+
     fn finish(&mut self) -> Result<()> {
         let outcome = self.wait();
         let listener = &mut *lock(&self.listener);
@@ -221,9 +240,11 @@ impl AudioDecoder for Decoder {
 
     fn heard(&mut self) -> Vec<Heard> {
         let mut heard = std::mem::take(&mut lock(&self.listener).heard);
-        heard
-            .iter_mut()
-            .for_each(|word| word.time = word.time - self.shift.unwrap_or_default());
+        for Heard { what, .. } in &mut heard {
+            if let Hearing::Word(word) = what {
+                word.start = word.start - self.shift.unwrap_or_default();
+            }
+        }
         heard
     }
 }

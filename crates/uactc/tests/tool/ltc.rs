@@ -247,3 +247,116 @@ fn other_carriers_are_listed_when_the_audio_cannot_be_decoded() {
     assert_eq!(objects(&ran).len(), 60);
     assert_contains(&ran.stderr, "could not be searched for LTC");
 }
+
+/// Returns 25 fps LTC from this date and label, as samples of two bytes.
+fn raw_ltc(scratch: &Scratch, frames: u32, start: &str, zone: &str) -> Vec<u8> {
+    scratch.run(&format!(
+        "gst-launch-1.0 -q videotestsrc num-buffers={frames} ! video/x-raw,width=16,height=16,framerate=25/1 \
+         ! uactimecodestamp start-time='{start}' time-zone={zone} ! uacancextract ! uacltcenc polarity-correction=true \
+         ! audio/x-raw,format=S16LE,rate=48000 ! filesink location=ltc.raw"
+    ));
+    std::fs::read(scratch.path("ltc.raw")).unwrap()
+}
+
+fn write_wav(scratch: &Scratch, name: &str, samples: &[u8]) {
+    let format = b"WAVEfmt \x10\0\0\0\x01\0\x01\0\x80\xBB\0\0\0\x77\x01\0\x02\0\x10\0data";
+    let [riff, data] = [36, 0].map(|more| (samples.len() as u32 + more).to_le_bytes());
+    std::fs::write(
+        scratch.path(name),
+        [b"RIFF", &riff[..], format, &data, samples].concat(),
+    )
+    .unwrap();
+}
+
+#[test]
+fn a_click_at_any_bit_of_the_first_four_words_leaves_the_start_right() {
+    const BYTES_IN_A_BIT: usize = 48;
+    let scratch = Scratch::default();
+    let clean = raw_ltc(&scratch, 20, "2026-12-20 10:00:00:00", "+01:00");
+    for bit in 0..4 * 80 {
+        let mut samples = clean.clone();
+        for byte in &mut samples[bit * BYTES_IN_A_BIT + BYTES_IN_A_BIT / 2..][..BYTES_IN_A_BIT] {
+            *byte = !*byte;
+        }
+        write_wav(&scratch, &format!("{bit}.wav"), &samples);
+    }
+    let ran = scratch.run("uactc stamp --start ltc --out-dir out *.wav");
+    assert_contains(&ran.stderr, "93.wav: its LTC has words that disagree");
+    let rows = objects(&scratch.run("uactc info --json out"));
+    assert_eq!(column(&rows, "timecode"), ["10:00:00:00"; 320]);
+    assert_eq!(
+        column(&rows, "utc"),
+        ["2026-12-20T09:00:00.000000000Z"; 320]
+    );
+}
+
+#[test]
+fn no_frame_after_a_splice_whose_labels_run_on_gets_the_old_date_or_zone() {
+    const BYTES_IN_A_WORD: usize = 3840;
+    let scratch = Scratch::default();
+    let first = raw_ltc(&scratch, 50, "2026-12-20 10:00:00:00", "+01:00");
+    for (start, zone, utc) in [
+        ("2026-12-21 10:00:00:00", "+01:00", "2026-12-21T09"),
+        ("2026-12-20 10:00:00:00", "-05:00", "2026-12-20T15"),
+    ] {
+        let second = raw_ltc(&scratch, 50, start, zone);
+        for cut in 20..28 {
+            let at = cut * BYTES_IN_A_WORD;
+            write_wav(
+                &scratch,
+                "spliced.wav",
+                &[&first[..at], &second[at..]].concat(),
+            );
+            let rows = read(&scratch, "spliced.wav", "ltc");
+            assert_eq!(rows.len(), 50);
+            for (place, row) in rows.iter().enumerate() {
+                match row["utc"].as_str() {
+                    Some(stated) => assert!(
+                        stated.starts_with(if place < cut { "2026-12-20T09" } else { utc }),
+                        "{cut}: {row}"
+                    ),
+                    None => assert!(place.abs_diff(cut) <= 2, "{cut}: {row}"),
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn mono_aac_has_one_channel() {
+    let scratch = with_ltc();
+    ffmpeg(
+        &scratch,
+        "-i ltc.wav -b:a 128k mono.m4a -b:a 128k -c:a aac mono.ts -b:a 128k -c:a aac mono.mkv",
+    );
+    for file in ["mono.m4a", "mono.ts", "mono.mkv"] {
+        let mut streams = column(&read(&scratch, file, "ltc"), "stream");
+        streams.dedup();
+        assert_eq!(streams, ["audio 0 channel 0"], "{file}");
+    }
+}
+
+#[test]
+fn the_words_of_compressed_sound_are_listed_as_the_file_is_read_and_always_in_one_order() {
+    let scratch = Scratch::default();
+    raw_ltc(&scratch, 750, "2026-12-20 10:00:00:00", "UTC");
+    scratch.run(
+        "ffmpeg -v error -f lavfi -i color=s=32x32:r=25:d=30 -f s16le -ar 48000 -i ltc.raw -preset ultrafast -ac 2 -c:a pcm_alaw plain.mkv
+         uactc stamp plain.mkv in.mkv --per-frame --start 2026-12-20T10:00:00Z",
+    );
+    let [one, other] = [(); 2].map(|()| {
+        column(
+            &objects(&scratch.run("uactc read --json in.mkv")),
+            "carrier",
+        )
+    });
+    let first_word = one.iter().position(|carrier| carrier == "ltc").unwrap();
+    assert!(
+        one[first_word..]
+            .iter()
+            .filter(|carrier| *carrier == "sei")
+            .count()
+            > 300
+    );
+    assert_eq!(one, other);
+}

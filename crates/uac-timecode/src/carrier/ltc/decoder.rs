@@ -3,6 +3,7 @@
 use super::NANOS;
 use super::edges::{Edges, STEPS};
 use super::slicer::{Sliced, Slicer};
+use crate::word::st309;
 use crate::{Address, BaseRate, CodeWord, Error, Interval, Rate, Sighting};
 
 /// LTC has no checksum. This many words, end to end and counting on, stand in for one.
@@ -60,6 +61,17 @@ impl Decoder {
         });
     }
 
+    /// Returns how many words have failed to count on, since the first word that did.
+    pub(super) fn discarded(&self) -> u64 {
+        self.run.discarded
+    }
+
+    /// Returns the start of the latest word that had been heard when this word came out. `place` counts
+    /// the words of its run from 1.
+    pub(super) fn latest_word_heard_with(word: &Word, place: u32) -> Interval {
+        word.start + word.rate.duration((SURE_RUN - i64::from(place)).max(0))
+    }
+
     /// At the end of the audio, reads the last few samples.
     pub fn finish(&mut self, out: &mut Vec<Word>) {
         self.edges.flush(&mut |edge| {
@@ -81,6 +93,8 @@ struct Run {
     highest_frame: u8,
     /// The frames in a second, once one has been seen to end.
     counted: Option<u8>,
+    has_given_a_word: bool,
+    discarded: u64,
 }
 
 impl Run {
@@ -92,6 +106,7 @@ impl Run {
             .filter(|address| address.is_possible())
         else {
             self.last = None;
+            self.discard(1);
             return;
         };
         let last = self
@@ -111,6 +126,7 @@ impl Run {
                 let is_same_speed = (sliced.length - self.last_length).abs() < sliced.length / 100;
                 self.counted = self.counted.filter(|_| is_same_speed);
                 (self.began, self.words, self.highest_frame) = (sliced.start, 0, 0);
+                self.discard(self.held.len());
                 self.held.clear();
             }
         }
@@ -122,6 +138,7 @@ impl Run {
         };
         let nanos =
             |steps: i64| (i128::from(steps) * NANOS / i128::from(self.steps_a_second)) as i64;
+        self.has_given_a_word = true;
         out.extend(self.held.drain(..).map(|held| Word {
             word: held.word,
             start: Interval::from_nanos(nanos(held.start)),
@@ -130,8 +147,15 @@ impl Run {
         }));
     }
 
-    /// What the word says of its rate, else what the count has shown, else what its speed suggests.
-    /// `None` while the run is too short to trust.
+    /// Any sound can pass for a word now and then, so nothing is counted until there has been LTC.
+    fn discard(&mut self, words: usize) {
+        if self.has_given_a_word {
+            self.discarded += words as u64;
+        }
+    }
+
+    /// Returns the rate that the word states, else the rate that the count has shown, else the rate
+    /// that the speed suggests. Returns `None` while the run is too short to trust.
     fn rate(&self, last: Sliced) -> Option<Rate> {
         if self.words < SURE_RUN {
             return None;
@@ -142,7 +166,13 @@ impl Run {
             (i128::from(last.start - self.began) * i128::from(base as u8) * 1_000_000 / nominal
                 - 1_000_000) as i64
         };
-        let stated = Sighting::new(last.word, None, None).stated_rate();
+        // At 25 fps, an ST 309 date with the polarity bit set can read as ST 262 at another rate.
+        let is_st309_at_25 = |stated: Rate| {
+            st309::read_flagged(last.word, BaseRate::Fps25).is_some()
+                && slowness(BaseRate::Fps25).abs() < slowness(stated.base()).abs()
+        };
+        let mut stated = Sighting::new(last.word, None, None).stated_rate();
+        stated.take_if(|stated| is_st309_at_25(*stated));
         let (base, is_fractional) = match stated {
             Some(rate) => (rate.base(), rate.is_fractional()),
             None => {

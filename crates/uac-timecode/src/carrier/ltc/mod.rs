@@ -1,18 +1,22 @@
 //! Linear timecode: code words as biphase-mark audio (ST 12-1).
 //!
 //! [`Encoder`] turns words into samples. [`Decoder`] goes back in three steps: it finds where the
-//! level flips (`edges`), makes bits and words of that (`slicer`), and keeps the words that are
-//! beyond doubt.
+//! level flips (`edges`), makes bits and words of that (`slicer`), and keeps the words whose
+//! addresses count on. Nothing checks the user bits of those words, so a date may be damaged.
+//! [`Receiver`] adds that check, and is the type to use for audio of unknown quality.
 
 mod decoder;
 mod edges;
 mod encoder;
+mod receiver;
+mod run;
 mod slicer;
 
 use std::ops::RangeInclusive;
 
 pub use decoder::{Decoder, Word};
 pub use encoder::Encoder;
+pub use receiver::Receiver;
 
 /// The samples a second that work. Below them, half a bit is too short to be sure of.
 pub const SAMPLE_RATES: RangeInclusive<u32> = 16_000..=768_000;

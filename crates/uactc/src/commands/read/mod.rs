@@ -16,6 +16,7 @@ use uac_media::container::{Datagram, read_datagrams};
 use uac_media::host;
 use uac_media::input::Input;
 use uac_media::listing::{CaptureClock, Carrier, Listing, Summary};
+use uac_media::rules::look_ahead::WaitFor;
 use uac_media::scan::{Purpose, Scan};
 use uac_timecode::{Interval, LeapTable, Rate, Reader, Zone};
 
@@ -154,6 +155,11 @@ impl Read {
                 .assume_uac(self.assume_uac)
                 .zone(self.zone.clone()),
             rate: self.rate,
+            wait_for: if feed.is_some() {
+                WaitFor::Date
+            } else {
+                WaitFor::Confirmation
+            },
             summaries: Vec::new(),
         };
         let mut scan = Scan::new(

@@ -231,6 +231,12 @@ impl Evidence<'_> {
             .ltc
             .context("its audio has no LTC: give another --start")?;
         let (heard, is_sound) = (ltc.reading.label, self.account.sample_rate.is_some());
+        if ltc.dropped > 0 {
+            self.warnings.push(format!(
+                "its LTC has words that disagree with the others ({} near its start), so the start is taken from the first words that agree",
+                ltc.dropped
+            ));
+        }
         let mut rate = self.rate(Some(heard.rate()))?;
         if frames_spanned(heard.rate(), rate).is_none() {
             rate = self.options.rate.unwrap_or(rate.with_drop_frame(true));

@@ -1,0 +1,203 @@
+//! Decides which LTC words to believe.
+
+use std::collections::VecDeque;
+
+use super::run::{HeardWord, Run, Stretch};
+use super::{Decoder, Word};
+use crate::{Error, Interval, LeapTable, Reader};
+
+/// A confirmed run is given up when this many words have contradicted it, and agree with each other.
+const OBJECTIONS_TO_OVERTURN: u32 = 4;
+/// A word is dropped if it is still in doubt when this many more words have been heard. Clean LTC
+/// needs no more, even if only every third word has the date.
+const LONGEST_WAIT: i64 = 10;
+/// An objection that nothing confirms or refutes is forgotten after this many words.
+const MOST_HELD: usize = 32;
+
+/// Reads one channel of audio, and gives only the words that their neighbours confirm.
+///
+/// LTC has no checksum, and a lossy codec repeats its errors. So a word counts only in a *run* of
+/// words whose labels, rate, flags, date and offset agree.
+///
+/// - A run is confirmed by six words in a row. If they state a date or an offset, three of them
+///   have to state it.
+/// - A word that agrees with the confirmed run comes out at once, even after a dropout.
+/// - A word that disagrees is held, with the words after it. If a later word bears the run out, the
+///   word is dropped. If four such words belong to another confirmed run, that run takes over.
+///
+/// User bits that hold no date, and ST 262's application data, may change in every word.
+///
+/// ```
+/// use uac_timecode::{BaseRate, CodeWord, Label, ltc};
+///
+/// let rate: uac_timecode::Rate = "25".parse()?;
+/// let (mut encoder, mut levels) = (ltc::Encoder::new(48_000, 8000)?, Vec::new());
+/// for count in 0..10 {
+///     let word = CodeWord::from_label(Label::from_count(count as u64, rate));
+///     let bytes = word.ltc_bytes(BaseRate::Fps25, false);
+///     encoder.word(bytes, rate.duration(count), rate.duration(count + 1), &mut levels);
+/// }
+/// let samples: Vec<i16> = levels.iter().map(|level| *level as i16).collect();
+///
+/// let (mut receiver, mut words) = (ltc::Receiver::new(48_000)?, Vec::new());
+/// receiver.push(&samples, &mut words);
+/// receiver.finish(&mut words);
+/// assert_eq!(words[9].word.address()?.to_string(), "00:00:00:09");
+/// assert_eq!(receiver.dropped(), 0);
+/// # Ok::<(), uac_timecode::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Receiver {
+    decoder: Decoder,
+    /// This reader has read nothing, and each word is read by a copy of it.
+    fresh_reader: Reader,
+    stretch: Stretch,
+    /// This run ends at the last word that has left `held`.
+    confirmed: Option<Run>,
+    /// This is true until a word of the confirmed run has been given out.
+    is_new_run: bool,
+    last_given_at: Option<Interval>,
+    /// This run holds the latest words that agree with each other.
+    latest: Option<Run>,
+    /// This many words of the latest run disagree with the confirmed run.
+    objections: u32,
+    held: VecDeque<HeardWord>,
+    dropped: u64,
+}
+
+impl Receiver {
+    /// No word comes out later than this after its start, even at 24 fps and a tenth too slow.
+    pub const LATENCY: Interval = Interval::from_millis(47 * (LONGEST_WAIT + 1));
+
+    /// Makes a receiver for audio of this many samples a second.
+    ///
+    /// # Errors
+    ///
+    /// `OutOfRange` outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
+    pub fn new(sample_rate: u32) -> Result<Self, Error> {
+        Ok(Self {
+            decoder: Decoder::new(sample_rate)?,
+            // A leap second that this table lacks looks like a cut, and loses no word either.
+            fresh_reader: Reader::new(LeapTable::built_in()),
+            stretch: Stretch::default(),
+            confirmed: None,
+            is_new_run: false,
+            last_given_at: None,
+            latest: None,
+            objections: 0,
+            held: VecDeque::new(),
+            dropped: 0,
+        })
+    }
+
+    /// Takes the next samples, and adds the words that they confirm to `out`.
+    ///
+    /// [`Word::starts_run`] is set on the first word of each confirmed run. A run goes on across
+    /// missing words, which show only in the times of the others. If only the date or the offset has
+    /// changed, the flag is not set, because the splice may lie before the word that shows it.
+    pub fn push(&mut self, samples: &[i16], out: &mut Vec<Word>) {
+        let mut decoded = Vec::new();
+        self.decoder.push(samples, &mut decoded);
+        for word in decoded {
+            self.take(word, out);
+        }
+    }
+
+    /// Reads the last few samples at the end of the audio, and drops the words that are still in doubt.
+    pub fn finish(&mut self, out: &mut Vec<Word>) {
+        let mut decoded = Vec::new();
+        self.decoder.finish(&mut decoded);
+        for word in decoded {
+            self.take(word, out);
+        }
+        self.dropped += self.held.len() as u64;
+        self.held.clear();
+    }
+
+    /// Returns how many words have been heard and not believed.
+    pub fn dropped(&self) -> u64 {
+        self.dropped + self.decoder.discarded()
+    }
+
+    fn take(&mut self, word: Word, out: &mut Vec<Word>) {
+        self.stretch.add(&word);
+        let Some(heard) = HeardWord::read(word, self.stretch, &self.fresh_reader) else {
+            self.dropped += 1;
+            return;
+        };
+        self.extend_latest_run(&heard);
+        self.held.push_back(heard);
+        self.settle_held_words(
+            Decoder::latest_word_heard_with(&word, self.stretch.words),
+            out,
+        );
+    }
+
+    fn extend_latest_run(&mut self, heard: &HeardWord) {
+        let continued = self.latest.as_ref().and_then(|run| run.continued_by(heard));
+        if continued.is_none() {
+            self.objections = 0;
+        }
+        let latest = continued.unwrap_or_else(|| Run::begin(heard, &self.fresh_reader));
+        if !self.bears_out_the_run(heard) {
+            self.objections = self.objections.saturating_add(1);
+        }
+        let may_take_over = self.confirmed.is_none() || self.objections >= OBJECTIONS_TO_OVERTURN;
+        if may_take_over && latest.is_confirmed() {
+            (self.confirmed, self.is_new_run) = (Some(latest.clone()), true);
+            self.objections = 0;
+        }
+        self.latest = Some(latest);
+    }
+
+    fn bears_out_the_run(&self, heard: &HeardWord) -> bool {
+        self.confirmed
+            .as_ref()
+            .is_some_and(|run| run.vouch_for(heard).is_some())
+    }
+
+    /// Gives out or drops held words in their order, until it meets a word that is still in doubt.
+    /// `now` is the start of the latest word that the audio has held.
+    fn settle_held_words(&mut self, now: Interval, out: &mut Vec<Word>) {
+        while let Some(&oldest) = self.held.front() {
+            if let Some(run) = self
+                .confirmed
+                .as_ref()
+                .and_then(|run| run.vouch_for(&oldest))
+            {
+                if run.words_in(now - oldest.word.start) <= LONGEST_WAIT {
+                    out.push(self.give(&oldest, &run));
+                } else {
+                    self.dropped += 1;
+                }
+                self.confirmed = Some(run);
+            } else if self.is_refuted(&oldest) || self.held.len() > MOST_HELD {
+                self.dropped += 1;
+            } else {
+                return;
+            }
+            self.held.pop_front();
+        }
+    }
+
+    fn give(&mut self, heard: &HeardWord, run: &Run) -> Word {
+        let Word {
+            start, starts_run, ..
+        } = heard.word;
+        let last = self.last_given_at.replace(start);
+        let follows_the_last =
+            !starts_run && last.is_some_and(|last| run.words_in(start - last) == 1);
+        Word {
+            rate: run.rate_of(heard),
+            starts_run: std::mem::take(&mut self.is_new_run) && !follows_the_last,
+            ..heard.word
+        }
+    }
+
+    /// Says whether a later word sides with the confirmed run against this word.
+    fn is_refuted(&self, objection: &HeardWord) -> bool {
+        let rival = Run::begin(objection, &self.fresh_reader);
+        let mut later = self.held.iter().skip(1);
+        later.any(|heard| self.bears_out_the_run(heard) && rival.continued_by(heard).is_none())
+    }
+}

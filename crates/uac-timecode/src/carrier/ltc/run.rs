@@ -1,0 +1,221 @@
+//! Tells whether LTC words agree with each other, and counts how many do.
+
+use super::Word;
+use crate::{Interval, Rate, Reader, Reading, Sighting};
+
+/// A run is confirmed once it has this many words.
+const WORDS_TO_CONFIRM: u32 = 6;
+/// A date or an offset is confirmed once this many words of a run have stated it.
+const STATEMENTS_TO_CONFIRM: u32 = 3;
+/// After this many words without a break, the decoder's guess of the rate gets no better.
+const WORDS_TO_MEASURE_THE_RATE: u32 = 32;
+
+/// Describes the words that the decoder has given without a break, up to some word.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Stretch {
+    pub words: u32,
+    /// The first of the words starts here.
+    start: Interval,
+}
+
+impl Stretch {
+    pub fn add(&mut self, word: &Word) {
+        if word.starts_run {
+            *self = Self {
+                words: 0,
+                start: word.start,
+            };
+        }
+        self.words = self.words.saturating_add(1);
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct HeardWord {
+    pub word: Word,
+    /// This is what the word says without the help of any other.
+    alone: Reading,
+    /// The rate and the length have been measured over this many words.
+    measured_over: u32,
+    /// This is the mean length of those words, which differs from the rate's if the audio is off speed.
+    length: Interval,
+}
+
+impl HeardWord {
+    /// Returns `None` for a word that holds no possible label.
+    pub fn read(mut word: Word, stretch: Stretch, fresh_reader: &Reader) -> Option<Self> {
+        let sighting = Sighting::new(word.word, None, Some(word.rate));
+        let alone = fresh_reader.clone().read(sighting).ok()??;
+        // The decoder gives the first words of its run the rate of the third, which may be damaged.
+        word.rate = alone.label.rate().at_base();
+        let mean = (word.start - stretch.start)
+            .nanos()
+            .checked_div(i64::from(stretch.words) - 1);
+        Some(Self {
+            word,
+            alone,
+            measured_over: stretch.words.min(WORDS_TO_MEASURE_THE_RATE),
+            length: mean.map_or(word.rate.duration(1), Interval::from_nanos),
+        })
+    }
+
+    fn sighting(&self, timestamp: Interval, rate: Rate) -> Sighting {
+        Sighting::new(self.word.word, Some(timestamp), Some(rate))
+    }
+
+    fn has_the_same_form_as(&self, other: &Self) -> bool {
+        let form = |heard: &Self| {
+            let Reading {
+                multiplex,
+                uac,
+                local,
+                ..
+            } = heard.alone;
+            // Without the multiplex, a source states its zone in every word or in none.
+            let always_has_a_zone = multiplex.is_none() && local.is_some();
+            let is_drop_frame = heard.word.word.is_drop_frame();
+            (multiplex.is_some(), uac, always_has_a_zone, is_drop_frame)
+        };
+        form(self) == form(other)
+    }
+}
+
+/// A generator that has been stopped sends the same label again and again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Pace {
+    Counting,
+    StandingStill,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Run {
+    /// This reader has read the words of the run.
+    reader: Reader,
+    last: HeardWord,
+    last_reading: Reading,
+    /// The reader was given this time for the last word. It advances by whole words, so that audio
+    /// which is played off speed stays in step with its labels.
+    last_timestamp: Interval,
+    /// This is `None` until the second word.
+    pace: Option<Pace>,
+    /// This word's rate was guessed from the most words.
+    best_measured: HeardWord,
+    words: u32,
+    dates: u32,
+    offsets: u32,
+}
+
+impl Run {
+    pub fn begin(heard: &HeardWord, fresh_reader: &Reader) -> Self {
+        let mut reader = fresh_reader.clone();
+        // The result is `heard.alone`. The reader only has to remember the word.
+        let _ = reader.read(heard.sighting(Interval::ZERO, heard.word.rate));
+        Self {
+            reader,
+            last: *heard,
+            last_reading: heard.alone,
+            last_timestamp: Interval::ZERO,
+            pace: None,
+            best_measured: *heard,
+            words: 1,
+            dates: heard.alone.day.is_some().into(),
+            offsets: heard.alone.local.is_some().into(),
+        }
+    }
+
+    pub fn is_confirmed(&self) -> bool {
+        let is_sure = |statements: u32| statements == 0 || statements >= STATEMENTS_TO_CONFIRM;
+        self.words >= WORDS_TO_CONFIRM && is_sure(self.dates) && is_sure(self.offsets)
+    }
+
+    /// Returns the run with one more word, if the run has confirmed everything that the word states.
+    pub fn vouch_for(&self, heard: &HeardWord) -> Option<Self> {
+        self.continued_by(heard).filter(Self::is_confirmed)
+    }
+
+    /// Returns the run with one more word, unless that word contradicts it. The word may be earlier
+    /// than the last.
+    pub fn continued_by(&self, heard: &HeardWord) -> Option<Self> {
+        if !heard.has_the_same_form_as(&self.last) {
+            return None;
+        }
+        [Pace::Counting, Pace::StandingStill]
+            .into_iter()
+            .filter(|pace| self.pace.is_none_or(|own| own == *pace))
+            .find_map(|pace| self.continued_at(pace, heard))
+    }
+
+    fn continued_at(&self, pace: Pace, heard: &HeardWord) -> Option<Self> {
+        let rate = heard.word.rate;
+        let words_later = match pace {
+            Pace::Counting => self.words_in(heard.word.start - self.last.word.start),
+            Pace::StandingStill => 0,
+        };
+        let (mut reader, mut last) = (self.reader.clone(), self.last_reading);
+        if last.multiplex.is_none() && self.last.word.rate != rate {
+            // These words state no rate, and the decoder has changed its guess.
+            last = reader
+                .read(self.last.sighting(self.last_timestamp, rate))
+                .ok()??;
+        }
+        let timestamp = self.last_timestamp + rate.duration(words_later);
+        let reading = reader.read(heard.sighting(timestamp, rate)).ok()??;
+        let is_in_step =
+            reading.in_step || is_across_an_undated_midnight(&last, &reading, words_later);
+        if !is_in_step || has_only_another_dst_flag(&last, &reading) {
+            return None;
+        }
+        let is_better_measured = heard.measured_over >= self.best_measured.measured_over
+            || rate.base() != self.best_measured.word.rate.base();
+        Some(Self {
+            reader,
+            last: *heard,
+            last_reading: reading,
+            last_timestamp: timestamp,
+            pace: Some(pace),
+            best_measured: if is_better_measured {
+                *heard
+            } else {
+                self.best_measured
+            },
+            words: self.words.saturating_add(1),
+            dates: self.dates.saturating_add(heard.alone.day.is_some().into()),
+            offsets: self
+                .offsets
+                .saturating_add(heard.alone.local.is_some().into()),
+        })
+    }
+
+    /// Returns the nearest number of words to an interval, at the speed at which this run is played.
+    pub fn words_in(&self, interval: Interval) -> i64 {
+        let length = self.best_measured.length.nanos().max(1);
+        (interval.nanos() + length / 2).div_euclid(length)
+    }
+
+    /// Returns the rate of a word of this run. Just after a dropout the decoder has too few words to
+    /// tell 24 from 23.976, so the run's best measurement is used.
+    pub fn rate_of(&self, heard: &HeardWord) -> Rate {
+        let best = self.best_measured.word.rate;
+        if best.base() == heard.word.rate.base() {
+            best
+        } else {
+            heard.word.rate
+        }
+    }
+}
+
+/// A reader follows the labels across midnight only if they have a date.
+fn is_across_an_undated_midnight(last: &Reading, next: &Reading, words_later: i64) -> bool {
+    let rate = next.label.rate();
+    let has_wrapped = last.label.hours().abs_diff(next.label.hours()) == 23;
+    has_wrapped
+        && (last.day, next.day) == (None, None)
+        && last.label.rate() == rate
+        && next.label.frames_since(last.label) == words_later * i64::from(rate.multiplier())
+}
+
+/// A reader lets this pass, because the flag does not change the instant.
+fn has_only_another_dst_flag(last: &Reading, next: &Reading) -> bool {
+    (last.local.zip(next.local))
+        .is_some_and(|(last, next)| last.offset == next.offset && last.dst != next.dst)
+}

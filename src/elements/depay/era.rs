@@ -1,0 +1,104 @@
+//! Turns RTP timestamps into PTP time.
+//!
+//! An RTP timestamp wraps every 13 hours. A jitter buffer's reference, or a dated label, tells in which
+//! of those *eras* the sender is. The era is kept for the frames that tell nothing, but only until the
+//! timestamps or the labels show that the sender has changed its source.
+
+use uac_media::rules::continuity::{Cadence, LabelledFrame, Step};
+use uac_timecode::{Interval, LeapTable, PtpTime, Rate, Reader, Reading, Sighting, Ticks};
+
+/// RTP timestamps that come this near to their labels count from the PTP epoch.
+const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
+/// A longer step between two RTP timestamps is a leap, unless the labels take the same step.
+const LONGEST_STEP: Ticks = Ticks(2 * 90_000);
+
+#[derive(Clone, Copy, Debug)]
+pub struct FrameTime {
+    pub ptp: Option<PtpTime>,
+    pub follows_a_leap: bool,
+}
+
+pub struct EraTracker {
+    reader: Reader,
+    /// Adding this to the sender's RTP timestamps gives ticks since the epoch.
+    era: Option<Ticks>,
+    last_frame: Option<Ticks>,
+    last_reading: Option<(Ticks, Reading)>,
+}
+
+impl EraTracker {
+    pub fn new(leaps: LeapTable) -> Self {
+        Self {
+            reader: Reader::new(leaps),
+            era: None,
+            last_frame: None,
+            last_reading: None,
+        }
+    }
+
+    pub fn forget_sender(&mut self) {
+        self.reader.reset();
+        (self.era, self.last_frame, self.last_reading) = (None, None, None);
+    }
+
+    /// Takes the RTP timestamp of the next frame, its code word, and any reference that came with it.
+    pub fn push(
+        &mut self,
+        frame: Ticks,
+        word: Option<Sighting>,
+        reference: Option<PtpTime>,
+        rate: Option<Rate>,
+    ) -> FrameTime {
+        let reading = word.and_then(|word| self.reader.read(word).ok()?);
+        let step = self
+            .last_frame
+            .replace(frame)
+            .map(|last| (frame - last).0.abs());
+        let is_in_step = reading.is_some_and(|reading| reading.in_step);
+        let follows_a_leap = step > Some(LONGEST_STEP.0) && !is_in_step;
+        let has_other_labels = reading.is_some_and(|reading| {
+            let last = self.last_reading.replace((frame, reading));
+            !is_in_step && last.is_some_and(|last| is_another_source(last, (frame, reading)))
+        });
+        if follows_a_leap || has_other_labels {
+            self.era = None;
+        }
+        if let Some(about) = reference.or_else(|| reading?.start()).map(Ticks::from) {
+            let exact = about.nearest_with_low_bits(frame.0, 32);
+            self.era = ((exact - about).0.abs() < NEAR_ITS_LABEL.0).then_some(exact - frame);
+        }
+        let ptp = self.era.map(|era| ptp_time(frame + era, rate));
+        FrameTime {
+            ptp,
+            follows_a_leap,
+        }
+    }
+}
+
+/// A reader also loses step if the video has another rate than its labels, which is no new source.
+fn is_another_source((then, last): (Ticks, Reading), (now, next): (Ticks, Reading)) -> bool {
+    let frame = |ticks: Ticks, reading: &Reading| LabelledFrame {
+        timestamp: Some(Interval::from(ticks)),
+        label: reading.label,
+        number: None,
+    };
+    let step = frame(now, &next).step_from(&frame(then, &last), Cadence::Loose);
+    matches!(step, Step::Break | Step::Retimed)
+        || last
+            .day
+            .zip(next.day)
+            .is_some_and(|(last, next)| last != next)
+        || last
+            .local
+            .zip(next.local)
+            .is_some_and(|(last, next)| last != next)
+}
+
+/// A frame on the grid starts at an instant that 90 kHz cannot express, so the grid's instant is used.
+fn ptp_time(ticks: Ticks, rate: Option<Rate>) -> PtpTime {
+    let time = PtpTime::from_nanos(0) + ticks.into();
+    let on_grid = rate.map(|rate| rate.start_of(rate.nearest_frame(time)));
+    on_grid
+        .filter(|start| (Ticks::from(*start) - ticks).0.abs() <= 1)
+        .unwrap_or(time)
+}

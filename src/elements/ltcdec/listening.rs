@@ -1,0 +1,101 @@
+//! Listens to one unbroken stretch of audio, and gives its words the timestamps of that audio.
+
+use std::collections::VecDeque;
+
+use uac_media::rules::frame_rate::FrameRate;
+use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
+use uac_timecode::{Error, Interval, ltc};
+
+/// From the sample that lies `from` into the audio, timestamps say that the audio began at `origin`.
+#[derive(Clone, Copy, Debug)]
+struct Origin {
+    from: Interval,
+    origin: Interval,
+}
+
+pub struct Listening {
+    receiver: ltc::Receiver,
+    sample_rate: Option<FrameRate>,
+    samples: u64,
+    /// Timestamps may drift or leap while words are held, so the earlier origins are kept for a while.
+    earlier_origins: VecDeque<Origin>,
+    latest_origin: Origin,
+    dropped: u64,
+}
+
+pub struct Heard {
+    /// The start of each word is a timestamp.
+    pub words: Vec<ltc::Word>,
+    pub dropped: u64,
+}
+
+impl Listening {
+    pub fn new(sample_rate: u32, origin: Interval) -> Result<Self, Error> {
+        Ok(Self {
+            receiver: ltc::Receiver::new(sample_rate)?,
+            sample_rate: FrameRate::new((sample_rate, 1)),
+            samples: 0,
+            earlier_origins: VecDeque::new(),
+            latest_origin: Origin {
+                from: Interval::ZERO,
+                origin,
+            },
+            dropped: 0,
+        })
+    }
+
+    /// Returns the timestamp at which the audio so far ends.
+    pub fn end(&self) -> Interval {
+        self.latest_origin.origin + self.length()
+    }
+
+    fn length(&self) -> Interval {
+        self.sample_rate
+            .map_or(Interval::ZERO, |rate| rate.duration(self.samples as i64))
+    }
+
+    pub fn push(&mut self, samples: &[i16], pts: Option<Interval>) -> Heard {
+        let from = self.length();
+        if let Some(pts) = pts
+            && (pts - self.end()).abs() > CONTAINER_ROUNDING_TWICE
+        {
+            self.earlier_origins.push_back(self.latest_origin);
+            self.latest_origin = Origin {
+                from,
+                origin: pts - from,
+            };
+        }
+        while (self.earlier_origins.get(1))
+            .is_some_and(|next| from - next.from > ltc::Receiver::LATENCY)
+        {
+            self.earlier_origins.pop_front();
+        }
+        let mut words = Vec::new();
+        self.receiver.push(samples, &mut words);
+        self.samples += samples.len() as u64;
+        self.timed(words)
+    }
+
+    pub fn finish(mut self) -> Heard {
+        let mut words = Vec::new();
+        self.receiver.finish(&mut words);
+        self.timed(words)
+    }
+
+    fn timed(&mut self, mut words: Vec<ltc::Word>) -> Heard {
+        for word in &mut words {
+            // The middle decides, because a word's first edge may lie just before its buffer.
+            let middle = word.start + Interval::from_nanos(word.rate.duration(1).nanos() / 2);
+            let mut origins = self.earlier_origins.iter().chain([&self.latest_origin]);
+            let in_force = origins
+                .rfind(|origin| origin.from <= middle)
+                .unwrap_or(&self.latest_origin);
+            word.start = in_force.origin + word.start;
+        }
+        let dropped_before = std::mem::replace(&mut self.dropped, self.receiver.dropped());
+        Heard {
+            words,
+            dropped: self.dropped - dropped_before,
+        }
+    }
+}

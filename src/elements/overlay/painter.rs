@@ -1,0 +1,56 @@
+//! Wraps the `textoverlay` that draws the text.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+
+use gst::prelude::*;
+
+use crate::base::lock;
+
+pub struct Painter {
+    pub element: gst::Element,
+    /// `textoverlay` crashes if its font changes while it draws. So the names of changed properties
+    /// wait here, and the streaming thread copies their values between two frames.
+    changed: Mutex<BTreeSet<String>>,
+}
+
+impl Painter {
+    /// Returns `None` if GStreamer lacks `textoverlay`.
+    pub fn new() -> Option<Self> {
+        let element = gst::ElementFactory::make("textoverlay")
+            .name("text")
+            .property_from_str("wrap-mode", "none")
+            .build()
+            .ok()?;
+        // A bin that is parsed from a description takes any unlinked pad inside it for its sink.
+        let text_pad = element.static_pad("text_sink")?;
+        element.remove_pad(&text_pad).ok()?;
+        // `textoverlay` still points to the pad, so the pad has to live as long as the element does.
+        element.add_weak_ref_notify(move || drop(text_pad));
+        Some(Self {
+            element,
+            changed: Mutex::default(),
+        })
+    }
+
+    pub fn note_change(&self, property: &str) {
+        lock(&self.changed).insert(property.into());
+    }
+
+    /// Only the streaming thread may call this while the element runs.
+    pub fn copy_changes_from(&self, overlay: &gst::Element) {
+        let changed = std::mem::take(&mut *lock(&self.changed));
+        for property in changed {
+            let value = overlay.property_value(&property);
+            match glib::EnumValue::from_value(&value) {
+                Some((_, value)) => self.element.set_property_from_str(&property, value.nick()),
+                None => self.element.set_property_from_value(&property, &value),
+            }
+        }
+    }
+
+    pub fn show(&self, text: &str) {
+        self.element
+            .set_property("text", glib::markup_escape_text(text));
+    }
+}

@@ -1,0 +1,69 @@
+//! Looks for the signs by which a buffer shows that it comes from another source than the last.
+//!
+//! The code words show a splice only when a label jumps, or when a new date or offset has its turn.
+
+use uac_timecode::{Interval, PtpTime, Rate, Ticks};
+
+use super::reference;
+use super::timecode::{self, Extras};
+
+/// A stated time that leaps by more than this, against the timestamps, belongs to another source. A
+/// leap second is far shorter, and the step between two time zones is far longer.
+const LEAST_LEAP: Interval = Interval::from_millis(60_000);
+
+#[derive(Clone, Copy, Debug)]
+struct Times {
+    timestamp: Interval,
+    ptp: Option<PtpTime>,
+    rtp: Option<Ticks>,
+}
+
+impl Times {
+    fn leaps_from(&self, last: &Self) -> bool {
+        let by_ptp = self.ptp.zip(last.ptp).map(|(now, then)| now - then);
+        let by_rtp = (self.rtp.zip(last.rtp))
+            .map(|(now, then)| Interval::from(then.nearest_with_low_bits(now.0, 32) - then));
+        let elapsed = self.timestamp - last.timestamp;
+        by_ptp
+            .or(by_rtp)
+            .is_some_and(|stated| (stated - elapsed).abs() > LEAST_LEAP)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct SpliceFinder {
+    /// In reverse playback, every group of pictures has the DISCONT flag.
+    pub is_reverse: bool,
+    last: Option<Times>,
+}
+
+impl SpliceFinder {
+    /// Takes the next buffer, and says whether it follows a splice.
+    pub fn push(
+        &mut self,
+        buffer: &gst::BufferRef,
+        timestamp: Option<Interval>,
+        rate: Option<Rate>,
+    ) -> bool {
+        let Extras {
+            time,
+            follows_a_splice,
+            ..
+        } = timecode::extras(buffer).unwrap_or_default();
+        let times = timestamp.map(|timestamp| Times {
+            timestamp,
+            ptp: time.or_else(|| Some(reference::ptp(buffer)?.time)),
+            rtp: reference::rtp_time(buffer),
+        });
+        let both = times.zip(std::mem::replace(&mut self.last, times));
+        // DISCONT after a gap only means that frames were lost.
+        let follows_a_gap = both.zip(rate).is_some_and(|((now, last), rate)| {
+            let elapsed = now.timestamp - last.timestamp;
+            elapsed + elapsed > rate.duration(3)
+        });
+        let is_flagged = buffer.flags().contains(gst::BufferFlags::DISCONT)
+            && !self.is_reverse
+            && !follows_a_gap;
+        follows_a_splice || is_flagged || both.is_some_and(|(now, last)| now.leaps_from(&last))
+    }
+}
