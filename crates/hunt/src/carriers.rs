@@ -121,6 +121,11 @@ pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
     plan.may_lack_labels |= damage != "identity" || plan.is_live || plan.has_gaps;
     plan.may_seek_every_way = false;
     plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(3 * plan.rate.frame());
+    // `matroskademux` sends a second segment after the first frame, which leaves that word alone.
+    plan.unlabelled_at_a_start += plan.rate.frame();
+    // An allocation query would stop the `tee` until the combiner has had the LTC of every frame so far
+    // (docs/pipelines.md, Limits).
+    plan.then("identity drop-allocation=true");
     let video = plan.hook(Hook::Strip);
     let anc = format!("uacancextract ! uacltcenc ! {LTC_CAPS} ! {damage} ! uacltcdec");
     around_the_video(random, plan, anc, video);

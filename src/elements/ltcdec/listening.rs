@@ -44,8 +44,22 @@ impl Listening {
         })
     }
 
-    /// Returns the timestamp at which the audio so far ends.
-    pub fn end(&self) -> Interval {
+    /// Returns the timestamp before which no more words will start.
+    pub fn settled_until(&self) -> Interval {
+        let settled = self.receiver.settled_until(self.length());
+        self.origin_at(settled) + settled
+    }
+
+    fn origin_at(&self, place: Interval) -> Interval {
+        let mut origins = self.earlier_origins.iter().chain([&self.latest_origin]);
+        let in_force = origins.rfind(|origin| origin.from <= place);
+        in_force
+            .or(self.earlier_origins.front())
+            .unwrap_or(&self.latest_origin)
+            .origin
+    }
+
+    fn end(&self) -> Interval {
         self.latest_origin.origin + self.length()
     }
 
@@ -86,11 +100,7 @@ impl Listening {
         for word in &mut words {
             // The middle decides, because a word's first edge may lie just before its buffer.
             let middle = word.start + Interval::from_nanos(word.rate.duration(1).nanos() / 2);
-            let mut origins = self.earlier_origins.iter().chain([&self.latest_origin]);
-            let in_force = origins
-                .rfind(|origin| origin.from <= middle)
-                .unwrap_or(&self.latest_origin);
-            word.start = in_force.origin + word.start;
+            word.start = self.origin_at(middle) + word.start;
         }
         let dropped_before = std::mem::replace(&mut self.dropped, self.receiver.dropped());
         Heard {

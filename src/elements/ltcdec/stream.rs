@@ -155,10 +155,10 @@ impl Stream for LtcReader {
         };
         format.read(&bytes, self.channel, &mut self.samples);
         let heard = listening.push(&self.samples, pts);
-        let end = listening.end();
+        let settled = listening.settled_until();
         self.covered.get_or_insert(start);
         self.send(heard, out);
-        self.send_gap(end - ltc::Receiver::LATENCY, out);
+        self.send_gap(settled, out);
         Ok(())
     }
 

@@ -7,7 +7,7 @@ use crate::word::st309;
 use crate::{Address, BaseRate, CodeWord, Error, Interval, Rate, Sighting};
 
 /// LTC has no checksum. This many words, end to end and counting on, stand in for one.
-const SURE_RUN: i64 = 3;
+pub(super) const SURE_RUN: i64 = 3;
 const BASES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
 /// Parts in a million by which 1.001 rates are slow, give or take half of it.
 const FRACTIONAL_SLOWNESS: std::ops::Range<i64> = 500..1500;

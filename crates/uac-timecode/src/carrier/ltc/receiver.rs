@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::decoder::SURE_RUN;
 use super::run::{HeardWord, Run, Stretch};
 use super::{Decoder, Word};
 use crate::{Error, Interval, LeapTable, Reader};
@@ -11,6 +12,8 @@ const OBJECTIONS_TO_OVERTURN: u32 = 4;
 /// A word is dropped if it is still in doubt when this many more words have been heard. Clean LTC
 /// needs no more, even if only every third word has the date.
 const LONGEST_WAIT: i64 = 10;
+/// No word lasts longer than this, even at 23.976 and a tenth too slow.
+const LONGEST_WORD_MS: i64 = 47;
 /// An objection that nothing confirms or refutes is forgotten after this many words.
 const MOST_HELD: usize = 32;
 
@@ -66,8 +69,8 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// No word comes out later than this after its start, even at 24 fps and a tenth too slow.
-    pub const LATENCY: Interval = Interval::from_millis(47 * (LONGEST_WAIT + 1));
+    /// No word comes out later than this after its start.
+    pub const LATENCY: Interval = Interval::from_millis(LONGEST_WORD_MS * (LONGEST_WAIT + 1));
 
     /// Makes a receiver for audio of this many samples a second.
     ///
@@ -112,6 +115,14 @@ impl Receiver {
         }
         self.dropped += self.held.len() as u64;
         self.held.clear();
+    }
+
+    /// Returns the time before which no more words will start, once this much audio has been pushed.
+    /// It is at most [`Self::LATENCY`] behind, and much nearer while no word is in doubt.
+    pub fn settled_until(&self, pushed: Interval) -> Interval {
+        let by_the_decoder = pushed - Interval::from_millis(LONGEST_WORD_MS * SURE_RUN);
+        let oldest_held = self.held.front().map_or(pushed, |heard| heard.word.start);
+        by_the_decoder.min(oldest_held).max(pushed - Self::LATENCY)
     }
 
     /// Returns how many words have been heard and not believed.
