@@ -1,7 +1,8 @@
-//! The buffers of an ANC stream.
+//! Reads and writes the buffers of an ANC stream.
 //!
-//! ST 2038 has no field or PTP time. So each field has a buffer of its own with GStreamer's field
-//! flags, and each buffer has its frame's PTP time as a reference timestamp.
+//! ST 2038 cannot say which field a packet belongs to, and carries no PTP time. So each field has a
+//! buffer of its own with GStreamer's field flags, and each buffer has its frame's PTP time as a
+//! reference timestamp.
 
 use gst_video::{VideoBufferFlags, prelude::*};
 use uac_timecode::{AncPacket, Field, st2038};
@@ -11,7 +12,7 @@ use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
 use crate::caps::anc::Alignment;
 
-/// A buffer's packets. If it is damaged, that is counted, and those before the damage are kept.
+/// Returns a buffer's packets. Damage is counted as a bad packet, and the packets before it are kept.
 pub fn packets(buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Vec<AncPacket> {
     let Ok(bytes) = buffer.map_readable() else {
         return Vec::new();
@@ -26,19 +27,19 @@ pub fn packets(buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Vec<AncPacket> 
         .collect()
 }
 
-/// The ANC of one frame or field, on its way out.
+/// Holds the ANC of one frame or field that is about to be sent downstream.
 pub struct AncUnit<'a> {
     pub packets: &'a [AncPacket],
     pub field: Option<Field>,
     pub pts: Option<gst::ClockTime>,
     pub duration: Option<gst::ClockTime>,
-    /// When its frame starts.
+    /// The frame starts at this PTP time.
     pub time: Option<PtpReference>,
     pub discont: bool,
 }
 
 impl AncUnit<'_> {
-    /// Sends it in buffers of this alignment, each of which `finish` may add to.
+    /// Sends the packets in buffers of this alignment. `finish` may amend each buffer before it is sent.
     pub fn send(
         &self,
         alignment: Alignment,
@@ -61,7 +62,8 @@ impl AncUnit<'_> {
                     .build(),
             );
         }
-        // An empty frame is an empty buffer, which keeps its field and its time.
+        // A frame without packets is sent as an empty buffer, so that its field and its time
+        // still arrive.
         let (mut part, mut discont) = (parts.next().or(Some(&[])), self.discont);
         while let Some(packets) = part {
             part = parts.next();

@@ -1,4 +1,5 @@
-//! `GstAncillaryMeta` (GStreamer 1.24), which SDI elements and upstream's ST 2038 elements use.
+//! Reads and writes `GstAncillaryMeta` (GStreamer 1.24), which SDI elements and GStreamer's
+//! own ST 2038 elements use.
 
 use gst_video::AncillaryMetaField;
 use gst_video::video_meta::AncillaryMeta;
@@ -53,7 +54,8 @@ fn packet_of(meta: &AncillaryMeta) -> Option<AncPacket> {
     Some(packet)
 }
 
-/// `decklinkvideosrc` sums eight bits, and gives that a parity bit as if it were data.
+/// Returns the packet with the standard nine-bit checksum, if it has the checksum of `decklinkvideosrc`.
+/// That element sums only eight bits, and adds parity bits to the sum as if it were a data word.
 fn with_checksum_of_nine_bits(packet: &AncPacket) -> Option<AncPacket> {
     let (stated, words) = packet.words().split_last()?;
     let bytes: Vec<u8> = words.iter().map(|word| *word as u8).collect();

@@ -1,4 +1,4 @@
-//! All the ANC on a video buffer, whichever metas hold it.
+//! Reads and writes all the ANC on a video buffer, whichever metas hold it.
 
 use smallvec::SmallVec;
 use uac_timecode::{AncPacket, Field, Raster, st2038};
@@ -7,17 +7,18 @@ use super::reference::{self, PtpReference};
 use super::timecode::{self, Extras};
 use super::{record, remove, stock};
 
-/// Three ATC packets.
+/// A frame usually has at most three ATC packets, of 29 bytes each.
 const USUAL_SIZE: usize = 3 * 29;
 
 #[derive(Clone, Debug, Default)]
 pub struct FrameAnc {
-    /// Those of progressive video count as the first field's.
+    /// The packets of progressive video are filed under the first field.
     pub packets: SmallVec<[(Field, AncPacket); 3]>,
 }
 
 impl FrameAnc {
-    /// Damage in our meta ends its packets; the parser is the one to report that.
+    /// Collects a buffer's packets. If our meta is damaged, the packets after the damage are left out
+    /// silently, because reporting the damage is the parser's job.
     pub fn of(buffer: &gst::BufferRef, raster: Raster) -> Self {
         let mut anc = Self::default();
         timecode::with_packets(buffer, |bytes| {
@@ -44,7 +45,7 @@ impl FrameAnc {
         anc
     }
 
-    /// Without a `field`, each packet's line decides.
+    /// Adds packets to `field`. If `field` is `None`, each packet's line number decides its field.
     pub fn extend(
         &mut self,
         packets: impl IntoIterator<Item = AncPacket>,
@@ -65,10 +66,11 @@ impl FrameAnc {
             .map(|(_, packet)| packet)
     }
 
-    /// Adds these packets to a buffer's own. If they have timecode, it replaces the buffer's.
+    /// Adds these packets to those that the buffer already has. If the new packets include timecode, the
+    /// buffer's old timecode is removed.
     pub fn attach(mut self, buffer: &mut gst::BufferRef, raster: Raster, mut extras: Extras) {
         let mut old = Self::default();
-        if has_ours_or(buffer, is_timecode) {
+        if has_our_meta_or(buffer, is_timecode) {
             let replaces_timecode = self.packets.iter().any(|(_, packet)| packet.is_timecode());
             old = Self::of(buffer, raster);
             old.packets
@@ -111,8 +113,8 @@ impl FrameAnc {
     }
 }
 
-/// As [`FrameAnc::attach`], for packets in the order of their lines. Most buffers come without metas,
-/// and then the packets need not be gathered first.
+/// Does the same as [`FrameAnc::attach`], for packets that are sorted by line. Most buffers arrive
+/// without metas, and the packets can then be written without first being collected in a `FrameAnc`.
 pub fn attach_timecode(
     buffer: &mut gst::BufferRef,
     packets: impl Iterator<Item = AncPacket>,
@@ -121,7 +123,9 @@ pub fn attach_timecode(
     extras: Extras,
     scratch: &mut Vec<u8>,
 ) {
-    if cfg!(feature = "v1_24") || raster != Raster::Progressive || has_ours_or(buffer, is_timecode)
+    if cfg!(feature = "v1_24")
+        || raster != Raster::Progressive
+        || has_our_meta_or(buffer, is_timecode)
     {
         let mut anc = FrameAnc::default();
         anc.extend(packets, field, raster);
@@ -137,14 +141,15 @@ pub fn adopt(buffer: &mut gst::BufferRef, raster: Raster, extras: Extras) {
     FrameAnc::of(buffer, raster).add_our_meta(buffer, raster, extras);
 }
 
-/// When a buffer's frame starts. A second field's reference may be its own time or its frame's.
+/// Returns the PTP time at which a buffer's frame starts. A second field's reference timestamp is
+/// ignored, because it may give the time of either the field or the whole frame.
 pub fn frame_start(buffer: &gst::BufferRef, field: Option<Field>) -> Option<PtpReference> {
     let own = timecode::extras(buffer)
         .and_then(|extras| Some(PtpReference::new(extras.time?, extras.domain)));
     own.or_else(|| reference::ptp(buffer).filter(|_| field != Some(Field::Second)))
 }
 
-/// Whether a buffer has timecode, in any meta.
+/// Says whether any of a buffer's metas holds timecode.
 pub fn has_timecode(buffer: &gst::BufferRef, raster: Raster) -> bool {
     buffer.iter_meta::<gst::Meta>().next().is_some()
         && (buffer.iter_meta().any(|meta| is_timecode(&meta))
@@ -164,7 +169,7 @@ pub fn remove_timecode(buffer: &mut gst::BufferRef, raster: Raster) {
     }
 }
 
-fn has_ours_or(
+fn has_our_meta_or(
     buffer: &gst::BufferRef,
     is_wanted: fn(&gst::MetaRef<'_, gst::Meta>) -> bool,
 ) -> bool {

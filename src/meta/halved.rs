@@ -1,11 +1,12 @@
-//! Labels whose frame numbers have been halved, as `h265parse` does: 00 00 01 01 02 02.
+//! Detects labels whose frame numbers have been halved. `h265parse` gives such labels: 00 00
+//! 01 01 02 02.
 
 use uac_timecode::Label;
 
 #[derive(Debug, Default)]
 pub struct HalvingDetector {
     last: Option<Label>,
-    /// From each label to the next, the latest last.
+    /// These are the last three steps between labels, in frames, with the oldest step first.
     steps: [i64; 3],
     is_halved: bool,
 }

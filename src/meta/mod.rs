@@ -1,9 +1,10 @@
-//! Reading and writing a buffer's time.
+//! Reads and writes the metas that hold a buffer's timecode and time.
 //!
-//! Five metas carry it: our own (`timecode`), GStreamer's (`stock`), `reference` timestamps, a copy of
-//! our SEI (`record`) and, from 1.24 on, `ancillary`. `frame_anc` is a frame's packets in whichever of
-//! them, and `anc_stream` the same packets as buffers of their own. The `reader` finds the timecode in
-//! any of these, and the `writer` makes them all agree.
+//! Five metas are involved: our own meta (`timecode`), GStreamer's timecode meta (`stock`), reference
+//! timestamps (`reference`), a copy of our SEI message (`record`) and, from GStreamer 1.24 on,
+//! `GstAncillaryMeta` (`ancillary`). `frame_anc` handles a video frame's ANC packets, whichever meta
+//! holds them, and `anc_stream` handles the same packets as buffers of their own. `reader` finds the
+//! timecode in any of these places, and `writer` makes the metas agree.
 
 pub mod anc_stream;
 #[cfg(feature = "v1_24")]

@@ -1,6 +1,6 @@
 //! Finds the timecode on a buffer, whichever way it is carried.
 //!
-//! Packets come first, then our record, then the standard SEI, then the stock meta.
+//! ANC packets are tried first, then our SEI record, then the standard SEI, then `GstVideoTimeCodeMeta`.
 
 use smallvec::SmallVec;
 use uac_media::rules::frame_rate::FrameRate;
@@ -22,34 +22,38 @@ pub enum Carrier {
     #[default]
     None,
     Packets,
-    /// Ours, in SEI or in a meta.
+    /// The timecode comes from our own record, either in SEI or in a meta that holds a copy of the SEI.
     Record,
     StandardSei,
     StockMeta,
-    /// A stock meta that is known to be wrong.
+    /// The buffer has a stock meta, which is ignored because its frame numbers have been halved.
     Halved,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct BufferTimecode {
-    /// That of its frame.
+    /// This is the timestamp of the whole frame, even if the buffer is only a part of the frame.
     pub timestamp: Option<Interval>,
     pub field: Option<Field>,
     pub carrier: Carrier,
-    /// From packets: the code word, if it holds a label.
+    /// This is the code word from the buffer's ATC packets. It is `None` if there are no such packets,
+    /// or if their word cannot be read.
     pub sighting: Option<Sighting>,
     pub word: Option<CodeWord>,
     pub reading: Option<Reading>,
-    /// Where the writer has stated it, with its own TAI - UTC.
+    /// This is the date that our record or our meta states outright. It comes with the TAI - UTC that
+    /// its writer used.
     pub dating: Option<Dating>,
-    /// Whether the words before this one are another stream's.
+    /// This is true if the earlier words may come from another source, so that this frame must not
+    /// borrow their date or offset.
     pub follows_a_splice: bool,
     /// This is true if the frame has no timecode, and a stock parser has dropped its SEI.
     pub has_lost_its_sei: bool,
 }
 
 impl BufferTimecode {
-    /// Where only a label came, its word has no binary groups.
+    /// Returns the label and its code word. If the carrier gave only a label, a word without binary
+    /// groups is made from the label.
     pub fn label_and_word(&self) -> Option<(Label, CodeWord)> {
         let label = self.reading?.label;
         Some((
@@ -81,7 +85,8 @@ impl BufferTimecode {
 pub struct TimecodeReader {
     pub words: Reader,
     pub frames: Frames,
-    /// Whether a date counts that a stamper has left beside the packets, and no parser has read.
+    /// If this is false, a date that a stamper has left in our meta is ignored unless a parser has
+    /// already read the frame.
     pub takes_stampers_date: bool,
     leaps: LeapTable,
     rate: Option<Rate>,
@@ -89,14 +94,15 @@ pub struct TimecodeReader {
     last_timestamp: Option<Interval>,
     /// This is the last label, with the timestamp of its frame and the timestamp that `words` was given.
     last_label: Option<(Label, Interval, Interval)>,
-    /// With its frame's timestamp, for the second field.
+    /// The last record is kept with its frame's timestamp, so that the frame's second field
+    /// can reuse it.
     last_record: Option<(Option<Interval>, FrameRecord)>,
     halving: HalvingDetector,
     splices: SpliceFinder,
 }
 
 impl TimecodeReader {
-    /// `rate` and `family` are for words that give none.
+    /// `rate` and `family` apply to code words that do not state their own rate.
     pub fn new(leaps: LeapTable, rate: Option<Rate>, family: Option<BaseRate>) -> Self {
         Self {
             words: Reader::new(leaps.clone()),
@@ -128,14 +134,14 @@ impl TimecodeReader {
         self.read_part(buffer, &part, out)
     }
 
-    /// For a buffer that `frames` has examined already.
+    /// Reads a buffer that the caller has already passed to `frames.examine`.
     pub fn read_part(
         &mut self,
         buffer: &gst::BufferRef,
         part: &FramePart,
         out: &mut Outbox<'_>,
     ) -> BufferTimecode {
-        // Upstream's depayloader puts a timestamp only on the first of a frame's packets.
+        // GStreamer's own depayloader puts a timestamp only on the first of a frame's packets.
         let timestamp =
             (part.pts.map(interval)).or(self.last_timestamp.filter(|_| self.frames.is_anc));
         self.last_timestamp = timestamp;
@@ -166,7 +172,8 @@ impl TimecodeReader {
         timestamp: Option<Interval>,
         out: &mut Outbox<'_>,
     ) -> BufferTimecode {
-        // Labels need not count at the video's own rate, and the stock meta knows theirs.
+        // Labels need not count at the video's rate, so the rate in the stock meta is preferred to the
+        // rate in the caps.
         let rate =
             (self.rate.or_else(|| stock::rate(buffer))).or(self.frames.format.timecode_rate());
         let in_family = |rate: Rate| self.family.and_then(|family| rate.in_family(family).ok());
@@ -201,8 +208,9 @@ impl TimecodeReader {
         found
     }
 
-    /// Where the labels count at another rate than the video, a frame starts up to a whole label away
-    /// from its label. `words` would take that for a break, so it is given the label's own time.
+    /// If the labels count at a different rate from the video, a frame can start up to one label's
+    /// duration away from its label. `words` would take that for a break in the timecode. So the
+    /// sighting is given a timestamp that advances with the labels.
     fn timed_by_its_label(&mut self, mut sighting: Sighting) -> Sighting {
         let (format, last) = (self.frames.format, self.last_label.take());
         let (Some(rate), Some(timestamp)) =
@@ -230,7 +238,8 @@ impl TimecodeReader {
         sighting
     }
 
-    /// Beside packets, a record can only add the date that their first words lack.
+    /// Reads our record. If the frame also has ATC packets, the record (or else our meta) only supplies
+    /// the date and the offset that the first words of a run still lack.
     fn read_record(
         &mut self,
         buffer: &gst::BufferRef,
@@ -320,14 +329,16 @@ impl TimecodeReader {
             dating,
         };
         let mut reading = record.reading(false);
-        // The day's last label also stands in for all of second 60.
+        // The stock meta repeats the day's last label throughout second 60, so that label
+        // gives no instant.
         reading.frame.take_if(|_| label.plus(1).index().0 == 0);
         (found.carrier, found.reading) = (Carrier::StockMeta, Some(reading));
         Some(())
     }
 }
 
-/// ST 12-3 numbers the frame in the bits that are flags in every other carrier.
+/// Returns the word in the form that other carriers use. An ST 12-3 word has to be rebuilt, because it
+/// holds the frame number in the bits that are flags in every other carrier.
 fn ordinary_word(word: CodeWord, reading: Option<Reading>, packets: &[AtcPacket]) -> CodeWord {
     let is_its_own = |packet: &AtcPacket| {
         packet.word == word && matches!(packet.atc_type, AtcType::HighRate(..))
@@ -340,7 +351,7 @@ fn ordinary_word(word: CodeWord, reading: Option<Reading>, packets: &[AtcPacket]
     }
 }
 
-/// A buffer's ATC packets. Damaged packets of any kind are counted and left out.
+/// Returns a buffer's ATC packets. Damaged packets of any kind are counted and left out.
 fn timecodes(
     buffer: &gst::BufferRef,
     is_anc: bool,
@@ -367,7 +378,7 @@ fn timecodes(
         for (packet, _) in super::ancillary::read(buffer) {
             match AtcPacket::from_anc(&packet) {
                 Ok(packet) => found.extend(packet),
-                // Those in our own meta have been counted.
+                // Our meta holds the same packets, and their damage has been counted above.
                 Err(_) if timecode::is_on(buffer) => {}
                 Err(cause) => out.trouble(Counter::BadPackets, cause),
             }

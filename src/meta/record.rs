@@ -1,4 +1,5 @@
-//! Our SEI message as `h264parse` and `h265parse` copy it onto a buffer, where decoders keep it.
+//! Reads our SEI message from the meta into which `h264parse` and `h265parse` copy it. Decoders keep
+//! that meta on the decoded frame.
 
 use gst_video::video_meta::VideoSeiUserDataUnregisteredMeta as UserData;
 use uac_timecode::{Error, FrameRecord};

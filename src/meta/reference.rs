@@ -1,4 +1,4 @@
-//! `GstReferenceTimestampMeta`.
+//! Reads and writes `GstReferenceTimestampMeta`.
 
 use std::sync::{LazyLock, OnceLock};
 
@@ -12,7 +12,8 @@ const FROM_1900_TO_1970: Interval = Interval::from_millis(2_208_988_800_000);
 const PTP: &str = "timestamp/x-ptp";
 const UNIX: &str = "timestamp/x-unix";
 const NTP: &str = "timestamp/x-ntp";
-/// The RTP timestamp of a buffer's frame, in nanoseconds: PTP time modulo 13.26 hours.
+/// This reference holds the RTP timestamp of a buffer's frame, converted to nanoseconds. The value is
+/// PTP time modulo 13.26 hours.
 const RTP: &str = "timestamp/x-uac-rtp";
 const UNVERIFIED: &str = "unverified";
 
@@ -35,7 +36,8 @@ impl Default for ReferenceKinds {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PtpReference {
     pub time: PtpTime,
-    /// Whether it rests on an expired leap-second table, and so can confirm nothing.
+    /// This is true if the time was worked out from an expired leap-second table. Such a time cannot
+    /// confirm another instant.
     pub unverified: bool,
     pub domain: Option<u8>,
 }
@@ -50,7 +52,8 @@ impl PtpReference {
     }
 }
 
-/// What a meta says of the time of day, with its rank: PTP before Unix before NTP.
+/// Returns the time of day that a meta states, and its rank. The lowest rank is preferred: PTP comes
+/// first, then Unix time, then NTP.
 fn reading(meta: &ReferenceTimestampMeta) -> Option<(u8, ClockReading)> {
     let posix = |time: Interval| ClockReading::Posix(UtcTime::from_unix_nanos(time.nanos()));
     match meta.reference().structure(0)?.name().as_str() {
@@ -70,7 +73,7 @@ fn domain_of(meta: &ReferenceTimestampMeta) -> Option<u8> {
     domain.try_into().ok()
 }
 
-/// The best that a buffer has.
+/// Returns the buffer's best reference timestamp: PTP if there is one, else Unix time, else NTP.
 pub fn find(buffer: &gst::BufferRef) -> Option<Reference> {
     let ranked = (buffer.iter_meta::<ReferenceTimestampMeta>())
         .filter_map(|meta| Some((reading(&meta)?, meta)));
@@ -102,7 +105,7 @@ fn timestamp(time: PtpTime) -> gst::ClockTime {
     gst::ClockTime::from_nseconds(time.nanos().min(gst::ClockTime::MAX.nseconds()))
 }
 
-/// `duration` is that of its frame.
+/// Adds a `timestamp/x-ptp` reference. `duration` is the duration of the buffer's frame.
 pub fn add_ptp(buffer: &mut gst::BufferRef, reference: PtpReference, duration: Option<Interval>) {
     static CAPS: [[OnceLock<gst::Caps>; 2]; 257] = [const { [const { OnceLock::new() }; 2] }; 257];
     let PtpReference {
@@ -113,12 +116,12 @@ pub fn add_ptp(buffer: &mut gst::BufferRef, reference: PtpReference, duration: O
     let caps = CAPS[domain.map_or(256, usize::from)][usize::from(unverified)].get_or_init(|| {
         let caps = gst::Caps::builder(PTP).field("version", "IEEE1588-2008");
         let caps = caps.field_if_some("domain", domain.map(i32::from));
-        kept_for_ever(caps.field_if(UNVERIFIED, true, unverified).build())
+        exempt_from_leak_tracing(caps.field_if(UNVERIFIED, true, unverified).build())
     });
     ReferenceTimestampMeta::add(buffer, caps, timestamp(time), duration.map(clock_time));
 }
 
-/// The same instant on the scale of the reference with this name.
+/// Converts `time` to the timescale of the reference whose caps have this name.
 fn timestamp_as(name: &str, time: PtpTime, leaps: &LeapTable) -> gst::ClockTime {
     let unix = || Interval::from_nanos(leaps.utc(time).unix_nanos());
     match name {
@@ -136,8 +139,9 @@ pub fn add_missing(
     duration: Option<Interval>,
     leaps: &LeapTable,
 ) {
-    static CAPS: LazyLock<[gst::Caps; 2]> =
-        LazyLock::new(|| [UNIX, NTP].map(|name| kept_for_ever(gst::Caps::new_empty_simple(name))));
+    static CAPS: LazyLock<[gst::Caps; 2]> = LazyLock::new(|| {
+        [UNIX, NTP].map(|name| exempt_from_leak_tracing(gst::Caps::new_empty_simple(name)))
+    });
     if kinds.contains(ReferenceKinds::PTP) && ptp(buffer).is_none() {
         add_ptp(buffer.make_mut(), reference, duration);
     }
@@ -161,7 +165,8 @@ pub fn add_missing(
     }
 }
 
-/// Sets every time of day that `is_right` refuses to `time`, which lasts for `duration`.
+/// Replaces each PTP, Unix or NTP reference that `is_right` rejects. The new reference has the same
+/// caps, and states `time` and `duration`.
 pub fn correct(
     buffer: &mut gst::Buffer,
     time: PtpTime,
@@ -196,6 +201,13 @@ pub fn correct(
     }
 }
 
+pub fn remove_times_of_day(buffer: &mut gst::BufferRef) {
+    super::remove(buffer, |meta| {
+        meta.downcast_ref()
+            .is_some_and(|meta| reading(meta).is_some())
+    });
+}
+
 pub fn rtp_time(buffer: &gst::BufferRef) -> Option<Ticks> {
     let is_rtp = |meta: &gst::MetaRef<'_, ReferenceTimestampMeta>| {
         meta.reference()
@@ -207,13 +219,14 @@ pub fn rtp_time(buffer: &gst::BufferRef) -> Option<Ticks> {
 
 pub fn add_rtp_time(buffer: &mut gst::BufferRef, timestamp: Ticks) {
     static CAPS: LazyLock<gst::Caps> =
-        LazyLock::new(|| kept_for_ever(gst::Caps::new_empty_simple(RTP)));
+        LazyLock::new(|| exempt_from_leak_tracing(gst::Caps::new_empty_simple(RTP)));
     let time = Interval::from(Ticks((timestamp.0 as u32).into()));
     ReferenceTimestampMeta::add(buffer, &CAPS, clock_time(time), None);
 }
 
-/// Tells the leaks tracer so. The bindings cannot set that flag, but a pad template sets it on its caps.
-fn kept_for_ever(caps: gst::Caps) -> gst::Caps {
+/// Flags caps as `MAY_BE_LEAKED`, so that the leaks tracer does not report them. The bindings cannot set
+/// that flag, but a pad template sets it on the caps that it is given.
+fn exempt_from_leak_tracing(caps: gst::Caps) -> gst::Caps {
     crate::base::template("sink", &caps);
     caps
 }

@@ -1,14 +1,15 @@
-//! Looks for the signs by which a buffer shows that it comes from another source than the last.
+//! Looks for signs that a buffer comes from a different source than the buffer before it.
 //!
-//! The code words show a splice only when a label jumps, or when a new date or offset has its turn.
+//! The code words alone show a splice only when a label jumps, or when the first word that states a new
+//! date or offset arrives.
 
 use uac_timecode::{Interval, PtpTime, Rate, Ticks};
 
 use super::reference;
 use super::timecode::{self, Extras};
 
-/// A stated time that leaps by more than this, against the timestamps, belongs to another source. A
-/// leap second is far shorter, and the step between two time zones is far longer.
+/// If a buffer's PTP or RTP time leaps by more than this relative to its timestamp, the buffer comes
+/// from another source. A leap second is far shorter, and the step between two time zones is far longer.
 const LEAST_LEAP: Interval = Interval::from_millis(60_000);
 
 #[derive(Clone, Copy, Debug)]

@@ -1,7 +1,8 @@
-//! `GstVideoTimeCodeMeta`, which the rest of GStreamer reads.
+//! Reads and writes `GstVideoTimeCodeMeta`, the "stock" meta that the rest of GStreamer uses.
 //!
-//! Its daily jam is the start of the timecode day. Under the UTC-aligned count the jam's zone is named
-//! `UAC`, so that this meta alone gives the instant: `deinterlace` keeps no other.
+//! The meta's daily jam is set to the start of the timecode day. Under the UTC-aligned count, the jam's
+//! time zone is named `UAC`, so that this meta alone gives the instant. That matters because
+//! `deinterlace` keeps no other meta.
 
 use gst_video::{ValidVideoTimeCode, VideoTimeCodeFlags, VideoTimeCodeMeta};
 use uac_timecode::{
@@ -11,7 +12,7 @@ use uac_timecode::{
 use crate::base::outbox::Outbox;
 use crate::base::stats::Notice;
 
-/// The names of the zone, in winter and in summer.
+/// The jam's time zone has the first name in winter, and the second name in summer.
 const ALIGNED: [&str; 2] = ["UAC", "UACS"];
 
 /// Adds the meta, remembering its daily jam from one frame to the next.
@@ -30,7 +31,8 @@ impl StockWriter {
         jam.as_ref()
     }
 
-    /// Whether a buffer has one meta, with this label and, if that is dated, its date.
+    /// Says whether a buffer has exactly one stock meta, and that meta holds this label. If `dating` is
+    /// given, the meta's daily jam has to match as well.
     pub fn agrees(
         &mut self,
         buffer: &gst::BufferRef,
@@ -42,7 +44,8 @@ impl StockWriter {
         let (Some(timecode), None) = (metas.next().map(|meta| meta.tc()), metas.next()) else {
             return false;
         };
-        // A meta does not say which family its rate is in.
+        // The meta does not state the base rate (120 may be 4 x 30 or 5 x 24), so base rates
+        // are not compared.
         let meaning = |label: Label| {
             (
                 label.index(),
@@ -56,7 +59,8 @@ impl StockWriter {
             })
     }
 
-    /// The meta cannot hold second 60, so there it gets the day's last ordinary label.
+    /// Adds the meta. It cannot hold second 60, so frames in that second get the day's last
+    /// ordinary label.
     pub fn add(
         &mut self,
         buffer: &mut gst::BufferRef,
@@ -109,7 +113,8 @@ fn rate_of(timecode: &ValidVideoTimeCode) -> Result<Rate, Error> {
     Ok(rate.with_drop_frame(timecode.flags().contains(VideoTimeCodeFlags::DROP_FRAME)))
 }
 
-/// The label in a buffer's meta, with its date if that is under the UTC-aligned count.
+/// Returns the label in a buffer's meta. The date is returned too if the name of the jam's zone marks
+/// the count as UTC-aligned.
 pub fn read(
     buffer: &gst::BufferRef,
     leaps: &LeapTable,
@@ -137,7 +142,7 @@ fn label_of(timecode: &ValidVideoTimeCode) -> Result<Label, Error> {
     Label::new(hours, minutes, seconds, frames, rate_of(timecode)?)
 }
 
-/// When the day's first frame starts, to the microsecond that `GDateTime` holds.
+/// Returns the start of the day's first frame, to the microsecond, which is all that `GDateTime` holds.
 fn start_of(dating: Dating, rate: Rate, leaps: &LeapTable) -> Option<glib::DateTime> {
     let (day, offset) = (dating.day, dating.local.offset);
     let phase_index = i64::from(TimecodeDay::new(rate, day, offset, leaps).phase_index());

@@ -1,6 +1,7 @@
-//! `GstUacTimecodeMeta`: a custom meta, so that any language reads it without linking to us.
+//! Reads and writes `GstUacTimecodeMeta`. It is a custom meta, so that a program in any language can
+//! read it without linking to this plugin.
 
-// The replacements for quarks are fast only from GStreamer 1.26 on.
+// The quark functions are deprecated, but their replacements are fast only from GStreamer 1.26 on.
 #![allow(deprecated)]
 
 use std::sync::LazyLock;
@@ -8,29 +9,33 @@ use std::sync::LazyLock;
 use gst::meta::CustomMeta;
 use uac_timecode::{Dating, PtpTime};
 
-/// Looking up a field by its text takes a lock that the whole process shares.
+/// Field names are kept as quarks, because looking up a field by a string takes a lock that the whole
+/// process shares.
 type Name = LazyLock<glib::Quark>;
 
 const NAME: &str = "GstUacTimecodeMeta";
-/// `GBytes`: ANC packets in ST 2038 form.
+/// This `GBytes` field holds ANC packets in ST 2038 form.
 static PACKETS: Name = LazyLock::new(|| glib::Quark::from_str("packets"));
-/// `guint`: where in those the second field's packets begin.
+/// This `guint` field holds the byte offset in `packets` at which the second field's packets begin.
 static SECOND_FIELD: Name = LazyLock::new(|| glib::Quark::from_str("second-field"));
-/// `guint64`: the frame's true start, in nanoseconds of PTP time.
+/// This `guint64` field holds the frame's start in nanoseconds of PTP time, without `timecode-offset`.
 static PTP_TIME: Name = LazyLock::new(|| glib::Quark::from_str("ptp-time"));
 
-/// `guint64`: the label's date, as the last six bytes of our SEI message have it.
+/// This `guint64` field holds the label's date, in the form of the last six bytes of our SEI message.
 static DATING: Name = LazyLock::new(|| glib::Quark::from_str("dating"));
 
-/// `guint`: the PTP domain that the time is from.
+/// This `guint` field holds the PTP domain that `ptp-time` comes from.
 static PTP_DOMAIN: Name = LazyLock::new(|| glib::Quark::from_str("ptp-domain"));
-/// `guint64`: how far into its segment the buffer was when a parser read it. `videorate` changes the one and not the other.
+/// This `guint64` field says how far into its segment the buffer was when a parser read it.
+/// `videorate` changes the buffer's timestamp but not this field, so the difference shows how
+/// far the frame has moved.
 static PARSED_POSITION: Name = LazyLock::new(|| glib::Quark::from_str("parsed-position"));
 
-/// `gboolean`: the words before this frame's may be another source's.
+/// This `gboolean` field is set if the words before this frame's word may come from another source.
 static SPLICE: Name = LazyLock::new(|| glib::Quark::from_str("splice"));
 
-/// What the source knows of a frame, and its packets do not say at once.
+/// Holds the meta's fields other than the packets. They tell what the source knows about a frame, and
+/// what the frame's own packets cannot tell.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Extras {
     pub time: Option<PtpTime>,
@@ -41,7 +46,7 @@ pub struct Extras {
 }
 
 pub fn register() {
-    // Without tags, converters and encoders pass it on.
+    // The meta has no tags, so that converters and encoders pass it on.
     if !CustomMeta::is_registered(NAME) {
         CustomMeta::register(NAME, &[]);
     }
@@ -60,15 +65,25 @@ pub fn add(
     set_extras(structure, extras);
 }
 
-/// Sets those that are known, on a buffer that has the meta.
+/// Updates our meta with the fields of `extras` that are set. A buffer without the meta is left alone.
 pub fn amend(buffer: &mut gst::BufferRef, extras: Extras) {
+    edit(buffer, |structure| set_extras(structure, extras));
+}
+
+pub fn remove_time(buffer: &mut gst::BufferRef) {
+    edit(buffer, |structure| {
+        structure.remove_field(PTP_TIME.as_str())
+    });
+}
+
+fn edit(buffer: &mut gst::BufferRef, change: impl FnOnce(&mut gst::StructureRef)) {
     let ours = buffer
         .iter_meta_mut::<gst::Meta>()
         .find(|meta| is(meta.as_ref()));
     if let Some(mut meta) = ours
         && let Some(meta) = meta.try_as_mut_custom_meta()
     {
-        set_extras(meta.mut_structure(), extras);
+        change(meta.mut_structure());
     }
 }
 
@@ -101,7 +116,7 @@ pub fn is_on(buffer: &gst::BufferRef) -> bool {
     buffer.iter_meta().any(|meta| is(&meta))
 }
 
-/// Lends the packets to `read`.
+/// Calls `read` with the bytes of the packets. Returns `None` if the buffer does not have our meta.
 pub fn with_packets<R>(buffer: &gst::BufferRef, read: impl FnOnce(&[u8]) -> R) -> Option<R> {
     Some(read(field::<&glib::Bytes>(
         find(buffer)?.structure(),
@@ -113,7 +128,7 @@ pub fn second_field(buffer: &gst::BufferRef) -> Option<usize> {
     field::<u32>(find(buffer)?.structure(), &SECOND_FIELD).map(|offset| offset as usize)
 }
 
-/// `None` without the meta.
+/// Returns `None` if the buffer does not have our meta.
 pub fn extras(buffer: &gst::BufferRef) -> Option<Extras> {
     let meta = find(buffer)?;
     let number = |name: &Name| field::<u64>(meta.structure(), name);
@@ -129,7 +144,7 @@ pub fn extras(buffer: &gst::BufferRef) -> Option<Extras> {
 }
 
 pub fn is(meta: &gst::MetaRef<'_, gst::Meta>) -> bool {
-    // The meta's type has its name, and types are quicker to compare.
+    // The meta's `GType` has the same name as the meta, and types are quicker to compare than names.
     static TYPE: LazyLock<Option<glib::Type>> = LazyLock::new(|| glib::Type::from_name(NAME));
     Some(meta.type_()) == *TYPE
 }

@@ -1,4 +1,4 @@
-//! One time for each buffer: every meta on it tells the same.
+//! Writes timecode onto a buffer, so that all the buffer's metas state the same time.
 
 use uac_timecode::{AtcPacket, AtcTypes, CodeWord, Field, FrameRecord, Label, LeapTable, Rate};
 
@@ -11,12 +11,12 @@ use crate::caps::video::VideoFormat;
 
 const HIGH_RATE_LINE: u16 = 9;
 
-/// Which timecode packets a frame gets.
+/// Says which timecode packets a frame gets.
 #[derive(Clone, Copy, Debug)]
 pub struct PacketTypes {
-    /// Those of ST 12-2.
+    /// The frame gets these ST 12-2 packets.
     pub ordinary: AtcTypes,
-    /// That of ST 12-3, at the rates that have one.
+    /// If this is true, the frame gets an ST 12-3 packet, provided that ST 12-3 covers its rate.
     pub high_rate: bool,
 }
 
@@ -46,7 +46,7 @@ impl PacketTypes {
     }
 }
 
-/// The video that a buffer belongs to, and the field of it that the buffer is.
+/// Describes the buffer that is written to: the format of its video, and which field the buffer holds.
 #[derive(Clone, Copy)]
 pub struct Destination<'a> {
     pub format: &'a VideoFormat,
@@ -111,7 +111,8 @@ impl MetaWriter {
         );
     }
 
-    /// Leaves on a buffer all that has been read from it. `extras` are what our meta is to gain.
+    /// Adds the metas that a buffer lacks, so that they hold everything in `found`. `extras`
+    /// are added to our meta.
     pub fn complete(
         &mut self,
         buffer: &mut gst::Buffer,
@@ -126,7 +127,8 @@ impl MetaWriter {
         let Some(record) = found.record(destination.leaps) else {
             return;
         };
-        // A standard message lends its digits to a label of any rate that has them.
+        // A standard SEI message may have been read at a guessed rate, merely because its digits fit
+        // that rate. So its label is made into a code word only if the video runs at the label's rate.
         let has_code_word = found.word.is_some()
             || found.carrier == Carrier::StandardSei
                 && destination.format.runs_at(record.label.rate());

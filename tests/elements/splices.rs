@@ -266,3 +266,27 @@ fn frames_before_a_dropout_keep_their_date_and_a_custom_event_keeps_its_place() 
     );
     assert_eq!(count(&rig.element(), "instants"), 10);
 }
+
+#[test]
+fn a_frame_in_doubt_loses_a_reference_that_runs_on_from_the_old_source() {
+    for (cut, frames) in splices("").into_iter().take(12) {
+        let mut rig = Rig::new("uactimecodeparse confirm=true", CAPS);
+        for (buffer, _) in &frames {
+            let old_time = NOON + HOUR + buffer.pts().unwrap();
+            rig.harness
+                .push(with_reference(
+                    with_only_packets(buffer),
+                    "timestamp/x-ptp",
+                    old_time,
+                ))
+                .unwrap();
+        }
+        for (buffer, (_, truth)) in rig.pull_all().iter().zip(&frames) {
+            let stated = crate::recording::reference(buffer, "timestamp/x-ptp");
+            assert!(
+                stated.is_none_or(|time| time == *truth),
+                "{cut}: {buffer:?}"
+            );
+        }
+    }
+}

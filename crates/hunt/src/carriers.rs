@@ -98,7 +98,9 @@ pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
     if !plan.has_constant_rate || plan.is_resampled || plan.rate.nominal() > 30 {
         return;
     }
-    let damage = match random.u8(..5) {
+    // A dropout just after a splice can hide the splice (docs/elements.md, Splices).
+    let first_kind = if plan.label_shifts.is_empty() { 0 } else { 3 };
+    let damage = match random.u8(first_kind..5) {
         0 => plan.hook(Hook::Damage(
             Damage::any_noise(random),
             random.u32(..).into(),

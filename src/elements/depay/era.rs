@@ -1,15 +1,18 @@
 //! Turns RTP timestamps into PTP time.
 //!
-//! An RTP timestamp wraps every 13 hours. A jitter buffer's reference, or a dated label, tells in which
-//! of those *eras* the sender is. The era is kept for the frames that tell nothing, but only until the
-//! timestamps or the labels show that the sender has changed its source.
+//! An RTP timestamp wraps every 13 hours, and the time between two wraps is called an *era* here. A
+//! jitter buffer's reference timestamp, or a dated label, tells which era the sender is in. The era is
+//! remembered for frames that have neither, until the timestamps or the labels show that the sender has
+//! changed its source.
 
 use uac_media::rules::continuity::{Cadence, LabelledFrame, Step};
 use uac_timecode::{Interval, LeapTable, PtpTime, Rate, Reader, Reading, Sighting, Ticks};
 
-/// RTP timestamps that come this near to their labels count from the PTP epoch.
+/// RTP timestamps are taken to count from the PTP epoch if they come this near to the time that the
+/// label or the reference gives.
 const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
-/// A longer step between two RTP timestamps is a leap, unless the labels take the same step.
+/// A step between two RTP timestamps that is longer than this is a leap, unless the labels
+/// take the same step.
 const LONGEST_STEP: Ticks = Ticks(2 * 90_000);
 
 #[derive(Clone, Copy, Debug)]
@@ -75,7 +78,8 @@ impl EraTracker {
     }
 }
 
-/// A reader also loses step if the video has another rate than its labels, which is no new source.
+/// Says whether two readings come from different sources. `Reading::in_step` is not enough to tell,
+/// because it can also be false when the video has a different rate from its labels.
 fn is_another_source((then, last): (Ticks, Reading), (now, next): (Ticks, Reading)) -> bool {
     let frame = |ticks: Ticks, reading: &Reading| LabelledFrame {
         timestamp: Some(Interval::from(ticks)),
@@ -94,7 +98,8 @@ fn is_another_source((then, last): (Ticks, Reading), (now, next): (Ticks, Readin
             .is_some_and(|(last, next)| last != next)
 }
 
-/// A frame on the grid starts at an instant that 90 kHz cannot express, so the grid's instant is used.
+/// Converts ticks since the epoch to PTP time. A 90 kHz clock cannot express the exact start of every
+/// frame, so a time within one tick of the epoch grid is moved onto the grid.
 fn ptp_time(ticks: Ticks, rate: Option<Rate>) -> PtpTime {
     let time = PtpTime::from_nanos(0) + ticks.into();
     let on_grid = rate.map(|rate| rate.start_of(rate.nearest_frame(time)));

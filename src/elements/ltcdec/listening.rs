@@ -1,4 +1,5 @@
-//! Listens to one unbroken stretch of audio, and gives its words the timestamps of that audio.
+//! Decodes one unbroken stretch of audio, and works out each word's timestamp from the audio's
+//! timestamps.
 
 use std::collections::VecDeque;
 
@@ -6,7 +7,8 @@ use uac_media::rules::frame_rate::FrameRate;
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Error, Interval, ltc};
 
-/// From the sample that lies `from` into the audio, timestamps say that the audio began at `origin`.
+/// Maps places in the audio to timestamps. A sample that lies `from` or more into the audio has the
+/// timestamp `origin` plus its place.
 #[derive(Clone, Copy, Debug)]
 struct Origin {
     from: Interval,
@@ -23,8 +25,8 @@ pub struct Listening {
     dropped: u64,
 }
 
-pub struct Heard {
-    /// The start of each word is a timestamp.
+pub struct TimedWords {
+    /// Each word's `start` is a timestamp here, and not a distance from the first sample.
     pub words: Vec<ltc::Word>,
     pub dropped: u64,
 }
@@ -68,7 +70,7 @@ impl Listening {
             .map_or(Interval::ZERO, |rate| rate.duration(self.samples as i64))
     }
 
-    pub fn push(&mut self, samples: &[i16], pts: Option<Interval>) -> Heard {
+    pub fn push(&mut self, samples: &[i16], pts: Option<Interval>) -> TimedWords {
         let from = self.length();
         if let Some(pts) = pts
             && (pts - self.end()).abs() > CONTAINER_ROUNDING_TWICE
@@ -90,20 +92,21 @@ impl Listening {
         self.timed(words)
     }
 
-    pub fn finish(mut self) -> Heard {
+    pub fn finish(mut self) -> TimedWords {
         let mut words = Vec::new();
         self.receiver.finish(&mut words);
         self.timed(words)
     }
 
-    fn timed(&mut self, mut words: Vec<ltc::Word>) -> Heard {
+    fn timed(&mut self, mut words: Vec<ltc::Word>) -> TimedWords {
         for word in &mut words {
-            // The middle decides, because a word's first edge may lie just before its buffer.
+            // The word's middle chooses the origin, because the word's first edge may lie just before
+            // the buffer that holds the rest of the word.
             let middle = word.start + Interval::from_nanos(word.rate.duration(1).nanos() / 2);
             word.start = self.origin_at(middle) + word.start;
         }
         let dropped_before = std::mem::replace(&mut self.dropped, self.receiver.dropped());
-        Heard {
+        TimedWords {
             words,
             dropped: self.dropped - dropped_before,
         }

@@ -1,10 +1,10 @@
-//! From audio to ATC_LTC packets, with gap events where there is no LTC.
+//! Turns audio into ATC_LTC packets, and sends gap events where there is no LTC.
 
 use uac_timecode::{AtcPacket, AtcType, Interval, Rate, ltc};
 
 use super::CAT;
 use super::imp::Settings;
-use super::listening::{Heard, Listening};
+use super::listening::{Listening, TimedWords};
 use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
@@ -23,7 +23,7 @@ pub struct LtcReader {
     alignment: Alignment,
     listening: Option<Listening>,
     announced: Option<Option<Rate>>,
-    /// How far words and gaps have accounted for the stream.
+    /// The words and gap events that have been sent cover the stream up to this timestamp.
     covered: Option<Interval>,
     last_word_at: Option<Interval>,
     samples: Vec<i16>,
@@ -44,7 +44,7 @@ impl LtcReader {
         }
     }
 
-    fn send(&mut self, heard: Heard, out: &mut Outbox<'_>) {
+    fn send(&mut self, heard: TimedWords, out: &mut Outbox<'_>) {
         for _ in 0..heard.dropped {
             out.trouble(
                 Counter::BadTimecodes,
@@ -85,7 +85,7 @@ impl LtcReader {
         }
     }
 
-    /// Says that no word starts before `time`, so that nothing downstream waits for one.
+    /// Sends a gap event up to `time`, so that nothing downstream waits for a word that starts earlier.
     fn send_gap(&mut self, time: Interval, out: &mut Outbox<'_>) {
         if let Some(from) = self.covered.filter(|covered| *covered < time) {
             let gap = gst::event::Gap::builder(clock_time(from)).duration(clock_time(time - from));
@@ -130,7 +130,7 @@ impl Stream for LtcReader {
                 self.finish(out);
                 self.covered = None;
             }
-            // They describe the audio.
+            // The tags describe the audio, so they do not apply to the ANC stream.
             Tag => return Ok(()),
             _ => {}
         }

@@ -1,4 +1,4 @@
-//! From the timecode in ANC to unbroken audio, with silence where there is none.
+//! Turns the timecode in ANC into unbroken audio, with silence where there is no timecode.
 
 use uac_timecode::{CodeWord, Interval, Label, LeapTable, ltc};
 
@@ -14,9 +14,9 @@ use crate::caps::audio::{self, AudioFormat};
 use crate::meta::reader::TimecodeReader;
 
 const USUAL_SAMPLE_RATE: i32 = 48_000;
-/// A word that is due this near to the end of the last one follows it without a break.
+/// A word that is due this near to the end of the previous word follows that word without a break.
 const JITTER: Interval = Interval::from_millis(8);
-/// Timestamps that leap further are a discontinuity, not a gap to fill.
+/// If the timestamps leap by more than this, the audio gets a discontinuity instead of silence.
 const LONGEST_SILENCE: Interval = Interval::from_millis(10_000);
 /// A word is stretched by at most one part in this many, to follow its timestamps.
 const SLEW: i64 = 1000;
@@ -27,7 +27,8 @@ pub struct LtcWriter {
     reader: TimecodeReader,
     anc: AncFormat,
     audio: Option<(gst::Caps, AudioFormat, ltc::Encoder)>,
-    /// How far the audio has got, and whether a word ends there.
+    /// The audio has been written up to this time. The flag is true if a word ends there, and
+    /// false if silence does.
     written: Option<(Interval, bool)>,
 }
 
@@ -44,7 +45,8 @@ impl LtcWriter {
         })
     }
 
-    /// Writes silence up to `time` and then the word, if that time has not passed.
+    /// Writes silence up to `time`, and then the word if there is one. Nothing is written if the audio
+    /// has already passed `time` by more than [`JITTER`].
     fn write(&mut self, time: Interval, word: Option<(CodeWord, Label)>, out: &mut Outbox<'_>) {
         let Some((_, format, encoder)) = &mut self.audio else {
             return;
@@ -87,7 +89,8 @@ impl LtcWriter {
                 encoder.silence(time, &mut samples);
                 (time, false)
             }
-            // The rest of a frame, or timestamps that have gone back.
+            // The audio already covers this time. Either the buffer is a later part of a frame that has
+            // been written, or the timestamps have gone back.
             _ => {
                 self.written = written.map(|_| (end, is_in_run));
                 return;
@@ -174,7 +177,8 @@ impl Stream for LtcWriter {
             Some((sighting, reading)) if reading.label.sub_frame() == 0 => {
                 self.write(time, Some((sighting.word, reading.label)), out)
             }
-            // Unless the frame ends here, its timecode may be still to come.
+            // Silence is written only at the end of a frame, because a later buffer of the frame may
+            // still bring its timecode.
             _ if self.anc.ends_unit(&buffer) => {
                 let length = self.anc.video.frame_duration().or(buffer.duration());
                 self.silence(time, length.map(interval).unwrap_or_default(), out);

@@ -1,4 +1,5 @@
-//! `textoverlay`'s alignments, whose own types exist only once its plugin is loaded.
+//! Repeats the alignment enums of `textoverlay`, because its own types exist only once its
+//! plugin is loaded.
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
 #[enum_type(name = "GstUacOverlayHAlign")]

@@ -102,7 +102,8 @@ impl UacTimecodeOverlay {
         Ok(())
     }
 
-    /// A bad format leaves the old format in use. Before the start, it is `start` that reports it.
+    /// Applies the `format` property. A bad format leaves the old format in use, and causes a warning.
+    /// If the element has not started yet, `start` reports the bad format instead.
     fn change_format(&self) {
         match self.template() {
             Ok(template) => _ = self.text_maker.with(|maker| maker.template = template),

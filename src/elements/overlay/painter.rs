@@ -22,7 +22,8 @@ impl Painter {
             .property_from_str("wrap-mode", "none")
             .build()
             .ok()?;
-        // A bin that is parsed from a description takes any unlinked pad inside it for its sink.
+        // The text pad is removed, because a bin that is parsed from a description takes any unlinked
+        // pad inside it for the bin's own sink pad.
         let text_pad = element.static_pad("text_sink")?;
         element.remove_pad(&text_pad).ok()?;
         // `textoverlay` still points to the pad, so the pad has to live as long as the element does.
@@ -44,6 +45,10 @@ impl Painter {
             let value = overlay.property_value(&property);
             match glib::EnumValue::from_value(&value) {
                 Some((_, value)) => self.element.set_property_from_str(&property, value.nick()),
+                // `textoverlay` hands a null font to Pango, which refuses it with a critical warning.
+                None if matches!(value.get::<Option<&str>>(), Ok(None)) => {
+                    self.element.set_property(&property, "")
+                }
                 None => self.element.set_property_from_value(&property, &value),
             }
         }

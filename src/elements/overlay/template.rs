@@ -1,4 +1,4 @@
-//! The `format` property: text with names in braces.
+//! Parses and fills in the `format` property, which is text with names in braces.
 
 use std::str::FromStr;
 
@@ -8,7 +8,7 @@ pub const DEFAULT: &str = "{date} {timecode} {offset}";
 const NAMES: [&str; 5] = ["timecode", "date", "offset", "utc", "user-bits"];
 const NOT_ALIGNED: &str = "\n(not UTC-aligned)";
 
-/// Each text, and the name that follows it.
+/// Holds each piece of literal text, with the name in braces that follows the piece.
 #[derive(Clone, Debug, Default)]
 pub struct Template(Vec<(String, Option<&'static str>)>);
 
@@ -43,7 +43,8 @@ impl FromStr for Template {
 }
 
 impl Template {
-    /// Plain text. What is unknown is left out.
+    /// Returns plain text, not markup. An unknown label is shown as dashes, and any other
+    /// unknown value is left out.
     pub fn fill(&self, reading: Option<&Reading>, leaps: &LeapTable) -> String {
         let value = |name: &str| match name {
             "timecode" => {

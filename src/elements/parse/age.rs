@@ -1,4 +1,5 @@
-//! How long ago a live frame's instant was: the latency from its stamper to here.
+//! Measures a live frame's age, which is the time since its instant. That is the latency from the
+//! stamper to the parser.
 
 use gst::prelude::*;
 use uac_media::host;
@@ -12,7 +13,8 @@ pub struct Ages {
 }
 
 impl Ages {
-    /// By the pipeline's clock if that reads PTP time, and else by the host's.
+    /// Returns the age of `instant`, or `None` if the stream is not live. The pipeline's clock is used
+    /// if it seems to read PTP time, and the host's clock is used otherwise.
     pub fn measure(
         &mut self,
         instant: PtpTime,

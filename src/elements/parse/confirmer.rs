@@ -7,17 +7,19 @@ use super::held::{Held, ReadFrame};
 use crate::base::timestamps::interval;
 use crate::caps::frames::Frames;
 use crate::caps::video::VideoFormat;
+use crate::meta::{reference, timecode};
 
-/// A frame waits for at most this many words. The first frame of a stream with application data needs
-/// six, and no other frame needs more than three.
+/// A frame waits for at most this many words. In a stream with application data, the first frame needs
+/// six words. No other frame needs more than three.
 const MOST_WORDS: u64 = 8;
 /// No word lasts longer than a frame at 23.976.
 const LONGEST_WORD: gst::ClockTime = gst::ClockTime::from_useconds(41_709);
-/// Video of unknown rate is taken to have no more frames than this in a word.
+/// If the video's rate is unknown, at most this many frames are assumed to share a word.
 const FRAMES_IN_A_WORD: u64 = 2;
-/// A frame of ANC may come as many buffers, which no pool has to lend.
+/// One frame's ANC may be split over many buffers. They come from no pool, so the limit can be generous.
 const MOST_ANC_BUFFERS: usize = 4096;
-/// A `queue` on a parallel branch holds one second of video by default.
+/// The wait stays below one second, which is as much video as a `queue` on a parallel branch
+/// holds by default.
 const LONGEST_WAIT_OF_ANC: Interval = Interval::from_millis(900);
 
 /// Returns the longest time for which a frame of this video is held.
@@ -26,7 +28,7 @@ pub fn latency(format: &VideoFormat) -> gst::ClockTime {
         .frame_duration()
         .unwrap_or_default()
         .max(LONGEST_WORD);
-    // Reordered frames arrive before the frames that are shown before them, and so wait longer.
+    // A reordered frame arrives ahead of frames that are shown earlier, so it has to wait longer.
     word.saturating_mul(MOST_WORDS * (1 + u64::from(format.may_reorder)))
 }
 
@@ -71,35 +73,49 @@ impl Confirmer {
             ),
             Held::Event(event) => (end_of_gap(event), false, false),
         };
-        let longest_wait = interval(latency(&frames.format));
-        let silence = now
-            .zip(self.last_word_at)
-            .map(|(now, then)| (now - then).abs());
-        let is_dropout = silence.is_some_and(|silence| silence + silence > longest_wait);
-        // In a file, the word that ends a dropout can still confirm the frames before the dropout.
-        if follows_a_splice || is_dropout && (self.may_be_live || !has_word) {
+        self.now = now.or(self.now);
+        // A word that ends a short dropout can still confirm the frames before the dropout.
+        if follows_a_splice || self.is_in_a_dropout(frames) && self.has_waited_too_long(frames) {
             self.held.end_run();
         }
         if has_word {
             self.last_word_at = now;
         }
         self.held.push(item, reader);
-        self.now = now.or(self.now);
     }
 
-    /// Returns the next frame or event that need not, or may not, wait any longer.
+    /// Returns the oldest frame or event, if it is ready or has waited as long as it may.
     pub fn pop(&mut self, frames: &Frames) -> Option<Held> {
         if self.has_waited_too_long(frames) {
-            self.held.give_up_on_oldest();
+            if self.is_in_a_dropout(frames) {
+                self.held.end_run();
+            } else {
+                self.held.give_up_on_oldest();
+            }
         }
         let (mut item, verdict) = self.held.pop()?;
         if verdict != Verdict::Believed
             && let Held::Frame(frame) = &mut item
         {
-            // Readers downstream do not look ahead. The mark keeps them from dating this frame.
+            // Readers downstream do not look ahead. The splice flag keeps them from dating this frame
+            // with an earlier word.
             frame.found.follows_a_splice = true;
+            if verdict == Verdict::InDoubt {
+                // The stated time has not leapt, though the date has changed. So it cannot be trusted.
+                reference::remove_times_of_day(frame.buffer.make_mut());
+                timecode::remove_time(frame.buffer.make_mut());
+            }
         }
         Some(item)
+    }
+
+    /// Says whether no word has come for half of the latency.
+    fn is_in_a_dropout(&self, frames: &Frames) -> bool {
+        let silence = self
+            .now
+            .zip(self.last_word_at)
+            .map(|(now, then)| (now - then).abs());
+        silence.is_some_and(|silence| silence + silence > interval(latency(&frames.format)))
     }
 
     fn has_waited_too_long(&self, frames: &Frames) -> bool {
@@ -112,11 +128,13 @@ impl Confirmer {
             .zip(found.timestamp)
             .map(|(now, then)| (now - then).abs());
         let frame = frames.format.frame_duration().unwrap_or(LONGEST_WORD);
-        // The next frame comes a frame later, so this is the last chance to keep within the latency.
+        // The next check comes only with the next frame, so give up now if the latency will
+        // have passed by then.
         let is_late = waited
             .is_some_and(|waited| waited + interval(frame) > interval(latency(&frames.format)));
         if frames.is_anc {
-            // The buffers of a file's ANC are not counted by frames, so time has to limit their wait.
+            // The number of ANC buffers does not tell the number of frames, so the wait is limited by
+            // time even if the stream is not live.
             let is_very_late = waited.is_some_and(|waited| waited > LONGEST_WAIT_OF_ANC);
             return is_late && self.may_be_live
                 || is_very_late

@@ -50,7 +50,7 @@ pub struct UacTimecodeParse {
     #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
         nick = "Post messages", blurb = properties::POST_MESSAGES)]
     settings: Mutex<Settings>,
-    /// Whether the next buffer is the first since the start, a flush or a change of stream.
+    /// This is true if the next buffer is the first since the start, a flush or a change of stream.
     is_starting: AtomicBool,
 }
 
@@ -96,8 +96,8 @@ impl FilterImpl for UacTimecodeParse {
         self.parent_sink_event(event)
     }
 
-    /// Without `confirm`, frames are held only if upstream says that it is not live, so that holding
-    /// adds no latency.
+    /// Without `confirm`, frames are held only if upstream says that it is not live. The parser then
+    /// adds no latency to a live pipeline.
     fn most_held_frames(&self, frame_size: usize) -> usize {
         let to_confirm = self.with_stream(|parser| parser.most_held_to_confirm());
         let at_the_start = match self.is_upstream_live() {

@@ -1,4 +1,4 @@
-//! Lets the first frames of a file wait for their instants.
+//! Holds back the first frames of a file until later words have supplied their date and offset.
 
 use uac_media::rules::look_ahead::{LookAhead, WaitFor};
 use uac_timecode::{Interval, LeapTable, Reader};
@@ -6,8 +6,8 @@ use uac_timecode::{Interval, LeapTable, Reader};
 use super::held::ReadFrame;
 use super::lost_sei;
 
-// All well below the defaults of a `queue`. After a `tee`, the other branch's queue has to take
-// as much as is held here before the pipeline can preroll.
+// These limits are all well below the defaults of a `queue`. After a `tee`, the other branch's queue has
+// to take as much as is held here before the pipeline can preroll.
 const MOST_BYTES: usize = 2 << 20;
 const MOST_BUFFERS: usize = 16;
 const LONGEST: Interval = Interval::from_millis(500);
@@ -63,7 +63,7 @@ impl LeadIn {
     }
 }
 
-/// How many frames of this size may be held.
+/// Returns how many frames of `size` bytes may be held.
 pub fn most_held(size: usize) -> usize {
     (MOST_BYTES / size.max(1)).min(MOST_BUFFERS)
 }

@@ -14,10 +14,12 @@ use uac_timecode::{
 use super::held::ReadFrame;
 use crate::meta::reader::{BufferTimecode, Carrier};
 
-/// This many frames after the key frame are enough to show its binding code, up to 60 frames a second.
+/// This many frames after the key frame are enough to show the binding code, at up to 60
+/// frames a second.
 pub const WITNESSES: usize = 6;
 
-/// Gives the first frame the timecode that the frames after it agree on, if they do.
+/// Counts back to the first frame from each predicted frame after it. If all the results agree, the
+/// first frame is given that timecode.
 pub fn restore(frames: &mut [ReadFrame], leaps: &LeapTable) -> Option<()> {
     let (ReadFrame { found: first, .. }, later) = frames.split_first_mut()?;
     let is_predicted =

@@ -1,4 +1,4 @@
-//! Reads each buffer's timecode, and leaves on it what that has told.
+//! Reads each buffer's timecode, and writes the label, the date and the instant into the buffer's metas.
 
 use uac_media::host;
 use uac_media::rules::continuity::LabelledFrame;
@@ -23,8 +23,9 @@ use crate::meta::reference::{self, PtpReference, ReferenceKinds};
 use crate::meta::timecode::{self, Extras};
 use crate::meta::writer::{Destination, MetaWriter};
 
-/// A missed leap second would put a reference timestamp a whole second away.
-const CONFIRMS: Interval = Interval::from_millis(500);
+/// A reference timestamp confirms an instant if the two are closer than this. A missed leap second would
+/// put them a whole second apart.
+const SAME_SECOND: Interval = Interval::from_millis(500);
 
 #[derive(Debug)]
 pub struct Parser {
@@ -38,7 +39,7 @@ pub struct Parser {
     confirmer: Option<Confirmer>,
     /// This is true from a stream-start event until the next buffer.
     is_new_stream: bool,
-    /// The label and timestamp of the frame last reported.
+    /// These are the label and the timestamp of the last frame that was reported.
     last_frame: Option<(Label, Interval)>,
     writer: MetaWriter,
     jumps: JumpFinder,
@@ -98,7 +99,8 @@ impl Stream for Parser {
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         let mut found = self.reader.read(&buffer, out);
         found.follows_a_splice |= std::mem::take(&mut self.is_new_stream);
-        // With `confirm`, the first frames wait for their instants as all frames do.
+        // With `confirm`, every frame already waits for its instant, so a lead-in is needed only to
+        // restore lost SEI.
         let begins_lead_in =
             found.has_lost_its_sei || found.sighting.is_some() && self.confirmer.is_none();
         let frame = ReadFrame { buffer, found };
@@ -144,7 +146,8 @@ impl Parser {
         );
         let mut reader = TimecodeReader::new(leaps.clone(), rate, settings.base_rate.base());
         reader.words = reader.words.assume_uac(settings.assume_uac).zone(zone);
-        // It reports what other equipment can know.
+        // The parser reports only what other equipment could read from the bits, so it ignores the date
+        // that a stamper has left in our meta.
         reader.takes_stampers_date = false;
         Ok(Self {
             post_messages: settings.post_messages,
@@ -162,7 +165,8 @@ impl Parser {
         })
     }
 
-    /// Frames that are known not to be live may wait for their instants.
+    /// Takes upstream's answer to whether it is live. The first frames are held back for their instants
+    /// only if upstream is known not to be live.
     pub fn begin(&mut self, is_live: Option<bool>) {
         self.ages.is_live = is_live == Some(true);
         if is_live == Some(false) {
@@ -216,10 +220,11 @@ impl Parser {
         let running_time =
             (self.segment.as_ref()).and_then(|segment| segment.to_running_time(buffer.pts()));
         let leaps = found.dating.map(|dating| dating.leaps(&self.leaps));
-        let unverified = self.leave_on(&mut buffer, found, leaps.as_ref(), out);
+        let unverified = self.write_metas(&mut buffer, found, leaps.as_ref(), out);
         let Some(mut message) = FrameMessage::of(found, running_time) else {
             gst::log!(CAT, obj = out.element, "no timecode at {running_time:?}");
-            // Most buffers of ANC are no frames, but parts of one.
+            // Most ANC buffers hold only a part of a frame, so they are not counted as
+            // unlabelled frames.
             if !is_anc {
                 out.stats.count(Counter::Frames);
                 out.stats.count(Counter::Unlabelled);
@@ -228,7 +233,7 @@ impl Parser {
         };
         message.unverified = unverified;
         let pts = found.timestamp;
-        let is_part_of_last = pts.is_some_and(|pts| self.is_part_of_last_frame(message.label, pts));
+        let is_part_of_last = pts.is_some_and(|pts| self.note_frame_or_part(message.label, pts));
         if is_part_of_last && is_anc {
             return out.buffer(buffer);
         }
@@ -259,8 +264,9 @@ impl Parser {
         out.buffer(buffer);
     }
 
-    /// Whether a buffer is another field, line or slice of the frame before it.
-    fn is_part_of_last_frame(&mut self, label: Label, pts: Interval) -> bool {
+    /// Says whether a buffer is another field, line or slice of the last frame. If it is not, the buffer
+    /// becomes the last frame.
+    fn note_frame_or_part(&mut self, label: Label, pts: Interval) -> bool {
         let is_near = |then: Interval| (pts - then).abs() < jitter_margin(label.rate().duration(1));
         let is_part = self
             .last_frame
@@ -271,8 +277,8 @@ impl Parser {
         is_part
     }
 
-    /// Leaves on a buffer all that its timecode has told, and says whether the instant is unverified.
-    fn leave_on(
+    /// Writes what has been read into the buffer's metas, and says whether the instant is unverified.
+    fn write_metas(
         &mut self,
         buffer: &mut gst::Buffer,
         found: &BufferTimecode,
@@ -286,19 +292,22 @@ impl Parser {
         );
         let start = found.reading.as_ref().and_then(Reading::start);
         let is_confirmed = |start: PtpTime| {
-            stated
-                .is_some_and(|stated| !stated.unverified && (stated.time - start).abs() < CONFIRMS)
+            stated.is_some_and(|stated| {
+                !stated.unverified && (stated.time - start).abs() < SAME_SECOND
+            })
         };
         let unverified =
             start.is_some_and(|start| leaps.has_expired_at(start) && !is_confirmed(start));
         if unverified {
             out.notice(Notice::LeapTableExpired, host::expiry_warning(leaps));
         }
-        // What the source has left beside its packets stands: with `timecode-offset` it is the truer time.
+        // The fields that the source has put in our meta are kept. With `timecode-offset`, the source's
+        // time is the frame's true start, and the label's instant is not.
         let own = Some(own)
             .filter(|_| found.carrier == Carrier::Packets)
             .unwrap_or_default();
-        // After a change of rate, the first parser's timestamp is the picture's true one.
+        // If the video's rate has been converted, keep the position that an earlier parser has left,
+        // because that is the picture's true position.
         let is_converted = found
             .reading
             .is_some_and(|reading| !frames.format.runs_at(reading.label.rate()));
@@ -329,11 +338,13 @@ impl Parser {
         let is_right = |stated: PtpTime| {
             is_near(stated, time) || own.time.is_some_and(|own| is_near(stated, own))
         };
-        // A reference may know of a leap second that an expired table does not.
+        // References are not corrected from an expired table, because they may include a leap second
+        // that the table lacks.
         if !frames.is_anc && !unverified {
             reference::correct(buffer, time, Some(rate.duration(1)), leaps, is_right);
         }
-        // An expired table cannot be trusted with a reference that may know better.
+        // For the same reason, an unverified instant gives way to the buffer's own PTP reference as the
+        // time of any new references.
         let (time, domain) = (
             stated
                 .filter(|_| unverified)

@@ -1,10 +1,10 @@
-//! Whether a blurred word is the one that the clear words before it lead to.
+//! Checks a blurred word against the word that is expected from the earlier words.
 
 use std::collections::VecDeque;
 
 use uac_timecode::{CodeWord, Interval, Label};
 
-/// Enough for every page of the multiplex, in each frame of a pair.
+/// This many different binary groups cover every page of the multiplex, for both frames of a pair.
 const GROUPS_KEPT: usize = 8;
 const LONGEST_GAP: Interval = Interval::from_millis(1000);
 
@@ -28,7 +28,8 @@ impl Expectation {
             .is_some_and(|((then, label), now)| {
                 let due = label.plus(label.rate().nearest_frames(now - then));
                 (now - then).abs() < LONGEST_GAP
-                // Only the stamper knows how many frames a day has.
+                // Nothing is expected across midnight, because only the stamper knows how many
+                // frames a day has.
                 && due.index() > label.index()
                 && CodeWord::from_label(due).address().ok() == word.address().ok()
                 && self.groups.contains(&word.binary_groups())

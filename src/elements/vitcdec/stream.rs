@@ -1,4 +1,4 @@
-//! From the rows of a picture to the frame's metas.
+//! Finds VITC in the rows of a picture, and writes the timecode into the frame's metas.
 
 use gst_video::{VideoFrameRef, VideoInfo};
 use uac_timecode::{AtcPacket, AtcType, CodeWord, FrameRecord, LeapTable, Reader, Sighting, vitc};
@@ -15,17 +15,18 @@ use crate::meta::frame_anc;
 use crate::meta::timecode::Extras;
 use crate::meta::writer::{Destination, MetaWriter, PacketTypes};
 
-/// The vertical blanking of SD. A larger picture is searched as far in proportion.
+/// This many rows cover the vertical blanking of SD. In a taller picture, proportionally more
+/// rows are searched.
 const ROWS_SEARCHED: u32 = 48;
 
 pub struct VitcReader {
-    /// Dates are left to the parser, so any table will do.
+    /// This element leaves dates to the parser, so any leap-second table will do.
     leaps: LeapTable,
     words: Reader,
     writer: MetaWriter,
     format: VideoFormat,
     info: Option<VideoInfo>,
-    /// Where the last word was.
+    /// The last clear word was found in this row, so the search starts here.
     row: u32,
     expectation: Expectation,
 }
@@ -63,7 +64,8 @@ impl VitcReader {
                 return Some(word);
             }
         }
-        // Compression may have blurred every line, each in other cells.
+        // Compression may have blurred different cells in each row. So try each row again, and then the
+        // means of rows that lie one or two apart.
         let means = [1, 2, 3]
             .into_iter()
             .flat_map(|count| lines.windows(count))
@@ -142,7 +144,8 @@ impl Stream for VitcReader {
                 );
             }
             None => {
-                // An older timecode among the labels from VITC would pass for one of them.
+                // Any timecode that the frame already has is removed, because it would be mistaken for
+                // VITC downstream.
                 if frame_anc::has_timecode(&buffer, self.format.raster) {
                     frame_anc::remove_timecode(buffer.make_mut(), self.format.raster);
                 }

@@ -1,4 +1,4 @@
-//! From a frame's metas to the rows of its picture.
+//! Reads the timecode in a frame's metas, and draws it as VITC in the rows of the picture.
 
 use gst_video::{VideoBufferFlags, VideoFieldOrder, VideoFrameRef, VideoInfo, prelude::*};
 use uac_timecode::{CodeWord, Label, LeapTable, vitc};
@@ -29,7 +29,7 @@ fn draw(buffer: &mut gst::BufferRef, info: &VideoInfo, label: Label, word: CodeW
         VideoFieldOrder::Unknown => buffer.video_flags().contains(VideoBufferFlags::TFF),
         order => order == VideoFieldOrder::TopFieldFirst,
     };
-    // The mark is that of the second field, or of the second frame of a pair.
+    // The field mark is set in the second field, or in the second frame of a pair.
     let marks = match label.rate().multiplier() {
         1 if info.is_interlaced() => [!is_top_first, is_top_first],
         multiplier => [multiplier == 2 && label.sub_frame() == 1; 2],

@@ -1,4 +1,4 @@
-//! From one stream's code words to what they say.
+//! Reads the code words of one stream, and adds them to the listing.
 
 use anyhow::Result;
 use uac_timecode::{
@@ -11,7 +11,7 @@ use crate::rules::look_ahead::{HeldFrame, LookAhead};
 /// This many frames make eight base-rate frames at 960 fps.
 const MOST_HELD: usize = 256;
 
-/// One frame's or field's words.
+/// Holds the words of one frame or field.
 struct Held {
     sighting: Sighting,
     reading: Option<Reading>,
@@ -24,10 +24,11 @@ impl HeldFrame for Held {
     }
 }
 
-/// A file can be read ahead, so a word that says too little waits for those after it.
+/// Lists one stream's words. A file can be read ahead, so a word waits until later words have supplied
+/// or confirmed its date and offset.
 pub struct Words {
     name: String,
-    /// A stream is listed only once it has shown something.
+    /// This is `None` until the stream has something to report, so that empty streams are not listed.
     stream: Option<StreamId>,
     reader: Reader,
     held: LookAhead<Held>,
@@ -54,7 +55,7 @@ impl Words {
         Ok(listing.summary(stream))
     }
 
-    /// Takes the packets of a frame or field. `timestamp` is the frame's.
+    /// Takes the packets of a frame or field. `timestamp` is the timestamp of the whole frame.
     pub fn add_anc(
         &mut self,
         packets: &[AncPacket],
@@ -110,7 +111,8 @@ impl Words {
         self.add(sighting, vec![(Found::new(carrier, time), word)], listing)
     }
 
-    /// `sighting` is of the word that speaks for the frame.
+    /// Takes all the words of a frame or field. `sighting` is the word that decides the
+    /// frame's timecode.
     fn add(
         &mut self,
         sighting: Sighting,
@@ -140,7 +142,8 @@ impl Words {
         self.list_settled_frames(listing)
     }
 
-    /// The words that follow are another sender's.
+    /// Lists the held words and forgets their date and offset, because the next words come
+    /// from another sender.
     pub fn restart(&mut self, listing: &mut Listing<'_>) -> Result<()> {
         self.flush(listing)?;
         self.reader.reset();
@@ -155,7 +158,8 @@ impl Words {
 
     fn list_settled_frames(&mut self, listing: &mut Listing<'_>) -> Result<()> {
         while let Some((held, _)) = self.held.pop() {
-            // A second field is no second frame.
+            // Each frame has only one main word. A second field repeats its frame's timestamp,
+            // and so gets none.
             let timestamp = held.sighting.timestamp;
             let mut lacks_main =
                 std::mem::replace(&mut self.last_timestamp, timestamp) != timestamp;

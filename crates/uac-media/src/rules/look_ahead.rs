@@ -1,9 +1,10 @@
 //! Holds frames back until later words have told, or confirmed, their date and offset.
 //!
-//! A word of the multiplex states the date or the UTC offset, never both. So the first frames of a run
-//! lack one of the two, and every other frame borrows one of the two from an earlier word. After a
-//! splice whose labels run on, that word may be the old source's. A frame is therefore *confirmed* only
-//! once words on both sides of it have stated the same date, and likewise the same offset.
+//! A word of the multiplex states the date or the UTC offset, never both. So the first frames
+//! of a run lack the date or the offset, and every later frame borrows what it lacks from an
+//! earlier word. After a splice whose labels run on, that earlier word may come from the old
+//! source. A frame is therefore *confirmed* only once words on both sides of it have stated
+//! the same date, and likewise the same offset.
 
 use std::collections::VecDeque;
 
@@ -11,7 +12,7 @@ use uac_timecode::{BindingCode, Interval, Multiplex, Reader, Reading, Sighting};
 
 use super::continuity::{Cadence, LabelledFrame, Step};
 
-/// A frame that can be held back.
+/// Gives [`LookAhead`] access to the timecode of a frame that it holds.
 pub trait HeldFrame {
     /// Returns the frame's code word and what has been read from it, or `None` if it has no word.
     fn word(&mut self) -> Option<(Sighting, &mut Option<Reading>)>;
@@ -28,10 +29,13 @@ pub enum WaitFor {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     Believed,
-    /// The frame may belong to either side of a splice, so it keeps only what its own word states.
+    /// The frame may belong to either side of a splice. It keeps only what its own word states.
     InDoubt,
-    /// The frame's word has shown a splice.
-    FirstOfNewSource,
+    /// No word has confirmed the frame in time. It also keeps only what its own word states.
+    Unconfirmed,
+    /// The frame's word is the first to state the new source's date or offset. The splice itself may lie
+    /// some frames earlier.
+    ShowsASplice,
 }
 
 #[derive(Debug)]
@@ -86,7 +90,8 @@ impl Run {
         *span = Some(span.map_or(Span::at(time), |span| span.widened_to(time)));
     }
 
-    /// The run's first frames have no words before them, and count as confirmed with the next frame.
+    /// Returns the span of the frames that have a date word and an offset word on both sides. The run's
+    /// first frames have no words before them, so they count as confirmed as soon as any frame is.
     fn confirmed(&self) -> Option<Span> {
         let (dates, offsets) = (self.dates?, self.offsets?);
         let both = Span(dates.0.max(offsets.0), dates.1.min(offsets.1));
@@ -99,8 +104,9 @@ impl Run {
             .is_some_and(|old| side(old) == side(time))
     }
 
-    /// Says whether a word that breaks the run differs from it only in its turn of the multiplex. The
-    /// splice may then lie some frames before this word. Any other break shows at its first frame.
+    /// Says whether a word breaks the run only by its date, its offset or its binding code. No word
+    /// states all of those, so the splice may then lie some frames before this word. Any other break
+    /// shows at the first frame of the new source.
     fn is_spliced_before(&self, time: Interval, next: &Reading) -> bool {
         let (last_time, last) = self.last;
         let frame = |time: Interval, reading: &Reading| LabelledFrame {
@@ -109,7 +115,8 @@ impl Run {
             number: None,
         };
         let step = frame(time, next).step_from(&frame(last_time, &last), Cadence::Loose);
-        // A reader cannot follow every count across midnight, but midnight is no splice.
+        // A `Reader` may lose step at midnight with some counts, but the change to the next
+        // date is not a splice.
         let is_midnight = (last.label.hours(), next.label.hours()) == (23, 0);
         let is_another_source = match next.multiplex {
             Some(Multiplex::Date(day)) if is_midnight => {
@@ -154,7 +161,8 @@ impl<T: HeldFrame> LookAhead<T> {
         if let Some((Some(time), Some(reading))) = word {
             verdict = self.follow_run(time, reading);
         }
-        // Without a timestamp, no other word can tell anything of a frame.
+        // A frame without a word or a timestamp does not wait, because no other word can be
+        // related to it.
         let is_settled = !matches!(word, Some((Some(_), _)));
         self.held.push_back(Waiting {
             frame,
@@ -187,7 +195,8 @@ impl<T: HeldFrame> LookAhead<T> {
         {
             old_source_at = Some(self.doubt_frames_before_splice(&old, &reading));
         }
-        // A frame that could not be read at all may yet be counted back from the new run.
+        // The frames of the old run stop waiting. A frame that has no reading at all waits on, because
+        // its label may yet be counted back from the new run.
         for waiting in &mut self.held {
             waiting.is_settled |= waiting
                 .frame
@@ -204,13 +213,14 @@ impl<T: HeldFrame> LookAhead<T> {
         });
         run.add(time, reading);
         match old_source_at {
-            Some(_) => Verdict::FirstOfNewSource,
+            Some(_) => Verdict::ShowsASplice,
             None => Verdict::Believed,
         }
     }
 
-    /// Only the frames up to the last word that stated the old value are surely the old source's.
-    /// Returns the timestamp of a frame of the old source.
+    /// Puts in doubt the held frames that may belong to the new source. Only the frames up to the last
+    /// word that stated the old date or offset are surely the old source's. Returns the timestamp of a
+    /// frame of the old source.
     fn doubt_frames_before_splice(&mut self, old: &Run, new: &Reading) -> Interval {
         let stated = match new.multiplex {
             Some(Multiplex::Date(_)) => old.dates,
@@ -272,7 +282,7 @@ impl<T: HeldFrame> LookAhead<T> {
         {
             oldest.is_settled = true;
             if self.wait_for == WaitFor::Confirmation {
-                oldest.verdict = Verdict::InDoubt;
+                oldest.verdict = Verdict::Unconfirmed;
             }
         }
     }
@@ -282,7 +292,7 @@ impl<T: HeldFrame> LookAhead<T> {
         let Waiting {
             mut frame, verdict, ..
         } = self.held.pop_front_if(|oldest| oldest.is_settled)?;
-        if verdict == Verdict::InDoubt
+        if matches!(verdict, Verdict::InDoubt | Verdict::Unconfirmed)
             && let Some((_, Some(reading))) = frame.word()
         {
             forget_what_is_borrowed(reading);

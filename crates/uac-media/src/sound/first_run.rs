@@ -1,4 +1,5 @@
-//! Finds the first confirmed run of LTC on any channel, as a sync box puts it on a camera's audio.
+//! Finds the first confirmed run of LTC on any channel, such as the LTC that a sync box feeds to a
+//! camera's audio input.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +8,7 @@ use uac_timecode::{Interval, LeapTable, Reader, Reading, Sighting, ltc};
 
 use super::Hearing;
 
-/// This many words include the end of a second, which tells the rate for certain.
+/// This many words always include the end of a second, where the frame count shows the rate for certain.
 const WORDS: usize = 32;
 
 /// Holds the number of a track, and the number of a channel in that track.

@@ -1,4 +1,5 @@
-//! LTC in a file's audio. PCM is read here; compressed audio goes to a decoder that the tool lends.
+//! Finds LTC in a file's audio. PCM is read here, and compressed audio goes to an [`AudioDecoder`] that
+//! the caller provides.
 
 mod first_run;
 mod pcm;
@@ -26,23 +27,24 @@ const BYTES_BETWEEN_COLLECTIONS: usize = 1 << 20;
 pub(crate) enum Audio {
     Pcm(PcmFormat),
     Coded(CodedAudio),
-    /// With what the container calls it.
+    /// The codec is unknown, and the string is the container's name for it.
     Unknown(String),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct CodedAudio {
-    /// Its media type and fixed fields, as GStreamer spells them.
+    /// This is the codec's media type with its fixed fields, written as GStreamer caps.
     pub media_type: &'static str,
-    /// Zero where the stream itself says.
+    /// The sample rate and the number of channels are zero if the decoder has to find them in
+    /// the stream.
     pub sample_rate: u32,
     pub channels: u32,
     pub codec_data: Vec<u8>,
-    /// Packets that the decoder needs before the first sample.
+    /// The decoder needs these packets before the first sample.
     pub headers: Vec<Vec<u8>>,
 }
 
-/// The media types of the codecs that several containers hold.
+/// Names the media types of the codecs that several containers can hold.
 pub(crate) mod coded {
     pub const AAC: &str = "audio/mpeg,mpegversion=4,stream-format=raw,framed=true";
     pub const ADTS: &str = "audio/mpeg,mpegversion=4,stream-format=adts";
@@ -74,7 +76,7 @@ pub trait AudioDecoder {
     /// Waits until the decoder has taken all that it has been given.
     fn catch_up(&mut self);
 
-    /// Waits for the last samples.
+    /// Ends the stream, and waits until the last samples have been decoded.
     fn finish(&mut self) -> Result<()>;
 
     /// Returns what has been heard since the last call.
@@ -83,11 +85,11 @@ pub trait AudioDecoder {
 
 pub type OpenDecoder = fn(&CodedAudio) -> Result<Box<dyn AudioDecoder>>;
 
-/// One audio track.
+/// Searches one audio track for LTC.
 pub(crate) struct Sound {
-    /// From 0, among the file's audio.
+    /// This is the track's number among the file's audio tracks, counted from 0.
     number: usize,
-    /// Bytes of PCM that do not yet make a sample of every channel.
+    /// These bytes of PCM are left over, because they do not yet make a sample for every channel.
     partial: Vec<u8>,
     search: LtcSearch,
     decoder: Option<Box<dyn AudioDecoder>>,
@@ -112,7 +114,7 @@ impl Sound {
         }
     }
 
-    /// Takes a part of the input, of any length.
+    /// Takes the audio in a range of the input. The range is read in pieces, so it may have any length.
     pub fn push_range(
         &mut self,
         audio: &Audio,
@@ -133,7 +135,7 @@ impl Sound {
         Ok(())
     }
 
-    /// Without a time, the bytes follow the last.
+    /// Takes the next bytes of the track. If `time` is `None`, they directly follow the previous bytes.
     pub fn push(
         &mut self,
         audio: &Audio,
@@ -158,11 +160,11 @@ impl Sound {
             }
             Audio::Coded(format) => {
                 let outcome = self.decode(format, bytes, time, scan);
-                self.note(outcome, scan);
+                self.warn_of_failure(outcome, scan);
                 heard = self.collect(bytes.len(), scan.purpose);
             }
             Audio::Unknown(name) => {
-                self.note(Err(anyhow::anyhow!("its codec, {name}, is unknown")), scan)
+                self.warn_of_failure(Err(anyhow::anyhow!("its codec, {name}, is unknown")), scan)
             }
         }
         self.list(heard, scan)
@@ -199,8 +201,9 @@ impl Sound {
         decoder.heard()
     }
 
-    /// The other carriers are listed all the same.
-    fn note(&mut self, outcome: Result<()>, scan: &mut Scan<'_>) {
+    /// Turns a failure into a warning and stops searching this track, so that the file's other timecode
+    /// is still listed.
+    fn warn_of_failure(&mut self, outcome: Result<()>, scan: &mut Scan<'_>) {
         if let Err(cause) = outcome {
             self.has_failed = true;
             scan.listing.warn(format_args!(
@@ -242,7 +245,7 @@ impl Sound {
         self.search.finish(&mut heard);
         if let Some(mut decoder) = self.decoder.take() {
             if !self.has_failed {
-                self.note(decoder.finish(), scan);
+                self.warn_of_failure(decoder.finish(), scan);
             }
             heard.extend(decoder.heard());
         }
@@ -251,9 +254,9 @@ impl Sound {
             words.flush(&mut scan.listing)?;
         }
         for (channel, dropped) in std::mem::take(&mut self.dropped) {
-            if let Some(words) = self.channels.get_mut(&channel) {
-                words.summary(&mut scan.listing)?.bad_timecodes += dropped;
-            }
+            let new = || Words::new(stream_name(self.number, channel), &scan.listing);
+            let words = self.channels.entry(channel).or_insert_with(new);
+            words.summary(&mut scan.listing)?.bad_timecodes += dropped;
             scan.listing.warn(format_args!(
                 "{} has LTC words that the others do not confirm, which are left out: {dropped}",
                 stream_name(self.number, channel)

@@ -1,4 +1,4 @@
-//! Uncompressed audio, brought to the 16 bits that the LTC decoder takes.
+//! Converts uncompressed audio to the 16-bit samples that the LTC decoder takes.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
@@ -11,14 +11,14 @@ pub enum Encoding {
 pub struct PcmFormat {
     pub sample_rate: u32,
     pub channels: usize,
-    /// Bytes in a sample.
+    /// A sample of one channel has this many bytes.
     pub width: usize,
     pub is_big_endian: bool,
     pub encoding: Encoding,
 }
 
 impl PcmFormat {
-    /// Signed and little-endian.
+    /// Describes signed, little-endian integer samples.
     pub fn integer(sample_rate: u32, channels: usize, width: usize) -> Self {
         Self {
             sample_rate,
@@ -42,7 +42,7 @@ impl PcmFormat {
         Self { encoding, ..self }
     }
 
-    /// As RIFF and its heirs have it: single bytes are unsigned.
+    /// Makes one-byte samples unsigned, as they are in RIFF and the formats derived from it.
     #[must_use]
     pub fn unsigned_if_narrow(self) -> Self {
         if self.width == 1 {
@@ -52,12 +52,13 @@ impl PcmFormat {
         }
     }
 
-    /// Bytes in a sample of every channel.
+    /// Returns the size in bytes of a block, which holds one sample for every channel.
     pub fn block(&self) -> usize {
         self.channels.saturating_mul(self.width)
     }
 
-    /// The whole blocks in `partial` and `bytes`. What is left over stays in `partial`.
+    /// Appends `bytes` to `partial`, and returns the samples of all the whole blocks. The bytes that are
+    /// left over stay in `partial`.
     pub fn samples(&self, partial: &mut Vec<u8>, bytes: &[u8]) -> Vec<i16> {
         if !(1..=8).contains(&self.width)
             || !(1..=super::search::MOST_CHANNELS).contains(&self.channels)
@@ -81,7 +82,8 @@ impl PcmFormat {
         samples
     }
 
-    /// IEEE 754, by its bits. Full scale is 1, and what is louder is clipped.
+    /// Converts an IEEE 754 sample with integer operations. Full scale is 1, and louder
+    /// samples are clipped.
     fn float(&self, sample: &[u8]) -> i16 {
         let bits = match crate::bytes::number(sample) {
             bits if self.is_big_endian => bits << (64 - 8 * self.width),

@@ -1,4 +1,5 @@
-//! Audio in the PES packets of transport and program streams, told by how it starts.
+//! Reads audio from the PES packets of transport and program streams. The codec is recognised mainly by
+//! the first bytes of the payload.
 
 use anyhow::Result;
 use uac_timecode::Interval;
@@ -7,7 +8,7 @@ use super::{Audio, CodedAudio, PcmFormat, Sound, coded};
 use crate::bytes::{big_endian, number};
 use crate::scan::Scan;
 
-/// Blu-ray's stream type.
+/// Blu-ray gives its LPCM audio this stream type.
 const LPCM: u8 = 0x80;
 
 #[derive(Clone, Debug)]
@@ -18,7 +19,7 @@ enum Packing {
     Opus,
 }
 
-/// A stream that may turn out to be audio.
+/// Follows a stream that may turn out to be audio.
 #[derive(Default)]
 pub struct PesAudio(Option<(Packing, Sound)>);
 
@@ -86,7 +87,7 @@ impl PesAudio {
 
 fn blu_ray(payload: &[u8]) -> Option<PcmFormat> {
     let &[_, _, layout, depth] = payload.first_chunk()?;
-    // Always an even number.
+    // Blu-ray pads the channels to an even number.
     let channels = *[0, 2, 0, 2, 4, 4, 4, 4, 6, 6, 8, 8].get(usize::from(layout >> 4))?;
     let sample_rate = *[0, 48_000, 0, 0, 96_000, 192_000].get(usize::from(layout & 0xF))?;
     Some(
@@ -95,7 +96,8 @@ fn blu_ray(payload: &[u8]) -> Option<PcmFormat> {
     )
 }
 
-/// The format that [`st302_samples`] gives, and the bits in a sample.
+/// Reads an ST 302 header. Returns the format of the output of [`st302_samples`], and the number of bits
+/// in each sample of the payload.
 fn st302(payload: &[u8]) -> Option<(PcmFormat, usize)> {
     let header = big_endian(payload, 0, 4)
         .filter(|header| (header >> 16) as usize + 4 == payload.len())? as usize;
@@ -105,7 +107,8 @@ fn st302(payload: &[u8]) -> Option<(PcmFormat, usize)> {
     ))
 }
 
-/// Pairs of samples, lowest bit first, each followed by four bits of AES3 status.
+/// Unpacks ST 302 audio to 16-bit samples. The samples are packed in pairs, with the lowest bit first,
+/// and each sample is followed by four bits of AES3 status.
 fn st302_samples(bytes: &[u8], bits: usize) -> Vec<u8> {
     let top_bits = |pair: &[u8]| {
         let in_order = number(pair).reverse_bits() >> (64 - 8 * pair.len());
@@ -118,7 +121,8 @@ fn st302_samples(bytes: &[u8], bits: usize) -> Vec<u8> {
         .collect()
 }
 
-/// Each has a header with flags, its size, and then any trims.
+/// Splits a payload into Opus packets. Each packet comes after a header that holds flags, the packet's
+/// size, and any trim values.
 fn opus_packets(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let (&[0x7F, flags], after) = rest.split_first_chunk()? else {

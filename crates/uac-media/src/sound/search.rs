@@ -5,7 +5,8 @@ use uac_timecode::{Interval, ltc};
 use crate::bytes::interval;
 
 pub const MOST_CHANNELS: usize = 256;
-/// A track whose timestamps leave its count of samples by more has a gap.
+/// A track has a gap if a timestamp differs by this much or more from the time that the count
+/// of samples gives.
 const GAP: Interval = Interval::from_millis(10);
 
 #[derive(Clone, Copy, Debug)]
@@ -16,7 +17,7 @@ pub struct Heard {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Hearing {
-    /// The word's start is in the file's own time.
+    /// The word's `start` is on the file's timeline, and is not counted from the first sample.
     Word(ltc::Word),
     /// This many words were damaged, or were not confirmed.
     Dropped(u64),
@@ -24,7 +25,7 @@ pub enum Hearing {
 
 #[derive(Debug, Default)]
 pub struct LtcSearch {
-    /// The sample rate, and the number of channels.
+    /// This holds the sample rate and the number of channels.
     format: (u32, usize),
     receivers: Vec<ltc::Receiver>,
     origin: Interval,
@@ -32,7 +33,7 @@ pub struct LtcSearch {
 }
 
 impl LtcSearch {
-    /// Takes interleaved samples. Without a time, they follow the last.
+    /// Takes interleaved samples. If `time` is `None`, they directly follow the previous samples.
     pub fn push(
         &mut self,
         sample_rate: u32,
@@ -49,7 +50,7 @@ impl LtcSearch {
             || time.is_some_and(|time| (time - due).abs() >= GAP)
         {
             self.finish(heard);
-            // Audio at a rate that cannot carry LTC has none.
+            // If the sample rate cannot carry LTC, there are no receivers, and the audio is skipped.
             self.receivers = ltc::Receiver::new(sample_rate)
                 .map_or(Vec::new(), |receiver| vec![receiver; channels]);
             (self.format, self.origin, self.samples) =

@@ -1,5 +1,5 @@
-//! Continuous timecode: words whose labels count on in step with their timestamps, and the date
-//! and offset that they have carried so far.
+//! Follows a run of continuous timecode, in which the labels count on in step with their timestamps. The
+//! run remembers the date and the offset that its words have carried so far.
 
 use super::decoded_word::DecodedWord;
 use crate::{
@@ -16,12 +16,13 @@ pub(super) struct ContinuousRun {
     binding: Option<BindingCode>,
     day: Option<Day>,
     local: Option<LocalOffset>,
-    /// Where the last word falls if it follows the UTC-aligned count.
+    /// These are the last word's day and frame number, on the assumption that the word follows the
+    /// UTC-aligned count.
     day_and_frame: Option<(TimecodeDay, FrameNumber)>,
 }
 
-/// Whether `frames` fit `elapsed`. The margin takes timestamp jitter, and video whose own rate is
-/// not the label rate, but never a whole frame.
+/// Says whether `frames` frames last for about `elapsed`. The margin allows for timestamp jitter, and
+/// for video whose own rate is not the label rate, but it is less than a whole frame.
 pub(super) fn is_in_step(frames: i64, elapsed: Interval, rate: Rate) -> bool {
     let margin = Interval::from_nanos(rate.duration(3).nanos() / 4);
     (rate.duration(frames) - elapsed).abs() < margin
@@ -44,7 +45,7 @@ impl ContinuousRun {
         }
     }
 
-    /// The run with one more word, unless that word is a discontinuity.
+    /// Returns the run with one more word, or `None` if the word does not continue the run.
     pub fn continued_by(
         &self,
         decoded: &DecodedWord,
@@ -55,7 +56,7 @@ impl ContinuousRun {
         let is_same_source = next.label.rate() == self.label.rate()
             && (next.uac, next.is_multiplexed) == (self.uac, self.is_multiplexed)
             && agree(next.binding, self.binding)
-            // A word without the multiplex has its date every time, or never.
+            // Without the multiplex, a source states its date in every word or in none.
             && (next.is_multiplexed || next.day.is_some() == self.day.is_some());
         if !is_same_source {
             return None;
@@ -86,7 +87,8 @@ impl ContinuousRun {
         let (today, last_frame) = self.day_and_frame?;
         let local = next.local.or(self.local)?;
         let rate = next.label.rate();
-        // Date and offset never change together here: that could as well be a cut.
+        // Either the date or the offset may change, but not both, because a change of both
+        // could equally be a cut.
         let steps: &[i64] = if local.offset == today.offset() {
             &[1, -1]
         } else {
@@ -129,7 +131,7 @@ impl ContinuousRun {
     }
 }
 
-/// True unless both are known and differ.
+/// Returns true unless both values are known and they differ.
 fn agree<T: PartialEq>(one: Option<T>, other: Option<T>) -> bool {
     one.zip(other).is_none_or(|(one, other)| one == other)
 }

@@ -1,4 +1,4 @@
-//! The fields of one code word, before earlier words add the date or offset that it lacks.
+//! Decodes the fields of one code word, before earlier words supply the date or offset that it lacks.
 
 use super::continuous_run::is_in_step;
 use super::sighting::SubFrameFlags;
@@ -51,8 +51,9 @@ impl DecodedWord {
                 None,
             )));
         }
-        // ST 309 at 25 fps, with the field mark set, has the flags of ST 262 at 24 or 30. A word
-        // that reads both ways goes with the one before it, else with the stream's rate.
+        // An ST 309 word at 25 fps with the field mark set has the same flags as an ST 262 word at 24 or
+        // 30 fps. A word that can be read both ways is taken as ST 262 if the previous word was, and
+        // otherwise as ST 309 at the stream's rate.
         let (page, st309_date) = match (
             st262::read_flagged(word),
             sighting
@@ -119,12 +120,14 @@ impl DecodedWord {
     }
 }
 
-/// Numbers the frames that share a time address, where the word does not.
+/// Numbers the frames that share a time address, for words that do not carry that number.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct SubFrameCounter {
-    /// The last word's timestamp, its address as a label, and its sub-frame if that was known.
+    /// This holds the last word's timestamp, its address as a label, and its sub-frame if that
+    /// was known.
     last: Option<(Interval, Label, Option<u8>)>,
-    /// Once a frame has had both field marks, a lone one only means that the other was lost.
+    /// Once a frame has come with both field marks, a single mark no longer tells the frames of a pair
+    /// apart. It only means that the other packet was lost.
     has_seen_both_marks: bool,
 }
 
@@ -140,7 +143,8 @@ impl SubFrameCounter {
                 apart = multiplier;
             }
             let Some(last) = last.map(i64::from) else {
-                // The address has just changed, so this is its first frame.
+                // The count is not known yet. If the address has just changed, this is the first frame
+                // of the new address.
                 let is_next = is_in_step(1, elapsed, rate);
                 return (apart == multiplier && is_next).then_some(0);
             };

@@ -1,4 +1,4 @@
-//! From a stream of code words back to dates and instants.
+//! Reads a stream of code words back into dates and instants.
 //!
 //! A [`Sighting`] is a received word with its timestamp, and a `DecodedWord` is what that word
 //! holds by itself. Date and offset come in different words, so a `ContinuousRun` collects them for
@@ -16,33 +16,34 @@ use crate::{
     Day, Error, FrameNumber, Label, LeapTable, LocalOffset, Multiplex, PtpTime, Timeline, Zone,
 };
 
-/// Decoded timecode: what a word says, and what the words before it add.
+/// Holds decoded timecode: what a word says, and what the words before it add.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[doc(alias = "decoded timecode")]
 pub struct Reading {
-    /// The label, which also knows the rate.
+    /// This is the frame's label, which includes the rate.
     pub label: Label,
-    /// The raw user bits.
+    /// These are the raw user bits.
     pub binary_groups: u32,
-    /// This word's turn of the ST 262 multiplex, if it has one.
+    /// This is the page of the ST 262 multiplex that the word carries, if the word uses the multiplex.
     pub multiplex: Option<Multiplex>,
-    /// Whether the word carries the UAC flag.
+    /// This is true if the word carries the UAC flag.
     pub uac: bool,
-    /// The local date.
+    /// This is the local date, if it is known.
     pub day: Option<Day>,
-    /// The offset in which date and label run.
+    /// This is the UTC offset of the date and the label, if it is known.
     pub local: Option<LocalOffset>,
-    /// The frame's place on the epoch grid, where that is certain.
+    /// This is the frame's number on the epoch grid, if that number is certain.
     pub frame: Option<FrameNumber>,
-    /// Whether the label runs on from the last one in step with the timestamps.
+    /// This is true if the label continues from the previous label, in step with the timestamps.
     pub in_step: bool,
-    /// Whether the drop-frame flag is set at a rate that has no drop frame. It is then ignored.
+    /// This is true if the drop-frame flag is set at a rate that has no drop frame. The flag
+    /// is then ignored.
     pub illegal_drop_frame: bool,
 }
 
 impl Reading {
-    /// A label of which nothing more is known.
+    /// Makes a reading that holds only a label.
     pub fn of_label(label: Label) -> Self {
         Self {
             label,
@@ -57,27 +58,30 @@ impl Reading {
         }
     }
 
-    /// Whether the next words may tell more of this one: its date, or its offset.
+    /// Says whether the reading lacks a date or an offset that later words of the multiplex may supply.
     pub fn is_incomplete(&self) -> bool {
         self.multiplex.is_some() && self.day.zip(self.local).is_none()
     }
 
-    /// Whether it is incomplete, and its word shows that the source has a date.
+    /// Says whether the reading is incomplete and the source is known to send a date. A source that has
+    /// sent only application data, without the UAC flag, may have no date at all.
     pub fn may_yet_be_dated(&self) -> bool {
         let is_application_only =
             matches!(self.multiplex, Some(Multiplex::Application(_))) && !self.uac;
         self.is_incomplete() && !(is_application_only && self.day.is_none() && self.local.is_none())
     }
-    /// The instant at which the frame starts, rounded up to a nanosecond, where that is certain.
+    /// Returns the instant at which the frame starts, rounded up to a nanosecond, if that
+    /// instant is certain.
     pub fn start(&self) -> Option<PtpTime> {
         Some(self.label.rate().start_of(self.frame?))
     }
 }
 
-/// Puts date and offset together over several words.
+/// Reads code words, and combines the date and the offset that arrive in different words.
 ///
-/// It keeps them only while the labels run on in step with the timestamps, in any order and with
-/// any gaps. After a cut it gives labels alone until it has seen both again.
+/// The reader keeps the date and the offset only while the labels stay in step with the timestamps. The
+/// words may come in any order and with any gaps. After a cut, the reader gives no instants until it has
+/// seen both the date and the offset again.
 ///
 /// ```
 /// use uac_timecode::{CodeWord, Interval, LeapTable, Reader, Sighting};
@@ -103,7 +107,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// A reader that takes TAI - UTC, which the words do not carry, from `leaps`.
+    /// Makes a reader. The words do not carry TAI - UTC, so the reader takes it from `leaps`.
     pub fn new(leaps: LeapTable) -> Self {
         Self {
             leaps,
@@ -120,7 +124,7 @@ impl Reader {
         Self { assume_uac, ..self }
     }
 
-    /// Whether it gives instants without the UAC flag.
+    /// Says whether the reader gives instants for words without the UAC flag.
     pub fn assumes_uac(&self) -> bool {
         self.assume_uac
     }
@@ -139,13 +143,13 @@ impl Reader {
 
     /// Reads the next word.
     ///
-    /// Gives `None` if the word does not say which frame of its time address it belongs to, and
-    /// no change of address has shown that yet.
+    /// Above the base rate, several frames share a time address. The result is `None` if the word does
+    /// not say which of those frames it belongs to, and no change of address has shown that yet.
     ///
     /// # Errors
     ///
-    /// `Corrupt`, `OutOfRange` or `Nonexistent` if the word holds no possible label; `Ambiguous` if
-    /// neither it nor the sighting gives a rate.
+    /// Returns `Corrupt`, `OutOfRange` or `Nonexistent` if the word holds no possible label. Returns
+    /// `Ambiguous` if neither the word nor the sighting gives a rate.
     pub fn read(&mut self, sighting: Sighting) -> Result<Option<Reading>, Error> {
         let follows_a_multiplex = self.run.is_some_and(|run| run.is_multiplexed);
         let Some(mut decoded) = DecodedWord::decode(
@@ -180,8 +184,8 @@ impl Reader {
         }))
     }
 
-    /// Reads again, from the last to the first, words that this reader has just read. What the
-    /// later ones have told fills in the earlier readings.
+    /// Fills in earlier readings with what later words have told. `words` are words that this reader has
+    /// just read, each with its reading, and they are read again from the last to the first.
     pub fn read_back<'a>(
         &self,
         words: impl DoubleEndedIterator<Item = (Sighting, &'a mut Option<Reading>)>,
@@ -199,7 +203,9 @@ impl Reader {
         }
     }
 
-    /// `None` in an hour that comes twice, where only the run so far can tell.
+    /// Looks up the word's offset in the zone that has been set. Returns `None` in the hour
+    /// that is repeated when the clocks go back, because only the earlier words of the run can
+    /// then tell the offset.
     fn offset_in_zone(&self, decoded: &DecodedWord) -> Option<LocalOffset> {
         let (zone, day, label) = (self.zone.as_ref()?, decoded.day?, decoded.label);
         let mut timeline = Timeline::new(label.rate(), zone.clone(), self.leaps.clone());

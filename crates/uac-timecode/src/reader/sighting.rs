@@ -1,35 +1,36 @@
 use crate::word::st262;
 use crate::{AtcPacket, AtcType, BaseRate, CodeWord, Interval, Rate};
 
-/// A code word as it was received, with its timestamp: the input of a [`Reader`](crate::Reader).
+/// Holds a received code word and its timestamp. A [`Reader`](crate::Reader) takes these as its input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[doc(alias = "received code word")]
 pub struct Sighting {
-    /// The word.
+    /// This is the code word as it was received.
     pub word: CodeWord,
-    /// When its frame is shown, counted from any fixed point.
+    /// The word's frame is shown at this time, which may be counted from any fixed point.
     pub timestamp: Option<Interval>,
-    /// The stream's frame rate, for words that do not carry one.
+    /// This is the stream's frame rate, which is used for words that do not state a rate.
     pub rate: Option<Rate>,
     pub(super) flags: SubFrameFlags,
 }
 
-/// How the flag bits tell apart the frames that share a time address.
+/// Says how the flag bits tell apart the frames that share a time address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum SubFrameFlags {
-    /// They do not tell, as in LTC.
+    /// The flag bits do not tell the frames apart, as in LTC.
     Unused,
     /// The field mark tells the frames of a pair apart, as in VITC.
     FramePairMark,
-    /// The frame came with both marks. Some equipment does that at 50 and 60 fps too.
+    /// The frame came with both a VITC1 and a VITC2 packet. Some equipment sends both even at
+    /// 50 and 60 fps.
     BothFieldMarks,
-    /// They hold the frame number within an ST 12-3 super-frame.
+    /// The flag bits hold the frame's number within an ST 12-3 super-frame.
     HighRate(BaseRate, u8),
 }
 
 impl Sighting {
-    /// A word whose field mark says nothing, as in LTC.
+    /// Makes a sighting of a word whose field mark has no meaning, as in LTC.
     pub fn new(word: CodeWord, timestamp: Option<Interval>, rate: Option<Rate>) -> Self {
         Self {
             word,
@@ -39,8 +40,9 @@ impl Sighting {
         }
     }
 
-    /// The most telling of one frame's packets: ST 12-3, else VITC1, else VITC2, else LTC.
-    /// A VITC1 with the draft's binary groups goes before ST 12-3, which cannot flag them.
+    /// Chooses the most informative of one frame's packets: ST 12-3, else VITC1, else VITC2, else LTC. A
+    /// VITC1 packet with the draft's binary groups is preferred even to ST 12-3, which has no flags to
+    /// say what its groups hold.
     pub fn of_packets(
         packets: impl IntoIterator<Item = AtcPacket>,
         timestamp: Option<Interval>,
@@ -73,7 +75,7 @@ impl Sighting {
         })
     }
 
-    /// The rate that the word itself gives, if its binary groups are the draft's.
+    /// Returns the rate that the word itself states, if it has the draft's binary groups.
     pub fn stated_rate(&self) -> Option<Rate> {
         let has_group_flags = !matches!(self.flags, SubFrameFlags::HighRate(..));
         st262::read_flagged(self.word)

@@ -216,3 +216,36 @@ fn an_st_309_date_with_the_polarity_bit_is_not_taken_for_another_rate() {
 fn five_words_are_too_few() {
     assert_eq!(believed("25", &at_ten(5)), (Vec::new(), 5));
 }
+
+#[test]
+fn audio_that_is_off_speed_loses_no_word_wherever_in_the_second_it_starts() {
+    for (rate, heard_at) in [
+        (rate("25"), 45_600),
+        (rate("24"), 50_400),
+        (rate("30"), 43_700),
+    ] {
+        for first in 14..30 {
+            let (mut encoder, mut levels) = (ltc::Encoder::new(48_000, 8000).unwrap(), Vec::new());
+            for count in 0..45 {
+                let word = CodeWord::from_label(Label::from_count(first + count as u64, rate));
+                encoder.word(
+                    word.ltc_bytes(rate.base(), false),
+                    rate.duration(count),
+                    rate.duration(count + 1),
+                    &mut levels,
+                );
+            }
+            let (mut receiver, mut heard) = (ltc::Receiver::new(heard_at).unwrap(), Vec::new());
+            receiver.push(
+                &Vec::from_iter(levels.iter().map(|level| *level as i16)),
+                &mut heard,
+            );
+            receiver.finish(&mut heard);
+            assert_eq!(
+                (heard.len(), receiver.dropped()),
+                (45, 0),
+                "{rate} from {first}"
+            );
+        }
+    }
+}

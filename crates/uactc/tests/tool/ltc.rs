@@ -360,3 +360,18 @@ fn the_words_of_compressed_sound_are_listed_as_the_file_is_read_and_always_in_on
     );
     assert_eq!(one, other);
 }
+
+#[test]
+fn five_words_give_no_timecode_and_a_warning() {
+    let scratch = Scratch::default();
+    write_wav(
+        &scratch,
+        "short.wav",
+        &raw_ltc(&scratch, 5, "2026-12-20 10:00:00:00", "UTC"),
+    );
+    let ran = scratch.try_run("uactc read --json short.wav");
+    assert_eq!((ran.status, ran.stdout.as_str()), (Some(1), ""));
+    assert_contains(&ran.stderr, "which are left out: 5");
+    let ran = scratch.try_run("uactc stamp --start ltc short.wav out.wav");
+    assert_contains(&ran.stderr, "too short or too damaged");
+}

@@ -1,4 +1,4 @@
-//! From samples to the words that are beyond doubt, with their rate.
+//! Turns samples into the words whose addresses agree with their neighbours, and works out their rate.
 
 use super::NANOS;
 use super::edges::{Edges, STEPS};
@@ -6,27 +6,30 @@ use super::slicer::{Sliced, Slicer};
 use crate::word::st309;
 use crate::{Address, BaseRate, CodeWord, Error, Interval, Rate, Sighting};
 
-/// LTC has no checksum. This many words, end to end and counting on, stand in for one.
+/// LTC has no checksum. So a word is given out only once this many words lie end to end, with addresses
+/// that count on or stand still.
 pub(super) const SURE_RUN: i64 = 3;
 const BASES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
-/// Parts in a million by which 1.001 rates are slow, give or take half of it.
+/// The 1.001 rates are 1000 parts in a million slow. A measured slowness in this range is
+/// taken for such a rate.
 const FRACTIONAL_SLOWNESS: std::ops::Range<i64> = 500..1500;
 
-/// A word that was heard.
+/// Holds a word that has been decoded from the audio.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Word {
-    /// Its 64 bits as they came, the polarity bit included.
+    /// These are the 64 bits as they were received, including the polarity bit.
     pub word: CodeWord,
-    /// From the first sample to the edge that opens its bit 0.
+    /// This is the time from the first sample of the audio to the edge that opens bit 0.
     pub start: Interval,
-    /// The rate of the words, which is never above 30.
+    /// This is the number of words a second, which is never above 30.
     pub rate: Rate,
-    /// Whether the word before it is missing, or is not the one that it counts on from.
+    /// From a [`Decoder`], this is true if the previous word is missing, or if this word's address does
+    /// not follow from it. [`Receiver::push`](super::Receiver::push) sets the flag by its own rule.
     pub starts_run: bool,
 }
 
-/// Reads one channel of audio, played forwards within 10 % of its speed.
+/// Reads one channel of audio, which has to be played forwards and within 10 % of its proper speed.
 #[derive(Clone, Debug)]
 pub struct Decoder {
     edges: Edges,
@@ -35,11 +38,11 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// A decoder for audio of this many samples a second.
+    /// Makes a decoder for audio of this many samples a second.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
+    /// Returns `OutOfRange` if the sample rate is outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
     pub fn new(sample_rate: u32) -> Result<Self, Error> {
         let sample_rate = super::checked(sample_rate)?;
         Ok(Self {
@@ -61,13 +64,15 @@ impl Decoder {
         });
     }
 
-    /// Returns how many words have failed to count on, since the first word that did.
+    /// Returns how many words have been discarded for an impossible address or too short a run. The
+    /// count begins when the first word is given out.
     pub(super) fn discarded(&self) -> u64 {
         self.run.discarded
     }
 
-    /// Returns the start of the latest word that had been heard when this word came out. `place` counts
-    /// the words of its run from 1.
+    /// Returns the start of the newest word that the decoder had heard when it gave out
+    /// `word`. That is a later word if `word` had to wait for its run. `place` is the position
+    /// of `word` in its run, from 1.
     pub(super) fn latest_word_heard_with(word: &Word, place: u32) -> Interval {
         word.start + word.rate.duration((SURE_RUN - i64::from(place)).max(0))
     }
@@ -91,7 +96,7 @@ struct Run {
     words: i64,
     held: Vec<Sliced>,
     highest_frame: u8,
-    /// The frames in a second, once one has been seen to end.
+    /// This is the number of frames in a second, once the labels have passed the end of a second.
     counted: Option<u8>,
     has_given_a_word: bool,
     discarded: u64,
@@ -122,7 +127,8 @@ impl Run {
                 self.counted = address.frames_in_second_of(earlier).or(self.counted)
             }
             None => {
-                // After a dropout, LTC at the same speed has the same count.
+                // If the LTC has the same speed after a dropout, it still has the same number
+                // of frames in a second.
                 let is_same_speed = (sliced.length - self.last_length).abs() < sliced.length / 100;
                 self.counted = self.counted.filter(|_| is_same_speed);
                 (self.began, self.words, self.highest_frame) = (sliced.start, 0, 0);

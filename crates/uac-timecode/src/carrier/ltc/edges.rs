@@ -1,29 +1,31 @@
-//! From samples to the times at which the level flips.
+//! Finds the times at which the level of the audio flips.
 
 /// Positions count this many steps to a sample.
 pub(super) const STEPS: i64 = 16;
-/// Peak to peak, about -60 dBFS. Less is noise.
+/// A block whose peak-to-peak swing is less than this, about -60 dBFS, is taken for noise.
 const LEAST_SWING: i32 = 64;
-/// In blocks.
+/// The estimate of the DC offset follows the signal over about this many blocks.
 const OFFSET_INERTIA: i32 = 16;
-/// A block has two bits, and so both levels, at any speed.
+/// A block of this length holds at least two bits at any supported speed, and so includes both levels.
 const BLOCKS_A_SECOND: u32 = 750;
 
-/// LTC that leaks in from another channel is a mere spike at each edge. The real thing, even
-/// high-passed, still has an eighth of its peak after this part of a second.
+/// LTC that leaks in from another channel is only a spike at each edge. Real LTC, even after a high-pass
+/// filter, still has an eighth of its peak level 1/16000 s after an edge. So an edge counts only if the
+/// level holds for that long.
 const HOLDS_A_SECOND: u32 = 16_000;
 
-/// A Schmitt trigger whose thresholds lie two sevenths of the way to each block's own peaks. So level and offset
-/// do not matter, and a signal that falls back after each edge does not flip it.
+/// Finds edges with a Schmitt trigger, whose thresholds lie two sevenths of the way from the middle to
+/// each block's own peaks. So the signal's level and DC offset do not matter, and a signal that sags
+/// after each edge does not flip the trigger.
 #[derive(Clone, Debug)]
 pub(super) struct Edges {
     block: usize,
     hold: usize,
     pending: Vec<i16>,
-    /// The number of the first pending sample.
+    /// This is the index of the first pending sample, counted from the start of the audio.
     position: i64,
     previous: i16,
-    /// The signal's offset.
+    /// This is the signal's DC offset.
     middle: i32,
     is_high: Option<bool>,
 }
@@ -69,7 +71,8 @@ impl Edges {
         let swing = i32::from(most) - i32::from(least);
         self.middle += (i32::from(least) + swing / 2 - self.middle) / OFFSET_INERTIA;
         let middle = self.middle;
-        // A limiter can halve the level within a block, so the lesser peak counts.
+        // A limiter can halve the level within a block, so the smaller of the two peaks sets
+        // the thresholds.
         let peak = (i32::from(most) - middle)
             .min(middle - i32::from(least))
             .max(swing / 4);
@@ -94,7 +97,8 @@ impl Edges {
                 i32::from(block[at]),
                 i32::from(block[at]) - i32::from(before),
             );
-            // Back along the slope to the middle, where the standard times an edge.
+            // The standard times an edge where it crosses the middle level, so follow the
+            // slope back to that point.
             let back = ((sample - middle) * STEPS as i32)
                 .checked_div(slope)
                 .unwrap_or(0);

@@ -1,14 +1,15 @@
-//! From words to samples.
+//! Turns code words into audio samples.
 
 use super::{BITS_IN_A_WORD, NANOS};
 use crate::{Error, Interval};
 
 const HALF_BITS: usize = 2 * BITS_IN_A_WORD;
-/// Half of a straight edge that takes the standard's 40 us from 10 % to 90 %, in nanoseconds.
+/// Half of an edge lasts this many nanoseconds. A straight edge then takes the standard's 40 us to go
+/// from 10 % to 90 %.
 const HALF_EDGE: i64 = 25_000;
 const LONGEST_WORD: i64 = NANOS as i64;
 
-/// Draws LTC on a time line whose sample 0 is at time 0. Each edge lies at its exact time, between
+/// Generates LTC on a timeline whose sample 0 is at time 0. Each edge lies at its exact time, between
 /// samples if need be, so nothing drifts.
 #[derive(Clone, Debug)]
 pub struct Encoder {
@@ -18,11 +19,11 @@ pub struct Encoder {
 }
 
 impl Encoder {
-    /// `peak` is the level of the signal's flat parts.
+    /// Makes an encoder. `peak` is the level of the signal's flat parts.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
+    /// Returns `OutOfRange` if the sample rate is outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
     pub fn new(sample_rate: u32, peak: i32) -> Result<Self, Error> {
         Ok(Self {
             sample_rate: super::checked(sample_rate)?.into(),
@@ -31,12 +32,12 @@ impl Encoder {
         })
     }
 
-    /// The time of the next sample, rounded down.
+    /// Returns the time of the next sample, rounded down.
     pub fn position(&self) -> Interval {
         Interval::from_nanos((self.next_sample * NANOS / self.sample_rate) as i64)
     }
 
-    /// Goes on from this time, without writing the samples between.
+    /// Moves the encoder to `time`, without writing any samples.
     pub fn seek(&mut self, time: Interval) {
         self.next_sample = self.first_sample_from(time);
     }
@@ -48,8 +49,9 @@ impl Encoder {
         self.next_sample = end;
     }
 
-    /// Adds the bytes of [`CodeWord::ltc_bytes`](crate::CodeWord::ltc_bytes), after silence up to
-    /// `start`. The edge that opens bit 0 crosses zero at `start`, and the next word's at `end`.
+    /// Adds silence up to `start`, and then one word. `bytes` come from
+    /// [`CodeWord::ltc_bytes`](crate::CodeWord::ltc_bytes). The edge that opens bit 0 crosses zero at
+    /// `start`, and the first edge of the next word crosses zero at `end`.
     pub fn word(&mut self, bytes: [u8; 10], start: Interval, end: Interval, out: &mut Vec<i32>) {
         self.silence(start, out);
         // From here on, times count from `start`, in nanoseconds times the sample rate.

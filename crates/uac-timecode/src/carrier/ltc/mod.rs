@@ -1,9 +1,9 @@
-//! Linear timecode: code words as biphase-mark audio (ST 12-1).
+//! Encodes and decodes linear timecode, which carries code words as biphase-mark audio (ST 12-1).
 //!
-//! [`Encoder`] turns words into samples. [`Decoder`] goes back in three steps: it finds where the
-//! level flips (`edges`), makes bits and words of that (`slicer`), and keeps the words whose
-//! addresses count on. Nothing checks the user bits of those words, so a date may be damaged.
-//! [`Receiver`] adds that check, and is the type to use for audio of unknown quality.
+//! [`Encoder`] turns words into samples. [`Decoder`] does the reverse in three steps: it finds where the
+//! level flips (`edges`), turns those edges into bits and words (`slicer`), and keeps the words whose
+//! addresses count on or stand still. The decoder does not check the user bits, so a date may be
+//! damaged. [`Receiver`] adds that check, and is the type to use for audio of unknown quality.
 
 mod decoder;
 mod edges;
@@ -18,7 +18,8 @@ pub use decoder::{Decoder, Word};
 pub use encoder::Encoder;
 pub use receiver::Receiver;
 
-/// The samples a second that work. Below them, half a bit is too short to be sure of.
+/// LTC can be carried at these sample rates. At a lower rate, half a bit is too short to be
+/// read reliably.
 pub const SAMPLE_RATES: RangeInclusive<u32> = 16_000..=768_000;
 
 const BITS_IN_A_WORD: usize = 80;

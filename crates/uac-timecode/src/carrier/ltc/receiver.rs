@@ -14,7 +14,8 @@ const OBJECTIONS_TO_OVERTURN: u32 = 4;
 const LONGEST_WAIT: i64 = 10;
 /// No word lasts longer than this, even at 23.976 and a tenth too slow.
 const LONGEST_WORD_MS: i64 = 47;
-/// An objection that nothing confirms or refutes is forgotten after this many words.
+/// A word that disagrees with the confirmed run, and that later words neither confirm nor refute, is
+/// dropped once more than this many words are held.
 const MOST_HELD: usize = 32;
 
 /// Reads one channel of audio, and gives only the words that their neighbours confirm.
@@ -24,9 +25,11 @@ const MOST_HELD: usize = 32;
 ///
 /// - A run is confirmed by six words in a row. If they state a date or an offset, three of them
 ///   have to state it.
-/// - A word that agrees with the confirmed run comes out at once, even after a dropout.
-/// - A word that disagrees is held, with the words after it. If a later word bears the run out, the
-///   word is dropped. If four such words belong to another confirmed run, that run takes over.
+/// - A word that agrees with the confirmed run comes out as soon as it lies end to end with two other
+///   words, even after a dropout.
+/// - A word that disagrees is held, with the words after it. If a later word agrees with the run, the
+///   disagreeing word is dropped. If four disagreeing words belong to another confirmed run, that run
+///   takes over.
 ///
 /// User bits that hold no date, and ST 262's application data, may change in every word.
 ///
@@ -52,12 +55,13 @@ const MOST_HELD: usize = 32;
 #[derive(Clone, Debug)]
 pub struct Receiver {
     decoder: Decoder,
-    /// This reader has read nothing, and each word is read by a copy of it.
+    /// This reader stays unused. Each word is read by a clone of it, so that no earlier word
+    /// affects the result.
     fresh_reader: Reader,
     stretch: Stretch,
     /// This run ends at the last word that has left `held`.
     confirmed: Option<Run>,
-    /// This is true until a word of the confirmed run has been given out.
+    /// This is true from the confirmation of a new run until the first of its words is given out.
     is_new_run: bool,
     last_given_at: Option<Interval>,
     /// This run holds the latest words that agree with each other.
@@ -76,11 +80,12 @@ impl Receiver {
     ///
     /// # Errors
     ///
-    /// `OutOfRange` outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
+    /// Returns `OutOfRange` if the sample rate is outside [`SAMPLE_RATES`](super::SAMPLE_RATES).
     pub fn new(sample_rate: u32) -> Result<Self, Error> {
         Ok(Self {
             decoder: Decoder::new(sample_rate)?,
-            // A leap second that this table lacks looks like a cut, and loses no word either.
+            // The built-in table is enough. A leap second that it lacks looks like a cut, and a cut
+            // loses no words.
             fresh_reader: Reader::new(LeapTable::built_in()),
             stretch: Stretch::default(),
             confirmed: None,
@@ -95,9 +100,10 @@ impl Receiver {
 
     /// Takes the next samples, and adds the words that they confirm to `out`.
     ///
-    /// [`Word::starts_run`] is set on the first word of each confirmed run. A run goes on across
-    /// missing words, which show only in the times of the others. If only the date or the offset has
-    /// changed, the flag is not set, because the splice may lie before the word that shows it.
+    /// [`Word::starts_run`] is set on the first word of each confirmed run. A run goes on
+    /// across missing words, so a gap shows only in the start times of the words around it. If
+    /// only the date or the offset has changed, the flag is not set, because the splice may
+    /// lie before the word that shows the change.
     pub fn push(&mut self, samples: &[i16], out: &mut Vec<Word>) {
         let mut decoded = Vec::new();
         self.decoder.push(samples, &mut decoded);
@@ -117,8 +123,9 @@ impl Receiver {
         self.held.clear();
     }
 
-    /// Returns the time before which no more words will start, once this much audio has been pushed.
-    /// It is at most [`Self::LATENCY`] behind, and much nearer while no word is in doubt.
+    /// Returns the time before which no more words will start. `pushed` is the length of the audio that
+    /// has been pushed. The result is at most [`Self::LATENCY`] before `pushed`, and is much nearer
+    /// while no word is in doubt.
     pub fn settled_until(&self, pushed: Interval) -> Interval {
         let by_the_decoder = pushed - Interval::from_millis(LONGEST_WORD_MS * SURE_RUN);
         let oldest_held = self.held.front().map_or(pushed, |heard| heard.word.start);
@@ -157,8 +164,20 @@ impl Receiver {
         if may_take_over && latest.is_confirmed() {
             (self.confirmed, self.is_new_run) = (Some(latest.clone()), true);
             self.objections = 0;
+            self.keep_held_words_of(&latest);
         }
         self.latest = Some(latest);
+    }
+
+    /// Drops the held words that do not belong to a run which has just been confirmed. The others get
+    /// the run's rate, because the decoder may have guessed theirs from the speed alone.
+    fn keep_held_words_of(&mut self, run: &Run) {
+        let held = self.held.len();
+        self.held.retain_mut(|heard| {
+            run.lend_rate_to(heard);
+            run.vouch_for(heard).is_some()
+        });
+        self.dropped += (held - self.held.len()) as u64;
     }
 
     fn bears_out_the_run(&self, heard: &HeardWord) -> bool {
@@ -167,8 +186,8 @@ impl Receiver {
             .is_some_and(|run| run.vouch_for(heard).is_some())
     }
 
-    /// Gives out or drops held words in their order, until it meets a word that is still in doubt.
-    /// `now` is the start of the latest word that the audio has held.
+    /// Gives out or drops held words in their order, until it meets a word that is still in doubt. `now`
+    /// is the start of the newest word that the decoder has heard.
     fn settle_held_words(&mut self, now: Interval, out: &mut Vec<Word>) {
         while let Some(&oldest) = self.held.front() {
             if let Some(run) = self

@@ -10,7 +10,7 @@ const STATEMENTS_TO_CONFIRM: u32 = 3;
 /// After this many words without a break, the decoder's guess of the rate gets no better.
 const WORDS_TO_MEASURE_THE_RATE: u32 = 32;
 
-/// Describes the words that the decoder has given without a break, up to some word.
+/// Counts the words that the decoder has given since its last break.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Stretch {
     pub words: u32,
@@ -37,7 +37,8 @@ pub(super) struct HeardWord {
     alone: Reading,
     /// The rate and the length have been measured over this many words.
     measured_over: u32,
-    /// This is the mean length of those words, which differs from the rate's if the audio is off speed.
+    /// This is the mean length of those words. It differs from the nominal length if the audio
+    /// is off speed.
     length: Interval,
 }
 
@@ -80,7 +81,8 @@ impl HeardWord {
     }
 }
 
-/// A generator that has been stopped sends the same label again and again.
+/// Says whether a run's labels advance. A generator that has been stopped sends the same label
+/// again and again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Pace {
     Counting,
@@ -98,7 +100,7 @@ pub(super) struct Run {
     last_timestamp: Interval,
     /// This is `None` until the second word.
     pace: Option<Pace>,
-    /// This word's rate was guessed from the most words.
+    /// This is the word of the run whose rate the decoder has measured over the most words.
     best_measured: HeardWord,
     words: u32,
     dates: u32,
@@ -133,8 +135,8 @@ impl Run {
         self.continued_by(heard).filter(Self::is_confirmed)
     }
 
-    /// Returns the run with one more word, unless that word contradicts it. The word may be earlier
-    /// than the last.
+    /// Returns the run with one more word, or `None` if the word contradicts the run. The word may be
+    /// earlier than the run's last word.
     pub fn continued_by(&self, heard: &HeardWord) -> Option<Self> {
         if !heard.has_the_same_form_as(&self.last) {
             return None;
@@ -143,6 +145,12 @@ impl Run {
             .into_iter()
             .filter(|pace| self.pace.is_none_or(|own| own == *pace))
             .find_map(|pace| self.continued_at(pace, heard))
+    }
+
+    pub fn lend_rate_to(&self, earlier: &mut HeardWord) {
+        if earlier.alone.multiplex.is_none() {
+            earlier.word.rate = self.last.word.rate;
+        }
     }
 
     fn continued_at(&self, pace: Pace, heard: &HeardWord) -> Option<Self> {
@@ -186,7 +194,8 @@ impl Run {
         })
     }
 
-    /// Returns the nearest number of words to an interval, at the speed at which this run is played.
+    /// Returns how many words fit in `interval`, to the nearest word, at the speed at which
+    /// this run is played.
     pub fn words_in(&self, interval: Interval) -> i64 {
         let length = self.best_measured.length.nanos().max(1);
         (interval.nanos() + length / 2).div_euclid(length)
@@ -204,7 +213,8 @@ impl Run {
     }
 }
 
-/// A reader follows the labels across midnight only if they have a date.
+/// Says whether undated labels count on across midnight. A `Reader` cannot tell, because it follows
+/// labels across midnight only if they have a date.
 fn is_across_an_undated_midnight(last: &Reading, next: &Reading, words_later: i64) -> bool {
     let rate = next.label.rate();
     let has_wrapped = last.label.hours().abs_diff(next.label.hours()) == 23;
@@ -214,7 +224,8 @@ fn is_across_an_undated_midnight(last: &Reading, next: &Reading, words_later: i6
         && next.label.frames_since(last.label) == words_later * i64::from(rate.multiplier())
 }
 
-/// A reader lets this pass, because the flag does not change the instant.
+/// Says whether the DST flag has changed while the offset has not. A `Reader` accepts such a change,
+/// because the flag does not affect the instant, but here the change breaks the run.
 fn has_only_another_dst_flag(last: &Reading, next: &Reading) -> bool {
     (last.local.zip(next.local))
         .is_some_and(|(last, next)| last.offset == next.offset && last.dst != next.dst)

@@ -1,34 +1,35 @@
-//! From edges to words that end in the sync word.
+//! Turns edges into bits, and finds each word by the sync pattern at its end.
 
 use super::BITS_IN_A_WORD;
 use super::edges::STEPS;
 use crate::CodeWord;
 
 const SYNC: u128 = 0xBFFC;
-/// Bits a second. Three quarters of such a bit is longer than any half bit within 10 % of any rate,
-/// and shorter than any whole one, so the first word needs no training.
+/// The slicer starts by assuming this many bits a second. Three quarters of such a bit is longer than
+/// any half bit and shorter than any whole bit, at every rate and within 10 % of its speed. So even the
+/// first word can be read, before the bit length has been measured.
 const USUAL_BIT_RATE: i64 = 2250;
-/// The length of a bit follows the signal over about this many.
+/// The estimate of a bit's length follows the signal over about this many intervals between edges.
 const INERTIA: i64 = 16;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sliced {
     pub word: CodeWord,
     pub start: i64,
-    /// Estimated from its bits.
+    /// The word's length is estimated from its first 79 bits, because the last bit has not ended yet.
     pub length: i64,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Slicer {
     usual_bit: i64,
-    /// The length of a bit, times [`INERTIA`].
+    /// This is the estimated length of a bit, multiplied by [`INERTIA`].
     bits_length: i64,
     last_edge: i64,
     is_mid_bit: bool,
-    /// The newest is highest.
+    /// These are the latest bits, with the newest in the highest place.
     bits: u128,
-    /// How many bits have come since the last fault.
+    /// This many bits have come since the last fault.
     count: usize,
     starts: [i64; 128],
 }
@@ -59,9 +60,11 @@ impl Slicer {
         self.bits_length += (span << u32::from(is_one)) - bit;
         match (std::mem::take(&mut self.is_mid_bit), is_one) {
             (true, true) => return None,
-            // The ones before this were paired wrongly.
+            // A whole bit cannot follow half of a 1 bit, so the earlier half bits have been
+            // paired wrongly.
             (true, false) => self.count = 0,
-            // A one is taken at its middle, so a last word needs no edge after it.
+            // A 1 bit is taken at its middle edge, so that the last word of the audio needs no
+            // edge after it.
             (false, _) => self.is_mid_bit = is_one,
         }
         self.bits = self.bits >> 1 | u128::from(is_one) << 127;

@@ -1,4 +1,5 @@
-//! VITC (ST 12-1): the code word as ninety black and white cells on a line of the picture.
+//! Draws and reads VITC (ST 12-1), which is the code word as ninety black and white cells on a
+//! line of the picture.
 //!
 //! ```
 //! use uac_timecode::{CodeWord, vitc};
@@ -14,26 +15,27 @@ pub use reader::{read, read_blurred};
 
 use crate::CodeWord;
 
-/// The narrowest picture that has room for the cells.
+/// A picture has to be at least this wide to have room for the cells.
 pub const LEAST_WIDTH: usize = 160;
 
 const GROUPS: usize = 9;
-/// Each group starts with a white cell and a black one, and then has a byte.
+/// Each group has a white sync cell, a black sync cell, and then eight cells that hold a byte.
 const GROUP_CELLS: usize = 10;
 const CELLS: usize = GROUPS * GROUP_CELLS;
-/// Gives the 7.5 samples of a cell at SD.
+/// A line is this many cells wide, so that a cell has the standard's 7.5 samples at SD.
 const CELLS_IN_A_LINE: i64 = 96;
-/// Positions count in this part of a sample.
+/// Positions are counted in steps, with this many steps to a sample.
 const SUBSAMPLE: i64 = 960;
 
-/// Cell `n` is bit `n`.
+/// Returns the word's ninety cells, with cell `n` in bit `n`.
 fn cells(word: CodeWord) -> u128 {
     let group = |byte: u8| u128::from(byte) << 2 | 1;
     let bytes = word.0.to_le_bytes().into_iter().chain([0]);
     let cells = bytes
         .rev()
         .fold(0, |cells, byte| cells << GROUP_CELLS | group(byte));
-    // The CRC, x^8 + 1, makes every eighth cell add up to 0. It starts at cell 82.
+    // The CRC starts at cell 82. Its polynomial, x^8 + 1, gives even parity to each set of cells that
+    // lie a multiple of eight apart.
     cells | u128::from(syndrome(cells).rotate_right(2)) << (CELLS - 8)
 }
 
@@ -44,13 +46,13 @@ fn syndrome(cells: u128) -> u8 {
         .fold(0, |sum, byte| sum ^ byte)
 }
 
-/// The samples of a line, from 0 for a black cell to 255 for a white one.
+/// Returns the samples of a line, which range from 0 for a black cell to 255 for a white cell.
 pub fn draw(word: CodeWord, width: usize) -> impl Iterator<Item = u8> {
     let (cells, cell) = (
         cells(word),
         (width as i64 * SUBSAMPLE / CELLS_IN_A_LINE).max(5),
     );
-    // At SD: from sample 24, with edges of about 200 ns.
+    // At SD, the word then starts at sample 24, and each edge takes about 200 ns.
     let (start, edge) = (cell * 16 / 5, cell * 2 / 5);
     let is_white = move |index: i64| (0..CELLS as i64).contains(&index) && cells >> index & 1 != 0;
     (0..width as i64).map(move |sample| {

@@ -5,19 +5,21 @@ use crate::word::mark_bit;
 use crate::{BaseRate, CodeWord};
 
 const LEAST_CONTRAST: i64 = 40;
-/// The cell of the CRC that changes with the field mark.
+/// This cell of the CRC changes with the field mark.
 const MARK_CHECK: usize = 83;
 
-/// The word on a line of luma, if its sync cells, its CRC and its digits are all right.
+/// Returns the word on a line of luma, if its sync cells, its CRC and its digits are all valid.
 ///
-/// The CRC misses two wrong cells that are a multiple of eight apart, so any grey cell spoils the word
-/// too. But scaling blends the two fields, whose marks differ: with the `base` of a rate at which the
-/// mark says no more than that, it may be grey, and so may its cell of the CRC.
+/// The CRC misses two wrong cells that are a multiple of eight apart, so a word with a grey cell is
+/// refused too. There is one exception, because scaling blends the two fields, whose field marks differ.
+/// If `base` is given, the field mark and the CRC cell that covers it may be grey. Give `base` only at a
+/// rate where the mark tells the fields apart, and not the frames of a pair.
 pub fn read(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
     read_with(line, base, true)
 }
 
-/// The same, whatever is grey. Believe it only where it is the word that was expected.
+/// Does the same as [`read`], but accepts any number of grey cells. Believe the result only if it is the
+/// word that was expected.
 pub fn read_blurred(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
     read_with(line, base, false)
 }
@@ -54,7 +56,7 @@ fn read_with(line: &[u8], base: Option<BaseRate>, must_be_clear: bool) -> Option
     is_sound.then_some(word)
 }
 
-/// Where each group falls from its white sync cell to its black one.
+/// Returns the position of the falling edge between each group's white and black sync cells.
 fn sync_edges(line: &[u8]) -> Option<[i64; GROUPS]> {
     let (darkest, lightest) = (
         i64::from(*line.iter().min()?),
@@ -83,7 +85,7 @@ fn sync_edges(line: &[u8]) -> Option<[i64; GROUPS]> {
     Some(edges)
 }
 
-/// The level in the middle of each cell.
+/// Returns the level in the middle of each cell.
 fn levels(line: &[u8], edges: [i64; GROUPS]) -> Option<[i64; CELLS]> {
     let cell = (edges[GROUPS - 1] - edges[0]) / (CELLS - GROUP_CELLS) as i64;
     let level_at = |position: i64| {
