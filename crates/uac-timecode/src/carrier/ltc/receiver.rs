@@ -143,41 +143,44 @@ impl Receiver {
             self.dropped += 1;
             return;
         };
-        self.extend_latest_run(&heard);
+        let now = Decoder::latest_word_heard_with(&word, self.stretch.words);
         self.held.push_back(heard);
-        self.settle_held_words(
-            Decoder::latest_word_heard_with(&word, self.stretch.words),
-            out,
-        );
+        if let Some(run) = self.extend_latest_run(&heard) {
+            self.take_over(run, now, out);
+        }
+        self.settle_held_words(now, out);
     }
 
-    fn extend_latest_run(&mut self, heard: &HeardWord) {
+    /// Returns the latest run if this word has confirmed it, and it replaces the confirmed run.
+    fn extend_latest_run(&mut self, heard: &HeardWord) -> Option<Run> {
         let continued = self.latest.as_ref().and_then(|run| run.continued_by(heard));
         if continued.is_none() {
             self.objections = 0;
         }
-        let latest = continued.unwrap_or_else(|| Run::begin(heard, &self.fresh_reader));
         if !self.bears_out_the_run(heard) {
             self.objections = self.objections.saturating_add(1);
         }
+        let latest = self
+            .latest
+            .insert(continued.unwrap_or_else(|| Run::begin(heard, &self.fresh_reader)));
         let may_take_over = self.confirmed.is_none() || self.objections >= OBJECTIONS_TO_OVERTURN;
-        if may_take_over && latest.is_confirmed() {
-            (self.confirmed, self.is_new_run) = (Some(latest.clone()), true);
-            self.objections = 0;
-            self.keep_held_words_of(&latest);
-        }
-        self.latest = Some(latest);
+        (may_take_over && latest.is_confirmed()).then(|| latest.clone())
     }
 
-    /// Drops the held words that do not belong to a run which has just been confirmed. The others get
-    /// the run's rate, because the decoder may have guessed theirs from the speed alone.
-    fn keep_held_words_of(&mut self, run: &Run) {
-        let held = self.held.len();
-        self.held.retain_mut(|heard| {
-            run.lend_rate_to(heard);
-            run.vouch_for(heard).is_some()
-        });
-        self.dropped += (held - self.held.len()) as u64;
+    /// Gives out the held words that belong to a run which has just been confirmed, and drops the others.
+    fn take_over(&mut self, run: Run, now: Interval, out: &mut Vec<Word>) {
+        (self.is_new_run, self.objections) = (true, 0);
+        while let Some(mut heard) = self.held.pop_front() {
+            // The decoder may have guessed this word's rate from the speed alone.
+            run.lend_rate_to(&mut heard);
+            let is_in_the_run = self.held.len() < run.words();
+            if is_in_the_run || run.vouch_for(&heard).is_some() {
+                self.give_unless_late(&heard, &run, now, out);
+            } else {
+                self.dropped += 1;
+            }
+        }
+        self.confirmed = Some(run);
     }
 
     fn bears_out_the_run(&self, heard: &HeardWord) -> bool {
@@ -195,11 +198,7 @@ impl Receiver {
                 .as_ref()
                 .and_then(|run| run.vouch_for(&oldest))
             {
-                if run.words_in(now - oldest.word.start) <= LONGEST_WAIT {
-                    out.push(self.give(&oldest, &run));
-                } else {
-                    self.dropped += 1;
-                }
+                self.give_unless_late(&oldest, &run, now, out);
                 self.confirmed = Some(run);
             } else if self.is_refuted(&oldest) || self.held.len() > MOST_HELD {
                 self.dropped += 1;
@@ -210,18 +209,28 @@ impl Receiver {
         }
     }
 
-    fn give(&mut self, heard: &HeardWord, run: &Run) -> Word {
+    fn give_unless_late(
+        &mut self,
+        heard: &HeardWord,
+        run: &Run,
+        now: Interval,
+        out: &mut Vec<Word>,
+    ) {
+        if run.words_in(now - heard.word.start) > LONGEST_WAIT {
+            self.dropped += 1;
+            return;
+        }
         let Word {
             start, starts_run, ..
         } = heard.word;
         let last = self.last_given_at.replace(start);
         let follows_the_last =
             !starts_run && last.is_some_and(|last| run.words_in(start - last) == 1);
-        Word {
+        out.push(Word {
             rate: run.rate_of(heard),
             starts_run: std::mem::take(&mut self.is_new_run) && !follows_the_last,
             ..heard.word
-        }
+        });
     }
 
     /// Says whether a later word sides with the confirmed run against this word.

@@ -125,6 +125,10 @@ impl Run {
         }
     }
 
+    pub fn words(&self) -> usize {
+        self.words as usize
+    }
+
     pub fn is_confirmed(&self) -> bool {
         let is_sure = |statements: u32| statements == 0 || statements >= STATEMENTS_TO_CONFIRM;
         self.words >= WORDS_TO_CONFIRM && is_sure(self.dates) && is_sure(self.offsets)
