@@ -58,6 +58,10 @@ pub fn post_structure(element: &gst::Element, structure: gst::Structure) {
     );
 }
 
+pub fn post_warning(element: &gst::Element, text: &str) {
+    gst::element_warning!(element, gst::StreamError::Failed, ("{}", text));
+}
+
 /// Returns the error for a setting that cannot work. The text names the value, the cause and the way out.
 pub fn bad_setting(text: impl std::fmt::Display) -> gst::ErrorMessage {
     gst::error_msg!(gst::LibraryError::Settings, ("{}", text))

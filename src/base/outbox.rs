@@ -91,7 +91,8 @@ impl<'a> Outbox<'a> {
         }
     }
 
-    fn warn(&mut self, text: String) {
+    /// Warns every time. This suits a change that is rare and that an operator must not miss.
+    pub fn warn(&mut self, text: String) {
         gst::warning!(self.category, obj = self.element, "{text}");
         self.items.0.push(Item::Warning(text));
     }
@@ -118,9 +119,7 @@ impl Items {
                 Item::Buffer(buffer) => delivery.flow = pad.push(buffer),
                 Item::Event(event) => delivery.event_accepted = pad.push_event(event),
                 Item::Message(structure) => super::post_structure(element, structure),
-                Item::Warning(text) => {
-                    gst::element_warning!(element, gst::StreamError::Failed, ("{}", text));
-                }
+                Item::Warning(text) => super::post_warning(element, &text),
                 Item::NewLatency => super::post(
                     element,
                     gst::message::Latency::builder().src(element).build(),

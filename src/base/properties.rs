@@ -66,6 +66,12 @@ pub fn parse_zone(text: &Option<String>) -> Result<Option<Zone>, gst::ErrorMessa
     parse("time-zone", text, host::zone)
 }
 
+pub fn warn_if_zone_data_is_old(element: &gst::Element, zone: &Option<String>) {
+    if let Some(warning) = zone.as_deref().and_then(host::old_zone_data_warning) {
+        super::post_warning(element, &warning);
+    }
+}
+
 pub fn load_leap_table(file: &Option<String>) -> Result<LeapTable, gst::ErrorMessage> {
     let file = file.as_deref().filter(|file| !file.is_empty());
     host::leap_table(file.map(Path::new))

@@ -1,18 +1,23 @@
-//! From the readings of clocks to PTP time: `ptp` hears a grandmaster, and `mapping` turns a buffer's
-//! running time into that grandmaster's time, or the host's.
+//! Turns the readings of clocks into PTP time.
+//!
+//! `ptp` finds out a grandmaster's time, and `host` reads this host's own clocks. `mapping` uses either
+//! to turn a buffer's running time into PTP time.
 
+pub mod host;
 pub mod mapping;
 pub mod ptp;
 
 use gst::prelude::*;
+use uac_ptp::Drift;
 use uac_timecode::Interval;
 
-/// CLOCK_MONOTONIC, on which `GstPtpClock` measures too.
-pub fn monotonic() -> Interval {
-    Interval::from_nanos(glib::monotonic_time().saturating_mul(1000))
-}
+/// Two clocks whose rates have not been compared are assumed to drift apart no faster than this.
+/// IEEE 1588 and IEEE 802.3 both allow an oscillator 100 ppm.
+const UNMEASURED_DRIFT: Drift = Drift(100_000);
+/// A clock that moves by more than this at once has stepped. Less may be an error of measurement.
+const LEAST_STEP: Interval = Interval::from_millis(4);
 
-/// A system clock of our own, which lasts as long as the process.
+/// Returns a new system clock that is meant to last as long as the process.
 pub fn private_clock(clock_type: gst::ClockType) -> gst::SystemClock {
     let clock: gst::SystemClock = glib::Object::builder()
         .property("clock-type", clock_type)

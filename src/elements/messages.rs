@@ -1,4 +1,4 @@
-//! The bus messages.
+//! Builds the messages that the elements post on the bus.
 
 use uac_timecode::ptp::ClockIdentity;
 use uac_timecode::{
@@ -8,11 +8,11 @@ use uac_timecode::{
 use super::jumps::Jump;
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
-use crate::clock::mapping::ClockStep;
-use crate::clock::ptp::ClockState;
+use crate::base::timestamps::clock_time;
+use crate::clock::mapping::{ClockState, ClockStep};
 use crate::meta::reader::BufferTimecode;
 
-/// `uactimecode`
+/// Holds the fields of the message `uactimecode`, which describes one frame.
 #[derive(Clone, Copy, Debug)]
 pub struct FrameMessage {
     pub label: Label,
@@ -23,14 +23,15 @@ pub struct FrameMessage {
     pub day: Option<Day>,
     pub local: Option<LocalOffset>,
     pub start: Option<PtpTime>,
-    /// Whether `start` rests on a leap-second table that has expired.
+    /// This is true if `start` rests on a leap-second table that has expired.
     pub unverified: bool,
     pub application_data: Option<ApplicationData>,
     pub age: Option<Interval>,
+    pub error_bound: Option<Interval>,
 }
 
 impl FrameMessage {
-    /// For a label of which nothing more is known.
+    /// Describes a label of which nothing more is known.
     pub fn bare(label: Label, running_time: Option<gst::ClockTime>) -> Self {
         Self {
             label,
@@ -44,6 +45,7 @@ impl FrameMessage {
             unverified: false,
             application_data: None,
             age: None,
+            error_bound: None,
         }
     }
 
@@ -76,6 +78,10 @@ impl FrameMessage {
             .field_if_some("ptp-time", self.start.map(PtpTime::nanos))
             .field_if_some("utc", self.start.map(|start| leaps.utc(start).to_string()))
             .field_if_some("age", self.age.map(Interval::nanos))
+            .field_if_some(
+                "error-bound",
+                self.error_bound.map(|bound| clock_time(bound).nseconds()),
+            )
             .field_if_some("unverified", self.start.map(|_| self.unverified))
             .field_if_some(
                 "application-data",

@@ -110,6 +110,8 @@ impl Posted {
             gst::MessageView::Element(_) => {
                 self.elements.push(message.structure().unwrap().to_owned())
             }
+            gst::MessageView::Warning(warning)
+                if test_support::is_about_the_host(warning.error().message()) => {}
             gst::MessageView::Warning(warning) => self.warnings.push(warning.error().to_string()),
             gst::MessageView::Error(error) => self.errors.push(error.error().to_string()),
             _ => {}

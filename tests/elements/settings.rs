@@ -35,6 +35,18 @@ fn bad_settings_name_the_value_the_cause_and_the_way_out() {
             ["start-time", "time-source", "unset"],
         ),
         (
+            "uactimecodestamp ptp-grandmasters=00-11-22-FF-FE-33-44-55,gm2",
+            ["ptp-grandmasters", "gm2", "001122.fffe.334455"],
+        ),
+        (
+            "uactimecodestamp time-source=system ptp-max-class=7",
+            ["ptp-max-class", "need a grandmaster", "time-source=ptp"],
+        ),
+        (
+            "uactimecodestamp stats-interval=1",
+            ["stats-interval=1", "nanoseconds", "1000000000"],
+        ),
+        (
             "uactimecodestamp jam-time=03:35",
             ["jam-time", "03:35", "ten minutes"],
         ),

@@ -91,3 +91,31 @@ fn a_picture_keeps_its_instant_through_another_pipeline() {
         assert_eq!(instant(&frame), Some(40 * index_of(&frame) as i64));
     }
 }
+
+#[test]
+fn the_bound_grows_by_100_ppm_from_a_reference_until_max_error_clears_the_flag() {
+    let mut rig = Rig::new(
+        "uactimecodestamp time-source=reference-meta max-error=100000 post-messages=true",
+        &raw_caps("25/1"),
+    );
+    for buffer in [
+        referenced(gst::ClockTime::ZERO),
+        frame(1000 * MS),
+        frame(1040 * MS),
+        referenced(1080 * MS),
+    ] {
+        rig.pass(buffer);
+    }
+    let posted = rig.posted();
+    let frames = posted.frames.iter().map(|frame| {
+        (
+            frame.get::<u64>("error-bound").unwrap(),
+            frame.get::<bool>("uac").unwrap(),
+        )
+    });
+    assert_eq!(
+        Vec::from_iter(frames),
+        [(0, true), (100_000, true), (104_000, false), (0, true)]
+    );
+    assert_contains(&posted.warnings.concat(), "more than max-error");
+}

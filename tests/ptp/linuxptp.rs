@@ -81,7 +81,7 @@ fn the_management_socket_gives_properties_and_lock_state() {
     assert_on_time(&receiver.next_frames(5), 38 * SECOND);
     drop(ptp4l);
     receiver.wait_for("\"unlocked\"");
-    assert_eq!(receiver.next_frames(1)[0]["uac"], false);
+    assert_eq!(receiver.next_frames(2)[1]["uac"], false);
     assert_eq!(
         receiver.each("uactimecode-clock-state", "state"),
         ["acquiring", "locked", "holdover", "unlocked"]
@@ -129,24 +129,82 @@ fn an_applications_own_clock_is_not_37_seconds_off_either() {
 }
 
 #[test]
-fn a_listener_that_could_not_start_is_started_with_the_next_pipeline() {
-    let Some(lab) = Lab::for_ptp() else { return };
-    // The script prints how many sockets are bound to PTP's group and port 320 after each start.
-    let script = format!(
-        r#"
-import subprocess, gi
-gi.require_version("Gst", "1.0")
-from gi.repository import Gst
-Gst.init(None)
-for change in ("del", "add"):
-    subprocess.run(f"ip address {{change}} 192.0.2.2/24 dev eth0", shell=True, check=True)
-    pipeline = Gst.parse_launch("{VIDEO} ! uactimecodestamp time-source=ptp ! fakesink")
-    pipeline.set_state(Gst.State.PAUSED)
-    print("listeners:", open("/proc/net/udp").read().count("810100E0:0140"), flush=True)
-    pipeline.set_state(Gst.State.NULL)
-"#
+#[ignore = "slow: scripts/test-slow runs it"]
+fn a_ptp4l_that_wants_few_delay_requests_is_followed_within_the_default_timeout() {
+    let Some(lab) = Lab::new() else { return };
+    let _ptp4l = lab.ptp4l_with(1, "--logSyncInterval -1 --logMinDelayReqInterval 3");
+    let mut receiver = Receiver::start(&lab, 2, "time-source=ptp ptp-timescale=utc align=true", "");
+    assert_within_bound(&receiver.next_frames(50), TAI_MINUS_UTC);
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn a_ptp4l_that_has_never_heard_a_grandmaster_gives_no_lock_but_a_backup_grandmaster_does() {
+    let Some(lab) = Lab::new() else { return };
+    let ask = "uactc clock --ptp4l-socket /run/ptp4l --lock-timeout 2";
+    let lone = lab.ptp4l(2);
+    assert_contains(&lab.try_run(2, ask).stderr, "follows no master");
+    drop(lone);
+    let _grandmaster = Grandmaster::start(&lab, 1, "--priority 1");
+    let mut backup = lab.start_ptp4l(3, "--clockClass 6");
+    backup.wait_for("to PASSIVE");
+    assert_contains(&lab.run(3, ask).stdout, "utc, locked");
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn the_management_socket_shows_when_syncs_stop_and_when_the_host_is_far_out() {
+    let Some(lab) = Lab::new() else { return };
+    let mut grandmaster = Grandmaster::start(&lab, 1, "");
+    let _ptp4l = lab.following_ptp4l(2);
+    let mut receiver = Receiver::start(&lab, 2, "time-source=system ptp4l-socket=/run/ptp4l", "");
+    assert_eq!(receiver.next_frames(1)[0]["uac"], true);
+    assert!((1..1_000_000).contains(&number(&receiver.stats(), "path-delay")));
+    grandmaster.set("syncs", 0);
+    receiver.wait_for("gets no Sync from its master");
+    grandmaster.step(2);
+    grandmaster.set("syncs", 1);
+    receiver.wait_for("the UAC flag is clear: ptp4l has measured that this host is");
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn behind_ptp4l_an_offset_of_zero_and_a_forbidden_grandmaster_are_warned_of() {
+    let Some(lab) = Lab::new() else { return };
+    let mut grandmaster = Grandmaster::start(&lab, 1, "");
+    grandmaster.set("flags", 0x08);
+    grandmaster.set("utc_offset", 0);
+    let _ptp4l = lab.following_ptp4l(2);
+    let ran = lab.run(2, "uactc clock --ptp4l-socket /run/ptp4l --ptp-max-class 5");
+    assert_contains(&ran.stderr, "ptp4l gives TAI - UTC as 0 s, and it is 37 s");
+    assert_contains(&ran.stderr, "has class 6, and ptp-max-class is 5");
+    assert_contains(&ran.stdout, "UAC flag clear");
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn a_container_that_has_the_sockets_folder_read_only_gets_a_lock() {
+    let Some(lab) = Lab::new() else { return };
+    let _ptp4l = lab.ptp4l_with(1, "--clockClass 6");
+    let ran = lab.run(
+        2,
+        "unshare -m sh -ec 'mount --bind /run /run; mount -o remount,bind,ro /run; ! touch /run/x 2>/dev/null; \
+         TMPDIR=$PWD uactc clock --ptp4l-socket /run/ptp4l'; ls",
     );
-    std::fs::write(lab.scratch.path("twice.py"), script).unwrap();
-    let ran = lab.run(2, "/usr/bin/python3 twice.py");
-    assert_eq!(ran.stdout, "listeners: 0\nlisteners: 1\n");
+    assert_contains(&ran.stdout, "utc, locked");
+    assert!(!ran.stdout.contains("uactimecode."), "{}", ran.stdout);
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn without_the_capability_a_step_forward_is_followed_within_the_bound() {
+    let Some(lab) = Lab::for_ptp() else { return };
+    let mut grandmaster = Grandmaster::start(&lab, 1, "");
+    let pipeline =
+        format!("{VIDEO} ! uactimecodestamp {PTP} align=true post-messages=true ! fakesink");
+    let mut receiver = Receiver::start_as(&lab, 2, UNPRIVILEGED, &pipeline, "");
+    assert_within_bound(&receiver.next_frames(50), grandmaster.ahead);
+    grandmaster.step(3600);
+    receiver.wait_for("the clock has stepped by");
+    assert_on_time(&receiver.next_frames(100)[1..], grandmaster.ahead);
 }

@@ -1,6 +1,9 @@
 //! The stamper against grandmasters, in network namespaces of their own.
 
+mod alarms;
+mod host;
 mod linuxptp;
+mod networks;
 mod scripted;
 
 use serde_json::Value;
@@ -8,6 +11,7 @@ use test_support::*;
 
 const SECOND: i64 = 1_000_000_000;
 const FRAME: i64 = SECOND / 25;
+const PTP: &str = "time-source=ptp lock-timeout=60000000000";
 const VIDEO: &str = "videotestsrc is-live=true ! video/x-raw,width=16,height=16,framerate=25/1";
 
 struct Receiver(Process);
@@ -58,6 +62,7 @@ impl Receiver {
             .0
             .lines
             .iter()
+            .filter(|line| !is_about_the_host(line))
             .filter_map(|line| serde_json::from_str::<Value>(line).ok());
         messages.filter(|message| message["name"] == name).collect()
     }
@@ -67,6 +72,21 @@ impl Receiver {
             .iter()
             .map(|message| message[field].as_str().unwrap().into())
             .collect()
+    }
+}
+
+/// Checks that each frame's instant is within its stated bound of the grandmaster's time. The frames have
+/// to be aligned, so that they are due exactly at their instants.
+#[track_caller]
+fn assert_within_bound(frames: &[Value], ahead: i64) {
+    // The receiver script reads the host's clock and the pipeline's up to this far apart.
+    const MEASURING: i64 = 50_000;
+    for frame in frames {
+        let error = number(frame, "ptp-time") - number(frame, "host") - ahead;
+        assert!(
+            error.abs() <= number(frame, "error-bound") + MEASURING,
+            "{error}: {frame}"
+        );
     }
 }
 

@@ -43,7 +43,9 @@ def on_message(bus, message):
         fields = fields_of(message.get_structure())
         if "timecode" in fields:
             clock = message.src.get_clock()
-            host, late = max((time.time_ns() - clock.get_time(), clock.get_time()) for _ in range(3))
+            tries = [(time.time_ns(), clock.get_time(), time.time_ns()) for _ in range(5)]
+            before, late, after = min(tries, key=lambda readings: readings[2] - readings[0])
+            host = (before + after) // 2 - late
             if options.on_grid:
                 # The clock is the host's own, so measuring the difference would only add noise.
                 host = 0

@@ -6,7 +6,6 @@ use crate::*;
 const LEAP_2016: i64 = 1_483_228_836;
 /// 2024-11-03T06:00:00Z, when New York's clocks went back.
 const FALL_BACK: i64 = 1_730_613_637;
-const PTP: &str = "time-source=ptp lock-timeout=60000000000";
 
 fn falling_back(method: u8) -> String {
     format!(
@@ -127,7 +126,8 @@ fn video_rides_through_loss_takeover_and_steps_and_each_is_posted_once() {
     receiver.wait_for("\"holdover\"");
     assert_eq!(receiver.next_frames(1)[0]["uac"], true);
     receiver.wait_for("\"unlocked\"");
-    let adrift = receiver.next_frames(5);
+    // One frame may have been stamped just before the change, and posted after it.
+    let adrift = receiver.next_frames(6).split_off(1);
     assert_on_time(&adrift, ahead);
     assert!(
         adrift

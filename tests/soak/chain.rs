@@ -154,7 +154,7 @@ fn a_day_through_the_combiner_and_the_synchroniser_keeps_every_frame_in_its_plac
     );
     let (bus, _) = (run.0.bus().unwrap(), run.0.set_state(gst::State::Playing));
     let end = bus
-        .timed_pop_filtered(
+        .iter_timed_filtered(
             None,
             &[
                 gst::MessageType::Eos,
@@ -162,6 +162,7 @@ fn a_day_through_the_combiner_and_the_synchroniser_keeps_every_frame_in_its_plac
                 gst::MessageType::Warning,
             ],
         )
+        .find(|message| !test_support::is_about_the_host(&format!("{message:?}")))
         .unwrap();
     assert_eq!(end.type_(), gst::MessageType::Eos, "{end:?}");
     let (frames, misplaced, settled) = *seen.lock().unwrap();

@@ -8,6 +8,8 @@ pub struct Grandmaster {
     process: Process,
     /// The grandmaster's time minus the host's, in nanoseconds.
     pub ahead: i64,
+    /// With `--ppm`, `ahead` held at this time of the host.
+    pub began: i64,
 }
 
 impl Grandmaster {
@@ -17,7 +19,11 @@ impl Grandmaster {
             host,
             &format!("exec /usr/bin/python3 '{SCRIPT}' --identity {host} {options}"),
         );
-        let mut grandmaster = Self { process, ahead: 0 };
+        let mut grandmaster = Self {
+            process,
+            ahead: 0,
+            began: 0,
+        };
         grandmaster.read_time();
         grandmaster
     }
@@ -27,7 +33,14 @@ impl Grandmaster {
         self.read_time();
     }
 
+    pub fn set(&mut self, option: &str, value: i64) {
+        self.process.say(&format!("set {option} {value}"));
+        self.read_time();
+    }
+
     fn read_time(&mut self) {
-        self.ahead = self.process.wait_for("ahead ")[6..].parse().unwrap();
+        let line = self.process.wait_for("ahead ");
+        let (ahead, began) = line[6..].split_once(' ').unwrap();
+        (self.ahead, self.began) = (ahead.parse().unwrap(), began.parse().unwrap());
     }
 }

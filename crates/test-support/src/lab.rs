@@ -100,13 +100,30 @@ impl Lab {
     }
 
     pub fn ptp4l_with(&self, host: u8, options: &str) -> Process {
-        let mut ptp4l = self.start(
-            host,
-            &format!("exec stdbuf -oL ptp4l {options} -m -q -S -i eth0 --free_running 1 --domainNumber 127 --uds_address /run/ptp4l \
-             --logAnnounceInterval -2 --logSyncInterval -3 --logMinDelayReqInterval -3"),
-        );
+        let mut ptp4l = self.start_ptp4l(host, options);
         ptp4l.wait_for("assuming the grand master role");
         ptp4l
+    }
+
+    /// Starts a ptp4l that follows a grandmaster, and steers nothing.
+    pub fn following_ptp4l(&self, host: u8) -> Process {
+        let mut ptp4l = self.start_ptp4l(host, "-s");
+        ptp4l.wait_for("to UNCALIBRATED");
+        // A ptp4l that runs free stays uncalibrated, unless it is told that it is certain.
+        self.run(
+            host,
+            "pmc -u -b 0 -d 127 -s /run/ptp4l -i /run/pmc 'SET SYNCHRONIZATION_UNCERTAIN_NP 0'",
+        );
+        ptp4l.wait_for("to SLAVE");
+        ptp4l
+    }
+
+    pub fn start_ptp4l(&self, host: u8, options: &str) -> Process {
+        self.start(
+            host,
+            &format!("exec stdbuf -oL ptp4l -m -q -S -i eth0 --free_running 1 --domainNumber 127 --uds_address /run/ptp4l \
+             --logAnnounceInterval -2 --logSyncInterval -3 --logMinDelayReqInterval -3 {options}"),
+        )
     }
 
     /// Has this host's `ptp4l` announce a GPS-locked clock on the PTP timescale.
@@ -167,6 +184,11 @@ impl Process {
             "{text:?} never came, after:\n{}",
             self.lines[self.lines.len().saturating_sub(15)..].join("\n")
         );
+    }
+
+    pub fn printed_so_far(&mut self) -> &[String] {
+        self.lines.extend(self.output.try_iter());
+        &self.lines
     }
 
     pub fn say(&mut self, line: &str) {

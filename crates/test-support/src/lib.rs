@@ -162,7 +162,9 @@ pub fn shell_wait(condition: &str) -> String {
 pub struct Ran {
     pub status: Option<i32>,
     pub stdout: String,
+    /// This leaves out the warnings for which [`is_about_the_host`] is true.
     pub stderr: String,
+    pub whole_stderr: String,
 }
 
 impl Ran {
@@ -181,12 +183,26 @@ impl Ran {
 
 impl From<Output> for Ran {
     fn from(output: Output) -> Self {
+        let whole_stderr: String = String::from_utf8_lossy(&output.stderr).into();
+        let lines = whole_stderr.split_inclusive('\n');
         Self {
             status: output.status.code(),
             stdout: String::from_utf8_lossy(&output.stdout).into(),
-            stderr: String::from_utf8_lossy(&output.stderr).into(),
+            stderr: lines.filter(|line| !is_about_the_host(line)).collect(),
+            whole_stderr,
         }
     }
+}
+
+/// Says whether a warning depends on the machine that runs the tests: on whether its clock is
+/// synchronised, or on the age of its zone data.
+pub fn is_about_the_host(warning: &str) -> bool {
+    [
+        "clock is not synchronised, says its kernel",
+        "which is over a year old",
+    ]
+    .iter()
+    .any(|part| warning.contains(part))
 }
 
 #[track_caller]

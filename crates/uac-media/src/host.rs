@@ -1,12 +1,12 @@
 //! What the core crate may not do for itself: read the host's zones, leap list and clock.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use jiff::tz::TimeZone;
-use uac_timecode::{LeapTable, UtcOffset, UtcTime, Zone};
+use uac_timecode::{Day, LeapTable, UtcOffset, UtcTime, Zone};
 
 const SYSTEM_LEAP_LISTS: [&str; 2] = [
     "/usr/share/zoneinfo/leap-seconds.list",
@@ -33,6 +33,55 @@ pub fn zone(text: &str) -> Result<Zone, String> {
             format!("there is no time zone {name:?}: {hint} an offset such as +05:30")
         }),
     }
+}
+
+/// Returns the version of the host's zone data, such as `2026f`, if the data states one.
+pub fn zone_data_version() -> Option<String> {
+    let folder = std::env::var_os("TZDIR").unwrap_or_else(|| "/usr/share/zoneinfo".into());
+    let mut first_line = String::new();
+    let file = File::open(Path::new(&folder).join("tzdata.zi")).ok()?;
+    BufReader::new(file.take(100))
+        .read_line(&mut first_line)
+        .ok()?;
+    Some(first_line.strip_prefix("# version ")?.trim().into())
+}
+
+/// Returns a warning if this text names a zone whose rules come from data that is over a year old.
+pub fn old_zone_data_warning(text: &str) -> Option<String> {
+    let mut name = text.trim().to_owned();
+    if name.eq_ignore_ascii_case("local") {
+        name = TimeZone::try_system().ok()?.iana_name()?.into();
+    }
+    let name = TimeZone::get(&name).ok()?.iana_name()?.to_owned();
+    // No government can change these.
+    if name.starts_with("Etc/") || ["UTC", "GMT", "UCT", "Universal", "Zulu"].contains(&&*name) {
+        return None;
+    }
+    let version = zone_data_version()?;
+    is_over_a_year_old(&version, now().day().ok()?).then(|| {
+        format!(
+            "the zone data is tzdata {version}, which is over a year old, so {name} may have changed its \
+             rules since and labels may be an hour wrong; update the tzdata package"
+        )
+    })
+}
+
+/// A version states only its year and a letter, so it is taken to have come out as late as such a
+/// version ever has.
+fn is_over_a_year_old(version: &str, today: Day) -> bool {
+    let Some((year, letters)) = version.split_at_checked(4) else {
+        return false;
+    };
+    let month_and_day = match letters.get(..1) {
+        Some("a") => "04-30",
+        Some("b") => "10-31",
+        _ => "12-31",
+    };
+    let anniversary = |year: u16| format!("{}-{month_and_day}", year + 1).parse::<Day>().ok();
+    year.parse()
+        .ok()
+        .and_then(anniversary)
+        .is_some_and(|day| today > day)
 }
 
 /// The list in `file`; without one, the newer of the system's list and the built-in one.
@@ -81,4 +130,27 @@ pub fn now() -> UtcTime {
         .duration_since(UNIX_EPOCH)
         .unwrap_or_default();
     UtcTime::from_unix_nanos(since_1970.as_nanos().try_into().unwrap_or(i64::MAX))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn zone_data_is_old_only_if_it_is_certain_to_be() {
+        let versions = [
+            "2024b",
+            "2025a",
+            "2025b",
+            "2025c",
+            "2026f",
+            "2025b-rearguard",
+            "unknown",
+            "",
+        ];
+        assert_eq!(
+            versions.map(|version| is_over_a_year_old(version, "2026-12-25".parse().unwrap())),
+            [true, true, true, false, false, true, false, false]
+        );
+    }
 }

@@ -76,6 +76,15 @@ impl RateOptions {
     }
 }
 
+/// Parses a zone, and warns if its rules may be out of date.
+pub fn parse_zone(text: &str) -> Result<Zone, String> {
+    let zone = host::zone(text)?;
+    if let Some(warning) = host::old_zone_data_warning(text) {
+        crate::output::say(format_args!("warning: {warning}"));
+    }
+    Ok(zone)
+}
+
 #[derive(Args)]
 pub struct LeapOptions {
     /// A leap-seconds.list file [default: the newer of the system's and the built-in one]
@@ -94,7 +103,7 @@ pub struct TimelineOptions {
     #[command(flatten)]
     pub rate: RateOptions,
     /// The zone of the labels: an IANA name, an offset such as +05:30, or "local"
-    #[arg(short, long, default_value = "UTC", allow_hyphen_values = true, value_parser = host::zone)]
+    #[arg(short, long, default_value = "UTC", allow_hyphen_values = true, value_parser = parse_zone)]
     zone: Zone,
     #[command(flatten)]
     leaps: LeapOptions,

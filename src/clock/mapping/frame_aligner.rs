@@ -1,4 +1,4 @@
-//! Which frame of the epoch grid a jittering timestamp means.
+//! Decides which frame of the epoch grid a jittering timestamp means.
 
 use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
@@ -13,14 +13,14 @@ const SMOOTHING: i64 = 16;
 /// a frame of jitter from slipping back. The order of the frames does not matter.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FrameAligner {
-    /// How long after their grid positions the frames come.
+    /// The frames come this long after their positions on the grid.
     phase: Option<Interval>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Placed {
     pub frame: FrameNumber,
-    /// 1 if a label was left out to keep up with the clock, -1 if one was repeated, else 0.
+    /// This is 1 if a label was left out to keep up with the clock, -1 if one was repeated, and else 0.
     pub slip: i64,
 }
 

@@ -1,24 +1,25 @@
-//! Timestamps that fall ever further behind the clock, as a source's do that counts its frames and
-//! cannot keep up.
+//! Notices timestamps that fall ever further behind the clock. That happens when a source counts its
+//! frames and cannot keep up.
 
 use uac_timecode::Interval;
 
-/// Of the stream. The least lag in this time is free of jitter.
+/// The lag is measured as its least value in this much running time, which takes the jitter out.
 const WINDOW: Interval = Interval::from_millis(500);
-/// A backlog builds up once; a slow source loses more in each window.
+/// The lag has to grow in this many windows. A backlog builds up once, but a slow source loses more in each.
 const LEAST_WINDOWS: u32 = 3;
 const WORTH_A_WARNING: Interval = Interval::from_millis(300);
 
 #[derive(Debug, Default)]
 pub struct LagWatch {
-    /// When it began, and its least lag.
+    /// This holds the start of the current window, and the least lag in it.
     window: Option<(Interval, Interval)>,
-    /// The greatest so far of the windows' lags, the one at which they began to grow, and how often they have.
+    /// This holds the greatest lag so far, the lag at which the growth began, and in how many windows it grew.
     growth: Option<(Interval, Interval, u32)>,
 }
 
 impl LagWatch {
-    /// Takes the clock's reading and the frame's. Gives what has been lost, once that is plain.
+    /// Takes the clock's reading, and the reading at which a frame is due. Returns the time that has been
+    /// lost, once it is clear that the loss goes on.
     pub fn push(&mut self, clock: Interval, frame: Interval) -> Option<Interval> {
         let (began, least) = self.window.get_or_insert((frame, clock - frame));
         *least = (clock - frame).min(*least);

@@ -1,4 +1,4 @@
-//! Leap seconds and zone from the table, the kernel and the grandmaster, and where those disagree.
+//! Takes leap seconds from the table, the kernel and the grandmaster, and warns where those disagree.
 
 use uac_timecode::{LeapTable, PtpTime};
 
@@ -11,15 +11,15 @@ use crate::clock::seconds;
 pub struct LeapSeconds {
     table: LeapTable,
     pub announced: Announcements,
-    /// Where TAI - UTC came from.
+    /// This names where TAI - UTC came from.
     pub source: &'static str,
-    /// Whether `announced` has changed since this was last cleared.
+    /// This is true if `announced` has changed since the element last took it.
     pub has_changed: bool,
-    /// The second of the last update, and what was announced then.
+    /// This holds the second of the last update, and what was announced then.
     last: Option<(u64, Announcement)>,
 }
 
-/// 1 or -1 if there is a leap second within a day.
+/// Returns 1 or -1 if there is a leap second within a day, and else 0.
 pub fn leap_ahead(leaps: &LeapTable, now: PtpTime) -> i32 {
     leaps.tai_minus_utc(now + seconds(86_400)) - leaps.tai_minus_utc(now)
 }
@@ -67,17 +67,18 @@ impl LeapSeconds {
         self.has_changed |= self.announced != old;
 
         let [before, after] = [&old, &self.announced].map(|all| all.leaps().tai_minus_utc(now));
-        if before != after {
+        let listed = self.table.tai_minus_utc(now);
+        if after != before && after != listed {
             let text = format!(
                 "the {source} gives TAI - UTC as {after} s, and is followed; the leap-second \
-                 table has {before} s, so update whichever is wrong, on readers too"
+                 table has {listed} s, so update whichever is wrong, on readers too"
             );
-            warnings.push(ClockEvent::Warning(Notice::TableOverruled, text));
+            warnings.push(ClockEvent::Alarm(text));
         }
         if leap_ahead(self.announced.leaps(), now) != leap_ahead(&self.table, now) {
             let text = "the grandmaster announces a leap second that the table lacks, and is followed; update the \
                         table on readers, or their instants will be a second off";
-            warnings.push(ClockEvent::Warning(Notice::UnlistedLeapSecond, text.into()));
+            warnings.push(ClockEvent::Notice(Notice::UnlistedLeapSecond, text.into()));
         }
         warnings
     }
@@ -86,6 +87,29 @@ impl LeapSeconds {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn each_wrong_offset_from_the_grandmaster_gets_a_warning_of_its_own() {
+        let (mut leaps, now) = (
+            LeapSeconds::new(LeapTable::built_in()),
+            "1797811237".parse().unwrap(),
+        );
+        let warnings = [37, 36, 36, 37, 30].map(|offset| {
+            let properties =
+                Some(crate::clock::ptp::samples::announce(0x0C, offset, &[]).properties);
+            leaps
+                .update(
+                    now,
+                    Announcement {
+                        properties,
+                        ..Announcement::default()
+                    },
+                    None,
+                )
+                .len()
+        });
+        assert_eq!(warnings, [0, 1, 0, 0, 1]);
+    }
 
     #[test]
     fn only_a_kernel_that_contradicts_the_table_is_warned_of() {

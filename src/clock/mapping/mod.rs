@@ -1,11 +1,18 @@
-//! From a buffer's running time to PTP time, which is [`ClockMapper::ptp_time`].
+//! Turns a buffer's running time into PTP time. [`ClockMapper::ptp_time`] is where that happens.
 //!
-//! The `mapper` compares the pipeline's clock with a reference clock. `pipeline_clock_offset` smooths
-//! the former; for the latter `timescale` says what its numbers mean, `leap_seconds` follows what is
-//! announced, and `step_detector` sees it through steps.
-//! A frame that has a `reference` timestamp needs no clock. The `frame_aligner` then picks the frame.
+//! The `timekeeper` reads the clock that knows the time, which is called the reference clock:
+//!
+//! - `timescale` decides whether that clock's numbers are TAI or UTC,
+//! - `leap_seconds` follows what is announced about the difference,
+//! - `step_detector` notices when the clock steps, and
+//! - `health` judges how far the clock can be trusted.
+//!
+//! The `mapper` compares the pipeline's clock with the reference clock, and `pipeline_clock_offset`
+//! smooths a pipeline clock that jitters. A frame that has a `reference` timestamp needs no clock at all.
+//! In both cases, the `frame_aligner` then picks the frame of the grid.
 
 mod frame_aligner;
+mod health;
 mod lag;
 mod leap_seconds;
 mod mapper;
@@ -13,23 +20,25 @@ mod pipeline_clock_offset;
 mod reference;
 mod stats;
 mod step_detector;
+mod timekeeper;
 pub mod timescale;
 
 pub use frame_aligner::FrameAligner;
 use gst::prelude::*;
+pub use health::{ClockState, Limits};
 pub use mapper::ClockMapper;
 pub use reference::{ByReference, REFERENCE_LIFETIME, Reference, ReferenceMapper, ReferencedFrame};
 use step_detector::StepDetector;
 pub use step_detector::{ClockReading, ClockStep};
+pub use timekeeper::is_ready;
 use uac_timecode::ptp::ClockIdentity;
 use uac_timecode::{Interval, LeapTable, PtpTime};
 
-use super::ptp::ClockState;
 use crate::base::stats::Notice;
 use crate::base::timestamps::interval;
 use timescale::TimescaleSetting;
 
-/// The clock that knows the time.
+/// Names the clock that knows the time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ReferenceClock {
     PipelineClock,
@@ -41,13 +50,15 @@ pub enum ReferenceClock {
 #[derive(Clone, Debug)]
 pub struct ClockSettings {
     pub timescale: TimescaleSetting,
-    pub holdover: Interval,
+    pub limits: Limits,
     pub leaps: LeapTable,
-    /// Whether the zone is the grandmaster's.
+    /// This is true if the zone is to come from the grandmaster.
     pub wants_zone: bool,
+    /// This is true if the host's clock stands in until PTP has locked.
+    pub starts_unlocked: bool,
 }
 
-/// What turns running time into a reading of the pipeline's clock.
+/// Holds what is needed to turn a running time into a reading of the pipeline's clock.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Playout {
     pub clock: gst::Clock,
@@ -55,7 +66,7 @@ pub struct Playout {
 }
 
 impl Playout {
-    /// That of this moment.
+    /// Returns the running time of this moment.
     pub fn running_time(&self) -> Interval {
         interval(self.clock.time()) - interval(self.base_time)
     }
@@ -63,21 +74,24 @@ impl Playout {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TimeQuality {
+    /// The time may be claimed as UTC, with the UAC flag.
     Exact,
-    /// The grandmaster has been gone for longer than `holdover`, or the pipeline's clock has lost it.
+    /// The time has a date, but its clock is not locked.
     FreeRunning,
-    /// The time is no calendar time.
+    /// The time is not a calendar time.
     Undated,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct MappedTime {
     pub time: PtpTime,
+    /// The time source is wrong by no more than this. It is `None` if the source does not say.
+    pub bound: Option<Interval>,
     pub quality: TimeQuality,
-    /// The grandmaster's timeSource and clockAccuracy.
+    /// These are the grandmaster's timeSource and clockAccuracy.
     pub source_and_accuracy: Option<(u8, u8)>,
     pub domain: Option<u8>,
-    /// Whether the time has lost its phase against that of earlier frames.
+    /// This is true if the time does not run on from that of the previous frame, as after a step.
     pub is_rebased: bool,
 }
 
@@ -85,6 +99,7 @@ impl MappedTime {
     pub fn exact(time: PtpTime) -> Self {
         Self {
             time,
+            bound: Some(Interval::ZERO),
             quality: TimeQuality::Exact,
             source_and_accuracy: None,
             domain: None,
@@ -93,7 +108,7 @@ impl MappedTime {
     }
 }
 
-/// What the application should hear of.
+/// The application is told of each of these.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ClockEvent {
     State {
@@ -102,7 +117,10 @@ pub enum ClockEvent {
         grandmaster: Option<ClockIdentity>,
     },
     Step(ClockStep),
-    /// By this much, frames come later than they did.
+    /// The frames come later by this much than they did at first.
     FallingBehind(Interval),
-    Warning(Notice, String),
+    /// This describes a lasting condition, which gets one warning.
+    Notice(Notice, String),
+    /// This describes a change, which gets a warning each time that it happens.
+    Alarm(String),
 }

@@ -1,59 +1,66 @@
-//! Ties the pipeline's clock, whichever it is, to the monotonic clock.
+//! Smooths a pipeline clock that jitters, such as an audio sink's, against the monotonic clock.
 
 use gst::prelude::*;
 use uac_timecode::Interval;
 
 use crate::base::timestamps::interval;
-use crate::clock::monotonic;
+use crate::clock::host::monotonic;
 
-/// Readings further apart than this were parted by the scheduler.
-const TIGHT: Interval = Interval::from_nanos(200_000);
-const TRIES: usize = 8;
+/// If reading the clocks takes longer than this, the thread has been interrupted.
+const UNINTERRUPTED: Interval = Interval::from_nanos(10_000);
+const MOST_TRIES: usize = 8;
 /// An audio clock moves in stairs, and jitters, by up to this much.
 const JITTER: Interval = Interval::from_millis(60);
-/// A clock that is further out for this long has stalled or stepped. Before that, it may come back.
+/// A clock that stays beyond `JITTER` for this long has stalled or stepped. Until then it may come back.
 const PERSISTENCE: Interval = Interval::from_millis(250);
-/// No clock comes back from this far.
+/// No clock comes back from this far, so such a change is followed at once.
 const SURELY_A_STEP: Interval = Interval::from_millis(500);
-/// The estimate is the mean of the readings, or of about this many of the latest.
+/// The estimate is the mean of about this many of the latest readings.
 const SMOOTHING: i64 = 64;
-/// So many readings in a row on one side of the estimate are drift, which a long mean would lag behind.
+/// If this many readings in a row lie on one side of the estimate, the clock drifts. A long mean would
+/// lag behind it, so the mean is shortened to this many readings.
 const DRIFTING: i64 = 16;
+/// A reading that is this close to the estimate shows that the clock runs smoothly.
 const SETTLED: Interval = Interval::from_nanos(100_000);
 
-/// Calls `read` and gives the monotonic time at which it ran.
-pub fn read_at_once<T>(read: impl Fn() -> T) -> (Interval, T) {
-    let mut tries = 1;
-    loop {
-        let (before, readings) = (monotonic(), read());
-        if monotonic() - before < TIGHT || tries == TRIES {
-            return (before, readings);
+/// Calls `read` until it runs without being interrupted. Returns the monotonic time at which it began,
+/// how long it took, and its result.
+pub fn read_at_once<T>(read: impl Fn() -> T) -> (Interval, Interval, T) {
+    let try_once = || {
+        let (began, readings) = (monotonic(), read());
+        (began, monotonic() - began, readings)
+    };
+    let mut quickest = try_once();
+    for _ in 1..MOST_TRIES {
+        if quickest.1 < UNINTERRUPTED {
+            break;
         }
-        tries += 1;
+        quickest = std::cmp::min_by_key(quickest, try_once(), |(_, duration, _)| *duration);
     }
+    quickest
 }
 
 /// Follows the drift of a clock, without its stairs and jitter.
 #[derive(Debug, Default)]
 pub struct PipelineClockOffset {
-    /// How far the clock is ahead of the monotonic one.
+    /// The clock is this far ahead of the monotonic clock.
     lead: Option<Interval>,
     readings: i64,
-    /// How many in a row have been above the estimate or, if negative, below it.
+    /// This many readings in a row have been above the estimate or, if the count is negative, below it.
     one_sided: i64,
-    /// Since when every reading has been an outlier.
+    /// Every reading since this time has been beyond `JITTER`.
     astray_since: Option<Interval>,
     is_unsettled: bool,
 }
 
 impl PipelineClockOffset {
-    /// What `clock` would read at the monotonic time `then`, just past, if it ran smoothly.
+    /// Returns what `clock` would have read a moment ago, at the monotonic time `then`, if it ran smoothly.
     pub fn reading_at(&mut self, clock: &gst::Clock, then: Interval) -> Interval {
-        let (now, reading) = read_at_once(|| interval(clock.time()));
+        let (now, _, reading) = read_at_once(|| interval(clock.time()));
         then + self.smooth(reading - now, now)
     }
 
-    /// Whether the last reading was not as expected, so that smoothing needs one for every frame.
+    /// Says whether the last reading was far from the estimate. Then smoothing needs a reading for every frame.
     pub fn is_unsettled(&self) -> bool {
         self.is_unsettled
     }
@@ -64,12 +71,10 @@ impl PipelineClockOffset {
         self.is_unsettled = self.lead.is_none() || error.abs() > SETTLED;
         if error.abs() <= JITTER {
             let side = error.nanos().signum();
-            self.one_sided = side
-                + if self.one_sided.signum() == side {
-                    self.one_sided
-                } else {
-                    0
-                };
+            if self.one_sided.signum() != side {
+                self.one_sided = 0;
+            }
+            self.one_sided += side;
             let most = if self.one_sided.abs() < DRIFTING {
                 SMOOTHING
             } else {

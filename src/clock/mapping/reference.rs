@@ -8,6 +8,7 @@ use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Error, Interval, LeapTable, PtpTime};
 
 use super::{ClockReading, MappedTime, StepDetector};
+use crate::clock::UNMEASURED_DRIFT;
 
 /// Frames are counted on from a reference for no longer than this. Nothing says that they still come
 /// from the same source, or that its clock keeps pace with their timestamps.
@@ -97,6 +98,8 @@ impl ReferenceMapper {
         }
         ByReference::Time(MappedTime {
             domain: latest.reference.domain,
+            // The reference itself is taken to be right, and the source's clock to drift from then on.
+            bound: Some(UNMEASURED_DRIFT.over((time - latest.stated).abs())),
             ..MappedTime::exact(time)
         })
     }

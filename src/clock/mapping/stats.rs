@@ -1,39 +1,60 @@
-//! What the stamper's `stats` say of its clock.
+//! Writes what is known of the reference clock into an element's `stats`.
 
 use super::leap_seconds::leap_ahead;
+use super::timekeeper::Timekeeper;
 use super::timescale::Timescale;
-use super::{ClockMapper, TimeQuality};
-use crate::clock::monotonic;
+use super::{ClockState, TimeQuality};
+use crate::base::timestamps::clock_time;
+use crate::clock::host::oscillator;
 
-impl ClockMapper {
+impl Timekeeper {
     pub fn describe(&self, stats: &mut gst::StructureRef) {
-        let live = self.ptp.as_ref().map(|ptp| ptp.status());
-        let live = live.map(|status| (status, status.state(monotonic(), self.settings.holdover)));
-        let last_seen = self.status.locked_until.map(|_| (self.status, self.state));
-        if let Some((status, state)) = live.or(last_seen) {
-            let (quality, heard) = (status.quality, status.announcement);
-            stats.set("state", state.name());
-            stats.set_if_some("grandmaster", status.grandmaster.map(|id| id.to_string()));
-            for (name, number) in [
-                ("clock-class", quality.map(|quality| quality.class)),
-                ("clock-accuracy", quality.map(|quality| quality.accuracy)),
-                (
-                    "clock-source",
-                    heard.properties.map(|time| time.time_source),
-                ),
-                (
-                    "locking-status",
-                    heard.sync_metadata.map(|tlv| tlv.locking_status),
-                ),
-            ] {
-                stats.set_if_some(name, number.map(u32::from));
-            }
-        }
+        stats.set_if_some("state", self.health.state.map(ClockState::name));
+        stats.set_if_some(
+            "error-bound",
+            self.health.bound.map(|bound| clock_time(bound).nseconds()),
+        );
         stats.set_if_some("timescale", self.timescale.chosen().map(Timescale::name));
-        let Some(last) = self.last.filter(|_| self.quality() != TimeQuality::Undated) else {
+        self.describe_grandmaster(stats);
+        self.describe_calendar(stats);
+    }
+
+    fn describe_grandmaster(&self, stats: &mut gst::StructureRef) {
+        let live = self.ptp.as_ref().map(|ptp| ptp.status());
+        let status = live.as_ref().unwrap_or(&self.status);
+        let (quality, heard) = (status.quality, status.announcement);
+        stats.set_if_some("grandmaster", status.grandmaster.map(|id| id.to_string()));
+        stats.set_if_some("traceable", status.is_traceable());
+        for (name, number) in [
+            ("clock-class", quality.map(|quality| quality.class)),
+            ("clock-accuracy", quality.map(|quality| quality.accuracy)),
+            (
+                "clock-source",
+                heard.properties.map(|time| time.time_source),
+            ),
+            (
+                "locking-status",
+                heard.sync_metadata.map(|tlv| tlv.locking_status),
+            ),
+        ] {
+            stats.set_if_some(name, number.map(u32::from));
+        }
+        stats.set_if_some(
+            "drift-ppb",
+            status.estimate.map(|estimate| estimate.drift.0),
+        );
+        if let Some(sync) = status.last_sync {
+            stats.set("ptp-offset", sync.offset.nanos());
+            stats.set("path-delay", clock_time(sync.path_delay).nseconds());
+            stats.set("sync-age", clock_time(oscillator() - sync.local).nseconds());
+        }
+    }
+
+    fn describe_calendar(&self, stats: &mut gst::StructureRef) {
+        let Some(now) = self.last.filter(|_| self.quality() != TimeQuality::Undated) else {
             return;
         };
-        let (now, announced) = (last.time, &self.leap_seconds.announced);
+        let announced = &self.leap_seconds.announced;
         let leaps = announced.leaps();
         stats.set("tai-minus-utc", leaps.tai_minus_utc(now));
         stats.set("tai-minus-utc-source", self.leap_seconds.source);

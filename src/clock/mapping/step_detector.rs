@@ -2,14 +2,14 @@
 
 use uac_timecode::{Error, Interval, LeapTable, PtpTime, UtcTime};
 
-/// Slewing moves the steady clock too, so anything beyond the error of measurement is a step.
-const LEAST_STEP: Interval = Interval::from_millis(4);
+use crate::clock::LEAST_STEP;
+
 const ABOUT_A_SECOND: Interval = Interval::from_millis(1100);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ClockReading {
     Ptp(PtpTime),
-    /// From a clock that does not count leap seconds.
+    /// This reading comes from a clock that does not count leap seconds.
     Posix(UtcTime),
 }
 
@@ -25,7 +25,7 @@ impl ClockReading {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClockStep {
     pub by: Interval,
-    /// The clock stepped for a leap second in the table, so PTP time ran on.
+    /// This is true if the clock has stepped for a leap second in the table, so that PTP time ran on.
     pub is_leap_second: bool,
 }
 
@@ -42,12 +42,13 @@ pub struct StepDetector {
 }
 
 impl StepDetector {
-    /// What the time is, unless the clock has stepped.
+    /// Returns what the time is if the clock has not stepped.
     pub fn expected(&self, steady: Interval) -> Option<PtpTime> {
         self.last.map(|last| last.time + (steady - last.steady))
     }
 
-    /// The PTP time of `reading`, taken when a clock that never steps read `steady`.
+    /// Returns the PTP time of `reading`, and any step since the last reading. `steady` is the same moment
+    /// on a clock that runs at the same rate and never steps.
     pub fn read(
         &mut self,
         steady: Interval,
@@ -55,8 +56,8 @@ impl StepDetector {
         leaps: &LeapTable,
     ) -> Result<(PtpTime, Option<ClockStep>), Error> {
         let stated = reading.ptp_time(leaps);
-        // A POSIX clock repeats or skips a second, and only from its next tick on. Through a leap
-        // second the steady clock knows better.
+        // At a leap second a POSIX clock repeats or skips a second, and it does so a tick late. So during
+        // the leap second, the time is counted on by the steady clock.
         let time = match (reading, self.expected(steady)) {
             (ClockReading::Posix(utc), Some(expected))
                 if (stated.is_err() || leaps.utc(expected).in_leap_second())
@@ -97,7 +98,7 @@ mod tests {
 
     const END_OF_2016_MS: i64 = 1_483_228_800_000;
 
-    /// Readings every 4 ms from two seconds before the leap second; gives PTP milliseconds.
+    /// Reads the clock every 4 ms from two seconds before the leap second, and returns PTP milliseconds.
     fn follow(reading_ms: impl Fn(i64) -> i64) -> (Vec<u64>, Vec<ClockStep>) {
         let mut detector = StepDetector::default();
         let (times, steps): (Vec<_>, Vec<_>) = (-2000..3000)

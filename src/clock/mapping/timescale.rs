@@ -1,4 +1,5 @@
-//! What a clock's numbers mean. The wrong guess is 37 seconds off, so none is made in silence.
+//! Decides whether a clock's numbers are TAI or UTC. The wrong choice puts the labels 37 seconds off, so
+//! any choice that is in doubt comes with a warning.
 
 use uac_timecode::ptp::{ClockIdentity, TimeProperties};
 use uac_timecode::{Interval, LeapTable, PtpTime, UtcTime};
@@ -8,9 +9,10 @@ use crate::base::stats::Notice;
 use crate::clock::ptp::PtpStatus;
 use crate::clock::seconds;
 
-/// 2000-01-01. A clock that reads less counts from its own start.
+/// A clock that reads less than this, which is 2000-01-01, counts from its own start.
 const EARLIEST_CALENDAR_TIME: PtpTime = PtpTime::from_nanos(946_684_800_000_000_000);
-/// A host on NTP is far closer than this, and TAI is far further.
+/// Two clocks that are this close keep the same timescale. A host on NTP is far closer to UTC than this,
+/// and TAI is far further from it.
 const AGREES: Interval = seconds(5);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
@@ -29,7 +31,7 @@ pub enum TimescaleSetting {
 pub enum Timescale {
     Tai,
     Utc,
-    /// It has no date, and is no time of day.
+    /// The clock counts from an unknown moment, so it gives no date and no time of day.
     Arbitrary,
 }
 
@@ -50,7 +52,7 @@ impl Timescale {
         }
     }
 
-    /// A clock's number, in this timescale.
+    /// Reads a clock's number as a time in this timescale.
     pub fn reading(self, number: PtpTime) -> ClockReading {
         match self {
             Self::Utc => ClockReading::Posix(UtcTime::from_unix_nanos(
@@ -61,21 +63,21 @@ impl Timescale {
     }
 }
 
-/// A timescale, and what the user should hear about the choice.
+/// Holds the chosen timescale and, if the choice is in doubt, the text of a warning.
 pub type TimescaleChoice = (Timescale, Option<&'static str>);
 
-/// What there is to go by.
+/// Holds all that the choice can rest on.
 pub struct Evidence<'a> {
     pub reference: ReferenceClock,
     pub reading: PtpTime,
-    /// The same moment on a clock that never steps, and on the system clock.
+    /// `steady` and `host` are the same moment on a clock that never steps, and on the system clock.
     pub steady: Interval,
     pub host: UtcTime,
     pub ptp: Option<&'a PtpStatus>,
 }
 
 impl Evidence<'_> {
-    /// How far CLOCK_TAI is ahead of the system clock, if it is the reference.
+    /// Returns how many seconds CLOCK_TAI is ahead of the system clock, if CLOCK_TAI is the reference.
     pub fn kernel_offset(&self) -> Option<i32> {
         let ahead = ahead_of_host(self.reading, self.host) + Interval::from_millis(500);
         (self.reference == ReferenceClock::Tai)
@@ -91,7 +93,7 @@ struct Circumstances {
     claims_tai: Option<bool>,
     announces_no_offset: Option<bool>,
     kernel_has_no_offset: bool,
-    /// The reference minus the steady clock, in tens of seconds: it changes with a step.
+    /// This is the reference minus the steady clock, in tens of seconds, so a long step changes it.
     coarse_offset: i64,
 }
 
@@ -118,7 +120,7 @@ impl TimescaleChooser {
         if let Some((_, timescale)) = self.0.filter(|(then, _)| *then == now) {
             return (timescale, None);
         }
-        // A host clock that ptp4l and phc2sys steer is on its grandmaster's calendar, or on none.
+        // If ptp4l and phc2sys steer the host's clock, it may count from the grandmaster's start too.
         let is_from_boot = ptp.is_some() && reading < EARLIEST_CALENDAR_TIME;
         let choice = match (evidence.reference, settings.timescale) {
             (ReferenceClock::System, _) if is_from_boot => FROM_BOOT,
@@ -199,7 +201,7 @@ fn of_grandmaster(
     }
 }
 
-/// For a clock or a reference timestamp that is only said to give PTP time.
+/// Chooses for a clock or a reference timestamp of which we know only that it is meant to be PTP time.
 pub fn of_ptp_reading(reading: PtpTime, host: UtcTime) -> TimescaleChoice {
     let doubt = "what should be PTP time is this host's UTC, so labels may be early by TAI - UTC; \
                  set ptp-timescale to utc or, to confirm it, to tai";
@@ -238,18 +240,18 @@ mod tests {
         let host = 1_704_110_400;
         for (reading, flags_and_offset, timescale, warns) in [
             (host + 37, Some((0x0C, 37)), Tai, false),
-            // The offset is there, but not marked valid.
+            // Here the offset is given, but is not marked valid.
             (host + 37, Some((0x08, 37)), Tai, false),
             (1_483_228_831, Some((0x0C, 36)), Tai, false),
             (host + 37, None, Tai, false),
-            // ptp4l with software timestamps, heard and unheard; statime.
+            // These three are ptp4l with software timestamps, the same without its Announces, and statime.
             (host, Some((0x00, 37)), Utc, true),
             (host, None, Utc, true),
             (host, Some((0x0C, 0)), Utc, true),
             (host + 10, Some((0x0C, 0)), Tai, true),
             (host, Some((0x0C, 37)), Tai, true),
             (host + 37, Some((0x00, 37)), Tai, true),
-            // Audio equipment, a week after it was switched on.
+            // These two are audio equipment, a week after it was switched on.
             (604_800, Some((0x00, 0)), Arbitrary, true),
             (604_800, Some((0x08, 37)), Arbitrary, true),
         ] {

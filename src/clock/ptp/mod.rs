@@ -1,139 +1,135 @@
-//! Hearing a grandmaster.
+//! Finds out a grandmaster's time, and what the grandmaster announces.
 //!
-//! A [`PtpSource`] asks this host's `ptp4l`, or follows the `network`. There `GstPtpClock` selects
-//! the master, the `listener` hears what it announces, and the `domain` keeps both, with its time in a
-//! `grandmaster_fit`. Leap seconds, zone and jams add up in `announcements`.
+//! A [`PtpSource`] has the time measured in one of three ways:
+//!
+//! - `network` runs our own follower, on `sockets` that need a privilege.
+//! - `gst_clock` reads a `GstPtpClock`, if the process lacks that privilege or the application has
+//!   brought such a clock.
+//! - `ptp4l` asks the daemon that steers this host's clock.
+//!
+//! The first two also steer a `smooth_clock` for the pipeline. `announcements` adds up what a
+//! grandmaster says of leap seconds, its zone and its jams.
 
 pub mod announcements;
-mod domain;
-mod grandmaster_fit;
-mod listener;
+mod gst_clock;
 mod network;
 mod ptp4l;
 #[cfg(test)]
 pub mod samples;
+mod smooth_clock;
+mod sockets;
+mod status;
 
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
-use uac_timecode::Interval;
-use uac_timecode::ptp::{ClockIdentity, ClockQuality};
+pub use smooth_clock::MOST_CORRECTION;
+pub use sockets::check_interfaces;
+pub use status::PtpStatus;
+use uac_ptp::{Role, Trust};
 
-use super::seconds;
+use super::host::oscillator;
 use crate::base;
 use announcements::Announcement;
-use grandmaster_fit::FittedLine;
+use gst_clock::GstClock;
 use network::Network;
 use ptp4l::Ptp4l;
 
 static CAT: LazyLock<gst::DebugCategory> =
     LazyLock::new(|| base::category("uacptp", "PTP as the timecode stamper hears it"));
 
-/// The SM TLV comes once a second.
-const ZONE_PATIENCE: Interval = seconds(3);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ClockState {
-    Acquiring,
-    Locked,
-    Holdover,
-    Unlocked,
-}
-
-impl ClockState {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Acquiring => "acquiring",
-            Self::Locked => "locked",
-            Self::Holdover => "holdover",
-            Self::Unlocked => "unlocked",
-        }
-    }
-}
-
-/// What is known of the grandmaster at one moment. Times are monotonic.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct PtpStatus {
-    pub first_locked: Option<Interval>,
-    /// The lock counts as lost from then on.
-    pub locked_until: Option<Interval>,
-    /// The next clock up, which sends what we hear.
-    pub master: Option<ClockIdentity>,
-    pub grandmaster: Option<ClockIdentity>,
-    pub quality: Option<ClockQuality>,
-    pub announcement: Announcement,
-    /// The grandmaster's time, where we follow it ourselves.
-    pub line: Option<FittedLine>,
-}
-
-impl PtpStatus {
-    pub fn state(&self, now: Interval, holdover: Interval) -> ClockState {
-        match self.locked_until {
-            None => ClockState::Acquiring,
-            Some(until) if now <= until => ClockState::Locked,
-            Some(until) if now - until <= holdover => ClockState::Holdover,
-            Some(_) => ClockState::Unlocked,
-        }
-    }
-}
-
-/// Where PTP is to be found.
+/// Says where PTP is to be found.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PtpAddress {
     pub domain: u8,
-    /// None means all.
+    /// If this is empty, all interfaces but loopback are used.
     pub interfaces: Vec<String>,
 }
 
-/// A handle on what all elements of the process share.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
+enum Measurer {
+    Follower(Arc<Network>),
+    /// The network is only listened to, for the announcements that `GstPtpClock` does not pass on.
+    GstClock(Arc<GstClock>, Arc<Network>),
+    /// The network is listened to only if the zone is wanted, which ptp4l does not pass on.
+    Ptp4l(Arc<Ptp4l>, Option<Arc<Network>>),
+}
+
+/// This is an element's handle on PTP. Elements with the same settings share the threads and sockets.
+#[derive(Clone)]
 pub struct PtpSource {
     address: PtpAddress,
-    network: Option<Arc<Network>>,
-    ptp4l: Option<Arc<Ptp4l>>,
+    trust: Trust,
+    measurer: Measurer,
+}
+
+impl std::fmt::Debug for PtpSource {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.address.fmt(f)
+    }
 }
 
 impl PtpSource {
-    /// Follows the grandmaster with `GstPtpClock`.
-    pub fn on_network(address: &PtpAddress) -> Result<Self, String> {
-        let network = Network::shared(address)?;
-        network.follow()?;
-        Ok(Self {
-            address: address.clone(),
-            network: Some(network),
-            ptp4l: None,
-        })
+    /// Follows the grandmaster with our own follower or, without the privilege for that, with a
+    /// `GstPtpClock`.
+    pub fn on_network(address: &PtpAddress, trust: &Trust) -> Result<Self, String> {
+        if !sockets::may_bind_ports() {
+            return Self::through_gst_clock(address, trust);
+        }
+        let network = Network::shared(address, Role::Measuring(trust.clone()))?;
+        Ok(Self::new(address, trust, Measurer::Follower(network)))
     }
 
-    /// Asks ptp4l. It does not pass on the zone, so for that the network is listened to as well.
+    pub fn through_gst_clock(address: &PtpAddress, trust: &Trust) -> Result<Self, String> {
+        let listener = Network::shared(address, Role::Listening)?;
+        let measurer = Measurer::GstClock(GstClock::shared(address)?, listener);
+        Ok(Self::new(address, trust, measurer))
+    }
+
     pub fn through_ptp4l(
         socket: &Path,
         address: &PtpAddress,
+        trust: &Trust,
         wants_zone: bool,
     ) -> Result<Self, String> {
-        Ok(Self {
+        let mut listener = None;
+        if wants_zone {
+            listener = Some(Network::shared(address, Role::Listening)?);
+        }
+        let measurer = Measurer::Ptp4l(Ptp4l::shared(socket, address.domain)?, listener);
+        Ok(Self::new(address, trust, measurer))
+    }
+
+    fn new(address: &PtpAddress, trust: &Trust, measurer: Measurer) -> Self {
+        Self {
             address: address.clone(),
-            network: wants_zone.then(|| Network::shared(address)).transpose()?,
-            ptp4l: Some(Ptp4l::shared(socket, address.domain)?),
-        })
+            trust: trust.clone(),
+            measurer,
+        }
     }
 
     pub fn status(&self) -> PtpStatus {
-        let Some(ptp4l) = &self.ptp4l else {
-            return self
-                .network
-                .as_ref()
-                .map(|network| network.status())
-                .unwrap_or_default();
+        let mut status = match &self.measurer {
+            Measurer::Follower(network) => return network.status(),
+            Measurer::GstClock(clock, listener) => {
+                listener.with_masters(|masters| clock.status(masters))
+            }
+            Measurer::Ptp4l(ptp4l, listener) => {
+                let mut status = ptp4l.status();
+                if let Some(listener) = listener {
+                    let heard = listener.with_masters(|masters| status.announcement_in(masters));
+                    status.announcement = Announcement {
+                        properties: status.announcement.properties,
+                        ..heard
+                    };
+                }
+                status
+            }
         };
-        let mut status = ptp4l.status();
-        if let (Some(network), Some(master), Some(grandmaster)) =
-            (&self.network, status.master, status.grandmaster)
-        {
-            status.announcement = Announcement {
-                properties: status.announcement.properties,
-                ..network.announcement_of(master, grandmaster)
-            };
+        // Another program has chosen this grandmaster, so all that we can do is to distrust its time.
+        if let Some(grandmaster) = status.grandmaster {
+            let class = status.quality.map(|quality| quality.class);
+            status.fault = self.trust.refusal(grandmaster, class).or(status.fault);
         }
         status
     }
@@ -142,47 +138,46 @@ impl PtpSource {
         self.address.domain
     }
 
-    /// Runs at the grandmaster's rate and never steps.
+    /// Returns a clock that runs at the grandmaster's rate and never steps. With ptp4l there is none.
     pub fn smooth_clock(&self) -> Option<&gst::Clock> {
-        self.network
-            .as_ref()
-            .filter(|_| self.ptp4l.is_none())
-            .map(|network| network.smooth_clock())
-    }
-
-    /// Why the grandmaster's announcements cannot be heard, if they cannot.
-    pub fn listen_error(&self) -> Option<String> {
-        self.network.as_ref()?.listen_error()
-    }
-
-    /// Whether the first label can be made.
-    pub fn is_ready(&self, now: Interval, wants_zone: bool) -> bool {
-        let status = self.status();
-        let awaits_zone = wants_zone
-            && !status.announcement.has_zone()
-            && self.listen_error().is_none()
-            && status
-                .first_locked
-                .is_some_and(|first| now - first < ZONE_PATIENCE);
-        status.state(now, Interval::ZERO) == ClockState::Locked && !awaits_zone
-    }
-
-    /// Where a lock was sought, and what came of it.
-    pub fn why_not_locked(&self) -> String {
-        let PtpAddress { domain, interfaces } = &self.address;
-        match (&self.ptp4l, &self.network) {
-            (Some(ptp4l), _) => format!("domain {domain}: {}", ptp4l.diagnosis()),
-            (None, network) => {
-                let interface = match interfaces.is_empty() {
-                    true => "all interfaces".into(),
-                    false => format!("interface {}", interfaces.join(", ")),
-                };
-                let heard = network
-                    .as_ref()
-                    .map(|network| network.diagnosis())
-                    .unwrap_or_default();
-                format!("domain {domain}, {interface}: {heard}")
-            }
+        match &self.measurer {
+            Measurer::Follower(network) => Some(network.smooth_clock.clock()),
+            Measurer::GstClock(clock, _) => Some(clock.smooth_clock.clock()),
+            Measurer::Ptp4l(..) => None,
         }
     }
+
+    /// Returns why the grandmaster's announcements cannot be heard, if another program measures the time
+    /// and they cannot.
+    pub fn listen_error(&self) -> Option<String> {
+        match &self.measurer {
+            Measurer::GstClock(_, listener) | Measurer::Ptp4l(_, Some(listener)) => {
+                listener.socket_error()
+            }
+            _ => None,
+        }
+    }
+
+    /// Says where a lock is sought, and why there is none.
+    pub fn why_not_locked(&self) -> String {
+        let PtpAddress { domain, interfaces } = &self.address;
+        let cause = match &self.measurer {
+            Measurer::Ptp4l(ptp4l, _) => return format!("domain {domain}: {}", ptp4l.diagnosis()),
+            Measurer::Follower(network) => network.diagnosis(oscillator()),
+            Measurer::GstClock(clock, _) => clock.diagnosis(),
+        };
+        if interfaces.is_empty() {
+            return format!("domain {domain}, all interfaces: {cause}");
+        }
+        format!(
+            "domain {domain}, interface {}: {cause}",
+            interfaces.join(", ")
+        )
+    }
+}
+
+/// The standard library seeds its hashers from the kernel. A number from the time or the process id
+/// could be the same in two containers.
+fn random_number() -> u64 {
+    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())
 }

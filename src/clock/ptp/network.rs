@@ -1,220 +1,168 @@
-//! `GstPtpClock` and the listener for one domain, shared by the whole process.
+//! Runs a follower on the network, in a thread that lasts as long as the process.
 //!
-//! They last as long as the process, as GStreamer's own PTP helper does. A pipeline that restarts
-//! is locked at once.
+//! Because the follower outlives its elements, a pipeline that restarts is locked at once.
 
-use std::net::UdpSocket;
 use std::sync::{Arc, Mutex};
 
-use gst::prelude::*;
-use gst_net::PtpClock;
-use once_cell::sync::OnceCell;
-use uac_timecode::PtpTime;
-use uac_timecode::ptp::ClockIdentity;
+use nix::poll::{PollFd, PollFlags, poll};
+use uac_ptp::{Follower, Masters, Role};
+use uac_timecode::Interval;
 
-use super::announcements::Announcement;
-use super::domain::{Domain, SelectedMaster};
-use super::grandmaster_fit::Measurement;
-use super::{CAT, PtpAddress, PtpStatus, listener};
+use super::smooth_clock::SmoothClock;
+use super::sockets::{self, Link};
+use super::{CAT, PtpAddress, PtpStatus, random_number};
 use crate::base::lock;
-use crate::base::timestamps::interval;
-use crate::clock::{monotonic, private_clock};
+use crate::clock::host::oscillator;
+use crate::clock::seconds;
+
+/// The follower is told this often that time has passed, even if nothing arrives.
+const TICK_MS: u8 = 100;
+/// Interfaces come, go and change their addresses, so they are listed again this often.
+const SCAN_PERIOD: Interval = seconds(1);
 
 static NETWORKS: Mutex<Vec<Arc<Network>>> = Mutex::new(Vec::new());
-/// The interfaces with which we started GStreamer's helper. It cannot be told of others later.
-static HELPER_INTERFACES: Mutex<Option<Vec<String>>> = Mutex::new(None);
 
-#[derive(Debug)]
 pub struct Network {
+    pub smooth_clock: SmoothClock,
     address: PtpAddress,
-    domain: Mutex<Domain>,
-    listen_error: Mutex<Option<String>>,
-    ptp_clock: OnceCell<PtpClock>,
-    smooth_clock: gst::Clock,
+    role: Role,
+    follower: Mutex<Follower>,
+    socket_error: Mutex<Option<String>>,
 }
 
 impl Network {
-    pub fn shared(address: &PtpAddress) -> Result<Arc<Self>, String> {
-        let interfaces = listener::interface_indices(&address.interfaces);
+    pub fn shared(address: &PtpAddress, role: Role) -> Result<Arc<Self>, String> {
         let mut networks = lock(&NETWORKS);
-        if let Some(network) = networks.iter().find(|network| network.address == *address) {
-            // An interface may have got its address since the listener failed.
-            if network.listen_error().is_some() {
-                network.start_listening(&interfaces?)?;
-            }
+        let is_same = |network: &&Arc<Self>| network.address == *address && network.role == role;
+        if let Some(network) = networks.iter().find(is_same) {
             return Ok(network.clone());
         }
-        let smooth_clock = private_clock(gst::ClockType::Monotonic);
-        smooth_clock.set_property("name", format!("uactimecode-ptp-{}", address.domain));
         let network = Arc::new(Self {
+            smooth_clock: SmoothClock::new(address.domain),
             address: address.clone(),
-            domain: Mutex::new(Domain::new(address.domain, false)),
-            listen_error: Mutex::default(),
-            ptp_clock: OnceCell::new(),
-            smooth_clock: smooth_clock.upcast(),
+            follower: Mutex::new(Follower::new(address.domain, role.clone(), random_number())),
+            role,
+            socket_error: Mutex::default(),
         });
-        network.start_listening(&interfaces?)?;
+        let mut links = Vec::new();
+        network.update_links(&mut links);
+        let in_thread = network.clone();
+        std::thread::Builder::new()
+            .name("uac-ptp".into())
+            .spawn(move || in_thread.run(links))
+            .map_err(|error| format!("cannot start the thread for PTP: {error}"))?;
         networks.push(network.clone());
         Ok(network)
     }
 
-    /// Sockets that cannot be opened are no error, because `GstPtpClock` gives the time without them.
-    fn start_listening(self: &Arc<Self>, interfaces: &[u32]) -> Result<(), String> {
-        let sockets = listener::open(interfaces);
-        gst::debug!(CAT, "listening on {:?}: {sockets:?}", self.address);
-        lock(&self.domain).is_listening = sockets.is_ok();
-        *lock(&self.listen_error) = sockets.as_ref().err().cloned();
-        for socket in sockets.into_iter().flatten() {
-            let network = self.clone();
-            (std::thread::Builder::new().name("uac-ptp-listen".into()))
-                .spawn(move || network.listen(&socket))
-                .map_err(|error| format!("cannot start the PTP listener: {error}"))?;
-        }
-        Ok(())
-    }
-
-    fn listen(&self, socket: &UdpSocket) {
-        let mut datagram = [0; 1500];
+    fn run(&self, mut links: Vec<Link>) {
+        let mut last_scan = oscillator();
         loop {
-            match socket.recv(&mut datagram) {
-                Ok(length) => {
-                    let now = monotonic();
-                    self.with_domain(|domain| domain.hear(&datagram[..length], now));
-                }
-                // An interface is going down, and may come up again.
-                Err(_) => std::thread::sleep(std::time::Duration::from_millis(100)),
-            }
-        }
-    }
-
-    /// Starts `GstPtpClock`, unless that has been done.
-    pub fn follow(self: &Arc<Self>) -> Result<(), String> {
-        self.ptp_clock
-            .get_or_try_init(|| self.start_clock())
-            .map(drop)
-    }
-
-    fn start_clock(self: &Arc<Self>) -> Result<PtpClock, String> {
-        start_helper(&self.address)?;
-        let clock =
-            PtpClock::new(None, self.address.domain.into()).map_err(|error| error.to_string())?;
-        clock.set_object_flags(gst::ObjectFlags::MAY_BE_LEAKED);
-        let (network, reporter) = (self.clone(), clock.clone());
-        let _for_ever = PtpClock::add_statistics_callback(move |domain, statistics| {
-            if domain == network.address.domain {
-                network.take_statistics(statistics, &reporter);
-            }
-            glib::ControlFlow::Continue
-        });
-        // The application's own clock may have made the choice already.
-        self.with_domain(|domain| {
-            if clock.grandmaster_clock_id() != 0 {
-                domain.select(master_of(&clock), monotonic());
-            }
-        });
-        Ok(clock)
-    }
-
-    fn take_statistics(&self, statistics: &gst::StructureRef, clock: &PtpClock) -> Option<()> {
-        let selected = master_of(clock);
-        match statistics.name().as_str() {
-            "GstPtpStatisticsBestMasterClockSelected" => {
-                self.with_domain(|domain| domain.select(selected, monotonic()))
-            }
-            "GstPtpStatisticsTimeUpdated" => {
-                let measurement = Measurement {
-                    local: interval(statistics.get::<Option<_>>("local-time").ok()??),
-                    time: PtpTime::from_nanos(statistics.get("ptp-time").ok()?),
-                    is_full: true,
-                };
-                self.with_domain(|domain| {
-                    domain.measure(selected.master, measurement, monotonic())
+            self.wait_for_work(&links);
+            for link in &links {
+                link.receive(|datagram, arrival| {
+                    gst::trace!(CAT, "heard {datagram:02x?} at {arrival}");
+                    lock(&self.follower).hear(datagram, link.attachment.interface, arrival);
                 });
             }
-            _ => {}
+            self.send_request_if_due(&mut links);
+            if let Some(followed) = lock(&self.follower).followed() {
+                self.smooth_clock.steer(&followed.estimate);
+            }
+            if oscillator() - last_scan >= SCAN_PERIOD {
+                self.update_links(&mut links);
+                last_scan = oscillator();
+            }
         }
-        Some(())
     }
 
-    /// Afterwards the smooth clock goes on from where it is, at the rate now known.
-    fn with_domain(&self, work: impl FnOnce(&mut Domain)) {
-        let mut domain = lock(&self.domain);
-        work(&mut domain);
-        let (internal, external, numerator, denominator) = self.smooth_clock.calibration();
-        if let Some(rate) = domain.status().line.map(|line| line.rate())
-            && rate != (numerator, denominator)
-        {
-            let now = self.smooth_clock.internal_time();
-            let reading = gst::Clock::adjust_with_calibration(
-                now,
-                internal,
-                external,
-                numerator,
-                denominator,
-            );
-            self.smooth_clock
-                .set_calibration(now, reading, rate.0, rate.1);
+    fn wait_for_work(&self, links: &[Link]) {
+        let mut timeout_ms = TICK_MS;
+        if let Some(due) = lock(&self.follower).next_request() {
+            let ms = (due - oscillator()).nanos() / 1_000_000 + 1;
+            timeout_ms = ms.clamp(1, TICK_MS.into()) as u8;
         }
+        let descriptors = links.iter().flat_map(Link::descriptors);
+        let mut watched: Vec<PollFd<'_>> = descriptors
+            .map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN))
+            .collect();
+        // A signal only ends the wait early.
+        let _ = poll(&mut watched, timeout_ms);
+    }
+
+    fn send_request_if_due(&self, links: &mut [Link]) {
+        let mut follower = lock(&self.follower);
+        let Some(request) = follower.tick(oscillator()) else {
+            return;
+        };
+        let is_unanswered = follower.is_unanswered();
+        drop(follower);
+        let Some(link) = links
+            .iter_mut()
+            .find(|link| link.attachment.interface == request.interface)
+        else {
+            return;
+        };
+        if is_unanswered && let Err(error) = link.listen_for_unicast() {
+            gst::debug!(CAT, "cannot listen for unicast: {error}");
+        }
+        match link.send_request(&request.bytes) {
+            Ok(departure) => lock(&self.follower).note_departure(departure),
+            Err(error) => gst::debug!(CAT, "cannot send on {:?}: {error}", link.attachment),
+        }
+    }
+
+    /// Opens sockets on the interfaces that lack them, and closes those of interfaces that have gone.
+    fn update_links(&self, links: &mut Vec<Link>) {
+        let (attachments, mut error) = match sockets::attachments(&self.address.interfaces) {
+            Ok(attachments) => (attachments, None),
+            Err(error) => (Vec::new(), Some(error)),
+        };
+        links.retain(|link| attachments.contains(&link.attachment));
+        for attachment in attachments {
+            if links.iter().any(|link| link.attachment == attachment) {
+                continue;
+            }
+            match Link::open(attachment) {
+                Ok(link) => {
+                    gst::debug!(CAT, "listening on {attachment:?}");
+                    links.push(link);
+                }
+                Err(cause) => error = Some(cause),
+            }
+        }
+        // One interface that fails does not matter while another works.
+        *lock(&self.socket_error) = error.filter(|_| links.is_empty());
     }
 
     pub fn status(&self) -> PtpStatus {
-        lock(&self.domain).status()
+        let follower = lock(&self.follower);
+        let Some(followed) = follower.followed() else {
+            return PtpStatus::default();
+        };
+        let mut status = PtpStatus {
+            first_locked: Some(followed.first_locked),
+            locked_until: Some(followed.locked_until),
+            master: Some(followed.master),
+            estimate: Some(followed.estimate),
+            last_sync: Some(followed.last_sync),
+            ..PtpStatus::default()
+        };
+        status.take_announce(&followed.announce, follower.masters());
+        status
     }
 
-    pub fn announcement_of(
-        &self,
-        master: ClockIdentity,
-        grandmaster: ClockIdentity,
-    ) -> Announcement {
-        lock(&self.domain).announcement_of(master, grandmaster)
+    pub fn with_masters<R>(&self, read: impl FnOnce(&Masters) -> R) -> R {
+        read(lock(&self.follower).masters())
     }
 
-    pub fn diagnosis(&self) -> String {
-        lock(&self.domain).diagnosis()
+    /// Returns why there is no socket on any interface, if there is none.
+    pub fn socket_error(&self) -> Option<String> {
+        lock(&self.socket_error).clone()
     }
 
-    pub fn listen_error(&self) -> Option<String> {
-        lock(&self.listen_error).clone()
+    pub fn diagnosis(&self, now: Interval) -> String {
+        self.socket_error()
+            .unwrap_or_else(|| lock(&self.follower).diagnosis(now))
     }
-
-    pub fn smooth_clock(&self) -> &gst::Clock {
-        &self.smooth_clock
-    }
-}
-
-fn master_of(clock: &PtpClock) -> SelectedMaster {
-    SelectedMaster {
-        master: ClockIdentity(clock.master_clock_id()),
-        grandmaster: ClockIdentity(clock.grandmaster_clock_id()),
-    }
-}
-
-fn start_helper(address: &PtpAddress) -> Result<(), String> {
-    let mut started_with = lock(&HELPER_INTERFACES);
-    let wanted = &address.interfaces;
-    if let Some(running) = &*started_with
-        && !running.is_empty()
-        && !wanted.iter().all(|name| running.contains(name))
-    {
-        return Err(format!(
-            "ptp-interface: PTP already runs on {} in this process, and GStreamer cannot add {}: \
-             name all the interfaces on every stamper",
-            running.join(","),
-            wanted.join(",")
-        ));
-    }
-    if PtpClock::is_initialized() {
-        return Ok(());
-    }
-    let names: Vec<&str> = wanted.iter().map(String::as_str).collect();
-    PtpClock::init(None, &names).map_err(|_| {
-        format!(
-            "GStreamer's gst-ptp-helper could not start PTP for domain {} on interface {}: it needs \
-             CAP_NET_BIND_SERVICE, CAP_NET_ADMIN and CAP_SYS_NICE, and an interface with multicast",
-            address.domain,
-            if wanted.is_empty() { "all".into() } else { wanted.join(",") }
-        )
-    })?;
-    *started_with = Some(wanted.clone());
-    Ok(())
 }

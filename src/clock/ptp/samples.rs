@@ -1,4 +1,4 @@
-//! PTP messages for unit tests.
+//! Builds PTP messages for unit tests.
 
 use uac_timecode::ptp::{Announce, Body, Message};
 
@@ -28,7 +28,7 @@ fn jump(offset: i32, jump: i32, time: i64) -> Vec<u8> {
     .concat()
 }
 
-/// `jams` is the previous jam, its offset, and the next jam.
+/// `jams` holds the previous jam, its offset, and the next jam.
 pub fn sync_metadata(
     offset: i32,
     by: i32,

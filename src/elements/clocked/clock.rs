@@ -37,7 +37,7 @@ impl From<uac_timecode::Error> for NoTime {
 }
 
 #[derive(Debug)]
-pub struct ClockSource {
+pub struct StreamClock {
     /// This is `None` while the pipeline has no base time.
     pub playout: Option<Playout>,
     pub is_upstream_live: bool,
@@ -45,6 +45,7 @@ pub struct ClockSource {
     pub(super) config: ClockConfig,
     /// This is true if the choice of the mapper depends on which clock the pipeline picks.
     awaits_clock: bool,
+    is_stopped: bool,
     mapper: Option<ClockMapper>,
     /// The mapper was chosen for this clock.
     mapped_clock: Option<gst::Clock>,
@@ -56,7 +57,7 @@ pub struct ClockSource {
     previous_base_time: Option<gst::ClockTime>,
 }
 
-impl ClockSource {
+impl StreamClock {
     pub(super) fn new(config: ClockConfig, ptp: Option<PtpSource>) -> Self {
         let reference = match (config.time_source, &ptp) {
             (TimeSource::Ptp, _) => Some(ReferenceClock::Ptp),
@@ -70,6 +71,7 @@ impl ClockSource {
             is_upstream_live: false,
             rate_change: None,
             awaits_clock: reference.is_none() && config.time_source.follows_a_clock(),
+            is_stopped: false,
             mapper: reference.map(mapper),
             mapped_clock: None,
             pipeline_clock: None,
@@ -129,32 +131,49 @@ impl ClockSource {
     }
 
     pub fn stop(&mut self) {
-        (self.awaits_clock, self.mapped_clock) = (false, None);
+        (self.awaits_clock, self.mapped_clock, self.is_stopped) = (false, None, true);
         self.note_clock(None);
         if let Some(mapper) = &mut self.mapper {
             mapper.stop();
         }
     }
 
+    /// Reads the clock, and reports what has changed.
+    pub(super) fn watch(&mut self, out: &mut Outbox<'_>) {
+        let Some(mapper) = self.mapper.as_mut().filter(|_| !self.is_stopped) else {
+            return;
+        };
+        // Under `auto`, the frames may have reference timestamps, and then the host's clock does not matter.
+        let is_chosen =
+            self.config.time_source != TimeSource::Auto || mapper.timekeeper.ptp.is_some();
+        if is_chosen || mapper.has_been_used() {
+            mapper.watch(self.pipeline_clock.as_ref());
+            report_events(mapper, self.is_upstream_live, out);
+        }
+    }
+
     pub fn announced(&self) -> Option<&Announcements> {
-        Some(&self.mapper.as_ref()?.leap_seconds.announced)
+        Some(&self.mapper.as_ref()?.timekeeper.leap_seconds.announced)
     }
 
     /// Returns the grandmaster's announcements if they have changed since the last call.
     pub fn take_new_announcements(&mut self) -> Option<&Announcements> {
-        let leaps = &mut self.mapper.as_mut()?.leap_seconds;
+        let leaps = &mut self.mapper.as_mut()?.timekeeper.leap_seconds;
         std::mem::take(&mut leaps.has_changed).then_some(&leaps.announced)
     }
 
     pub fn describe(&self, stats: &mut gst::StructureRef) {
         if let Some(mapper) = &self.mapper {
-            mapper.describe(stats);
+            mapper.timekeeper.describe(stats);
         }
     }
 
     /// Returns the `time-source` value that describes this clock, with `auto` resolved.
     pub fn time_source(&self) -> TimeSource {
-        let reference = self.mapper.as_ref().map(|mapper| mapper.reference);
+        let reference = self
+            .mapper
+            .as_ref()
+            .map(|mapper| mapper.timekeeper.reference);
         match (self.config.time_source, reference) {
             (TimeSource::Auto, Some(ReferenceClock::Ptp)) => TimeSource::PipelineClock,
             (TimeSource::Auto, _) => TimeSource::System,
@@ -218,7 +237,7 @@ impl ClockSource {
         let playout = self.playout.as_ref().ok_or(NoTime::Expected)?;
         let mapper = self.mapper.as_mut().ok_or("the pipeline has no clock")?;
         if self.config.time_source == TimeSource::PipelineClock
-            && mapper.reference == ReferenceClock::System
+            && mapper.timekeeper.reference == ReferenceClock::System
         {
             let text = "the pipeline's clock reads UTC, not PTP time, and is taken so; use time-source=system";
             out.notice(Notice::RealtimePipelineClock, text);
@@ -227,12 +246,16 @@ impl ClockSource {
             .rate_change
             .map_or(running_time, |change| change.on_air(running_time));
         let mapped = mapper.ptp_time(running_time, playout);
-        while let Some(event) = mapper.events.pop_front() {
-            report(event, self.is_upstream_live, out);
-        }
+        report_events(mapper, self.is_upstream_live, out);
         let mut mapped = mapped.map_err(NoTime::Because)?;
         mapped.is_rebased |= follows_a_pause;
         Ok(mapped)
+    }
+}
+
+fn report_events(mapper: &mut ClockMapper, is_upstream_live: bool, out: &mut Outbox<'_>) {
+    while let Some(event) = mapper.timekeeper.events.pop_front() {
+        report(event, is_upstream_live, out);
     }
 }
 
@@ -246,6 +269,12 @@ fn report(event: ClockEvent, is_upstream_live: bool, out: &mut Outbox<'_>) {
         ClockEvent::Step(step) => {
             out.stats.count(Counter::ClockSteps);
             out.report(messages::clock_step(step));
+            if !step.is_leap_second {
+                out.warn(format!(
+                    "the clock has stepped by {} s, and the labels with it",
+                    step.by
+                ));
+            }
         }
         ClockEvent::FallingBehind(lost) if is_upstream_live => {
             let text = format_args!(
@@ -255,7 +284,8 @@ fn report(event: ClockEvent, is_upstream_live: bool, out: &mut Outbox<'_>) {
             out.notice(Notice::SourceFallsBehind, text);
         }
         ClockEvent::FallingBehind(_) => {}
-        ClockEvent::Warning(notice, text) => out.notice(notice, text),
+        ClockEvent::Notice(notice, text) => out.notice(notice, text),
+        ClockEvent::Alarm(text) => out.warn(text),
     }
 }
 

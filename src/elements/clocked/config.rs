@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
+use uac_ptp::Trust;
+use uac_timecode::ptp::ClockIdentity;
 use uac_timecode::{Interval, Zone};
 
 use super::{ClockProperties, TimeSource};
 use crate::base::{bad_setting, properties};
-use crate::clock::mapping::ClockSettings;
 use crate::clock::mapping::timescale::TimescaleSetting;
-use crate::clock::ptp::{PtpAddress, PtpSource};
+use crate::clock::mapping::{ClockSettings, Limits};
+use crate::clock::ptp::{PtpAddress, PtpSource, check_interfaces};
 
 pub const ZONE_NEEDS_A_GRANDMASTER: &str =
     "time-zone=ptp needs a grandmaster: use time-source=ptp, set ptp4l-socket, or name the zone";
@@ -21,7 +23,9 @@ pub struct ClockConfig {
     pub zone: Zone,
     pub mapping: ClockSettings,
     pub address: PtpAddress,
+    pub trust: Trust,
     pub lock_timeout: Interval,
+    pub stats_interval: Option<gst::ClockTime>,
     ptp4l_socket: Option<PathBuf>,
 }
 
@@ -60,6 +64,21 @@ impl ClockConfig {
         if wants_zone && !may_hear_a_grandmaster {
             return Err(bad_setting(ZONE_NEEDS_A_GRANDMASTER));
         }
+        let trust = Trust {
+            grandmasters: properties::parse(
+                "ptp-grandmasters",
+                &settings.ptp_grandmasters,
+                parse_identities,
+            )?
+            .unwrap_or_default(),
+            worst_class: settings.ptp_max_class as u8,
+        };
+        if trust != Trust::default() && !may_hear_a_grandmaster {
+            return Err(bad_setting(
+                "ptp-grandmasters and ptp-max-class need a grandmaster to judge: use time-source=ptp, set \
+                 ptp4l-socket, or unset them",
+            ));
+        }
         let zone = if wants_zone {
             None
         } else {
@@ -73,9 +92,13 @@ impl ClockConfig {
             zone: zone.unwrap_or(Zone::UTC),
             mapping: ClockSettings {
                 timescale: settings.ptp_timescale,
-                holdover: nanos(settings.holdover),
+                limits: Limits {
+                    holdover: nanos(settings.holdover),
+                    max_error: (settings.max_error != 0).then(|| nanos(settings.max_error)),
+                },
                 leaps: properties::load_leap_table(&settings.leap_seconds_file)?,
                 wants_zone,
+                starts_unlocked: settings.start_unlocked,
             },
             address: PtpAddress {
                 domain: settings.ptp_domain as u8,
@@ -84,21 +107,60 @@ impl ClockConfig {
                     .map(Into::into)
                     .collect(),
             },
+            trust,
             lock_timeout: nanos(settings.lock_timeout),
+            stats_interval: stats_interval(settings.stats_interval)?,
             ptp4l_socket,
         })
     }
 
     /// Starts following the PTP that the settings name, if they name any.
     pub fn start_ptp(&self) -> Result<Option<PtpSource>, gst::ErrorMessage> {
+        let (address, wants_zone) = (&self.address, self.mapping.wants_zone);
+        let uses_network = self.time_source == TimeSource::Ptp || wants_zone;
+        // With `start-unlocked`, the interface may come up later.
+        if uses_network && !self.mapping.starts_unlocked {
+            check_interfaces(&address.interfaces).map_err(bad_setting)?;
+        }
         let ptp = match (&self.ptp4l_socket, self.time_source) {
-            (Some(socket), _) => {
-                PtpSource::through_ptp4l(socket, &self.address, self.mapping.wants_zone)
-            }
-            (None, TimeSource::Ptp) => PtpSource::on_network(&self.address),
+            (Some(socket), _) => PtpSource::through_ptp4l(socket, address, &self.trust, wants_zone),
+            (None, TimeSource::Ptp) => PtpSource::on_network(address, &self.trust),
             (None, _) => return Ok(None),
         };
         ptp.map(Some).map_err(bad_setting)
+    }
+}
+
+/// Reads identities as an SDP, linuxptp or Wireshark writes them.
+fn parse_identities(list: &str) -> Result<Vec<ClockIdentity>, String> {
+    let parse = |text: &str| {
+        let digits = text.trim_start_matches("0x").replace(['-', '.', ':'], "");
+        let is_eui_64 = digits.len() == 16 && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
+        match u64::from_str_radix(&digits, 16) {
+            Ok(number) if is_eui_64 => Ok(ClockIdentity(number)),
+            _ => Err(format!(
+                "{text:?} is no clock identity: write its eight bytes as 00-11-22-FF-FE-33-44-55 or \
+                 001122.fffe.334455, with commas between identities"
+            )),
+        }
+    };
+    list.trim_matches([',', ' '])
+        .split(',')
+        .map(str::trim)
+        .map(parse)
+        .collect()
+}
+
+fn stats_interval(nanos: u64) -> Result<Option<gst::ClockTime>, gst::ErrorMessage> {
+    const LONGEST: gst::ClockTime = gst::ClockTime::from_seconds(u32::MAX as u64);
+    match nanos {
+        0 => Ok(None),
+        1..1_000_000 => Err(bad_setting(format_args!(
+            "stats-interval={nanos} is under a millisecond: it counts nanoseconds, so write 1000000000 for a second"
+        ))),
+        _ => Ok(Some(gst::ClockTime::from_nseconds(
+            nanos.min(LONGEST.nseconds()),
+        ))),
     }
 }
 

@@ -14,6 +14,11 @@ pub struct ClockProperties {
     pub lock_timeout: u64,
     pub holdover: u64,
     pub leap_seconds_file: Option<String>,
+    pub max_error: u64,
+    pub ptp_grandmasters: Option<String>,
+    pub ptp_max_class: u32,
+    pub start_unlocked: bool,
+    pub stats_interval: u64,
 }
 
 impl Default for ClockProperties {
@@ -27,6 +32,11 @@ impl Default for ClockProperties {
             lock_timeout: gst::ClockTime::from_seconds(10).nseconds(),
             holdover: gst::ClockTime::from_seconds(3600).nseconds(),
             leap_seconds_file: None,
+            max_error: 0,
+            ptp_grandmasters: None,
+            ptp_max_class: 255,
+            start_unlocked: false,
+            stats_interval: 0,
         }
     }
 }
@@ -75,6 +85,33 @@ impl ClockProperties {
                 .blurb(LEAP_SECONDS_FILE)
                 .mutable_ready()
                 .build(),
+            glib::ParamSpecUInt64::builder("max-error")
+                .nick("Maximum error")
+                .blurb("Clear the UAC flag while the time may be wrong by more than this, in nanoseconds (0 = no limit)")
+                .mutable_ready()
+                .build(),
+            glib::ParamSpecString::builder("ptp-grandmasters")
+                .nick("PTP grandmasters")
+                .blurb("The identities of the grandmasters that may be followed, separated by commas; if unset, any")
+                .mutable_ready()
+                .build(),
+            glib::ParamSpecUInt::builder("ptp-max-class")
+                .nick("PTP maximum class")
+                .blurb("The worst clockClass that may be followed")
+                .maximum(255)
+                .default_value(defaults.ptp_max_class)
+                .mutable_ready()
+                .build(),
+            glib::ParamSpecBoolean::builder("start-unlocked")
+                .nick("Start unlocked")
+                .blurb("Do not wait for PTP: run on the host's clock, with the UAC flag clear, until it locks")
+                .mutable_ready()
+                .build(),
+            glib::ParamSpecUInt64::builder("stats-interval")
+                .nick("Statistics interval")
+                .blurb("How often to post the stats as a message \"uactimecode-stats\", in nanoseconds (0 = never)")
+                .mutable_ready()
+                .build(),
         ];
         [own, &shared].concat()
     }
@@ -89,6 +126,11 @@ impl ClockProperties {
             "lock-timeout" => self.lock_timeout.to_value(),
             "holdover" => self.holdover.to_value(),
             "leap-seconds-file" => self.leap_seconds_file.to_value(),
+            "max-error" => self.max_error.to_value(),
+            "ptp-grandmasters" => self.ptp_grandmasters.to_value(),
+            "ptp-max-class" => self.ptp_max_class.to_value(),
+            "start-unlocked" => self.start_unlocked.to_value(),
+            "stats-interval" => self.stats_interval.to_value(),
             _ => return None,
         })
     }
@@ -103,6 +145,11 @@ impl ClockProperties {
             "lock-timeout" => self.lock_timeout = value.get().ok()?,
             "holdover" => self.holdover = value.get().ok()?,
             "leap-seconds-file" => self.leap_seconds_file = value.get().ok()?,
+            "max-error" => self.max_error = value.get().ok()?,
+            "ptp-grandmasters" => self.ptp_grandmasters = value.get().ok()?,
+            "ptp-max-class" => self.ptp_max_class = value.get().ok()?,
+            "start-unlocked" => self.start_unlocked = value.get().ok()?,
+            "stats-interval" => self.stats_interval = value.get().ok()?,
             _ => return None,
         }
         Some(())

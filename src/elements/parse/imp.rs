@@ -74,7 +74,9 @@ impl FilterImpl for UacTimecodeParse {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
         self.is_starting.store(true, Ordering::Relaxed);
-        Parser::new(&settings)
+        let parser = Parser::new(&settings)?;
+        properties::warn_if_zone_data_is_old(self.obj().upcast_ref(), &settings.time_zone);
+        Ok(parser)
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {

@@ -17,7 +17,7 @@ use crate::base::stats::Counter::{self, *};
 use crate::base::timestamps::segment_of;
 use crate::base::{self, lock, properties};
 use crate::caps::video;
-use crate::elements::clocked::{ClockProperties, Follower, TimeSource};
+use crate::elements::clocked::{ClockProperties, ClockedElement, TimeSource};
 use crate::meta::reference::ReferenceKinds;
 
 #[derive(Default, glib::Properties)]
@@ -85,7 +85,7 @@ pub struct UacTimecodeStamp {
     controls: Mutex<Controls>,
     /// This mirrors `Controls::include_latency`, so that `chain` can read the setting without a lock.
     includes_latency: AtomicBool,
-    follower: Follower,
+    clocked: ClockedElement,
 }
 
 impl FilterImpl for UacTimecodeStamp {
@@ -107,10 +107,9 @@ impl FilterImpl for UacTimecodeStamp {
     fn start(&self) -> Result<Stamper, gst::ErrorMessage> {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
-        let config = Config::new(&settings, &lock(&self.follower.properties))?;
-        let clock = self
-            .follower
-            .start(self.obj().upcast_ref(), &config.clock)?;
+        let config = Config::new(&settings, &lock(&self.clocked.properties))?;
+        properties::warn_if_zone_data_is_old(self.obj().upcast_ref(), &settings.time_zone);
+        let clock = self.clocked.start(self, &config.clock)?;
         Ok(Stamper::new(config, *lock(&self.controls), clock))
     }
 
@@ -122,10 +121,10 @@ impl FilterImpl for UacTimecodeStamp {
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let timing = self.follower.wait_for_time(self)?;
+        let timing = self.clocked.wait_for_time(self)?;
         if self.includes_latency.load(Ordering::Relaxed) {
             let latency = self
-                .follower
+                .clocked
                 .latency
                 .for_next_buffer(self.obj().upcast_ref(), &self.src_pad());
             self.with_stream(|stamper| stamper.set_pipeline_latency(latency));
@@ -135,7 +134,7 @@ impl FilterImpl for UacTimecodeStamp {
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
-        self.follower
+        self.clocked
             .note_downstream_event(self.obj().upcast_ref(), &event);
         if event.type_() == gst::EventType::StreamStart {
             let uri = upstream_uri(&self.sink_pad());
@@ -159,14 +158,14 @@ impl FilterImpl for UacTimecodeStamp {
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
-        self.follower.note_upstream_event(self, &event);
+        self.clocked.note_upstream_event(self, &event);
         self.parent_src_event(event)
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
         let is_answered = self.parent_src_query(query);
         match query.view_mut() {
-            gst::QueryViewMut::Latency(latency) if self.follower.acts_as_live() => {
+            gst::QueryViewMut::Latency(latency) if self.clocked.acts_as_live() => {
                 let (is_upstream_live, ..) = latency.result();
                 if !is_answered || !is_upstream_live {
                     // A file has each frame ready when it is wanted, and can hold it for any time.
@@ -194,12 +193,12 @@ impl ObjectImpl for UacTimecodeStamp {
     }
 
     fn property(&self, id: usize, spec: &glib::ParamSpec) -> glib::Value {
-        let shared = lock(&self.follower.properties).get(spec.name());
+        let shared = lock(&self.clocked.properties).get(spec.name());
         shared.unwrap_or_else(|| self.derived_property(id, spec))
     }
 
     fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        if lock(&self.follower.properties)
+        if lock(&self.clocked.properties)
             .set(spec.name(), value)
             .is_some()
         {
@@ -240,11 +239,11 @@ impl ElementImpl for UacTimecodeStamp {
     }
 
     fn provide_clock(&self) -> Option<gst::Clock> {
-        self.follower.offered_clock()
+        self.clocked.offered_clock()
     }
 
     fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
-        self.follower.set_clock(self, clock);
+        self.clocked.set_clock(self, clock);
         self.parent_set_clock(clock)
     }
 
@@ -252,6 +251,6 @@ impl ElementImpl for UacTimecodeStamp {
         &self,
         transition: gst::StateChange,
     ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        self.follower.change_state(self, transition)
+        self.clocked.change_state(self, transition)
     }
 }

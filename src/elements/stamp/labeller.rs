@@ -3,7 +3,7 @@
 use uac_media::host;
 use uac_timecode::{
     ApplicationData, BinaryGroups, BindingCode, CodeWord, Dating, Error, Field, Frame, FrameNumber,
-    FrameRecord, Label, LeapTable, LocalOffset, PtpTime, Rate, Timeline, Zone,
+    FrameRecord, Interval, Label, LeapTable, LocalOffset, PtpTime, Rate, Timeline, Zone,
 };
 
 use super::config::Config;
@@ -24,6 +24,8 @@ use crate::meta::writer::{Destination, MetaWriter};
 #[derive(Debug)]
 pub struct Labeller {
     pub format: VideoFormat,
+    /// The labels count at this rate, unless the grandmaster's jam comes with non-drop-frame counting.
+    configured_rate: Rate,
     timeline: Timeline,
     /// With `binary-groups=st309-mjd` the labels run in UTC, and this is the timeline of `time-zone`.
     zone_timeline: Option<Timeline>,
@@ -41,6 +43,7 @@ pub struct Stamp {
     pub true_start: Option<PtpTime>,
     /// This is the time that the time source gave, before it was put on the grid.
     pub source_time: Option<PtpTime>,
+    error_bound: Option<Interval>,
     domain: Option<u8>,
     word: CodeWord,
     has_uac_flag: bool,
@@ -60,9 +63,11 @@ impl Labeller {
         format: VideoFormat,
         announced: Option<&Announcements>,
     ) -> Result<Self, gst::ErrorMessage> {
-        let (timeline, zone_timeline) = timelines(config, config.rate_for(&format)?, announced);
+        let configured_rate = config.rate_for(&format)?;
+        let (timeline, zone_timeline) = timelines(config, configured_rate, announced);
         Ok(Self {
             format,
+            configured_rate,
             timeline,
             zone_timeline,
             groups: config.groups,
@@ -70,8 +75,34 @@ impl Labeller {
         })
     }
 
-    pub fn set_announced(&mut self, config: &Config, announced: &Announcements) {
-        (self.timeline, self.zone_timeline) = timelines(config, self.rate(), Some(announced));
+    pub fn set_announced(
+        &mut self,
+        config: &Config,
+        announced: &Announcements,
+        out: &mut Outbox<'_>,
+    ) {
+        let configured = self.configured_rate;
+        (self.timeline, self.zone_timeline) = timelines(config, configured, Some(announced));
+        let Some(plant_drops) = announced.counts_drop_frame_at(configured) else {
+            return;
+        };
+        if config.clock.mapping.wants_zone && plant_drops != configured.is_drop_frame() {
+            let plant = if plant_drops {
+                "drop-frame"
+            } else {
+                "non-drop-frame"
+            };
+            let labels = if self.rate() == configured {
+                "do not"
+            } else {
+                "follow it"
+            };
+            let text = format_args!(
+                "the grandmaster says that the plant counts {plant}, and the labels {labels}; set \
+                 drop-frame={plant_drops} to agree with the plant"
+            );
+            out.notice(Notice::DropFrameDiffers, text);
+        }
     }
 
     pub fn leaps(&self) -> &LeapTable {
@@ -117,6 +148,7 @@ impl Labeller {
                 dating: None,
                 true_start: None,
                 source_time: None,
+                error_bound: None,
                 domain: None,
                 word: CodeWord::for_undated(label, groups),
                 has_uac_flag: false,
@@ -153,6 +185,7 @@ impl Labeller {
             dating: Some(Dating::of(&frame, self.leaps())),
             true_start: Some(true_start),
             source_time: Some(position.mapped.time),
+            error_bound: position.mapped.bound,
             domain: position.mapped.domain,
             word: CodeWord::for_frame(&frame, groups)?,
             has_uac_flag: frame.uac && self.groups == GroupsForm::St262,
@@ -195,6 +228,7 @@ impl Labeller {
             dating,
             true_start,
             source_time: None,
+            error_bound: None,
             domain: None,
             word,
             has_uac_flag: frame.is_some() && self.groups == GroupsForm::St262,
@@ -285,7 +319,7 @@ impl Labeller {
 /// Returns the timeline of the labels. If they run in UTC, it also returns the timeline of `time-zone`.
 fn timelines(
     config: &Config,
-    rate: Rate,
+    mut rate: Rate,
     announced: Option<&Announcements>,
 ) -> (Timeline, Option<Timeline>) {
     let leaps = announced.map_or(&config.clock.mapping.leaps, Announcements::leaps);
@@ -297,11 +331,17 @@ fn timelines(
     let zone = grandmaster
         .and_then(Announcements::zone)
         .unwrap_or_else(|| config.clock.zone.clone());
-    let jam = config.jam.clone().map(|configured| {
-        grandmaster
-            .and_then(Announcements::jam)
-            .unwrap_or(configured)
-    });
+    let mut jam = config.jam.clone();
+    if let Some(grandmaster) = grandmaster
+        && jam.is_some()
+    {
+        jam = grandmaster.jam(rate).or(jam);
+        // ST 2059-1 makes the plant's count from the jam and this flag together. `drop-frame=false` is
+        // never overruled, because it is not the default and so the user has chosen it.
+        if grandmaster.counts_drop_frame_at(rate) == Some(false) {
+            rate = rate.with_drop_frame(false);
+        }
+    }
     let local = Timeline::new(rate, zone, leaps.clone()).with_daily_jam(jam);
     match config.groups {
         GroupsForm::St309Mjd => {
@@ -355,6 +395,7 @@ impl Stamp {
             local: self.dating.map(|dating| dating.local),
             start: self.frame.map(|frame| frame.start()),
             unverified: self.unverified,
+            error_bound: self.error_bound,
             ..FrameMessage::bare(self.label, running_time)
         }
     }

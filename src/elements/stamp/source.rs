@@ -8,8 +8,8 @@ use super::start_time::TimedBuffer;
 use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps;
-use crate::clock::mapping::{ByReference, MappedTime};
-use crate::elements::clocked::{ClockConfig, ClockSource, NoTime, TimeSource};
+use crate::clock::mapping::{ByReference, Limits, MappedTime, TimeQuality};
+use crate::elements::clocked::{ClockConfig, NoTime, StreamClock, TimeSource};
 use crate::meta::reader::BufferTimecode;
 
 /// Describes a frame whose time is wanted.
@@ -25,22 +25,27 @@ pub struct Arrival<'a> {
 
 #[derive(Debug)]
 pub struct Source {
-    pub clock: ClockSource,
+    pub clock: StreamClock,
     pub references: References,
     chosen: TimeSource,
     /// This is never `Auto` once a frame has had a time.
     in_use: TimeSource,
     leaps: LeapTable,
+    limits: Limits,
+    /// This was the bound of the last frame that had its time from a reference timestamp.
+    reference_bound: Option<Interval>,
 }
 
 impl Source {
-    pub fn new(config: &ClockConfig, clock: ClockSource) -> Self {
+    pub fn new(config: &ClockConfig, clock: StreamClock) -> Self {
         Self {
             clock,
             references: References::new(config),
             chosen: config.time_source,
             in_use: config.time_source,
             leaps: config.mapping.leaps.clone(),
+            limits: config.mapping.limits,
+            reference_bound: None,
         }
     }
 
@@ -51,6 +56,15 @@ impl Source {
     pub fn describe(&self, stats: &mut gst::StructureRef) {
         stats.set("time-source", self.in_use.nick());
         self.clock.describe(stats);
+        let bound = match self.in_use {
+            TimeSource::StartTime => Some(Interval::ZERO),
+            TimeSource::ReferenceMeta => self.reference_bound,
+            _ => None,
+        };
+        stats.set_if_some(
+            "error-bound",
+            bound.map(|bound| timestamps::clock_time(bound).nseconds()),
+        );
     }
 
     pub fn takes_references(&self) -> bool {
@@ -67,7 +81,9 @@ impl Source {
             by_reference = self.references.time_of(frame, out)?;
         }
         let (mut mapped, source) = match by_reference {
-            ByReference::Time(mapped) => (mapped, TimeSource::ReferenceMeta),
+            ByReference::Time(mapped) => {
+                (self.judge_reference(mapped, out), TimeSource::ReferenceMeta)
+            }
             ByReference::InDoubt => return Err(NoTime::Expected),
             ByReference::Missing if self.may_use_the_clock() => {
                 (self.by_clock(frame, out)?, self.clock.time_source())
@@ -89,6 +105,17 @@ impl Source {
         }
         mapped.time = mapped.time + frame.latency.unwrap_or_default();
         Ok(mapped)
+    }
+
+    fn judge_reference(&mut self, mut mapped: MappedTime, out: &mut Outbox<'_>) -> MappedTime {
+        self.reference_bound = mapped.bound;
+        if !self.limits.allow(mapped.bound) {
+            mapped.quality = TimeQuality::FreeRunning;
+            let text = "a frame is so far from its reference timestamp that its time may be wrong by more than \
+                        max-error, so its UAC flag is clear";
+            out.trouble(Counter::StaleReferences, text);
+        }
+        mapped
     }
 
     /// When a recording's references stop, the clock says nothing about the frames that follow.

@@ -122,7 +122,7 @@ fn src_pad(builder: gst::PadBuilder<gst::Pad>, path: &Arc<AudioPath>) -> gst::Pa
                     .is_some_and(|sink| sink.push_event(event))
             };
             guarded(parent, false, |imp| {
-                imp.follower.note_upstream_event(imp, &event);
+                imp.clocked.note_upstream_event(imp, &event);
                 upstream::send(imp.obj().upcast_ref(), &imp.timeline, event, pass_on)
             })
         })
@@ -207,7 +207,7 @@ impl AudioPath {
     /// Returns how long sound may wait for the first frame, or `None` if it may wait for ever.
     fn patience(&self, imp: &UacTimecodeSync) -> Option<gst::ClockTime> {
         let mut query = gst::query::Latency::new();
-        let is_live = imp.follower.follows_a_clock()
+        let is_live = imp.clocked.follows_a_clock()
             || self.sink.upgrade()?.peer_query(&mut query) && query.result().0;
         // The sound is due after `delay`, so it is still in time after waiting for half of that.
         is_live.then(|| (clock_time(imp.delay()) / 2).min(250 * gst::ClockTime::MSECOND))

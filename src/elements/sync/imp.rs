@@ -14,7 +14,7 @@ use crate::base::stats::Counter::{self, *};
 use crate::base::stats::Notice;
 use crate::base::{self, bad_setting, lock, properties};
 use crate::caps::video;
-use crate::elements::clocked::{ClockConfig, ClockProperties, Follower, TimeSource};
+use crate::elements::clocked::{ClockConfig, ClockProperties, ClockedElement, TimeSource};
 
 const DEFAULT_DELAY: u64 = gst::ClockTime::SECOND.nseconds();
 const LONGEST_DELAY: u64 = 86_400 * DEFAULT_DELAY;
@@ -40,7 +40,7 @@ pub struct UacTimecodeSync {
     #[property(get, set, mutable_playing, maximum = LONGEST_DELAY, construct, default = DEFAULT_DELAY, nick = "Delay",
         blurb = "How long after its instant a live frame is due, in nanoseconds")]
     delay: AtomicU64,
-    pub(super) follower: Follower,
+    pub(super) clocked: ClockedElement,
     pub(super) timeline: Arc<SharedTimeline>,
 }
 
@@ -56,7 +56,7 @@ impl UacTimecodeSync {
         ask_upstream: impl FnOnce(&mut gst::QueryRef) -> bool,
     ) -> bool {
         if let gst::QueryViewMut::Latency(latency) = query.view_mut()
-            && self.follower.follows_a_clock()
+            && self.clocked.follows_a_clock()
         {
             // The delay is in the timestamps, and it covers all of the latency upstream.
             latency.set(true, gst::ClockTime::ZERO, gst::ClockTime::NONE);
@@ -70,7 +70,7 @@ impl UacTimecodeSync {
     /// Warns that live sound was dropped because it was due before the pipeline began to play. A
     /// recording gets no warning, because its sound before `start-time` is cut on purpose.
     pub(super) fn note_sound_before_the_start(&self) {
-        if self.follower.follows_a_clock() {
+        if self.clocked.follows_a_clock() {
             self.work(|_, out| {
                 let text =
                     "sound is dropped: it was due before the pipeline began to play; raise delay";
@@ -84,8 +84,8 @@ impl UacTimecodeSync {
     /// are taken as its time of capture.
     pub(super) fn go_on_without_video(&self) {
         let mut shift = Interval::ZERO;
-        if self.follower.follows_a_clock() {
-            shift = self.delay() - self.follower.latency.estimate(self.obj().upcast_ref());
+        if self.clocked.follows_a_clock() {
+            shift = self.delay() - self.clocked.latency.estimate(self.obj().upcast_ref());
         }
         if self
             .timeline
@@ -123,14 +123,15 @@ impl FilterImpl for UacTimecodeSync {
         }
         let start_time = properties::parse("start-time", &settings.start_time, str::parse)?;
         let config = ClockConfig::new(
-            &lock(&self.follower.properties),
+            &lock(&self.clocked.properties),
             settings.time_source,
             start_time.is_some(),
             &settings.time_zone,
         )?;
         self.timeline
             .change(|timeline| *timeline = OutputTimeline::default());
-        let clock = self.follower.start(self.obj().upcast_ref(), &config)?;
+        properties::warn_if_zone_data_is_old(self.obj().upcast_ref(), &settings.time_zone);
+        let clock = self.clocked.start(self, &config)?;
         Ok(Synchroniser::new(
             config,
             start_time,
@@ -141,7 +142,7 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn most_held_frames(&self, _frame_size: usize) -> usize {
-        if self.follower.follows_a_clock() {
+        if self.clocked.follows_a_clock() {
             0
         } else {
             lead_in::MOST_HELD
@@ -149,14 +150,14 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let (element, follower) = (self.obj(), &self.follower);
-        let timing = follower.wait_for_time(self)?;
+        let (element, clocked) = (self.obj(), &self.clocked);
+        let timing = clocked.wait_for_time(self)?;
         let mut latency = Interval::ZERO;
-        if follower.follows_a_clock() {
-            let known = follower
+        if clocked.follows_a_clock() {
+            let known = clocked
                 .latency
                 .for_next_buffer(element.upcast_ref(), &self.src_pad());
-            latency = known.unwrap_or_else(|| follower.latency.estimate(element.upcast_ref()));
+            latency = known.unwrap_or_else(|| clocked.latency.estimate(element.upcast_ref()));
         }
         let delivery = self.work(|synchroniser, out| {
             synchroniser.pipeline_latency = latency;
@@ -172,13 +173,13 @@ impl FilterImpl for UacTimecodeSync {
             self.with_stream(|synchroniser| synchroniser.key_requests.push(request));
             return true;
         }
-        self.follower
+        self.clocked
             .note_downstream_event(self.obj().upcast_ref(), &event);
         self.parent_sink_event(event)
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
-        self.follower.note_upstream_event(self, &event);
+        self.clocked.note_upstream_event(self, &event);
         upstream::send(self.obj().upcast_ref(), &self.timeline, event, |event| {
             self.parent_src_event(event)
         })
@@ -204,12 +205,12 @@ impl ObjectImpl for UacTimecodeSync {
     }
 
     fn property(&self, id: usize, spec: &glib::ParamSpec) -> glib::Value {
-        let shared = lock(&self.follower.properties).get(spec.name());
+        let shared = lock(&self.clocked.properties).get(spec.name());
         shared.unwrap_or_else(|| self.derived_property(id, spec))
     }
 
     fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        if lock(&self.follower.properties)
+        if lock(&self.clocked.properties)
             .set(spec.name(), value)
             .is_none()
         {
@@ -300,11 +301,11 @@ impl ElementImpl for UacTimecodeSync {
     }
 
     fn provide_clock(&self) -> Option<gst::Clock> {
-        self.follower.offered_clock()
+        self.clocked.offered_clock()
     }
 
     fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
-        self.follower.set_clock(self, clock);
+        self.clocked.set_clock(self, clock);
         self.parent_set_clock(clock)
     }
 
@@ -312,6 +313,6 @@ impl ElementImpl for UacTimecodeSync {
         &self,
         transition: gst::StateChange,
     ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        self.follower.change_state(self, transition)
+        self.clocked.change_state(self, transition)
     }
 }

@@ -18,7 +18,7 @@ use crate::base::outbox::Outbox;
 use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::{self, Segment, clock_time};
 use crate::clock::mapping::TimeQuality;
-use crate::elements::clocked::{ClockConfig, ClockSource, ClockedStream};
+use crate::elements::clocked::{ClockConfig, ClockedStream, StreamClock};
 use crate::meta::reader::{BufferTimecode, TimecodeReader};
 use crate::meta::reference;
 
@@ -37,7 +37,7 @@ pub struct Synchroniser {
     start_time: Option<StartTime>,
     /// This is the instant of `start-time`, once a frame has given the rate at which to read a label.
     start: Option<PtpTime>,
-    clock: ClockSource,
+    clock: StreamClock,
     reader: TimecodeReader,
     timeline: Arc<SharedTimeline>,
     first_segment: Option<Segment>,
@@ -55,7 +55,7 @@ pub struct Synchroniser {
 }
 
 impl ClockedStream for Synchroniser {
-    fn clock(&mut self) -> &mut ClockSource {
+    fn clock(&mut self) -> &mut StreamClock {
         &mut self.clock
     }
 }
@@ -156,7 +156,7 @@ impl Synchroniser {
     pub fn new(
         config: ClockConfig,
         start_time: Option<StartTime>,
-        clock: ClockSource,
+        clock: StreamClock,
         delay: Interval,
         timeline: Arc<SharedTimeline>,
     ) -> Self {

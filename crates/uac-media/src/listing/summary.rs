@@ -37,6 +37,8 @@ pub struct Summary {
     pub faults: FaultFinder,
     pub breaks: u64,
     pub frozen: u64,
+    pub has_had_date: bool,
+    pub has_had_uac_flag: bool,
     pub first: Option<Found>,
     pub first_labelled: Option<Found>,
     /// The least and the greatest of label minus RTP timestamp.
@@ -68,6 +70,8 @@ impl Summary {
             .filter(|_| found.has_own_rate)
             .map(|label| label.rate())
             .or(self.rate);
+        self.has_had_date |= found.day.is_some();
+        self.has_had_uac_flag |= found.uac;
         self.first.get_or_insert(*found);
         self.first_labelled = self.first_labelled.or(found.label.map(|_| *found));
         if let Some(error) = found.rtp_error() {

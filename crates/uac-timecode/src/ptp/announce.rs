@@ -37,6 +37,8 @@ pub struct TimeProperties {
     pub offset_is_valid: bool,
     /// Whether the time is TAI since 1970. If not, it can be anything.
     pub ptp_timescale: bool,
+    /// Whether the grandmaster claims that its time is tied to UTC (timeTraceable).
+    pub is_traceable: bool,
     /// The leap second at the end of this UTC day.
     pub leap: Option<LeapSecond>,
     /// timeSource: 20h is GNSS, A0h an internal oscillator.
@@ -49,6 +51,7 @@ impl TimeProperties {
             tai_minus_utc: tai_minus_utc as i16,
             offset_is_valid: flags & 4 != 0,
             ptp_timescale: flags & 8 != 0,
+            is_traceable: flags & 0x10 != 0,
             leap: match flags & 3 {
                 1 => Some(LeapSecond::Positive),
                 2 => Some(LeapSecond::Negative),

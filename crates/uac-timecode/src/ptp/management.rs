@@ -1,9 +1,10 @@
 //! Management messages: the SM TLV, and asking a local daemon for its data sets.
 
 use super::{
-    Body, ClockIdentity, ClockQuality, Fields, MANAGEMENT, SyncMetadata, TimeProperties, VERSION,
+    Body, ClockIdentity, ClockQuality, Fields, MANAGEMENT, Message, SyncMetadata, TimeProperties,
+    VERSION,
 };
-use crate::Interval;
+use crate::{Interval, PtpTime};
 
 const RESPONSE: u8 = 2;
 const COMMAND: u8 = 3;
@@ -22,6 +23,10 @@ pub enum Query {
     TimeProperties = 0x2003,
     /// PORT_DATA_SET, which each port answers.
     Port = 0x2004,
+    /// DEFAULT_DATA_SET.
+    Default = 0x2000,
+    /// linuxptp's TIME_STATUS_NP.
+    TimeStatus = 0xC000,
 }
 
 /// The parts of a data set that say whether a clock can be trusted.
@@ -43,6 +48,10 @@ pub enum DataSet {
     TimeProperties(TimeProperties),
     /// The state of one port.
     Port(PortState),
+    /// The quality of the clock itself.
+    Default(ClockQuality),
+    /// When the last Sync came, on the daemon's own clock. It is zero if none has come.
+    LastSync(PtpTime),
 }
 
 /// What a port is doing.
@@ -74,6 +83,16 @@ impl Query {
     }
 }
 
+impl DataSet {
+    /// Returns the mean path delay, if the datagram is an answer to [`Query::Current`].
+    pub fn path_delay_in(datagram: &[u8]) -> Option<Interval> {
+        let Body::Response(Self::Current(_)) = Message::parse(datagram)?.body else {
+            return None;
+        };
+        Fields(datagram).scaled_nanos(GET_BYTES + 10)
+    }
+}
+
 pub(super) fn parse(fields: Fields<'_>) -> Option<Body> {
     let tlv = fields.tlvs(48).next()?;
     match fields.u8(46)? & 0xF {
@@ -91,10 +110,16 @@ fn parse_data_set(id: u16, data: Fields<'_>) -> Option<DataSet> {
         Query::Parent,
         Query::TimeProperties,
         Query::Port,
+        Query::Default,
+        Query::TimeStatus,
     ];
     Some(
         match queries.into_iter().find(|query| *query as u16 == id)? {
             Query::Current => DataSet::Current(data.scaled_nanos(2)?),
+            Query::Default => DataSet::Default(ClockQuality::parse(data, 5)?),
+            Query::TimeStatus => {
+                DataSet::LastSync(PtpTime::from_nanos(u64::from_be_bytes(data.array(8)?)))
+            }
             Query::Parent => DataSet::Parent {
                 master: data.identity(0)?,
                 grandmaster: data.identity(24)?,

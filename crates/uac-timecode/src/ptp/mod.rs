@@ -23,6 +23,7 @@ const HEADER_BYTES: usize = 34;
 const VERSION: u8 = 2;
 const SYNC: u8 = 0x0;
 const FOLLOW_UP: u8 = 0x8;
+const DELAY_RESPONSE: u8 = 0x9;
 const ANNOUNCE: u8 = 0xB;
 const MANAGEMENT: u8 = 0xD;
 const ALTERNATE_MASTER: u8 = 1;
@@ -52,6 +53,8 @@ pub struct Message {
     pub domain: u8,
     /// The clock that sent it.
     pub source: ClockIdentity,
+    /// The number of that clock's port.
+    pub source_port: u16,
     /// Ties a Follow_Up to its Sync, and a response to its request.
     pub sequence: u16,
     /// The base-2 logarithm of the seconds between such messages.
@@ -76,6 +79,8 @@ pub enum Body {
     SyncMetadata(SyncMetadata),
     /// The answer to a [`Query`].
     Response(DataSet),
+    /// When a Delay_Req reached the master, and which clock had sent it.
+    DelayResponse(PtpTime, ClockIdentity),
 }
 
 impl Message {
@@ -92,6 +97,9 @@ impl Message {
                 Body::Sync((fields.u8(6)? & TWO_STEP == 0).then_some(origin))
             }
             FOLLOW_UP => Body::FollowUp(fields.timestamp(HEADER_BYTES)?),
+            DELAY_RESPONSE => {
+                Body::DelayResponse(fields.timestamp(HEADER_BYTES)?, fields.identity(44)?)
+            }
             ANNOUNCE => Body::Announce(Announce::parse(fields)?),
             MANAGEMENT => management::parse(fields)?,
             _ => return None,
@@ -99,6 +107,7 @@ impl Message {
         Some(Self {
             domain: fields.u8(4)?,
             source: fields.identity(20)?,
+            source_port: fields.u16(28)?,
             sequence: fields.u16(30)?,
             log_interval: fields.u8(33)? as i8,
             correction: fields.scaled_nanos(8)?,

@@ -4,6 +4,10 @@ use super::{Day, Interval, PtpTime, SECONDS_PER_DAY, UtcTime, leap_file};
 use crate::Error;
 use crate::error::error;
 
+/// This is the day number of 2027-06-28, the expiry that the last list of leap seconds states.
+const LAST_EXPIRY: u16 = 20_997;
+const FINAL_TAI_MINUS_UTC: i64 = 37;
+
 /// TAI - UTC from 1972 on. Past its last row, and past its expiry, the last offset holds.
 ///
 /// Clones share their rows.
@@ -95,8 +99,14 @@ impl LeapTable {
     }
 
     /// Whether a leap second unknown to the table may have come before `time`.
+    ///
+    /// Leap seconds have ended, so a table that reaches 2027-06-28 is complete and never expires. A table
+    /// that lists a leap second after 2016 shows that they have begun again, and expires on its date.
     pub fn has_expired_at(&self, time: PtpTime) -> bool {
-        time.seconds() >= self.utc_midnight(self.expiry.number().into())
+        let latest_offset = self.rows.last().map(|row| row.tai_minus_utc);
+        let is_complete =
+            self.expiry.number() >= LAST_EXPIRY && latest_offset == Some(FINAL_TAI_MINUS_UTC);
+        !is_complete && time.seconds() >= self.utc_midnight(self.expiry.number().into())
     }
 
     /// TAI - UTC in seconds. It changes when a leap second ends.

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use clap::Args;
 use gst::prelude::*;
 use serde_json::{Map, Value, json};
@@ -23,6 +23,12 @@ pub struct Clock {
     /// Go on, with a report each second and at each change
     #[arg(short, long)]
     watch: bool,
+    /// Give exit status 1 unless the clock is locked, or synchronised, and within --max-error
+    #[arg(long)]
+    check: bool,
+    /// Count the clock as unlocked while it may be wrong by more than this
+    #[arg(long, value_name = "SECONDS", value_parser = parse_max_error)]
+    max_error: Option<Interval>,
     /// Frames a second: 25, 50p, 23.976, 30000/1001, 29.97 (drop frame), 29.97ndf
     #[arg(short, long, default_value = "25")]
     rate: Rate,
@@ -68,6 +74,44 @@ struct PtpOptions {
     /// How long to keep the UAC flag once the lock is lost
     #[arg(long, default_value = "3600", value_name = "SECONDS")]
     holdover: Interval,
+    /// The grandmasters that may be followed, separated by commas [default: any]
+    #[arg(long, value_name = "IDENTITIES")]
+    ptp_grandmasters: Option<String>,
+    /// The worst clockClass that may be followed
+    #[arg(long, default_value_t = 255, value_name = "CLASS")]
+    ptp_max_class: u8,
+}
+
+fn parse_max_error(text: &str) -> Result<Interval> {
+    let limit: Interval = text.parse()?;
+    ensure!(
+        limit > Interval::ZERO,
+        "no clock is that exact: write seconds above zero, such as 0.001"
+    );
+    Ok(limit)
+}
+
+/// Fails unless the clock that these `stats` describe can be trusted.
+fn check(stats: &gst::StructureRef) -> Result<()> {
+    /// The kernel gives this bound when it knows nothing of the host's clock.
+    const UNSYNCHRONISED: gst::ClockTime = gst::ClockTime::from_seconds(16);
+    if let Ok(state) = stats.get::<&str>("state") {
+        ensure!(
+            state == "locked",
+            "the clock is not locked: its state is {state}"
+        );
+    }
+    if stats.get("timescale") == Ok("arbitrary") {
+        bail!("the clock's time is no calendar time");
+    }
+    let is_known = stats
+        .get::<u64>("error-bound")
+        .is_ok_and(|bound| bound < UNSYNCHRONISED.nseconds());
+    ensure!(
+        is_known,
+        "this host's clock is not known to be synchronised"
+    );
+    Ok(())
 }
 
 fn check_zone(text: &str) -> Result<String, String> {
@@ -82,7 +126,7 @@ fn check_jam_time(text: &str) -> Result<String, uac_timecode::Error> {
 }
 
 impl Clock {
-    /// It asks a real stamper, so what it shows is what a pipeline would get.
+    /// The command asks a real stamper, so that it shows what a pipeline would get.
     pub fn run(self, output: &mut Output) -> Result<()> {
         pipeline::init()?;
         let stamper = self.stamper()?;
@@ -97,9 +141,13 @@ impl Clock {
         pipeline.set_state(gst::State::Paused);
         let mut timeout = Some(gst::ClockTime::ZERO);
         while let Some(message) = pipeline.next_message(timeout)? {
-            if let gst::MessageView::Progress(progress) = message.view() {
-                timeout =
-                    (progress.get().0 != gst::ProgressType::Start).then_some(gst::ClockTime::ZERO);
+            match message.view() {
+                gst::MessageView::Progress(progress) => {
+                    timeout = (progress.get().0 != gst::ProgressType::Start)
+                        .then_some(gst::ClockTime::ZERO);
+                }
+                gst::MessageView::Warning(warning) => output.warn(warning.error().message()),
+                _ => {}
             }
         }
         pipeline.set_state(gst::State::Playing);
@@ -107,14 +155,16 @@ impl Clock {
         let mut frames_to_wait = 0;
         while let Some(message) = pipeline.next_message(None)? {
             match (message.view(), message.structure()) {
-                (gst::MessageView::Warning(warning), _) => {
-                    output.warn_once(warning.error().message())
-                }
+                (gst::MessageView::Warning(warning), _) => output.warn(warning.error().message()),
                 (gst::MessageView::Element(_), Some(frame)) if frame.has_name("uactimecode") => {
                     if frames_to_wait == 0 {
                         let stats: gst::Structure = stamper.property("stats");
                         output.write(&self.report(frame, &stats))?;
                         output.flush()?;
+                        // A limit on its own would mean nothing to a script, so it implies the check.
+                        if self.check || self.max_error.is_some() && !self.watch {
+                            check(&stats)?;
+                        }
                         frames_to_wait = self.rate.nominal();
                     }
                     frames_to_wait -= 1;
@@ -147,6 +197,12 @@ impl Clock {
             ("ptp4l-socket", &text(&ptp.ptp4l_socket)),
             ("lock-timeout", &ptp.lock_timeout.nanos().unsigned_abs()),
             ("holdover", &ptp.holdover.nanos().unsigned_abs()),
+            (
+                "max-error",
+                &self.max_error.unwrap_or_default().nanos().unsigned_abs(),
+            ),
+            ("ptp-grandmasters", &ptp.ptp_grandmasters),
+            ("ptp-max-class", &u32::from(ptp.ptp_max_class)),
         ]);
         Ok(stamper)
     }
@@ -178,10 +234,18 @@ impl Clock {
             "slips",
             "jumps",
             "clock-steps",
+            "traceable",
         ] {
             fields.insert(name.replace('-', "_"), json_of(stats, name));
         }
-        let text = describe(&fields).join(if self.watch { "  |  " } else { "\n" });
+        let bound = stats.get::<u64>("error-bound").ok();
+        let bound = bound.map(|nanos| Interval::from_nanos(nanos.cast_signed()));
+        fields.insert("error_bound".into(), records::seconds(bound));
+        fields.insert(
+            "zone_data".into(),
+            json!(uac_media::host::zone_data_version()),
+        );
+        let text = describe(&fields, bound).join(if self.watch { "  |  " } else { "\n" });
         Record { text, fields }
     }
 }
@@ -195,8 +259,8 @@ fn json_of(structure: &gst::StructureRef, name: &str) -> Value {
         .unwrap_or_default()
 }
 
-/// A line for each thing that is known.
-fn describe(fields: &Map<String, Value>) -> Vec<String> {
+/// Returns a line for each thing that is known.
+fn describe(fields: &Map<String, Value>, bound: Option<Interval>) -> Vec<String> {
     let text = |key: &str| fields[key].as_str();
     let number = |key: &str| fields[key].as_i64();
     let offset = |key: &str| UtcOffset::from_seconds(number(key)? as i32).ok();
@@ -232,7 +296,15 @@ fn describe(fields: &Map<String, Value>) -> Vec<String> {
     };
     let grandmaster = || {
         let quality = quality().unwrap_or_default();
-        Some(format!("grandmaster: {}{quality}", text("grandmaster")?))
+        let doubt = if fields["traceable"] == false {
+            ", not traceable"
+        } else {
+            ""
+        };
+        Some(format!(
+            "grandmaster: {}{quality}{doubt}",
+            text("grandmaster")?
+        ))
     };
     let zone = || {
         let jump = offset("next_utc_offset").zip(text("next_jump"));
@@ -240,6 +312,16 @@ fn describe(fields: &Map<String, Value>) -> Vec<String> {
         let (offset, dst) = (offset("announced_utc_offset")?, dst("announced_dst"));
         Some(format!("plant's zone: {offset}{dst}{jump}"))
     };
-    let lines = [label(), source(), leap(), grandmaster(), zone()];
+    let bound = bound.map(|bound| format!("error bound: {bound} s"));
+    let zone_data = text("zone_data").map(|version| format!("zone data: tzdata {version}"));
+    let lines = [
+        label(),
+        source(),
+        leap(),
+        grandmaster(),
+        zone(),
+        bound,
+        zone_data,
+    ];
     lines.into_iter().flatten().collect()
 }

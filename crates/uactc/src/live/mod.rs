@@ -3,6 +3,7 @@
 mod address;
 mod arrivals;
 mod sdp;
+mod silence;
 
 use std::io::{self, Read};
 use std::net::{SocketAddr, UdpSocket};
@@ -15,6 +16,7 @@ use std::time::{Duration, Instant};
 use address::Address;
 use anyhow::{Context, Result};
 use arrivals::Arrivals;
+use silence::SilenceWatch;
 use uac_media::host;
 use uac_timecode::ts::{PACKET_BYTES, SYNC_BYTE};
 use uac_timecode::{Ticks, UtcTime, rfc8331};
@@ -97,6 +99,7 @@ pub struct Feed {
     is_in_rtp: bool,
     interruption: Interruption,
     deadline: Option<Instant>,
+    silence: Option<SilenceWatch>,
     pub state: Arc<FeedState>,
     /// Gives the error that has ended a source which cannot send it.
     watch: Box<dyn Fn() -> Result<()>>,
@@ -104,32 +107,40 @@ pub struct Feed {
 
 impl Feed {
     /// `None` for a file that holds its media itself.
-    pub fn open(path: &Path, duration: Option<Duration>) -> Result<Option<Self>> {
+    pub fn open(
+        path: &Path,
+        duration: Option<Duration>,
+        max_silence: Option<Duration>,
+    ) -> Result<Option<Self>> {
         let (sender, pieces) = sync_channel(MOST_QUEUED);
         let mut watch: Box<dyn Fn() -> Result<()>> = Box::new(|| Ok(()));
+        let mut addresses = Vec::new();
         match path
             .to_str()
             .and_then(|uri| Some((uri, uri.split_once("://")?)))
         {
-            Some((_, ("udp" | "rtp", rest))) => listen(&rest.parse()?, sender)?,
+            Some((_, ("udp" | "rtp", rest))) => addresses.push(rest.parse()?),
             Some((uri, ("srt", rest))) => {
                 anyhow::ensure!(
                     !rest.starts_with(':'),
                     "{uri} names no address: give the sender's, or one of this host's with ?mode=listener"
                 );
-                watch = gstreamer::receive_srt(uri, sender)?;
+                watch = gstreamer::receive_srt(uri, sender.clone())?;
             }
-            _ if path == "-" => pump(io::stdin(), sender),
+            _ if path == "-" => pump(io::stdin(), sender.clone()),
             _ if path.exists() && !path.is_file() && !path.is_dir() => {
-                pump(std::fs::File::open(path)?, sender)
+                pump(std::fs::File::open(path)?, sender.clone())
             }
             _ => match sdp::addresses(path)? {
-                Some(addresses) => addresses
-                    .iter()
-                    .try_for_each(|address| listen(address, sender.clone()))?,
+                Some(listed) => addresses = listed,
                 None => return Ok(None),
             },
         }
+        for address in &addresses {
+            listen(address, sender.clone())?;
+        }
+        let legs: Vec<SocketAddr> = addresses.iter().map(|address| address.local).collect();
+        let silence = max_silence.map(|limit| SilenceWatch::new(limit, &legs, Instant::now()));
         let deadline = duration.and_then(|duration| Instant::now().checked_add(duration));
         Ok(Some(Self {
             pieces,
@@ -139,6 +150,7 @@ impl Feed {
             is_in_rtp: false,
             interruption: Interruption::watch()?,
             deadline,
+            silence,
             state: Arc::default(),
             watch,
         }))
@@ -162,9 +174,13 @@ impl Feed {
                 Err(RecvTimeoutError::Disconnected) => return Ok(None),
                 Err(RecvTimeoutError::Timeout) => {
                     (self.watch)().map_err(|cause| io::Error::other(format!("{cause:#}")))?;
+                    self.check_silence()?;
                     continue;
                 }
             };
+            if let Some(silence) = &mut self.silence {
+                silence.note(piece.route.map(|route| route.destination), Instant::now());
+            }
             self.next = match self.pieces.try_recv() {
                 Err(TryRecvError::Empty | TryRecvError::Disconnected) => None,
                 Ok(next) => Some(next?),
@@ -172,11 +188,21 @@ impl Feed {
             self.state
                 .is_drained
                 .store(self.next.is_none(), Ordering::Relaxed);
+            // While pieces are queued, a leg that seems silent may only be waiting for its turn.
+            if self.next.is_none() {
+                self.check_silence()?;
+            }
             lock(&self.state.arrivals).note(&piece.bytes, piece.arrival);
             return Ok(Some(piece));
         }
         self.state.was_stopped.store(true, Ordering::Relaxed);
         Ok(None)
+    }
+
+    fn check_silence(&self) -> io::Result<()> {
+        self.silence
+            .as_ref()
+            .map_or(Ok(()), |silence| silence.check(Instant::now()))
     }
 
     /// Waits for the first piece that tells whether it is ST 2110-40.

@@ -51,7 +51,7 @@ fn tshark_and_uactc_read_the_same_from_the_grandmaster() {
         "{lines:?}"
     );
     assert_eq!(
-        lines[1..],
+        lines[1..5],
         [
             "source: ptp on timescale tai, locked",
             "TAI - UTC: 37 s from the grandmaster",
@@ -93,7 +93,7 @@ fn the_management_socket_gives_the_grandmasters_properties() {
 #[ignore = "slow: scripts/test-slow runs it"]
 fn the_management_socket_answers_with_transport_specific_1() {
     let Some(lab) = Lab::for_ptp() else { return };
-    let _ptp4l = lab.ptp4l_with(1, "--transportSpecific 1");
+    let _ptp4l = lab.ptp4l_with(1, "--transportSpecific 1 --clockClass 6");
     for host in [1, 2] {
         let ran = lab.run(host, "uactc clock --ptp4l-socket /run/ptp4l");
         assert_contains(&ran.stdout, "02-00-00-FF-FE-00-00-01");

@@ -117,3 +117,50 @@ fn ffmpegs_datagrams_which_split_packets_are_read_and_each_row_has_the_age_of_it
     assert_eq!(ages.len(), 50);
     assert!((ages[49] - ages[25]).abs() < 2.0, "{ages:?}");
 }
+
+#[test]
+fn the_health_checks_fail_a_sender_that_dies_that_is_late_or_that_claims_no_utc() {
+    let await_rows = shell_wait("kill -0 $reader || break; (($(wc -l <rows) >= 10))");
+    for (stamper, options, then, failure) in [
+        (
+            "",
+            "--max-silence 20 --min-in-window 0",
+            "kill -INT $reader",
+            None,
+        ),
+        (
+            "",
+            "--max-silence 3",
+            "kill $sender",
+            Some("has been silent for 3s"),
+        ),
+        (
+            "! identity sleep-time=30000",
+            "--min-in-window 50%",
+            "kill -INT $reader",
+            Some("arrived in the transmit window"),
+        ),
+        (
+            "count-mode=daily-jam",
+            "--max-silence 20",
+            "kill -INT $reader",
+            Some("is clear throughout"),
+        ),
+    ] {
+        let script = format!(
+            "touch rows; set -m; {SOURCE} {stamper} ! uacancextract ! uacancpay ! udpsink host=127.0.0.1 port={PORT} \
+             >/dev/null 2>&1 & sender=$!; trap 'kill $sender 2>/dev/null || true' EXIT
+             uactc read --json --duration 60 --check {options} rtp://127.0.0.1:{PORT} >rows & reader=$!
+             {await_rows}; {then}; wait $reader && echo passed || echo failed $?"
+        );
+        let Some(ran) = Scratch::default().run_on_own_loopback(&script) else {
+            return;
+        };
+        assert_eq!(
+            ran.stdout,
+            failure.map_or("passed\n", |_| "failed 1\n"),
+            "{ran:?}"
+        );
+        assert_contains(&ran.stderr, failure.unwrap_or("0 jumps"));
+    }
+}

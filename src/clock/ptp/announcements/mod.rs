@@ -1,12 +1,12 @@
-//! Leap seconds, zone and jams as a grandmaster announces them.
+//! Keeps track of the leap seconds, the zone and the jams that a grandmaster announces.
 //!
-//! Announcements speak of now and of the next change, and are refreshed some time after it. Labels
-//! need the last change too: frames lag the clock, and zones west of Greenwich take a leap second
-//! hours after UTC.
+//! An announcement describes the present and the next change, and is refreshed some time after that
+//! change. The labels need the last change too, because frames lag behind the clock, and because zones
+//! west of Greenwich take a leap second hours after UTC does.
 
 use uac_timecode::ptp::{AlternateOffset, SyncMetadata, TimeProperties};
 use uac_timecode::{
-    DailyJam, Interval, Jam, LeapTable, LocalOffset, PtpTime, UtcOffset, UtcTime, Zone,
+    DailyJam, Interval, Jam, LeapTable, LocalOffset, PtpTime, Rate, UtcOffset, UtcTime, Zone,
 };
 
 use crate::clock::seconds;
@@ -14,11 +14,11 @@ use crate::clock::seconds;
 const DAY: Interval = seconds(86_400);
 /// An announcement may still describe the time before a leap second for this long after it.
 const LAG: Interval = seconds(600);
-/// TAI - UTC has never been less. A grandmaster that says so has not been told.
+/// TAI - UTC has never been less than this. A grandmaster that gives less has not been told the value.
 const LEAST_TAI_MINUS_UTC: i32 = 10;
 const GREATEST_TAI_MINUS_UTC: i32 = 200;
 
-/// What a grandmaster says at one time.
+/// Holds what a grandmaster says at one time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Announcement {
     pub properties: Option<TimeProperties>,
@@ -31,8 +31,8 @@ impl Announcement {
         self.sync_metadata.is_some() || self.alternate_offset.is_some()
     }
 
-    /// The same with its times in TAI, from a grandmaster whose time is UTC. The offsets' share of
-    /// TAI - UTC is rounded away in any case.
+    /// Converts the times in an announcement to TAI, for a grandmaster whose time is UTC. The local
+    /// offsets need no conversion, because they are rounded to 15 minutes.
     pub fn read_as_utc(mut self, leaps: &LeapTable) -> Self {
         let metadata = self
             .sync_metadata
@@ -52,7 +52,7 @@ impl Announcement {
         self
     }
 
-    /// TAI - UTC, if the grandmaster vouches for it.
+    /// Returns TAI - UTC, if the grandmaster vouches for it.
     pub fn tai_minus_utc(&self) -> Option<i32> {
         let properties = self
             .properties
@@ -64,15 +64,18 @@ impl Announcement {
 
 pub type Change = (PtpTime, LocalOffset);
 
-/// All that it has said so far.
+/// Holds all that the grandmaster has said so far.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcements {
-    /// The table, with what has been announced and has come to pass.
+    /// This is the table, with the announced leap seconds that have already happened.
     settled: LeapTable,
-    /// The same, with the leap second that is announced and the instant by which it has passed.
+    /// This is the table with the coming leap second too, and the time from which that cannot be withdrawn.
     pending: Option<(LeapTable, PtpTime)>,
     zone: Option<AnnouncedZone>,
     jams: Vec<Jam>,
+    has_next_jam: bool,
+    /// This is the SM TLV's drop-frame flag, if the plant's frame rate is one to which the flag applies.
+    counts_drop_frame: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,7 +83,7 @@ struct AnnouncedZone {
     before: LocalOffset,
     last: Option<Change>,
     next: Option<Change>,
-    /// Left over from before a step; the next announcement replaces it outright.
+    /// This is true if the zone is left over from before a step. The next announcement then replaces it.
     is_provisional: bool,
 }
 
@@ -91,10 +94,12 @@ impl Announcements {
             pending: None,
             zone: None,
             jams: Vec::new(),
+            has_next_jam: false,
+            counts_drop_frame: None,
         }
     }
 
-    /// After a long step of the time. Only the offset in force still means anything.
+    /// Starts again after a long step of the time. Only the local offset that is in force is kept.
     pub fn restart(&mut self, table: LeapTable) {
         let zone = self.zone.map(|zone| AnnouncedZone {
             before: zone.in_force(),
@@ -126,8 +131,19 @@ impl Announcements {
         self.zone?.next
     }
 
-    pub fn jam(&self) -> Option<DailyJam> {
+    /// Returns the plant's jams. A grandmaster that schedules no jam may give any time as its last one.
+    /// At a whole rate that time is ignored, because such a count never leaves the time of day.
+    pub fn jam(&self, rate: Rate) -> Option<DailyJam> {
+        if !self.has_next_jam && !is_fractional(rate) {
+            return None;
+        }
         DailyJam::listed(self.jams.clone())
+    }
+
+    /// Says whether the plant counts drop-frame, if it has said so and there is a choice at this rate.
+    pub fn counts_drop_frame_at(&self, rate: Rate) -> Option<bool> {
+        self.counts_drop_frame
+            .filter(|_| rate.with_drop_frame(true).is_drop_frame())
     }
 
     /// Takes what a grandmaster says at `now`, with TAI - UTC from it or from the kernel.
@@ -144,6 +160,9 @@ impl Announcements {
         }
         if let Some(metadata) = &announcement.sync_metadata {
             self.update_jams(metadata, offset);
+            let (numerator, denominator) = metadata.frame_rate;
+            let has_choice = denominator == 1001 && numerator.is_multiple_of(30_000);
+            self.counts_drop_frame = has_choice.then_some(metadata.drop_frame);
         }
     }
 
@@ -153,7 +172,7 @@ impl Announcements {
         announcement: &Announcement,
         stated: Option<i32>,
     ) -> Option<()> {
-        // One that is withdrawn before its time is forgotten.
+        // A leap second stays pending only while it is announced, so one that is withdrawn is forgotten.
         if let Some((table, _)) = self.pending.take().filter(|(_, passed)| now >= *passed) {
             self.settled = table;
         }
@@ -164,7 +183,7 @@ impl Announcements {
                 .map(|by| self.settled.tai_minus_utc(now + by))
                 .contains(&stated);
             if !is_known {
-                // When it changed is not said; far enough back to be yesterday's in every zone.
+                // The grandmaster does not say when the offset changed. Two days ago is in the past in every zone.
                 self.settled = self.settled.amended(days_on(-2)?, stated);
             }
             self.settled = self.settled.extended_to(days_on(2)?);
@@ -199,7 +218,7 @@ impl Announcements {
         Some(())
     }
 
-    /// The offset that a TLV gives, and its next change.
+    /// Returns the local offset that a TLV gives, and its next change.
     fn stated_zone(
         &self,
         announcement: &Announcement,
@@ -213,12 +232,18 @@ impl Announcements {
                     tlv.next_jump,
                     Some((tlv.dst, tlv.dst_after_jump)),
                 ),
-                (None, Some(tlv)) => (tlv.local_offset, tlv.jump_seconds, tlv.next_jump, None),
+                (None, Some(tlv)) => {
+                    let time = tlv
+                        .next_jump
+                        .map(|time| jump_in_ptp_time(time, tai_minus_utc));
+                    (tlv.local_offset, tlv.jump_seconds, time, None)
+                }
                 (None, None) => return None,
             };
         let current = utc_offset(offset, tai_minus_utc)?;
         let next = time.zip(utc_offset(offset.saturating_add(jump), tai_minus_utc));
-        // Without flags, a coming jump back means summer, and no jump means no change.
+        // The alternate offset has no DST flag. A coming jump back shows that it is summer now. If no
+        // jump is coming, the flag stays as it was.
         let (dst, dst_after) = dst.unwrap_or_else(|| match next {
             Some((_, after)) if after != current => (after < current, after > current),
             _ => {
@@ -250,7 +275,8 @@ impl Announcements {
         }
         let current = next.filter(has_passed).map_or(current, |(_, local)| local);
         if current != zone.in_force() {
-            // Unannounced. On the next whole second, receivers have a chance to agree.
+            // This change was not announced. It takes effect on the next whole second, so that all
+            // receivers have a chance to agree.
             let second = now.nanos().next_multiple_of(seconds(1).nanos() as u64);
             zone.change((PtpTime::from_nanos(second), current));
         }
@@ -270,7 +296,7 @@ impl Announcements {
                 let offset = utc_offset(metadata.previous_jam_local_offset, tai_minus_utc)?;
                 let dst = metadata.dst_at_previous_jam;
                 let local = LocalOffset { offset, dst };
-                Some(Jam { time, local })
+                Some(self.on_ten_minutes(Jam { time, local }))
             }
             None => metadata.next_jam.and_then(|next| in_zone(next - DAY)),
         };
@@ -282,7 +308,23 @@ impl Announcements {
             .rfind(|jam| previous.is_some_and(|previous| jam.time < previous.time));
         let jams = [earlier.copied(), previous, next];
         self.jams = jams.into_iter().flatten().collect();
+        self.has_next_jam = next.is_some();
         Some(())
+    }
+
+    /// A jam sets the count to a whole minute, so ST 2059-1 wants it on a multiple of ten minutes. Another
+    /// time, such as that of the grandmaster's start, is moved back to the last such minute.
+    fn on_ten_minutes(&self, jam: Jam) -> Jam {
+        let utc_seconds = self.leaps().utc(jam.time).unix_nanos() / seconds(1).nanos();
+        let past = (utc_seconds + i64::from(jam.local.offset.seconds())).rem_euclid(600);
+        // A jam that is a second off was worked out on the other side of a leap second, and is legal.
+        if [0, 1, 599].contains(&past) {
+            return jam;
+        }
+        Jam {
+            time: jam.time - seconds(past),
+            ..jam
+        }
     }
 }
 
@@ -296,7 +338,23 @@ impl AnnouncedZone {
     }
 }
 
-/// Rounded to 15 minutes, since a TLV and the Announce take a leap second at different moments.
+fn is_fractional(rate: Rate) -> bool {
+    rate.fraction().1 != 1
+}
+
+/// Zones change on whole minutes of UTC, which are never whole minutes of PTP time. So a jump on a whole
+/// minute is in Unix time, as linuxptp's `tz2alt` gives it.
+fn jump_in_ptp_time(stated: PtpTime, tai_minus_utc: i32) -> PtpTime {
+    if stated
+        .nanos()
+        .is_multiple_of(seconds(60).nanos().unsigned_abs())
+    {
+        return stated + seconds(tai_minus_utc.into());
+    }
+    stated
+}
+
+/// The result is rounded to 15 minutes, because a TLV and the Announce take a leap second at different moments.
 fn utc_offset(local_minus_ptp: i32, tai_minus_utc: i32) -> Option<UtcOffset> {
     let seconds = local_minus_ptp.checked_add(tai_minus_utc + 450)?;
     UtcOffset::from_seconds(seconds.div_euclid(900).checked_mul(900)?).ok()

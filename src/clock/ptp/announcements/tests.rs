@@ -168,11 +168,11 @@ fn a_jump_reaches_a_jammed_count_at_the_next_jam() {
     );
     for _refreshed in 0..2 {
         assert_eq!(
-            label(&announced, announced.jam(), next - 1),
+            label(&announced, announced.jam("25".parse().unwrap()), next - 1),
             "03:59:59:00 -04:00 DST"
         );
         assert_eq!(
-            label(&announced, announced.jam(), next),
+            label(&announced, announced.jam("25".parse().unwrap()), next),
             "03:00:00:00 -05:00"
         );
         hear(
@@ -206,4 +206,51 @@ fn a_utc_grandmasters_jump_is_read_as_utc_and_its_zone_outlasts_a_step() {
     );
     announced.restart(LeapTable::built_in());
     assert_eq!(label(&announced, None, FALL_BACK), "02:00:00:00 -04:00 DST");
+}
+
+#[test]
+fn any_time_of_the_previous_jam_leaves_the_labels_on_the_time_of_day() {
+    let (now, start_of_2016) = (FALL_BACK, 1_451_606_436);
+    for (previous, next) in [
+        (1, 0),
+        (now - 4975, 0),
+        (start_of_2016, 0),
+        (now - 4975, now + 3600),
+    ] {
+        let mut announced = nothing_announced();
+        hear(
+            &mut announced,
+            now,
+            0x0C,
+            37,
+            &sync_metadata(-37, 0, 0, 0, Some((previous, -37, next))),
+        );
+        let jam = announced.jam("25".parse().unwrap()).unwrap_or_default();
+        assert_eq!(
+            label(&announced, Some(jam), now),
+            "06:00:00:00 +00:00",
+            "{previous}"
+        );
+    }
+}
+
+#[test]
+fn a_jump_that_tz2alt_gives_in_unix_time_comes_at_the_right_moment() {
+    for stated in [FALL_BACK - 37, FALL_BACK] {
+        let mut announced = nothing_announced();
+        for second in [FALL_BACK - 60, FALL_BACK - 20] {
+            hear(
+                &mut announced,
+                second,
+                0x0C,
+                37,
+                &alternate_offset(-14_437, -3600, stated),
+            );
+        }
+        assert_eq!(
+            label(&announced, None, FALL_BACK - 1),
+            "01:59:59:00 -04:00 DST"
+        );
+        assert_eq!(label(&announced, None, FALL_BACK), "01:00:00:00 -05:00");
+    }
 }

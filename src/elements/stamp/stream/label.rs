@@ -132,7 +132,7 @@ impl Stamper {
                 "announced zone: {:?}",
                 announced.zone()
             );
-            labeller.set_announced(&self.config, announced);
+            labeller.set_announced(&self.config, announced, out);
         }
         labeller
             .stamp(position, &self.controls, out)

@@ -23,7 +23,7 @@ use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::timestamps::{self, Segment, clock_time};
 use crate::clock::mapping::FrameAligner;
-use crate::elements::clocked::{ClockSource, ClockedStream, TimeSource};
+use crate::elements::clocked::{ClockedStream, StreamClock, TimeSource};
 use crate::elements::jumps::JumpFinder;
 use crate::elements::messages::report_jumps;
 use crate::meta::reader::TimecodeReader;
@@ -163,13 +163,13 @@ impl Stream for Stamper {
 }
 
 impl ClockedStream for Stamper {
-    fn clock(&mut self) -> &mut ClockSource {
+    fn clock(&mut self) -> &mut StreamClock {
         &mut self.source.clock
     }
 }
 
 impl Stamper {
-    pub fn new(config: Config, controls: Controls, clock: ClockSource) -> Self {
+    pub fn new(config: Config, controls: Controls, clock: StreamClock) -> Self {
         Self {
             controls,
             path: UpstreamPath::default(),

@@ -1,5 +1,6 @@
 //! `uactc read`: every timecode in a file.
 
+mod health;
 mod monitor;
 mod plot;
 mod printer;
@@ -13,7 +14,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use uac_media::container::{Datagram, read_datagrams};
-use uac_media::host;
 use uac_media::input::Input;
 use uac_media::listing::{CaptureClock, Carrier, Listing, Summary};
 use uac_media::rules::look_ahead::WaitFor;
@@ -22,8 +22,9 @@ use uac_timecode::{Interval, LeapTable, Rate, Reader, Zone};
 
 use crate::gstreamer::open_decoder;
 use crate::live::{Feed, Piece, Route};
-use crate::options::{LeapOptions, WrongUsage};
+use crate::options::{LeapOptions, WrongUsage, parse_zone};
 use crate::output::Output;
+use health::HealthChecks;
 use printer::Printer;
 
 /// List every timecode in a file, and sum it up
@@ -45,6 +46,8 @@ pub struct Read {
     /// Give exit status 1 if there is any fault
     #[arg(long)]
     check: bool,
+    #[command(flatten)]
+    health: HealthChecks,
     /// Stop reading a live source or a pipe after this many seconds
     #[arg(long, value_name = "SECONDS", value_parser = parse_duration)]
     duration: Option<Duration>,
@@ -61,7 +64,7 @@ pub struct Read {
     #[arg(long)]
     assume_uac: bool,
     /// The zone of timecode that has a date and no offset
-    #[arg(short, long, allow_hyphen_values = true, value_parser = host::zone)]
+    #[arg(short, long, allow_hyphen_values = true, value_parser = parse_zone)]
     zone: Option<Zone>,
     #[command(flatten)]
     leaps: LeapOptions,
@@ -141,7 +144,13 @@ impl Read {
     }
 
     fn read(&self, file: &Path, leaps: &LeapTable, output: &mut Output) -> Result<()> {
-        let (feed, name) = (Feed::open(file, self.duration)?, file.to_string_lossy());
+        let name = file.to_string_lossy();
+        let feed = Feed::open(file, self.duration, self.health.max_silence)?;
+        if feed.is_none() && self.health.max_silence.is_some() {
+            output.warn(format_args!(
+                "{name} is no live source, so --max-silence does not apply to it"
+            ));
+        }
         if self.files.len() > 1 && output.is_for_people() {
             output.line(format_args!("==> {name} <=="))?;
         }
@@ -196,6 +205,6 @@ impl Read {
         let faults =
             summaries.iter().map(Summary::fault_count).sum::<u64>() + u64::from(is_cut_short);
         ensure!(!self.check || faults == 0, "{name} has {faults} faults");
-        Ok(())
+        self.health.judge(&name, &summaries, self.capture_clock)
     }
 }

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use uac_media::host;
 use uac_media::rules::start_time::StartTime;
 use uac_timecode::{Day, Rate, Zone};
 
@@ -64,7 +63,7 @@ fn parse_start(text: &str) -> Result<Start, String> {
         "ltc" => Start::Ltc,
         "gps" => Start::Gps,
         // Once, for all the inputs.
-        "now" => Start::Time(StartTime::At(host::now().into())),
+        "now" => Start::Time(StartTime::At(uac_media::host::now().into())),
         _ if is_label => Start::Label(text.into()),
         _ => Start::Time(text.parse()?),
     })
@@ -92,6 +91,6 @@ pub enum ZoneChoice {
 fn parse_zone(text: &str) -> Result<ZoneChoice, String> {
     match text.trim().eq_ignore_ascii_case("file") {
         true => Ok(ZoneChoice::File),
-        false => host::zone(text).map(ZoneChoice::Zone),
+        false => crate::options::parse_zone(text).map(ZoneChoice::Zone),
     }
 }

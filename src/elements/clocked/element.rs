@@ -1,25 +1,30 @@
 //! Does what an element has to do to follow a clock. It waits for PTP and for a base time, offers
-//! PTP's clock to the pipeline, and notes pauses, changes of speed and the pipeline's latency.
+//! PTP's clock to the pipeline, watches that clock, and notes pauses, changes of speed and the pipeline's latency.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
+use glib::ControlFlow;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::acquisition::Acquisition;
+use super::acquisition;
 use super::gate::{Gate, PtpLock};
 use super::latency::PipelineLatency;
 use super::schedule::RateChange;
-use super::{ClockConfig, ClockProperties, ClockSource};
+use super::timer::Timer;
+use super::{ClockConfig, ClockProperties, StreamClock};
 use crate::base::filter::{FilterExt, FilterImpl, Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::{self, bad_setting, lock};
 use crate::clock::mapping::Playout;
 use crate::clock::ptp::{PtpAddress, PtpSource};
 
+/// The clock is read this often, so that an alarm comes even if no video flows.
+const WATCH_PERIOD: gst::ClockTime = gst::ClockTime::from_mseconds(200);
+
 pub trait ClockedStream: Stream {
-    fn clock(&mut self) -> &mut ClockSource;
+    fn clock(&mut self) -> &mut StreamClock;
 }
 
 pub trait Clocked: FilterImpl<Stream: ClockedStream> {}
@@ -27,7 +32,7 @@ pub trait Clocked: FilterImpl<Stream: ClockedStream> {}
 impl<T: FilterImpl<Stream: ClockedStream>> Clocked for T {}
 
 #[derive(Default)]
-pub struct Follower {
+pub struct ClockedElement {
     pub properties: Mutex<ClockProperties>,
     pub latency: PipelineLatency,
     follows_a_clock: AtomicBool,
@@ -37,16 +42,18 @@ pub struct Follower {
     is_upstream_live: AtomicBool,
     gate: Arc<Gate>,
     offered_clock: Mutex<Option<gst::Clock>>,
-    acquisition: Mutex<Option<Acquisition>>,
+    timers: Mutex<Vec<Timer>>,
 }
 
-impl Follower {
+impl ClockedElement {
     /// Begins a run of the element, and returns the clock for its stream.
-    pub fn start(
+    pub fn start<T: Clocked>(
         &self,
-        element: &gst::Element,
+        imp: &T,
         config: &ClockConfig,
-    ) -> Result<ClockSource, gst::ErrorMessage> {
+    ) -> Result<StreamClock, gst::ErrorMessage> {
+        let own = imp.obj();
+        let element: &gst::Element = own.upcast_ref();
         let ptp = config.start_ptp()?;
         let follows_a_clock = config.time_source.follows_a_clock();
         self.follows_a_clock
@@ -62,7 +69,7 @@ impl Follower {
             }
             self.wait_for_lock(element, ptp, config);
         }
-        let mut source = ClockSource::new(config.clone(), ptp);
+        let mut source = StreamClock::new(config.clone(), ptp);
         // A bin that is already playing hands its clock over before the element starts.
         source.note_clock(element.clock().as_ref());
         if let Some(clock) = element.clock()
@@ -70,12 +77,34 @@ impl Follower {
         {
             source.choose_mapper(&clock, self.follow_ptp_clock(element, &clock, config)?)?;
         }
+        self.start_timers(imp, config);
         Ok(source)
     }
 
+    fn start_timers<T: Clocked>(&self, imp: &T, config: &ClockConfig) {
+        let (element, mut timers) = (imp.obj(), lock(&self.timers));
+        if config.time_source.follows_a_clock() {
+            timers.push(Timer::start(&*element, WATCH_PERIOD, |element| {
+                T::from_obj(element).work(|stream, out| {
+                    stream.clock().watch(out);
+                    Ok(())
+                });
+                ControlFlow::Continue
+            }));
+        }
+        if let Some(period) = config.stats_interval {
+            timers.push(Timer::start(&*element, period, |element| {
+                let mut stats: gst::Structure = element.property("stats");
+                stats.set_name("uactimecode-stats");
+                base::post_structure(element.upcast_ref(), stats);
+                ControlFlow::Continue
+            }));
+        }
+    }
+
     fn wait_for_lock(&self, element: &gst::Element, ptp: &PtpSource, config: &ClockConfig) {
-        let acquisition = Acquisition::start(element, ptp.clone(), config, self.gate.clone());
-        *lock(&self.acquisition) = Some(acquisition);
+        let timer = acquisition::wait_for_lock(element, ptp.clone(), config, self.gate.clone());
+        lock(&self.timers).extend(timer);
     }
 
     /// Follows the domain of a clock that is a `GstPtpClock`, because its grandmaster may send UTC,
@@ -93,7 +122,7 @@ impl Follower {
             domain: clock.domain() as u8,
             ..config.address.clone()
         };
-        let ptp = PtpSource::on_network(&address).map_err(bad_setting)?;
+        let ptp = PtpSource::through_gst_clock(&address, &config.trust).map_err(bad_setting)?;
         self.wait_for_lock(element, &ptp, config);
         Ok(Some(ptp))
     }
@@ -143,7 +172,7 @@ impl Follower {
     }
 
     /// Waits at the gate, and returns what the stream's clock has to know for the next buffer.
-    pub fn wait_for_time(&self, imp: &impl Clocked) -> Result<Timing, gst::FlowError> {
+    pub fn wait_for_time(&self, imp: &impl Clocked) -> Result<PipelineTiming, gst::FlowError> {
         if self.has_to_ask_upstream.load(Ordering::Relaxed) {
             self.has_to_ask_upstream.store(false, Ordering::Relaxed);
             let is_live = imp.is_upstream_live() == Some(true);
@@ -156,13 +185,13 @@ impl Follower {
         if self.follows_a_clock() || is_upstream_live {
             base_time = self.gate.pass(element.upcast_ref(), is_upstream_live)?;
         }
-        Ok(Timing {
+        Ok(PipelineTiming {
             base_time,
             is_upstream_live,
         })
     }
 
-    /// Every event of the video has to be shown to the follower before the stream gets it.
+    /// Every event of the video has to be passed to this function before the stream gets it.
     pub fn note_downstream_event(&self, element: &gst::Element, event: &gst::EventRef) {
         match event.type_() {
             gst::EventType::FlushStart => self.gate.set_flushing(true),
@@ -227,7 +256,7 @@ impl Follower {
         }
         let success = imp.parent_change_state(transition)?;
         if transition == PausedToReady {
-            drop(lock(&self.acquisition).take());
+            lock(&self.timers).clear();
             drop(lock(&self.offered_clock).take());
         }
         if transition.next() == gst::State::Paused && self.acts_as_live() {
@@ -238,12 +267,12 @@ impl Follower {
 }
 
 /// Holds what was learnt about the pipeline just before a buffer, outside the stream's lock.
-pub struct Timing {
+pub struct PipelineTiming {
     base_time: Option<gst::ClockTime>,
     is_upstream_live: bool,
 }
 
-impl Timing {
+impl PipelineTiming {
     /// Gives the base time and upstream's liveness to the stream's clock, and then gives the buffer to
     /// the stream.
     pub fn hand_over(

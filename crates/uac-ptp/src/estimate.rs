@@ -1,0 +1,96 @@
+//! A master's time as a line against the local oscillator, and how wrong that line can be.
+
+use std::ops::{Add, Neg, Sub};
+
+use uac_timecode::{Interval, PtpTime};
+
+const BILLION: i64 = 1_000_000_000;
+/// The bound assumes that the two clocks' rates move apart by no more than this in a second. A plain
+/// crystal does so when its temperature changes by a degree in a hundred seconds.
+const WANDER_IN_A_SECOND: Drift = Drift(10);
+/// The bound assumes that the rates never move further apart than this. NTP assumes the same.
+const MOST_WANDER: Drift = Drift(15_000);
+
+/// Says how much faster one clock runs than another, in parts per billion.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Drift(pub i64);
+
+impl Drift {
+    /// No working oscillator is further than this from a grandmaster.
+    pub const GREATEST: Self = Self(500_000);
+
+    /// Returns the drift at which a clock gains this much in `elapsed`, which has to be positive.
+    pub fn of(gain: Interval, elapsed: Interval) -> Self {
+        let ppb =
+            i128::from(gain.nanos()) * i128::from(BILLION) / i128::from(elapsed.nanos().max(1));
+        Self(ppb.clamp((-BILLION).into(), BILLION.into()) as i64)
+    }
+
+    /// Returns how much a clock gains in this time.
+    pub fn over(self, elapsed: Interval) -> Interval {
+        let (seconds, nanos) = (elapsed.nanos() / BILLION, elapsed.nanos() % BILLION);
+        Interval::from_nanos(
+            seconds
+                .saturating_mul(self.0)
+                .saturating_add(nanos * self.0 / BILLION),
+        )
+    }
+
+    /// Returns the most by which the drift can change in this time.
+    pub(crate) fn wander_in(elapsed: Interval) -> Self {
+        Self(WANDER_IN_A_SECOND.over(elapsed.abs()).nanos() + 1).min(MOST_WANDER)
+    }
+
+    /// Returns the most by which the mean drift over this time can differ from the drift at its end.
+    pub(crate) fn mean_wander_in(elapsed: Interval) -> Self {
+        Self::wander_in(Interval::from_nanos(elapsed.nanos() / 2))
+    }
+}
+
+impl Add for Drift {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(self.0 + other.0)
+    }
+}
+
+impl Sub for Drift {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self(self.0 - other.0)
+    }
+}
+
+impl Neg for Drift {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self(-self.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Estimate {
+    /// When the local oscillator read `local`, the master's time was `time`, give or take `bound`.
+    pub local: Interval,
+    pub time: PtpTime,
+    pub bound: Interval,
+    /// The master ran faster than the local oscillator by `drift`, give or take `drift_bound`.
+    pub drift: Drift,
+    pub drift_bound: Drift,
+}
+
+impl Estimate {
+    pub fn time_at(&self, local: Interval) -> PtpTime {
+        let elapsed = local - self.local;
+        self.time + elapsed + self.drift.over(elapsed)
+    }
+
+    /// Returns the most by which [`Self::time_at`] can be wrong.
+    pub fn bound_at(&self, local: Interval) -> Interval {
+        let elapsed = (local - self.local).abs();
+        self.bound + (self.drift_bound + Drift::mean_wander_in(elapsed)).over(elapsed)
+    }
+}

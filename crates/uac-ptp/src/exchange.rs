@@ -1,0 +1,243 @@
+//! Wraps `statime`, which chooses the best master and pairs that master's messages into measurements.
+//!
+//! Each election makes a new `statime` instance, and gives it only the masters that are alive and
+//! trusted. `statime` cannot judge either: it never learns a master's announce interval, and its list
+//! of acceptable masters names ports and not grandmasters.
+
+use std::convert::Infallible;
+use std::sync::RwLock;
+use std::sync::mpsc::{Receiver, Sender, channel};
+
+use rand::rngs::mock::StepRng;
+use statime::config::{
+    AcceptAnyMaster, DelayMechanism, InstanceConfig, PortConfig, PtpMinorVersion, SdoId,
+    TimePropertiesDS, TimeSource,
+};
+use statime::filters::{Filter, FilterEstimate, FilterUpdate};
+use statime::port::{PortAction, Running, TimestampContext};
+use statime::time::{Duration, Time};
+use statime::{Clock, PtpInstance, PtpInstanceState};
+use uac_timecode::ptp::{Body, ClockIdentity, Message};
+use uac_timecode::{Interval, PtpTime};
+
+use crate::estimator::{Measurement, Side};
+use crate::masters::{Path, Sender as Master};
+
+/// `statime`'s times cannot be negative. This is added to local times, so that subtracting the largest
+/// correction that a message can state leaves them positive.
+const LOCAL_BASE: Interval = Interval::from_nanos(1 << 48);
+/// Offsets up to this many nanoseconds reach beyond any date that timecode can hold.
+const GREATEST_OFFSET: i128 = 7_000_000_000_000_000_000;
+
+type Instance = PtpInstance<Collector, RwLock<PtpInstanceState>>;
+type Port<'a> = statime::port::Port<
+    'a,
+    Running,
+    AcceptAnyMaster,
+    StepRng,
+    NoClock,
+    Collector,
+    RwLock<PtpInstanceState>,
+>;
+
+self_cell::self_cell!(
+    struct InstanceWithPort {
+        owner: Instance,
+        #[covariant]
+        dependent: Port,
+    }
+);
+
+pub struct Exchange {
+    pub path: Path,
+    port: InstanceWithPort,
+    measurements: Receiver<statime::port::Measurement>,
+    request_in_flight: Option<TimestampContext>,
+}
+
+impl Exchange {
+    /// Returns an exchange with the best of these masters.
+    pub fn with_the_best(
+        candidates: &[&Master],
+        identity: ClockIdentity,
+        domain: u8,
+    ) -> Option<Self> {
+        let (collected, measurements) = channel();
+        let port = InstanceWithPort::new(instance(identity, domain), |instance| {
+            let port = instance.add_port(port_config(), collected, NoClock, StepRng::new(0, 0));
+            let (mut port, _) = port.end_bmca();
+            for heard in candidates
+                .iter()
+                .filter_map(|master| master.announce.as_ref())
+            {
+                // `statime` too believes a master only when it has heard it twice.
+                for _ in 0..2 {
+                    let _ = port.handle_general_receive(&heard.bytes);
+                }
+            }
+            let mut port = port.start_bmca();
+            instance.bmca(&mut [&mut port]);
+            port.end_bmca().0
+        });
+        let parent = port.borrow_owner().parent_ds().parent_port_identity;
+        let is_parent = |path: &Path| {
+            (path.clock.0.to_be_bytes(), path.port) == (parent.clock_identity.0, parent.port_number)
+        };
+        let path = candidates
+            .iter()
+            .map(|master| master.path)
+            .find(is_parent)?;
+        Some(Self {
+            path,
+            port,
+            measurements,
+            request_in_flight: None,
+        })
+    }
+
+    /// Takes a message of the chosen master, which arrived at this local time.
+    pub fn hear(&mut self, message: &Message, datagram: &[u8], arrival: Interval) {
+        let is_usable = match message.body {
+            Body::Sync(_) => true,
+            Body::FollowUp(time) | Body::DelayResponse(time, _) => {
+                time - PtpTime::from_nanos(0) >= message.correction.abs()
+            }
+            _ => false,
+        };
+        if is_usable {
+            self.port.with_dependent_mut(|_, port| {
+                _ = port.handle_event_receive(datagram, time_of(arrival))
+            });
+        }
+    }
+
+    pub fn make_request(&mut self) -> Option<Vec<u8>> {
+        let (context, bytes) = self.port.with_dependent_mut(|_, port| {
+            port.handle_delay_request_timer()
+                .find_map(|action| match action {
+                    PortAction::SendEvent { context, data, .. } => Some((context, data.to_vec())),
+                    _ => None,
+                })
+        })?;
+        self.request_in_flight = Some(context);
+        Some(bytes)
+    }
+
+    pub fn note_departure(&mut self, departure: Interval) {
+        if let Some(context) = self.request_in_flight.take() {
+            self.port.with_dependent_mut(|_, port| {
+                _ = port.handle_send_timestamp(context, time_of(departure))
+            });
+        }
+    }
+
+    pub fn next_measurement(&self) -> Option<Measurement> {
+        self.measurements.try_iter().find_map(|measured| {
+            // Each of `statime`'s raw offsets is the local time minus the master's.
+            let (side, raw) = match (measured.raw_sync_offset, measured.raw_delay_offset) {
+                (Some(raw), _) => (Side::AtLeast, raw),
+                (None, raw) => (Side::AtMost, raw?),
+            };
+            let offset = -raw.nanos_rounded();
+            (offset.abs() < GREATEST_OFFSET).then(|| Measurement {
+                side,
+                local: Interval::from_nanos(measured.event_time.nanos().to_num()) - LOCAL_BASE,
+                offset: Interval::from_nanos(offset as i64) + LOCAL_BASE,
+            })
+        })
+    }
+}
+
+fn time_of(local: Interval) -> Time {
+    Time::from_nanos((local + LOCAL_BASE).nanos().unsigned_abs())
+}
+
+fn instance(identity: ClockIdentity, domain: u8) -> Instance {
+    let config = InstanceConfig {
+        clock_identity: statime::config::ClockIdentity(identity.0.to_be_bytes()),
+        priority_1: u8::MAX,
+        priority_2: u8::MAX,
+        domain_number: domain,
+        sdo_id: SdoId::default(),
+        // A slave-only instance fails a debug assertion if no master is better than itself. This instance
+        // never leads all the same, because only its Delay_Req messages are ever sent.
+        slave_only: false,
+        path_trace: false,
+    };
+    Instance::new(
+        config,
+        TimePropertiesDS::new_arbitrary_time(false, false, TimeSource::InternalOscillator),
+    )
+}
+
+/// The intervals only set timers, which the follower does not use.
+fn port_config() -> PortConfig<AcceptAnyMaster> {
+    let interval = statime::time::Interval::ONE_SECOND;
+    PortConfig {
+        acceptable_master_list: AcceptAnyMaster,
+        delay_mechanism: DelayMechanism::E2E { interval },
+        announce_interval: interval,
+        announce_receipt_timeout: 3,
+        sync_interval: interval,
+        master_only: false,
+        delay_asymmetry: Duration::ZERO,
+        minor_ptp_version: PtpMinorVersion::Zero,
+    }
+}
+
+/// Passes each raw measurement on. `statime`'s own filters give no bound, and fail at a step back.
+struct Collector(Sender<statime::port::Measurement>);
+
+impl Filter for Collector {
+    type Config = Sender<statime::port::Measurement>;
+
+    fn new(collected: Self::Config) -> Self {
+        Self(collected)
+    }
+
+    fn measurement<C: Clock>(
+        &mut self,
+        measurement: statime::port::Measurement,
+        _: &mut C,
+    ) -> FilterUpdate {
+        // The receiver lives as long as the port does.
+        let _ = self.0.send(measurement);
+        FilterUpdate::default()
+    }
+
+    fn update<C: Clock>(&mut self, _: &mut C) -> FilterUpdate {
+        FilterUpdate::default()
+    }
+
+    fn demobilize<C: Clock>(self, _: &mut C) {}
+
+    fn current_estimates(&self) -> FilterEstimate {
+        FilterEstimate {
+            offset_from_master: Duration::ZERO,
+            mean_delay: Duration::ZERO,
+        }
+    }
+}
+
+/// A port needs a clock for its filter to steer. Our filter steers nothing, so this clock does nothing.
+struct NoClock;
+
+impl Clock for NoClock {
+    type Error = Infallible;
+
+    fn now(&self) -> Time {
+        Time::default()
+    }
+
+    fn step_clock(&mut self, _: Duration) -> Result<Time, Infallible> {
+        Ok(self.now())
+    }
+
+    fn set_frequency(&mut self, _: f64) -> Result<Time, Infallible> {
+        Ok(self.now())
+    }
+
+    fn set_properties(&mut self, _: &TimePropertiesDS) -> Result<(), Infallible> {
+        Ok(())
+    }
+}

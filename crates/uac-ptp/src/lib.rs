@@ -1,0 +1,34 @@
+//! Follows a PTP grandmaster, and tells its time with a bound on the error.
+//!
+//! This crate does no I/O, reads no clock and steers none. The caller hands datagrams and their times
+//! to a [`Follower`], and sends the Delay_Req messages that it asks for. All local times are readings
+//! of one oscillator that nothing adjusts, such as `CLOCK_MONOTONIC_RAW`.
+//!
+//! 1. `masters` remembers who announces on the network, and [`Trust`] says who may be followed.
+//! 2. `exchange` has `statime` choose the best of those, and pair their messages into measurements.
+//! 3. `estimator` turns the measurements into an [`Estimate`] of the master's time.
+//!
+//! The crate is internal to the plugin, and its interface may change in any release.
+
+#![forbid(unsafe_code)]
+#![allow(missing_docs)]
+
+mod estimate;
+mod estimator;
+mod exchange;
+mod follower;
+mod masters;
+mod trust;
+
+pub use estimate::{Drift, Estimate};
+pub use estimator::LastSync;
+pub use follower::{DelayRequest, Followed, Follower, Role};
+pub use masters::{Interface, Masters, StatedTime};
+pub use trust::Trust;
+
+use uac_timecode::Interval;
+
+/// A lock counts as lost after four Syncs have been missed, but never within two seconds.
+pub fn lock_patience(sync_interval: Interval) -> Interval {
+    Interval::from_nanos(sync_interval.nanos().saturating_mul(4)).max(Interval::from_millis(2000))
+}

@@ -1,0 +1,216 @@
+//! Remembers the clocks that send on one PTP domain, and what each of them has said.
+
+use uac_timecode::ptp::{Announce, Body, ClockIdentity, Message, SyncMetadata};
+use uac_timecode::{Interval, PtpTime};
+
+use crate::lock_patience;
+
+/// This is far more than a plant has on its links.
+const MOST_SENDERS: usize = 64;
+/// An Announce is this long without its TLVs.
+const ANNOUNCE_BYTES: usize = 64;
+/// IEEE 1588 takes a master for gone after this many missing Announces, unless told otherwise.
+const MISSED_ANNOUNCES: i64 = 3;
+/// This allows for a busy sender or receiver.
+const LATENESS: Interval = Interval::from_millis(250);
+/// IEEE 1588's default profile announces this often.
+const USUAL_ANNOUNCE_INTERVAL: Interval = Interval::from_millis(2000);
+
+/// Holds the index of a network interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Interface(pub u32);
+
+/// Names one port of a clock, as it is heard on one interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Path {
+    pub interface: Interface,
+    pub clock: ClockIdentity,
+    pub port: u16,
+}
+
+impl Path {
+    pub fn of(message: &Message, interface: Interface) -> Self {
+        Self {
+            interface,
+            clock: message.source,
+            port: message.source_port,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct HeardAnnounce {
+    pub announce: Announce,
+    /// These bytes are the message without its TLVs, for `statime` to compare.
+    pub bytes: [u8; ANNOUNCE_BYTES],
+    pub interval: Interval,
+    heard_at: Interval,
+    /// IEEE 1588 believes a master only once it has been heard twice.
+    is_repeated: bool,
+}
+
+impl HeardAnnounce {
+    fn is_current(&self, now: Interval) -> bool {
+        now - self.heard_at
+            <= Interval::from_nanos(self.interval.nanos() * MISSED_ANNOUNCES) + LATENESS
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Sender {
+    pub path: Path,
+    last_heard: Interval,
+    pub announce: Option<HeardAnnounce>,
+    sync_metadata: Option<SyncMetadata>,
+    /// This holds the sequence number and the arrival of the last Sync.
+    last_sync: Option<(u16, Interval)>,
+    /// This is measured, because some masters state an interval of 7Fh.
+    pub sync_interval: Interval,
+    /// This holds the arrival of the last message that stated the master's time, and that time.
+    last_stated_time: Option<(Interval, PtpTime)>,
+    /// The master's time did not come by this path, so other paths are preferred until then.
+    pub avoided_until: Option<Interval>,
+}
+
+impl Sender {
+    /// Returns the sender's Announce, if the sender is a master now.
+    pub fn candidacy(&self, now: Interval) -> Option<&HeardAnnounce> {
+        self.announce
+            .as_ref()
+            .filter(|heard| heard.is_repeated && heard.is_current(now))
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Masters {
+    pub(crate) senders: Vec<Sender>,
+}
+
+impl Masters {
+    pub(crate) fn hear(&mut self, message: &Message, datagram: &[u8], path: Path, now: Interval) {
+        let sender = self.find_or_add(path, now);
+        match message.body {
+            Body::Announce(announce) => {
+                let Some(mut bytes) = datagram.first_chunk().copied() else {
+                    return;
+                };
+                set_length(&mut bytes);
+                sender.announce = Some(HeardAnnounce {
+                    announce,
+                    bytes,
+                    interval: stated_interval(message).unwrap_or(USUAL_ANNOUNCE_INTERVAL),
+                    heard_at: now,
+                    is_repeated: sender.announce.is_some_and(|last| last.is_current(now)),
+                });
+            }
+            Body::SyncMetadata(metadata) => sender.sync_metadata = Some(metadata),
+            Body::Sync(departure) => {
+                if let Some((sequence, then)) = sender.last_sync.replace((message.sequence, now))
+                    && message.sequence == sequence.wrapping_add(1)
+                {
+                    // After a silence the interval may only double, or a loss would go unseen for as long.
+                    let longest =
+                        sender.sync_interval + sender.sync_interval + USUAL_ANNOUNCE_INTERVAL;
+                    sender.sync_interval =
+                        stated_interval(message).unwrap_or((now - then).min(longest));
+                }
+                if let Some(time) = departure {
+                    sender.last_stated_time = Some((now, time));
+                }
+            }
+            Body::FollowUp(time) => sender.last_stated_time = Some((now, time)),
+            _ => {}
+        }
+    }
+
+    fn find_or_add(&mut self, path: Path, now: Interval) -> &mut Sender {
+        let place = self
+            .senders
+            .iter()
+            .position(|sender| sender.path == path)
+            .unwrap_or_else(|| {
+                if self.senders.len() == MOST_SENDERS {
+                    self.senders
+                        .sort_by_key(|sender| (sender.candidacy(now).is_some(), sender.last_heard));
+                    self.senders.remove(0);
+                }
+                self.senders.push(Sender {
+                    path,
+                    last_heard: now,
+                    announce: None,
+                    sync_metadata: None,
+                    last_sync: None,
+                    sync_interval: Interval::ZERO,
+                    last_stated_time: None,
+                    avoided_until: None,
+                });
+                self.senders.len() - 1
+            });
+        self.senders[place].last_heard = now;
+        &mut self.senders[place]
+    }
+
+    pub(crate) fn by_path(&self, path: Path) -> Option<&Sender> {
+        self.senders.iter().find(|sender| sender.path == path)
+    }
+
+    /// Returns what a clock has said most recently, on any port and interface.
+    fn latest<T>(&self, clock: ClockIdentity, said: impl Fn(&Sender) -> Option<T>) -> Option<T> {
+        let ports = self
+            .senders
+            .iter()
+            .filter(|sender| sender.path.clock == clock);
+        let statements = ports.filter_map(|sender| Some((sender.last_heard, said(sender)?)));
+        Some(statements.max_by_key(|(heard, _)| *heard)?.1)
+    }
+
+    pub fn announce_of(&self, master: ClockIdentity) -> Option<Announce> {
+        self.latest(master, |sender| Some(sender.announce?.announce))
+    }
+
+    /// Returns the SM TLV that has come in management messages. A boundary clock passes those on with
+    /// the grandmaster as their source.
+    pub fn sync_metadata_of(
+        &self,
+        master: ClockIdentity,
+        grandmaster: ClockIdentity,
+    ) -> Option<SyncMetadata> {
+        let from = |clock: ClockIdentity| self.latest(clock, |sender| sender.sync_metadata);
+        from(grandmaster).or_else(|| from(master))
+    }
+
+    pub fn last_time_of(&self, master: ClockIdentity) -> Option<StatedTime> {
+        self.latest(master, |sender| {
+            let (local, time) = sender.last_stated_time?;
+            let locked_until = local + lock_patience(sender.sync_interval);
+            Some(StatedTime {
+                local,
+                time,
+                locked_until,
+            })
+        })
+    }
+}
+
+/// Holds the time that a master stated in a Sync or a Follow_Up. It is good to some milliseconds.
+#[derive(Clone, Copy, Debug)]
+pub struct StatedTime {
+    /// The message arrived at this local time.
+    pub local: Interval,
+    pub time: PtpTime,
+    /// If no other Sync comes, the master counts as lost from this local time on.
+    pub locked_until: Interval,
+}
+
+fn set_length(announce: &mut [u8; ANNOUNCE_BYTES]) {
+    announce[2..4].copy_from_slice(&(ANNOUNCE_BYTES as u16).to_be_bytes());
+}
+
+/// Returns a message's logMessageInterval as a time, unless it is 7Fh or otherwise beyond every profile.
+pub(crate) fn stated_interval(message: &Message) -> Option<Interval> {
+    const SHORTEST_NANOS: i64 = 1_000_000_000 >> 7;
+    let log = message.log_interval;
+    (-7..=6)
+        .contains(&log)
+        .then(|| Interval::from_nanos(SHORTEST_NANOS << (log + 7)))
+}

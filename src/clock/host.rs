@@ -1,0 +1,49 @@
+//! Reads this host's clocks, and what the kernel knows of their error. Nothing here adjusts a clock.
+
+use nix::libc;
+use nix::time::ClockId;
+use uac_timecode::Interval;
+
+use super::seconds;
+
+/// The kernel's `maxerror` starts at this value and never grows beyond it. It means that nothing has
+/// synchronised the host since it started, or for nine hours.
+pub const UNSYNCHRONISED: Interval = seconds(16);
+
+/// This clock never steps, but NTP and `phc2sys` change its rate together with that of the system clock.
+pub fn monotonic() -> Interval {
+    read(ClockId::CLOCK_MONOTONIC)
+}
+
+/// Nothing ever adjusts this clock, so a grandmaster's drift is measured against it.
+pub fn oscillator() -> Interval {
+    read(ClockId::CLOCK_MONOTONIC_RAW)
+}
+
+fn read(clock: ClockId) -> Interval {
+    // Linux has had both clocks since 2.6, so the call cannot fail.
+    clock.now().map(interval_of).unwrap_or_default()
+}
+
+pub fn interval_of(time: nix::sys::time::TimeSpec) -> Interval {
+    Interval::from_nanos(nix::sys::time::TimeValLike::num_nanoseconds(&time))
+}
+
+/// Returns the most by which the system clock can be wrong, as the program that steers it has told the
+/// kernel. `STA_UNSYNC` is not consulted, because chrony leaves that flag set while it is in sync.
+#[allow(unsafe_code)]
+pub fn error_bound() -> Interval {
+    // SAFETY: No crate wraps this field of `adjtimex`. `timex` holds only integers, so all zeros is a
+    // valid value, and with `modes` at zero the call only reads.
+    let (state, timex) = unsafe {
+        let mut timex: libc::timex = std::mem::zeroed();
+        (libc::adjtimex(&mut timex), timex)
+    };
+    if state < 0 {
+        return UNSYNCHRONISED;
+    }
+    // The field is 32 bits wide on some targets.
+    #[allow(clippy::useless_conversion)]
+    let micros = i64::from(timex.maxerror);
+    Interval::from_nanos(micros.saturating_mul(1000)).clamp(Interval::ZERO, UNSYNCHRONISED)
+}

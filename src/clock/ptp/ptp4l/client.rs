@@ -1,0 +1,135 @@
+//! Asks ptp4l for its data sets over its management socket. Only GET messages are sent.
+
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::UnixDatagram;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use uac_timecode::Interval;
+use uac_timecode::ptp::{Body, DataSet, Message, Query};
+
+/// Answers come in order, so the answer to the last query shows that every port has given its own.
+const QUERIES: [Query; 6] = [
+    Query::Port,
+    Query::Default,
+    Query::TimeStatus,
+    Query::Current,
+    Query::Parent,
+    Query::TimeProperties,
+];
+const PATIENCE: Duration = Duration::from_millis(500);
+const PATIENCE_WHILE_SEARCHING: Duration = Duration::from_millis(100);
+const MOST_ANSWERS: usize = 1000;
+
+#[derive(Debug, Default)]
+pub struct Answers {
+    pub data_sets: Vec<DataSet>,
+    pub path_delay: Interval,
+}
+
+/// Describes one way of asking. ptp4l stays silent if the way is wrong, so each has to be tried.
+#[derive(Clone, Debug)]
+pub struct Approach {
+    /// ptp4l answers to our socket's name, which lies in this folder. Without a folder the name is
+    /// abstract, and then ptp4l finds it only if it runs in our network namespace.
+    folder: Option<PathBuf>,
+    /// ptp4l ignores messages that lack its `transportSpecific`, which is 1 in IEEE 802.1AS.
+    transport_specific: u8,
+}
+
+impl Approach {
+    /// Returns the first approach that ptp4l answers.
+    pub fn find(daemon: &Path, domain: u8) -> io::Result<Self> {
+        let files = daemon.parent().map(PathBuf::from).into_iter();
+        let files = files.chain([std::env::temp_dir(), "/dev/shm".into()]);
+        let folders: Vec<Option<PathBuf>> = [None].into_iter().chain(files.map(Some)).collect();
+        for transport_specific in [0, 1] {
+            for folder in folders.iter().cloned() {
+                let approach = Self {
+                    folder,
+                    transport_specific,
+                };
+                // In a container, the daemon's folder is often mounted read-only.
+                let Ok(client) = Client::bind(&approach, PATIENCE_WHILE_SEARCHING) else {
+                    continue;
+                };
+                match client.ask(daemon, domain, &[Query::TimeProperties]) {
+                    Ok(_) => return Ok(approach),
+                    Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        Err(io::ErrorKind::WouldBlock.into())
+    }
+
+    pub fn ask(&self, daemon: &Path, domain: u8) -> io::Result<Answers> {
+        Client::bind(self, PATIENCE)?.ask(daemon, domain, &QUERIES)
+    }
+}
+
+/// A client lasts for one round of questions only, so a process that is killed seldom leaves a file.
+struct Client {
+    socket: UnixDatagram,
+    file: Option<PathBuf>,
+    transport_specific: u8,
+}
+
+impl Client {
+    fn bind(approach: &Approach, patience: Duration) -> io::Result<Self> {
+        let name = format!("uactimecode.{:016x}", crate::clock::ptp::random_number());
+        let file = approach.folder.as_ref().map(|folder| folder.join(&name));
+        let address = file.clone().unwrap_or_else(|| format!("\0{name}").into());
+        let socket = socket2::Socket::new(socket2::Domain::UNIX, socket2::Type::DGRAM, None)?;
+        socket.bind(&socket2::SockAddr::unix(address)?)?;
+        let client = Self {
+            socket: socket.into(),
+            file,
+            transport_specific: approach.transport_specific,
+        };
+        client.socket.set_read_timeout(Some(patience))?;
+        client.socket.set_write_timeout(Some(patience))?;
+        Ok(client)
+    }
+
+    fn ask(&self, daemon: &Path, domain: u8, queries: &[Query]) -> io::Result<Answers> {
+        // A connected socket takes datagrams from the daemon alone. So it is safe to let every user write
+        // to its file, which a ptp4l that does not run as root needs.
+        self.socket.connect(daemon)?;
+        if let Some(file) = &self.file {
+            std::fs::set_permissions(file, std::fs::Permissions::from_mode(0o666))?;
+        }
+        for (query, sequence) in queries.iter().zip(0..) {
+            let mut request = query.request(domain, sequence);
+            request[0] |= self.transport_specific << 4;
+            self.socket.send(&request)?;
+        }
+        let (mut answers, mut buffer) = (Answers::default(), [0; 1500]);
+        for _ in 0..MOST_ANSWERS {
+            let length = self.socket.recv(&mut buffer)?;
+            let datagram = &buffer[..length];
+            if let Some(path_delay) = DataSet::path_delay_in(datagram) {
+                answers.path_delay = path_delay;
+            }
+            if let Some(Body::Response(data_set)) =
+                Message::parse(datagram).map(|message| message.body)
+            {
+                answers.data_sets.push(data_set);
+                if matches!(data_set, DataSet::TimeProperties(_)) {
+                    return Ok(answers);
+                }
+            }
+        }
+        Err(io::ErrorKind::InvalidData.into())
+    }
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        if let Some(file) = &self.file {
+            // The file has gone already if its folder has.
+            let _ = std::fs::remove_file(file);
+        }
+    }
+}
