@@ -107,7 +107,7 @@ fn the_bound_grows_by_100_ppm_from_a_reference_until_max_error_clears_the_flag()
         rig.pass(buffer);
     }
     let posted = rig.posted();
-    let frames = posted.frames.iter().map(|frame| {
+    let frames = posted.frames().into_iter().map(|frame| {
         (
             frame.get::<u64>("error-bound").unwrap(),
             frame.get::<bool>("uac").unwrap(),
@@ -118,4 +118,14 @@ fn the_bound_grows_by_100_ppm_from_a_reference_until_max_error_clears_the_flag()
         [(0, true), (100_000, true), (104_000, false), (0, true)]
     );
     assert_contains(&posted.warnings.concat(), "more than max-error");
+}
+
+#[test]
+fn after_a_seek_the_clock_does_not_stand_in_for_a_first_frame_that_lacks_its_reference() {
+    let mut rig = Rig::new("uactimecodestamp", &raw_caps("25/1"));
+    rig.pass(referenced(gst::ClockTime::ZERO));
+    rig.flush();
+    rig.segment(|_| {});
+    assert_eq!(stock_label(&rig.pass(frame(400 * MS))), None);
+    assert_eq!(ptp_time(&rig.pass(referenced(440 * MS))), NOON + 440 * MS);
 }

@@ -87,6 +87,8 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
             let first = random.i64(3..30);
             anc = format!("{anc} ! {}", plan.hook(Hook::Lose(first..first + 2)));
             plan.may_lack_labels = true;
+            // A pause can put two live frames so close that one takes the other's ANC (docs/pipelines.md, Limits).
+            plan.may_pause &= !plan.is_live;
         }
         _ => {}
     }
@@ -123,8 +125,9 @@ pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
     plan.may_lack_labels |= damage != "identity" || plan.is_live || plan.has_gaps;
     plan.may_seek_every_way = false;
     plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(3 * plan.rate.frame());
-    // `matroskademux` sends a second segment after the first frame, which leaves that word alone.
-    plan.unlabelled_at_a_start += plan.rate.frame();
+    // `matroskademux` sends a second segment after the first frame, which leaves that word alone. At a
+    // join, a first frame that has been cut short spoils the next word too.
+    plan.unlabelled_at_a_start += plan.rate.duration(if plan.clips.len() > 1 { 2 } else { 1 });
     // An allocation query would stop the `tee` until the combiner has had the LTC of every frame so far
     // (docs/pipelines.md, Limits).
     plan.then("identity drop-allocation=true");

@@ -398,6 +398,7 @@ impl Follower {
         match (self.masters.senders.iter().find_map(refusal), self.other_domain) {
             (Some(refusal), _) => refusal,
             (None, Some(other)) if self.followed.is_none() => format!("there is PTP on domain {other} only; check ptp-domain"),
+            _ if self.followed.is_some() => "the grandmaster is no longer heard; check it, and the network".into(),
             _ => "no grandmaster was heard; check ptp-domain, ptp-interface, and that UDP ports 319 and 320 are open".into(),
         }
     }

@@ -173,7 +173,9 @@ impl std::fmt::Display for Block {
 
 fn warnings(ran: &Ran) -> Vec<&str> {
     let lines = ran.stdout.lines().chain(ran.stderr.lines());
-    lines.filter(|line| line.starts_with("WARNING")).collect()
+    lines
+        .filter(|line| line.starts_with("WARNING") && !is_about_the_host(line))
+        .collect()
 }
 
 /// Runs each block until it gives no warning, as often as `attempts` allows, and checks its work.
@@ -289,7 +291,7 @@ fn the_examples_in_the_help_succeed() {
 #[ignore = "slow: scripts/test-slow runs it"]
 fn commands_that_need_a_grandmaster_work() {
     let Some(lab) = Lab::for_ptp() else { return };
-    let _ptp4l = lab.ptp4l(1);
+    let _ptp4l = lab.ptp4l_with(1, "--clockClass 6");
     for block in blocks("sh ptp") {
         let ran = lab.run(2, &block.script().replace("/var/run/ptp4l", "/run/ptp4l"));
         block.assert_labels_were_posted(&ran);

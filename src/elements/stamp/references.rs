@@ -1,7 +1,7 @@
 //! Finds a frame's reference timestamp, in whichever meta it has survived, and gives the frame its time.
 
 use uac_media::host;
-use uac_timecode::LeapTable;
+use uac_timecode::{Interval, LeapTable};
 
 use super::source::Arrival;
 use crate::base::outbox::Outbox;
@@ -9,7 +9,7 @@ use crate::base::stats::Notice;
 use crate::base::timestamps::{self, interval};
 use crate::clock::mapping::timescale::{self, Timescale, TimescaleSetting};
 use crate::clock::mapping::{
-    ByReference, ClockReading, Reference, ReferenceMapper, ReferencedFrame,
+    ByReference, ClockReading, REFERENCE_LIFETIME, Reference, ReferenceMapper, ReferencedFrame,
 };
 use crate::elements::clocked::{ClockConfig, NoTime};
 use crate::meta::reader::Carrier;
@@ -21,6 +21,14 @@ pub struct References {
     leaps: LeapTable,
     mapper: ReferenceMapper,
     has_segment_begun: bool,
+    after_flush: Option<AfterFlush>,
+}
+
+/// A stream that had references is expected to have them again after a seek. Its first frames may lack
+/// them, and must not get the clock's time meanwhile.
+#[derive(Debug)]
+struct AfterFlush {
+    first_pts: Option<Interval>,
 }
 
 impl References {
@@ -30,12 +38,19 @@ impl References {
             leaps: config.mapping.leaps.clone(),
             mapper: ReferenceMapper::default(),
             has_segment_begun: false,
+            after_flush: None,
         }
     }
 
     /// Forgets the last reference, because timestamps no longer say how far a frame lies from it.
     pub fn forget(&mut self) {
         (self.mapper, self.has_segment_begun) = (ReferenceMapper::default(), false);
+    }
+
+    pub fn flush(&mut self) {
+        if self.mapper.has_begun() || self.after_flush.is_some() {
+            self.after_flush = Some(AfterFlush { first_pts: None });
+        }
     }
 
     pub fn time_of(
@@ -45,8 +60,12 @@ impl References {
     ) -> Result<ByReference, NoTime> {
         let is_first = !std::mem::replace(&mut self.has_segment_begun, true);
         let Some(mut reference) = self.find(frame) else {
+            if self.awaits_reference_after_flush(interval(frame.timed.pts)) {
+                return Ok(ByReference::InDoubt);
+            }
             return Ok(self.without_reference(frame));
         };
+        self.after_flush = None;
         if let ClockReading::Ptp(time) = reference.reading {
             if self.timescale == TimescaleSetting::Utc {
                 reference.reading = Timescale::Utc.reading(time);
@@ -72,6 +91,14 @@ impl References {
         };
         (self.mapper.map(referenced, &self.leaps))
             .map_err(|cause| NoTime::Because(format!("its reference timestamp is no use: {cause}")))
+    }
+
+    fn awaits_reference_after_flush(&mut self, pts: Interval) -> bool {
+        let has_waited_enough = |flush: &mut AfterFlush| {
+            (pts - *flush.first_pts.get_or_insert(pts)).abs() > REFERENCE_LIFETIME
+        };
+        self.after_flush.take_if(has_waited_enough);
+        self.after_flush.is_some()
     }
 
     pub fn note_pause(&mut self) {

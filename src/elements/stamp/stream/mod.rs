@@ -85,6 +85,7 @@ impl Stream for Stamper {
             }
             EventView::FlushStop(_) => {
                 self.source.clock.flush();
+                self.source.references.flush();
                 self.key_units.flush();
                 report_jumps(self.jumps.drain(), out);
             }
