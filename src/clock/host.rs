@@ -6,8 +6,8 @@ use uac_timecode::Interval;
 
 use super::seconds;
 
-/// The kernel's `maxerror` starts at this value and never grows beyond it. It means that nothing has
-/// synchronised the host since it started, or for nine hours.
+/// The kernel's `maxerror` starts at this value and never grows beyond it. So this value means that the
+/// host has never been synchronised since it booted, or was last synchronised at least nine hours ago.
 pub const UNSYNCHRONISED: Interval = seconds(16);
 
 /// This clock never steps, but NTP and `phc2sys` change its rate together with that of the system clock.

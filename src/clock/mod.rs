@@ -14,7 +14,8 @@ use uac_timecode::Interval;
 /// Two clocks whose rates have not been compared are assumed to drift apart no faster than this.
 /// IEEE 1588 and IEEE 802.3 both allow an oscillator 100 ppm.
 const UNMEASURED_DRIFT: Drift = Drift(100_000);
-/// A clock that moves by more than this at once has stepped. Less may be an error of measurement.
+/// A clock that jumps by more than this counts as having stepped. A smaller jump may be only an error of
+/// measurement.
 const LEAST_STEP: Interval = Interval::from_millis(4);
 
 /// Returns a new system clock that is meant to last as long as the process.

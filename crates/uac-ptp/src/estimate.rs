@@ -1,14 +1,14 @@
-//! A master's time as a line against the local oscillator, and how wrong that line can be.
+//! Models a master's time as a linear function of the local oscillator, with a bound on the error.
 
 use std::ops::{Add, Neg, Sub};
 
 use uac_timecode::{Interval, PtpTime};
 
 const BILLION: i64 = 1_000_000_000;
-/// The bound assumes that the two clocks' rates move apart by no more than this in a second. A plain
-/// crystal does so when its temperature changes by a degree in a hundred seconds.
+/// The bound assumes that the drift between the two clocks changes by no more than this in a second. A
+/// plain crystal's rate changes that fast when its temperature changes by a degree in a hundred seconds.
 const WANDER_IN_A_SECOND: Drift = Drift(10);
-/// The bound assumes that the rates never move further apart than this. NTP assumes the same.
+/// The bound assumes that the drift never changes by more than this in all. NTP assumes the same.
 const MOST_WANDER: Drift = Drift(15_000);
 
 /// Says how much faster one clock runs than another, in parts per billion.
@@ -16,7 +16,7 @@ const MOST_WANDER: Drift = Drift(15_000);
 pub struct Drift(pub i64);
 
 impl Drift {
-    /// No working oscillator is further than this from a grandmaster.
+    /// No working oscillator's rate differs from a grandmaster's by more than this.
     pub const GREATEST: Self = Self(500_000);
 
     /// Returns the drift at which a clock gains this much in `elapsed`, which has to be positive.

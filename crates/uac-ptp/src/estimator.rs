@@ -1,10 +1,11 @@
 //! Works out a master's time from the messages that pass between it and us.
 //!
 //! The *offset* is the master's time minus the local time. No message arrives before it is sent. So a
-//! Sync proves that the offset is at least its departure minus its arrival, and a Delay_Req proves that
-//! the offset is at most its arrival minus its departure. These limits hold however slow, uneven or
-//! asymmetric the path is, and the bound is made of them alone. A pair of opposite limits, some time
-//! apart, likewise limits the drift.
+//! Sync proves that the offset is at least its departure time minus its arrival time, and a Delay_Req
+//! proves that the offset is at most its arrival time minus its departure time. These limits hold however
+//! slow, uneven or asymmetric the path is, and the error bound is worked out from them alone. A lower and
+//! an upper limit that were measured some time apart also limit how fast the offset can have changed,
+//! which is the drift.
 //!
 //! If a measurement breaks the limits, the master has stepped or changed its rate, and the estimator
 //! starts again.
@@ -17,17 +18,21 @@ use crate::{Drift, Estimate};
 
 /// The bound assumes that the master's timestamps, and any transparent clocks, are right to within this.
 const TIMESTAMP_ERROR: Interval = Interval::from_nanos(1000);
-/// The estimate rests on the quickest of this many messages, which has waited least in queues.
+/// The estimate uses the quickest of this many recent messages, because that one has waited least in
+/// queues.
 const RECENT: usize = 16;
 const RECENT_SPAN: Interval = Interval::from_millis(8000);
-/// A step that is shorter than the path's delay breaks no limit. So the bound rests only on this many
-/// messages, and is soon right again after such a step.
+/// The bound uses only this many of the latest messages in each direction. A step of the master that is
+/// smaller than the path delay breaks no limit and so goes unnoticed. With few messages, those from
+/// before such a step are soon dropped, and the bound is right again.
 const LATEST: usize = 4;
 const LATEST_SPAN: Interval = Interval::from_millis(1000);
-/// To limit the drift, the quickest message of each period is kept, for this many periods.
+/// A landmark is the quickest message of one `LANDMARK_PERIOD`. This many landmarks are kept in each
+/// direction, and new messages are compared with them to find the limits of the drift.
 const LANDMARKS: usize = 32;
 const LANDMARK_PERIOD: Interval = Interval::from_millis(4000);
-/// Until the drift is known to within this, the drift of the last master is the better estimate.
+/// Once the limits give the drift to within this, their midpoint becomes the estimate. Until then the
+/// previous estimate, which may come from an earlier master, is kept as far as the limits allow.
 const WELL_MEASURED: Drift = Drift(20_000);
 /// A Sync that comes this late may be the first sign of a step back, which only a Delay_Req can prove.
 const SUSPICIOUSLY_LATE: Interval = Interval::from_millis(1);
@@ -205,7 +210,8 @@ impl Estimator {
         )
     }
 
-    /// Carries the latest limits of one direction to another time, at the two extremes of the drift.
+    /// Extrapolates each of the latest measurements in one direction to the time `local`. Each gives two
+    /// offsets: one at the least possible drift, and one at the greatest.
     fn carried_limits(
         &self,
         history: &History,
@@ -245,7 +251,8 @@ impl Estimator {
         }
     }
 
-    /// One measurement might be damaged, so it takes two in each direction.
+    /// Says whether there are enough measurements for an estimate. Two are needed in each direction,
+    /// because a single one might be damaged.
     pub fn is_ready(&self) -> bool {
         self.syncs.recent.len() >= 2 && self.path_delays.len() >= 2
     }
@@ -276,7 +283,8 @@ impl Estimator {
         })
     }
 
-    /// Says whether a Delay_Req is needed sooner than the master's own rate would bring it.
+    /// Says whether a Delay_Req should be sent early, without waiting for the interval that the master
+    /// asks for.
     pub fn wants_a_request(&self) -> bool {
         !self.is_ready()
             || self

@@ -1,8 +1,9 @@
 //! Wraps `statime`, which chooses the best master and pairs that master's messages into measurements.
 //!
 //! Each election makes a new `statime` instance, and gives it only the masters that are alive and
-//! trusted. `statime` cannot judge either: it never learns a master's announce interval, and its list
-//! of acceptable masters names ports and not grandmasters.
+//! trusted. `statime` cannot tell which are alive, because it never learns a master's announce interval.
+//! It cannot tell which are trusted, because its list of acceptable masters names ports and not
+//! grandmasters.
 
 use std::convert::Infallible;
 use std::sync::RwLock;
@@ -26,7 +27,8 @@ use crate::masters::{Path, Sender as Master};
 /// `statime`'s times cannot be negative. This is added to local times, so that subtracting the largest
 /// correction that a message can state leaves them positive.
 const LOCAL_BASE: Interval = Interval::from_nanos(1 << 48);
-/// Offsets up to this many nanoseconds reach beyond any date that timecode can hold.
+/// A measurement with an offset of this many nanoseconds or more is dropped, so that later sums do not
+/// overflow. The limit lies beyond any date that timecode can hold.
 const GREATEST_OFFSET: i128 = 7_000_000_000_000_000_000;
 
 type Instance = PtpInstance<Collector, RwLock<PtpInstanceState>>;
@@ -70,7 +72,8 @@ impl Exchange {
                 .iter()
                 .filter_map(|master| master.announce.as_ref())
             {
-                // `statime` too believes a master only when it has heard it twice.
+                // `statime` accepts a master only after two Announces, so it is given the same Announce
+                // twice.
                 for _ in 0..2 {
                     let _ = port.handle_general_receive(&heard.bytes);
                 }
@@ -159,8 +162,9 @@ fn instance(identity: ClockIdentity, domain: u8) -> Instance {
         priority_2: u8::MAX,
         domain_number: domain,
         sdo_id: SdoId::default(),
-        // A slave-only instance fails a debug assertion if no master is better than itself. This instance
-        // never leads all the same, because only its Delay_Req messages are ever sent.
+        // We never act as a master, but `statime` fails a debug assertion if an instance is slave-only
+        // and no master is better than it. Leaving the flag off is safe, because we send none of the
+        // instance's messages except Delay_Req.
         slave_only: false,
         path_trace: false,
     };
@@ -200,7 +204,7 @@ impl Filter for Collector {
         measurement: statime::port::Measurement,
         _: &mut C,
     ) -> FilterUpdate {
-        // The receiver lives as long as the port does.
+        // Sending cannot fail, because the receiver lives as long as the port does.
         let _ = self.0.send(measurement);
         FilterUpdate::default()
     }

@@ -46,7 +46,8 @@ pub struct Followed {
     pub locked_until: Interval,
 }
 
-/// Measurements can be combined only while all of this stays the same.
+/// Identifies whose time is being measured. Measurements can be combined only while all of these fields
+/// stay the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct TimeOrigin {
     path: Path,
@@ -111,7 +112,8 @@ impl Follower {
     /// The seed gives the follower its clock identity, so each process needs a random seed of its own.
     pub fn new(domain: u8, role: Role, seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
-        // The first byte marks the identity as locally administered. It is high, so that we lose ties.
+        // The first byte, FEh, marks the identity as locally administered. It is also high, and the best
+        // master clock algorithm prefers the lower identity, so we lose any tie with a real master.
         let identity = ClockIdentity(0xFE << 56 | random.u64(..1 << 56));
         Self {
             domain,
@@ -139,7 +141,8 @@ impl Follower {
         self.followed.map(|(_, followed)| followed)
     }
 
-    /// Takes a datagram from port 319 or 320. The arrival may be later than the truth, but not earlier.
+    /// Takes a datagram from port 319 or 320. For the bound to hold, `arrival` must not be earlier than
+    /// the true arrival. It may be later.
     pub fn hear(&mut self, datagram: &[u8], interface: Interface, arrival: Interval) {
         let Some(message) = Message::parse(datagram) else {
             return;
@@ -177,7 +180,8 @@ impl Follower {
             self.election_ends
                 .get_or_insert(now + heard.interval + heard.interval + ELECTION_MARGIN);
         }
-        // An Announce that gives the time a new meaning takes effect only with the time that it means.
+        // An Announce that changes the grandmaster or the timescale does not describe the estimate in
+        // use. It takes effect later, in `follow_estimate`, once the new time has been measured.
         if let Some((origin, followed)) = &mut self.followed
             && *origin == TimeOrigin::new(path, &announce)
         {
@@ -222,7 +226,8 @@ impl Follower {
         }
     }
 
-    /// Takes the time at which the last Delay_Req left. It may be earlier than the truth, but not later.
+    /// Takes the time at which the last Delay_Req left. For the bound to hold, `departure` must not be
+    /// later than the true departure. It may be earlier.
     pub fn note_departure(&mut self, departure: Interval) {
         if let Some(exchange) = &mut self.exchange {
             exchange.note_departure(departure);
@@ -307,7 +312,9 @@ impl Follower {
         Some(self.masters.by_path(path)?.announce?.announce)
     }
 
-    /// A boundary clock may go on announcing while its Syncs, or our requests, are blocked.
+    /// Marks the current path as one to avoid if its Syncs, or the answers to our requests, have stopped.
+    /// An election would not notice that, because a boundary clock may go on announcing while those
+    /// messages are blocked.
     fn avoid_a_silent_path(&mut self, now: Interval) {
         let Some(path) = self.exchange.as_ref().map(|exchange| exchange.path) else {
             return;
@@ -361,8 +368,9 @@ impl Follower {
         Some(())
     }
 
-    /// After a step, the old time stays in use until the new time is confirmed. Its bound has to take
-    /// in the new time meanwhile.
+    /// Widens the bound of the estimate in use so that it covers this measurement. After a step of the
+    /// master, the old estimate stays in use until further measurements confirm the new time, and its
+    /// bound has to hold meanwhile.
     fn widen_bound_to(&mut self, measurement: &Measurement) {
         if let Some((origin, followed)) = &mut self.followed
             && Some(*origin) == self.measured

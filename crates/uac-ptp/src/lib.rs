@@ -28,7 +28,8 @@ pub use trust::Trust;
 
 use uac_timecode::Interval;
 
-/// A lock counts as lost after four Syncs have been missed, but never within two seconds.
+/// Returns how long a lock lasts after the last Sync. That is four Sync intervals, and at least two
+/// seconds.
 pub fn lock_patience(sync_interval: Interval) -> Interval {
     Interval::from_nanos(sync_interval.nanos().saturating_mul(4)).max(Interval::from_millis(2000))
 }

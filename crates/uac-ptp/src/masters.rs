@@ -5,13 +5,14 @@ use uac_timecode::{Interval, PtpTime};
 
 use crate::lock_patience;
 
-/// This is far more than a plant has on its links.
+/// At most this many senders are remembered, which is far more than a plant has on its links.
 const MOST_SENDERS: usize = 64;
 /// An Announce is this long without its TLVs.
 const ANNOUNCE_BYTES: usize = 64;
 /// IEEE 1588 takes a master for gone after this many missing Announces, unless told otherwise.
 const MISSED_ANNOUNCES: i64 = 3;
-/// This allows for a busy sender or receiver.
+/// An Announce may be this much overdue before it counts as missing, because the sender or the receiver
+/// may be busy.
 const LATENESS: Interval = Interval::from_millis(250);
 /// IEEE 1588's default profile announces this often.
 const USUAL_ANNOUNCE_INTERVAL: Interval = Interval::from_millis(2000);
@@ -64,11 +65,13 @@ pub(crate) struct Sender {
     sync_metadata: Option<SyncMetadata>,
     /// This holds the sequence number and the arrival of the last Sync.
     last_sync: Option<(u16, Interval)>,
-    /// This is measured, because some masters state an interval of 7Fh.
+    /// This is the interval that the master states in its Syncs. Some masters state 7Fh, which gives no
+    /// interval, and for those it is measured.
     pub sync_interval: Interval,
     /// This holds the arrival of the last message that stated the master's time, and that time.
     last_stated_time: Option<(Interval, PtpTime)>,
-    /// The master's time did not come by this path, so other paths are preferred until then.
+    /// This is set when the master's time has failed to come by this path. Until this local time, other
+    /// paths to the same grandmaster are preferred.
     pub avoided_until: Option<Interval>,
 }
 
@@ -108,7 +111,9 @@ impl Masters {
                 if let Some((sequence, then)) = sender.last_sync.replace((message.sequence, now))
                     && message.sequence == sequence.wrapping_add(1)
                 {
-                    // After a silence the interval may only double, or a loss would go unseen for as long.
+                    // A measured interval may grow to at most twice the last one plus two seconds.
+                    // Otherwise one long silence would be taken for the interval, and the next loss of
+                    // Syncs would go unnoticed for several times as long.
                     let longest =
                         sender.sync_interval + sender.sync_interval + USUAL_ANNOUNCE_INTERVAL;
                     sender.sync_interval =

@@ -3,14 +3,16 @@
 use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
 
-/// Each frame moves the estimate of the phase by this fraction of the way.
+/// Each frame moves the estimated phase towards its own phase, by the difference divided by this number.
 const SMOOTHING: i64 = 16;
 
 /// Takes the nearest frame, with hysteresis.
 ///
-/// A source keeps its phase against the grid, so jitter around the halfway point changes nothing.
-/// One that drifts slips by a frame when it is three quarters of a frame out, which leaves it half
-/// a frame of jitter from slipping back. The order of the frames does not matter.
+/// The aligner remembers the source's phase, which is how far its frames lie from the grid, and subtracts
+/// that before rounding. So a source that jitters around the point halfway between two frames stays on
+/// one side. A source that drifts slips by one frame once it is three quarters of a frame from its
+/// labels. It is then a quarter of a frame from its new labels, so only half a frame of jitter could make
+/// it slip back. The order of the frames does not matter.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FrameAligner {
     /// The frames come this long after their positions on the grid.
@@ -50,7 +52,8 @@ impl FrameAligner {
 mod tests {
     use super::*;
 
-    /// Feeds frames `phase_ns` off the grid and `ppm` slow, with 2 ms of jitter; gives the slips.
+    /// Places frames that start `phase_ns` off the grid, run `ppm` slow and jitter by 2 ms. Returns the
+    /// sum of their slips.
     fn slips(rate: &str, hours: i64, phase_ns: i64, ppm: i64) -> i64 {
         let rate: Rate = rate.parse().unwrap();
         let first = rate.frame_at("1797811237".parse().unwrap());
@@ -88,7 +91,7 @@ mod tests {
 
     #[test]
     fn a_source_20_ppm_off_slips_once_for_each_frame_that_it_drifts() {
-        // 216 ms is 5.4 frames.
+        // In three hours, 20 ppm adds up to 216 ms, which is 5.4 frames.
         assert_eq!(slips("25", 3, 0, 20), 5);
         assert_eq!(slips("25", 3, 0, -20), -5);
     }

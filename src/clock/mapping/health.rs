@@ -37,7 +37,8 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// Says whether a time with this bound may be claimed as UTC. An unknown bound meets no limit.
+    /// Says whether a time with this error bound may be claimed as UTC. If `max-error` is set, a time
+    /// whose bound is unknown may not.
     pub fn allow(&self, bound: Option<Interval>) -> bool {
         match (self.max_error, bound) {
             (None, _) => true,

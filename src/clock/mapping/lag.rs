@@ -3,9 +3,11 @@
 
 use uac_timecode::Interval;
 
-/// The lag is measured as its least value in this much running time, which takes the jitter out.
+/// The lag is how far a frame's timestamp is behind the clock. Only the least lag in each window of this
+/// length counts, so that jitter is ignored.
 const WINDOW: Interval = Interval::from_millis(500);
-/// The lag has to grow in this many windows. A backlog builds up once, but a slow source loses more in each.
+/// A warning needs the lag to have grown in this many windows. That tells a slow source, whose lag grows
+/// in every window, from a backlog, which raises the lag only once.
 const LEAST_WINDOWS: u32 = 3;
 const WORTH_A_WARNING: Interval = Interval::from_millis(300);
 
@@ -18,8 +20,8 @@ pub struct LagWatch {
 }
 
 impl LagWatch {
-    /// Takes the clock's reading, and the reading at which a frame is due. Returns the time that has been
-    /// lost, once it is clear that the loss goes on.
+    /// Takes what the pipeline's clock reads now, and the time on that clock at which a frame is due.
+    /// Returns by how much the lag has grown, once it is clear that the lag keeps growing.
     pub fn push(&mut self, clock: Interval, frame: Interval) -> Option<Interval> {
         let (began, least) = self.window.get_or_insert((frame, clock - frame));
         *least = (clock - frame).min(*least);

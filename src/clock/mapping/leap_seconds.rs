@@ -39,7 +39,8 @@ impl LeapSeconds {
         self.last.is_some()
     }
 
-    /// After a long step, what was announced before it speaks of another time.
+    /// Discards what has been announced, except the local offset in force. After a long step, the earlier
+    /// announcements are for a different date or time of day.
     pub fn restart(&mut self) {
         self.announced.restart(self.table.clone());
         self.has_changed = true;

@@ -59,7 +59,8 @@ impl ClockMapper {
     /// Reads the reference clock between frames, so that its changes are noticed even if no video flows.
     pub fn watch(&mut self, pipeline_clock: Option<&gst::Clock>) {
         let keeper = &mut self.timekeeper;
-        // Nothing is known of a pipeline's clock but its reading, so there is nothing to watch.
+        // A pipeline clock that serves as the reference has no lock state and no error bound, so there is
+        // nothing to watch.
         if keeper.reference == ReferenceClock::PipelineClock || keeper.is_waiting() {
             return;
         }
@@ -73,8 +74,9 @@ impl ClockMapper {
         }
     }
 
-    /// Base time plus running time is a reading of the pipeline's clock, and that clock lies a measured
-    /// distance from the reference clock.
+    /// Returns the PTP time of a running time. Adding the base time gives a reading of the pipeline's
+    /// clock, and the last comparison of that clock with the reference clock turns the reading into PTP
+    /// time.
     pub fn ptp_time(
         &mut self,
         running_time: Interval,

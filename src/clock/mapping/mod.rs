@@ -3,13 +3,14 @@
 //! The `timekeeper` reads the clock that knows the time, which is called the reference clock:
 //!
 //! - `timescale` decides whether that clock's numbers are TAI or UTC,
-//! - `leap_seconds` follows what is announced about the difference,
+//! - `leap_seconds` follows what is announced about TAI - UTC,
 //! - `step_detector` notices when the clock steps, and
 //! - `health` judges how far the clock can be trusted.
 //!
 //! The `mapper` compares the pipeline's clock with the reference clock, and `pipeline_clock_offset`
-//! smooths a pipeline clock that jitters. A frame that has a `reference` timestamp needs no clock at all.
-//! In both cases, the `frame_aligner` then picks the frame of the grid.
+//! smooths a pipeline clock that jitters. A frame that has a reference timestamp needs no clock at all,
+//! and gets its time from the `reference` module. Wherever the time came from, the `frame_aligner` then
+//! picks the matching frame of the epoch grid, which is the series of frames counted from the PTP epoch.
 
 mod frame_aligner;
 mod health;
@@ -117,7 +118,7 @@ pub enum ClockEvent {
         grandmaster: Option<ClockIdentity>,
     },
     Step(ClockStep),
-    /// The frames come later by this much than they did at first.
+    /// The source's timestamps keep falling behind the pipeline's clock, and have lost this much so far.
     FallingBehind(Interval),
     /// This describes a lasting condition, which gets one warning.
     Notice(Notice, String),

@@ -9,11 +9,13 @@ use crate::clock::host::monotonic;
 /// If reading the clocks takes longer than this, the thread has been interrupted.
 const UNINTERRUPTED: Interval = Interval::from_nanos(10_000);
 const MOST_TRIES: usize = 8;
-/// An audio clock moves in stairs, and jitters, by up to this much.
+/// An audio clock jitters, and advances in stairs rather than evenly. A reading that is within this
+/// distance of the estimate is put down to that, and is averaged in.
 const JITTER: Interval = Interval::from_millis(60);
-/// A clock that stays beyond `JITTER` for this long has stalled or stepped. Until then it may come back.
+/// If the readings stay further than `JITTER` from the estimate for this long, the clock has stalled or
+/// stepped. Until then they are ignored, because they may be a passing spike.
 const PERSISTENCE: Interval = Interval::from_millis(250);
-/// No clock comes back from this far, so such a change is followed at once.
+/// A reading that is this far from the estimate cannot be a passing spike, so it is followed at once.
 const SURELY_A_STEP: Interval = Interval::from_millis(500);
 /// The estimate is the mean of about this many of the latest readings.
 const SMOOTHING: i64 = 64;
@@ -111,7 +113,7 @@ mod tests {
                     Interval::from_nanos(now),
                 )
                 .nanos();
-            // The stairs alone are 5 ms either way of their mean.
+            // Stairs of 10 ms make the readings 5 ms low on average, so the check adds that back.
             assert!(
                 frame < 100 || (lead - drift + 5_000_000).abs() < 2_500_000,
                 "{frame}"

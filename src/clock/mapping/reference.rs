@@ -1,8 +1,9 @@
 //! Gives a frame its time from its reference timestamp, or from its distance to the last one.
 //!
-//! A reference is the time of a picture. `videorate` and `intervideosrc` may show a picture several
-//! times, and `videorate` may show it before its time, but every copy keeps the picture's reference.
-//! A copy gets the time at which it is shown.
+//! Here a *picture* is an image as the source made it, and a *frame* is a buffer that shows a picture. A
+//! reference timestamp states the time of the picture. `videorate` and `intervideosrc` may show one
+//! picture in several frames, and `videorate` may show it before its time, but every such copy keeps the
+//! picture's reference. This module gives each copy the time at which that copy is shown.
 
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Error, Interval, LeapTable, PtpTime};
@@ -10,14 +11,17 @@ use uac_timecode::{Error, Interval, LeapTable, PtpTime};
 use super::{ClockReading, MappedTime, StepDetector};
 use crate::clock::UNMEASURED_DRIFT;
 
-/// Frames are counted on from a reference for no longer than this. Nothing says that they still come
-/// from the same source, or that its clock keeps pace with their timestamps.
+/// A frame is timed by its distance from the last reference only if that distance is at most this.
+/// Further away, the frame may come from another source, or the source's clock may have drifted from the
+/// buffers' timestamps.
 pub const REFERENCE_LIFETIME: Interval = Interval::from_millis(2000);
-/// `videorate` shows the first picture from the start of the segment on, which may be this much early.
+/// `videorate` fills the time from the start of the segment with copies of the first picture. Those
+/// copies are assumed to come at most this long before the picture's own time.
 const LONGEST_LEAD: Interval = Interval::from_millis(10_000);
 /// No picture lasts longer than this at a rate that has timecode.
 const LONGEST_PICTURE: Interval = Interval::from_millis(42);
-/// Stated durations that differ by more than this belong to two rates, even at 119.88 and 120.
+/// Two frame durations that differ by more than this belong to different rates. The limit is small enough
+/// to tell 119.88 from 120.
 const SAME_RATE: Interval = Interval::from_nanos(4000);
 
 #[derive(Clone, Copy, Debug)]
@@ -57,12 +61,13 @@ struct Latest {
     step: Option<Interval>,
     pts: Interval,
     time: PtpTime,
-    /// This is false if the picture may have been shown before its time, so that `time` is only the
-    /// picture's own.
+    /// This is false if nothing confirms when the picture was shown. `time` is then just `stated`,
+    /// although the picture may have been shown earlier than that.
     is_confirmed: bool,
     has_been_repeated: bool,
-    /// This is true if timestamps do not tell how far other frames lie from this frame: a live source has
-    /// been paused since, or the picture has been repeated for longer than anything explains.
+    /// This is true if other frames cannot be timed by their distance from this frame. That happens when
+    /// a live source has been paused since this frame, or when an unconfirmed picture is repeated for
+    /// longer than its own duration.
     is_in_doubt: bool,
 }
 
@@ -98,7 +103,8 @@ impl ReferenceMapper {
         }
         ByReference::Time(MappedTime {
             domain: latest.reference.domain,
-            // The reference itself is taken to be right, and the source's clock to drift from then on.
+            // The bound assumes that the reference itself is exact, and allows for the drift of the
+            // source's clock since then.
             bound: Some(UNMEASURED_DRIFT.over((time - latest.stated).abs())),
             ..MappedTime::exact(time)
         })
@@ -142,7 +148,8 @@ impl ReferenceMapper {
         Ok(self.count_on(pts))
     }
 
-    /// Returns the time at which a new picture is shown, if anything besides its reference tells that.
+    /// Returns the time at which a new picture is shown. Returns `None` if neither `moved_by` nor the
+    /// earlier frames confirm any time, so that the picture's reference is the only evidence.
     fn time_shown(
         &self,
         frame: &ReferencedFrame,
@@ -166,11 +173,14 @@ impl ReferenceMapper {
                 return Some(stated + moved);
             }
         }
-        // At another rate the frames count on evenly, for as long as they keep up with the pictures.
+        // If the video has been converted to another rate, the time is counted on from the earlier frames
+        // so that it advances evenly. That holds while the count stays within one picture of the
+        // reference.
         if furthest_move.is_some_and(|furthest| is_expected(stated, furthest)) {
             return expected;
         }
-        // At its own rate a picture keeps its own time, which the frames before it may bear out.
+        // Otherwise the picture is shown at the time that its reference states, provided that it has been
+        // moved by less than a frame, or that the earlier frames predict that time to within a frame.
         let frame_duration = frame.duration.unwrap_or(LONGEST_PICTURE);
         let is_in_place = frame
             .moved_by
@@ -188,8 +198,9 @@ impl ReferenceMapper {
         if let Some(picture) = frame.reference.duration {
             return ((picture - frame_duration).abs() > SAME_RATE).then_some(picture);
         }
-        // Without a stated duration, the distance between references gives it. The shorter of two
-        // distances is taken, because one may span lost pictures, and jitter is allowed for.
+        // If the reference states no duration, the distance between successive references stands in for
+        // it. The shorter of the last two distances is taken, because one may span lost pictures. A
+        // difference of up to an eighth of a frame counts as jitter, and not as another rate.
         let (step, earlier_step) = (step?, self.latest?.step);
         let picture = step.min(earlier_step.unwrap_or(step)).min(LONGEST_PICTURE);
         let is_another = (picture - frame_duration).abs().nanos() > frame_duration.nanos() / 8;
@@ -201,8 +212,9 @@ impl ReferenceMapper {
 mod tests {
     use super::*;
 
-    /// Returns the milliseconds given to frames of `frame_ms` that show these pictures of 25 fps.
-    /// With `first_pts`, a parser has seen the first picture at that timestamp.
+    /// Maps a series of frames that each last `frame_ms`, and returns their times in milliseconds.
+    /// `pictures` says which picture of a 25 fps source each frame shows. If `first_pts` is given, a
+    /// parser upstream saw the first picture at that timestamp.
     fn times(frame_ms: i64, pictures: &[i64], first_pts: Option<i64>) -> Vec<Option<i64>> {
         let (mut mapper, ms) = (ReferenceMapper::default(), Interval::from_millis);
         let noon = PtpTime::from_nanos(1_704_110_437_000_000_000);

@@ -25,7 +25,8 @@ impl ClockReading {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClockStep {
     pub by: Interval,
-    /// This is true if the clock has stepped for a leap second in the table, so that PTP time ran on.
+    /// This is true if a UTC clock has stepped only to apply a leap second that is in the table. PTP time
+    /// is continuous across such a step.
     pub is_leap_second: bool,
 }
 
@@ -56,8 +57,9 @@ impl StepDetector {
         leaps: &LeapTable,
     ) -> Result<(PtpTime, Option<ClockStep>), Error> {
         let stated = reading.ptp_time(leaps);
-        // At a leap second a POSIX clock repeats or skips a second, and it does so a tick late. So during
-        // the leap second, the time is counted on by the steady clock.
+        // At a leap second a POSIX clock repeats or skips a second, and the kernel makes that step one
+        // timer tick late. So during the leap second the reading is ignored, and the time is the last
+        // time plus what has elapsed on the steady clock.
         let time = match (reading, self.expected(steady)) {
             (ClockReading::Posix(utc), Some(expected))
                 if (stated.is_err() || leaps.utc(expected).in_leap_second())

@@ -17,21 +17,25 @@ use crate::base::timestamps::interval;
 use crate::clock::ptp::{MOST_CORRECTION, PtpSource, PtpStatus};
 use crate::clock::{host, private_clock, seconds};
 
-/// A reading serves for the frames of this much running time. Reading the clocks takes locks that all
-/// elements share, and in this time a drift of 100 ppm comes to only 25 us.
+/// One reading of the clocks is reused for this much running time, because reading them takes locks that
+/// all elements share. In this time a drift of 100 ppm comes to only 25 us.
 pub const READING_LIFETIME: Interval = Interval::from_millis(250);
-/// After a step of more than this, what the grandmaster announced before speaks of another time.
+/// After a step of more than this, the grandmaster's earlier announcements are discarded, because they
+/// were made for a different date or time of day.
 const LONG_STEP: Interval = seconds(60);
-/// A pipeline's `GstPtpClock` that is this far from the grandmaster has lost it.
+/// If the pipeline's clock is a `GstPtpClock` and is further than this from the grandmaster's time, it
+/// has failed to follow a step.
 const ASTRAY: Interval = Interval::from_millis(100);
-/// After the first lock, the zone and a small bound are awaited for this long. The SM TLV comes once a
+/// After the first lock, the element waits up to this long for an Announce, for the zone if that is
+/// wanted, and for an error bound within `max-error`. The SM TLV, which gives the zone, comes once a
 /// second.
 const SETTLING: Interval = seconds(3);
 const EPOCH: PtpTime = PtpTime::from_nanos(0);
 
 static CLOCK_TAI: LazyLock<gst::SystemClock> = LazyLock::new(|| private_clock(gst::ClockType::Tai));
 
-/// Says whether PTP has locked, and has told all that the first label needs.
+/// Says whether labelling can begin. PTP has to be locked, and either all that the first label needs is
+/// known or [`SETTLING`] has passed.
 pub fn is_ready(ptp: &PtpSource, settings: &ClockSettings) -> bool {
     let (status, now) = (ptp.status(), host::oscillator());
     let Some(first) = status.first_locked else {
@@ -159,7 +163,9 @@ impl Timekeeper {
     fn sample(&self, pipeline_clock: Option<&gst::Clock>) -> Option<Sample> {
         let in_use = self.clock_in_use();
         let smooth_clock = self.ptp.as_ref().and_then(PtpSource::smooth_clock);
-        // These clocks do not jitter, and smoothing would only lag behind their drift.
+        // A pipeline clock that is the reference clock, our smooth clock or a `GstPtpClock` is read
+        // without smoothing. Such a clock does not jitter, and a smoothed reading would only lag behind
+        // its drift.
         let is_read_directly = |clock: &&gst::Clock| {
             in_use == ReferenceClock::PipelineClock
                 || Some(*clock) == smooth_clock
@@ -169,7 +175,8 @@ impl Timekeeper {
         let read = |clock: Option<&gst::Clock>| clock.map(|clock| interval(clock.time()));
         let (monotonic, spread, (oscillator, host, tai, smooth, pipeline_clock)) =
             read_at_once(|| {
-                // Unlike `time`, `internal_time` can go back.
+                // `time` never goes back, so it would hide a step back of CLOCK_TAI. `internal_time`
+                // shows the step.
                 let tai =
                     (in_use == ReferenceClock::Tai).then(|| interval(CLOCK_TAI.internal_time()));
                 (
@@ -262,7 +269,9 @@ impl Timekeeper {
 
     fn bound_of_host(&mut self) -> Interval {
         let bound = host::error_bound();
-        // Under `max-error` or `start-unlocked` the UAC flag is clear, and another warning says why.
+        // With `max-error` set, or while `start-unlocked` waits for PTP, an unsynchronised host already
+        // has the UAC flag clear and gets another warning. So the warning below is only for the other
+        // cases.
         let is_claimed_as_utc = self.settings.limits.max_error.is_none() && !self.is_acquiring;
         if bound == host::UNSYNCHRONISED && is_claimed_as_utc {
             let text = "this host's clock is not synchronised, says its kernel, so the labels may be wrong by any \
@@ -272,8 +281,9 @@ impl Timekeeper {
         bound
     }
 
-    /// phc2sys sets the system clock by the TAI - UTC that ptp4l gives it, even if the grandmaster does not
-    /// vouch for that number. Returns by how much the host's clock is wrong if it has done so.
+    /// Returns by how much the host's clock may be wrong because the grandmaster states a wrong TAI - UTC
+    /// without marking it as valid. We ignore such a value, but ptp4l passes it to phc2sys, which may set
+    /// the system clock by it.
     fn doubt_about_utc_offset(&mut self, sample: &Sample) -> Interval {
         let announcement = self.status.announcement;
         let Some(properties) = announcement.properties else {
@@ -327,8 +337,8 @@ impl Timekeeper {
         kernel_offset: Option<i32>,
     ) {
         let leaps = &mut self.leap_seconds;
-        // Reading a UTC clock needs TAI - UTC, which is what we are about to update. The old value will
-        // do, because an error of a second changes nothing here.
+        // Converting a UTC reading to PTP time needs TAI - UTC, which is what we are about to update. The
+        // old value will do, because an error of a second changes nothing here.
         let about_now = reading
             .ptp_time(leaps.announced.leaps())
             .unwrap_or(sample.reference);

@@ -9,10 +9,10 @@ use crate::base::stats::Notice;
 use crate::clock::ptp::PtpStatus;
 use crate::clock::seconds;
 
-/// A clock that reads less than this, which is 2000-01-01, counts from its own start.
+/// This is 2000-01-01. A clock that reads an earlier time is taken to count from when it was switched on.
 const EARLIEST_CALENDAR_TIME: PtpTime = PtpTime::from_nanos(946_684_800_000_000_000);
-/// Two clocks that are this close keep the same timescale. A host on NTP is far closer to UTC than this,
-/// and TAI is far further from it.
+/// Two clocks that differ by less than this are taken to use the same timescale. A host on NTP is well
+/// within this distance of UTC, and TAI is 37 s away from UTC.
 const AGREES: Interval = seconds(5);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
@@ -85,8 +85,8 @@ impl Evidence<'_> {
     }
 }
 
-/// The choice is made again only when one of these changes, so that a host clock on the edge of
-/// [`AGREES`] cannot make it flap.
+/// The timescale is chosen again only when one of these fields changes. Otherwise the choice could flap
+/// while the host's clock is about [`AGREES`] away from the reference clock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Circumstances {
     grandmaster: Option<ClockIdentity>,
@@ -120,7 +120,8 @@ impl TimescaleChooser {
         if let Some((_, timescale)) = self.0.filter(|(then, _)| *then == now) {
             return (timescale, None);
         }
-        // If ptp4l and phc2sys steer the host's clock, it may count from the grandmaster's start too.
+        // A grandmaster without a calendar time counts from when it was switched on. If ptp4l and phc2sys
+        // steer the host's clock to such a grandmaster, the host's clock has no calendar time either.
         let is_from_boot = ptp.is_some() && reading < EARLIEST_CALENDAR_TIME;
         let choice = match (evidence.reference, settings.timescale) {
             (ReferenceClock::System, _) if is_from_boot => FROM_BOOT,

@@ -21,7 +21,8 @@ use crate::clock::{UNMEASURED_DRIFT, seconds};
 const TIMESTAMP_ERROR: Interval = Interval::from_millis(1);
 /// `GstPtpClock` may measure only every few seconds.
 const LOCK_PATIENCE: Interval = seconds(8);
-/// Two times that differ by more than this are parted by a step, and not by a busy host.
+/// If two times that should agree differ by more than this, the grandmaster has stepped. A busy host does
+/// not cause so large a difference.
 const DISAGREEMENT: Interval = Interval::from_millis(20);
 /// A Sync that we hear may have been held up for this long, on the network or in the kernel.
 const LONGEST_SYNC_DELAY: Interval = Interval::from_millis(100);
@@ -167,8 +168,9 @@ impl Measurement {
 }
 
 impl History {
-    /// Returns the clock's own reading, with a bound. After a step the clock races for many seconds, so
-    /// then the measurement takes its place, provided that the previous measurement confirms it.
+    /// Returns an estimate that is normally the `GstPtpClock`'s own reading. After a step of the
+    /// grandmaster, that clock races for many seconds to catch up. The estimate then uses the measured
+    /// time instead, or is `None` if the previous measurement does not confirm that time.
     fn estimate(&mut self, new: Measurement) -> Option<Estimate> {
         let previous = self.previous.replace(new);
         let (mut time, mut residual) =

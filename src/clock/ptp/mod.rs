@@ -7,8 +7,8 @@
 //!   brought such a clock.
 //! - `ptp4l` asks the daemon that steers this host's clock.
 //!
-//! The first two also steer a `smooth_clock` for the pipeline. `announcements` adds up what a
-//! grandmaster says of leap seconds, its zone and its jams.
+//! The first two also steer a `smooth_clock` for the pipeline. `announcements` keeps track of what a
+//! grandmaster says about leap seconds, its time zone and its daily jams.
 
 pub mod announcements;
 mod gst_clock;
@@ -147,8 +147,8 @@ impl PtpSource {
         }
     }
 
-    /// Returns why the grandmaster's announcements cannot be heard, if another program measures the time
-    /// and they cannot.
+    /// Returns the socket error that keeps us from hearing the grandmaster's announcements, if there is
+    /// one. This applies only when a `GstPtpClock` or ptp4l measures the time and we merely listen.
     pub fn listen_error(&self) -> Option<String> {
         match &self.measurer {
             Measurer::GstClock(_, listener) | Measurer::Ptp4l(_, Some(listener)) => {
@@ -176,8 +176,8 @@ impl PtpSource {
     }
 }
 
-/// The standard library seeds its hashers from the kernel. A number from the time or the process id
-/// could be the same in two containers.
+/// Returns a random number by way of the standard library's hasher, which the kernel seeds. A number made
+/// from the time or the process id could be the same in two containers.
 fn random_number() -> u64 {
     std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())
 }

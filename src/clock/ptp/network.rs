@@ -86,7 +86,7 @@ impl Network {
         let mut watched: Vec<PollFd<'_>> = descriptors
             .map(|descriptor| PollFd::new(descriptor, PollFlags::POLLIN))
             .collect();
-        // A signal only ends the wait early.
+        // The result is ignored, because an interruption by a signal only ends the wait early.
         let _ = poll(&mut watched, timeout_ms);
     }
 

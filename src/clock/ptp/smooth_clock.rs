@@ -1,7 +1,7 @@
 //! Steers the clock that an element offers to its pipeline.
 //!
-//! The clock runs at the grandmaster's rate, and never steps. It keeps a constant distance from the
-//! grandmaster's time, so that a source that runs by it never drifts off the grid of frames.
+//! The clock runs at the grandmaster's rate, and never steps. It does not read PTP time, but keeps a
+//! constant offset from it, so a source that is paced by this clock never drifts off the grid of frames.
 
 use std::sync::Mutex;
 
@@ -15,9 +15,10 @@ use crate::base::timestamps::{clock_time, interval};
 use crate::clock::host::oscillator;
 use crate::clock::{LEAST_STEP, seconds};
 
-/// To regain its distance, the clock leaves the grandmaster's rate by no more than this.
+/// To correct an error in its offset from PTP time, the clock runs faster or slower than the grandmaster
+/// by at most this.
 pub const MOST_CORRECTION: Drift = Drift(5000);
-/// An error in the distance is worked off over about this time.
+/// An error in the clock's offset from PTP time is corrected over about this time.
 const CORRECTION_TIME: Interval = seconds(30);
 
 pub struct SmoothClock {
@@ -42,7 +43,7 @@ impl SmoothClock {
         &self.clock
     }
 
-    /// Lets the clock go on from where it is, at the rate that this estimate calls for.
+    /// Sets the clock's rate from this estimate, without making its reading jump.
     pub fn steer(&self, estimate: &Estimate) {
         let mut origin = lock(&self.origin);
         let (internal, external, numerator, denominator) = self.clock.calibration();
@@ -59,8 +60,8 @@ impl SmoothClock {
     }
 }
 
-/// Returns the change of rate that brings the clock back to its origin. After a step of the grandmaster
-/// the clock takes a new origin instead.
+/// Returns the change of rate that brings the clock's offset from PTP time, `measured`, back to `origin`.
+/// After a step of the grandmaster, `measured` becomes the new origin instead.
 fn correction(origin: &mut Option<PtpTime>, measured: PtpTime) -> Drift {
     origin.take_if(|origin| (measured - *origin).abs() > LEAST_STEP);
     let lag = measured - *origin.get_or_insert(measured);

@@ -1,7 +1,8 @@
 //! Opens PTP's sockets on one interface, and gives each datagram the time at which the kernel saw it.
 //!
-//! Other programs on this host may use the same ports. The sockets are bound to PTP's multicast group,
-//! so they take no unicast away from those programs, and our requests are not looped back to them.
+//! Other programs on this host may use the same ports. The event and general sockets are bound to PTP's
+//! multicast group, so they take no unicast datagrams away from those programs. Our requests are not
+//! looped back to those programs either.
 
 use std::io::{self, IoSliceMut};
 use std::net::{Ipv4Addr, SocketAddrV4};
@@ -21,7 +22,8 @@ const GROUP: Ipv4Addr = Ipv4Addr::new(224, 0, 1, 129);
 const EVENT_PORT: u16 = 319;
 const GENERAL_PORT: u16 = 320;
 const UDP_HEADER_BYTES: usize = 8;
-/// A driver that has not given a departure time after this many milliseconds gives none.
+/// If the driver has not timestamped a sent datagram within this many milliseconds, it is assumed that no
+/// timestamp will come.
 const DEPARTURE_PATIENCE_MS: u8 = 5;
 /// A kernel timestamp that seems older than this was taken before a step of the system clock.
 const OLDEST_TIMESTAMP: Interval = seconds(1);
@@ -98,8 +100,9 @@ pub struct Link {
 enum UnicastListener {
     /// A raw socket gets a copy of each datagram, so it takes none from another program.
     Raw(Socket),
-    /// The kernel gives each datagram to only one such socket. It prefers ptp4l's, which is bound to
-    /// the device.
+    /// This is an ordinary UDP socket on port 320, for a process without `CAP_NET_RAW`. The kernel gives
+    /// each unicast datagram to only one of the sockets on that port, and it prefers ptp4l's, because
+    /// that one is bound to the device.
     Shared(Socket),
 }
 
@@ -193,8 +196,9 @@ impl Link {
     }
 }
 
-/// The kernel stamps datagrams by the system clock, which may step or be slewed. So only a timestamp's
-/// age is used.
+/// Returns how long ago the kernel took a timestamp. The kernel uses the system clock, which may step or
+/// be slewed, so callers subtract this age from the oscillator's reading rather than use the timestamp
+/// itself.
 fn age_of(stamp: Interval) -> Option<Interval> {
     let age = Interval::from_nanos(uac_media::host::now().unix_nanos()) - stamp;
     (Interval::ZERO..OLDEST_TIMESTAMP)

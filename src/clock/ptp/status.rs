@@ -32,7 +32,8 @@ impl PtpStatus {
         if let Some(estimate) = &self.estimate {
             return estimate.bound_at(now);
         }
-        // A ptp4l that has its own reference measures nothing.
+        // A ptp4l with a reference of its own, such as GNSS, follows no master, so it has no offset to
+        // add to the bound.
         let Some(sync) = self.last_sync else {
             return Interval::ZERO;
         };

@@ -42,7 +42,8 @@ pub fn wait_for_lock(
         if !is_ready(&ptp, &settings) && monotonic() - began < timeout {
             return ControlFlow::Continue;
         }
-        // If only the zone is missing, going on air in UTC is better than failing.
+        // If `lock-timeout` ends while PTP is locked but something else is still awaited, such as the
+        // zone, the element starts anyway. Going on air in UTC is better than failing.
         if ptp.status().is_locked_now() {
             if !settings.starts_unlocked {
                 gate.set_ptp_lock(PtpLock::Acquired);

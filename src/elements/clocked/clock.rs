@@ -107,7 +107,8 @@ impl StreamClock {
         self.awaits_clock && self.mapped_clock.as_ref() != Some(clock)
     }
 
-    /// Works out what the pipeline's clock reads. If it is a `GstPtpClock`, `ptp` follows its domain.
+    /// Chooses the reference clock, now that the pipeline has picked `clock`. If that is a `GstPtpClock`,
+    /// `ptp` is the source that monitors its domain.
     pub(super) fn choose_mapper(
         &mut self,
         clock: &gst::Clock,
@@ -181,7 +182,7 @@ impl StreamClock {
         }
     }
 
-    /// Says whether no instant rate change has made the sink play faster or slower.
+    /// Says whether the sink plays at normal speed. Only an instant rate change is taken into account.
     pub fn is_at_normal_speed(&self) -> bool {
         self.rate_change
             .is_none_or(|change| change.is_normal_speed())
@@ -208,8 +209,9 @@ impl StreamClock {
         (self.pauses, self.rate_change) = (Pauses::default(), None);
     }
 
-    /// Returns when a frame was captured, if upstream is live, and else when it is due. A live frame
-    /// keeps the base time under which it was captured, even if it has spent a pause in an encoder.
+    /// Returns the time at which a frame was captured if upstream is live, and otherwise the time at
+    /// which it is due. A live frame is timed by the base time that held at its capture, even if the
+    /// pipeline was paused while the frame was inside an encoder.
     pub fn time_of_capture(
         &mut self,
         running_time: Interval,
@@ -289,7 +291,8 @@ fn report(event: ClockEvent, is_upstream_live: bool, out: &mut Outbox<'_>) {
     }
 }
 
-/// Returns the clock of the host that a plain `GstSystemClock` reads, if it reads the time of day.
+/// Returns which of the host's clocks `clock` reads, if it is an uncalibrated `GstSystemClock` of the
+/// real-time or TAI type.
 fn host_clock_behind(clock: &gst::Clock) -> Option<ReferenceClock> {
     let (internal, external, numerator, denominator) = clock.calibration();
     let is_calibrated = internal != external || numerator != denominator;

@@ -17,7 +17,7 @@ pub const ZONE_NEEDS_A_GRANDMASTER: &str =
 
 #[derive(Clone, Debug)]
 pub struct ClockConfig {
-    /// With `start-time` set, `auto` has become `StartTime` here.
+    /// If `start-time` is set, `time-source=auto` has already been resolved to `StartTime` in this field.
     pub time_source: TimeSource,
     /// With `time-zone=ptp` this is UTC, which holds until the grandmaster announces a zone.
     pub zone: Zone,

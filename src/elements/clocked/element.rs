@@ -107,8 +107,9 @@ impl ClockedElement {
         lock(&self.timers).extend(timer);
     }
 
-    /// Follows the domain of a clock that is a `GstPtpClock`, because its grandmaster may send UTC,
-    /// step or go away like any other. This may start a process, so the caller must hold no lock.
+    /// If `clock` is a `GstPtpClock`, starts monitoring PTP on that clock's domain, because its
+    /// grandmaster may send UTC, step or go away like any other. This may start `gst-ptp-helper`, so the
+    /// caller must hold no lock.
     fn follow_ptp_clock(
         &self,
         element: &gst::Element,
@@ -181,7 +182,8 @@ impl ClockedElement {
         let is_upstream_live = self.is_upstream_live.load(Ordering::Relaxed);
         let element = imp.obj();
         let mut base_time = None;
-        // A live stream may need the base time even without a clock, to see that it has been paused.
+        // A live stream needs the base time even if its time source is not a clock, because a change of
+        // base time shows that the stream has been paused.
         if self.follows_a_clock() || is_upstream_live {
             base_time = self.gate.pass(element.upcast_ref(), is_upstream_live)?;
         }

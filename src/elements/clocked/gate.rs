@@ -142,8 +142,9 @@ impl Gate {
             lock(&self.state).stale_base_time = None;
             return Some(base_time);
         }
-        // The base time will not change if the application has set it itself, which it shows by
-        // unsetting the start time, or if a live source has already timed this frame by it.
+        // A base time that equals the stale one is still valid in two cases. The application may have
+        // fixed the base time itself, which it shows by unsetting the start time. Or the source is live,
+        // and has already timestamped this frame against that base time.
         let is_fixed = pipeline.start_time().is_none() || is_upstream_live;
         let is_valid = base_time != stale || is_fixed && !base_time.is_zero();
         (pending == gst::State::Playing && is_valid).then_some(base_time)

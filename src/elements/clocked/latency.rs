@@ -52,7 +52,8 @@ impl PipelineLatency {
         }
         let mut sum = add_up(element);
         if sum.is_none() && before.known.is_none() && before.frames_without_answer == 0 {
-            // This query returns once our caps have passed through any queue downstream.
+            // A drain query is serialized, so it returns only once our caps have passed through any queue
+            // downstream. The encoders there can then tell their latency.
             src.peer_query(&mut gst::query::Drain::new());
             sum = add_up(element);
         }
@@ -149,7 +150,7 @@ fn knows_its_latency(src: &gst::Pad) -> bool {
     if has_begun || element.is::<gst::Bin>() {
         return true;
     }
-    // Latency that is not live counts for nothing.
+    // The pipeline ignores the latency of a branch that is not live, so this answer need not be final.
     let mut query = gst::query::Latency::new();
     if src.query(&mut query) && !query.result().0 {
         return true;

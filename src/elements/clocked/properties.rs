@@ -1,4 +1,4 @@
-//! The properties that say where to find PTP, and how far to trust it.
+//! Declares the properties that say where to find PTP, and how far to trust it.
 
 use gst::prelude::*;
 

@@ -1,4 +1,4 @@
-//! The values of the `time-source` property. Their numbers and nicks are public interface.
+//! Defines the values of the `time-source` property. Their numbers and nicks are public interface.
 
 use gst::prelude::*;
 

@@ -1,8 +1,9 @@
 //! Keeps track of the leap seconds, the zone and the jams that a grandmaster announces.
 //!
-//! An announcement describes the present and the next change, and is refreshed some time after that
-//! change. The labels need the last change too, because frames lag behind the clock, and because zones
-//! west of Greenwich take a leap second hours after UTC does.
+//! An announcement describes only the present state and the next change, and the grandmaster updates it
+//! some time after that change. This module also remembers the previous change. The labels still need it,
+//! because frames lag behind the clock, and because zones west of Greenwich take a leap second hours
+//! after UTC does.
 
 use uac_timecode::ptp::{AlternateOffset, SyncMetadata, TimeProperties};
 use uac_timecode::{
@@ -69,7 +70,8 @@ pub type Change = (PtpTime, LocalOffset);
 pub struct Announcements {
     /// This is the table, with the announced leap seconds that have already happened.
     settled: LeapTable,
-    /// This is the table with the coming leap second too, and the time from which that cannot be withdrawn.
+    /// This holds the table with the announced leap second added, and the time after which the
+    /// grandmaster can no longer withdraw that leap second.
     pending: Option<(LeapTable, PtpTime)>,
     zone: Option<AnnouncedZone>,
     jams: Vec<Jam>,
@@ -131,8 +133,9 @@ impl Announcements {
         self.zone?.next
     }
 
-    /// Returns the plant's jams. A grandmaster that schedules no jam may give any time as its last one.
-    /// At a whole rate that time is ignored, because such a count never leaves the time of day.
+    /// Returns the plant's daily jams. A grandmaster that schedules no next jam may give an arbitrary
+    /// time as its previous jam. At an integer frame rate the result is then `None`, because such a count
+    /// never drifts from the time of day and so needs no jam.
     pub fn jam(&self, rate: Rate) -> Option<DailyJam> {
         if !self.has_next_jam && !is_fractional(rate) {
             return None;
@@ -183,7 +186,8 @@ impl Announcements {
                 .map(|by| self.settled.tai_minus_utc(now + by))
                 .contains(&stated);
             if !is_known {
-                // The grandmaster does not say when the offset changed. Two days ago is in the past in every zone.
+                // The grandmaster does not say when TAI - UTC changed. The change is dated two days back,
+                // so that it has already taken effect in every time zone.
                 self.settled = self.settled.amended(days_on(-2)?, stated);
             }
             self.settled = self.settled.extended_to(days_on(2)?);
@@ -312,12 +316,14 @@ impl Announcements {
         Some(())
     }
 
-    /// A jam sets the count to a whole minute, so ST 2059-1 wants it on a multiple of ten minutes. Another
-    /// time, such as that of the grandmaster's start, is moved back to the last such minute.
+    /// Moves a jam back to the last multiple of ten minutes in local time. ST 2059-1 wants jams there,
+    /// because a jam sets the count to a whole minute, and drop-frame counts skip the first labels of all
+    /// other minutes. A grandmaster may still give another time, such as when it started.
     fn on_ten_minutes(&self, jam: Jam) -> Jam {
         let utc_seconds = self.leaps().utc(jam.time).unix_nanos() / seconds(1).nanos();
         let past = (utc_seconds + i64::from(jam.local.offset.seconds())).rem_euclid(600);
-        // A jam that is a second off was worked out on the other side of a leap second, and is legal.
+        // A jam that is one second from a multiple of ten minutes is left alone. The grandmaster
+        // calculated it with the TAI - UTC from the other side of a leap second, which is legal.
         if [0, 1, 599].contains(&past) {
             return jam;
         }
@@ -342,8 +348,9 @@ fn is_fractional(rate: Rate) -> bool {
     rate.fraction().1 != 1
 }
 
-/// Zones change on whole minutes of UTC, which are never whole minutes of PTP time. So a jump on a whole
-/// minute is in Unix time, as linuxptp's `tz2alt` gives it.
+/// Returns the time of a jump as PTP time. Zones change on whole minutes of UTC, which are never whole
+/// minutes of PTP time. So a stated time on a whole minute must be Unix time, which is what linuxptp's
+/// `tz2alt` sends, and TAI - UTC is added to it.
 fn jump_in_ptp_time(stated: PtpTime, tai_minus_utc: i32) -> PtpTime {
     if stated
         .nanos()
@@ -354,7 +361,9 @@ fn jump_in_ptp_time(stated: PtpTime, tai_minus_utc: i32) -> PtpTime {
     stated
 }
 
-/// The result is rounded to 15 minutes, because a TLV and the Announce take a leap second at different moments.
+/// Converts a TLV's offset from PTP time into an offset from UTC. The result is rounded to 15 minutes,
+/// because around a leap second the TLV and TAI - UTC are updated at different moments, which leaves
+/// their sum a second off.
 fn utc_offset(local_minus_ptp: i32, tai_minus_utc: i32) -> Option<UtcOffset> {
     let seconds = local_minus_ptp.checked_add(tai_minus_utc + 450)?;
     UtcOffset::from_seconds(seconds.div_euclid(900).checked_mul(900)?).ok()

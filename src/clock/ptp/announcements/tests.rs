@@ -3,9 +3,10 @@ use uac_timecode::Timeline;
 use super::*;
 use crate::clock::ptp::samples::{alternate_offset, announce, sync_metadata};
 
-/// 2027-01-01T00:00:00Z, where the table has no leap second, without one.
+/// This is 2027-01-01T00:00:00Z in seconds of PTP time, if no leap second precedes it. The table lists
+/// none there.
 const NEW_YEAR: i64 = 1_798_761_637;
-/// 2024-11-03T06:00:00Z.
+/// This is 2024-11-03T06:00:00Z in seconds of PTP time, when New York's clocks went back.
 const FALL_BACK: i64 = 1_730_613_637;
 
 fn at(second: i64) -> PtpTime {
@@ -98,7 +99,8 @@ fn the_sm_tlv_gives_a_leap_second_in_time_for_zones_far_east() {
         label(&announced, None, NEW_YEAR - 14 * 3600),
         "23:59:60:00 +14:00"
     );
-    // The Announce has moved on, and the TLV not yet.
+    // The Announce already gives the new TAI - UTC, while the TLV still gives the offset from before the
+    // leap second.
     hear(&mut announced, NEW_YEAR + 1, 0x0C, 38, &tlv);
     assert_eq!(label(&announced, None, NEW_YEAR + 1), "14:00:00:00 +14:00");
 }

@@ -9,7 +9,8 @@ use std::time::Duration;
 use uac_timecode::Interval;
 use uac_timecode::ptp::{Body, DataSet, Message, Query};
 
-/// Answers come in order, so the answer to the last query shows that every port has given its own.
+/// ptp4l answers `Port` once for each of its ports, so the number of answers is unknown. But answers come
+/// in order, so the answer to the last query shows that all the others have come.
 const QUERIES: [Query; 6] = [
     Query::Port,
     Query::Default,
@@ -31,8 +32,8 @@ pub struct Answers {
 /// Describes one way of asking. ptp4l stays silent if the way is wrong, so each has to be tried.
 #[derive(Clone, Debug)]
 pub struct Approach {
-    /// ptp4l answers to our socket's name, which lies in this folder. Without a folder the name is
-    /// abstract, and then ptp4l finds it only if it runs in our network namespace.
+    /// ptp4l sends its answers to our socket's address, which is a file in this folder. With `None`, the
+    /// socket has an abstract address, which ptp4l can reach only if it runs in our network namespace.
     folder: Option<PathBuf>,
     /// ptp4l ignores messages that lack its `transportSpecific`, which is 1 in IEEE 802.1AS.
     transport_specific: u8,
@@ -69,7 +70,8 @@ impl Approach {
     }
 }
 
-/// A client lasts for one round of questions only, so a process that is killed seldom leaves a file.
+/// A client lasts for only one round of queries, so that a process that is killed seldom leaves its
+/// socket file behind.
 struct Client {
     socket: UnixDatagram,
     file: Option<PathBuf>,
@@ -128,7 +130,8 @@ impl Client {
 impl Drop for Client {
     fn drop(&mut self) {
         if let Some(file) = &self.file {
-            // The file has gone already if its folder has.
+            // An error is ignored, because the file may have been removed already together with its
+            // folder.
             let _ = std::fs::remove_file(file);
         }
     }

@@ -93,8 +93,8 @@ impl Judgement {
         }
     }
 
-    /// Returns the time since the previous Sync, if a new Sync has come. A daemon that does not tell when
-    /// its last Sync came is taken at its word that it follows.
+    /// Returns the time since the previous Sync, or `None` if no new Sync has come. If the daemon does
+    /// not report when its last Sync came, Syncs are assumed to be arriving, and the result is zero.
     fn time_between_syncs(&mut self, ingress: Option<PtpTime>, now: Interval) -> Option<Interval> {
         let Some(ingress) = ingress else {
             return Some(Interval::ZERO);
