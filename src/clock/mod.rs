@@ -11,7 +11,7 @@ use gst::prelude::*;
 use uac_ptp::Drift;
 use uac_timecode::Interval;
 
-/// Two clocks whose rates have not been compared are assumed to drift apart no faster than this.
+/// A clock whose rate has not been measured is assumed to drift from true time no faster than this.
 /// IEEE 1588 and IEEE 802.3 both allow an oscillator 100 ppm.
 const UNMEASURED_DRIFT: Drift = Drift(100_000);
 /// A clock that jumps by more than this counts as having stepped. A smaller jump may be only an error of

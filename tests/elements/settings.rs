@@ -43,6 +43,10 @@ fn bad_settings_name_the_value_the_cause_and_the_way_out() {
             ["ptp-max-class", "need a grandmaster", "time-source=ptp"],
         ),
         (
+            "uactimecodestamp ptp-max-class=7",
+            ["ptp-max-class", "need a grandmaster", "time-source=ptp"],
+        ),
+        (
             "uactimecodestamp stats-interval=1",
             ["stats-interval=1", "nanoseconds", "1000000000"],
         ),

@@ -101,6 +101,13 @@ fn without_the_capability_it_says_so_and_goes_on_with_the_table() {
     assert_eq!(warnings.len(), 2);
     assert_contains(&warnings[0], "CAP_NET_BIND_SERVICE");
     assert_contains(&warnings[1], "taken as UTC");
+    let states = receiver.all("uactimecode-clock-state");
+    assert!(states.iter().any(|state| state["grandmaster"].is_string()));
+    assert!(
+        states
+            .iter()
+            .all(|state| state["grandmaster"] != "00-00-00-00-00-00-00-00")
+    );
 }
 
 #[test]

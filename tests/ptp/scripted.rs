@@ -300,3 +300,21 @@ fn no_lock_is_an_error_that_names_domain_and_interface_and_the_wait_can_be_inter
     waiting.say("");
     waiting.wait_for("Freeing pipeline");
 }
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn a_stamper_that_finds_ptp_locked_already_posts_its_progress_too() {
+    let Some(lab) = Lab::for_ptp() else { return };
+    let _grandmaster = Grandmaster::start(&lab, 1, "");
+    let script = format!(
+        "import gi\ngi.require_version('Gst', '1.0')\nfrom gi.repository import Gst\nGst.init(None)\nkept = []\n\
+         for _ in range(2):\n \
+         kept.append(Gst.parse_launch('{VIDEO} ! uactimecodestamp {PTP} ! fakesink'))\n \
+         kept[-1].set_state(Gst.State.PAUSED)\n \
+         for _ in range(2):\n  \
+         print(kept[-1].get_bus().timed_pop_filtered(20 * Gst.SECOND, Gst.MessageType.PROGRESS).parse_progress()[2])\n\
+         for pipeline in kept: pipeline.set_state(Gst.State.NULL)"
+    );
+    let ran = lab.run(2, &format!("/usr/bin/python3 -c \"{script}\""));
+    assert_eq!(ran.stdout, "Waiting for PTP\nLocked to PTP\n".repeat(2));
+}

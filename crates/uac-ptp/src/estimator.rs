@@ -73,12 +73,20 @@ impl Measurement {
     }
 }
 
+#[derive(Debug)]
+struct Landmark {
+    period_began: Interval,
+    quickest: Measurement,
+    /// The two limits of the offset have been this far apart since the period began. The master could
+    /// have stepped by that much without breaking them.
+    unnoticed_step: Interval,
+}
+
 /// Holds the measurements of one direction.
 #[derive(Debug, Default)]
 struct History {
     recent: VecDeque<Measurement>,
-    /// Each landmark is stored with the start of its period.
-    landmarks: VecDeque<(Interval, Measurement)>,
+    landmarks: VecDeque<Landmark>,
 }
 
 impl History {
@@ -88,12 +96,16 @@ impl History {
             self.recent.pop_front();
         }
         match self.landmarks.back_mut() {
-            Some((began, quickest)) if new.local - *began < LANDMARK_PERIOD => {
-                if new.is_tighter_than(quickest, drift) {
-                    *quickest = new;
+            Some(last) if new.local - last.period_began < LANDMARK_PERIOD => {
+                if new.is_tighter_than(&last.quickest, drift) {
+                    last.quickest = new;
                 }
             }
-            _ => self.landmarks.push_back((new.local, new)),
+            _ => self.landmarks.push_back(Landmark {
+                period_began: new.local,
+                quickest: new,
+                unnoticed_step: Interval::ZERO,
+            }),
         }
         if self.landmarks.len() > LANDMARKS {
             self.landmarks.pop_front();
@@ -120,6 +132,8 @@ impl History {
 struct DriftLimit {
     local: Interval,
     drift: Drift,
+    /// An unnoticed step looks like drift, and could have made this limit too tight by this much.
+    doubt: Drift,
 }
 
 #[derive(Debug, Default)]
@@ -148,14 +162,21 @@ impl Estimator {
             Side::AtLeast => new.offset - TIMESTAMP_ERROR,
             Side::AtMost => new.offset + TIMESTAMP_ERROR,
         };
+        let (least, most) = self.offset_limits(new.local, Drift(0));
         let is_within_limits = match new.side {
-            Side::AtLeast => self
-                .most_offset(new.local)
-                .is_none_or(|most| new.offset <= most),
-            Side::AtMost => self
-                .least_offset(new.local)
-                .is_none_or(|least| new.offset >= least),
+            Side::AtLeast => most.is_none_or(|most| new.offset <= most),
+            Side::AtMost => least.is_none_or(|least| new.offset >= least),
         };
+        if let (Some(least), Some(most)) = (least, most) {
+            for landmark in self
+                .syncs
+                .landmarks
+                .iter_mut()
+                .chain(&mut self.requests.landmarks)
+            {
+                landmark.unnoticed_step = landmark.unnoticed_step.max(most - least);
+            }
+        }
         self.limit_drift(&new);
         let (least, most) = self.drift_limits(new.local);
         let agrees = is_within_limits && least <= most;
@@ -182,9 +203,13 @@ impl Estimator {
             Side::AtMost => &self.syncs,
         };
         let (mut least, mut most) = self.drift_limits(new.local);
-        let landmarks = opposite.landmarks.iter().map(|(_, landmark)| landmark);
-        for old in landmarks.filter(|old| old.local < new.local) {
+        for landmark in &opposite.landmarks {
+            let old = &landmark.quickest;
             let elapsed = new.local - old.local;
+            if elapsed <= Interval::ZERO {
+                continue;
+            }
+            let doubt = Drift::of(landmark.unnoticed_step, elapsed);
             let mean = Drift::of(new.offset - old.offset, elapsed);
             let (local, wander) = (new.local, Drift::mean_wander_in(elapsed));
             if new.side == Side::AtLeast && mean - wander > least {
@@ -192,10 +217,15 @@ impl Estimator {
                 self.least_drift = Some(DriftLimit {
                     local,
                     drift: least,
+                    doubt,
                 });
             } else if new.side == Side::AtMost && mean + wander < most {
                 most = mean + wander;
-                self.most_drift = Some(DriftLimit { local, drift: most });
+                self.most_drift = Some(DriftLimit {
+                    local,
+                    drift: most,
+                    doubt,
+                });
             }
         }
     }
@@ -210,30 +240,20 @@ impl Estimator {
         )
     }
 
-    /// Extrapolates each of the latest measurements in one direction to the time `local`. Each gives two
-    /// offsets: one at the least possible drift, and one at the greatest.
-    fn carried_limits(
-        &self,
-        history: &History,
-        local: Interval,
-    ) -> impl Iterator<Item = [Interval; 2]> {
+    /// Returns the least and the most that the offset can be at the time `local`, by extrapolating the
+    /// latest measurements at every possible drift. `doubt` widens the range of that drift.
+    fn offset_limits(&self, local: Interval, doubt: Drift) -> (Option<Interval>, Option<Interval>) {
         let (least, most) = self.drift_limits(local);
-        history.newest(LATEST, LATEST_SPAN).map(move |old| {
-            let wander = Drift::mean_wander_in(local - old.local);
-            [least - wander, most + wander].map(|drift| old.offset_at(local, drift))
-        })
-    }
-
-    fn least_offset(&self, local: Interval) -> Option<Interval> {
-        self.carried_limits(&self.syncs, local)
-            .map(|[one, other]| one.min(other))
-            .max()
-    }
-
-    fn most_offset(&self, local: Interval) -> Option<Interval> {
-        self.carried_limits(&self.requests, local)
-            .map(|[one, other]| one.max(other))
-            .min()
+        let extremes = |old: &Measurement| {
+            let margin = Drift::mean_wander_in(local - old.local) + doubt;
+            [least - margin, most + margin].map(|drift| old.offset_at(local, drift))
+        };
+        let syncs = self.syncs.newest(LATEST, LATEST_SPAN).map(extremes);
+        let requests = self.requests.newest(LATEST, LATEST_SPAN).map(extremes);
+        (
+            syncs.map(|[one, other]| one.min(other)).max(),
+            requests.map(|[one, other]| one.max(other)).min(),
+        )
     }
 
     fn offset_by_quickest_sync(&self, local: Interval) -> Option<Interval> {
@@ -261,7 +281,14 @@ impl Estimator {
         if !self.is_ready() {
             return None;
         }
-        let (least, most) = (self.least_offset(local)?, self.most_offset(local)?);
+        let drift_limits = self.least_drift.iter().chain(&self.most_drift);
+        let doubt = drift_limits
+            .map(|limit| limit.doubt)
+            .max()
+            .unwrap_or_default();
+        let (Some(least), Some(most)) = self.offset_limits(local, doubt) else {
+            return None;
+        };
         let offset = self.offset_by_quickest_sync(local)? + *self.path_delays.iter().min()?;
         let offset = offset.max(least).min(most);
         let (least_drift, most_drift) = self.drift_limits(local);
@@ -270,7 +297,7 @@ impl Estimator {
             time: PtpTime::from_nanos(0) + (local + offset),
             bound: (offset - least).abs().max(most - offset),
             drift: self.drift,
-            drift_bound: (self.drift - least_drift).max(most_drift - self.drift),
+            drift_bound: (self.drift - least_drift).max(most_drift - self.drift) + doubt,
         })
     }
 

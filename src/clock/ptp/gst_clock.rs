@@ -85,6 +85,10 @@ impl GstClock {
     fn take(&self, measurement: Measurement) {
         let master = ClockIdentity(self.clock.master_clock_id());
         let grandmaster = ClockIdentity(self.clock.grandmaster_clock_id());
+        // The first measurement can come before the clock knows whose time it is.
+        if grandmaster == ClockIdentity(0) {
+            return;
+        }
         let mut history = lock(&self.history);
         let Some(estimate) = history.estimate(measurement) else {
             return;
@@ -118,8 +122,13 @@ impl GstClock {
             status.locked_until = Some(stated.locked_until);
             let ahead = estimate.time_at(stated.local) - stated.time;
             if ahead.abs() > LONGEST_SYNC_DELAY {
+                status.estimate = Some(Estimate {
+                    bound: estimate.bound + ahead.abs(),
+                    ..estimate
+                });
                 status.fault = Some(format!(
-                    "GstPtpClock is {ahead} s ahead of its grandmaster, whose step it has not followed"
+                    "GstPtpClock is {} s away from its grandmaster, whose step it has not followed",
+                    ahead.abs()
                 ));
             }
         }

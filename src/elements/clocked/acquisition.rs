@@ -31,12 +31,18 @@ pub fn wait_for_lock(
         element,
         messages::clock_state(ClockState::Acquiring, None, None),
     );
+    if !settings.starts_unlocked {
+        post_progress(element, gst::ProgressType::Start, "Waiting for PTP");
+    }
     if is_ready(&ptp, &settings) {
+        // An application waits for this message, even if another pipeline has locked already.
+        if !settings.starts_unlocked {
+            post_progress(element, gst::ProgressType::Complete, "Locked to PTP");
+        }
         return None;
     }
     if !settings.starts_unlocked {
         gate.set_ptp_lock(PtpLock::Awaited);
-        post_progress(element, gst::ProgressType::Start, "Waiting for PTP");
     }
     Some(Timer::start(element, POLL_PERIOD, move |element| {
         if !is_ready(&ptp, &settings) && monotonic() - began < timeout {

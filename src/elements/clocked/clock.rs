@@ -1,9 +1,10 @@
 //! Gives a running time its PTP time, by the clock that the settings and the pipeline choose.
 
 use gst::prelude::*;
+use uac_ptp::Trust;
 use uac_timecode::Interval;
 
-use super::config::ZONE_NEEDS_A_GRANDMASTER;
+use super::config::{TRUST_NEEDS_A_GRANDMASTER, ZONE_NEEDS_A_GRANDMASTER};
 use super::schedule::{Pauses, RateChange};
 use super::{ClockConfig, TimeSource};
 use crate::base::bad_setting;
@@ -120,6 +121,8 @@ impl StreamClock {
             ReferenceClock::Ptp
         } else if settings.wants_zone {
             return Err(bad_setting(ZONE_NEEDS_A_GRANDMASTER));
+        } else if self.config.trust != Trust::default() {
+            return Err(bad_setting(TRUST_NEEDS_A_GRANDMASTER));
         } else if self.config.time_source == TimeSource::Auto {
             ReferenceClock::System
         } else if settings.timescale == TimescaleSetting::Auto {

@@ -15,6 +15,9 @@ use crate::clock::ptp::{PtpAddress, PtpSource, check_interfaces};
 pub const ZONE_NEEDS_A_GRANDMASTER: &str =
     "time-zone=ptp needs a grandmaster: use time-source=ptp, set ptp4l-socket, or name the zone";
 
+pub const TRUST_NEEDS_A_GRANDMASTER: &str = "ptp-grandmasters and ptp-max-class need a grandmaster to judge: \
+     use time-source=ptp, set ptp4l-socket, or unset them";
+
 #[derive(Clone, Debug)]
 pub struct ClockConfig {
     /// If `start-time` is set, `time-source=auto` has already been resolved to `StartTime` in this field.
@@ -74,10 +77,7 @@ impl ClockConfig {
             worst_class: settings.ptp_max_class as u8,
         };
         if trust != Trust::default() && !may_hear_a_grandmaster {
-            return Err(bad_setting(
-                "ptp-grandmasters and ptp-max-class need a grandmaster to judge: use time-source=ptp, set \
-                 ptp4l-socket, or unset them",
-            ));
+            return Err(bad_setting(TRUST_NEEDS_A_GRANDMASTER));
         }
         let zone = if wants_zone {
             None

@@ -87,8 +87,8 @@ impl Judgement {
             self.lock(candidate, now, Interval::ZERO);
         } else {
             self.diagnosis =
-                "follows no master, and its clockClass claims no reference of its own; check its \
-                interface and its log"
+                "follows no master (no port is in the SLAVE state), and its clockClass claims no reference \
+                 of its own; check its interface and its log"
                     .into();
         }
     }
