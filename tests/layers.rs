@@ -37,3 +37,37 @@ fn no_element_uses_another() {
         assert_eq!(users.stdout, "", "these files use {folder}");
     }
 }
+
+#[test]
+fn a_module_of_uac_media_uses_only_those_below_it() {
+    let layers = [
+        "container",
+        "stamping",
+        "scan",
+        "sound",
+        "listing",
+        "codec",
+        "metadata",
+        "account",
+        "pcm",
+        "input",
+        "rules",
+        "host",
+        "bytes",
+    ];
+    let source = repository().join("crates/uac-media/src");
+    let run = |script: &str| {
+        Scratch::default()
+            .run(&format!("cd '{}'; {script}", source.display()))
+            .stdout
+    };
+    assert_eq!(run("ls | grep -vx lib.rs").lines().count(), layers.len());
+    for (place, layer) in layers.iter().enumerate() {
+        for path in run(&format!("grep -rhoE 'crate::[a-z{{]+' {layer}* || true")).lines() {
+            assert!(
+                layers[place..].contains(&&path["crate::".len()..]),
+                "{layer} uses {path}"
+            );
+        }
+    }
+}

@@ -8,12 +8,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::container::{CONTAINERS, Container};
-
 /// Reading ahead starts small after each seek, so that hopping from header to header is cheap.
 const READ_AHEAD: Range<usize> = 1 << 10..256 << 10;
 /// Enough to find the rhythm of a transport stream that starts in mid-packet.
 const HEAD_BYTES: usize = 2048;
+/// MXF allows a run-in of 64 KiB, and no pack of a program stream is longer than that.
+const LONG_HEAD_BYTES: usize = 68 << 10;
+/// A part that is read whole is also copied when it is parsed, and once more when it is changed.
+const COPIES_IN_MEMORY: u64 = 3;
 const GZIP: [u8; 2] = [0x1F, 0x8B];
 
 enum Source {
@@ -83,8 +85,16 @@ impl Input {
         Ok(input)
     }
 
-    pub fn container(&self) -> Option<&'static dyn Container> {
-        (CONTAINERS.into_iter()).find(|container| container.recognises(&self.head))
+    /// Returns more of the start than [`Self::head`] holds, unless the input can be read only forwards.
+    pub(crate) fn long_head(&self) -> Vec<u8> {
+        let Source::File { file, size } = &self.source else {
+            return self.head.clone();
+        };
+        let mut bytes = vec![0; (*size).min(LONG_HEAD_BYTES as u64) as usize];
+        match file.read_exact_at(&mut bytes, 0) {
+            Ok(()) => bytes,
+            Err(_) => self.head.clone(),
+        }
     }
 
     /// `None` for what can be read only forwards.
@@ -147,6 +157,17 @@ impl Input {
         ensure!(
             length <= limit as u64,
             "its {what} of {length} bytes is over the limit of {limit_text}"
+        );
+        let present = self
+            .size()
+            .map_or(length, |size| length.min(size.saturating_sub(range.start)));
+        // Running out of memory later would abort the process, so the room is tried first.
+        ensure!(
+            present <= 16 << 20
+                || Vec::<u8>::new()
+                    .try_reserve_exact((COPIES_IN_MEMORY * present) as usize)
+                    .is_ok(),
+            "there is not enough memory for its {what} of {length} bytes"
         );
         Ok(self.at(range.start, length as usize)?)
     }
@@ -213,21 +234,6 @@ impl Input {
             }
         }
         Ok(())
-    }
-
-    /// Reads on from `position`, for a parser that wants a stream.
-    pub fn reader(&mut self, position: u64) -> impl Read {
-        Reader(self, position)
-    }
-}
-
-struct Reader<'a>(&'a mut Input, u64);
-
-impl Read for Reader<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.at_least(self.1, 1)?.read(buffer)?;
-        self.1 += count as u64;
-        Ok(count)
     }
 }
 

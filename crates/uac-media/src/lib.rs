@@ -16,6 +16,7 @@ pub mod host;
 pub mod input;
 pub mod listing;
 mod metadata;
+mod pcm;
 pub mod rules;
 pub mod scan;
 pub mod sound;

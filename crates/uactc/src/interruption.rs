@@ -1,29 +1,48 @@
-//! Ctrl-C and its like.
+//! Handles Ctrl-C and the other signals that ask the process to end.
 
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
 
-/// Turns the signals that would end the process into an error, so that it cleans up.
+use crate::{destination, output};
+
+/// Work that has not stopped by itself this long after a signal is cut off. That is safe, because a
+/// stamping survives being killed.
+const PATIENCE: Duration = Duration::from_millis(500);
+const INTERRUPTED: &str = "interrupted";
+
+/// Turns those signals into an error, so that the work can stop between two files.
 #[derive(Clone)]
 pub struct Interruption(Arc<AtomicBool>);
 
 impl Interruption {
     pub fn watch() -> io::Result<Self> {
-        let flag = Arc::new(AtomicBool::new(false));
-        for signal in [SIGINT, SIGTERM, SIGHUP] {
+        let (flag, ending) = (Arc::new(AtomicBool::new(false)), [SIGINT, SIGTERM, SIGHUP]);
+        for signal in ending {
             signal_hook::flag::register(signal, flag.clone())?;
         }
-        // The write fails as well, and says why.
+        // A write past the limit on file sizes fails as well, and its error says why.
         signal_hook::flag::register(SIGXFSZ, Arc::default())?;
+        let mut signals = Signals::new(ending)?;
+        std::thread::Builder::new()
+            .stack_size(128 << 10)
+            .spawn(move || {
+                signals.forever().next();
+                std::thread::sleep(PATIENCE);
+                destination::remove_unfinished();
+                output::say(INTERRUPTED);
+                signal_hook::low_level::exit(1);
+            })?;
         Ok(Self(flag))
     }
 
     pub fn check(&self) -> Result<()> {
-        ensure!(!self.0.load(Ordering::Relaxed), "interrupted");
+        ensure!(!self.0.load(Ordering::Relaxed), INTERRUPTED);
         Ok(())
     }
 }

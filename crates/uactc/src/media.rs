@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use uac_media::account::Account;
-use uac_media::container::CONTAINERS;
+use uac_media::container::promised_by;
 use uac_media::input::Input;
 use uac_media::listing::{Fault, Found, Listener, Listing, StreamId, Summary};
 use uac_media::rules::look_ahead::WaitFor;
@@ -131,11 +131,10 @@ pub struct Clip {
 
 fn has_media_extension(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default();
-    (CONTAINERS
-        .iter()
-        .flat_map(|container| container.extensions())
-        .chain(&UNREAD_RECORDINGS))
-    .any(|known| extension.eq_ignore_ascii_case(known))
+    promised_by(path).is_some()
+        || UNREAD_RECORDINGS
+            .iter()
+            .any(|known| extension.eq_ignore_ascii_case(known))
 }
 
 /// Without what is hidden, and without links to folders, which may lead in a circle.

@@ -8,6 +8,7 @@ use clap::Args;
 use serde_json::Value;
 use uac_media::host;
 use uac_timecode::{LeapTable, PtpTime};
+use unicode_width::UnicodeWidthStr;
 
 use crate::records::Record;
 
@@ -33,7 +34,7 @@ pub struct Output {
 
 /// A line on standard error. If that is closed, there is nobody to tell.
 pub fn say(text: impl Display) {
-    let _ = writeln!(io::stderr(), "uactc: {text}");
+    let _ = writeln!(io::stderr(), "uactc: {}", printable(text));
 }
 
 fn cell(value: &Value) -> String {
@@ -59,9 +60,34 @@ fn inert(cell: String) -> String {
     }
 }
 
-/// Text from a file must not steer the terminal.
-fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
+/// Our own text has these in it. Any text of the user's has been made printable before it is put in a line.
+const LINE_ENDS: [char; 2] = ['\r', '\n'];
+
+/// Replaces every control character, so that text from a file or from its name cannot steer the terminal.
+pub fn printable(text: impl Display) -> String {
+    printable_except(&text.to_string(), &[])
+}
+
+fn printable_except(text: &str, allowed: &[char]) -> String {
+    text.replace(
+        |letter: char| letter.is_control() && !allowed.contains(&letter),
+        "\u{fffd}",
+    )
+}
+
+/// Writes a JSON object. serde_json escapes only the control characters below U+0020, so the others are
+/// escaped here.
+fn write_json(out: &mut impl Write, record: &Record) -> io::Result<()> {
+    let text = serde_json::to_string(&record.fields)?;
+    let mut written = 0;
+    for (at, letter) in text
+        .char_indices()
+        .filter(|(_, letter)| letter.is_control())
+    {
+        write!(out, "{}\\u{:04x}", &text[written..at], u32::from(letter))?;
+        written = at + letter.len_utf8();
+    }
+    writeln!(out, "{}", &text[written..])
 }
 
 impl Output {
@@ -78,17 +104,21 @@ impl Output {
 
     pub fn write(&mut self, record: &Record) -> io::Result<()> {
         if self.format.json {
-            serde_json::to_writer(&mut self.stdout, &record.fields)?;
-            return writeln!(self.stdout);
+            return write_json(&mut self.stdout, record);
         }
         if !self.format.csv {
-            return writeln!(self.stdout, "{}", record.text);
+            return self.line(&record.text);
         }
         let mut table = csv::Writer::from_writer(Vec::new());
         if !std::mem::replace(&mut self.has_header, true) {
             table.write_record(record.fields.keys())?;
         }
-        table.write_record(record.fields.values().map(|value| inert(cell(value))))?;
+        table.write_record(
+            record
+                .fields
+                .values()
+                .map(|value| printable_except(&inert(cell(value)), &['\t', '\n'])),
+        )?;
         self.stdout
             .write_all(&table.into_inner().map_err(|error| error.into_error())?)
     }
@@ -103,7 +133,7 @@ impl Output {
                 record
                     .fields
                     .get(*name)
-                    .map_or(String::new(), |value| printable(&cell(value)))
+                    .map_or(String::new(), |value| printable(cell(value)))
             });
             [name.to_string()].into_iter().chain(cells).collect()
         };
@@ -111,13 +141,7 @@ impl Output {
         columns.retain(|cells| cells[1..].iter().any(|cell| !cell.is_empty()));
         let widths: Vec<usize> = columns
             .iter()
-            .map(|cells| {
-                cells
-                    .iter()
-                    .map(|cell| cell.chars().count())
-                    .max()
-                    .unwrap_or(0)
-            })
+            .map(|cells| cells.iter().map(|cell| cell.width()).max().unwrap_or(0))
             .collect();
         for (row, notes) in [""]
             .into_iter()
@@ -127,7 +151,9 @@ impl Output {
             let line: String = columns
                 .iter()
                 .zip(&widths)
-                .map(|(cells, width)| format!("{:width$}  ", cells[row]))
+                .map(|(cells, width)| {
+                    cells[row].clone() + &" ".repeat(width + 2 - cells[row].width())
+                })
                 .collect();
             self.line(line.trim_end())?;
             notes
@@ -142,7 +168,11 @@ impl Output {
     }
 
     pub fn line(&mut self, text: impl Display) -> io::Result<()> {
-        writeln!(self.stdout, "{text}")
+        writeln!(
+            self.stdout,
+            "{}",
+            printable_except(&text.to_string(), &LINE_ENDS)
+        )
     }
 
     /// Faster than formatting.
@@ -156,7 +186,11 @@ impl Output {
     /// Text for people that must not get in among the records.
     pub fn aside(&mut self, text: impl Display) -> io::Result<()> {
         self.flush()?;
-        writeln!(io::stderr(), "{text}")
+        writeln!(
+            io::stderr(),
+            "{}",
+            printable_except(&text.to_string(), &LINE_ENDS)
+        )
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

@@ -6,6 +6,10 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 
 const LONGEST_TABLE: u64 = 64 << 20;
+/// These are the limits of a sheet in Excel.
+const MOST_ROWS: usize = 1 << 20;
+const MOST_CELLS_IN_A_ROW: usize = 1 << 14;
+const LONGEST_ROW: usize = 1 << 20;
 /// A title and a header come within this many rows.
 const OPENING_ROWS: usize = 64;
 const DELIMITERS: [u8; 3] = [b'\t', b';', b','];
@@ -21,19 +25,60 @@ pub struct ColumnOptions {
 /// A row's line, and its cells.
 type Row = (u64, Vec<String>);
 
-fn decode(bytes: &[u8]) -> Result<String> {
+/// Says whether this is an Avid Log Exchange file, in which a quotation mark is an ordinary character.
+fn is_ale(text: &[u8]) -> bool {
+    let opening = String::from_utf8_lossy(&text[..text.len().min(256)]).replace('\0', "");
+    opening.contains("Heading") && opening.contains("FIELD_DELIM")
+}
+
+/// Refuses a table whose cells would not fit in memory. This is done before the table is decoded.
+fn check_size(bytes: &[u8]) -> Result<()> {
+    let has_quoting = !is_ale(bytes);
+    let (mut rows, mut cells, mut length) = (0, 0, 0);
+    let (mut is_quoted, mut previous) = (false, b'\n');
+    // The NULs of UTF-16 are skipped.
+    for byte in bytes.iter().copied().filter(|byte| *byte != 0) {
+        length += 1;
+        match byte {
+            b'"' if is_quoted => is_quoted = false,
+            b'"' => {
+                is_quoted =
+                    has_quoting && (DELIMITERS.contains(&previous) || b"\"\r\n".contains(&previous))
+            }
+            b'\n' | b'\r' if !is_quoted => {
+                (rows, cells, length) = (rows + usize::from(length > 1), 0, 0)
+            }
+            _ => cells += usize::from(DELIMITERS.contains(&byte)),
+        }
+        previous = byte;
+        ensure!(
+            rows <= MOST_ROWS,
+            "the table has more than {MOST_ROWS} rows"
+        );
+        ensure!(
+            cells < MOST_CELLS_IN_A_ROW && length <= LONGEST_ROW,
+            "row {} is over the limit of {MOST_CELLS_IN_A_ROW} cells or 1 MiB, or has a quote that is never closed",
+            rows + 1
+        );
+    }
+    Ok(())
+}
+
+fn decode(bytes: Vec<u8>) -> Result<String> {
     // A byte-order mark overrides the encoding.
-    let encoding = if str::from_utf8(bytes).is_ok() {
+    let encoding = if str::from_utf8(&bytes).is_ok() {
         encoding_rs::UTF_8
     } else {
         encoding_rs::WINDOWS_1252
     };
-    let (text, ..) = encoding.decode(bytes);
+    let mut text = encoding.decode(&bytes).0.into_owned();
+    drop(bytes);
     ensure!(
         !text.contains('\0'),
         "it is not text, or is UTF-16 without a byte-order mark: save it as CSV in UTF-8"
     );
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    text = text.replace("\r\n", "\n");
+    Ok(text.replace('\r', "\n"))
 }
 
 /// Without the `="..."` or the apostrophe by which a spreadsheet is told to keep text as it is.
@@ -51,6 +96,7 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
+        .quoting(!is_ale(text.as_bytes()))
         .delimiter(delimiter)
         .from_reader(text.as_bytes());
     reader.into_records().flatten().map(move |record| {
@@ -141,7 +187,8 @@ impl ColumnOptions {
             bytes.len() as u64 <= LONGEST_TABLE,
             "the table is over the limit of 64 MiB"
         );
-        let text = decode(&bytes)?;
+        check_size(&bytes)?;
+        let text = decode(bytes)?;
         let delimiter = delimiter(&text, &self.columns);
         let opening: Vec<Row> = rows(&text, delimiter).take(OPENING_ROWS).collect();
         let (mut places, mut header_line) = (Vec::new(), 0);

@@ -1,17 +1,50 @@
 //! All that a file says about time, each item with where it came from.
 
+mod carrier;
 mod dates;
 mod record;
 mod timecode;
 
+pub use carrier::Carrier;
 pub use dates::{ClockReading, DateClaim, DateSource, Dates};
 pub use record::{FileRecord, Mark, Stage};
 pub use timecode::Timecode;
-use uac_timecode::{CodeWord, FrameRecord, Interval, Rate};
+use uac_timecode::{BindingCode, CodeWord, FrameRecord, Interval, Label, Rate, Reading};
 
-use crate::listing::Carrier;
 use crate::rules::frame_rate::FrameRate;
-use crate::sound::LtcStart;
+
+/// Describes the first confirmed run of LTC in a file's sound.
+#[derive(Clone, Copy, Debug)]
+pub struct LtcStart {
+    /// This is the first word, with the rate and the date that the next words show.
+    pub reading: Reading,
+    /// The first word starts this long after the first frame shown.
+    pub delay: Interval,
+    /// This many words were dropped before the run or in its first words.
+    pub dropped: u64,
+    /// If the LTC jumps soon after, this is the first frame's label according to most of the words.
+    pub majority_after_jump: Option<Label>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PictureSize {
+    pub width: u32,
+    pub height: u32,
+}
+
+impl PictureSize {
+    pub(crate) fn new(width: u64, height: u64) -> Option<Self> {
+        let (width, height) = (width.try_into().ok()?, height.try_into().ok()?);
+        (width > 0 && height > 0).then_some(Self { width, height })
+    }
+}
+
+/// Describes one track of sound. A field is zero if the file's headers do not state it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SoundTrack {
+    pub channels: u32,
+    pub sample_rate: u32,
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Account {
@@ -36,6 +69,13 @@ pub struct Account {
     /// Only a scan that looks for it finds it.
     pub ltc: Option<LtcStart>,
     pub is_cut_short: bool,
+    pub has_video: bool,
+    pub picture_size: Option<PictureSize>,
+    pub sound_tracks: Vec<SoundTrack>,
+    /// This is the binding code that the file's dated timecode has now.
+    pub binding: Option<BindingCode>,
+    /// This says whether the file has a C2PA manifest, whose signature covers the bytes that we change.
+    pub has_content_credentials: bool,
 }
 
 impl Account {

@@ -1,10 +1,8 @@
 //! Where one of a file's timecodes starts.
 
-use uac_timecode::{
-    Dating, Day, FrameNumber, Interval, Label, LeapTable, LocalOffset, PtpTime, Timeline, Zone,
-};
+use uac_timecode::{Dating, Day, FrameNumber, Interval, Label, LeapTable, LocalOffset, PtpTime};
 
-use crate::listing::{Carrier, Found};
+use super::Carrier;
 use crate::rules::label_rate::label_at;
 
 #[derive(Clone, Debug)]
@@ -24,56 +22,6 @@ pub struct Timecode {
 }
 
 impl Timecode {
-    /// From what was found `frames` after the first frame shown.
-    pub fn counted_back(
-        stream: &str,
-        found: &Found,
-        frames: i64,
-        leaps: &LeapTable,
-    ) -> Option<Self> {
-        let label = found.label?;
-        let own = Self {
-            stream: stream.into(),
-            carrier: found.carrier,
-            label,
-            day: found.day,
-            local: found.local,
-            frame: found.frame,
-            dating: found.dating,
-            lead: Interval::ZERO,
-            breaks: Vec::new(),
-        };
-        if frames == 0 {
-            return Some(own);
-        }
-        let Some((number, local)) = found.frame.zip(found.local) else {
-            let first = label.plus(-frames);
-            let day = found
-                .day
-                .filter(|_| (first.index() < label.index()) == (frames > 0));
-            return Some(Self {
-                label: first,
-                day,
-                frame: None,
-                dating: None,
-                ..own
-            });
-        };
-        let mut timeline = Timeline::new(
-            label.rate(),
-            Zone::listed(local, Vec::new()),
-            own.leaps(leaps),
-        );
-        let first = timeline.frame(number + -frames).ok()?;
-        Some(Self {
-            label: first.label,
-            day: Some(first.day),
-            frame: Some(first.number),
-            dating: Some(Dating::of(&first, timeline.leaps())),
-            ..own
-        })
-    }
-
     pub(crate) fn is_dated_sei(&self) -> bool {
         self.carrier == Carrier::Sei && self.dating.is_some()
     }

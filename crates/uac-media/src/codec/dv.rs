@@ -3,12 +3,12 @@
 use uac_timecode::{Error, FrameRecord};
 
 use super::{CameraTimecode, Codec, Extras, Names, Picture, VideoStream};
-use crate::account::{ClockReading, DateClaim, DateSource};
+use crate::account::Carrier;
+use crate::account::{ClockReading, DateClaim, DateSource, PictureSize};
 use crate::bytes::bcd;
-use crate::listing::Carrier;
 use crate::metadata::st331;
+use crate::pcm::PcmFormat;
 use crate::rules::frame_rate::FrameRate;
-use crate::sound::PcmFormat;
 
 const BLOCK: usize = 80;
 const SEQUENCE: usize = 150 * BLOCK;
@@ -99,6 +99,7 @@ impl Codec for Dv {
 struct Stream {
     rate: Option<FrameRate>,
     frames: i64,
+    picture_size: Option<PictureSize>,
 }
 
 fn recorded(frame: &[u8]) -> Option<DateClaim> {
@@ -124,6 +125,10 @@ impl VideoStream for Stream {
         self.rate
     }
 
+    fn picture_size(&self) -> Option<PictureSize> {
+        self.picture_size
+    }
+
     fn reorder_depth(&self) -> Option<usize> {
         Some(0)
     }
@@ -139,6 +144,9 @@ impl VideoStream for Stream {
         };
         self.rate = FrameRate::new((frames << u32::from(system.is_progressive), seconds));
         self.frames += 1;
+        if system.channels <= 2 && !system.is_progressive {
+            self.picture_size = PictureSize::new(720, if system.is_625 { 576 } else { 480 });
+        }
         let head = &frame[..frame.len().min(2 * SEQUENCE)];
         let groups = packs(head, BINARY_GROUPS).next().unwrap_or_default();
         let mut words = packs(head, TIMECODE).map(|mut address| {
@@ -165,7 +173,7 @@ impl VideoStream for Stream {
     ) -> Result<(u32, u32), Error> {
         let start = out.len();
         out.extend_from_slice(frame);
-        let Some(record) = record else {
+        let Some(record) = record.filter(|_| packs(frame, TIMECODE).next().is_some()) else {
             return Ok((0, 1));
         };
         for place in pack_places(frame.len()).filter(|place| frame[*place] == TIMECODE) {

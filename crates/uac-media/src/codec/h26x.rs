@@ -4,9 +4,9 @@ use uac_timecode::h26x::{self, CodedStream};
 use uac_timecode::ts::StreamKind;
 use uac_timecode::{Error, FrameRecord};
 
-use super::{CameraTimecode, Codec, Extras, Names, Picture, VideoStream};
-use crate::account::{DateClaim, DateSource, FileRecord};
-use crate::listing::Carrier;
+use super::{CameraTimecode, Codec, Extras, Names, Part, Picture, VideoStream};
+use crate::account::Carrier;
+use crate::account::{DateClaim, DateSource, FileRecord, PictureSize};
 use crate::metadata::avchd;
 use crate::rules::frame_rate::FrameRate;
 
@@ -50,6 +50,30 @@ impl Codec for H26x {
 
     fn access_unit_length(&self, bytes: &[u8]) -> Option<usize> {
         self.0.access_unit_length(bytes)
+    }
+
+    fn part(&self, unit: &[u8]) -> Part {
+        // The numbers are NAL unit types. The first slice of a picture begins with a bit that is set.
+        let (is_prefix, is_slice, after_header) = match (self.0, unit.first()) {
+            (_, None) => return Part::Rest,
+            (h26x::Codec::H264, Some(header)) => (
+                matches!(header & 0x1F, 6..=9),
+                matches!(header & 0x1F, 1 | 2 | 5),
+                unit.get(1),
+            ),
+            (_, Some(header)) => (
+                matches!(header >> 1, 32..=35 | 39),
+                header >> 1 < 32,
+                unit.get(2),
+            ),
+        };
+        if is_prefix {
+            Part::Prefix
+        } else if is_slice && after_header.is_some_and(|byte| byte & 0x80 != 0) {
+            Part::PictureStart
+        } else {
+            Part::Rest
+        }
     }
 
     fn open(&self) -> Box<dyn VideoStream> {
@@ -109,6 +133,11 @@ impl VideoStream for CodedStream {
         self.reorder_depth().map(|depth| depth as usize)
     }
 
+    fn picture_size(&self) -> Option<PictureSize> {
+        let (width, height) = self.picture_size()?;
+        PictureSize::new(width.into(), height.into())
+    }
+
     fn read(&mut self, bytes: &[u8]) -> Vec<Picture> {
         follow_framing(self, bytes);
         self.read(bytes).into_iter().map(picture).collect()
@@ -129,6 +158,18 @@ impl VideoStream for CodedStream {
                 avchd::set_label(payload, record.label);
             }
         };
-        self.stamp_with(bytes, record, &edit, out)
+        let (stamped, mut unstamped) = self.stamp_with(bytes, record, &edit, out)?;
+        // Before the first SPS, the second field of a frame looks like a frame that has no timestamp.
+        if stamped > 0
+            && unstamped > 0
+            && self
+                .clone()
+                .read(bytes)
+                .iter()
+                .all(|picture| picture.fields.is_none())
+        {
+            unstamped = 0;
+        }
+        Ok((stamped, unstamped))
     }
 }

@@ -14,8 +14,8 @@ use uac_timecode::h26x::ClockTimestamp;
 use uac_timecode::ts::StreamKind;
 use uac_timecode::{CodeWord, Error, FrameRecord};
 
-use crate::account::{DateClaim, FileRecord};
-use crate::listing::Carrier;
+use crate::account::Carrier;
+use crate::account::{DateClaim, FileRecord, PictureSize};
 use crate::rules::frame_rate::FrameRate;
 
 pub static CODECS: [&dyn Codec; 4] = [&h26x::H264, &h26x::H265, &mpeg2::Mpeg2, &dv::Dv];
@@ -45,6 +45,14 @@ impl Names {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// A delimiter, a parameter set, a header or SEI comes before its picture.
+    Prefix,
+    PictureStart,
+    Rest,
+}
+
 pub trait Codec: Debug + Sync {
     fn names(&self) -> &Names;
 
@@ -53,6 +61,11 @@ pub trait Codec: Debug + Sync {
 
     /// The length of the first picture of such a stream, once that is certain.
     fn access_unit_length(&self, bytes: &[u8]) -> Option<usize>;
+
+    /// Says what part of an access unit begins with these bytes, which follow a start code.
+    fn part(&self, _after_start_code: &[u8]) -> Part {
+        Part::Rest
+    }
 
     fn open(&self) -> Box<dyn VideoStream>;
 }
@@ -106,6 +119,8 @@ pub trait VideoStream: Debug + Send {
 
     /// The most frames that are decoded before a picture and shown after it, if the stream says.
     fn reorder_depth(&self) -> Option<usize>;
+
+    fn picture_size(&self) -> Option<PictureSize>;
 
     /// The start of a picture is enough.
     fn read(&mut self, bytes: &[u8]) -> Vec<Picture>;

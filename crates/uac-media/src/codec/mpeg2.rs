@@ -4,9 +4,10 @@ use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
 use uac_timecode::ts::StreamKind;
-use uac_timecode::{Error, FrameRecord, Label, Rate};
+use uac_timecode::{Error, FrameRecord, Interval, Label, Rate};
 
-use super::{CameraTimecode, Codec, Extras, Names, Picture, VideoStream};
+use super::{CameraTimecode, Codec, Extras, Names, Part, Picture, VideoStream};
+use crate::account::PictureSize;
 use crate::bytes::{big_endian, put_big_endian};
 use crate::rules::frame_rate::FrameRate;
 use crate::rules::label_rate::frames_after;
@@ -49,16 +50,41 @@ impl GopTimecode {
         .ok()
     }
 
-    fn of(label: Label) -> Self {
+    /// Returns the label of a picture in video whose rate has no timecode, such as 5 frames a second. The
+    /// label counts the video's own frames, and only borrows the nearest timecode rate.
+    pub fn label_at_odd_rate(self, video: FrameRate, shown_before: i64) -> Option<Label> {
+        let (rate, in_a_second) = (
+            video.nearest_timecode_rate().0.with_drop_frame(false),
+            frames_in_a_second(video),
+        );
+        let first = self.label(rate)?;
+        let frames = i64::from(first.frames()) + shown_before;
+        let second = first.plus(
+            frames.div_euclid(in_a_second) * i64::from(rate.nominal()) - i64::from(first.frames()),
+        );
+        (in_a_second <= rate.nominal().into()).then(|| second.plus(frames.rem_euclid(in_a_second)))
+    }
+
+    fn of(label: Label, video: Option<FrameRate>) -> Self {
         const MARKER: u32 = 1 << 12;
         let (label, rate) = (label.held(), label.rate());
         // Six bits count no further than 60 a second.
-        let pictures = u32::from(label.frames()) / rate.nominal().div_ceil(60);
+        let mut pictures = u32::from(label.frames()) / rate.nominal().div_ceil(60);
+        if let Some(video) = video
+            && video.timecode_rate().is_none()
+        {
+            pictures = u32::from(label.frames()) * frames_in_a_second(video).min(60) as u32
+                / rate.nominal();
+        }
         let clock = u32::from(label.hours()) << 19
             | u32::from(label.minutes()) << 13
             | u32::from(label.seconds()) << 6;
         Self(u32::from(rate.is_drop_frame()) << 24 | clock | MARKER | pictures)
     }
+}
+
+fn frames_in_a_second(video: FrameRate) -> i64 {
+    video.frames_in(Interval::from_millis(1000)).max(1)
 }
 
 /// Each start code's value, and where the bytes after it are.
@@ -95,6 +121,14 @@ impl Codec for Mpeg2 {
         )
     }
 
+    fn part(&self, unit: &[u8]) -> Part {
+        match unit.first() {
+            Some(&(SEQUENCE | GOP)) => Part::Prefix,
+            Some(&PICTURE) => Part::PictureStart,
+            _ => Part::Rest,
+        }
+    }
+
     fn open(&self) -> Box<dyn VideoStream> {
         Box::<Stream>::default()
     }
@@ -107,6 +141,7 @@ struct Stream {
     rate_extension: (u32, u32),
     is_progressive: bool,
     groups: u64,
+    picture_size: Option<PictureSize>,
     timecode: Option<GopTimecode>,
     last_reference: i64,
     /// That of a field whose partner has not come.
@@ -137,6 +172,8 @@ impl Stream {
     fn take_header(&mut self, code: u8, body: &[u8], pictures: &mut Vec<Picture>) -> Option<()> {
         match (code, body.first()? >> 4) {
             (SEQUENCE, _) => {
+                let size = big_endian(body, 0, 3)?;
+                self.picture_size = PictureSize::new(size >> 12, size & 0xFFF);
                 self.rate = RATES
                     .get(usize::from(body.get(3)? & 0xF).checked_sub(1)?)
                     .copied()
@@ -195,6 +232,10 @@ impl VideoStream for Stream {
         FrameRate::new((frames * (more + 1), seconds * (fewer + 1)))
     }
 
+    fn picture_size(&self) -> Option<PictureSize> {
+        self.picture_size
+    }
+
     fn reorder_depth(&self) -> Option<usize> {
         Some(1)
     }
@@ -241,7 +282,7 @@ impl VideoStream for Stream {
                         out,
                         start + header,
                         4,
-                        u64::from(GopTimecode::of(label).0) << 7 | flags,
+                        u64::from(GopTimecode::of(label, self.frame_rate()).0) << 7 | flags,
                     )
                 };
                 match self.written.and_then(write) {

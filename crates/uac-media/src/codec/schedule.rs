@@ -20,11 +20,16 @@ pub struct CodedFrame {
 impl CodedFrame {
     /// The frames among a sample's pictures. Only the first picture has the timestamp.
     pub fn all_of(
-        pictures: Vec<Picture>,
+        mut pictures: Vec<Picture>,
         stream: &dyn VideoStream,
         mut pts: Option<Interval>,
     ) -> impl Iterator<Item = Self> + use<> {
         let frame_rate = stream.frame_rate();
+        // Before a stream's headers, a second field cannot be told from a frame. A picture that has no
+        // timestamp of its own could not be placed either, so it is left out.
+        if pts.is_some() && pictures.iter().all(|picture| picture.fields.is_none()) {
+            pictures.truncate(1);
+        }
         (pictures.into_iter().map(move |picture| Self {
             picture,
             pts: pts.take(),

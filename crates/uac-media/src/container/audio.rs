@@ -5,8 +5,8 @@ use anyhow::Result;
 use super::Container;
 use crate::bytes::{big_endian, interval};
 use crate::input::Input;
-use crate::scan::Scan;
-use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, Sound, coded};
+use crate::scan::{Scan, Sound};
+use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, coded};
 
 pub struct Aiff;
 pub struct Flac;

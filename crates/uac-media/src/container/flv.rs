@@ -5,12 +5,13 @@ use memchr::memmem;
 use uac_timecode::Interval;
 
 use super::Container;
+use crate::account::{ClockReading, SoundTrack};
 use crate::bytes::{NANOS_PER_SECOND, big_endian, billionths, text};
 use crate::codec::{self, LONGEST_PICTURE};
 use crate::input::Input;
 use crate::rules::frame_rate::FrameRate;
-use crate::scan::{Scan, Video};
-use crate::sound::{Audio, CodedAudio, PcmFormat, Sound, coded};
+use crate::scan::{Scan, Sound, Video};
+use crate::sound::{Audio, CodedAudio, PcmFormat, coded};
 
 const AUDIO: u8 = 8;
 const VIDEO: u8 = 9;
@@ -69,12 +70,15 @@ impl Container for Flv {
             .zip(account.duration)
             .map(|(rate, duration)| rate.frames_in(duration) as u64);
         account.frames = account.frames.or(length);
-        let timecode = tags
-            .property("timecode", 2)
-            .and_then(|value| value.get(2..2 + big_endian(value, 0, 2)? as usize));
-        timecode.map_or(Ok(()), |timecode| {
-            scan.add_tag("timecode tag", &text(timecode))
-        })
+        let created = tags
+            .string("creation_time")
+            .and_then(|text| ClockReading::parse(&text));
+        account.dates.creation_time =
+            created.map(|reading| reading.utc().unwrap_or(reading.digits));
+        if let Some(timecode) = tags.string("timecode") {
+            scan.add_tag("timecode tag", timecode);
+        }
+        Ok(())
     }
 }
 
@@ -91,6 +95,13 @@ impl Tags {
     fn property(&self, name: &str, marker: u8) -> Option<&[u8]> {
         let key = [&[0, name.len() as u8], name.as_bytes(), &[marker]].concat();
         Some(&self.script[memmem::find(&self.script, &key)? + key.len()..])
+    }
+
+    fn string(&self, name: &str) -> Option<String> {
+        let value = self.property(name, 2)?;
+        value
+            .get(2..2 + big_endian(value, 0, 2)? as usize)
+            .map(text)
     }
 
     /// In billionths.
@@ -170,6 +181,7 @@ impl Tags {
     }
 
     fn take_audio(&mut self, body: &[u8], time: Interval, scan: &mut Scan<'_>) -> Result<()> {
+        scan.account.sound_tracks.resize(1, SoundTrack::default());
         let (audio, data) = match body {
             [0xA0..=0xAF, 0, config @ ..] => {
                 self.aac_config = config.into();

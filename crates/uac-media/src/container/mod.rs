@@ -3,6 +3,7 @@
 mod audio;
 mod capture;
 mod flv;
+pub mod in_place;
 mod matroska;
 mod mp4;
 mod mxf;
@@ -10,6 +11,8 @@ mod program_stream;
 mod raw;
 mod ts;
 mod wav;
+
+use std::path::Path;
 
 use anyhow::{Result, bail};
 pub use capture::{Datagram, read_datagrams};
@@ -34,6 +37,30 @@ pub static CONTAINERS: [&dyn Container; 11] = [
     &raw::RawVideo,
 ];
 
+impl Input {
+    /// Returns the kind of file that this is.
+    pub fn container(&self) -> Option<&'static dyn Container> {
+        let mut all = CONTAINERS.into_iter();
+        if let Some(container) = all.find(|container| container.recognises(&self.head)) {
+            return Some(container);
+        }
+        // Any archive may hold media further in, so a late start counts only if the file's name agrees.
+        let promised = promised_by(&self.path)?;
+        promised.starts_late(&self.long_head()).then_some(promised)
+    }
+}
+
+/// Returns the container that the extension of a file's name promises.
+pub fn promised_by(path: &Path) -> Option<&'static dyn Container> {
+    let extension = path.extension()?;
+    CONTAINERS.into_iter().find(|container| {
+        container
+            .extensions()
+            .iter()
+            .any(|own| extension.eq_ignore_ascii_case(own))
+    })
+}
+
 pub trait Container: Sync {
     fn name(&self) -> &'static str;
 
@@ -43,6 +70,11 @@ pub trait Container: Sync {
     /// Whether a file of this kind starts like this.
     fn recognises(&self, head: &[u8]) -> bool;
 
+    /// Says whether a file of this kind begins somewhere in these bytes, after junk or damage.
+    fn starts_late(&self, _long_head: &[u8]) -> bool {
+        false
+    }
+
     /// Hands its headers, video and sound to `scan`, for as long as that wants more.
     fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()>;
 
@@ -51,6 +83,7 @@ pub trait Container: Sync {
         bail!("{} can be read, but not stamped", self.name())
     }
 
+    /// Returns the writes that would stamp the file where it lies.
     fn stamp_in_place(&self, _job: &mut Job<'_>) -> Result<Steps> {
         bail!(refusal(&format!(
             "{} has no header for a timecode",

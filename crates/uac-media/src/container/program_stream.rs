@@ -9,13 +9,13 @@ use uac_timecode::ts::PesHeader;
 use uac_timecode::{Interval, Ticks};
 
 use super::{Container, ensure_per_frame};
+use crate::account::SoundTrack;
 use crate::codec::mpeg2::Mpeg2;
 use crate::codec::{self, Codec, Splitter};
 use crate::input::Input;
 use crate::rules::display_order::SpliceFinder;
-use crate::scan::{Scan, Video};
-use crate::sound::pes::PesAudio;
-use crate::sound::{Audio, PcmFormat, Sound};
+use crate::scan::{PesAudio, Scan, Sound, Video};
+use crate::sound::{Audio, PcmFormat};
 use crate::stamping::{
     Edited, Edits, FrameStamper, Job, OrderedStamper, Place, Stamper, splice_warning,
 };
@@ -51,6 +51,11 @@ fn header(packet: &[u8]) -> Option<(usize, Option<Ticks>)> {
     ]
     .concat();
     Some((at + usize::from(length), PesHeader::parse(&as_mpeg_2)?.pts))
+}
+
+/// Returns the position of the first pack. A recording that was cut out of a longer one starts inside a pack.
+fn first_pack(input: &Input) -> u64 {
+    memmem::find(&input.long_head(), &[0, 0, 1, PACK]).unwrap_or(0) as u64
 }
 
 /// Calls `take` until that gives false. Says whether the input ended in the middle of a packet.
@@ -218,6 +223,10 @@ impl Container for ProgramStream {
         head.starts_with(&[0, 0, 1, PACK])
     }
 
+    fn starts_late(&self, long_head: &[u8]) -> bool {
+        memmem::find(long_head, &[0, 0, 1, PACK]).is_some()
+    }
+
     fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
         scan.count_frames_if_small(input);
         let (mut units, mut video, mut sounds) =
@@ -232,7 +241,11 @@ impl Container for ProgramStream {
                 video.push(unit, pts, scan).map(drop)
             })
         };
-        let outcome = for_each_packet(input, 0, |packet| {
+        let outcome = for_each_packet(input, first_pack(input), |packet| {
+            if matches!((packet.stream, packet.payload), (0xC0..=0xDF, _) | (PRIVATE, [0x80..=0x8F | 0xA0..=0xAF, ..]))
+            {
+                scan.account.sound_tracks.resize(1, SoundTrack::default());
+            }
             show(Some(&packet), scan)?;
             if scan.wants_sound() {
                 sounds.push(&packet, scan)?;
@@ -274,11 +287,13 @@ impl Container for ProgramStream {
                 }
                 stamper.push(unit, place, pts, &mut job.labels, &mut written)
             };
-        for_each_packet(&mut job.input, 0, |packet| {
+        let start = first_pack(&job.input);
+        for_each_packet(&mut job.input, start, |packet| {
             units.push(Some(&packet), &mut take).map(|()| true)
         })?;
         units.push(None, &mut take)?;
         stamper.finish(&mut job.labels, &mut written)?;
+        stamper.writer.ensure_some_are_stamped()?;
         job.warnings
             .extend((splices.count > 0).then(|| splice_warning(splices.count)));
         Edited::boxed(edits, |input, visit| {
@@ -286,7 +301,7 @@ impl Container for ProgramStream {
                 visit(packet.place);
                 Ok(true)
             };
-            for_each_packet(input, 0, &mut take).map(drop)
+            for_each_packet(input, first_pack(input), &mut take).map(drop)
         })
     }
 }

@@ -5,8 +5,8 @@ use anyhow::{Context, Result, ensure};
 use super::{Container, ensure_per_frame};
 use crate::codec::{self, Codec, Splitter, dv};
 use crate::input::Input;
-use crate::scan::{Scan, Video};
-use crate::sound::{Audio, Sound};
+use crate::scan::{Scan, Sound, Video};
+use crate::sound::Audio;
 use crate::stamping::{Destination, FrameStamper, Job, MISMATCH, OrderedStamper, Place, Stamper};
 
 pub struct RawVideo;
@@ -63,6 +63,9 @@ impl Container for RawVideo {
             }
             Ok(scan.wants_more(position))
         });
+        if is_dv && let Some((format, _)) = dv::audio(&input.long_head()) {
+            scan.account.sound_tracks.push(Audio::Pcm(format).track());
+        }
         video.finish(scan).and(sound.finish(scan)).and(outcome)?;
         if let Some((size, frame)) = input.size().zip(frame_bytes.map(|bytes| bytes as u64)) {
             let account = &mut scan.account;
@@ -96,7 +99,9 @@ impl Stamper for RawStamper {
                 .push(unit, Place::new(), None, &mut job.labels, &mut write)
                 .map(|()| true)
         })?;
-        stamper.finish(&mut job.labels, &mut write)
+        stamper.finish(&mut job.labels, &mut write)?;
+        job.warnings.extend(stamper.writer.warning());
+        stamper.writer.ensure_some_are_stamped()
     }
 
     fn check(&mut self, _: &mut Job<'_>, output: &mut Input) -> Result<()> {

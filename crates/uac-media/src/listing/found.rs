@@ -1,73 +1,14 @@
 //! One timecode, from whichever carrier.
 
 use uac_timecode::{
-    Address, AtcType, BindingCode, Dating, Day, FrameNumber, FrameRecord, Interval, Label,
-    LocalOffset, Multiplex, PtpTime, Reading, Sighting, Ticks,
+    Address, BindingCode, Dating, Day, FrameNumber, FrameRecord, Interval, Label, LeapTable,
+    LocalOffset, Multiplex, PtpTime, Reading, Sighting, Ticks, Timeline, Zone,
 };
 
 use super::Listing;
 
+use crate::account::{Carrier, Timecode};
 use crate::rules::continuity::LabelledFrame;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Carrier {
-    Atc(AtcType),
-    Ltc,
-    Sei,
-    Tmcd,
-    Mxf,
-    MxfSystem,
-    Bext,
-    Rtmd,
-    Mdpm,
-    Gop,
-    Dv,
-    Tag,
-}
-
-impl Carrier {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Atc(AtcType::Ltc) => "atc-ltc",
-            Self::Atc(AtcType::Vitc1) => "atc-vitc1",
-            Self::Atc(AtcType::Vitc2) => "atc-vitc2",
-            Self::Atc(_) => "atc-hfr",
-            Self::Ltc => "ltc",
-            Self::Sei => "sei",
-            Self::Tmcd => "tmcd",
-            Self::Mxf => "mxf",
-            Self::MxfSystem => "mxf-system",
-            Self::Bext => "bext",
-            Self::Rtmd => "rtmd",
-            Self::Mdpm => "mdpm",
-            Self::Gop => "gop",
-            Self::Dv => "dv",
-            Self::Tag => "tag",
-        }
-    }
-
-    /// The lowest speaks for a file. A GOP header's is often an encoder's count from zero.
-    pub fn rank(self) -> u8 {
-        match self {
-            Self::Tmcd | Self::Mxf | Self::Bext => 0,
-            Self::Tag => 1,
-            Self::Rtmd | Self::MxfSystem => 2,
-            Self::Sei => 3,
-            Self::Atc(_) => 4,
-            Self::Mdpm | Self::Dv => 5,
-            Self::Gop => 6,
-            Self::Ltc => 7,
-        }
-    }
-
-    /// Whether a camera or an encoder wrote it into every frame.
-    pub fn is_in_essence(self) -> bool {
-        matches!(
-            self,
-            Self::Sei | Self::Rtmd | Self::Mdpm | Self::Gop | Self::Dv
-        )
-    }
-}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Found {
@@ -162,5 +103,57 @@ impl Found {
     pub fn rtp_error(&self) -> Option<Ticks> {
         let label = Ticks::from(self.start()?);
         Some(label - label.nearest_with_low_bits(self.rtp_timestamp?.0, 32))
+    }
+}
+
+impl Timecode {
+    /// From what was found `frames` after the first frame shown.
+    pub fn counted_back(
+        stream: &str,
+        found: &Found,
+        frames: i64,
+        leaps: &LeapTable,
+    ) -> Option<Self> {
+        let label = found.label?;
+        let own = Self {
+            stream: stream.into(),
+            carrier: found.carrier,
+            label,
+            day: found.day,
+            local: found.local,
+            frame: found.frame,
+            dating: found.dating,
+            lead: Interval::ZERO,
+            breaks: Vec::new(),
+        };
+        if frames == 0 {
+            return Some(own);
+        }
+        let Some((number, local)) = found.frame.zip(found.local) else {
+            let first = label.plus(-frames);
+            let day = found
+                .day
+                .filter(|_| (first.index() < label.index()) == (frames > 0));
+            return Some(Self {
+                label: first,
+                day,
+                frame: None,
+                dating: None,
+                ..own
+            });
+        };
+        let mut timeline = Timeline::new(
+            label.rate(),
+            Zone::listed(local, Vec::new()),
+            own.leaps(leaps),
+        );
+        let first = timeline.frame(number + -frames).ok()?;
+        Some(Self {
+            label: first.label,
+            day: Some(first.day),
+            frame: Some(first.number),
+            dating: Some(Dating::of(&first, timeline.leaps())),
+            ..own
+        })
     }
 }

@@ -17,13 +17,14 @@ use std::fmt::Display;
 use anyhow::{Result, ensure};
 pub use arrivals::{CaptureClock, Delays};
 pub use faults::Fault;
-pub use found::{Carrier, Found};
+pub use found::Found;
 pub use pictures::Pictures;
 pub use summary::{OtherLeg, Summary};
 pub use tracks::Track;
 use uac_timecode::{LeapTable, Rate, Reader};
 pub use words::Words;
 
+pub use crate::account::Carrier;
 use crate::rules::look_ahead::WaitFor;
 
 /// Far more than any capture or file has.

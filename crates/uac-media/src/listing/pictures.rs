@@ -78,6 +78,20 @@ impl Pictures {
     ) -> Result<()> {
         let stream = listing.stream(&mut self.gop, &self.name)?;
         let (number, shown_before) = frame.picture.order;
+        if rate.is_none()
+            && let Some(label) = frame
+                .frame_rate
+                .and_then(|video| timecode.label_at_odd_rate(video, shown_before))
+        {
+            return listing.add(
+                stream,
+                &Found {
+                    label: Some(label),
+                    has_own_rate: false,
+                    ..self.found(Carrier::Gop, frame)
+                },
+            );
+        }
         if self.group.is_none_or(|(known, ..)| known != number) {
             let label = rate.and_then(|rate| timecode.label(rate));
             self.group = label.map(|label| (number, label.plus(shown_before), frame.pts));

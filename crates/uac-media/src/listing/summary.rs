@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use uac_timecode::rfc8331::Losses;
-use uac_timecode::{Rate, Ticks};
+use uac_timecode::{BindingCode, Rate, Ticks};
 
 use super::Found;
 use super::arrivals::Arrivals;
@@ -39,6 +39,8 @@ pub struct Summary {
     pub frozen: u64,
     pub has_had_date: bool,
     pub has_had_uac_flag: bool,
+    /// This is the first binding code that a word has stated.
+    pub binding: Option<BindingCode>,
     pub first: Option<Found>,
     pub first_labelled: Option<Found>,
     /// The least and the greatest of label minus RTP timestamp.
@@ -72,6 +74,7 @@ impl Summary {
             .or(self.rate);
         self.has_had_date |= found.day.is_some();
         self.has_had_uac_flag |= found.uac;
+        self.binding = self.binding.or(found.binding);
         self.first.get_or_insert(*found);
         self.first_labelled = self.first_labelled.or(found.label.map(|_| *found));
         if let Some(error) = found.rtp_error() {

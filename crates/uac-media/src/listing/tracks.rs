@@ -1,12 +1,12 @@
 //! Timecode in a file's header, which gives a first label and counts on from it.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use uac_timecode::{Dating, FrameRecord, Interval, Label, Reading, Timeline, Zone};
 
 use super::{Carrier, Found, Listing};
 
-/// A track that claims to be longer is listed only this far.
-const LONGEST_SECONDS: u64 = 10 * 86_400;
+/// A track that claims to last longer than this is damaged, and would take minutes to list.
+const MOST_DAYS: u64 = 10;
 
 #[derive(Clone, Debug)]
 pub struct Track {
@@ -77,11 +77,14 @@ impl Track {
                 dating.uac,
             )
         });
+        let labels = frames.saturating_mul(spanned);
+        ensure!(
+            labels <= MOST_DAYS * 86_400 * u64::from(rate.nominal()),
+            "its {} lasts longer than the limit of {MOST_DAYS} days",
+            self.name
+        );
         listing.add(stream, &first)?;
-        for count in 1..frames
-            .saturating_mul(spanned)
-            .min(LONGEST_SECONDS * u64::from(rate.nominal())) as i64
-        {
+        for count in 1..labels as i64 {
             label = label.plus(1);
             if let Some((_, after)) = breaks.next_if(|(before, _)| *before <= count) {
                 (label, dated) = (after, None);

@@ -4,6 +4,7 @@ pub mod avchd;
 pub mod canon;
 pub mod gopro;
 pub mod label_text;
+pub mod panasonic;
 pub mod sony;
 pub mod st331;
 pub mod xml;

@@ -1,96 +1,158 @@
-//! Values in XML, with their places, so that they can be changed and all else kept.
+//! Reads values in XML, and changes them without touching any other byte.
+//!
+//! A value is an attribute or an element, and is named together with the element that holds it. Prefixes
+//! are ignored, and so is everything after the first fault in the text.
 
 use std::ops::Range;
 
-use xmlparser::{ElementEnd, Token, Tokenizer};
+use quick_xml::Reader;
+use quick_xml::events::Event;
 
-/// Where each attribute or element called `name`, in an element called `parent`, has its value.
-/// Prefixes are ignored, and so is all after the first fault in the text.
-pub fn find(bytes: &[u8], parent: &str, name: &str) -> Vec<Range<usize>> {
-    // Recorders write any encoding, and pad with NULs. No name that matters has such bytes.
-    let plain: String = (bytes.iter())
-        .map(|byte| {
-            if (b' '..=b'~').contains(byte) {
-                char::from(*byte)
-            } else {
-                ' '
-            }
-        })
-        .collect();
-    let (mut open, mut found) = (Vec::<(&str, usize)>::new(), Vec::new());
-    let start = plain.find('<').unwrap_or(0);
-    for token in Tokenizer::from_fragment(&plain, skip_declaration(&plain, start)..plain.len())
-        .map_while(Result::ok)
-    {
-        let (name_here, place) = match token {
-            Token::ElementStart { local, .. } => {
-                open.push((local.as_str(), 0));
-                continue;
-            }
-            Token::Attribute { local, value, .. } => (local.as_str(), value.range()),
-            Token::ElementEnd {
-                end: ElementEnd::Open,
-                span,
-            } => {
-                open.last_mut()
-                    .into_iter()
-                    .for_each(|element| element.1 = span.end());
-                continue;
-            }
-            Token::ElementEnd { end, span } => match (open.pop(), end) {
-                (Some((name, start)), ElementEnd::Close(..)) => (name, start..span.start()),
-                _ => continue,
-            },
-            _ => continue,
-        };
+/// No real document is nested this deeply. One that is counts as faulty from there on.
+const DEEPEST_NESTING: usize = 256;
+
+/// Says where a value is in a document.
+struct Place {
+    bytes: Range<usize>,
+    /// For an element such as `<TAPE />`, this is its full name, and `bytes` is the closing `/>`.
+    empty_element: Option<String>,
+}
+
+/// Returns the document as ASCII of the same length. Recorders write any encoding and pad with NULs, but
+/// no name that we look for has such bytes.
+fn as_ascii(bytes: &[u8]) -> String {
+    let start = memchr::memchr(b'<', bytes).unwrap_or(0);
+    let letter = |(at, byte): (usize, &u8)| match byte {
+        _ if at < start => ' ',
+        b' '..=b'~' => char::from(*byte),
+        0x80.. => 'x',
+        _ => ' ',
+    };
+    bytes.iter().enumerate().map(letter).collect()
+}
+
+fn find(bytes: &[u8], parent: &str, name: &str) -> Vec<Place> {
+    let text = as_ascii(bytes);
+    let mut reader = Reader::from_str(&text);
+    reader.config_mut().allow_dangling_amp = true;
+    reader.config_mut().check_end_names = false;
+    // Each open element has its name, and the position of its contents.
+    let mut open: Vec<(String, usize)> = Vec::new();
+    let is_wanted = |own_name: &str, open: &[(String, usize)]| {
         // RDF may put a description between a structure and its fields.
         let holder = open
             .iter()
             .rev()
             .take(2)
-            .map(|(name, _)| *name)
-            .find(|name| *name != "Description");
-        if name_here == name && holder.unwrap_or_default() == parent {
-            found.push(place);
+            .find(|(name, _)| name != "Description");
+        own_name == name && holder.map_or("", |(name, _)| name) == parent
+    };
+    let mut found = Vec::new();
+    while open.len() < DEEPEST_NESTING {
+        let start = reader.buffer_position() as usize;
+        let event = reader.read_event();
+        let end = reader.buffer_position() as usize;
+        let is_empty = matches!(event, Ok(Event::Empty(_)));
+        match event {
+            Ok(Event::Start(tag) | Event::Empty(tag)) => {
+                if is_empty && is_wanted(tag.local_name().into_inner(), &open) {
+                    found.push(Place {
+                        bytes: end - "/>".len()..end,
+                        empty_element: Some(tag.name().0.into()),
+                    });
+                }
+                open.push((tag.local_name().into_inner().into(), end));
+                for attribute in tag.attributes().with_checks(false).map_while(Result::ok) {
+                    if is_wanted(attribute.key.local_name().into_inner(), &open) {
+                        // The value is a slice of `text`, so its address gives its position.
+                        let start = attribute.value.as_ptr().addr() - text.as_ptr().addr();
+                        found.push(Place {
+                            bytes: start..start + attribute.value.len(),
+                            empty_element: None,
+                        });
+                    }
+                }
+                if is_empty {
+                    open.pop();
+                }
+            }
+            Ok(Event::End(_)) => {
+                if let Some((own_name, contents)) = open.pop()
+                    && is_wanted(&own_name, &open)
+                {
+                    found.push(Place {
+                        bytes: contents..start,
+                        empty_element: None,
+                    });
+                }
+            }
+            Ok(Event::Eof) | Err(_) => break,
+            Ok(_) => {}
         }
     }
     found
 }
 
-fn skip_declaration(text: &str, start: usize) -> usize {
-    match text[start..].starts_with("<?xml ") {
-        true => text.find("?>").map_or(text.len(), |end| end + 2),
-        false => start,
-    }
-}
-
+/// Returns the first such value.
 pub fn text(bytes: &[u8], parent: &str, name: &str) -> Option<String> {
     let place = find(bytes, parent, name).into_iter().next()?;
-    let text = crate::bytes::text(&bytes[place]);
-    let entities = [
-        ("&lt;", "<"),
-        ("&gt;", ">"),
-        ("&quot;", "\""),
-        ("&apos;", "'"),
-        ("&amp;", "&"),
-    ];
+    if place.empty_element.is_some() {
+        return Some(String::new());
+    }
+    let raw = crate::bytes::text(&bytes[place.bytes]);
+    if let Some(data) = raw
+        .strip_prefix("<![CDATA[")
+        .and_then(|rest| rest.strip_suffix("]]>"))
+    {
+        return Some(data.into());
+    }
+    // Some recorders do not escape an ampersand.
     Some(
-        entities
-            .iter()
-            .fold(text, |text, (entity, plain)| text.replace(entity, plain)),
+        quick_xml::escape::unescape(&raw)
+            .as_deref()
+            .unwrap_or(&raw)
+            .into(),
     )
+}
+
+impl Place {
+    fn replace(&self, document: &mut Vec<u8>, value: &str) {
+        let new = match &self.empty_element {
+            Some(name) => format!(">{value}</{name}>"),
+            None => value.into(),
+        };
+        document.splice(self.bytes.clone(), new.bytes());
+    }
 }
 
 /// Changes every such value, and says whether there was one.
 pub fn set(bytes: &mut Vec<u8>, parent: &str, name: &str, value: &str) -> bool {
     let mut places = find(bytes, parent, name);
-    // One that is nested in another goes with it.
-    places.sort_by_key(|place| place.start);
-    places.dedup_by(|inner, outer| inner.start < outer.end);
+    // A value that is nested in another is replaced together with the outer one.
+    places.sort_by_key(|place| place.bytes.start);
+    places.dedup_by(|inner, outer| inner.bytes.start < outer.bytes.end);
     for place in places.iter().rev() {
-        bytes.splice(place.clone(), value.bytes());
+        place.replace(bytes, value);
     }
     !places.is_empty()
+}
+
+/// Adds an empty element `name` at the end of `parent`, unless `parent` has one. Returns `None` if there
+/// is no `parent` in `grandparent`.
+pub fn add_if_absent(
+    bytes: &mut Vec<u8>,
+    grandparent: &str,
+    parent: &str,
+    name: &str,
+) -> Option<()> {
+    if find(bytes, parent, name).is_empty() {
+        let mut place = find(bytes, grandparent, parent).into_iter().next()?;
+        if place.empty_element.is_none() {
+            place.bytes.start = place.bytes.end;
+        }
+        place.replace(bytes, &format!("<{name}/>"));
+    }
+    Some(())
 }
 
 /// Brings a changed document back to `size` by the padding that ends at `end`, as far as that goes.

@@ -4,6 +4,7 @@ use memchr::memmem;
 use uac_timecode::{Label, Rate};
 
 use super::{label_text, xml};
+use crate::account::ClockReading;
 
 pub const LONGEST: usize = 16 << 20;
 const TIMECODES: [&str; 2] = ["startTimecode", "altTimecode"];
@@ -74,4 +75,9 @@ pub fn with_label(packet: &[u8], label: Label) -> Vec<u8> {
     let end = memmem::rfind(&new, b"<?xpacket end").unwrap_or(new.len());
     xml::fit(&mut new, end, packet.len());
     new
+}
+
+/// Returns `xmp:CreateDate`.
+pub fn created(packet: &[u8]) -> Option<ClockReading> {
+    ClockReading::parse(&xml::text(packet, "RDF", "CreateDate")?)
 }

@@ -7,6 +7,9 @@ use uac_timecode::{Interval, Rate, measure_rate};
 use super::tolerances::CONTAINER_ROUNDING_TWICE;
 use crate::bytes::NANOS_PER_SECOND;
 
+/// Cameras and phones are set to these rates.
+const USUAL_RATES: [u64; 9] = [24, 25, 30, 48, 50, 60, 100, 120, 240];
+
 /// So many frames in so many seconds; neither is zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FrameRate {
@@ -25,38 +28,77 @@ impl FrameRate {
     pub fn from_timestamps(times: &[Interval], stated: &[Self]) -> (Option<Self>, bool) {
         let mut steps: Vec<Interval> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let runs = steps.iter().map(|step| (1, step.nanos().unsigned_abs()));
-        let measured = measure_rate(
+        let measured = Self::measure(
             runs.collect(),
             NANOS_PER_SECOND as u64,
             CONTAINER_ROUNDING_TWICE.nanos() as u64,
         );
-        let is_variable = measured.is_some_and(|(_, is_constant)| !is_constant);
+        let is_variable = measured.is_some_and(|(_, is_variable)| is_variable);
         steps.sort();
         let is_borne_out = |rate: &Self| {
             let median = steps.get(steps.len() / 2);
             median
                 .is_none_or(|median| (*median - rate.duration(1)).abs() < CONTAINER_ROUNDING_TWICE)
         };
-        let measured = || Some(Self::new(measured?.0)?.as_meant(is_variable));
+
         (
             stated
                 .iter()
                 .copied()
                 .find(is_borne_out)
-                .or_else(measured)
+                .or(measured.map(|(rate, _)| rate))
                 .map(Self::snapped),
             is_variable,
         )
     }
 
+    /// Returns the rate that a video is meant to have, and whether its rate varies. Each run is a number
+    /// of frames and the duration of each, in ticks that may be out by `rounding`.
+    pub fn measure(runs: Vec<(u64, u64)>, timescale: u64, rounding: u64) -> Option<(Self, bool)> {
+        let (mean, is_constant) = measure_rate(runs.clone(), timescale, rounding)?;
+        let mean = Self::new(mean)?.as_meant(!is_constant);
+        // A phone in poor light lengthens some frames. At the mean rate, the other frames would share labels.
+        if !is_constant
+            && let Some(usual) = Self::of_most_frames(&runs, timescale, rounding)
+            && usual.nearest_timecode_rate().0.nominal() != mean.nearest_timecode_rate().0.nominal()
+        {
+            return Some((usual, true));
+        }
+        Some((mean, !is_constant))
+    }
+
+    /// Returns the usual rate at which more than half of the frames come, if there is one.
+    fn of_most_frames(runs: &[(u64, u64)], timescale: u64, rounding: u64) -> Option<Self> {
+        // This gives the number of frames in the chosen runs, and their total duration.
+        let total = |is_chosen: &dyn Fn(u64) -> bool| {
+            let chosen = runs.iter().filter(|(_, ticks)| is_chosen(*ticks));
+            chosen.fold((0_u64, 0_u64), |(frames, time), (count, ticks)| {
+                (
+                    frames.saturating_add(*count),
+                    time.saturating_add(count.saturating_mul(*ticks)),
+                )
+            })
+        };
+        let (all_frames, all_time) = total(&|_| true);
+        USUAL_RATES
+            .into_iter()
+            .map(|frames| Self { frames, seconds: 1 })
+            .find(|usual| {
+                let nominal = timescale / usual.frames;
+                let (frames, time) =
+                    total(&|ticks| ticks.abs_diff(nominal) <= nominal / 50 + rounding / 2);
+                // A burst of slow motion has many frames but takes little time, and so does not count.
+                frames > all_frames / 2 && time > all_time / 4
+            })
+    }
+
     /// What a camera was set to, if this is its mean rate. A phone's wanders around 30 or 60, and
     /// would be taken for 29.97 by chance. A mean that is a timecode rate to the tick is no chance.
     #[must_use]
-    pub fn as_meant(self, is_variable: bool) -> Self {
+    fn as_meant(self, is_variable: bool) -> Self {
         let nearest = Rate::nearest(self.frames, self.seconds);
         let error = (self.duration(1000) - nearest.duration(1000)).abs();
-        let usual =
-            [24_u64, 25, 30, 48, 50, 60, 100, 120, 240].map(|frames| Self { frames, seconds: 1 });
+        let usual = USUAL_RATES.map(|frames| Self { frames, seconds: 1 });
         let is_near =
             |usual: &Self| (usual.duration(50) - self.duration(50)).abs() < usual.duration(1);
         let is_chance = is_variable && error > CONTAINER_ROUNDING_TWICE;

@@ -1,17 +1,22 @@
 //! One pass over a file. Its container hands over what it finds, which fills the account and, if
 //! that is the purpose, the listing.
 
+mod header;
 mod opening;
+mod pes;
+mod sound;
 mod video;
 
 use anyhow::{Context, Result};
-use uac_timecode::{Error, Interval, Label, Rate};
+use header::Header;
+pub(crate) use pes::PesAudio;
+pub(crate) use sound::Sound;
+use uac_timecode::{Error, Interval, Rate};
 pub(crate) use video::Video;
 
 use crate::account::{Account, FileRecord, Timecode};
 use crate::input::Input;
-use crate::listing::{Carrier, Listing, Track};
-use crate::metadata::{label_text, xmp};
+use crate::listing::Listing;
 use crate::sound::{FirstRun, OpenDecoder};
 
 /// A file without an index is counted exactly if it is no larger.
@@ -45,6 +50,7 @@ pub struct Scan<'a> {
     /// Whether the rate and the first frame are known.
     pub(crate) has_opening: bool,
     reads_all: bool,
+    header: Header,
 }
 
 impl<'a> Scan<'a> {
@@ -57,6 +63,7 @@ impl<'a> Scan<'a> {
             pid: None,
             first_run: FirstRun::default(),
             has_opening: false,
+            header: Header::default(),
             reads_all: matches!(purpose, Purpose::Listing | Purpose::LiveListing),
         }
     }
@@ -67,6 +74,7 @@ impl<'a> Scan<'a> {
             .context("it is no capture, and no media file of a kind that uactc reads")?;
         self.account.container = container.name();
         let outcome = container.read(input, self);
+        let outcome = outcome.and(self.resolve_header());
         self.add_streams_to_account();
         self.account.rank_timecodes();
         if self.account.is_cut_short && outcome.is_ok() {
@@ -81,6 +89,7 @@ impl<'a> Scan<'a> {
 
     fn add_streams_to_account(&mut self) {
         for summary in &self.listing.summaries {
+            self.account.binding = self.account.binding.or(summary.binding);
             let is_known = self
                 .account
                 .timecodes
@@ -138,77 +147,8 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// The rate for timecode that states none.
+    /// Returns the rate at which to read timecode that states none.
     pub(crate) fn label_rate(&self) -> Option<Rate> {
         self.listing.rate.or(self.account.label_rate())
-    }
-
-    /// The file's record has to be set first.
-    pub(crate) fn add_track(&mut self, track: &Track) -> Result<()> {
-        let record = (self.account.record.map(|record| record.first))
-            .filter(|record| track.agrees_with(record));
-        let first = track.first(record.as_ref(), &self.listing);
-        let timecode = Timecode::counted_back(&track.name, &first, 0, &self.listing.leaps);
-        self.account
-            .timecodes
-            .extend(timecode.map(|timecode| Timecode {
-                lead: track.lead,
-                breaks: track.breaks(),
-                ..timecode
-            }));
-        match self.is_listing() {
-            true => track.list(record.as_ref(), &mut self.listing),
-            false => Ok(()),
-        }
-    }
-
-    /// A start that is written as text. The file's length has to be known first.
-    pub(crate) fn add_tag(&mut self, name: &str, text: &str) -> Result<()> {
-        let mut known = (self
-            .account
-            .record
-            .map(|record| record.first.label)
-            .into_iter())
-        .chain(self.account.timecodes.iter().map(|timecode| timecode.label));
-        let label = known.find(|label| label_text::write(*label) == text);
-        // A tag counts the video's own frames, which at 15 a second are not those of any timecode.
-        let own = (self.account.frame_rate)
-            .filter(|_| self.listing.rate.is_none() && !self.account.is_variable);
-        let is_plain = |label: &Label| {
-            label.frames() == 0
-                || own.is_none_or(|own| {
-                    own.frames_in(Interval::from_millis(1000))
-                        .abs_diff(label.rate().nominal().into())
-                        <= 1
-                })
-        };
-        match label.or_else(|| label_text::parse(text, self.label_rate()?).filter(is_plain)) {
-            Some(label) => self.add_tag_label(name, label.held()),
-            None => {
-                self.listing.warn(format_args!(
-                    "its {name}, {text:?}, is no label at a known rate: give --rate"
-                ));
-                Ok(())
-            }
-        }
-    }
-
-    pub(crate) fn add_xmp(&mut self, packet: &[u8]) -> Result<()> {
-        xmp::labels(packet, self.label_rate())
-            .try_for_each(|(name, label)| self.add_tag_label(&format!("XMP {name}"), label))
-    }
-
-    /// One that only repeats an earlier track or tag is left out.
-    fn add_tag_label(&mut self, name: &str, label: Label) -> Result<()> {
-        if self
-            .account
-            .timecodes
-            .iter()
-            .any(|known| known.agrees_with(label))
-        {
-            return Ok(());
-        }
-        let frames = self.account.length_at(label.rate()).unwrap_or(1);
-        self.add_track(&Track::new(name, Carrier::Tag, vec![(label, frames)]))
     }
 }

@@ -192,6 +192,10 @@ impl Video {
             let account = &mut scan.account;
             account.frame_rate = account.frame_rate.or(rate.filter(|_| is_known));
             account.is_variable |= is_variable;
+            account.has_video |= !opening.frames.is_empty();
+            account.picture_size = account
+                .picture_size
+                .or_else(|| self.stream.as_ref()?.picture_size());
             account.first_pts = account.first_pts.or(first_pts);
             scan.has_opening = true;
         }

@@ -4,51 +4,82 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, bail, ensure};
-use uac_timecode::{Interval, LeapTable, Reader, Reading, Sighting, ltc};
+use uac_timecode::{Interval, Label, LeapTable, Reader, Sighting, ltc};
 
 use super::Hearing;
+use crate::account::LtcStart;
 
 /// This many words always include the end of a second, where the frame count shows the rate for certain.
 const WORDS: usize = 32;
+/// The LTC is followed for this long after its first word, to see whether it jumps. A generator that is
+/// jammed after the recording has begun does that.
+const WATCHED_FOR: Interval = Interval::from_millis(60_000);
+/// Two runs whose labels count back to within this many frames of each other are the same timecode.
+const SAME_START: i64 = 2;
 
 /// Holds the number of a track, and the number of a channel in that track.
 type Channel = (usize, usize);
-
-#[derive(Clone, Copy, Debug)]
-pub struct LtcStart {
-    /// This is the first word, with the rate and the date that the next words show.
-    pub reading: Reading,
-    /// The first word starts this long after the first frame shown.
-    pub delay: Interval,
-    /// This many words were dropped before the run or in its first words.
-    pub dropped: u64,
-}
 
 #[derive(Default)]
 pub struct FirstRun {
     chosen: Option<Channel>,
     words: Vec<ltc::Word>,
     dropped: BTreeMap<Channel, u64>,
-    is_complete: bool,
+    /// This holds the last word of each run, and the number of words in that run.
+    runs: Vec<(ltc::Word, u64)>,
 }
 
 impl FirstRun {
     pub fn push(&mut self, channel: Channel, hearing: Hearing) {
         match hearing {
-            Hearing::Dropped(words) => *self.dropped.entry(channel).or_default() += words,
+            Hearing::Dropped(words) if self.runs.len() <= 1 && self.words.len() < WORDS => {
+                *self.dropped.entry(channel).or_default() += words
+            }
             Hearing::Word(word) if *self.chosen.get_or_insert(channel) == channel => {
-                let is_another_run = word.starts_run && !self.words.is_empty();
-                self.is_complete |= self.words.len() == WORDS || is_another_run;
-                if !self.is_complete {
+                if self.is_complete() {
+                    return;
+                }
+                match self.runs.last_mut() {
+                    Some((last, count)) if !word.starts_run => (*last, *count) = (word, *count + 1),
+                    _ => self.runs.push((word, 1)),
+                }
+                if self.runs.len() == 1 && self.words.len() < WORDS {
                     self.words.push(word);
                 }
             }
-            Hearing::Word(_) => {}
+            _ => {}
         }
     }
 
     pub fn is_complete(&self) -> bool {
-        self.is_complete
+        match (self.words.first(), self.runs.last()) {
+            (Some(first), Some((last, _))) => last.start - first.start > WATCHED_FOR,
+            _ => false,
+        }
+    }
+
+    /// If the runs disagree about the first frame's label, returns the label that most words give it.
+    fn majority_after_jump(&self, first_pts: Interval, leaps: &LeapTable) -> Option<Label> {
+        let mut starts: Vec<(Label, u64)> = Vec::new();
+        for (word, count) in &self.runs {
+            let sighting = Sighting::new(word.word, None, Some(word.rate));
+            let Ok(Some(reading)) = Reader::new(leaps.clone()).read(sighting) else {
+                continue;
+            };
+            let start = reading
+                .label
+                .held()
+                .plus(-word.rate.nearest_frames(word.start - first_pts));
+            let is_same = |other: Label| {
+                other.rate() == start.rate() && other.frames_since(start).abs() <= SAME_START
+            };
+            match starts.iter_mut().find(|(other, _)| is_same(*other)) {
+                Some((_, words)) => *words += count,
+                None => starts.push((start, *count)),
+            }
+        }
+        let (majority, _) = starts.iter().max_by_key(|(_, words)| *words)?;
+        (starts.len() > 1).then_some(*majority)
     }
 
     pub fn start(&self, first_pts: Interval, leaps: &LeapTable) -> Result<Option<LtcStart>> {
@@ -79,6 +110,7 @@ impl FirstRun {
         Ok(Some(LtcStart {
             reading: (words[0].1)
                 .context("its LTC starts with an impossible label: give another --start")?,
+            majority_after_jump: self.majority_after_jump(first_pts, leaps),
             delay: self.words[0].start - first_pts,
             dropped: self.dropped.get(&channel).copied().unwrap_or_default(),
         }))

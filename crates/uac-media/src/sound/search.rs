@@ -3,8 +3,8 @@
 use uac_timecode::{Interval, ltc};
 
 use crate::bytes::interval;
+use crate::pcm::MOST_CHANNELS;
 
-pub const MOST_CHANNELS: usize = 256;
 /// A track has a gap if a timestamp differs by this much or more from the time that the count
 /// of samples gives.
 const GAP: Interval = Interval::from_millis(10);

@@ -20,6 +20,7 @@ pub struct FrameStamper {
     extras: Extras,
     stamped: Vec<u8>,
     unstamped: u64,
+    has_stamped: bool,
 }
 
 impl FrameStamper {
@@ -33,6 +34,7 @@ impl FrameStamper {
             extras,
             stamped: Vec::new(),
             unstamped: 0,
+            has_stamped: false,
         }
     }
 
@@ -85,6 +87,7 @@ impl FrameStamper {
         self.unstamped += u64::from(unstamped);
         if stamped > 0 {
             self.extras.tail.clear();
+            self.has_stamped = true;
         }
         Ok(())
     }
@@ -106,9 +109,18 @@ impl FrameStamper {
         Ok(())
     }
 
+    /// Fails if no frame has been stamped. A container that has no header would otherwise be left as it was.
+    pub fn ensure_some_are_stamped(&self) -> Result<()> {
+        ensure!(
+            self.has_stamped,
+            "none of its frames has a place for timecode, so nothing could be written"
+        );
+        Ok(())
+    }
+
     pub fn warning(&self) -> Option<String> {
         let count = self.unstamped;
-        (count > 0).then(|| format!("{count} frames have no timestamp of their own or are damaged, and so got no timecode"))
+        (count > 0).then(|| format!("{count} frames have no timestamp of their own, are damaged or have no place for it, and so got no timecode"))
     }
 }
 
@@ -125,7 +137,7 @@ struct AccessUnit {
 /// For frames that have only their order to go by. It holds each until its turn is known.
 pub struct OrderedStamper {
     reader: Box<dyn VideoStream>,
-    writer: FrameStamper,
+    pub writer: FrameStamper,
     rate: FrameRate,
     schedule: Schedule<u64>,
     waiting: VecDeque<AccessUnit>,
@@ -150,6 +162,14 @@ impl OrderedStamper {
             written: 0,
             origin: None,
             length: Interval::ZERO,
+        }
+    }
+
+    /// Takes note that the first frame stored comes this long before the first frame shown.
+    pub fn with_precharge(self, precharge: Interval) -> Self {
+        Self {
+            length: -precharge,
+            ..self
         }
     }
 

@@ -1,20 +1,14 @@
-//! Changing a file where it lies, so that it plays whenever the work is cut off.
-//!
-//! A job that takes several writes is done twice over. The first pass writes a record that is marked
-//! half written, before or with any timecode; the second only changes that mark. So a later run can
-//! tell a file that is half done from one that is to be shifted again.
+//! Holds the writes that change a file where it lies. They are ordered so that the file still plays after
+//! any one of them.
 
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
+use super::Edits;
 use super::edits::{common_prefix, common_suffix};
-use super::{Edits, Job};
-use crate::account::Mark;
-use crate::container::Container;
-use crate::input::Input;
 
 /// A write within one page is done whole or not at all, even if the process is killed.
 const PAGE: u64 = 4096;
@@ -44,7 +38,7 @@ impl Steps {
         self.then_write(position + span.start as u64, &new[span]);
     }
 
-    fn is_atomic(&self) -> bool {
+    pub(crate) fn is_atomic(&self) -> bool {
         let mut writes = self.steps.iter().flat_map(Edits::iter);
         let is_small = writes
             .next()
@@ -53,7 +47,7 @@ impl Steps {
     }
 
     /// `is_last` says that its last write ends the job.
-    fn run(&self, file: &File, is_last: bool) -> Result<()> {
+    pub(crate) fn run(&self, file: &File, is_last: bool) -> Result<()> {
         const RESUMABLE: &str = "it still plays, and the same command will finish the job";
         if let Some(size) = self.truncate_to {
             file.set_len(size).context(RESUMABLE)?;
@@ -85,38 +79,4 @@ pub(crate) fn differing(old: &[u8], new: &[u8]) -> Range<usize> {
 
 pub(crate) fn refusal(cause: &str) -> String {
     format!("it cannot be stamped in place, since {cause}: stamp a copy")
-}
-
-/// What the file's record holds while it is being written, and afterwards.
-#[derive(Clone, Copy)]
-pub struct Marks {
-    pub during: Mark,
-    pub after: Mark,
-}
-
-/// `file` is the job's input, open for writing.
-pub fn stamp(
-    container: &dyn Container,
-    job: &mut Job<'_>,
-    file: &File,
-    marks: Marks,
-) -> Result<()> {
-    job.labels.mark = marks.after;
-    let direct = container.stamp_in_place(job)?;
-    if direct.is_atomic() {
-        return direct.run(file, true);
-    }
-    drop(direct);
-    for mark in [marks.during, marks.after] {
-        job.labels.mark = mark;
-        container
-            .stamp_in_place(job)?
-            .run(file, mark == marks.after)?;
-        job.input = Input::of_file(&job.input.path, file.try_clone()?)?;
-    }
-    ensure!(
-        container.stamp_in_place(job)?.steps.is_empty(),
-        "it does not read back as it was written"
-    );
-    Ok(())
 }

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use uac_timecode::{
-    BinaryGroups, BindingCode, CodeWord, Dating, Frame, FrameRecord, Interval, Label, Rate,
-    Timeline,
+    BinaryGroups, BindingCode, CodeWord, Dating, Frame, FrameRecord, Interval, Label, Multiplex,
+    Rate, Timeline,
 };
 
 use crate::account::{FileRecord, Mark};
@@ -37,6 +37,9 @@ pub struct Labels {
     /// As in [`FileRecord`].
     pub former: Option<FrameRecord>,
     pub mark: Mark,
+    /// This says whether the labels are the file's own timecode, only dated or shifted. What else the file
+    /// says about that timecode then stays as it is.
+    pub keeps_own: bool,
 }
 
 impl Labels {
@@ -76,11 +79,30 @@ impl Labels {
     }
 
     pub fn file_record(&mut self) -> Result<FileRecord> {
+        let mut first = self.nth(0)?;
+        // Only some frames' words state the binding code, and a header has just this one word to keep it in.
+        if let First::Dated(frame) = self.first
+            && first.dating.is_some()
+            && self.binding != BindingCode::default()
+        {
+            let groups =
+                Multiplex::Offset(frame.local, self.binding).binary_groups(frame.label, frame.uac);
+            first.word = with_binary_groups(first.word, groups);
+        }
         Ok(FileRecord {
-            first: self.nth(0)?,
+            first,
             former: self.former,
             mark: self.mark,
             has_tail: true,
         })
     }
+}
+
+/// Each binary group is the upper half of one byte of the word, with the first group in the lowest byte.
+fn with_binary_groups(word: CodeWord, groups: u32) -> CodeWord {
+    let mut bytes = word.0.to_le_bytes();
+    for (group, byte) in bytes.iter_mut().enumerate() {
+        *byte = *byte & 0xF | ((groups >> (4 * group)) as u8) << 4;
+    }
+    CodeWord(u64::from_le_bytes(bytes))
 }

@@ -7,10 +7,10 @@ use std::os::unix::fs::FileExt;
 
 use anyhow::{Result, anyhow, ensure};
 use uac_media::account::{Mark, Stage};
+use uac_media::container::in_place::{self, Marks};
 use uac_media::input::Input;
 use uac_media::listing::{Fault, Found, Listener, Listing, StreamId, Summary};
 use uac_media::scan::{Purpose, Scan};
-use uac_media::stamping::in_place::{self, Marks};
 use uac_media::stamping::{Destination, First, Job, Labels, StampOptions};
 use uac_timecode::{BindingCode, Interval, LeapTable, PtpTime, Reader, Timeline, Zone};
 
@@ -109,6 +109,7 @@ pub fn file(bytes: &[u8], container: &str) -> Stamped {
         binding: BindingCode::default(),
         former: account.original_start(),
         mark: Mark::NONE,
+        keeps_own: false,
     };
     let options = StampOptions {
         per_frame: false,

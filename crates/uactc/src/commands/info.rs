@@ -10,7 +10,7 @@ use uac_timecode::{LeapTable, Rate};
 
 use crate::media::{Clip, Survey};
 use crate::options::LeapOptions;
-use crate::output::Output;
+use crate::output::{Output, printable};
 use crate::records::{Record, seconds, text};
 
 /// Show where each recording starts, from its headers alone
@@ -170,5 +170,5 @@ fn record(clip: &Clip, leaps: &LeapTable) -> Record {
     )
     .chain(warnings)
     .chain(error);
-    Record::new(notes.collect::<Vec<_>>().join("\n"), fields)
+    Record::new(notes.map(printable).collect::<Vec<_>>().join("\n"), fields)
 }

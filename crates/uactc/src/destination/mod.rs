@@ -7,40 +7,61 @@ mod kernel;
 mod unfinished;
 mod writer;
 
+use std::collections::HashSet;
 use std::fs::{File, Permissions};
 use std::io::Read;
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use crc32fast::Hasher;
 use follower::Follower;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use uac_media::container::{CONTAINERS, Container};
+use uac_media::container::{Container, promised_by};
 use uac_media::stamping;
 use unfinished::failure;
-pub use unfinished::{Unfinished, folder_of, save};
+pub use unfinished::{Unfinished, folder_of, remove_unfinished, save};
 use writer::Writer;
 
 use crate::interruption::Interruption;
 
 /// Between two looks at the progress bar and for Ctrl-C.
 const COPY_STEP: u64 = 32 << 20;
+const READ_STEP: u64 = 256 << 10;
 /// Less than this is not worth the wait for what has gone before it.
 const SHORT_COPY: u64 = 4 << 20;
 /// A file system can share blocks only between the same places in them.
 const PAGE: u64 = 4096;
 
-/// Refuses an output that is an input, that exists, or whose name promises another container.
+/// Tells one file from all others, whatever names it has.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct FileIdentity {
+    device: u64,
+    inode: u64,
+}
+
+impl FileIdentity {
+    pub fn of(path: &Path) -> Option<Self> {
+        let metadata = path.metadata().ok()?;
+        Some(Self {
+            device: metadata.dev(),
+            inode: metadata.ino(),
+        })
+    }
+}
+
+/// Refuses an output that is one of the `inputs`, that exists, or whose name promises another container.
 pub fn check(
     target: &Path,
+    source: &Path,
     container: &dyn Container,
-    inputs: &[PathBuf],
+    inputs: &HashSet<FileIdentity>,
     force: bool,
 ) -> Result<()> {
     let name = target.display();
     if target.symlink_metadata().is_ok() {
-        let is_input = inputs.iter().any(|input| same_file(input, target));
+        let is_input = FileIdentity::of(target).is_some_and(|identity| inputs.contains(&identity));
         ensure!(
             !is_input,
             "{name} is an input, and inputs are never changed without --in-place: name another output"
@@ -51,24 +72,15 @@ pub fn check(
         );
         ensure!(force, "{name} exists: use --force to replace it");
     }
-    let extension = target
-        .extension()
-        .and_then(|extension| extension.to_str())
-        .map(str::to_ascii_lowercase);
-    let is_promised = |other: &&dyn Container| {
-        (other.extensions().iter()).any(|own| Some(*own) == extension.as_deref())
-    };
-    let Some(promised) = CONTAINERS.into_iter().find(is_promised) else {
-        return Ok(());
-    };
-    let is_renamed = inputs
-        .iter()
-        .all(|input| input.extension() != target.extension());
-    ensure!(
-        promised.name() == container.name() || !is_renamed,
-        "the output keeps the input's container, so it cannot be {}: rename {name}",
-        promised.name()
-    );
+    if let Some(promised) = promised_by(target)
+        && source.extension() != target.extension()
+    {
+        ensure!(
+            promised.name() == container.name(),
+            "the output keeps the input's container, so it cannot be {}: rename {name}",
+            promised.name()
+        );
+    }
     Ok(())
 }
 
@@ -87,16 +99,12 @@ pub fn check_is_ours(path: &Path, mark: &str, kind: &str) -> Result<()> {
     Unfinished::beside(path).map(drop)
 }
 
-pub fn same_file(one: &Path, other: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-    identity(one).is_some() && identity(one) == identity(other)
-}
-
 pub struct Destination {
     unfinished: Unfinished,
     writer: Writer,
     is_remote: bool,
+    /// This is the checksum of all that the file should hold.
+    expected: Hasher,
     target: PathBuf,
     /// It shows only on a terminal.
     progress: ProgressBar,
@@ -116,6 +124,7 @@ impl Destination {
             writer: Writer::new(unfinished.file.try_clone()?, kernel::reserve)?,
             is_remote: kernel::is_remote(&unfinished.file),
             unfinished,
+            expected: Hasher::new(),
             target: target.into(),
             progress: ProgressBar::new(like.len())
                 .with_style(style)
@@ -140,11 +149,18 @@ impl Destination {
         self.writer.flush().with_context(|| failure(&self.target))
     }
 
-    /// All that has been written, to be checked.
+    /// Reads the file back, fails unless it holds what it was given, and returns it for further checks.
     pub fn written(&mut self) -> Result<File> {
         self.flush()?;
         self.writer.follower = None;
-        Ok(self.unfinished.file.try_clone()?)
+        let (file, size) = (&self.unfinished.file, self.writer.position());
+        let found = checksum(file, 0..size, &self.interruption)
+            .context("the output cannot be read back")?;
+        ensure!(
+            found.finalize() == self.expected.clone().finalize(),
+            "the output does not read back as it was written, so it was not kept: check the disk"
+        );
+        Ok(file.try_clone()?)
     }
 
     pub fn commit(mut self, force: bool) -> Result<()> {
@@ -165,6 +181,11 @@ impl Destination {
             else {
                 break;
             };
+            self.expected.combine(&checksum(
+                source,
+                range.start..range.start + copied,
+                &self.interruption,
+            )?);
             range.start += copied;
             self.writer.skip(copied);
             self.note_progress()?;
@@ -173,8 +194,23 @@ impl Destination {
     }
 }
 
+fn checksum(file: &File, range: Range<u64>, interruption: &Interruption) -> Result<Hasher> {
+    let (mut hasher, mut buffer) = (
+        Hasher::new(),
+        vec![0; (range.end - range.start).min(READ_STEP) as usize],
+    );
+    for start in range.clone().step_by(READ_STEP as usize) {
+        let piece = &mut buffer[..(range.end - start).min(READ_STEP) as usize];
+        file.read_exact_at(piece, start)?;
+        hasher.update(piece);
+        interruption.check()?;
+    }
+    Ok(hasher)
+}
+
 impl stamping::Destination for Destination {
     fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
+        self.expected.update(bytes);
         while !bytes.is_empty() {
             let count = bytes.read(self.writer.room(bytes.len() as u64))?;
             self.advance(count)?;
@@ -196,6 +232,7 @@ impl stamping::Destination for Destination {
             source
                 .read_exact_at(room, range.start)
                 .context("it cannot be read to its end")?;
+            self.expected.update(room);
             range.start += count as u64;
             self.advance(count)?;
         }

@@ -3,12 +3,25 @@
 use std::fs::{File, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 use tempfile::TempPath;
 
 use super::kernel;
+use crate::lock::lock;
+
+/// This is the path of the last unfinished file that had to be given a name.
+static LAST_NAMED: Mutex<Option<PathBuf>> = Mutex::new(None);
+
+/// Removes the unfinished file, for a process that is about to end without unwinding.
+pub fn remove_unfinished() {
+    if let Some(path) = lock(&LAST_NAMED).take() {
+        // The file is gone already if it has been finished.
+        let _ = std::fs::remove_file(path);
+    }
+}
 
 /// A file that has no name yet, so that not even a kill leaves it behind. Where the file system has
 /// no such thing, its name says what it is.
@@ -43,6 +56,7 @@ impl Unfinished {
             .tempfile_in(folder)
             .with_context(|| format!("cannot write in {}", folder.display()))?;
         let (file, name) = named.into_parts();
+        *lock(&LAST_NAMED) = Some(name.to_path_buf());
         Ok(Self {
             file,
             name: Some(name),
@@ -51,10 +65,10 @@ impl Unfinished {
 
     pub(super) fn finish(self, path: &Path, replaces: bool) -> io::Result<()> {
         let replaces = replaces && path.symlink_metadata().is_ok();
-        if replaces {
-            // A power cut must not cost the old file and the new.
-            self.file.sync_all()?;
-        }
+        // NFS and quotas report a failed write only at `fsync` or `close`. Dropping a `File` would hide
+        // that error, so a second descriptor is closed by hand.
+        self.file.sync_all()?;
+        nix::unistd::close(self.file.try_clone()?)?;
         match (self.name, replaces) {
             (None, false) => kernel::link(&self.file, path),
             (Some(name), false) => Ok(name.persist_noclobber(path)?),

@@ -6,6 +6,9 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 /// The page cache takes whole blocks, at multiples of their size, much faster than odd pieces.
 const BLOCK_BYTES: usize = 256 << 10;
+/// The file is synced whenever this much has been written. A process cannot end during a sync, so none
+/// may have much to do.
+const BYTES_BETWEEN_SYNCS: usize = 32 << 20;
 const MOST_UNDER_WAY: usize = 16;
 
 type Block = Box<[u8]>;
@@ -27,9 +30,16 @@ impl Writer {
     /// `prepare` is told of each write that is about to be made.
     pub fn new(mut file: File, prepare: fn(&File, u64)) -> io::Result<Self> {
         let ((to_write, blocks), (done, written)) = (channel::<(Block, usize)>(), channel());
+        let mut unsynced = 0;
         let mut write = move |bytes: &[u8]| {
             prepare(&file, bytes.len() as u64);
-            file.write_all(bytes)
+            file.write_all(bytes)?;
+            unsynced += bytes.len();
+            if unsynced >= BYTES_BETWEEN_SYNCS {
+                unsynced = 0;
+                file.sync_data()?;
+            }
+            Ok(())
         };
         std::thread::Builder::new().spawn(move || {
             (blocks.iter()).try_for_each(|(block, length)| {

@@ -3,12 +3,21 @@
 use std::net::SocketAddr;
 
 use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, TransportSlice};
-use pcap_file::DataLink;
 use uac_timecode::Interval;
 
+use super::records::Frame;
 use crate::bytes::big_endian;
 
 const UDP_HEADER_BYTES: usize = 8;
+// These link types are numbered as in tcpdump's list.
+const NULL: u16 = 0;
+const ETHERNET: u16 = 1;
+const RAW: u16 = 101;
+const LOOP: u16 = 108;
+const LINUX_SLL: u16 = 113;
+const IPV4: u16 = 228;
+const IPV6: u16 = 229;
+const LINUX_SLL2: u16 = 276;
 
 pub struct Datagram<'a> {
     pub source: SocketAddr,
@@ -21,7 +30,8 @@ pub struct Datagram<'a> {
     pub arrival: Option<Interval>,
 }
 
-pub fn datagram(link: DataLink, frame: &[u8], arrival: Option<Interval>) -> Option<Datagram<'_>> {
+pub fn datagram<'a>(captured: &Frame<'a>) -> Option<Datagram<'a>> {
+    let frame = captured.bytes;
     let cooked = |protocol: usize, header: usize| {
         let protocol = EtherType(u16::from_be_bytes(*frame.get(protocol..)?.first_chunk()?));
         Some(LaxSlicedPacket::from_ether_type(
@@ -29,12 +39,12 @@ pub fn datagram(link: DataLink, frame: &[u8], arrival: Option<Interval>) -> Opti
             frame.get(header..)?,
         ))
     };
-    let packet = match link {
-        DataLink::ETHERNET => LaxSlicedPacket::from_ethernet(frame).ok()?,
-        DataLink::LINUX_SLL => cooked(14, 16)?,
-        DataLink::LINUX_SLL2 => cooked(0, 20)?,
-        DataLink::RAW | DataLink::IPV4 | DataLink::IPV6 => LaxSlicedPacket::from_ip(frame).ok()?,
-        DataLink::NULL | DataLink::LOOP => LaxSlicedPacket::from_ip(frame.get(4..)?).ok()?,
+    let packet = match captured.link_type {
+        ETHERNET => LaxSlicedPacket::from_ethernet(frame).ok()?,
+        LINUX_SLL => cooked(14, 16)?,
+        LINUX_SLL2 => cooked(0, 20)?,
+        RAW | IPV4 | IPV6 => LaxSlicedPacket::from_ip(frame).ok()?,
+        NULL | LOOP => LaxSlicedPacket::from_ip(frame.get(4..)?).ok()?,
         _ => return None,
     };
     let packet = match packet
@@ -63,7 +73,7 @@ pub fn datagram(link: DataLink, frame: &[u8], arrival: Option<Interval>) -> Opti
         destination: SocketAddr::new(destination, udp.destination_port()),
         payload: udp.payload(),
         length: usize::from(udp.length()).checked_sub(UDP_HEADER_BYTES)?,
-        arrival,
+        arrival: captured.arrival,
     })
 }
 

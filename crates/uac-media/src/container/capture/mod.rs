@@ -2,37 +2,29 @@
 
 mod datagram;
 mod legs;
+mod records;
 
 use std::collections::HashMap;
-use std::io::{self, Read};
 use std::net::SocketAddr;
 
 use anyhow::Result;
 pub use datagram::Datagram;
 use datagram::datagram;
 use legs::{Legs, RtpHeader};
-use pcap_file::DataLink;
-use pcap_file::pcap::{PcapReader, PcapTsResolution};
-use pcap_file::pcapng::{Block, PcapNgReader};
 use uac_timecode::Interval;
 use uac_timecode::rfc8331::{self, Framer, Receiver};
 
 use super::Container;
-use crate::bytes::NANOS_PER_SECOND;
 use crate::input::Input;
 use crate::listing::{Listing, OtherLeg, StreamId, Words};
 use crate::scan::Scan;
 
 const PATIENCE: Interval = Interval::from_millis(500);
-/// Far longer than a jumbo frame. A longer record is refused.
-const LONGEST_RECORD: usize = 1 << 20;
 /// A flow that has sent this many other packets is not ANC, even if one happens to look like it.
 const MOST_DOUBTS: u8 = 4;
 const MOST_OTHER_FLOWS: usize = 1 << 16;
 /// Enough to see each flow start.
 const OPENING_BYTES: u64 = 4 << 20;
-
-const PCAPNG: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
 
 pub struct Capture;
 
@@ -46,24 +38,25 @@ impl Container for Capture {
     }
 
     fn recognises(&self, head: &[u8]) -> bool {
-        let magics =
-            [0xA1B2_C3D4_u32, 0xA1B2_3C4D].map(|magic| [magic.to_be_bytes(), magic.to_le_bytes()]);
-        (magics.as_flattened().iter().chain([&PCAPNG])).any(|magic| head.starts_with(magic))
+        records::is_capture(head)
     }
 
     fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
-        let is_pcapng = input.head.starts_with(&PCAPNG);
         let limit = if scan.is_listing() {
             u64::MAX
         } else {
             OPENING_BYTES
         };
-        let mut reader = input.reader(0).take(limit);
-        let is_cut_short = Flows::read(&mut scan.listing, |flows| match is_pcapng {
-            true => read_pcapng(&mut reader, flows),
-            false => read_pcap(&mut reader, flows),
+        let mut is_cut_short = false;
+        read_datagrams(&mut scan.listing, |take| {
+            is_cut_short =
+                records::for_each_frame(input, limit, &mut |frame| match datagram(&frame) {
+                    Some(datagram) => take(&datagram),
+                    None => Ok(()),
+                })?;
+            Ok(())
         })?;
-        if is_cut_short && reader.limit() > 0 {
+        if is_cut_short {
             scan.listing
                 .warn("the capture ends in the middle of a packet");
         }
@@ -79,45 +72,6 @@ pub fn read_datagrams(
     Flows::read(listing, |flows| {
         feed(&mut |datagram| flows.take_datagram(datagram))
     })
-    .map(drop)
-}
-
-fn read_pcap(input: impl Read, flows: &mut Flows<'_, '_>) -> Result<()> {
-    let mut reader = PcapReader::with_capacity(input, LONGEST_RECORD)?;
-    // The upper bits say whether frames end in a checksum.
-    let link = DataLink::from(u32::from(reader.header().datalink) & 0xFFFF);
-    let fraction = match reader.header().ts_resolution {
-        PcapTsResolution::MicroSecond => 1000,
-        PcapTsResolution::NanoSecond => 1,
-    };
-    // Raw, since many captures break the rules about their snap length.
-    while let Some(packet) = reader.next_raw_packet() {
-        let packet = packet?;
-        let nanos =
-            i64::from(packet.ts_sec) * NANOS_PER_SECOND + i64::from(packet.ts_frac) * fraction;
-        flows.take(link, &packet.data, Some(Interval::from_nanos(nanos)))?;
-    }
-    Ok(())
-}
-
-fn read_pcapng(input: impl Read, flows: &mut Flows<'_, '_>) -> Result<()> {
-    let mut reader = PcapNgReader::with_capacity(input, LONGEST_RECORD)?;
-    while let Some(block) = reader.next_block() {
-        let (interface, data, arrival, state) = match block? {
-            (Block::EnhancedPacket(packet), state) => (
-                packet.interface_id,
-                packet.data,
-                packet.timestamp.as_nanos().try_into().ok(),
-                state,
-            ),
-            (Block::SimplePacket(packet), state) => (0, packet.data, None, state),
-            _ => continue,
-        };
-        if let Some(interface) = state.interfaces().get(interface as usize) {
-            flows.take(interface.linktype, &data, arrival.map(Interval::from_nanos))?;
-        }
-    }
-    Ok(())
 }
 
 struct Flow {
@@ -167,11 +121,10 @@ struct Flows<'a, 'b> {
 }
 
 impl<'a, 'b> Flows<'a, 'b> {
-    /// Says whether the capture ends in the middle of a packet, as when it was interrupted.
     fn read(
         listing: &'a mut Listing<'b>,
         feed: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<bool> {
+    ) -> Result<()> {
         let mut flows = Self {
             listing,
             kinds: HashMap::new(),
@@ -195,18 +148,7 @@ impl<'a, 'b> Flows<'a, 'b> {
                 });
             }
         }
-        let is_cut_short = |cause: &(dyn std::error::Error + 'static)| {
-            (cause.downcast_ref::<io::Error>())
-                .is_some_and(|error| error.kind() == io::ErrorKind::UnexpectedEof)
-        };
-        match outcome {
-            Err(error) if error.chain().any(is_cut_short) => Ok(true),
-            outcome => outcome.map(|()| false),
-        }
-    }
-
-    fn take(&mut self, link: DataLink, frame: &[u8], arrival: Option<Interval>) -> Result<()> {
-        datagram(link, frame, arrival).map_or(Ok(()), |datagram| self.take_datagram(&datagram))
+        outcome
     }
 
     fn take_datagram(&mut self, datagram: &Datagram<'_>) -> Result<()> {

@@ -3,13 +3,15 @@
 use std::ops::Range;
 
 use anyhow::Result;
-use uac_timecode::Interval;
+use uac_timecode::{CodeWord, Interval};
 
 use super::ebml::{
     self, BLOCK, BLOCK_GROUP, CLUSTER, Element, HEADER, SIMPLE_BLOCK, TAGS, TIMESTAMP,
 };
 use super::segment::Segment;
+use super::tracks::{self, Track};
 use crate::bytes::{big_endian, number};
+use crate::codec::LONGEST_PICTURE;
 use crate::input::Input;
 
 pub const XIPH_LACING: u8 = 1;
@@ -21,6 +23,8 @@ pub struct Block {
     /// 0 if it holds one frame.
     pub lacing: u8,
     pub data: Range<u64>,
+    /// This is the ST 12-1 timecode that is attached to the block.
+    pub code_word: Option<CodeWord>,
 }
 
 impl Block {
@@ -44,10 +48,24 @@ impl Block {
                 pts,
                 lacing: head.get(width + 2)? >> 1 & 3,
                 data: start..element.body.end,
+                code_word: None,
             })
         };
         Ok(parse())
     }
+}
+
+/// Returns the code word in the addition with this identifier, given the body of a block group.
+fn attached_word(group: &[u8], id: u64) -> Option<CodeWord> {
+    const BLOCK_ADDITIONS: u32 = 0x75A1;
+    const BLOCK_MORE: u32 = 0xA6;
+    const BLOCK_ADD_ID: u32 = 0xEE;
+    const BLOCK_ADDITIONAL: u32 = 0xA5;
+    let mut additions = ebml::all(ebml::child(group, BLOCK_ADDITIONS)?, BLOCK_MORE);
+    let addition = additions.find(|more| ebml::integer(more, BLOCK_ADD_ID).unwrap_or(1) == id)?;
+    Some(CodeWord(u64::from_be_bytes(
+        ebml::child(addition, BLOCK_ADDITIONAL)?.try_into().ok()?,
+    )))
 }
 
 /// The frames in a block's data.
@@ -97,6 +115,7 @@ pub enum Ending {
     Whole,
     CutShort,
     Damaged(u64),
+    NextSegment,
 }
 
 /// Calls `take` with each block until that gives false. Tags among the clusters go to `segment`.
@@ -108,6 +127,8 @@ pub fn for_each(
     let (mut position, mut cluster_time, tick) = (segment.first_cluster, 0, segment.tick());
     // A live stream states no length, but its clusters may.
     let mut stated_end = 0;
+    let timecode_id = tracks::main_video(segment).and_then(Track::timecode_addition);
+    let mut code_word = None;
     while position < segment.end() {
         let Some(element) = Element::read(input, position)? else {
             return Ok(match input.at(position, 12)?.len() {
@@ -120,10 +141,16 @@ pub fn for_each(
         };
         position = element.body.end;
         match element.id {
-            HEADER => break,
+            HEADER => return Ok(Ending::NextSegment),
             CLUSTER | BLOCK_GROUP => {
                 stated_end = stated_end.max(if element.has_size { position } else { 0 });
                 position = element.body.start;
+                if element.id == BLOCK_GROUP
+                    && let Some(id) = timecode_id
+                {
+                    code_word =
+                        attached_word(input.whole(element.body, LONGEST_PICTURE, "block")?, id);
+                }
             }
             TIMESTAMP => {
                 cluster_time = number(input.at(
@@ -137,7 +164,13 @@ pub fn for_each(
             }
             SIMPLE_BLOCK | BLOCK => {
                 if let Some(block) = Block::read(&element, cluster_time, tick, input)?
-                    && !take(block, input)?
+                    && !take(
+                        Block {
+                            code_word: code_word.take(),
+                            ..block
+                        },
+                        input,
+                    )?
                 {
                     break;
                 }

@@ -20,6 +20,8 @@ pub struct VideoTrack {
     /// The timestamp of the first frame shown, and the nanoseconds in a tick.
     pub origin: Interval,
     pub tick: u64,
+    /// Its frames have grown by this many bytes so far.
+    pub growth: i64,
 }
 
 /// What can be written only when all that comes before is known.
@@ -141,6 +143,7 @@ impl Cluster {
         let new = video
             .stamper
             .stamp(old, Some(block.pts - video.origin), &mut job.labels)?;
+        video.growth += new.len() as i64 - old.len() as i64;
         let block_header = part(element.body.start, block.data.start);
         let mut front = [
             &element.header((block_header.len() + new.len()) as u64),

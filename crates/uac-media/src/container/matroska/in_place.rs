@@ -1,20 +1,21 @@
-//! Tags for a Matroska file where it lies.
+//! Changes the tags of a Matroska file where it lies.
 //!
-//! Tags that it has are changed at their own size. Those that it lacks go into filler before the
-//! clusters or else, with an entry in the seek head, at the end.
+//! The file ends up with one `Tags` element. If the old one cannot hold the new tags, they are all written
+//! to a new place: into filler before the clusters or, with an entry in the seek head, at the end. Only then
+//! does the old element become filler, so no tag is ever missing.
 
 use anyhow::{Context, Result, ensure};
 
 use super::ebml::{self, Element, SEEK, SEEK_HEAD, SEEK_ID, SEEK_POSITION, TAGS, VOID};
-use super::segment::Segment;
+use super::segment::{SECOND_SEGMENT, Segment};
 use super::tags;
 use super::tracks::{self, Track};
-use crate::account::Stage;
+use crate::account::{FileRecord, Stage};
 use crate::stamping::in_place::{Steps, refusal};
 use crate::stamping::{CUT_SHORT, Job};
 
-/// Filler beyond this is left as it is, so that a write stays small.
-const LONGEST_WRITE: u64 = 1024;
+/// Longer filler than this gets only a header, so that the write stays small.
+const LONGEST_FILLER: u64 = 1024;
 
 pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
     ensure!(!job.account.is_cut_short, CUT_SHORT);
@@ -22,27 +23,44 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
         !job.options.per_frame,
         refusal("--per-frame rewrites its clusters")
     );
-    let (segment, record) = (Segment::open(&mut job.input)?, job.labels.file_record()?);
+    let (mut segment, record) = (Segment::open(&mut job.input)?, job.labels.file_record()?);
+    ensure!(
+        !segment.has_successor(&mut job.input)?,
+        "{SECOND_SEGMENT}: stamp them apart"
+    );
     ensure!(
         !job.contradicts_frames()?,
         refusal("its frames have dated timecode of their own, which would contradict the new tag")
     );
-
+    let video = tracks::main_video(&segment).and_then(Track::uid);
+    let merged = tags::merged(&segment, &record, video);
     let mut steps = Steps::default();
+
+    // An earlier run may have stopped before the segment took in the tags at its end.
     let mut end = segment.end();
-    match tags::additions(&segment, &record) {
-        Some(added) => add(&segment, &added, &mut end, job, &mut steps)?,
-        // An earlier run may have stopped before the segment took in our tags.
-        None => {
-            end = segment.all(TAGS).fold(end, |end, (tags, _)| {
-                if tags.start == end {
-                    tags.body.end
-                } else {
-                    end
-                }
-            })
-        }
+    if let Some((last, _)) = segment.all(TAGS).find(|(tags, _)| tags.start == end) {
+        end = last.body.end;
     }
+    let has_everything = |(_, old): &&(Element, Vec<u8>)| {
+        old.len() == merged.len() && tags::updated(old, &record, video) == merged
+    };
+    let complete = segment.all(TAGS).find(has_everything).cloned();
+    let kept = match complete {
+        Some((element, old)) => {
+            steps.then_change(element.body.start, &old, &merged);
+            element.start
+        }
+        None => match write_anew(
+            &mut segment,
+            &ebml::encode(TAGS, &merged),
+            &mut end,
+            job,
+            &mut steps,
+        ) {
+            Ok(start) => start,
+            Err(cause) => return update_each(&segment, &record, video).ok_or(cause),
+        },
+    };
     if end != segment.end() {
         let (element, start) = (&segment.element, segment.element.body.start);
         let header = element.header(end - start);
@@ -52,73 +70,100 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
         );
         steps.then_write(element.start, &header);
     }
-    let video = tracks::main_video(&segment).and_then(Track::uid);
-    let mut all: Vec<&(Element, Vec<u8>)> = segment.all(TAGS).collect();
-    // The record is marked before any tag changes, and cleared after the last.
-    all.sort_by_key(|(_, tags)| {
-        memchr::memmem::find(tags, tags::RECORD.as_bytes()).is_some()
-            != record.mark.is_at(Stage::Writing)
-    });
-    for (element, old) in all {
-        let new = tags::updated(old, &record, video);
-        ensure!(
-            new.len() == old.len(),
-            refusal("its TIMECODE tag is too short for the new label")
+    for (old, _) in segment.all(TAGS).filter(|(old, _)| old.start != kept) {
+        steps.then_write(
+            old.start,
+            &filled(&[], old.body.end - old.start).unwrap_or_default(),
         );
-        steps.then_change(element.body.start, old, &new);
+    }
+    for (head, entries) in segment.all(SEEK_HEAD) {
+        steps.then_change(
+            head.body.start,
+            entries,
+            &segment.without_tag_seeks(entries, |position| position == kept),
+        );
     }
     Ok(steps)
 }
 
-/// `bytes`, and the start of the filler that brings them to `room`.
+/// Changes each `Tags` element at its own size, for a file that has several and no room to merge them.
+fn update_each(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Option<Steps> {
+    if tags::additions(segment, record).is_some() {
+        return None;
+    }
+    let mut all: Vec<&(Element, Vec<u8>)> = segment.all(TAGS).collect();
+    // The record is marked before any tag changes, and is cleared after the last has changed.
+    all.sort_by_key(|(_, tags)| {
+        memchr::memmem::find(tags, tags::RECORD.as_bytes()).is_some()
+            != record.mark.is_at(Stage::Writing)
+    });
+    let mut steps = Steps::default();
+    for (element, old) in all {
+        let new = tags::updated(old, record, video);
+        if new.len() != old.len() {
+            return None;
+        }
+        steps.then_change(element.body.start, old, &new);
+    }
+    Some(steps)
+}
+
+/// Returns `bytes`, followed by the start of the filler that brings them to the size `room`.
 fn filled(bytes: &[u8], room: u64) -> Option<Vec<u8>> {
     let rest = room.checked_sub(bytes.len() as u64)?;
     let void = match rest {
-        ..LONGEST_WRITE => ebml::void(rest)?,
+        ..LONGEST_FILLER => ebml::void(rest)?,
         _ => ebml::header(VOID, rest - 9, 8),
     };
     Some([bytes, &void].concat())
 }
 
-fn add(
-    segment: &Segment,
-    added: &[u8],
+/// Adds the steps that write a new `Tags` element, and returns where it starts. If the seek head changes,
+/// `segment` gets the new one.
+fn write_anew(
+    segment: &mut Segment,
+    tags: &[u8],
     end: &mut u64,
     job: &mut Job<'_>,
     steps: &mut Steps,
-) -> Result<()> {
+) -> Result<u64> {
     let mut voids = segment.all(VOID).map(|(void, _)| void.place());
     if let Some((start, bytes)) =
-        voids.find_map(|void| Some((void.start, filled(added, void.end - void.start)?)))
+        voids.find_map(|void| Some((void.start, filled(tags, void.end - void.start)?)))
     {
         steps.then_write(start, &bytes);
-        return Ok(());
+        return Ok(start);
     }
-    let no_room = || refusal("it has no room for a tag before its frames, nor in a seek head");
+    drop(voids);
+    let no_room = || refusal("it has no room for its tags before its frames, nor in a seek head");
     let (head, entries) = segment
         .all(SEEK_HEAD)
         .next()
         .filter(|_| segment.element.has_size)
         .with_context(no_room)?;
-    let position = ebml::unsigned(*end - segment.element.body.start, 1);
-    let mut body: Vec<u8> = (ebml::children(entries).filter(|(entry, _)| entry.id != VOID))
-        .flat_map(|(entry, contents)| entry.with_body(contents))
-        .collect();
-    body.extend(ebml::encode(
-        SEEK,
-        &[
-            ebml::encode(SEEK_ID, &TAGS.to_be_bytes()),
-            ebml::encode(SEEK_POSITION, &position),
-        ]
-        .concat(),
-    ));
+    let start = *end;
+    let mut body = Vec::new();
+    for (entry, contents) in ebml::children(entries).filter(|(entry, _)| entry.id != VOID) {
+        body.extend(entry.with_body(contents));
+    }
+    if !segment.seeks().any(|seek| seek == (TAGS, start)) {
+        let position = ebml::unsigned(start - segment.element.body.start, 1);
+        body.extend(ebml::encode(
+            SEEK,
+            &[
+                ebml::encode(SEEK_ID, &TAGS.to_be_bytes()),
+                ebml::encode(SEEK_POSITION, &position),
+            ]
+            .concat(),
+        ));
+    }
     ebml::update_crc(&mut body);
     let filler = segment
         .all(VOID)
         .find(|(void, _)| void.start == head.body.end);
     let room = filler.map_or(head.body.end, |(void, _)| void.body.end) - head.start;
-    // A wider size takes up a single byte, which filler cannot.
-    let forms = (1..=8).map(|width| {
+    // Filler cannot be a single byte long, but a wider size field can take up that byte.
+    let mut forms = (1..=8).map(|width| {
         [
             ebml::header(SEEK_HEAD, body.len() as u64, width),
             body.clone(),
@@ -126,21 +171,28 @@ fn add(
         .concat()
     });
     let new_head = forms
-        .into_iter()
         .find_map(|form| filled(&form, room))
         .with_context(no_room)?;
 
-    let trailer = job.input.at(*end, added.len() + 1)?;
-    // An earlier run may have got this far.
-    let is_ours = trailer.len() <= added.len()
+    // An earlier run may have written some or all of the new element.
+    let trailer = job.input.at(start, tags.len() + 1)?;
+    let is_ours = trailer.len() <= tags.len()
         && trailer
             .iter()
-            .zip(added)
+            .zip(tags)
             .take(5)
             .all(|(found, own)| found == own);
     ensure!(is_ours, refusal("other data follows its segment"));
-    steps.then_write(*end, added);
+    steps.then_write(start, tags);
     steps.then_write(head.start, &new_head);
-    *end += added.len() as u64;
-    Ok(())
+    *end += tags.len() as u64;
+    let element = Element::parse(&new_head, head.start).with_context(no_room)?;
+    if let Some(part) = segment
+        .parts
+        .iter_mut()
+        .find(|(part, _)| part.start == element.start)
+    {
+        *part = (element, body);
+    }
+    Ok(start)
 }

@@ -3,6 +3,7 @@
 //! `ebml` is the syntax, and `segment`, `tracks`, `tags` and `blocks` are the parts. A copy is
 //! stamped by `stamping`, which leaves the frames to `clusters`; the file itself by `in_place`.
 
+mod attached_words;
 mod blocks;
 mod clusters;
 mod ebml;
@@ -13,8 +14,9 @@ mod tags;
 mod tracks;
 
 use anyhow::Result;
+use attached_words::AttachedWords;
 use blocks::{Block, Ending};
-use segment::Segment;
+use segment::{SECOND_SEGMENT, Segment};
 use tracks::Track;
 use uac_timecode::{Interval, UtcTime};
 
@@ -23,8 +25,8 @@ use crate::account::{ClockReading, DateSource, FileRecord};
 use crate::bytes::{NANOS_PER_SECOND, text};
 use crate::codec::LONGEST_PICTURE;
 use crate::input::Input;
-use crate::scan::{Scan, Video};
-use crate::sound::{Audio, Sound};
+use crate::scan::{Scan, Sound, Video};
+use crate::sound::Audio;
 use crate::stamping::in_place::Steps;
 use crate::stamping::{Job, Stamper};
 
@@ -47,12 +49,17 @@ impl Container for Matroska {
         scan.count_frames_if_small(input);
         let mut segment = Segment::open(input)?;
         let mut streams = streams(&segment, scan);
+        let video = tracks::main_video(&segment).and_then(Track::number);
+        let mut attached = AttachedWords::new(scan);
         let outcome = blocks::for_each(&mut segment, input, |block, input| {
             if let Some(stream) = streams
                 .iter_mut()
                 .find(|stream| stream.track == Some(block.track))
             {
                 stream.push(&block, input, scan)?;
+            }
+            if Some(block.track) == video {
+                attached.push(&block, scan)?;
             }
             Ok(scan.wants_more(block.data.end))
         });
@@ -62,7 +69,12 @@ impl Container for Matroska {
                 Reader::Sound(_, sound) => sound.finish(scan)?,
             }
         }
+        attached.finish(scan)?;
         let ending = outcome?;
+        if ending == Ending::NextSegment || segment.has_successor(input)? {
+            scan.listing
+                .warn(format_args!("{SECOND_SEGMENT}, and only the first is read"));
+        }
         if let Ending::Damaged(position) = ending {
             scan.listing.warn(format_args!(
                 "it is damaged at byte {position}, and is read that far"
@@ -71,7 +83,8 @@ impl Container for Matroska {
         let lacks_end =
             segment.element.has_size && input.size().is_some_and(|size| size < segment.end());
         scan.account.is_cut_short = ending == Ending::CutShort || lacks_end;
-        add_metadata(&segment, scan)
+        add_metadata(&segment, scan);
+        Ok(())
     }
 
     fn stamp(&self, job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
@@ -106,6 +119,7 @@ fn streams(segment: &Segment, scan: &mut Scan<'_>) -> Vec<Stream> {
         if track.stripped_header().is_none() {
             scan.listing.warn("its frames are compressed again or encrypted, so timecode in them is neither read nor written");
         }
+        (scan.account.has_video, scan.account.picture_size) = (true, track.picture_size());
         let mut video = Video::new("video", track.codec(), true).with_hint(track.frame_rate());
         video.configure(track.codec_data(), scan);
         stream(track, Reader::Video(Box::new(video)))
@@ -115,6 +129,7 @@ fn streams(segment: &Segment, scan: &mut Scan<'_>) -> Vec<Stream> {
         .filter_map(|track| Some((track, track.audio()?)))
         .enumerate();
     let sounds = sounds.map(|(number, (track, audio))| {
+        scan.account.sound_tracks.push(audio.track());
         stream(track, Reader::Sound(audio, Box::new(Sound::new(number))))
     });
     video.into_iter().chain(sounds).collect()
@@ -157,7 +172,7 @@ fn tagged_end(segment: &Segment, video: Option<u64>) -> Option<Interval> {
     Some(Interval::from_millis((hours * 60 + minutes) * 60_000) + text.get(6..)?.parse().ok()?)
 }
 
-fn add_metadata(segment: &Segment, scan: &mut Scan<'_>) -> Result<()> {
+fn add_metadata(segment: &Segment, scan: &mut Scan<'_>) {
     const DURATION: u32 = 0x4489;
     const DATE: u32 = 0x4461;
     const NANOS_FROM_1970_TO_2001: i64 = 978_307_200 * NANOS_PER_SECOND;
@@ -222,14 +237,12 @@ fn add_metadata(segment: &Segment, scan: &mut Scan<'_>) -> Result<()> {
     );
     let mut timecodes: Vec<_> = tags::named(segment, tags::TIMECODE).collect();
     timecodes.sort_by_key(|tag| (tag.track.is_some(), tag.track != video));
-    timecodes.iter().try_for_each(|tag| {
-        scan.add_tag(
-            if tag.track.is_none() {
-                "TIMECODE tag"
-            } else {
-                "track's TIMECODE tag"
-            },
-            &text(tag.value),
-        )
-    })
+    for tag in timecodes {
+        let name = if tag.track.is_none() {
+            "TIMECODE tag"
+        } else {
+            "track's TIMECODE tag"
+        };
+        scan.add_tag(name, text(tag.value));
+    }
 }

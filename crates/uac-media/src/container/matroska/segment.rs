@@ -8,6 +8,9 @@ use super::ebml::{
 use crate::input::Input;
 
 const MOST_ELEMENTS: usize = 4096;
+/// The elements that are held in memory may have this many bytes together.
+const MOST_BYTES: u64 = 32 << 20;
+pub const SECOND_SEGMENT: &str = "it has a second segment, as if two files had been joined";
 
 pub struct Segment {
     pub element: Element,
@@ -16,6 +19,7 @@ pub struct Segment {
     pub parts: Vec<(Element, Vec<u8>)>,
     /// Or the end, if there is none.
     pub first_cluster: u64,
+    bytes_held: u64,
 }
 
 impl Segment {
@@ -32,6 +36,7 @@ impl Segment {
             first_cluster: element.body.start,
             element,
             parts: Vec::new(),
+            bytes_held: 0,
         };
         while let Some(part) =
             Element::read(input, segment.first_cluster)?.filter(|part| part.id != CLUSTER)
@@ -66,6 +71,11 @@ impl Segment {
             );
             let is_read = matches!(part.id, SEEK_HEAD | INFO | TRACKS | TAGS);
             let contents = if is_read {
+                self.bytes_held += part.body.end - part.body.start;
+                ensure!(
+                    self.bytes_held <= MOST_BYTES,
+                    "its tags and headers are over the limit of 32 MiB"
+                );
                 part.contents(input)?.into()
             } else {
                 Vec::new()
@@ -83,6 +93,35 @@ impl Segment {
         }
     }
 
+    /// Says whether another segment follows, as when two files have been joined end to end.
+    pub fn has_successor(&self, input: &mut Input) -> Result<bool> {
+        let can_look = self.element.has_size && input.size().is_some();
+        Ok(can_look
+            && Element::read(input, self.end())?.is_some_and(|next| next.id == ebml::HEADER))
+    }
+
+    /// Returns the body of a seek head, with filler in place of each entry for tags that `keeps` rejects.
+    /// `keeps` is given the position in the file to which the entry points.
+    pub fn without_tag_seeks(&self, head: &[u8], mut keeps: impl FnMut(u64) -> bool) -> Vec<u8> {
+        let mut new = head.to_vec();
+        for (entry, seek) in ebml::children(head) {
+            let position = ebml::integer(seek, SEEK_POSITION)
+                .unwrap_or(0)
+                .saturating_add(self.element.body.start);
+            if entry.id == SEEK
+                && ebml::integer(seek, SEEK_ID) == Some(TAGS.into())
+                && !keeps(position)
+                && let Some(void) = ebml::void(entry.body.end - entry.start)
+            {
+                new[entry.start as usize..entry.body.end as usize].copy_from_slice(&void);
+            }
+        }
+        if new != head {
+            ebml::update_crc(&mut new);
+        }
+        new
+    }
+
     pub fn all(&self, id: u32) -> impl Iterator<Item = &(Element, Vec<u8>)> {
         self.parts.iter().filter(move |(part, _)| part.id == id)
     }
@@ -92,7 +131,7 @@ impl Segment {
     }
 
     /// The kind and the position of each element that a seek head points to.
-    fn seeks(&self) -> impl Iterator<Item = (u32, u64)> {
+    pub fn seeks(&self) -> impl Iterator<Item = (u32, u64)> {
         let entries = self
             .all(SEEK_HEAD)
             .flat_map(|(_, head)| ebml::all(head, SEEK));

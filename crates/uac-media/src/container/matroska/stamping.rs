@@ -1,14 +1,14 @@
 //! A stamped copy of a Matroska file: tags and frames change, and every position follows.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::blocks::{self, Ending};
 use super::clusters::{Cluster, VideoTrack};
 use super::ebml::{
-    self, CLUSTER, CODEC_PRIVATE, CUES, Element, HEADER, SEEK, SEEK_HEAD, SEEK_POSITION, TAGS,
-    TRACK_ENTRY, TRACKS,
+    self, CLUSTER, CODEC_PRIVATE, CUES, Element, HEADER, SEEK, SEEK_HEAD, SEEK_ID, SEEK_POSITION,
+    TAGS, TRACK_ENTRY, TRACKS,
 };
-use super::segment::Segment;
+use super::segment::{SECOND_SEGMENT, Segment};
 use super::tags;
 use super::tracks::{self, Track};
 use crate::bytes::number;
@@ -23,6 +23,10 @@ const CUE_CODEC_STATE: u32 = 0xEA;
 pub fn stamp(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
     ensure!(!job.account.is_cut_short, CUT_SHORT);
     let (mut segment, mut edits) = (Segment::open(&mut job.input)?, Edits::default());
+    ensure!(
+        !segment.has_successor(&mut job.input)?,
+        "{SECOND_SEGMENT}: stamp them apart"
+    );
     let mut video = video_track(&segment, job, &mut edits)?;
     let end = segment.end().min(job.input.file()?.1);
     let (mut position, mut clusters) = (segment.first_cluster, Vec::new());
@@ -32,7 +36,7 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
         let element = element.context("it is damaged, or cut short")?;
         position = element.body.end;
         match element.id {
-            HEADER => break,
+            HEADER => bail!("{SECOND_SEGMENT}: stamp them apart"),
             CLUSTER => {
                 let cluster = Cluster::stamp(element, end, video.as_mut(), job, &mut edits)?;
                 position = position.max(cluster.end);
@@ -49,27 +53,35 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
         job.labels.file_record()?,
         tracks::main_video(&segment).and_then(Track::uid),
     );
-    for (element, old) in segment.all(TAGS) {
-        edits.replace(
-            element.place(),
-            &element.with_body(&tags::updated(old, &record, uid)),
-        );
+    let growth = video.as_ref().map_or(0, |video| video.growth);
+    let tags = ebml::encode(
+        TAGS,
+        &tags::with_statistics(&tags::merged(&segment, &record, uid), uid, growth),
+    );
+    for (element, _) in segment.all(TAGS) {
+        edits.replace(element.place(), &[]);
     }
-    // Before the clusters, every reader finds them without a seek head's help.
-    if let Some(added) = tags::additions(&segment, &record) {
-        edits.replace(segment.first_cluster..segment.first_cluster, &added);
+    // The tags go just before the clusters, where every reader finds them without a seek head.
+    edits.replace(segment.first_cluster..segment.first_cluster, &tags);
+    let mut indexes: Vec<(Element, Vec<u8>)> = Vec::new();
+    let mut has_tag_seek = false;
+    for (element, head) in segment.all(SEEK_HEAD) {
+        let is_first = |_| !std::mem::replace(&mut has_tag_seek, true);
+        indexes.push((element.clone(), segment.without_tag_seeks(head, is_first)));
     }
-    let mut indexes: Vec<(Element, Vec<u8>)> = segment.all(SEEK_HEAD).cloned().collect();
     for (element, _) in segment.all(CUES) {
         indexes.push((element.clone(), element.contents(&mut job.input)?.into()));
     }
     let origin = segment.element.body.start;
     let edits = edits.with_structure(|moves| {
         let mut edits = Edits::default();
+        let tags_position = moves
+            .length(&(origin..segment.first_cluster))
+            .saturating_sub(tags.len() as u64);
         for (element, old) in &indexes {
             edits.replace(
                 element.place(),
-                &element.with_body(&moved_index(old, origin, &clusters, moves)),
+                &element.with_body(&moved_index(old, origin, tags_position, &clusters, moves)),
             );
         }
         for (place, cluster) in clusters.iter().enumerate() {
@@ -144,11 +156,18 @@ fn video_track(
         stamper,
         origin,
         tick: segment.tick(),
+        growth: 0,
     }))
 }
 
 /// The contents of a seek head or of the cues, with their positions moved. Those count from `origin`.
-fn moved_index(index: &[u8], origin: u64, clusters: &[Cluster], moves: Moves<'_>) -> Vec<u8> {
+fn moved_index(
+    index: &[u8],
+    origin: u64,
+    tags_position: u64,
+    clusters: &[Cluster],
+    moves: Moves<'_>,
+) -> Vec<u8> {
     let moved = |from: u64, old: &[u8]| {
         ebml::unsigned(
             moves.length(&(from..from.saturating_add(number(old)))),
@@ -169,6 +188,11 @@ fn moved_index(index: &[u8], origin: u64, clusters: &[Cluster], moves: Moves<'_>
         })
     };
     ebml::rewrite(index, |id, entry| match id {
+        SEEK if ebml::integer(entry, SEEK_ID) == Some(TAGS.into()) => {
+            Some(ebml::rewrite(entry, |id, old| {
+                (id == SEEK_POSITION).then(|| ebml::unsigned(tags_position, old.len()))
+            }))
+        }
         SEEK => Some(ebml::rewrite(entry, |id, old| {
             (id == SEEK_POSITION).then(|| moved(origin, old))
         })),

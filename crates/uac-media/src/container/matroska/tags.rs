@@ -1,6 +1,6 @@
 //! Tags: `TIMECODE`, as FFmpeg writes it, and our record.
 
-use uac_timecode::Label;
+use std::collections::HashSet;
 
 use super::ebml::{self, TAGS};
 use super::segment::Segment;
@@ -11,6 +11,8 @@ use crate::metadata::label_text;
 const TAG: u32 = 0x7373;
 const TARGETS: u32 = 0x63C0;
 const TARGET_TRACK: u32 = 0x63C5;
+/// These name an edition, a chapter and an attachment.
+const OTHER_TARGETS: [u32; 3] = [0x63C9, 0x63C4, 0x63C6];
 const SIMPLE_TAG: u32 = 0x67C8;
 const NAME: u32 = 0x45A3;
 const STRING: u32 = 0x4487;
@@ -33,16 +35,25 @@ fn target(tag: &[u8]) -> Option<u64> {
     ebml::integer(ebml::child(tag, TARGETS)?, TARGET_TRACK).filter(|track| *track != 0)
 }
 
+/// Says whether a tag is about a chapter or the like, and so not about where the file starts.
+fn is_about_a_part(tag: &[u8]) -> bool {
+    let targets = ebml::child(tag, TARGETS).unwrap_or_default();
+    OTHER_TARGETS
+        .iter()
+        .any(|id| ebml::integer(targets, *id).is_some_and(|uid| uid != 0))
+}
+
 pub fn named<'a>(segment: &'a Segment, name: &'a str) -> impl Iterator<Item = Tag<'a>> {
     let tags = segment.all(TAGS).flat_map(|(_, tags)| ebml::all(tags, TAG));
-    tags.flat_map(move |tag| {
-        let values = (ebml::all(tag, SIMPLE_TAG).filter(move |simple| is_named(simple, name)))
-            .filter_map(|simple| ebml::child(simple, STRING).or(ebml::child(simple, BINARY)));
-        values.map(move |value| Tag {
-            track: target(tag),
-            value,
+    tags.filter(|tag| !is_about_a_part(tag))
+        .flat_map(move |tag| {
+            let values = (ebml::all(tag, SIMPLE_TAG).filter(move |simple| is_named(simple, name)))
+                .filter_map(|simple| ebml::child(simple, STRING).or(ebml::child(simple, BINARY)));
+            values.map(move |value| Tag {
+                track: target(tag),
+                value,
+            })
         })
-    })
 }
 
 /// Whether a tag is about the whole file or its main video, and not about another track.
@@ -67,35 +78,78 @@ pub fn updated(tags: &[u8], record: &FileRecord, video: Option<u64>) -> Vec<u8> 
         })
     };
     ebml::rewrite(tags, |id, tag| {
-        (id == TAG && is_main(target(tag), video)).then(|| ebml::rewrite(tag, update))
+        (id == TAG && !is_about_a_part(tag) && is_main(target(tag), video))
+            .then(|| ebml::rewrite(tag, update))
     })
 }
 
-/// A `Tags` element with what the file lacks, if it lacks anything.
+/// Returns the contents of one `Tags` element that holds all of the file's tags, with the new start.
+/// MKVToolNix keeps only one such element when it edits a file.
+pub fn merged(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Vec<u8> {
+    let mut body = Vec::new();
+    let mut seen = HashSet::new();
+    for (place, (_, old)) in segment.all(TAGS).enumerate() {
+        let new = updated(old, record, video);
+        for (child, contents) in ebml::children(&new) {
+            // A stamping in place that was cut off leaves a second copy of each tag.
+            let is_new = seen.insert(contents.to_vec());
+            if place == 0 || is_new && child.id == TAG {
+                body.extend(&new[child.start as usize..child.body.end as usize]);
+            }
+        }
+    }
+    body.extend(additions(segment, record).unwrap_or_default());
+    ebml::update_crc(&mut body);
+    body
+}
+
+/// Returns a `Tag` element with our tags that the file lacks, if it lacks any.
 pub fn additions(segment: &Segment, record: &FileRecord) -> Option<Vec<u8>> {
-    let label: Label = record.first.label;
-    let simple = |name: &str, kind: u32, value: &[u8]| match named(segment, name)
-        .any(|tag| tag.track.is_none())
-    {
-        true => Vec::new(),
-        false => ebml::encode(
-            SIMPLE_TAG,
-            &[
+    let label = label_text::write(record.first.label).into_bytes();
+    let mut simple_tags = Vec::new();
+    for (name, kind, value) in [
+        (RECORD, BINARY, record.to_bytes()),
+        (TIMECODE, STRING, label),
+    ] {
+        if !named(segment, name).any(|tag| tag.track.is_none()) {
+            let body = [
                 ebml::encode(NAME, name.as_bytes()),
-                ebml::encode(kind, value),
+                ebml::encode(kind, &value),
             ]
-            .concat(),
-        ),
-    };
-    let simple = [
-        simple(RECORD, BINARY, &record.to_bytes()),
-        simple(TIMECODE, STRING, label_text::write(label).as_bytes()),
-    ]
-    .concat();
-    (!simple.is_empty()).then(|| {
-        ebml::encode(
-            TAGS,
-            &ebml::encode(TAG, &[ebml::encode(TARGETS, &[]), simple].concat()),
-        )
+            .concat();
+            simple_tags.extend(ebml::encode(SIMPLE_TAG, &body));
+        }
+    }
+    if simple_tags.is_empty() {
+        return None;
+    }
+    Some(ebml::encode(
+        TAG,
+        &[ebml::encode(TARGETS, &[]), simple_tags].concat(),
+    ))
+}
+
+/// Corrects the size and the bit rate that mkvmerge states for a track whose frames have grown.
+pub fn with_statistics(tags: &[u8], track: Option<u64>, growth: i64) -> Vec<u8> {
+    let number_in = |simple: &[u8]| text(ebml::child(simple, STRING)?).parse::<u64>().ok();
+    ebml::rewrite(tags, |id, tag| {
+        if id != TAG || track.is_none() || target(tag) != track {
+            return None;
+        }
+        let old_bytes = number_in(
+            ebml::all(tag, SIMPLE_TAG).find(|simple| is_named(simple, "NUMBER_OF_BYTES"))?,
+        )?;
+        let new_bytes = old_bytes.checked_add_signed(growth)?;
+        Some(ebml::rewrite(tag, |id, simple| {
+            if id != SIMPLE_TAG || !is_named(simple, "NUMBER_OF_BYTES") && !is_named(simple, "BPS")
+            {
+                return None;
+            }
+            let new = (u128::from(number_in(simple)?) * u128::from(new_bytes))
+                .checked_div(old_bytes.into())?;
+            Some(ebml::rewrite(simple, |id, _| {
+                (id == STRING).then(|| new.to_string().into_bytes())
+            }))
+        }))
     })
 }

@@ -4,6 +4,7 @@ use uac_timecode::Interval;
 
 use super::ebml::{self, CODEC_PRIVATE, TRACK_ENTRY, TRACK_NUMBER, TRACKS};
 use super::segment::Segment;
+use crate::account::PictureSize;
 use crate::bytes::{NANOS_PER_SECOND, text};
 use crate::codec::{self, Codec};
 use crate::rules::frame_rate::FrameRate;
@@ -61,6 +62,28 @@ impl<'a> Track<'a> {
 
     pub fn delay(self) -> Interval {
         Interval::from_nanos(ebml::integer(self.0, CODEC_DELAY).unwrap_or(0) as i64)
+    }
+
+    pub fn picture_size(self) -> Option<PictureSize> {
+        const VIDEO: u32 = 0xE0;
+        const PIXEL_WIDTH: u32 = 0xB0;
+        const PIXEL_HEIGHT: u32 = 0xBA;
+        let video = ebml::child(self.0, VIDEO)?;
+        PictureSize::new(
+            ebml::integer(video, PIXEL_WIDTH)?,
+            ebml::integer(video, PIXEL_HEIGHT)?,
+        )
+    }
+
+    /// Returns the identifier of the block additions that hold ST 12-1 timecode, if the track has any.
+    pub fn timecode_addition(self) -> Option<u64> {
+        const MAPPING: u32 = 0x41E4;
+        const ID_VALUE: u32 = 0x41F0;
+        const ID_TYPE: u32 = 0x41E7;
+        const ST_12_1: u64 = 121;
+        let mapping = ebml::all(self.0, MAPPING)
+            .find(|mapping| ebml::integer(mapping, ID_TYPE) == Some(ST_12_1))?;
+        ebml::integer(mapping, ID_VALUE)
     }
 
     pub fn is_encoded(self) -> bool {

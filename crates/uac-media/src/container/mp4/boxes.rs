@@ -1,14 +1,16 @@
 //! The boxes at the top of a file.
 
+use std::io::Read;
 use std::ops::Range;
 
-use anyhow::Result;
+use anyhow::{Context, Result, ensure};
 use uac_timecode::mp4::{BoxHeader, Movie, Node};
 
 use crate::input::Input;
 
 /// Ten days of video and sound make an index of about this size.
 const LONGEST_INDEX: usize = 1 << 30;
+const LONGEST_COMPRESSED_INDEX: u64 = 32 << 20;
 /// Of any other box that is read.
 pub const LONGEST_METADATA: usize = 64 << 20;
 /// As long as a box of size 0 is taken to be in a pipe.
@@ -61,11 +63,16 @@ impl TopBox {
 
     pub fn movie(&self, input: &mut Input) -> Result<Movie> {
         let body = input.whole(self.body_start..self.place.end, LONGEST_INDEX, "index")?;
-        anyhow::ensure!(
+        ensure!(
             body.len() as u64 == self.place.end - self.body_start,
             "it is cut short in its index"
         );
-        Ok(Movie::parse(body)?)
+        let movie = match child(body, b"cmov") {
+            Some(compressed) => Movie::parse(&inflate(compressed)?)?,
+            None => Movie::parse(body)?,
+        };
+        super::limits::check(&movie, input.size())?;
+        Ok(movie)
     }
 
     pub fn node(&self, input: &mut Input) -> Result<Node> {
@@ -86,6 +93,31 @@ impl TopBox {
             .concat(),
         }
     }
+}
+
+/// Returns the body of the `moov` box that QuickTime has compressed into a `cmov` box.
+fn inflate(cmov: &[u8]) -> Result<Vec<u8>> {
+    const DAMAGED: &str = "its compressed index (cmov box) is damaged";
+    let method = child(cmov, b"dcom").context(DAMAGED)?;
+    ensure!(
+        method == b"zlib",
+        "its index is compressed by {}, and only zlib is read",
+        method.escape_ascii()
+    );
+    // The data follows its own size when inflated.
+    let data = child(cmov, b"cmvd")
+        .and_then(|data| data.get(4..))
+        .context(DAMAGED)?;
+    let mut index = Vec::new();
+    flate2::read::ZlibDecoder::new(data)
+        .take(LONGEST_COMPRESSED_INDEX + 1)
+        .read_to_end(&mut index)
+        .context(DAMAGED)?;
+    ensure!(
+        index.len() as u64 <= LONGEST_COMPRESSED_INDEX,
+        "its compressed index is over the limit of 32 MiB"
+    );
+    Ok(child(&index, b"moov").context(DAMAGED)?.into())
 }
 
 /// The boxes inside some bytes, as far as they make sense: each one's kind, and where its body is.

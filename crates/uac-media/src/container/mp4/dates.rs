@@ -1,18 +1,23 @@
 //! Where the makers of cameras and phones put the time of a recording.
 
-use anyhow::Result;
-use uac_timecode::Interval;
-use uac_timecode::mp4::Movie;
+use std::ops::Range;
 
-use super::samples::{self, EditList};
+use anyhow::Result;
+use uac_timecode::mp4::{Movie, Track};
+use uac_timecode::{Interval, UtcTime};
+
+use super::edit_list::EditList;
+use super::samples::{self, Sample};
 use super::{boxes, tags};
 use crate::account::{Account, ClockReading, DateSource, Dates};
+use crate::bytes::{NANOS_PER_SECOND, interval};
 use crate::input::Input;
-use crate::metadata::{canon, gopro, sony};
+use crate::metadata::{canon, gopro, panasonic, sony, xmp};
+use crate::rules::frame_rate::FrameRate;
 
 const CANON_UUID: [u8; 16] = 0x85C0B687_820F_11E0_8111_F4CE462B6A48_u128.to_be_bytes();
-/// A receiver may take a while to get its fix, so the last sample is tried after these.
-const GPS_SAMPLES: usize = 8;
+/// GPS time is looked for in only this many samples, which last twelve days.
+const MOST_GPS_SAMPLES: usize = 1 << 20;
 const LONGEST_GPS_SAMPLE: u64 = 256 << 10;
 
 /// Takes a box of the file, of its movie or of that one's user data.
@@ -34,45 +39,124 @@ pub fn add_box(kind: &[u8; 4], body: &[u8], dates: &mut Dates) {
     }
 }
 
-/// The length of the video has to be known.
-pub fn add_movie(movie: &Movie, account: &mut Account) {
+/// Returns the creation time. Some writers count it from 1970 instead of 1904, which would put it
+/// between 1934 and 1970, when no such file was made.
+pub fn creation_time(movie: &Movie) -> Option<UtcTime> {
+    const FROM_2000_TO_2036: Range<u64> = 946_684_800..2_082_844_800;
+    let seconds = movie.0.get(&[b"mvhd"])?.time_at(4, 4)?;
+    if FROM_2000_TO_2036.contains(&seconds) {
+        return Some(UtcTime::from_unix_nanos(seconds as i64 * NANOS_PER_SECOND));
+    }
+    movie.creation_time()
+}
+
+/// Takes the dates in the movie's index and in its XMP. `account` has to have the video's length already.
+pub fn add_movie(movie: &Movie, xmp: &[u8], account: &mut Account) {
     let dates = &mut account.dates;
-    dates.creation_time = movie.creation_time();
+    dates.creation_time = creation_time(movie);
     tags::holders(&movie.0).for_each(|node| add_box(&node.kind, &node.data, dates));
+    let (mut is_from_android, mut capture_rate) = (false, None);
     for (name, value) in tags::of(&movie.0) {
         match &*name {
             "com.apple.quicktime.creationdate" => {
                 dates.add(DateSource::Apple, ClockReading::parse(&value))
             }
-            "©day" | "date" => dates.add(DateSource::DateTag, ClockReading::parse(&value)),
+            "©day" | "date" | "com.blackmagic-design.camera.dateRecorded" => {
+                dates.add(DateSource::DateTag, ClockReading::parse(&value))
+            }
+            panasonic::TAG => dates.add(DateSource::DateTag, panasonic::created(value.as_bytes())),
             "com.samsung.android.utc_offset" => {
                 dates.stated_offset = value.parse().ok().or(dates.stated_offset)
             }
-            "com.android.model" if value.starts_with("Pixel") => {
-                dates.creation_delay =
-                    Interval::from_millis(account.duration.unwrap_or_default().nanos() / 1_000_000)
-            }
+            "com.android.version" => is_from_android = true,
+            "com.android.model" => is_from_android |= value.starts_with("Pixel"),
+            "com.android.capture.fps" => capture_rate = decimal_rate(&value),
             "reel_name" | "com.apple.proapps.reel" => drop(account.reel.get_or_insert(value)),
             _ => {}
         }
     }
+    // Adobe's programs repeat the creation time, with the offset that it lacks. A `Z` names no place.
+    if let Some(offset) = xmp::created(xmp).and_then(|created| created.offset)
+        && offset.seconds() != 0
+    {
+        dates.stated_offset.get_or_insert(offset);
+    }
+    // Android's MPEG4Writer takes the creation time when the recording stops.
+    if is_from_android {
+        account.dates.creation_delay =
+            Interval::from_millis(time_taken(account, capture_rate).nanos() / 1_000_000);
+    }
+}
+
+fn decimal_rate(text: &str) -> Option<FrameRate> {
+    let billionths = u64::try_from(text.parse::<Interval>().ok()?.nanos()).ok()?;
+    FrameRate::new((billionths, NANOS_PER_SECOND as u64))
+}
+
+/// Returns how long the recording took. A time-lapse or slow motion was captured at another rate than it plays at.
+fn time_taken(account: &Account, capture_rate: Option<FrameRate>) -> Interval {
+    let played = account.duration.unwrap_or_default();
+    let Some((rate, frames)) = capture_rate.zip(account.frames) else {
+        return played;
+    };
+    let captured = rate.duration(frames as i64);
+    // An ordinary clip states its nominal rate, which poor light may have halved.
+    let is_ordinary = account
+        .frame_rate
+        .is_some_and(|own| rate.frames_in(own.duration(10)).abs_diff(10) <= 2)
+        || account.is_variable && captured < played;
+    if is_ordinary { played } else { captured }
 }
 
 pub fn add_gps(movie: &Movie, input: &mut Input, dates: &mut Dates) -> Result<()> {
-    let Some(track) = movie
-        .tracks()
-        .find(|track| &track.format() == b"gpmd" && track.is_self_contained())
-    else {
+    let is_gopro = |track: &Track<'_>| &track.format() == b"gpmd" && track.is_self_contained();
+    let Some(track) = movie.tracks().find(is_gopro) else {
         return Ok(());
     };
-    let (edits, mut all) = (EditList::of(track, movie), samples::of(track));
-    let first: Vec<_> = all.by_ref().take(GPS_SAMPLES).collect();
-    for sample in first.into_iter().chain(all.take(1 << 20).last()) {
+    let edits = EditList::of(track, movie);
+    let all: Vec<Sample> = samples::of(track).take(MOST_GPS_SAMPLES).collect();
+    // This gives a sample's time in the movie and its GPS time, if it has a fix.
+    let mut fix_at = |place: usize| -> Result<Option<(Interval, ClockReading)>> {
+        let Some(sample) = all.get(place) else {
+            return Ok(None);
+        };
         let length = (sample.place.end - sample.place.start).min(LONGEST_GPS_SAMPLE);
-        if let Some(reading) = gopro::gps_time(input.at(sample.place.start, length as usize)?) {
-            dates.add(DateSource::Gps, Some(reading.plus(-edits.time(&sample).0)));
-            break;
-        }
+        let reading = gopro::gps_time(input.at(sample.place.start, length as usize)?);
+        Ok(reading.map(|reading| (edits.time(sample).0, reading)))
+    };
+    let last = all.len().saturating_sub(1);
+    // A receiver may take minutes to get its fix, so ever later samples are tried.
+    for place in (0..8).chain((3..20).map(|power| 1 << power)).chain([last]) {
+        let Some((time, reading)) = fix_at(place)? else {
+            continue;
+        };
+        let neighbour = if place < last {
+            (place + 8).min(last)
+        } else {
+            place.saturating_sub(1)
+        };
+        let elapsed = match fix_at(neighbour)? {
+            Some((other_time, other)) => {
+                let real_step =
+                    Interval::from_nanos(other.digits.unix_nanos() - reading.digits.unix_nanos());
+                real_time(time, (other_time - time).abs(), real_step.abs())
+            }
+            None => time,
+        };
+        dates.add(DateSource::Gps, Some(reading.plus(-elapsed)));
+        break;
     }
     Ok(())
+}
+
+/// Returns how long it took to record `played`, given that `step` of the movie took `real_step`. A
+/// time-lapse runs at least twice as fast as life, so a smaller difference is only the jitter of GPS times.
+fn real_time(played: Interval, step: Interval, real_step: Interval) -> Interval {
+    let [played, step, real_step] = [played, step, real_step].map(|time| i128::from(time.nanos()));
+    let nanos = if step > 0 && 2 * real_step >= 3 * step {
+        played * real_step / step
+    } else {
+        played
+    };
+    interval(nanos, NANOS_PER_SECOND as u64)
 }

@@ -3,6 +3,7 @@
 use uac_timecode::mp4::Track;
 
 use super::boxes::{self, child};
+use crate::account::PictureSize;
 use crate::bytes::{NANOS_PER_SECOND, big_endian, billionths, text};
 use crate::codec::mpeg2::Mpeg2;
 use crate::codec::{self, Codec};
@@ -38,6 +39,11 @@ pub fn codec(track: Track<'_>) -> Option<&'static dyn Codec> {
         b"mp4v" => matches!(described()?, 0x60..=0x65 | 0x6A).then_some(&Mpeg2),
         format => codec::find(|names| names.has_sample_entry(format)),
     }
+}
+
+pub fn picture_size(track: Track<'_>) -> Option<PictureSize> {
+    let entry = nth(track, 0)?;
+    PictureSize::new(big_endian(entry, 24, 2)?, big_endian(entry, 26, 2)?)
 }
 
 /// The source that a timecode track names.

@@ -9,7 +9,7 @@ use super::samples::Sample;
 use crate::bytes::{big_endian, put_big_endian};
 use crate::stamping::Moves;
 
-const MOST_SAMPLES: usize = 1 << 22;
+const MOST_SAMPLES: usize = 1 << 21;
 
 const HAS_BASE: u64 = 0x1;
 const MOOF_IS_BASE: u64 = 0x2_0000;
@@ -63,6 +63,7 @@ pub struct Fragments {
     /// Each track's sample entry, duration and size where a fragment gives none.
     defaults: BTreeMap<u32, [u64; 3]>,
     next_dts: BTreeMap<u32, i64>,
+    samples_so_far: u64,
 }
 
 impl Fragments {
@@ -84,6 +85,7 @@ impl Fragments {
         };
         Self {
             defaults: defaults.collect(),
+            samples_so_far: 0,
             next_dts: movie
                 .tracks()
                 .map(|track| (track.id(), length(&mut track.durations())))
@@ -93,6 +95,11 @@ impl Fragments {
 
     /// The runs of a `moof` box that starts at `position`, in the order of their boxes.
     pub fn runs(&mut self, moof: &Node, position: u64) -> Result<Vec<Run>> {
+        // Every sample of the earlier fragments takes at least one byte of the file.
+        ensure!(
+            self.samples_so_far <= position + MOST_SAMPLES as u64,
+            "its fragments claim more samples than it has bytes"
+        );
         let (mut runs, mut end, mut budget) = (Vec::new(), position, MOST_SAMPLES);
         for traf in moof.children.iter().filter(|node| &node.kind == b"traf") {
             let (track, mut header) = traf
@@ -130,8 +137,9 @@ impl Fragments {
                     track: track as u32,
                     base,
                     start: end,
-                    samples: Vec::new(),
+                    samples: Vec::with_capacity(count as usize),
                 };
+                self.samples_so_far += count;
                 for _ in 0..count {
                     let duration = fields.next(HAS_DURATIONS, 4).unwrap_or(duration);
                     let place = end..end.saturating_add(fields.next(HAS_SIZES, 4).unwrap_or(size));

@@ -162,6 +162,7 @@ fn set_sizes(track: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Result<(
 fn correct_nested(node: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Option<()> {
     match &node.kind {
         b"meta" => offsets::meta(&mut node.data, index, moves),
+        b"gps " => offsets::gps(&mut node.data, moves),
         b"saio" => offsets::saio(&mut node.data, index, moves),
         _ => node
             .children
@@ -200,7 +201,7 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
         steps.then_write(index.place.start + offset as u64, &bytes);
     } else {
         ensure!(
-            !file.movie.is_fragmented(),
+            !file.has_fragments(),
             refusal("it is fragmented, so its index has to stay in front, and has no room to grow")
         );
         let last = last_box(&file, size, &mut job.input)?;

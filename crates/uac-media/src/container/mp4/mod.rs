@@ -5,10 +5,13 @@
 //! `stamping` changes the index and the frames, and `layout` puts the changes into the file.
 
 mod boxes;
+mod chapters;
 mod dates;
+mod edit_list;
 mod entries;
 mod fragments;
 mod layout;
+mod limits;
 mod offsets;
 mod reading;
 mod samples;
@@ -38,7 +41,7 @@ impl Container for Mp4 {
     fn recognises(&self, head: &[u8]) -> bool {
         matches!(
             head.get(4..8),
-            Some(b"ftyp" | b"moov" | b"mdat" | b"wide" | b"free" | b"skip" | b"styp")
+            Some(b"ftyp" | b"moov" | b"mdat" | b"wide" | b"free" | b"skip" | b"styp" | b"pnot")
         )
     }
 

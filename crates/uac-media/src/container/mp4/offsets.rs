@@ -118,3 +118,14 @@ pub fn meta(meta: &mut [u8], index: &Range<u64>, moves: Moves<'_>) -> Option<()>
     }
     Some(())
 }
+
+/// Corrects the table in which a dashcam lists its GPS records. After a version and a count, each record
+/// has an offset and a size. A `gps ` box of any other form is left as it is.
+pub fn gps(table: &mut [u8], moves: Moves<'_>) -> Option<()> {
+    let Some(count) = big_endian(table, 4, 4).filter(|count| 8 + 8 * count <= table.len() as u64)
+    else {
+        return Some(());
+    };
+    (0..count as usize)
+        .try_for_each(|entry| move_field(table, 8 + 8 * entry, 4, |offset| Some(moves.of(offset))))
+}

@@ -1,25 +1,28 @@
 //! Hands a movie's tracks and metadata to the scan, in the order of the file, so that a pipe will do.
 
 use std::iter::Peekable;
+use std::ops::Range;
 
 use anyhow::{Context, Result};
+use uac_timecode::Interval;
 use uac_timecode::mp4::{Movie, Track};
-use uac_timecode::{Interval, measure_rate};
 
 use super::boxes::{LONGEST_METADATA, NO_INDEX, TopBox};
+use super::edit_list::EditList;
 use super::fragments::{Fragments, Run, samples_in};
-use super::samples::{self, EditList, Sample};
+use super::samples::{self, Sample};
 use super::timecode::Counter;
-use super::{dates, entries, tags};
-use crate::account::{DateSource, FileRecord};
+use super::{chapters, dates, entries, tags};
+use crate::account::DateSource;
 use crate::input::Input;
 use crate::listing::{Carrier, Words};
-use crate::metadata::sony;
+use crate::metadata::{panasonic, sony};
 use crate::rules::display_order::SpliceFinder;
 use crate::rules::frame_rate::FrameRate;
-use crate::scan::{Scan, Video};
-use crate::sound::{Audio, Sound};
+use crate::scan::{Scan, Sound, Video};
+use crate::sound::Audio;
 
+const C2PA_UUID: [u8; 16] = 0xD8FEC3D6_1B0E_483C_9297_5828877EC481_u128.to_be_bytes();
 /// Enough of Sony's samples to tell the frames of a pair apart, and enough of each to hold its date.
 const RTMD_SAMPLES: u64 = 8;
 const RTMD_BYTES: u64 = 2048;
@@ -29,12 +32,16 @@ const RATE_FRAMES: usize = 600;
 pub fn read(input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
     let (mut position, mut xmp) = (0, Vec::new());
     let mut take_metadata = |top: &TopBox, input: &mut Input, scan: &mut Scan<'_>| {
-        if matches!(&top.kind, b"meta" | b"uuid")
+        if &top.kind == b"uuid" && input.at(top.body_start, C2PA_UUID.len())? == C2PA_UUID {
+            scan.account.has_content_credentials = true;
+        } else if matches!(&top.kind, b"meta" | b"uuid")
             && top.place.end - top.place.start < LONGEST_METADATA as u64 / 4
         {
             let body = top.body(input)?;
             dates::add_box(&top.kind, body, &mut scan.account.dates);
-            xmp.extend(body.strip_prefix(&tags::XMP_UUID).unwrap_or_default());
+            if xmp.is_empty() {
+                xmp.extend(body.strip_prefix(&tags::XMP_UUID).unwrap_or_default());
+            }
         }
         anyhow::Ok(top.place.end)
     };
@@ -49,8 +56,12 @@ pub fn read(input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
     let outcome = reader.read(index.place.end, input, scan, &mut take_metadata);
     reader.finish(scan).and(outcome)?;
 
-    dates::add_movie(&movie, &mut scan.account);
+    let inner = tags::holders(&movie.0).find(|node| &node.kind == b"XMP_");
+    let xmp = inner.map_or(&xmp, |node| &node.data);
+    scan.add_xmp(xmp);
+    dates::add_movie(&movie, xmp, &mut scan.account);
     if input.size().is_some() {
+        chapters::correct_creation_time(&movie, input, scan);
         dates::add_gps(&movie, input, &mut scan.account.dates)?;
     }
     if movie.tracks().any(|track| &track.format() == b"rtmd") {
@@ -61,14 +72,16 @@ pub fn read(input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
     let owners = [&movie.0]
         .into_iter()
         .chain(movie.video().map(|video| video.0));
-    for (name, value) in owners
-        .flat_map(tags::of)
-        .filter(|(name, _)| tags::is_timecode(name))
-    {
-        scan.add_tag(&format!("{name} tag"), &value)?;
+    for (name, value) in owners.flat_map(tags::of) {
+        if tags::is_timecode(&name) {
+            scan.add_tag(format!("{name} tag"), value);
+        } else if name == panasonic::TAG
+            && let Some(timecode) = panasonic::timecode(value.as_bytes())
+        {
+            scan.add_tag("Panasonic XML", timecode);
+        }
     }
-    let inner = tags::holders(&movie.0).find(|node| &node.kind == b"XMP_");
-    scan.add_xmp(inner.map_or(&xmp, |node| &node.data))
+    Ok(())
 }
 
 enum Contents {
@@ -106,10 +119,7 @@ type TakeMetadata<'a> = &'a mut dyn FnMut(&TopBox, &mut Input, &mut Scan<'_>) ->
 
 impl<'a> Reader<'a> {
     fn new(movie: &'a Movie, scan: &mut Scan<'_>) -> Self {
-        let record = tags::holders(&movie.0)
-            .filter(|node| &node.kind == b"uuid")
-            .find_map(|node| FileRecord::parse(&node.data));
-        scan.set_record(record);
+        scan.set_record(tags::record(movie));
         scan.account.reel = movie.main_timecode().and_then(entries::reel);
         let stream = |track: Track<'a>, contents: Contents| Stream {
             track,
@@ -119,6 +129,8 @@ impl<'a> Reader<'a> {
         };
         let mut streams = Vec::new();
         if let Some(track) = movie.video() {
+            scan.account.has_video = true;
+            scan.account.picture_size = entries::picture_size(track);
             if !movie.is_fragmented() {
                 set_rate(track.durations().collect(), track, scan);
             }
@@ -135,6 +147,7 @@ impl<'a> Reader<'a> {
             .filter_map(|track| Some((track, entries::audio(track)?)))
             .enumerate()
         {
+            scan.account.sound_tracks.push(audio.track());
             streams.push(stream(
                 track,
                 Contents::Sound(audio, Box::new(Sound::new(number))),
@@ -176,7 +189,8 @@ impl<'a> Reader<'a> {
             self.counters
                 .iter_mut()
                 .try_for_each(|counter| counter.read_until(u64::MAX, input))?;
-            self.list_counters(scan)?;
+            self.list_counters(scan);
+            scan.resolve_header()?;
         }
         // Samples after the index are played when their box is reached.
         let mut tables: Vec<_> = self
@@ -212,8 +226,10 @@ impl<'a> Reader<'a> {
                 && is_whole
                 && top.body(input)?.len() as u64 == position - top.body_start
             {
+                // The last fragment's samples are freed first, so that two fragments are never held.
+                drop(runs);
                 runs = fragments.runs(&top.node(input)?, top.place.start)?;
-                self.count_fragment(&runs);
+                self.count_fragment(&runs)?;
             } else {
                 // What an interrupted stamping left at the end is no loss.
                 scan.account.is_cut_short |= &top.kind == b"moof"
@@ -222,9 +238,9 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn count_fragment(&mut self, runs: &[Run]) {
+    fn count_fragment(&mut self, runs: &[Run]) -> Result<()> {
         for counter in &mut self.counters {
-            samples_in(runs, counter.track.id).for_each(|sample| counter.add(&sample));
+            samples_in(runs, counter.track.id).try_for_each(|sample| counter.add(&sample))?;
         }
         if let Some(video) = self
             .streams
@@ -234,6 +250,7 @@ impl<'a> Reader<'a> {
             samples_in(runs, video.track.id())
                 .for_each(|sample| self.length.add(&sample, &video.edits));
         }
+        Ok(())
     }
 
     /// Takes each stream's samples that start before `end`, in the order of their places.
@@ -269,7 +286,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn list_counters(&mut self, scan: &mut Scan<'_>) -> Result<()> {
+    fn list_counters(&mut self, scan: &mut Scan<'_>) {
         if let Some((first, end)) = self.length.span {
             let account = &mut scan.account;
             (account.frames, account.first_pts, account.duration) =
@@ -287,7 +304,7 @@ impl<'a> Reader<'a> {
         }
         self.counters
             .drain(..)
-            .try_for_each(|counter| counter.add_to(scan))
+            .for_each(|counter| counter.add_to(scan));
     }
 
     fn finish(&mut self, scan: &mut Scan<'_>) -> Result<()> {
@@ -305,7 +322,8 @@ impl<'a> Reader<'a> {
         {
             set_rate(std::mem::take(&mut self.length.durations), video, scan);
         }
-        self.list_counters(scan)
+        self.list_counters(scan);
+        Ok(())
     }
 }
 
@@ -320,17 +338,15 @@ fn set_rate(durations: Vec<(u64, u64)>, video: Track<'_>, scan: &mut Scan<'_>) {
     let rounded =
         |(count, ticks): (u64, u64)| (count, (ticks + rounding / 2) / rounding * rounding);
     let durations = durations.into_iter().map(rounded).collect();
-    if let Some((rate, is_constant)) = measure_rate(durations, timescale, rounding) {
-        scan.account.frame_rate =
-            FrameRate::new(rate).map(|rate| rate.as_meant(!is_constant).snapped());
-        scan.account.is_variable = !is_constant;
+    if let Some((rate, is_variable)) = FrameRate::measure(durations, timescale, rounding) {
+        scan.account.frame_rate = Some(rate.snapped());
+        scan.account.is_variable = is_variable;
     }
 }
 
 impl Length {
     fn add(&mut self, sample: &Sample, edits: &EditList) {
-        for time in edits.showings(sample) {
-            let end = time + edits.length(sample.duration);
+        for Range { start: time, end } in edits.showings(sample) {
             self.span = Some(self.span.map_or((time, end), |(first, last)| {
                 (first.min(time), last.max(end))
             }));

@@ -3,18 +3,11 @@
 use std::iter::{Peekable, repeat_n};
 use std::ops::Range;
 
-use uac_timecode::Interval;
-use uac_timecode::mp4::{Movie, Track};
+use uac_timecode::mp4::Track;
 
 use super::entries;
-use crate::bytes::{big_endian, interval, number};
-use crate::codec::Codec;
-use crate::codec::mpeg2::Mpeg2;
-use crate::rules::tolerances::{CONTAINER_ROUNDING, CONTAINER_ROUNDING_TWICE};
+use crate::bytes::{big_endian, number};
 use crate::sound::Audio;
-
-/// Ten days at 1,000 samples a second: no real track has more.
-const MOST_SAMPLES: u64 = 1 << 30;
 
 #[derive(Clone, Debug)]
 pub struct Sample {
@@ -68,10 +61,7 @@ fn sizes(track: Track<'_>) -> Box<dyn Iterator<Item = u64> + '_> {
         return Box::new(std::iter::empty());
     };
     let field = |at: usize| big_endian(&table.data, at, 4).unwrap_or(0);
-    let (list, count) = (
-        table.data.get(12..).unwrap_or_default(),
-        field(8).min(MOST_SAMPLES) as usize,
-    );
+    let (list, count) = (table.data.get(12..).unwrap_or_default(), field(8) as usize);
     match (&table.kind, field(4)) {
         (b"stz2", 4) => Box::new(
             list.iter()
@@ -145,104 +135,4 @@ pub fn of(track: Track<'_>) -> impl Iterator<Item = Sample> {
         );
         Some(sample)
     })
-}
-
-/// A track's edit list: from the times of its samples to the movie's.
-#[derive(Clone, Debug)]
-pub struct EditList {
-    timescale: u64,
-    /// The part of the media that each edit shows, and what it adds to their times.
-    edits: Vec<(Range<Interval>, Interval)>,
-}
-
-/// The leading pictures of an MPEG-2 GOP last no longer.
-const LEADING_PICTURES: Interval = Interval::from_millis(130);
-
-impl EditList {
-    pub fn of(track: Track<'_>, movie: &Movie) -> Self {
-        let (timescale, mut edits, mut time) = (
-            track.timescale().unwrap_or(1).into(),
-            Vec::new(),
-            Interval::ZERO,
-        );
-        let whole = interval(
-            track
-                .durations()
-                .fold(0_u64, |all, (count, each)| all.saturating_add(count * each)),
-            timescale,
-        );
-        for (length, start) in track.edits().take(4096) {
-            let length = interval(length, movie.timescale().unwrap_or(1).into());
-            if let Some(start) = start.map(|start| interval(start, timescale)) {
-                // In a fragmented file, the index cannot know the length. One that is as long as the media cuts nothing.
-                let is_open = length == Interval::ZERO
-                    || movie.is_fragmented()
-                    || length + CONTAINER_ROUNDING >= whole && length - CONTAINER_ROUNDING <= whole;
-                let end = if is_open {
-                    Interval::from_nanos(i64::MAX)
-                } else {
-                    start + length
-                };
-                // An empty edit that stands in for an open GOP's first pictures leaves them their time,
-                // and it is they that its header labels.
-                let is_mpeg_2 = entries::codec(track)
-                    .is_some_and(|codec| codec.names().name == Mpeg2.names().name);
-                let lead = if is_mpeg_2 && edits.is_empty() && time < LEADING_PICTURES {
-                    time
-                } else {
-                    Interval::ZERO
-                };
-                edits.push((start - lead - CONTAINER_ROUNDING..end, time - start));
-            }
-            time = time + length;
-        }
-        Self { timescale, edits }
-    }
-
-    /// Whether it cuts from one place to another.
-    pub fn has_cuts(&self) -> bool {
-        self.edits.len() > 1
-    }
-
-    /// The parts of the media that are shown in turn, each with its time in the movie.
-    pub fn parts(&self) -> impl Iterator<Item = (Range<Interval>, Interval)> {
-        (self.edits.iter()).map(|(part, shift)| {
-            (
-                part.start + CONTAINER_ROUNDING..part.end,
-                part.start + CONTAINER_ROUNDING + *shift,
-            )
-        })
-    }
-
-    pub fn length(&self, ticks: u64) -> Interval {
-        interval(ticks, self.timescale)
-    }
-
-    /// Whether it shows any of the media twice, or out of its order.
-    pub fn goes_back(&self) -> bool {
-        (self.edits.windows(2))
-            .any(|pair| pair[1].0.start + CONTAINER_ROUNDING_TWICE < pair[0].0.end)
-    }
-
-    /// Each time in the movie at which a sample is shown.
-    pub fn showings(&self, sample: &Sample) -> impl Iterator<Item = Interval> {
-        let time = interval(sample.pts, self.timescale);
-        let end = time + CONTAINER_ROUNDING.min(self.length(sample.duration / 4));
-        let shown = self
-            .edits
-            .iter()
-            .filter(move |(part, _)| part.start <= time && end < part.end);
-        (shown.map(move |(_, shift)| time + *shift)).chain(self.edits.is_empty().then_some(time))
-    }
-
-    /// A sample's first time in the movie, and whether it is shown. One that is not goes by the nearest edit.
-    pub fn time(&self, sample: &Sample) -> (Interval, bool) {
-        if let Some(time) = self.showings(sample).next() {
-            return (time, true);
-        }
-        let time = interval(sample.pts, self.timescale);
-        let distance = |part: &Range<Interval>| (part.start - time).max(time - part.end);
-        let nearest = self.edits.iter().min_by_key(|(part, _)| distance(part));
-        (nearest.map_or(time, |(_, shift)| time + *shift), false)
-    }
 }

@@ -8,9 +8,10 @@ use uac_timecode::Interval;
 use uac_timecode::mp4::{Movie, Node, TimecodeTrack, Track};
 
 use super::boxes::{self, NO_INDEX, TopBox};
+use super::edit_list::EditList;
 use super::entries::{self, TABLE_HEADER, VIDEO_FIELDS};
 use super::fragments::{Fragments, Run, samples_in};
-use super::samples::{self, EditList, Sample};
+use super::samples::{self, Sample};
 use super::timecode::Counter;
 use super::{is_quicktime, tags};
 use crate::bytes::NANOS_PER_SECOND;
@@ -49,6 +50,29 @@ impl File {
             index,
             boxes,
         })
+    }
+
+    /// Says whether fragments follow the index, or are meant to. Old iPhones announce fragments in files
+    /// whose samples are all in the index.
+    pub fn has_fragments(&self) -> bool {
+        let has_samples = self
+            .movie
+            .tracks()
+            .any(|track| !track.is_timecode() && track.sample_count() > 0);
+        self.movie.is_fragmented()
+            && (!has_samples || self.boxes.iter().any(|top| &top.kind == b"moof"))
+    }
+
+    /// Says whether the file claims a CMAF brand. Its index may then describe no samples, and only one track.
+    fn is_cmaf(&self, input: &mut Input) -> Result<bool> {
+        let Some(brands) = self.boxes.iter().find(|top| &top.kind == b"ftyp") else {
+            return Ok(false);
+        };
+        Ok(self.has_fragments()
+            && brands
+                .body(input)?
+                .chunks(4)
+                .any(|brand| brand.starts_with(b"cmf")))
     }
 
     pub fn for_each_fragment(
@@ -125,7 +149,14 @@ impl Changes {
             changes.stamp_frames(file, job)?;
             changes.stamp_rtmd(file, job)?;
         }
-        changes.set_timecode(file, job)?;
+        if file.movie.main_timecode().is_none() && file.is_cmaf(&mut job.input)? {
+            tags::add_timecode(&mut changes.movie);
+            if !job.options.per_frame {
+                job.warnings.push("CMAF allows it no timecode track, so its start is in a tag that few programs read; --per-frame puts it in the frames too".into());
+            }
+        } else {
+            changes.set_timecode(file, job)?;
+        }
         changes.movie.set_record(&record.to_bytes());
         tags::set_label(&mut changes.movie.0, record.first.label);
         if let Some(video) = file
@@ -239,8 +270,7 @@ impl Changes {
             .filter(|counter| Some(counter.track.id) == main.map(|track| track.id()));
         if let Some(counter) = &mut counter {
             file.for_each_fragment(&mut job.input, |_, _, runs, _| {
-                samples_in(&runs, counter.track.id).for_each(|sample| counter.add(&sample));
-                Ok(())
+                samples_in(&runs, counter.track.id).try_for_each(|sample| counter.add(&sample))
             })?;
         }
         let covers_video = |counter: &Counter| match (
@@ -248,7 +278,7 @@ impl Changes {
             job.account.length_at(counter.track.rate),
         ) {
             ([], _) => false,
-            ([only], Some(length)) => file.movie.is_fragmented() || only.frames + 1 >= length,
+            ([only], Some(length)) => file.has_fragments() || only.frames + 1 >= length,
             _ => true,
         };
         // Edits may share a sample, and so keep their distance whatever it holds.
@@ -265,19 +295,29 @@ impl Changes {
             counter.track.rate,
             job.labels.first.label().for_tmcd().rate(),
         );
+        let keeps_counting = job.labels.keeps_own && rate == old_rate;
         // Edits may share a sample.
         let (mut elapsed, mut seen) = (Interval::ZERO, HashSet::new());
         for count in &counter.counts {
             let skipped = rate.nearest_frames(old_rate.duration(count.skipped as i64));
             let label = job.labels.record(elapsed)?.label.for_tmcd().plus(-skipped);
             if seen.insert(count.offset) {
-                self.edits.change(
-                    count.offset,
-                    job.input.at(count.offset, 4)?,
-                    &label.index().0.to_be_bytes(),
-                );
+                let start = count.offset - counter.high_bytes;
+                let old = job.input.at(start, counter.high_bytes as usize + 4)?;
+                let old_count = old.last_chunk().copied().unwrap_or_default();
+                if !keeps_counting || counter.track.label(old_count, 0) != label {
+                    let mut number = u64::from(label.index().0);
+                    if keeps_counting {
+                        number += u64::from(counter.frames_past_24_hours(old_count));
+                    }
+                    self.edits
+                        .change(start, old, &number.to_be_bytes()[8 - old.len()..]);
+                }
             }
             elapsed = elapsed + old_rate.duration(count.frames as i64);
+        }
+        if keeps_counting {
+            return Ok(());
         }
         let table = track_mut(&mut self.movie, counter.track.id)
             .and_then(|track| track.get_mut(&[b"mdia", b"minf", b"stbl", b"stsd"]));

@@ -1,15 +1,36 @@
 //! Text metadata, in QuickTime's user data and in `meta` boxes.
 
-use uac_timecode::Label;
-use uac_timecode::mp4::Node;
+use uac_timecode::mp4::{Movie, Node};
+use uac_timecode::{Error, Interval, Label};
 
 use super::boxes::{self, child};
-use crate::bytes::{big_endian, text};
-use crate::metadata::{label_text, xmp};
+use crate::account::FileRecord;
+use crate::bytes::{big_endian, billionths, text};
+use crate::metadata::{label_text, panasonic, xmp};
 
 pub const XMP_UUID: [u8; 16] = 0xBE7ACFCB_97A9_42E8_9C71_999491E3AFAC_u128.to_be_bytes();
 /// A `data` box's type and locale.
 const DATA_HEADER: usize = 8;
+
+/// No tag that we read is longer than this. Cover art may be much longer.
+const LONGEST_VALUE: usize = 64 << 10;
+
+pub fn record(movie: &Movie) -> Option<Result<FileRecord, Error>> {
+    holders(&movie.0)
+        .filter(|node| &node.kind == b"uuid")
+        .find_map(|node| FileRecord::parse(&node.data))
+}
+
+/// Returns the value in a `data` box as text. A floating-point number is written as a decimal.
+fn value_of(data: &[u8]) -> Option<String> {
+    const FLOAT_32: u64 = 23;
+    let value = data.get(DATA_HEADER..)?;
+    if big_endian(data, 0, 4)? == FLOAT_32 {
+        let number = billionths(f32::from_be_bytes(*value.first_chunk()?).into())?;
+        return Some(Interval::from_nanos(number.try_into().ok()?).to_string());
+    }
+    Some(text(&value[..value.len().min(LONGEST_VALUE)]))
+}
 
 pub fn is_timecode(name: &str) -> bool {
     name == "©TIM" || name.eq_ignore_ascii_case("timecode")
@@ -59,12 +80,11 @@ pub fn of(owner: &Node) -> Vec<(String, String)> {
             let meta = &node.data[meta_header(&node.data)..];
             let list = child(meta, b"ilst").unwrap_or_default();
             tags.extend(boxes::children(list).filter_map(|(kind, body)| {
-                let value = child(&list[body.clone()], b"data")?.get(DATA_HEADER..)?;
-                Some((
-                    item_name(&kind, &list[body], meta),
-                    text(&value[..value.len().min(256)]),
-                ))
+                let value = value_of(child(&list[body.clone()], b"data")?)?;
+                Some((item_name(&kind, &list[body], meta), value))
             }));
+        } else if &node.kind == b"date" {
+            tags.push(("date".into(), text(&node.data)));
         } else if node.kind[0] == 0xA9 {
             // A length and a language come first.
             let value = big_endian(&node.data, 0, 2)
@@ -90,14 +110,15 @@ pub fn set_label(owner: &mut Node, label: Label) {
             b"meta" => {
                 let (header, meta) = node.data.split_at(meta_header(&node.data));
                 let item = |kind: &[u8; 4], item: &[u8]| {
-                    let value = value(&item_name(kind, item, meta))?;
+                    let value = match &*item_name(kind, item, meta) {
+                        panasonic::TAG => {
+                            panasonic::with_label(child(item, b"data")?.get(DATA_HEADER..)?, label)?
+                        }
+                        name => value(name)?.into_bytes(),
+                    };
                     Some(boxes::rewrite(item, |kind, data| {
                         Some(
-                            [
-                                data.get(..DATA_HEADER).filter(|_| kind == b"data")?,
-                                value.as_bytes(),
-                            ]
-                            .concat(),
+                            [data.get(..DATA_HEADER).filter(|_| kind == b"data")?, &value].concat(),
                         )
                     }))
                 };
@@ -121,6 +142,19 @@ pub fn set_label(owner: &mut Node, label: Label) {
                     .concat();
                 }
             }
+        }
+    }
+}
+
+/// Adds the tags in which Adobe's programs keep a start timecode. [`set_label`] then fills them in.
+pub fn add_timecode(movie: &mut Movie) {
+    const EMPTY_IN_NO_LANGUAGE: [u8; 4] = [0, 0, 0x55, 0xC4];
+    let user_data = movie.0.get_or_insert(b"udta", usize::MAX);
+    for kind in [b"\xA9TIM", b"\xA9TSC", b"\xA9TSZ"] {
+        if user_data.get(&[kind]).is_none() {
+            user_data
+                .children
+                .push(Node::leaf(kind, &[&EMPTY_IN_NO_LANGUAGE]));
         }
     }
 }

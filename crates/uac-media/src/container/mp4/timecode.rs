@@ -1,15 +1,15 @@
 //! `tmcd` tracks, whose samples are frame counts.
 
-use anyhow::Result;
-use uac_timecode::Rate;
+use anyhow::{Result, ensure};
 use uac_timecode::mp4::{Movie, TimecodeTrack};
+use uac_timecode::{Label, Rate};
 
-use super::samples::{self, EditList, Sample};
+use super::edit_list::EditList;
+use super::limits::MOST_TIMECODE_SAMPLES;
+use super::samples::{self, Sample};
 use crate::input::Input;
 use crate::listing::{Carrier, Track};
 use crate::scan::Scan;
-
-const MOST_SAMPLES: usize = 1 << 20;
 
 /// One sample, and the frames that count on from it.
 #[derive(Clone, Copy, Debug)]
@@ -26,13 +26,20 @@ pub struct Counter {
     pub track: TimecodeTrack,
     pub counts: Vec<Count>,
     pub edits: EditList,
+    /// Each sample has this many bytes before the four that hold its count. A `tc64` sample has four.
+    pub high_bytes: u64,
 }
 
 /// A count for each sample that each edit shows, lasting until the next.
-fn as_edited(samples: impl Iterator<Item = Sample>, edits: &EditList, rate: Rate) -> Vec<Count> {
+fn as_edited(
+    samples: impl Iterator<Item = Sample>,
+    edits: &EditList,
+    rate: Rate,
+    high_bytes: u64,
+) -> Vec<Count> {
     let frames = |ticks: i64| rate.nearest_frames(edits.length(ticks.max(0) as u64));
-    let samples: Vec<(i64, u64)> = (samples.take(MOST_SAMPLES))
-        .map(|sample| (frames(sample.pts), sample.place.start))
+    let samples: Vec<(i64, u64)> = samples
+        .map(|sample| (frames(sample.pts), sample.place.start + high_bytes))
         .collect();
     let shown = edits.parts().flat_map(|(part, time)| {
         let [start, end, time] = [part.start, part.end, time].map(|time| rate.nearest_frames(time));
@@ -50,7 +57,7 @@ fn as_edited(samples: impl Iterator<Item = Sample>, edits: &EditList, rate: Rate
             )
         })
     });
-    let shown: Vec<(i64, u64, u64)> = shown.take(MOST_SAMPLES).collect();
+    let shown: Vec<(i64, u64, u64)> = shown.collect();
     let count = |(place, (time, offset, skipped)): (usize, &(i64, u64, u64))| Count {
         offset: *offset,
         skipped: *skipped,
@@ -84,12 +91,14 @@ impl Counter {
                     bytes: None,
                 });
                 let edits = EditList::of(own, movie);
+                let high_bytes = if &own.format() == b"tc64" { 4 } else { 0 };
                 Some(Self {
                     counts: match edits.has_cuts() {
                         false => counts.collect(),
-                        true => as_edited(samples::of(own), &edits, track.rate),
+                        true => as_edited(samples::of(own), &edits, track.rate, high_bytes),
                     },
                     edits,
+                    high_bytes,
                     track,
                 })
             })
@@ -100,20 +109,24 @@ impl Counter {
     }
 
     /// Takes a sample in a fragment.
-    pub fn add(&mut self, sample: &Sample) {
+    pub fn add(&mut self, sample: &Sample) -> Result<()> {
+        ensure!(
+            self.counts.len() < MOST_TIMECODE_SAMPLES,
+            "its timecode track has more than {MOST_TIMECODE_SAMPLES} samples"
+        );
         let frames = self
             .track
             .rate
             .nearest_frames(self.edits.length(sample.duration))
             .max(1) as u64;
         let count = Count {
-            offset: sample.place.start,
+            offset: sample.place.start.saturating_add(self.high_bytes),
             skipped: 0,
             frames,
             bytes: None,
         };
-        self.counts
-            .extend((self.counts.len() < MOST_SAMPLES).then_some(count));
+        self.counts.push(count);
+        Ok(())
     }
 
     /// Reads the samples that start at or before `position`, and are not yet read.
@@ -128,41 +141,42 @@ impl Counter {
         Ok(())
     }
 
-    pub fn add_to(&self, scan: &mut Scan<'_>) -> Result<()> {
-        let (track, rate) = (&self.track, self.track.rate);
+    /// Returns the first frame's label, once its sample has been read.
+    pub fn first_label(&self) -> Option<Label> {
+        let first = self.counts.first()?;
+        Some(self.track.label(first.bytes?, first.skipped))
+    }
+
+    /// Returns the number of frames in the whole days by which a sample's count is past midnight.
+    pub fn frames_past_24_hours(&self, bytes: [u8; 4]) -> u32 {
+        match u32::from_be_bytes(bytes) {
+            // A count with its top bit set is negative, and so lies before midnight.
+            0x8000_0000.. => 0,
+            count => count - self.track.label(bytes, 0).index().0,
+        }
+    }
+
+    pub fn add_to(&self, scan: &mut Scan<'_>) {
+        let track = &self.track;
         let runs = self
             .counts
             .iter()
             .map_while(|count| Some((track.label(count.bytes?, count.skipped), count.frames)));
         let mut listed = Track::new(format!("track {}", track.id), Carrier::Tmcd, runs.collect());
-        scan.account.is_cut_short |= listed.runs.len() < self.counts.len();
-        // Writers often leave the last sample's duration at one frame, or round it.
-        if let Some((length, ((_, last), earlier))) = scan
-            .account
-            .length_at(rate)
-            .zip(listed.runs.split_last_mut())
-        {
-            *last = length
-                .saturating_sub(
-                    earlier
-                        .iter()
-                        .fold(0, |all, (_, frames)| frames.saturating_add(all)),
-                )
-                .max(1);
-        }
         listed.is_illegal = track.illegal_drop_frame;
-        let video = scan
-            .account
-            .label_rate()
-            .filter(|video| !video.is_fractional() && rate.is_drop_frame());
-        if track.illegal_drop_frame {
+        scan.account.is_cut_short |= listed.runs.len() < self.counts.len();
+        if let Some(bytes) = self.counts.first().and_then(|first| first.bytes)
+            && self.frames_past_24_hours(bytes) > 0
+        {
+            let label = track.label(bytes, 0);
+            let days = self.frames_past_24_hours(bytes)
+                / (Label::from_count(0, track.rate).plus(-1).index().0 + 1);
             scan.listing.warn(format_args!(
-                "track {} says drop frame, which {rate} does not have; it is read as non-drop",
-                track.id
+                "track {} starts past 24 hours, in hour {}, and is read as {label}",
+                track.id,
+                24 * days + u32::from(label.hours())
             ));
-        } else if let Some(video) = video.filter(|_| scan.account.record.is_none()) {
-            scan.listing.warn(format_args!("track {} says drop frame, which the video's {video} does not have; it is read as {rate} drop frame", track.id));
         }
-        scan.add_track(&listed)
+        scan.add_track(listed);
     }
 }

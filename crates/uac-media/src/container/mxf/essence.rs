@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use uac_timecode::mxf::Set;
 use uac_timecode::{Interval, Rate};
 
@@ -14,8 +14,8 @@ use crate::codec::{self, Codec, Splitter};
 use crate::input::Input;
 use crate::listing::{Carrier, Words};
 use crate::metadata::sony;
-use crate::scan::{Scan, Video};
-use crate::sound::{Audio, PcmFormat, Sound};
+use crate::scan::{Scan, Sound, Video};
+use crate::sound::{Audio, PcmFormat};
 
 /// Enough to tell a codec.
 const HEAD_BYTES: usize = 1024;
@@ -258,9 +258,10 @@ impl Essence {
         scan: &mut Scan<'_>,
     ) -> Result<()> {
         let (is_d10, count) = ([klv.key[12], klv.key[14]] == D10_SOUND, self.sounds.len());
-        if count == MOST_TRACKS {
-            return Ok(());
-        }
+        ensure!(
+            count <= MOST_TRACKS,
+            "it has more than {MOST_TRACKS} tracks of sound"
+        );
         let (audio, sound) = self.sounds.entry(klv.track_number()).or_insert_with(|| {
             let format = match klv.key[14] {
                 _ if is_d10 => Some(PcmFormat::integer(48_000, 8, 2)),

@@ -74,6 +74,7 @@ impl Changes {
         let material = Link {
             package: packages.material,
             position: Interval::ZERO,
+            origin: Interval::ZERO,
         };
         // A package further down is the source's history.
         let files = (packages
@@ -169,10 +170,15 @@ impl Changes {
                     .into_iter()
                     .for_each(|(tag, value)| self.set(part, tag, value));
             }
-            if edit_rate(track)
-                .and_then(|own| own.timecode_rate())
-                .is_none_or(|own| own.fraction() != rate.fraction())
-            {
+            let states_the_rate = edit_rate(track).is_some_and(|own| match own.timecode_rate() {
+                Some(own) => own.fraction() == rate.fraction(),
+                // A track that counts in samples, as in IMF, leaves the rate to its base and drop-frame flag.
+                None => {
+                    own.duration(1) < Interval::from_millis(1)
+                        && rate.is_fractional() == rate.is_drop_frame()
+                }
+            });
+            if !states_the_rate {
                 self.set(track, EDIT_RATE, rate_bytes(rate));
                 let lengths = packages
                     .sets

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use anyhow::{Context, Result};
-use uac_timecode::mxf::klv_header;
+use uac_timecode::mxf::{PARTITION_KEY, klv_header};
 
 use crate::bytes::big_endian;
 use crate::input::Input;
@@ -175,7 +175,10 @@ impl Partition {
     }
 
     pub fn header(input: &mut Input) -> Result<Self> {
-        Self::read(input, 0)?.context("its header partition is cut short")
+        let run_in = run_in(&input.head)
+            .or_else(|| run_in(&input.long_head()))
+            .unwrap_or(0);
+        Self::read(input, run_in)?.context("its header partition is cut short")
     }
 
     /// By the header's word for it, else by the random index pack.
@@ -186,7 +189,8 @@ impl Partition {
             }
             (position, _) => position,
         };
-        Ok(Self::read(input, position.min(1 << 60))?.filter(|footer| footer.klv.key[13] == 4))
+        Ok(Self::read(input, self.klv.start + position.min(1 << 60))?
+            .filter(|footer| footer.klv.key[13] == 4))
     }
 
     /// In order, without reading the essence where the partitions lead to each other.
@@ -213,6 +217,12 @@ impl Partition {
         }
         Ok(all)
     }
+}
+
+/// Returns the length of the run-in, which may come before the header partition (ST 377-1, 6.5). The
+/// file's own positions count from that partition.
+pub fn run_in(head: &[u8]) -> Option<u64> {
+    Some(memchr::memmem::find(head, &PARTITION_KEY)? as u64)
 }
 
 /// The list of partitions with which a file may end.

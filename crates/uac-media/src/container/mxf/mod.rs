@@ -15,7 +15,7 @@ mod stamping;
 use anyhow::{Context, Result};
 use klv::{POSITIONS, Partition};
 use packages::{Packages, TRACK_ID};
-use uac_timecode::{Label, mxf};
+use uac_timecode::{Interval, Label, mxf};
 
 use super::Container;
 use crate::account::{DateSource, FileRecord};
@@ -41,11 +41,16 @@ impl Container for Mxf {
         head.starts_with(&mxf::PARTITION_KEY)
     }
 
+    fn starts_late(&self, long_head: &[u8]) -> bool {
+        klv::run_in(long_head).is_some()
+    }
+
     fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
         let header = Partition::header(input)?;
         let metadata = best_copy(&header, input)?.metadata(input)?.to_vec();
         let packages = Packages::parse(&metadata)
             .context("its header is cut short, or has no material package")?;
+        packages.check_limits()?;
         scan.set_record(
             packages
                 .record_text()
@@ -59,7 +64,11 @@ impl Container for Mxf {
         );
         account.is_cut_short = input
             .size()
-            .is_some_and(|size| size <= header.field(POSITIONS[2]));
+            .is_some_and(|size| size - header.klv.start <= header.field(POSITIONS[2]));
+        (account.has_video, account.picture_size) =
+            (packages.has_picture(), packages.picture_size());
+        account.sound_tracks = packages.sound_tracks();
+        account.first_pts = Some(packages.precharge());
 
         let edit_rate = packages.main_track().and_then(packages::edit_rate);
         let timecode_rate = || {
@@ -67,7 +76,16 @@ impl Container for Mxf {
                 .main_chain()
                 .iter()
                 .flat_map(|link| packages.timecode_tracks(link.package))
-                .find_map(packages::edit_rate)
+                .find_map(|track| {
+                    Some(
+                        packages
+                            .runs(track, Interval::ZERO, None)
+                            .first()?
+                            .0
+                            .rate()
+                            .into(),
+                    )
+                })
         };
         // Sound alone may count in samples.
         account.frame_rate = edit_rate
@@ -91,16 +109,16 @@ impl Container for Mxf {
         // A header that was left open does not know the length, which only the essence can tell.
         let has_length = scan.account.duration.is_some();
         if has_length {
-            add_tracks(&packages, scan)?;
+            add_tracks(&packages, scan);
+            scan.resolve_header()?;
         } else {
             scan.count_frames_if_small(input);
         }
         let outcome = essence::read(&packages, header.metadata.end, input, scan);
-        if has_length {
-            outcome
-        } else {
-            add_tracks(&packages, scan).and(outcome)
+        if !has_length {
+            add_tracks(&packages, scan);
         }
+        outcome
     }
 
     fn stamp(&self, job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
@@ -124,7 +142,7 @@ fn best_copy(header: &Partition, input: &mut Input) -> Result<Partition> {
         .unwrap_or_else(|| header.clone()))
 }
 
-fn add_tracks(packages: &Packages<'_>, scan: &mut Scan<'_>) -> Result<()> {
+fn add_tracks(packages: &Packages<'_>, scan: &mut Scan<'_>) {
     let mut listed: Vec<Vec<Label>> = Vec::new();
     for (depth, link) in packages.main_chain().into_iter().enumerate() {
         for track in packages.timecode_tracks(link.package) {
@@ -135,9 +153,8 @@ fn add_tracks(packages: &Packages<'_>, scan: &mut Scan<'_>) -> Result<()> {
                 listed.push(starts);
                 let package = ["material", "source", "tape"][depth.min(2)];
                 let name = format!("{package} track {}", track.number(TRACK_ID).unwrap_or(0));
-                scan.add_track(&Track::new(name, Carrier::Mxf, runs))?;
+                scan.add_track(Track::new(name, Carrier::Mxf, runs));
             }
         }
     }
-    Ok(())
 }

@@ -1,10 +1,11 @@
 //! The packages in the header metadata. Clips lead from the material package to the file package,
 //! and on to the tape; each may have timecode.
 
+use anyhow::{Result, ensure};
 use uac_timecode::mxf::{MATERIAL_PACKAGE, SOURCE_PACKAGE, Set, Sets, TIMECODE_COMPONENT, run_of};
 use uac_timecode::{Interval, Label, UtcTime};
 
-use crate::account::ClockReading;
+use crate::account::{ClockReading, PictureSize, SoundTrack};
 use crate::bytes::{big_endian, interval};
 use crate::rules::frame_rate::FrameRate;
 use crate::sound::PcmFormat;
@@ -81,6 +82,8 @@ fn is_picture(component: Set<'_>) -> bool {
 pub struct Link<'a> {
     pub package: Set<'a>,
     pub position: Interval,
+    /// The essence of this package begins this long before its position 0.
+    pub origin: Interval,
 }
 
 pub struct Packages<'a> {
@@ -95,23 +98,82 @@ impl<'a> Packages<'a> {
         Some(Self { sets, material })
     }
 
+    pub fn check_limits(&self) -> Result<()> {
+        for set in self.sets.all() {
+            // Only a package has tracks, and only a track has components.
+            let has_too_many = self.sets.tracks(set).count() > MOST_PARTS
+                || self.sets.components(set).count() > MOST_PARTS;
+            ensure!(
+                !has_too_many,
+                "it has more than {MOST_PARTS} tracks in a package, or parts in a track"
+            );
+        }
+        Ok(())
+    }
+
+    /// Returns how much essence is stored before the first frame shown. Long-GOP video needs such frames
+    /// in order to decode that frame.
+    pub fn precharge(&self) -> Interval {
+        let file = self.main_chain().get(1).copied();
+        file.map_or(Interval::ZERO, |file| file.origin + file.position)
+            .max(Interval::ZERO)
+    }
+
+    pub fn picture_size(&self) -> Option<PictureSize> {
+        const STORED: [u16; 2] = [0x3203, 0x3202];
+        const DISPLAYED: [u16; 2] = [0x3209, 0x3208];
+        const FRAME_LAYOUT: u16 = 0x320C;
+        let descriptor = self.sets.all().find(|set| set.item(STORED[0]).is_some())?;
+        let size =
+            |[width, height]: [u16; 2]| descriptor.number(width).zip(descriptor.number(height));
+        let (width, height) = size(DISPLAYED).or(size(STORED))?;
+        // With separate fields or segmented frames, the height is that of one field.
+        let fields = if matches!(descriptor.number(FRAME_LAYOUT), Some(1 | 4)) {
+            2
+        } else {
+            1
+        };
+        PictureSize::new(width, height.checked_mul(fields)?)
+    }
+
+    pub fn sound_tracks(&self) -> Vec<SoundTrack> {
+        // An OP-Atom file also describes the other files of its clip, which hold no essence here.
+        let Some(file) = self
+            .main_chain()
+            .get(1)
+            .and_then(|file| self.sets.child(file.package, DESCRIPTOR))
+        else {
+            return Vec::new();
+        };
+        const SUB_DESCRIPTORS: u16 = 0x3F01;
+        let track = |descriptor: Set<'_>| {
+            let rate = descriptor.number(0x3D03)?;
+            Some(SoundTrack {
+                channels: descriptor.number(0x3D07)? as u32,
+                sample_rate: (rate >> 32).checked_div(rate & 0xFFFF_FFFF)? as u32,
+            })
+        };
+        [file]
+            .into_iter()
+            .chain(self.sets.children(file, SUB_DESCRIPTORS))
+            .filter_map(track)
+            .collect()
+    }
+
     pub fn tracks(&self, package: Set<'a>) -> impl Iterator<Item = Set<'a>> {
-        self.sets.tracks(package).take(MOST_PARTS)
+        self.sets.tracks(package)
     }
 
     /// Each component of a track, and when it begins.
     pub fn parts(&self, track: Set<'a>) -> impl Iterator<Item = (Set<'a>, Interval)> {
         let mut start = -time_of(track, track, ORIGIN).unwrap_or_default();
-        self.sets
-            .components(track)
-            .take(MOST_PARTS)
-            .map(move |part| {
-                let length = time_of(track, part, DURATION)
-                    .unwrap_or_default()
-                    .max(Interval::ZERO);
-                start = start + length;
-                (part, start - length)
-            })
+        self.sets.components(track).map(move |part| {
+            let length = time_of(track, part, DURATION)
+                .unwrap_or_default()
+                .max(Interval::ZERO);
+            start = start + length;
+            (part, start - length)
+        })
     }
 
     /// The material package's picture track or, without one, its first that has a clip.
@@ -166,7 +228,11 @@ impl<'a> Packages<'a> {
                 .tracks(package)
                 .find(|track| track.number(TRACK_ID) == clip.number(SOURCE_TRACK_ID))
                 .unwrap_or(package);
-            Some(Link { package, position })
+            Some(Link {
+                package,
+                position,
+                origin: time_of(track, track, ORIGIN).unwrap_or_default(),
+            })
         };
         while let Some(link) = descend().filter(|_| links.len() < DEEPEST_CHAIN) {
             links.push(link);
@@ -179,6 +245,7 @@ impl<'a> Packages<'a> {
         let top = Link {
             package: self.material,
             position: Interval::ZERO,
+            origin: Interval::ZERO,
         };
         [top]
             .into_iter()

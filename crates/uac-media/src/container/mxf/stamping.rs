@@ -39,6 +39,10 @@ fn size(partition: &Partition) -> usize {
 }
 
 fn partitions(job: &mut Job<'_>) -> Result<Vec<Partition>> {
+    ensure!(
+        Partition::header(&mut job.input)?.klv.start == 0,
+        "it has a run-in before its header, and so can be read but not stamped"
+    );
     let (all, size) = (Partition::all(&mut job.input)?, job.input.file()?.1);
     ensure!(
         !job.account.is_cut_short && all.iter().all(|partition| partition.metadata.end <= size),
@@ -158,6 +162,7 @@ fn essence_edits(job: &mut Job<'_>) -> Result<Edits> {
         (Edits::default(), SystemItems::default(), 0);
     let (mut position, mut elements, mut has_timecode) = (0, 0, job.options.per_frame);
     let frame_rate = job.account.frame_rate.unwrap_or(job.labels.rate().into());
+    let precharge = job.account.first_pts.unwrap_or_default();
     let mut video: Option<(u64, Option<OrderedStamper>)> = None;
     while let Some(klv) =
         Klv::read(&mut job.input, position)?.filter(|_| has_timecode || elements < TRIAL_ELEMENTS)
@@ -176,7 +181,8 @@ fn essence_edits(job: &mut Job<'_>) -> Result<Edits> {
                 if klv.kind == Kind::Anc {
                     items::set_anc_words(
                         &mut new,
-                        &job.labels.record(frame_rate.duration(anc_elements))?,
+                        &job.labels
+                            .record(frame_rate.duration(anc_elements) - precharge)?,
                     );
                     anc_elements += 1;
                 } else {
@@ -184,7 +190,7 @@ fn essence_edits(job: &mut Job<'_>) -> Result<Edits> {
                         &klv,
                         &mut new,
                         &job.labels
-                            .record(frame_rate.duration(system_items.frame_of(&klv)))?,
+                            .record(frame_rate.duration(system_items.frame_of(&klv)) - precharge)?,
                     );
                 }
                 edits.change(klv.value.start, old, &new);
@@ -215,7 +221,10 @@ fn stamp_picture(
     let open = || {
         (
             klv.track_number(),
-            codec.map(|codec| OrderedStamper::new(codec, FrameStamper::new(codec, job), job)),
+            codec.map(|codec| {
+                OrderedStamper::new(codec, FrameStamper::new(codec, job), job)
+                    .with_precharge(job.account.first_pts.unwrap_or_default())
+            }),
         )
     };
     let (number, Some(stamper)) = video.get_or_insert_with(open) else {

@@ -4,7 +4,7 @@ use anyhow::Result;
 use uac_timecode::ts::{NULL_PID, Packet};
 
 use super::packets::{TransportLayout, for_each_piece};
-use crate::bytes::big_endian;
+use super::pes::pts_in;
 use crate::input::Input;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -21,8 +21,9 @@ impl Contents {
     #[inline]
     pub fn add(&mut self, packet: &Packet<'_>, video: u16) {
         if packet.pid == video && packet.starts_unit {
-            let timestamp = packet.payload.and_then(|payload| big_endian(payload, 7, 7));
-            mix(&mut self.timestamps, timestamp.unwrap_or(0));
+            if let Some(pts) = pts_in(packet) {
+                mix(&mut self.timestamps, pts.0.cast_unsigned());
+            }
         } else if packet.pid != video && packet.pid != NULL_PID {
             mix(
                 &mut self.others,

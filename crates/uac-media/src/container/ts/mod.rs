@@ -1,5 +1,6 @@
 //! MPEG transport streams: `packets` splits them, for `reading` and for `stamping`.
 
+mod aligner;
 mod anc;
 mod contents;
 mod multiplex;
@@ -7,6 +8,7 @@ mod packets;
 mod pes;
 mod reading;
 mod stamping;
+mod survey;
 
 use anyhow::{Context, Result};
 use packets::TransportLayout;
@@ -20,7 +22,9 @@ use crate::stamping::{Job, Stamper};
 pub struct TransportStream;
 
 fn layout(input: &Input) -> Result<TransportLayout> {
-    TransportLayout::of(&input.head).context("it is no transport stream")
+    TransportLayout::of(&input.head)
+        .or_else(|| TransportLayout::after_damage(&input.long_head()))
+        .context("it is no transport stream")
 }
 
 impl Container for TransportStream {
@@ -34,6 +38,10 @@ impl Container for TransportStream {
 
     fn recognises(&self, head: &[u8]) -> bool {
         TransportLayout::of(head).is_some()
+    }
+
+    fn starts_late(&self, long_head: &[u8]) -> bool {
+        TransportLayout::after_damage(long_head).is_some()
     }
 
     fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {

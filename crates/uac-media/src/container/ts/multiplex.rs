@@ -7,14 +7,14 @@
 use std::collections::VecDeque;
 
 use anyhow::Result;
-use uac_timecode::ts::{PACKET_BYTES, Packet, Packetizer};
+use uac_timecode::ts::{PACKET_BYTES, Packet, Packetizer, SYNC_BYTE};
 
 use super::packets::PLAIN_PAYLOAD;
+use super::pes::START_FLAGS;
+use crate::bytes::big_endian;
 
 const STARTS_UNIT: u8 = 0x40;
 const PRIORITY: u8 = 0x20;
-/// The random access and priority indicators, which belong to the start of a PES packet.
-const START_FLAGS: u8 = 0x60;
 /// The video may fall this many bytes behind its places: a small part of a decoder's buffer.
 const LONGEST_LAG: usize = 64 * PACKET_BYTES;
 /// An M2TS arrival time has 30 bits.
@@ -92,7 +92,7 @@ impl Multiplexer {
     pub fn queue(
         &mut self,
         header: &[u8],
-        first: &Packet<'_>,
+        flags: u8,
         add_data: impl FnOnce(&mut Vec<u8>) -> Result<()>,
     ) -> Result<()> {
         let mut bytes = std::mem::take(&mut self.spare);
@@ -101,10 +101,6 @@ impl Multiplexer {
         if bytes.len() > header.len() {
             Packetizer::correct_length(&mut bytes);
         }
-        let flags = first
-            .adaptation
-            .first()
-            .map_or(0, |flags| flags & START_FLAGS);
         self.waiting.extend((!bytes.is_empty()).then_some(Waiting {
             bytes,
             sent: 0,
@@ -196,6 +192,24 @@ impl Multiplexer {
             .for_each(|pes| pes.sent = pes.bytes.len() - left);
         if let Some(done) = self.waiting.pop_front_if(|pes| pes.sent == pes.bytes.len()) {
             self.spare = done.bytes;
+        }
+    }
+
+    /// Adds null packets to the end of an M2TS stream.
+    pub fn add_null_packets(&mut self, count: u64) {
+        /// At Blu-ray's highest rate, packets come this many ticks of 27 MHz apart.
+        const LEAST_SPACING: u32 = 318;
+        let last = self
+            .out
+            .len()
+            .checked_sub(PACKET_BYTES + 4)
+            .and_then(|start| big_endian(&self.out, start, 4));
+        let mut arrival = last.map(|last| last as u32).or(self.arrival).unwrap_or(0);
+        for _ in 0..count {
+            arrival = arrival & !ARRIVAL_MASK | arrival.wrapping_add(LEAST_SPACING) & ARRIVAL_MASK;
+            self.out.extend(arrival.to_be_bytes());
+            self.out.extend([SYNC_BYTE, 0x1F, 0xFF, 0x10]);
+            self.out.extend([0xFF; PLAIN_PAYLOAD]);
         }
     }
 

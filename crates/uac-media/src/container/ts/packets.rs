@@ -31,6 +31,15 @@ impl TransportLayout {
             is_long_enough && syncs.into_iter().all(|byte| *byte == ts::SYNC_BYTE)
         })
     }
+
+    /// Looks for packets that follow junk, or a damaged packet.
+    pub fn after_damage(long_head: &[u8]) -> Option<Self> {
+        const ENOUGH: usize = 8 * 204;
+        long_head
+            .windows(ENOUGH)
+            .step_by(ts::PACKET_BYTES)
+            .find_map(Self::of)
+    }
 }
 
 pub enum Piece<'a> {

@@ -14,6 +14,8 @@ const LONGEST_STEP: Interval = Interval::from_millis(1500);
 const DISCONTINUITY: u8 = 0x80;
 const RANDOM_ACCESS: u8 = 0x40;
 const HAS_PCR: u8 = 0x10;
+/// The random access and priority indicators belong to the start of a PES packet.
+pub const START_FLAGS: u8 = 0x60;
 
 pub fn codec_of(kind: StreamKind) -> Option<&'static dyn Codec> {
     codec::find(|names| names.stream_kinds.contains(&kind))
@@ -28,9 +30,20 @@ pub fn starts_time_base(packet: &Packet<'_>) -> bool {
     has_flags(packet, DISCONTINUITY | HAS_PCR)
 }
 
+/// Parses a PES header, even if it states a length that is shorter than itself. Some muxers let the length
+/// of a large picture wrap at 16 bits.
+fn parse_header(bytes: &[u8]) -> Option<PesHeader> {
+    const LONGEST_HEADER: usize = 9 + 255;
+    PesHeader::parse(bytes).or_else(|| {
+        let mut header = bytes[..bytes.len().min(LONGEST_HEADER)].to_vec();
+        header.get_mut(4..6)?.fill(0);
+        PesHeader::parse(&header)
+    })
+}
+
 /// The timestamp of a PES packet that starts in this packet.
 pub fn pts_in(packet: &Packet<'_>) -> Option<Ticks> {
-    PesHeader::parse(packet.payload.filter(|_| packet.starts_unit)?)?.pts
+    parse_header(packet.payload.filter(|_| packet.starts_unit)?)?.pts
 }
 
 /// Gathers PES packets, which run until the next one starts.
@@ -53,6 +66,7 @@ pub struct PesGatherer {
     /// Whether a new clock was announced before the next packet, and before the one in hand.
     pub expects_time_base: bool,
     has_time_base: bool,
+    start_flags: u8,
 }
 
 /// A whole PES packet.
@@ -63,6 +77,8 @@ pub struct Pes<'a> {
     pub pts: Option<Interval>,
     /// Whether its timestamps have gone back, or have leapt to a new clock.
     pub is_splice: bool,
+    /// These are the [`START_FLAGS`] of its first transport packet.
+    pub start_flags: u8,
     /// Whether they have leapt ahead on the same clock.
     pub follows_gap: bool,
 }
@@ -85,6 +101,10 @@ impl PesGatherer {
     pub fn push(&mut self, packet: &Packet<'_>) -> Result<()> {
         if packet.starts_unit {
             self.bytes.clear();
+            self.start_flags = packet
+                .adaptation
+                .first()
+                .map_or(0, |flags| flags & START_FLAGS);
             self.follows_leap = self.has_leapt;
             (self.follows_key, self.is_key) = (self.is_key, has_flags(packet, RANDOM_ACCESS));
             self.has_time_base =
@@ -111,7 +131,7 @@ impl PesGatherer {
 
     /// What has been gathered. If that is no PES packet, it is all `header`.
     pub fn take(&mut self) -> Pes<'_> {
-        let header = PesHeader::parse(&self.bytes);
+        let header = parse_header(&self.bytes);
         let unwrapped = |ticks: Ticks| {
             self.last_dts
                 .map_or(ticks, |last| last.nearest_with_low_bits(ticks.0, 33))
@@ -146,6 +166,7 @@ impl PesGatherer {
             data,
             pts: pts.map(Interval::from),
             is_splice,
+            start_flags: self.start_flags,
             follows_gap: !is_splice && step > LONGEST_STEP,
         }
     }

@@ -4,20 +4,22 @@ use anyhow::Result;
 use uac_timecode::ts::{NULL_PID, Packet, StreamKind, Tables};
 use uac_timecode::{Interval, Ticks};
 
+use super::aligner::Aligner;
 use super::anc::AncPid;
 use super::packets::{TransportLayout, for_each_piece};
 use super::pes::{PesGatherer, codec_of, pts_in, starts_time_base};
+use super::survey::Survey;
+use crate::account::SoundTrack;
 use crate::input::Input;
 use crate::rules::display_order::REORDER_DEPTH;
-use crate::scan::{Scan, Video};
-use crate::sound::pes::PesAudio;
+use crate::scan::{PesAudio, Scan, Video};
 
 /// The last frames are looked for in ever longer pieces of the end.
 const TAILS: [u64; 4] = [256 << 10, 1 << 20, 4 << 20, 32 << 20];
 
 enum Contents {
     Anc(Box<AncPid>),
-    Video(PesGatherer, Box<Video>),
+    Video(PesGatherer, Aligner, Box<Video>),
     Other(u8, PesGatherer, Box<PesAudio>),
 }
 
@@ -36,11 +38,20 @@ struct Demuxer {
 
 pub fn read(layout: TransportLayout, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
     scan.count_frames_if_small(input);
+    let mut main_video = scan.pid;
+    if main_video.is_none() && input.size().is_some() {
+        let survey = Survey::of(input, layout, None)?;
+        main_video = survey
+            .videos
+            .iter()
+            .find(|video| video.has_packets)
+            .map(|video| video.pid);
+    }
     let streams = (0..NULL_PID).map(|_| None).collect();
     let mut demuxer = Demuxer {
         tables: Tables::default(),
         streams,
-        main_video: None,
+        main_video,
         audio_tracks: 0,
     };
     let outcome = for_each_piece(input, 0, layout, |piece, position| {
@@ -52,6 +63,17 @@ pub fn read(layout: TransportLayout, input: &mut Input, scan: &mut Scan<'_>) -> 
     for stream in demuxer.streams.iter_mut().flatten() {
         stream.contents.finish(&mut demuxer.audio_tracks, scan)?;
     }
+    // These stream types are MPEG audio, AAC in two framings, Blu-ray's PCM, AC-3 and E-AC-3.
+    let is_sound = |kind: StreamKind| {
+        matches!(
+            kind,
+            StreamKind::Other(0x03 | 0x04 | 0x0F | 0x11 | 0x80 | 0x81 | 0x87)
+        )
+    };
+    let sounds = demuxer.tables.streams().filter(|(_, kind)| is_sound(*kind));
+    scan.account
+        .sound_tracks
+        .extend(sounds.map(|_| SoundTrack::default()));
     scan.account.is_cut_short = outcome?;
     match (input.size().zip(demuxer.main_video)).filter(|_| !scan.reads_all()) {
         Some((size, pid)) => measure_length(layout, input, size, pid, scan),
@@ -63,7 +85,7 @@ impl Demuxer {
     fn push(&mut self, packet: &Packet<'_>, scan: &mut Scan<'_>) -> Result<()> {
         if starts_time_base(packet) {
             for stream in self.streams.iter_mut().flatten() {
-                if let Contents::Video(pes, _) = &mut stream.contents {
+                if let Contents::Video(pes, ..) = &mut stream.contents {
                     pes.expects_time_base = true;
                 }
             }
@@ -80,7 +102,7 @@ impl Demuxer {
             let open = || {
                 Box::new(Stream {
                     kind,
-                    contents: Contents::new(packet.pid, kind, &mut self.main_video, scan),
+                    contents: Contents::new(packet.pid, kind, &mut self.main_video),
                 })
             };
             slot.get_or_insert_with(open).kind = kind;
@@ -93,22 +115,17 @@ impl Demuxer {
 }
 
 impl Contents {
-    fn new(
-        pid: u16,
-        kind: Option<StreamKind>,
-        main_video: &mut Option<u16>,
-        scan: &Scan<'_>,
-    ) -> Self {
+    fn new(pid: u16, kind: Option<StreamKind>, main_video: &mut Option<u16>) -> Self {
         match kind {
             Some(StreamKind::Other(stream_type)) => {
                 Self::Other(stream_type, PesGatherer::default(), Box::default())
             }
             None | Some(StreamKind::Anc) => Self::Anc(Box::default()),
             Some(kind) => {
-                let is_main = scan.pid.is_none_or(|wanted| wanted == pid)
-                    && *main_video.get_or_insert(pid) == pid;
+                let is_main = *main_video.get_or_insert(pid) == pid;
                 Self::Video(
                     PesGatherer::default(),
+                    Aligner::new(codec_of(kind)),
                     Box::new(Video::new(format!("PID {pid:#x}"), codec_of(kind), is_main)),
                 )
             }
@@ -123,7 +140,7 @@ impl Contents {
     ) -> Result<()> {
         let is_wanted = match self {
             Self::Anc(anc) => return anc.take(packet, &mut scan.listing),
-            Self::Video(pes, _) => scan.wants_pictures() && !pes.is_duplicate(packet),
+            Self::Video(pes, ..) => scan.wants_pictures() && !pes.is_duplicate(packet),
             Self::Other(_, pes, _) => scan.wants_sound() && !pes.is_duplicate(packet),
         };
         if !is_wanted || packet.is_scrambled {
@@ -133,19 +150,23 @@ impl Contents {
             self.end_pes(audio_tracks, scan)?;
         }
         match self {
-            Self::Video(pes, _) | Self::Other(_, pes, _) => pes.push(packet),
+            Self::Video(pes, ..) | Self::Other(_, pes, _) => pes.push(packet),
             Self::Anc(_) => Ok(()),
         }
     }
 
     fn end_pes(&mut self, audio_tracks: &mut usize, scan: &mut Scan<'_>) -> Result<()> {
         match self {
-            Self::Video(pes, video) if pes.has_begun() => {
+            Self::Video(pes, aligner, video) if pes.has_begun() => {
                 let pes = pes.take();
                 if pes.is_splice {
+                    aligner.flush();
                     video.splice(scan)?;
                 }
-                video.push(pes.data, pes.pts, scan).map(drop)
+                for whole in aligner.push(&pes) {
+                    video.push(&whole.data, whole.pts, scan)?;
+                }
+                Ok(())
             }
             Self::Other(stream_type, pes, audio) if pes.has_begun() => {
                 let pes = pes.take();
@@ -159,7 +180,7 @@ impl Contents {
         self.end_pes(audio_tracks, scan)?;
         match self {
             Self::Anc(anc) => anc.finish(&mut scan.listing),
-            Self::Video(_, video) => video.finish(scan),
+            Self::Video(.., video) => video.finish(scan),
             Self::Other(.., audio) => audio.finish(scan),
         }
     }

@@ -1,17 +1,18 @@
 //! Transport streams: only the video PID's packets are rewritten.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::thread::{self, JoinHandle};
 
 use anyhow::{Result, bail, ensure};
-use uac_timecode::ts::{NULL_PID, PACKET_BYTES, Packet, Tables};
+use uac_timecode::ts::{NULL_PID, PACKET_BYTES, Packet};
 use uac_timecode::{Interval, Ticks};
 
+use super::aligner::{Aligned, Aligner};
 use super::contents::Contents;
 use super::multiplex::{Multiplexer, PlainRun};
 use super::packets::{Piece, TransportLayout, for_each_piece};
-use super::pes::{PesGatherer, codec_of, pts_in, starts_time_base};
+use super::pes::{PesGatherer, pts_in, starts_time_base};
+use super::survey::Survey;
 use crate::codec::{Codec, LONGEST_PICTURE};
 use crate::container::ensure_per_frame;
 use crate::input::Input;
@@ -20,9 +21,8 @@ use crate::rules::frame_rate::FrameRate;
 use crate::stamping::{Destination, FrameStamper, Job, Labels, MISMATCH, Stamper, splice_warning};
 
 const WRITE_SIZE: usize = 32 << 10;
-/// Tables come several times a second, so every programme has shown itself by then.
-const SURVEY_BYTES: u64 = 400 << 20;
-const SURVEY_FRAMES: u64 = 30;
+/// Blu-ray and AVCHD players read an M2TS file in units of 32 packets.
+const ALIGNED_UNIT: u64 = 32 * 192;
 
 pub struct VideoPid {
     layout: TransportLayout,
@@ -40,46 +40,33 @@ impl VideoPid {
             layout.stride <= 192,
             "its packets have error correction bytes, which would no longer fit them"
         );
-        let (mut tables, mut frames, mut has_null_packets) =
-            (Tables::default(), BTreeMap::<u16, u64>::new(), false);
-        for_each_piece(&mut job.input, 0, layout, |piece, position| {
-            let Some(packet) = piece.packet() else {
-                return Ok(true);
-            };
-            tables.push(&packet);
-            has_null_packets |=
-                packet.pid == NULL_PID && frames.values().sum::<u64>() < SURVEY_FRAMES;
-            let starts_frame =
-                packet.starts_unit && tables.kind(packet.pid).and_then(codec_of).is_some();
-            let seen = frames.entry(packet.pid).or_default();
-            *seen += u64::from(starts_frame);
-            Ok(*seen <= SURVEY_FRAMES && position < SURVEY_BYTES)
-        })?;
         let wanted = job.options.pid;
-        let mut videos: Vec<(u16, &dyn Codec)> = (tables.streams())
-            .filter(|(pid, _)| wanted.is_none_or(|wanted| wanted == *pid))
-            .filter_map(|(pid, kind)| Some((pid, codec_of(kind)?)))
-            .collect();
-        if videos
-            .iter()
-            .any(|(_, codec)| codec.names().carries_records())
-        {
-            videos.retain(|(_, codec)| codec.names().carries_records());
-        }
-        let (pid, codec) = match videos[..] {
+        let Survey {
+            videos,
+            has_null_packets,
+        } = Survey::of(&mut job.input, layout, wanted)?;
+        let video = match videos[..] {
             [only] => only,
             [] => bail!(
                 "it has no H.264 or H.265 video{}, which alone can carry SEI",
                 if wanted.is_some() { " on that PID" } else { "" }
             ),
             _ => {
-                let pids: Vec<String> = videos.iter().map(|(pid, _)| format!("{pid:#x}")).collect();
+                let pids: Vec<String> = videos
+                    .iter()
+                    .map(|video| format!("{:#x}", video.pid))
+                    .collect();
                 bail!(
                     "it has several videos: choose one of {} with --pid",
                     pids.join(", ")
                 );
             }
         };
+        let (pid, codec) = (video.pid, video.codec);
+        ensure!(
+            video.has_packets,
+            "its tables name a video on PID {pid:#x}, but it has no packets of that video"
+        );
         ensure_per_frame(codec, job)?;
         Ok(Self {
             layout,
@@ -109,6 +96,7 @@ struct Rewriter<'a> {
     ahead: Input,
     frame_rate: FrameRate,
     pes: PesGatherer,
+    aligner: Aligner,
     stamper: FrameStamper,
     multiplexer: Multiplexer,
     /// Everything since the PES packet in hand began, which was at `held_from`.
@@ -137,6 +125,7 @@ impl Stamper for VideoPid {
             ahead: Input::of_file(&job.input.path, job.input.file()?.0.try_clone()?)?,
             frame_rate: job.account.frame_rate.unwrap_or(job.labels.rate().into()),
             pes: PesGatherer::default(),
+            aligner: Aligner::new(Some(self.codec)),
             stamper: FrameStamper::new(self.codec, job).keep_former(&mut job.labels)?,
             multiplexer: Multiplexer::new(self.pid, layout.stride, self.has_null_packets),
             held: Vec::new(),
@@ -151,17 +140,26 @@ impl Stamper for VideoPid {
             video: self,
             labels: &mut job.labels,
         };
+        let mut written = 0;
         for_each_piece(&mut job.input, 0, layout, |piece, position| {
             rewriter.take(&piece, position)?;
             let out = &mut rewriter.multiplexer.out;
             if out.len() >= WRITE_SIZE {
                 // An arrival time at the end is still needed.
                 to.write(&out[..out.len() - 4])?;
+                written += out.len() as u64 - 4;
                 out.drain(..out.len() - 4);
             }
             Ok(true)
         })?;
         rewriter.end_pes(true)?;
+        rewriter.stamper.ensure_some_are_stamped()?;
+        if layout.stride == 192 && job.input.file()?.1.is_multiple_of(ALIGNED_UNIT) {
+            let size = written + rewriter.multiplexer.out.len() as u64;
+            rewriter
+                .multiplexer
+                .add_null_packets((size.next_multiple_of(ALIGNED_UNIT) - size) / 192);
+        }
         let (gaps, splices) = (rewriter.gaps, rewriter.splices);
         job.warnings.extend(rewriter.stamper.warning());
         let warnings = [
@@ -244,13 +242,35 @@ impl Rewriter<'_> {
         Ok(())
     }
 
+    fn queue(&mut self, pes: &Aligned<'_>) -> Result<()> {
+        let elapsed = pes.pts.map(|pts| pts - *self.origin.get_or_insert(pts));
+        self.frames += 1;
+        self.untimed += i64::from(elapsed.is_none());
+        self.latest = self.latest.max(elapsed.unwrap_or_default());
+        self.multiplexer
+            .queue(&pes.header, pes.start_flags, |bytes| {
+                self.stamper
+                    .stamp_onto(&pes.data, elapsed, self.labels, bytes)
+            })
+    }
+
+    fn queue_what_is_held(&mut self) -> Result<()> {
+        match self.aligner.flush() {
+            Some(held) => self.queue(&held),
+            None => Ok(()),
+        }
+    }
+
     /// Stamps the PES packet in hand, and writes all that came with it.
     fn end_pes(&mut self, is_end: bool) -> Result<()> {
-        let Some(first) = Packet::parse(&self.held) else {
+        if self.held.is_empty() {
             return Ok(());
-        };
-        let pes = self.pes.take();
+        }
+        // The gatherer is set aside while its packet is borrowed.
+        let mut gatherer = std::mem::take(&mut self.pes);
+        let pes = gatherer.take();
         if let Some(pts) = pes.pts.filter(|_| pes.is_splice) {
+            self.queue_what_is_held()?;
             let rate = self.frame_rate;
             let by_time =
                 1 + rate.frames_in(self.latest - rate.fields(1) + Interval::from_millis(2));
@@ -264,14 +284,13 @@ impl Rewriter<'_> {
             self.splices += 1;
         }
         self.gaps += u64::from(pes.follows_gap);
-        let elapsed = pes.pts.map(|pts| pts - *self.origin.get_or_insert(pts));
-        self.frames += 1;
-        self.untimed += i64::from(elapsed.is_none());
-        self.latest = self.latest.max(elapsed.unwrap_or_default());
-        self.multiplexer.queue(pes.header, &first, |bytes| {
-            self.stamper
-                .stamp_onto(pes.data, elapsed, self.labels, bytes)
-        })?;
+        for whole in self.aligner.push(&pes) {
+            self.queue(&whole)?;
+        }
+        if is_end {
+            self.queue_what_is_held()?;
+        }
+        self.pes = gatherer;
 
         let last_video = self
             .pieces

@@ -1,13 +1,18 @@
 //! RIFF chunks, with the 64-bit sizes that RF64 keeps in `ds64`.
 
-use std::io;
 use std::ops::Range;
+
+use anyhow::{Result, ensure};
 
 use crate::bytes::little_endian;
 use crate::input::Input;
 
 pub const LONGEST_CHUNK: usize = 16 << 20;
 pub const HEADER_BYTES: u64 = 8;
+/// Some programs add these chunks to a file without correcting its size. Other readers still find them.
+const FOUND_PAST_THE_END: [&[u8; 4]; 7] = [
+    b"bext", b"iXML", b"LIST", b"_PMX", b"uact", b"JUNK", b"C2PA",
+];
 const MOST_CHUNKS: usize = 4096;
 /// Where `ds64` has the size of the whole, which that of the samples follows.
 const WIDE_SIZE: usize = 20;
@@ -67,11 +72,8 @@ impl Chunks {
         }
     }
 
-    pub fn next(&mut self, input: &mut Input) -> io::Result<Option<Chunk>> {
-        // Some writers leave the file's size too small, or 0.
-        if self.position >= self.end && self.has_seen_samples || self.count == MOST_CHUNKS {
-            return Ok(None);
-        }
+    pub fn next(&mut self, input: &mut Input) -> Result<Option<Chunk>> {
+        let file_size = input.size().unwrap_or(u64::MAX);
         let wide =
             little_endian(&input.head, WIDE_SIZE + 8, 8).filter(|_| self.size_field.len() == 8);
         let header = input.at(self.position, HEADER_BYTES as usize)?;
@@ -82,12 +84,27 @@ impl Chunks {
             return Ok(None);
         };
         let start = self.position + HEADER_BYTES;
+        // Before the samples the file's size is ignored, because some writers leave it too small, or 0.
+        let is_past_the_end = self.position >= self.end && self.has_seen_samples;
+        if is_past_the_end && (!FOUND_PAST_THE_END.contains(&&id) || start + size > file_size) {
+            return Ok(None);
+        }
+        ensure!(
+            self.count < MOST_CHUNKS,
+            "it has more than {MOST_CHUNKS} chunks"
+        );
         let size = match (&id, size) {
             (b"data", 0xFFFF_FFFF) => wide.filter(|size| (1..1 << 62).contains(size)),
             (b"data", 0) if self.end <= start && input.reaches(start + 1)? => None,
+            // A recorder that runs past 4 GiB without RF64 writes only the low 32 bits of each size.
+            (b"data", _) if wide.is_none() && input.size().is_some() => {
+                let wraps = file_size.saturating_sub(start + size) >> 32 << 32;
+                self.end += wraps;
+                Some(size + wraps)
+            }
             _ => Some(size),
         };
-        let end = size.map_or(input.size().unwrap_or(u64::MAX), |size| start + size);
+        let end = size.map_or(file_size, |size| start + size);
         let chunk = Chunk {
             id,
             body: start..end,

@@ -1,4 +1,4 @@
-//! The `ISMP` tag in a `LIST` chunk, where FFmpeg puts a video's timecode.
+//! Reads and changes the tags in a `LIST` chunk. FFmpeg puts a video's timecode in `ISMP`, and `ICRD` holds a date.
 
 use std::ops::Range;
 
@@ -9,25 +9,25 @@ use crate::bytes::{little_endian, text};
 use crate::metadata::label_text;
 
 /// Where the tag is, and where its value.
-fn find(list: &[u8]) -> Option<(Range<usize>, Range<usize>)> {
+fn find(list: &[u8], id: &[u8; 4]) -> Option<(Range<usize>, Range<usize>)> {
     let mut start = list.starts_with(b"INFO").then_some(4)?;
     loop {
         let size = little_endian(list, start + 4, 4)? as usize;
         let end = start + 8 + size + size % 2;
-        if list[start..].starts_with(b"ISMP") {
+        if list[start..].starts_with(id) {
             return Some((start..end.min(list.len()), start + 8..start + 8 + size));
         }
         start = end;
     }
 }
 
-pub fn timecode(list: &[u8]) -> Option<String> {
-    list.get(find(list)?.1).map(text)
+pub fn value(list: &[u8], id: &[u8; 4]) -> Option<String> {
+    list.get(find(list, id)?.1).map(text)
 }
 
 /// `None` if it has no such tag.
 pub fn with_label(list: &[u8], label: Label) -> Option<Vec<u8>> {
-    let ((tag, old), mut value) = (find(list)?, label_text::write(label).into_bytes());
+    let ((tag, old), mut value) = (find(list, b"ISMP")?, label_text::write(label).into_bytes());
     value.resize((value.len() + 1).max(old.len().min(list.len())), 0);
     Some(
         [

@@ -1,8 +1,6 @@
 //! The time in iXML, which has the rate that `bext` lacks.
 
-use memchr::memmem;
-use uac_timecode::Rate;
-
+use super::speed::Speed;
 use crate::metadata::xml;
 
 const SPEED: &str = "SPEED";
@@ -15,11 +13,12 @@ const EMPTY: &[u8] = b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<BWFXML><IXML
 /// Room for later changes, in a chunk that has to grow anyway.
 const PADDING: usize = 64;
 
-pub fn rate(ixml: &[u8]) -> Option<Rate> {
-    let rate: Rate = xml::text(ixml, SPEED, RATE)?.parse().ok()?;
-    Some(rate.with_drop_frame(
-        xml::text(ixml, SPEED, FLAG).is_some_and(|flag| flag.eq_ignore_ascii_case("DF")),
-    ))
+pub fn speed(ixml: &[u8]) -> Option<Speed> {
+    Some(Speed {
+        frames: xml::text(ixml, SPEED, RATE)?.parse().ok()?,
+        is_drop_frame: xml::text(ixml, SPEED, FLAG)
+            .is_some_and(|flag| flag.eq_ignore_ascii_case("DF")),
+    })
 }
 
 pub fn count_rate(ixml: &[u8]) -> Option<u32> {
@@ -48,7 +47,7 @@ pub fn with_time(
     old: &[u8],
     count: u64,
     count_rate: u32,
-    rate: Rate,
+    speed: Speed,
     origination: Option<&str>,
 ) -> Option<Vec<u8>> {
     let is_blank = old
@@ -57,14 +56,21 @@ pub fn with_time(
     let mut ixml = if is_blank { EMPTY } else { old }.to_vec();
     let (high, low) = (count >> 32, count & u64::from(u32::MAX));
     for (name, value) in [
-        (RATE, format!("{}/{}", rate.fraction().0, rate.fraction().1)),
-        (FLAG, if rate.is_drop_frame() { "DF" } else { "NDF" }.into()),
+        (
+            RATE,
+            format!(
+                "{}/{}",
+                speed.frames.fraction().0,
+                speed.frames.fraction().1
+            ),
+        ),
+        (FLAG, if speed.is_drop_frame { "DF" } else { "NDF" }.into()),
         (COUNT_RATE, count_rate.to_string()),
         (HIGH, format!("{high:010}")),
         (LOW, format!("{low:010}")),
     ] {
-        add_if_absent(&mut ixml, "BWFXML", SPEED)?;
-        add_if_absent(&mut ixml, SPEED, name)?;
+        xml::add_if_absent(&mut ixml, "", "BWFXML", SPEED)?;
+        xml::add_if_absent(&mut ixml, "BWFXML", SPEED, name)?;
         xml::set(&mut ixml, SPEED, name, &value).then_some(())?;
     }
     xml::set(
@@ -89,16 +95,4 @@ pub fn with_time(
         ixml.resize((ixml.len() + PADDING).next_multiple_of(2), b' ');
     }
     Some(ixml)
-}
-
-fn add_if_absent(ixml: &mut Vec<u8>, parent: &str, name: &str) -> Option<()> {
-    if xml::find(ixml, parent, name).is_empty() {
-        let empty = format!("<{name}/>");
-        let place = match memmem::find(ixml, empty.as_bytes()) {
-            Some(start) => start..start + empty.len(),
-            None => memmem::find(ixml, format!("</{parent}>").as_bytes()).map(|end| end..end)?,
-        };
-        ixml.splice(place, format!("<{name}></{name}>").bytes());
-    }
-    Some(())
 }

@@ -4,23 +4,27 @@ mod bext;
 mod chunks;
 mod info;
 mod ixml;
+mod speed;
 mod stamping;
 
 use anyhow::Result;
 use chunks::{Chunk, LONGEST_CHUNK};
+use speed::Speed;
 use uac_timecode::{Interval, Label, Rate};
 
 use super::Container;
 use crate::account::{ClockReading, DateSource, FileRecord};
-use crate::bytes::{NANOS_PER_SECOND, interval, little_endian, text};
+use crate::bytes::{NANOS_PER_SECOND, interval, little_endian};
 use crate::input::Input;
 use crate::listing::{Carrier, Track};
-use crate::scan::Scan;
-use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, Sound, coded};
+use crate::rules::tolerances::CONTAINER_ROUNDING;
+use crate::scan::{Scan, Sound};
+use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, coded};
 use crate::stamping::in_place::Steps;
 use crate::stamping::{Job, Stamper};
 
-/// Our record, and then the origination date and time that `bext` had at first.
+/// Our record, and then the origination date and time that `bext` had at first. A zero byte follows, because
+/// libsndfile cannot skip a chunk of odd size in RF64.
 const RECORD: [u8; 4] = *b"uact";
 
 pub struct Wav;
@@ -68,7 +72,8 @@ impl Container for Wav {
         let bytes_a_second =
             little_endian(&header.format, 8, 4).filter(|rate| *rate > 0 && bytes < u64::MAX / 2);
         scan.account.duration = bytes_a_second.map(|rate| interval(bytes, rate));
-        header.add_to(scan)?;
+        header.add_to(scan);
+        scan.resolve_header()?;
         if is_seekable {
             sound.push_range(&audio(&header.format), input, samples, None, scan)?;
         }
@@ -92,6 +97,8 @@ struct Header {
     ixml: Vec<u8>,
     xmp: Vec<u8>,
     tag: Option<String>,
+    date: Option<String>,
+    has_content_credentials: bool,
     record: Vec<u8>,
 }
 
@@ -103,11 +110,15 @@ impl Header {
             b"iXML" => &mut self.ixml,
             b"_PMX" => &mut self.xmp,
             &RECORD => &mut self.record,
-            b"LIST" if self.tag.is_none() => {
-                self.tag = info::timecode(input.at(
-                    chunk.body.start,
-                    LONGEST_CHUNK.min((chunk.body.end - chunk.body.start) as usize),
-                )?);
+            b"LIST" => {
+                let length = LONGEST_CHUNK.min((chunk.body.end - chunk.body.start) as usize);
+                let list = input.at(chunk.body.start, length)?;
+                self.tag = self.tag.take().or(info::value(list, b"ISMP"));
+                self.date = self.date.take().or(info::value(list, b"ICRD"));
+                return Ok(());
+            }
+            b"C2PA" => {
+                self.has_content_credentials = true;
                 return Ok(());
             }
             _ => return Ok(()),
@@ -124,24 +135,78 @@ impl Header {
         Some(little_endian(&self.format, 4, 4)? as u32).filter(|rate| *rate > 0)
     }
 
-    /// Of the samples since midnight. A file that is pulled up or down has its own.
+    /// Returns the rate at which the samples since midnight should count. A file that is pulled up or down
+    /// has a rate of its own in iXML. A rate that differs by more is left over from before a conversion.
     fn count_rate(&self) -> Option<u32> {
-        ixml::count_rate(&self.ixml).or(self.sample_rate())
+        let sample_rate = self.sample_rate()?;
+        let pulled = ixml::count_rate(&self.ixml)
+            .filter(|own| own.abs_diff(sample_rate) <= sample_rate / 20);
+        Some(pulled.unwrap_or(sample_rate))
     }
 
-    fn add_to(&self, scan: &mut Scan<'_>) -> Result<()> {
+    /// Returns each chunk's name, its count of samples since midnight, and the rate of that count.
+    fn counts(&self) -> Vec<(&'static str, u64, u32)> {
+        let Some(count_rate) = self.count_rate() else {
+            return Vec::new();
+        };
+        let ixml_rate = ixml::count_rate(&self.ixml).unwrap_or(count_rate);
+        match (bext::count(&self.bext), ixml::count(&self.ixml)) {
+            // Equal counts were written together, and so count at the rate that iXML states.
+            (Some(bext), Some(ixml)) if bext == ixml => vec![("bext", bext, ixml_rate)],
+            (Some(bext), Some(ixml)) => {
+                let apart = interval(bext, count_rate.into()) - interval(ixml, ixml_rate.into());
+                let is_converted = count_rate != ixml_rate && apart.abs() < CONTAINER_ROUNDING;
+                let mut counts = vec![("bext", bext, count_rate)];
+                if !is_converted {
+                    counts.push(("iXML", ixml, ixml_rate));
+                }
+                counts
+            }
+            (Some(bext), None) => vec![("bext", bext, count_rate)],
+            (None, Some(ixml)) => vec![("iXML", ixml, ixml_rate)],
+            (None, None) => Vec::new(),
+        }
+    }
+
+    fn speed(&self) -> Option<Speed> {
+        ixml::speed(&self.ixml).or_else(|| bext::speed(&self.bext))
+    }
+
+    /// Returns how the file counts labels at this rate. "30 drop frame" stays as the recorder stated it.
+    fn speed_for(&self, rate: Rate) -> Speed {
+        self.speed()
+            .filter(|own| own.is_pulled_up() && own.label_rate() == rate)
+            .unwrap_or(Speed::of(rate))
+    }
+
+    /// Returns the origination date and time that `bext` had before the file was first stamped.
+    fn first_origination(&self) -> Option<&[u8]> {
+        let kept = self
+            .record
+            .get(FileRecord::BYTES..FileRecord::BYTES + bext::ORIGINATION.len());
+        kept.or(self.bext.get(bext::ORIGINATION))
+    }
+
+    fn add_to(&self, scan: &mut Scan<'_>) {
         scan.set_record(FileRecord::parse(&self.record));
-        let origination = (self.record.get(FileRecord::BYTES..))
-            .unwrap_or(self.bext.get(bext::ORIGINATION).unwrap_or_default());
-        let (date, time) = origination.split_at(origination.len().min(10));
         let account = &mut scan.account;
         account.dates.add(
             DateSource::Bext,
-            ClockReading::parse(&format!("{} {}", text(date), text(time))),
+            self.first_origination().and_then(bext::parse_origination),
         );
+        // A recorder's own time is better than a tag, which an editor may have written later.
+        if account.dates.from(DateSource::Bext).is_none() {
+            account.dates.add(
+                DateSource::DateTag,
+                self.date.as_deref().and_then(ClockReading::parse),
+            );
+        }
         (account.sample_rate, account.reel) = (self.sample_rate(), ixml::tape(&self.ixml));
-        let stated = ixml::rate(&self.ixml).or_else(|| bext::rate(&self.bext));
-        // iXML does not say which family a rate is in.
+        account.sound_tracks.push(audio(&self.format).track());
+        account.has_content_credentials = self.has_content_credentials;
+
+        let stated = self.speed().map(Speed::label_rate);
+        // iXML does not say which family a rate is in, but our record does.
         let recorded = account.record.map(|record| record.first.label.rate());
         let rate = recorded
             .filter(|own| stated.is_none_or(|stated| stated.to_string() == own.to_string()))
@@ -149,45 +214,35 @@ impl Header {
         account.frame_rate = rate.map(Into::into);
         let rate = scan.listing.rate.or(rate);
         scan.account.frames = rate.and_then(|rate| scan.account.length_at(rate));
-
-        let counts = [
-            ("bext", bext::count(&self.bext)),
-            ("iXML", ixml::count(&self.ixml)),
-        ];
-        let mut counts: Vec<(&str, u64)> = counts
-            .into_iter()
-            .filter_map(|(name, count)| Some((name, count?)))
-            .collect();
-        counts.dedup_by_key(|(_, count)| *count);
-        for ((name, count), count_rate) in counts
-            .into_iter()
-            .zip(self.count_rate().into_iter().cycle())
+        if let Some(rate) = rate
+            && self.speed_for(rate).is_pulled_up()
         {
+            scan.listing.warn(format_args!("it says {} drop frame, whose labels run 0.1 % fast; its start is read as a label at {rate} drop frame", rate.nominal()));
+        }
+        for (name, count, count_rate) in self.counts() {
             scan.account
                 .since_midnight
                 .get_or_insert(interval(count, count_rate.into()));
             let Some(rate) = rate else { break };
-            let (frames, lead) = frame_of(count, count_rate, rate);
+            let (frames, lead) = frame_of(count, count_rate, self.speed_for(rate).frames);
             let own = scan.account.record.map(|record| record.first.label);
             let label =
                 own.filter(|label| label.rate() == rate && u64::from(label.index().0) == frames);
-            let length = rate.whole_frames(
-                scan.account.duration.unwrap_or_default() + lead + rate.duration(1)
-                    - Interval::from_millis(1),
-            );
+            let duration = scan.account.duration.unwrap_or_default();
+            let length = rate.whole_frames(duration + lead + rate.duration(1) - CONTAINER_ROUNDING);
             let runs = vec![(
                 label.unwrap_or(Label::from_count(frames, rate)),
                 length.max(1),
             )];
-            scan.add_track(&Track {
+            scan.add_track(Track {
                 lead,
                 ..Track::new(name, Carrier::Bext, runs)
-            })?;
+            });
         }
-        self.tag
-            .iter()
-            .try_for_each(|tag| scan.add_tag("ISMP tag", tag))?;
-        scan.add_xmp(&self.xmp)
+        if let Some(tag) = &self.tag {
+            scan.add_tag("ISMP tag", tag);
+        }
+        scan.add_xmp(&self.xmp);
     }
 }
 

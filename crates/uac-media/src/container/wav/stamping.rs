@@ -4,7 +4,6 @@ use anyhow::{Context, Result, ensure};
 
 use super::chunks::{self, Chunk, Chunks, HEADER_BYTES, LONGEST_CHUNK};
 use super::{Header, RECORD, bext, count_of, info, ixml};
-use crate::account::FileRecord;
 use crate::input::Input;
 use crate::metadata::xmp;
 use crate::stamping::in_place::{Steps, refusal};
@@ -37,12 +36,15 @@ impl Plan {
             all.push(chunk);
         }
         let count_rate = header.count_rate().context("it states no sample rate")?;
-        let (record, rate) = (job.labels.file_record()?, job.labels.rate());
+        let (record, speed) = (
+            job.labels.file_record()?,
+            header.speed_for(job.labels.rate()),
+        );
         let count = count_of(
             record.first.label.index().0.into(),
             job.labels.lead,
             count_rate,
-            rate,
+            speed.frames,
         );
         let origination = match job.labels.first {
             First::Dated(frame) => Some(format!(
@@ -52,9 +54,7 @@ impl Plan {
             )),
             First::Plain(_) => None,
         };
-        let first_origination = (header.record.get(FileRecord::BYTES..))
-            .or(header.bext.get(bext::ORIGINATION))
-            .unwrap_or(&[0; 18]);
+        let first_origination = header.first_origination().unwrap_or(&[0; 18]);
 
         let mut changes = Vec::new();
         for id in [RECORD, *b"iXML", *b"_PMX", *b"LIST", *b"bext"] {
@@ -71,9 +71,9 @@ impl Plan {
                 });
                 let old = old.transpose()?.unwrap_or_default();
                 let new = match &id {
-                    b"bext" => bext::with_time(old, count, rate, origination.as_deref()),
+                    b"bext" => bext::with_time(old, count, speed, origination.as_deref()),
                     b"iXML" => {
-                        ixml::with_time(old, count, count_rate, rate, origination.as_deref())
+                        ixml::with_time(old, count, count_rate, speed, origination.as_deref())
                             .context("its iXML is damaged, and would keep the old time")?
                     }
                     b"LIST" => match info::with_label(old, record.first.label) {
@@ -81,7 +81,7 @@ impl Plan {
                         None => continue,
                     },
                     b"_PMX" => xmp::with_label(old, record.first.label),
-                    _ => [&record.to_bytes(), first_origination].concat(),
+                    _ => [&record.to_bytes(), first_origination, &[0]].concat(),
                 };
                 changes.push(Change {
                     id,
@@ -158,6 +158,19 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             Some((chunk, old)) if old.len() == change.new.len() => {
                 patches.then_change(chunk.body.start, old, &change.new)
             }
+            // The chunk grows into its pad byte.
+            Some((chunk, old))
+                if old.len() % 2 == 1
+                    && old.len() + 1 == change.new.len()
+                    && chunk.body.end < size =>
+            {
+                patches.then_write(chunk.body.end, &change.new[old.len()..]);
+                patches.then_write(
+                    chunk.body.start - 4,
+                    &(change.new.len() as u32).to_le_bytes(),
+                );
+                patches.then_change(chunk.body.start, old, &change.new);
+            }
             old => {
                 let has_successor = plan
                     .changes
@@ -189,6 +202,9 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
         // Writing past the end supplies a pad byte that is missing.
         steps.then_write(plan.end, &appended);
         steps.then(plan.size_edit(plan.end + appended.len() as u64)?);
+    } else if plan.samples.has_size && plan.layout.end < plan.end.min(size) {
+        // An earlier run may have stopped before the file's size took in the new chunks.
+        steps.then(plan.size_edit(plan.end.min(size))?);
     }
     steps.steps.extend(patches.steps);
     Ok(steps)

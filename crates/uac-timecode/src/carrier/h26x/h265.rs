@@ -15,6 +15,7 @@ const SLICE_HEADER_BYTES: usize = 32;
 struct Sps {
     has_colour_planes: bool,
     order_bits: u32,
+    size: (u32, u32),
     reorder_depth: Option<u32>,
     /// field_seq_flag: each picture is a field.
     has_fields: bool,
@@ -48,6 +49,10 @@ impl Parameters {
             // H.265 has the flag only in its optional HRD.
             has_fixed_rate: false,
             reorder_depth: sps.reorder_depth,
+            size: (
+                sps.size.0,
+                sps.size.1.saturating_mul(1 + u32::from(sps.has_fields)),
+            ),
         })
     }
 
@@ -62,16 +67,18 @@ impl Parameters {
         let sub_layers = bits.unsigned(8)? >> 1 & 7;
         skip_profile(bits, sub_layers)?;
         let id = bits.golomb_up_to(15)?;
-        let has_colour_planes = bits.golomb()? == 3 && bits.flag()?;
-        bits.skip_golombs(2)?;
+        let chroma_format = bits.golomb()?;
+        let has_colour_planes = chroma_format == 3 && bits.flag()?;
+        let mut size = (bits.golomb()?, bits.golomb()?);
         if bits.flag()? {
-            bits.skip_golombs(4)?;
+            size = super::read_cropped(bits, size, chroma_format, 1)?;
         }
         bits.skip_golombs(2)?;
         let order_bits = bits.golomb_up_to(12)? + 4;
         let mut sps = Sps {
             has_colour_planes,
             order_bits,
+            size,
             ..Sps::default()
         };
         // A stream may well have no VUI.

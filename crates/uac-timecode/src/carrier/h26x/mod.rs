@@ -35,6 +35,27 @@ struct Sequence {
     units_a_frame: u32,
     has_fixed_rate: bool,
     reorder_depth: Option<u32>,
+    size: (u32, u32),
+}
+
+/// Reads the four offsets of a cropping window, and returns what is left of `size`. The offsets count
+/// chroma samples, whose size follows from `chroma_format`, and count `lines` at a time vertically.
+fn read_cropped(
+    bits: &mut bits::Bits<'_>,
+    size: (u32, u32),
+    chroma_format: u32,
+    lines: u32,
+) -> Option<(u32, u32)> {
+    let (across, down) = match chroma_format {
+        1 => (2, 2),
+        2 => (2, 1),
+        _ => (1, 1),
+    };
+    let mut crop = |length: u32, unit: u32| {
+        let offsets = bits.golomb()?.saturating_add(bits.golomb()?);
+        Some(length.saturating_sub(offsets.saturating_mul(unit)))
+    };
+    Some((crop(size.0, across)?, crop(size.1, down * lines)?))
 }
 
 /// What the first slice of a picture says.

@@ -125,6 +125,11 @@ impl CodedStream {
         self.sequence()?.reorder_depth
     }
 
+    /// The width and the height of a frame as it is shown, once a sequence parameter set has been read.
+    pub fn picture_size(&self) -> Option<(u32, u32)> {
+        Some(self.sequence()?.size)
+    }
+
     fn sequence(&self) -> Option<Sequence> {
         self.h264.sequence().or_else(|| self.h265.sequence())
     }

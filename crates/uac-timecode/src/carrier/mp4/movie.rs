@@ -124,9 +124,9 @@ impl<'a> Track<'a> {
             .to_be_bytes()
     }
 
-    /// Whether it is a `tmcd` track.
+    /// Whether it is a timecode track: `tmcd`, or `tc64`, whose counts have 64 bits.
     pub fn is_timecode(&self) -> bool {
-        &self.format() == b"tmcd"
+        matches!(&self.format(), b"tmcd" | b"tc64")
     }
 
     /// The samples in its index, which leaves out those in fragments.

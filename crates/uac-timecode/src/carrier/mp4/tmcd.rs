@@ -137,6 +137,8 @@ fn sample_offsets(track: Track<'_>) -> impl Iterator<Item = u64> {
         .into_iter()
         .flat_map(|table| table.entries(12))
         .peekable();
+    // Of a `tc64` sample, only the lower four bytes are used.
+    let size = if &track.format() == b"tc64" { 8 } else { 4 };
     let mut samples_in_chunk = 0;
     track
         .chunk_offsets()
@@ -145,7 +147,7 @@ fn sample_offsets(track: Track<'_>) -> impl Iterator<Item = u64> {
             while let Some(run) = runs.next_if(|run| number(&run[..4]) <= chunk) {
                 samples_in_chunk = number(&run[4..8]);
             }
-            (0..samples_in_chunk).map(move |sample| offset.saturating_add(4 * sample))
+            (0..samples_in_chunk).map(move |sample| offset.saturating_add(size * (sample + 1) - 4))
         })
 }
 

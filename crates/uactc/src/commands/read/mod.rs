@@ -152,7 +152,7 @@ impl Read {
             ));
         }
         if self.files.len() > 1 && output.is_for_people() {
-            output.line(format_args!("==> {name} <=="))?;
+            output.line(format_args!("==> {} <==", crate::output::printable(&name)))?;
         }
         let mut printer = Printer::new(output, &name, leaps.clone(), !self.summary);
         let state = feed.as_ref().map(|feed| feed.state.clone());

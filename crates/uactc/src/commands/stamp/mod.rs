@@ -1,12 +1,15 @@
 //! `uactc stamp`: timecode for a recording, without re-encoding.
 
+mod legacy_mark;
 mod options;
 mod origin;
 mod plan;
 mod progress;
 mod report;
 mod task;
+mod writers;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -17,7 +20,7 @@ use task::{Common, Task};
 use uac_media::account::{Account, Timecode};
 use uac_media::input::Input;
 
-use crate::destination;
+use crate::destination::FileIdentity;
 use crate::interruption::Interruption;
 use crate::media::{Survey, dissent};
 use crate::options::WrongUsage;
@@ -52,7 +55,7 @@ pub struct Stamp {
     #[arg(long)]
     per_frame: bool,
     /// Has no effect: every stream is kept
-    #[arg(long, visible_alias = "drop")]
+    #[arg(long, alias = "drop", hide = true)]
     drop_streams: bool,
     /// The video to stamp, in a transport stream that has several
     #[arg(long, value_parser = parse_pid)]
@@ -60,7 +63,8 @@ pub struct Stamp {
     /// Say what would be done, and write nothing
     #[arg(short = 'n', long)]
     dry_run: bool,
-    /// Replace an output that exists
+    /// Replace an output that exists; with --in-place, stamp a file even if that breaks its Content
+    /// Credentials
     #[arg(short, long)]
     force: bool,
 }
@@ -93,6 +97,11 @@ impl Stamp {
         let mut common = Common {
             progress: self.progress(&survey)?,
             interruption: Interruption::watch()?,
+            inputs: jobs
+                .iter()
+                .filter_map(|(input, _)| FileIdentity::of(input))
+                .collect(),
+            being_written: writers::files_open_for_writing(),
             command: &self,
             survey,
             model,
@@ -175,22 +184,19 @@ impl Stamp {
                 "give one input and one output, or inputs and --out-dir or --in-place".into()
             )),
         };
-        for (place, (_, target)) in jobs.iter().enumerate() {
-            let is_taken = jobs[..place].iter().any(|(_, earlier)| {
-                earlier == target || self.in_place && destination::same_file(earlier, target)
-            });
+        let (mut names, mut identities) = (HashSet::new(), HashSet::new());
+        for (_, target) in &jobs {
+            let identity = FileIdentity::of(target).filter(|_| self.in_place);
+            let is_free =
+                names.insert(target) && identity.is_none_or(|identity| identities.insert(identity));
             ensure!(
-                !is_taken,
+                is_free,
                 WrongUsage(format!("two inputs would both become {}", target.display()))
             );
         }
-        let moves_its_model = self.in_place
-            && self.start.shift.is_some()
-            && (self.start.like.iter()).any(|model| {
-                self.files
-                    .iter()
-                    .any(|file| destination::same_file(model, file))
-            });
+        let model = self.start.like.as_deref().and_then(FileIdentity::of);
+        let moves_its_model =
+            self.start.shift.is_some() && model.is_some_and(|model| identities.contains(&model));
         ensure!(
             !moves_its_model,
             WrongUsage(

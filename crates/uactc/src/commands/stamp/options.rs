@@ -32,9 +32,9 @@ pub struct StartOptions {
     /// The rate of the labels, such as 25 or 29.97ndf [default: the video's, or the nearest]
     #[arg(short, long)]
     pub rate: Option<Rate>,
-    /// A number for this source, such as a camera's
-    #[arg(long, default_value_t = 0, value_name = "N", value_parser = clap::value_parser!(u8).range(..128))]
-    pub binding_code: u8,
+    /// A number for this source, such as a camera's [default: the one that the file has, else 0]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..128))]
+    pub binding_code: Option<u8>,
     #[command(flatten)]
     pub leaps: LeapOptions,
 }
@@ -84,13 +84,16 @@ fn parse_date(text: &str) -> Result<Date, uac_timecode::Error> {
 
 #[derive(Clone, Debug)]
 pub enum ZoneChoice {
-    Zone(Zone),
+    /// The text is the zone as the user wrote it.
+    Zone(Zone, String),
     File,
 }
 
 fn parse_zone(text: &str) -> Result<ZoneChoice, String> {
     match text.trim().eq_ignore_ascii_case("file") {
         true => Ok(ZoneChoice::File),
-        false => crate::options::parse_zone(text).map(ZoneChoice::Zone),
+        false => {
+            crate::options::parse_zone(text).map(|zone| ZoneChoice::Zone(zone, text.trim().into()))
+        }
     }
 }

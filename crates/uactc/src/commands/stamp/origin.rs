@@ -86,7 +86,10 @@ impl Evidence<'_> {
                     _ => (moment, "start", "--start".into()),
                 }
             }
-            (None, Some(model)) => return self.kept(model, "like", "the timecode of --like"),
+            (None, Some(model)) => {
+                let rate = self.rate(Some(model.label.rate()))?;
+                return self.kept(model, rate, "like", "the timecode of --like");
+            }
             (None, None) if options.keeps_own() => return self.own(),
             (None, None) => return self.recorded(),
         };
@@ -170,6 +173,23 @@ impl Evidence<'_> {
         ))
     }
 
+    /// Returns the rate for the file's own timecode, which now counts at `own`. It takes the video's rate only
+    /// if every label then means the same time as before.
+    fn rate_for_own(&mut self, own: Rate) -> Result<Rate> {
+        let (options, rate) = (self.options, self.rate(Some(own))?);
+        let changes_nothing =
+            options.shift == Some(0) && options.date.is_none() && options.zone.is_none();
+        let is_exact =
+            frames_spanned(own, rate).is_some() && own.is_drop_frame() == rate.is_drop_frame();
+        Ok(
+            if options.rate.is_none() && (changes_nothing || !is_exact) {
+                own
+            } else {
+                rate
+            },
+        )
+    }
+
     fn own(&mut self) -> Result<Origin> {
         let what = if self.options.date.is_some() {
             "--date"
@@ -181,7 +201,13 @@ impl Evidence<'_> {
             .timecode()
             .with_context(|| format!("it has no timecode for {what} to go with: give --start"))?;
         self.warnings.extend(dissent(self.account));
-        let mut origin = self.kept(own, "timecode", &format!("its own timecode and {what}"))?;
+        let rate = self.rate_for_own(own.label.rate())?;
+        let mut origin = self.kept(
+            own,
+            rate,
+            "timecode",
+            &format!("its own timecode and {what}"),
+        )?;
         origin.breaks = (own.breaks.iter())
             .map(|(before, label)| {
                 Ok((
@@ -210,10 +236,10 @@ impl Evidence<'_> {
     fn kept(
         &mut self,
         timecode: &Timecode,
+        rate: Rate,
         name: &'static str,
         description: &str,
     ) -> Result<Origin> {
-        let rate = self.rate(Some(timecode.label.rate()))?;
         let point = match timecode.start().filter(|_| self.options.date.is_none()) {
             Some(start) => Point::Moment(start.into()),
             None => Point::Label(label_at(timecode.label, rate)?, None),
@@ -236,6 +262,9 @@ impl Evidence<'_> {
                 "its LTC has words that disagree with the others ({} near its start), so the start is taken from the first words that agree",
                 ltc.dropped
             ));
+        }
+        if let Some(majority) = ltc.majority_after_jump {
+            self.warnings.push(format!("its LTC jumps within a minute of its start. The start is taken from before the jump, and most of the LTC counts back to {majority}; if that is right, give it as --start"));
         }
         let mut rate = self.rate(Some(heard.rate()))?;
         if frames_spanned(heard.rate(), rate).is_none() {

@@ -15,7 +15,7 @@ const HALF_DAY: Interval = Interval::from_millis(43_200_000);
 pub fn labels(evidence: &mut Evidence<'_>, origin: &Origin, leaps: LeapTable) -> Result<Labels> {
     let (options, account, rate) = (evidence.options, evidence.account, origin.rate);
     let zone = match &options.zone {
-        Some(ZoneChoice::Zone(zone)) => zone.clone(),
+        Some(ZoneChoice::Zone(zone, _)) => zone.clone(),
         Some(ZoneChoice::File) => {
             let stated = account
                 .dates
@@ -64,9 +64,13 @@ pub fn labels(evidence: &mut Evidence<'_>, origin: &Origin, leaps: LeapTable) ->
             .iter()
             .map(|(before, label)| (*before, label.plus(shift)))
             .collect(),
-        binding: BindingCode::new(options.binding_code)?,
+        binding: match options.binding_code {
+            Some(code) => BindingCode::new(code)?,
+            None => account.binding.unwrap_or_default(),
+        },
         former: account.original_start(),
         mark: Mark::NONE,
+        keeps_own: options.keeps_own(),
     })
 }
 

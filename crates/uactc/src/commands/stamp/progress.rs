@@ -4,13 +4,15 @@
 //! says so, and is cleared last.
 
 use std::collections::BTreeSet;
+use std::ffi::OsStr;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use uac_media::account::{Account, Mark, Stage};
-use uac_media::stamping::in_place::Marks;
+use uac_media::container::in_place::Marks;
 
-use super::options::StartOptions;
+use super::legacy_mark;
+use super::options::{Date, StartOptions, ZoneChoice};
 
 /// What is to be done to a file.
 #[derive(Clone, Copy)]
@@ -23,11 +25,19 @@ pub enum Step {
     Unmark,
 }
 
+/// Identifies a command in the marks that it leaves.
+#[derive(Clone, Copy)]
+pub struct Checksums {
+    /// This covers the options that move the start.
+    pub options: u32,
+    /// This covers those options and the names of the files.
+    pub command: u32,
+}
+
 pub struct Progress {
-    /// A checksum of what moves the start.
-    options: u32,
-    /// One of that and the files' names.
-    command: u32,
+    checksums: Checksums,
+    /// An earlier release would have written these for the same command.
+    legacy_checksums: Checksums,
     shifts_own_start: bool,
     is_in_place: bool,
     /// Whether several files are shifted. Any other start is the same however often it is written.
@@ -41,20 +51,11 @@ const UNFINISHED: &str = "another stamping in place did not finish, so there is 
 impl Progress {
     pub fn new(options: &StartOptions, files: &[PathBuf], is_in_place: bool) -> Self {
         let shifts_own_start = options.shift.is_some() && options.keeps_own();
-        let StartOptions {
-            shift,
-            date,
-            zone,
-            rate,
-            ..
-        } = options;
-        let text = format!("{shift:?} {date:?} {zone:?} {rate:?} {shifts_own_start}");
-        // The command may be run again from another folder, or in another order.
+        // The command may be run again from another folder, or with its files in another order.
         let names = BTreeSet::from_iter(files.iter().map(|file| file.file_name()));
-        let checksum = |text: &str| crc32fast::hash(text.as_bytes());
         Self {
-            options: checksum(&text),
-            command: checksum(&format!("{text} {names:?}")),
+            checksums: Checksums::of(options, shifts_own_start, &names),
+            legacy_checksums: legacy_mark::checksums(options, shifts_own_start, &names),
             shifts_own_start,
             is_in_place,
             is_batch: shifts_own_start && is_in_place && files.len() > 1,
@@ -85,16 +86,66 @@ impl Progress {
         if !self.shifts_own_start || mark == Mark::NONE || is_whole && !self.is_in_place {
             return Ok(self.are_all_shifted);
         }
-        let own = [Step::ShiftOne, Step::ShiftLast].map(|step| self.marks(step));
-        ensure!(
-            own.iter()
-                .any(|own| [own.during, own.after].contains(&mark)),
-            UNFINISHED
-        );
+        let is_ours = [self.checksums, self.legacy_checksums]
+            .into_iter()
+            .any(|checksums| {
+                let own = [Step::ShiftOne, Step::ShiftLast].map(|step| checksums.marks(step));
+                own.iter()
+                    .any(|own| [own.during, own.after].contains(&mark))
+            });
+        ensure!(is_ours, UNFINISHED);
         Ok(true)
     }
 
     pub fn marks(&self, step: Step) -> Marks {
+        self.checksums.marks(step)
+    }
+}
+
+impl Checksums {
+    /// These bytes are part of the file format, and `docs/recordings.md` defines them.
+    fn of(
+        options: &StartOptions,
+        shifts_own_start: bool,
+        names: &BTreeSet<Option<&OsStr>>,
+    ) -> Self {
+        let shift = options
+            .shift
+            .map_or(String::new(), |frames| frames.to_string());
+        let date = match options.date {
+            Some(Date::Day(day)) => day.number().to_string(),
+            Some(Date::File) => "file".into(),
+            None => String::new(),
+        };
+        let zone = match &options.zone {
+            Some(ZoneChoice::Zone(_, text)) => text.to_ascii_lowercase(),
+            Some(ZoneChoice::File) => "file".into(),
+            None => String::new(),
+        };
+        let rate = options.rate.map_or(String::new(), |rate| {
+            let (frames, seconds) = rate.fraction();
+            format!(
+                "{frames}/{seconds}{}",
+                if rate.is_drop_frame() { "df" } else { "" }
+            )
+        });
+        let mut bytes = format!(
+            "{shift},{date},{zone},{rate},{}",
+            u8::from(shifts_own_start)
+        )
+        .into_bytes();
+        let options = crc32fast::hash(&bytes);
+        for name in names.iter().flatten() {
+            bytes.push(b'/');
+            bytes.extend(name.as_encoded_bytes());
+        }
+        Self {
+            options,
+            command: crc32fast::hash(&bytes),
+        }
+    }
+
+    fn marks(self, step: Step) -> Marks {
         let writing = Mark::new(self.options, Stage::Writing);
         let (during, after) = match step {
             Step::Stamp => (writing, Mark::NONE),

@@ -2,11 +2,12 @@
 
 use anyhow::Result;
 use serde_json::{Value, json};
-use uac_media::account::{Account, Timecode};
+use uac_media::account::{Account, Carrier, Timecode};
 use uac_media::stamping::{First, Labels};
 
 use super::origin::Origin;
 use super::task::Task;
+use crate::output::printable;
 use crate::records::{Record, seconds, text};
 
 pub fn record(
@@ -27,7 +28,9 @@ pub fn record(
     );
     let mut lines = vec![
         format!(
-            "{input} -> {target}{note}: from {} at {}",
+            "{} -> {}{note}: from {} at {}",
+            printable(&input),
+            printable(&target),
             origin.description,
             labels.rate()
         ),
@@ -67,9 +70,14 @@ pub fn what_differs(
         || before.timecodes.iter().filter(would_stay).collect(),
         |after| after.timecodes.iter().collect(),
     );
+    // A rewritten GOP header counts the video's own frames, so at 5 a second its digits differ from the label's.
+    let counts_at_an_odd_rate = before
+        .frame_rate
+        .is_some_and(|rate| rate.timecode_rate().is_none());
     let kept = left
         .into_iter()
         .filter(|own| !own.agrees_with(labels.first.label()))
+        .filter(|own| !(own.carrier == Carrier::Gop && counts_at_an_odd_rate && per_frame))
         .map(|own| {
             let way_out = if own.carrier.is_in_essence() && !per_frame {
                 "; --per-frame rewrites it in a copy"

@@ -1,20 +1,21 @@
 //! One file's stamping.
 
+use std::collections::HashSet;
 use std::fs::{File, TryLockError};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use uac_media::account::Timecode;
-use uac_media::container::Container;
+use uac_media::container::{Container, in_place};
 use uac_media::input::Input;
 use uac_media::scan::Purpose;
-use uac_media::stamping::{First, Job, StampOptions, in_place};
+use uac_media::stamping::{First, Job, StampOptions};
 
 use super::options::Start;
 use super::origin::Evidence;
 use super::progress::{Progress, Step};
 use super::{Stamp, plan, report};
-use crate::destination::{self, Destination, Nowhere, Unfinished};
+use crate::destination::{self, Destination, FileIdentity, Nowhere, Unfinished};
 use crate::interruption::Interruption;
 use crate::media::Survey;
 use crate::output::Output;
@@ -28,6 +29,9 @@ pub struct Common<'a> {
     pub model: Option<Timecode>,
     pub interruption: Interruption,
     pub progress: Progress,
+    pub inputs: HashSet<FileIdentity>,
+    /// Other programs had these files open for writing when the command began.
+    pub being_written: HashSet<FileIdentity>,
 }
 
 pub struct Task<'a> {
@@ -62,10 +66,24 @@ impl Task<'_> {
     fn stamp(&self, warnings: &mut Vec<String>, output: &mut Output) -> Result<Record> {
         let command = self.common.command;
         ensure!(
+            !self.input.is_dir(),
+            "it is a folder: name the files in it, as with {}",
+            self.input.join("*.mp4").display()
+        );
+        ensure!(
             !self.input.exists() || self.input.is_file(),
             "it is compressed, or no regular file"
         );
         let locked = command.in_place.then(|| lock(self.input)).transpose()?;
+        if FileIdentity::of(self.input)
+            .is_some_and(|identity| self.common.being_written.contains(&identity))
+        {
+            ensure!(
+                !command.in_place,
+                "another program has it open for writing: wait until the recording is finished"
+            );
+            warnings.push("another program has it open for writing, so the copy holds only what has been recorded so far".into());
+        }
         let mut input = match &locked {
             Some(file) => Input::of_file(self.input, file.try_clone()?)?,
             None => Input::open(self.input)?,
@@ -78,9 +96,13 @@ impl Task<'_> {
             "it is none of MOV, MP4, MXF, WAV, Matroska, MPEG-TS, MPEG-PS and raw video",
         )?;
         if !command.in_place {
-            let inputs =
-                &command.files[..command.files.len() - usize::from(command.out_dir.is_none())];
-            destination::check(self.target, container, inputs, command.force)?;
+            destination::check(
+                self.target,
+                self.input,
+                container,
+                &self.common.inputs,
+                command.force,
+            )?;
         }
         let mut survey = self.common.survey.clone();
         survey.purpose = if matches!(command.start.start, Some(Start::Ltc)) {
@@ -90,6 +112,13 @@ impl Task<'_> {
         };
         let account = survey.account(&mut input, warnings)?;
 
+        if account.has_content_credentials {
+            ensure!(
+                !command.in_place || command.force,
+                "it has Content Credentials (C2PA), which stamping would make invalid: stamp a copy, or use --force"
+            );
+            warnings.push("its Content Credentials (C2PA) are not valid for the stamped file, because they sign the bytes that change".into());
+        }
         let mut evidence = Evidence {
             options: &command.start,
             account: &account,

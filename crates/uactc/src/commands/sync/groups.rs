@@ -1,11 +1,13 @@
 //! Which recordings overlap, and how far apart they start.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
+
 use uac_media::account::Account;
 use uac_timecode::{Interval, Label, PtpTime, Rate};
 
+use super::by_label::Unplaced;
 use crate::media::Clip;
-
-const DAY: i64 = 86_400_000_000_000;
 
 pub struct Source<'a> {
     pub clip: &'a Clip,
@@ -18,7 +20,7 @@ pub struct Source<'a> {
 }
 
 pub struct Placed<'a> {
-    pub source: Source<'a>,
+    pub source: &'a Source<'a>,
     /// From 1.
     pub group: usize,
     /// After its group's first start.
@@ -49,117 +51,111 @@ impl<'a> Source<'a> {
     pub fn rate(&self) -> Option<Rate> {
         self.label.map(Label::rate)
     }
-
-    /// Whether a second of its labels lasts 1.001 s.
-    fn is_slow(&self) -> bool {
-        self.rate()
-            .is_some_and(|rate| rate.is_fractional() && !rate.is_drop_frame())
-    }
-
-    /// How long after `other` it starts if equal labels are simultaneous, the shorter way round midnight.
-    fn after_by_label(&self, other: &Self) -> Interval {
-        let (own, others) = (self.since_midnight.nanos(), other.since_midnight.nanos());
-        let as_shown = |nanos: i64, source: &Self| {
-            if source.is_slow() {
-                nanos - nanos / 1001
-            } else {
-                nanos
-            }
-        };
-        let (apart, day) = match self.label.filter(|label| {
-            other.rate().is_some_and(|rate| {
-                self.is_slow() == other.is_slow()
-                    && rate.is_drop_frame() == label.rate().is_drop_frame()
-            })
-        }) {
-            Some(label) => {
-                let last = Label::from_count(0, label.rate()).plus(-1);
-                (
-                    own - others,
-                    label.rate().duration(i64::from(last.index().0) + 1).nanos(),
-                )
-            }
-            // A count of samples without a rate is real time, as the other's is.
-            None if self.label.is_none() || other.label.is_none() => (own - others, DAY),
-            None => (as_shown(own, self) - as_shown(others, other), DAY),
-        };
-        Interval::from_nanos((apart + day / 2).rem_euclid(day) - day / 2)
-    }
 }
 
-/// Sources on one clock, each with its start on that.
-type Cluster<'a> = Vec<(Interval, Source<'a>)>;
+/// Two places that differ by more than this lie on different days or in different zones.
+const SAME_PLACE: Interval = Interval::from_millis(600_000);
 
-/// Where on its clock a source would start by each member that it overlaps by label.
-fn starts_by_label<'a>(
-    source: &'a Source<'_>,
-    cluster: &'a Cluster<'_>,
-) -> impl Iterator<Item = Interval> {
-    cluster.iter().filter_map(move |(start, member)| {
-        let apart = source.after_by_label(member);
-        (apart < member.duration && -apart < source.duration).then_some(*start + apart)
-    })
-}
+/// Holds sources that are on one clock, each with its start on that clock.
+type Cluster<'a> = Vec<(Interval, &'a Source<'a>)>;
 
-/// Those with instants share one clock. A source without joins one that it overlaps by label.
-pub fn place<'a>(sources: Vec<Source<'a>>, mut warn: impl FnMut(String)) -> Vec<Placed<'a>> {
-    let (dated, mut rest): (Vec<_>, Vec<_>) = sources
-        .into_iter()
-        .partition(|source| source.instant.is_some());
-    let since_epoch = |source: &Source<'_>| {
-        source
-            .instant
-            .map_or(Interval::ZERO, |instant| instant - PtpTime::from_nanos(0))
-    };
-    let mut cluster: Cluster<'a> = dated
-        .into_iter()
-        .map(|source| (since_epoch(&source), source))
-        .collect();
-    rest.sort_by_key(|source| source.since_midnight);
-    let mut placed = Vec::new();
-    loop {
-        while let Some((place, start)) = (rest.iter().enumerate())
-            .find_map(|(place, source)| Some((place, starts_by_label(source, &cluster).next()?)))
-        {
-            let source = rest.remove(place);
-            if starts_by_label(&source, &cluster)
-                .any(|other| (other - start).abs() > Interval::from_millis(600_000))
-            {
-                warn(format!(
-                    "{} fits by label on several days or in several zones, and is put with the first",
-                    source.clip.path.display()
-                ));
-            }
-            cluster.push((start, source));
-        }
-        split(std::mem::take(&mut cluster), &mut placed);
-        if rest.is_empty() {
-            return placed;
-        }
-        cluster.push((Interval::ZERO, rest.remove(0)));
-    }
-}
-
-/// A group ends where nothing is being recorded.
-fn split<'a>(mut cluster: Cluster<'a>, placed: &mut Vec<Placed<'a>>) {
+/// Groups the sources. All that have instants share one clock. A source without an instant joins the clock
+/// of a source that it overlaps by label.
+pub fn place<'a>(
+    dated: &'a [Source<'a>],
+    undated: &'a [Source<'a>],
+    mut warn: impl FnMut(String),
+) -> Vec<Placed<'a>> {
+    let since_epoch =
+        |source: &'a Source<'a>| Some((source.instant? - PtpTime::from_nanos(0), source));
+    let mut cluster: Cluster<'a> = dated.iter().filter_map(since_epoch).collect();
     cluster.sort_by_key(|(start, _)| *start);
-    let (mut span, mut group) = (
-        None::<(Interval, Interval)>,
-        placed.last().map_or(0, |last| last.group),
-    );
+
+    let earliest = first_fits(cluster.iter(), undated);
+    let latest = first_fits(cluster.iter().rev(), undated);
+    for (number, start) in &earliest {
+        if latest
+            .get(number)
+            .is_some_and(|other| (*other - *start).abs() > SAME_PLACE)
+        {
+            warn(format!(
+                "{} fits by label on several days or in several zones, and is put with the first",
+                undated[*number].clip.path.display()
+            ));
+        }
+    }
+
+    let (mut unplaced, mut placed) = (Unplaced::new(undated), Vec::new());
+    split(grown(cluster, undated, &mut unplaced), &mut placed);
+    let mut numbers: Vec<usize> = (0..undated.len()).collect();
+    numbers.sort_by_key(|number| undated[*number].since_midnight);
+    for number in numbers {
+        if unplaced.take(number) {
+            split(
+                grown(
+                    vec![(Interval::ZERO, &undated[number])],
+                    undated,
+                    &mut unplaced,
+                ),
+                &mut placed,
+            );
+        }
+    }
+    placed
+}
+
+/// Returns where each undated source starts according to the first of `members` that it overlaps.
+fn first_fits<'a>(
+    members: impl Iterator<Item = &'a (Interval, &'a Source<'a>)>,
+    undated: &[Source<'_>],
+) -> BTreeMap<usize, Interval> {
+    let (mut unplaced, mut starts) = (Unplaced::new(undated), BTreeMap::new());
+    for (start, member) in members {
+        starts.extend(
+            unplaced
+                .take_overlapping(member)
+                .into_iter()
+                .map(|(number, apart)| (number, *start + apart)),
+        );
+    }
+    starts
+}
+
+/// Adds every unplaced source that overlaps a member, and then those that overlap the new members.
+fn grown<'a>(
+    mut cluster: Cluster<'a>,
+    undated: &'a [Source<'a>],
+    unplaced: &mut Unplaced<'_>,
+) -> Cluster<'a> {
+    let mut next = 0;
+    while let Some((start, member)) = cluster.get(next).copied() {
+        cluster.extend(
+            unplaced
+                .take_overlapping(member)
+                .into_iter()
+                .map(|(number, apart)| (start + apart, &undated[number])),
+        );
+        next += 1;
+    }
+    cluster
+}
+
+/// Splits a cluster into groups. A group ends where nothing is being recorded.
+fn split<'a>(mut cluster: Cluster<'a>, placed: &mut Vec<Placed<'a>>) {
+    /// An overlap that is no longer than this comes only from rounding.
+    const ROUNDING: Interval = Interval::from_nanos(2);
+    cluster.sort_by_key(|(start, _)| *start);
+    let mut group = placed.last().map_or(0, |last| last.group);
+    let mut span: Option<Range<Interval>> = None;
     for (start, source) in cluster {
-        // A nanosecond's rounding is no overlap.
-        let (first, end) = span
-            .filter(|(_, end)| start + Interval::from_nanos(2) < *end)
-            .unwrap_or_else(|| {
-                group += 1;
-                (start, start)
-            });
-        span = Some((first, end.max(start + source.duration)));
+        span.take_if(|span| start + ROUNDING >= span.end);
+        group += usize::from(span.is_none());
+        let span = span.get_or_insert(start..start);
+        span.end = span.end.max(start + source.duration);
         placed.push(Placed {
             source,
             group,
-            offset: start - first,
+            offset: start - span.start,
         });
     }
 }

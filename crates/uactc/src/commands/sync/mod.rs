@@ -1,9 +1,12 @@
 //! `uactc sync`: lines recordings up.
 
+mod by_label;
 mod fcp_xml;
 mod groups;
 mod otio;
 mod plot;
+mod replacing;
+mod spans;
 mod timeline;
 
 use std::path::PathBuf;
@@ -18,11 +21,10 @@ use uac_timecode::Rate;
 use crate::destination;
 use crate::media::{Clip, Survey, dissent};
 use crate::options::LeapOptions;
-use crate::output::Output;
+use crate::output::{Output, printable};
 use crate::records::{Record, seconds, text};
 
-/// Near the start of every file that it writes, and the only kind that it replaces.
-const MARK: &str = "uactc sync";
+const TIMELINE_NAME: &str = "uactc sync";
 
 /// Line up recordings that overlap in time
 ///
@@ -44,6 +46,9 @@ pub struct SyncCommand {
     /// Draw the timeline
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
+    /// Replace a timeline even if it has been edited
+    #[arg(short, long)]
+    force: bool,
     /// The frame rate, for a file that states none
     #[arg(short, long)]
     rate: Option<Rate>,
@@ -64,9 +69,7 @@ impl SyncCommand {
             .into_iter()
             .filter_map(|(path, export)| Some((path.as_ref()?, export)))
             .collect();
-        exports
-            .iter()
-            .try_for_each(|(path, _)| destination::check_is_ours(path, MARK, "timeline"))?;
+        replacing::check(exports.iter().map(|(path, _)| *path), self.force)?;
         let clips = Survey::new(self.leaps.table()?, self.rate).clips(&self.paths);
         let (mut sources, mut unplaced) = (Vec::new(), Vec::new());
         for clip in &clips {
@@ -90,7 +93,10 @@ impl SyncCommand {
                 }
             }
         }
-        let placed = groups::place(sources, |text| output.warn(text));
+        let (dated, undated): (Vec<_>, Vec<_>) = sources
+            .into_iter()
+            .partition(|source| source.instant.is_some());
+        let placed = groups::place(&dated, &undated, |text| output.warn(text));
         let records: Vec<Record> = placed
             .iter()
             .map(|own| record(own.source.clip, Ok(own)))
@@ -113,9 +119,21 @@ impl SyncCommand {
             "no recording has a timecode to place it by"
         );
         let timeline = Timeline::new(&placed);
-        exports
+        for (source, _) in timeline
+            .tracks
             .iter()
-            .try_for_each(|(path, export)| destination::save(path, &export(&timeline)?))
+            .filter(|_| self.otio.is_some() || self.xml.is_some())
+        {
+            if let Some(label) = source.label
+                && label != label.held()
+            {
+                output.warn(format_args!("{} starts on {label}, which editors do not know, so the exports give it the timecode {}; its place on the timeline is right", source.clip.path.display(), label.held()));
+            }
+        }
+        for (path, export) in exports {
+            destination::save(path, &replacing::sealed(&export(&timeline)?))?;
+        }
+        Ok(())
     }
 }
 
@@ -148,5 +166,5 @@ fn record(clip: &Clip, placed: Result<&Placed<'_>, &String>) -> Record {
         ("duration", seconds(own.map(|own| own.source.duration))),
         ("error", json!(error)),
     ];
-    Record::new(error.cloned().unwrap_or_default(), fields)
+    Record::new(error.map(printable).unwrap_or_default(), fields)
 }

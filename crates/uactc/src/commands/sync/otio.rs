@@ -4,7 +4,8 @@ use anyhow::Result;
 use serde_json::{Number, Value, json};
 use uac_timecode::Interval;
 
-use super::MARK;
+use super::TIMELINE_NAME;
+use super::replacing::SEAL;
 use super::timeline::{Timeline, count};
 
 /// A quotient as a decimal, with as many digits as a reader's floating point can hold.
@@ -35,7 +36,7 @@ pub fn write(timeline: &Timeline<'_>) -> Result<String> {
         let rate = (source.account.sample_rate.map(|rate| (rate, 1)))
             .unwrap_or(source.rate().unwrap_or(timeline.rate).fraction());
         let (whole, name) = (
-            range(source.since_midnight, source.duration, rate)?,
+            range(source.media_start(), source.duration, rate)?,
             source.name(),
         );
         let gap =
@@ -47,11 +48,21 @@ pub fn write(timeline: &Timeline<'_>) -> Result<String> {
             .into_iter()
             .chain([clip])
             .collect();
-        let kind = if source.is_sound() { "Audio" } else { "Video" };
-        tracks.push(
-            json!({"OTIO_SCHEMA": "Track.1", "kind": kind, "name": name, "children": children}),
-        );
+        for (kind, is_present) in [("Video", !source.is_sound()), ("Audio", source.has_sound())] {
+            if is_present {
+                let track = json!({"OTIO_SCHEMA": "Track.1", "kind": kind, "name": name, "children": children});
+                // The text of a track takes far less memory than its value does.
+                tracks.push(serde_json::to_string_pretty(&track)?);
+            }
+        }
     }
-    let whole = json!({"OTIO_SCHEMA": "Timeline.1", "name": MARK, "tracks": {"OTIO_SCHEMA": "Stack.1", "children": tracks}});
-    Ok(serde_json::to_string_pretty(&whole)? + "\n")
+    Ok(format!(
+        r#"{{
+"OTIO_SCHEMA": "Timeline.1", "name": "{TIMELINE_NAME}", "metadata": {{"uactc": "{SEAL}"}},
+"tracks": {{"OTIO_SCHEMA": "Stack.1", "children": [
+{}
+]}}}}
+"#,
+        tracks.join(",\n")
+    ))
 }

@@ -4,7 +4,8 @@ use anyhow::Result;
 use plotters::prelude::*;
 use uac_timecode::Interval;
 
-use super::MARK;
+use super::TIMELINE_NAME;
+use super::replacing::SEAL;
 use super::timeline::Timeline;
 
 const ROW: u32 = 30;
@@ -59,5 +60,5 @@ pub fn draw(timeline: &Timeline<'_>) -> Result<String> {
         }
         page.present()?;
     }
-    Ok(format!("<!-- {MARK} -->\n{svg}"))
+    Ok(format!("<!-- {TIMELINE_NAME} {SEAL} -->\n{svg}"))
 }

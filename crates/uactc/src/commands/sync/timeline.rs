@@ -1,10 +1,16 @@
 //! All groups on one timeline, each after the last, as the exports have them.
 
-use std::fmt::Write;
-
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use uac_timecode::{Interval, Rate};
 
 use super::groups::{Placed, Source};
+
+const RESERVED_IN_A_PATH: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'/')
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
 
 pub struct Timeline<'a> {
     /// That of the first video.
@@ -28,7 +34,7 @@ impl<'a> Timeline<'a> {
                 rate.whole_frames(length + rate.duration(1) - Interval::from_nanos(2)) as i64,
             );
             for own in group {
-                tracks.push((&own.source, start + own.offset));
+                tracks.push((own.source, start + own.offset));
                 length = length.max(start + own.offset + own.source.duration);
             }
         }
@@ -42,7 +48,23 @@ impl<'a> Timeline<'a> {
 
 impl Source<'_> {
     pub fn is_sound(&self) -> bool {
-        self.account.sample_rate.is_some()
+        let account = self.account;
+        account.sample_rate.is_some() || !account.has_video && !account.sound_tracks.is_empty()
+    }
+
+    pub fn has_sound(&self) -> bool {
+        self.is_sound() || !self.account.sound_tracks.is_empty()
+    }
+
+    /// Returns the time since midnight at which an editor takes the file to start. A timecode track cannot
+    /// hold second 60, and has the last label before it instead. A count of samples needs no such change.
+    pub fn media_start(&self) -> Interval {
+        match self.label {
+            Some(label) if label != label.held() && self.account.sample_rate.is_none() => {
+                label.rate().duration(label.held().index().0.into())
+            }
+            _ => self.since_midnight,
+        }
     }
 
     /// No export can hold a control character.
@@ -62,16 +84,7 @@ impl Source<'_> {
     /// The absolute path, as a URL has it.
     pub fn url_path(&self) -> String {
         let path = std::path::absolute(&self.clip.path).unwrap_or_else(|_| self.clip.path.clone());
-        path.as_os_str()
-            .as_encoded_bytes()
-            .iter()
-            .fold(String::new(), |mut url, byte| {
-                let _ = match byte.is_ascii_alphanumeric() || b"/-._~".contains(byte) {
-                    true => url.write_char(char::from(*byte)),
-                    false => write!(url, "%{byte:02X}"),
-                };
-                url
-            })
+        percent_encode(path.as_os_str().as_encoded_bytes(), RESERVED_IN_A_PATH).to_string()
     }
 }
 

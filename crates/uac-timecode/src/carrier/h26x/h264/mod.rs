@@ -37,6 +37,7 @@ impl Parameters {
             units_a_frame: 2,
             has_fixed_rate: sps.has_fixed_rate,
             reorder_depth: sps.reorder_depth,
+            size: sps.size,
         })
     }
 

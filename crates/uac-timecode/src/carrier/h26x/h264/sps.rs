@@ -1,8 +1,8 @@
 //! The sequence parameter set.
 
-use super::super::Timing;
 use super::super::bits::{Bits, BitsOut};
 use super::super::nal::{escape, unescape};
+use super::super::{Timing, read_cropped};
 use super::PicTimingSyntax;
 
 /// Inferred where there is no HRD (E.2.2).
@@ -33,6 +33,7 @@ pub struct Sps {
     pub order: OrderType,
     pub may_have_fields: bool,
     pub is_mbaff: bool,
+    pub size: (u32, u32),
     pub timing: Option<Timing>,
     pub has_fixed_rate: bool,
     pub reorder_depth: Option<u32>,
@@ -90,8 +91,9 @@ fn read_sps_before_vui(bits: &mut Bits<'_>) -> Option<(u32, Sps)> {
     sps.syntax.offset_bits = DEFAULT_OFFSET_BITS;
     let profile = bits.unsigned(24)? >> 16;
     let id = bits.golomb_up_to(31)?;
+    let mut chroma_format = 1;
     if HIGH_PROFILES.contains(&profile) {
-        let chroma_format = bits.golomb()?;
+        chroma_format = bits.golomb()?;
         let is_444 = chroma_format == 3;
         sps.is_monochrome = chroma_format == 0;
         sps.has_colour_planes = is_444 && bits.flag()?;
@@ -123,12 +125,15 @@ fn read_sps_before_vui(bits: &mut Bits<'_>) -> Option<(u32, Sps)> {
     }
     bits.skip_golombs(1)?;
     bits.skip(1)?;
-    bits.skip_golombs(2)?;
+    let mut in_macroblocks = || Some(bits.golomb()?.saturating_add(1).saturating_mul(16));
+    let (width, height) = (in_macroblocks()?, in_macroblocks()?);
     sps.may_have_fields = !bits.flag()?;
+    let fields = 1 + u32::from(sps.may_have_fields);
+    sps.size = (width, height.saturating_mul(fields));
     sps.is_mbaff = sps.may_have_fields && bits.flag()?;
     bits.skip(1)?;
     if bits.flag()? {
-        bits.skip_golombs(4)?;
+        sps.size = read_cropped(bits, sps.size, chroma_format, fields)?;
     }
     Some((id, sps))
 }

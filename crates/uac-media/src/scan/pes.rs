@@ -4,9 +4,9 @@
 use anyhow::Result;
 use uac_timecode::Interval;
 
-use super::{Audio, CodedAudio, PcmFormat, Sound, coded};
+use super::{Scan, Sound};
 use crate::bytes::{big_endian, number};
-use crate::scan::Scan;
+use crate::sound::{Audio, CodedAudio, PcmFormat, coded};
 
 /// Blu-ray gives its LPCM audio this stream type.
 const LPCM: u8 = 0x80;

@@ -1,5 +1,7 @@
 //! Converts uncompressed audio to the 16-bit samples that the LTC decoder takes.
 
+pub const MOST_CHANNELS: usize = 256;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
     Signed,
@@ -60,9 +62,7 @@ impl PcmFormat {
     /// Appends `bytes` to `partial`, and returns the samples of all the whole blocks. The bytes that are
     /// left over stay in `partial`.
     pub fn samples(&self, partial: &mut Vec<u8>, bytes: &[u8]) -> Vec<i16> {
-        if !(1..=8).contains(&self.width)
-            || !(1..=super::search::MOST_CHANNELS).contains(&self.channels)
-        {
+        if !(1..=8).contains(&self.width) || !(1..=MOST_CHANNELS).contains(&self.channels) {
             return Vec::new();
         }
         partial.extend_from_slice(bytes);

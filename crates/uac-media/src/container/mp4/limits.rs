@@ -1,0 +1,63 @@
+//! Refuses an index that would take minutes to follow. A few bytes of a table can claim billions of samples.
+
+use anyhow::{Result, ensure};
+use uac_timecode::mp4::{Movie, Track};
+
+use super::edit_list::EditList;
+use super::samples;
+use crate::bytes::big_endian;
+
+const MOST_EDITS: usize = 4096;
+pub const MOST_TIMECODE_SAMPLES: usize = 1 << 20;
+/// A file may have this many samples whatever its size, so that one that is cut short can still be read.
+const SAMPLES_IN_ANY_FILE: u64 = 1 << 22;
+/// Beyond those, a file may have one sample for every so many of its bytes.
+const BYTES_FOR_A_SAMPLE: u64 = 64;
+/// The size of a pipe is unknown, so it is allowed as many samples as a file of this size.
+const SIZE_OF_A_PIPE: u64 = 1 << 30;
+/// An edit list that is out of order has to be searched in full for every sample.
+const MOST_EDITS_TIMES_SAMPLES: u64 = 1 << 28;
+
+pub fn check(movie: &Movie, file_size: Option<u64>) -> Result<()> {
+    let allowed = SAMPLES_IN_ANY_FILE + file_size.unwrap_or(SIZE_OF_A_PIPE) / BYTES_FOR_A_SAMPLE;
+    let (mut all_samples, mut searches) = (0, 0);
+    for track in movie.tracks() {
+        let (id, edits) = (track.id(), track.edits().count());
+        ensure!(
+            edits <= MOST_EDITS,
+            "its track {id} has more than {MOST_EDITS} edits"
+        );
+        let count = samples_up_to(track, allowed - all_samples + 1);
+        all_samples += count;
+        ensure!(
+            all_samples <= allowed,
+            "its index claims more than {allowed} samples, which is too many for its size"
+        );
+        let repeats = if edits > 1 && EditList::of(track, movie).goes_back() {
+            edits as u64
+        } else {
+            1
+        };
+        searches += count * (repeats - 1);
+        ensure!(
+            searches <= MOST_EDITS_TIMES_SAMPLES,
+            "its track {id} has too many samples for an edit list that reorders them"
+        );
+        ensure!(
+            !track.is_timecode() || count * repeats <= MOST_TIMECODE_SAMPLES as u64,
+            "its timecode track {id} has more than {MOST_TIMECODE_SAMPLES} samples"
+        );
+    }
+    Ok(())
+}
+
+fn samples_up_to(track: Track<'_>, limit: u64) -> u64 {
+    // A table with an entry for each sample cannot claim more than it holds, so it need not be followed.
+    if let Some(table) = track.table(b"stsz")
+        && big_endian(&table.data, 4, 4) == Some(0)
+        && !track.is_timecode()
+    {
+        return (table.data.len() as u64 / 4).min(limit);
+    }
+    samples::of(track).take(limit as usize).count() as u64
+}

@@ -1,0 +1,82 @@
+//! Looks through the start of a transport stream for its videos. Reading and stamping both choose from
+//! the result, so that they mean the same video.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use uac_timecode::ts::{NULL_PID, Tables};
+
+use super::packets::{TransportLayout, for_each_piece};
+use super::pes::codec_of;
+use crate::codec::Codec;
+use crate::input::Input;
+
+/// Tables come several times a second, so every programme has shown itself after this many frames.
+const SURVEY_FRAMES: u64 = 30;
+/// The survey ends after this many bytes in any case.
+const SURVEY_BYTES: u64 = 400 << 20;
+/// It ends after this many bytes if no table has named a video.
+const BYTES_WITHOUT_VIDEO: u64 = 32 << 20;
+
+#[derive(Clone, Copy)]
+pub struct SurveyedVideo {
+    pub pid: u16,
+    pub codec: &'static dyn Codec,
+    pub has_packets: bool,
+}
+
+pub struct Survey {
+    /// These are the videos that are best suited to carry timecode, in the order in which they began.
+    pub videos: Vec<SurveyedVideo>,
+    pub has_null_packets: bool,
+}
+
+impl Survey {
+    /// If `wanted` names a PID, all other videos are left out.
+    pub fn of(input: &mut Input, layout: TransportLayout, wanted: Option<u16>) -> Result<Self> {
+        let (mut tables, mut has_null_packets) = (Tables::default(), false);
+        // Each video has the position of its first frame, and the number of its frames.
+        let mut frames = BTreeMap::<u16, (u64, u64)>::new();
+        let mut all_frames = 0;
+        for_each_piece(input, 0, layout, |piece, position| {
+            if let Some(packet) = piece.packet() {
+                tables.push(&packet);
+                has_null_packets |= packet.pid == NULL_PID && all_frames < SURVEY_FRAMES;
+                if packet.starts_unit && tables.kind(packet.pid).and_then(codec_of).is_some() {
+                    let (_, seen) = frames.entry(packet.pid).or_insert((position, 0));
+                    (*seen, all_frames) = (*seen + 1, all_frames + 1);
+                    if *seen > SURVEY_FRAMES {
+                        return Ok(false);
+                    }
+                }
+            }
+            Ok(position
+                < if frames.is_empty() {
+                    BYTES_WITHOUT_VIDEO
+                } else {
+                    SURVEY_BYTES
+                })
+        })?;
+        let streams = tables
+            .streams()
+            .filter(|(pid, _)| wanted.is_none_or(|wanted| wanted == *pid));
+        let mut videos: Vec<SurveyedVideo> = streams
+            .filter_map(|(pid, kind)| {
+                Some(SurveyedVideo {
+                    pid,
+                    codec: codec_of(kind)?,
+                    has_packets: frames.contains_key(&pid),
+                })
+            })
+            .collect();
+        let fitness =
+            |video: &SurveyedVideo| (video.has_packets, video.codec.names().carries_records());
+        let best = videos.iter().map(fitness).max();
+        videos.retain(|video| Some(fitness(video)) == best);
+        videos.sort_by_key(|video| frames.get(&video.pid));
+        Ok(Self {
+            videos,
+            has_null_packets,
+        })
+    }
+}

@@ -1,0 +1,162 @@
+//! Compares recordings by their labels alone, taking equal labels to be simultaneous.
+
+use std::ops::Range;
+
+use uac_timecode::Interval;
+
+use super::groups::Source;
+use super::spans::Spans;
+
+/// Says how a recording's labels relate to real time.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Counting {
+    /// The recording has only a count of samples since midnight, and no rate.
+    Samples,
+    Whole,
+    DropFrame,
+    /// A second of its labels lasts 1.001 s, as at 23.976.
+    Slow,
+}
+
+const COUNTINGS: [Counting; 4] = [
+    Counting::Samples,
+    Counting::Whole,
+    Counting::DropFrame,
+    Counting::Slow,
+];
+
+impl Counting {
+    fn of(source: &Source<'_>) -> Self {
+        match source.rate() {
+            None => Self::Samples,
+            Some(rate) if rate.is_drop_frame() => Self::DropFrame,
+            Some(rate) if rate.is_fractional() => Self::Slow,
+            Some(_) => Self::Whole,
+        }
+    }
+
+    /// Returns how the two are compared. A count of samples was made by the same timecode as the labels beside
+    /// it. Two different kinds of labels are compared by their digits, which is what `None` means.
+    fn shared_with(self, other: Self) -> Option<Self> {
+        match (self, other) {
+            (Self::Samples, shared) | (shared, Self::Samples) => Some(shared),
+            _ => (self == other).then_some(self),
+        }
+    }
+
+    /// Returns the real time from one label 00:00:00:00 to the next.
+    fn day(self) -> Interval {
+        Interval::from_nanos(match self {
+            Self::Samples | Self::Whole => 86_400_000_000_000,
+            Self::DropFrame => 86_399_913_600_000,
+            Self::Slow => 86_486_400_000_000,
+        })
+    }
+
+    /// Returns the time that the digits show, this long after 00:00:00:00.
+    fn shown(self, real: Interval) -> Interval {
+        if self == Self::Slow {
+            real - Interval::from_nanos(real.nanos() / 1001)
+        } else {
+            real
+        }
+    }
+
+    /// Undoes [`Self::shown`], rounding up.
+    fn real(self, shown: Interval) -> Interval {
+        if self == Self::Slow {
+            shown + Interval::from_nanos(shown.nanos() / 1000 + 1)
+        } else {
+            shown
+        }
+    }
+}
+
+/// Returns how long after `other` a source starts, the shorter way round midnight, if the two overlap.
+fn overlap(source: &Source<'_>, other: &Source<'_>) -> Option<Interval> {
+    let (own, others) = (Counting::of(source), Counting::of(other));
+    let (apart, day) = match own.shared_with(others) {
+        Some(shared) => (source.since_midnight - other.since_midnight, shared.day()),
+        None => (
+            own.shown(source.since_midnight) - others.shown(other.since_midnight),
+            Counting::Whole.day(),
+        ),
+    };
+    let half = day.nanos() / 2;
+    let apart = Interval::from_nanos((apart.nanos() + half).rem_euclid(day.nanos()) - half);
+    (apart < other.duration && -apart < source.duration).then_some(apart)
+}
+
+/// Holds the sources that have not been placed yet, so that those which overlap another are found quickly.
+pub struct Unplaced<'a> {
+    sources: &'a [Source<'a>],
+    /// There is one set for each of the [`COUNTINGS`].
+    spans: [Spans; 4],
+    is_placed: Vec<bool>,
+}
+
+impl<'a> Unplaced<'a> {
+    pub fn new(sources: &'a [Source<'a>]) -> Self {
+        let spans = COUNTINGS.map(|counting| {
+            let own = sources
+                .iter()
+                .enumerate()
+                .filter(|(_, source)| Counting::of(source) == counting);
+            let span = |source: &Source<'_>| {
+                let start = Interval::from_nanos(
+                    source
+                        .since_midnight
+                        .nanos()
+                        .rem_euclid(counting.day().nanos()),
+                );
+                start..start + counting.real(source.duration)
+            };
+            Spans::new(own.map(|(number, source)| (span(source), number)).collect())
+        });
+        Self {
+            sources,
+            spans,
+            is_placed: vec![false; sources.len()],
+        }
+    }
+
+    /// Takes one source out, and says whether it was still there.
+    pub fn take(&mut self, number: usize) -> bool {
+        !std::mem::replace(&mut self.is_placed[number], true)
+    }
+
+    /// Takes out the sources that overlap `member`. Returns each one's number, and how long after `member` it starts.
+    pub fn take_overlapping(&mut self, member: &Source<'_>) -> Vec<(usize, Interval)> {
+        let mut found = Vec::new();
+        for (counting, spans) in COUNTINGS.into_iter().zip(&mut self.spans) {
+            for wanted in windows(member, counting) {
+                spans.take_overlapping(&wanted, &mut |number| {
+                    if !self.is_placed[number]
+                        && let Some(apart) = overlap(&self.sources[number], member)
+                    {
+                        self.is_placed[number] = true;
+                        found.push((number, apart));
+                    }
+                    self.is_placed[number]
+                });
+            }
+        }
+        found
+    }
+}
+
+/// Returns the times since midnight at which a source with this counting overlaps `member`: on the same day,
+/// and on the days before and after.
+fn windows(member: &Source<'_>, counting: Counting) -> [Range<Interval>; 3] {
+    let own = Counting::of(member);
+    let (start, length, day) = match own.shared_with(counting) {
+        Some(shared) => (member.since_midnight, member.duration, shared.day()),
+        None => (
+            counting.real(own.shown(member.since_midnight)),
+            counting.real(member.duration),
+            counting.real(Counting::Whole.day()),
+        ),
+    };
+    let start = Interval::from_nanos(start.nanos().rem_euclid(day.nanos()));
+    [start, start - day, start + day].map(|start| start..start + length)
+}
