@@ -1,11 +1,11 @@
-//! Numbers and text in a file's bytes. What is out of range is `None`.
+//! Reads and writes numbers and text in a file's bytes. An access that is out of range returns `None`.
 
 use jiff::fmt::strtime::BrokenDownTime;
 use uac_timecode::Interval;
 
 pub const NANOS_PER_SECOND: i64 = 1_000_000_000;
 
-/// A big-endian number of up to eight bytes.
+/// Reads a big-endian number of up to eight bytes.
 pub fn number(bytes: &[u8]) -> u64 {
     (bytes.iter()).fold(0, |number, byte| number << 8 | u64::from(*byte))
 }
@@ -18,7 +18,7 @@ pub fn little_endian(bytes: &[u8], at: usize, width: usize) -> Option<u64> {
     Some(big_endian(bytes, at, width)?.swap_bytes() >> (64 - 8 * width))
 }
 
-/// Fails too where the number does not fit.
+/// Returns `None` if the field is out of range, or if `number` does not fit in `width` bytes.
 pub fn put_big_endian(bytes: &mut [u8], at: usize, width: usize, number: u64) -> Option<()> {
     let field = bytes.get_mut(at..)?.get_mut(..width)?;
     let all = number.to_be_bytes();
@@ -30,13 +30,13 @@ pub fn bcd(byte: u8) -> Option<u8> {
     (byte >> 4 < 10 && byte & 0xF < 10).then_some((byte >> 4) * 10 + (byte & 0xF))
 }
 
-/// Up to any NUL, without the space around it.
+/// Returns the text before the first NUL, without the white space around it.
 pub fn text(bytes: &[u8]) -> String {
     let end = memchr::memchr(0, bytes).unwrap_or(bytes.len());
     String::from_utf8_lossy(&bytes[..end]).trim().into()
 }
 
-/// How long `ticks` last, to the nearest nanosecond.
+/// Converts a count of ticks to an interval, rounded to the nearest nanosecond.
 pub fn interval(ticks: impl Into<i128>, per_second: u64) -> Interval {
     let per_second = i128::from(per_second.max(1));
     let scaled = ticks.into().saturating_mul(NANOS_PER_SECOND.into());
@@ -44,7 +44,7 @@ pub fn interval(ticks: impl Into<i128>, per_second: u64) -> Interval {
     Interval::from_nanos(nanos.clamp((i64::MIN / 2).into(), (i64::MAX / 2).into()) as i64)
 }
 
-/// A number that a file stores as floating point, in billionths.
+/// Converts a number that a file stores as floating point to a whole number of billionths.
 pub fn billionths(number: f64) -> Option<u64> {
     let duration = std::time::Duration::try_from_secs_f64(number).ok()?;
     duration.as_nanos().try_into().ok()

@@ -1,4 +1,4 @@
-//! What the core crate may not do for itself: read the host's zones, leap list and clock.
+//! Reads the host's time zones, leap-second list and clock, because the core crate does no I/O.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
@@ -12,10 +12,10 @@ const SYSTEM_LEAP_LISTS: [&str; 2] = [
     "/usr/share/zoneinfo/leap-seconds.list",
     "/var/db/ntpd.leap-seconds.list",
 ];
-/// The real list is about 5 kB.
+/// A leap-second list may have at most this many bytes. The real list is about 5 kB.
 const LEAP_LIST_LIMIT: u64 = 1 << 20;
 
-/// A zone by its IANA name in any letter case, by its offset, or `local`.
+/// Parses a time zone, which is an IANA name in any letter case, a UTC offset, or `local`.
 pub fn zone(text: &str) -> Result<Zone, String> {
     let name = text.trim();
     if name.eq_ignore_ascii_case("local") {
@@ -53,7 +53,7 @@ pub fn old_zone_data_warning(text: &str) -> Option<String> {
         name = TimeZone::try_system().ok()?.iana_name()?.into();
     }
     let name = TimeZone::get(&name).ok()?.iana_name()?.to_owned();
-    // No government can change these.
+    // These zones have fixed offsets, which no government can change.
     if name.starts_with("Etc/") || ["UTC", "GMT", "UCT", "Universal", "Zulu"].contains(&&*name) {
         return None;
     }
@@ -66,8 +66,8 @@ pub fn old_zone_data_warning(text: &str) -> Option<String> {
     })
 }
 
-/// A version states only its year and a letter, so it is taken to have come out as late as such a
-/// version ever has.
+/// A tzdata version states only a year and a letter. Its release date is therefore taken to be the latest
+/// date on which a version with that letter has ever come out.
 fn is_over_a_year_old(version: &str, today: Day) -> bool {
     let Some((year, letters)) = version.split_at_checked(4) else {
         return false;
@@ -84,7 +84,8 @@ fn is_over_a_year_old(version: &str, today: Day) -> bool {
         .is_some_and(|day| today > day)
 }
 
-/// The list in `file`; without one, the newer of the system's list and the built-in one.
+/// Returns the leap-second list in `file`. Without a file, returns the system's list or the built-in list,
+/// whichever expires later.
 pub fn leap_table(file: Option<&Path>) -> Result<LeapTable, String> {
     if let Some(file) = file {
         return read_leap_list(file).map_err(|cause| {
@@ -114,7 +115,7 @@ fn read_leap_list(file: &Path) -> Result<LeapTable, String> {
     LeapTable::parse(&text).map_err(|error| error.to_string())
 }
 
-/// What to say, once, on meeting an instant past the table's expiry.
+/// Returns the warning that a caller should give, once, when it meets an instant past the table's expiry.
 pub fn expiry_warning(leaps: &LeapTable) -> String {
     let last_offset = leaps.tai_minus_utc(uac_timecode::PtpTime::from_nanos(u64::MAX));
     format!(
@@ -124,7 +125,7 @@ pub fn expiry_warning(leaps: &LeapTable) -> String {
     )
 }
 
-/// The system clock's reading.
+/// Reads the system clock.
 pub fn now() -> UtcTime {
     let since_1970 = SystemTime::now()
         .duration_since(UNIX_EPOCH)

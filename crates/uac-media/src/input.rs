@@ -1,4 +1,4 @@
-//! The user's file or pipe, read by position.
+//! Reads the user's file or pipe by byte position.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -10,9 +10,9 @@ use anyhow::{Context, Result, ensure};
 
 /// Reading ahead starts small after each seek, so that hopping from header to header is cheap.
 const READ_AHEAD: Range<usize> = 1 << 10..256 << 10;
-/// Enough to find the rhythm of a transport stream that starts in mid-packet.
+/// This many bytes are enough to find the packet spacing of a transport stream that starts in mid-packet.
 const HEAD_BYTES: usize = 2048;
-/// MXF allows a run-in of 64 KiB, and no pack of a program stream is longer than that.
+/// This many bytes cover the run-in of 64 KiB that MXF allows, and the longest pack of a program stream.
 const LONG_HEAD_BYTES: usize = 68 << 10;
 /// A part that is read whole is also copied when it is parsed, and once more when it is changed.
 const COPIES_IN_MEMORY: u64 = 3;
@@ -25,20 +25,21 @@ enum Source {
 
 pub struct Input {
     pub path: PathBuf,
-    /// The first bytes, unzipped.
+    /// These are the first bytes of the input, after any gzip compression has been undone.
     pub head: Vec<u8>,
     source: Source,
     buffer: Vec<u8>,
-    /// Where the buffer's first byte is in the input, and how many of its bytes are valid.
+    /// `start` is the position in the input of the buffer's first byte. `filled` is the number of valid
+    /// bytes in the buffer.
     start: u64,
     filled: usize,
     ahead: usize,
-    /// How much has been taken from a stream.
+    /// This many bytes have been taken from a stream so far.
     streamed: u64,
 }
 
 impl Input {
-    /// `-` is standard input.
+    /// Opens a file, or standard input if `path` is `-`.
     pub fn open(path: &Path) -> Result<Self> {
         let open = || match path == "-" {
             true => Self::of_stream(path, Box::new(io::stdin())),
@@ -97,7 +98,7 @@ impl Input {
         }
     }
 
-    /// `None` for what can be read only forwards.
+    /// Returns the size in bytes, or `None` if the input is a stream, which can be read only forwards.
     pub fn size(&self) -> Option<u64> {
         match self.source {
             Source::File { size, .. } => Some(size),
@@ -105,7 +106,7 @@ impl Input {
         }
     }
 
-    /// The file and its size, for work that has to seek.
+    /// Returns the file and its size, for work that has to seek. Fails if the input is a stream.
     pub fn file(&self) -> io::Result<(&File, u64)> {
         match &self.source {
             Source::File { file, size } => Ok((file, *size)),
@@ -113,7 +114,8 @@ impl Input {
         }
     }
 
-    /// Runs `aside` on another thread, with a reader of its own for this file, and `meanwhile` on this.
+    /// Runs `aside` on another thread, which gets its own reader for this file, while `meanwhile` runs on
+    /// the current thread.
     pub(crate) fn read_aside<A: Send, B>(
         &mut self,
         aside: impl FnOnce(&mut Self) -> Result<A> + Send,
@@ -133,7 +135,7 @@ impl Input {
         })
     }
 
-    /// Whether it is at least this long. A stream is read that far.
+    /// Says whether the input has at least `end` bytes. A stream is read that far to find out.
     pub fn reaches(&mut self, end: u64) -> io::Result<bool> {
         if self.size().is_none() && self.streamed < end && self.start < end {
             self.at(end - 1, 1)?;
@@ -141,13 +143,14 @@ impl Input {
         Ok(end <= self.size().unwrap_or(self.streamed))
     }
 
-    /// This many bytes, or fewer at the end.
+    /// Returns `length` bytes from `position`, or fewer if the input ends sooner.
     pub fn at(&mut self, position: u64, length: usize) -> io::Result<&[u8]> {
         let bytes = self.at_least(position, length)?;
         Ok(&bytes[..length.min(bytes.len())])
     }
 
-    /// All of `range` that there is, unless it is longer than `limit`. `what` names it.
+    /// Returns as much of `range` as the input has. Fails if the range is longer than `limit`. `what`
+    /// names the range in error messages.
     pub fn whole(&mut self, range: Range<u64>, limit: usize, what: &str) -> Result<&[u8]> {
         let length = range.end.saturating_sub(range.start);
         let limit_text = match limit {
@@ -161,7 +164,7 @@ impl Input {
         let present = self
             .size()
             .map_or(length, |size| length.min(size.saturating_sub(range.start)));
-        // Running out of memory later would abort the process, so the room is tried first.
+        // Running out of memory later would abort the process, so a trial allocation is made first.
         ensure!(
             present <= 16 << 20
                 || Vec::<u8>::new()
@@ -172,7 +175,8 @@ impl Input {
         Ok(self.at(range.start, length as usize)?)
     }
 
-    /// What has come from `position` on, waiting for no more than `length` bytes of it.
+    /// Returns all the buffered bytes from `position` on. Reads until there are at least `length` of them,
+    /// or until the input ends.
     pub fn at_least(&mut self, position: u64, length: usize) -> io::Result<&[u8]> {
         let end = self.start.saturating_add(self.filled as u64);
         if position < self.start || position.saturating_add(length as u64) > end {
@@ -209,7 +213,8 @@ impl Input {
 
     fn fill(&mut self, length: usize) -> io::Result<()> {
         while self.filled < length {
-            // A length that the input only claims takes no memory.
+            // The buffer grows only as bytes arrive, so a false length in a header cannot use up the
+            // memory.
             let room = length
                 .max(self.ahead)
                 .min(2 * self.filled + 16 * READ_AHEAD.end);

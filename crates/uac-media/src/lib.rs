@@ -1,10 +1,11 @@
-//! Streams and files, with no GStreamer. **Internal:** it serves the plugin and `uactc`, and any
-//! release may change it. The stable library is `uac-timecode`.
+//! Reads and stamps the timecode in streams and files, without GStreamer. **Internal:** this crate serves
+//! the plugin and `uactc`, and any release may change it. The stable library is `uac-timecode`.
 //!
-//! An [`input::Input`] is recognised as one of the [`container`]s, which hands its contents to a
-//! [`scan`]: video in one of the [`codec`]s, [`sound`], and what cameras and editors wrote as
-//! `metadata`. That gives the file's [`account`] and the [`listing`] of its timecodes. The container
-//! also does its [`stamping`]. The [`rules`] and the [`host`] serve the plugin as well.
+//! An [`input::Input`] is recognised as one of the [`container`]s. The container hands its contents to a
+//! [`scan`]: video in one of the [`codec`]s, [`sound`], and the `metadata` that cameras and editors wrote.
+//! The scan produces the file's [`account`], which is all that the file says about time, and the
+//! [`listing`] of its timecodes. The container also does the [`stamping`] of its own format. The plugin
+//! uses the [`rules`] and [`host`] modules as well.
 
 #![allow(missing_docs)]
 

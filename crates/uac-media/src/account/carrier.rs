@@ -42,7 +42,8 @@ impl Carrier {
         }
     }
 
-    /// The lowest speaks for a file. A GOP header's is often an encoder's count from zero.
+    /// Ranks the carriers. The carrier with the lowest rank gives a file's main timecode. A GOP header
+    /// comes late, because its timecode is often only an encoder's count from zero.
     pub fn rank(self) -> u8 {
         match self {
             Self::Tmcd | Self::Mxf | Self::Bext => 0,
@@ -56,7 +57,7 @@ impl Carrier {
         }
     }
 
-    /// Whether a camera or an encoder wrote it into every frame.
+    /// Says whether a camera or an encoder writes this carrier's timecode into the frames themselves.
     pub fn is_in_essence(self) -> bool {
         matches!(
             self,

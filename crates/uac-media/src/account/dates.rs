@@ -1,4 +1,5 @@
-//! When a file says that it was recorded. A camera's clock is a claim, so the claims are ranked.
+//! Works out when a file was recorded. A file may state several times and any clock may be wrong, so each
+//! time is treated as a claim, and the claims are ranked.
 
 use std::fmt;
 
@@ -10,10 +11,11 @@ use crate::bytes::{NANOS_PER_SECOND, time_in_format};
 
 const QUARTER_HOUR: i64 = 900;
 const WIDEST_OFFSET: i64 = 14 * 3600;
-/// Clocks show whole seconds, and are read at slightly different moments.
+/// Two clock readings agree if they are at most this far apart. Clocks show whole seconds, and are read at
+/// slightly different moments.
 const AGREEMENT: Interval = Interval::from_millis(2500);
 
-/// The best evidence comes first.
+/// Names where a recording date comes from. The variants are ordered with the most reliable first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum DateSource {
     CreationTimeAndGps,
@@ -49,10 +51,10 @@ impl DateSource {
     }
 }
 
-/// What a clock showed.
+/// Holds the date and time that a clock showed, and the clock's UTC offset if that is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClockReading {
-    /// Held as if they were UTC.
+    /// This is the date and time on the clock's face, stored as if it were UTC.
     pub digits: UtcTime,
     pub offset: Option<UtcOffset>,
 }
@@ -66,7 +68,7 @@ fn span(offset: UtcOffset) -> Interval {
 }
 
 impl ClockReading {
-    /// `None` for an impossible time, and for placeholders such as 1970.
+    /// Returns `None` for an impossible time, and for placeholders such as 1970.
     pub fn new(
         year: i16,
         [month, day, hour, minute, second]: [u8; 5],
@@ -98,7 +100,7 @@ impl ClockReading {
         }
     }
 
-    /// Reads a date and a time with any separators, then perhaps seconds, a fraction and an offset.
+    /// Reads a date and a time with any separators. Seconds, a fraction and a UTC offset are optional.
     pub fn parse(text: &str) -> Option<Self> {
         let (minute, rest) = text.split_at_checked("2026-12-20T10:00".len())?;
         let mut minute = minute.as_bytes().to_vec();
@@ -108,7 +110,8 @@ impl ClockReading {
         let minute = time_in_format("%Y %m %d %H %M", str::from_utf8(&minute).ok()?)?;
         let minute = minute.to_datetime().ok()?;
 
-        // A fraction or an offset that makes no sense is left out, where jiff would refuse the date.
+        // A fraction or an offset that makes no sense is ignored, whereas jiff would refuse the whole
+        // date.
         let (seconds, zone) = rest.split_at(rest.find(['+', '-', 'Z', 'U']).unwrap_or(rest.len()));
         let seconds = format!("{:0<3}", seconds.trim_end());
         let (whole, fraction) = seconds.get(1..)?.split_at_checked(2)?;
@@ -129,14 +132,15 @@ impl ClockReading {
         Some(plus(self.digits, -span(self.offset?)))
     }
 
-    /// Without an offset, it is read in the labels' zone.
+    /// Converts the reading to a [`Moment`]. A reading without an offset is taken as wall-clock time in
+    /// the zone of the labels.
     pub fn moment(self) -> Moment {
         self.utc()
             .map_or_else(|| Moment::wall_clock(self.digits), Moment::from)
     }
 
-    /// How much later it is than `other`, if that is more than clocks differ by. Where either has
-    /// no offset, their digits are compared.
+    /// Returns how much later this reading is than `other`, or `None` if the two agree to within
+    /// `AGREEMENT`. If either reading has no offset, their digits are compared.
     pub fn disagreement_with(self, other: Self) -> Option<Interval> {
         let (own, other) = (self.utc().zip(other.utc())).unwrap_or((self.digits, other.digits));
         let apart = Interval::from_nanos(own.unix_nanos().saturating_sub(other.unix_nanos()));
@@ -144,7 +148,7 @@ impl ClockReading {
     }
 }
 
-/// RFC 3339, but for an offset that is unknown.
+/// Writes the reading in the form of RFC 3339, but leaves out the offset if it is unknown.
 impl fmt::Display for ClockReading {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let digits = self.digits.to_string();
@@ -162,7 +166,7 @@ impl fmt::Display for ClockReading {
     }
 }
 
-/// When one source says that the recording began.
+/// Holds the time at which the recording began, according to one source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DateClaim {
     pub source: DateSource,
@@ -171,17 +175,18 @@ pub struct DateClaim {
 
 #[derive(Clone, Debug, Default)]
 pub struct Dates {
-    /// The container's own, which should be UTC. Many cameras store their local time.
+    /// This is the container's creation time. It should be UTC, but many cameras store their local time.
     pub creation_time: Option<UtcTime>,
-    /// How long after the start that was taken, for a camera that is known to take it at the end.
+    /// The creation time was taken this long after the recording began. The delay is zero unless the
+    /// camera is known to take that time at the end of the recording.
     pub creation_delay: Interval,
-    /// One that the file states apart from any time.
+    /// This is a UTC offset that the file states by itself, and not as part of a time.
     pub stated_offset: Option<UtcOffset>,
     claims: Vec<DateClaim>,
 }
 
 impl Dates {
-    /// A source's first word counts.
+    /// Keeps only the first date from each source.
     pub fn add(&mut self, source: DateSource, reading: Option<ClockReading>) {
         let is_new = self.from(source).is_none();
         self.claims.extend(
@@ -200,7 +205,7 @@ impl Dates {
         )
     }
 
-    /// The creation time, as well as other evidence lets it be understood.
+    /// Interprets the container's creation time, using the GPS time or the stated offset if there is one.
     fn creation(&self) -> Option<DateClaim> {
         let created = plus(self.creation_time?, -self.creation_delay);
         let claim = |source: DateSource, reading: ClockReading| Some(DateClaim { source, reading });
@@ -208,7 +213,7 @@ impl Dates {
             let seconds =
                 created.unix_nanos().saturating_sub(true_time.unix_nanos()) / NANOS_PER_SECOND;
             let rounded = (seconds + QUARTER_HOUR / 2).div_euclid(QUARTER_HOUR) * QUARTER_HOUR;
-            // A clock that is further from every zone was never set.
+            // A clock that is not close to the time of any zone was never set.
             let is_zone =
                 rounded.abs() <= WIDEST_OFFSET && (seconds - rounded).abs() < QUARTER_HOUR / 3;
             UtcOffset::from_seconds(rounded as i32)
@@ -233,14 +238,14 @@ impl Dates {
         }
     }
 
-    /// The best first.
+    /// Returns all the claims, with the most reliable first.
     fn ranked(&self) -> Vec<DateClaim> {
         let mut claims = self.claims.clone();
         for claim in &mut claims {
             claim.reading.offset = claim.reading.offset.or(self.stated_offset);
         }
         claims.extend(self.creation());
-        // A maker's bare digits say less than a creation time with its offset.
+        // A camera maker's time that has no offset ranks below a creation time whose offset is known.
         claims.sort_by_key(|claim| {
             (
                 claim.reading.offset.is_none() || claim.source == DateSource::CreationTime,
@@ -254,7 +259,8 @@ impl Dates {
         self.ranked().first().copied()
     }
 
-    /// The camera's. `Z` does not count: it says how a time is written, not where it was taken.
+    /// Returns the camera's UTC offset. An offset of zero counts only from a source that records local
+    /// time. Elsewhere, `Z` says how the time is written, and not where the camera was.
     pub fn offset(&self) -> Option<UtcOffset> {
         let names_a_place = |claim: &DateClaim| {
             claim.reading.offset.filter(|offset| {
@@ -275,7 +281,7 @@ impl Dates {
             .or(self.stated_offset)
     }
 
-    /// What to say of each claim that disagrees with the best.
+    /// Returns a message for each claim that disagrees with the most reliable claim.
     pub fn contradictions(&self) -> Vec<String> {
         let ranked = self.ranked();
         let contradiction = |other: &DateClaim| {

@@ -1,4 +1,4 @@
-//! All that a file says about time, each item with where it came from.
+//! Holds all that a file says about time, together with the source of each item.
 
 mod carrier;
 mod dates;
@@ -49,24 +49,25 @@ pub struct SoundTrack {
 #[derive(Clone, Debug, Default)]
 pub struct Account {
     pub container: &'static str,
-    /// The main video's; the mean, if it varies.
+    /// This is the frame rate of the main video. If the rate varies, this is the rate to which the camera
+    /// was probably set, or else the mean.
     pub frame_rate: Option<FrameRate>,
     pub is_variable: bool,
-    /// Set for a file that is sound alone, and so is timed to the sample.
+    /// The sample rate is set only for an audio-only file, whose start is timed to the sample.
     pub sample_rate: Option<u32>,
     pub frames: Option<u64>,
     pub duration: Option<Interval>,
-    /// When the first frame is shown, in the file's own time.
+    /// The first frame is shown at this time on the file's own timeline.
     pub first_pts: Option<Interval>,
     pub reel: Option<String>,
-    /// The one that speaks for the file comes first.
+    /// The file's main timecode comes first.
     pub timecodes: Vec<Timecode>,
-    /// The start of a Broadcast WAV, which needs a rate to become a label.
+    /// A Broadcast WAV starts this long after midnight. A rate is needed to turn this time into a label.
     pub since_midnight: Option<Interval>,
-    /// What an earlier stamping left, whether or not it still agrees with the timecode.
+    /// This is the record that an earlier stamping left. It may no longer agree with the file's timecode.
     pub record: Option<FileRecord>,
     pub dates: Dates,
-    /// Only a scan that looks for it finds it.
+    /// This is set only by a scan whose purpose is to find the start of the LTC.
     pub ltc: Option<LtcStart>,
     pub is_cut_short: bool,
     pub has_video: bool,
@@ -83,7 +84,7 @@ impl Account {
         self.timecodes.first()
     }
 
-    /// Our dated timecode in the frames, where the header says otherwise.
+    /// Returns our dated SEI timecode, if it disagrees with the file's main timecode.
     pub fn dissenting_frames(&self) -> Option<&Timecode> {
         self.others().find(|other| other.is_dated_sei())
     }
@@ -92,7 +93,7 @@ impl Account {
         self.record.map_or(Mark::NONE, |record| record.mark)
     }
 
-    /// The timecodes that start on another label than the main one.
+    /// Returns the timecodes that start on a different label from the main timecode.
     pub fn others(&self) -> impl Iterator<Item = &Timecode> {
         let differs = |other: &&Timecode| {
             self.timecode()
@@ -101,10 +102,12 @@ impl Account {
         self.timecodes.iter().filter(differs)
     }
 
-    /// The start that it had before it was first stamped: for a file that never was, its own.
+    /// Returns the start that the file had before it was first stamped. For a file that was never stamped,
+    /// returns the present start.
     pub fn original_start(&self) -> Option<FrameRecord> {
         let own = self.timecode();
-        // Frames have a tail only where there is something to say.
+        // A record in SEI gets a tail only if there is a former start to keep. So an SEI record without a
+        // tail means that the file had no timecode before.
         let is_told = |record: &FileRecord| {
             record.has_tail || own.is_some_and(|own| own.carrier == Carrier::Sei)
         };
@@ -118,15 +121,16 @@ impl Account {
         }
     }
 
-    /// The timecode rate that is nearest to the video's.
+    /// Returns the timecode rate that is nearest to the video's frame rate.
     pub fn label_rate(&self) -> Option<Rate> {
         Some(self.frame_rate?.nearest_timecode_rate().0)
     }
 
-    /// How many frames at `rate` it lasts.
+    /// Returns the length of the file in frames at `rate`.
     pub fn length_at(&self, rate: Rate) -> Option<u64> {
         let by_time = rate.nearest_frames(self.duration?).max(1) as u64;
-        // A muxer may stretch the first or the last frame.
+        // A muxer may stretch the first or the last frame, so the frame count is preferred if it is one
+        // frame away from the length by time.
         Some(
             self.frames
                 .filter(|frames| {
@@ -139,9 +143,11 @@ impl Account {
         )
     }
 
-    /// Editors go by the container's timecode. Where another agrees with it and has a date, that
-    /// one says more. We never leave a dated header beside frames that say otherwise, so such a
-    /// header has been copied into a cut.
+    /// Puts the main timecode first. That is normally the container's timecode, because editors use it.
+    ///
+    /// There are two exceptions. Dated SEI wins over a dated header that disagrees with it: we never write
+    /// such a file, so the header must have been copied into a cut. Otherwise, a timecode that agrees with
+    /// the container's and has a date wins, because it says more.
     pub(crate) fn rank_timecodes(&mut self) {
         self.timecodes
             .sort_by_key(|timecode| timecode.carrier.rank());

@@ -1,4 +1,5 @@
-//! The first frame's record as a file holds it, with what only a file needs after it.
+//! Reads and writes the record that a stamped file holds. It is the first frame's record, followed by a
+//! *tail* that holds the stamping mark and the file's former start.
 
 use uac_timecode::{Error, FrameRecord};
 
@@ -6,16 +7,16 @@ const TAIL_VERSION: u8 = 1;
 const UUID_BYTES: usize = FrameRecord::UUID.len();
 const RECORD_BYTES: usize = 19;
 
-/// How far a stamping in place has got with a file.
+/// Says how far in-place stamping has got with a file.
 #[derive(Clone, Copy, Debug)]
 pub enum Stage {
     Writing = 1,
-    /// The file is whole, and others of its batch may still have to be shifted.
+    /// This file has been written completely, but other files of its batch may still have to be shifted.
     Shifted = 2,
     AllShifted = 3,
 }
 
-/// Which command is at work on a file, and its [`Stage`].
+/// Holds a checksum that identifies the command at work on a file, and the [`Stage`] that it has reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mark(u32);
 
@@ -35,17 +36,17 @@ impl Mark {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileRecord {
     pub first: FrameRecord,
-    /// The start that the file had before it was first stamped.
+    /// This is the start that the file had before it was first stamped.
     pub former: Option<FrameRecord>,
     pub mark: Mark,
-    /// False for a bare record, which says nothing of those two.
+    /// This is false for a record without a tail, which states neither `former` nor `mark`.
     pub has_tail: bool,
 }
 
 impl FileRecord {
     pub const BYTES: usize = UUID_BYTES + 2 * RECORD_BYTES + 5;
 
-    /// Always of one size, so that a new one fits where the old one was.
+    /// Returns the same number of bytes for every record, so that a new record fits where the old one was.
     pub fn to_bytes(&self) -> Vec<u8> {
         [self.first.to_bytes(), self.tail()].concat()
     }
@@ -57,7 +58,8 @@ impl FileRecord {
         [&[TAIL_VERSION][..], &self.mark.0.to_be_bytes(), &former].concat()
     }
 
-    /// `None` if the UUID is another. A tail that is missing, or of a later version, is passed over.
+    /// Returns `None` if the bytes do not start with our UUID. A tail of a later version is ignored, as if
+    /// it were missing.
     pub fn parse(bytes: &[u8]) -> Option<Result<Self, Error>> {
         let tail = (bytes.get(UUID_BYTES + RECORD_BYTES..))
             .and_then(|tail| tail.strip_prefix(&[TAIL_VERSION])?.split_first_chunk());
@@ -72,7 +74,8 @@ impl FileRecord {
         }))
     }
 
-    /// For a container whose metadata is text, and has a name in place of the UUID.
+    /// Returns the record in hexadecimal, for a container whose metadata is text. The UUID is left out,
+    /// because the tag's name identifies the record.
     pub fn to_hex(&self) -> String {
         (self.to_bytes()[UUID_BYTES..].iter())
             .map(|byte| format!("{byte:02X}"))

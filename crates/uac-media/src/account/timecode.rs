@@ -1,4 +1,4 @@
-//! Where one of a file's timecodes starts.
+//! Describes where one of a file's timecodes starts.
 
 use uac_timecode::{Dating, Day, FrameNumber, Interval, Label, LeapTable, LocalOffset, PtpTime};
 
@@ -9,15 +9,16 @@ use crate::rules::label_rate::label_at;
 pub struct Timecode {
     pub stream: String,
     pub carrier: Carrier,
-    /// Of the first frame shown.
+    /// This is the label of the first frame shown.
     pub label: Label,
     pub day: Option<Day>,
     pub local: Option<LocalOffset>,
     pub frame: Option<FrameNumber>,
     pub dating: Option<Dating>,
-    /// How far into that frame a sound file's first sample lies.
+    /// The first sample of an audio file lies this far into the first frame.
     pub lead: Interval,
-    /// Where a track does not count on: the frames before each break, and the label after it.
+    /// Each entry is a break in the track's labels: the number of frames before the break, and the label
+    /// after it.
     pub breaks: Vec<(i64, Label)>,
 }
 
@@ -26,18 +27,19 @@ impl Timecode {
         self.carrier == Carrier::Sei && self.dating.is_some()
     }
 
-    /// The instant of the first frame or sample.
+    /// Returns the instant of the first frame or sample.
     pub fn start(&self) -> Option<PtpTime> {
         Some(self.label.rate().start_of(self.frame?) + self.lead)
     }
 
-    /// `own`, corrected to what the writer took TAI - UTC to be.
+    /// Returns the leap-second table `own`, corrected to the TAI - UTC that the timecode's writer used.
     pub fn leaps(&self, own: &LeapTable) -> LeapTable {
         self.dating
             .map_or_else(|| own.clone(), |dating| dating.leaps(own))
     }
 
-    /// Whether the two are the same, as far as the coarser of them can tell.
+    /// Says whether this timecode starts on the label `other`. The labels are compared at the lower of
+    /// their two rates.
     pub fn agrees_with(&self, other: Label) -> bool {
         let (mut fine, mut coarse) = (self.label.held(), other.held());
         if fine.rate().nominal() < coarse.rate().nominal() {

@@ -1,4 +1,5 @@
-//! DV and DVCPRO (IEC 61834, ST 314, ST 370): sequences of 150 blocks, whose packs tell the time.
+//! Reads and stamps DV and DVCPRO (IEC 61834, ST 314, ST 370). A frame consists of DIF sequences of 150
+//! blocks each. Five-byte packs in those blocks hold the timecode and the date.
 
 use uac_timecode::{Error, FrameRecord};
 
@@ -22,7 +23,7 @@ const TIME: u8 = 0x63;
 #[derive(Debug)]
 pub struct Dv;
 
-/// Where the packs of a frame's subcode and video auxiliary blocks are.
+/// Returns the positions of the packs in a frame's subcode and video auxiliary blocks.
 fn pack_places(length: usize) -> impl Iterator<Item = usize> {
     let subcode = (1..3).flat_map(|block| (0..6).map(move |pack| block * BLOCK + 6 + 8 * pack));
     let auxiliary = (3..6).flat_map(|block| (0..15).map(move |pack| block * BLOCK + 3 + 5 * pack));
@@ -79,7 +80,8 @@ impl Codec for Dv {
     }
 
     fn recognises(&self, head: &[u8]) -> bool {
-        // A header block, two of subcode and three of video auxiliary data.
+        // A frame starts with a header block, two subcode blocks, three video auxiliary blocks and an
+        // audio block.
         let sections = head.iter().step_by(BLOCK).map(|id| id >> 5);
         head.get(2) == Some(&0) && sections.take(7).eq([0, 1, 1, 2, 2, 2, 3])
     }
@@ -112,7 +114,7 @@ fn recorded(frame: &[u8]) -> Option<DateClaim> {
         bcd(minute & 0x7F)?,
         bcd(second & 0x7F)?,
     ];
-    // Two digits; 70 is a writer's placeholder for 1970, and is no date.
+    // The year has two digits. Some writers put 70 as a placeholder, which becomes 1970 and is refused.
     let year = bcd(year).map(|year| i16::from(year) + if year < 70 { 2000 } else { 1900 })?;
     Some(DateClaim {
         source: DateSource::Dv,
@@ -150,7 +152,7 @@ impl VideoStream for Stream {
         let head = &frame[..frame.len().min(2 * SEQUENCE)];
         let groups = packs(head, BINARY_GROUPS).next().unwrap_or_default();
         let mut words = packs(head, TIMECODE).map(|mut address| {
-            // That bit is no drop-frame flag in this system.
+            // In the 625-line system, this bit is not a drop-frame flag.
             address[0] &= if system.is_625 { !0x40 } else { !0 };
             st331::camera_word(address, groups)
         });
@@ -185,8 +187,8 @@ impl VideoStream for Stream {
     }
 }
 
-/// A frame's first two audio channels, unshuffled. Of 12-bit samples the top eight bits are taken,
-/// which is enough for LTC.
+/// Returns a frame's first two audio channels, unshuffled. Only the top eight bits of 12-bit samples are
+/// kept, which is enough for LTC.
 pub fn audio(frame: &[u8]) -> Option<(PcmFormat, Vec<u8>)> {
     let system = System::of(frame)?;
     let block = |sequence: usize, number: usize| sequence * SEQUENCE + (6 + 16 * number) * BLOCK;

@@ -1,4 +1,4 @@
-//! H.264 and H.265, whose syntax is in the core.
+//! Adapts H.264 and H.265 to the [`Codec`] trait. The core crate parses and writes their syntax.
 
 use uac_timecode::h26x::{self, CodedStream};
 use uac_timecode::ts::StreamKind;
@@ -81,7 +81,9 @@ impl Codec for H26x {
     }
 }
 
-/// Some muxers leave start codes where lengths should be. No stream opens with a unit of one byte.
+/// Switches the stream to start codes if a sample has them, because some muxers leave start codes where
+/// lengths should be. Read as a length, a start code would mean a NAL unit of one byte, and no stream
+/// opens with such a unit.
 fn follow_framing(stream: &mut CodedStream, bytes: &[u8]) {
     if bytes.starts_with(&START_CODE) && bytes.get(5..7) != Some(&[0, 0]) {
         let _ = stream.configure(None);

@@ -1,4 +1,5 @@
-//! The codecs that can carry timecode: a module each, behind [`Codec`], and a row each in [`CODECS`].
+//! Reads and stamps the video codecs that can carry timecode. Each codec implements [`Codec`] and has an
+//! entry in [`CODECS`].
 
 pub(crate) mod dv;
 mod h26x;
@@ -20,16 +21,16 @@ use crate::rules::frame_rate::FrameRate;
 
 pub static CODECS: [&dyn Codec; 4] = [&h26x::H264, &h26x::H265, &mpeg2::Mpeg2, &dv::Dv];
 
-/// No coded picture comes near this.
+/// A coded picture may have at most this many bytes. No real picture comes near the limit.
 pub const LONGEST_PICTURE: usize = 64 << 20;
 
-/// What each container, and GStreamer, calls a codec.
+/// Holds the names by which the containers and GStreamer know a codec.
 #[derive(Debug)]
 pub struct Names {
     pub name: &'static str,
-    /// Only for a codec that has room for our record.
+    /// This is the GStreamer media type. It is set only for a codec that has room for our record.
     pub media_type: Option<&'static str>,
-    /// How its four-character codes start.
+    /// Each of the codec's four-character codes starts with one of these prefixes.
     pub sample_entries: &'static [&'static str],
     pub matroska: &'static [&'static str],
     pub stream_kinds: &'static [StreamKind],
@@ -56,10 +57,11 @@ pub enum Part {
 pub trait Codec: Debug + Sync {
     fn names(&self) -> &Names;
 
-    /// Whether a stream without a container starts like this.
+    /// Says whether `head` is the start of an elementary stream of this codec.
     fn recognises(&self, head: &[u8]) -> bool;
 
-    /// The length of the first picture of such a stream, once that is certain.
+    /// Returns the length of the first access unit in an elementary stream, or `None` if its end is not
+    /// yet in `bytes`.
     fn access_unit_length(&self, bytes: &[u8]) -> Option<usize>;
 
     /// Says what part of an access unit begins with these bytes, which follow a start code.
@@ -70,63 +72,66 @@ pub trait Codec: Debug + Sync {
     fn open(&self) -> Box<dyn VideoStream>;
 }
 
-/// A coded frame or field, and the time that came with it.
+/// Describes a coded frame or field, and the timecode and date that came with it.
 #[derive(Clone, Debug, Default)]
 pub struct Picture {
-    /// Sorts pictures into the order in which they are shown.
+    /// This key sorts pictures into the order in which they are shown.
     pub order: (u64, i64),
     pub is_second_field: bool,
-    /// For how many field periods it is shown. `None` until the stream's headers have come.
+    /// The picture is shown for this many field periods. The count is `None` until the stream's headers
+    /// have come.
     pub fields: Option<u8>,
-    /// From the standard SEI message.
+    /// This is the clock timestamp from the standard SEI message.
     pub timestamp: Option<ClockTimestamp>,
     pub record: Option<Result<FrameRecord, Error>>,
-    /// The record with its tail, which a file's first frame may have.
+    /// This is the record together with its tail. Only a file's first frame may have a tail.
     pub file_record: Option<FileRecord>,
     pub camera: Option<CameraTimecode>,
     pub recorded: Option<DateClaim>,
     pub has_lost_its_sei: bool,
 }
 
-/// What a camera or an encoder wrote into the essence.
+/// Holds the timecode that a camera or an encoder wrote into the essence.
 #[derive(Clone, Copy, Debug)]
 pub enum CameraTimecode {
     Word(Carrier, CodeWord),
     Gop(mpeg2::GopTimecode),
 }
 
-/// What the tool writes beside a frame's record.
+/// Says what `uactc` writes into a frame besides the frame's record.
 #[derive(Clone, Debug, Default)]
 pub struct Extras {
-    /// What follows the record.
+    /// These bytes are appended to the record.
     pub tail: Vec<u8>,
     pub rewrites_camera_timecode: bool,
 }
 
-/// One stream of a codec, which is read or stamped in decoding order.
+/// Reads or stamps one video stream, in decoding order.
 pub trait VideoStream: Debug + Send {
-    /// Takes the container's codec data, and gives it as a stamped stream needs it.
+    /// Takes the container's codec data, and returns the codec data that the stamped stream needs.
     fn configure(&mut self, codec_data: Option<&[u8]>) -> Result<Option<Vec<u8>>, Error> {
         Ok(codec_data.map(Vec::from))
     }
 
     fn frame_rate(&self) -> Option<FrameRate>;
 
-    /// If not, `frame_rate` may be only a clock.
+    /// Says whether the stream promises a fixed frame rate. If it does not, `frame_rate` may be only the
+    /// rate of the clock in which timestamps are counted.
     fn has_fixed_rate(&self) -> bool {
         true
     }
 
-    /// The most frames that are decoded before a picture and shown after it, if the stream says.
+    /// Returns the most frames that can be decoded before a picture and shown after it, if the stream
+    /// states that number.
     fn reorder_depth(&self) -> Option<usize>;
 
     fn picture_size(&self) -> Option<PictureSize>;
 
-    /// The start of a picture is enough.
+    /// Returns the pictures that begin in `bytes`. The bytes need to hold only the start of a picture.
     fn read(&mut self, bytes: &[u8]) -> Vec<Picture>;
 
-    /// Appends `bytes` to `out`, with `record` on the first frame. Gives the number of frames that
-    /// were stamped, and of those that were not.
+    /// Appends `bytes` to `out`, with `record` written into the first frame. Returns the number of frames
+    /// that were stamped, and the number that were not.
     fn stamp(
         &mut self,
         bytes: &[u8],

@@ -1,4 +1,4 @@
-//! MPEG-1 and MPEG-2 video, whose GOP headers have timecode (ISO/IEC 13818-2, 6.2.2).
+//! Reads and stamps the timecode in the GOP headers of MPEG-1 and MPEG-2 video (ISO/IEC 13818-2, 6.2.2).
 
 use std::sync::LazyLock;
 
@@ -32,7 +32,7 @@ const RATES: [(u32, u32); 8] = [
 #[derive(Debug)]
 pub struct Mpeg2;
 
-/// A GOP header's 25 bits, which label its first picture in display order.
+/// Holds the 25-bit `time_code` of a GOP header, which labels the group's first picture in display order.
 #[derive(Clone, Copy, Debug)]
 pub struct GopTimecode(u32);
 
@@ -68,7 +68,7 @@ impl GopTimecode {
     fn of(label: Label, video: Option<FrameRate>) -> Self {
         const MARKER: u32 = 1 << 12;
         let (label, rate) = (label.held(), label.rate());
-        // Six bits count no further than 60 a second.
+        // The picture count has only six bits, so it is scaled down at rates above 60 frames a second.
         let mut pictures = u32::from(label.frames()) / rate.nominal().div_ceil(60);
         if let Some(video) = video
             && video.timecode_rate().is_none()
@@ -87,7 +87,7 @@ fn frames_in_a_second(video: FrameRate) -> i64 {
     video.frames_in(Interval::from_millis(1000)).max(1)
 }
 
-/// Each start code's value, and where the bytes after it are.
+/// Returns the value of each start code, and the position of the bytes after it.
 fn start_codes(bytes: &[u8]) -> impl Iterator<Item = (u8, usize)> {
     (START_CODE.find_iter(bytes)).filter_map(|at| Some((*bytes.get(at + 3)?, at + 4)))
 }
@@ -137,16 +137,17 @@ impl Codec for Mpeg2 {
 #[derive(Debug, Default)]
 struct Stream {
     rate: Option<(u32, u32)>,
-    /// By how much the sequence extension multiplies and divides that.
+    /// These are `frame_rate_extension_n` and `frame_rate_extension_d` from the sequence extension. `rate`
+    /// is multiplied by (n + 1) / (d + 1).
     rate_extension: (u32, u32),
     is_progressive: bool,
     groups: u64,
     picture_size: Option<PictureSize>,
     timecode: Option<GopTimecode>,
     last_reference: i64,
-    /// That of a field whose partner has not come.
+    /// This is the `order` of a first field whose second field has not yet come.
     first_field: Option<(u64, i64)>,
-    /// The label last written, and the fields that its group has had so far.
+    /// This holds the label last written to a GOP header, and the number of fields in that group so far.
     written: Option<(Label, i64)>,
 }
 
@@ -160,7 +161,7 @@ impl Stream {
         }
     }
 
-    /// For a group whose first picture has no timestamp.
+    /// Counts on from the previous group, to label a group whose first picture has no timestamp.
     fn label_after_group(&self) -> Option<Label> {
         let (label, fields) = self.written?;
         Some(label.plus(frames_after(
@@ -268,7 +269,8 @@ impl VideoStream for Stream {
             if code != PICTURE {
                 continue;
             }
-            // The record is the first picture's.
+            // The record belongs to the first picture decoded, but the header labels the first picture
+            // shown.
             let own = record
                 .take()
                 .map(|record| record.label.plus(-self.last_reference));

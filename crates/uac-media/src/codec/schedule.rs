@@ -1,4 +1,5 @@
-//! When each frame is shown: by its timestamp or, without one, by its order and its fields.
+//! Works out when each frame is shown. A frame without a timestamp is timed by its place in display order
+//! and by the number of fields shown before it.
 
 use std::cmp::Ordering;
 
@@ -8,17 +9,18 @@ use super::{Picture, VideoStream};
 use crate::rules::display_order::DisplayOrder;
 use crate::rules::frame_rate::FrameRate;
 
-/// A frame as its codec and its container describe it.
+/// Describes a frame with what its codec and its container say about it.
 #[derive(Clone, Debug)]
 pub struct CodedFrame {
     pub picture: Picture,
     pub pts: Option<Interval>,
-    /// The stream's own.
+    /// This is the frame rate that the coded stream itself states.
     pub frame_rate: Option<FrameRate>,
 }
 
 impl CodedFrame {
-    /// The frames among a sample's pictures. Only the first picture has the timestamp.
+    /// Returns the frames among a sample's pictures, leaving out second fields. Only the first picture
+    /// gets the sample's timestamp.
     pub fn all_of(
         mut pictures: Vec<Picture>,
         stream: &dyn VideoStream,
@@ -42,7 +44,8 @@ impl CodedFrame {
         self.picture.record.clone()?.ok()
     }
 
-    /// A first field stands for its frame.
+    /// Returns for how many field periods the frame is shown. A first field stands for its whole frame,
+    /// and so counts as two.
     pub fn fields(&self) -> i64 {
         self.picture.fields.unwrap_or(2).max(2).into()
     }
@@ -63,10 +66,11 @@ impl PartialOrd for Place {
     }
 }
 
-/// Takes frames in decoding order, each with a tag, and gives them in display order.
+/// Takes frames in decoding order, each with a tag, and returns them in display order.
 pub struct Schedule<T> {
     order: DisplayOrder<Place, (CodedFrame, T)>,
-    /// The last timestamp shown, and the fields since.
+    /// `anchor` is the last timestamp of a frame that was shown. `fields` counts the fields shown since
+    /// then.
     anchor: Interval,
     fields: i64,
 }
@@ -87,7 +91,8 @@ impl<T> Schedule<T> {
         self.order.push(Place { pts, order }, (frame, tag));
     }
 
-    /// The next frame, if more than `depth` are held. Its `pts` is filled in where there is a `rate`.
+    /// Returns the next frame to be shown, if more than `depth` frames are held. A missing `pts` is filled
+    /// in if `rate` is known.
     pub fn pop(&mut self, depth: usize, rate: Option<FrameRate>) -> Option<(CodedFrame, T)> {
         let (mut frame, tag) = (self.order.held() > depth).then(|| self.order.pop_any())??;
         if let Some(pts) = frame.pts {

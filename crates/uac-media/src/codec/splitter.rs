@@ -1,4 +1,4 @@
-//! Cuts a stream that comes in any pieces into access units.
+//! Cuts a stream into access units. The stream may arrive in pieces of any size.
 
 use anyhow::{Result, ensure};
 
@@ -7,9 +7,10 @@ use super::{Codec, LONGEST_PICTURE};
 pub struct Splitter {
     codec: &'static dyn Codec,
     pending: Vec<u8>,
-    /// Where the first pending byte is in the stream.
+    /// This is the position in the stream of the first pending byte.
     position: u64,
-    /// Searching a long picture again for every piece would take quadratic time.
+    /// The next search waits until this many bytes are pending. Searching a long picture again for every
+    /// piece would take quadratic time.
     wanted: usize,
 }
 
@@ -23,13 +24,13 @@ impl Splitter {
         }
     }
 
-    /// Where the next piece will be in the stream.
+    /// Returns the position in the stream at which the next piece will start.
     pub fn end(&self) -> u64 {
         self.position + self.pending.len() as u64
     }
 
-    /// Calls `take` with each unit that is now whole, and its position. An empty piece ends the
-    /// stream. Every byte is in one unit.
+    /// Calls `take` with each access unit that is now complete, and with its position. An empty piece ends
+    /// the stream. Every byte belongs to exactly one unit.
     pub fn push(
         &mut self,
         piece: &[u8],

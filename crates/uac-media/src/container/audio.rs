@@ -1,4 +1,4 @@
-//! AIFF and FLAC, which have no timecode but may hold LTC.
+//! Reads AIFF and FLAC files. These formats have no timecode field, but their audio may be LTC.
 
 use anyhow::Result;
 
@@ -51,7 +51,7 @@ impl Container for Aiff {
 }
 
 fn common(body: &[u8], scan: &mut Scan<'_>) -> Option<Audio> {
-    // An 80-bit float, whose exponent is biased by 16383.
+    // The sample rate is an 80-bit float, whose exponent is biased by 16383.
     let shift = (16_383 + 63_u64).checked_sub(big_endian(body, 8, 2)?)?;
     let sample_rate = u32::try_from(big_endian(body, 10, 8)?.checked_shr(shift as u32)?).ok()?;
     scan.account.sample_rate = Some(sample_rate);

@@ -1,4 +1,4 @@
-//! FLV, as RTMP servers record it.
+//! Reads FLV files, such as RTMP servers record.
 
 use anyhow::Result;
 use memchr::memmem;
@@ -83,7 +83,7 @@ impl Container for Flv {
 }
 
 struct Tags {
-    /// `onMetaData`.
+    /// This is the body of the first script tag, which normally holds `onMetaData`.
     script: Vec<u8>,
     video: Option<Video>,
     sound: Sound,
@@ -91,7 +91,7 @@ struct Tags {
 }
 
 impl Tags {
-    /// What follows a name and the marker of its AMF type.
+    /// Finds a metadata property by its name and AMF type marker, and returns the bytes from its value on.
     fn property(&self, name: &str, marker: u8) -> Option<&[u8]> {
         let key = [&[0, name.len() as u8], name.as_bytes(), &[marker]].concat();
         Some(&self.script[memmem::find(&self.script, &key)? + key.len()..])
@@ -104,13 +104,13 @@ impl Tags {
             .map(text)
     }
 
-    /// In billionths.
+    /// Returns the value of a numeric property, multiplied by 10^9.
     fn number(&self, name: &str) -> Option<u64> {
         billionths(f64::from_be_bytes(*self.property(name, 0)?.first_chunk()?))
     }
 
     fn read(&mut self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
-        // Each tag follows the size of the one before.
+        // Each tag is preceded by four bytes that give the size of the previous tag.
         let mut position = big_endian(&input.head, 5, 4).unwrap_or(9) + 4;
         while scan.wants_more(position) {
             let header = input.at(position, HEADER_BYTES)?;
@@ -152,7 +152,7 @@ impl Tags {
     }
 
     fn take_video(&mut self, body: &[u8], dts: Interval, scan: &mut Scan<'_>) -> Result<()> {
-        // The enhanced form has a four-character code, and puts the packet's kind first.
+        // An Enhanced RTMP tag has the packet type in its first byte, followed by the codec's FourCC.
         let (name, kind, rest): (&[u8], u8, &[u8]) = match body {
             [flags @ 0x80..=0xFF, rest @ ..] if rest.len() >= 4 => {
                 (&rest[..4], flags & 0xF, &rest[4..])

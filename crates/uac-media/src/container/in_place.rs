@@ -1,8 +1,8 @@
-//! Stamps a file where it lies, so that a later run can finish the job if this one is cut off.
+//! Stamps a file in place, in such a way that a later run can finish an interrupted job.
 //!
-//! A job that takes several writes is done in two passes. The first pass marks the record as half
-//! written, before it changes any timecode or in the same write. The second pass only changes that mark.
-//! So a later run can tell a file that is half done from a file that is to be shifted again.
+//! A job that takes several writes is done in two passes. The first pass marks the record as half written,
+//! either before any timecode changes or in the same write. The second pass changes only that mark. A later
+//! run can therefore tell a half-stamped file from a finished file that is to be shifted again.
 
 use std::fs::File;
 
@@ -13,14 +13,14 @@ use crate::account::Mark;
 use crate::input::Input;
 use crate::stamping::Job;
 
-/// What the file's record holds while it is being written, and afterwards.
+/// Holds the marks that the file's record carries during stamping and after stamping.
 #[derive(Clone, Copy)]
 pub struct Marks {
     pub during: Mark,
     pub after: Mark,
 }
 
-/// `file` is the job's input, open for writing.
+/// Stamps the job's input in place. `file` must be the same file, open for writing.
 pub fn stamp(
     container: &dyn Container,
     job: &mut Job<'_>,

@@ -1,4 +1,5 @@
-//! The kinds of file: a module each, behind [`Container`], and a row each in [`CONTAINERS`].
+//! Reads and stamps the supported file formats. Each format has a module that implements [`Container`], and
+//! an entry in [`CONTAINERS`].
 
 mod audio;
 mod capture;
@@ -22,7 +23,7 @@ use crate::scan::Scan;
 use crate::stamping::in_place::{Steps, refusal};
 use crate::stamping::{Job, Stamper};
 
-/// In the order in which they are tried: those without a signature come last.
+/// The containers are tried in this order, so formats without a signature come last.
 pub static CONTAINERS: [&dyn Container; 11] = [
     &capture::Capture,
     &matroska::Matroska,
@@ -38,19 +39,20 @@ pub static CONTAINERS: [&dyn Container; 11] = [
 ];
 
 impl Input {
-    /// Returns the kind of file that this is.
+    /// Returns the file's container format, or `None` if no format recognises the file.
     pub fn container(&self) -> Option<&'static dyn Container> {
         let mut all = CONTAINERS.into_iter();
         if let Some(container) = all.find(|container| container.recognises(&self.head)) {
             return Some(container);
         }
-        // Any archive may hold media further in, so a late start counts only if the file's name agrees.
+        // An archive can hold media after its start. So search past the first bytes only for the format
+        // that the file's extension names.
         let promised = promised_by(&self.path)?;
         promised.starts_late(&self.long_head()).then_some(promised)
     }
 }
 
-/// Returns the container that the extension of a file's name promises.
+/// Returns the container that usually has this file's extension.
 pub fn promised_by(path: &Path) -> Option<&'static dyn Container> {
     let extension = path.extension()?;
     CONTAINERS.into_iter().find(|container| {
@@ -64,10 +66,10 @@ pub fn promised_by(path: &Path) -> Option<&'static dyn Container> {
 pub trait Container: Sync {
     fn name(&self) -> &'static str;
 
-    /// The endings of file names that promise this container.
+    /// Returns the usual file name extensions of this container, without the dot.
     fn extensions(&self) -> &'static [&'static str];
 
-    /// Whether a file of this kind starts like this.
+    /// Says whether `head`, the first bytes of a file, is the start of this format.
     fn recognises(&self, head: &[u8]) -> bool;
 
     /// Says whether a file of this kind begins somewhere in these bytes, after junk or damage.
@@ -75,15 +77,15 @@ pub trait Container: Sync {
         false
     }
 
-    /// Hands its headers, video and sound to `scan`, for as long as that wants more.
+    /// Passes the file's headers, video and audio to `scan`, until `scan` needs no more.
     fn read(&self, input: &mut Input, scan: &mut Scan<'_>) -> Result<()>;
 
-    /// Refuses all that it can before anything is written.
+    /// Prepares to write a stamped copy. Every check that can be made before writing is made here.
     fn stamp(&self, _job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
         bail!("{} can be read, but not stamped", self.name())
     }
 
-    /// Returns the writes that would stamp the file where it lies.
+    /// Returns the writes that would stamp the file in place.
     fn stamp_in_place(&self, _job: &mut Job<'_>) -> Result<Steps> {
         bail!(refusal(&format!(
             "{} has no header for a timecode",
@@ -92,7 +94,8 @@ pub trait Container: Sync {
     }
 }
 
-/// For video that has no room for our record, in a container that has none either.
+/// Requires `--per-frame` if neither the container nor the codec can carry our record. Stamping such a file
+/// can only overwrite the video's own timecode.
 fn ensure_per_frame(codec: &dyn crate::codec::Codec, job: &Job<'_>) -> Result<()> {
     let names = codec.names();
     anyhow::ensure!(

@@ -1,4 +1,4 @@
-//! MPEG program streams, as on DVD and from older camcorders.
+//! Reads and stamps MPEG program streams, which DVDs and older camcorders use.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
@@ -23,7 +23,8 @@ use crate::stamping::{
 const START_CODE: [u8; 3] = [0, 0, 1];
 const PACK: u8 = 0xBA;
 const PRIVATE: u8 = 0xBD;
-/// Timestamps come at least every 0.7 s, and so within this much of the end.
+/// The duration is measured from this many bytes at the end of the file. A stream has a timestamp at least
+/// every 0.7 s, so these bytes include a timestamp.
 const TAIL_BYTES: u64 = 4 << 20;
 
 pub struct ProgramStream;
@@ -32,16 +33,16 @@ struct Packet<'a> {
     stream: u8,
     pts: Option<Ticks>,
     payload: &'a [u8],
-    /// Of the payload.
+    /// The payload occupies these bytes of the file.
     place: Range<u64>,
 }
 
-/// The size of a PES header in either syntax, and its timestamp.
+/// Returns the size and the PTS of a packet's header, which may be in MPEG-1 or MPEG-2 syntax.
 fn header(packet: &[u8]) -> Option<(usize, Option<Ticks>)> {
     if let Some(header) = PesHeader::parse(packet) {
         return Some((header.size, header.pts));
     }
-    // MPEG-1: stuffing, perhaps a buffer size, and then the timestamps in the same form.
+    // An MPEG-1 header has stuffing, an optional buffer size, and then timestamps coded as in MPEG-2.
     let mut at = 6 + packet.get(6..)?.iter().position(|byte| *byte != 0xFF)?;
     at += if packet[at] >> 6 == 1 { 2 } else { 0 };
     let length = *[1, 1, 5, 10].get(usize::from(packet.get(at)? >> 4))?;
@@ -58,7 +59,8 @@ fn first_pack(input: &Input) -> u64 {
     memmem::find(&input.long_head(), &[0, 0, 1, PACK]).unwrap_or(0) as u64
 }
 
-/// Calls `take` until that gives false. Says whether the input ended in the middle of a packet.
+/// Calls `take` with each audio, video or private stream 1 packet, until `take` returns false. Returns true
+/// if the input ended in the middle of a packet.
 fn for_each_packet(
     input: &mut Input,
     mut position: u64,
@@ -121,11 +123,11 @@ fn for_each_packet(
     }
 }
 
-/// The first video stream's access units, with the timestamps and places of their packets.
+/// Splits the first video stream into access units, and finds each unit's timestamp and byte ranges.
 #[derive(Default)]
 struct Units {
     chosen: Option<(u8, &'static dyn Codec, Splitter)>,
-    /// Where each packet's payload is in the video stream and in the file, and its timestamp.
+    /// Each entry has a payload's offset in the video stream, its byte range in the file, and its PTS.
     packets: VecDeque<(u64, Range<u64>, Option<Ticks>)>,
 }
 
@@ -133,7 +135,8 @@ type TakeUnit<'a> =
     &'a mut dyn FnMut(&'static dyn Codec, &[u8], Place, Option<Interval>) -> Result<()>;
 
 impl Units {
-    /// Without a packet, gives what is left.
+    /// Adds a packet, and calls `take` with each completed access unit. Pass `None` at the end of the
+    /// stream to flush the last unit.
     fn push(&mut self, packet: Option<&Packet<'_>>, take: TakeUnit<'_>) -> Result<()> {
         if let Some(packet) = packet.filter(|packet| self.chosen.is_none() && packet.stream >= 0xE0)
         {
@@ -157,7 +160,7 @@ impl Units {
                 while let Some((first, bytes, own_pts)) =
                     self.packets.front_mut().filter(|(first, ..)| *first < end)
                 {
-                    // A timestamp is for the first unit that starts in its packet.
+                    // A packet's PTS applies to the first access unit that starts in the packet.
                     pts = own_pts.take_if(|_| place.is_empty()).or(pts);
                     let length = (bytes.end - bytes.start).min(end - *first);
                     place.push(bytes.start..bytes.start + length);
@@ -180,7 +183,7 @@ struct Sounds {
 impl Sounds {
     fn push(&mut self, packet: &Packet<'_>, scan: &mut Scan<'_>) -> Result<()> {
         let time = packet.pts.map(Interval::from);
-        // A packet starts in mid-frame, so only a stream's first timestamp is its first sample's.
+        // A PCM packet can start in the middle of an audio frame, so only a PCM stream's first PTS is used.
         let (key, payload) = match (packet.stream, packet.payload) {
             (0xC0..=0xDF, payload) => ((packet.stream, 0), payload),
             (PRIVATE, [id @ 0x80..=0x8F, _, _, _, payload @ ..]) => ((PRIVATE, *id), payload),
@@ -306,7 +309,8 @@ impl Container for ProgramStream {
     }
 }
 
-/// From the last pictures that have timestamps, and those that follow them.
+/// Sets the duration and the frame count from the last picture shown. Pictures without a PTS are timed from
+/// the pictures before them.
 fn measure_length(input: &mut Input, size: u64, scan: &mut Scan<'_>) -> Result<()> {
     let Some((first, rate)) = scan.account.first_pts.zip(scan.account.frame_rate) else {
         return Ok(());

@@ -1,4 +1,5 @@
-//! Video without a container. It has no timestamps: the pictures' order says when each is shown.
+//! Reads and stamps video elementary streams. These streams have no container timestamps, so each picture
+//! is timed by its position in display order.
 
 use anyhow::{Context, Result, ensure};
 
@@ -15,7 +16,7 @@ fn codec_of(input: &Input) -> Result<&'static dyn Codec> {
     codec::recognise(&input.head).context("its codec is unknown")
 }
 
-/// Calls `take` with each access unit and its position, until that gives false.
+/// Calls `take` with each access unit and its position in the file, until `take` returns false.
 fn for_each_unit(
     input: &mut Input,
     mut take: impl FnMut(&[u8], u64) -> Result<bool>,

@@ -1,13 +1,14 @@
-//! When a flow's packets came, against their RTP timestamps.
+//! Compares the arrival times of a flow's packets with their RTP timestamps.
 
 use uac_timecode::{Interval, LeapTable, PtpTime, Ticks, UtcTime};
 
 use crate::rules::tolerances::LONGEST_TRANSIT;
 
-/// How long after its RTP time a packet may come: ST 2110-40's compatible model, as EBU LIST checks it.
+/// A packet may arrive this long after its RTP time. The limit is that of ST 2110-40's compatible model,
+/// as EBU LIST checks it.
 const WINDOW: Interval = Interval::from_millis(1);
 
-/// What the clock that timed the packets reads.
+/// Names the timescale of the clock that timestamped the captured packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CaptureClock {
     Tai,
@@ -22,7 +23,7 @@ pub struct Delays {
     pub in_window: u64,
 }
 
-/// The delays by either clock, since a capture does not say which it had.
+/// Holds the delays for both a TAI and a UTC capture clock, because a capture does not say which it had.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Arrivals {
     by_tai: Option<Delays>,
@@ -30,7 +31,7 @@ pub struct Arrivals {
 }
 
 impl Arrivals {
-    /// `arrival` counts from 1970.
+    /// Adds a packet. `arrival` is its capture time, counted from 1970.
     pub fn add(&mut self, arrival: Interval, rtp_timestamp: u32, leaps: &LeapTable) {
         let as_tai = PtpTime::from_nanos(0) + arrival;
         let as_utc = leaps.ptp(UtcTime::from_unix_nanos(arrival.nanos())).ok();
@@ -50,7 +51,8 @@ impl Arrivals {
         }
     }
 
-    /// By the stated clock, or else by the one that puts the packets near their RTP times.
+    /// Returns the delays by the `stated` clock. If no clock is stated, chooses the clock that puts the
+    /// packets near their RTP times.
     pub fn by(&self, stated: Option<CaptureClock>) -> Option<(CaptureClock, Delays)> {
         let both = [
             (CaptureClock::Tai, self.by_tai),

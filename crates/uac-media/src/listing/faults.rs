@@ -1,4 +1,5 @@
-//! What is wrong with a label that does not run on. A gap is no fault: its labels are right.
+//! Finds labels that do not follow on from the previous label. A gap of lost frames is not a fault,
+//! because the labels on both sides of it are right.
 
 use uac_timecode::{Interval, Rate};
 
@@ -7,7 +8,7 @@ use crate::rules::continuity::{Cadence, Step};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
-    /// A break in the labels, or in the timestamps.
+    /// The labels or the timestamps jump.
     Break,
     Frozen,
 }
@@ -16,10 +17,11 @@ pub enum Fault {
 pub struct FaultFinder {
     /// The next label is from a sender that has started again.
     pub has_restarted: bool,
-    /// The stream's own time, without its steps back and restarts.
+    /// This is the time that has passed by the stream's timestamps, leaving out backward steps and
+    /// restarts.
     pub elapsed: Interval,
     pub last: Option<Found>,
-    /// When the last time address first came.
+    /// The latest time address first appeared at this timestamp.
     address_since: Option<Interval>,
 }
 

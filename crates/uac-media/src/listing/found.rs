@@ -1,4 +1,4 @@
-//! One timecode, from whichever carrier.
+//! Describes one timecode that a scan has found, in the same form for every carrier.
 
 use uac_timecode::{
     Address, BindingCode, Dating, Day, FrameNumber, FrameRecord, Interval, Label, LeapTable,
@@ -13,15 +13,16 @@ use crate::rules::continuity::LabelledFrame;
 #[derive(Clone, Copy, Debug)]
 pub struct Found {
     pub carrier: Carrier,
-    /// Whether it speaks for its frame, which may have several.
+    /// This says whether the timecode is its frame's main timecode. A frame may carry several.
     pub is_main: bool,
-    /// When its frame is shown, in the stream's own time.
+    /// The frame is shown at this time on the stream's own timeline.
     pub timestamp: Option<Interval>,
-    /// That of its frame.
+    /// This is the RTP timestamp of the timecode's frame.
     pub rtp_timestamp: Option<Ticks>,
     pub line: Option<u16>,
     pub address: Option<Address>,
-    /// `None` if the rate, or which frame of its address this is, cannot be told.
+    /// The label is `None` if the rate is unknown, or if several frames share the time address and this
+    /// frame cannot be told from the others.
     pub label: Option<Label>,
     pub binary_groups: Option<u32>,
     pub binding: Option<BindingCode>,
@@ -29,11 +30,13 @@ pub struct Found {
     pub day: Option<Day>,
     pub local: Option<LocalOffset>,
     pub frame: Option<FrameNumber>,
-    /// The writer's TAI - UTC, where the carrier has it.
+    /// This gives the TAI - UTC that the writer used, if the carrier states it.
     pub dating: Option<Dating>,
-    /// False if the label only lends its digits to video whose rate has no timecode.
+    /// This is false if the video's frame rate has no timecode, so that the label only borrows another
+    /// rate.
     pub has_own_rate: bool,
-    /// Whether the timestamps start afresh here, so that only the labels can be compared.
+    /// This says whether the timestamps start afresh at this frame. If they do, only its label can be
+    /// compared with the previous frame's.
     pub follows_splice: bool,
 }
 
@@ -75,7 +78,8 @@ impl Found {
         })
     }
 
-    /// The word is read too, for its binding code.
+    /// Fills in what a record states. The record's code word is read too, because it holds the binding
+    /// code.
     pub fn with_record(self, record: &FrameRecord, listing: &Listing<'_>) -> Self {
         let sighting = Sighting::new(record.word, None, Some(record.label.rate()));
         let of_word = listing.reader.clone().read(sighting).ok().flatten();
@@ -99,7 +103,7 @@ impl Found {
         })
     }
 
-    /// The label's instant minus the RTP timestamp.
+    /// Returns the instant that the label names, minus the RTP timestamp.
     pub fn rtp_error(&self) -> Option<Ticks> {
         let label = Ticks::from(self.start()?);
         Some(label - label.nearest_with_low_bits(self.rtp_timestamp?.0, 32))
@@ -107,7 +111,8 @@ impl Found {
 }
 
 impl Timecode {
-    /// From what was found `frames` after the first frame shown.
+    /// Works out a stream's start by counting back from a timecode that was found `frames` frames after
+    /// the first frame shown.
     pub fn counted_back(
         stream: &str,
         found: &Found,

@@ -1,8 +1,8 @@
-//! Every timecode in a file, in the order in which its frames are shown.
+//! Lists every timecode in a file, in the order in which the frames are shown.
 //!
-//! A scan hands what it finds to `words` (whole code words), `pictures` or `tracks`. Those make a
-//! [`Found`] of each timecode, which the [`Listing`] checks for `faults`, adds to its stream's
-//! `summary`, and passes to the [`Listener`].
+//! A scan hands code words to [`Words`], video frames to [`Pictures`], and header timecode to [`Track`].
+//! Each of them makes a [`Found`] for every timecode. The [`Listing`] checks that timecode for a
+//! [`Fault`], adds it to its stream's [`Summary`], and passes it to the [`Listener`].
 
 mod arrivals;
 mod faults;
@@ -27,15 +27,15 @@ pub use words::Words;
 pub use crate::account::Carrier;
 use crate::rules::look_ahead::WaitFor;
 
-/// Far more than any capture or file has.
+/// A listing may have at most this many streams, which is far more than any real capture or file has.
 const MOST_STREAMS: usize = 4096;
 
-/// A stream's place among the summaries.
+/// Holds a stream's index in [`Listing::summaries`].
 #[derive(Clone, Copy, Debug)]
 pub struct StreamId(pub usize);
 
 pub trait Listener {
-    /// `summary` has counted it already.
+    /// Receives one timecode, which `summary` has already counted.
     fn timecode(
         &mut self,
         stream: StreamId,
@@ -50,16 +50,17 @@ pub trait Listener {
 pub struct Listing<'a> {
     pub listener: &'a mut dyn Listener,
     pub leaps: LeapTable,
-    /// As the options have set it up; each stream gets a copy.
+    /// This reader is configured from the user's options. Each stream gets a copy of it.
     pub reader: Reader,
-    /// The user's, which overrules a stream's own.
+    /// This is the rate that the user gave. It overrules the rate that a stream states.
     pub rate: Option<Rate>,
     pub wait_for: WaitFor,
     pub summaries: Vec<Summary>,
 }
 
 impl Listing<'_> {
-    /// The stream in `slot`, which is added if that is empty.
+    /// Returns the stream in `slot`. If the slot is empty, adds a stream called `name` and stores it
+    /// there.
     pub fn stream(&mut self, slot: &mut Option<StreamId>, name: &str) -> Result<StreamId> {
         if let Some(stream) = *slot {
             return Ok(stream);

@@ -1,4 +1,4 @@
-//! Timecode inside video: SEI, and what cameras and encoders write there.
+//! Lists the timecode inside a video stream: SEI messages, GOP headers, and the words that cameras write.
 
 use anyhow::Result;
 use uac_timecode::{FrameRecord, Interval, Label, Rate, Reading};
@@ -7,14 +7,14 @@ use super::{Carrier, Found, Listing, StreamId, Words};
 use crate::codec::mpeg2::GopTimecode;
 use crate::codec::{CameraTimecode, CodedFrame};
 
-/// Takes one video's frames in display order.
+/// Lists the timecode of one video, whose frames must be given in display order.
 pub struct Pictures {
     name: String,
     sei: Option<StreamId>,
     last_record: Option<FrameRecord>,
     words: Option<Words>,
     gop: Option<StreamId>,
-    /// The group in hand, and the label and time of its first frame.
+    /// This holds the number of the current GOP, and the label and the timestamp of its first frame.
     group: Option<(u64, Label, Option<Interval>)>,
     pub follows_splice: bool,
 }
@@ -32,7 +32,7 @@ impl Pictures {
         }
     }
 
-    /// `rate` is the video's, if that is a timecode rate.
+    /// Lists a frame's timecodes. `rate` is the video's frame rate, if that is a timecode rate.
     pub fn show(
         &mut self,
         frame: &CodedFrame,
@@ -100,7 +100,7 @@ impl Pictures {
             listing.summary(stream).bad_timecodes += 1;
             return Ok(());
         };
-        // By time, since pull-down shows fewer pictures than there are labels.
+        // Labels are counted by elapsed time, because video with pull-down has fewer pictures than labels.
         let elapsed = frame.pts.unwrap_or_default() - began.unwrap_or_default();
         let label = first.plus(crate::rules::label_rate::frames_after(
             elapsed,
@@ -122,7 +122,8 @@ impl Pictures {
         listing: &mut Listing<'_>,
     ) -> Result<()> {
         let (picture, record) = (&frame.picture, frame.record());
-        // Before the parameter sets, a second field shows only by repeating the record.
+        // Before the parameter sets have come, a second field can be recognised only by its repeated
+        // record.
         let is_repeat =
             std::mem::replace(&mut self.last_record, record) == record && picture.fields.is_none();
         if picture.record.is_none() && picture.timestamp.is_none() || is_repeat && record.is_some()

@@ -1,4 +1,4 @@
-//! What one stream's timecode came to.
+//! Sums up the timecode of one stream, and counts its faults.
 
 use std::collections::BTreeMap;
 
@@ -9,11 +9,12 @@ use super::Found;
 use super::arrivals::Arrivals;
 use super::faults::{Fault, FaultFinder};
 
-/// The flow that is this one's copy under ST 2022-7.
+/// Describes the flow that is this stream's redundant copy under ST 2022-7.
 #[derive(Debug)]
 pub struct OtherLeg {
     pub name: String,
-    /// Those that came by it alone. A leg that has died has lost none of its own, and shows here.
+    /// This many packets came only by the other leg. A leg that has died counts no losses in its own
+    /// sequence numbers, so its failure shows only in this count.
     pub packets_of_its_own: u64,
     pub lost_by_both: u64,
 }
@@ -24,13 +25,13 @@ pub struct Summary {
     pub rate: Option<Rate>,
     pub is_interlaced: bool,
     pub timecodes: u64,
-    /// RTP packets, if the stream is in RTP, and what went wrong with them.
+    /// If the stream is carried in RTP, this holds the number of packets and what went wrong with them.
     pub rtp: Option<(u64, Losses)>,
     pub arrivals: Arrivals,
     pub other_leg: Option<OtherLeg>,
-    /// Packets of the carrier that were cut short or made no sense.
+    /// This many packets of the carrier were cut short or malformed.
     pub unreadable: u64,
-    /// ANC packets that are whole, by DID and SDID.
+    /// This counts the intact ANC packets for each DID and SDID.
     pub anc: BTreeMap<(u8, u8), u64>,
     pub bad_checksums: u64,
     pub bad_timecodes: u64,
@@ -43,7 +44,7 @@ pub struct Summary {
     pub binding: Option<BindingCode>,
     pub first: Option<Found>,
     pub first_labelled: Option<Found>,
-    /// The least and the greatest of label minus RTP timestamp.
+    /// These are the least and the greatest values of a label's instant minus its RTP timestamp.
     pub error: Option<(Ticks, Ticks)>,
 }
 
@@ -55,13 +56,13 @@ impl Summary {
         }
     }
 
-    /// All that has gone wrong, of any kind.
+    /// Returns the total number of faults of every kind.
     pub fn fault_count(&self) -> u64 {
         let lost = self.rtp.map_or(0, |(_, losses)| losses.lost);
         self.breaks + self.frozen + self.bad_timecodes + self.bad_checksums + self.unreadable + lost
     }
 
-    /// Says what is wrong with a label, if it does not run on.
+    /// Counts a timecode, and returns the fault if its label does not follow on from the previous label.
     pub fn add(&mut self, found: &Found) -> Option<Fault> {
         self.timecodes += 1;
         if !found.is_main {

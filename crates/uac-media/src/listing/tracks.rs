@@ -1,4 +1,4 @@
-//! Timecode in a file's header, which gives a first label and counts on from it.
+//! Lists the timecode in a file's header, which states a first label and counts on from there.
 
 use anyhow::{Result, ensure};
 use uac_timecode::{Dating, FrameRecord, Interval, Label, Reading, Timeline, Zone};
@@ -12,11 +12,11 @@ const MOST_DAYS: u64 = 10;
 pub struct Track {
     pub name: String,
     pub carrier: Carrier,
-    /// Each first label, and the frames that count on from it.
+    /// Each run has its first label and its length in frames.
     pub runs: Vec<(Label, u64)>,
-    /// How long before the file's start its first frame began.
+    /// The track's first frame began this long before the start of the file.
     pub lead: Interval,
-    /// Whether it says drop frame at a rate that has none.
+    /// This says whether the track claims drop frame at a rate that has no drop-frame count.
     pub is_illegal: bool,
 }
 
@@ -31,8 +31,10 @@ impl Track {
         }
     }
 
-    /// Our record knows more than a track: the date, second 60, and rates above 255. But another
-    /// tool may have cut the file or changed the track, so it counts only if they agree.
+    /// Says whether the track starts on the record's label.
+    ///
+    /// Our record can state more than a track can: the date, second 60, and rates above 255. But another
+    /// tool may have cut the file or changed the track, so the record is used only if the two agree.
     pub fn agrees_with(&self, record: &FrameRecord) -> bool {
         let forms = [record.label, record.label.held(), record.label.for_tmcd()];
         self.runs
@@ -40,7 +42,8 @@ impl Track {
             .is_some_and(|(label, _)| forms.contains(label))
     }
 
-    /// Each break: the frames before it, and the label after it.
+    /// Returns, for each break in the labels, the number of frames before the break and the label after
+    /// it.
     pub fn breaks(&self) -> Vec<(i64, Label)> {
         let mut before = 0_i64;
         let step = |pair: &[(Label, u64)]| {
@@ -57,8 +60,8 @@ impl Track {
         record.map_or(found, |record| found.with_record(record, listing))
     }
 
-    /// With a date, the frames up to the first break count on as the stamper would have labelled
-    /// them under that offset.
+    /// Adds the label of every frame to the listing. If the record has a date, the frames up to the first
+    /// break get the labels that the stamper would have given them under the record's UTC offset.
     pub fn list(&self, record: Option<&FrameRecord>, listing: &mut Listing<'_>) -> Result<()> {
         let first = self.first(record, listing);
         let (Some(mut label), Some((own, _))) = (first.label, self.runs.first()) else {

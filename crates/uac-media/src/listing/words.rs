@@ -8,7 +8,7 @@ use uac_timecode::{
 use super::{Carrier, Found, Listing, StreamId, Summary};
 use crate::rules::look_ahead::{HeldFrame, LookAhead};
 
-/// This many frames make eight base-rate frames at 960 fps.
+/// At most this many frames wait for later words. They make eight base-rate frames at 960 fps.
 const MOST_HELD: usize = 256;
 
 /// Holds the words of one frame or field.
@@ -133,7 +133,7 @@ impl Words {
             &self.reader,
         );
         if outcome.is_err() && sighting.rate.is_none() {
-            // Without a rate, no later word can tell more of this word.
+            // Without a rate, later words cannot add anything to this word, so the wait ends.
             self.held.end_run();
         }
         if self.held.held().len() >= MOST_HELD {

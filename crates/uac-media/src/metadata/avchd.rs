@@ -1,4 +1,4 @@
-//! AVCHD's MDPM: timecode and date as `user_data_unregistered` SEI.
+//! Reads and changes AVCHD's MDPM, a `user_data_unregistered` SEI message that holds timecode and a date.
 
 use uac_timecode::{CodeWord, Label, UtcOffset};
 
@@ -7,11 +7,11 @@ use crate::account::ClockReading;
 use crate::bytes::bcd;
 
 const UUID: [u8; 16] = 0x17EE8C60_F84D_11D9_8CD6_0800200C9A66_u128.to_be_bytes();
-/// The UUID, `MDPM` and a count.
+/// The header consists of the UUID, the letters `MDPM` and the number of entries.
 const HEADER_BYTES: usize = 21;
 const TIMECODE: u8 = 0x13;
 
-/// Where the four bytes of an entry are.
+/// Returns the position of the four data bytes of the entry that has this tag.
 fn find(payload: &[u8], tag: u8) -> Option<usize> {
     let (count, entries) = payload
         .strip_prefix(&UUID)?
@@ -44,7 +44,8 @@ pub fn recorded(payload: &[u8]) -> Option<ClockReading> {
     clock([entry(payload, 0x18)?, entry(payload, 0x19)?].as_flattened())
 }
 
-/// A zone byte, and then century to second in BCD. The zone's offset includes any DST.
+/// Reads a zone byte, followed by the fields from century to second in BCD. The zone's offset includes any
+/// daylight saving time.
 pub fn clock(bytes: &[u8]) -> Option<ClockReading> {
     let (zone, digits) = bytes.split_first()?;
     let digits: Vec<u8> = digits.iter().map_while(|byte| bcd(*byte)).collect();

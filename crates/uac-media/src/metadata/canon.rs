@@ -1,4 +1,4 @@
-//! The time and offset in the EXIF that Canon puts in a movie.
+//! Reads the recording time and the UTC offset from the EXIF data that Canon's cameras put in a movie.
 
 use memchr::memmem;
 use uac_timecode::UtcOffset;
@@ -10,7 +10,7 @@ const EXIF_DIRECTORY: u64 = 0x8769;
 const DATE_TIME_ORIGINAL: u64 = 0x9003;
 const OFFSET_TIME_ORIGINAL: u64 = 0x9011;
 const MAKER_NOTE: u64 = 0x927C;
-/// In the maker note: size, minutes from UTC, city, and minutes of DST.
+/// This entry of the maker note holds a size, the minutes from UTC, a city, and the minutes of DST.
 const TIME_INFO: u64 = 0x35;
 
 struct Tiff<'a>(&'a [u8]);
@@ -24,7 +24,7 @@ impl Tiff<'_> {
         }
     }
 
-    /// Where an entry of a directory points.
+    /// Returns the offset to which the directory's entry with this tag points.
     fn find(&self, directory: usize, tag: u64) -> Option<usize> {
         let mut entries =
             (0..self.number(directory, 2)? as usize).map(|entry| directory + 2 + 12 * entry);
@@ -44,7 +44,8 @@ impl Tiff<'_> {
     }
 }
 
-/// Takes `CNDA`, a JPEG with all of the EXIF; `CMT2`, its main directory; or `CMT3`, the maker note.
+/// Reads one of three boxes. `CNDA` is a JPEG with all of the EXIF data, `CMT2` is the EXIF directory
+/// alone, and `CMT3` is the maker note.
 pub fn read(kind: &[u8; 4], contents: &[u8], dates: &mut Dates) -> Option<()> {
     let tiff = Tiff(match kind {
         b"CNDA" => &contents[memmem::find(contents, b"Exif\0\0")? + 6..],

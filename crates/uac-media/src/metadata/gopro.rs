@@ -1,14 +1,15 @@
-//! GPS time in GoPro's GPMF.
+//! Reads the GPS time from GoPro's GPMF metadata.
 
 use uac_timecode::{Interval, UtcOffset};
 
 use crate::account::ClockReading;
 use crate::bytes::big_endian;
 
-/// A 2D fix. With less, the receiver's time is a guess.
+/// This value means a 2D fix. Without at least a 2D fix, the receiver's time is a guess.
 const LEAST_FIX: u64 = 2;
 
-/// Each item's key and value. One that holds others is empty, and they follow it.
+/// Returns the key and the value of each item. An item that contains other items gets an empty value, and
+/// the items inside it come next.
 fn items(mut bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], &[u8])> {
     std::iter::from_fn(move || {
         let (&[key @ .., kind, size, high, low], rest) = bytes.split_first_chunk::<8>()?;
@@ -20,7 +21,7 @@ fn items(mut bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], &[u8])> {
     })
 }
 
-/// When a sample of a `gpmd` track begins, if the receiver had a fix.
+/// Returns the time at which a sample of a `gpmd` track begins, if the GPS receiver had a fix.
 pub fn gps_time(sample: &[u8]) -> Option<ClockReading> {
     let (mut fix, mut time) = (0, None);
     for (key, value) in items(sample) {
@@ -34,7 +35,7 @@ pub fn gps_time(sample: &[u8]) -> Option<ClockReading> {
     time.filter(|_| fix >= LEAST_FIX)
 }
 
-/// `yymmddhhmmss.sss`
+/// Reads a `GPSU` value, which has the form `yymmddhhmmss.sss`.
 fn as_text(value: &[u8]) -> Option<ClockReading> {
     let text = str::from_utf8(value)
         .ok()
@@ -46,7 +47,7 @@ fn as_text(value: &[u8]) -> Option<ClockReading> {
     ))
 }
 
-/// Days since 2000, and milliseconds of the day.
+/// Reads a `GPS9` value, which holds the days since 2000 and the milliseconds of the day.
 fn as_numbers(value: &[u8]) -> Option<ClockReading> {
     let millis = u64::from(u16::try_from(big_endian(value, 20, 4)?).ok()?) * 86_400_000
         + big_endian(value, 24, 4)?;

@@ -1,4 +1,4 @@
-//! A label as tags spell it, where the separator says whether it is drop-frame.
+//! Reads and writes a label as the text of a tag. The separator says whether the label is drop-frame.
 
 use uac_timecode::{Label, Rate};
 
@@ -14,7 +14,8 @@ pub fn parse(text: &str, rate: Rate) -> Option<Label> {
     Label::new(hours, minutes, seconds, fields.next()?.parse().ok()?, rate).ok()
 }
 
-/// Other programs know no second 60.
+/// Writes a label in a leap second as the day's last ordinary label, because other programs do not accept
+/// second 60.
 pub fn write(label: Label) -> String {
     label.held().to_string()
 }

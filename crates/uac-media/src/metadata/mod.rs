@@ -1,4 +1,4 @@
-//! What cameras and editors write about time, in forms that several containers hold.
+//! Reads and changes the time metadata of cameras and editors, in the forms that several containers hold.
 
 pub mod avchd;
 pub mod canon;

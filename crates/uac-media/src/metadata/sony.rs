@@ -1,4 +1,4 @@
-//! Sony's `NonRealTimeMeta` XML, its `rtmd` samples, and its zone box.
+//! Reads Sony's `NonRealTimeMeta` XML and time zone box, and reads and changes its `rtmd` samples.
 
 use std::path::Path;
 
@@ -11,17 +11,18 @@ use crate::bytes::big_endian;
 use crate::input::Input;
 
 pub const LONGEST_XML: usize = 1 << 20;
-/// Hours, minutes, seconds, drop frame and frames, in binary.
+/// The timecode is at this offset in an `rtmd` sample. Its five bytes are the hours, the minutes, the
+/// seconds, the drop-frame flag and the frames, all in binary.
 const RTMD_TIMECODE: usize = 13;
 
-/// The creation date in the XML that lies somewhere in `bytes`.
+/// Returns the creation date from the `NonRealTimeMeta` XML, which may lie anywhere in `bytes`.
 pub fn xml_date(bytes: &[u8]) -> Option<ClockReading> {
     let document = &bytes[memmem::find(bytes, b"<NonRealTimeMeta")?..];
     let document = &document[..document.len().min(LONGEST_XML)];
     ClockReading::parse(&xml::text(document, "CreationDate", "value")?)
 }
 
-/// That in `C0001M01.XML`, beside `C0001.MP4`.
+/// Returns the creation date from a clip's sidecar file, such as `C0001M01.XML` beside `C0001.MP4`.
 pub fn sidecar_date(clip: &Path) -> Option<ClockReading> {
     let mut name = clip.file_stem()?.to_owned();
     name.push("M01.XML");
@@ -29,7 +30,7 @@ pub fn sidecar_date(clip: &Path) -> Option<ClockReading> {
     xml_date(Input::open(&path).ok()?.at(0, LONGEST_XML).ok()?)
 }
 
-/// From a `uuid` box that starts with `USMT`.
+/// Reads the UTC offset from a `uuid` box whose contents start with `USMT`.
 pub fn zone(contents: &[u8]) -> Option<UtcOffset> {
     let mut items = contents
         .strip_prefix(b"USMT")?
@@ -42,7 +43,8 @@ pub fn zone(contents: &[u8]) -> Option<UtcOffset> {
     UtcOffset::from_seconds(i32::from(big_endian(items, 10, 2)? as i16) * 60).ok()
 }
 
-/// A sample starts with the length of its header.
+/// Says whether the sample's header is long enough to hold timecode. A sample starts with the length of
+/// its header.
 fn has_timecode(sample: &[u8]) -> bool {
     big_endian(sample, 0, 2)
         .is_some_and(|length| (RTMD_TIMECODE + 5..256).contains(&(length as usize)))

@@ -1,9 +1,9 @@
-//! A code word as ST 331 orders it: four bytes of address and flags, frames first, and then the
-//! binary groups. MXF, DV and AVCHD all use that.
+//! Converts code words to and from the byte order of ST 331, which MXF, DV and AVCHD all use. Four bytes
+//! of time address and flags come first, starting with the frames. The binary groups follow.
 
 use uac_timecode::{CodeWord, FrameRecord, Label, Sighting};
 
-/// The digits and the drop-frame flag.
+/// This mask selects the digits of the time address and the drop-frame flag.
 const ADDRESS: u32 = 0x3F7F_7F7F;
 
 pub fn word(address: [u8; 4], groups: [u8; 4]) -> CodeWord {
@@ -21,7 +21,8 @@ pub fn word(address: [u8; 4], groups: [u8; 4]) -> CodeWord {
     )
 }
 
-/// A camera's word, without the flags. Some set them all, which would read as a date of ours.
+/// Builds a camera's code word, and clears every flag but drop frame. Some cameras set all the flags, and
+/// their binary groups would then be mistaken for a date of ours.
 pub fn camera_word(address: [u8; 4], groups: [u8; 4]) -> CodeWord {
     word(
         (u32::from_le_bytes(address) & ADDRESS).to_le_bytes(),
@@ -37,7 +38,8 @@ fn bytes(word: CodeWord) -> [u8; 8] {
     })
 }
 
-/// A frame's word in place of `old`. Plain timecode leaves another maker's binary groups and flags.
+/// Returns the word to write in place of `old`. If the record has no date, the binary groups and flags
+/// that another maker put in `old` are kept.
 pub fn replacing(old: Option<CodeWord>, record: &FrameRecord) -> CodeWord {
     let is_theirs = |old: &CodeWord| Sighting::new(*old, None, None).stated_rate().is_none();
     let address = word(ADDRESS.to_le_bytes(), [0; 4]).0;
@@ -45,13 +47,14 @@ pub fn replacing(old: Option<CodeWord>, record: &FrameRecord) -> CodeWord {
     CodeWord(record.word.0 | kept.map_or(0, |old| old.0 & !address))
 }
 
-/// The field mark tells the second of a pair.
+/// Returns the word in ST 331 order. At twice the base rate, the field mark is set on the second frame of
+/// each pair.
 pub fn frame_bytes(word: CodeWord, label: Label) -> [u8; 8] {
     let is_second = label.rate().multiplier() == 2 && label.sub_frame() == 1;
     bytes(word.with_mark(label.rate().base(), is_second))
 }
 
-/// Writes a label over a camera's address, whose flags stay.
+/// Writes a label over a camera's time address. Every flag but drop frame stays as it is.
 pub fn set_address(address: &mut [u8; 4], label: Label) {
     let new = bytes(CodeWord::from_label(label.held()));
     for (at, mask) in ADDRESS.to_le_bytes().into_iter().enumerate() {

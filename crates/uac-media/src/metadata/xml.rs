@@ -8,7 +8,7 @@ use std::ops::Range;
 use quick_xml::Reader;
 use quick_xml::events::Event;
 
-/// No real document is nested this deeply. One that is counts as faulty from there on.
+/// No real document is nested this deeply. Reading stops at this depth, as it does at any other fault.
 const DEEPEST_NESTING: usize = 256;
 
 /// Says where a value is in a document.
@@ -93,7 +93,7 @@ fn find(bytes: &[u8], parent: &str, name: &str) -> Vec<Place> {
     found
 }
 
-/// Returns the first such value.
+/// Returns the first value called `name` in an element called `parent`.
 pub fn text(bytes: &[u8], parent: &str, name: &str) -> Option<String> {
     let place = find(bytes, parent, name).into_iter().next()?;
     if place.empty_element.is_some() {
@@ -125,7 +125,7 @@ impl Place {
     }
 }
 
-/// Changes every such value, and says whether there was one.
+/// Changes every value called `name` in an element called `parent`, and says whether there was any.
 pub fn set(bytes: &mut Vec<u8>, parent: &str, name: &str, value: &str) -> bool {
     let mut places = find(bytes, parent, name);
     // A value that is nested in another is replaced together with the outer one.
@@ -155,7 +155,8 @@ pub fn add_if_absent(
     Some(())
 }
 
-/// Brings a changed document back to `size` by the padding that ends at `end`, as far as that goes.
+/// Brings a changed document back to `size` bytes, by growing or shrinking the padding that ends at `end`.
+/// The document stays longer than `size` if there is too little padding to remove.
 pub fn fit(bytes: &mut Vec<u8>, end: usize, size: usize) {
     let is_padding = |byte: &&u8| byte.is_ascii_whitespace() || **byte == 0;
     let padding = bytes[..end].iter().rev().take_while(is_padding).count();

@@ -1,4 +1,4 @@
-//! The timecodes in Adobe's XMP.
+//! Reads and changes the timecodes in Adobe's XMP metadata.
 
 use memchr::memmem;
 use uac_timecode::{Label, Rate};
@@ -9,7 +9,8 @@ use crate::account::ClockReading;
 pub const LONGEST: usize = 16 << 20;
 const TIMECODES: [&str; 2] = ["startTimecode", "altTimecode"];
 
-/// Each timecode's name and label. `video_rate` serves where the format is unknown.
+/// Returns the name and the label of each timecode. `video_rate` is used if `timeFormat` gives no known
+/// rate.
 pub fn labels(
     packet: &[u8],
     video_rate: Option<Rate>,
@@ -32,7 +33,8 @@ pub fn labels(
     })
 }
 
-/// The packet with a new start. An alternative timecode follows only if it was the same.
+/// Returns the packet with a new start timecode. The alternative timecode changes too, but only if it was
+/// equal to the start timecode or the packet has no start timecode.
 pub fn with_label(packet: &[u8], label: Label) -> Vec<u8> {
     let (mut new, rate) = (packet.to_vec(), label.rate());
     let format = match (rate.is_fractional(), rate.nominal()) {

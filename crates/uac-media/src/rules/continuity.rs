@@ -1,7 +1,7 @@
-//! How one frame's label follows another's.
+//! Classifies how one frame's label follows another's.
 //!
-//! A *gap* is lost frames: labels and timestamps leap together, and every label is still right.
-//! A *break* is a fault in the labels: they do not lie as far apart as their timestamps.
+//! In a *gap*, frames have been lost: labels and timestamps leap together, and every label is still right.
+//! A *break* is a fault in the labels: they do not lie as far apart as their timestamps do.
 
 use uac_timecode::{FrameNumber, Interval, Label};
 
@@ -17,24 +17,25 @@ pub struct LabelledFrame {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
     Next,
-    /// Or a change of UTC offset, where the labels leap and the frames run on.
+    /// Frames have been lost, or the UTC offset has changed so that the labels leap while the frames run
+    /// on.
     Gap,
     Break,
-    /// The very next label, at another time than it was due.
+    /// The label is the next in sequence, but its timestamp is not the one that was due.
     Retimed,
 }
 
-/// How closely labels can be expected to follow timestamps.
+/// Says how closely labels can be expected to follow timestamps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cadence {
     /// The video has a frame for every label.
     EveryLabel,
-    /// It has another rate, so each label is up to half a frame out.
+    /// The video's rate differs from the timecode rate, so each label may be up to half a frame out.
     Loose,
 }
 
 impl LabelledFrame {
-    /// `None` across a change of rate.
+    /// Returns the number of frames since `earlier`, or `None` if the two labels have different rates.
     pub fn frames_since(&self, earlier: &Self) -> Option<i64> {
         (self.label.rate() == earlier.label.rate()).then(|| match self.number.zip(earlier.number) {
             Some((number, earlier)) => number - earlier,

@@ -1,4 +1,4 @@
-//! From the order in which frames are decoded to the order in which they are shown.
+//! Reorders frames from the order in which they are decoded to the order in which they are shown.
 
 use std::collections::VecDeque;
 
@@ -8,10 +8,10 @@ use super::tolerances::CONTAINER_ROUNDING;
 
 /// No codec holds back more frames than this (H.264 A.3.1, H.265 A.4.2).
 pub const REORDER_DEPTH: usize = 16;
-/// Timestamps that go back by more are not reordered, but spliced.
+/// A timestamp that goes back by more than this shows a splice, because reordering cannot explain it.
 pub const LONGEST_REORDERING: Interval = Interval::from_millis(700);
 
-/// Sorts frames by a key: their timestamps, or their order counts.
+/// Sorts frames by a key, which is either their timestamp or their picture order count.
 #[derive(Debug)]
 pub struct DisplayOrder<K, T>(VecDeque<(K, T)>);
 
@@ -27,7 +27,8 @@ impl<K: PartialOrd, T> DisplayOrder<K, T> {
         self.0.insert(place, (key, frame));
     }
 
-    /// The earliest frame, if none can come before it. No frame is shown before the latest `dts`.
+    /// Returns the earliest frame, if no frame that is still to come can be shown before it. `dts` is the
+    /// latest decoding timestamp, and no frame that is still to come is shown before that time.
     pub fn pop(&mut self, dts: Option<K>) -> Option<T> {
         let (key, _) = self.0.front()?;
         let is_due = self.0.len() > REORDER_DEPTH || dts.is_some_and(|dts| *key <= dts);
@@ -42,7 +43,7 @@ impl<K: PartialOrd, T> DisplayOrder<K, T> {
         self.0.len()
     }
 
-    /// The earliest frame, at the end of a stream.
+    /// Returns the earliest frame without waiting for later ones, as is needed at the end of a stream.
     pub fn pop_any(&mut self) -> Option<T> {
         self.0.pop_front().map(|(_, frame)| frame)
     }
@@ -51,24 +52,27 @@ impl<K: PartialOrd, T> DisplayOrder<K, T> {
 /// Finds the first frame shown, which is the one that a start time belongs to.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FirstShown {
-    /// Of the frames that are shown, the first to arrive.
+    /// This is the timestamp of the first frame that arrived, not counting hidden frames.
     first_arrived: Option<Interval>,
     earliest: Option<Interval>,
     is_settled: bool,
 }
 
 impl FirstShown {
-    /// Takes the next frame. One that ends before `start`, as an edit list may have it, is hidden.
+    /// Takes the next frame in decoding order. A frame that ends before `start` is hidden, as it may be by
+    /// an edit list.
     pub fn push(&mut self, pts: Interval, duration: Option<Interval>, start: Option<Interval>) {
         let end = pts + (duration.unwrap_or_default() - CONTAINER_ROUNDING).max(Interval::ZERO);
         if start.is_none_or(|start| end >= start) {
             self.earliest = Some(self.earliest.map_or(pts, |earliest| earliest.min(pts)));
-            // Frames shown before a picture are coded straight after it.
+            // Leading pictures are coded straight after the first frame to arrive. So once a frame comes
+            // that is shown later than that first frame, no earlier frame can follow.
             self.is_settled |= pts > *self.first_arrived.get_or_insert(pts);
         }
     }
 
-    /// Whether no earlier frame can follow the last, whose decoding timestamp this is.
+    /// Says whether the first frame shown is now certain. `dts` is the decoding timestamp of the frame
+    /// that was pushed last.
     pub fn is_settled(&self, dts: Option<Interval>) -> bool {
         self.is_settled || (self.earliest.zip(dts)).is_some_and(|(earliest, dts)| dts >= earliest)
     }
@@ -78,7 +82,7 @@ impl FirstShown {
     }
 }
 
-/// Finds splices where there are only presentation timestamps to go by.
+/// Finds splices in a stream that has only presentation timestamps.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SpliceFinder {
     last: Option<Interval>,
@@ -86,7 +90,8 @@ pub struct SpliceFinder {
 }
 
 impl SpliceFinder {
-    /// Takes each frame in decoding order.
+    /// Takes the timestamp of each frame in decoding order, and says whether a splice comes before the
+    /// frame.
     pub fn is_at(&mut self, pts: Option<Interval>) -> bool {
         let is_splice = pts
             .zip(self.last)

@@ -1,4 +1,4 @@
-//! A video's own frame rate, which need not be one that has timecode.
+//! Measures and represents a video's own frame rate, which need not be a timecode rate.
 
 use std::fmt;
 
@@ -10,7 +10,7 @@ use crate::bytes::NANOS_PER_SECOND;
 /// Cameras and phones are set to these rates.
 const USUAL_RATES: [u64; 9] = [24, 25, 30, 48, 50, 60, 100, 120, 240];
 
-/// So many frames in so many seconds; neither is zero.
+/// Holds a rate as a number of frames in a number of seconds. Neither number is zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FrameRate {
     frames: u64,
@@ -23,8 +23,10 @@ impl FrameRate {
         (frames > 0 && seconds > 0).then_some(Self { frames, seconds })
     }
 
-    /// From timestamps in display order, with whether it varies. A `stated` rate is exact where they
-    /// are rounded, so it stands if they bear it out; but it may be a mere clock.
+    /// Returns the frame rate that timestamps in display order show, and whether that rate varies.
+    ///
+    /// Timestamps are rounded and a `stated` rate is exact, so a stated rate is preferred if the
+    /// timestamps agree with it. It has to be checked, because it may be only the rate of a clock.
     pub fn from_timestamps(times: &[Interval], stated: &[Self]) -> (Option<Self>, bool) {
         let mut steps: Vec<Interval> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let runs = steps.iter().map(|step| (1, step.nanos().unsigned_abs()));
@@ -92,8 +94,11 @@ impl FrameRate {
             })
     }
 
-    /// What a camera was set to, if this is its mean rate. A phone's wanders around 30 or 60, and
-    /// would be taken for 29.97 by chance. A mean that is a timecode rate to the tick is no chance.
+    /// Returns the rate to which a camera was set, given that `self` is the mean rate of its video.
+    ///
+    /// A phone's rate wanders around 30 or 60, and its mean could be mistaken for 29.97 or 59.94. So a
+    /// variable rate is rounded to a usual rate nearby, unless its mean matches a timecode rate too
+    /// closely to be chance.
     #[must_use]
     fn as_meant(self, is_variable: bool) -> Self {
         let nearest = Rate::nearest(self.frames, self.seconds);
@@ -119,7 +124,7 @@ impl FrameRate {
         Interval::from_nanos(self.duration(fields).nanos() / 2)
     }
 
-    /// How many frames an interval holds, to the nearest.
+    /// Returns the number of frames in an interval, rounded to the nearest frame.
     pub fn frames_in(self, interval: Interval) -> i64 {
         let frame = i128::from(self.seconds) * i128::from(NANOS_PER_SECOND);
         let frames = (i128::from(interval.nanos()) * i128::from(self.frames))
@@ -128,7 +133,8 @@ impl FrameRate {
         frames.clamp(i32::MIN.into(), i32::MAX.into()) as i64
     }
 
-    /// The timecode rate that it is but for rounding, else itself.
+    /// Returns the timecode rate from which this rate differs only by rounding. If there is none, returns
+    /// this rate unchanged.
     #[must_use]
     pub fn snapped(self) -> Self {
         match self.nearest_timecode_rate() {
@@ -137,17 +143,17 @@ impl FrameRate {
         }
     }
 
-    /// The timecode rate that it is, if it is one.
+    /// Returns this rate as a timecode rate, if it is exactly equal to one.
     pub fn timecode_rate(self) -> Option<Rate> {
         Rate::from_fraction(self.frames.try_into().ok()?, self.seconds.try_into().ok()?).ok()
     }
 
-    /// The rate to label it at, and whether that is its own.
+    /// Returns the nearest timecode rate, and whether this rate differs from it only by rounding.
     pub fn nearest_timecode_rate(self) -> (Rate, bool) {
         let rate = Rate::nearest(self.frames, self.seconds);
         let own = u128::from(self.frames) * u128::from(rate.fraction().1);
         let taken = u128::from(rate.fraction().0) * u128::from(self.seconds);
-        // Rounded timestamps leave less than a fifth of what parts 29.97 from 30.
+        // Rounded timestamps cause an error of less than a fifth of the difference between 29.97 and 30.
         (rate, own.abs_diff(taken) * 5000 <= taken)
     }
 }

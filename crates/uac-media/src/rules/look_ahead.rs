@@ -104,8 +104,8 @@ impl Run {
             .is_some_and(|old| side(old) == side(time))
     }
 
-    /// Says whether a word breaks the run only by its date, its offset or its binding code. No word
-    /// states all of those, so the splice may then lie some frames before this word. Any other break
+    /// Says whether a word breaks the run only by its date, its offset or its binding code. No single word
+    /// states all three, so such a splice may lie some frames before this word. Any other kind of break
     /// shows at the first frame of the new source.
     fn is_spliced_before(&self, time: Interval, next: &Reading) -> bool {
         let (last_time, last) = self.last;
@@ -275,7 +275,8 @@ impl<T: HeldFrame> LookAhead<T> {
         }
     }
 
-    /// Stops waiting for the oldest frame. Nothing has confirmed it, so it is in doubt.
+    /// Stops waiting for the oldest frame. If that frame was waiting for confirmation, its verdict is
+    /// [`Verdict::Unconfirmed`].
     pub fn give_up_on_oldest(&mut self) {
         if let Some(oldest) = self.held.front_mut()
             && !oldest.is_settled

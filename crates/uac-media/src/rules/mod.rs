@@ -1,4 +1,5 @@
-//! The rules that plugin and tool share, a file for each. None does any I/O.
+//! Holds the rules that the plugin and `uactc` share, one in each module. Only [`start_time`] depends on
+//! the host, for its clock and its time zones.
 
 pub mod continuity;
 pub mod display_order;

@@ -1,4 +1,4 @@
-//! A start as the user writes it: the stamper's `start-time`, and `uactc stamp --start`.
+//! Parses a start time as the user writes it in the stamper's `start-time` or in `uactc stamp --start`.
 
 use std::str::FromStr;
 
@@ -13,21 +13,23 @@ use crate::host;
 pub enum StartTime {
     At(Moment),
     Now,
-    /// The container's creation time.
+    /// The start is the container's creation time.
     Tag,
-    /// Its digits, read in the labels' zone: what many cameras mean.
+    /// The start is the container's creation time, read as local time in the zone of the labels. Many
+    /// cameras store local time there.
     TagLocal,
 }
 
-/// A container's creation time.
+/// Holds a container's creation time.
 #[derive(Clone, Copy, Debug)]
 pub struct CreationTime {
     pub utc: UtcTime,
-    /// What it shows, held as if that were UTC.
+    /// This is the date and time as written, stored as if it were UTC.
     pub digits: UtcTime,
 }
 
-/// An instant, a date and a label, or `now`: in the core's forms, and in those of other programs.
+/// Parses an instant, a date with a label, or `now`. Accepts the core crate's forms, and also the forms
+/// that other programs write.
 pub fn parse_instant(text: &str) -> Result<Moment, String> {
     let text = text.trim();
     if text.eq_ignore_ascii_case("now") {
@@ -47,10 +49,11 @@ pub fn parse_instant(text: &str) -> Result<Moment, String> {
         .map_err(|cause: uac_timecode::Error| cause.to_string())
 }
 
-/// Rewrites ISO 8601's basic form, EXIF's form and the `ptp:SECONDS:NANOSECONDS` of NMOS for the core.
+/// Rewrites ISO 8601's basic form, EXIF's form and the `ptp:SECONDS:NANOSECONDS` of NMOS into forms that
+/// the core crate parses.
 ///
-/// jiff reads a time only as far as the minute. The core has to read the rest, since jiff takes
-/// second 60 for second 59, and knows no labels.
+/// jiff is given a time only as far as the minute. The core has to read the rest, because jiff takes
+/// second 60 for second 59, and cannot read labels.
 fn usual_form(text: &str) -> String {
     if let Some((basic, rest)) = text.split_at_checked("20261220T1000".len())
         && let Some(minute) = time_in_format("%Y%m%dT%H%M", &basic.to_ascii_uppercase())
@@ -74,7 +77,8 @@ fn usual_form(text: &str) -> String {
     text.into()
 }
 
-/// Gives a time the offset that its zone has then. One that it has already must fit (RFC 9557, 3.4).
+/// Appends the UTC offset that the zone `name` has at this time. If the time already has an offset, that
+/// offset must agree with the zone (RFC 9557, 3.4).
 fn in_zone(text: &str, name: &str) -> Result<String, String> {
     let zone = match name.parse::<UtcOffset>() {
         Ok(offset) => Offset::from_seconds(offset.seconds()).map(TimeZone::fixed),
@@ -137,7 +141,7 @@ impl StartTime {
         matches!(self, Self::Tag | Self::TagLocal)
     }
 
-    /// `None` if it needs a creation time, and there is none.
+    /// Returns `None` if the start depends on a creation time and `created` is `None`.
     pub fn moment(&self, created: Option<CreationTime>) -> Option<Moment> {
         Some(match self {
             Self::At(moment) => moment.clone(),

@@ -1,4 +1,4 @@
-//! How far two times may differ and still be the same time.
+//! Defines how far two times may differ and still count as the same time.
 
 use uac_timecode::Interval;
 
@@ -11,8 +11,8 @@ pub const CONTAINER_ROUNDING_TWICE: Interval = Interval::from_millis(2);
 /// Times that were calculated, and never stored in a container, agree to within this.
 pub const CALCULATION_ROUNDING: Interval = Interval::from_nanos(1000);
 
-/// No network delays a frame for this long. It is well under TAI - UTC, so a clock that reads UTC is
-/// never mistaken for one that reads PTP time.
+/// No network delays a frame for this long. The limit is well under TAI - UTC, so a clock that reads UTC
+/// is never mistaken for a clock that reads PTP time.
 pub const LONGEST_TRANSIT: Interval = Interval::from_millis(10_000);
 
 /// Returns how far the timestamp of a frame may jitter. The margin is less than a whole frame, so

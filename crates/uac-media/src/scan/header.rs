@@ -32,7 +32,7 @@ impl Scan<'_> {
         self.header.xmp_packets.push(packet.into());
     }
 
-    /// Adds what has been collected to the account and the listing. This happens at the end of the scan.
+    /// Adds the collected tracks and tags to the account and the listing. The scan calls this at its end.
     /// A container whose header is complete may call it sooner, so that the header's rows come first.
     pub(crate) fn resolve_header(&mut self) -> Result<()> {
         let header = std::mem::take(&mut self.header);

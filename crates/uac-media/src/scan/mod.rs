@@ -1,5 +1,5 @@
-//! One pass over a file. Its container hands over what it finds, which fills the account and, if
-//! that is the purpose, the listing.
+//! Makes one pass over a file. The container hands what it finds to a [`Scan`], which fills in the account
+//! and, if the [`Purpose`] asks for it, the listing.
 
 mod header;
 mod opening;
@@ -19,22 +19,23 @@ use crate::input::Input;
 use crate::listing::Listing;
 use crate::sound::{FirstRun, OpenDecoder};
 
-/// A file without an index is counted exactly if it is no larger.
+/// A file without an index is read to its end, to count its frames, if it has at most this many bytes.
 const SMALL_FILE: u64 = 1 << 20;
-/// A stream that has shown no start by then is given up on.
+/// The search for the video's rate and first frame is given up after this many bytes.
 const LONGEST_OPENING: u64 = 32 << 20;
-/// Timecode that begins later than this is another programme's, and is not counted back.
+/// Timecode that begins this long or longer after the first frame is taken to belong to another programme,
+/// and is not counted back to that frame.
 const LONGEST_COUNT_BACK: Interval = Interval::from_millis(10_000);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
-    /// The account, from the headers and the first frames.
+    /// The scan fills in the account from the headers and the first frames.
     Account,
-    /// That, and the first run of LTC.
+    /// The scan fills in the account, and also finds the first run of LTC.
     LtcStart,
-    /// Every timecode.
+    /// The scan lists every timecode.
     Listing,
-    /// Likewise, each as soon as it is known.
+    /// The scan lists every timecode, and reports each one as soon as it is known.
     LiveListing,
 }
 
@@ -42,12 +43,12 @@ pub struct Scan<'a> {
     pub purpose: Purpose,
     pub account: Account,
     pub listing: Listing<'a>,
-    /// For compressed audio.
+    /// This function opens a decoder for compressed audio.
     pub open_decoder: OpenDecoder,
-    /// The main video, in a transport stream that has several.
+    /// This PID chooses the main video in a transport stream that has several.
     pub pid: Option<u16>,
     pub(crate) first_run: FirstRun,
-    /// Whether the rate and the first frame are known.
+    /// This says whether the main video's rate and first frame are known.
     pub(crate) has_opening: bool,
     reads_all: bool,
     header: Header,
@@ -68,7 +69,7 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// The account holds what was read before any failure.
+    /// Scans the input. If the scan fails, the account still holds what was read before the failure.
     pub fn read(&mut self, input: &mut Input) -> Result<()> {
         let container = (input.container())
             .context("it is no capture, and no media file of a kind that uactc reads")?;
@@ -117,7 +118,8 @@ impl<'a> Scan<'a> {
         matches!(self.purpose, Purpose::Listing | Purpose::LiveListing)
     }
 
-    /// For a container that does not say how many frames it has.
+    /// Makes the scan read a small file to its end. A container calls this if its format does not state
+    /// the number of frames.
     pub(crate) fn count_frames_if_small(&mut self, input: &Input) {
         self.reads_all |= input.size().is_some_and(|size| size <= SMALL_FILE);
     }
@@ -134,7 +136,7 @@ impl<'a> Scan<'a> {
         self.is_listing() || self.purpose == Purpose::LtcStart && !self.first_run.is_complete()
     }
 
-    /// Whether to read on, this far into the essence.
+    /// Says whether the scan needs to read on after `position` bytes of the essence.
     pub(crate) fn wants_more(&self, position: u64) -> bool {
         self.reads_all || self.wants_sound() || !self.has_opening && position < LONGEST_OPENING
     }

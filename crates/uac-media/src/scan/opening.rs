@@ -1,4 +1,4 @@
-//! What a video's first frames show: its rate, and when it starts.
+//! Works out a video's frame rate and start time from its first frames.
 
 use uac_timecode::Interval;
 
@@ -6,22 +6,23 @@ use crate::codec::CodedFrame;
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::rules::frame_rate::FrameRate;
 
-/// Enough to hold the first frame shown, and to bear out a stated rate.
+/// This many frames are enough to include the first frame shown, and to confirm a stated rate.
 const FEW_FRAMES: usize = 12;
-/// Enough to measure a rate.
+/// This many frames are enough to measure a rate.
 const MANY_FRAMES: usize = 80;
-/// Headers come more often than this.
+/// The wait for a stream's headers ends after this many frames. Real streams repeat them more often.
 const MOST_FRAMES: usize = 2000;
 
 #[derive(Default)]
 pub struct Opening {
     pub frames: Vec<CodedFrame>,
-    /// The container's rate, where that is no more than a hint.
+    /// This is the rate that the container states, if the timestamps still have to confirm it.
     pub hint: Option<FrameRate>,
 }
 
 impl Opening {
-    /// Before a stream's headers, a field cannot be told from a frame.
+    /// Returns the frames that came after the stream's headers. Before the headers, a field cannot be told
+    /// from a frame.
     fn known(&self) -> impl Iterator<Item = &CodedFrame> {
         self.frames
             .iter()
@@ -50,12 +51,13 @@ impl Opening {
         }
     }
 
-    /// With whether it varies. `is_whole` says that no frames follow.
+    /// Returns the frame rate, and whether it varies. `is_whole` says that no more frames follow.
     pub fn rate(&self, is_whole: bool) -> (Option<FrameRate>, bool) {
         let has_pull_down = self.known().any(|frame| frame.fields() > 2);
         let mut times: Vec<Interval> = self.known().filter_map(|frame| frame.pts).collect();
         if has_pull_down || times.len() < self.known().count() {
-            // Steps between timestamps say nothing where they span several frames, or part of one.
+            // The steps between timestamps do not show the rate if they span several frames, or part of a
+            // frame.
             return (self.stated().pop(), false);
         }
         if times.is_empty() {
@@ -63,20 +65,20 @@ impl Opening {
         }
         times.sort();
         if !is_whole {
-            // The last may lack neighbours that are still to be decoded.
+            // The last timestamps are left out, because frames between them may still have to be decoded.
             times.truncate(times.len() - REORDER_DEPTH.min(times.len() / 3));
         }
         FrameRate::from_timestamps(&times, &self.stated())
     }
 
-    /// `None` if no frame has a timestamp.
+    /// Returns the time at which the first frame is shown, or `None` if no frame has a timestamp.
     pub fn first_pts(&self, rate: Option<FrameRate>) -> Option<Interval> {
         let earliest = self.frames.iter().filter_map(|frame| frame.pts).min()?;
         let field = self.known().find(|frame| frame.picture.fields == Some(1));
         let Some((pts, rate)) = field.and_then(|frame| frame.pts).zip(rate) else {
             return Some(earliest);
         };
-        // The earliest may be a second field, whose frame began before it.
+        // The earliest timestamp may belong to a second field, whose frame began one field earlier.
         let is_second = rate.frames_in((pts - earliest) + (pts - earliest)) % 2 == 1;
         Some(earliest - rate.fields(is_second.into()))
     }

@@ -118,8 +118,8 @@ impl Sound {
         .push(bytes, time)
     }
 
-    /// A decoder has a thread of its own. A file's listing takes its words only at fixed places in the
-    /// file, so that the rows come in the same order every time.
+    /// Returns what the decoder has heard. A decoder runs on its own thread, so a file's listing collects
+    /// the words only at fixed places in the file. The rows then come in the same order every time.
     fn collect(&mut self, new_bytes: usize, purpose: Purpose) -> Vec<Heard> {
         let Some(decoder) = &mut self.decoder else {
             return Vec::new();

@@ -1,4 +1,4 @@
-//! One video's frames on their way from the container to the account and the listing.
+//! Passes the frames of one video from the container to the account and the listing.
 
 use std::ops::Range;
 
@@ -15,30 +15,31 @@ use crate::listing::Pictures;
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::rules::frame_rate::FrameRate;
 
-/// Nearly always enough to hold a picture's headers.
+/// This many bytes are nearly always enough to hold a picture's headers.
 const HEAD_BYTES: usize = 16 << 10;
 
 pub struct Video {
-    /// `None` for a codec that has no timecode, whose frames are only counted.
+    /// This is `None` for a codec that carries no timecode. The frames of such a video are only counted.
     stream: Option<Box<dyn VideoStream>>,
-    /// Whether the account's rate and length are this video's.
+    /// This says whether the account takes its rate and its length from this video.
     is_main: bool,
     /// Frames wait here until the rate is known.
     opening: Option<Opening>,
     rate: Option<FrameRate>,
     timecode_rate: Option<Rate>,
-    /// The stream's own rate as of the last frame shown.
+    /// This is the rate that the coded stream stated at the last frame shown.
     stated: Option<FrameRate>,
     schedule: Schedule<()>,
     pictures: Pictures,
-    /// Whether an edit list leaves out the frames that come now.
+    /// This says whether an edit list hides the frames that are now being pushed.
     pub hides_frames: bool,
     frames: u64,
-    /// Before a stream's headers, a field cannot be told from a frame.
+    /// This says whether `frames` may include second fields. Before a stream's headers have come, a field
+    /// cannot be told from a frame.
     may_have_counted_fields: bool,
-    /// Of the frames before the last splice.
+    /// This is the total duration of the frames before the last splice.
     elapsed: Interval,
-    /// The first and the last time since then.
+    /// This holds the start of the first frame and the end of the last frame since the last splice.
     span: Option<(Interval, Interval)>,
 }
 
@@ -61,13 +62,13 @@ impl Video {
         }
     }
 
-    /// For a container that knows the rate.
+    /// Sets the frame rate, for a container that states it reliably.
     #[must_use]
     pub fn with_rate(self, rate: Option<FrameRate>) -> Self {
         Self { rate, ..self }
     }
 
-    /// For one whose timestamps have to bear it out.
+    /// Suggests a frame rate, which is used only if the timestamps do not contradict it.
     #[must_use]
     pub fn with_hint(self, hint: Option<FrameRate>) -> Self {
         Self {
@@ -89,7 +90,7 @@ impl Video {
         }
     }
 
-    /// Takes a sample that holds one frame, of which it reads as little as it can.
+    /// Takes a sample that holds one frame, and reads as little of the sample as possible.
     pub fn push_sample(
         &mut self,
         input: &mut Input,
@@ -141,7 +142,8 @@ impl Video {
         }
         let Some(opening) = &mut self.opening else {
             self.schedule.push(frame, ());
-            // A stream may understate its depth, so it is believed only where time presses.
+            // A stream may understate its reorder depth, so that depth is used only for a live listing,
+            // where delay matters.
             let own = self
                 .stream
                 .as_ref()
@@ -246,14 +248,15 @@ impl Video {
                 .pts
                 .zip(account.first_pts)
                 .map(|(pts, first)| pts - first);
-            // The clock shows whole seconds, so a part of one is no news.
+            // The camera's clock shows whole seconds, so only whole seconds are counted back to the start.
             let seconds = elapsed.unwrap_or_default().nanos() / NANOS_PER_SECOND;
             account.dates.add(
                 claim.source,
                 Some(claim.reading.plus(Interval::from_millis(-1000 * seconds))),
             );
         }
-        // A header's record is preferred, and then the one frame's that has a tail.
+        // The first record found is kept, so a header's record is preferred. But a record with a tail
+        // replaces a record without a tail.
         let own = frame.picture.file_record;
         let is_better = |own: &FileRecord| {
             account
@@ -274,7 +277,7 @@ impl Video {
         Ok(())
     }
 
-    /// The timestamps that follow are on another clock.
+    /// Lists the frames that are held, because the timestamps that follow are on another clock.
     pub fn splice(&mut self, scan: &mut Scan<'_>) -> Result<()> {
         self.drain(true, scan)?;
         self.pictures.follows_splice = true;

@@ -11,8 +11,8 @@ use crate::account::LtcStart;
 
 /// This many words always include the end of a second, where the frame count shows the rate for certain.
 const WORDS: usize = 32;
-/// The LTC is followed for this long after its first word, to see whether it jumps. A generator that is
-/// jammed after the recording has begun does that.
+/// The LTC is followed for this long after its first word, to see whether it jumps. LTC jumps if its
+/// generator is jammed after the recording has begun.
 const WATCHED_FOR: Interval = Interval::from_millis(60_000);
 /// Two runs whose labels count back to within this many frames of each other are the same timecode.
 const SAME_START: i64 = 2;

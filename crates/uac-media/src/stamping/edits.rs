@@ -1,4 +1,4 @@
-//! A stamped file as its source and a list of changes.
+//! Describes a stamped file as a list of changes to the bytes of its source.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
@@ -8,16 +8,17 @@ use anyhow::{Result, bail, ensure};
 use super::{Destination, Job, MISMATCH, Stamper};
 use crate::input::Input;
 
-/// Fewer equal bytes between two changes are not worth a second edit.
+/// Two changes become one edit if fewer than this many equal bytes lie between them.
 const LEAST_GAP: usize = 64;
-/// Each round can only widen fields, so this is never reached by a sound file.
+/// Sizes and offsets are recalculated at most this many times. Each round can only widen fields, so a
+/// valid file never reaches the limit.
 const MOST_ROUNDS: usize = 12;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Edit {
     old: Range<u64>,
     new: Range<usize>,
-    /// By how much the file has grown, with this edit.
+    /// The file has grown by this many bytes, counting this edit and all those before it.
     growth: i64,
 }
 
@@ -58,7 +59,7 @@ impl Edits {
         edits
     }
 
-    /// An empty range puts the bytes before whatever starts there.
+    /// Replaces the range `old` with `new`. If the range is empty, `new` is inserted at that position.
     pub fn replace(&mut self, old: Range<u64>, new: &[u8]) {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(new);
@@ -73,7 +74,8 @@ impl Edits {
     pub fn change(&mut self, position: u64, old: &[u8], new: &[u8]) {
         let at = |offset: usize| position + offset as u64;
         if old.len() != new.len() {
-            // At least one old byte goes, so that what is new lies inside the sample.
+            // At least one old byte is replaced, so that the new bytes lie inside the sample, not at its
+            // edge.
             let prefix = common_prefix(old, new).min(old.len().saturating_sub(1));
             let suffix = common_suffix(old.get(prefix + 1..).unwrap_or_default(), &new[prefix..]);
             return self.replace(
@@ -110,7 +112,7 @@ impl Edits {
             .all(|(old, new)| old.end - old.start == new.len() as u64)
     }
 
-    /// Has to come before [`Moves`] are asked.
+    /// Sorts the edits and adds up their growth, which [`Moves`] depends on. Fails if two edits overlap.
     pub fn sorted(mut self) -> Result<Self> {
         self.list.sort_by_key(|edit| (edit.old.start, edit.old.end));
         // Two frames may share their bytes, and then cannot have two labels.
@@ -133,8 +135,8 @@ impl Edits {
         self.list[..passed].last().map_or(0, |edit| edit.growth)
     }
 
-    /// Adds the edits to sizes and offsets that these edits call for. Those may move things in
-    /// turn, so `structure` is asked again until nothing more moves.
+    /// Adds the changes to the container's sizes and offsets that these edits make necessary. Those
+    /// changes may move bytes too, so `structure` is called again until nothing more moves.
     pub fn with_structure(
         self,
         mut structure: impl FnMut(Moves<'_>) -> Result<Self>,
@@ -157,7 +159,7 @@ impl Edits {
     }
 }
 
-/// Where the input's bytes come to lie.
+/// Maps positions in the input to positions in the output.
 #[derive(Clone, Copy)]
 pub struct Moves<'a>([&'a Edits; 2]);
 
@@ -176,7 +178,7 @@ impl Moves<'_> {
     }
 }
 
-/// Calls its argument with where each of a file's samples is.
+/// Calls its second argument with the byte range of each sample in a file.
 pub type Samples = fn(&mut Input, &mut dyn FnMut(Range<u64>)) -> Result<()>;
 
 pub struct Edited {
@@ -208,7 +210,7 @@ impl Stamper for Edited {
     fn check(&mut self, job: &mut Job<'_>, output: &mut Input) -> Result<()> {
         let moved =
             |position: u64| position.saturating_add_signed(self.edits.growth_before(position));
-        // What is put at a sample's very end is no part of it.
+        // Bytes that are inserted at the very end of a sample are not part of that sample.
         let inserted = |end: u64| {
             let passed = self.edits.list.partition_point(|edit| edit.old.end <= end);
             let here = self.edits.list[..passed]

@@ -1,4 +1,4 @@
-//! Writing timecode into a video's frames.
+//! Writes timecode into the frames of a video.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -11,10 +11,10 @@ use crate::codec::{Codec, CodedFrame, Extras, LONGEST_PICTURE, Schedule, VideoSt
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::rules::frame_rate::FrameRate;
 
-/// No frame is decoded this long before it is shown.
+/// At most this many access units may wait. No valid stream decodes a frame so long before showing it.
 const MOST_WAITING: usize = 512;
 
-/// For frames whose times the container gives.
+/// Stamps frames whose presentation times the container gives.
 pub struct FrameStamper {
     stream: Box<dyn VideoStream>,
     extras: Extras,
@@ -38,7 +38,7 @@ impl FrameStamper {
         }
     }
 
-    /// In a file that has no header for it, the first frame keeps the former start.
+    /// Stores the file's former start in the first frame, for a format that has no header to hold it.
     pub fn keep_former(mut self, labels: &mut Labels) -> Result<Self> {
         if labels.former.is_some() {
             self.extras.tail = labels.file_record()?.tail();
@@ -46,12 +46,13 @@ impl FrameStamper {
         Ok(self)
     }
 
-    /// Gives the codec data as the stamped frames need it.
+    /// Takes the container's codec data, and returns the codec data that the stamped frames need.
     pub fn configure(&mut self, codec_data: Option<&[u8]>) -> Result<Option<Vec<u8>>> {
         Ok(self.stream.configure(codec_data)?)
     }
 
-    /// `elapsed` is from the first frame shown to the first one in `bytes`.
+    /// Returns `bytes` with timecode written into them. `elapsed` is the time from the video's first frame
+    /// shown to the first frame in `bytes`.
     pub fn stamp(
         &mut self,
         bytes: &[u8],
@@ -65,7 +66,7 @@ impl FrameStamper {
         Ok(&self.stamped)
     }
 
-    /// Likewise, after what `out` has.
+    /// Stamps `bytes` as [`Self::stamp`] does, but appends the result to `out`.
     pub fn stamp_onto(
         &mut self,
         bytes: &[u8],
@@ -92,7 +93,7 @@ impl FrameStamper {
         Ok(())
     }
 
-    /// Adds the change to one sample.
+    /// Stamps the sample at `place`, and adds the changes to `edits`.
     pub fn edit(
         &mut self,
         place: Range<u64>,
@@ -124,7 +125,8 @@ impl FrameStamper {
     }
 }
 
-/// Where an access unit's bytes are in the file: a program stream scatters them.
+/// Holds the ranges of the file in which an access unit lies. A program stream scatters a unit over
+/// several ranges.
 pub type Place = Vec<Range<u64>>;
 
 struct AccessUnit {
@@ -134,7 +136,8 @@ struct AccessUnit {
     elapsed: Option<Interval>,
 }
 
-/// For frames that have only their order to go by. It holds each until its turn is known.
+/// Stamps frames whose times have to be worked out from their display order. Each frame is held until its
+/// place in that order is known.
 pub struct OrderedStamper {
     reader: Box<dyn VideoStream>,
     pub writer: FrameStamper,
@@ -142,13 +145,14 @@ pub struct OrderedStamper {
     schedule: Schedule<u64>,
     waiting: VecDeque<AccessUnit>,
     written: u64,
-    /// The timestamp that the first frame has, or would have on the present clock.
+    /// This is the timestamp of the first frame. After a splice, it is the timestamp that the first frame
+    /// would have on the new clock.
     origin: Option<Interval>,
-    /// From the first frame to the end of the last.
+    /// This is the time from the start of the first frame to the end of the latest frame shown.
     length: Interval,
 }
 
-/// Takes an access unit's place, and its old and new bytes.
+/// Receives an access unit's place in the file, its old bytes and its new bytes.
 pub type Written<'a> = &'a mut dyn FnMut(&Place, &[u8], &[u8]) -> Result<()>;
 
 impl OrderedStamper {
@@ -196,12 +200,12 @@ impl OrderedStamper {
         frame
             .into_iter()
             .for_each(|frame| self.schedule.push(frame, serial));
-        // A stream without reordering may have large pictures, which are better not held.
+        // A stream without reordering may have large pictures, so they are written at once to save memory.
         let depth = self.reader.reorder_depth().filter(|depth| *depth == 0);
         self.write(depth.unwrap_or(REORDER_DEPTH), labels, written)
     }
 
-    /// Any frames that follow are on another clock.
+    /// Writes all the frames that are held. Any frames that follow are taken to be on another clock.
     pub fn finish(&mut self, labels: &mut Labels, written: Written<'_>) -> Result<()> {
         self.write(0, labels, written)?;
         self.origin = None;
@@ -230,7 +234,8 @@ impl OrderedStamper {
 }
 
 impl Edits {
-    /// For a container whose essence cannot grow.
+    /// Records the changes to an access unit that lies in several ranges. Fails if the unit's size has
+    /// changed, because the essence cannot grow in such a container.
     pub fn change_scattered(
         &mut self,
         place: &Place,

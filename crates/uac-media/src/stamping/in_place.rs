@@ -1,5 +1,5 @@
-//! Holds the writes that change a file where it lies. They are ordered so that the file still plays after
-//! any one of them.
+//! Holds the writes that change a file in place. They are ordered so that the file still plays after any
+//! one of them.
 
 use std::fs::File;
 use std::ops::Range;
@@ -16,7 +16,7 @@ const PAGE: u64 = 4096;
 /// Each step is synced before the next begins. An edit may lie at the file's end, and lengthen it.
 #[derive(Default)]
 pub struct Steps {
-    /// The file's size without what an interrupted run left at its end.
+    /// The file is first cut to this size, to remove what an interrupted run left at its end.
     pub(crate) truncate_to: Option<u64>,
     pub(crate) steps: Vec<Edits>,
 }
@@ -32,7 +32,7 @@ impl Steps {
         }
     }
 
-    /// Writes all from the first byte that differs to the last, in one go.
+    /// Adds a step that writes everything from the first differing byte to the last, in a single write.
     pub(crate) fn then_change(&mut self, position: u64, old: &[u8], new: &[u8]) {
         let span = differing(old, new);
         self.then_write(position + span.start as u64, &new[span]);
@@ -46,7 +46,7 @@ impl Steps {
         is_small && writes.next().is_none()
     }
 
-    /// `is_last` says that its last write ends the job.
+    /// Performs the steps. `is_last` says that no other steps follow, so the last write finishes the job.
     pub(crate) fn run(&self, file: &File, is_last: bool) -> Result<()> {
         const RESUMABLE: &str = "it still plays, and the same command will finish the job";
         if let Some(size) = self.truncate_to {
@@ -58,7 +58,7 @@ impl Steps {
                 .iter()
                 .try_for_each(|(place, bytes)| file.write_all_at(bytes, place.start))
             {
-                // The first failure is the one to report.
+                // The write error is the one to report, so a failure to restore the size is ignored.
                 let _ = file.set_len(size);
                 return Err(error).context(RESUMABLE);
             }
@@ -71,7 +71,7 @@ impl Steps {
     }
 }
 
-/// From the first byte that differs to the last, as far as both go.
+/// Returns the range from the first differing byte to the last, within the length of the shorter slice.
 pub(crate) fn differing(old: &[u8], new: &[u8]) -> Range<usize> {
     let (start, end) = (common_prefix(old, new), old.len().min(new.len()));
     start..end - common_suffix(&old[start..end], &new[start..end])

@@ -1,4 +1,4 @@
-//! The labels that a file is to get.
+//! Works out the label and the record that each frame of a file is to get.
 
 use anyhow::Result;
 use uac_timecode::{
@@ -12,7 +12,7 @@ use crate::rules::label_rate::frames_after;
 #[derive(Clone, Copy, Debug)]
 pub enum First {
     Dated(Frame),
-    /// Plain timecode, which names no instant.
+    /// The timecode has no date, and so names no instant.
     Plain(Label),
 }
 
@@ -29,16 +29,16 @@ impl First {
 pub struct Labels {
     pub timeline: Timeline,
     pub first: First,
-    /// How far into that frame a sound file's first sample lies.
+    /// The first sample of an audio file lies this far into the first frame.
     pub lead: Interval,
-    /// The breaks of a timecode that is kept. No date is known after one.
+    /// If the file's own timecode is kept, these are its breaks. The frames after a break get no date.
     pub breaks: Vec<(i64, Label)>,
     pub binding: BindingCode,
-    /// As in [`FileRecord`].
+    /// This is the start that the file had before it was first stamped, as in [`FileRecord`].
     pub former: Option<FrameRecord>,
     pub mark: Mark,
-    /// This says whether the labels are the file's own timecode, only dated or shifted. What else the file
-    /// says about that timecode then stays as it is.
+    /// This says whether the labels are the file's own timecode, only dated or shifted. The file's other
+    /// metadata about that timecode then stays as it is.
     pub keeps_own: bool,
 }
 
@@ -47,12 +47,12 @@ impl Labels {
         self.timeline.rate()
     }
 
-    /// The record of the frame that is shown this long after the first.
+    /// Returns the record of the frame that is shown `elapsed` after the first frame.
     pub fn record(&mut self, elapsed: Interval) -> Result<FrameRecord> {
         self.nth(frames_after(elapsed, self.rate()))
     }
 
-    /// That of the frame this many labels after the first.
+    /// Returns the record of the frame that comes `count` labels after the first frame.
     pub fn nth(&mut self, count: i64) -> Result<FrameRecord> {
         let passed = self.breaks.partition_point(|(before, _)| *before <= count);
         let label = match (self.breaks[..passed].last(), self.first) {

@@ -1,7 +1,9 @@
-//! Stamping edits bytes, and copies all that it does not understand.
+//! Writes timecode into a file by editing its bytes. Everything that is not understood is copied
+//! unchanged.
 //!
-//! A container turns a [`Job`] into a [`Stamper`], which for most is a list of `edits`, or into the
-//! steps that change the file [`in_place`]. The [`Labels`] give each frame's record.
+//! A container turns a [`Job`] into a [`Stamper`], which writes a stamped copy. For most containers the
+//! stamper is a list of `edits`. A container may instead turn the job into steps that change the file
+//! [`in_place`]. The [`Labels`] give each frame's record.
 
 mod edits;
 mod essence;
@@ -22,9 +24,10 @@ use crate::input::Input;
 
 #[derive(Clone, Copy, Debug)]
 pub struct StampOptions {
-    /// Write every frame's own timecode too: SEI, and what a camera put there.
+    /// This asks for timecode in every frame too: SEI is written, and a camera's own timecode is
+    /// rewritten.
     pub per_frame: bool,
-    /// The video to stamp, in a transport stream that has several.
+    /// This PID chooses the video to stamp in a transport stream that has several.
     pub pid: Option<u16>,
 }
 
@@ -33,15 +36,16 @@ pub struct Job<'a> {
     pub account: &'a Account,
     pub labels: Labels,
     pub options: StampOptions,
-    /// Whether all samples have been seen to lie within the file, so that a second pass need not look.
+    /// This says whether all samples are known to lie within the file, so that a second pass need not
+    /// check them again.
     pub is_known_whole: bool,
-    /// What the user should be told.
+    /// These warnings are to be shown to the user.
     pub warnings: Vec<String>,
 }
 
 impl Job<'_> {
-    /// Whether the frames have our records already, and those start elsewhere than the new labels.
-    /// Two dated timecodes that disagree must not be left in one file.
+    /// Says whether the frames already have our dated records, and those records start elsewhere than the
+    /// new labels. Two dated timecodes that disagree must not be left in one file.
     pub(crate) fn contradicts_frames(&mut self) -> Result<bool> {
         let first = self.labels.nth(0)?;
         let mut dated = (self.account.timecodes.iter()).filter(|own| own.is_dated_sei());
@@ -49,7 +53,7 @@ impl Job<'_> {
     }
 }
 
-/// A file that is ready to be written.
+/// Writes the stamped copy of a file, and checks the result.
 pub trait Stamper {
     fn write(&mut self, job: &mut Job<'_>, to: &mut dyn Destination) -> Result<()>;
 
@@ -62,7 +66,8 @@ pub trait Destination {
 
     fn copy(&mut self, source: &File, range: Range<u64>) -> Result<()>;
 
-    /// Reads the output back as it is being written, for a check that has to see all of it.
+    /// Returns a reader that yields the output while it is being written, for a check that has to see all
+    /// of it. Returns `None` if the destination cannot do that.
     fn follow(&mut self) -> Option<Box<dyn Read + Send>> {
         None
     }

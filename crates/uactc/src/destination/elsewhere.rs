@@ -1,4 +1,5 @@
-//! In place of `linux.rs`: each caller has a plain way too.
+//! Replaces `linux.rs` on other systems. These functions do nothing, so each caller uses its portable
+//! fallback.
 
 use std::fs::File;
 use std::io;

@@ -13,7 +13,8 @@ pub struct Follower {
 }
 
 impl Follower {
-    /// With where to say how many bytes have been added. The file ends when that is dropped.
+    /// Returns a follower, and a sender through which the writer reports each number of bytes added to
+    /// the file. The follower reaches the end of the file once the sender is dropped.
     pub fn new(file: File) -> (Self, Sender<u64>) {
         let (sender, added) = channel();
         (

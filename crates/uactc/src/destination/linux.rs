@@ -1,4 +1,4 @@
-//! What Linux can do for a file that is being written.
+//! Wraps the Linux system calls that make writing an output file safer or faster.
 
 use std::fs::File;
 use std::io::{self, Seek};
@@ -35,24 +35,27 @@ fn is_on(file: &File, magics: &[u32]) -> bool {
     rustix::fs::fstatfs(file).is_ok_and(|system| magics.contains(&(system.f_type as u32)))
 }
 
-/// Whether a server holds the file, which can copy to it without the network.
+/// Returns whether the file is on an NFS or SMB server, which can copy into it without sending the data
+/// over the network.
 pub fn is_remote(file: &File) -> bool {
     const NFS_SMB2_CIFS: [u32; 3] = [0x6969, 0xFE53_4D42, 0xFF53_4D42];
     is_on(file, &NFS_SMB2_CIFS)
 }
 
-/// ext4 otherwise finds room for each 4 kB by itself, which is a third of the time of a write.
+/// Preallocates the next `length` bytes on ext4. Otherwise ext4 allocates each 4 kB block separately,
+/// which takes a third of the time of a write.
 pub fn reserve(mut file: &File, length: u64) {
     const EXT4: u32 = 0xEF53;
     if is_on(file, &[EXT4])
         && let Ok(position) = file.stream_position()
     {
-        // If there is no room, the write will say so.
+        // If the disk is full, the write that follows reports the error.
         let _ = rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, position, length);
     }
 }
 
-/// The kernel does the copying, and shares the blocks where the file system can.
+/// Copies a range in the kernel, which shares the blocks if the file system can. Returns the number of
+/// bytes copied, or `None` if nothing was copied.
 pub fn copy(source: &File, mut start: u64, target: &File, length: u64) -> Option<u64> {
     let copied =
         rustix::fs::copy_file_range(source, Some(&mut start), target, None, length as usize);

@@ -1,4 +1,4 @@
-//! An output file that appears whole or not at all.
+//! Writes an output file so that it appears either whole or not at all.
 
 mod follower;
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
@@ -26,15 +26,16 @@ use writer::Writer;
 
 use crate::interruption::Interruption;
 
-/// Between two looks at the progress bar and for Ctrl-C.
+/// The kernel copies at most this many bytes between updates of the progress bar and checks for Ctrl-C.
 const COPY_STEP: u64 = 32 << 20;
 const READ_STEP: u64 = 256 << 10;
-/// Less than this is not worth the wait for what has gone before it.
+/// A shorter range is not left to the kernel, because the pending writes would have to be flushed
+/// first.
 const SHORT_COPY: u64 = 4 << 20;
-/// A file system can share blocks only between the same places in them.
+/// A file system can share blocks only if the source and the target are both aligned to this size.
 const PAGE: u64 = 4096;
 
-/// Tells one file from all others, whatever names it has.
+/// Identifies a file, whatever names it has.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct FileIdentity {
     device: u64,
@@ -84,7 +85,8 @@ pub fn check(
     Ok(())
 }
 
-/// Refuses to replace a file unless it has `mark` near its start, as each `kind` that we write has.
+/// Refuses to replace a file unless it has `mark` near its start, as every such file that we write
+/// does. `kind` names the type of file in the error.
 pub fn check_is_ours(path: &Path, mark: &str, kind: &str) -> Result<()> {
     let mut head = [0; 256];
     let is_ours = |file: File| {
@@ -103,16 +105,17 @@ pub struct Destination {
     unfinished: Unfinished,
     writer: Writer,
     is_remote: bool,
-    /// This is the checksum of all that the file should hold.
+    /// This is the checksum of all the bytes that the file should hold.
     expected: Hasher,
     target: PathBuf,
-    /// It shows only on a terminal.
+    /// The progress bar is shown only on a terminal.
     progress: ProgressBar,
     interruption: Interruption,
 }
 
 impl Destination {
-    /// For a file of about the size of `source`, and with its permissions.
+    /// Creates an output with the permissions of `source`. The size of `source` is the progress bar's
+    /// total.
     pub fn create(target: &Path, source: &File, interruption: &Interruption) -> Result<Self> {
         let (unfinished, like) = (Unfinished::beside(target)?, source.metadata()?);
         // Some file systems have no permissions to set.
@@ -149,7 +152,8 @@ impl Destination {
         self.writer.flush().with_context(|| failure(&self.target))
     }
 
-    /// Reads the file back, fails unless it holds what it was given, and returns it for further checks.
+    /// Reads the file back, fails unless it holds the bytes that were written, and returns the file for
+    /// further checks.
     pub fn written(&mut self) -> Result<File> {
         self.flush()?;
         self.writer.follower = None;
@@ -170,7 +174,8 @@ impl Destination {
             .with_context(|| failure(&self.target))
     }
 
-    /// Leaves to the kernel what it may not have to copy at all, and takes that off `range`.
+    /// Lets the kernel copy the start of `range` if it may be able to share blocks or to copy on the
+    /// server. The part that was copied is removed from `range`.
     fn share(&mut self, source: &File, range: &mut Range<u64>) -> Result<()> {
         let is_aligned =
             range.start.is_multiple_of(PAGE) && self.writer.position().is_multiple_of(PAGE);
@@ -240,7 +245,7 @@ impl stamping::Destination for Destination {
     }
 }
 
-/// Takes a dry run's output.
+/// Discards the output of a dry run.
 pub struct Nowhere(pub Interruption);
 
 impl stamping::Destination for Nowhere {

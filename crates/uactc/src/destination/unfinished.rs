@@ -1,4 +1,4 @@
-//! A file while it is being written.
+//! Keeps a file away from its final name until it has been written completely.
 
 use std::fs::{File, Permissions};
 use std::io::{self, Write};
@@ -23,8 +23,9 @@ pub fn remove_unfinished() {
     }
 }
 
-/// A file that has no name yet, so that not even a kill leaves it behind. Where the file system has
-/// no such thing, its name says what it is.
+/// Holds a file that has no name yet, so that it is not left behind even if the process is killed. If
+/// the file system does not support unnamed files, the file has a temporary name that ends in
+/// `.unfinished`.
 pub struct Unfinished {
     pub(super) file: File,
     name: Option<TempPath>,
@@ -38,7 +39,7 @@ pub fn folder_of(path: &Path) -> &Path {
 
 fn name_builder() -> tempfile::Builder<'static, 'static> {
     let mut builder = tempfile::Builder::new();
-    // As any new file would be, once the umask has been applied.
+    // Mode 0o666, less the umask, gives the permissions of an ordinary new file.
     builder
         .prefix("uactc-")
         .suffix(".unfinished")
@@ -85,7 +86,7 @@ pub(super) fn failure(path: &Path) -> String {
     format!("cannot write {}", path.display())
 }
 
-/// Writes a small file, over any old one.
+/// Writes a small file, replacing any existing file at `path`.
 pub fn save(path: &Path, text: &str) -> Result<()> {
     let mut unfinished = Unfinished::beside(path)?;
     (unfinished

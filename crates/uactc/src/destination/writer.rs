@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-/// The page cache takes whole blocks, at multiples of their size, much faster than odd pieces.
+/// The page cache accepts whole, aligned blocks much faster than pieces of arbitrary size.
 const BLOCK_BYTES: usize = 256 << 10;
-/// The file is synced whenever this much has been written. A process cannot end during a sync, so none
-/// may have much to do.
+/// The file is synced whenever this many bytes have been written. A process cannot exit during a sync,
+/// so each sync must be short.
 const BYTES_BETWEEN_SYNCS: usize = 32 << 20;
 const MOST_UNDER_WAY: usize = 16;
 
@@ -16,18 +16,18 @@ type Block = Box<[u8]>;
 pub struct Writer {
     block: Block,
     filled: usize,
-    /// Where in the file the block in hand starts.
+    /// The current block starts at this position in the file.
     start: u64,
     to_write: Sender<(Block, usize)>,
     written: Receiver<io::Result<(Block, usize)>>,
     under_way: usize,
     spare: Vec<Block>,
-    /// Is told how much more is in the file.
+    /// This channel tells the follower how many more bytes have reached the file.
     pub follower: Option<Sender<u64>>,
 }
 
 impl Writer {
-    /// `prepare` is told of each write that is about to be made.
+    /// Starts the writing thread, which calls `prepare` with the length of each write before making it.
     pub fn new(mut file: File, prepare: fn(&File, u64)) -> io::Result<Self> {
         let ((to_write, blocks), (done, written)) = (channel::<(Block, usize)>(), channel());
         let mut unsynced = 0;
@@ -58,18 +58,18 @@ impl Writer {
         })
     }
 
-    /// Where the next byte goes.
+    /// Returns the position in the file of the next byte to be written.
     pub fn position(&self) -> u64 {
         self.start + self.filled as u64
     }
 
-    /// For up to `most` of the next bytes.
+    /// Returns a buffer for up to `most` of the next bytes. Fill it, and then call [`Self::advance`].
     pub fn room(&mut self, most: u64) -> &mut [u8] {
         let room = BLOCK_BYTES as u64 - self.position() % BLOCK_BYTES as u64;
         &mut self.block[self.filled..][..most.min(room) as usize]
     }
 
-    /// Takes this many bytes that have been put in that room.
+    /// Accepts `count` bytes that have been put in the buffer from [`Self::room`].
     pub fn advance(&mut self, count: usize) -> io::Result<()> {
         self.filled += count;
         match self.position().is_multiple_of(BLOCK_BYTES as u64) {
@@ -99,13 +99,14 @@ impl Writer {
         Ok(())
     }
 
-    /// Returns when all is in the file.
+    /// Waits until all the accepted bytes have been written to the file.
     pub fn flush(&mut self) -> io::Result<()> {
         self.send()?;
         self.wait_until(0)
     }
 
-    /// After a flush, takes note of what was added to the file in another way.
+    /// Accounts for `count` bytes that were added to the file without this writer. Call [`Self::flush`]
+    /// before adding them.
     pub fn skip(&mut self, count: u64) {
         self.start += count;
         self.tell_follower(count);

@@ -1,4 +1,4 @@
-//! The UDP datagram in a captured frame.
+//! Extracts the UDP datagram from a captured frame.
 
 use std::net::SocketAddr;
 
@@ -22,11 +22,11 @@ const LINUX_SLL2: u16 = 276;
 pub struct Datagram<'a> {
     pub source: SocketAddr,
     pub destination: SocketAddr,
-    /// As much as was captured.
+    /// This holds as much of the payload as was captured.
     pub payload: &'a [u8],
-    /// The payload's length on the wire.
+    /// The payload had this length on the wire.
     pub length: usize,
-    /// Since 1970, by the clock of whatever received it.
+    /// The arrival time counts from 1970, on the clock of the machine that received the datagram.
     pub arrival: Option<Interval>,
 }
 
@@ -77,11 +77,11 @@ pub fn datagram<'a>(captured: &Frame<'a>) -> Option<Datagram<'a>> {
     })
 }
 
-/// What a switch has mirrored through GRE, with or without an ERSPAN header.
+/// Unwraps a packet that a switch has mirrored through a GRE tunnel, with or without an ERSPAN header.
 fn mirrored(gre: &[u8]) -> Option<LaxSlicedPacket<'_>> {
     const HAS_SEQUENCE: u8 = 0x10;
     let (flags, protocol) = (*gre.first()?, big_endian(gre, 2, 2)? as u16);
-    // A checksum, a key and a sequence number may follow.
+    // The flags say whether a checksum, a key and a sequence number follow, of four bytes each.
     let payload = gre.get(4 + 4 * (flags & 0xB0).count_ones() as usize..)?;
     let erspan = match protocol {
         0x88BE if flags & HAS_SEQUENCE != 0 => 8,

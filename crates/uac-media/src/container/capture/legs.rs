@@ -1,4 +1,5 @@
-//! ST 2022-7: finds the flows that are copies of each other, and what neither brings.
+//! Finds pairs of flows that are the redundant legs of one stream (ST 2022-7), and counts the packets
+//! that are lost on both legs.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -6,15 +7,17 @@ use uac_timecode::rfc8331::Receiver;
 
 use super::PATIENCE;
 
-/// Both legs have the same: sequence number, timestamp and SSRC.
+/// A packet has the same sequence number, timestamp and SSRC on both legs, so its RTP header identifies
+/// it.
 pub type RtpHeader = [u8; 12];
 
-/// How many packets, of all flows together, may come between the two copies of one.
+/// The two copies of a packet are matched only if they arrive within this many packets of each other,
+/// counted over all unpaired flows.
 const MOST_REMEMBERED: usize = 4096;
 
 #[derive(Default)]
 pub struct Legs {
-    /// The packets of flows that have no partner yet, with each flow's index.
+    /// This holds the latest packets of the flows that have no partner yet, each with its flow's index.
     recent: VecDeque<(RtpHeader, usize)>,
     flow_of: HashMap<RtpHeader, usize>,
     pair_of: HashMap<usize, usize>,
@@ -33,11 +36,11 @@ impl Pair {
         let mut bare = header;
         bare[0] = BARE_VERSION_2;
         self.copies += 1;
-        // Without a payload it is refused, but its number is counted.
+        // The receiver rejects a packet that has no payload, but still counts its sequence number.
         let _ = self.merged.push(&bare, ());
     }
 
-    /// How many packets a receiver of both legs gets, and how many it loses.
+    /// Returns how many distinct packets a receiver of both legs gets, and how many it loses.
     pub fn outcome(&mut self) -> (u64, u64) {
         self.merged.flush();
         let losses = self.merged.losses();

@@ -1,4 +1,4 @@
-//! ST 2110-40 in packet captures.
+//! Reads ST 2110-40 ancillary data from packet captures.
 
 mod datagram;
 mod legs;
@@ -20,10 +20,11 @@ use crate::listing::{Listing, OtherLeg, StreamId, Words};
 use crate::scan::Scan;
 
 const PATIENCE: Interval = Interval::from_millis(500);
-/// A flow that has sent this many other packets is not ANC, even if one happens to look like it.
+/// A flow that has sent this many packets that are not ANC is ignored, even if a later packet happens
+/// to look like ANC.
 const MOST_DOUBTS: u8 = 4;
 const MOST_OTHER_FLOWS: usize = 1 << 16;
-/// Enough to see each flow start.
+/// This many bytes of a capture are enough to see the start of each flow.
 const OPENING_BYTES: u64 = 4 << 20;
 
 pub struct Capture;
@@ -64,7 +65,8 @@ impl Container for Capture {
     }
 }
 
-/// For datagrams that come from a socket: `feed` hands each to its argument.
+/// Lists the ANC in datagrams from any source, such as a socket. `feed` must call its argument with
+/// each datagram.
 pub fn read_datagrams(
     listing: &mut Listing<'_>,
     feed: impl FnOnce(&mut dyn FnMut(&Datagram<'_>) -> Result<()>) -> Result<()>,

@@ -22,7 +22,7 @@ const SIMPLE_PACKET: u64 = 3;
 const ENHANCED_PACKET: u64 = 6;
 
 pub struct Frame<'a> {
-    /// This is the frame's number in tcpdump's list of link types.
+    /// This is the frame's link type, numbered as in tcpdump's list.
     pub link_type: u16,
     pub bytes: &'a [u8],
     pub arrival: Option<Interval>,
@@ -48,7 +48,8 @@ pub fn is_capture(head: &[u8]) -> bool {
     .is_some()
 }
 
-/// Calls `take` with each frame that starts before `end`. Says whether the file ends inside a record.
+/// Calls `take` with each frame that starts before `end`. Returns whether the file ends inside a
+/// record.
 pub fn for_each_frame(input: &mut Input, end: u64, take: TakeFrame<'_>) -> Result<bool> {
     match byte_order(&input.head, 0, &[PCAP_MICROSECONDS, PCAP_NANOSECONDS]) {
         Some(number) => read_pcap(input, end, number, take),
@@ -89,7 +90,7 @@ fn read_pcap(input: &mut Input, end: u64, number: ReadNumber, take: TakeFrame<'_
 
 struct Interface {
     link_type: u16,
-    /// This is `None` if the unit is too small to count.
+    /// This is `None` if the timestamp unit is so small that the ticks in a second overflow 64 bits.
     ticks_in_a_second: Option<u64>,
     offset_seconds: i64,
 }
@@ -150,7 +151,7 @@ fn read_pcapng(input: &mut Input, end: u64, take: TakeFrame<'_>) -> Result<bool>
             }
             continue;
         }
-        // A block ends with its length again.
+        // A block ends with a second copy of its length, which is not part of the body.
         let Some((body, _)) = input
             .whole(place, LONGEST_RECORD, "record")?
             .split_at_checked(length as usize - 12)

@@ -1,4 +1,4 @@
-//! The blocks in a segment's clusters.
+//! Reads the blocks in a segment's clusters.
 
 use std::ops::Range;
 
@@ -20,7 +20,7 @@ const FIXED_LACING: u8 = 2;
 pub struct Block {
     pub track: u64,
     pub pts: Interval,
-    /// 0 if it holds one frame.
+    /// This is the lacing type from the block's flags. A block of type 0 holds a single frame.
     pub lacing: u8,
     pub data: Range<u64>,
     /// This is the ST 12-1 timecode that is attached to the block.
@@ -28,7 +28,8 @@ pub struct Block {
 }
 
 impl Block {
-    /// `cluster_time` is in ticks of `tick` nanoseconds.
+    /// Reads a block's header, or returns `None` if the header is invalid. `cluster_time` is in ticks of
+    /// `tick` nanoseconds.
     pub fn read(
         element: &Element,
         cluster_time: u64,
@@ -68,7 +69,7 @@ fn attached_word(group: &[u8], id: u64) -> Option<CodeWord> {
     )))
 }
 
-/// The frames in a block's data.
+/// Splits a block's data into frames, or returns `None` if the lacing is invalid.
 pub fn unlace(lacing: u8, data: &[u8]) -> Option<Vec<&[u8]>> {
     if lacing == 0 {
         return Some(vec![data]);
@@ -82,7 +83,7 @@ pub fn unlace(lacing: u8, data: &[u8]) -> Option<Vec<&[u8]>> {
                 .iter()
                 .position(|byte| *byte != 0xFF)
                 .map(|full| (255 * full + usize::from(rest[full]), full + 1))?,
-            // After the first, each is a signed difference.
+            // EBML lacing codes each size after the first as a signed difference from the previous size.
             _ => {
                 let (value, width) = ebml::variable(rest)?;
                 let bias = sizes
@@ -109,7 +110,7 @@ pub fn unlace(lacing: u8, data: &[u8]) -> Option<Vec<&[u8]>> {
     Some(frames)
 }
 
-/// How the clusters ended.
+/// Says why the reading of clusters stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     Whole,
@@ -118,14 +119,15 @@ pub enum Ending {
     NextSegment,
 }
 
-/// Calls `take` with each block until that gives false. Tags among the clusters go to `segment`.
+/// Calls `take` with each block until `take` returns false. Adds any `Tags` elements between the clusters
+/// to `segment`.
 pub fn for_each(
     segment: &mut Segment,
     input: &mut Input,
     mut take: impl FnMut(Block, &mut Input) -> Result<bool>,
 ) -> Result<Ending> {
     let (mut position, mut cluster_time, tick) = (segment.first_cluster, 0, segment.tick());
-    // A live stream states no length, but its clusters may.
+    // A live stream's segment has no size, but its clusters may have sizes that reveal a truncation.
     let mut stated_end = 0;
     let timecode_id = tracks::main_video(segment).and_then(Track::timecode_addition);
     let mut code_word = None;

@@ -13,24 +13,25 @@ use crate::stamping::{CUT_SHORT, Edits, FrameStamper, Job, Moves};
 const POSITION: u32 = 0xA7;
 const PREVIOUS_SIZE: u32 = 0xAB;
 
-/// The video whose frames are stamped.
+/// Holds the state of the video track whose frames are being stamped.
 pub struct VideoTrack {
     pub number: u64,
     pub stamper: FrameStamper,
-    /// The timestamp of the first frame shown, and the nanoseconds in a tick.
+    /// `origin` is the timestamp of the first frame shown, and `tick` is the timestamp unit in nanoseconds.
     pub origin: Interval,
     pub tick: u64,
-    /// Its frames have grown by this many bytes so far.
+    /// The track's frames have grown by this many bytes so far.
     pub growth: i64,
 }
 
-/// What can be written only when all that comes before is known.
+/// Holds what is needed to correct a cluster's size, positions and checksum. Those fields can be written
+/// only after all earlier changes to the file are known.
 pub struct Cluster {
     element: Element,
     pub end: u64,
-    /// Its children up to the first block.
+    /// These are the bytes of the cluster's children before the first block.
     head: Vec<u8>,
-    /// Of all after those, as they are stamped.
+    /// This CRC-32 covers the children after `head`, as they are after stamping.
     checksum: Hasher,
 }
 
@@ -169,7 +170,8 @@ impl Cluster {
         Ok(())
     }
 
-    /// `segment` is where positions count from. `has_frames` says whether its blocks were stamped.
+    /// Adds the edits that correct the cluster's size, positions and checksum. `segment` is the start of
+    /// the segment's body, from which positions count. `has_frames` says whether the blocks were stamped.
     pub fn correct(
         &self,
         previous: Option<&Self>,
@@ -184,7 +186,7 @@ impl Cluster {
         let element = &self.element;
         let mut head = ebml::rewrite(&self.head, |id, old| {
             let value = match id {
-                // Zero stands for a live stream's.
+                // A live stream writes a position of zero, which is left unchanged.
                 POSITION if number(old) != 0 => {
                     moves.of(element.start).saturating_sub(moves.of(segment))
                 }

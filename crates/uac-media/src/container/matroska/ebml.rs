@@ -1,4 +1,5 @@
-//! EBML elements (RFC 8794), and the Matroska identifiers that matter here.
+//! Reads and writes EBML elements (RFC 8794), and defines the Matroska element IDs that several modules
+//! use.
 
 use std::io;
 use std::ops::Range;
@@ -29,10 +30,10 @@ pub const BLOCK: u32 = 0xA1;
 pub const VOID: u32 = 0xEC;
 pub const CRC_32: u32 = 0xBF;
 
-/// Of an element that is held in memory: the cues of a very long recording.
+/// An element that is read into memory may have this many bytes, enough for a very long recording's cues.
 const LONGEST_METADATA: usize = 256 << 20;
 
-/// A variable-size integer without its marker, and its width.
+/// Parses a variable-size integer, and returns its value without the marker bit and its width in bytes.
 pub fn variable(bytes: &[u8]) -> Option<(u64, usize)> {
     let width = bytes.first().filter(|first| **first != 0)?.leading_zeros() as usize + 1;
     Some((
@@ -45,7 +46,7 @@ pub fn variable(bytes: &[u8]) -> Option<(u64, usize)> {
 pub struct Element {
     pub id: u32,
     pub start: u64,
-    /// Empty if its size is unknown.
+    /// The body's range is empty if the element's size is unknown.
     pub body: Range<u64>,
     pub has_size: bool,
     size_width: usize,
@@ -80,12 +81,13 @@ impl Element {
         input.whole(self.body.clone(), LONGEST_METADATA, "metadata element")
     }
 
-    /// Whether it is a child of the segment. Only those have four-byte identifiers.
+    /// Says whether this is a top-level element. Nothing inside a cluster has a four-byte ID.
     pub fn is_top_level(&self) -> bool {
         self.id > 0xFF_FFFF
     }
 
-    /// Its header for a body of another size, as wide as before if that will do.
+    /// Returns this element's header for a body of `size` bytes. The size field is widened only if
+    /// necessary.
     pub fn header(&self, size: u64) -> Vec<u8> {
         header(self.id, size, self.size_width)
     }
@@ -96,7 +98,7 @@ impl Element {
 }
 
 pub fn header(id: u32, size: u64, least_width: usize) -> Vec<u8> {
-    // All ones would mean unknown.
+    // A size field of all ones is reserved to mean that the size is unknown.
     let width = (least_width..8)
         .find(|width| size < (1 << (7 * width)) - 1)
         .unwrap_or(8);
@@ -117,7 +119,7 @@ pub fn encode(id: u32, body: &[u8]) -> Vec<u8> {
     [&header(id, body.len() as u64, 1), body].concat()
 }
 
-/// Filler of exactly this size. One byte cannot be filled.
+/// Returns a `Void` element of exactly `size` bytes. Returns `None` for one byte, which is too short.
 pub fn void(size: u64) -> Option<Vec<u8>> {
     let width = if size < 100 { 1 } else { 8 };
     let mut void = match size {
@@ -128,7 +130,7 @@ pub fn void(size: u64) -> Option<Vec<u8>> {
     Some(void)
 }
 
-/// Each child and its contents, as far as they make sense.
+/// Returns each child element with its contents, stopping at the first invalid or truncated child.
 pub fn children(body: &[u8]) -> impl Iterator<Item = (Element, &[u8])> {
     let mut position = 0;
     std::iter::from_fn(move || {
@@ -151,7 +153,7 @@ pub fn integer(body: &[u8], id: u32) -> Option<u64> {
     child(body, id).map(number)
 }
 
-/// In billionths.
+/// Returns the value of a floating-point child, multiplied by 10^9.
 pub fn float(body: &[u8], id: u32) -> Option<u64> {
     let bytes = child(body, id)?;
     crate::bytes::billionths(match bytes.len() {
@@ -160,7 +162,8 @@ pub fn float(body: &[u8], id: u32) -> Option<u64> {
     })
 }
 
-/// A body in which `change` has given some children new contents.
+/// Copies `body`, replacing the contents of each child for which `change` returns new contents. Updates the
+/// body's CRC-32 if anything changed.
 pub fn rewrite(body: &[u8], mut change: impl FnMut(u32, &[u8]) -> Option<Vec<u8>>) -> Vec<u8> {
     let (mut new, mut copied) = (Vec::with_capacity(body.len()), 0);
     for (child, contents) in children(body) {
@@ -177,7 +180,7 @@ pub fn rewrite(body: &[u8], mut change: impl FnMut(u32, &[u8]) -> Option<Vec<u8>
     new
 }
 
-/// Corrects the checksum with which a body may begin.
+/// Recomputes the CRC-32 element at the start of `body`, if the body has a CRC-32.
 pub fn update_crc(body: &mut [u8]) {
     if let Some(crc) = Element::parse(body, 0)
         .filter(|first| first.id == CRC_32 && first.body.end - first.body.start == 4)

@@ -1,8 +1,8 @@
-//! Changes the tags of a Matroska file where it lies.
+//! Changes the tags of a Matroska file in place.
 //!
-//! The file ends up with one `Tags` element. If the old one cannot hold the new tags, they are all written
-//! to a new place: into filler before the clusters or, with an entry in the seek head, at the end. Only then
-//! does the old element become filler, so no tag is ever missing.
+//! The file normally ends up with one `Tags` element. If the old element cannot hold the new tags, all tags
+//! are written to a new place: into a `Void` element (filler), or at the end of the segment with an entry
+//! in the seek head. The old element becomes filler only afterwards, so no tag is ever missing.
 
 use anyhow::{Context, Result, ensure};
 
@@ -14,7 +14,7 @@ use crate::account::{FileRecord, Stage};
 use crate::stamping::in_place::{Steps, refusal};
 use crate::stamping::{CUT_SHORT, Job};
 
-/// Longer filler than this gets only a header, so that the write stays small.
+/// For a `Void` element of this size or more, only the header is written, so that the write stays small.
 const LONGEST_FILLER: u64 = 1024;
 
 pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
@@ -36,7 +36,7 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
     let merged = tags::merged(&segment, &record, video);
     let mut steps = Steps::default();
 
-    // An earlier run may have stopped before the segment took in the tags at its end.
+    // An interrupted run may have appended the tags without yet extending the segment's size to cover them.
     let mut end = segment.end();
     if let Some((last, _)) = segment.all(TAGS).find(|(tags, _)| tags.start == end) {
         end = last.body.end;
@@ -92,7 +92,8 @@ fn update_each(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Op
         return None;
     }
     let mut all: Vec<&(Element, Vec<u8>)> = segment.all(TAGS).collect();
-    // The record is marked before any tag changes, and is cleared after the last has changed.
+    // The record must be marked as half written before any other tag changes, and the mark must be cleared
+    // only after the last tag has changed.
     all.sort_by_key(|(_, tags)| {
         memchr::memmem::find(tags, tags::RECORD.as_bytes()).is_some()
             != record.mark.is_at(Stage::Writing)
@@ -108,7 +109,8 @@ fn update_each(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Op
     Some(steps)
 }
 
-/// Returns `bytes`, followed by the start of the filler that brings them to the size `room`.
+/// Returns `bytes`, followed by a `Void` element that pads them to `room` bytes. A long `Void` element is
+/// returned as its header only.
 fn filled(bytes: &[u8], room: u64) -> Option<Vec<u8>> {
     let rest = room.checked_sub(bytes.len() as u64)?;
     let void = match rest {
@@ -118,8 +120,8 @@ fn filled(bytes: &[u8], room: u64) -> Option<Vec<u8>> {
     Some([bytes, &void].concat())
 }
 
-/// Adds the steps that write a new `Tags` element, and returns where it starts. If the seek head changes,
-/// `segment` gets the new one.
+/// Adds the steps that write a new `Tags` element, and returns the element's position. Updates `segment` if
+/// the seek head changes.
 fn write_anew(
     segment: &mut Segment,
     tags: &[u8],

@@ -1,7 +1,8 @@
-//! Matroska and WebM.
+//! Reads and stamps Matroska and WebM files.
 //!
-//! `ebml` is the syntax, and `segment`, `tracks`, `tags` and `blocks` are the parts. A copy is
-//! stamped by `stamping`, which leaves the frames to `clusters`; the file itself by `in_place`.
+//! `ebml` parses the element syntax, and `segment`, `tracks`, `tags` and `blocks` read the parts of a file.
+//! `stamping` makes a stamped copy, and uses `clusters` to stamp the frames. `in_place` changes the tags in
+//! the original file.
 
 mod attached_words;
 mod blocks;
@@ -158,7 +159,7 @@ impl Stream {
     }
 }
 
-/// Where the video ends by its tag, as muxers write it: `00:00:02.002000000`.
+/// Returns the video's end time from its `DURATION` tag, which muxers write as `00:00:02.002000000`.
 fn tagged_end(segment: &Segment, video: Option<u64>) -> Option<Interval> {
     let text = text(
         tags::named(segment, "DURATION")
@@ -188,7 +189,7 @@ fn add_metadata(segment: &Segment, scan: &mut Scan<'_>) {
         ))
     };
     let account = &mut scan.account;
-    // Zero is Matroska's own placeholder.
+    // A `DateUTC` of zero is a placeholder, and not a real date.
     let created = ebml::integer(info, DATE).filter(|nanos| *nanos != 0);
     let created = created.map(|nanos| {
         UtcTime::from_unix_nanos((nanos as i64).saturating_add(NANOS_FROM_1970_TO_2001))
@@ -221,7 +222,7 @@ fn add_metadata(segment: &Segment, scan: &mut Scan<'_>) {
         .map(|(rate, length)| rate.frames_in(length) as u64);
     let counted =
         tags::named(segment, "NUMBER_OF_FRAMES").find(|tag| video.is_some() && tag.track == video);
-    // That tag outlives a cut, so it counts only if it fits.
+    // `NUMBER_OF_FRAMES` can be left over from before a cut, so use the tag only if the duration agrees.
     let counted = counted
         .and_then(|tag| text(tag.value).parse::<u64>().ok())
         .filter(|count| frames.is_none_or(|frames| frames.abs_diff(*count) < 4));

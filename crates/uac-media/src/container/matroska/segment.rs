@@ -1,4 +1,4 @@
-//! What a segment holds beside its clusters.
+//! Reads a segment's top-level elements other than its clusters.
 
 use anyhow::{Context, Result, ensure};
 
@@ -14,16 +14,17 @@ pub const SECOND_SEGMENT: &str = "it has a second segment, as if two files had b
 
 pub struct Segment {
     pub element: Element,
-    /// Those before the first cluster, and those that have been met or pointed to since, by position.
-    /// Only the kinds that are read have their contents.
+    /// These are the top-level elements found so far, except clusters, sorted by position. Contents are
+    /// kept only for `SeekHead`, `Info`, `Tracks` and `Tags`.
     pub parts: Vec<(Element, Vec<u8>)>,
-    /// Or the end, if there is none.
+    /// The first cluster starts at this offset. In a segment without clusters, the last element ends here.
     pub first_cluster: u64,
     bytes_held: u64,
 }
 
 impl Segment {
-    /// Reads up to the first cluster and, in a file, what the seek heads point to.
+    /// Reads the elements before the first cluster. Unless the input is a pipe, also reads the elements to
+    /// which the seek heads point.
     pub fn open(input: &mut Input) -> Result<Self> {
         let mut next = |position: u64| {
             Element::read(input, position)?.context("it is cut short in its header")
@@ -100,8 +101,8 @@ impl Segment {
             && Element::read(input, self.end())?.is_some_and(|next| next.id == ebml::HEADER))
     }
 
-    /// Returns the body of a seek head, with filler in place of each entry for tags that `keeps` rejects.
-    /// `keeps` is given the position in the file to which the entry points.
+    /// Returns the body of a seek head, with a `Void` element in place of each `Tags` entry that `keeps`
+    /// rejects. `keeps` is given the file position to which the entry points.
     pub fn without_tag_seeks(&self, head: &[u8], mut keeps: impl FnMut(u64) -> bool) -> Vec<u8> {
         let mut new = head.to_vec();
         for (entry, seek) in ebml::children(head) {
@@ -130,7 +131,7 @@ impl Segment {
         self.all(id).next().map_or(&[], |(_, contents)| contents)
     }
 
-    /// The kind and the position of each element that a seek head points to.
+    /// Returns the ID and the file position of each element that a seek head points to.
     pub fn seeks(&self) -> impl Iterator<Item = (u32, u64)> {
         let entries = self
             .all(SEEK_HEAD)
@@ -145,7 +146,7 @@ impl Segment {
         })
     }
 
-    /// Nanoseconds in a tick of the timestamps.
+    /// Returns the length of one timestamp tick in nanoseconds (`TimestampScale`).
     pub fn tick(&self) -> u64 {
         const TIMESTAMP_SCALE: u32 = 0x2A_D7B1;
         ebml::integer(self.contents(INFO), TIMESTAMP_SCALE).unwrap_or(1_000_000)

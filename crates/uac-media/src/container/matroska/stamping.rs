@@ -1,4 +1,5 @@
-//! A stamped copy of a Matroska file: tags and frames change, and every position follows.
+//! Makes a stamped copy of a Matroska file. Changes the tags and the frames, and corrects every stored
+//! position.
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -111,7 +112,8 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
     })
 }
 
-/// The main video, if its frames are to be stamped. Its codec data is changed to suit.
+/// Returns the main video track if its frames are to be stamped, and adds any edit that its `CodecPrivate`
+/// needs.
 fn video_track(
     segment: &Segment,
     job: &mut Job<'_>,
@@ -160,7 +162,8 @@ fn video_track(
     }))
 }
 
-/// The contents of a seek head or of the cues, with their positions moved. Those count from `origin`.
+/// Returns the contents of a `SeekHead` or `Cues` element with the positions corrected. Positions count
+/// from `origin`, the start of the segment's body.
 fn moved_index(
     index: &[u8],
     origin: u64,

@@ -1,4 +1,4 @@
-//! Tags: `TIMECODE`, as FFmpeg writes it, and our record.
+//! Reads and changes Matroska tags, chiefly the `TIMECODE` tag that FFmpeg writes and our own record.
 
 use std::collections::HashSet;
 
@@ -11,7 +11,7 @@ use crate::metadata::label_text;
 const TAG: u32 = 0x7373;
 const TARGETS: u32 = 0x63C0;
 const TARGET_TRACK: u32 = 0x63C5;
-/// These name an edition, a chapter and an attachment.
+/// These are the IDs of `TagEditionUID`, `TagChapterUID` and `TagAttachmentUID`.
 const OTHER_TARGETS: [u32; 3] = [0x63C9, 0x63C4, 0x63C6];
 const SIMPLE_TAG: u32 = 0x67C8;
 const NAME: u32 = 0x45A3;
@@ -22,7 +22,7 @@ pub const TIMECODE: &str = "TIMECODE";
 pub const RECORD: &str = "UAC_TIMECODE_RECORD";
 
 pub struct Tag<'a> {
-    /// The identifier of the track that it is about, if any.
+    /// This is the UID of the track that the tag targets, or `None` if the tag applies to the whole file.
     pub track: Option<u64>,
     pub value: &'a [u8],
 }
@@ -35,7 +35,8 @@ fn target(tag: &[u8]) -> Option<u64> {
     ebml::integer(ebml::child(tag, TARGETS)?, TARGET_TRACK).filter(|track| *track != 0)
 }
 
-/// Says whether a tag is about a chapter or the like, and so not about where the file starts.
+/// Says whether a tag targets an edition, a chapter or an attachment. Such a tag does not give the file's
+/// start timecode.
 fn is_about_a_part(tag: &[u8]) -> bool {
     let targets = ebml::child(tag, TARGETS).unwrap_or_default();
     OTHER_TARGETS
@@ -56,13 +57,14 @@ pub fn named<'a>(segment: &'a Segment, name: &'a str) -> impl Iterator<Item = Ta
         })
 }
 
-/// Whether a tag is about the whole file or its main video, and not about another track.
+/// Says whether a tag that targets `track` applies to the whole file or to its main video. In a file
+/// without video, every tag qualifies.
 pub fn is_main(track: Option<u64>, video: Option<u64>) -> bool {
     track.is_none() || video.is_none() || track == video
 }
 
-/// The contents of a `Tags` element with the new start. A string may be padded with NULs, so it
-/// does not shrink.
+/// Returns the contents of a `Tags` element with the new start timecode and record. A shorter timecode is
+/// padded with NULs, as EBML allows, so that the element does not shrink.
 pub fn updated(tags: &[u8], record: &FileRecord, video: Option<u64>) -> Vec<u8> {
     let update = |id: u32, simple: &[u8]| {
         (id == SIMPLE_TAG).then(|| {
@@ -91,7 +93,7 @@ pub fn merged(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Vec
     for (place, (_, old)) in segment.all(TAGS).enumerate() {
         let new = updated(old, record, video);
         for (child, contents) in ebml::children(&new) {
-            // A stamping in place that was cut off leaves a second copy of each tag.
+            // An interrupted in-place run can leave a second copy of each tag.
             let is_new = seen.insert(contents.to_vec());
             if place == 0 || is_new && child.id == TAG {
                 body.extend(&new[child.start as usize..child.body.end as usize]);
@@ -103,7 +105,8 @@ pub fn merged(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Vec
     body
 }
 
-/// Returns a `Tag` element with our tags that the file lacks, if it lacks any.
+/// Returns a `Tag` element that holds whichever of the record and `TIMECODE` the file lacks at file level,
+/// or `None` if the file has both.
 pub fn additions(segment: &Segment, record: &FileRecord) -> Option<Vec<u8>> {
     let label = label_text::write(record.first.label).into_bytes();
     let mut simple_tags = Vec::new();

@@ -1,4 +1,4 @@
-//! What a track entry says of its codec.
+//! Reads a track's codec and settings from its `TrackEntry` element.
 
 use uac_timecode::Interval;
 
@@ -25,7 +25,8 @@ pub fn all(segment: &Segment) -> impl Iterator<Item = Track<'_>> {
     ebml::all(segment.contents(TRACKS), TRACK_ENTRY).map(Track)
 }
 
-/// The first that is no still.
+/// Returns the first video track that is not likely to be a still image. A track below 2 frames a second,
+/// or in Motion JPEG, is chosen only if no better track exists.
 pub fn main_video(segment: &Segment) -> Option<Track<'_>> {
     let is_slow = |track: &Track<'_>| {
         track
@@ -90,8 +91,8 @@ impl<'a> Track<'a> {
         ebml::child(self.0, CONTENT_ENCODINGS).is_some()
     }
 
-    /// The bytes that were taken from the front of every frame. `None` if frames are compressed or
-    /// encrypted instead.
+    /// Returns the bytes that header stripping removed from the start of every frame. Returns `None` if the
+    /// frames are encrypted, or compressed in another way.
     pub fn stripped_header(self) -> Option<&'a [u8]> {
         let Some(encodings) = ebml::child(self.0, CONTENT_ENCODINGS) else {
             return Some(&[]);

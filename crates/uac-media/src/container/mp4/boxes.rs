@@ -1,4 +1,4 @@
-//! The boxes at the top of a file.
+//! Reads a file's top-level boxes, and finds and rewrites the boxes nested in them.
 
 use std::io::Read;
 use std::ops::Range;
@@ -11,9 +11,9 @@ use crate::input::Input;
 /// Ten days of video and sound make an index of about this size.
 const LONGEST_INDEX: usize = 1 << 30;
 const LONGEST_COMPRESSED_INDEX: u64 = 32 << 20;
-/// Of any other box that is read.
+/// This size limit applies to every box that is read into memory, except `moov`.
 pub const LONGEST_METADATA: usize = 64 << 20;
-/// As long as a box of size 0 is taken to be in a pipe.
+/// A box of size 0 runs to the end of the file. A pipe's size is unknown, so there the box gets this size.
 const ENDLESS: u64 = 1 << 60;
 
 pub const NO_INDEX: &str =
@@ -24,12 +24,13 @@ pub struct TopBox {
     pub kind: [u8; 4],
     pub place: Range<u64>,
     pub body_start: u64,
-    /// Whether its size is given as 0, for "to the end".
+    /// This is true if the header gives a size of 0, which means that the box runs to the end of the file.
     pub is_open_ended: bool,
 }
 
 impl TopBox {
-    /// `None` where no box starts. One that is cut short reaches past the end of the file.
+    /// Reads the box header at `position`, or returns `None` if no box starts there. The `place` of a
+    /// truncated box extends past the end of the file.
     pub fn read(input: &mut Input, position: u64) -> Result<Option<Self>> {
         let rest = input
             .size()
@@ -37,7 +38,7 @@ impl TopBox {
         let head = input.at(position, 16)?;
         let is_open_ended = head.starts_with(&[0; 4]);
         let header = BoxHeader::parse(head, if is_open_ended { rest } else { ENDLESS }).ok();
-        // What would overrun the file is a box only if it is of a kind that may be long.
+        // A header whose size overruns the file is taken for junk, unless its box type is often large.
         let is_box = |header: &BoxHeader| match &header.kind {
             b"mdat" | b"moov" | b"moof" | b"free" => true,
             kind => header.size <= rest && kind.iter().all(|byte| *byte >= b' '),
@@ -79,7 +80,7 @@ impl TopBox {
         Ok(Node::parse_container(self.kind, self.body(input)?)?)
     }
 
-    /// Its header for a body of another size. A wide one stays wide.
+    /// Returns this box's header for a body of `body_size` bytes. A 64-bit size field stays 64 bits wide.
     pub fn header(&self, body_size: u64) -> Vec<u8> {
         match u32::try_from(body_size + 8) {
             Ok(size) if self.body_start - self.place.start == 8 => {
@@ -104,7 +105,7 @@ fn inflate(cmov: &[u8]) -> Result<Vec<u8>> {
         "its index is compressed by {}, and only zlib is read",
         method.escape_ascii()
     );
-    // The data follows its own size when inflated.
+    // The compressed data follows a four-byte field that gives the uncompressed size.
     let data = child(cmov, b"cmvd")
         .and_then(|data| data.get(4..))
         .context(DAMAGED)?;
@@ -120,7 +121,7 @@ fn inflate(cmov: &[u8]) -> Result<Vec<u8>> {
     Ok(child(&index, b"moov").context(DAMAGED)?.into())
 }
 
-/// The boxes inside some bytes, as far as they make sense: each one's kind, and where its body is.
+/// Returns the type and the body's range of each box in `bytes`, stopping at the first invalid header.
 pub fn children(bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], Range<usize>)> {
     let mut position = 0;
     std::iter::from_fn(move || {
@@ -137,7 +138,7 @@ pub fn child<'a>(bytes: &'a [u8], kind: &[u8; 4]) -> Option<&'a [u8]> {
         .map(|(_, body)| &bytes[body])
 }
 
-/// The same boxes, of which `change` has given some a new body.
+/// Copies the boxes in `bytes`, replacing the body of each box for which `change` returns a new body.
 pub fn rewrite(
     bytes: &[u8],
     mut change: impl FnMut(&[u8; 4], &[u8]) -> Option<Vec<u8>>,

@@ -44,7 +44,7 @@ fn original_start(movie: &Movie, input: &mut Input) -> Option<Label> {
 }
 
 fn open(path: &Path) -> Option<(Movie, Input)> {
-    // Opening a pipe of that name would wait for its writer.
+    // Opening a named pipe would block until the pipe had a writer.
     if !path.is_file() {
         return None;
     }

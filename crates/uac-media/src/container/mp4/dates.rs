@@ -1,4 +1,4 @@
-//! Where the makers of cameras and phones put the time of a recording.
+//! Reads the time of a recording from the places where cameras and phones store it.
 
 use std::ops::Range;
 
@@ -20,7 +20,8 @@ const CANON_UUID: [u8; 16] = 0x85C0B687_820F_11E0_8111_F4CE462B6A48_u128.to_be_b
 const MOST_GPS_SAMPLES: usize = 1 << 20;
 const LONGEST_GPS_SAMPLE: u64 = 256 << 10;
 
-/// Takes a box of the file, of its movie or of that one's user data.
+/// Adds any Canon or Sony date or UTC offset in a box to `dates`. The box may be at the top level, in
+/// `moov`, or in the movie's `udta`.
 pub fn add_box(kind: &[u8; 4], body: &[u8], dates: &mut Dates) {
     let canon_boxes = match kind {
         b"CNTH" => body,
@@ -39,8 +40,8 @@ pub fn add_box(kind: &[u8; 4], body: &[u8], dates: &mut Dates) {
     }
 }
 
-/// Returns the creation time. Some writers count it from 1970 instead of 1904, which would put it
-/// between 1934 and 1970, when no such file was made.
+/// Returns the creation time in `mvhd`. Some writers count from 1970 instead of 1904. A value that would
+/// fall between 1934 and 1970, when no such file was made, is therefore counted from 1970.
 pub fn creation_time(movie: &Movie) -> Option<UtcTime> {
     const FROM_2000_TO_2036: Range<u64> = 946_684_800..2_082_844_800;
     let seconds = movie.0.get(&[b"mvhd"])?.time_at(4, 4)?;
@@ -50,7 +51,7 @@ pub fn creation_time(movie: &Movie) -> Option<UtcTime> {
     movie.creation_time()
 }
 
-/// Takes the dates in the movie's index and in its XMP. `account` has to have the video's length already.
+/// Adds the dates in the movie's index and XMP to `account`, which must already have the video's length.
 pub fn add_movie(movie: &Movie, xmp: &[u8], account: &mut Account) {
     let dates = &mut account.dates;
     dates.creation_time = creation_time(movie);
@@ -75,7 +76,8 @@ pub fn add_movie(movie: &Movie, xmp: &[u8], account: &mut Account) {
             _ => {}
         }
     }
-    // Adobe's programs repeat the creation time, with the offset that it lacks. A `Z` names no place.
+    // Adobe's programs repeat the creation time in XMP, with the UTC offset that `mvhd` lacks. An offset of
+    // zero (`Z`) says nothing about the local time zone.
     if let Some(offset) = xmp::created(xmp).and_then(|created| created.offset)
         && offset.seconds() != 0
     {
@@ -100,7 +102,7 @@ fn time_taken(account: &Account, capture_rate: Option<FrameRate>) -> Interval {
         return played;
     };
     let captured = rate.duration(frames as i64);
-    // An ordinary clip states its nominal rate, which poor light may have halved.
+    // A normal-speed clip states its nominal capture rate, but poor light may have halved the real rate.
     let is_ordinary = account
         .frame_rate
         .is_some_and(|own| rate.frames_in(own.duration(10)).abs_diff(10) <= 2)
@@ -115,7 +117,7 @@ pub fn add_gps(movie: &Movie, input: &mut Input, dates: &mut Dates) -> Result<()
     };
     let edits = EditList::of(track, movie);
     let all: Vec<Sample> = samples::of(track).take(MOST_GPS_SAMPLES).collect();
-    // This gives a sample's time in the movie and its GPS time, if it has a fix.
+    // This closure returns a sample's time in the movie and its GPS time, if the receiver had a fix.
     let mut fix_at = |place: usize| -> Result<Option<(Interval, ClockReading)>> {
         let Some(sample) = all.get(place) else {
             return Ok(None);
@@ -149,8 +151,8 @@ pub fn add_gps(movie: &Movie, input: &mut Input, dates: &mut Dates) -> Result<()
     Ok(())
 }
 
-/// Returns how long it took to record `played`, given that `step` of the movie took `real_step`. A
-/// time-lapse runs at least twice as fast as life, so a smaller difference is only the jitter of GPS times.
+/// Returns how long it took to record `played`, given that `step` of the movie took `real_step` to record.
+/// A time-lapse plays at least twice as fast as real time, so a ratio below 1.5 is treated as GPS jitter.
 fn real_time(played: Interval, step: Interval, real_step: Interval) -> Interval {
     let [played, step, real_step] = [played, step, real_step].map(|time| i128::from(time.nanos()));
     let nanos = if step > 0 && 2 * real_step >= 3 * step {

@@ -15,14 +15,14 @@ use crate::rules::tolerances::{CONTAINER_ROUNDING, CONTAINER_ROUNDING_TWICE};
 /// The leading pictures of an MPEG-2 GOP last no longer than this.
 const LEADING_PICTURES: Interval = Interval::from_millis(130);
 
-/// Says how fast an edit plays its media, as a number with 16 bits after the point.
+/// Holds an edit's playback speed (`media_rate`) as a 16.16 fixed-point number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Speed(i64);
 
 impl Speed {
     const NORMAL: Self = Self(1 << 16);
 
-    /// Some writers put 0 or a bare 1 in this field, and players then use the normal speed.
+    /// Some writers put 0 or an unscaled 1 in `media_rate`, and players then use the normal speed.
     fn of_field(field: u64) -> Self {
         match field {
             0x100..0x8000_0000 => Self(field as i64),
@@ -155,7 +155,7 @@ impl EditList {
         interval(ticks, self.timescale)
     }
 
-    /// Returns the edits that may show this time in the media, or that lie next to it.
+    /// Returns the edits that may show this media time, together with their neighbours.
     fn around(&self, time: Interval) -> &[Edit] {
         if self.goes_back {
             return &self.edits;

@@ -1,4 +1,4 @@
-//! Sample entries: a track's codec, and how it is set up.
+//! Reads a track's codec and its configuration from the sample entries in `stsd`.
 
 use uac_timecode::mp4::Track;
 
@@ -9,7 +9,8 @@ use crate::codec::mpeg2::Mpeg2;
 use crate::codec::{self, Codec};
 use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, coded};
 
-/// Before the entries in `stsd`, and before the boxes in a video's or a timecode's entry.
+/// This many bytes precede the entries in `stsd`. The next two constants give the bytes that precede the
+/// child boxes in a video entry and in a timecode entry.
 pub const TABLE_HEADER: usize = 8;
 pub const VIDEO_FIELDS: usize = 78;
 const TIMECODE_FIELDS: usize = 26;
@@ -46,13 +47,13 @@ pub fn picture_size(track: Track<'_>) -> Option<PictureSize> {
     PictureSize::new(big_endian(entry, 24, 2)?, big_endian(entry, 26, 2)?)
 }
 
-/// The source that a timecode track names.
+/// Returns the reel name, which a timecode track keeps in the `name` box of its sample entry.
 pub fn reel(track: Track<'_>) -> Option<String> {
     let name = child(nth(track, 0)?.get(TIMECODE_FIELDS..)?, b"name")?;
     Some(text(name.get(4..4 + big_endian(name, 0, 2)? as usize)?)).filter(|name| !name.is_empty())
 }
 
-/// The object type in an `esds` box, and the codec's own data.
+/// Returns the object type and the decoder-specific data from an `esds` box.
 fn decoder_config(esds: &[u8]) -> Option<(u8, &[u8])> {
     fn descriptor(bytes: &[u8], tag: u8) -> Option<&[u8]> {
         let bytes = bytes.strip_prefix(&[tag])?;
@@ -73,7 +74,8 @@ fn decoder_config(esds: &[u8]) -> Option<(u8, &[u8])> {
     ))
 }
 
-/// QuickTime's sample frames and bytes in a packet of compressed sound.
+/// Returns the number of sample frames and of bytes in a packet of compressed audio. Only version 1 of
+/// QuickTime's sound description states these numbers.
 pub fn packing(track: Track<'_>) -> Option<(u64, u64)> {
     let entry = nth(track, 0).filter(|entry| big_endian(entry, 8, 2) == Some(1))?;
     big_endian(entry, 28, 4)
@@ -84,7 +86,8 @@ pub fn packing(track: Track<'_>) -> Option<(u64, u64)> {
 pub fn audio(track: Track<'_>) -> Option<Audio> {
     let entry = nth(track, 0).filter(|_| &track.handler() == b"soun")?;
     let field = |at: usize, width: usize| big_endian(entry, at, width);
-    // QuickTime's later versions have more fields. ISO's version 1 has not, and marks its table.
+    // Versions 1 and 2 of QuickTime's sound description have extra fields. ISO's version 1 entry has no
+    // extra fields, and is recognised by an `stsd` box of version 1.
     let is_iso = track.table(b"stsd")?.data.first() == Some(&1);
     let (fields, sample_rate, channels, bits) = match field(8, 2)? {
         2 => (
@@ -94,7 +97,7 @@ pub fn audio(track: Track<'_>) -> Option<Audio> {
             field(48, 4)?,
         ),
         version => {
-            // Sixteen bits cannot hold 96 kHz, but the timescale can.
+            // The 16-bit sample rate field cannot hold 96 kHz, but the track's timescale can.
             let timescale = u64::from(track.timescale()?);
             let sample_rate = Some(field(24, 2)?)
                 .filter(|rate| *rate > 0 && *rate != timescale & 0xFFFF && timescale != 2 * rate);

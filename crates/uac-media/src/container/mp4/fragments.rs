@@ -1,4 +1,5 @@
-//! The samples that a `moof` box describes (ISO/IEC 14496-12, 8.8), and its offsets when they move.
+//! Lists the samples that a `moof` box describes (ISO/IEC 14496-12, 8.8), and corrects the box when those
+//! samples move or grow.
 
 use std::collections::BTreeMap;
 
@@ -18,10 +19,10 @@ const HAS_DURATIONS: u64 = 0x100;
 const HAS_SIZES: u64 = 0x200;
 const HAS_DELAYS: u64 = 0x800;
 
-/// One `trun`.
+/// Holds the samples of one `trun` box.
 pub struct Run {
     pub track: u32,
-    /// What its data offset counts from.
+    /// The run's data offset counts from this position in the file.
     base: u64,
     start: u64,
     pub samples: Vec<Sample>,
@@ -31,7 +32,7 @@ pub fn samples_in(runs: &[Run], track: u32) -> impl Iterator<Item = Sample> {
     (runs.iter().filter(move |run| run.track == track)).flat_map(|run| run.samples.iter().cloned())
 }
 
-/// The fields of a full box that its flags call for.
+/// Reads the optional fields of a full box, whose flags say which fields are present.
 struct Fields<'a> {
     data: &'a [u8],
     flags: u64,
@@ -39,7 +40,8 @@ struct Fields<'a> {
 }
 
 impl<'a> Fields<'a> {
-    /// After the number with which `tfhd` and `trun` both begin.
+    /// Returns the first field (the track ID of `tfhd`, or the sample count of `trun`), and a reader for
+    /// the optional fields that follow.
     fn of(node: &'a Node) -> Option<(u64, Self)> {
         Some((
             big_endian(&node.data, 4, 4)?,
@@ -57,10 +59,10 @@ impl<'a> Fields<'a> {
     }
 }
 
-/// Follows the tracks from one fragment to the next.
+/// Keeps each track's defaults and decoding time from one fragment to the next.
 #[derive(Default)]
 pub struct Fragments {
-    /// Each track's sample entry, duration and size where a fragment gives none.
+    /// Each track has a default sample entry, duration and size in `trex`, for fragments that state none.
     defaults: BTreeMap<u32, [u64; 3]>,
     next_dts: BTreeMap<u32, i64>,
     samples_so_far: u64,
@@ -93,7 +95,7 @@ impl Fragments {
         }
     }
 
-    /// The runs of a `moof` box that starts at `position`, in the order of their boxes.
+    /// Returns the runs of the `moof` box that starts at `position`, in the order of their `trun` boxes.
     pub fn runs(&mut self, moof: &Node, position: u64) -> Result<Vec<Run>> {
         // Every sample of the earlier fragments takes at least one byte of the file.
         ensure!(
@@ -162,7 +164,8 @@ impl Fragments {
     }
 }
 
-/// Corrects a `moof` box, whose runs these are. `None` if an offset no longer fits.
+/// Corrects the offsets and sample sizes in a `moof` box. `runs` must come from the same box. Returns
+/// `None` if a value no longer fits its field.
 pub fn correct(moof: &mut Node, runs: &[Run], moves: Moves<'_>) -> Option<()> {
     let mut runs = runs.iter();
     let trafs = moof

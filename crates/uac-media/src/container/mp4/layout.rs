@@ -1,4 +1,4 @@
-//! Puts a movie's changes into a copy, where all offsets follow, or into the file itself.
+//! Applies a movie's changes either to a copy, correcting every file offset, or to the file in place.
 
 use std::ops::Range;
 
@@ -14,7 +14,8 @@ use crate::stamping::{Edited, Edits, Job, Moves, Stamper};
 
 const IMMOVABLE: &str =
     "it has offsets that point into its index, or that would overflow, as encrypted files may";
-/// A longer change to an index is not made where it lies: it could be torn.
+/// A change to the index is written over the old bytes only up to this size, because a crash could leave a
+/// longer write half done.
 const LONGEST_PATCH: usize = 4096;
 
 pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
@@ -45,12 +46,13 @@ pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
     Edited::boxed(edits, for_each_sample)
 }
 
-/// All but those of the timecode tracks, which are ours to replace.
+/// Calls `visit` with each sample's byte range. Skips the samples that the index lists for timecode tracks,
+/// which stamping may replace, and for tracks whose media is in another file.
 fn for_each_sample(input: &mut Input, visit: &mut dyn FnMut(Range<u64>)) -> Result<()> {
     let file = File::open(input)?;
     let is_ours = |track: &Track<'_>| track.is_timecode() || !track.is_self_contained();
     let tracks = file.movie.tracks().filter(|track| !is_ours(track));
-    // What lies past the last media box is no media, as in a file that was cut short and padded.
+    // Samples past the last `mdat` box hold no media. They occur in a file that was truncated and padded.
     let media_end = file
         .boxes
         .iter()
@@ -101,7 +103,8 @@ fn correct_box(
     Ok(())
 }
 
-/// The `moov` box, and after it any new timecode sample.
+/// Returns the `moov` box with corrected sizes and offsets, followed by any new timecode sample's `mdat`
+/// box.
 fn moved_index(changes: &Changes, index: &Range<u64>, moves: Moves<'_>) -> Result<Vec<u8>> {
     let mut movie = changes.movie.clone();
     if let Some(video) = changes
@@ -116,7 +119,8 @@ fn moved_index(changes: &Changes, index: &Range<u64>, moves: Moves<'_>) -> Resul
     }))
 }
 
-/// `end` is where the bytes will end.
+/// Serialises the index, followed by any new timecode sample. `end` is the file offset at which the
+/// returned bytes will end, and `moved` maps an old chunk offset to the new offset.
 fn encode(mut movie: Movie, changes: &Changes, end: u64, moved: impl Fn(u64) -> u64) -> Vec<u8> {
     let (id, sample) = changes.new_track.clone().unzip();
     movie.move_chunks(|track, offset| {
@@ -131,7 +135,7 @@ fn encode(mut movie: Movie, changes: &Changes, end: u64, moved: impl Fn(u64) -> 
 
 fn set_sizes(track: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Result<()> {
     let mut has_changed = false;
-    // By the chunks: a damaged table may claim a billion samples that are in none.
+    // Only samples that lie in a chunk are listed, because a damaged `stsz` may claim a billion others.
     let moved_size = |sample: samples::Sample| {
         let old = sample.place.end - sample.place.start;
         let new = if overlaps(&sample, index) {
@@ -171,8 +175,9 @@ fn correct_nested(node: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Opti
     }
 }
 
-/// A small change is made where it lies. Otherwise a new index is added at the end as a `free` box,
-/// then becomes a second `moov`, and counts once the first has become `free`.
+/// Returns the writes that stamp the file in place. A small change overwrites part of the index. Otherwise
+/// a new index is appended as a `free` box and renamed to `moov`. The new index takes effect when the old
+/// index is renamed to `free`.
 pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     let file = File::open(&mut job.input)?;
     let changes = Changes::new(&file, job)?;
@@ -216,7 +221,7 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             steps.then_write(last.place.start, &header);
         }
         let mut appended = changes.movie.0.to_bytes();
-        // The new sample's offset may need a wider table, which moves it.
+        // The new sample's offset may need a 64-bit table, which moves the sample, so encode repeatedly.
         for _ in 0..changes.new_track.as_ref().map_or(0, |_| 3) {
             appended = encode(
                 changes.movie.clone(),
@@ -242,7 +247,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     Ok(steps)
 }
 
-/// Where in the index to write which bytes, if the change is small and moves nothing.
+/// Returns an offset in the index and the bytes to write there, or `None` if the change is too long or
+/// alters the size of the index.
 fn patch(file: &File, new: &Movie) -> Option<(usize, Vec<u8>)> {
     let (old, new, place) = (&file.movie.0, &new.0, &file.index.place);
     if old == new {
@@ -266,13 +272,13 @@ fn patch(file: &File, new: &Movie) -> Option<(usize, Vec<u8>)> {
     (span.len() <= LONGEST_PATCH).then(|| (before + span.start, new[span].into()))
 }
 
-/// The last box, but for an index that an interrupted run left after it.
+/// Returns the file's last box, ignoring an unused index that an interrupted run has appended.
 fn last_box<'a>(file: &'a File, size: u64, input: &mut Input) -> Result<&'a TopBox> {
     let mut boxes = &file.boxes[..];
     let is_sample = |top: &TopBox| &top.kind == b"mdat" && (top.place.end - top.place.start == 12);
     let candidate = boxes.iter().rposition(|top| !is_sample(top)).unwrap_or(0);
     let (top, old) = (&boxes[candidate], &file.index);
-    // Like ours, it starts as the index in use does.
+    // An index left by an interrupted run starts with the same bytes as the index in use.
     let opening =
         |top: &TopBox, input: &mut Input| input.at(top.body_start, 24).map(<[u8]>::to_vec);
     if top.place.start > old.place.start

@@ -9,9 +9,9 @@ use crate::bytes::big_endian;
 
 const MOST_EDITS: usize = 4096;
 pub const MOST_TIMECODE_SAMPLES: usize = 1 << 20;
-/// A file may have this many samples whatever its size, so that one that is cut short can still be read.
+/// A file of any size may have this many samples, so that a truncated file can still be read.
 const SAMPLES_IN_ANY_FILE: u64 = 1 << 22;
-/// Beyond those, a file may have one sample for every so many of its bytes.
+/// In addition to `SAMPLES_IN_ANY_FILE`, a file may have one sample for every this many bytes.
 const BYTES_FOR_A_SAMPLE: u64 = 64;
 /// The size of a pipe is unknown, so it is allowed as many samples as a file of this size.
 const SIZE_OF_A_PIPE: u64 = 1 << 30;
@@ -52,7 +52,8 @@ pub fn check(movie: &Movie, file_size: Option<u64>) -> Result<()> {
 }
 
 fn samples_up_to(track: Track<'_>, limit: u64) -> u64 {
-    // A table with an entry for each sample cannot claim more than it holds, so it need not be followed.
+    // A table that lists every sample's size cannot claim more samples than it has entries, so its length
+    // is enough of a count.
     if let Some(table) = track.table(b"stsz")
         && big_endian(&table.data, 4, 4) == Some(0)
         && !track.is_timecode()

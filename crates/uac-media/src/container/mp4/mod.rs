@@ -1,8 +1,9 @@
-//! MOV and MP4, flat or fragmented.
+//! Reads and stamps MOV and MP4 files, including fragmented files.
 //!
-//! The core parses the index. `samples` and `fragments` say where the samples are, and `entries`
-//! what is in them; `reading` hands those on, with the `timecode` tracks, `tags` and `dates`.
-//! `stamping` changes the index and the frames, and `layout` puts the changes into the file.
+//! The `uac_timecode` crate parses the `moov` box, which these modules call the index. `samples` and
+//! `fragments` locate the samples, and `entries` identifies their codecs. `reading` passes the samples to
+//! the scan, together with what `timecode`, `tags` and `dates` find. `stamping` works out the changes to
+//! the index and the frames, and `layout` places those changes in the file.
 
 mod boxes;
 mod chapters;

@@ -1,4 +1,4 @@
-//! The boxes beside the sample tables that hold positions in the file.
+//! Corrects the file offsets that are stored in boxes other than the sample tables.
 
 use std::ops::Range;
 
@@ -6,7 +6,8 @@ use super::boxes;
 use crate::bytes::{big_endian, put_big_endian};
 use crate::stamping::Moves;
 
-/// A segment index that ends at `anchor`, from where its sizes count.
+/// Returns the body of a `sidx` box with its first offset and sizes corrected. `anchor` is the end of the
+/// box in the input, from which the first offset counts.
 pub fn sidx(old: &[u8], anchor: u64, moves: Moves<'_>) -> Option<Vec<u8>> {
     let (mut new, width) = (old.to_vec(), if *old.first()? == 0 { 4 } else { 8 });
     let mut position = anchor.checked_add(big_endian(old, 12 + width, width)?)?;
@@ -42,7 +43,7 @@ fn move_field(
     put_big_endian(bytes, at, width, moved(big_endian(bytes, at, width)?)?)
 }
 
-/// The random access index at the end of a fragmented file.
+/// Returns the body of an `mfra` box, a fragmented file's random access index, with its offsets corrected.
 pub fn mfra(old: &[u8], moves: Moves<'_>) -> Option<Vec<u8>> {
     let mut new = old.to_vec();
     for (_, body) in boxes::children(old).filter(|(kind, _)| kind == b"tfra") {
@@ -62,12 +63,12 @@ pub fn mfra(old: &[u8], moves: Moves<'_>) -> Option<Vec<u8>> {
     Some(new)
 }
 
-/// Nothing can point into `index`, which is written anew.
+/// Returns the new value of an offset, or `None` if the offset points into `index`, which is rewritten.
 fn outside(offset: u64, index: &Range<u64>, moves: Moves<'_>) -> Option<u64> {
     (offset <= index.start || offset >= index.end).then(|| moves.of(offset))
 }
 
-/// Where an encrypted track has its auxiliary information.
+/// Corrects the offsets in a `saio` box, which locate an encrypted track's auxiliary information.
 pub fn saio(saio: &mut [u8], index: &Range<u64>, moves: Moves<'_>) -> Option<()> {
     let (width, count_at) = (
         if *saio.first()? == 0 { 4 } else { 8 },
@@ -80,7 +81,7 @@ pub fn saio(saio: &mut [u8], index: &Range<u64>, moves: Moves<'_>) -> Option<()>
     })
 }
 
-/// The item locations in the body of a `meta` box (8.11.3).
+/// Corrects the item locations in the body of a `meta` box (ISO/IEC 14496-12, 8.11.3).
 pub fn meta(meta: &mut [u8], index: &Range<u64>, moves: Moves<'_>) -> Option<()> {
     let start = super::tags::meta_header(meta);
     let Some((_, body)) = boxes::children(&meta[start..]).find(|(kind, _)| kind == b"iloc") else {
@@ -93,7 +94,8 @@ pub fn meta(meta: &mut [u8], index: &Range<u64>, moves: Moves<'_>) -> Option<()>
     let id_width = if version < 2 { 2 } else { 4 };
     let mut at = 6 + id_width;
     for _ in 0..big_endian(iloc, 6, id_width)? {
-        // The construction method, if there is one, and the data reference: both 0 for this file.
+        // An item is at an offset in this file if its data reference and its construction method are both
+        // 0. Version 0 has no construction method.
         let origin_width = if version == 0 { 2 } else { 4 };
         let is_here = big_endian(iloc, at + id_width, origin_width)? & 0xF_FFFF == 0;
         at += id_width + origin_width;

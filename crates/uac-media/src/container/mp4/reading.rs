@@ -1,4 +1,4 @@
-//! Hands a movie's tracks and metadata to the scan, in the order of the file, so that a pipe will do.
+//! Passes a movie's tracks and metadata to the scan. Reads in file order, so the input can be a pipe.
 
 use std::iter::Peekable;
 use std::ops::Range;
@@ -23,10 +23,11 @@ use crate::scan::{Scan, Sound, Video};
 use crate::sound::Audio;
 
 const C2PA_UUID: [u8; 16] = 0xD8FEC3D6_1B0E_483C_9297_5828877EC481_u128.to_be_bytes();
-/// Enough of Sony's samples to tell the frames of a pair apart, and enough of each to hold its date.
+/// This many of Sony's `rtmd` samples are enough to tell the two frames of a pair apart. The first
+/// `RTMD_BYTES` of a sample include its date.
 const RTMD_SAMPLES: u64 = 8;
 const RTMD_BYTES: u64 = 2048;
-/// Enough frames of a fragmented file to measure its rate.
+/// The frame rate of a fragmented file is measured over at most this many frames.
 const RATE_FRAMES: usize = 600;
 
 pub fn read(input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
@@ -85,10 +86,10 @@ pub fn read(input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
 }
 
 enum Contents {
-    /// With the sample entry that it is set up for.
+    /// The second field is the index of the sample entry for which the video reader is configured.
     Video(Box<Video>, Option<usize>),
     Sound(Audio, Box<Sound>),
-    /// With the samples that have been read.
+    /// The second field counts the samples that have been read.
     Rtmd(Box<Words>, u64),
 }
 
@@ -99,7 +100,7 @@ struct Stream<'a> {
     contents: Contents,
 }
 
-/// The main video's frames as the index and the fragments list them.
+/// Accumulates the main video's frame count and time span from the index and the fragments.
 #[derive(Default)]
 struct Length {
     frames: u64,
@@ -110,7 +111,7 @@ struct Length {
 struct Reader<'a> {
     movie: &'a Movie,
     streams: Vec<Stream<'a>>,
-    /// Those that are still to be listed.
+    /// These timecode tracks have not been added to the scan yet.
     counters: Vec<Counter>,
     length: Length,
 }
@@ -192,7 +193,7 @@ impl<'a> Reader<'a> {
             self.list_counters(scan);
             scan.resolve_header()?;
         }
-        // Samples after the index are played when their box is reached.
+        // Samples that lie after the index are read when the loop reaches their `mdat` box.
         let mut tables: Vec<_> = self
             .streams
             .iter()
@@ -231,7 +232,8 @@ impl<'a> Reader<'a> {
                 runs = fragments.runs(&top.node(input)?, top.place.start)?;
                 self.count_fragment(&runs)?;
             } else {
-                // What an interrupted stamping left at the end is no loss.
+                // Only a truncated `moof` or `mdat` box loses media. An interrupted stamping run can leave
+                // another kind of box incomplete at the end of the file.
                 scan.account.is_cut_short |= &top.kind == b"moof"
                     || &top.kind == b"mdat" && !top.is_open_ended && !input.reaches(position)?;
             }
@@ -253,7 +255,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Takes each stream's samples that start before `end`, in the order of their places.
+    /// Passes every stream's samples that start before byte `end` to the scan, in file order.
     fn play(
         &mut self,
         samples: &mut [Peekable<impl Iterator<Item = Sample>>],
@@ -329,7 +331,7 @@ impl<'a> Reader<'a> {
 
 fn set_rate(durations: Vec<(u64, u64)>, video: Track<'_>, scan: &mut Scan<'_>) {
     let timescale = u64::from(video.timescale().unwrap_or(0));
-    // A copy of a Matroska or FLV file has whole milliseconds, whatever its timescale.
+    // A file remuxed from Matroska or FLV has durations in whole milliseconds, whatever its timescale.
     let millisecond = (timescale / 1000).max(1);
     let whole = (durations.iter()).filter(|(_, ticks)| ticks.is_multiple_of(millisecond));
     let is_in_milliseconds =

@@ -1,4 +1,4 @@
-//! Where a track's samples are, and when they are shown, by the tables in the index.
+//! Finds the byte range and presentation time of each sample from a track's sample tables.
 
 use std::iter::{Peekable, repeat_n};
 use std::ops::Range;
@@ -12,14 +12,14 @@ use crate::sound::Audio;
 #[derive(Clone, Debug)]
 pub struct Sample {
     pub place: Range<u64>,
-    /// In the track's timescale, before any edit.
+    /// The presentation time is in the track's timescale, before the edit list is applied.
     pub pts: i64,
     pub duration: u64,
-    /// Which sample entry describes it, from 0.
+    /// This is the zero-based index of the sample's entry in `stsd`.
     pub entry: usize,
 }
 
-/// The runs of a table such as `stts`, one value at a time.
+/// Expands a run-length table, such as `stts` or `ctts`, into one value for each sample.
 struct Runs<'a> {
     table: std::slice::ChunksExact<'a, u8>,
     left: u64,
@@ -39,7 +39,7 @@ impl<'a> Runs<'a> {
         }
     }
 
-    /// The sum of the next `count` values.
+    /// Consumes the next `count` values and returns their sum.
     fn take(&mut self, mut count: u64) -> u64 {
         let mut sum = 0_u64;
         while count > 0 {
@@ -55,7 +55,7 @@ impl<'a> Runs<'a> {
     }
 }
 
-/// The size of each sample.
+/// Returns each sample's size in bytes, from the `stsz` or `stz2` box.
 fn sizes(track: Track<'_>) -> Box<dyn Iterator<Item = u64> + '_> {
     let Some(table) = track.table(b"stsz").or(track.table(b"stz2")) else {
         return Box::new(std::iter::empty());
@@ -79,7 +79,8 @@ fn sizes(track: Track<'_>) -> Box<dyn Iterator<Item = u64> + '_> {
     }
 }
 
-/// In decoding order. A chunk of PCM, whose samples are tiny and all alike, comes as one.
+/// Returns a track's samples in decoding order. PCM samples are tiny and all the same size, so a whole
+/// chunk of PCM is returned as one sample.
 pub fn of(track: Track<'_>) -> impl Iterator<Item = Sample> {
     let block = match entries::audio(track) {
         Some(Audio::Pcm(format)) => Some(format.block() as u64),
@@ -89,7 +90,7 @@ pub fn of(track: Track<'_>) -> impl Iterator<Item = Sample> {
         .table(b"stsz")
         .and_then(|table| big_endian(&table.data, 4, 4))
         .filter(|size| *size > 0);
-    // QuickTime counts sound in sample frames of size 1, whatever they take.
+    // QuickTime gives each audio sample frame a size of 1, whatever its real size in bytes.
     let packing = (constant
         .filter(|size| &track.handler() == b"soun" && (*size == 1 || block.is_some())))
     .map(|size| match size {

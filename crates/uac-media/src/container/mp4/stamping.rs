@@ -1,4 +1,4 @@
-//! What changes in a movie's index and in its samples, before anything is moved.
+//! Works out how stamping changes a movie's index and samples. `layout` corrects the offsets afterwards.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -20,10 +20,10 @@ use crate::metadata::{sony, xmp};
 use crate::stamping::{CUT_SHORT, Edits, FrameStamper, Job};
 
 const MOST_BOXES: usize = 1 << 22;
-/// Where a timecode entry has its flags, from the start of `stsd`'s body.
+/// The flags of a timecode sample entry are at this offset in the body of `stsd`.
 const TIMECODE_DESCRIPTION: usize = TABLE_HEADER + 20;
 
-/// A file's boxes, as far as they are boxes.
+/// Holds a file's parsed index and its top-level boxes, up to the first bytes that are not a valid box.
 pub struct File {
     pub boxes: Vec<TopBox>,
     pub index: TopBox,
@@ -63,7 +63,8 @@ impl File {
             && (!has_samples || self.boxes.iter().any(|top| &top.kind == b"moof"))
     }
 
-    /// Says whether the file claims a CMAF brand. Its index may then describe no samples, and only one track.
+    /// Says whether the file is fragmented and claims a CMAF brand. CMAF allows the index only one track,
+    /// and no samples.
     fn is_cmaf(&self, input: &mut Input) -> Result<bool> {
         let Some(brands) = self.boxes.iter().find(|top| &top.kind == b"ftyp") else {
             return Ok(false);
@@ -91,7 +92,8 @@ impl File {
             })
     }
 
-    /// Those in the index, and those in fragments.
+    /// Returns a track's samples from the index and then from the fragments, except those that overlap the
+    /// index.
     fn samples<'a>(
         &self,
         track: Track<'a>,
@@ -109,19 +111,20 @@ impl File {
     }
 }
 
-/// As the samples of a file do whose media was cut out of it, and which then hold no media.
+/// Says whether a sample overlaps the index. Such a sample holds no media, and occurs in a file whose media
+/// data was cut out.
 pub fn overlaps(sample: &Sample, index: &Range<u64>) -> bool {
     sample.place.start < index.end && index.start < sample.place.end
 }
 
 pub struct Changes {
-    /// With its old offsets and sizes.
+    /// The changed index still has the original chunk offsets and sample sizes.
     pub movie: Movie,
-    /// To the samples, and to boxes that hold no offsets.
+    /// These edits change the samples, and the boxes that hold no file offsets.
     pub edits: Edits,
-    /// A new timecode track's identifier, and the box with its sample, which is to follow the index.
+    /// A new timecode track has this ID, and its sample is in this `mdat` box, which will follow the index.
     pub new_track: Option<(u32, Vec<u8>)>,
-    /// The track whose samples may have grown.
+    /// This is the ID of the video track whose frames were stamped, and so may have grown.
     pub stamped_video: Option<u32>,
 }
 
@@ -240,7 +243,7 @@ impl Changes {
                 EditList::of(track, &file.movie),
                 job.account.first_pts.unwrap_or_default(),
             );
-            // In a file whose media was cut out, several may point to the one that is left.
+            // If the file's media was cut out, several samples may point to the same remaining bytes.
             let mut seen = HashSet::new();
             for sample in file
                 .samples(track, &mut job.input)?
@@ -261,7 +264,9 @@ impl Changes {
         Ok(())
     }
 
-    /// A track that is there keeps all but its numbers, unless it is too short or has cuts that are to go.
+    /// Updates the counts and the rate of the existing timecode track. Writes a new track instead if the
+    /// existing track is missing, is shorter than the video, or has cuts while the new labels are
+    /// continuous.
     fn set_timecode(&mut self, file: &File, job: &mut Job<'_>) -> Result<()> {
         let main = file.movie.main_timecode();
         let mut counter = Counter::all(&file.movie, drop)
@@ -281,7 +286,8 @@ impl Changes {
             ([only], Some(length)) => file.has_fragments() || only.frames + 1 >= length,
             _ => true,
         };
-        // Edits may share a sample, and so keep their distance whatever it holds.
+        // Several edits may show the same sample. Their labels then stay the same distance apart whatever
+        // count is written, so rewriting the counts cannot remove the jumps.
         let can_count_on =
             |counter: &Counter| !counter.edits.has_cuts() || !job.labels.breaks.is_empty();
         match counter.filter(covers_video).filter(can_count_on) {
@@ -296,7 +302,7 @@ impl Changes {
             job.labels.first.label().for_tmcd().rate(),
         );
         let keeps_counting = job.labels.keeps_own && rate == old_rate;
-        // Edits may share a sample.
+        // Several edits may show the same sample, which must be rewritten only once.
         let (mut elapsed, mut seen) = (Interval::ZERO, HashSet::new());
         for count in &counter.counts {
             let skipped = rate.nearest_frames(old_rate.duration(count.skipped as i64));
@@ -327,7 +333,7 @@ impl Changes {
                 .data
                 .get_mut(TIMECODE_DESCRIPTION..TIMECODE_DESCRIPTION + new.len())
         }) {
-            // The same rate in another timescale stays as it is written.
+            // Keep the old timescale and frame duration if they express the same rate.
             let field = |at: usize| crate::bytes::number(&old[at..at + 4]);
             if field(4) * u64::from(rate.fraction().1) == field(8) * u64::from(rate.fraction().0) {
                 new[4..12].copy_from_slice(&old[4..12]);
@@ -345,7 +351,7 @@ impl Changes {
         );
         let second = NANOS_PER_SECOND as u128;
         let scaled = |time: Interval| time.nanos().max(0) as u128 * u128::from(timescale);
-        // The start is rounded up, or this would be the track with which the movie starts.
+        // Round the start up, so that the timecode track does not start the movie before the video does.
         let span = (job.account.duration).map(|duration| {
             scaled(first).div_ceil(second) as u64
                 ..((scaled(first + duration) + second / 2) / second) as u64
@@ -353,7 +359,7 @@ impl Changes {
         let id = self
             .movie
             .replace_timecode_track(label.rate(), is_quicktime(&job.input), span)?;
-        // Every track of a fragmented movie needs its defaults, even if it has no fragments.
+        // Every track of a fragmented movie needs a `trex` box, even a track that has no fragments.
         if let Some(extensions) = self
             .movie
             .0

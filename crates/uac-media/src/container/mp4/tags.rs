@@ -1,4 +1,4 @@
-//! Text metadata, in QuickTime's user data and in `meta` boxes.
+//! Reads and changes the text metadata in QuickTime user data and in `meta` boxes.
 
 use uac_timecode::mp4::{Movie, Node};
 use uac_timecode::{Error, Interval, Label};
@@ -9,7 +9,7 @@ use crate::bytes::{big_endian, billionths, text};
 use crate::metadata::{label_text, panasonic, xmp};
 
 pub const XMP_UUID: [u8; 16] = 0xBE7ACFCB_97A9_42E8_9C71_999491E3AFAC_u128.to_be_bytes();
-/// A `data` box's type and locale.
+/// A `data` box has this many bytes of type and locale before its value.
 const DATA_HEADER: usize = 8;
 
 /// No tag that we read is longer than this. Cover art may be much longer.
@@ -36,7 +36,8 @@ pub fn is_timecode(name: &str) -> bool {
     name == "©TIM" || name.eq_ignore_ascii_case("timecode")
 }
 
-/// In ISO's form a `meta` box has a version and flags; in QuickTime's it has not.
+/// Returns the number of bytes before the children of a `meta` box. ISO's form starts with a version and
+/// flags, which QuickTime's form lacks.
 pub fn meta_header(meta: &[u8]) -> usize {
     if meta.starts_with(&[0; 4]) { 4 } else { 0 }
 }
@@ -45,7 +46,8 @@ fn four_characters(kind: &[u8; 4]) -> String {
     kind.iter().map(|byte| char::from(*byte)).collect()
 }
 
-/// An item's kind is its name, or the number of its key.
+/// Returns the name of an `ilst` item. The item's box type is a one-based index into `keys`, or `----` for
+/// an item with a `name` box, or else the name itself.
 fn item_name(kind: &[u8; 4], item: &[u8], meta: &[u8]) -> String {
     let keyed = || {
         let keys = child(meta, b"keys")?.get(8..)?;
@@ -63,7 +65,7 @@ fn item_name(kind: &[u8; 4], item: &[u8], meta: &[u8]) -> String {
         .unwrap_or_else(|| four_characters(kind))
 }
 
-/// The boxes of a movie or a track that may hold metadata.
+/// Returns the boxes that may hold metadata: the children of a movie or a track, and of its `udta` box.
 pub fn holders(owner: &Node) -> impl Iterator<Item = &Node> {
     let user_data = owner.children.iter().filter(|node| &node.kind == b"udta");
     owner
@@ -72,7 +74,7 @@ pub fn holders(owner: &Node) -> impl Iterator<Item = &Node> {
         .chain(user_data.flat_map(|node| &node.children))
 }
 
-/// The name and the text of each of a movie's or a track's tags.
+/// Returns the name and the text of each tag in a movie or a track.
 pub fn of(owner: &Node) -> Vec<(String, String)> {
     let mut tags = Vec::new();
     for node in holders(owner) {
@@ -86,7 +88,7 @@ pub fn of(owner: &Node) -> Vec<(String, String)> {
         } else if &node.kind == b"date" {
             tags.push(("date".into(), text(&node.data)));
         } else if node.kind[0] == 0xA9 {
-            // A length and a language come first.
+            // The text follows a 16-bit length and a 16-bit language code.
             let value = big_endian(&node.data, 0, 2)
                 .and_then(|length| node.data.get(4..4 + length as usize));
             tags.extend(value.map(|value| (four_characters(&node.kind), text(value))));
@@ -146,7 +148,8 @@ pub fn set_label(owner: &mut Node, label: Label) {
     }
 }
 
-/// Adds the tags in which Adobe's programs keep a start timecode. [`set_label`] then fills them in.
+/// Adds empty tags of the kinds in which Adobe's programs keep a start timecode. [`set_label`] fills in
+/// their values.
 pub fn add_timecode(movie: &mut Movie) {
     const EMPTY_IN_NO_LANGUAGE: [u8; 4] = [0, 0, 0x55, 0xC4];
     let user_data = movie.0.get_or_insert(b"udta", usize::MAX);

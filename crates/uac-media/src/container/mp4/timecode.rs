@@ -1,4 +1,4 @@
-//! `tmcd` tracks, whose samples are frame counts.
+//! Reads `tmcd` timecode tracks, in which each sample is a frame count.
 
 use anyhow::{Result, ensure};
 use uac_timecode::mp4::{Movie, TimecodeTrack};
@@ -11,14 +11,14 @@ use crate::input::Input;
 use crate::listing::{Carrier, Track};
 use crate::scan::Scan;
 
-/// One sample, and the frames that count on from it.
+/// Describes one timecode sample and the run of frames whose labels count up from that sample.
 #[derive(Clone, Copy, Debug)]
 pub struct Count {
     pub offset: u64,
-    /// Frames at its start that the edit list cuts off.
+    /// The edit list cuts this many frames off the start of the sample.
     pub skipped: u64,
     pub frames: u64,
-    /// `None` until it is read.
+    /// The sample's frame count is `None` until `read_until` has read these bytes.
     bytes: Option<[u8; 4]>,
 }
 
@@ -30,7 +30,7 @@ pub struct Counter {
     pub high_bytes: u64,
 }
 
-/// A count for each sample that each edit shows, lasting until the next.
+/// Returns a `Count` for each sample that each edit shows. Each `Count` lasts until the next begins.
 fn as_edited(
     samples: impl Iterator<Item = Sample>,
     edits: &EditList,
@@ -75,7 +75,7 @@ fn as_edited(
 }
 
 impl Counter {
-    /// The track that speaks for the video comes first.
+    /// Returns a counter for each readable timecode track. The video's own timecode track comes first.
     pub fn all(movie: &Movie, mut warn: impl FnMut(uac_timecode::Error)) -> Vec<Self> {
         let tracks = movie
             .tracks()
@@ -108,7 +108,7 @@ impl Counter {
         all
     }
 
-    /// Takes a sample in a fragment.
+    /// Appends a timecode sample from a movie fragment.
     pub fn add(&mut self, sample: &Sample) -> Result<()> {
         ensure!(
             self.counts.len() < MOST_TIMECODE_SAMPLES,
@@ -147,7 +147,8 @@ impl Counter {
         Some(self.track.label(first.bytes?, first.skipped))
     }
 
-    /// Returns the number of frames in the whole days by which a sample's count is past midnight.
+    /// Returns the part of a sample's frame count that makes up whole days, or 0 if the count is under 24
+    /// hours.
     pub fn frames_past_24_hours(&self, bytes: [u8; 4]) -> u32 {
         match u32::from_be_bytes(bytes) {
             // A count with its top bit set is negative, and so lies before midnight.

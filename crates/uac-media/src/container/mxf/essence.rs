@@ -17,18 +17,20 @@ use crate::metadata::sony;
 use crate::scan::{Scan, Sound, Video};
 use crate::sound::{Audio, PcmFormat};
 
-/// Enough to tell a codec.
+/// This many bytes of a picture element are enough to recognise its codec.
 const HEAD_BYTES: usize = 1024;
 const MOST_TRACKS: usize = 256;
-/// The element of D-10, which has eight channels of AES3 subframes.
+/// These item and element types identify D-10 sound, which has eight channels of AES3 subframes.
 const D10_SOUND: [u8; 2] = [0x06, 0x10];
 
-/// The codec of a picture element, if it has timecode, and whether the element holds the whole clip.
+/// Returns the codec of a picture element, if that codec can carry timecode, and whether the element is
+/// clip-wrapped.
 pub fn video_format(klv: &Klv, input: &mut Input) -> Result<(Option<&'static dyn Codec>, bool)> {
     Ok((codec::recognise(klv.head(input, HEAD_BYTES)?), is_clip(klv)))
 }
 
-/// By the element types of uncompressed video, MPEG streams, JPEG 2000, VC-3, ProRes and DV.
+/// Returns whether a picture element is clip-wrapped, and so holds all the frames. The element types
+/// are those of uncompressed video, MPEG streams, JPEG 2000, VC-3, ProRes and DV.
 fn is_clip(klv: &Klv) -> bool {
     matches!(
         (klv.key[12], klv.key[14]),
@@ -36,7 +38,8 @@ fn is_clip(klv: &Klv) -> bool {
     )
 }
 
-/// How many frames a finished clip holds, by its index. A tool that cuts one may not tell the header.
+/// Returns the number of frames in clip-wrapped video, according to the index table in the footer. A
+/// tool that trims a clip may leave the old duration in the header.
 pub fn frames_in_clip(header: &Partition, input: &mut Input) -> Result<Option<u64>> {
     const EDIT_UNIT_BYTE_COUNT: u16 = 0x3F05;
     const INDEX_START: u16 = 0x3F0C;
@@ -70,7 +73,7 @@ pub fn frames_in_clip(header: &Partition, input: &mut Input) -> Result<Option<u6
     Ok(frames.filter(|frames| *frames > 0))
 }
 
-/// Calls `take` with each access unit of a clip and its position, until that gives false.
+/// Calls `take` with each access unit of a clip and the unit's position, until `take` returns false.
 pub fn split_clip(
     klv: &Klv,
     codec: &'static dyn Codec,
@@ -91,7 +94,8 @@ pub fn split_clip(
     Ok(())
 }
 
-/// Counts a file's content packages by its system items, of which each may have several.
+/// Counts a file's content packages by their system items. A package may have several, so only items
+/// with the same key as the file's first are counted.
 #[derive(Default)]
 pub struct SystemItems {
     key: Option<[u8; 16]>,
@@ -99,7 +103,7 @@ pub struct SystemItems {
 }
 
 impl SystemItems {
-    /// The frame that an item belongs to.
+    /// Counts a system item, and returns the number of the frame that it belongs to.
     pub fn frame_of(&mut self, klv: &Klv) -> i64 {
         self.count += i64::from(*self.key.get_or_insert(klv.key) == klv.key);
         self.count - 1
@@ -108,11 +112,11 @@ impl SystemItems {
 
 struct Essence {
     rate: Option<Rate>,
-    /// With its track number.
+    /// This holds the track number and the reader of the first picture track.
     video: Option<(u64, Video)>,
     sounds: BTreeMap<u64, (Audio, Sound)>,
     system_items: SystemItems,
-    /// The last frame whose system item had timecode.
+    /// This is the number of the last frame that had timecode in a system item.
     last_system: Option<i64>,
     system: Words,
     anc: Words,
@@ -279,7 +283,8 @@ impl Essence {
         if !is_d10 {
             return sound.push_range(audio, input, klv.value.clone(), None, scan);
         }
-        // After a header, each subframe has its sample in bits 4 to 27.
+        // The element starts with a four-byte header. Each subframe after it has its sample in bits 4
+        // to 27, of which the top 16 are kept.
         let subframes = klv
             .head(input, items::LONGEST)?
             .as_chunks()

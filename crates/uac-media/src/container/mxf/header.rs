@@ -1,4 +1,4 @@
-//! A new start in one copy of the header metadata: which sets change, and which are added.
+//! Works out which sets must be changed or added to give one copy of the header metadata a new start.
 
 use std::collections::BTreeMap;
 
@@ -16,12 +16,13 @@ const SEQUENCE: u8 = 0x0F;
 const TRACK: u8 = 0x3B;
 const TAGGED_VALUE: u8 = 0x3F;
 const TIMECODE_DEFINITION: [u8; 16] = [0x06, 0x0E, 0x2B, 0x34, 4, 1, 1, 1, 1, 3, 2, 1, 1, 0, 0, 0];
-/// Little-endian, and a UTF-16 string.
+/// This prefix of a tagged value says that the rest is a little-endian UTF-16 string.
 const TEXT_VALUE: [u8; 17] = [
     b'L', 0, 2, 0x10, 1, 0, 0, 0, 0, 0x06, 0x0E, 0x2B, 0x34, 1, 4, 1, 1,
 ];
 
-/// The labels of the tags that a file's primer may lack, without their first seven bytes.
+/// A file's primer may lack these local tags. Each is listed with its universal label, less the first
+/// seven bytes, which all the labels share.
 const PRIMER_ENTRIES: [(u16, [u8; 9]); 6] = [
     (USER_COMMENTS, [2, 3, 2, 1, 2, 0x0C, 0, 0, 0]),
     (TAG_NAME, [2, 3, 2, 1, 2, 9, 1, 0, 0]),
@@ -35,9 +36,9 @@ type Items = BTreeMap<u16, Vec<u8>>;
 
 #[derive(Default)]
 pub struct Changes {
-    /// By instance.
+    /// This maps the instance UID of each changed or added set to its new items.
     changed: BTreeMap<Vec<u8>, Items>,
-    /// Each new set's kind and instance.
+    /// This lists the kind and the instance UID of each added set.
     added: Vec<(u8, Vec<u8>)>,
 }
 
@@ -55,7 +56,7 @@ fn encode_items<'a>(items: impl Iterator<Item = (u16, &'a [u8])>) -> Option<Vec<
     Some(items.map(item).collect::<Option<Vec<_>>>()?.concat())
 }
 
-/// An array of references with one more.
+/// Returns an array of references with `instance` added at its end.
 fn appended(array: Option<&[u8]>, instance: &[u8]) -> Vec<u8> {
     let old = array.and_then(|array| array.get(8..)).unwrap_or_default();
     [
@@ -76,7 +77,8 @@ impl Changes {
             position: Interval::ZERO,
             origin: Interval::ZERO,
         };
-        // A package further down is the source's history.
+        // Only the material package and its file packages are stamped. The packages below them record
+        // where the essence came from.
         let files = (packages
             .main_track()
             .into_iter()
@@ -127,20 +129,22 @@ impl Changes {
             .insert(tag, value);
     }
 
-    /// Gives the new set's instance, which is the same in every copy and on every run.
+    /// Adds a set and returns its instance UID. The UID is derived from the package's ID, so that it is
+    /// the same in every copy of the header and on every run.
     fn add(&mut self, kind: u8, package: Set<'_>, items: Items) -> Vec<u8> {
         let seed = package.item(0x4401).unwrap_or_default();
         let mut instance: Vec<u8> = (0..4)
             .flat_map(|part| crc32fast::hash(&[&[kind, part], seed].concat()).to_be_bytes())
             .collect();
-        // As a random UUID is marked.
+        // Set the version and variant bits of a random (version 4) UUID.
         (instance[6], instance[8]) = (instance[6] & 0x0F | 0x40, instance[8] & 0x3F | 0x80);
         self.changed.insert(instance.clone(), items);
         self.added.push((kind, instance.clone()));
         instance
     }
 
-    /// The package's first timecode track, and any that repeat it. Others are someone's own.
+    /// Stamps the package's first timecode track and any others with the same start, or adds a track if
+    /// there is none. Tracks with another start serve another purpose, and are left alone.
     fn set_timecode(
         &mut self,
         packages: &Packages<'_>,
@@ -172,7 +176,8 @@ impl Changes {
             }
             let states_the_rate = edit_rate(track).is_some_and(|own| match own.timecode_rate() {
                 Some(own) => own.fraction() == rate.fraction(),
-                // A track that counts in samples, as in IMF, leaves the rate to its base and drop-frame flag.
+                // If a track counts in samples, as in IMF, readers infer the rate from the rounded base
+                // and the drop-frame flag.
                 None => {
                     own.duration(1) < Interval::from_millis(1)
                         && rate.is_fractional() == rate.is_drop_frame()
@@ -212,7 +217,8 @@ impl Changes {
             .max()
             .filter(|length| *length >= Interval::ZERO)
             .map_or(-1, |length| rate.nearest_frames(length));
-        // Avid's files have labels of their own for the kinds of data.
+        // Avid's files use their own data definition labels, so copy the label of an existing timecode
+        // component if there is one.
         let definition = sets
             .all()
             .find(|set| set.kind == TIMECODE_COMPONENT)
@@ -253,7 +259,7 @@ impl Changes {
         Ok(())
     }
 
-    /// A set's value anew, if it changes.
+    /// Returns the new encoded value of `set`, or `None` if the set does not change.
     pub fn apply(&self, set: Set<'_>) -> Result<Option<Vec<u8>>> {
         let Some(new) = set
             .instance()
@@ -273,7 +279,7 @@ impl Changes {
             .map(Some)
     }
 
-    /// Each new set's instance, key and value.
+    /// Returns the instance UID, key and encoded value of each added set.
     pub fn added(&self) -> impl Iterator<Item = (&[u8], [u8; 16], Vec<u8>)> {
         self.added.iter().map(|(kind, instance)| {
             let mut key = SET_KEY;
@@ -290,7 +296,7 @@ impl Changes {
         })
     }
 
-    /// The primer's value with every tag that is now in use.
+    /// Returns the primer's value, with an entry added for each missing tag that the changes use.
     pub fn primer(&self, old: &[u8]) -> Vec<u8> {
         let mut entries = old.get(8..).unwrap_or_default().to_vec();
         for (tag, label) in PRIMER_ENTRIES {
@@ -324,9 +330,10 @@ fn rate_bytes(rate: Rate) -> Vec<u8> {
         .concat()
 }
 
-/// For a component that starts this long after the material does.
+/// Returns the items of a timecode component that starts `elapsed` after the material does.
 fn timecode_items(elapsed: Interval, rate: Rate, labels: &mut Labels) -> Result<Items> {
-    // One that starts before it has to count up to the first label, whatever a day's end does.
+    // A component that starts before the material must reach the first label by plain counting. So its
+    // start is counted back from that label, ignoring any irregularity at the end of the day.
     let label = labels.record(elapsed.max(Interval::ZERO))?.label.for_tmcd();
     let count = label
         .plus(rate.nearest_frames(elapsed.min(Interval::ZERO)))

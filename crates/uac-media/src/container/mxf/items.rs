@@ -1,4 +1,5 @@
-//! The timecode that comes with each frame: in system items (ST 385, ST 394) and in ST 436.
+//! Reads and rewrites the timecode that is stored with each frame, in system items (ST 385, ST 394) and
+//! in ancillary data elements (ST 436).
 
 use std::ops::Range;
 
@@ -9,7 +10,8 @@ use super::klv::{Kind, Klv};
 use crate::bytes::big_endian;
 use crate::metadata::st331;
 
-/// No system item or frame of ancillary data is longer.
+/// Only this many bytes of an element are read. No real system item or frame of ancillary data is
+/// longer.
 pub const LONGEST: usize = 1 << 20;
 
 const CREATION_STAMP: usize = 23;
@@ -19,7 +21,8 @@ const HAS_CREATION_STAMP: u8 = 0x20;
 const TIMECODE_STAMP: u8 = 0x81;
 const TIMECODE_ARRAY: u16 = 0x0102;
 
-/// Where a system item's eight bytes of timecode are: in the user stamp, or else the creation stamp.
+/// Returns the offset of a system item's eight bytes of timecode. In a set, they are the first entry of
+/// the timecode array. In a pack, they are in the user stamp or, failing that, in the creation stamp.
 fn word_place(klv: &Klv, value: &[u8]) -> Option<usize> {
     if klv.kind == Kind::SystemSet {
         let mut position = 0;
@@ -48,7 +51,8 @@ pub fn system_word(klv: &Klv, value: &[u8]) -> Option<CodeWord> {
     Some(st331::word(*address, *rest.first_chunk()?))
 }
 
-/// The stamp that is read gets the word. So does a pack's user stamp, which keeps its room if unused.
+/// Writes the frame's code word where [`system_word`] reads it. A pack's user stamp always gets the
+/// word too, because a pack reserves the space for that stamp even when it is unused.
 pub fn set_system_word(klv: &Klv, value: &mut [u8], record: &FrameRecord) {
     let new = st331::frame_bytes(
         st331::replacing(system_word(klv, value), record),
@@ -58,7 +62,7 @@ pub fn set_system_word(klv: &Klv, value: &mut [u8], record: &FrameRecord) {
     if klv.kind == Kind::SystemPack && value.len() >= USER_STAMP + 9 {
         (value[0], value[USER_STAMP]) = (value[0] | HAS_USER_STAMP, TIMECODE_STAMP);
     }
-    // A creation stamp that only repeats the user stamp is the same timecode.
+    // A creation stamp that repeats the user stamp is the same timecode, and so is rewritten too.
     let repeats = |at: &usize| {
         klv.kind == Kind::SystemPack
             && value[0] & HAS_CREATION_STAMP != 0
@@ -76,10 +80,11 @@ pub fn set_system_word(klv: &Klv, value: &mut [u8], record: &FrameRecord) {
     }
 }
 
-/// One packet of an ST 436 element.
+/// Describes how one ANC packet is stored in an ST 436 element.
 struct Stored {
     line: u16,
-    /// Three samples in each 32 bits, rather than the low eight bits of each.
+    /// If this is set, each 32 bits hold three 10-bit samples. Otherwise each byte holds the low eight
+    /// bits of one sample.
     is_ten_bit: bool,
     samples: usize,
     place: Range<usize>,
@@ -107,7 +112,8 @@ fn stored(element: &[u8]) -> impl Iterator<Item = Stored> {
 }
 
 impl Stored {
-    /// Parity and checksum are made afresh, since eight bits cannot hold them.
+    /// Decodes the packet. Its parity bits and checksum are recomputed, because 8-bit samples cannot
+    /// hold them.
     fn packet(&self, element: &[u8]) -> Option<AncPacket> {
         let bytes = &element[self.place.clone()];
         let samples: Vec<u8> = match self.is_ten_bit {
@@ -150,7 +156,8 @@ pub fn anc_packets(element: &[u8]) -> Vec<AncPacket> {
         .collect()
 }
 
-/// Gives each ATC packet the frame's word. ST 12-3's are left: their flags mean something else.
+/// Writes the frame's code word into each ATC packet. High-frame-rate packets (ST 12-3) are left alone,
+/// because their flag bits have other meanings.
 pub fn set_anc_words(element: &mut [u8], record: &FrameRecord) {
     let rate = record.label.rate();
     for stored in stored(element).collect::<Vec<_>>() {

@@ -1,4 +1,4 @@
-//! The triplets of an MXF file, and its partitions (ST 377-1).
+//! Reads and writes the KLV triplets of an MXF file, and finds the file's partitions (ST 377-1).
 
 use std::io;
 use std::ops::Range;
@@ -11,13 +11,14 @@ use crate::input::Input;
 
 const LONGEST_HEADER: usize = 256 << 20;
 const MOST_PARTITIONS: usize = 1 << 20;
-/// A key and a length of one byte.
+/// The smallest fill item is a 16-byte key and a one-byte length.
 const SMALLEST_FILL: usize = 17;
 pub const FILL_KEY: [u8; 16] = [
     0x06, 0x0E, 0x2B, 0x34, 1, 1, 1, 2, 3, 1, 2, 0x10, 1, 0, 0, 0,
 ];
 
-/// Where a partition pack has its own position, the previous one's and the footer's.
+/// At these offsets, a partition pack holds the positions of its own partition, of the previous
+/// partition and of the footer partition.
 pub const POSITIONS: [usize; 3] = [8, 16, 24];
 pub const HEADER_BYTE_COUNT: usize = 32;
 
@@ -38,7 +39,7 @@ pub enum Kind {
 
 impl Kind {
     pub fn of(key: &[u8; 16]) -> Self {
-        // Byte 7 is a version.
+        // Byte 7 of a key is the registry version, and is ignored.
         match (&key[..4], key[4], &key[8..]) {
             ([0x06, 0x0E, 0x2B, 0x34], 2, [0x0D, 1, 2, 1, 1, kind, ..]) => match kind {
                 2..=4 => Self::Partition,
@@ -50,7 +51,8 @@ impl Kind {
             (_, 1, [3, 1, 2, 0x10, 1, ..]) => Self::Fill,
             (_, 2, [0x0D, 1, 3, 1, 4, 1, 1, _]) => Self::SystemPack,
             (_, 2, [0x0D, 1, 3, 1, 0x14, 2, ..]) => Self::SystemSet,
-            // Makers have keys of their own, with the same last four bytes.
+            // Manufacturers use private essence keys, whose last four bytes mean the same as in
+            // SMPTE's.
             (_, 1, [0x0D | 0x0E, _, 3, 1, item, _, element, _]) => match (item, element) {
                 (0x05 | 0x15 | 0x18, _) => Self::Picture,
                 (0x06 | 0x16, _) => Self::Sound,
@@ -88,18 +90,18 @@ impl Klv {
         self.value.end - self.value.start
     }
 
-    /// As much of its value as there is, up to `limit`.
+    /// Returns up to `limit` bytes of the value, or fewer if the file ends first.
     pub fn head<'a>(&self, input: &'a mut Input, limit: usize) -> io::Result<&'a [u8]> {
         input.at(self.value.start, self.length().min(limit as u64) as usize)
     }
 
-    /// Of an essence element: the number by which a track refers to it.
+    /// Returns the number by which a track refers to this essence element.
     pub fn track_number(&self) -> u64 {
         crate::bytes::number(&self.key[12..])
     }
 }
 
-/// A triplet whose length takes `width` bytes, or more if it must.
+/// Encodes a triplet whose length field takes `width` bytes, or more if the length needs them.
 pub fn encode(key: &[u8; 16], value: &[u8], width: usize) -> Vec<u8> {
     let length = (value.len() as u64).to_be_bytes();
     let needed = 8 - (value.len() as u64).leading_zeros() as usize / 8;
@@ -115,7 +117,8 @@ pub fn encode(key: &[u8; 16], value: &[u8], width: usize) -> Vec<u8> {
     }
 }
 
-/// Fill of exactly this size.
+/// Returns a fill item of exactly `size` bytes, or `None` if no fill item is that small. A size of zero
+/// gives no bytes.
 pub fn fill(key: &[u8; 16], size: usize) -> Option<Vec<u8>> {
     match size {
         0 => Some(Vec::new()),
@@ -130,7 +133,8 @@ pub fn fill(key: &[u8; 16], size: usize) -> Option<Vec<u8>> {
 pub struct Partition {
     pub klv: Klv,
     pub pack: Vec<u8>,
-    /// Its copy of the header metadata, from the primer to the closing fill. It may be empty.
+    /// The partition's copy of the header metadata lies in this range, from the primer to the end of
+    /// the trailing fill. The range is empty if the partition has no copy.
     pub metadata: Range<u64>,
 }
 
@@ -160,12 +164,12 @@ impl Partition {
         big_endian(&self.pack, at, 8).unwrap_or(0)
     }
 
-    /// The alignment of its triplets.
+    /// Returns the size of the KLV alignment grid (KAG).
     pub fn grid(&self) -> usize {
         big_endian(&self.pack, 4, 4).unwrap_or(1).clamp(1, 1 << 20) as usize
     }
 
-    /// Whether its metadata was written when the file was finished.
+    /// Returns whether the partition is closed and complete, which means that its metadata is final.
     pub fn is_final(&self) -> bool {
         self.klv.key[14] == 4
     }
@@ -181,7 +185,8 @@ impl Partition {
         Self::read(input, run_in)?.context("its header partition is cut short")
     }
 
-    /// By the header's word for it, else by the random index pack.
+    /// Finds the footer partition at the position that this partition states or, if it states none,
+    /// through the random index pack.
     pub fn footer(&self, input: &mut Input) -> io::Result<Option<Self>> {
         let position = match (self.field(POSITIONS[2]), random_index(input)?) {
             (0, Some(pack)) => {
@@ -193,7 +198,8 @@ impl Partition {
             .filter(|footer| footer.klv.key[13] == 4))
     }
 
-    /// In order, without reading the essence where the partitions lead to each other.
+    /// Returns all partitions in file order. The links back from the footer are followed if they are
+    /// complete. Otherwise every triplet in the file is visited.
     pub fn all(input: &mut Input) -> Result<Vec<Self>> {
         let mut all: Vec<Self> = Self::header(input)?.footer(input)?.into_iter().collect();
         let listed = random_index(input)?.map(|pack| pack.length() / 12);
@@ -225,7 +231,7 @@ pub fn run_in(head: &[u8]) -> Option<u64> {
     Some(memchr::memmem::find(head, &PARTITION_KEY)? as u64)
 }
 
-/// The list of partitions with which a file may end.
+/// Returns the random index pack, an optional list of the partitions at the end of the file.
 pub fn random_index(input: &mut Input) -> io::Result<Option<Klv>> {
     let size = input.file()?.1;
     let length = big_endian(input.at(size.saturating_sub(4), 4)?, 0, 4).unwrap_or(0);

@@ -1,4 +1,4 @@
-//! Fits changed header metadata into the room that its fill gives.
+//! Fits changed header metadata into a given size, by shrinking or growing its fill items.
 
 use std::collections::BTreeMap;
 
@@ -9,25 +9,27 @@ use super::header::Changes;
 use super::klv::{self, FILL_KEY, Kind};
 use crate::bytes::{big_endian, put_big_endian};
 
-/// Avid lists where each set is, and has a first set that says where that list is.
+/// Avid's files have a directory of the positions of all sets, and a root set that holds the position
+/// of the directory. Their keys start with these bytes.
 const AVID_DIRECTORY: [u8; 8] = [0x96, 0x13, 0xB3, 0x8A, 0x87, 0x34, 0x87, 0x46];
 const AVID_ROOT: [u8; 8] = [0x80, 0x53, 0x08, 0x00, 0x36, 0x21, 0x08, 0x04];
-/// A count and the size of an entry; each entry is an instance, a position and flags.
+/// The directory starts with a count and an entry size. Each entry holds an instance UID, a position
+/// and flags.
 const DIRECTORY_HEADER: usize = 9;
 const DIRECTORY_ENTRY: usize = 25;
 
 struct Triplet {
     key: [u8; 16],
     value: Vec<u8>,
-    /// Of its length.
+    /// The triplet's length field takes this many bytes.
     width: usize,
-    /// Where it was, counted from the primer.
+    /// The triplet occupied this range, counted from the start of the primer. An added set has `None`.
     old: Option<std::ops::Range<usize>>,
 }
 
 pub struct Layout {
     triplets: Vec<Triplet>,
-    /// What follows the last whole triplet.
+    /// These bytes follow the last whole triplet, and are kept unchanged.
     rest: Vec<u8>,
     fill_key: [u8; 16],
 }
@@ -85,8 +87,9 @@ impl Layout {
         })
     }
 
-    /// Exactly `size` bytes, to lie at `position` in the file. What follows a fill keeps its place
-    /// if it can, unless `is_tight` gives all the fill to the end.
+    /// Encodes the metadata as exactly `size` bytes that will lie at `position` in the file, or returns
+    /// `None` if it does not fit. A triplet that follows a fill item keeps its old offset where
+    /// possible, unless `is_tight` is set, which moves all the fill to the end.
     pub fn encode(&self, position: u64, size: usize, is_tight: bool) -> Option<Vec<u8>> {
         let (mut bytes, mut places, mut avid) = (Vec::new(), BTreeMap::new(), [None, None]);
         let last = self
@@ -129,7 +132,8 @@ impl Layout {
                     .get(&entry[..16])
                     .and_then(|place| put_big_endian(entry, 16, 8, *place));
             }
-            // The item with tag 3 is an instance, and then the list's position.
+            // In the root set, the item with tag 3 holds an instance UID and then the directory's
+            // position.
             let mut at = root.start;
             while at < root.end && big_endian(&bytes, at, 4)? != 0x0003_0018 {
                 at += 4 + big_endian(&bytes, at + 2, 2)? as usize;

@@ -1,8 +1,8 @@
-//! MXF: OP1a, OP-Atom and their like, with any essence.
+//! Reads and stamps MXF files: OP1a, OP-Atom and similar operational patterns, with any essence.
 //!
-//! `klv` is the framing, `packages` the header metadata, and `items` the timecode beside each frame.
-//! `essence` hands frames and sound to a scan. For `stamping`, `header` says what changes in the
-//! metadata, and `layout` makes that fit.
+//! `klv` parses the framing, `packages` parses the header metadata, and `items` handles the timecode
+//! that is stored beside each frame. `essence` passes frames and sound to a scan. `stamping` uses
+//! `header` to work out what changes in the metadata, and `layout` to fit the result into the file.
 
 mod essence;
 mod header;
@@ -87,7 +87,7 @@ impl Container for Mxf {
                     )
                 })
         };
-        // Sound alone may count in samples.
+        // The edit rate of a sound-only file may be its sample rate, which is no use as a frame rate.
         account.frame_rate = edit_rate
             .filter(|rate| packages.has_picture() || rate.timecode_rate().is_some())
             .or_else(timecode_rate);
@@ -106,7 +106,8 @@ impl Container for Mxf {
             .map(|(rate, duration)| rate.frames_in(duration) as u64);
         scan.has_opening = !packages.has_picture();
 
-        // A header that was left open does not know the length, which only the essence can tell.
+        // An open header does not state the duration, so the timecode tracks are then added only after
+        // the essence has been read.
         let has_length = scan.account.duration.is_some();
         if has_length {
             add_tracks(&packages, scan);
@@ -130,7 +131,8 @@ impl Container for Mxf {
     }
 }
 
-/// The header's copy of the metadata or, if that was not final, the footer's.
+/// Returns the partition whose metadata should be read. This is the header partition, unless its
+/// metadata is not final and the footer has a whole copy.
 fn best_copy(header: &Partition, input: &mut Input) -> Result<Partition> {
     let Some(size) = input.size().filter(|_| !header.is_final()) else {
         return Ok(header.clone());
@@ -147,7 +149,8 @@ fn add_tracks(packages: &Packages<'_>, scan: &mut Scan<'_>) {
     for (depth, link) in packages.main_chain().into_iter().enumerate() {
         for track in packages.timecode_tracks(link.package) {
             let runs = packages.runs(track, link.position, scan.account.duration);
-            // A source package mostly repeats the material package.
+            // A source package usually repeats the material package's timecode, which is listed only
+            // once.
             let starts: Vec<Label> = runs.iter().map(|(label, _)| *label).collect();
             if !starts.is_empty() && !listed.contains(&starts) {
                 listed.push(starts);

@@ -1,5 +1,5 @@
-//! The packages in the header metadata. Clips lead from the material package to the file package,
-//! and on to the tape; each may have timecode.
+//! Reads the packages in the header metadata. Source clips lead from the material package to the file
+//! package, and from there to the tape package. Each package may have timecode tracks.
 
 use anyhow::{Result, ensure};
 use uac_timecode::mxf::{MATERIAL_PACKAGE, SOURCE_PACKAGE, Set, Sets, TIMECODE_COMPONENT, run_of};
@@ -35,9 +35,9 @@ const PACKAGE_CREATED: u16 = 0x4405;
 const DESCRIPTOR: u16 = 0x4701;
 const TAPE_DESCRIPTOR: u8 = 0x2E;
 
-/// What names our record among the material package's comments.
+/// Our record is stored under this name among the material package's user comments.
 pub const RECORD_NAME: &str = "UAC record";
-/// Far more than any file has.
+/// These two limits are far above what any real file needs.
 const DEEPEST_CHAIN: usize = 8;
 const MOST_PARTS: usize = 1 << 12;
 
@@ -60,7 +60,8 @@ pub fn edit_rate(track: Set<'_>) -> Option<FrameRate> {
     )
 }
 
-/// How long a position or a duration of a track is. A duration that is unknown is negative.
+/// Converts the position or duration in item `tag` of `set` from the edit units of `track` to time. An
+/// unknown duration is negative.
 pub fn time_of(track: Set<'_>, set: Set<'_>, tag: u16) -> Option<Interval> {
     let rate = track.number(EDIT_RATE)?;
     Some(interval(
@@ -77,7 +78,7 @@ fn is_picture(component: Set<'_>) -> bool {
     .is_some_and(|kind| kind == [1, 3, 2, 2, 1] || kind == LEGACY)
 }
 
-/// A package, and where in it the material starts.
+/// Holds one package of a chain, and the position in that package at which the material starts.
 #[derive(Clone, Copy)]
 pub struct Link<'a> {
     pub package: Set<'a>,
@@ -111,8 +112,8 @@ impl<'a> Packages<'a> {
         Ok(())
     }
 
-    /// Returns how much essence is stored before the first frame shown. Long-GOP video needs such frames
-    /// in order to decode that frame.
+    /// Returns how much essence is stored before the first frame shown. Long-GOP video needs these
+    /// earlier frames in order to decode the first frame shown.
     pub fn precharge(&self) -> Interval {
         let file = self.main_chain().get(1).copied();
         file.map_or(Interval::ZERO, |file| file.origin + file.position)
@@ -164,7 +165,7 @@ impl<'a> Packages<'a> {
         self.sets.tracks(package)
     }
 
-    /// Each component of a track, and when it begins.
+    /// Returns each component of a track, with the time at which the component begins.
     pub fn parts(&self, track: Set<'a>) -> impl Iterator<Item = (Set<'a>, Interval)> {
         let mut start = -time_of(track, track, ORIGIN).unwrap_or_default();
         self.sets.components(track).map(move |part| {
@@ -176,7 +177,8 @@ impl<'a> Packages<'a> {
         })
     }
 
-    /// The material package's picture track or, without one, its first that has a clip.
+    /// Returns the material package's picture track or, if there is none, its first track with a source
+    /// clip.
     pub fn main_track(&self) -> Option<Set<'a>> {
         let clip = |track: Set<'a>| {
             self.parts(track)
@@ -196,12 +198,13 @@ impl<'a> Packages<'a> {
             .is_some_and(|track| self.parts(track).any(|(part, _)| is_picture(part)))
     }
 
-    /// An essence group's first choice, or any other component itself.
+    /// Returns the first choice of an essence group. Any other component is returned unchanged.
     fn chosen(&self, part: Set<'a>) -> Set<'a> {
         self.sets.children(part, 0x0501).next().unwrap_or(part)
     }
 
-    /// In edit units, unless the header was written before the file was finished.
+    /// Returns the duration of the main track in edit units, or `None` if the header does not state it,
+    /// as when the header was written before the file was finished.
     pub fn length(&self) -> Option<u64> {
         let length = self
             .sets
@@ -210,7 +213,8 @@ impl<'a> Packages<'a> {
         length.filter(|length| (1..1 << 48).contains(length))
     }
 
-    /// The packages below a track of the material package.
+    /// Follows the source clips from a track of the material package, and returns the packages that
+    /// they lead to, nearest first.
     pub fn chain(&self, mut track: Set<'a>) -> Vec<Link<'a>> {
         let (mut links, mut position) = (Vec::new(), Interval::ZERO);
         let mut descend = || {
@@ -223,7 +227,8 @@ impl<'a> Packages<'a> {
                 set.kind == SOURCE_PACKAGE && set.item(PACKAGE_ID) == clip.item(SOURCE_PACKAGE_ID)
             })?;
             position = position - start + time_of(track, clip, START_POSITION)?;
-            // Where the track is missing, the next step finds no clip in the package itself.
+            // If the track is missing, the package stands in for it. A package has no components, so
+            // the next step ends the chain.
             track = self
                 .tracks(package)
                 .find(|track| track.number(TRACK_ID) == clip.number(SOURCE_TRACK_ID))
@@ -240,7 +245,7 @@ impl<'a> Packages<'a> {
         links
     }
 
-    /// The material package, and then those below its main track.
+    /// Returns the material package, followed by the packages that its main track leads to.
     pub fn main_chain(&self) -> Vec<Link<'a>> {
         let top = Link {
             package: self.material,
@@ -264,7 +269,8 @@ impl<'a> Packages<'a> {
         })
     }
 
-    /// The labels of a timecode track from `position` on, for `length` if that is known.
+    /// Returns the runs of a timecode track, each as its first label and its number of frames. The runs
+    /// start at `position`, and cover `length` if that is known.
     pub fn runs(
         &self,
         track: Set<'a>,
@@ -300,7 +306,7 @@ impl<'a> Packages<'a> {
         runs
     }
 
-    /// The tagged value that holds our record.
+    /// Returns the tagged value that holds our record.
     pub fn record(&self) -> Option<Set<'a>> {
         (self.sets.children(self.material, USER_COMMENTS)).find(|tag| {
             tag.item(TAG_NAME)
@@ -308,7 +314,8 @@ impl<'a> Packages<'a> {
         })
     }
 
-    /// After a byte for the order of the rest, and the identifier of its type.
+    /// Returns the text of our record. In the tagged value, the text follows a byte-order byte and a
+    /// 16-byte type identifier.
     pub fn record_text(&self) -> Option<String> {
         let value = self.record()?.item(TAG_VALUE)?;
         Some(utf16(value.get(17..)?, value[0] == b'B'))
@@ -339,7 +346,7 @@ impl<'a> Packages<'a> {
             .find_map(named)
     }
 
-    /// The format of the sound in the elements with this track number.
+    /// Returns the format of the sound in the elements with this track number.
     pub fn pcm(&self, track_number: u64) -> Option<PcmFormat> {
         const LINKED_TRACK: u16 = 0x3006;
         let tracks = self

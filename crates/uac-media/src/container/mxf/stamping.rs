@@ -18,9 +18,11 @@ use crate::stamping::{
     CUT_SHORT, Edited, Edits, FrameStamper, Job, OrderedStamper, Place, Stamper,
 };
 
-/// A file whose first frames have nothing to change is taken to have no such thing at all.
+/// If no system item or ANC element comes among this many picture and sound elements, the rest of the
+/// file is assumed to have none either.
 const TRIAL_ELEMENTS: usize = 256;
-/// More than our sets and the smallest fill need.
+/// A copy of the metadata may grow by this many bytes, which is more than the added sets and the
+/// smallest fill item need.
 const MOST_GROWTH: usize = 1 << 20;
 
 fn layout(partition: &Partition, has_record: bool, job: &mut Job<'_>) -> Result<Layout> {
@@ -61,7 +63,7 @@ pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
                 put_big_endian(&mut pack, at, 8, moves.of(partition.field(at)));
             }
             if !partition.metadata.is_empty() {
-                // Growing by whole steps keeps all that follows on its grid.
+                // Growing by a multiple of the alignment grid keeps the rest of the file aligned.
                 let (layout, grid) = (layout(partition, true, job)?, partition.grid());
                 let sizes = (0..=MOST_GROWTH)
                     .step_by(grid.max(512))
@@ -90,7 +92,8 @@ pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
     Edited::boxed(edits, for_each_element)
 }
 
-/// The essence, and the partitions as they lead to each other.
+/// Calls `visit` with the value of each triplet outside the header metadata, and with an empty range at
+/// each position that a partition pack refers to.
 fn for_each_element(input: &mut Input, visit: &mut dyn FnMut(Range<u64>)) -> Result<()> {
     let mut position = 0;
     while let Some(klv) = Klv::read(input, position)? {
@@ -111,7 +114,8 @@ fn for_each_element(input: &mut Input, visit: &mut dyn FnMut(Range<u64>)) -> Res
 
 pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     let mut partitions = partitions(job)?;
-    // The copy that is read comes last, so that it tells whether the others are done.
+    // The copy of the metadata that readers use is written last. Once it has changed, all the other
+    // copies have changed too.
     let best = super::best_copy(&partitions[0].clone(), &mut job.input)?
         .klv
         .start;
@@ -122,7 +126,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
         .filter(|partition| !partition.metadata.is_empty())
     {
         let mut fitted = fit(partition, &layout(partition, true, job)?, &mut job.input)?;
-        // A footer seldom has fill. It can do without our record, unless it is the copy that is read.
+        // A footer seldom has fill. Our record may be left out of any copy except the one that readers
+        // use.
         if fitted.is_none() && partition.klv.start != best {
             fitted = fit(partition, &layout(partition, false, job)?, &mut job.input)?;
         }
@@ -134,7 +139,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     Ok(steps)
 }
 
-/// A partition's new bytes within the room that it has, and where they start.
+/// Fits the new metadata into the space that the partition already has. Returns the position and the
+/// bytes to write there, or `None` if the metadata does not fit.
 fn fit(
     partition: &Partition,
     layout: &Layout,
@@ -145,7 +151,8 @@ fn fit(
     if let Some(metadata) = within(false).or_else(|| within(true)) {
         return Ok(Some((place.start, metadata)));
     }
-    // The fill before the primer is the last room there is. The grid is only an aid to speed.
+    // As a last resort, use the fill before the primer too. This takes the primer off the alignment
+    // grid, which only serves to speed up access.
     let (mut bytes, size) = (
         partition.klv.head(input, LONGEST_PICTURE)?.to_vec(),
         place.end - pack.end,
@@ -156,7 +163,8 @@ fn fit(
         .map(|metadata| (pack.start, [bytes, metadata].concat())))
 }
 
-/// None of them changes a size.
+/// Returns the edits to the timecode in system items, ANC elements and pictures. No edit changes the
+/// size of an element.
 fn essence_edits(job: &mut Job<'_>) -> Result<Edits> {
     let (mut edits, mut system_items, mut anc_elements) =
         (Edits::default(), SystemItems::default(), 0);
@@ -210,7 +218,8 @@ fn essence_edits(job: &mut Job<'_>) -> Result<Edits> {
     Ok(edits)
 }
 
-/// `video` is the first picture track's number and, if its codec has timecode, its stamper.
+/// Stamps a picture element if it belongs to the first picture track. `video` holds that track's number
+/// and, if its codec can carry timecode, its stamper.
 fn stamp_picture(
     klv: &Klv,
     video: &mut Option<(u64, Option<OrderedStamper>)>,

@@ -13,7 +13,8 @@ use super::pes::Pes;
 use crate::codec::{Codec, LONGEST_PICTURE, Part};
 
 const START_CODE: [u8; 3] = [0, 0, 1];
-/// Only this much of a packet's end is searched for the beginning of a picture. Slices fill the rest.
+/// Only this many bytes at the end of a PES packet are searched for the beginning of a picture. The
+/// bytes before them are assumed to be slices.
 const LONGEST_PREFIX: usize = 4096;
 
 /// Holds a PES packet in which every picture that begins also has its first slice.
@@ -85,7 +86,8 @@ impl Aligner {
         let mut whole = Vec::new();
         let mut rest = 0;
         if let Some(mut held) = self.held.take() {
-            // Some muxers give the parameter sets a packet of their own, and the slices their timestamp.
+            // Some muxers give the parameter sets a PES packet of their own, and put the timestamp on
+            // the packet that holds the slices.
             if starts.is_empty() && pes.pts.is_some() {
                 return vec![held, Aligned::timed(pes, pes.data)];
             }
@@ -118,13 +120,14 @@ impl Aligner {
         whole
     }
 
-    /// Returns what is held, at the end of the stream or at a splice.
+    /// Returns the held beginning of a picture, if any. Call this at the end of the stream or at a
+    /// splice.
     pub fn flush(&mut self) -> Option<Aligned<'static>> {
         self.held.take()
     }
 }
 
-/// Says whether the data ends with the beginning of a picture, and without that picture's first slice.
+/// Returns whether the data ends with the beginning of a picture, without that picture's first slice.
 fn ends_in_prefix(codec: &dyn Codec, data: &[u8]) -> bool {
     let end = &data[data.len().saturating_sub(LONGEST_PREFIX)..];
     let parts =
@@ -132,7 +135,8 @@ fn ends_in_prefix(codec: &dyn Codec, data: &[u8]) -> bool {
     parts.filter(|part| *part != Part::Rest).last() == Some(Part::Prefix)
 }
 
-/// Returns where each picture begins. `is_in_prefix` says that one has begun before the data.
+/// Returns where each picture begins. `is_in_prefix` says that a picture began before `data`, and that
+/// its first slice has not come yet.
 fn picture_starts(codec: &dyn Codec, data: &[u8], mut is_in_prefix: bool) -> Vec<usize> {
     let mut starts = Vec::new();
     for at in memmem::find_iter(data, &START_CODE) {

@@ -1,4 +1,4 @@
-//! ST 2038 in a transport stream, which is found without tables too.
+//! Reads ST 2038 ancillary data from a transport stream, even on a PID that no table lists.
 
 use anyhow::Result;
 use uac_timecode::rfc8331::{Framer, Unit};
@@ -7,7 +7,8 @@ use uac_timecode::{AncPacket, AtcPacket, Ticks, st2038};
 
 use crate::listing::{Listing, Words};
 
-/// Some equipment gives the lines of one frame slightly different timestamps.
+/// Timestamps within this many 90 kHz ticks belong to one frame, because some equipment gives the lines
+/// of a frame slightly different timestamps.
 const SAME_FRAME: i64 = 90;
 const MOST_PACKETS_IN_A_FRAME: usize = 4096;
 
@@ -15,7 +16,7 @@ const MOST_PACKETS_IN_A_FRAME: usize = 4096;
 pub struct AncPid {
     continuity: Option<u8>,
     scanner: PrivateStreamScanner,
-    /// Set once the PID has shown a whole ANC packet.
+    /// This is set once the PID has carried a whole ANC packet.
     stream: Option<AncStream>,
 }
 

@@ -1,4 +1,5 @@
-//! What stamping must not change: every other packet's header, and the video's timestamps.
+//! Hashes what stamping must not change: the video's presentation timestamps, and the PID and
+//! continuity counter of every packet that is neither video nor null.
 
 use anyhow::Result;
 use uac_timecode::ts::{NULL_PID, Packet};

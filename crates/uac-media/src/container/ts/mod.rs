@@ -1,4 +1,5 @@
-//! MPEG transport streams: `packets` splits them, for `reading` and for `stamping`.
+//! Reads and stamps MPEG transport streams. `packets` splits a stream into packets for both `reading`
+//! and `stamping`.
 
 mod aligner;
 mod anc;

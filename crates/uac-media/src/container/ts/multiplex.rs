@@ -1,8 +1,8 @@
-//! Puts the video's changed PES packets back among the other packets.
+//! Multiplexes the video's changed PES packets back among the other packets.
 //!
-//! In a stream of constant rate, a packet's place is its time. So no packet moves: the video flows
-//! through its own packets and the null packets, and each PCR stays where it was. Where there are
-//! no null packets, new ones are put in.
+//! In a constant-rate stream, a packet's position determines its time. So no packet is moved: the new
+//! video data fills the video's own packets and the null packets, and each PCR stays where it was. If
+//! there are too few null packets, extra video packets are inserted.
 
 use std::collections::VecDeque;
 
@@ -15,15 +15,17 @@ use crate::bytes::big_endian;
 
 const STARTS_UNIT: u8 = 0x40;
 const PRIORITY: u8 = 0x20;
-/// The video may fall this many bytes behind its places: a small part of a decoder's buffer.
+/// The video may lag this many bytes behind its original position. This is a small part of a decoder's
+/// buffer.
 const LONGEST_LAG: usize = 64 * PACKET_BYTES;
 /// An M2TS arrival time has 30 bits.
 const ARRIVAL_MASK: u32 = (1 << 30) - 1;
 
-/// Packets in a row that are all payload, and differ only in their counters. Nearly all video is in such.
+/// Describes consecutive packets that have no adaptation field, start no PES packet, and whose headers
+/// differ only in the continuity counter. Nearly all video data comes in such runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct PlainRun {
-    /// That of the first.
+    /// This is the header of the run's first packet.
     header: [u8; 4],
     count: usize,
 }
@@ -45,7 +47,7 @@ impl PlainRun {
         ]
     }
 
-    /// Says whether `next` runs on from it, and has been added.
+    /// Appends `next` if it continues this run, and returns whether it did.
     pub fn join(&mut self, next: Self) -> bool {
         let runs_on = self.header_after(self.count) == next.header;
         self.count += if runs_on { next.count } else { 0 };
@@ -65,10 +67,10 @@ pub struct Multiplexer {
     packetizer: Packetizer,
     waiting: VecDeque<Waiting>,
     spare: Vec<u8>,
-    /// In M2TS, the arrival time that stands before the last packet written.
+    /// In M2TS, this is the arrival time that precedes the last packet written.
     arrival: Option<u32>,
     has_arrival_times: bool,
-    /// Whether packets had to be put into a stream that has null packets.
+    /// This is set if packets had to be inserted even though the stream has null packets.
     pub has_overflowed: bool,
     pub out: Vec<u8>,
 }
@@ -88,7 +90,8 @@ impl Multiplexer {
         }
     }
 
-    /// Takes a PES packet, before the first packet that it came in. `add_data` puts that after the header.
+    /// Queues a PES packet, whose data `add_data` appends to the header. Call this before filling the
+    /// first transport packet that the PES packet came in.
     pub fn queue(
         &mut self,
         header: &[u8],
@@ -109,7 +112,7 @@ impl Multiplexer {
         Ok(())
     }
 
-    /// Writes a packet that stays as it is, or bytes that are no packet.
+    /// Copies a packet, or bytes that are not a packet, to the output unchanged.
     pub fn pass(&mut self, bytes: &[u8]) {
         self.note_arrival();
         self.out.extend_from_slice(bytes);
@@ -124,7 +127,8 @@ impl Multiplexer {
         }
     }
 
-    /// Writes the next of the video in place of one of its own packets or, without one, a null packet.
+    /// Writes the next queued video data in place of the packet `old`. `own` is that packet, parsed, if
+    /// it is a video packet, and `None` if it is a null packet.
     pub fn fill(&mut self, old: &[u8], own: Option<Packet<'_>>) {
         if own.is_none() && self.waiting.is_empty() {
             return self.pass(old);
@@ -134,11 +138,13 @@ impl Multiplexer {
         self.out.extend_from_slice(&old[PACKET_BYTES..]);
     }
 
-    /// As [`Self::fill`], for each packet of a run. `trailer` followed the last.
+    /// Does what [`Self::fill`] does for each packet of a run. `trailer` holds the bytes that followed
+    /// the run's last packet.
     pub fn fill_run(&mut self, mut run: PlainRun, trailer: &[u8]) {
         while run.count > 0 {
             self.note_arrival();
-            // The first and the last packet of a PES packet take more care.
+            // The first and last transport packets of a PES packet may need flags or stuffing, so only
+            // the packets between them are written in bulk.
             let done = match self.waiting.front_mut() {
                 Some(pes) if pes.sent > 0 && pes.bytes.len() - pes.sent > PLAIN_PAYLOAD => {
                     let (payloads, _) = pes.bytes[pes.sent..pes.bytes.len() - 1].as_chunks();
@@ -197,7 +203,8 @@ impl Multiplexer {
 
     /// Adds null packets to the end of an M2TS stream.
     pub fn add_null_packets(&mut self, count: u64) {
-        /// At Blu-ray's highest rate, packets come this many ticks of 27 MHz apart.
+        /// At Ultra HD Blu-ray's highest rate, 128 Mbit/s, packets come this many ticks of 27 MHz
+        /// apart.
         const LEAST_SPACING: u32 = 318;
         let last = self
             .out
@@ -213,8 +220,9 @@ impl Multiplexer {
         }
     }
 
-    /// After the last packet that a PES packet came in, adds packets for what null packets will not take.
-    /// `has_trailer` says that the last packet written was followed by the next one's arrival time.
+    /// Inserts packets for the queued video data that cannot wait for later null packets. Call this
+    /// after the last transport packet that a PES packet came in. `has_trailer` says that the output
+    /// ends with the arrival time of the next packet.
     pub fn catch_up(&mut self, is_end: bool, has_trailer: bool) {
         let lag = |waiting: &VecDeque<Waiting>| {
             waiting

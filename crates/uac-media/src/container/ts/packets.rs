@@ -1,4 +1,4 @@
-//! The packets of a transport stream file.
+//! Splits a transport stream file into packets.
 
 use anyhow::Result;
 use memchr::memchr;
@@ -6,14 +6,15 @@ use uac_timecode::ts::{self, Packet};
 
 use crate::input::Input;
 
-/// That of a packet without an adaptation field.
+/// A packet without an adaptation field has this many bytes of payload.
 pub const PLAIN_PAYLOAD: usize = ts::PACKET_BYTES - 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TransportLayout {
-    /// Where the first sync byte is.
+    /// The first sync byte is at this offset.
     pub first: usize,
-    /// From one packet to the next: 192 in M2TS, 204 with error correction.
+    /// Packets start this many bytes apart: normally 188, but 192 in M2TS and 204 with error
+    /// correction.
     pub stride: usize,
 }
 
@@ -43,9 +44,11 @@ impl TransportLayout {
 }
 
 pub enum Piece<'a> {
-    /// A packet from its sync byte, with whatever lies between it and the next.
+    /// This holds a packet from its sync byte on, and any bytes between it and the next packet's sync
+    /// byte.
     Packet(&'a [u8]),
-    /// Bytes that are no packet: before the first, after the last, or where sync was lost.
+    /// These bytes belong to no packet. They lie before the first packet, after the last, or where sync
+    /// was lost.
     Junk(&'a [u8]),
 }
 
@@ -64,8 +67,8 @@ impl<'a> Piece<'a> {
     }
 }
 
-/// Calls `take` with every byte from `position` on, and where it is, until that gives false. Says
-/// whether the input ended in the middle of a packet.
+/// Calls `take` with each piece from `position` on and the piece's position, until `take` returns
+/// false. Returns whether the input ended in the middle of a packet.
 pub fn for_each_piece(
     input: &mut Input,
     mut position: u64,
@@ -74,7 +77,7 @@ pub fn for_each_piece(
 ) -> Result<bool> {
     let (stride, mut is_in_sync, mut is_cut_short) = (layout.stride, false, false);
     loop {
-        // Out of sync, one sync byte proves nothing.
+        // One sync byte may occur by chance, so regaining sync takes three, each a stride apart.
         let wanted = |is_in_sync: bool| if is_in_sync { stride } else { 2 * stride + 1 };
         let mut rest = input.at_least(position, wanted(is_in_sync))?;
         let is_end = rest.len() < wanted(is_in_sync);

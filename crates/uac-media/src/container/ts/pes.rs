@@ -1,4 +1,4 @@
-//! One PID's PES packets, and the splices in their timestamps.
+//! Reassembles the PES packets of one PID, and detects splices from their timestamps.
 
 use anyhow::{Result, ensure};
 use uac_timecode::ts::{Packet, PesHeader, StreamKind};
@@ -8,8 +8,8 @@ use super::packets::PLAIN_PAYLOAD;
 use crate::codec::{self, Codec, LONGEST_PICTURE};
 use crate::rules::display_order::LONGEST_REORDERING;
 
-/// Decoding timestamps that leap forward by more than this show a gap or a splice. Video at one
-/// frame a second still runs on.
+/// A forward jump in the decoding timestamps of more than this is a gap or a splice. The limit is long
+/// enough for video at one frame a second to count as continuous.
 const LONGEST_STEP: Interval = Interval::from_millis(1500);
 const DISCONTINUITY: u8 = 0x80;
 const RANDOM_ACCESS: u8 = 0x40;
@@ -25,13 +25,13 @@ fn has_flags(packet: &Packet<'_>, wanted: u8) -> bool {
     (packet.adaptation.first()).is_some_and(|flags| flags & wanted == wanted)
 }
 
-/// Whether a packet announces a new clock.
+/// Returns whether a packet signals a new time base, with a PCR and the discontinuity indicator.
 pub fn starts_time_base(packet: &Packet<'_>) -> bool {
     has_flags(packet, DISCONTINUITY | HAS_PCR)
 }
 
-/// Parses a PES header, even if it states a length that is shorter than itself. Some muxers let the length
-/// of a large picture wrap at 16 bits.
+/// Parses a PES header, even if the packet length that it states is shorter than the header. Some
+/// muxers let the length of a large picture wrap at 16 bits.
 fn parse_header(bytes: &[u8]) -> Option<PesHeader> {
     const LONGEST_HEADER: usize = 9 + 255;
     PesHeader::parse(bytes).or_else(|| {
@@ -41,50 +41,53 @@ fn parse_header(bytes: &[u8]) -> Option<PesHeader> {
     })
 }
 
-/// The timestamp of a PES packet that starts in this packet.
+/// Returns the PTS of the PES packet that starts in this transport packet, if one does.
 pub fn pts_in(packet: &Packet<'_>) -> Option<Ticks> {
     parse_header(packet.payload.filter(|_| packet.starts_unit)?)?.pts
 }
 
-/// Gathers PES packets, which run until the next one starts.
+/// Reassembles PES packets. Each is taken to run until the next one starts, whatever length it states.
 #[derive(Default)]
 pub struct PesGatherer {
-    /// Empty until a packet starts.
+    /// This holds the current PES packet, and is empty until the first one starts.
     bytes: Vec<u8>,
     continuity: Option<u8>,
     last_dts: Option<Ticks>,
-    /// The latest of the presentation timestamps since the last splice.
+    /// This is the highest PTS since the last splice.
     last_shown: Option<Ticks>,
-    /// Whether the packet in hand is marked as a key frame, and whether the one before was.
+    /// These two say whether the current PES packet and the previous one are marked as key frames.
     is_key: bool,
     follows_key: bool,
-    /// Whether the continuity counter has leapt at the last transport packet, and at the start of the one in hand.
+    /// These two say whether the continuity counter jumped at the latest transport packet, and whether
+    /// it jumped at the start of the current PES packet.
     has_leapt: bool,
     follows_leap: bool,
-    /// Whether frames have ever had decoding timestamps of their own.
+    /// This is set once any PES packet has had a DTS.
     has_seen_dts: bool,
-    /// Whether a new clock was announced before the next packet, and before the one in hand.
+    /// These two say whether a new time base has been signalled for the next PES packet, and whether
+    /// one was signalled for the current PES packet.
     pub expects_time_base: bool,
     has_time_base: bool,
     start_flags: u8,
 }
 
-/// A whole PES packet.
+/// Holds a whole PES packet.
 pub struct Pes<'a> {
     pub header: &'a [u8],
     pub data: &'a [u8],
-    /// Counted on past its wrap.
+    /// The PTS is unwrapped, so it keeps counting beyond 33 bits.
     pub pts: Option<Interval>,
-    /// Whether its timestamps have gone back, or have leapt to a new clock.
+    /// This is set if the timestamps have gone backwards, or have jumped to a new time base.
     pub is_splice: bool,
     /// These are the [`START_FLAGS`] of its first transport packet.
     pub start_flags: u8,
-    /// Whether they have leapt ahead on the same clock.
+    /// This is set if the timestamps have jumped forwards within the same time base.
     pub follows_gap: bool,
 }
 
 impl PesGatherer {
-    /// Whether a packet is the second of two that are the same, as the standard allows.
+    /// Notes a packet's continuity counter, and returns whether the packet repeats the previous one, as
+    /// ISO/IEC 13818-1 allows.
     pub fn is_duplicate(&mut self, packet: &Packet<'_>) -> bool {
         self.has_leapt = self
             .continuity
@@ -96,7 +99,8 @@ impl PesGatherer {
             && (packet.payload).is_some_and(|payload| self.bytes.ends_with(payload))
     }
 
-    /// Adds a packet's payload. Where it starts a PES packet, the last has to be taken first.
+    /// Adds a transport packet's payload. If the packet starts a new PES packet, call [`Self::take`]
+    /// first, or the previous PES packet is lost.
     #[inline]
     pub fn push(&mut self, packet: &Packet<'_>) -> Result<()> {
         if packet.starts_unit {
@@ -112,7 +116,7 @@ impl PesGatherer {
         }
         if packet.starts_unit || self.has_begun() {
             let payload = packet.payload.unwrap_or_default();
-            // A copy of a known length needs no call.
+            // A copy whose length is a constant is compiled inline, without a call to `memcpy`.
             match payload.as_array::<PLAIN_PAYLOAD>() {
                 Some(payload) => self.bytes.extend_from_slice(payload),
                 None => self.bytes.extend_from_slice(payload),
@@ -129,7 +133,8 @@ impl PesGatherer {
         !self.bytes.is_empty()
     }
 
-    /// What has been gathered. If that is no PES packet, it is all `header`.
+    /// Returns the PES packet that has been gathered. If the bytes have no valid PES header, they are
+    /// all returned in `header`.
     pub fn take(&mut self) -> Pes<'_> {
         let header = parse_header(&self.bytes);
         let unwrapped = |ticks: Ticks| {
@@ -148,8 +153,9 @@ impl PesGatherer {
         } else {
             LONGEST_REORDERING
         };
-        // A key frame is shown after all that came before it. Some muxers mark every frame as one,
-        // and some give its parameter sets a packet of their own.
+        // A key frame is shown after all the frames that precede it in the stream, so an earlier PTS
+        // means a splice. Two cases are excluded: some muxers mark every frame as a key frame, and some
+        // give a key frame's parameter sets a PES packet of their own.
         let overlaps = self.is_key
             && !self.follows_key
             && (step != Interval::ZERO || self.follows_leap)

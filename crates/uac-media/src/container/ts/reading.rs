@@ -14,7 +14,8 @@ use crate::input::Input;
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::scan::{PesAudio, Scan, Video};
 
-/// The last frames are looked for in ever longer pieces of the end.
+/// The search for the last frames tries these lengths of the file's end in turn, until it finds enough
+/// timestamps.
 const TAILS: [u64; 4] = [256 << 10, 1 << 20, 4 << 20, 32 << 20];
 
 enum Contents {
@@ -30,7 +31,7 @@ struct Stream {
 
 struct Demuxer {
     tables: Tables,
-    /// By PID.
+    /// This is indexed by PID.
     streams: Vec<Option<Box<Stream>>>,
     main_video: Option<u16>,
     audio_tracks: usize,
@@ -223,7 +224,8 @@ fn measure_length(
     Ok(())
 }
 
-/// From the timestamps of the first and last pictures shown, which wrap after 26.5 hours.
+/// Sets the frame count and the duration from the timestamps of the first and last pictures shown.
+/// Timestamps wrap after 26.5 hours.
 pub fn set_length(first: Interval, last: Option<Interval>, scan: &mut Scan<'_>) {
     let account = &mut scan.account;
     if let Some((last, rate)) = last.zip(account.frame_rate) {
@@ -232,7 +234,7 @@ pub fn set_length(first: Interval, last: Option<Interval>, scan: &mut Scan<'_>) 
                 .0
                 .rem_euclid(1 << 33),
         );
-        // The last may be a second field.
+        // The last timestamp may belong to a second field, which must not round up to another frame.
         let frames = 1 + rate
             .frames_in(Interval::from(span) - Interval::from_nanos(rate.fields(1).nanos() / 2));
         (account.frames, account.duration) = (Some(frames as u64), Some(rate.duration(frames)));

@@ -1,4 +1,5 @@
-//! Transport streams: only the video PID's packets are rewritten.
+//! Stamps a transport stream. Only the video PID's packets are rewritten, though the video may also
+//! take the place of null packets.
 
 use std::ops::Range;
 use std::thread::{self, JoinHandle};
@@ -30,7 +31,7 @@ pub struct VideoPid {
     codec: &'static dyn Codec,
     has_null_packets: bool,
     contents: Contents,
-    /// Reads those of the output meanwhile.
+    /// This thread computes the [`Contents`] of the output while the output is being written.
     checker: Option<JoinHandle<Result<Contents>>>,
 }
 
@@ -79,11 +80,12 @@ impl VideoPid {
     }
 }
 
-/// What the pieces since the start of a PES packet are.
+/// Classifies a piece of the stream that is held until the current PES packet ends.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Role {
     Video,
-    /// Video too. Only what follows its last packet is held.
+    /// This is a run of plain video packets. Only the bytes that follow its last packet are held,
+    /// because the gatherer has the payloads.
     Plain(PlainRun),
     Null,
     Other,
@@ -92,21 +94,23 @@ enum Role {
 struct Rewriter<'a> {
     video: &'a mut VideoPid,
     labels: &'a mut Labels,
-    /// The same file, for looking past a splice.
+    /// This is a second reader of the input, which looks ahead past a splice.
     ahead: Input,
     frame_rate: FrameRate,
     pes: PesGatherer,
     aligner: Aligner,
     stamper: FrameStamper,
     multiplexer: Multiplexer,
-    /// Everything since the PES packet in hand began, which was at `held_from`.
+    /// This holds the bytes of the `pieces` that have been read since the current PES packet began, at
+    /// position `held_from` in the input.
     held: Vec<u8>,
     pieces: Vec<(Role, Range<usize>)>,
     held_from: u64,
-    /// The timestamp that the first frame has, or would have on the present clock.
+    /// This is the timestamp of the first frame or, after a splice, the timestamp that the first frame
+    /// would have in the current time base.
     origin: Option<Interval>,
     latest: Interval,
-    /// PES packets, and those among them that have no timestamp.
+    /// `frames` counts the PES packets, and `untimed` counts those that have no timestamp.
     frames: i64,
     untimed: i64,
     gaps: u64,
@@ -145,7 +149,8 @@ impl Stamper for VideoPid {
             rewriter.take(&piece, position)?;
             let out = &mut rewriter.multiplexer.out;
             if out.len() >= WRITE_SIZE {
-                // An arrival time at the end is still needed.
+                // Keep the last four bytes, because in M2TS they are an arrival time that the
+                // multiplexer still has to read.
                 to.write(&out[..out.len() - 4])?;
                 written += out.len() as u64 - 4;
                 out.drain(..out.len() - 4);
@@ -261,7 +266,7 @@ impl Rewriter<'_> {
         }
     }
 
-    /// Stamps the PES packet in hand, and writes all that came with it.
+    /// Stamps the current PES packet, and writes all the pieces that were held with it.
     fn end_pes(&mut self, is_end: bool) -> Result<()> {
         if self.held.is_empty() {
             return Ok(());
@@ -274,7 +279,8 @@ impl Rewriter<'_> {
             let rate = self.frame_rate;
             let by_time =
                 1 + rate.frames_in(self.latest - rate.fields(1) + Interval::from_millis(2));
-            // The last frames may have had no timestamps.
+            // The last frames before the splice may have had no timestamps, so the count of frames is
+            // preferred if such frames can explain the difference.
             let is_counted =
                 (by_time..=by_time + self.untimed.min(REORDER_DEPTH as i64)).contains(&self.frames);
             self.frames = if is_counted { self.frames } else { by_time };
@@ -319,7 +325,8 @@ impl Rewriter<'_> {
     }
 }
 
-/// When the first frame is shown of those from the PES packet at `position`, which has `pts`.
+/// Returns the earliest presentation time among the frames from `position` on. `pts` is the timestamp
+/// of the PES packet at `position`.
 fn first_shown_from(
     input: &mut Input,
     position: u64,

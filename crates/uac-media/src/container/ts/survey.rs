@@ -1,5 +1,5 @@
-//! Looks through the start of a transport stream for its videos. Reading and stamping both choose from
-//! the result, so that they mean the same video.
+//! Searches the start of a transport stream for its video streams. Reading and stamping both choose
+//! from the result, so that they choose the same stream.
 
 use std::collections::BTreeMap;
 
@@ -11,11 +11,11 @@ use super::pes::codec_of;
 use crate::codec::Codec;
 use crate::input::Input;
 
-/// Tables come several times a second, so every programme has shown itself after this many frames.
+/// Tables are repeated several times a second, so every programme has appeared after this many frames.
 const SURVEY_FRAMES: u64 = 30;
 /// The survey ends after this many bytes in any case.
 const SURVEY_BYTES: u64 = 400 << 20;
-/// It ends after this many bytes if no table has named a video.
+/// The survey ends after this many bytes if no frame of a video that the tables name has been found.
 const BYTES_WITHOUT_VIDEO: u64 = 32 << 20;
 
 #[derive(Clone, Copy)]
@@ -35,7 +35,7 @@ impl Survey {
     /// If `wanted` names a PID, all other videos are left out.
     pub fn of(input: &mut Input, layout: TransportLayout, wanted: Option<u16>) -> Result<Self> {
         let (mut tables, mut has_null_packets) = (Tables::default(), false);
-        // Each video has the position of its first frame, and the number of its frames.
+        // This maps each video's PID to the position of its first frame and the number of its frames.
         let mut frames = BTreeMap::<u16, (u64, u64)>::new();
         let mut all_frames = 0;
         for_each_piece(input, 0, layout, |piece, position| {

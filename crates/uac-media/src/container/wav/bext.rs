@@ -1,4 +1,4 @@
-//! The Broadcast WAV extension chunk (EBU Tech 3285).
+//! Reads and writes the Broadcast WAV extension chunk, `bext` (EBU Tech 3285).
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ use crate::account::ClockReading;
 use crate::bytes::{little_endian, text};
 
 const DESCRIPTION_BYTES: usize = 256;
-/// The date, and then the time.
+/// These bytes hold `OriginationDate` (10 characters) and then `OriginationTime` (8 characters).
 pub const ORIGINATION: Range<usize> = 320..338;
 const TIME_REFERENCE: Range<usize> = 338..346;
 const FIXED_BYTES: usize = 602;
@@ -19,7 +19,7 @@ pub fn count(bext: &[u8]) -> Option<u64> {
     little_endian(bext, TIME_REFERENCE.start, TIME_REFERENCE.len())
 }
 
-/// Returns where the description states the rate, and where it then states the counting. Sound Devices
+/// Returns the byte ranges of the frame rate and of the drop-frame flag in the description. Sound Devices
 /// writes `SPEED=023.976-ND`, and Zoom writes `SPEED=24.000ND`.
 fn speed_places(bext: &[u8]) -> Option<(Range<usize>, Range<usize>)> {
     let description = bext.get(..DESCRIPTION_BYTES)?;
@@ -48,14 +48,16 @@ pub fn speed(bext: &[u8]) -> Option<Speed> {
     })
 }
 
-/// Reads an origination date and time. EBU Tech 3285 allows any separator, and they never have a zone.
+/// Parses an origination date and time. EBU Tech 3285 allows any separator, and the fields have no time
+/// zone.
 pub fn parse_origination(bytes: &[u8]) -> Option<ClockReading> {
     let (date, time) = bytes.get(..ORIGINATION.len())?.split_at(10);
     let time = text(time).replace(|letter: char| !letter.is_ascii_digit(), ":");
     ClockReading::parse(&format!("{} {time}", text(date)))
 }
 
-/// `old` may be empty. `origination` is `yyyy-mm-ddhh:mm:ss`.
+/// Returns the `bext` body `old` with a new start time, or a new body if `old` is empty. `origination` has
+/// the form `yyyy-mm-ddhh:mm:ss`.
 pub fn with_time(old: &[u8], count: u64, speed: Speed, origination: Option<&str>) -> Vec<u8> {
     let mut bext = old.to_vec();
     if bext.len() < TIME_REFERENCE.end {

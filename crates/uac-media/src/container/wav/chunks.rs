@@ -1,4 +1,4 @@
-//! RIFF chunks, with the 64-bit sizes that RF64 keeps in `ds64`.
+//! Reads and writes RIFF chunks. Also reads the 64-bit sizes that RF64 keeps in its `ds64` chunk.
 
 use std::ops::Range;
 
@@ -9,24 +9,24 @@ use crate::input::Input;
 
 pub const LONGEST_CHUNK: usize = 16 << 20;
 pub const HEADER_BYTES: u64 = 8;
-/// Some programs add these chunks to a file without correcting its size. Other readers still find them.
+/// Some programs append these chunks without correcting the RIFF size. Other readers still find the chunks.
 const FOUND_PAST_THE_END: [&[u8; 4]; 7] = [
     b"bext", b"iXML", b"LIST", b"_PMX", b"uact", b"JUNK", b"C2PA",
 ];
 const MOST_CHUNKS: usize = 4096;
-/// Where `ds64` has the size of the whole, which that of the samples follows.
+/// The `ds64` chunk has the 64-bit RIFF size at this file offset. The size of the `data` chunk comes next.
 const WIDE_SIZE: usize = 20;
 
 #[derive(Clone, Debug)]
 pub struct Chunk {
     pub id: [u8; 4],
     pub body: Range<u64>,
-    /// False for samples whose writer never came back to say how many they are.
+    /// This is false for a `data` chunk whose writer never filled in the size.
     pub has_size: bool,
 }
 
 impl Chunk {
-    /// With its header and any pad byte.
+    /// Returns the chunk's byte range, including its header and any pad byte.
     pub fn place(&self) -> Range<u64> {
         self.body.start - HEADER_BYTES
             ..self
@@ -49,7 +49,8 @@ pub fn encode(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
 pub struct Chunks {
     position: u64,
     count: usize,
-    /// Where the file's own size is written, and what that makes its end.
+    /// `size_field` is the byte range of the RIFF size, and `end` is where the file ends according to that
+    /// size.
     pub size_field: Range<usize>,
     pub end: u64,
     has_seen_samples: bool,
@@ -84,7 +85,8 @@ impl Chunks {
             return Ok(None);
         };
         let start = self.position + HEADER_BYTES;
-        // Before the samples the file's size is ignored, because some writers leave it too small, or 0.
+        // The RIFF size is ignored until after the `data` chunk, because some writers leave it too small,
+        // or 0.
         let is_past_the_end = self.position >= self.end && self.has_seen_samples;
         if is_past_the_end && (!FOUND_PAST_THE_END.contains(&&id) || start + size > file_size) {
             return Ok(None);

@@ -8,7 +8,7 @@ use super::chunks;
 use crate::bytes::{little_endian, text};
 use crate::metadata::label_text;
 
-/// Where the tag is, and where its value.
+/// Returns the byte ranges in `list` of the whole tag and of its value.
 fn find(list: &[u8], id: &[u8; 4]) -> Option<(Range<usize>, Range<usize>)> {
     let mut start = list.starts_with(b"INFO").then_some(4)?;
     loop {
@@ -25,7 +25,8 @@ pub fn value(list: &[u8], id: &[u8; 4]) -> Option<String> {
     list.get(find(list, id)?.1).map(text)
 }
 
-/// `None` if it has no such tag.
+/// Returns the body of a `LIST` chunk with `label` in its `ISMP` tag, or `None` if the list has no such
+/// tag.
 pub fn with_label(list: &[u8], label: Label) -> Option<Vec<u8>> {
     let ((tag, old), mut value) = (find(list, b"ISMP")?, label_text::write(label).into_bytes());
     value.resize((value.len() + 1).max(old.len().min(list.len())), 0);

@@ -1,4 +1,4 @@
-//! The time in iXML, which has the rate that `bext` lacks.
+//! Reads and writes the start time in the iXML chunk. Unlike `bext`, iXML has a field for the frame rate.
 
 use super::speed::Speed;
 use crate::metadata::xml;
@@ -10,7 +10,7 @@ const COUNT_RATE: &str = "TIMESTAMP_SAMPLE_RATE";
 const HIGH: &str = "TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_HI";
 const LOW: &str = "TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO";
 const EMPTY: &[u8] = b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<BWFXML><IXML_VERSION>1.61</IXML_VERSION></BWFXML>\n";
-/// Room for later changes, in a chunk that has to grow anyway.
+/// A chunk that has to grow gets this many bytes of padding, to leave room for later changes.
 const PADDING: usize = 64;
 
 pub fn speed(ixml: &[u8]) -> Option<Speed> {
@@ -29,7 +29,7 @@ pub fn count_rate(ixml: &[u8]) -> Option<u32> {
 }
 
 pub fn count(ixml: &[u8]) -> Option<u64> {
-    // Some write the halves as signed numbers.
+    // Some programs write the two 32-bit halves as signed numbers.
     let half = |name: &str| {
         Some(u64::from(
             xml::text(ixml, SPEED, name)?.parse::<i64>().ok()? as u32,
@@ -42,7 +42,8 @@ pub fn tape(ixml: &[u8]) -> Option<String> {
     xml::text(ixml, "BWFXML", "TAPE").filter(|tape| !tape.is_empty())
 }
 
-/// `old` may be empty. It keeps its size if its padding allows. `None` if it is no iXML.
+/// Returns the iXML document `old` with a new start time, or a new document if `old` is blank. The document
+/// keeps its size if its padding allows. Returns `None` if `old` is not valid iXML.
 pub fn with_time(
     old: &[u8],
     count: u64,

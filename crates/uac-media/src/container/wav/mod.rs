@@ -1,4 +1,5 @@
-//! WAV, RF64 and BW64. `chunks` finds the parts, and `bext` and `ixml` hold the time.
+//! Reads and stamps WAV, RF64 and BW64 files. `chunks` finds the chunks, and `bext` and `ixml` read and
+//! write the start time.
 
 mod bext;
 mod chunks;
@@ -23,8 +24,9 @@ use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, coded};
 use crate::stamping::in_place::Steps;
 use crate::stamping::{Job, Stamper};
 
-/// Our record, and then the origination date and time that `bext` had at first. A zero byte follows, because
-/// libsndfile cannot skip a chunk of odd size in RF64.
+/// The chunk with this ID holds our record, followed by the origination date and time that `bext` had
+/// before the first stamping. A zero byte makes the size even, because libsndfile cannot skip a chunk of
+/// odd size in RF64.
 const RECORD: [u8; 4] = *b"uact";
 
 pub struct Wav;
@@ -89,7 +91,7 @@ impl Container for Wav {
     }
 }
 
-/// The first of each kind of chunk that matters. One that is missing is empty.
+/// Holds the first chunk of each kind that we read. The field for a missing chunk is empty.
 #[derive(Default)]
 struct Header {
     format: Vec<u8>,
@@ -135,8 +137,9 @@ impl Header {
         Some(little_endian(&self.format, 4, 4)? as u32).filter(|rate| *rate > 0)
     }
 
-    /// Returns the rate at which the samples since midnight should count. A file that is pulled up or down
-    /// has a rate of its own in iXML. A rate that differs by more is left over from before a conversion.
+    /// Returns the sample rate at which the samples since midnight are counted. A file that is pulled up or
+    /// down states this rate in iXML. An iXML rate more than 5 % from the file's sample rate is ignored,
+    /// because it is left over from before a sample rate conversion.
     fn count_rate(&self) -> Option<u32> {
         let sample_rate = self.sample_rate()?;
         let pulled = ixml::count_rate(&self.ixml)
@@ -172,7 +175,8 @@ impl Header {
         ixml::speed(&self.ixml).or_else(|| bext::speed(&self.bext))
     }
 
-    /// Returns how the file counts labels at this rate. "30 drop frame" stays as the recorder stated it.
+    /// Returns the speed at which the file counts labels of this rate. A recorder's "30 drop frame" setting
+    /// is kept if its labels have this rate.
     fn speed_for(&self, rate: Rate) -> Speed {
         self.speed()
             .filter(|own| own.is_pulled_up() && own.label_rate() == rate)
@@ -206,7 +210,7 @@ impl Header {
         account.has_content_credentials = self.has_content_credentials;
 
         let stated = self.speed().map(Speed::label_rate);
-        // iXML does not say which family a rate is in, but our record does.
+        // iXML does not state the base rate and multiplier behind a frame rate, but our record does.
         let recorded = account.record.map(|record| record.first.label.rate());
         let rate = recorded
             .filter(|own| stated.is_none_or(|stated| stated.to_string() == own.to_string()))
@@ -246,7 +250,8 @@ impl Header {
     }
 }
 
-/// From a WAVEFORMATEX, which Matroska and QuickTime borrow.
+/// Returns the audio format that a WAVEFORMATEX structure describes. Matroska and QuickTime also use this
+/// structure.
 pub fn audio(wave: &[u8]) -> Audio {
     let field = |at: usize| little_endian(wave, at, 2).unwrap_or(0) as usize;
     let (sample_rate, channels) = (little_endian(wave, 4, 4).unwrap_or(0) as u32, field(2));
@@ -256,7 +261,7 @@ pub fn audio(wave: &[u8]) -> Audio {
         channels: channels as u32,
         ..CodedAudio::of(media_type)
     };
-    // WAVE_FORMAT_EXTENSIBLE has the tag at the start of a GUID.
+    // WAVE_FORMAT_EXTENSIBLE has the real format tag at the start of its SubFormat GUID.
     match if field(0) == 0xFFFE {
         field(24)
     } else {
@@ -267,7 +272,8 @@ pub fn audio(wave: &[u8]) -> Audio {
         6 => Audio::Coded(companded(coded::A_LAW)),
         7 => Audio::Coded(companded(coded::MU_LAW)),
         0x50 | 0x55 => Audio::Coded(CodedAudio::of(coded::MPEG)),
-        // GStreamer's own parser knows the rest, given a header that lets the samples run on.
+        // Other formats go to GStreamer's WAV parser, behind a made-up header that claims about 2 GiB of
+        // data.
         _ => Audio::Coded(CodedAudio {
             headers: vec![
                 [
@@ -282,8 +288,8 @@ pub fn audio(wave: &[u8]) -> Audio {
     }
 }
 
-/// The samples since midnight of an instant `lead` into a frame. They are real samples since the
-/// label 00:00:00:00, rounded so that they do not fall into the frame before or after.
+/// Returns the number of samples from the label 00:00:00:00 to the instant `lead` into frame `frames`. The
+/// count measures real elapsed time, and is rounded so that the sample stays within that frame.
 fn count_of(frames: u64, lead: Interval, count_rate: u32, rate: Rate) -> u64 {
     let (numerator, denominator) = (u128::from(rate.fraction().0), u128::from(rate.fraction().1));
     let scaled = |frames: u64| u128::from(frames) * denominator * u128::from(count_rate);
@@ -296,7 +302,8 @@ fn count_of(frames: u64, lead: Interval, count_rate: u32, rate: Rate) -> u64 {
         .max(scaled(frames).div_ceil(numerator)) as u64
 }
 
-/// The frame that holds a sample, and how far into it that lies. Less than a sample is rounding.
+/// Returns the frame that contains sample `count`, and the sample's offset into that frame. An offset of
+/// less than one sample comes from rounding, and is returned as zero.
 fn frame_of(count: u64, count_rate: u32, rate: Rate) -> (u64, Interval) {
     let (numerator, denominator) = (u128::from(rate.fraction().0), u128::from(rate.fraction().1));
     let (scaled, frame) = (

@@ -2,8 +2,8 @@
 
 use uac_timecode::Rate;
 
-/// This is not simply a [`Rate`], because recorders also offer "30 drop frame". That counts exactly 30 frames
-/// a second under drop-frame labels, for sound that is to be slowed to 29.97 later.
+/// A [`Rate`] is not enough, because recorders also offer "30 drop frame". That setting counts exactly 30
+/// frames a second under drop-frame labels, for sound that is to be slowed to 29.97 later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Speed {
     /// Samples are turned into frames at this rate.

@@ -1,4 +1,4 @@
-//! A new start in every chunk of a WAV file that holds one.
+//! Writes a new start time into every chunk of a WAV file that stores a start time.
 
 use anyhow::{Context, Result, ensure};
 
@@ -9,19 +9,19 @@ use crate::metadata::xmp;
 use crate::stamping::in_place::{Steps, refusal};
 use crate::stamping::{CUT_SHORT, Edited, Edits, First, Job, Stamper};
 
-/// A chunk as it has to be.
+/// Holds a chunk's contents before and after stamping.
 struct Change {
     id: [u8; 4],
-    /// `None` if the file has none yet.
+    /// The old chunk is `None` if the file has no chunk with this ID yet.
     old: Option<(Chunk, Vec<u8>)>,
     new: Vec<u8>,
 }
 
 struct Plan {
-    /// The record's comes first.
+    /// The change to our record's chunk comes first.
     changes: Vec<Change>,
     samples: Chunk,
-    /// Where the last chunk ends.
+    /// The last chunk ends at this file offset.
     end: u64,
     layout: Chunks,
 }
@@ -102,7 +102,7 @@ impl Plan {
         })
     }
 
-    /// The field that makes the file end at `end`.
+    /// Returns the edit that sets the RIFF size for a file that ends at `end`.
     fn size_edit(&self, end: u64) -> Result<Edits> {
         let (field, size) = (&self.layout.size_field, end - HEADER_BYTES);
         ensure!(
@@ -124,7 +124,7 @@ pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
             .old
             .as_ref()
             .map_or(before_samples..before_samples, |(chunk, _)| chunk.place());
-        // A last pad byte may be missing, and then stays so.
+        // If the file lacks the pad byte after its last chunk, the copy omits the pad byte too.
         let (chunk, missing) = (
             chunks::encode(&change.id, &change.new),
             place.end.saturating_sub(size),
@@ -149,7 +149,8 @@ pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
     })
 }
 
-/// Chunks that are new or have grown go after the last, where they count once the file's size says so.
+/// Returns the writes that stamp the file in place. New and resized chunks are appended after the last
+/// chunk, and then the RIFF size is extended to cover them. The chunks that they replace become `JUNK`.
 pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     let (plan, size) = (Plan::new(job)?, job.input.file()?.1);
     let (mut appended, mut patches) = (Vec::new(), Steps::default());
@@ -191,7 +192,7 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             refusal("it does not say where its samples end")
         );
         let trailer = job.input.at(plan.end, 64)?;
-        // An earlier run may have got this far.
+        // An interrupted run may already have appended some or all of the new chunks.
         let is_ours = trailer
             .iter()
             .zip(&appended)
@@ -203,7 +204,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
         steps.then_write(plan.end, &appended);
         steps.then(plan.size_edit(plan.end + appended.len() as u64)?);
     } else if plan.samples.has_size && plan.layout.end < plan.end.min(size) {
-        // An earlier run may have stopped before the file's size took in the new chunks.
+        // An interrupted run may have appended the chunks without yet extending the RIFF size to cover
+        // them.
         steps.then(plan.size_edit(plan.end.min(size))?);
     }
     steps.steps.extend(patches.steps);

@@ -1,8 +1,8 @@
-//! Works out the checksums that earlier releases put in their marks, so that a batch which one of them began
-//! can be finished.
+//! Works out the checksums that earlier releases put in their marks, so that a batch begun by an
+//! earlier release can be finished.
 //!
-//! They hashed Rust's debug text of the options. That text is spelt out here, so that it no longer depends
-//! on our types or on jiff's.
+//! Those releases hashed Rust's debug text of the options. That text is spelt out here, so that it does
+//! not depend on our types or on jiff's.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;

@@ -1,4 +1,4 @@
-//! `uactc stamp`: timecode for a recording, without re-encoding.
+//! Implements `uactc stamp`, which gives a recording timecode without re-encoding it.
 
 mod legacy_mark;
 mod options;
@@ -106,10 +106,12 @@ impl Stamp {
             survey,
             model,
         };
-        // The files matter more than the report, so a closed pipe stops only that.
+        // The files matter more than the report, so a closed pipe stops the report but not the
+        // stamping.
         let mut reported = Ok(());
         for (place, (input, target)) in jobs.iter().enumerate() {
-            // Not after the last: a job that is done has not been interrupted.
+            // Check before each file rather than after it, so that a command which has finished its
+            // last file is not reported as interrupted.
             common.interruption.check()?;
             let step = common
                 .progress
@@ -140,7 +142,8 @@ impl Stamp {
     fn progress(&self, survey: &Survey) -> Result<Progress> {
         let mut progress = Progress::new(&self.start, &self.files, self.in_place);
         let is_batch = progress.is_batch;
-        // A file that cannot be read is reported in its turn. Opening a pipe would wait for its writer.
+        // A file that cannot be read is skipped here, and is reported when its turn comes. Only regular
+        // files are opened, because opening a pipe would wait for its writer.
         for file in self.files.iter().filter(|file| is_batch && file.is_file()) {
             if let Ok(account) = account_of(file, survey) {
                 (progress.resume_from(&account))

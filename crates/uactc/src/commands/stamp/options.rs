@@ -1,4 +1,4 @@
-//! The ways of saying where a file starts.
+//! Defines and parses the options that say at what time a file starts.
 
 use std::path::PathBuf;
 
@@ -40,7 +40,7 @@ pub struct StartOptions {
 }
 
 impl StartOptions {
-    /// Whether the new start is made from the file's own timecode.
+    /// Returns whether the new start is derived from the file's own timecode.
     pub fn keeps_own(&self) -> bool {
         self.start.is_none() && self.like.is_none() && (self.date.is_some() || self.shift.is_some())
     }
@@ -49,7 +49,7 @@ impl StartOptions {
 #[derive(Clone)]
 pub enum Start {
     Time(StartTime),
-    /// Its rate is not yet known.
+    /// The label is kept as text, because it cannot be parsed until the rate is known.
     Label(String),
     Ltc,
     Gps,
@@ -62,7 +62,7 @@ fn parse_start(text: &str) -> Result<Start, String> {
     Ok(match &*text.to_ascii_lowercase() {
         "ltc" => Start::Ltc,
         "gps" => Start::Gps,
-        // Once, for all the inputs.
+        // The clock is read only once, so that all the inputs get the same start.
         "now" => Start::Time(StartTime::At(uac_media::host::now().into())),
         _ if is_label => Start::Label(text.into()),
         _ => Start::Time(text.parse()?),

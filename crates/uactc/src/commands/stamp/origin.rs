@@ -1,4 +1,5 @@
-//! Where a new start comes from: the options, the file's dates, its LTC, or a timecode that is kept.
+//! Decides where a new start comes from: the options, the file's dates, its LTC, or an existing
+//! timecode.
 
 use anyhow::{Context, Result, bail, ensure};
 use uac_media::account::{Account, DateSource, Timecode};
@@ -11,31 +12,31 @@ use crate::media::dissent;
 
 pub enum Point {
     Moment(Moment),
-    /// With its date, if it has one.
+    /// The start is a label, with its date if that is known.
     Label(Label, Option<Day>),
 }
 
 pub struct Origin {
     pub point: Point,
-    /// For `start_from`, and for people.
+    /// `name` is reported in the `start_from` field, and `description` in the text for people.
     pub name: &'static str,
     pub description: String,
     pub rate: Rate,
-    /// Of the timecode that is kept.
+    /// This is the UTC offset of the timecode or LTC that the start is taken from.
     pub offset: Option<LocalOffset>,
-    /// How far into its frame a label's first sample lies.
+    /// The file's first sample lies this far into the frame of the start label.
     pub lead: Interval,
     pub breaks: Vec<(i64, Label)>,
-    /// By how much the first frame starts after the LTC word that it is given.
+    /// The first frame starts this long after the LTC word whose label it is given.
     pub remainder: Option<Interval>,
 }
 
 pub struct Evidence<'a> {
     pub options: &'a StartOptions,
     pub account: &'a Account,
-    /// That of `--like`.
+    /// This is the timecode of the file that `--like` names.
     pub model: Option<&'a Timecode>,
-    /// Whether the start in the file's record has `--shift` in it already.
+    /// This is set if the start in the file's record already includes `--shift`.
     pub is_shifted: bool,
     pub warnings: &'a mut Vec<String>,
 }
@@ -101,11 +102,12 @@ impl Evidence<'_> {
         ))
     }
 
-    /// `source` is the rate of the timecode that the start is taken from.
+    /// Chooses the rate of the new labels. `source` is the rate of the timecode that the start is taken
+    /// from, if any.
     fn rate(&mut self, source: Option<Rate>) -> Result<Rate> {
         let (account, is_sound) = (self.account, self.account.sample_rate.is_some());
         let own = account.frame_rate.filter(|_| !is_sound || source.is_none());
-        // A movie may be a timecode track and no more.
+        // A movie may hold only a timecode track, and so have no frame rate of its own.
         let lent = source.or_else(|| Some(account.timecodes.first()?.label.rate()));
         if let Some(rate) = self.options.rate.or(lent.filter(|_| own.is_none())) {
             return Ok(rate);
@@ -120,7 +122,8 @@ impl Evidence<'_> {
             };
             self.warnings.push(format!("it has {kind} frame rate of {own}, so labels count at the nearest timecode rate, {rate}; --rate overrules that"));
         }
-        // A sound file's rate is only its timecode's, so that says how it counts too.
+        // A sound file's frame rate comes from its timecode, so that timecode also decides whether the
+        // labels are drop-frame.
         Ok(
             match source.or(account
                 .timecode()
@@ -173,8 +176,8 @@ impl Evidence<'_> {
         ))
     }
 
-    /// Returns the rate for the file's own timecode, which now counts at `own`. It takes the video's rate only
-    /// if every label then means the same time as before.
+    /// Returns the new rate for the file's own timecode, which now counts at `own`. Without `--rate`,
+    /// the timecode takes the video's rate only if every label then means the same time as before.
     fn rate_for_own(&mut self, own: Rate) -> Result<Rate> {
         let (options, rate) = (self.options, self.rate(Some(own))?);
         let changes_nothing =
@@ -275,7 +278,8 @@ impl Evidence<'_> {
             self.warnings
                 .push("LTC that has a date of its own is not given --date".into());
         }
-        // A picture takes the nearest label. Sound starts where it does, within the label before.
+        // Video takes the nearest label. Sound is timed to the sample, so it takes the label of the
+        // frame in which its first sample lies.
         let nearest = rate.nearest_frames(ltc.delay);
         let frames = nearest + i64::from(is_sound && rate.duration(nearest) < ltc.delay);
         let remainder = rate.duration(frames) - ltc.delay;

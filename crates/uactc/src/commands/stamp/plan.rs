@@ -1,4 +1,4 @@
-//! From where the start comes from to the labels: date, zone and shift.
+//! Turns the origin of a start into the labels to write, by applying the date, the zone and the shift.
 
 use anyhow::{Context, Result};
 use uac_media::account::{Account, ClockReading, Mark};
@@ -74,7 +74,8 @@ pub fn labels(evidence: &mut Evidence<'_>, origin: &Origin, leaps: LeapTable) ->
     })
 }
 
-/// The day on which a label lies nearest to the camera's clock, which may be across midnight from it.
+/// Returns the date of the file's timecode or, if it has none, the day that puts `label` nearest to the
+/// recording time by the camera's clock. The two may lie on opposite sides of midnight.
 fn recorded_day(account: &Account, label: Label) -> Result<Day> {
     if let Some(day) = account.timecode().and_then(|own| own.day) {
         return Ok(day);

@@ -1,7 +1,7 @@
-//! How far a stamping in place has got, so that running it again shifts no file twice.
+//! Tracks how far in-place stamping has got, so that running the command again shifts no file twice.
 //!
-//! When several files are shifted, each keeps a [`Mark`] until all are done. The last file's then
-//! says so, and is cleared last.
+//! When several files are shifted, each keeps a [`Mark`] until all are done. The mark of the last file
+//! then says that the whole batch has been shifted, and is the last to be cleared.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
@@ -14,12 +14,12 @@ use uac_media::container::in_place::Marks;
 use super::legacy_mark;
 use super::options::{Date, StartOptions, ZoneChoice};
 
-/// What is to be done to a file.
+/// Says what is to be done to a file.
 #[derive(Clone, Copy)]
 pub enum Step {
-    /// All of the job.
+    /// Stamp a file that is not part of a batch, and leave no mark.
     Stamp,
-    /// Its part of a batch, when others are still to come or have failed.
+    /// Shift one file of a batch in which other files are still to come or have failed.
     ShiftOne,
     ShiftLast,
     Unmark,
@@ -36,13 +36,14 @@ pub struct Checksums {
 
 pub struct Progress {
     checksums: Checksums,
-    /// An earlier release would have written these for the same command.
+    /// An earlier release would have written these checksums for the same command.
     legacy_checksums: Checksums,
     shifts_own_start: bool,
     is_in_place: bool,
-    /// Whether several files are shifted. Any other start is the same however often it is written.
+    /// This is set if several files have their own timecode shifted in place. Other commands need no
+    /// such care, because they write the same start however often they are run.
     pub is_batch: bool,
-    /// Whether only marks are left to clear.
+    /// This is set once every file has been shifted, so that only the marks are left to clear.
     pub are_all_shifted: bool,
 }
 
@@ -63,7 +64,8 @@ impl Progress {
         }
     }
 
-    /// `ends_batch` says that the file is the last, and that no other has failed.
+    /// Returns the step for the next file. `ends_batch` says that the file is the last, and that no
+    /// other file has failed.
     pub fn step(&self, ends_batch: bool) -> Step {
         match (self.is_batch, ends_batch || self.are_all_shifted) {
             (false, _) => Step::Stamp,
@@ -72,14 +74,15 @@ impl Progress {
         }
     }
 
-    /// Takes the account of each of a batch's files, before any is changed.
+    /// Notes whether a file's mark says that an earlier run shifted the whole batch. Call this for each
+    /// file of a batch before any file is changed.
     pub fn resume_from(&mut self, account: &Account) -> Result<()> {
         self.are_all_shifted |=
             self.has_shifted(account)? && account.mark().is_at(Stage::AllShifted);
         Ok(())
     }
 
-    /// Whether the start in the file's record has this shift in it already.
+    /// Returns whether the start in the file's record already includes this shift.
     pub fn has_shifted(&self, account: &Account) -> Result<bool> {
         let mark = account.mark();
         let is_whole = !mark.is_at(Stage::Writing);
@@ -103,7 +106,8 @@ impl Progress {
 }
 
 impl Checksums {
-    /// These bytes are part of the file format, and `docs/recordings.md` defines them.
+    /// Computes the checksums. The hashed bytes are part of the file format, and `docs/recordings.md`
+    /// defines them.
     fn of(
         options: &StartOptions,
         shifts_own_start: bool,

@@ -1,4 +1,4 @@
-//! What the user is told of a stamping.
+//! Builds the report and the warnings for a stamped file.
 
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -56,8 +56,9 @@ pub fn record(
     Ok(record)
 }
 
-/// A warning for each timecode that is left to disagree with the new one. A dry run has no `after`,
-/// and knows only of those in the essence.
+/// Returns a warning for each timecode that still disagrees with the new one, and for breaks or a date
+/// that the file could not keep. A dry run has no `after`, so it can predict only the disagreements of
+/// timecode in the essence.
 pub fn what_differs(
     before: &Account,
     after: Option<&Account>,
@@ -70,7 +71,8 @@ pub fn what_differs(
         || before.timecodes.iter().filter(would_stay).collect(),
         |after| after.timecodes.iter().collect(),
     );
-    // A rewritten GOP header counts the video's own frames, so at 5 a second its digits differ from the label's.
+    // A rewritten GOP header counts the video's own frames, so at a rate such as 5 frames a second its
+    // digits differ from the label's.
     let counts_at_an_odd_rate = before
         .frame_rate
         .is_some_and(|rate| rate.timecode_rate().is_none());

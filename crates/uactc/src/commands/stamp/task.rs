@@ -1,4 +1,4 @@
-//! One file's stamping.
+//! Stamps one file.
 
 use std::collections::HashSet;
 use std::fs::{File, TryLockError};
@@ -21,11 +21,11 @@ use crate::media::Survey;
 use crate::output::Output;
 use crate::records::Record;
 
-/// What is the same for every file.
+/// Holds the state that all the files of a command share.
 pub struct Common<'a> {
     pub command: &'a Stamp,
     pub survey: Survey,
-    /// The timecode of `--like`.
+    /// This is the timecode of the file that `--like` names.
     pub model: Option<Timecode>,
     pub interruption: Interruption,
     pub progress: Progress,
@@ -41,7 +41,7 @@ pub struct Task<'a> {
     pub common: &'a Common<'a>,
 }
 
-/// Open for writing, and kept from any other stamping until it is closed.
+/// Opens a file for writing, and locks it against any other stamping until it is closed.
 fn lock(path: &Path) -> Result<File> {
     let file = File::options()
         .read(true)
@@ -159,7 +159,7 @@ impl Task<'_> {
         Ok(record)
     }
 
-    /// Gives the file as it now is, unless this is a dry run.
+    /// Stamps the file in place, and returns a reader of the result. A dry run returns `None`.
     fn write_in_place(
         &self,
         container: &dyn Container,
@@ -172,7 +172,8 @@ impl Task<'_> {
             !moves_breaks,
             "its timecode has breaks, which could not be shifted safely in place: stamp a copy"
         );
-        // Half done, its old count of samples would be read at the new rate.
+        // If the change were interrupted, a sound file's old count of samples would be read at the new
+        // rate.
         let keeps_own = command.start.keeps_own();
         let own =
             (job.account.timecode()).filter(|_| keeps_own && job.account.sample_rate.is_some());
@@ -191,7 +192,8 @@ impl Task<'_> {
         let command = self.common.command;
         let mut stamper = container.stamp(job)?;
         if command.dry_run {
-            // --out-dir would be made in the nearest folder that exists.
+            // A dry run does not create --out-dir, so it tests the nearest existing folder for write
+            // access.
             let is_there =
                 |path: &&Path| command.out_dir.is_none() || destination::folder_of(path).exists();
             Unfinished::beside(

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use crate::destination::FileIdentity;
 
-/// Returns those files, as far as Linux's `/proc` shows them. It shows neither the programs of other hosts,
-/// nor those of other users unless we are root.
+/// Returns the files that `/proc` on Linux shows to be open for writing in other processes. `/proc`
+/// does not show programs on other hosts, and shows other users' open files only to root.
 pub fn files_open_for_writing() -> HashSet<FileIdentity> {
     const OWNER_MAY_WRITE: u32 = 0o200;
     let entries = |folder: PathBuf| folder.read_dir().into_iter().flatten().flatten();

@@ -14,7 +14,7 @@ enum Counting {
     Samples,
     Whole,
     DropFrame,
-    /// A second of its labels lasts 1.001 s, as at 23.976.
+    /// One second of labels lasts 1.001 s, as at 23.976 frames a second.
     Slow,
 }
 
@@ -35,8 +35,9 @@ impl Counting {
         }
     }
 
-    /// Returns how the two are compared. A count of samples was made by the same timecode as the labels beside
-    /// it. Two different kinds of labels are compared by their digits, which is what `None` means.
+    /// Returns the counting by which two recordings are compared. A count of samples is assumed to come
+    /// from the same timecode as the other recording's labels. `None` means that the recordings have
+    /// different kinds of labels, which are compared by their digits.
     fn shared_with(self, other: Self) -> Option<Self> {
         match (self, other) {
             (Self::Samples, shared) | (shared, Self::Samples) => Some(shared),
@@ -53,7 +54,7 @@ impl Counting {
         })
     }
 
-    /// Returns the time that the digits show, this long after 00:00:00:00.
+    /// Returns the time that a label's digits show when `real` has passed since 00:00:00:00.
     fn shown(self, real: Interval) -> Interval {
         if self == Self::Slow {
             real - Interval::from_nanos(real.nanos() / 1001)
@@ -72,7 +73,8 @@ impl Counting {
     }
 }
 
-/// Returns how long after `other` a source starts, the shorter way round midnight, if the two overlap.
+/// Returns how long after `other` the `source` starts, or `None` if the two do not overlap. The
+/// difference wraps at midnight, so it is at most half a day either way.
 fn overlap(source: &Source<'_>, other: &Source<'_>) -> Option<Interval> {
     let (own, others) = (Counting::of(source), Counting::of(other));
     let (apart, day) = match own.shared_with(others) {
@@ -87,7 +89,8 @@ fn overlap(source: &Source<'_>, other: &Source<'_>) -> Option<Interval> {
     (apart < other.duration && -apart < source.duration).then_some(apart)
 }
 
-/// Holds the sources that have not been placed yet, so that those which overlap another are found quickly.
+/// Holds the sources that have not been placed yet, indexed so that the ones which overlap a given
+/// source are found quickly.
 pub struct Unplaced<'a> {
     sources: &'a [Source<'a>],
     /// There is one set for each of the [`COUNTINGS`].
@@ -120,12 +123,13 @@ impl<'a> Unplaced<'a> {
         }
     }
 
-    /// Takes one source out, and says whether it was still there.
+    /// Marks a source as placed, and returns whether it was unplaced until now.
     pub fn take(&mut self, number: usize) -> bool {
         !std::mem::replace(&mut self.is_placed[number], true)
     }
 
-    /// Takes out the sources that overlap `member`. Returns each one's number, and how long after `member` it starts.
+    /// Marks as placed the sources that overlap `member`. Returns the number of each, and how long
+    /// after `member` it starts.
     pub fn take_overlapping(&mut self, member: &Source<'_>) -> Vec<(usize, Interval)> {
         let mut found = Vec::new();
         for (counting, spans) in COUNTINGS.into_iter().zip(&mut self.spans) {

@@ -1,4 +1,4 @@
-//! The timeline as Final Cut Pro 7 XML. Positions count whole frames of the sequence.
+//! Writes the timeline as Final Cut Pro 7 XML. Positions are counted in whole frames of the sequence.
 
 use anyhow::Result;
 use quick_xml::escape::partial_escape;
@@ -50,7 +50,8 @@ fn size_of(size: Option<PictureSize>) -> String {
     })
 }
 
-/// Holds one recording on the timeline. It has a clip item for its picture, and one for each channel of sound.
+/// Holds one recording on the timeline. A recording has a clip item for its picture, and another for
+/// each channel of sound.
 struct Recording<'a> {
     number: usize,
     source: &'a Source<'a>,
@@ -59,7 +60,8 @@ struct Recording<'a> {
 }
 
 impl Recording<'_> {
-    /// Returns the number of channels in all its tracks. A track whose header states none is given one.
+    /// Returns the number of channels in all the recording's sound tracks. A track whose header does
+    /// not state the number is counted as one channel.
     fn channels(&self) -> u32 {
         let tracks = self.source.account.sound_tracks.iter();
         let channels = tracks.fold(0_u32, |all, track| {

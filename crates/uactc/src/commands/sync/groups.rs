@@ -1,4 +1,4 @@
-//! Which recordings overlap, and how far apart they start.
+//! Works out which recordings overlap, and how far apart they start.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -14,16 +14,16 @@ pub struct Source<'a> {
     pub account: &'a Account,
     pub label: Option<Label>,
     pub instant: Option<PtpTime>,
-    /// Real time since the label 00:00:00:00.
+    /// The recording starts this long, in real time, after the label 00:00:00:00.
     pub since_midnight: Interval,
     pub duration: Interval,
 }
 
 pub struct Placed<'a> {
     pub source: &'a Source<'a>,
-    /// From 1.
+    /// Groups are numbered from 1.
     pub group: usize,
-    /// After its group's first start.
+    /// The source starts this long after the earliest start in its group.
     pub offset: Interval,
 }
 
@@ -53,14 +53,15 @@ impl<'a> Source<'a> {
     }
 }
 
-/// Two places that differ by more than this lie on different days or in different zones.
+/// If two possible starts of a source differ by more than this, they lie on different days or in
+/// different zones.
 const SAME_PLACE: Interval = Interval::from_millis(600_000);
 
 /// Holds sources that are on one clock, each with its start on that clock.
 type Cluster<'a> = Vec<(Interval, &'a Source<'a>)>;
 
-/// Groups the sources. All that have instants share one clock. A source without an instant joins the clock
-/// of a source that it overlaps by label.
+/// Groups the sources. All the sources that have instants share one clock. A source without an instant
+/// joins the clock of a source that it overlaps by label.
 pub fn place<'a>(
     dated: &'a [Source<'a>],
     undated: &'a [Source<'a>],

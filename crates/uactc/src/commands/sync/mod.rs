@@ -1,4 +1,4 @@
-//! `uactc sync`: lines recordings up.
+//! Implements `uactc sync`, which lines up recordings by their timecode.
 
 mod by_label;
 mod fcp_xml;

@@ -1,4 +1,5 @@
-//! The timeline as OpenTimelineIO. Gaps alone place a clip, and its range includes its start timecode.
+//! Writes the timeline as OpenTimelineIO. A clip is positioned only by the gap before it, and its
+//! source range starts at its start timecode.
 
 use anyhow::Result;
 use serde_json::{Number, Value, json};
@@ -8,7 +9,7 @@ use super::TIMELINE_NAME;
 use super::replacing::SEAL;
 use super::timeline::{Timeline, count};
 
-/// A quotient as a decimal, with as many digits as a reader's floating point can hold.
+/// Returns a quotient as a decimal number, with as many digits as a reader's floating point can hold.
 fn decimal(dividend: i64, divisor: u32) -> Result<Number> {
     const SCALE: i128 = 10_i128.pow(18);
     let scaled = i128::from(dividend) * SCALE / i128::from(divisor);
@@ -16,7 +17,8 @@ fn decimal(dividend: i64, divisor: u32) -> Result<Number> {
     Ok(format!("{}.{:0<1}", scaled / SCALE, fraction.trim_end_matches('0')).parse()?)
 }
 
-/// To a thousandth of a unit, since a frame of one rate starts between those of another.
+/// Returns a `RationalTime` that is exact to a thousandth of a unit, because a frame at one rate can
+/// start between two frames at another rate.
 fn time(interval: Interval, rate: (u32, u32)) -> Result<Value> {
     let thousandths = count(interval, (rate.0.saturating_mul(1000), rate.1));
     Ok(
@@ -51,7 +53,8 @@ pub fn write(timeline: &Timeline<'_>) -> Result<String> {
         for (kind, is_present) in [("Video", !source.is_sound()), ("Audio", source.has_sound())] {
             if is_present {
                 let track = json!({"OTIO_SCHEMA": "Track.1", "kind": kind, "name": name, "children": children});
-                // The text of a track takes far less memory than its value does.
+                // Each track is serialised at once, because its text takes far less memory than its
+                // `Value`.
                 tracks.push(serde_json::to_string_pretty(&track)?);
             }
         }

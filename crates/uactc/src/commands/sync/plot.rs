@@ -1,4 +1,4 @@
-//! The timeline as a picture: a bar for each recording.
+//! Draws the timeline as an SVG picture, with a bar for each recording.
 
 use anyhow::Result;
 use plotters::prelude::*;

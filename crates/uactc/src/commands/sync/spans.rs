@@ -8,10 +8,10 @@ const TAKEN: Interval = Interval::from_nanos(i64::MIN);
 
 /// Each span belongs to an item, which is known by its number.
 pub struct Spans {
-    /// These are in the order of their starts.
+    /// The spans are sorted by their starts.
     spans: Vec<(Range<Interval>, usize)>,
-    /// This is a binary tree over `spans`, in which node n has the children 2n and 2n + 1. Each node holds the
-    /// latest end among the spans below it that have not been taken.
+    /// This is a binary tree over `spans`, in which node n has the children 2n and 2n + 1. Each node
+    /// holds the latest end among the spans below it that have not been taken.
     latest_ends: Vec<Interval>,
 }
 
@@ -29,7 +29,8 @@ impl Spans {
         Self { spans, latest_ends }
     }
 
-    /// Calls `take` with the item of each span that overlaps `wanted`. If that returns true, the span is removed.
+    /// Calls `take` with the item of each span that overlaps `wanted`. If `take` returns true, the span
+    /// is removed.
     pub fn take_overlapping(
         &mut self,
         wanted: &Range<Interval>,

@@ -1,4 +1,4 @@
-//! All groups on one timeline, each after the last, as the exports have them.
+//! Lays out all the groups one after another on a single timeline, for the exports.
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use uac_timecode::{Interval, Rate};
@@ -13,9 +13,10 @@ const RESERVED_IN_A_PATH: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'~');
 
 pub struct Timeline<'a> {
-    /// That of the first video.
+    /// This is the rate of the first video or, failing that, of the first sound file with labels, or
+    /// else 25.
     pub rate: Rate,
-    /// Each source, and when it starts.
+    /// This lists each source with its start on the timeline.
     pub tracks: Vec<(&'a Source<'a>, Interval)>,
     pub length: Interval,
 }
@@ -56,8 +57,9 @@ impl Source<'_> {
         self.is_sound() || !self.account.sound_tracks.is_empty()
     }
 
-    /// Returns the time since midnight at which an editor takes the file to start. A timecode track cannot
-    /// hold second 60, and has the last label before it instead. A count of samples needs no such change.
+    /// Returns the time since midnight at which an editor takes the file to start. A timecode track
+    /// cannot hold a leap second, and holds the last label before the leap second instead. A count of
+    /// samples needs no such change.
     pub fn media_start(&self) -> Interval {
         match self.label {
             Some(label) if label != label.held() && self.account.sample_rate.is_none() => {
@@ -67,7 +69,7 @@ impl Source<'_> {
         }
     }
 
-    /// No export can hold a control character.
+    /// Returns the file's name, with control characters replaced because the exports cannot hold them.
     pub fn name(&self) -> String {
         let name = self
             .clip
@@ -81,14 +83,15 @@ impl Source<'_> {
         )
     }
 
-    /// The absolute path, as a URL has it.
+    /// Returns the absolute path, percent-encoded for a URL.
     pub fn url_path(&self) -> String {
         let path = std::path::absolute(&self.clip.path).unwrap_or_else(|_| self.clip.path.clone());
         percent_encode(path.as_os_str().as_encoded_bytes(), RESERVED_IN_A_PATH).to_string()
     }
 }
 
-/// How many units an interval holds, to the nearest, at so many in so many seconds.
+/// Converts an interval to the nearest whole number of units, at a rate of `units` in `seconds`
+/// seconds.
 pub fn count(interval: Interval, (units, seconds): (u32, u32)) -> i64 {
     let second = i128::from(seconds) * 1_000_000_000;
     (i128::from(interval.nanos()) * i128::from(units) + second / 2).div_euclid(second) as i64
