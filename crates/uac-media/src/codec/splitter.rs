@@ -36,6 +36,14 @@ impl Splitter {
         piece: &[u8],
         mut take: impl FnMut(&[u8], u64) -> Result<()>,
     ) -> Result<()> {
+        if self.pending.len() > LONGEST_PICTURE / 2
+            && self.pending.capacity() < self.pending.len() + piece.len()
+        {
+            // Doubling the room would take twice as much memory as the longest picture needs.
+            self.pending.reserve_exact(
+                LONGEST_PICTURE.saturating_sub(self.pending.len()) + 2 * piece.len(),
+            );
+        }
         self.pending.extend_from_slice(piece);
         if !piece.is_empty() && self.pending.len() < self.wanted {
             return Ok(());

@@ -74,6 +74,15 @@ fn commands_and_flags() {
                 .map(about),
         );
     }
+    // This option is hidden from the help, so it is tried instead.
+    for (option, fact) in [
+        ("--drop-streams", "is a switch"),
+        ("--drop", "alias: --drop"),
+    ] {
+        let ran = scratch.try_run(&format!("uactc stamp {option} missing.mp4 out.mp4"));
+        assert_contains(&ran.stderr, "cannot read missing.mp4");
+        facts.push(format!("stamp --drop-streams {fact}"));
+    }
     assert_still_offered("flags.txt", facts);
 }
 
@@ -141,6 +150,63 @@ fn stamped_files_give_every_instant() {
                 })
                 .collect();
             assert_eq!(found, expected, "{file} {carrier}");
+        }
+    }
+}
+
+fn fixtures() -> Scratch {
+    let scratch = Scratch::default();
+    scratch.run(&format!(
+        "cp '{}'/crates/uactc/tests/fixtures/* .; chmod u+w *",
+        repository().display()
+    ));
+    scratch
+}
+
+#[test]
+fn a_wav_with_a_chunk_of_odd_size_and_a_matroska_file_with_two_sets_of_tags_are_read_and_mended() {
+    let scratch = fixtures();
+    for file in ["tail-v1.wav", "tail-v1.mkv"] {
+        let utc =
+            |file: &str| rows(&scratch.run(&format!("uactc info --json {file}")))[0]["utc"].clone();
+        assert_eq!(utc(file), "2026-03-04T09:20:30.200000000Z");
+        scratch.run(&format!("uactc stamp {file} new-{file} --shift 1"));
+        assert_eq!(
+            utc(&format!("new-{file}")),
+            "2026-03-04T09:20:30.240000000Z"
+        );
+    }
+    scratch.run("uactc stamp --in-place tail-v1.wav --shift 1");
+    for file in ["tail-v1.wav", "new-tail-v1.wav"] {
+        assert_contains(
+            &scratch.run(&format!("sndfile-info {file}")).stdout,
+            "Frames      : 320",
+        );
+    }
+    assert_eq!(
+        scratch
+            .run("mkvinfo -a new-tail-v1.mkv | grep -c '^|+ Tags'")
+            .stdout,
+        "1\n"
+    );
+}
+
+#[test]
+fn a_batch_that_an_earlier_release_began_is_finished() {
+    let scratch = fixtures();
+    for (number, zone) in [(1, "Europe/Paris"), (2, "+05:30"), (3, "UTC")] {
+        let file = format!("half-batch-{number}.wav");
+        let shift = |frames| {
+            format!(
+                "uactc stamp --in-place {file} other.wav --shift {frames} --date 2026-03-04 --zone {zone} --rate 25"
+            )
+        };
+        scratch.run("rm -f other.wav; uactc stamp tail-v1.wav other.wav --start 10:00:00:00");
+        assert_contains(&scratch.try_run(&shift(4)).stderr, "did not finish");
+        scratch.run(&shift(3));
+        for row in rows(&scratch.run(&format!("uactc info --json {file} other.wav"))) {
+            assert_eq!(row["timecode"], "10:00:00:03");
+            assert_eq!(row["warnings"].to_string(), "[]");
         }
     }
 }

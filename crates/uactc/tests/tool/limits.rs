@@ -1,10 +1,10 @@
-//! Input past a limit is refused, within 300 MB of address space.
+//! Input past a limit is refused, within 256 MB of address space.
 
 use crate::probe::boxed;
 use crate::*;
 
 fn assert_refused(scratch: &Scratch, command: &str, cause: &str) {
-    let ran = scratch.try_run(&format!("ulimit -v 300000; {command}"));
+    let ran = scratch.try_run(&format!("ulimit -v 262144; {command}"));
     assert_eq!(ran.status, Some(1), "{command}: {}", ran.stderr);
     assert_contains(&ran.stderr, cause);
 }
@@ -93,4 +93,55 @@ fn a_table_that_claims_a_billion_samples_takes_no_memory() {
         "ulimit -v 2000000; uactc stamp in.mp4 out.mp4 --per-frame --rate 25 --start 10:00:00:00",
     );
     assert_eq!(probe::picture_labels(&scratch, "out.mp4"), ["10:00:00:00"]);
+}
+
+#[test]
+fn huge_counts_in_small_files_and_huge_parts_within_the_limits() {
+    let scratch = Scratch::default();
+    let clip = "-f lavfi -i color=s=32x32:r=25:d=0.2 -pix_fmt yuv420p";
+    for output in [
+        "-timecode 01:00:00:00 in.mov",
+        "-movflags empty_moov in.mp4",
+        "in.mkv",
+    ] {
+        probe::ffmpeg(&scratch, &format!("{clip} {output}"));
+    }
+    probe::build_files(
+        &scratch,
+        r#"
+def sparse(name, *parts):
+    with open(name, "wb") as file:
+        for part in parts:
+            file.seek(part, 1) if isinstance(part, int) else file.write(part)
+        file.truncate()
+def counting(count, ticks):
+    return with_bodies(read("in.mov"), stts=words(0, 1, count, ticks), stsz=words(0, 4, count), stsc=words(0, 1, 1, count, 1), elst=words(0, 0))
+write("billions.mov", counting(3 << 30, 1))
+write("millions.mov", counting(1 << 20 | 1, 512))
+sparse("weeks.mov", counting(5, 1 << 31 | 1 << 30), 100)
+write("edits.mov", with_bodies(read("in.mov"), elst=words(0, 5000) + words(1, 0, 1 << 16) * 5000))
+fragment = box(b"moof", box(b"traf", box(b"tfhd", words(0x20018, 1, 1, 0)), box(b"trun", words(0, 1 << 20))))
+write("fragments.mp4", read("in.mp4").split(b"moof")[0][:-4] + fragment * 999)
+sparse("index.mov", words(900 << 20) + b"moov", 900 << 20)
+tags = bytes.fromhex("1254C367") + (20 << 20 | 1 << 56).to_bytes(8, "big")
+sparse("tags.mkv", element("1A45DFA3") + bytes.fromhex("18538067FF"), *[tags, 20 << 20] * 40)
+write("chunks.wav", wav(chunk(b"JUNK", b"") * 5000))
+write("wide.csv", b';"\n"' * (10 << 20))
+write("long.csv", b"1\n" * (20 << 20))
+"#,
+    );
+    for (command, cause) in [
+        ("info billions.mov", "too many for its size"),
+        ("info millions.mov", "more than 1048576 samples"),
+        ("read --summary weeks.mov", "10 days"),
+        ("info edits.mov", "4096 edits"),
+        ("info fragments.mp4", "more samples than it has bytes"),
+        ("info index.mov", "not enough memory"),
+        ("info tags.mkv", "32 MiB"),
+        ("info chunks.wav", "4096 chunks"),
+        ("convert wide.csv --column 1 --rate 25", "16384 cells"),
+        ("convert long.csv --column 1 --rate 25", "1048576 rows"),
+    ] {
+        assert_refused(&scratch, &format!("uactc {command}"), cause);
+    }
 }

@@ -1,4 +1,4 @@
-//! A stamped file differs from its source only in time, as FFmpeg, MediaInfo and mkvinfo see it.
+//! A stamped file differs from its source only in time, as other programs see it.
 
 use std::path::Path;
 
@@ -15,7 +15,7 @@ fn contents(scratch: &Scratch, file: &str) -> (String, Value) {
     ));
     let mut probed: Value = serde_json::from_str(&probed.stdout).unwrap();
     fn strip(value: &mut Value) {
-        const VARYING: &str = "filename size bit_rate avg_frame_rate nb_streams probe_score extradata_size timecode TIMECODE time_reference date creation_time";
+        const VARYING: &str = "filename size bit_rate avg_frame_rate nb_streams probe_score extradata_size timecode TIMECODE BPS NUMBER_OF_BYTES time_reference date creation_time";
         match value {
             Value::Object(fields) => {
                 fields.retain(|key, _| {
@@ -48,6 +48,55 @@ fn contents(scratch: &Scratch, file: &str) -> (String, Value) {
     (Vec::from_iter(hashes).join("\n"), probed)
 }
 
+/// Returns what each of the other programs makes of a file, or `None` where it cannot open the file.
+fn seen_by_others(scratch: &Scratch, file: &str) -> Vec<(&'static str, Option<String>)> {
+    let launch = |rest: &str| {
+        format!("G_DEBUG= timeout 20 gst-launch-1.0 -q filesrc location={file} ! {rest}")
+    };
+    let mut commands = vec![
+        (
+            "MediaInfo",
+            format!(
+                "mediainfo --Inform='Video;%Format% %Width% %Height%' {file}; mediainfo --Inform='Audio;%Format% %Channels% %SamplingRate%' {file}; mediainfo --Inform='General;%Title% %Performer% %ARTIST% %Encoded_Application%' {file}"
+            ),
+        ),
+        (
+            "ExifTool",
+            format!(
+                "exiftool -s -Error -Make -Model -Artist -Title -Comment -Description -ImageSize -Rotation -GPSPosition -CreateDate {file}"
+            ),
+        ),
+    ];
+    if file.ends_with(".wav") {
+        commands.push((
+            "libsndfile",
+            format!("sndfile-convert -float32 {file} samples.raw && md5sum <samples.raw"),
+        ));
+        commands.push((
+            "GStreamer",
+            launch("wavparse ! filesink location=samples.raw && md5sum <samples.raw"),
+        ));
+    } else {
+        commands.push((
+            "MKVToolNix",
+            format!("mkvmerge -i {file} >tracks && grep -E '^(Track|Attachment|Chapters)' tracks"),
+        ));
+        commands.push((
+            "GStreamer",
+            launch("decodebin ! video/x-raw ! checksumsink sync=false >sums && cut -d' ' -f2 sums"),
+        ));
+    }
+    let outcome = |command: &str| {
+        Some(scratch.try_run(command))
+            .filter(|ran| ran.status == Some(0))
+            .map(|ran| ran.stdout)
+    };
+    commands
+        .iter()
+        .map(|(name, command)| (*name, outcome(command)))
+        .collect()
+}
+
 /// Stamps a file in each way that applies to its kind.
 pub fn assert_lossless(scratch: &Scratch, file: &str, options: &str) {
     let (ending, before, own) = (
@@ -55,6 +104,7 @@ pub fn assert_lossless(scratch: &Scratch, file: &str, options: &str) {
         contents(scratch, file),
         info(scratch, file),
     );
+    let others_before = seen_by_others(scratch, file);
     let has_header = ["mov", "mp4", "mxf", "mkv", "wav"].contains(&ending);
     let codec = before.1["streams"]
         .as_array()
@@ -84,7 +134,7 @@ pub fn assert_lossless(scratch: &Scratch, file: &str, options: &str) {
             has_header
                 && !was_stamped
                 && !lacks_room
-                && !holds(b"mvex")
+                && !holds(b"moof")
                 && !holds(b"vendor trailer"),
         ),
     ] {
@@ -122,6 +172,19 @@ pub fn assert_lossless(scratch: &Scratch, file: &str, options: &str) {
                 .zip(old.split(','))
                 .find(|(new, old)| new != old)
         );
+        for ((program, old), (_, new)) in others_before.iter().zip(seen_by_others(scratch, &out)) {
+            // ExifTool finds more in a Matroska file once its tags stand before the clusters.
+            let keeps = |old: &String, new: &String| {
+                old == new || *program == "ExifTool" && old.lines().all(|line| new.contains(line))
+            };
+            let is_kept = old
+                .as_ref()
+                .is_none_or(|old| new.as_ref().is_some_and(|new| keeps(old, new)));
+            assert!(
+                is_kept,
+                "{context}: {program} gave {old:?}, and now gives {new:?}"
+            );
+        }
         let row = info(scratch, &out);
         assert_eq!(
             row["timecode"].as_str().unwrap().replace(';', ":"),

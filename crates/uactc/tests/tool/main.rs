@@ -2,6 +2,7 @@
 
 mod calculator;
 mod captures;
+mod care;
 mod cases;
 mod clock;
 mod cuts;
@@ -15,6 +16,7 @@ mod lossless;
 mod ltc;
 mod matrix;
 mod movies;
+mod odd_files;
 mod probe;
 mod safety;
 mod sei;

@@ -123,3 +123,13 @@ pub fn position(bytes: &[u8], part: &[u8]) -> usize {
 pub fn boxed(kind: &[u8], contents: &[u8]) -> Vec<u8> {
     [&(contents.len() as u32 + 8).to_be_bytes(), kind, contents].concat()
 }
+
+/// Runs Python in the folder, with the functions of `build_files.py`.
+pub fn build_files(scratch: &Scratch, script: &str) {
+    std::fs::write(
+        scratch.path("build.py"),
+        [include_str!("build_files.py"), script].concat(),
+    )
+    .unwrap();
+    scratch.run("python3 build.py");
+}

@@ -139,8 +139,12 @@ pub fn add_gps(movie: &Movie, input: &mut Input, dates: &mut Dates) -> Result<()
         };
         let elapsed = match fix_at(neighbour)? {
             Some((other_time, other)) => {
-                let real_step =
-                    Interval::from_nanos(other.digits.unix_nanos() - reading.digits.unix_nanos());
+                let real_step = Interval::from_nanos(
+                    other
+                        .digits
+                        .unix_nanos()
+                        .saturating_sub(reading.digits.unix_nanos()),
+                );
                 real_time(time, (other_time - time).abs(), real_step.abs())
             }
             None => time,

@@ -203,9 +203,8 @@ impl Multiplexer {
 
     /// Adds null packets to the end of an M2TS stream.
     pub fn add_null_packets(&mut self, count: u64) {
-        /// At Ultra HD Blu-ray's highest rate, 128 Mbit/s, packets come this many ticks of 27 MHz
-        /// apart.
-        const LEAST_SPACING: u32 = 318;
+        /// At the 48 Mbit/s that Blu-ray allows, packets come this many ticks of 27 MHz apart.
+        const LEAST_SPACING: u32 = 846;
         let last = self
             .out
             .len()

@@ -8,7 +8,7 @@ use super::aligner::Aligner;
 use super::anc::AncPid;
 use super::packets::{TransportLayout, for_each_piece};
 use super::pes::{PesGatherer, codec_of, pts_in, starts_time_base};
-use super::survey::Survey;
+use super::survey::{Survey, SurveyedVideo};
 use crate::account::SoundTrack;
 use crate::input::Input;
 use crate::rules::display_order::REORDER_DEPTH;
@@ -34,25 +34,24 @@ struct Demuxer {
     /// This is indexed by PID.
     streams: Vec<Option<Box<Stream>>>,
     main_video: Option<u16>,
+    /// The survey has found this video, so its frames are read even before its table comes.
+    surveyed: Option<SurveyedVideo>,
     audio_tracks: usize,
 }
 
 pub fn read(layout: TransportLayout, input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
     scan.count_frames_if_small(input);
-    let mut main_video = scan.pid;
-    if main_video.is_none() && input.size().is_some() {
-        let survey = Survey::of(input, layout, None)?;
-        main_video = survey
-            .videos
-            .iter()
-            .find(|video| video.has_packets)
-            .map(|video| video.pid);
+    let mut surveyed = None;
+    if input.size().is_some() {
+        let survey = Survey::of(input, layout, scan.pid)?;
+        surveyed = survey.videos.into_iter().find(|video| video.has_packets);
     }
     let streams = (0..NULL_PID).map(|_| None).collect();
     let mut demuxer = Demuxer {
         tables: Tables::default(),
         streams,
-        main_video,
+        main_video: scan.pid.or(surveyed.map(|video| video.pid)),
+        surveyed,
         audio_tracks: 0,
     };
     let outcome = for_each_piece(input, 0, layout, |piece, position| {
@@ -94,7 +93,11 @@ impl Demuxer {
         let slot = &mut self.streams[usize::from(packet.pid)];
         if packet.starts_unit || slot.as_ref().is_none_or(|stream| stream.kind.is_none()) {
             self.tables.push(packet);
-            let kind = self.tables.kind(packet.pid);
+            let surveyed = self.surveyed.filter(|video| video.pid == packet.pid);
+            let kind = self
+                .tables
+                .kind(packet.pid)
+                .or(surveyed.map(|video| video.kind));
             if let Some(mut old) = slot.take_if(|stream| {
                 stream.kind != kind && (stream.kind, kind) != (None, Some(StreamKind::Anc))
             }) {

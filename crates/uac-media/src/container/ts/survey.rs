@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use uac_timecode::ts::{NULL_PID, Tables};
+use uac_timecode::ts::{NULL_PID, StreamKind, Tables};
 
 use super::packets::{TransportLayout, for_each_piece};
 use super::pes::codec_of;
@@ -21,6 +21,7 @@ const BYTES_WITHOUT_VIDEO: u64 = 32 << 20;
 #[derive(Clone, Copy)]
 pub struct SurveyedVideo {
     pub pid: u16,
+    pub kind: StreamKind,
     pub codec: &'static dyn Codec,
     pub has_packets: bool,
 }
@@ -64,6 +65,7 @@ impl Survey {
             .filter_map(|(pid, kind)| {
                 Some(SurveyedVideo {
                     pid,
+                    kind,
                     codec: codec_of(kind)?,
                     has_packets: frames.contains_key(&pid),
                 })

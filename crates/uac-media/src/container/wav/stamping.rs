@@ -199,6 +199,9 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             .take(4)
             .all(|(found, own)| found == own);
         ensure!(is_ours, refusal("other data follows its last chunk"));
+        if plan.layout.size_field.len() == 8 && plan.end == plan.samples.place().end {
+            job.warnings.push("its new chunks follow its samples, and GStreamer plays such chunks of an RF64 file as a click; a stamped copy has them in front".into());
+        }
         steps.truncate_to = (size > plan.end).then_some(plan.end);
         // Writing past the end supplies a pad byte that is missing.
         steps.then_write(plan.end, &appended);

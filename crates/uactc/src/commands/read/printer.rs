@@ -78,7 +78,10 @@ impl<'a> Printer<'a> {
             write!(text, "{}", row::line(found, leaps)).map_err(std::io::Error::other)?;
         }
         let (carrier, mark) = (found.carrier.name(), event.map_or("", |_| "  <- "));
-        let (padding, event) = (&"           "[carrier.len()..], event.unwrap_or_default());
+        let (padding, event) = (
+            "           ".get(carrier.len()..).unwrap_or("  "),
+            event.unwrap_or_default(),
+        );
         let age = age.map_or(String::new(), |age| {
             format!("  age {} ms", age.nanos() / 1_000_000)
         });

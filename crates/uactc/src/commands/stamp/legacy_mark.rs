@@ -51,10 +51,15 @@ fn zone_text(zone: &ZoneChoice) -> String {
         return "File".into();
     };
     if let Ok(offset) = text.parse::<UtcOffset>() {
-        let quarter_hours = offset.seconds() / 900;
-        return format!(
-            "Zone(Zone(Listed(LocalOffset {{ offset: UtcOffset({quarter_hours}), dst: false }}, [])))"
+        let (sign, minutes) = (
+            if offset.seconds() < 0 { "-" } else { "" },
+            offset.seconds().abs() / 60,
         );
+        let rules = match minutes {
+            0 => "UTC".into(),
+            _ => format!("{sign}{:02}:{:02}:00", minutes / 60, minutes % 60),
+        };
+        return format!("Zone(Zone(Database(TimeZone({rules}))))");
     }
     let zone = if text.eq_ignore_ascii_case("local") {
         TimeZone::try_system()

@@ -32,7 +32,8 @@ pub struct StartOptions {
     /// The rate of the labels, such as 25 or 29.97ndf [default: the video's, or the nearest]
     #[arg(short, long)]
     pub rate: Option<Rate>,
-    /// A number for this source, such as a camera's [default: the one that the file has, else 0]
+    /// A number for this source, such as a camera's. Without this option, a file that has one keeps it
+    /// [default: 0]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..128))]
     pub binding_code: Option<u8>,
     #[command(flatten)]
