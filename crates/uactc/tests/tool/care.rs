@@ -64,7 +64,7 @@ fn libsndfile_opens_a_stamped_rf64_file() {
         let ran = scratch.run(&format!(
             "uactc stamp -f {file} out.wav {START}; uactc stamp --in-place {file} {START}"
         ));
-        assert_eq!(ran.stderr.matches("GStreamer plays such chunks").count(), 1);
+        assert_eq!(ran.stderr, "");
         scratch.run(&format!("sndfile-cmp {file} out.wav"));
     }
 }

@@ -199,8 +199,12 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             .take(4)
             .all(|(found, own)| found == own);
         ensure!(is_ours, refusal("other data follows its last chunk"));
-        if plan.layout.size_field.len() == 8 && plan.end == plan.samples.place().end {
-            job.warnings.push("its new chunks follow its samples, and GStreamer plays such chunks of an RF64 file as a click; a stamped copy has them in front".into());
+        // GStreamer's wavparse ignores the size in `ds64`, and would play the new chunks as samples. RF64
+        // allows the `data` chunk to state its own size wherever that fits (EBU Tech 3306).
+        let (samples, size_field) = (&plan.samples.body, plan.samples.body.start - 4);
+        match u32::try_from(samples.end - samples.start) {
+            Ok(length) => steps.then_change(size_field, job.input.at(size_field, 4)?, &length.to_le_bytes()),
+            Err(_) => job.warnings.push("its new chunks follow its samples, and GStreamer plays them as a click in a file of this size; a stamped copy has them in front".into()),
         }
         steps.truncate_to = (size > plan.end).then_some(plan.end);
         // Writing past the end supplies a pad byte that is missing.
