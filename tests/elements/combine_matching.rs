@@ -135,3 +135,25 @@ fn a_loop_that_starts_inside_a_frame_gives_each_frame_its_own_label() {
         );
     }
 }
+
+#[test]
+fn a_frame_that_is_shorter_than_its_caps_say_does_not_take_the_next_frames_anc() {
+    let run = Run::new(&format!(
+        "videotestsrc num-buffers=4 ! {} ! {STAMP} ! tee name=tee \
+         tee. ! queue ! capssetter caps=video/x-raw,framerate=15/1 ! identity name=bare ! uacanccombine name=combine ! fakesink name=sink \
+         tee. ! queue ! uacancextract ! identity name=lossy ! combine.anc",
+        raw_caps("25/1")
+    ));
+    strip_metas(&run.by_name("bare"), false);
+    let lossy = run.by_name("lossy").static_pad("src").unwrap();
+    lossy.add_probe(gst::PadProbeType::BUFFER, |_, info| {
+        match info.buffer().unwrap().pts().unwrap().mseconds() {
+            40 => gst::PadProbeReturn::Drop,
+            _ => gst::PadProbeReturn::Ok,
+        }
+    });
+    let frames = run.tap("sink");
+    run.play();
+    let has_anc = Vec::from_iter(frames.try_iter().map(|frame| our_meta(&frame).is_some()));
+    assert_eq!(has_anc, [true, false, true, true]);
+}

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use crate::case::pick;
+use crate::clips::Shape;
 use crate::damage::Damage;
 use crate::hooks::Hook;
 use crate::paint::LTC_CAPS;
@@ -125,9 +126,14 @@ pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
     plan.may_lack_labels |= damage != "identity" || plan.is_live || plan.has_gaps;
     plan.may_seek_every_way = false;
     plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(3 * plan.rate.frame());
-    // `matroskademux` sends a second segment after the first frame, which leaves that word alone. At a
-    // join, a first frame that has been cut short spoils the next word too.
-    plan.unlabelled_at_a_start += plan.rate.duration(if plan.clips.len() > 1 { 2 } else { 1 });
+    // `matroskademux` sends a second segment after the first frame, which leaves that word alone. A first
+    // frame that has been cut short spoils the next word too.
+    let may_be_cut = plan.clips.len() > 1
+        || plan
+            .clips
+            .iter()
+            .any(|clip| matches!(clip.shape, Shape::Cut(_)));
+    plan.unlabelled_at_a_start += plan.rate.duration(if may_be_cut { 2 } else { 1 });
     // An allocation query would stop the `tee` until the combiner has had the LTC of every frame so far
     // (docs/pipelines.md, Limits).
     plan.then("identity drop-allocation=true");

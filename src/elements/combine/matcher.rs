@@ -69,7 +69,14 @@ impl Matcher {
         let duration = format.frame_duration().or(buffer.duration());
         let end = start.saturating_add(duration.unwrap_or(USUAL_FRAME));
         let running_time = timestamps::running_time(segment, start)?;
+        // The duration of an interlaced buffer may be that of one field, and so says nothing of the next frame.
+        let own_duration = buffer
+            .duration()
+            .filter(|own| !own.is_zero() && format.raster == Raster::Progressive);
+        let next_start =
+            own_duration.map_or(end, |own| end.min(pts.unwrap_or(start).saturating_add(own)));
         Some(VideoSlot {
+            until_next_frame: interval(next_start.saturating_sub(start)),
             start: MediaTime {
                 running_time,
                 ticks: frame_anc::frame_start(buffer, field).map(|start| start.time.into()),

@@ -36,6 +36,8 @@ pub struct VideoSlot {
     pub duration: Interval,
     /// The frame takes this much running time, which differs from `duration` at another speed.
     pub running_duration: Interval,
+    /// At a variable rate, the next frame may start sooner than `duration` after this one.
+    pub until_next_frame: Interval,
     pub field: Option<Field>,
 }
 
@@ -50,8 +52,8 @@ impl VideoSlot {
     /// Says whether ANC belongs to an earlier frame, to this frame, or to a later one.
     pub fn compare(&self, anc: MediaTime) -> Order {
         // ANC is sent during its frame, so the window lies mostly after the frame's start.
-        let window_end = jitter_margin(self.duration);
-        let window_start = window_end - self.duration;
+        let window_end = jitter_margin(self.until_next_frame);
+        let window_start = jitter_margin(self.duration) - self.duration;
         let distance = self.distance_to(anc);
         if distance < window_start {
             Order::Earlier

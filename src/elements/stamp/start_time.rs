@@ -65,7 +65,7 @@ struct Run {
 enum Anchoring {
     /// The first frame of a file has not come yet.
     Awaited,
-    Set(Run),
+    Set(Box<Run>),
     /// A seek or a flush has hidden where one file ends and the next begins.
     Lost,
 }
@@ -186,13 +186,13 @@ impl StartTimeSource {
             hidden_cut,
         });
         if let Some(anchor) = anchor {
-            self.anchoring = Anchoring::Set(Run {
+            self.anchoring = Anchoring::Set(Box::new(Run {
                 anchor,
                 anchor_at_other_rate: None,
                 segment: segment.clone(),
                 encoder_shift: gst::ClockTime::ZERO,
                 has_been_flushed: false,
-            });
+            }));
         }
         Ok(anchor)
     }
