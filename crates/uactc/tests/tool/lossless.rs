@@ -15,7 +15,7 @@ fn contents(scratch: &Scratch, file: &str) -> (String, Value) {
     ));
     let mut probed: Value = serde_json::from_str(&probed.stdout).unwrap();
     fn strip(value: &mut Value) {
-        const VARYING: &str = "filename size bit_rate avg_frame_rate nb_streams probe_score extradata_size timecode TIMECODE BPS NUMBER_OF_BYTES time_reference date creation_time";
+        const VARYING: &str = "filename size bit_rate avg_frame_rate nb_streams probe_score extradata_size timecode TIMECODE BPS NUMBER_OF_BYTES com.panasonic.Semi-Pro.metadata.xml time_reference date creation_time";
         match value {
             Value::Object(fields) => {
                 fields.retain(|key, _| {

@@ -119,6 +119,12 @@ units = [delimiter + unit for unit in read("in.264").split(delimiter)[1:]]
 # Each packet ends with the delimiter of the next picture, and so has that picture's timestamp.
 ahead = [(90000 + 3600 * n, (units[n - 1][6:] if n else b"") + units[n][:6]) for n in range(25)]
 write("ahead.ts", transport_stream(tables, ahead + [(None, units[-1][6:])]))
+for cut in range(1, 8):
+    # The first slice of each picture is cut within its start code or its header.
+    cuts = [unit.rindex(b"\0\0\1") + cut for unit in units]
+    tails = [unit[at:] for unit, at in zip(units, cuts)]
+    packets = [(90000 + 3600 * n, (tails[n - 1] if n else b"") + units[n][:cuts[n]]) for n in range(25)]
+    write(f"cut-{cut}.ts", transport_stream(tables, packets + [(None, tails[-1])]))
 whole = transport_stream(tables, [(90000 + 3600 * n, unit) for n, unit in enumerate(units)])
 write("wrapped.ts", whole.replace(b"\0\0\1\xe0\0\0", b"\0\0\1\xe0\0\1", 3))
 write("junk.ts", b"x" * 2500 + whole)
@@ -129,6 +135,11 @@ write("junk.ts", b"x" * 2500 + whole)
         "wrapped.ts",
         "pes-unaligned.ts",
         "ahead.ts",
+        "cut-1.ts",
+        "cut-3.ts",
+        "cut-4.ts",
+        "cut-5.ts",
+        "cut-7.ts",
         "mux-other-clock.ts",
         "junk.ts",
     ] {

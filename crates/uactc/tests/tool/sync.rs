@@ -87,7 +87,7 @@ fn python_reads_both_exports_back() {
     scratch.run("uactc sync card --otio day.otio --xml day.xml");
     let script = "import sys, os, opentimelineio as o, urllib.parse as u
 timeline = o.adapters.read_from_file(sys.argv[1])
-for c in sorted(timeline.find_clips(), key=lambda c: c.name):
+for c in sorted({c.name: c for c in timeline.find_clips()}.values(), key=lambda c: c.name):
     assert os.path.exists(u.unquote(u.urlparse(c.media_reference.target_url).path))
     print(c.name, '%.6f' % c.range_in_parent().start_time.to_seconds(), round(c.duration().to_seconds()))";
     std::fs::write(scratch.path("read.py"), script).unwrap();

@@ -10,12 +10,16 @@ use memchr::memmem;
 use uac_timecode::Interval;
 
 use super::pes::Pes;
-use crate::codec::{Codec, LONGEST_PICTURE, Part};
+use crate::codec::{Codec, Part};
 
 const START_CODE: [u8; 3] = [0, 0, 1];
 /// Only this many bytes at the end of a PES packet are searched for the beginning of a picture. The
 /// bytes before them are assumed to be slices.
 const LONGEST_PREFIX: usize = 4096;
+/// The fields that we read from a slice header lie within this many bytes.
+const LONGEST_SLICE_HEADER: usize = 48;
+/// A beginning that grows longer than this without a slice is passed on as it is.
+const LONGEST_HELD: usize = 64 << 10;
 
 /// Holds a PES packet in which every picture that begins also has its first slice.
 pub struct Aligned<'a> {
@@ -66,8 +70,9 @@ impl Aligner {
         Self { codec, held: None }
     }
 
-    /// Takes a PES packet, and returns the packets that are now whole.
-    pub fn push<'a>(&mut self, pes: &Pes<'a>) -> Vec<Aligned<'a>> {
+    /// Takes a PES packet, and returns the packets that are now whole. `is_continued` says that the next
+    /// PES packet begins in the middle of a NAL unit.
+    pub fn push<'a>(&mut self, pes: &Pes<'a>, is_continued: bool) -> Vec<Aligned<'a>> {
         let Some(codec) = self.codec.filter(|_| !pes.data.is_empty()) else {
             return self
                 .flush()
@@ -75,24 +80,34 @@ impl Aligner {
                 .chain([Aligned::timed(pes, pes.data)])
                 .collect();
         };
-        let ends_in_prefix = ends_in_prefix(codec, pes.data);
-        if self.held.is_none() && !ends_in_prefix {
+        let held = self.held.take();
+        // A start code may straddle the two packets, so they are searched as one.
+        let joined: Cow<'_, [u8]> = match &held {
+            Some(held) => [&held.data, pes.data].concat().into(),
+            None => pes.data.into(),
+        };
+        let is_unfinished = ends_before_a_slice(codec, &joined, is_continued);
+        if held.is_none() && !is_unfinished {
             return vec![Aligned::timed(pes, pes.data)];
         }
 
-        let starts = picture_starts(codec, pes.data, self.held.is_some());
+        let held_length = joined.len() - pes.data.len();
+        let starts: Vec<usize> = picture_starts(codec, &joined)
+            .into_iter()
+            .filter_map(|start| start.checked_sub(held_length))
+            .collect();
         let first = starts.first().copied().unwrap_or(pes.data.len());
-        let unfinished = starts.last().copied().filter(|_| ends_in_prefix);
+        let unfinished = starts.last().copied().filter(|_| is_unfinished);
         let mut whole = Vec::new();
         let mut rest = 0;
-        if let Some(mut held) = self.held.take() {
-            // Some muxers give the parameter sets a PES packet of their own, and put the timestamp on
-            // the packet that holds the slices.
+        if let Some(mut held) = held {
+            // Some muxers put the parameter sets in a packet of their own, and give the timestamp to the
+            // packet with the slices.
             if starts.is_empty() && pes.pts.is_some() {
                 return vec![held, Aligned::timed(pes, pes.data)];
             }
             held.data.to_mut().extend(&pes.data[..first]);
-            if starts.is_empty() && ends_in_prefix && held.data.len() < LONGEST_PICTURE {
+            if starts.is_empty() && is_unfinished && held.data.len() < LONGEST_HELD {
                 self.held = Some(held);
                 return whole;
             }
@@ -127,18 +142,20 @@ impl Aligner {
     }
 }
 
-/// Returns whether the data ends with the beginning of a picture, without that picture's first slice.
-fn ends_in_prefix(codec: &dyn Codec, data: &[u8]) -> bool {
+/// Says whether the data ends with the beginning of a picture, before the header of its first slice is whole.
+fn ends_before_a_slice(codec: &dyn Codec, data: &[u8], is_continued: bool) -> bool {
     let end = &data[data.len().saturating_sub(LONGEST_PREFIX)..];
-    let parts =
-        memmem::find_iter(end, &START_CODE).map(|at| codec.part(&end[at + START_CODE.len()..]));
-    parts.filter(|part| *part != Part::Rest).last() == Some(Part::Prefix)
+    let parts = memmem::find_iter(end, &START_CODE)
+        .map(|at| (at, codec.part(&end[at + START_CODE.len()..])));
+    match parts.filter(|(_, part)| *part != Part::Rest).last() {
+        Some((_, Part::Prefix)) => true,
+        Some((at, _)) => is_continued && end.len() - at < LONGEST_SLICE_HEADER,
+        None => false,
+    }
 }
 
-/// Returns where each picture begins. `is_in_prefix` says that a picture began before `data`, and that
-/// its first slice has not come yet.
-fn picture_starts(codec: &dyn Codec, data: &[u8], mut is_in_prefix: bool) -> Vec<usize> {
-    let mut starts = Vec::new();
+fn picture_starts(codec: &dyn Codec, data: &[u8]) -> Vec<usize> {
+    let (mut starts, mut is_in_prefix) = (Vec::new(), false);
     for at in memmem::find_iter(data, &START_CODE) {
         let part = codec.part(&data[at + START_CODE.len()..]);
         if part == Part::Rest {

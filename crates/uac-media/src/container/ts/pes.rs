@@ -177,3 +177,11 @@ impl PesGatherer {
         }
     }
 }
+
+/// Says whether the PES packet that starts in this transport packet begins without a start code, and so goes
+/// on with the data of the previous PES packet.
+pub fn continues_a_unit(packet: &Packet<'_>) -> bool {
+    let payload = packet.payload.unwrap_or_default();
+    let data = parse_header(payload).map_or(&[][..], |header| &payload[header.size..]);
+    !data.is_empty() && !data.starts_with(&[0, 0, 1]) && !data.starts_with(&[0, 0, 0])
+}

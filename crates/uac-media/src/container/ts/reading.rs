@@ -7,7 +7,7 @@ use uac_timecode::{Interval, Ticks};
 use super::aligner::Aligner;
 use super::anc::AncPid;
 use super::packets::{TransportLayout, for_each_piece};
-use super::pes::{PesGatherer, codec_of, pts_in, starts_time_base};
+use super::pes::{PesGatherer, codec_of, continues_a_unit, pts_in, starts_time_base};
 use super::survey::{Survey, SurveyedVideo};
 use crate::account::SoundTrack;
 use crate::input::Input;
@@ -151,7 +151,7 @@ impl Contents {
             return Ok(());
         }
         if packet.starts_unit {
-            self.end_pes(audio_tracks, scan)?;
+            self.end_pes(continues_a_unit(packet), audio_tracks, scan)?;
         }
         match self {
             Self::Video(pes, ..) | Self::Other(_, pes, _) => pes.push(packet),
@@ -159,7 +159,12 @@ impl Contents {
         }
     }
 
-    fn end_pes(&mut self, audio_tracks: &mut usize, scan: &mut Scan<'_>) -> Result<()> {
+    fn end_pes(
+        &mut self,
+        is_continued: bool,
+        audio_tracks: &mut usize,
+        scan: &mut Scan<'_>,
+    ) -> Result<()> {
         match self {
             Self::Video(pes, aligner, video) if pes.has_begun() => {
                 let pes = pes.take();
@@ -167,7 +172,7 @@ impl Contents {
                     aligner.flush();
                     video.splice(scan)?;
                 }
-                for whole in aligner.push(&pes) {
+                for whole in aligner.push(&pes, is_continued) {
                     video.push(&whole.data, whole.pts, scan)?;
                 }
                 Ok(())
@@ -181,7 +186,7 @@ impl Contents {
     }
 
     fn finish(&mut self, audio_tracks: &mut usize, scan: &mut Scan<'_>) -> Result<()> {
-        self.end_pes(audio_tracks, scan)?;
+        self.end_pes(false, audio_tracks, scan)?;
         match self {
             Self::Anc(anc) => anc.finish(&mut scan.listing),
             Self::Video(.., video) => video.finish(scan),

@@ -12,7 +12,7 @@ use super::aligner::{Aligned, Aligner};
 use super::contents::Contents;
 use super::multiplex::{Multiplexer, PlainRun};
 use super::packets::{Piece, TransportLayout, for_each_piece};
-use super::pes::{PesGatherer, pts_in, starts_time_base};
+use super::pes::{PesGatherer, continues_a_unit, pts_in, starts_time_base};
 use super::survey::Survey;
 use crate::codec::{Codec, LONGEST_PICTURE};
 use crate::container::ensure_per_frame;
@@ -157,7 +157,7 @@ impl Stamper for VideoPid {
             }
             Ok(true)
         })?;
-        rewriter.end_pes(true)?;
+        rewriter.end_pes(None)?;
         rewriter.stamper.ensure_some_are_stamped()?;
         if layout.stride == 192 && job.input.file()?.1.is_multiple_of(ALIGNED_UNIT) {
             let size = written + rewriter.multiplexer.out.len() as u64;
@@ -212,7 +212,7 @@ impl Rewriter<'_> {
                     return Ok(());
                 }
                 if packet.starts_unit {
-                    self.end_pes(false)?;
+                    self.end_pes(Some(&packet))?;
                     self.held_from = position;
                 }
                 self.pes.push(&packet)?;
@@ -267,7 +267,8 @@ impl Rewriter<'_> {
     }
 
     /// Stamps the current PES packet, and writes all the pieces that were held with it.
-    fn end_pes(&mut self, is_end: bool) -> Result<()> {
+    fn end_pes(&mut self, next: Option<&Packet<'_>>) -> Result<()> {
+        let is_end = next.is_none();
         if self.held.is_empty() {
             return Ok(());
         }
@@ -290,7 +291,7 @@ impl Rewriter<'_> {
             self.splices += 1;
         }
         self.gaps += u64::from(pes.follows_gap);
-        for whole in self.aligner.push(&pes) {
+        for whole in self.aligner.push(&pes, next.is_some_and(continues_a_unit)) {
             self.queue(&whole)?;
         }
         if is_end {

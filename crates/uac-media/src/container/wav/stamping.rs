@@ -74,7 +74,7 @@ impl Plan {
                     b"bext" => bext::with_time(old, count, speed, origination.as_deref()),
                     b"iXML" => {
                         ixml::with_time(old, count, count_rate, speed, origination.as_deref())
-                            .context("its iXML is damaged, and would keep the old time")?
+                            .context("its iXML is not well-formed XML in UTF-8, and would keep the old time: correct or remove that chunk first")?
                     }
                     b"LIST" => match info::with_label(old, record.first.label) {
                         Some(new) => new,

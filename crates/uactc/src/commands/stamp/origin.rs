@@ -77,6 +77,9 @@ impl Evidence<'_> {
                     .creation_time
                     .map(|utc| CreationTime { utc, digits: utc });
                 let moment = start.moment(created).context(NO_TIME)?;
+                if start.is_tag() && dates.creation_delay > Interval::ZERO {
+                    self.warnings.push(format!("Android takes the creation time when the recording stops, so this start is {} s late; leave out --start to have that corrected", dates.creation_delay));
+                }
                 match start {
                     StartTime::Tag => (moment, "tag", READ_AS_UTC.into()),
                     StartTime::TagLocal => (
@@ -199,6 +202,10 @@ impl Evidence<'_> {
         } else {
             "--shift"
         };
+        ensure!(
+            self.account.timecode().is_some() || self.account.since_midnight.is_none(),
+            "its start is a count of samples without a frame rate, which {what} needs: give --rate"
+        );
         let own = self
             .account
             .timecode()
