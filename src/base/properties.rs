@@ -77,3 +77,22 @@ pub fn load_leap_table(file: &Option<String>) -> Result<LeapTable, gst::ErrorMes
     host::leap_table(file.map(Path::new))
         .map_err(|cause| bad_setting(format_args!("leap-seconds-file: {cause}")))
 }
+
+/// Parses a `time-zone` that is set while the element runs. An error would stop the video, so a bad value
+/// is posted as a warning, and the caller keeps the old zone.
+pub fn change_zone(
+    element: &gst::Element,
+    text: &Option<String>,
+) -> Result<Option<Zone>, gst::ErrorMessage> {
+    warn_if_zone_data_is_old(element, text);
+    parse_zone(text).inspect_err(|error| {
+        super::post_warning(element, &format!("the zone stays as it was: {error}"))
+    })
+}
+
+pub fn warn_of_late_setting(element: &gst::Element, what: &str) {
+    let text = format!(
+        "{what} takes effect only at the next start, when the element goes from READY to PAUSED"
+    );
+    super::post_warning(element, &text);
+}

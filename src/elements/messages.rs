@@ -2,7 +2,8 @@
 
 use uac_timecode::ptp::ClockIdentity;
 use uac_timecode::{
-    ApplicationData, Day, Interval, Label, LeapTable, LocalOffset, Multiplex, PtpTime,
+    ApplicationData, BindingCode, CodeWord, Day, Interval, Label, LeapTable, LocalOffset,
+    Multiplex, PtpTime, Reader, Sighting,
 };
 
 use super::jumps::Jump;
@@ -17,6 +18,8 @@ use crate::meta::reader::BufferTimecode;
 pub struct FrameMessage {
     pub label: Label,
     pub binary_groups: u32,
+    /// This is the code word, where the carrier has one. It may state the binding code.
+    pub word: Option<CodeWord>,
     pub uac: bool,
     pub discont: bool,
     pub running_time: Option<gst::ClockTime>,
@@ -36,6 +39,7 @@ impl FrameMessage {
         Self {
             label,
             binary_groups: 0,
+            word: None,
             uac: false,
             discont: false,
             running_time,
@@ -53,6 +57,7 @@ impl FrameMessage {
         let reading = found.reading?;
         Some(Self {
             binary_groups: reading.binary_groups,
+            word: found.word,
             uac: reading.uac,
             day: reading.day,
             local: reading.local,
@@ -63,6 +68,14 @@ impl FrameMessage {
             },
             ..Self::bare(reading.label, running_time)
         })
+    }
+
+    fn binding_code(&self, leaps: &LeapTable) -> Option<BindingCode> {
+        let sighting = Sighting::new(self.word?, None, Some(self.label.rate()));
+        match Reader::new(leaps.clone()).read(sighting).ok()??.multiplex? {
+            Multiplex::Offset(_, binding) => Some(binding),
+            _ => None,
+        }
     }
 
     pub fn structure(&self, leaps: &LeapTable) -> gst::Structure {
@@ -86,6 +99,10 @@ impl FrameMessage {
             .field_if_some(
                 "application-data",
                 self.application_data.map(|data| u32::from(data.0)),
+            )
+            .field_if_some(
+                "binding-code",
+                self.binding_code(leaps).map(|code| u32::from(code.get())),
             )
             .build()
     }

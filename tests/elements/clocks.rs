@@ -259,8 +259,8 @@ fn playout_is_labelled_with_its_time_on_the_wall_clock() {
 fn a_step_of_the_system_clock_is_followed_and_reported() {
     // libfaketime reads the offset from a file on every call, and leaves the monotonic clock alone.
     let scratch = Scratch::default();
-    let ran = scratch.run(
-        r#"echo +0 > offset
+    let ran = scratch.run(&format!(
+        r#"{TRUE_TIME}; echo +0 > offset
         library=$(faketime -f +0 printenv LD_PRELOAD)
         LD_PRELOAD=$library FAKETIME_TIMESTAMP_FILE=offset FAKETIME_NO_CACHE=1 DONT_FAKE_MONOTONIC=1 \
             stdbuf -oL gst-launch-1.0 -m videotestsrc is-live=true num-buffers=50 \
@@ -269,7 +269,7 @@ fn a_step_of_the_system_clock_is_followed_and_reported() {
             echo "$line"
             case $line in *'uactimecode, '*) echo -3600 > next && mv next offset ;; esac
         done"#,
-    );
+    ));
     let messages = |name: &str| -> Vec<gst::Structure> {
         init();
         let structures = ran

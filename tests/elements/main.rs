@@ -5,11 +5,13 @@ mod align;
 mod anc;
 #[cfg(feature = "v1_24")]
 mod ancillary_meta;
+mod applications;
 mod chains;
 mod clocks;
 mod combine_matching;
 mod conventions;
 mod endurance;
+mod file_header;
 mod files;
 mod first_frames;
 mod key_units;

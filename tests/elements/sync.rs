@@ -241,7 +241,7 @@ fn a_recording_ends_later_by_its_shift_and_one_without_instants_is_named() {
         "{source} ! uactimecodesync start-time=2025-07-01T14:00:00Z ! fakesink"
     ))
     .play();
-    assert_contains(&posted.warnings.concat(), "--per-frame");
+    assert_contains(&posted.warnings.concat(), "time-source=file");
 }
 
 const DECODED: &str = "tsdemux ! h264parse ! uactimecodeparse ! avdec_h264";

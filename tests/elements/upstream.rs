@@ -46,7 +46,7 @@ fn a_plain_timecode_gets_a_date_that_turns_at_midnight_and_no_uac_flag() {
 #[test]
 fn without_a_start_time_the_clock_gives_the_nearest_date() {
     let ran = test_support::Scratch::default().run(&format!(
-        "gst-inspect-1.0 queue >/dev/null; TZ=UTC faketime '2026-01-01 00:00:05' gst-launch-1.0 -m {} \
+        "{TRUE_TIME}; gst-inspect-1.0 queue >/dev/null; TZ=UTC faketime '2026-01-01 00:00:05' gst-launch-1.0 -m {} \
          ! timecodestamper set-internal-timecode=23:59:50:00 ! {UPSTREAM} post-messages=true ! fakesink",
         test_source(1, "25/1")
     ));

@@ -11,7 +11,9 @@ use fastrand::Rng;
 use crate::actions::Action;
 use crate::plan::{Plan, Retiming};
 use crate::sources::{SCENARIOS, any_rate};
-use crate::stages::{AFTER_THE_STAMPER, BEFORE_THE_STAMPER, Stage, UNLIMITED_QUEUE};
+use crate::stages::{
+    AFTER_THE_STAMPER, BEFORE_THE_STAMPER, KEEPING_THE_RATE, Stage, UNLIMITED_QUEUE,
+};
 use crate::time::{MIDNIGHT, SECOND};
 
 pub fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
@@ -46,6 +48,10 @@ impl Drawing {
 
     pub fn stages_before_the_stamper(&mut self) {
         self.stages(BEFORE_THE_STAMPER, 3);
+    }
+
+    pub fn stages_before_the_stamper_of_a_header(&mut self) {
+        self.stages(KEEPING_THE_RATE, 2);
     }
 
     pub fn stages_after_the_stamper(&mut self) {

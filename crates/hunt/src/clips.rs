@@ -64,6 +64,8 @@ pub const PARTS: Format = Format {
 
 /// `uactc stamp --per-frame` can write SEI into these formats.
 pub const STAMPABLE: [Format; 4] = [MP4, MATROSKA, TRANSPORT_STREAM, H265];
+/// `uactc stamp` can write the start into the header of these formats.
+pub const WITH_A_HEADER: [Format; 5] = [MP4, MATROSKA, H265, OTHERS[0], OTHERS[1]];
 pub const OTHERS: [Format; 4] = [
     Format {
         name: "prores.mov",
@@ -107,6 +109,7 @@ pub enum Shape {
 pub enum Stamped {
     No,
     ByTheTool,
+    InItsHeader,
     /// FFmpeg puts the SEI of a key frame ahead of the SPS when it remuxes MP4 to MPEG-TS.
     AndRemuxed,
 }
@@ -215,8 +218,13 @@ impl Clip {
         }
         if self.stamped != Stamped::No {
             let start = as_start_time(self.stamped_start());
+            let per_frame = if self.stamped == Stamped::InItsHeader {
+                ""
+            } else {
+                "--per-frame"
+            };
             script += &format!(
-                "uactc stamp {name} new-{name} --per-frame --start {start} --zone UTC; mv new-{name} {name}\n"
+                "uactc stamp {name} new-{name} {per_frame} --start {start} --zone UTC; mv new-{name} {name}\n"
             );
         }
         if self.stamped == Stamped::AndRemuxed {

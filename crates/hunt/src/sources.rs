@@ -23,6 +23,8 @@ pub const SCENARIOS: &[Scenario] = &[
     start_time_before_the_decoder,
     stamped_file,
     stamped_file,
+    timecode_of_the_header,
+    timecode_of_the_header,
     two_stamped_files,
     splice,
     foreign_references,
@@ -207,6 +209,27 @@ fn stamped_file(random: &mut Rng, drawing: &mut Drawing) {
     let chain = parsed(clip, plan);
     plan.then(chain);
     plan.truth = Truth::Starts(vec![clip.stamped_start()]);
+    drawing.stages_after_the_stamper();
+}
+
+fn timecode_of_the_header(random: &mut Rng, drawing: &mut Drawing) {
+    const STAMPER: &str = "uactimecodestamp time-source=file";
+    let plan = &mut drawing.plan;
+    let mut clip = clip(random, plan, &clips::WITH_A_HEADER);
+    if clip.shape == Shape::VariableRate {
+        clip.shape = Shape::Plain;
+    }
+    clip.stamped = Stamped::InItsHeader;
+    let (demuxed, decoder) = (demuxed(clip, plan), clip.format.decoder);
+    plan.truth = Truth::Starts(vec![clip.stamped_start()]);
+    if random.bool() {
+        plan.then(format!("{demuxed} ! {STAMPER} ! {decoder}"));
+    } else {
+        plan.then(format!("{demuxed} ! {decoder}"));
+        drawing.stages_before_the_stamper_of_a_header();
+        drawing.plan.then(STAMPER);
+    }
+    drawing.plan.is_stamped = true;
     drawing.stages_after_the_stamper();
 }
 
@@ -408,10 +431,11 @@ fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
         ..clip(random, plan, &[clips::MOV_WITH_PCM])
     };
     let chain = parsed(clip, plan);
-    let start = clip.stamped_start() + random.i64(-500..700) * MILLISECOND;
+    let start = clip.stamped_start() + random.i64(-500..900) * MILLISECOND;
     plan.then(format!(
-        "{chain} ! uactimecodesync name=sync start-time={}",
-        as_start_time(start)
+        "{chain} ! uactimecodesync name=sync start-time={} seek-to-start={}",
+        as_start_time(start),
+        random.bool()
     ));
     (plan.truth, plan.retiming) = (
         Truth::Starts(vec![clip.stamped_start()]),

@@ -29,6 +29,8 @@ pub const BEFORE_THE_STAMPER: &[Stage] = &[
     leaky_queue,
 ];
 
+pub const KEEPING_THE_RATE: &[Stage] = &[convert, transcode, lose_frames];
+
 pub const AFTER_THE_STAMPER: &[Stage] = &[
     convert,
     transcode,

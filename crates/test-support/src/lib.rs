@@ -150,6 +150,9 @@ impl Scratch {
     }
 }
 
+/// A script that fakes the time has to begin with this, because `scripts/test-future` may be faking it already.
+pub const TRUE_TIME: &str = "unset LD_PRELOAD FAKETIME FAKETIME_SHARED";
+
 /// Gives a shell command that waits until `condition` succeeds, and ends the script after 30 s.
 pub fn shell_wait(condition: &str) -> String {
     format!(

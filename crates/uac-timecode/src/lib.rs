@@ -4,18 +4,48 @@
 //! any machine, and the bits give back the instant. This crate holds that arithmetic and the wire
 //! formats. It reads no clock and no file, and uses no floating point.
 //!
+//! This example writes the code words of three frames, and reads an instant back from them:
+//!
 //! ```
-//! use uac_timecode::{BinaryGroups, CodeWord, LeapTable, PtpTime, Timeline, Zone};
+//! use uac_timecode::{CodeWord, LeapTable, Reader, Sighting, Timeline, UtcTime, Zone};
 //!
-//! let mut timeline = Timeline::new("29.97".parse()?, Zone::UTC, LeapTable::built_in());
-//! let frame = timeline.frame_at(PtpTime::from_nanos(1_797_811_237_000_000_000))?;
-//! assert_eq!(frame.day.to_string(), "2026-12-20");
-//! assert_eq!(frame.label.to_string(), "23:59:60;01");
-//!
-//! let word = CodeWord::for_frame(&frame, BinaryGroups::default())?;
-//! assert_eq!(word.binary_groups() >> 16 & 0xFF, 0x0F); // 30/1.001, UAC flag set
+//! let (leaps, zone): (_, Zone) = (LeapTable::built_in(), "+01:00".parse()?);
+//! let mut timeline = Timeline::new("25".parse()?, zone, leaps.clone());
+//! let mut reader = Reader::new(leaps.clone());
+//! let mut reading = None;
+//! for (seconds, text) in [("0", "19:00:00Z"), ("0.04", "19:00:00.04Z"), ("0.08", "19:00:00.08Z")] {
+//!     let instant: UtcTime = format!("2026-12-20T{text}").parse()?;
+//!     let word = CodeWord::for_instant(instant, &mut timeline)?;
+//!     // One word holds either the date or the offset, so the reader needs several.
+//!     reading = reader.read(Sighting::new(word, Some(seconds.parse()?), None))?;
+//! }
+//! let reading = reading.unwrap();
+//! assert_eq!(reading.label.to_string(), "20:00:00:02");
+//! assert_eq!(leaps.utc(reading.start().unwrap()), "2026-12-20T19:00:00.08Z".parse()?);
 //! # Ok::<(), uac_timecode::Error>(())
 //! ```
+//!
+//! # Which type is which
+//!
+//! | Type | Is | Converts to and from |
+//! |---|---|---|
+//! | [`UtcTime`] | An instant as UTC names it, with second 60 | Text, `SystemTime`, [`jiff::Timestamp`] |
+//! | [`PtpTime`] | An instant without leap seconds, from which frames are counted | [`UtcTime`], by a [`LeapTable`] |
+//! | [`Moment`] | A time as someone wrote it, which may still need a zone or a rate | From text |
+//! | [`Interval`] | The signed distance between two instants | `Duration`, [`jiff::SignedDuration`] |
+//! | [`Day`] | A date | Text, [`jiff::civil::Date`] |
+//! | [`TimecodeDay`] | Where one date's labels begin and end | |
+//! | [`UtcOffset`] | An offset from UTC | Text, [`jiff::tz::Offset`] |
+//! | [`LocalOffset`] | Such an offset, and whether it includes daylight saving time | |
+//! | [`Zone`] | The rule that gives each instant its offset | From an offset as text, or a [`jiff::tz::TimeZone`] |
+//! | [`Rate`] | Frames a second, and whether the labels are drop-frame | Text. Print it with `{:#}` to keep non-drop |
+//! | [`Label`] | Hours, minutes, seconds and frames, at the full rate | Text |
+//! | [`Address`] | The digits in a code word, which count at no more than 30 a second | |
+//! | [`CodeWord`] | The 64 bits that are sent | |
+//! | [`Frame`] | Everything that the writer knows of a frame: its number, date, offset and label | |
+//! | [`Reading`] | As much of that as a [`Reader`] has learnt from the words so far | |
+//! | [`FrameRecord`] | A label and its word with a [`Dating`], so that one frame alone gives its instant | Bytes for SEI and files |
+//! | [`Dating`] | The date, the offset and TAI - UTC in such a record | |
 //!
 //! # How the parts fit
 //!
@@ -55,6 +85,7 @@ pub use carrier::{
 };
 pub use count::{DailyJam, Frame, Jam, Label, MediaIndex, Moment, TimecodeDay, Timeline};
 pub use error::{Error, ErrorKind};
+pub use jiff;
 pub use rate::{BaseRate, FrameNumber, Rate, RateFinder, measure_rate};
 pub use reader::{Reader, Reading, Sighting};
 pub use time::{

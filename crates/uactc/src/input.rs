@@ -1,4 +1,4 @@
-//! Values from the command line, or from standard input where it has `-`.
+//! Reads values from the command line, from standard input if a value is `-`, or from the columns of a table.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
@@ -10,10 +10,11 @@ use crate::output::Output;
 use crate::records::Record;
 use crate::table::ColumnOptions;
 
-/// Far longer than any value.
+/// This limit is in bytes, and is far above the length of any real value.
 const LONGEST_LINE: u64 = 4096;
 
-/// Prints the answer to each value. One that has none is reported, and the rest go on.
+/// Prints the answer for each value. If a value has no answer, the error is reported and the remaining values are
+/// still answered.
 pub fn answer_each(
     values: &[String],
     table: &ColumnOptions,
@@ -62,13 +63,13 @@ fn each_line(
     let mut has_seen_a_value = false;
     for line in 1.. {
         if input.buffer().is_empty() {
-            // Whoever is typing, or piping, wants the answers so far.
+            // The next read may block, so the person or program that sends the values is given the answers so far.
             output.flush()?;
         }
         if !read_line(&mut input, &mut bytes)? {
             break;
         }
-        if bytes.len() as u64 >= LONGEST_LINE {
+        if bytes.len() as u64 > LONGEST_LINE {
             bail!("line {line} is over {LONGEST_LINE} bytes long: give one value a line");
         }
         if bytes.contains(&0) {
@@ -93,10 +94,10 @@ fn each_line(
     Ok(())
 }
 
-/// Reads up to LF, CRLF or CR. False at the end of the input.
+/// Reads one line, which may end in LF, CRLF or CR. Returns false at the end of the input.
 fn read_line(input: &mut BufReader<impl Read>, line: &mut Vec<u8>) -> io::Result<bool> {
     line.clear();
-    while (line.len() as u64) < LONGEST_LINE {
+    while line.len() as u64 <= LONGEST_LINE {
         let Some(&byte) = input.fill_buf()?.first() else {
             return Ok(!line.is_empty());
         };

@@ -16,7 +16,7 @@ use crate::{destination, output};
 const PATIENCE: Duration = Duration::from_millis(500);
 const INTERRUPTED: &str = "interrupted";
 
-/// Turns those signals into an error, so that the work can stop between two files.
+/// Turns SIGINT, SIGTERM and SIGHUP into an error, so that the work can stop between two files.
 #[derive(Clone)]
 pub struct Interruption(Arc<AtomicBool>);
 
@@ -26,7 +26,8 @@ impl Interruption {
         for signal in ending {
             signal_hook::flag::register(signal, flag.clone())?;
         }
-        // A write past the limit on file sizes fails as well, and its error says why.
+        // SIGXFSZ would kill the process when a write passes the limit on file sizes. With a handler in place, the
+        // write fails with an error that says why.
         signal_hook::flag::register(SIGXFSZ, Arc::default())?;
         let mut signals = Signals::new(ending)?;
         std::thread::Builder::new()

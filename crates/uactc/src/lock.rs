@@ -1,4 +1,4 @@
-//! Locking that outlives a panic in another thread.
+//! Locks a mutex even if another thread has panicked while it held the lock.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

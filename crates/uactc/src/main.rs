@@ -1,4 +1,4 @@
-//! `uactc`: UTC-aligned SMPTE timecode on the command line.
+//! `uactc` is the command-line tool for UTC-aligned SMPTE timecode.
 
 mod commands;
 mod destination;
@@ -58,7 +58,7 @@ fn main() -> ExitCode {
     ExitCode::from(status)
 }
 
-/// As when `head` has seen enough.
+/// Says whether the reader of our output has closed the pipe, as `head` does once it has enough lines.
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     (error.downcast_ref::<io::Error>())
         .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)

@@ -1,126 +1,79 @@
-//! A file's account, and the files that the user names.
+//! Finds the recordings that the user names, and reads their accounts.
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Result, ensure};
 use uac_media::account::Account;
 use uac_media::container::promised_by;
 use uac_media::input::Input;
-use uac_media::listing::{Fault, Found, Listener, Listing, StreamId, Summary};
-use uac_media::rules::look_ahead::WaitFor;
-use uac_media::scan::{Purpose, Scan};
-use uac_timecode::{LeapTable, Rate, Reader};
+use uac_media::scan::Survey;
 
-use crate::gstreamer::open_decoder;
-
-/// Kinds that are not read, and must not be missed on a card.
+/// We cannot read recordings with these extensions. They are reported, so that none is missed on a card.
 const UNREAD_RECORDINGS: [&str; 13] = [
     "avi", "asf", "wmv", "ogv", "ogg", "mp3", "caf", "w64", "r3d", "braw", "crm", "ari", "gxf",
 ];
 
-/// How to read an account.
-#[derive(Clone)]
-pub struct Survey {
-    pub purpose: Purpose,
-    pub leaps: LeapTable,
-    /// For timecode that states none.
-    pub rate: Option<Rate>,
-    pub pid: Option<u16>,
+pub struct Recording {
+    pub path: PathBuf,
+    /// This is the path below the folder that was named or, if the file itself was named, only its name.
+    pub relative_path: PathBuf,
 }
 
-struct Warnings<'a>(&'a mut Vec<String>);
-
-impl Listener for Warnings<'_> {
-    fn timecode(&mut self, _: StreamId, _: &Summary, _: &Found, _: Option<Fault>) -> Result<()> {
-        Ok(())
-    }
-
-    fn warning(&mut self, text: &str) {
-        if !self.0.iter().any(|earlier| earlier == text) {
-            self.0.push(text.into());
-        }
-    }
-}
-
-impl Survey {
-    pub fn new(leaps: LeapTable, rate: Option<Rate>) -> Self {
-        Self {
-            purpose: Purpose::Account,
-            leaps,
-            rate,
-            pid: None,
-        }
-    }
-
-    pub fn account(&self, input: &mut Input, warnings: &mut Vec<String>) -> Result<Account> {
-        // The user's rate serves only a start that is a bare count or bare digits. A pipe is read but once.
-        if self.rate.is_some() && input.size().is_some() {
-            let mut own_warnings = Vec::new();
-            let account = self.scan(input, None, &mut own_warnings)?;
-            if !account.timecodes.is_empty() && account.frame_rate.is_some() {
-                warnings.append(&mut own_warnings);
-                return Ok(account);
-            }
-        }
-        self.scan(input, self.rate, warnings)
-    }
-
-    fn scan(
-        &self,
-        input: &mut Input,
-        rate: Option<Rate>,
-        warnings: &mut Vec<String>,
-    ) -> Result<Account> {
-        let listing = Listing {
-            listener: &mut Warnings(warnings),
-            leaps: self.leaps.clone(),
-            reader: Reader::new(self.leaps.clone()),
-            rate,
-            wait_for: WaitFor::Confirmation,
-            summaries: Vec::new(),
-        };
-        let mut scan = Scan::new(self.purpose, listing, open_decoder);
-        scan.pid = self.pid;
-        scan.read(input).map(|()| scan.account)
-    }
-
-    /// Every file that is named, and every recording in or below a folder that is, in order of name.
-    pub fn clips(&self, paths: &[PathBuf]) -> Vec<Clip> {
-        let mut clips = Vec::new();
-        paths
-            .iter()
-            .for_each(|path| self.add(path, true, &mut clips));
-        clips
-    }
-
-    fn add(&self, path: &Path, is_named: bool, clips: &mut Vec<Clip>) {
-        let mut warnings = Vec::new();
-        let account = if path.is_dir() {
-            match children(path) {
-                Ok(children) => {
-                    return children
-                        .iter()
-                        .for_each(|child| self.add(child, false, clips));
-                }
-                Err(cause) => Err(cause),
-            }
+/// Returns every file that is named, and every recording in or below a folder that is named. The files of
+/// a folder come in the order of their names. A folder that cannot be read is returned itself.
+pub fn recordings(paths: &[PathBuf]) -> Vec<Recording> {
+    let mut found = Vec::new();
+    for path in paths {
+        if path.is_dir() && path != "-" {
+            add_folder(path, Path::new(""), &mut found);
         } else {
-            match Input::open(path) {
-                // A card has thumbnails and sidecars too.
-                Ok(input)
-                    if !is_named && input.container().is_none() && !has_media_extension(path) =>
-                {
-                    return;
-                }
-                input => input.and_then(|mut input| self.account(&mut input, &mut warnings)),
-            }
-        };
-        clips.push(Clip {
-            path: path.into(),
-            account,
-            warnings,
-        });
+            found.push(Recording {
+                path: path.clone(),
+                relative_path: path.file_name().unwrap_or_default().into(),
+            });
+        }
     }
+    found
+}
+
+fn add_folder(folder: &Path, relative_path: &Path, found: &mut Vec<Recording>) {
+    let entries = folder
+        .read_dir()
+        .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
+    let Ok::<Vec<_>, _>(mut names) = entries else {
+        return found.push(Recording {
+            path: folder.into(),
+            relative_path: relative_path.into(),
+        });
+    };
+    names.retain(|name| !name.as_encoded_bytes().starts_with(b"."));
+    names.sort();
+    for name in names {
+        let (path, relative_path) = (folder.join(&name), relative_path.join(&name));
+        if path.is_file() {
+            if is_recording(&path) {
+                found.push(Recording {
+                    path,
+                    relative_path,
+                });
+            }
+        } else if path.is_dir() && !path.is_symlink() {
+            // A link to a folder is not followed, because it may lead in a circle.
+            add_folder(&path, &relative_path, found);
+        }
+    }
+}
+
+/// Tells a recording from the thumbnails and sidecar files that a card also has. A file that cannot be
+/// opened counts as a recording, so that it is reported.
+fn is_recording(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    let is_unread = UNREAD_RECORDINGS
+        .iter()
+        .any(|known| extension.eq_ignore_ascii_case(known));
+    is_unread
+        || promised_by(path).is_some()
+        || Input::open(path).map_or(true, |input| input.container().is_some())
 }
 
 pub struct Clip {
@@ -129,37 +82,21 @@ pub struct Clip {
     pub warnings: Vec<String>,
 }
 
-fn has_media_extension(path: &Path) -> bool {
-    let extension = path.extension().unwrap_or_default();
-    promised_by(path).is_some()
-        || UNREAD_RECORDINGS
-            .iter()
-            .any(|known| extension.eq_ignore_ascii_case(known))
-}
-
-/// Without what is hidden, and without links to folders, which may lead in a circle.
-fn children(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries = folder
-        .read_dir()
-        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut paths: Vec<PathBuf> = entries.context("the folder cannot be read")?;
-    let is_hidden = |path: &Path| {
-        path.file_name()
-            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
+/// Reads the account of each of the [`recordings`].
+pub fn clips(survey: &Survey, paths: &[PathBuf]) -> Vec<Clip> {
+    let read = |Recording { path, .. }: Recording| {
+        let mut warnings = Vec::new();
+        let account = open(&path).and_then(|mut input| survey.account(&mut input, &mut warnings));
+        Clip {
+            path,
+            account,
+            warnings,
+        }
     };
-    paths
-        .retain(|path| !is_hidden(path) && (path.is_file() || path.is_dir() && !path.is_symlink()));
-    paths.sort();
-    Ok(paths)
+    recordings(paths).into_iter().map(read).collect()
 }
 
-/// A warning for whoever goes by the header, where our frames say otherwise.
-pub fn dissent(account: &Account) -> Option<String> {
-    let (header, frames) = (account.timecode()?, account.dissenting_frames()?);
-    Some(format!(
-        "its {} timecode starts on {} and its frames on {}, as after a cut by another program",
-        header.carrier.name(),
-        header.label,
-        frames.label
-    ))
+fn open(path: &Path) -> Result<Input> {
+    ensure!(!path.is_dir(), "the folder cannot be read");
+    Input::open(path)
 }

@@ -1,4 +1,4 @@
-//! Options that several commands take.
+//! Defines the options that several commands share.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -8,7 +8,8 @@ use clap::{Args, ValueEnum};
 use uac_media::host;
 use uac_timecode::{BaseRate, LeapTable, Rate, Timeline, Zone};
 
-/// A mistake in the arguments that shows only when they are put together.
+/// This error reports a mistake that shows only when the arguments are considered together. It gives exit status 2,
+/// as clap's own errors do.
 #[derive(Debug)]
 pub struct WrongUsage(pub String);
 
@@ -53,6 +54,30 @@ pub struct RateOptions {
     base_rate: Option<Family>,
 }
 
+/// These are the rate options of a command whose files may state their own rate.
+#[derive(Args)]
+pub struct OptionalRate {
+    /// Frames a second, such as 25 or 29.97ndf [default: that of the file]
+    #[arg(short, long, value_parser = parse_rate)]
+    rate: Option<WrittenRate>,
+    /// The family of a rate that is in two, such as 120 [default: 30 before 25 before 24]
+    #[arg(long, value_name = "BASE", requires = "rate")]
+    base_rate: Option<Family>,
+}
+
+impl OptionalRate {
+    pub fn given(&self) -> Option<RateOptions> {
+        Some(RateOptions {
+            rate: self.rate?,
+            base_rate: self.base_rate,
+        })
+    }
+
+    pub fn rate(&self) -> Result<Option<Rate>> {
+        self.given().map(|given| given.rate()).transpose()
+    }
+}
+
 impl RateOptions {
     pub fn rate(&self) -> Result<Rate> {
         let base = match self.base_rate {
@@ -65,7 +90,8 @@ impl RateOptions {
             .map_err(|cause| WrongUsage(format!("--base-rate: {cause}")).into())
     }
 
-    /// A warning if `label` looks non-drop and is read as drop-frame only by default.
+    /// Returns a warning if `label` is written like a non-drop label, but will be read as drop-frame because the
+    /// rate ends in neither `df` nor `ndf`.
     pub fn doubt_about(&self, label: &str) -> Option<&'static str> {
         let is_assumed =
             !self.rate.says_how_it_counts && self.rate().is_ok_and(Rate::is_drop_frame);

@@ -1,4 +1,4 @@
-//! Records on standard output, and remarks on standard error.
+//! Writes records to standard output, and warnings and errors to standard error.
 
 use std::collections::HashSet;
 use std::fmt::Display;
@@ -32,7 +32,7 @@ pub struct Output {
     warnings: HashSet<String>,
 }
 
-/// A line on standard error. If that is closed, there is nobody to tell.
+/// Writes a line to standard error. A failure to write is ignored, because there is nowhere left to report it.
 pub fn say(text: impl Display) {
     let _ = writeln!(io::stderr(), "uactc: {}", printable(text));
 }
@@ -45,7 +45,8 @@ fn cell(value: &Value) -> String {
     }
 }
 
-/// A spreadsheet would run a name such as `=1+1`. An apostrophe makes it text; a number needs none.
+/// Puts an apostrophe before a cell such as `=1+1`, which a spreadsheet would otherwise run as a formula. A
+/// negative number is left as it is.
 fn inert(cell: String) -> String {
     let is_number = |digits: &str| {
         digits
@@ -60,7 +61,8 @@ fn inert(cell: String) -> String {
     }
 }
 
-/// Our own text has these in it. Any text of the user's has been made printable before it is put in a line.
+/// These control characters are let through, because our own text contains line breaks. The caller must pass any
+/// text from the user through [`printable`] before it puts that text in a line.
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
 /// Replaces every control character, so that text from a file or from its name cannot steer the terminal.
@@ -123,7 +125,8 @@ impl Output {
             .write_all(&table.into_inner().map_err(|error| error.into_error())?)
     }
 
-    /// For people, those of these columns that are not empty, with each record's text under its row.
+    /// Prints the records as an aligned table of `columns`, with each record's text under its row. A column that is
+    /// empty in every record is left out. With `--json` or `--csv`, the records are written whole instead.
     pub fn table(&mut self, columns: &[&str], records: &[Record]) -> io::Result<()> {
         if !self.is_for_people() {
             return records.iter().try_for_each(|record| self.write(record));
@@ -175,7 +178,8 @@ impl Output {
         )
     }
 
-    /// Faster than formatting.
+    /// Writes `parts` as one line, which is faster than formatting them. Unlike [`Self::line`], this method does
+    /// not replace control characters.
     pub fn line_of(&mut self, parts: &[&str]) -> io::Result<()> {
         parts
             .iter()
@@ -183,7 +187,7 @@ impl Output {
         self.stdout.write_all(b"\n")
     }
 
-    /// Text for people that must not get in among the records.
+    /// Writes text for people to standard error, so that it does not get mixed with the JSON or CSV records.
     pub fn aside(&mut self, text: impl Display) -> io::Result<()> {
         self.flush()?;
         writeln!(

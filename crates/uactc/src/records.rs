@@ -1,13 +1,13 @@
-//! What the commands print. The keys are public interface.
+//! Defines the records that the commands print. Their keys are a public interface, because scripts read them.
 
 use anyhow::Result;
 use serde_json::{Map, Number, Value, json};
-use uac_timecode::{BinaryGroups, CodeWord, Frame, Interval, Label, LeapTable, LocalOffset};
+use uac_timecode::{BinaryGroups, CodeWord, Frame, Interval, Label, LeapTable, LocalOffset, Rate};
 
 pub struct Record {
-    /// For people.
+    /// This text is printed when neither `--json` nor `--csv` is given.
     pub text: String,
-    /// For `--json` and `--csv`.
+    /// These fields are printed with `--json` or `--csv`.
     pub fields: Map<String, Value>,
 }
 
@@ -16,6 +16,16 @@ impl Record {
         let named = |(key, value): (&str, Value)| (key.into(), value);
         let fields = fields.into_iter().map(named).collect();
         Self { text, fields }
+    }
+
+    /// Makes `label_rate` the last key. It holds the rate in a form that `--rate` reads back.
+    pub fn with_label_rate(mut self, rate: Option<Rate>) -> Self {
+        self.fields.shift_remove("label_rate");
+        self.fields.insert(
+            "label_rate".into(),
+            json!(rate.map(|rate| format!("{rate:#}"))),
+        );
+        self
     }
 
     pub fn of_frame(frame: &Frame, leaps: &LeapTable) -> Result<Self> {
@@ -38,10 +48,12 @@ impl Record {
                 ("uac", json!(frame.uac)),
                 ("binary_groups", json!(format!("{groups:08X}"))),
             ],
-        ))
+        )
+        .with_label_rate(Some(label.rate())))
     }
 
-    /// With the same keys, for plain timecode.
+    /// Makes a record for a label that has no date. The keys are those of [`Self::of_frame`], apart from
+    /// `label_rate`, and the values that need a date are null.
     pub fn of_label(label: Label) -> Self {
         let unknown =
             ["frame", "ptp", "utc", "date", "utc_offset", "dst"].map(|key| (key, Value::Null));
@@ -63,12 +75,12 @@ pub fn zone_text(local: LocalOffset) -> impl std::fmt::Display {
     std::fmt::from_fn(move |f| write!(f, "{}{}", local.offset, if local.dst { " DST" } else { "" }))
 }
 
-/// A value's text, or null.
+/// Returns the value as a JSON string, or null if there is no value.
 pub fn text(value: Option<impl ToString>) -> Value {
     json!(value.map(|value| value.to_string()))
 }
 
-/// Seconds as an exact number, or null.
+/// Returns the interval as an exact JSON number of seconds, or null if there is no interval.
 pub fn seconds(interval: Option<Interval>) -> Value {
     json!(interval.and_then(|interval| interval.to_string().parse::<Number>().ok()))
 }

@@ -1,4 +1,4 @@
-//! Values from the columns of a table, as a spreadsheet saves it.
+//! Reads values from the columns of a table that a spreadsheet has saved.
 
 use std::io::Read;
 
@@ -6,11 +6,11 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 
 const LONGEST_TABLE: u64 = 64 << 20;
-/// These are the limits of a sheet in Excel.
+/// `MOST_ROWS` and `MOST_CELLS_IN_A_ROW` are the limits of a sheet in Excel.
 const MOST_ROWS: usize = 1 << 20;
 const MOST_CELLS_IN_A_ROW: usize = 1 << 14;
 const LONGEST_ROW: usize = 1 << 20;
-/// A title and a header come within this many rows.
+/// Only this many rows at the top of a table are used to find its delimiter and its header.
 const OPENING_ROWS: usize = 64;
 const DELIMITERS: [u8; 3] = [b'\t', b';', b','];
 
@@ -22,7 +22,7 @@ pub struct ColumnOptions {
     pub columns: Vec<String>,
 }
 
-/// A row's line, and its cells.
+/// A row holds the number of the line on which it starts, and its cells.
 type Row = (u64, Vec<String>);
 
 /// Says whether this is an Avid Log Exchange file, in which a quotation mark is an ordinary character.
@@ -65,7 +65,7 @@ fn check_size(bytes: &[u8]) -> Result<()> {
 }
 
 fn decode(bytes: Vec<u8>) -> Result<String> {
-    // A byte-order mark overrides the encoding.
+    // If the bytes start with a byte-order mark, `decode` follows that mark and ignores the encoding chosen here.
     let encoding = if str::from_utf8(&bytes).is_ok() {
         encoding_rs::UTF_8
     } else {
@@ -81,7 +81,7 @@ fn decode(bytes: Vec<u8>) -> Result<String> {
     Ok(text.replace('\r', "\n"))
 }
 
-/// Without the `="..."` or the apostrophe by which a spreadsheet is told to keep text as it is.
+/// Returns the cell without the `="..."` or the leading apostrophe that tells a spreadsheet to keep text as it is.
 fn bare(cell: &str) -> String {
     let cell =
         cell.trim_matches(|edge: char| edge.is_whitespace() || "\u{feff}\u{1a}".contains(edge));
@@ -100,7 +100,8 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         .delimiter(delimiter)
         .from_reader(text.as_bytes());
     reader.into_records().flatten().map(move |record| {
-        // A record's position is that of any blank lines before it.
+        // If blank lines come before a record, the csv crate gives the position of the first of them. They are
+        // counted here to find the record's own line.
         let (byte, line) = record.position().map_or((0, 0), |position| {
             (position.byte() as usize, position.line())
         });
@@ -118,7 +119,9 @@ fn filled(row: &Row) -> usize {
     row.1.iter().filter(|cell| !cell.is_empty()).count()
 }
 
-/// The one that parts most of the first rows into as many cells as each other.
+/// Guesses the delimiter from the opening rows. A delimiter that reveals one of the wanted `headings` is best, and
+/// next is one that reveals any row of headings. After that, the delimiter wins that splits the most rows into the
+/// same number of cells.
 fn delimiter(text: &str, headings: &[String]) -> u8 {
     let is_inside_a_time = |pair: &[String]| {
         let (before, after) = (pair[0].as_bytes(), pair[1].as_bytes());
@@ -138,7 +141,8 @@ fn delimiter(text: &str, headings: &[String]) -> u8 {
         let fitting = opening
             .iter()
             .filter(|row| Some(row.1.len()) == width && row.1.len() > 1);
-        // Drop frame has a semicolon, and a fraction may have a comma. A heading has neither.
+        // A semicolon may be part of a drop-frame label, and a comma may be part of a fraction of a second. A row
+        // of headings holds no times, so a delimiter that splits such a row can be trusted.
         let has_heading = fitting
             .clone()
             .any(|row| filled(row) > 1 && !row.1.iter().any(|cell| is_value(cell)));
@@ -179,7 +183,8 @@ fn is_value(cell: &str) -> bool {
 }
 
 impl ColumnOptions {
-    /// Each row's line and value. Rows whose cells are empty are left out.
+    /// Returns the line number and the value of each row below the header. A row is left out if its value is empty
+    /// or starts with `#`.
     pub fn values(&self, table: impl Read) -> Result<Vec<(u64, String)>> {
         let mut bytes = Vec::new();
         table.take(LONGEST_TABLE + 1).read_to_end(&mut bytes)?;
@@ -232,7 +237,8 @@ impl ColumnOptions {
                 .trim()
                 .to_owned()
         };
-        // Above a numbered column, what has no digit is a heading, and so is all above that.
+        // If every column is given by number, the header has to be guessed. It is the last row above the data whose
+        // value has no digit, or else the row just above the data. The header and all rows above it are skipped.
         let has_no_digit = |row: &&Row| {
             !value(row).is_empty()
                 && !value(row).contains(|letter: char| letter.is_ascii_digit())

@@ -35,7 +35,10 @@ fn pages() -> Vec<PathBuf> {
 fn blocks(language: &str) -> Vec<Block> {
     let mut blocks = Vec::new();
     for page in pages() {
-        let text = fs::read_to_string(&page).unwrap().replace("\n//! ", "\n");
+        let mut text = fs::read_to_string(&page).unwrap();
+        if page.extension() == Some("rs".as_ref()) {
+            text = text.replace("\n//! ", "\n");
+        }
         for fenced in text.split("\n```").skip(1).step_by(2) {
             let (language, text) = fenced.split_once('\n').unwrap();
             blocks.push(Block {
@@ -53,6 +56,9 @@ fn blocks(language: &str) -> Vec<Block> {
             "sh ptp",
             "console",
             "text",
+            "python",
+            "c",
+            "rust",
         ];
         assert!(
             known.contains(&block.language.as_str()),
@@ -66,19 +72,25 @@ fn blocks(language: &str) -> Vec<Block> {
     blocks
 }
 
-const GIVEN_FILES: [&str; 2] = ["in.mp4", "capture.pcap"];
+const GIVEN_FILES: [&str; 3] = ["in.mp4", "master.mov", "capture.pcap"];
 
 fn with_given_files(scratch: Scratch) -> Scratch {
-    static RECORDING: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    static RECORDINGS: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| {
         let scratch = Scratch::default();
         scratch.run(
             "ffmpeg -v error -f lavfi -i testsrc=size=160x90:rate=30000/1001:duration=1 -f lavfi -i sine=duration=1 \
-             -pix_fmt yuv420p -metadata creation_time=2024-07-01T10:00:00Z in.mp4",
+             -pix_fmt yuv420p -metadata creation_time=2024-07-01T10:00:00Z in.mp4
+             ffmpeg -v error -f lavfi -i testsrc=size=160x96:rate=25:duration=3 -f lavfi -i sine=duration=3:r=48000 \
+             -c:v prores -c:a pcm_s24le master.mov
+             uactc stamp --in-place master.mov --start 2026-12-20T19:14:03Z --zone Europe/Paris",
         );
-        fs::read(scratch.path("in.mp4")).unwrap()
+        ["in.mp4", "master.mov"].map(|name| fs::read(scratch.path(name)).unwrap())
     });
     let capture = include_bytes!("fixtures/anc-v1.pcap");
-    for (name, bytes) in GIVEN_FILES.into_iter().zip([&RECORDING[..], capture]) {
+    for (name, bytes) in GIVEN_FILES
+        .into_iter()
+        .zip([&RECORDINGS[0][..], &RECORDINGS[1], capture])
+    {
         fs::write(scratch.path(name), bytes).unwrap();
     }
     scratch
@@ -251,6 +263,7 @@ fn commands_in_the_checkout_succeed() {
         "2026-12-21 00:00:00;00 starts 2026-12-21T00:00:00.021800000Z",
     );
     assert_contains(&printed, "wall.png");
+    assert_contains(&printed, "19:14:03:00 2026-12-20T19:14:03.000000000Z");
     assert_contains(&printed, "code word 4D020BF445D6CC17");
     assert_contains(&printed, "1797768037040000000 ns, 58 bytes of ANC");
     assert_contains(
@@ -271,10 +284,49 @@ fn commands_in_the_checkout_succeed() {
 }
 
 #[test]
+#[ignore = "slow: scripts/test-slow runs it"]
+fn the_programs_print_the_time_of_the_first_frame() {
+    for (language, file, command) in [
+        ("python", "program.py", "/usr/bin/python3 program.py"),
+        (
+            "c",
+            "program.c",
+            "cc -Wall -Werror program.c $(pkg-config --cflags --libs gstreamer-1.0) && ./a.out",
+        ),
+    ] {
+        for block in blocks(language) {
+            let scratch = folder_with_a_recording();
+            fs::write(scratch.path(file), &block.text).unwrap();
+            let ran = scratch.run(command);
+            assert_eq!(
+                ran.stdout.lines().next(),
+                Some("20:14:03:00 2026-12-20T19:14:03.000000000Z"),
+                "{block}"
+            );
+        }
+    }
+}
+
+#[test]
+fn each_rust_program_is_a_file_among_the_examples() {
+    let examples = fs::read_dir(repository().join("examples")).unwrap();
+    let examples =
+        Vec::from_iter(examples.map(|entry| fs::read_to_string(entry.unwrap().path()).unwrap()));
+    for block in blocks("rust") {
+        assert!(
+            examples
+                .iter()
+                .any(|example| example.trim() == block.text.trim()),
+            "{block}"
+        );
+    }
+}
+
+#[test]
 fn the_examples_in_the_help_succeed() {
     let scratch = folder_with_a_recording();
     for command in [
-        "at", "when", "day", "convert", "clock", "read", "stamp", "sync", "sdp",
+        "at", "when", "day", "convert", "clock", "read", "stamp", "find", "sync", "sdp",
     ] {
         let help = scratch.run(&format!("uactc {command} --help")).stdout;
         let examples: Vec<_> = help

@@ -54,6 +54,15 @@ impl ObjectImpl for Filter {
         for pad in [&self.sink, &self.src] {
             (self.obj().add_pad(pad)).expect("a new element has no pad of that name");
         }
+        self.obj().connect_notify(None, |filter, spec| {
+            if spec.flags().contains(gst::PARAM_FLAG_MUTABLE_READY) && filter.imp().sink.is_active()
+            {
+                properties::warn_of_late_setting(
+                    filter.upcast_ref(),
+                    &format!("the new value of {}", spec.name()),
+                );
+            }
+        });
     }
 }
 

@@ -24,6 +24,8 @@ pub enum TimeSource {
     Tai = 6,
     #[enum_value(name = "The label that each buffer already has")]
     Upstream = 7,
+    #[enum_value(name = "The timecode in the header of the file that is playing")]
+    File = 8,
 }
 
 impl TimeSource {
@@ -34,6 +36,9 @@ impl TimeSource {
 
     /// Says whether a frame's time may depend on the base time, which is unknown until the pipeline plays.
     pub fn follows_a_clock(self) -> bool {
-        !matches!(self, Self::StartTime | Self::ReferenceMeta | Self::Upstream)
+        !matches!(
+            self,
+            Self::StartTime | Self::ReferenceMeta | Self::Upstream | Self::File
+        )
     }
 }

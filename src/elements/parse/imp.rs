@@ -1,12 +1,15 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex};
 
+use glib::subclass::Signal;
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
+use uac_media::host;
+use uac_timecode::LeapTable;
 
 use super::CAT;
-use super::lead_in;
 use super::stream::Parser;
+use super::{describe, lead_in};
 use crate::base::filter::Stream;
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
 use crate::base::properties::Family;
@@ -41,7 +44,7 @@ pub struct UacTimecodeParse {
     #[property(name = "confirm", get, set, type = bool, member = confirm, mutable_ready,
         nick = "Confirm",
         blurb = "Hold each frame until later words have confirmed its date and offset; this adds latency")]
-    #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_ready,
+    #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_playing,
         nick = "Time zone", blurb = "The zone of timecode that has a date and no offset")]
     #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
         nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
@@ -119,7 +122,28 @@ impl ObjectSubclass for UacTimecodeParse {
 
 #[glib::derived_properties]
 impl ObjectImpl for UacTimecodeParse {
+    fn signals() -> &'static [Signal] {
+        static SIGNALS: LazyLock<[Signal; 1]> = LazyLock::new(|| {
+            let describe = Signal::builder("describe")
+                .action()
+                .param_types([gst::Buffer::static_type()])
+                .return_type::<gst::Structure>();
+            [describe
+                .class_handler(|arguments| Some(described(arguments).to_value()))
+                .build()]
+        });
+        &*SIGNALS
+    }
+
     fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        if spec.name() == "time-zone" && self.sink_pad().is_active() {
+            let Ok(zone) =
+                properties::change_zone(self.obj().upcast_ref(), &value.get().unwrap_or_default())
+            else {
+                return;
+            };
+            self.with_stream(|parser| parser.set_zone(zone));
+        }
         self.derived_set_property(id, value, spec);
         let settings = lock(&self.settings);
         self.with_stream(|parser| {
@@ -127,6 +151,15 @@ impl ObjectImpl for UacTimecodeParse {
                 (settings.post_messages, settings.reference_timestamps)
         });
     }
+}
+
+/// Answers the signal `describe`, whose arguments are the element and a buffer.
+fn described(arguments: &[glib::Value]) -> Option<gst::Structure> {
+    // A dated frame states its own TAI - UTC, so this table only has to say when it expires.
+    static LEAPS: LazyLock<LeapTable> =
+        LazyLock::new(|| host::leap_table(None).unwrap_or_else(|_| LeapTable::built_in()));
+    let buffer: gst::Buffer = arguments.get(1)?.get().ok()?;
+    describe::describe(&buffer, &LEAPS)
 }
 
 impl GstObjectImpl for UacTimecodeParse {}

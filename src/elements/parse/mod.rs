@@ -12,6 +12,7 @@
 
 mod age;
 mod confirmer;
+mod describe;
 mod held;
 mod imp;
 mod lead_in;

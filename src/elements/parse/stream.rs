@@ -3,7 +3,7 @@
 use uac_media::host;
 use uac_media::rules::continuity::LabelledFrame;
 use uac_media::rules::tolerances::jitter_margin;
-use uac_timecode::{Interval, Label, LeapTable, PtpTime, Reading};
+use uac_timecode::{Interval, Label, LeapTable, PtpTime, Reading, Zone};
 
 use super::CAT;
 use super::age::Ages;
@@ -175,6 +175,10 @@ impl Parser {
         if let Some(confirmer) = &mut self.confirmer {
             confirmer.may_be_live = is_live != Some(false);
         }
+    }
+
+    pub fn set_zone(&mut self, zone: Option<Zone>) {
+        self.reader.words = self.reader.words.clone().zone(zone);
     }
 
     pub fn most_held_to_confirm(&self) -> usize {

@@ -23,7 +23,9 @@ pub struct Config {
     pub groups: GroupsForm,
     pub atc_types: PacketTypes,
     pub align: bool,
-    rate: Option<Rate>,
+    pub rate: Option<Rate>,
+    /// With `time-source=file`, the labels count at the rate of the header.
+    pub header_rate: Option<Rate>,
     family: Option<BaseRate>,
     drop_frame: bool,
 }
@@ -37,9 +39,10 @@ impl Config {
         } else {
             start_time = properties::parse("start-time", text, str::parse)?;
         }
-        if is_from_upstream && settings.binary_groups == GroupsForm::St309Mjd {
+        let keeps_labels = is_from_upstream || settings.time_source == TimeSource::File;
+        if keeps_labels && settings.binary_groups == GroupsForm::St309Mjd {
             return Err(bad_setting(
-                "binary-groups=st309-mjd needs labels in UTC, which time-source=upstream cannot promise: use st309 or st262",
+                "binary-groups=st309-mjd needs labels in UTC, which time-source=upstream and file cannot promise: use st309 or st262",
             ));
         }
         if settings.atc_types.is_empty() {
@@ -68,6 +71,7 @@ impl Config {
             },
             align: settings.align,
             rate: properties::parse_rate(&settings.rate)?,
+            header_rate: None,
             family: settings.base_rate.base(),
             drop_frame: settings.drop_frame,
         })
@@ -80,7 +84,7 @@ impl Config {
 
     /// Returns the rate at which labels count for video of this format.
     pub fn rate_for(&self, format: &VideoFormat) -> Result<Rate, gst::ErrorMessage> {
-        let mut rate = self.rate.or(format.timecode_rate()).ok_or_else(|| {
+        let mut rate = self.header_rate.or(self.rate).or(format.timecode_rate()).ok_or_else(|| {
             let complaint = match format.frame_rate {
                 Some((numerator, denominator)) => {
                     format!("of {numerator}/{denominator} has no timecode")

@@ -4,10 +4,12 @@ use std::sync::{LazyLock, Mutex, OnceLock};
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
 use uac_media::rules::display_order::REORDER_DEPTH;
+use uac_timecode::Zone;
 
 use super::CAT;
 use super::config::Config;
 use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode};
+use super::file_header::FileHeader;
 use super::settings::{Controls, Settings};
 use super::stream::Stamper;
 use super::upstream_path::{UpstreamPath, upstream_uri};
@@ -29,7 +31,7 @@ pub struct UacTimecodeStamp {
         nick = "Start time",
         blurb = "The first frame's time: an instant (RFC 3339, ptp:SECONDS or now), a date and a \
             label, \"tag\" (the container's creation time) or \"tag-local\" (its digits read in time-zone)")]
-    #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_ready,
+    #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_playing,
         construct, default = Some("UTC"), nick = "Time zone",
         blurb = "The zone of the labels: an IANA name, an offset such as +05:30, \"local\", or \
             \"ptp\" (what the grandmaster says)")]
@@ -88,6 +90,44 @@ pub struct UacTimecodeStamp {
     clocked: ClockedElement,
 }
 
+impl UacTimecodeStamp {
+    /// With `time-source=file`, reads the header of a new stream's file. The stream is not locked meanwhile.
+    fn read_file_header(&self, uri: Option<&str>, stream_id: &str) {
+        if let Some(Some((rate, leaps))) = self.with_stream(|stamper| stamper.header_settings()) {
+            let header = FileHeader::open(uri, stream_id, rate, &leaps);
+            self.work(|stamper, out| {
+                stamper.set_file_header(header, out);
+                Ok(())
+            });
+        }
+    }
+
+    /// Applies a new `time-zone` if the element is running. Returns false if the value is refused.
+    fn change_zone(&self, text: &Option<String>) -> bool {
+        let element = self.obj();
+        if !self.sink_pad().is_active() {
+            return true;
+        }
+        let names_ptp = text
+            .as_ref()
+            .is_some_and(|text| text.trim().eq_ignore_ascii_case("ptp"));
+        if names_ptp
+            || self.with_stream(|stamper| stamper.follows_the_grandmasters_zone()) == Some(true)
+        {
+            properties::warn_of_late_setting(
+                element.upcast_ref(),
+                "a change of time-zone to or from ptp",
+            );
+            return true;
+        }
+        let Ok(zone) = properties::change_zone(element.upcast_ref(), text) else {
+            return false;
+        };
+        self.with_stream(|stamper| stamper.set_zone(zone.unwrap_or(Zone::UTC)));
+        true
+    }
+}
+
 impl FilterImpl for UacTimecodeStamp {
     type Stream = Stamper;
     const COUNTERS: &[Counter] = &[
@@ -136,8 +176,9 @@ impl FilterImpl for UacTimecodeStamp {
     fn sink_event(&self, event: gst::Event) -> bool {
         self.clocked
             .note_downstream_event(self.obj().upcast_ref(), &event);
-        if event.type_() == gst::EventType::StreamStart {
+        if let gst::EventView::StreamStart(start) = event.view() {
             let uri = upstream_uri(&self.sink_pad());
+            self.read_file_header(uri.as_deref(), start.stream_id());
             self.with_stream(|stamper| stamper.uri = uri);
         }
         let mut path = None;
@@ -202,6 +243,9 @@ impl ObjectImpl for UacTimecodeStamp {
             .set(spec.name(), value)
             .is_some()
         {
+            return;
+        }
+        if spec.name() == "time-zone" && !self.change_zone(&value.get().unwrap_or_default()) {
             return;
         }
         self.derived_set_property(id, value, spec);

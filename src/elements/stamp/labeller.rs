@@ -390,6 +390,7 @@ impl Stamp {
         FrameMessage {
             discont,
             binary_groups: self.word.binary_groups(),
+            word: Some(self.word),
             uac: self.has_uac_flag,
             day: self.dating.map(|dating| dating.day),
             local: self.dating.map(|dating| dating.local),

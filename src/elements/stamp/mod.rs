@@ -10,17 +10,19 @@
 //! Since: 0.1
 
 // `imp` takes the `settings`, `config` checks them, and `stream` handles each buffer and event.
-// A frame gets its time in one of three ways:
+// A frame gets its time in one of four ways:
 //
 // - `start_time` places it by its distance from the `anchor`, which `lead_in` finds. Both need
 //   to know what the `upstream_path` may have done to the timestamps.
 // - `source` takes its reference timestamp from `references`, or else asks the clock.
+// - `file_header` counts on from the timecode in the header of the file that is playing.
 // - `upstream` takes the label that it already has.
 //
 // The `labeller` then makes its metas. `grid` serves `align`, and `key_units` serves `key-unit-interval`.
 mod anchor;
 mod config;
 mod enums;
+mod file_header;
 mod grid;
 mod imp;
 mod joins;

@@ -16,6 +16,8 @@ use crate::caps::frames::FramePart;
 use crate::caps::video::VideoFormat;
 use crate::elements::clocked::NoTime;
 
+pub const UNKNOWN_PICTURE: &str = "a seek has landed inside a picture, and the timestamps no longer tell which \
+     picture the frame shows; to label every frame, stamp before the decoder";
 const JOIN_WAS_FLUSHED: &str = "a seek or a flush has hidden the join between two files, so the start of the \
     second is unknown; give each file a stamper of its own, or use start-time=tag";
 
@@ -46,6 +48,32 @@ impl TimedBuffer<'_> {
         }
         self.format
             .start_before_cutting(self.pts, self.buffer, self.segment)
+    }
+}
+
+impl BufferTimes {
+    /// Reads a buffer's times. `stream_time` puts a timestamp on the timeline of the anchor.
+    pub fn of(
+        timed: &TimedBuffer<'_>,
+        frames_before: u32,
+        stream_time: impl Fn(gst::ClockTime) -> Option<Interval>,
+    ) -> Option<Self> {
+        let reverse_from = if timed.segment.rate() < 0.0 {
+            timed.segment.stop()
+        } else {
+            None
+        };
+        Some(Self {
+            timestamp: stream_time(timed.pts)?,
+            start: stream_time(timed.start())?,
+            segment_start: timed.segment.start().and_then(&stream_time),
+            reverse_from: reverse_from.and_then(&stream_time),
+            frames_before: if timed.format.may_reorder {
+                0
+            } else {
+                frames_before
+            },
+        })
     }
 }
 
@@ -215,10 +243,9 @@ impl StartTimeSource {
             .times_of(&timed, frames_before)
             .ok_or("it has no stream time")?;
         let anchor = run.anchor_for(rate, times.start);
-        let elapsed = anchor.place(times, timed.format.timecode_rate(), timed.path).ok_or(
-            "a seek has landed inside a picture, and the timestamps no longer tell which picture \
-             the frame shows; to label every frame, stamp before the decoder",
-        )?;
+        let elapsed = anchor
+            .place(times, timed.format.timecode_rate(), timed.path)
+            .ok_or(UNKNOWN_PICTURE)?;
         let (frame, time) = (anchor.frame_after(elapsed), anchor.time_after(elapsed));
         let duration = timed.format.frame_duration().or(timed.buffer.duration());
         let end = (time + duration.map(interval).unwrap_or_default()).max(rate.start_of(frame + 1));
@@ -243,22 +270,7 @@ impl Run {
             let time = time.saturating_sub(timed.path.encoder_shift);
             timestamps::steady_stream_time(&first, &segment, time)
         };
-        let reverse_from = if timed.segment.rate() < 0.0 {
-            timed.segment.stop()
-        } else {
-            None
-        };
-        Some(BufferTimes {
-            timestamp: stream_time(timed.pts)?,
-            start: stream_time(timed.start())?,
-            segment_start: timed.segment.start().and_then(stream_time),
-            reverse_from: reverse_from.and_then(stream_time),
-            frames_before: if timed.format.may_reorder {
-                0
-            } else {
-                frames_before
-            },
-        })
+        BufferTimes::of(timed, frames_before, stream_time)
     }
 
     fn anchor_for(&mut self, rate: Rate, stream_time: Interval) -> Anchor {
@@ -274,7 +286,7 @@ impl Run {
 }
 
 /// Undoes an encoder's shift, because only the demuxer's own timestamps stay the same across a seek.
-fn before_encoding(segment: &Segment, shift: gst::ClockTime) -> Segment {
+pub fn before_encoding(segment: &Segment, shift: gst::ClockTime) -> Segment {
     let unshifted = |time: gst::ClockTime| time.saturating_sub(shift);
     let mut original = segment.clone();
     original.set_start(segment.start().map(unshifted));

@@ -20,7 +20,7 @@ pub enum Relayed {
     /// The source has set the UAC flag, so the label names an exact frame.
     Aligned(Frame),
     Dated(Label, Day, LocalOffset),
-    /// The source sends a date, but the word that holds it has not come yet.
+    /// The source has no date, or the word that holds the date has not come yet.
     Undated(Label),
 }
 

@@ -6,6 +6,7 @@ use gst::subclass::{ElementMetadata, prelude::*};
 use gst_video::DownstreamForceKeyUnitEvent;
 use uac_timecode::Interval;
 
+use super::seek_to_start::{Seek, SeekState, Seeker};
 use super::stream::Synchroniser;
 use super::timeline::{OutputTimeline, SharedTimeline};
 use super::{CAT, audio, lead_in, upstream};
@@ -24,6 +25,7 @@ struct Settings {
     time_source: TimeSource,
     start_time: Option<String>,
     time_zone: Option<String>,
+    seek_to_start: bool,
 }
 
 #[derive(Default, glib::Properties)]
@@ -36,7 +38,10 @@ pub struct UacTimecodeSync {
         blurb = "For recordings: the instant (RFC 3339 or ptp:SECONDS), or the date and label, that is running time 0")]
     #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_ready,
         construct, default = Some("UTC"), nick = "Time zone", blurb = "The zone of a start-time that has no offset")]
+    #[property(name = "seek-to-start", get, set, type = bool, member = seek_to_start, mutable_ready,
+        nick = "Seek to start", blurb = "Seek to start-time, instead of decoding all that comes before it")]
     settings: Mutex<Settings>,
+    seeker: Seeker,
     #[property(get, set, mutable_playing, maximum = LONGEST_DELAY, construct, default = DEFAULT_DELAY, nick = "Delay",
         blurb = "How long after its instant a live frame is due, in nanoseconds")]
     delay: AtomicU64,
@@ -47,6 +52,18 @@ pub struct UacTimecodeSync {
 impl UacTimecodeSync {
     pub(super) fn delay(&self) -> Interval {
         Interval::from_nanos(self.delay.load(Ordering::Relaxed) as i64)
+    }
+
+    fn seek_upstream(&self, seek: Seek) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let element = self.obj();
+        if seek == Seek::BackToTheBeginning {
+            let text = "seek-to-start: the seek has landed after start-time, so the recording is decoded from its beginning";
+            base::post_warning(element.upcast_ref(), text);
+        }
+        if self.seeker.seek(element.upcast_ref(), seek) {
+            return Err(gst::FlowError::Flushing);
+        }
+        self.work(Synchroniser::go_on_without_seek).flow
     }
 
     /// Answers a query on any source pad. `ask_upstream` asks the input that feeds that pad.
@@ -115,13 +132,18 @@ impl FilterImpl for UacTimecodeSync {
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
         if matches!(
             settings.time_source,
-            TimeSource::ReferenceMeta | TimeSource::Upstream
+            TimeSource::ReferenceMeta | TimeSource::Upstream | TimeSource::File
         ) {
             return Err(bad_setting(
-                "time-source=reference-meta and upstream do not say what time it is now: name a clock, or set start-time",
+                "time-source=reference-meta, upstream and file do not say what time it is now: name a clock, or set start-time",
             ));
         }
         let start_time = properties::parse("start-time", &settings.start_time, str::parse)?;
+        if settings.seek_to_start && start_time.is_none() {
+            return Err(bad_setting(
+                "seek-to-start needs start-time: set that to the instant to go to",
+            ));
+        }
         let config = ClockConfig::new(
             &lock(&self.clocked.properties),
             settings.time_source,
@@ -132,13 +154,17 @@ impl FilterImpl for UacTimecodeSync {
             .change(|timeline| *timeline = OutputTimeline::default());
         properties::warn_if_zone_data_is_old(self.obj().upcast_ref(), &settings.time_zone);
         let clock = self.clocked.start(self, &config)?;
-        Ok(Synchroniser::new(
+        let mut synchroniser = Synchroniser::new(
             config,
             start_time,
             clock,
             self.delay(),
             self.timeline.clone(),
-        ))
+        );
+        if settings.seek_to_start {
+            synchroniser.seek_state = SeekState::Awaited;
+        }
+        Ok(synchroniser)
     }
 
     fn most_held_frames(&self, _frame_size: usize) -> usize {
@@ -163,8 +189,13 @@ impl FilterImpl for UacTimecodeSync {
             synchroniser.pipeline_latency = latency;
             timing.hand_over(synchroniser, buffer, out)
         });
-        self.with_stream(Synchroniser::note_sent);
-        delivery.flow
+        match self.with_stream(|synchroniser| {
+            synchroniser.note_sent();
+            synchroniser.wanted_seek()
+        }) {
+            Some(Some(seek)) => self.seek_upstream(seek),
+            _ => delivery.flow,
+        }
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
@@ -172,6 +203,9 @@ impl FilterImpl for UacTimecodeSync {
         if let Ok(request) = DownstreamForceKeyUnitEvent::parse(&event) {
             self.with_stream(|synchroniser| synchroniser.key_requests.push(request));
             return true;
+        }
+        if event.type_() == gst::EventType::FlushStart {
+            self.seeker.note_flush();
         }
         self.clocked
             .note_downstream_event(self.obj().upcast_ref(), &event);

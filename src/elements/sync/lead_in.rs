@@ -1,5 +1,7 @@
 //! Holds a recording's first frames until a frame with an instant tells where they belong.
 
+use uac_timecode::Interval;
+
 use super::frame::Arrived;
 
 /// A parser reads the date and the UTC offset within this many frames. The limit is kept small, because
@@ -21,6 +23,10 @@ impl LeadIn {
         }
         self.held.push(frame);
         None
+    }
+
+    pub fn first_running_time(&self) -> Option<Interval> {
+        self.held.first()?.running_time
     }
 
     pub fn release(&mut self) -> Vec<Arrived> {

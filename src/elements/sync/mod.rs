@@ -14,6 +14,7 @@ mod backlog;
 mod frame;
 mod imp;
 mod lead_in;
+mod seek_to_start;
 mod stream;
 mod timeline;
 mod upstream;

@@ -11,6 +11,7 @@ use super::CAT;
 use super::backlog::Backlog;
 use super::frame::Arrived;
 use super::lead_in::LeadIn;
+use super::seek_to_start::{Seek, SeekState};
 use super::timeline::SharedTimeline;
 use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
@@ -24,8 +25,6 @@ use crate::meta::reference;
 
 /// An instant that is further ahead than this comes from a wrong clock, and is not waited for.
 const FURTHEST_AHEAD: Interval = Interval::from_millis(1000);
-/// A parser needs far fewer frames than this to learn the date.
-const FRAMES_TO_FIRST_INSTANT: u32 = 20;
 
 pub struct Synchroniser {
     pub delay: Interval,
@@ -49,8 +48,9 @@ pub struct Synchroniser {
     /// With this delay, no frame so far would have been late.
     needed_delay: Interval,
     backlog: Backlog,
-    /// This counts the frames since the start, and becomes `None` once a frame has had an instant.
-    frames_without_instant: Option<u32>,
+    pub seek_state: SeekState,
+    /// This frame is held while the seek that it calls for is made.
+    seeking: Option<(Seek, Arrived)>,
     is_raw: bool,
 }
 
@@ -123,6 +123,10 @@ impl Stream for Synchroniser {
         };
         if let Some((due, running_time)) = due.zip(frame.running_time) {
             self.shift = Some(due - running_time);
+            if let Some(seek) = self.seek_for(&frame, due, &segment) {
+                self.seeking = Some((seek, frame));
+                return Ok(());
+            }
         }
         self.release_held_frames(out)?;
         self.send(frame, &segment, out);
@@ -130,16 +134,17 @@ impl Stream for Synchroniser {
     }
 
     fn release_held_frames(&mut self, out: &mut Outbox<'_>) -> Outcome {
-        for frame in self.lead_in.release() {
-            if let Some(segment) = &self.segment {
-                self.send(frame, segment, out);
+        let waiting_for_a_seek = self.seeking.take().map(|(_, frame)| frame);
+        for frame in self.lead_in.release().into_iter().chain(waiting_for_a_seek) {
+            if let Some(segment) = self.segment.clone() {
+                self.send(frame, &segment, out);
             }
         }
         Ok(())
     }
 
     fn discard_held_frames(&mut self) {
-        (self.lead_in, self.key_requests) = Default::default();
+        (self.lead_in, self.key_requests, self.seeking) = Default::default();
     }
 
     fn describe(&self, stats: &mut gst::StructureRef) {
@@ -177,7 +182,8 @@ impl Synchroniser {
             shift: None,
             needed_delay: Interval::ZERO,
             backlog: Backlog::default(),
-            frames_without_instant: Some(0),
+            seek_state: SeekState::Over,
+            seeking: None,
             is_raw: true,
         }
     }
@@ -226,7 +232,14 @@ impl Synchroniser {
     }
 
     /// Moves a frame by the current shift, and has the sound follow.
-    fn send(&self, mut frame: Arrived, segment: &Segment, out: &mut Outbox<'_>) {
+    fn send(&mut self, mut frame: Arrived, segment: &Segment, out: &mut Outbox<'_>) {
+        if self.start_time.is_some() && self.start.is_none() {
+            let text = "the frames have no instants, so start-time cannot place them, and they go on as they are: put \
+                        uactimecodestamp time-source=file before this element, or uactimecodeparse if the frames have SEI";
+            out.notice(Notice::NoInstants, text);
+            // Once a frame has left, a seek would be seen downstream.
+            self.seek_state = SeekState::Over;
+        }
         let (shift, instant) = (self.shift(), frame.instant);
         if let Some((pts, running_time)) = frame.pts.zip(frame.running_time) {
             gst::log!(
@@ -253,6 +266,31 @@ impl Synchroniser {
         out.buffer(frame.buffer);
     }
 
+    fn seek_for(&mut self, frame: &Arrived, due: Interval, segment: &Segment) -> Option<Seek> {
+        if self.seek_state == SeekState::Over {
+            return None;
+        }
+        let running_time = frame.running_time?;
+        let earliest =
+            due - (running_time - self.lead_in.first_running_time().unwrap_or(running_time));
+        self.seek_state
+            .decide(timestamps::stream_time(segment, frame.pts?), due, earliest)
+    }
+
+    pub fn wanted_seek(&self) -> Option<Seek> {
+        self.seeking.as_ref().map(|(seek, _)| *seek)
+    }
+
+    /// Goes on with the frames that are held, because upstream has refused to seek.
+    pub fn go_on_without_seek(&mut self, out: &mut Outbox<'_>) -> Outcome {
+        out.warn(
+            "seek-to-start: upstream cannot seek, so the recording is decoded from where it is"
+                .into(),
+        );
+        self.seek_state = SeekState::Over;
+        self.release_held_frames(out)
+    }
+
     /// Notes that downstream has taken the frame, and no longer blocks the thread.
     pub fn note_sent(&mut self) {
         if let Some(now) = self.running_time_now() {
@@ -272,16 +310,8 @@ impl Synchroniser {
         out: &mut Outbox<'_>,
     ) -> Result<Option<Interval>, gst::ErrorMessage> {
         let Some(instant) = instant else {
-            if let Some(count) = &mut self.frames_without_instant {
-                *count = count.saturating_add(1);
-            }
-            if self.frames_without_instant == Some(FRAMES_TO_FIRST_INSTANT) {
-                let text = "the frames have no instants, so start-time cannot place them: stamp the file with --per-frame, or put uactimecodestamp before this element";
-                out.notice(Notice::NoInstants, text);
-            }
             return Ok(None);
         };
-        self.frames_without_instant = None;
         let position = instant - self.start_instant(label_rate)?;
         if !self.is_raw && position < -CONTAINER_ROUNDING {
             let text = "compressed video begins before start-time, and only a decoder can cut it there: a muxer loses its key frame, and may stall";

@@ -32,7 +32,6 @@ fn moved_key_request(event: &gst::EventRef, timeline: &SharedTimeline) -> Option
     )
 }
 
-/// The video is sought first, so that sound from another source waits for the video's new shift.
 fn seek_every_input(
     element: &gst::Element,
     timeline: &SharedTimeline,
@@ -43,15 +42,25 @@ fn seek_every_input(
         return true;
     }
     let inner = timeline.lock().seek(seek);
-    let pads = element.sink_pads();
-    let Some((inner, (video, audio))) = inner.zip(pads.split_first()) else {
+    let Some(inner) = inner else {
         return false;
     };
-    let is_done = video.push_event(inner.clone());
+    let is_done = push_to_every_input(element, &inner);
     timeline.lock().end_seek(is_done.then(|| seek.seqnum()));
+    is_done
+}
+
+/// Says whether the video's input has accepted the seek. The video is sought first, so that sound from
+/// another source waits for the video's new shift.
+pub fn push_to_every_input(element: &gst::Element, seek: &gst::Event) -> bool {
+    let pads = element.sink_pads();
+    let Some((video, audio)) = pads.split_first() else {
+        return false;
+    };
+    let is_done = video.push_event(seek.clone());
     if is_done {
         for pad in audio {
-            pad.push_event(inner.clone());
+            pad.push_event(seek.clone());
         }
     }
     is_done

@@ -21,6 +21,10 @@ pub enum Carrier {
 }
 
 impl Carrier {
+    pub fn is_in_header(self) -> bool {
+        matches!(self, Self::Tmcd | Self::Mxf | Self::Bext | Self::Tag)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Atc(AtcType::Ltc) => "atc-ltc",

@@ -84,9 +84,48 @@ impl Account {
         self.timecodes.first()
     }
 
-    /// Returns our dated SEI timecode, if it disagrees with the file's main timecode.
-    pub fn dissenting_frames(&self) -> Option<&Timecode> {
-        self.others().find(|other| other.is_dated_sei())
+    /// Returns the timecode that the container's header states.
+    pub fn header_timecode(&self) -> Option<&Timecode> {
+        self.timecodes.iter().find(|own| own.carrier.is_in_header())
+    }
+
+    /// Returns the dated timecode that our stamper or our tool has put in the frames, as SEI or as ATC.
+    pub fn dated_frames(&self) -> Option<&Timecode> {
+        self.timecodes
+            .iter()
+            .find(|own| own.is_dated_sei() || own.is_dated_atc())
+    }
+
+    /// Returns the header's timecode and that of our dated frames, if the two contradict each other.
+    pub fn contradiction(&self) -> Option<(&Timecode, &Timecode)> {
+        let (header, frames) = (self.header_timecode()?, self.dated_frames()?);
+        let is_another_day =
+            header.day.is_some() && (header.day, header.local) != (frames.day, frames.local);
+        (!header.agrees_with(frames.label) || is_another_day).then_some((header, frames))
+    }
+
+    /// Returns the timecode that best tells when the file starts. Our dated frames overrule the header.
+    pub fn truest_timecode(&self) -> Option<&Timecode> {
+        match self.contradiction() {
+            Some((_, frames)) => Some(frames),
+            None => self.timecode(),
+        }
+    }
+
+    /// Describes a contradiction between the header and our dated frames, for a warning.
+    pub fn dissent(&self) -> Option<String> {
+        let (header, frames) = self.contradiction()?;
+        let start =
+            |timecode: &Timecode| match timecode.day.filter(|_| header.agrees_with(frames.label)) {
+                Some(day) => format!("{day} {}", timecode.label),
+                None => timecode.label.to_string(),
+            };
+        Some(format!(
+            "its {} timecode starts on {} and its frames on {}, as after a cut or a muxer that ignores them",
+            header.carrier.name(),
+            start(header),
+            start(frames)
+        ))
     }
 
     pub fn mark(&self) -> Mark {

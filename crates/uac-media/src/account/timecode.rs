@@ -23,6 +23,11 @@ pub struct Timecode {
 }
 
 impl Timecode {
+    /// Only a UTC-aligned word gives a frame number, so other makers' ATC does not count.
+    pub(crate) fn is_dated_atc(&self) -> bool {
+        matches!(self.carrier, Carrier::Atc(_)) && self.frame.is_some()
+    }
+
     pub(crate) fn is_dated_sei(&self) -> bool {
         self.carrier == Carrier::Sei && self.dating.is_some()
     }

@@ -5,12 +5,14 @@ mod header;
 mod opening;
 mod pes;
 mod sound;
+mod survey;
 mod video;
 
 use anyhow::{Context, Result};
 use header::Header;
 pub(crate) use pes::PesAudio;
 pub(crate) use sound::Sound;
+pub use survey::Survey;
 use uac_timecode::{Error, Interval, Rate};
 pub(crate) use video::Video;
 

@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use uac_timecode::{
-    BinaryGroups, BindingCode, CodeWord, Dating, Frame, FrameRecord, Interval, Label, Multiplex,
-    Rate, Timeline,
+    BinaryGroups, BindingCode, CodeWord, Dating, Frame, FrameRecord, Interval, Label, LeapTable,
+    Multiplex, Rate, Timeline, Zone,
 };
 
-use crate::account::{FileRecord, Mark};
+use crate::account::{FileRecord, Mark, Timecode};
 use crate::rules::label_rate::frames_after;
 
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +43,26 @@ pub struct Labels {
 }
 
 impl Labels {
+    /// Returns the labels that a file's own timecode gives its frames.
+    pub fn of(timecode: &Timecode, leaps: &LeapTable) -> Result<Self> {
+        let zone = Zone::listed(timecode.local.unwrap_or_default(), Vec::new());
+        let mut timeline = Timeline::new(timecode.label.rate(), zone, timecode.leaps(leaps));
+        let first = match timecode.frame {
+            Some(number) => First::Dated(timeline.frame(number)?),
+            None => First::Plain(timecode.label),
+        };
+        Ok(Self {
+            timeline,
+            first,
+            lead: timecode.lead,
+            breaks: timecode.breaks.clone(),
+            binding: BindingCode::default(),
+            former: None,
+            mark: Mark::NONE,
+            keeps_own: true,
+        })
+    }
+
     pub fn rate(&self) -> Rate {
         self.timeline.rate()
     }

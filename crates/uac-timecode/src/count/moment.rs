@@ -181,3 +181,24 @@ fn parse_clock(day: Day, time: &str) -> Option<UtcTime> {
         nanos: (nanos % NANOS_PER_SECOND) as u32,
     })
 }
+
+/// Parses RFC 3339, such as `2026-12-20T18:00:00.5+01:00`. The text has to have an offset or a `Z`.
+impl FromStr for UtcTime {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        match text.parse::<Moment>()?.0 {
+            Form::Clock {
+                reading,
+                offset_seconds: Some(offset),
+            } => Ok(Self {
+                unix_seconds: reading.unix_seconds - i64::from(offset),
+                ..reading
+            }),
+            _ => Err(error!(
+                Syntax,
+                "{text:?} is no date and time with an offset, such as 2026-12-20T18:00:00Z: parse other forms as a Moment"
+            )),
+        }
+    }
+}

@@ -5,10 +5,15 @@ use crate::error::error;
 use crate::time::{parse_digits, parse_seconds};
 use crate::{Error, Rate};
 
+/// Prints the frames a second, such as `30000/1001`. That text parses as drop frame wherever drop frame
+/// exists. The alternate form, `{:#}`, adds `ndf` where it is needed to parse back to the same counting.
 impl fmt::Display for Rate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.fraction() {
             (numerator, 1) => write!(f, "{numerator}"),
+            (numerator, denominator) if f.alternate() && self.with_drop_frame(true) != *self => {
+                write!(f, "{numerator}/{denominator}ndf")
+            }
             (numerator, denominator) => write!(f, "{numerator}/{denominator}"),
         }
     }

@@ -4,6 +4,7 @@
 //! and from [`UtcTime`]. A [`Zone`] gives the [`UtcOffset`] in force at an instant, and a [`Day`]
 //! is a date. [`Ticks`] is the 90 kHz clock of RTP and MPEG.
 
+mod conversions;
 mod day;
 mod leap;
 mod leap_file;

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::TimeZone;
 
 use super::{LeapTable, LocalOffset, PtpTime, SECONDS_PER_DAY, UtcOffset};
 use crate::Error;
@@ -150,7 +150,6 @@ impl From<TimeZone> for Zone {
 
 impl From<UtcOffset> for Zone {
     fn from(offset: UtcOffset) -> Self {
-        let offset = Offset::from_seconds(offset.seconds());
-        TimeZone::fixed(offset.expect("jiff takes up to 25 hours")).into()
+        TimeZone::fixed(offset.into()).into()
     }
 }

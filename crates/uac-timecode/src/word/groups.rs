@@ -81,6 +81,19 @@ impl CodeWord {
             groups,
         )
     }
+    /// Returns the word of the frame that holds an instant, with the default binary groups.
+    ///
+    /// # Errors
+    ///
+    /// As [`crate::LeapTable::ptp`] and [`crate::Timeline::frame`].
+    pub fn for_instant(
+        time: crate::UtcTime,
+        timeline: &mut crate::Timeline,
+    ) -> Result<Self, Error> {
+        let frame = timeline.frame_at(timeline.leaps().ptp(time)?)?;
+        Self::for_frame(&frame, BinaryGroups::default())
+    }
+
     /// The word of a frame. Its field mark is clear; carriers set that.
     ///
     /// # Errors

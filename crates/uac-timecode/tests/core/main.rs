@@ -1,6 +1,7 @@
 //! Tests of the public interface.
 
 mod conventional;
+mod conversions;
 mod daily_jam;
 mod days;
 mod exercise;

@@ -137,7 +137,8 @@ impl Clock {
         filter.set_property_from_str("caps", &caps);
         let pipeline = Pipeline::linking(&[&source, &filter, &stamper, &make("fakesink")?])?;
 
-        // Playing before the lock would leave the first frame in the past.
+        // The pipeline stays paused until the stamper has finished waiting for PTP lock. If it played sooner, the
+        // first frame would be out of date by the time it was reported.
         pipeline.set_state(gst::State::Paused);
         let mut timeout = Some(gst::ClockTime::ZERO);
         while let Some(message) = pipeline.next_message(timeout)? {
@@ -161,7 +162,9 @@ impl Clock {
                         let stats: gst::Structure = stamper.property("stats");
                         output.write(&self.report(frame, &stats))?;
                         output.flush()?;
-                        // A limit on its own would mean nothing to a script, so it implies the check.
+                        // `--max-error` implies `--check`, because a script would otherwise get exit status 0 from
+                        // a clock that is over the limit. With `--watch`, the reports go on unless `--check` is
+                        // given.
                         if self.check || self.max_error.is_some() && !self.watch {
                             check(&stats)?;
                         }
@@ -246,7 +249,7 @@ impl Clock {
             json!(uac_media::host::zone_data_version()),
         );
         let text = describe(&fields, bound).join(if self.watch { "  |  " } else { "\n" });
-        Record { text, fields }
+        Record { text, fields }.with_label_rate(Some(self.rate))
     }
 }
 

@@ -64,7 +64,7 @@ impl DayCommand {
                     ("last_timecode", json!(last.label.to_string())),
                     ("mjd", json!(day.mjd())),
                 ];
-                Ok(Record::new(text, fields))
+                Ok(Record::new(text, fields).with_label_rate(Some(rate)))
             },
         )
     }

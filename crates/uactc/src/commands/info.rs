@@ -1,4 +1,4 @@
-//! `uactc info`: a row for each recording.
+//! `uactc info` prints a row for each recording.
 
 use std::path::PathBuf;
 
@@ -6,10 +6,12 @@ use anyhow::Result;
 use clap::Args;
 use serde_json::{Value, json};
 use uac_media::account::{Account, Mark, Timecode};
-use uac_timecode::{LeapTable, Rate};
+use uac_media::scan::Survey;
+use uac_timecode::LeapTable;
 
-use crate::media::{Clip, Survey};
+use crate::media::{Clip, clips};
 use crate::options::LeapOptions;
+use crate::options::OptionalRate;
 use crate::output::{Output, printable};
 use crate::records::{Record, seconds, text};
 
@@ -26,9 +28,8 @@ pub struct Info {
     /// Recordings, and folders of them
     #[arg(required = true, value_name = "FILE|FOLDER")]
     paths: Vec<PathBuf>,
-    /// The frame rate, for a file that states none
-    #[arg(short, long)]
-    rate: Option<Rate>,
+    #[command(flatten)]
+    rate: OptionalRate,
     #[command(flatten)]
     leaps: LeapOptions,
 }
@@ -47,8 +48,8 @@ const COLUMNS: [&str; 9] = [
 
 impl Info {
     pub fn run(self, output: &mut Output) -> Result<()> {
-        let survey = Survey::new(self.leaps.table()?, self.rate);
-        let clips = survey.clips(&self.paths);
+        let survey = Survey::new(self.leaps.table()?, self.rate.rate()?);
+        let clips = clips(&survey, &self.paths);
         anyhow::ensure!(!clips.is_empty(), "no recordings found");
         let records: Vec<Record> = clips
             .iter()
@@ -58,9 +59,10 @@ impl Info {
         for clip in &clips {
             let name = clip.path.display();
             if !output.is_for_people() {
-                clip.warnings
-                    .iter()
-                    .for_each(|text| output.warn(format_args!("{name}: {text}")));
+                let dissent = clip.account.as_ref().ok().and_then(Account::dissent);
+                for text in clip.warnings.iter().chain(&dissent) {
+                    output.warn(format_args!("{name}: {text}"));
+                }
             }
             if let Err(cause) = &clip.account {
                 output.fail(format_args!("{name}: {cause:#}"))?;
@@ -70,7 +72,7 @@ impl Info {
     }
 }
 
-/// Its text is the notes that go under the row.
+/// Makes the record of one recording. The record's text holds the notes that are printed under its row.
 fn record(clip: &Clip, leaps: &LeapTable) -> Record {
     let (empty, error) = (
         Account::default(),
@@ -82,6 +84,11 @@ fn record(clip: &Clip, leaps: &LeapTable) -> Record {
     let account = clip.account.as_ref().unwrap_or(&empty);
     let (timecode, recorded) = (account.timecode(), account.dates.recorded());
     let of = |part: &dyn Fn(&Timecode) -> Value| timecode.map_or(Value::Null, part);
+    let of_truest =
+        |part: &dyn Fn(&Timecode) -> Value| account.truest_timecode().map_or(Value::Null, part);
+    let rate = timecode
+        .map(|own| own.label.rate())
+        .or(account.label_rate());
     let others = account.others().map(|other| json!({"timecode": other.label.to_string(), "carrier": other.carrier.name(), "stream": other.stream}));
     let former = account
         .record
@@ -94,6 +101,7 @@ fn record(clip: &Clip, leaps: &LeapTable) -> Record {
         .iter()
         .cloned()
         .chain(unfinished)
+        .chain(account.dissent())
         .chain(account.dates.contradictions())
         .collect();
     let fields = [
@@ -111,14 +119,7 @@ fn record(clip: &Clip, leaps: &LeapTable) -> Record {
                     .or(account.since_midnight.map(|_| "bext")),
             ),
         ),
-        (
-            "rate",
-            text(
-                timecode
-                    .map(|own| own.label.rate())
-                    .or(account.label_rate()),
-            ),
-        ),
+        ("rate", text(rate)),
         (
             "frames",
             json!(
@@ -129,14 +130,14 @@ fn record(clip: &Clip, leaps: &LeapTable) -> Record {
         ),
         ("duration", seconds(account.duration)),
         ("reel", json!(account.reel)),
-        ("date", of(&|own| text(own.day))),
+        ("date", of_truest(&|own| text(own.day))),
         (
             "utc_offset",
-            of(&|own| json!(own.local.map(|local| local.offset.seconds()))),
+            of_truest(&|own| json!(own.local.map(|local| local.offset.seconds()))),
         ),
         (
             "utc",
-            of(&|own| text(own.start().map(|start| own.leaps(leaps).utc(start)))),
+            of_truest(&|own| text(own.start().map(|start| own.leaps(leaps).utc(start)))),
         ),
         ("recorded", text(recorded.map(|claim| claim.reading))),
         (
@@ -170,5 +171,5 @@ fn record(clip: &Clip, leaps: &LeapTable) -> Record {
     )
     .chain(warnings)
     .chain(error);
-    Record::new(notes.map(printable).collect::<Vec<_>>().join("\n"), fields)
+    Record::new(notes.map(printable).collect::<Vec<_>>().join("\n"), fields).with_label_rate(rate)
 }

@@ -1,10 +1,11 @@
-//! A module for each command.
+//! Lists the commands, each of which has a module of its own.
 
 mod at;
 #[cfg(feature = "gstreamer")]
 mod clock;
 mod convert;
 mod day;
+mod find;
 mod info;
 mod manual;
 mod read;
@@ -33,6 +34,7 @@ pub enum Command {
         ignored: Vec<String>,
     },
     Info(info::Info),
+    Find(find::Find),
     Read(read::Read),
     Stamp(Box<stamp::Stamp>),
     Sync(sync::SyncCommand),
@@ -53,6 +55,7 @@ impl Command {
             #[cfg(not(feature = "gstreamer"))]
             Self::Clock { .. } => Err(crate::gstreamer::lacking("the clock")),
             Self::Info(command) => command.run(output),
+            Self::Find(command) => command.run(output),
             Self::Read(command) => command.run(output),
             Self::Stamp(command) => command.run(output),
             Self::Sync(command) => command.run(output),

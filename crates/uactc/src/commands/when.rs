@@ -76,7 +76,7 @@ impl When {
     }
 }
 
-/// A cell of a spreadsheet's row, without its quotes and separators.
+/// Strips the spaces, quotes and separators from around a cell of a spreadsheet's row.
 fn unquote(cell: &str) -> &str {
     cell.trim_matches(|edge: char| edge.is_whitespace() || "\",;".contains(edge))
 }

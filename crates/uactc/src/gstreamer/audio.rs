@@ -10,9 +10,10 @@ use uac_timecode::Interval;
 use super::pipeline::{self, Pipeline, make};
 use crate::lock::lock;
 
-/// Timestamps may be negative or go back, and GStreamer's may not.
+/// A track's first timestamp is moved to this time. A file's timestamps may be negative or may go back, but a
+/// GStreamer timestamp cannot be below zero.
 const FIRST_TIMESTAMP: Interval = Interval::from_millis(100_000_000);
-/// A decoder that has not ended by then never will.
+/// After the end of its input, a decoder is taken to have stalled if its pipeline posts no message for this long.
 const PATIENCE: gst::ClockTime = gst::ClockTime::from_seconds(30);
 const SAMPLE_FORMAT: &str = if cfg!(target_endian = "big") {
     "S16BE"
@@ -32,7 +33,8 @@ struct Decoder {
     pipeline: Pipeline,
     pad: gst::Pad,
     listener: Arc<Mutex<Listener>>,
-    /// What is added to the file's times.
+    /// This offset is added to the file's times on the way into the decoder, and is subtracted from the time of
+    /// each LTC word that is found.
     shift: Option<Interval>,
     headers: Vec<Vec<u8>>,
 }
@@ -54,9 +56,11 @@ fn caps_of(format: &CodedAudio) -> Result<gst::Caps> {
     Ok(caps.into())
 }
 
-/// `faad` gives nothing for its first frame, and from then on dates each one a frame early.
-/// It holds nothing back, so what comes out has the time of what last went in. It also decodes mono
-/// to stereo.
+/// Works around two habits of `faad`, and does nothing for any other element.
+///
+/// `faad` outputs nothing for its first frame, and then gives each frame a timestamp that is one frame early. It
+/// holds no frames back, so each output buffer is given the timestamp of the latest input buffer instead. `faad`
+/// also decodes mono to stereo, so the listener is told when to drop the second channel.
 fn correct_faad(element: &gst::Element, listener: Arc<Mutex<Listener>>) -> Option<()> {
     element
         .factory()
@@ -92,7 +96,7 @@ pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
         make("fakesink")?,
     );
     let caps = caps_of(format)?;
-    // FFmpeg's libraries alone take 45 MB, so a smaller decoder goes first.
+    // FFmpeg's libraries alone take 45 MB, so these smaller decoders are ranked above FFmpeg's.
     for name in ["faad", "mpg123audiodec"] {
         gst::ElementFactory::find(name).inspect(|factory| factory.set_rank(gst::Rank::PRIMARY + 1));
     }
@@ -123,7 +127,7 @@ pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
             .context("an element has no sink pad")
     };
     let decoded = pad_of(&convert)?;
-    // A pad that stays unlinked ends the stream with an error.
+    // A failure to link can be ignored here, because an unlinked pad ends the stream with an error anyway.
     decoder.connect_pad_added(move |_, pad| _ = pad.link(&decoded));
 
     let own = listener.clone();
@@ -182,7 +186,7 @@ impl Listener {
 }
 
 impl Decoder {
-    /// Until the end of the stream, or the error that says why it stopped.
+    /// Sends EOS, and waits until it has passed through the pipeline. Returns the pipeline's error if there is one.
     fn wait(&self) -> Result<()> {
         self.pad.push_event(gst::event::Eos::new());
         while self
@@ -198,7 +202,8 @@ impl Decoder {
 
 impl AudioDecoder for Decoder {
     fn push(&mut self, bytes: &[u8], time: Option<Interval>) -> Result<()> {
-        // A parser that takes its stream's header counts from 0, whatever the timestamps say.
+        // A parser that is given its stream's headers counts time from 0, whatever the timestamps say. Such a
+        // stream is therefore shifted to start at 0.
         let has_header = !self.headers.is_empty();
         let shift = *self
             .shift

@@ -1,4 +1,5 @@
-//! What the tool leaves to GStreamer. Without the feature, `absent` takes this module's place.
+//! Holds the work that the tool leaves to GStreamer. In a build without the `gstreamer` feature, `absent.rs` takes
+//! this module's place.
 
 mod audio;
 pub mod pipeline;

@@ -1,4 +1,5 @@
-//! Running GStreamer pipelines, built from elements so that no file name is ever syntax.
+//! Runs GStreamer pipelines. They are built element by element and not parsed from text, so that a file name can
+//! never be taken for pipeline syntax.
 
 use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
@@ -20,7 +21,7 @@ pub fn make(factory: &str) -> Result<gst::Element> {
     })
 }
 
-/// A pipeline that is stopped when dropped.
+/// Owns a GStreamer pipeline, and stops it when dropped.
 pub struct Pipeline {
     pub bin: gst::Pipeline,
     bus: gst::Bus,
@@ -35,12 +36,14 @@ impl Pipeline {
         Ok(Self { bin, bus })
     }
 
-    /// A failure is reported by [`Self::next_message`], which knows the cause.
+    /// Changes the state and ignores the result. [`Self::next_message`] reports any failure, because only the
+    /// message on the bus gives the cause.
     pub fn set_state(&self, state: gst::State) {
         let _ = self.bin.set_state(state);
     }
 
-    /// The next message, or `None` after `timeout`. An error message is an error.
+    /// Returns the next message on the bus, or `None` if none comes within `timeout`. An error message is returned
+    /// as `Err`.
     pub fn next_message(&self, timeout: Option<gst::ClockTime>) -> Result<Option<gst::Message>> {
         let message = self.bus.timed_pop(timeout);
         match message.as_ref().map(|message| message.view()) {

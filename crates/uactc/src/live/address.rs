@@ -1,4 +1,4 @@
-//! Where to listen for UDP.
+//! Parses the address of a UDP source, and opens a socket that listens on it.
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs, UdpSocket};
@@ -7,20 +7,21 @@ use std::str::FromStr;
 use anyhow::{Context, Error, Result, bail};
 use socket2::{Domain, Socket, Type};
 
-/// The kernel gives no more than it is set up to allow.
+/// We ask for a receive buffer of this many bytes. The kernel may grant less, according to its own limit.
 const RECEIVE_BUFFER: usize = 8 << 20;
 
 #[derive(Clone, Debug)]
 pub struct Address {
-    /// An address of this host, or a multicast group.
+    /// The socket is bound to this address, which belongs to this host or is a multicast group.
     pub local: SocketAddr,
-    /// The only sender that is wanted.
+    /// If this address is set, packets from any other sender are ignored.
     pub source: Option<IpAddr>,
-    /// The address of the interface on which to join an IPv4 group; if unspecified, the route decides.
+    /// An IPv4 group is joined on the interface that has this address. With 0.0.0.0, the routing table chooses the
+    /// interface.
     pub interface: Ipv4Addr,
 }
 
-/// `HOST:PORT`, and then perhaps `?source=ADDRESS&interface=ADDRESS`.
+/// Parses `HOST:PORT`, which may be followed by `?source=ADDRESS&interface=ADDRESS`.
 impl FromStr for Address {
     type Err = Error;
 
@@ -57,7 +58,8 @@ impl FromStr for Address {
 impl Address {
     pub fn bind(&self) -> io::Result<UdpSocket> {
         let socket = Socket::new(Domain::for_address(self.local), Type::DGRAM, None)?;
-        // A group may have other listeners. Sharing any other port would take packets from its owner.
+        // Only the port of a multicast group is shared, because every listener gets all of a group's packets.
+        // Sharing a unicast port would take packets away from the program that owns it.
         socket.set_reuse_address(self.local.ip().is_multicast())?;
         let _ = socket.set_recv_buffer_size(RECEIVE_BUFFER);
         socket.bind(&self.local.into())?;

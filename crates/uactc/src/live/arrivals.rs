@@ -1,4 +1,4 @@
-//! When each frame of a feed came. Its row may be printed much later.
+//! Remembers when each frame of a live feed arrived, because the frame's row may be printed much later.
 
 use std::collections::VecDeque;
 
@@ -9,7 +9,8 @@ const MOST_KEPT: usize = 1024;
 
 #[derive(Default)]
 pub struct Arrivals {
-    /// The low bits of each timestamp, which RTP and a transport stream both have.
+    /// Each entry holds the low 32 bits of a timestamp, and its time of arrival. An RTP timestamp has only 32 bits,
+    /// so the PTS of a transport stream is cut to match.
     recent: VecDeque<(u32, UtcTime)>,
     latest: Option<UtcTime>,
 }
@@ -32,7 +33,8 @@ impl Arrivals {
         self.latest = Some(arrival);
     }
 
-    /// That of the frame with this timestamp or, if that is not known, of the last bytes.
+    /// Returns when the frame with this timestamp arrived. If that frame is not known, returns when the latest
+    /// bytes arrived.
     pub fn of(&self, timestamp: Option<Ticks>) -> Option<UtcTime> {
         let own = timestamp
             .and_then(|wanted| self.recent.iter().find(|(own, _)| *own == wanted.0 as u32));

@@ -1,4 +1,4 @@
-//! Input that comes as it happens: a pipe, UDP, RTP or SRT.
+//! Reads live input from a pipe, or over UDP, RTP or SRT.
 
 mod address;
 mod arrivals;
@@ -25,12 +25,12 @@ use crate::gstreamer;
 use crate::interruption::Interruption;
 use crate::lock::lock;
 
-/// Between two looks for Ctrl-C while nothing comes.
+/// While no input arrives, the feed checks this often for Ctrl-C, its deadline, silence and errors of the source.
 const POLL: Duration = Duration::from_millis(50);
 const PIECE_BYTES: usize = 1 << 16;
 const MOST_QUEUED: usize = 256;
 
-/// Some bytes and, for a datagram, where they came from and went.
+/// A piece holds the bytes of one read or one datagram. Only a UDP datagram has a `route`.
 pub struct Piece {
     pub bytes: Vec<u8>,
     pub route: Option<Route>,
@@ -54,7 +54,7 @@ impl Piece {
         }
     }
 
-    /// The packets of a transport stream in RTP.
+    /// Returns the payload, if this piece is an RTP packet that carries whole transport stream packets.
     fn rtp_payload(&self) -> Option<&[u8]> {
         let packet = rtp_types::RtpPacket::parse(&self.bytes).ok()?;
         let payload = &self.bytes[packet.payload_offset()..][..packet.payload_len()];
@@ -62,7 +62,8 @@ impl Piece {
             .then_some(payload)
     }
 
-    /// Where the first packet of a bare transport stream starts. FFmpeg splits packets between datagrams.
+    /// Returns the offset of the first packet of a transport stream that is sent without RTP. The offset may be
+    /// above 0, because FFmpeg splits packets between datagrams.
     fn first_packet(&self) -> Option<usize> {
         let is_start = |start: &usize| {
             let syncs = self.bytes.iter().skip(*start).step_by(PACKET_BYTES);
@@ -73,12 +74,13 @@ impl Piece {
     }
 }
 
-/// What a feed's reader can know of it meanwhile.
+/// A feed shares this state with the code that prints its timecodes, which cannot reach the feed while it is being
+/// read.
 #[derive(Default)]
 pub struct FeedState {
-    /// Whether nothing more is waiting, so that what has been printed should be shown.
+    /// This is true while no more input is queued, which is the time to flush the output.
     pub is_drained: AtomicBool,
-    /// Whether we ended it, rather than its source.
+    /// This is true if Ctrl-C or the deadline ended the feed, and false if the source itself ended.
     pub was_stopped: AtomicBool,
     arrivals: Mutex<Arrivals>,
 }
@@ -89,10 +91,11 @@ impl FeedState {
     }
 }
 
-/// Ends, as a file does, at Ctrl-C or at its deadline.
+/// A feed reads a live source. At Ctrl-C or at its deadline, it reports the end of the input, as a file would.
 pub struct Feed {
     pieces: Receiver<io::Result<Piece>>,
-    /// One that has been looked at, and one that was waiting behind the last.
+    /// `first` is the piece that `has_flows` has examined and put back. `next` is a piece that was taken from the
+    /// queue early, to find out whether the queue was empty.
     first: Option<Piece>,
     next: Option<Piece>,
     unread: io::Cursor<Vec<u8>>,
@@ -101,12 +104,13 @@ pub struct Feed {
     deadline: Option<Instant>,
     silence: Option<SilenceWatch>,
     pub state: Arc<FeedState>,
-    /// Gives the error that has ended a source which cannot send it.
+    /// This function is polled for the errors of an SRT source, which cannot send them through `pieces`.
     watch: Box<dyn Fn() -> Result<()>>,
 }
 
 impl Feed {
-    /// `None` for a file that holds its media itself.
+    /// Opens a live source, or returns `None` if `path` is an ordinary media file. An SDP file counts as a live
+    /// source.
     pub fn open(
         path: &Path,
         duration: Option<Duration>,
@@ -205,7 +209,8 @@ impl Feed {
             .map_or(Ok(()), |silence| silence.check(Instant::now()))
     }
 
-    /// Waits for the first piece that tells whether it is ST 2110-40.
+    /// Returns true if the feed is ST 2110-40, and false if it is to be read as a stream of bytes. The method waits
+    /// for the first piece that shows which is the case, and drops any pieces before it.
     pub fn has_flows(&mut self) -> Result<bool> {
         let mut cause = "nothing came";
         loop {
@@ -242,7 +247,8 @@ impl Read for Feed {
     }
 }
 
-/// A read cannot be interrupted, so it has a thread of its own.
+/// Copies `source` to `sender` in a thread of its own, because Ctrl-C and the deadline cannot interrupt a blocking
+/// read.
 fn pump(mut source: impl Read + Send + 'static, sender: Sender) {
     std::thread::spawn(move || {
         let mut buffer = vec![0; PIECE_BYTES];

@@ -101,7 +101,7 @@ fn messages() {
     let ran = Scratch::default().run(&format!(
         r#"gst-launch-1.0 -m videotestsrc num-buffers=500 ! video/x-raw,width=16,height=16,framerate=249/10 \
             ! capssetter caps={SOURCE} ! uactimecodestamp time-source=system ! fakesink
-        echo +0 > offset
+        {TRUE_TIME}; echo +0 > offset
         LD_PRELOAD=$(faketime -f +0 printenv LD_PRELOAD) FAKETIME_TIMESTAMP_FILE=offset FAKETIME_NO_CACHE=1 DONT_FAKE_MONOTONIC=1 \
             stdbuf -oL gst-launch-1.0 -m videotestsrc is-live=true num-buffers=50 ! {SOURCE} \
             ! uactimecodestamp post-messages=true application-data=4097 ! uactimecodeparse post-messages=true ! fakesink |

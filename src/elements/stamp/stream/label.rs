@@ -14,6 +14,7 @@ use crate::elements::clocked::{NoTime, TimeSource};
 use crate::elements::messages::{FrameMessage, report_jumps};
 use crate::elements::stamp::enums::SetMode;
 use crate::elements::stamp::labeller::Stamp;
+use crate::elements::stamp::start_time::TimedBuffer;
 use crate::meta::reader::{BufferTimecode, Carrier};
 use crate::meta::reference::PtpReference;
 use crate::meta::{frame_anc, reference};
@@ -84,6 +85,7 @@ impl Stamper {
         }
         let stamp = match &incoming {
             Some(incoming) if self.upstream.is_some() => self.stamp_from_upstream(incoming),
+            _ if self.file_header.is_some() => self.stamp_from_file_header(buffer, part),
             _ => self.stamp_from_time(buffer, part, incoming.as_ref(), out),
         };
         if has_timecode && self.controls.set == SetMode::Always {
@@ -144,6 +146,25 @@ impl Stamper {
                     "{cause}; time-source=pipeline-clock needs a clock that reads PTP time"
                 ))
             })
+    }
+
+    fn stamp_from_file_header(
+        &mut self,
+        buffer: &gst::BufferRef,
+        part: &FramePart,
+    ) -> Result<Stamp, NoTime> {
+        let (Some(labeller), Some(Ok(header))) = (&self.labeller, &mut self.file_header) else {
+            return Err("it has no caps".into());
+        };
+        let timed = TimedBuffer {
+            buffer,
+            pts: part.pts.ok_or("it has no timestamp")?,
+            segment: self.segment.as_ref().ok_or("its segment is not in time")?,
+            format: &labeller.format,
+            path: self.path,
+        };
+        let relayed = header.label(timed, self.controls.timecode_offset.into())?;
+        Ok(labeller.relay(relayed, &self.controls)?)
     }
 
     fn stamp_from_upstream(&mut self, incoming: &BufferTimecode) -> Result<Stamp, NoTime> {

@@ -5,11 +5,12 @@
 mod label;
 mod position;
 
-use uac_timecode::{Interval, Rate};
+use uac_timecode::{Interval, LeapTable, Rate, Zone};
 
 use super::CAT;
 use super::config::Config;
 use super::enums::SetMode;
+use super::file_header::FileHeader;
 use super::grid::{self, GridMover};
 use super::joins::Join;
 use super::key_units::KeyUnits;
@@ -40,6 +41,8 @@ pub struct Stamper {
     segment: Option<Segment>,
     creation_time: Option<gst::DateTime>,
     start_time: Option<StartTimeSource>,
+    /// With `time-source=file`, this is the header of the file that is playing, or why there is none.
+    file_header: Option<Result<FileHeader, gst::ErrorMessage>>,
     source: Source,
     frame_picker: FrameAligner,
     grid_mover: GridMover,
@@ -53,7 +56,10 @@ pub struct Stamper {
 impl Stream for Stamper {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
         self.reader.frames.set_caps(&caps);
-        self.follow_format(out)?;
+        // If the caps were refused, upstream would post an error of its own, which names no cause.
+        if !matches!(self.file_header, Some(Err(_))) {
+            self.follow_format(out)?;
+        }
         out.caps(&caps);
         Ok(())
     }
@@ -179,6 +185,7 @@ impl Stamper {
             segment: None,
             creation_time: None,
             start_time: config.start_time.clone().map(StartTimeSource::new),
+            file_header: None,
             source: Source::new(&config.clock, clock),
             frame_picker: FrameAligner::default(),
             grid_mover: GridMover::default(),
@@ -194,6 +201,45 @@ impl Stamper {
     /// Says whether the stamper holds the first frames until it knows which of them is shown first.
     pub fn may_hold_frames(&self) -> bool {
         self.start_time.is_some() && self.reader.frames.format.may_reorder
+    }
+
+    /// With `time-source=file`, returns the `rate` property and the table with which to read a header.
+    pub fn header_settings(&self) -> Option<(Option<Rate>, LeapTable)> {
+        let clock = &self.config.clock;
+        (clock.time_source == TimeSource::File)
+            .then(|| (self.config.rate, clock.mapping.leaps.clone()))
+    }
+
+    pub fn set_file_header(
+        &mut self,
+        mut header: Result<FileHeader, gst::ErrorMessage>,
+        out: &mut Outbox<'_>,
+    ) {
+        if let Ok(header) = &mut header {
+            self.config.header_rate = Some(header.rate());
+            header.warnings.drain(..).for_each(|text| out.warn(text));
+        }
+        self.file_header = Some(header);
+        self.renew_timelines();
+    }
+
+    /// Says whether the zone comes from the grandmaster, as with `time-zone=ptp`.
+    pub fn follows_the_grandmasters_zone(&self) -> bool {
+        self.config.clock.mapping.wants_zone
+    }
+
+    pub fn set_zone(&mut self, zone: Zone) {
+        self.config.clock.zone = zone;
+        self.renew_timelines();
+    }
+
+    fn renew_timelines(&mut self) {
+        let renewed = |old: &Labeller| {
+            Labeller::new(&self.config, old.format, self.source.clock.announced()).ok()
+        };
+        if let Some(labeller) = self.labeller.as_ref().and_then(renewed) {
+            self.labeller = Some(labeller);
+        }
     }
 
     pub fn set_pipeline_latency(&mut self, latency: Option<Interval>) {
@@ -216,6 +262,9 @@ impl Stamper {
         if let Some(upstream) = &mut self.upstream {
             upstream.forget_timestamps();
         }
+        if let Some(Ok(header)) = &mut self.file_header {
+            header.start_segment();
+        }
         report_jumps(self.jumps.drain(), out);
     }
 
@@ -234,6 +283,9 @@ impl Stamper {
     /// Makes a new labeller if the format has changed. New caps change it, and so does the first
     /// picture that turns out to be a single field.
     fn follow_format(&mut self, out: &mut Outbox<'_>) -> Outcome {
+        if let Some(Err(error)) = &self.file_header {
+            return Err(error.clone());
+        }
         let format = self.reader.frames.format;
         if self
             .labeller
@@ -259,7 +311,7 @@ impl Stamper {
     }
 
     fn prepare_for_frames(&mut self, out: &mut Outbox<'_>) -> Outcome {
-        if self.labeller.is_none() {
+        if self.labeller.is_none() && !matches!(self.file_header, Some(Err(_))) {
             return Err(gst::error_msg!(
                 gst::CoreError::Negotiation,
                 ["a buffer came before any caps"]

@@ -1,4 +1,4 @@
-//! The checks that tell a script whether a sender is healthy.
+//! Implements the checks that tell a script whether a sender is healthy.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! `uactc read`: every timecode in a file.
+//! `uactc read` lists every timecode in a file or a live source.
 
 mod health;
 mod monitor;
@@ -18,11 +18,12 @@ use uac_media::input::Input;
 use uac_media::listing::{CaptureClock, Carrier, Listing, Summary};
 use uac_media::rules::look_ahead::WaitFor;
 use uac_media::scan::{Purpose, Scan};
-use uac_timecode::{Interval, LeapTable, Rate, Reader, Zone};
+use uac_timecode::{Interval, LeapTable, Reader, Zone};
 
 use crate::gstreamer::open_decoder;
 use crate::live::{Feed, Piece, Route};
-use crate::options::{LeapOptions, WrongUsage, parse_zone};
+use crate::media::recordings;
+use crate::options::{LeapOptions, OptionalRate, WrongUsage, parse_zone};
 use crate::output::Output;
 use health::HealthChecks;
 use printer::Printer;
@@ -37,7 +38,7 @@ Examples:
   uactc read capture.pcap
   uactc read capture.pcap --summary --plot error.svg")]
 pub struct Read {
-    /// Files, "-" for standard input, or a live source: udp://HOST:PORT, rtp://, srt:// or an SDP file
+    /// Files, folders, "-" for standard input, or a live source: udp://HOST:PORT, rtp://, srt:// or an SDP file
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Print only the summary of each stream
@@ -57,9 +58,8 @@ pub struct Read {
     /// Draw each label's error against its timestamp, and the jumps
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
-    /// The frame rate, if the one found is wrong
-    #[arg(short, long)]
-    rate: Option<Rate>,
+    #[command(flatten)]
+    rate: OptionalRate,
     /// Give instants for dated timecode without the UAC flag too, as if it had it
     #[arg(long)]
     assume_uac: bool,
@@ -83,7 +83,12 @@ fn parse_clock(text: &str) -> Result<CaptureClock> {
     }
 }
 
-fn read_input(mut input: Input, name: &str, scan: &mut Scan<'_>) -> Result<Result<()>> {
+/// Says how the reading of an open source ended. In `Result<ReadOutcome>`, the outer error means that the source
+/// could not be opened. The inner error means that reading failed part way, so what was read can still be summed
+/// up.
+type ReadOutcome = Result<()>;
+
+fn read_input(mut input: Input, name: &str, scan: &mut Scan<'_>) -> Result<ReadOutcome> {
     ensure!(
         input.container().is_some(),
         "{name} is no capture, and no media file of a kind that uactc reads"
@@ -91,8 +96,7 @@ fn read_input(mut input: Input, name: &str, scan: &mut Scan<'_>) -> Result<Resul
     Ok(scan.read(&mut input))
 }
 
-/// The inner failure comes after something may have been read.
-fn read_feed(mut feed: Feed, file: &Path, scan: &mut Scan<'_>) -> Result<Result<()>> {
+fn read_feed(mut feed: Feed, file: &Path, scan: &mut Scan<'_>) -> Result<ReadOutcome> {
     let name = file.to_string_lossy();
     if !feed
         .has_flows()
@@ -123,7 +127,12 @@ fn read_feed(mut feed: Feed, file: &Path, scan: &mut Scan<'_>) -> Result<Result<
 }
 
 impl Read {
-    pub fn run(self, output: &mut Output) -> Result<()> {
+    pub fn run(mut self, output: &mut Output) -> Result<()> {
+        self.files = recordings(&self.files)
+            .into_iter()
+            .map(|recording| recording.path)
+            .collect();
+        ensure!(!self.files.is_empty(), "no recordings found");
         if let Some(path) = &self.plot {
             ensure!(
                 self.files.len() == 1,
@@ -163,7 +172,7 @@ impl Read {
             reader: Reader::new(leaps.clone())
                 .assume_uac(self.assume_uac)
                 .zone(self.zone.clone()),
-            rate: self.rate,
+            rate: self.rate.rate()?,
             wait_for: if feed.is_some() {
                 WaitFor::Date
             } else {
@@ -202,9 +211,14 @@ impl Read {
             .try_for_each(|path| plot::write(path, &summaries, &printer.traces))?;
         let is_cut_short = account.is_cut_short
             && !state.is_some_and(|state| state.was_stopped.load(Ordering::Relaxed));
-        let faults =
-            summaries.iter().map(Summary::fault_count).sum::<u64>() + u64::from(is_cut_short);
-        ensure!(!self.check || faults == 0, "{name} has {faults} faults");
+        let dissent = account.dissent();
+        if let Some(text) = &dissent {
+            output.warn(format_args!("{name}: {text}"));
+        }
+        let in_streams: u64 = summaries.iter().map(Summary::fault_count).sum();
+        let faults = in_streams + u64::from(is_cut_short) + u64::from(dissent.is_some());
+        let noun = if faults == 1 { "fault" } else { "faults" };
+        ensure!(!self.check || faults == 0, "{name} has {faults} {noun}");
         self.health.judge(&name, &summaries, self.capture_clock)
     }
 }

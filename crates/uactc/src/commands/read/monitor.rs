@@ -1,4 +1,4 @@
-//! A line for each live stream, redrawn on the terminal.
+//! Shows a status line for each live stream, and keeps redrawing the lines on the terminal.
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -22,7 +22,8 @@ pub struct Status {
 
 type Streams = Arc<Mutex<BTreeMap<String, Status>>>;
 
-/// Draws from a thread of its own, since silence is news too.
+/// The monitor draws from a thread of its own, so that it can show how long a stream has been silent while no
+/// timecode arrives.
 pub struct Monitor {
     streams: Streams,
     running: Option<(Sender<()>, JoinHandle<()>)>,
@@ -50,7 +51,8 @@ impl Monitor {
             let mut drawn = 0;
             while stopped.recv_timeout(REDRAW) == Err(RecvTimeoutError::Timeout) {
                 let streams = lock(&shared);
-                // Up to the first line; no wrapping meanwhile; each line cleared to its end.
+                // The escape codes move the cursor up to the first line (`[A`), turn wrapping off while the lines
+                // are drawn (`[?7l` and `[?7h`), and clear each line to its end (`[K`).
                 let lines: String = streams
                     .iter()
                     .map(|(name, status)| format!("{}\x1b[K\n", line(name, status)))

@@ -1,4 +1,4 @@
-//! The error of the labels, and their jumps, over time.
+//! Plots each stream over time, to show its jumps and how far its labels are from their RTP timestamps.
 
 use std::path::Path;
 
@@ -9,14 +9,14 @@ use uac_timecode::Interval;
 
 use crate::destination;
 
-/// How a plot of ours begins, so that it is the only kind of file that we replace.
+/// Every plot begins with this mark. `--plot` replaces an existing file only if that file has the mark.
 pub const MARK: &str = "<!-- uactc read -->\n";
 const MOST_BINS: usize = 1024;
 const MOST_STREAMS: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Bin {
-    /// The least and the greatest, in microseconds.
+    /// These are the least and the greatest error in the bin, in microseconds.
     error: Option<(i64, i64)>,
     has_fault: bool,
 }
@@ -34,10 +34,11 @@ impl Bin {
     }
 }
 
-/// A stream's history in constant memory: the bins grow wider as it grows longer.
+/// A trace keeps a stream's history in bounded memory. When the history outgrows `MOST_BINS`, the bins are merged
+/// in pairs.
 #[derive(Debug, Default)]
 pub struct Trace {
-    /// A bin is 2^this milliseconds wide.
+    /// Each bin is `1 << scale` milliseconds wide.
     scale: u32,
     bins: Vec<Bin>,
 }

@@ -20,14 +20,16 @@ pub struct Printer<'a> {
     output: &'a mut Output,
     file: &'a str,
     leaps: LeapTable,
-    /// The table for the last timecode, as its own TAI - UTC corrects it.
+    /// This pair caches the dating of the latest timecode, and the leap table as corrected by the TAI - UTC that
+    /// the dating states.
     writers_leaps: (Option<Dating>, LeapTable),
     lists_each: bool,
-    /// A frame's packets mostly say the same, so the text is kept.
+    /// This pair caches the last timecode printed and its text, because the packets of one frame mostly carry the
+    /// same timecode.
     last_listed: (Option<Found>, String),
-    /// For each stream.
+    /// Each stream has a trace for `--plot`, at the index of its `StreamId`.
     pub traces: Vec<Trace>,
-    /// Of live input.
+    /// This is `None` unless the input is live.
     feed: Option<Arc<FeedState>>,
     monitor: Option<Monitor>,
 }
@@ -47,7 +49,8 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Makes it print each row at once, with its age.
+    /// Switches to live input, for which each row shows its age and is flushed as soon as no more input is queued.
+    /// With `--summary` on a terminal, a status line for each stream is shown instead.
     pub fn follow(&mut self, feed: Arc<FeedState>) {
         let is_watched =
             !self.lists_each && self.output.is_for_people() && std::io::stdout().is_terminal();
@@ -88,7 +91,8 @@ impl<'a> Printer<'a> {
         (self.output).line_of(&[stream, "  ", carrier, padding, text, &age, mark, event])
     }
 
-    /// The start of a Broadcast WAV that states no rate.
+    /// Prints the start of a Broadcast WAV as seconds after midnight. The file states no frame rate, so the start
+    /// cannot be shown as a label.
     pub fn print_seconds(&mut self, start: Interval) -> Result<()> {
         let found = Found::new(Carrier::Bext, Some(Interval::ZERO));
         let mut record = row::record(&found, self.file, "bext", None, &self.leaps);
@@ -177,7 +181,8 @@ impl Listener for Printer<'_> {
     }
 
     fn warning(&mut self, text: &str) {
-        // Input that we stop ends wherever it has got to.
+        // Ctrl-C and `--duration` cut the input at an arbitrary point, so any warning after that would be about our
+        // own cut.
         if !self
             .feed
             .as_ref()

@@ -1,4 +1,4 @@
-//! One timecode, for people and for programs.
+//! Formats one timecode, as text for people and as fields for `--json` and `--csv`.
 
 use std::fmt;
 
@@ -8,7 +8,7 @@ use uac_timecode::{BindingCode, Label, LeapTable};
 
 use crate::records::{Record, text, zone_text};
 
-/// The label, and the address on the wire where that differs.
+/// Formats the label. At a rate where several frames share one time address, the address on the wire is shown too.
 pub fn digits(found: &Found) -> impl fmt::Display {
     let (label, address) = (found.label, found.address);
     std::fmt::from_fn(move |f| match (label, address) {
@@ -21,7 +21,7 @@ pub fn digits(found: &Found) -> impl fmt::Display {
     })
 }
 
-/// Whether [`line()`] is the same for both.
+/// Says whether [`line()`] gives the same text for both timecodes.
 pub fn reads_alike(one: &Found, other: &Found) -> bool {
     let word = |found: &Found| (found.label, found.address, found.binary_groups);
     let date = |found: &Found| (found.day, found.local, found.frame, found.dating);
@@ -83,5 +83,5 @@ pub fn record(
         ("seconds", Value::Null),
         ("age", Value::Null),
     ];
-    Record::new(String::new(), fields)
+    Record::new(String::new(), fields).with_label_rate(rate)
 }

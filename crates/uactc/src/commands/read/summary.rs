@@ -1,4 +1,4 @@
-//! A stream's summary, for people and for programs.
+//! Formats a stream's summary, as text for people and as fields for `--json` and `--csv`.
 
 use std::collections::BTreeMap;
 
@@ -60,7 +60,7 @@ pub fn record(summary: &Summary, file: &str, clock: Option<CaptureClock>) -> Rec
         ("lost_by_both", json!(other_leg.map(|leg| leg.lost_by_both))),
     ];
 
-    Record::new(lines(summary, &anc, arrivals).join("\n  "), fields)
+    Record::new(lines(summary, &anc, arrivals).join("\n  "), fields).with_label_rate(summary.rate)
 }
 
 fn name_of(clock: CaptureClock) -> &'static str {

@@ -19,10 +19,12 @@ use progress::{Progress, Step};
 use task::{Common, Task};
 use uac_media::account::{Account, Timecode};
 use uac_media::input::Input;
+use uac_media::scan::Survey;
 
 use crate::destination::FileIdentity;
+use crate::gstreamer::open_decoder;
 use crate::interruption::Interruption;
-use crate::media::{Survey, dissent};
+use crate::media::recordings;
 use crate::options::WrongUsage;
 use crate::output::Output;
 
@@ -40,10 +42,10 @@ Examples:
   uactc stamp in.mp4 --out-dir stamped --start '2026-12-20 10:00:00;00' --per-frame"
 )]
 pub struct Stamp {
-    /// The input and the output; with --out-dir or --in-place, any number of inputs
+    /// The input and the output; with --out-dir or --in-place, any number of files and folders
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Write each output to this folder, under its input's name
+    /// Write each output to this folder, under its input's name. The subfolders of an input folder are kept
     #[arg(short, long, value_name = "FOLDER")]
     out_dir: Option<PathBuf>,
     /// Write into the files themselves, moving no media
@@ -80,20 +82,27 @@ fn account_of(path: &Path, survey: &Survey) -> Result<Account> {
 
 fn model(path: &Path, survey: &Survey, output: &Output) -> Result<Timecode> {
     let timecode = account_of(path, survey).and_then(|account| {
-        dissent(&account).inspect(|text| output.warn(format_args!("{}: {text}", path.display())));
-        account.timecode().cloned().context("it has no timecode")
+        account
+            .dissent()
+            .inspect(|text| output.warn(format_args!("{}: {text}", path.display())));
+        account
+            .truest_timecode()
+            .cloned()
+            .context("it has no timecode")
     });
     timecode.with_context(|| format!("cannot take a start from {}", path.display()))
 }
 
 impl Stamp {
-    pub fn run(self, output: &mut Output) -> Result<()> {
+    pub fn run(mut self, output: &mut Output) -> Result<()> {
+        self.start.rate = self.start.written_rate.rate()?;
         let jobs = self.jobs()?;
+        self.files = jobs.iter().map(|(input, _)| input.clone()).collect();
         let mut survey = Survey::new(self.start.leaps.table()?, self.start.rate);
         let model = (self.start.like.as_deref())
             .map(|path| model(path, &survey, output))
             .transpose()?;
-        survey.pid = self.pid;
+        (survey.pid, survey.open_decoder) = (self.pid, open_decoder);
         let mut common = Common {
             progress: self.progress(&survey)?,
             interruption: Interruption::watch()?,
@@ -170,23 +179,40 @@ impl Stamp {
         })
     }
 
-    fn jobs(&self) -> Result<Vec<(&Path, PathBuf)>> {
-        let jobs: Vec<(&Path, PathBuf)> = match (&self.out_dir, &self.files[..]) {
-            (Some(folder), inputs) => {
-                let target = |input: &Path| folder.join(input.file_name().unwrap_or_default());
-                inputs
-                    .iter()
-                    .map(|input| (&**input, target(input)))
+    fn jobs(&self) -> Result<Vec<(PathBuf, PathBuf)>> {
+        let jobs: Vec<(PathBuf, PathBuf)> = match (&self.out_dir, &self.files[..]) {
+            (Some(out_dir), inputs) => {
+                let mut found = recordings(inputs);
+                // If --out-dir lies inside an input folder, it holds the outputs of an earlier run.
+                if let Some(outputs) = FileIdentity::of(out_dir) {
+                    found.retain(|own| {
+                        let mut subfolders = own
+                            .path
+                            .ancestors()
+                            .take(own.relative_path.components().count())
+                            .skip(1);
+                        !subfolders.any(|folder| FileIdentity::of(folder) == Some(outputs))
+                    });
+                }
+                found
+                    .into_iter()
+                    .map(|own| (own.path, out_dir.join(own.relative_path)))
                     .collect()
             }
-            (None, files) if self.in_place => {
-                files.iter().map(|file| (&**file, file.clone())).collect()
-            }
-            (None, [input, output]) => vec![(input, output.clone())],
+            (None, files) if self.in_place => recordings(files)
+                .into_iter()
+                .map(|own| (own.path.clone(), own.path))
+                .collect(),
+            (None, [input, _]) if input.is_dir() => bail!(WrongUsage(format!(
+                "{} is a folder: give --out-dir or --in-place",
+                input.display()
+            ))),
+            (None, [input, output]) => vec![(input.clone(), output.clone())],
             (None, _) => bail!(WrongUsage(
                 "give one input and one output, or inputs and --out-dir or --in-place".into()
             )),
         };
+        ensure!(!jobs.is_empty(), "no recordings found");
         let (mut names, mut identities) = (HashSet::new(), HashSet::new());
         for (_, target) in &jobs {
             let identity = FileIdentity::of(target).filter(|_| self.in_place);

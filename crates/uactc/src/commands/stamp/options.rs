@@ -6,13 +6,13 @@ use clap::Args;
 use uac_media::rules::start_time::StartTime;
 use uac_timecode::{Day, Rate, Zone};
 
-use crate::options::LeapOptions;
+use crate::options::{LeapOptions, OptionalRate};
 
 #[derive(Args)]
 pub struct StartOptions {
     /// The first frame's time: an instant, a date and a label, a label alone, "ltc" (the timecode in
-    /// its audio), "gps", "tag" (the creation time) or "tag-local" (its digits, read in the zone)
-    /// [default: the best that the file says of when it was recorded]
+    /// its audio), "frames" (our dated timecode in its frames), "gps", "tag" (the creation time) or "tag-local" (its digits, read in the zone)
+    /// [default: "frames" if it has them, else the best that it says of when it was recorded]
     #[arg(short, long, value_parser = parse_start)]
     pub start: Option<Start>,
     /// Start where this file does, as a proxy has to
@@ -29,8 +29,10 @@ pub struct StartOptions {
     /// offset that it states [default: the offset in the timecode that is kept, else UTC]
     #[arg(short, long, allow_hyphen_values = true, value_parser = parse_zone)]
     pub zone: Option<ZoneChoice>,
-    /// The rate of the labels, such as 25 or 29.97ndf [default: the video's, or the nearest]
-    #[arg(short, long)]
+    #[command(flatten)]
+    pub written_rate: OptionalRate,
+    /// This is the rate that `written_rate` names. It is filled in when the command starts.
+    #[arg(skip)]
     pub rate: Option<Rate>,
     /// A number for this source, such as a camera's. Without this option, a file that has one keeps it
     /// [default: 0]
@@ -54,6 +56,7 @@ pub enum Start {
     Label(String),
     Ltc,
     Gps,
+    Frames,
 }
 
 fn parse_start(text: &str) -> Result<Start, String> {
@@ -63,6 +66,7 @@ fn parse_start(text: &str) -> Result<Start, String> {
     Ok(match &*text.to_ascii_lowercase() {
         "ltc" => Start::Ltc,
         "gps" => Start::Gps,
+        "frames" => Start::Frames,
         // The clock is read only once, so that all the inputs get the same start.
         "now" => Start::Time(StartTime::At(uac_media::host::now().into())),
         _ if is_label => Start::Label(text.into()),

@@ -8,7 +8,6 @@ use uac_media::rules::start_time::{CreationTime, StartTime};
 use uac_timecode::{Day, Interval, Label, LocalOffset, Moment, Rate};
 
 use super::options::{Start, StartOptions};
-use crate::media::dissent;
 
 pub enum Point {
     Moment(Moment),
@@ -66,6 +65,7 @@ impl Evidence<'_> {
             (Some(_), _) if options.date.is_some() => {
                 bail!("--date is for the file's own timecode: put the date in --start")
             }
+            (Some(Start::Frames), _) => return self.frames(),
             (Some(Start::Gps), _) => {
                 let gps = dates
                     .from(DateSource::Gps)
@@ -95,6 +95,7 @@ impl Evidence<'_> {
                 return self.kept(model, rate, "like", "the timecode of --like");
             }
             (None, None) if options.keeps_own() => return self.own(),
+            (None, None) if self.account.dated_frames().is_some() => return self.frames(),
             (None, None) => return self.recorded(),
         };
         Ok(Origin::new(
@@ -166,11 +167,30 @@ impl Evidence<'_> {
         ))
     }
 
+    fn frames(&mut self) -> Result<Origin> {
+        let frames = self
+            .account
+            .dated_frames()
+            .context("its frames have no dated timecode of ours: give another --start")?;
+        ensure!(
+            frames.start().is_some(),
+            "its frames have a date but are not marked as UTC-aligned, so they name no instant: give --start, or --date"
+        );
+        let rate = self.options.rate.unwrap_or(frames.label.rate());
+        self.kept(frames, rate, "frames", "the timecode in its frames")
+    }
+
     fn label(&mut self, text: &str) -> Result<Origin> {
         let rate = self.rate(None)?;
         if rate.is_drop_frame() && self.options.rate.is_none() && !text.contains([';', ',']) {
             self.warnings.push(format!("labels written with colons are read as drop-frame at {rate}; --rate with ndf at its end gives non-drop"));
         }
+        let given = self.options.written_rate.given();
+        self.warnings.extend(
+            given
+                .and_then(|given| given.doubt_about(text))
+                .map(String::from),
+        );
         Ok(Origin::new(
             Point::Label(Label::parse(text, rate)?, None),
             "start",
@@ -208,9 +228,9 @@ impl Evidence<'_> {
         );
         let own = self
             .account
-            .timecode()
+            .truest_timecode()
             .with_context(|| format!("it has no timecode for {what} to go with: give --start"))?;
-        self.warnings.extend(dissent(self.account));
+        self.warnings.extend(self.account.dissent());
         let rate = self.rate_for_own(own.label.rate())?;
         let mut origin = self.kept(
             own,

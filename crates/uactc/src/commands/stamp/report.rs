@@ -53,7 +53,7 @@ pub fn record(
     ];
     let mut record = Record::new(lines.join("\n  "), own);
     record.fields.extend(start.fields.into_iter().chain(last));
-    Ok(record)
+    Ok(record.with_label_rate(Some(labels.rate())))
 }
 
 /// Returns a warning for each timecode that still disagrees with the new one, and for breaks or a date

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use uac_media::account::Timecode;
 use uac_media::container::{Container, in_place};
 use uac_media::input::Input;
-use uac_media::scan::Purpose;
+use uac_media::scan::{Purpose, Survey};
 use uac_media::stamping::{First, Job, StampOptions};
 
 use super::options::Start;
@@ -17,7 +17,6 @@ use super::progress::{Progress, Step};
 use super::{Stamp, plan, report};
 use crate::destination::{self, Destination, FileIdentity, Nowhere, Unfinished};
 use crate::interruption::Interruption;
-use crate::media::Survey;
 use crate::output::Output;
 use crate::records::Record;
 
@@ -65,11 +64,7 @@ impl Task<'_> {
 
     fn stamp(&self, warnings: &mut Vec<String>, output: &mut Output) -> Result<Record> {
         let command = self.common.command;
-        ensure!(
-            !self.input.is_dir(),
-            "it is a folder: name the files in it, as with {}",
-            self.input.join("*.mp4").display()
-        );
+        ensure!(!self.input.is_dir(), "the folder cannot be read");
         ensure!(
             !self.input.exists() || self.input.is_file(),
             "it is compressed, or no regular file"
@@ -206,7 +201,8 @@ impl Task<'_> {
                 .write(job, &mut Nowhere(self.common.interruption.clone()))
                 .map(|()| None);
         }
-        if let Some(folder) = &command.out_dir {
+        if command.out_dir.is_some() {
+            let folder = destination::folder_of(self.target);
             std::fs::create_dir_all(folder)
                 .with_context(|| format!("cannot make {}", folder.display()))?;
         }

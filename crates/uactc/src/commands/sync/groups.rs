@@ -33,7 +33,7 @@ impl<'a> Source<'a> {
             .account
             .as_ref()
             .map_err(|cause| format!("{cause:#}"))?;
-        let timecode = account.dissenting_frames().or(account.timecode());
+        let timecode = account.truest_timecode();
         let by_label =
             timecode.map(|own| own.label.rate().duration(own.label.index().0.into()) + own.lead);
         Ok(Self {

@@ -16,11 +16,13 @@ use clap::Args;
 use groups::{Placed, Source};
 use serde_json::json;
 use timeline::Timeline;
-use uac_timecode::Rate;
+use uac_media::account::Account;
+use uac_media::scan::Survey;
 
 use crate::destination;
-use crate::media::{Clip, Survey, dissent};
+use crate::media::{Clip, clips};
 use crate::options::LeapOptions;
+use crate::options::OptionalRate;
 use crate::output::{Output, printable};
 use crate::records::{Record, seconds, text};
 
@@ -49,9 +51,8 @@ pub struct SyncCommand {
     /// Replace a timeline even if it has been edited
     #[arg(short, long)]
     force: bool,
-    /// The frame rate, for a file that states none
-    #[arg(short, long)]
-    rate: Option<Rate>,
+    #[command(flatten)]
+    rate: OptionalRate,
     #[command(flatten)]
     leaps: LeapOptions,
 }
@@ -70,13 +71,16 @@ impl SyncCommand {
             .filter_map(|(path, export)| Some((path.as_ref()?, export)))
             .collect();
         replacing::check(exports.iter().map(|(path, _)| *path), self.force)?;
-        let clips = Survey::new(self.leaps.table()?, self.rate).clips(&self.paths);
+        let clips = clips(
+            &Survey::new(self.leaps.table()?, self.rate.rate()?),
+            &self.paths,
+        );
         let (mut sources, mut unplaced) = (Vec::new(), Vec::new());
         for clip in &clips {
             clip.warnings
                 .iter()
                 .for_each(|text| output.warn(format_args!("{}: {text}", clip.path.display())));
-            if let Some(text) = clip.account.as_ref().ok().and_then(dissent) {
+            if let Some(text) = clip.account.as_ref().ok().and_then(Account::dissent) {
                 output.warn(format_args!(
                     "{}: {text}; it is placed by the frames",
                     clip.path.display()

@@ -1,0 +1,56 @@
+//! Implements the signal `describe`, which tells an application a frame's time from its metas alone.
+
+use uac_timecode::{AtcPacket, FrameRecord, LeapTable, Raster, Reader, Reading, Sighting};
+
+use crate::elements::messages::FrameMessage;
+use crate::meta::frame_anc::FrameAnc;
+use crate::meta::reader::BufferTimecode;
+use crate::meta::{stock, timecode};
+
+/// Returns the fields of the frame's `uactimecode` message, apart from those that depend on other frames or
+/// on the pipeline.
+pub fn describe(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<gst::Structure> {
+    let anc = FrameAnc::of(buffer, Raster::Progressive);
+    let packets = anc
+        .packets
+        .iter()
+        .filter_map(|(_, packet)| AtcPacket::from_anc(packet).ok()?);
+    let sighting = Sighting::of_packets(packets, None, stock::rate(buffer));
+    let of_word = sighting.and_then(|sighting| Reader::new(leaps.clone()).read(sighting).ok()?);
+    // At high frame rates several frames share one time address, and a word without ST 262 groups may not say which
+    // of them it labels. GStreamer's own timecode meta is used if the word gives no reading.
+    let of_stock_meta = || Some(Reading::of_label(stock::read(buffer, leaps)?.ok()?.0));
+    let mut reading = of_word.or_else(of_stock_meta)?;
+
+    let extras = timecode::extras(buffer).unwrap_or_default();
+    let leaps = extras
+        .dating
+        .map_or_else(|| leaps.clone(), |dating| dating.leaps(leaps));
+    if let Some(sighting) = sighting {
+        reading.binary_groups = sighting.word.binary_groups();
+        if extras.dating.is_some() {
+            // The word is read as if it had the UAC flag, because the flag does not decide here whether the instant
+            // is known. Our meta decides: the frame number is kept only if the meta holds a time.
+            let dated = FrameRecord {
+                label: reading.label,
+                word: sighting.word,
+                dating: extras.dating,
+            }
+            .reading(true);
+            (reading.day, reading.local) = (dated.day, dated.local);
+            reading.frame = dated.frame.filter(|_| extras.time.is_some());
+        }
+    }
+    let found = BufferTimecode {
+        reading: Some(reading),
+        word: sighting.map(|sighting| sighting.word),
+        ..BufferTimecode::default()
+    };
+    let mut message = FrameMessage::of(&found, None)?;
+    message.unverified = message
+        .start
+        .is_some_and(|start| leaps.has_expired_at(start));
+    let mut fields = message.structure(&leaps);
+    fields.remove_fields(["discont", "running-time"]);
+    Some(fields)
+}

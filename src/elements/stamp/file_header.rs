@@ -1,0 +1,165 @@
+//! Implements `time-source=file`, which labels each frame as the header of its file does.
+//!
+//! Demuxers do not pass a header's timecode on, so the stamper opens the file and reads it as `uactc` does.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use uac_media::account::Account;
+use uac_media::input::Input;
+use uac_media::rules::label_rate::frames_after;
+use uac_media::scan::Survey;
+use uac_media::stamping::Labels;
+use uac_timecode::{FrameNumber, Interval, LeapTable, Rate};
+
+use super::anchor::{Anchor, BufferTimes};
+use super::start_time::{TimedBuffer, UNKNOWN_PICTURE, before_encoding};
+use super::upstream::Relayed;
+use crate::base::bad_setting;
+use crate::base::timestamps::{self, interval};
+use crate::elements::clocked::NoTime;
+
+const WAY_OUT: &str = "give each file a stamper of its own behind filesrc, or use start-time";
+
+/// Says which of a buffer's times the demuxer keeps equal to the time in the file, even after a seek.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum FileTime {
+    StreamTime,
+    Timestamp,
+}
+
+#[derive(Debug)]
+pub struct FileHeader {
+    labels: Labels,
+    file_time: FileTime,
+    /// The first frame shown has this time in the file.
+    first_frame: Interval,
+    frames_in_segment: u32,
+    /// The stamper should show these warnings to the user when the file starts.
+    pub warnings: Vec<String>,
+}
+
+fn refusal(cause: impl Display) -> gst::ErrorMessage {
+    bad_setting(format_args!("time-source=file: {cause}"))
+}
+
+/// Returns the path of the file from which the stream with this identifier comes.
+fn path_of(uri: Option<&str>, stream_id: &str) -> Result<PathBuf, gst::ErrorMessage> {
+    let uri = uri.ok_or_else(|| refusal(format_args!("upstream names no file: {WAY_OUT}")))?;
+    let path = glib::filename_from_uri(uri)
+        .ok()
+        .map(|(path, _)| path)
+        .filter(|path| path.is_file());
+    let path = path.ok_or_else(|| {
+        refusal(format_args!(
+            "{uri} is no regular file on this host: {WAY_OUT}"
+        ))
+    })?;
+    // A source begins its stream identifiers with the SHA-256 of its URI, which shows whether the video comes from
+    // this file. Behind `concat` or a selector, the URI query may be answered by a source that is not the one
+    // playing.
+    let checksum = glib::compute_checksum_for_string(glib::ChecksumType::Sha256, uri);
+    if !checksum.is_some_and(|checksum| stream_id.starts_with(checksum.as_str())) {
+        return Err(refusal(format_args!(
+            "upstream names {}, but the video does not come straight from that file: {WAY_OUT}",
+            path.display()
+        )));
+    }
+    Ok(path)
+}
+
+impl FileHeader {
+    /// Reads the header of the file that upstream names. `rate` is the `rate` property.
+    pub fn open(
+        uri: Option<&str>,
+        stream_id: &str,
+        rate: Option<Rate>,
+        leaps: &LeapTable,
+    ) -> Result<Self, gst::ErrorMessage> {
+        let path = path_of(uri, stream_id)?;
+        let (survey, mut warnings) = (Survey::new(leaps.clone(), rate), Vec::new());
+        let account =
+            Input::open(&path).and_then(|mut input| survey.account(&mut input, &mut warnings));
+        let account =
+            account.map_err(|cause| refusal(format_args!("{}: {cause:#}", path.display())))?;
+        let header = Self::of(&account, warnings, &path, leaps)?;
+        if let Some(rate) = rate.filter(|rate| rate.fraction() != header.rate().fraction()) {
+            return Err(refusal(format_args!(
+                "the header of {} counts at {}, and not at rate={rate}: unset rate",
+                path.display(),
+                header.rate()
+            )));
+        }
+        Ok(header)
+    }
+
+    fn of(
+        account: &Account,
+        mut warnings: Vec<String>,
+        path: &Path,
+        leaps: &LeapTable,
+    ) -> Result<Self, gst::ErrorMessage> {
+        let name = path.display();
+        let timecode = account.header_timecode().ok_or_else(|| refusal(format_args!(
+            "{name} has no timecode in its header: give it one with uactc stamp, set start-time instead, or use time-source=upstream for timecode in its frames")))?;
+        warnings.extend(account.dissent().map(|text| format!("{text}; the labels follow the header, and time-source=upstream would follow the frames")));
+        let first_pts = account.first_pts.unwrap_or_default();
+        let (file_time, first_frame) = match account.container {
+            "Matroska" | "FLV" => (FileTime::Timestamp, first_pts),
+            // `mxfdemux` counts from the first frame shown, and not from the first one stored.
+            "MXF" => (FileTime::StreamTime, Interval::ZERO),
+            _ => (FileTime::StreamTime, first_pts),
+        };
+        Ok(Self {
+            labels: Labels::of(timecode, leaps)
+                .map_err(|cause| refusal(format_args!("{name}: {cause:#}")))?,
+            file_time,
+            first_frame,
+            frames_in_segment: 0,
+            warnings: warnings
+                .into_iter()
+                .map(|text| format!("{name}: {text}"))
+                .collect(),
+        })
+    }
+
+    pub fn rate(&self) -> Rate {
+        self.labels.rate()
+    }
+
+    pub fn start_segment(&mut self) {
+        self.frames_in_segment = 0;
+    }
+
+    /// Returns the label that lies `offset` frames after this buffer's.
+    pub fn label(&mut self, timed: TimedBuffer<'_>, offset: i64) -> Result<Relayed, NoTime> {
+        let (shift, frames_before) = (timed.path.encoder_shift, self.frames_in_segment);
+        self.frames_in_segment = frames_before.saturating_add(1);
+        let segment = before_encoding(timed.segment, shift);
+        let times = BufferTimes::of(&timed, frames_before, |time| match self.file_time {
+            FileTime::StreamTime => timestamps::stream_time(&segment, time.saturating_sub(shift)),
+            FileTime::Timestamp => Some(interval(time) - interval(shift)),
+        });
+        // Only the distance from this anchor is used, so its frame number does not matter.
+        let anchor = Anchor {
+            stream_time: self.first_frame,
+            frame: FrameNumber(0),
+            rate: self.rate(),
+            hidden_cut: None,
+        };
+        let elapsed = anchor.place(
+            times.ok_or("it has no stream time")?,
+            timed.format.timecode_rate(),
+            timed.path,
+        );
+        let count = frames_after(elapsed.ok_or(UNKNOWN_PICTURE)?, self.rate());
+        let record = self
+            .labels
+            .nth(count)
+            .map_err(|cause| NoTime::Because(cause.to_string()))?;
+        Ok(match record.frame(false) {
+            Some(number) => Relayed::Aligned(self.labels.timeline.frame(number + offset)?),
+            None => Relayed::Undated(record.label.plus(offset)),
+        })
+    }
+}

@@ -1,0 +1,102 @@
+//! Implements `seek-to-start`, which skips the part of a recording that lies before `start-time`.
+
+use std::sync::Mutex;
+use std::sync::mpsc::{Sender, channel};
+
+use gst::prelude::*;
+use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
+use uac_timecode::Interval;
+
+use crate::base::lock;
+use crate::base::timestamps::clock_time;
+
+/// Decoding this much of a recording takes no longer than a seek.
+const NOT_WORTH_A_SEEK: Interval = Interval::from_millis(500);
+/// The seek aims this far before `start-time`. An accurate seek clips the frame in which it lands, and the margin
+/// keeps that frame out of the wanted part.
+const MARGIN: Interval = Interval::from_millis(100);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SeekState {
+    /// No frame with a known instant has arrived yet.
+    Awaited,
+    /// The seek has been made. The next frame with a known instant will show where it has landed.
+    Made,
+    Over,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Seek {
+    /// The seek goes to this stream time of the input.
+    ToTheStart(Interval),
+    /// The first seek has landed after `start-time`, so the recording has to be decoded from its beginning.
+    BackToTheBeginning,
+}
+
+impl SeekState {
+    /// Returns the seek, if any, that a frame with a known instant calls for. `position` is the frame's instant
+    /// minus `start-time`, so it is negative for an earlier frame. `earliest` is the same difference for the first
+    /// frame since the last flush.
+    pub fn decide(
+        &mut self,
+        stream_time: Option<Interval>,
+        position: Interval,
+        earliest: Interval,
+    ) -> Option<Seek> {
+        match std::mem::replace(self, Self::Over) {
+            Self::Awaited if -position > NOT_WORTH_A_SEEK => {
+                let target = stream_time? - position - MARGIN;
+                *self = Self::Made;
+                Some(Seek::ToTheStart(target))
+            }
+            Self::Made if earliest > CONTAINER_ROUNDING_TWICE => Some(Seek::BackToTheBeginning),
+            _ => None,
+        }
+    }
+}
+
+/// Sends a seek on behalf of the streaming thread. That thread cannot send it, because a demuxer waits for its
+/// streaming thread to stop.
+#[derive(Default)]
+pub struct Seeker {
+    /// While a seek is under way, the streaming thread waits on this channel. It is sent true when the flush
+    /// begins, or false if the seek ends without a flush.
+    waiting: Mutex<Option<Sender<bool>>>,
+}
+
+impl Seeker {
+    /// Returns true once the seek's flush has begun, or false if upstream has refused the seek.
+    pub fn seek(&self, element: &gst::Element, seek: Seek) -> bool {
+        let target = match seek {
+            Seek::ToTheStart(target) => clock_time(target),
+            Seek::BackToTheBeginning => gst::ClockTime::ZERO,
+        };
+        let flags = gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE;
+        let event = gst::event::Seek::new(
+            1.0,
+            flags,
+            gst::SeekType::Set,
+            target,
+            gst::SeekType::None,
+            gst::ClockTime::NONE,
+        );
+        let (sender, outcome) = channel();
+        *lock(&self.waiting) = Some(sender.clone());
+        element.call_async(move |element| {
+            super::upstream::push_to_every_input(element, &event);
+            // If the seek caused a flush, `note_flush` has already woken the streaming thread, and this message is
+            // ignored.
+            let _ = sender.send(false);
+        });
+        let is_flushing = outcome.recv().unwrap_or_default();
+        *lock(&self.waiting) = None;
+        is_flushing
+    }
+
+    pub fn note_flush(&self) {
+        if let Some(waiting) = lock(&self.waiting).take() {
+            // The streaming thread may just have stopped waiting.
+            let _ = waiting.send(true);
+        }
+    }
+}
