@@ -13,6 +13,7 @@ use super::stats::{Counter, Notice, Stats};
 
 enum Item {
     Buffer(gst::Buffer),
+    List(gst::BufferList),
     Event(gst::Event),
     Message(gst::Structure),
     Warning(String),
@@ -47,6 +48,10 @@ impl<'a> Outbox<'a> {
     pub fn buffer(&mut self, buffer: gst::Buffer) {
         gst::trace!(self.category, obj = self.element, "sends {buffer:?}");
         self.items.0.push(Item::Buffer(buffer));
+    }
+
+    pub fn list(&mut self, list: gst::BufferList) {
+        self.items.0.push(Item::List(list));
     }
 
     pub fn event(&mut self, event: gst::Event) {
@@ -115,8 +120,9 @@ impl Items {
         let mut delivery = Delivery::DONE;
         for item in self.0 {
             match item {
-                Item::Buffer(_) | Item::Message(_) if delivery.flow.is_err() => {}
+                Item::Buffer(_) | Item::List(_) | Item::Message(_) if delivery.flow.is_err() => {}
                 Item::Buffer(buffer) => delivery.flow = pad.push(buffer),
+                Item::List(list) => delivery.flow = pad.push_list(list),
                 Item::Event(event) => delivery.event_accepted = pad.push_event(event),
                 Item::Message(structure) => super::post_structure(element, structure),
                 Item::Warning(text) => super::post_warning(element, &text),

@@ -75,6 +75,8 @@ pub enum Notice {
     NothingToAlign,
     NoInstants,
     CutInCodedVideo,
+    StopInCodedVideo,
+    EmptySpan,
     NoRoomForVitc,
     SoundWithoutVideo,
 }
@@ -89,6 +91,10 @@ pub struct Stats {
 impl Stats {
     pub fn count(&mut self, counter: Counter) {
         self.counts[counter as usize] += 1;
+    }
+
+    pub fn get(&self, counter: Counter) -> u64 {
+        self.counts[counter as usize]
     }
 
     pub fn set(&mut self, counter: Counter, count: u64) {

@@ -1,7 +1,7 @@
 //! Each element has a folder. There, `mod.rs` registers the element, `imp.rs` declares its properties
 //! and pads, and `stream.rs` holds what it does from start to stop.
 //!
-//! No element imports another. What they share is in `clocked`, `messages` and `jumps`.
+//! No element imports another. What they share is in `clocked`, `messages`, `jumps` and `rtp_header`.
 
 mod clocked;
 mod combine;
@@ -14,6 +14,9 @@ mod messages;
 mod overlay;
 mod parse;
 mod pay;
+mod rtp_header;
+mod rtpparse;
+mod rtpstamp;
 mod sei;
 mod stamp;
 mod sync;
@@ -29,6 +32,8 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     combine::register(plugin)?;
     pay::register(plugin)?;
     depay::register(plugin)?;
+    rtpstamp::register(plugin)?;
+    rtpparse::register(plugin)?;
     ltcenc::register(plugin)?;
     ltcdec::register(plugin)?;
     vitcenc::register(plugin)?;

@@ -24,7 +24,7 @@ fn describe_gives_the_fields_of_each_frames_message() {
         assert_eq!(posted.frames().len(), 12);
         for (frame, message) in frames.try_iter().zip(posted.frames()) {
             let mut expected = message.clone();
-            expected.remove_fields(["discont", "running-time"]);
+            expected.remove_fields(["discont", "running-time", "error-bound"]);
             assert_eq!(describe(&frame), Some(expected), "{rate} {groups}");
         }
         let has_code = |message: &&gst::Structure| message.get("binding-code") == Ok(7_u32);

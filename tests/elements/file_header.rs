@@ -194,7 +194,7 @@ fn seek_to_start_decodes_from_the_start_if_upstream_cannot_seek() {
     ));
     let wall = run.by_name("wall").static_pad("src").unwrap();
     wall.add_probe(gst::PadProbeType::EVENT_UPSTREAM, |_, _| {
-        gst::PadProbeReturn::Drop
+        gst::PadProbeReturn::Handled
     });
     let frames = run.tap("sink");
     assert_contains(&run.play().warnings.concat(), "upstream cannot seek");

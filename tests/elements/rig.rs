@@ -247,6 +247,34 @@ impl Run {
         posted
     }
 
+    /// Plays to the end on a test clock, which goes on to the next waiter whenever the pipeline has been quiet
+    /// for a moment.
+    pub fn play_on(&self, clock: &gst_check::TestClock) -> Posted {
+        self.0.use_clock(Some(clock));
+        self.0.set_state(gst::State::Playing).unwrap();
+        let (bus, mut posted) = (self.0.bus().unwrap(), Posted::default());
+        for _ in 0..PATIENCE.mseconds() {
+            if let Some(message) = bus.timed_pop(MS) {
+                posted.add(&message);
+                assert_eq!(posted.errors, [""; 0]);
+                if message.type_() == gst::MessageType::Eos {
+                    return posted;
+                }
+            } else if let Some(waiter) = clock.peek_next_pending_id() {
+                // Small steps keep the clock from running away from a thread that is about to wait.
+                let is_far = waiter.time() > clock.time() + 60 * SECOND;
+                let next = if is_far {
+                    waiter.time()
+                } else {
+                    waiter.time().min(clock.time() + 10 * MS)
+                };
+                clock.set_time(next.max(clock.time()));
+                clock.process_next_clock_id();
+            }
+        }
+        panic!("the pipeline hangs");
+    }
+
     pub fn reach(&self, state: gst::State) {
         self.0.set_state(state).unwrap();
         assert_eq!(self.0.state(PATIENCE).1, state);

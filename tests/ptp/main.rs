@@ -4,6 +4,7 @@ mod alarms;
 mod host;
 mod linuxptp;
 mod networks;
+mod programme;
 mod scripted;
 
 use serde_json::Value;

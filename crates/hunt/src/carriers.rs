@@ -7,7 +7,7 @@ use crate::clips::Shape;
 use crate::damage::Damage;
 use crate::hooks::Hook;
 use crate::paint::LTC_CAPS;
-use crate::plan::Plan;
+use crate::plan::{Plan, Truth};
 use crate::stages::{H264_DECODER, UNLIMITED_QUEUE, X264_AT_ONCE, X264_WITH_B_FRAMES, may_encode};
 
 /// Returns the parser for frames that have nothing but code words.
@@ -94,6 +94,33 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
         _ => {}
     }
     around_the_video(random, plan, anc, video);
+}
+
+/// Sends raw video as RTP, so that only its RTP timestamps tell the receiver the time.
+pub fn through_rtp_timestamps(random: &mut Rng, plan: &mut Plan) {
+    // The receiver needs instants that are near to its clock. `rtpvrawdepay` refuses interlaced video, and a
+    // pause would put the packets' arrivals before their instants.
+    let is_on_the_clock = matches!(plan.truth, Truth::Captured) && plan.is_live;
+    if !is_on_the_clock
+        || plan.is_interlaced
+        || plan.has_fields
+        || plan.is_resampled
+        || !plan.has_constant_rate
+    {
+        return;
+    }
+    let strip = plan.hook(Hook::Strip);
+    let payloader = if random.bool() {
+        "rtpvrawpay"
+    } else {
+        "rtpvrawpay mtu=9000 chunks-per-frame=1"
+    };
+    plan.then(format!(
+        "{payloader} ! uacrtpstamp time-source=reference-meta ! {strip} ! uacrtpparse time-source=pipeline-clock \
+         ! rtpvrawdepay ! capssetter caps=video/x-raw,framerate={} ! uactimecodestamp time-source=reference-meta",
+        plan.rate
+    ));
+    plan.may_pause = false;
 }
 
 pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {

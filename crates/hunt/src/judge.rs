@@ -192,12 +192,16 @@ impl Shown<'_> {
                 )));
             }
         }
+        if plan.stop_time.is_some_and(|stop| truth >= stop) {
+            return Err(Fault::WrongTiming(format!("{name} lies after stop-time")));
+        }
         let error = match plan.retiming {
             // The first frame is cut to the start of the segment.
             Some(Retiming::StartTime(_)) if self.place == 0 => None,
             Some(Retiming::StartTime(start)) => timing.stream_time.map(|time| start + time - truth),
             // A frame that has spent a pause in a queue cannot be shown on time.
-            Some(Retiming::Delay(_)) if plan.has_a_pause => None,
+            Some(Retiming::Delay(_) | Retiming::Schedule) if plan.has_a_pause => None,
+            Some(Retiming::Schedule) => timing.due.map(|due| due - truth),
             Some(Retiming::Delay(delay)) => timing.due.map(|due| due - delay - truth),
             None => None,
         };
@@ -304,8 +308,8 @@ fn judge_sound(
     oracle: &Oracle,
     output: &Output,
 ) -> Result<(), Fault> {
-    // After a long pause, live sound that was on its way is due before the pipeline's start.
-    if case.plan.is_live && case.plan.has_a_pause {
+    // After a long pause, sound that was on its way is due before the pipeline's start, or is past.
+    if case.plan.has_a_pause && !matches!(retiming, Retiming::StartTime(_)) {
         return Ok(());
     }
     for pair in output.sound.windows(2) {
@@ -328,6 +332,7 @@ fn judge_sound(
         let error = match (retiming, timing.stream_time, timing.due) {
             (Retiming::StartTime(start), Some(time), _) => start + time - truth,
             (Retiming::Delay(delay), _, Some(_)) => timing.rendered - delay - truth,
+            (Retiming::Schedule, _, Some(due)) => due - truth,
             _ => continue,
         };
         if error.abs() > LIP_SYNC + plan.late + ROUNDING {
@@ -344,9 +349,21 @@ fn judge_sound(
         return Ok(());
     }
     let expected = match (retiming, &plan.truth) {
-        (Retiming::StartTime(start), Truth::Starts(starts)) => {
+        (Retiming::StartTime(_) | Retiming::Schedule, Truth::Starts(starts)) => {
+            let first_picture = output
+                .frames
+                .first()
+                .and_then(|frame| oracle.instant_of(frame.picture?));
+            let start = match retiming {
+                Retiming::StartTime(start) => start,
+                _ => first_picture.unwrap_or_default(),
+            };
+            let end = plan
+                .stop_time
+                .unwrap_or(Nanos::MAX)
+                .min(starts[0] + plan.clips[0].length());
             ((start - starts[0]).max(0) * SAMPLE_RATE / SECOND + 1)
-                ..plan.clips[0].length() * SAMPLE_RATE / SECOND
+                ..(end - starts[0]) * SAMPLE_RATE / SECOND
         }
         _ => 0..lock(&oracle.captures).samples,
     };
@@ -355,7 +372,10 @@ fn judge_sound(
         .first()
         .map_or(i64::MAX, |(samples, _)| samples.start);
     let end = output.sound.last().map_or(0, |(samples, _)| samples.end);
-    if first > expected.start || end < expected.end {
+    if first > expected.start
+        || end < expected.end
+        || plan.stop_time.is_some() && end > expected.end + 1
+    {
         return Err(Fault::LostSound(format!(
             "samples {first}..{end} came, out of {expected:?}"
         )));

@@ -20,6 +20,7 @@ pub enum Truth {
 /// Says where `uactimecodesync` has to put the frames and the sound.
 #[derive(Clone, Copy, Debug)]
 pub enum Retiming {
+    Schedule,
     /// This instant is the start of the timeline.
     StartTime(Nanos),
     Delay(Nanos),
@@ -88,6 +89,8 @@ pub struct Plan {
     /// This is true if the case withholds data, so that any frame may go without a label.
     pub may_lack_labels: bool,
     pub retiming: Option<Retiming>,
+    /// Nothing from this instant on may come out.
+    pub stop_time: Option<Nanos>,
 }
 
 impl Plan {
@@ -129,6 +132,7 @@ impl Plan {
             stale_from: None,
             may_lack_labels: false,
             retiming: None,
+            stop_time: None,
         }
     }
 

@@ -32,6 +32,7 @@ pub const SCENARIOS: &[Scenario] = &[
     cameras,
     on_air,
     recording_lined_up,
+    scheduled_clip,
     feed_lined_up,
 ];
 
@@ -117,6 +118,9 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
     if is_variable || random.u8(..8) == 0 {
         label_rate = pick(random, &[Rate(25, 1), Rate(30, 1), plan.rate]);
         properties = format!(" rate={label_rate}");
+    }
+    if random.u8(..4) == 0 {
+        properties += " key-unit-duration=500000000";
     }
     if is_variable || label_rate != plan.rate {
         // A frame that is off the labels' grid gets a label that starts up to five eighths of a label's
@@ -432,8 +436,9 @@ fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
     };
     let chain = parsed(clip, plan);
     let start = clip.stamped_start() + random.i64(-500..900) * MILLISECOND;
+    let stop = any_stop_time(random, start.max(clip.stamped_start()), plan);
     plan.then(format!(
-        "{chain} ! uactimecodesync name=sync start-time={} seek-to-start={}",
+        "{chain} ! uactimecodesync name=sync start-time={} seek-to-start={} {stop}",
         as_start_time(start),
         random.bool()
     ));
@@ -461,6 +466,59 @@ fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
             "{demuxer}.audio_0 ! queue name={demuxer}_audio ! audioconvert ! sync.audio_sink_0"
         ),
         format!("{sound} ! queue ! fakesink name=speaker sync=true"),
+    ]);
+}
+
+/// Returns a `stop-time` that leaves some frames after `start`, or no setting.
+fn any_stop_time(random: &mut Rng, start: Nanos, plan: &mut Plan) -> String {
+    if random.bool() {
+        return String::new();
+    }
+    let stop = start + random.i64(100..900) * MILLISECOND;
+    // A seek might land after the stop, and then no picture would come out.
+    (plan.stop_time, plan.may_seek) = (Some(stop), false);
+    format!("stop-time={}", as_start_time(stop))
+}
+
+fn scheduled_clip(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    let clip = Clip {
+        shape: Shape::Plain,
+        ..clip(random, plan, &[clips::MOV_WITH_PCM])
+    };
+    let ahead = pick(random, &[-700, -100, 30, 2000, 600_000]) * MILLISECOND;
+    let start = plan.rate.start_of_frame_at(plan.clock_start + ahead);
+    let stop = any_stop_time(
+        random,
+        start.max(plan.clock_start) + 300 * MILLISECOND,
+        plan,
+    );
+    let ours = format!(
+        "uactimecodestamp start-time={} ! uactimecodesync name=sync schedule=true time-source=pipeline-clock \
+         seek-to-start={} {stop}",
+        as_start_time(start),
+        random.bool()
+    );
+    let (demuxed, decoder) = (demuxed(clip, plan), clip.format.decoder);
+    if random.bool() {
+        plan.then(format!("{demuxed} ! {ours} ! {decoder}"));
+    } else {
+        plan.then(format!("{demuxed} ! {decoder} ! {ours}"));
+    }
+    (plan.truth, plan.retiming) = (Truth::Starts(vec![start]), Some(Retiming::Schedule));
+    // After a restart the clip's time may be over, and a seek cannot move a scheduled clip.
+    (
+        plan.is_stamped,
+        plan.has_deadlines,
+        plan.may_seek,
+        plan.may_restart,
+    ) = (true, true, false, false);
+    let demuxer = plan.hooks[0].0.clone();
+    plan.branches.extend([
+        format!(
+            "{demuxer}.audio_0 ! queue name={demuxer}_audio ! audioconvert ! sync.audio_sink_0"
+        ),
+        "sync.audio_src_0 ! queue ! fakesink name=speaker sync=true".into(),
     ]);
 }
 

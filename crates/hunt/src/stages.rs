@@ -6,7 +6,9 @@
 
 use fastrand::Rng;
 
-use crate::carriers::{through_anc, through_ltc, through_sei, through_vitc};
+use crate::carriers::{
+    through_anc, through_ltc, through_rtp_timestamps, through_sei, through_vitc,
+};
 use crate::case::pick;
 use crate::clips::{PARTS, Shape};
 use crate::hooks::Hook;
@@ -47,6 +49,7 @@ pub const AFTER_THE_STAMPER: &[Stage] = &[
     through_anc,
     through_ltc,
     through_vitc,
+    through_rtp_timestamps,
     through_another_pipeline,
     overlay,
 ];

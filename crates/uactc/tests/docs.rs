@@ -59,6 +59,7 @@ fn blocks(language: &str) -> Vec<Block> {
             "python",
             "c",
             "rust",
+            "ini",
         ];
         assert!(
             known.contains(&block.language.as_str()),
@@ -285,7 +286,7 @@ fn commands_in_the_checkout_succeed() {
 
 #[test]
 #[ignore = "slow: scripts/test-slow runs it"]
-fn the_programs_print_the_time_of_the_first_frame() {
+fn the_programs_print_what_they_should() {
     for (language, file, command) in [
         ("python", "program.py", "/usr/bin/python3 program.py"),
         (
@@ -298,6 +299,10 @@ fn the_programs_print_the_time_of_the_first_frame() {
             let scratch = folder_with_a_recording();
             fs::write(scratch.path(file), &block.text).unwrap();
             let ran = scratch.run(command);
+            if block.text.contains("playlist") {
+                assert_eq!(ran.stdout.matches("has played").count(), 2, "{block}");
+                continue;
+            }
             assert_eq!(
                 ran.stdout.lines().next(),
                 Some("20:14:03:00 2026-12-20T19:14:03.000000000Z"),
@@ -347,6 +352,21 @@ fn commands_that_need_a_grandmaster_work() {
     for block in blocks("sh ptp") {
         let ran = lab.run(2, &block.script().replace("/var/run/ptp4l", "/run/ptp4l"));
         block.assert_labels_were_posted(&ran);
+    }
+    for unit in blocks("ini") {
+        let text = unit.script();
+        let text = text.replace("\\\n", " ");
+        let command = |key: &str| {
+            text.lines()
+                .find_map(|line| line.strip_prefix(key))
+                .unwrap()
+        };
+        let script = format!(
+            "{}; timeout --preserve-status -s INT 6 {}",
+            command("ExecStartPre="),
+            command("ExecStart=")
+        );
+        unit.assert_labels_were_posted(&lab.run(2, &script));
     }
 }
 

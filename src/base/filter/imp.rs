@@ -88,7 +88,7 @@ pub fn pads<T: FilterImpl>() -> [gst::Pad; 2] {
         (gst::Pad::builder_from_template(&T::pad_templates()[place]).flags(flags))
             .iterate_internal_links_function(other)
     });
-    let sink = sink
+    let mut sink = sink
         .activatemode_function(|_, parent, _, is_active| {
             let is_done =
                 T::catch_panic_pad_function(parent, || false, |imp| activate(imp, is_active));
@@ -110,6 +110,15 @@ pub fn pads<T: FilterImpl>() -> [gst::Pad; 2] {
         .query_function(|_, parent, query| {
             T::catch_panic_pad_function(parent, || false, |imp| imp.sink_query(query))
         });
+    if T::TAKES_LISTS {
+        sink = sink.chain_list_function(|_, parent, list| {
+            T::catch_panic_pad_function(
+                parent,
+                || Err(gst::FlowError::Error),
+                |imp| imp.chain_list(list),
+            )
+        });
+    }
     let src = src
         .event_function(|_, parent, event| {
             T::catch_panic_pad_function(parent, || false, |imp| imp.src_event(event))

@@ -66,6 +66,9 @@ pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     /// queries then pass through.
     const IS_IN_PLACE: bool = false;
 
+    /// If this is false, GStreamer splits each buffer list, so that pad probes see the single buffers.
+    const TAKES_LISTS: bool = false;
+
     fn category() -> gst::DebugCategory;
 
     /// Reads and checks the settings.
@@ -79,6 +82,13 @@ pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
         self.renegotiate();
         self.work(|stream, out| stream.buffer(buffer, out)).flow
+    }
+
+    fn chain_list(&self, list: gst::BufferList) -> Result<gst::FlowSuccess, gst::FlowError> {
+        for buffer in list.iter_owned() {
+            self.chain(buffer)?;
+        }
+        Ok(gst::FlowSuccess::Ok)
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {

@@ -15,7 +15,6 @@ use super::schedule::RateChange;
 use super::timer::Timer;
 use super::{ClockConfig, ClockProperties, StreamClock};
 use crate::base::filter::{FilterExt, FilterImpl, Outcome, Stream};
-use crate::base::outbox::Outbox;
 use crate::base::{self, bad_setting, lock};
 use crate::clock::mapping::Playout;
 use crate::clock::ptp::{PtpAddress, PtpSource};
@@ -168,8 +167,20 @@ impl ClockedElement {
         self.follows_a_clock.load(Ordering::Relaxed)
     }
 
-    pub fn acts_as_live(&self) -> bool {
-        self.gate.acts_as_live()
+    /// Answers a query on the source pad. An element that has made its pipeline live says so in the latency query.
+    pub fn answer(&self, imp: &impl Clocked, query: &mut gst::QueryRef) -> bool {
+        let is_answered = imp.parent_src_query(query);
+        match query.view_mut() {
+            gst::QueryViewMut::Latency(latency) if self.gate.acts_as_live() => {
+                let (is_upstream_live, ..) = latency.result();
+                if !is_answered || !is_upstream_live {
+                    // A file has each frame ready when it is wanted, and can hold it for any time.
+                    latency.set(true, gst::ClockTime::ZERO, gst::ClockTime::NONE);
+                }
+                true
+            }
+            _ => is_answered,
+        }
     }
 
     /// Waits at the gate, and returns what the stream's clock has to know for the next buffer.
@@ -191,6 +202,26 @@ impl ClockedElement {
             base_time,
             is_upstream_live,
         })
+    }
+
+    /// Sleeps until the pipeline's clock reads `until`, or the state changes, or a flush begins. It also returns after
+    /// a moment, so that the caller can see whether the time source has stepped.
+    pub fn sleep(&self, element: &gst::Element, until: Option<gst::ClockTime>) {
+        let alarm = element
+            .clock()
+            .zip(until)
+            .map(|(clock, until)| clock.new_single_shot_id(until));
+        let changes = self.gate.changes();
+        if let Some(alarm) = &alarm {
+            let gate = Arc::downgrade(&self.gate);
+            // If the clock refuses the alarm, the sleep still ends after a moment.
+            let _ =
+                alarm.wait_async(move |_, _, _| gate.upgrade().iter().for_each(|gate| gate.wake()));
+        }
+        self.gate.wait_for_a_change(changes, WATCH_PERIOD.into());
+        if let Some(alarm) = alarm {
+            alarm.unschedule();
+        }
     }
 
     /// Every event of the video has to be passed to this function before the stream gets it.
@@ -261,7 +292,7 @@ impl ClockedElement {
             lock(&self.timers).clear();
             drop(lock(&self.offered_clock).take());
         }
-        if transition.next() == gst::State::Paused && self.acts_as_live() {
+        if transition.next() == gst::State::Paused && self.gate.acts_as_live() {
             return Ok(gst::StateChangeSuccess::NoPreroll);
         }
         Ok(success)
@@ -275,17 +306,10 @@ pub struct PipelineTiming {
 }
 
 impl PipelineTiming {
-    /// Gives the base time and upstream's liveness to the stream's clock, and then gives the buffer to
-    /// the stream.
-    pub fn hand_over(
-        self,
-        stream: &mut impl ClockedStream,
-        buffer: gst::Buffer,
-        out: &mut Outbox<'_>,
-    ) -> Outcome {
+    /// Gives the base time and upstream's liveness to the stream's clock.
+    pub fn apply(self, stream: &mut impl ClockedStream) {
         let clock = stream.clock();
         clock.set_base_time(self.base_time);
         clock.is_upstream_live = self.is_upstream_live;
-        stream.buffer(buffer, out)
     }
 }

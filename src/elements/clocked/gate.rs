@@ -6,6 +6,7 @@
 //! play until a frame has reached the sink, so the frames that preroll it go on without a time.
 
 use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::Duration;
 
 use gst::prelude::*;
 
@@ -21,6 +22,7 @@ pub struct Gate {
 
 #[derive(Debug, Default)]
 struct GateState {
+    changes: u64,
     is_playing: bool,
     is_flushing: bool,
     ptp_lock: PtpLock,
@@ -42,8 +44,27 @@ pub enum PtpLock {
 
 impl Gate {
     fn change(&self, change: impl FnOnce(&mut GateState)) {
-        change(&mut lock(&self.state));
+        let mut state = lock(&self.state);
+        change(&mut state);
+        state.changes = state.changes.wrapping_add(1);
         self.changed.notify_all();
+    }
+
+    pub fn wake(&self) {
+        self.change(|_| {});
+    }
+
+    pub fn changes(&self) -> u64 {
+        lock(&self.state).changes
+    }
+
+    /// Waits until the count of changes is no longer `seen`, or for `longest`. It does not wait during a flush.
+    pub fn wait_for_a_change(&self, seen: u64, longest: Duration) {
+        let is_unchanged = |state: &mut GateState| state.changes == seen && !state.is_flushing;
+        drop(
+            self.changed
+                .wait_timeout_while(lock(&self.state), longest, is_unchanged),
+        );
     }
 
     /// Remembers the pipeline if the element goes to READY together with it. A pipeline takes all of its

@@ -164,7 +164,8 @@ fn knows_its_latency(src: &gst::Pad) -> bool {
     ["Generic", "Muxer", "Payloader"]
         .iter()
         .any(|kind| class.contains(kind))
-        || ["h264parse", "h265parse", "uactimecodesei"].contains(&factory.name().as_str())
+        || ["h264parse", "h265parse", "uactimecodesei", "uacrtpstamp"]
+            .contains(&factory.name().as_str())
 }
 
 fn has_segment(pad: &gst::Pad) -> bool {

@@ -8,6 +8,8 @@
 use uac_media::rules::continuity::{Cadence, LabelledFrame, Step};
 use uac_timecode::{Interval, LeapTable, PtpTime, Rate, Reader, Reading, Sighting, Ticks};
 
+use crate::caps::rtp::onto_the_grid;
+
 /// RTP timestamps are taken to count from the PTP epoch if they come this near to the time that the
 /// label or the reference gives.
 const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
@@ -70,7 +72,9 @@ impl EraTracker {
             let exact = about.nearest_with_low_bits(frame.0, 32);
             self.era = ((exact - about).0.abs() < NEAR_ITS_LABEL.0).then_some(exact - frame);
         }
-        let ptp = self.era.map(|era| ptp_time(frame + era, rate));
+        let ptp = self
+            .era
+            .map(|era| onto_the_grid(PtpTime::from_nanos(0) + (frame + era).into(), rate));
         FrameTime {
             ptp,
             follows_a_leap,
@@ -96,14 +100,4 @@ fn is_another_source((then, last): (Ticks, Reading), (now, next): (Ticks, Readin
             .local
             .zip(next.local)
             .is_some_and(|(last, next)| last != next)
-}
-
-/// Converts ticks since the epoch to PTP time. A 90 kHz clock cannot express the exact start of every
-/// frame, so a time within one tick of the epoch grid is moved onto the grid.
-fn ptp_time(ticks: Ticks, rate: Option<Rate>) -> PtpTime {
-    let time = PtpTime::from_nanos(0) + ticks.into();
-    let on_grid = rate.map(|rate| rate.start_of(rate.nearest_frame(time)));
-    on_grid
-        .filter(|start| (Ticks::from(*start) - ticks).0.abs() <= 1)
-        .unwrap_or(time)
 }

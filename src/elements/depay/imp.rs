@@ -8,7 +8,7 @@ use super::stream::Depayloader;
 use crate::base::filter::{Filter, FilterImpl};
 use crate::base::stats::Counter::{self, *};
 use crate::base::{self, lock, properties};
-use crate::caps::{self, anc};
+use crate::caps::{anc, rtp};
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -68,7 +68,7 @@ impl ElementImpl for UacAncDepay {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> =
-            LazyLock::new(|| base::templates(&caps::rtp(), &anc::src_caps()));
+            LazyLock::new(|| base::templates(&rtp::anc_caps(), &anc::src_caps()));
         &*TEMPLATES
     }
 }

@@ -1,6 +1,5 @@
 //! From RTP packets to the ANC of each frame or field, with its PTP time.
 
-use gst::prelude::*;
 use uac_timecode::rfc8331::{Framer, Losses, Receiver, Unit};
 use uac_timecode::{Field, Interval, Rate, Sighting, Ticks};
 
@@ -14,6 +13,7 @@ use crate::base::properties;
 use crate::base::stats::Counter;
 use crate::base::timestamps::{clock_time, interval};
 use crate::caps::anc::{self, Alignment};
+use crate::caps::rtp::RtpFormat;
 use crate::meta::anc_stream::AncUnit;
 use crate::meta::reference::{self, PtpReference};
 
@@ -167,34 +167,13 @@ impl Depayloader {
 
 impl Stream for Depayloader {
     fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
-        let rate = caps.structure(0).and_then(|caps| {
-            // An SDP gives a string; gst-launch makes a fraction or a number of it.
-            let value = caps.value("exactframerate").ok()?;
-            value
-                .get::<String>()
-                .ok()
-                .or_else(|| Some(value.serialize().ok()?.into()))?
-                .parse()
-                .ok()
-        });
+        let format = RtpFormat::from_caps(caps);
+        let rate = format.frame_rate;
         if rate != self.stated_rate {
             self.send_ready(true, out);
             (self.stated_rate, self.framer) = (rate, Framer::new(rate));
         }
-        // RFC 7273: ptp=IEEE1588-2008:GRANDMASTER:DOMAIN
-        let clock = caps
-            .structure(0)
-            .and_then(|caps| caps.get::<&str>("a-ts-refclk").ok());
-        self.stated_domain = clock.and_then(|clock| {
-            clock
-                .strip_prefix("ptp=")?
-                .split(':')
-                .nth(2)?
-                .trim()
-                .trim_start_matches("domain-nmbr=")
-                .parse()
-                .ok()
-        });
+        self.stated_domain = format.ptp_domain;
         self.alignment = Alignment::choose(&allowed);
         Ok(())
     }

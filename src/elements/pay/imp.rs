@@ -9,7 +9,7 @@ use super::stream::Payloader;
 use crate::base::filter::{Filter, FilterExt, FilterImpl};
 use crate::base::stats::Counter::{self, *};
 use crate::base::{self, lock};
-use crate::caps::{self, anc};
+use crate::caps::{anc, rtp};
 
 pub const RANDOM_SSRC: u32 = u32::MAX;
 
@@ -87,7 +87,7 @@ impl ElementImpl for UacAncPay {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> =
-            LazyLock::new(|| base::templates(&anc::sink_caps(), &caps::rtp()));
+            LazyLock::new(|| base::templates(&anc::sink_caps(), &rtp::anc_caps()));
         &*TEMPLATES
     }
 }

@@ -56,7 +56,7 @@ impl Session {
     }
 
     pub fn caps(&self) -> gst::Caps {
-        let mut caps = crate::caps::rtp();
+        let mut caps = crate::caps::rtp::anc_caps();
         let fields = caps.make_mut();
         fields.set("payload", i32::from(self.payload_type));
         fields.set("ssrc", self.ssrc);

@@ -10,13 +10,18 @@ use crate::base::bad_setting;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
-use crate::base::timestamps::{self, Segment, interval};
+use crate::base::timestamps::{self, Segment};
 use crate::caps::anc::{Alignment, AncFormat};
+use crate::caps::rtp::second_field_delay;
 use crate::meta::frame_anc::FrameAnc;
 use crate::meta::{anc_stream, reference};
 
 /// A gap that is longer is a stream that has stopped.
 const MOST_EMPTY_FRAMES: u64 = 1000;
+/// No frame is shorter than this, unless the caps say so.
+const SHORTEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(8);
+/// If neither the caps nor a gap's length tell the frame rate, empty packets are sent this far apart.
+const KEEP_ALIVE_PERIOD: gst::ClockTime = gst::ClockTime::from_mseconds(40);
 /// Far more than the blanking of a frame can hold.
 const MOST_PACKETS: usize = 4096;
 
@@ -142,8 +147,11 @@ impl Payloader {
             let delay = half
                 .filter(|_| field == Some(Field::Second))
                 .unwrap_or_default();
-            // The nanosecond makes up for rounding down twice.
-            let delay_ticks = Ticks::from(interval(delay) + Interval::from_nanos(1));
+            let mut delay_ticks = Ticks(0);
+            if field == Some(Field::Second) {
+                delay_ticks =
+                    second_field_delay(self.format.video.frame_duration().unwrap_or_default());
+            }
             for datagram in self.sender.send(timestamp + delay_ticks, field, packets) {
                 let pts = frame_pts.map(|pts| pts.saturating_add(delay));
                 let running_time = self
@@ -184,30 +192,44 @@ impl Payloader {
         }
     }
 
-    /// ST 2110-40 wants a packet for every frame, even with nothing in it.
+    /// Sends an empty packet for each frame in a gap, because ST 2110-40 wants a packet for every frame. Gaps may be
+    /// much shorter than a frame, so the frames are counted on from the last one that was sent.
     fn fill_gap(
         &mut self,
         from: gst::ClockTime,
         length: Option<gst::ClockTime>,
         out: &mut Outbox<'_>,
     ) {
+        let length_of_a_frame = length.filter(|length| *length >= SHORTEST_FRAME);
         let period = self
             .format
             .video
             .frame_duration()
-            .unwrap_or(gst::ClockTime::MAX);
-        let frames = length.map_or(1, |length| {
-            (length.nseconds().saturating_add(period.nseconds() / 2) / period.nseconds()).max(1)
-        });
-        for frame in 0..frames.min(MOST_EMPTY_FRAMES) {
-            let pts = from.saturating_add(period.saturating_mul(frame));
-            if self.last_sent.is_none_or(|(last, _)| last != pts) {
-                let empty = Gathered {
-                    pts: Some(pts),
-                    ..Gathered::default()
-                };
-                self.send(empty, out);
+            .or(length_of_a_frame)
+            .unwrap_or(KEEP_ALIVE_PERIOD);
+        let end = from.saturating_add(length.unwrap_or(period));
+        let follows_on = |last: &gst::ClockTime| {
+            from.saturating_add(period) > *last
+                && from <= last.saturating_add(period).saturating_add(period / 2)
+        };
+        let next = self
+            .last_sent
+            .map(|(last, _)| last)
+            .filter(follows_on)
+            .map(|last| last.saturating_add(period));
+        for frame in 0..MOST_EMPTY_FRAMES {
+            let pts = next
+                .unwrap_or(from)
+                .saturating_add(period.saturating_mul(frame));
+            let starts_afresh = next.is_none() && frame == 0;
+            if !starts_afresh && pts.saturating_add(period / 2) > end {
+                break;
             }
+            let empty = Gathered {
+                pts: Some(pts),
+                ..Gathered::default()
+            };
+            self.send(empty, out);
         }
     }
 }

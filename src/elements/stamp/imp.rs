@@ -1,5 +1,5 @@
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{LazyLock, Mutex, OnceLock};
+use std::sync::{LazyLock, Mutex};
 
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
@@ -13,13 +13,15 @@ use super::file_header::FileHeader;
 use super::settings::{Controls, Settings};
 use super::stream::Stamper;
 use super::upstream_path::{UpstreamPath, upstream_uri};
-use crate::base::filter::{Filter, FilterExt, FilterImpl};
+use crate::base::filter::{Filter, FilterExt, FilterImpl, Stream};
 use crate::base::properties::Family;
 use crate::base::stats::Counter::{self, *};
 use crate::base::timestamps::segment_of;
 use crate::base::{self, lock, properties};
 use crate::caps::video;
-use crate::elements::clocked::{ClockProperties, ClockedElement, TimeSource};
+use crate::elements::clocked::{
+    ClockedElement, TimeSource, clocked_element_methods, clocked_object_methods,
+};
 use crate::meta::reference::ReferenceKinds;
 
 #[derive(Default, glib::Properties)]
@@ -79,7 +81,10 @@ pub struct UacTimecodeStamp {
         nick = "Reference timestamps", blurb = properties::REFERENCE_TIMESTAMPS)]
     #[property(name = "key-unit-interval", get, set, type = u32, member = key_unit_interval, mutable_playing,
         nick = "Key unit interval",
-        blurb = "Ask the encoder downstream for a key frame where the frame number since the epoch is a multiple of this (0 = never)")]
+        blurb = "Ask the encoder downstream for a key frame where the frame number since the epoch is a multiple of this (0 = never). For round times of the clock, use key-unit-duration")]
+    #[property(name = "key-unit-duration", get, set, type = u64, member = key_unit_duration, mutable_playing,
+        nick = "Key unit duration",
+        blurb = "Ask the encoder downstream for a key frame whenever the local time reaches a multiple of this many nanoseconds (0 = never)")]
     #[property(name = "set", get, set, type = SetMode, member = set, mutable_playing,
         default, nick = "Set", blurb = "Which buffers to stamp")]
     #[property(name = "post-messages", get, set, type = bool, member = post_messages, mutable_playing,
@@ -91,6 +96,17 @@ pub struct UacTimecodeStamp {
 }
 
 impl UacTimecodeStamp {
+    fn set_own_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        if spec.name() == "time-zone" && !self.change_zone(&value.get().unwrap_or_default()) {
+            return;
+        }
+        self.derived_set_property(id, value, spec);
+        let controls = lock(&self.controls);
+        self.includes_latency
+            .store(controls.include_latency, Ordering::Relaxed);
+        self.with_stream(|stamper| stamper.controls = *controls);
+    }
+
     /// With `time-source=file`, reads the header of a new stream's file. The stream is not locked meanwhile.
     fn read_file_header(&self, uri: Option<&str>, stream_id: &str) {
         if let Some(Some((rate, leaps))) = self.with_stream(|stamper| stamper.header_settings()) {
@@ -169,8 +185,11 @@ impl FilterImpl for UacTimecodeStamp {
                 .for_next_buffer(self.obj().upcast_ref(), &self.src_pad());
             self.with_stream(|stamper| stamper.set_pipeline_latency(latency));
         }
-        self.work(|stamper, out| timing.hand_over(stamper, buffer, out))
-            .flow
+        let delivery = self.work(|stamper, out| {
+            timing.apply(stamper);
+            stamper.buffer(buffer, out)
+        });
+        delivery.flow
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
@@ -204,18 +223,7 @@ impl FilterImpl for UacTimecodeStamp {
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        let is_answered = self.parent_src_query(query);
-        match query.view_mut() {
-            gst::QueryViewMut::Latency(latency) if self.clocked.acts_as_live() => {
-                let (is_upstream_live, ..) = latency.result();
-                if !is_answered || !is_upstream_live {
-                    // A file has each frame ready when it is wanted, and can hold it for any time.
-                    latency.set(true, gst::ClockTime::ZERO, gst::ClockTime::NONE);
-                }
-                true
-            }
-            _ => is_answered,
-        }
+        self.clocked.answer(self, query)
     }
 }
 
@@ -226,40 +234,8 @@ impl ObjectSubclass for UacTimecodeStamp {
     type ParentType = Filter;
 }
 
-#[glib::derived_properties]
 impl ObjectImpl for UacTimecodeStamp {
-    fn properties() -> &'static [glib::ParamSpec] {
-        static ALL: OnceLock<Vec<glib::ParamSpec>> = OnceLock::new();
-        ALL.get_or_init(|| ClockProperties::declare_after(Self::derived_properties()))
-    }
-
-    fn property(&self, id: usize, spec: &glib::ParamSpec) -> glib::Value {
-        let shared = lock(&self.clocked.properties).get(spec.name());
-        shared.unwrap_or_else(|| self.derived_property(id, spec))
-    }
-
-    fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        if lock(&self.clocked.properties)
-            .set(spec.name(), value)
-            .is_some()
-        {
-            return;
-        }
-        if spec.name() == "time-zone" && !self.change_zone(&value.get().unwrap_or_default()) {
-            return;
-        }
-        self.derived_set_property(id, value, spec);
-        let controls = lock(&self.controls);
-        self.includes_latency
-            .store(controls.include_latency, Ordering::Relaxed);
-        self.with_stream(|stamper| stamper.controls = *controls);
-    }
-
-    fn constructed(&self) {
-        self.parent_constructed();
-        self.obj()
-            .set_element_flags(gst::ElementFlags::REQUIRE_CLOCK | gst::ElementFlags::PROVIDE_CLOCK);
-    }
+    clocked_object_methods!();
 }
 
 impl GstObjectImpl for UacTimecodeStamp {}
@@ -282,19 +258,5 @@ impl ElementImpl for UacTimecodeStamp {
         &*TEMPLATES
     }
 
-    fn provide_clock(&self) -> Option<gst::Clock> {
-        self.clocked.offered_clock()
-    }
-
-    fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
-        self.clocked.set_clock(self, clock);
-        self.parent_set_clock(clock)
-    }
-
-    fn change_state(
-        &self,
-        transition: gst::StateChange,
-    ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        self.clocked.change_state(self, transition)
-    }
+    clocked_element_methods!();
 }

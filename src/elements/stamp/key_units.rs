@@ -1,8 +1,8 @@
-//! Asks for key frames on the epoch grid, so that encoders with no link between them cut alike.
+//! Asks for key frames on the epoch grid or on round times of the local clock, so that encoders with no link between them cut alike.
 
-use std::num::NonZeroU32;
+use std::num::{NonZeroU32, NonZeroU64};
 
-use uac_timecode::FrameNumber;
+use uac_timecode::{FrameNumber, Interval, UtcOffset, UtcTime};
 
 /// x264 holds fewer frames than this before its first frame comes out.
 const LONGEST_LOOKAHEAD: u32 = 300;
@@ -10,24 +10,58 @@ const LONGEST_LOOKAHEAD: u32 = 300;
 #[derive(Debug, Default)]
 pub struct KeyUnits {
     last_period: Option<u64>,
+    /// These are the POSIX time and the UTC offset of the previous frame.
+    last_time: Option<(Interval, UtcOffset)>,
     frames: u32,
     frames_at_last_request: u32,
     requests: u32,
 }
 
 impl KeyUnits {
-    /// Counts a frame, and says whether to request a key frame for it. A request is due when the frame
+    pub fn count_frame(&mut self) {
+        self.frames = self.frames.saturating_add(1);
+    }
+
+    /// Says whether `key-unit-interval` asks for a key frame here. A request is due when the frame
     /// number is a multiple of `interval` or, if the frame with that number was lost, at the next frame
     /// to arrive. The first frame of a stream needs no request.
-    pub fn count_frame(&mut self, frame: FrameNumber, interval: NonZeroU32) -> bool {
+    pub fn is_due_by_number(&mut self, frame: FrameNumber, interval: NonZeroU32) -> bool {
         let period = frame.0 / u64::from(interval.get());
-        self.frames = self.frames.saturating_add(1);
         (self.last_period.replace(period)).is_some_and(|last| last != period)
+    }
+
+    /// Says whether `key-unit-duration` asks for a key frame here. A request is due if the local clock has reached
+    /// a multiple of `duration` since the previous frame began. The first frame of a stream needs no request.
+    pub fn is_due_by_time(
+        &mut self,
+        start: UtcTime,
+        offset: UtcOffset,
+        duration: NonZeroU64,
+    ) -> bool {
+        const SECOND: i64 = 1_000_000_000;
+        let mut nanos = start.unix_nanos();
+        // POSIX time has no leap second, so the clock stands just before midnight while one lasts.
+        if start.in_leap_second() {
+            nanos += SECOND - 1 - nanos.rem_euclid(SECOND);
+        }
+        let time = Interval::from_nanos(nanos);
+        let period = |time: Interval, offset: UtcOffset| {
+            (i128::from(time.nanos()) + i128::from(offset.seconds()) * i128::from(SECOND))
+                .div_euclid(duration.get().into())
+        };
+        let Some((last_time, last_offset)) = self.last_time.replace((time, offset)) else {
+            return false;
+        };
+        // When DST begins the clock may leap over a multiple, and when DST ends it may go back onto one.
+        period(time, offset) > period(last_time, last_offset).min(period(last_time, offset))
     }
 
     /// Starts afresh, as the encoder does after a flush.
     pub fn flush(&mut self) {
-        (self.last_period, self.frames, self.frames_at_last_request) = (None, 0, 0);
+        *self = Self {
+            requests: self.requests,
+            ..Self::default()
+        };
     }
 
     pub fn requests(
@@ -60,7 +94,8 @@ mod tests {
     #[test]
     fn a_lost_multiple_is_made_up_for_and_a_repeat_is_not() {
         let (mut units, ten) = (KeyUnits::default(), NonZeroU32::new(10).unwrap());
-        let due = [9, 10, 10, 19, 21, 22].map(|frame| units.count_frame(FrameNumber(frame), ten));
+        let due =
+            [9, 10, 10, 19, 21, 22].map(|frame| units.is_due_by_number(FrameNumber(frame), ten));
         assert_eq!(due, [false, true, false, false, true, false]);
     }
 }

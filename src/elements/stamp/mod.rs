@@ -18,7 +18,7 @@
 // - `file_header` counts on from the timecode in the header of the file that is playing.
 // - `upstream` takes the label that it already has.
 //
-// The `labeller` then makes its metas. `grid` serves `align`, and `key_units` serves `key-unit-interval`.
+// The `labeller` then makes its metas. `grid` serves `align`, and `key_units` asks for key frames.
 mod anchor;
 mod config;
 mod enums;

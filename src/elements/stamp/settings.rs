@@ -33,6 +33,7 @@ pub struct Controls {
     pub include_latency: bool,
     pub reference_timestamps: ReferenceKinds,
     pub key_unit_interval: u32,
+    pub key_unit_duration: u64,
     pub set: SetMode,
     pub post_messages: bool,
 }

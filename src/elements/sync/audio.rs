@@ -1,7 +1,8 @@
 //! A pair of pads whose sound is moved by as much as the video is.
 //!
 //! Only a frame of video tells how far to move, so sound that comes first is held. A recording's
-//! sound waits for as long as that takes. Live sound waits a moment, and then goes on by itself.
+//! sound waits for as long as that takes, and so does sound that has to be cut at `start-time`. Other live sound waits
+//! a moment, and then goes on by itself.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -13,7 +14,8 @@ use gst::subclass::prelude::*;
 use uac_timecode::Interval;
 
 use super::imp::UacTimecodeSync;
-use super::timeline::OutputTimeline;
+use super::stream::Placement;
+use super::timeline::{CutSound, OutputTimeline};
 use super::upstream;
 use crate::base::lock;
 use crate::base::timestamps::{self, Segment, clock_time};
@@ -30,7 +32,7 @@ enum SoundItem {
 
 enum MovedSound {
     Item(SoundItem),
-    BeforeTheStart,
+    OutsideTheWindow,
 }
 
 #[derive(Default)]
@@ -43,6 +45,8 @@ struct HeldSound {
     segment: Option<Segment>,
     raw_format: Option<gst_audio::AudioInfo>,
     shift: Option<Interval>,
+    /// This is true once the sound has reached `stop-time`.
+    has_ended: bool,
 }
 
 #[derive(Default)]
@@ -168,14 +172,39 @@ impl AudioPath {
         }
         let mut held = lock(&self.held);
         held.items.clear();
-        (held.bytes, held.since, held.shift) = (0, None, None);
+        (held.bytes, held.since, held.shift, held.has_ended) = (0, None, None, false);
     }
 
     fn take_event(self: &Arc<Self>, imp: &UacTimecodeSync, event: gst::Event) -> bool {
         let is_in_line = event.is_serialized();
         match event.type_() {
-            gst::EventType::FlushStart => self.set_flushing(Some(imp.obj().upcast_ref()), true),
-            gst::EventType::FlushStop => self.set_flushing(Some(imp.obj().upcast_ref()), false),
+            kind @ (gst::EventType::FlushStart | gst::EventType::FlushStop) => {
+                self.set_flushing(
+                    Some(imp.obj().upcast_ref()),
+                    kind == gst::EventType::FlushStart,
+                );
+                if imp.timeline.lock().hides_flush(&event) {
+                    return true;
+                }
+            }
+            _ if is_in_line && lock(&self.held).has_ended => return true,
+            // Scheduled sound may be held for days. A gap prerolls its sink, so that the pipeline can play meanwhile.
+            gst::EventType::Segment
+                if imp.placement() == Placement::Scheduled
+                    && lock(&self.held).shift.is_none()
+                    && lock(&self.held).items.is_empty() =>
+            {
+                let timeline = imp.timeline.lock();
+                let events = [
+                    lock(&self.held).move_event(event, &timeline),
+                    timeline.opening_gap(),
+                ];
+                drop(timeline);
+                return self
+                    .src
+                    .upgrade()
+                    .is_some_and(|src| events.map(|event| src.push_event(event))[0]);
+            }
             // These events say nothing of time, and downstream may need them before it takes video.
             gst::EventType::StreamStart | gst::EventType::Caps
                 if lock(&self.held).items.is_empty() =>
@@ -189,23 +218,34 @@ impl AudioPath {
     }
 
     fn take(self: &Arc<Self>, imp: &UacTimecodeSync, item: SoundItem) -> Flow {
+        if lock(&self.held).has_ended {
+            return self
+                .sink
+                .upgrade()
+                .map_or(Err(gst::FlowError::Flushing), |sink| {
+                    upstream::flow_after_the_end(&sink)
+                });
+        }
         let is_last =
             matches!(&item, SoundItem::Event(event) if event.type_() == gst::EventType::Eos);
         let span = lock(&self.held).push(item);
         if !imp.timeline.lock().knows_the_shift() {
             if self.patience(imp).is_some_and(|patience| span >= patience) {
                 imp.go_on_without_video();
-            } else if is_last || lock(&self.held).is_full() {
-                self.wait_for_the_shift(imp);
-            } else {
+            }
+            if !is_last && !lock(&self.held).is_full() && !imp.timeline.lock().knows_the_shift() {
                 return self.send_later(imp);
             }
+            self.wait_for_the_shift(imp);
         }
         self.send_held(imp)
     }
 
     /// Returns how long sound may wait for the first frame, or `None` if it may wait for ever.
     fn patience(&self, imp: &UacTimecodeSync) -> Option<gst::ClockTime> {
+        if imp.placement() == Placement::Scheduled {
+            return None;
+        }
         let mut query = gst::query::Latency::new();
         let is_live = imp.clocked.follows_a_clock()
             || self.sink.upgrade()?.peer_query(&mut query) && query.result().0;
@@ -229,7 +269,7 @@ impl AudioPath {
                 return;
             }
             if was_playing && lock(&self.held).has_more_than_a_header() {
-                return imp.go_on_without_video();
+                imp.go_on_without_video();
             }
         }
     }
@@ -267,11 +307,13 @@ impl AudioPath {
     fn send_held(&self, imp: &UacTimecodeSync) -> Flow {
         let src = self.src.upgrade().ok_or(gst::FlowError::Flushing)?;
         loop {
-            let next = lock(&self.held).pop_moved(&imp.timeline.lock());
+            let timeline = imp.timeline.lock();
+            let next = lock(&self.held).pop_moved(&timeline);
+            drop(timeline);
             match next {
                 Some(MovedSound::Item(SoundItem::Buffer(buffer))) => _ = src.push(buffer)?,
                 Some(MovedSound::Item(SoundItem::Event(event))) => _ = src.push_event(event),
-                Some(MovedSound::BeforeTheStart) => imp.note_sound_before_the_start(),
+                Some(MovedSound::OutsideTheWindow) => imp.note_dropped_sound(),
                 None => return Ok(gst::FlowSuccess::Ok),
             }
         }
@@ -326,7 +368,7 @@ impl HeldSound {
             }
             SoundItem::Buffer(buffer) => match self.move_buffer(buffer, timeline) {
                 Some(buffer) => MovedSound::Item(SoundItem::Buffer(buffer)),
-                None => MovedSound::BeforeTheStart,
+                None => MovedSound::OutsideTheWindow,
             },
         })
     }
@@ -341,7 +383,15 @@ impl HeldSound {
         };
         let shift = timeline.shift_at(timestamps::running_time(segment, time).unwrap_or_default());
         timeline.move_buffer(&mut buffer, segment, shift);
-        let mut buffer = timeline.cut_sound(buffer, self.raw_format.as_ref())?;
+        let CutSound {
+            buffer,
+            reaches_the_stop,
+        } = timeline.cut_sound(buffer, self.raw_format.as_ref());
+        if reaches_the_stop {
+            self.items = [SoundItem::Event(gst::event::Eos::new())].into();
+            self.has_ended = true;
+        }
+        let mut buffer = buffer?;
         if self.shift.replace(shift) != Some(shift) {
             buffer.make_mut().set_flags(gst::BufferFlags::DISCONT);
         }

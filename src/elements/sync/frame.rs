@@ -1,7 +1,7 @@
 //! Holds a frame that has yet to be moved, and moves the other times that belong to it.
 
 use gst_video::DownstreamForceKeyUnitEvent;
-use uac_timecode::{Interval, PtpTime};
+use uac_timecode::{Interval, PtpTime, Rate};
 
 use crate::base::timestamps::{clock_time, interval};
 use crate::meta::timecode::{self, Extras};
@@ -12,7 +12,10 @@ pub struct Arrived {
     /// The frame began at this timestamp, before any decoder cut it.
     pub pts: Option<gst::ClockTime>,
     pub running_time: Option<Interval>,
+    /// This is the running time of the frame's DTS.
+    pub decoding_time: Option<Interval>,
     pub instant: Option<PtpTime>,
+    pub label_rate: Option<Rate>,
     /// These requests came just before the frame, and ask for it to be a key frame.
     pub key_requests: Vec<DownstreamForceKeyUnitEvent>,
 }

@@ -1,21 +1,25 @@
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock, Mutex, OnceLock};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
 use gst_video::DownstreamForceKeyUnitEvent;
 use uac_timecode::Interval;
 
+use super::mixer::Mixer;
 use super::seek_to_start::{Seek, SeekState, Seeker};
-use super::stream::Synchroniser;
+use super::span::SpanSettings;
+use super::stream::{Obstacle, Placement, Synchroniser};
 use super::timeline::{OutputTimeline, SharedTimeline};
 use super::{CAT, audio, lead_in, upstream};
-use crate::base::filter::{Filter, FilterExt, FilterImpl};
+use crate::base::filter::{Filter, FilterExt, FilterImpl, Stream};
 use crate::base::stats::Counter::{self, *};
 use crate::base::stats::Notice;
 use crate::base::{self, bad_setting, lock, properties};
 use crate::caps::video;
-use crate::elements::clocked::{ClockConfig, ClockProperties, ClockedElement, TimeSource};
+use crate::elements::clocked::{
+    ClockConfig, ClockedElement, TimeSource, clocked_element_methods, clocked_object_methods,
+};
 
 const DEFAULT_DELAY: u64 = gst::ClockTime::SECOND.nseconds();
 const LONGEST_DELAY: u64 = 86_400 * DEFAULT_DELAY;
@@ -24,8 +28,48 @@ const LONGEST_DELAY: u64 = 86_400 * DEFAULT_DELAY;
 struct Settings {
     time_source: TimeSource,
     start_time: Option<String>,
+    stop_time: Option<String>,
     time_zone: Option<String>,
+    schedule: bool,
     seek_to_start: bool,
+}
+
+impl Settings {
+    fn placement(&self, span: &SpanSettings) -> Result<Placement, gst::ErrorMessage> {
+        if matches!(
+            self.time_source,
+            TimeSource::ReferenceMeta | TimeSource::Upstream | TimeSource::File
+        ) {
+            return Err(bad_setting(
+                "time-source=reference-meta, upstream and file do not say what time it is now: name a clock, or set start-time",
+            ));
+        }
+        let names_a_clock = !matches!(self.time_source, TimeSource::Auto | TimeSource::StartTime);
+        let placement = match (self.schedule, span.has_start()) {
+            (true, true) => {
+                return Err(bad_setting(
+                    "schedule does not go with start-time: to give a clip its time on air, set start-time on a uactimecodestamp before this element",
+                ));
+            }
+            (true, false) => Placement::Scheduled,
+            (false, true) if !names_a_clock => Placement::FromStart,
+            (false, _) => Placement::Delayed,
+        };
+        if self.seek_to_start && placement == Placement::Delayed {
+            return Err(bad_setting(
+                "seek-to-start needs start-time or schedule, and with start-time no clock in time-source: set start-time to the instant to go to",
+            ));
+        }
+        Ok(placement)
+    }
+}
+
+/// Holds the choices of the current run that the threads of the sound need too.
+#[derive(Clone, Copy, Debug, Default)]
+struct Mode {
+    placement: Placement,
+    has_start: bool,
+    has_bounds: bool,
 }
 
 #[derive(Default, glib::Properties)]
@@ -35,12 +79,17 @@ pub struct UacTimecodeSync {
         default, nick = "Time source", blurb = "Which clock says what time it is now")]
     #[property(name = "start-time", get, set, type = Option<String>, member = start_time, mutable_ready,
         nick = "Start time",
-        blurb = "For recordings: the instant (RFC 3339 or ptp:SECONDS), or the date and label, that is running time 0")]
+        blurb = "The instant (RFC 3339 or ptp:SECONDS), or the date and label, at which the stream starts. It is running time 0, unless time-source names a clock")]
+    #[property(name = "stop-time", get, set, type = Option<String>, member = stop_time, mutable_ready,
+        nick = "Stop time", blurb = "The stream ends just before this instant, or date and label")]
+    #[property(name = "schedule", get, set, type = bool, member = schedule, mutable_ready,
+        nick = "Schedule", blurb = "Show each frame at its own instant, however far ahead that is, and skip what is past")]
     #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_ready,
-        construct, default = Some("UTC"), nick = "Time zone", blurb = "The zone of a start-time that has no offset")]
+        construct, default = Some("UTC"), nick = "Time zone", blurb = "The zone of a start-time or stop-time that has no offset")]
     #[property(name = "seek-to-start", get, set, type = bool, member = seek_to_start, mutable_ready,
-        nick = "Seek to start", blurb = "Seek to start-time, instead of decoding all that comes before it")]
+        nick = "Seek to start", blurb = "Seek to start-time, or with schedule to the present, instead of decoding all that comes before it")]
     settings: Mutex<Settings>,
+    mode: Mutex<Mode>,
     seeker: Seeker,
     #[property(get, set, mutable_playing, maximum = LONGEST_DELAY, construct, default = DEFAULT_DELAY, nick = "Delay",
         blurb = "How long after its instant a live frame is due, in nanoseconds")]
@@ -54,16 +103,56 @@ impl UacTimecodeSync {
         Interval::from_nanos(self.delay.load(Ordering::Relaxed) as i64)
     }
 
-    fn seek_upstream(&self, seek: Seek) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let element = self.obj();
+    fn set_own_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        self.derived_set_property(id, value, spec);
+        self.with_stream(|synchroniser| synchroniser.live.delay = self.delay());
+    }
+
+    pub(super) fn placement(&self) -> Placement {
+        lock(&self.mode).placement
+    }
+
+    /// Returns `Flushing` if the seek has been made.
+    fn seek_upstream(&self, seek: Seek) -> Result<(), gst::FlowError> {
+        let (element, seqnum) = (self.obj(), gst::Seqnum::next());
         if seek == Seek::BackToTheBeginning {
             let text = "seek-to-start: the seek has landed after start-time, so the recording is decoded from its beginning";
             base::post_warning(element.upcast_ref(), text);
         }
-        if self.seeker.seek(element.upcast_ref(), seek) {
+        if self.placement() == Placement::Scheduled {
+            self.timeline.lock().hidden_seek = Some(seqnum);
+        }
+        if self
+            .seeker
+            .seek(element.upcast_ref(), self.timeline.clone(), seek, seqnum)
+        {
             return Err(gst::FlowError::Flushing);
         }
-        self.work(Synchroniser::go_on_without_seek).flow
+        Ok(())
+    }
+
+    /// Gives the stream a new frame, or has it try its blocked frame again.
+    fn offer(&self, buffer: Option<gst::Buffer>) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let (element, clocked, src) = (self.obj(), &self.clocked, self.src_pad());
+        let timing = clocked.wait_for_time(self)?;
+        let (mut latency, mut mixer) = (Interval::ZERO, None);
+        if clocked.follows_a_clock() {
+            let known = clocked.latency.for_next_buffer(element.upcast_ref(), &src);
+            latency = known.unwrap_or_else(|| clocked.latency.estimate(element.upcast_ref()));
+        }
+        if self.placement() == Placement::Scheduled {
+            mixer = Mixer::after(&src);
+        }
+        let delivery = self.work(|synchroniser, out| {
+            (synchroniser.pipeline_latency, synchroniser.mixer) = (latency, mixer);
+            timing.apply(synchroniser);
+            match buffer {
+                Some(buffer) => synchroniser.buffer(buffer, out),
+                None => synchroniser.try_again(out),
+            }
+        });
+        self.with_stream(Synchroniser::note_sent);
+        delivery.flow
     }
 
     /// Answers a query on any source pad. `ask_upstream` asks the input that feeds that pad.
@@ -84,10 +173,11 @@ impl UacTimecodeSync {
         is_answered
     }
 
-    /// Warns that live sound was dropped because it was due before the pipeline began to play. A
-    /// recording gets no warning, because its sound before `start-time` is cut on purpose.
-    pub(super) fn note_sound_before_the_start(&self) {
-        if self.clocked.follows_a_clock() {
+    /// Warns that live sound was dropped because it was due before the pipeline began to play. Sound outside a
+    /// span or before a scheduled clip joins gets no warning, because it is cut on purpose.
+    pub(super) fn note_dropped_sound(&self) {
+        let mode = *lock(&self.mode);
+        if mode.placement == Placement::Delayed && !mode.has_bounds {
             self.work(|_, out| {
                 let text =
                     "sound is dropped: it was due before the pipeline began to play; raise delay";
@@ -98,8 +188,16 @@ impl UacTimecodeSync {
     }
 
     /// Releases live sound although no video frame has come. Until a frame comes, the sound's timestamps
-    /// are taken as its time of capture.
+    /// are taken as its time of capture. That is not good enough for a cut at `start-time`, so there the sound stays.
     pub(super) fn go_on_without_video(&self) {
+        if lock(&self.mode).has_start {
+            self.work(|_, out| {
+                let text = "sound has come and video has not, so the sound is held: only a frame can tell where start-time lies in it";
+                out.notice(Notice::SoundWithoutVideo, text);
+                Ok(())
+            });
+            return;
+        }
         let mut shift = Interval::ZERO;
         if self.clocked.follows_a_clock() {
             shift = self.delay() - self.clocked.latency.estimate(self.obj().upcast_ref());
@@ -130,37 +228,27 @@ impl FilterImpl for UacTimecodeSync {
     fn start(&self) -> Result<Synchroniser, gst::ErrorMessage> {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
-        if matches!(
-            settings.time_source,
-            TimeSource::ReferenceMeta | TimeSource::Upstream | TimeSource::File
-        ) {
-            return Err(bad_setting(
-                "time-source=reference-meta, upstream and file do not say what time it is now: name a clock, or set start-time",
-            ));
-        }
-        let start_time = properties::parse("start-time", &settings.start_time, str::parse)?;
-        if settings.seek_to_start && start_time.is_none() {
-            return Err(bad_setting(
-                "seek-to-start needs start-time: set that to the instant to go to",
-            ));
-        }
+        let span = SpanSettings::parse(&settings.start_time, &settings.stop_time)?;
+        let placement = settings.placement(&span)?;
         let config = ClockConfig::new(
             &lock(&self.clocked.properties),
             settings.time_source,
-            start_time.is_some(),
+            placement == Placement::FromStart,
             &settings.time_zone,
         )?;
+        span.check(&config.zone, &config.mapping.leaps)?;
+        *lock(&self.mode) = Mode {
+            placement,
+            has_start: span.has_start(),
+            has_bounds: span.has_bounds(),
+        };
         self.timeline
             .change(|timeline| *timeline = OutputTimeline::default());
         properties::warn_if_zone_data_is_old(self.obj().upcast_ref(), &settings.time_zone);
         let clock = self.clocked.start(self, &config)?;
-        let mut synchroniser = Synchroniser::new(
-            config,
-            start_time,
-            clock,
-            self.delay(),
-            self.timeline.clone(),
-        );
+        let mut synchroniser =
+            Synchroniser::new(placement, span, config, clock, self.timeline.clone());
+        synchroniser.live.delay = self.delay();
         if settings.seek_to_start {
             synchroniser.seek_state = SeekState::Awaited;
         }
@@ -168,7 +256,8 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn most_held_frames(&self, _frame_size: usize) -> usize {
-        if self.clocked.follows_a_clock() {
+        let mode = *lock(&self.mode);
+        if mode.placement == Placement::Delayed && !mode.has_start {
             0
         } else {
             lead_in::MOST_HELD
@@ -176,26 +265,18 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let (element, clocked) = (self.obj(), &self.clocked);
-        let timing = clocked.wait_for_time(self)?;
-        let mut latency = Interval::ZERO;
-        if clocked.follows_a_clock() {
-            let known = clocked
-                .latency
-                .for_next_buffer(element.upcast_ref(), &self.src_pad());
-            latency = known.unwrap_or_else(|| clocked.latency.estimate(element.upcast_ref()));
+        let mut flow = self.offer(Some(buffer))?;
+        while let Some(Some(obstacle)) = self.with_stream(|synchroniser| synchroniser.obstacle()) {
+            match obstacle {
+                Obstacle::Seek(seek) => self.seek_upstream(seek)?,
+                Obstacle::Wait(until) => self.clocked.sleep(self.obj().upcast_ref(), until),
+            }
+            flow = self.offer(None)?;
         }
-        let delivery = self.work(|synchroniser, out| {
-            synchroniser.pipeline_latency = latency;
-            timing.hand_over(synchroniser, buffer, out)
-        });
-        match self.with_stream(|synchroniser| {
-            synchroniser.note_sent();
-            synchroniser.wanted_seek()
-        }) {
-            Some(Some(seek)) => self.seek_upstream(seek),
-            _ => delivery.flow,
+        if self.with_stream(|synchroniser| synchroniser.has_ended()) == Some(true) {
+            return upstream::flow_after_the_end(&self.sink_pad());
         }
+        Ok(flow)
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
@@ -207,8 +288,17 @@ impl FilterImpl for UacTimecodeSync {
         if event.type_() == gst::EventType::FlushStart {
             self.seeker.note_flush();
         }
-        self.clocked
-            .note_downstream_event(self.obj().upcast_ref(), &event);
+        let is_flush = matches!(
+            event.type_(),
+            gst::EventType::FlushStart | gst::EventType::FlushStop
+        );
+        // The pipeline's base time stays valid if its sinks see no flush.
+        if !is_flush || !self.timeline.lock().hides_flush(&event) {
+            self.clocked
+                .note_downstream_event(self.obj().upcast_ref(), &event);
+        } else if event.type_() == gst::EventType::FlushStart {
+            return true;
+        }
         self.parent_sink_event(event)
     }
 
@@ -231,33 +321,8 @@ impl ObjectSubclass for UacTimecodeSync {
     type ParentType = Filter;
 }
 
-#[glib::derived_properties]
 impl ObjectImpl for UacTimecodeSync {
-    fn properties() -> &'static [glib::ParamSpec] {
-        static ALL: OnceLock<Vec<glib::ParamSpec>> = OnceLock::new();
-        ALL.get_or_init(|| ClockProperties::declare_after(Self::derived_properties()))
-    }
-
-    fn property(&self, id: usize, spec: &glib::ParamSpec) -> glib::Value {
-        let shared = lock(&self.clocked.properties).get(spec.name());
-        shared.unwrap_or_else(|| self.derived_property(id, spec))
-    }
-
-    fn set_property(&self, id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        if lock(&self.clocked.properties)
-            .set(spec.name(), value)
-            .is_none()
-        {
-            self.derived_set_property(id, value, spec);
-            self.with_stream(|synchroniser| synchroniser.delay = self.delay());
-        }
-    }
-
-    fn constructed(&self) {
-        self.parent_constructed();
-        self.obj()
-            .set_element_flags(gst::ElementFlags::REQUIRE_CLOCK | gst::ElementFlags::PROVIDE_CLOCK);
-    }
+    clocked_object_methods!();
 }
 
 impl GstObjectImpl for UacTimecodeSync {}
@@ -334,19 +399,5 @@ impl ElementImpl for UacTimecodeSync {
         }
     }
 
-    fn provide_clock(&self) -> Option<gst::Clock> {
-        self.clocked.offered_clock()
-    }
-
-    fn set_clock(&self, clock: Option<&gst::Clock>) -> bool {
-        self.clocked.set_clock(self, clock);
-        self.parent_set_clock(clock)
-    }
-
-    fn change_state(
-        &self,
-        transition: gst::StateChange,
-    ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        self.clocked.change_state(self, transition)
-    }
+    clocked_element_methods!();
 }

@@ -1,7 +1,7 @@
 //! SECTION:element-uactimecodesync
 //!
 //! Retimes video by the instants of its timecode, and its audio by the same amount, so that feeds
-//! and recordings line up.
+//! and recordings line up. It can also put a clip on air at its own time, and let only a stated span through.
 //!
 //! ```sh
 //! gst-launch-1.0 videotestsrc is-live=true num-buffers=15 ! uactimecodestamp ! uactimecodesync delay=500000000 ! fakesink sync=true
@@ -11,10 +11,14 @@
 
 mod audio;
 mod backlog;
+mod ending;
 mod frame;
 mod imp;
 mod lead_in;
+mod live;
+mod mixer;
 mod seek_to_start;
+mod span;
 mod stream;
 mod timeline;
 mod upstream;

@@ -1,12 +1,14 @@
-//! Implements `seek-to-start`, which skips the part of a recording that lies before `start-time`.
+//! Implements `seek-to-start`, which skips the part of a recording that lies before `start-time`, or
+//! the part of a scheduled clip that is past.
 
-use std::sync::Mutex;
 use std::sync::mpsc::{Sender, channel};
+use std::sync::{Arc, Mutex};
 
 use gst::prelude::*;
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::Interval;
 
+use super::timeline::SharedTimeline;
 use crate::base::lock;
 use crate::base::timestamps::clock_time;
 
@@ -66,24 +68,34 @@ pub struct Seeker {
 
 impl Seeker {
     /// Returns true once the seek's flush has begun, or false if upstream has refused the seek.
-    pub fn seek(&self, element: &gst::Element, seek: Seek) -> bool {
+    pub fn seek(
+        &self,
+        element: &gst::Element,
+        timeline: Arc<SharedTimeline>,
+        seek: Seek,
+        seqnum: gst::Seqnum,
+    ) -> bool {
         let target = match seek {
             Seek::ToTheStart(target) => clock_time(target),
             Seek::BackToTheBeginning => gst::ClockTime::ZERO,
         };
         let flags = gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE;
-        let event = gst::event::Seek::new(
+        let event = gst::event::Seek::builder(
             1.0,
             flags,
             gst::SeekType::Set,
             target,
             gst::SeekType::None,
             gst::ClockTime::NONE,
-        );
+        )
+        .seqnum(seqnum)
+        .build();
         let (sender, outcome) = channel();
         *lock(&self.waiting) = Some(sender.clone());
+        timeline.change(|timeline| timeline.is_seeking = true);
         element.call_async(move |element| {
             super::upstream::push_to_every_input(element, &event);
+            timeline.change(|timeline| timeline.is_seeking = false);
             // If the seek caused a flush, `note_flush` has already woken the streaming thread, and this message is
             // ignored.
             let _ = sender.send(false);

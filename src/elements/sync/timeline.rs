@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use gst::prelude::*;
 use uac_media::rules::tolerances::CONTAINER_ROUNDING;
 use uac_timecode::Interval;
 
@@ -13,6 +14,8 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 /// The timeline starts at this timestamp, 1000 hours. That leaves room for compressed frames which
 /// lie before the start, and which have to be decoded although they are not shown.
 const START: Interval = Interval::from_millis(3_600_000_000);
+/// This shift puts a frame far before the start, whatever its running time is.
+pub const OUT_OF_SIGHT: Interval = Interval::from_millis(-3_240_000_000);
 /// Each change of shift makes a discontinuity in the sound. So the sound follows the video's shift only
 /// when the two differ by more than this.
 const AUDIO_TOLERANCE: Interval = Interval::from_millis(10);
@@ -25,8 +28,40 @@ struct Shift {
     by: Interval,
 }
 
+/// Only video and sound between these two running times of the output are let through.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Window {
+    pub start: Option<Interval>,
+    pub stop: Option<Interval>,
+}
+
+impl Window {
+    /// Takes the bounds that the latest frame gives. A bound moves only by as much as would move the sound,
+    /// so that the clock's jitter does not change how many samples lie between the bounds.
+    pub fn follow(&mut self, start: Option<Interval>, stop: Option<Interval>) {
+        for (bound, new) in [(&mut self.start, start), (&mut self.stop, stop)] {
+            if let Some(new) = new
+                && bound.is_none_or(|old| (new - old).abs() > AUDIO_TOLERANCE)
+            {
+                *bound = Some(new);
+            }
+        }
+    }
+}
+
+/// Says what is left of a buffer of sound after it has been cut to the window.
+pub struct CutSound {
+    pub buffer: Option<gst::Buffer>,
+    pub reaches_the_stop: bool,
+}
+
 #[derive(Debug, Default)]
 pub struct OutputTimeline {
+    pub window: Window,
+    /// While `seek-to-start` is seeking, sound may still come from an input that the seek has yet to reach.
+    pub is_seeking: bool,
+    /// Downstream is not told of the flush of this seek, because that would reset a playing pipeline's time.
+    pub hidden_seek: Option<gst::Seqnum>,
     shifts: VecDeque<Shift>,
     /// Running time 0 lies at this position on the timeline. Only a seek changes it.
     origin: Interval,
@@ -82,7 +117,7 @@ impl OutputTimeline {
     /// Says whether sound can be moved yet. If the video has ended without a frame, the shift is taken
     /// to be zero.
     pub fn knows_the_shift(&self) -> bool {
-        !self.shifts.is_empty() || self.has_video_ended
+        (!self.shifts.is_empty() || self.has_video_ended) && !self.is_seeking
     }
 
     /// Sets a provisional shift for the sound, which the first video frame replaces. Returns false, and
@@ -110,6 +145,11 @@ impl OutputTimeline {
         self.last_flush = Some(seqnum);
         (self.origin, self.has_video_ended) = (self.sought.take().unwrap_or(self.origin), false);
         self.shifts.clear();
+        self.window = Window::default();
+    }
+
+    pub fn hides_flush(&self, flush: &gst::EventRef) -> bool {
+        self.hidden_seek == Some(flush.seqnum())
     }
 
     /// Notes how far a frame with this running time and this stream time has been moved.
@@ -184,15 +224,39 @@ impl OutputTimeline {
             .build()
     }
 
+    /// Returns a segment event that makes a decoder leave out the frames after the stop.
+    pub fn segment_event_with_stop(&self) -> gst::Event {
+        let mut segment = self.segment();
+        segment.set_stop(self.window_as_segment().stop());
+        gst::event::Segment::new(&segment)
+    }
+
+    /// Returns an empty gap at running time 0, which prerolls a sink.
+    pub fn opening_gap(&self) -> gst::Event {
+        gst::event::Gap::builder(self.timestamp(Interval::ZERO))
+            .duration(gst::ClockTime::ZERO)
+            .build()
+    }
+
+    fn timestamp(&self, running_time: Interval) -> gst::ClockTime {
+        clock_time(START + self.origin + running_time)
+    }
+
+    fn window_as_segment(&self) -> Segment {
+        let start = self.window.start.unwrap_or_default().max(Interval::ZERO);
+        let mut segment = Segment::new();
+        segment.set_start(self.timestamp(start));
+        segment.set_stop(self.window.stop.map(|stop| self.timestamp(stop.max(start))));
+        segment
+    }
+
     fn moved(
         &self,
         time: gst::ClockTime,
         segment: &Segment,
         shift: Interval,
     ) -> Option<gst::ClockTime> {
-        Some(clock_time(
-            START + self.origin + timestamps::running_time(segment, time)? + shift,
-        ))
+        Some(self.timestamp(timestamps::running_time(segment, time)? + shift))
     }
 
     pub fn move_buffer(&self, buffer: &mut gst::Buffer, segment: &Segment, shift: Interval) {
@@ -202,9 +266,9 @@ impl OutputTimeline {
         buffer.set_dts(dts);
     }
 
-    /// Cuts a moved frame to the start of the timeline, and says whether any of the frame is left.
+    /// Cuts a moved frame to the start of the window, and says whether any of the frame is left.
     pub fn cut_frame(&self, buffer: &mut gst::Buffer) -> bool {
-        let start = clock_time(START + self.origin);
+        let start = self.window_as_segment().start().unwrap_or_default();
         let Some(pts) = buffer.pts().filter(|pts| *pts < start) else {
             return true;
         };
@@ -217,21 +281,37 @@ impl OutputTimeline {
         left.is_some_and(|left| interval(left) > CONTAINER_ROUNDING)
     }
 
-    /// Cuts moved sound to the start of the timeline: raw sound to the sample, and other sound to the
-    /// packet. `qtmux` stalls if it has to drop such buffers itself.
+    /// Cuts moved sound to the window: raw sound to the sample, and other sound to the packet. `qtmux`
+    /// stalls if it has to drop such buffers itself.
     pub fn cut_sound(
         &self,
         buffer: gst::Buffer,
         raw_format: Option<&gst_audio::AudioInfo>,
-    ) -> Option<gst::Buffer> {
-        let segment = self.segment();
-        if buffer.pts().is_none() || buffer.pts() >= segment.start() {
-            return Some(buffer);
+    ) -> CutSound {
+        let window = self.window_as_segment();
+        let Some(pts) = buffer.pts() else {
+            return CutSound {
+                buffer: Some(buffer),
+                reaches_the_stop: false,
+            };
+        };
+        let end = pts.saturating_add(buffer.duration().unwrap_or_default());
+        let reaches_the_stop = window.stop().is_some_and(|stop| end >= stop);
+        let starts_inside =
+            Some(pts) >= window.start() && window.stop().is_none_or(|stop| pts < stop);
+        let buffer = match raw_format {
+            Some(format) if !starts_inside || reaches_the_stop => {
+                cut_to_the_sample(buffer, pts, &window, format)
+            }
+            _ => starts_inside.then_some(buffer),
+        };
+        CutSound {
+            buffer,
+            reaches_the_stop,
         }
-        let format = raw_format?;
-        gst_audio::audio_buffer_clip(buffer, segment.upcast_ref(), format.rate(), format.bpf())
     }
 
+    /// Returns `None` if the gap cannot be placed, or lies after the stop.
     pub fn move_gap(&self, gap: &gst::event::Gap, segment: &Segment) -> Option<gst::Event> {
         let (time, duration) = gap.get();
         let moved = self.moved(
@@ -239,6 +319,13 @@ impl OutputTimeline {
             segment,
             self.shift_at(timestamps::running_time(segment, time)?),
         )?;
+        if self
+            .window_as_segment()
+            .stop()
+            .is_some_and(|stop| moved >= stop)
+        {
+            return None;
+        }
         Some(gst::event::Gap::builder(moved).duration(duration).build())
     }
 
@@ -281,4 +368,45 @@ impl OutputTimeline {
         }
         self.last_seek = done;
     }
+}
+
+/// Cuts at the sample that is nearest to each end of the window. GStreamer's own clipping rounds down, so the
+/// rounding of a timestamp to the nanosecond could make it keep or lose a sample.
+fn cut_to_the_sample(
+    buffer: gst::Buffer,
+    pts: gst::ClockTime,
+    window: &Segment,
+    format: &gst_audio::AudioInfo,
+) -> Option<gst::Buffer> {
+    let (rate, second) = (u64::from(format.rate()), gst::ClockTime::SECOND);
+    let samples = match buffer.meta::<gst_audio::AudioMeta>() {
+        Some(planes) => planes.samples(),
+        None => buffer.size().checked_div(format.bpf() as usize)?,
+    };
+    let nearest_sample = |time: gst::ClockTime| {
+        let count = time
+            .saturating_sub(pts)
+            .nseconds()
+            .mul_div_round(rate, second.nseconds());
+        count.map_or(samples, |count| samples.min(count as usize))
+    };
+    let first = window.start().map_or(0, nearest_sample);
+    let end = window.stop().map_or(samples, nearest_sample);
+    if end <= first {
+        return None;
+    }
+    let (offset, length_of) = (buffer.offset(), |count: usize| {
+        second.mul_div_round(count as u64, rate)
+    });
+    let mut buffer =
+        gst_audio::audio_buffer_truncate(buffer, format.bpf(), first, Some(end - first));
+    let cut = buffer.make_mut();
+    cut.set_pts(pts.saturating_add(length_of(first)?).max(window.start()?));
+    cut.set_dts(None);
+    cut.set_duration(length_of(end - first));
+    if offset != gst::ffi::GST_BUFFER_OFFSET_NONE {
+        cut.set_offset(offset.saturating_add(first as u64));
+        cut.set_offset_end(offset.saturating_add(end as u64));
+    }
+    Some(buffer)
 }

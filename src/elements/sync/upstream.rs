@@ -4,6 +4,20 @@ use gst::prelude::*;
 use gst_video::UpstreamForceKeyUnitEvent;
 
 use super::timeline::SharedTimeline;
+use crate::base::upstream_pads;
+
+/// Returns the flow for a buffer that comes after `stop-time`. `Eos` makes the source stop. But a `tee` would then
+/// stop its other branches too, so behind one the buffers are dropped in silence.
+pub fn flow_after_the_end(sink: &gst::Pad) -> Result<gst::FlowSuccess, gst::FlowError> {
+    let belongs_to_a_tee = |pad: &gst::Pad| {
+        let factory = pad.parent_element().and_then(|element| element.factory());
+        factory.is_some_and(|factory| factory.name() == "tee")
+    };
+    if upstream_pads(sink).iter().any(belongs_to_a_tee) {
+        return Ok(gst::FlowSuccess::Ok);
+    }
+    Err(gst::FlowError::Eos)
+}
 
 /// A seek goes to every input. Any other event goes to `pass_on`, which sends it to one input.
 pub fn send(

@@ -15,6 +15,9 @@ pub const CALCULATION_ROUNDING: Interval = Interval::from_nanos(1000);
 /// is never mistaken for a clock that reads PTP time.
 pub const LONGEST_TRANSIT: Interval = Interval::from_millis(10_000);
 
+/// A live instant that is further ahead of now than this comes from a wrong clock.
+pub const FURTHEST_AHEAD: Interval = Interval::from_millis(1000);
+
 /// Returns how far the timestamp of a frame may jitter. The margin is less than a whole frame, so
 /// jitter is never mistaken for a lost or repeated frame.
 pub fn jitter_margin(frame: Interval) -> Interval {

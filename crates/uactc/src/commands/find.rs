@@ -27,7 +27,7 @@ const ROUNDING: Interval = Interval::from_nanos(1000);
 #[derive(Args)]
 #[command(after_help = "\
 Example:
-  uactc stamp in.mp4 found.mp4 --start 2026-12-20T20:14:05Z && uactc find 2026-12-20T20:14:05.5Z found.mp4")]
+  uactc find 2026-12-20T20:14:05+01:00 master.mov")]
 pub struct Find {
     /// An instant, or a date and a label
     #[arg(value_name = "WHEN", value_parser = parse_instant)]
@@ -77,10 +77,12 @@ impl<'a> Dated<'a> {
 
     fn record(&self, part: &Range<PtpTime>, is_span: bool, leaps: &LeapTable) -> Result<Record> {
         let rate = self.timecode.label.rate();
-        let (first, last) = (
-            rate.frame_at(part.start),
-            rate.frame_at(part.end - Interval::from_nanos(1)),
-        );
+        let (first, after) = (rate.frame_at(part.start), rate.frame_at(part.end));
+        // A frame that begins where the span ends is no part of it.
+        let mut last = after;
+        if after > first && rate.start_of(after) + ROUNDING >= part.end {
+            last = after + -1;
+        }
         let offset_frames = first - rate.frame_at(self.span.start);
         let label = Labels::of(self.timecode, leaps)?.nth(offset_frames)?.label;
         Ok(Record::new(

@@ -14,8 +14,10 @@ const RECEIVE_BUFFER: usize = 8 << 20;
 pub struct Address {
     /// The socket is bound to this address, which belongs to this host or is a multicast group.
     pub local: SocketAddr,
-    /// If this address is set, packets from any other sender are ignored.
-    pub source: Option<IpAddr>,
+    /// If any addresses are listed here, packets from other senders are ignored.
+    pub sources: Vec<IpAddr>,
+    /// Packets from these senders are ignored.
+    pub excluded: Vec<IpAddr>,
     /// An IPv4 group is joined on the interface that has this address. With 0.0.0.0, the routing table chooses the
     /// interface.
     pub interface: Ipv4Addr,
@@ -36,15 +38,16 @@ impl FromStr for Address {
         let local = local.with_context(|| format!("{place:?} is no address and port to listen on: write 127.0.0.1:5004, a group, or 0.0.0.0 for every interface"))?;
         let mut address = Self {
             local,
-            source: None,
+            sources: Vec::new(),
+            excluded: Vec::new(),
             interface: Ipv4Addr::UNSPECIFIED,
         };
         for option in options.split('&').filter(|option| !option.is_empty()) {
             let no_address = || format!("{option} gives no IP address");
             match option.split_once('=') {
-                Some(("source", source)) => {
-                    address.source = Some(source.parse().with_context(no_address)?)
-                }
+                Some(("source", source)) => address
+                    .sources
+                    .push(source.parse().with_context(no_address)?),
                 Some(("interface", interface)) => {
                     address.interface = interface.parse().with_context(no_address)?
                 }
@@ -56,6 +59,11 @@ impl FromStr for Address {
 }
 
 impl Address {
+    pub fn admits(&self, sender: IpAddr) -> bool {
+        (self.sources.is_empty() || self.sources.contains(&sender))
+            && !self.excluded.contains(&sender)
+    }
+
     pub fn bind(&self) -> io::Result<UdpSocket> {
         let socket = Socket::new(Domain::for_address(self.local), Type::DGRAM, None)?;
         // Only the port of a multicast group is shared, because every listener gets all of a group's packets.
@@ -63,13 +71,19 @@ impl Address {
         socket.set_reuse_address(self.local.ip().is_multicast())?;
         let _ = socket.set_recv_buffer_size(RECEIVE_BUFFER);
         socket.bind(&self.local.into())?;
-        match (self.local.ip(), self.source) {
-            (group, _) if !group.is_multicast() => {}
-            (IpAddr::V4(group), Some(IpAddr::V4(source))) => {
-                socket.join_ssm_v4(&source, &group, &self.interface)?
+        match self.local.ip() {
+            group if !group.is_multicast() => {}
+            IpAddr::V4(group) if self.sources.is_empty() => {
+                socket.join_multicast_v4(&group, &self.interface)?
             }
-            (IpAddr::V4(group), _) => socket.join_multicast_v4(&group, &self.interface)?,
-            (IpAddr::V6(group), _) => socket.join_multicast_v6(&group, 0)?,
+            IpAddr::V4(group) => {
+                for source in &self.sources {
+                    if let IpAddr::V4(source) = source {
+                        socket.join_ssm_v4(source, &group, &self.interface)?;
+                    }
+                }
+            }
+            IpAddr::V6(group) => socket.join_multicast_v6(&group, 0)?,
         }
         Ok(socket.into())
     }

@@ -9,7 +9,7 @@ use std::io::{self, Read};
 use std::net::{SocketAddr, UdpSocket};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TryRecvError, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -97,7 +97,7 @@ pub struct Feed {
     /// `first` is the piece that `has_flows` has examined and put back. `next` is a piece that was taken from the
     /// queue early, to find out whether the queue was empty.
     first: Option<Piece>,
-    next: Option<Piece>,
+    next: Option<io::Result<Piece>>,
     unread: io::Cursor<Vec<u8>>,
     is_in_rtp: bool,
     interruption: Interruption,
@@ -172,7 +172,7 @@ impl Feed {
             let piece = match self
                 .next
                 .take()
-                .map_or_else(|| self.pieces.recv_timeout(POLL), |piece| Ok(Ok(piece)))
+                .map_or_else(|| self.pieces.recv_timeout(POLL), Ok)
             {
                 Ok(piece) => piece?,
                 Err(RecvTimeoutError::Disconnected) => return Ok(None),
@@ -185,10 +185,7 @@ impl Feed {
             if let Some(silence) = &mut self.silence {
                 silence.note(piece.route.map(|route| route.destination), Instant::now());
             }
-            self.next = match self.pieces.try_recv() {
-                Err(TryRecvError::Empty | TryRecvError::Disconnected) => None,
-                Ok(next) => Some(next?),
-            };
+            self.next = self.pieces.try_recv().ok();
             self.state
                 .is_drained
                 .store(self.next.is_none(), Ordering::Relaxed);
@@ -264,18 +261,18 @@ fn listen(address: &Address, sender: Sender) -> Result<()> {
     let socket: UdpSocket = address
         .bind()
         .with_context(|| format!("cannot listen on {}", address.local))?;
-    let (local, only) = (address.local, address.source);
+    let address = address.clone();
     std::thread::spawn(move || {
         let mut buffer = vec![0; PIECE_BYTES];
         loop {
             let piece = match socket.recv_from(&mut buffer) {
-                Ok((_, source)) if only.is_some_and(|only| only != source.ip()) => continue,
+                Ok((_, source)) if !address.admits(source.ip()) => continue,
                 received => received.map(|(count, source)| {
                     Piece::new(
                         &buffer[..count],
                         Some(Route {
                             source,
-                            destination: local,
+                            destination: address.local,
                         }),
                     )
                 }),

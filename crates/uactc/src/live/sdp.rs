@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use super::address::Address;
 
 const LONGEST: u64 = 1 << 16;
+const FILTER: &str = "a=source-filter:";
 
 /// Those of ST 2110-40 or, without any, the first transport stream. `None` if it is no SDP file.
 pub fn addresses(path: &Path) -> Result<Option<Vec<Address>>> {
@@ -69,12 +70,42 @@ fn address(section: &str, session: &str) -> Option<Address> {
             .map(str::to_owned)
     };
     let ip: IpAddr = word(line("c=")?, 2)?.parse().ok()?;
-    let source = line("a=source-filter:")
-        .filter(|filter| filter.contains("incl"))
-        .and_then(|filter| word(filter, 4)?.parse().ok());
+    // The filters of a media section replace those of the session (RFC 4570, 3.1).
+    let has_filters = section.lines().any(|line| line.starts_with(FILTER));
+    let filters = if has_filters { section } else { session };
     Some(Address {
         local: SocketAddr::new(ip, word(section, 1)?.parse().ok()?),
-        source,
+        sources: filtered_sources(filters, "incl", ip),
+        excluded: filtered_sources(filters, "excl", ip),
         interface: Ipv4Addr::UNSPECIFIED,
     })
+}
+
+/// Returns the senders that the filters of this mode list for a destination. A filter reads
+/// `MODE IN FAMILY DESTINATION SOURCE...`, and its destination may be `*`.
+fn filtered_sources(section: &str, mode: &str, destination: IpAddr) -> Vec<IpAddr> {
+    let mut sources: Vec<IpAddr> = Vec::new();
+    for filter in section.lines().filter_map(|line| line.strip_prefix(FILTER)) {
+        let words = Vec::from_iter(filter.split_whitespace());
+        let [own_mode, _, _, own_destination, listed @ ..] = &words[..] else {
+            continue;
+        };
+        let own_address = own_destination
+            .split('/')
+            .next()
+            .and_then(|text| text.parse().ok());
+        if own_mode.eq_ignore_ascii_case(mode)
+            && (*own_destination == "*" || own_address == Some(destination))
+        {
+            sources.extend(
+                listed
+                    .iter()
+                    .filter_map(|source| source.parse::<IpAddr>().ok()),
+            );
+        }
+    }
+    sources.retain(|source| source.is_ipv4() == destination.is_ipv4());
+    sources.sort();
+    sources.dedup();
+    sources
 }

@@ -126,7 +126,7 @@ fn json_keys_and_types() {
     let frame = json!({
         "frame": 53_880_456_654_u64, "ptp": "1797811237.021800000", "utc": "2026-12-21T00:00:00.021800000Z",
         "date": "2026-12-21", "utc_offset": 0, "dst": false, "media_index": 0, "timecode": "00:00:00;00",
-        "rate": "30000/1001", "uac": true, "binary_groups": "400F5148",
+        "rate": "30000/1001", "uac": true, "binary_groups": "400F5148", "label_rate": "30000/1001",
     });
     assert_eq!(
         objects(&run("uactc --json at ptp:1797811237.03 --rate 29.97")),

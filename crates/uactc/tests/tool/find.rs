@@ -26,10 +26,8 @@ fn an_instant_is_found_at_its_frame_and_offset() {
     let scratch = archive();
     let ran = scratch.run("uactc find '2026-12-21 01:00:01.5' archive --zone Europe/Paris --json");
     assert_eq!(
-        objects(&ran),
-        [
-            json!({"file": "archive/21/b.mov", "timecode": "01:00:01:12", "offset": "1.500000000", "offset_frames": 37, "frames": null})
-        ]
+        ran.stdout.trim(),
+        r#"{"file":"archive/21/b.mov","timecode":"01:00:01:12","offset":1.500000000,"offset_frames":37,"frames":null}"#
     );
     assert_contains(&ran.stderr, "not searched: 1, such as archive/undated.mov");
 

@@ -129,11 +129,16 @@ fn assert_plugin_labels_as_the_tool_lists(path: &Path) -> bool {
             "timeout 20 gst-launch-1.0 -m filesrc location='{path}' ! decodebin ! video/x-raw ! {element} ! fakesink"
         ))
     };
-    if play("identity").status != Some(0) {
+    let played = play("uactimecodestamp time-source=file post-messages=true");
+    if played.status != Some(0) {
+        assert_ne!(
+            play("identity").status,
+            Some(0),
+            "{path}: {}",
+            played.stderr
+        );
         return false;
     }
-    let played = play("uactimecodestamp time-source=file post-messages=true");
-    assert_eq!(played.status, Some(0), "{path}: {}", played.stderr);
     let label_in = |line: &str| {
         let (label, _) = line
             .split_once("uactimecode, timecode=(string)")?
@@ -141,28 +146,12 @@ fn assert_plugin_labels_as_the_tool_lists(path: &Path) -> bool {
             .split_once(',')?;
         Some(label.replace(['"', '\\'], ""))
     };
-    let labels = Vec::from_iter(played.stdout.lines().filter_map(label_in));
-    let listed = column(&listed, "timecode");
-    if labels != listed {
-        eprintln!(
-            "DIFF {path}: {} labels {:?}, {} listed {:?}; at {:?}; {}",
-            labels.len(),
-            labels.first(),
-            listed.len(),
-            listed.first(),
-            labels
-                .iter()
-                .zip(&listed)
-                .enumerate()
-                .find(|(_, (a, b))| a != b),
-            played
-                .stdout
-                .lines()
-                .chain(played.stderr.lines())
-                .filter(|l| l.starts_with("WARN"))
-                .collect::<String>()
-        );
+    let mut labels = Vec::from_iter(played.stdout.lines().filter_map(label_in));
+    // If the video is faster than its timecode, several pictures share each label that the tool lists.
+    if labels.len() >= 2 * listed.len() {
+        labels.dedup();
     }
+    assert_eq!(labels, column(&listed, "timecode"), "{path}");
     true
 }
 

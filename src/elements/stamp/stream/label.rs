@@ -1,6 +1,6 @@
 //! Gives one frame its label and metas, or leaves it the timecode that it has.
 
-use std::num::NonZeroU32;
+use std::num::{NonZeroU32, NonZeroU64};
 
 use uac_media::rules::continuity::LabelledFrame;
 use uac_timecode::{Field, Interval, PtpTime};
@@ -249,6 +249,7 @@ impl Stamper {
     fn has_use_for_messages(&self) -> bool {
         self.controls.post_messages
             || self.controls.key_unit_interval > 0
+            || self.controls.key_unit_duration > 0
             || CAT.threshold() >= gst::DebugLevel::Log
     }
 
@@ -264,12 +265,25 @@ impl Stamper {
         message: &FrameMessage,
         out: &mut Outbox<'_>,
     ) {
-        if let Some(interval) = NonZeroU32::new(self.controls.key_unit_interval)
-            && let Some(start) = message.start
-            && self
+        let (Some(start), Some(labeller)) = (message.start, &mut self.labeller) else {
+            return;
+        };
+        self.key_units.count_frame();
+        let mut is_due = false;
+        if let Some(interval) = NonZeroU32::new(self.controls.key_unit_interval) {
+            is_due = self
                 .key_units
-                .count_frame(message.label.rate().frame_at(start), interval)
+                .is_due_by_number(message.label.rate().frame_at(start), interval);
+        }
+        let timeline = labeller.local_timeline();
+        if let Some(duration) = NonZeroU64::new(self.controls.key_unit_duration)
+            && let Ok(local) = timeline.zone().offset_at(start, timeline.leaps())
         {
+            is_due |=
+                self.key_units
+                    .is_due_by_time(timeline.leaps().utc(start), local.offset, duration);
+        }
+        if is_due {
             for request in self.key_units.requests(buffer.pts(), message.running_time) {
                 out.event(request);
             }

@@ -9,6 +9,7 @@ mod payload;
 mod receiver;
 mod sender;
 mod sequence;
+mod sources;
 
 pub use framer::Framer;
 pub use payload::{Payload, is_plausible};

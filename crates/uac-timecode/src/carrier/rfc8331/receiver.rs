@@ -4,6 +4,7 @@ use rtp_types::RtpPacket;
 
 use super::Payload;
 use super::sequence::{Link, Sequencer};
+use super::sources::Sources;
 use crate::error::error;
 use crate::{AncPacket, AtcPacket, Error, Field, Interval, Ticks};
 
@@ -73,6 +74,7 @@ struct Arrival<T> {
 /// Turns the RTP packets of one stream, in any order, into frames or fields in their order.
 #[derive(Debug)]
 pub struct Receiver<T> {
+    sources: Sources,
     sequencer: Sequencer<Arrival<T>>,
     losses: Losses,
     last_timestamp: Option<Ticks>,
@@ -85,6 +87,7 @@ impl<T> Receiver<T> {
     /// A missing packet is waited for until the stream has moved on by `patience`.
     pub fn new(patience: Interval) -> Self {
         Self {
+            sources: Sources::default(),
             sequencer: Sequencer::new(patience.into()),
             losses: Losses::default(),
             last_timestamp: None,
@@ -96,31 +99,45 @@ impl<T> Receiver<T> {
 
     /// Takes an RTP packet.
     ///
+    /// RTCP is ignored. A copy of the stream under another SSRC (RFC 7104) counts as the same stream. Any other new
+    /// SSRC is taken for a sender that has restarted. But if the old sender goes on, the new one is ignored from then on.
+    ///
     /// # Errors
     ///
     /// `Corrupt` if it is not RTP, or as [`Payload::parse`]. A packet with a bad payload is not
     /// counted as lost too.
     pub fn push(&mut self, datagram: &[u8], tag: T) -> Result<(), Error> {
+        // RFC 5761, 4, tells RTCP by the second byte.
+        if matches!(datagram, [first, 192..=223, ..] if first >> 6 == 2) {
+            return Ok(());
+        }
         let packet = RtpPacket::parse(datagram)
             .map_err(|cause| error!(Corrupt, "a packet is not RTP: {cause}"))?;
         let (payload, outcome) = match Payload::parse(packet.payload()) {
             Ok(payload) => (Some(payload), Ok(())),
             Err(error) => (None, Err(error)),
         };
+        let (mut ssrc, sequence, timestamp) =
+            (packet.ssrc(), packet.sequence_number(), packet.timestamp());
+        if !self.sources.is_followed(ssrc) {
+            outcome.clone()?;
+            ssrc = self
+                .sequencer
+                .continued_ssrc(sequence, timestamp)
+                .unwrap_or(ssrc);
+        }
+        if !self.sources.admit(ssrc, timestamp) {
+            return Ok(());
+        }
         let arrival = Arrival {
-            timestamp: packet.timestamp(),
+            timestamp,
             marker: packet.marker_bit(),
             payload,
             tag,
         };
         // Not all senders fill in the extended sequence number, and ANC is too slow to need it.
-        (self.sequencer).push(
-            packet.ssrc(),
-            packet.sequence_number(),
-            packet.timestamp(),
-            arrival,
-            &mut self.losses,
-        );
+        self.sequencer
+            .push(ssrc, sequence, timestamp, arrival, &mut self.losses);
         self.gather();
         outcome
     }

@@ -85,6 +85,15 @@ impl<T> Sequencer<T> {
         self.place(sequence, timestamp, packet, losses);
     }
 
+    /// Returns the stream's SSRC if this sequence number and this timestamp both belong close to its latest packet.
+    pub fn continued_ssrc(&self, sequence: u16, timestamp: u32) -> Option<u32> {
+        let (ssrc, due) = self.due?;
+        let (steps, ticks) = (distance(due, sequence) + 1, elapsed(self.latest, timestamp));
+        let longest = steps * PACKET_SPACING.end();
+        let is_in_step = (longest.min(0)..=longest.max(0)).contains(&ticks);
+        (steps.abs() <= GREATEST_MISORDER && is_in_step).then_some(ssrc)
+    }
+
     fn restart(&mut self, ssrc: u32, sequence: u16, timestamp: u32, losses: &mut Losses) {
         self.flush(losses);
         (self.due, self.latest) = (Some((ssrc, sequence.into())), timestamp);

@@ -1,0 +1,48 @@
+//! Chooses which sender to follow, when packets with several SSRCs come to one port.
+
+use crate::Ticks;
+
+/// A rival takes over once it has sent for this long, half a second, without a packet from the followed sender.
+const SILENCE: Ticks = Ticks(45_000);
+const MOST_REMEMBERED: usize = 8;
+
+#[derive(Debug, Default)]
+pub(super) struct Sources {
+    followed: Option<u32>,
+    /// This sender was followed until a new SSRC came. If it sends again, the new one was a rival and no restart.
+    previous: Option<u32>,
+    /// Each rival has its SSRC, and its first timestamp since the followed sender's last packet.
+    rivals: Vec<(u32, Option<u32>)>,
+}
+
+impl Sources {
+    pub fn is_followed(&self, ssrc: u32) -> bool {
+        self.followed == Some(ssrc)
+    }
+
+    /// Takes a packet that holds ANC, and says whether it is to be used.
+    pub fn admit(&mut self, ssrc: u32, timestamp: u32) -> bool {
+        if let Some(place) = self.rivals.iter().position(|(rival, _)| *rival == ssrc) {
+            let since = *self.rivals[place].1.get_or_insert(timestamp);
+            if i64::from(timestamp.wrapping_sub(since)) < SILENCE.0 {
+                return false;
+            }
+            self.rivals.remove(place);
+        }
+        if !self.is_followed(ssrc) {
+            let displaced = self.followed.replace(ssrc);
+            if self.previous == Some(ssrc) {
+                self.rivals.truncate(MOST_REMEMBERED);
+                self.rivals
+                    .splice(..0, displaced.map(|rival| (rival, None)));
+                self.previous = None;
+            } else {
+                self.previous = displaced;
+            }
+        }
+        for (_, since) in &mut self.rivals {
+            *since = None;
+        }
+        true
+    }
+}

@@ -1,0 +1,67 @@
+//! Writes the media section of each leg of a stream.
+
+use std::net::IpAddr;
+
+/// A leg is one path of a stream. ST 2022-7 sends every packet on two.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Leg {
+    pub address: IpAddr,
+    pub port: u16,
+    pub source: Option<IpAddr>,
+}
+
+/// Holds the options that send a stream elsewhere than the ANC goes.
+pub struct Route {
+    pub address: Option<IpAddr>,
+    pub port: u16,
+    pub second_address: Option<IpAddr>,
+    pub second_port: Option<u16>,
+}
+
+pub struct Stream {
+    /// This is the stream's name in error messages.
+    pub name: &'static str,
+    /// Each leg's `mid` begins with this.
+    pub mid_prefix: &'static str,
+    pub media: &'static str,
+    pub payload_type: u8,
+    /// These lines describe the payload.
+    pub attributes: Vec<String>,
+    pub route: Route,
+}
+
+pub fn family(address: IpAddr) -> &'static str {
+    if address.is_ipv4() { "IP4" } else { "IP6" }
+}
+
+impl Stream {
+    pub fn mids(&self) -> [String; 2] {
+        ["primary", "secondary"].map(|leg| format!("{}{leg}", self.mid_prefix))
+    }
+
+    pub fn lines(&self, leg: Leg, ttl: u8, reference: &str) -> Vec<String> {
+        let (address, family) = (leg.address, family(leg.address));
+        let mut connection = format!("c=IN {family} {address}");
+        if address.is_ipv4() && address.is_multicast() {
+            connection += &format!("/{ttl}");
+        }
+        let mut lines = vec![
+            format!(
+                "m={} {} RTP/AVP {}",
+                self.media, leg.port, self.payload_type
+            ),
+            connection,
+        ];
+        if let Some(source) = leg.source.filter(|_| address.is_multicast()) {
+            lines.push(format!(
+                "a=source-filter: incl IN {family} {address} {source}"
+            ));
+        }
+        lines.extend(self.attributes.iter().cloned());
+        lines.extend([
+            format!("a=ts-refclk:{reference}"),
+            "a=mediaclk:direct=0".into(),
+        ]);
+        lines
+    }
+}

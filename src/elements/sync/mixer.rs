@@ -1,0 +1,64 @@
+//! Makes a video mixer downstream show each scheduled frame in the output frame that is nearest to its instant.
+//!
+//! A mixer such as `compositor` has a grid of output frames of its own. For each of them it takes the first buffer
+//! that overlaps it, so a frame may be shown up to a whole frame early or late. Two machines would then put different
+//! labels on one picture. A buffer that is very short, and lies half an output frame after its due time, overlaps
+//! only the nearest output frame.
+
+use gst::prelude::*;
+use uac_timecode::Interval;
+
+use crate::base::timestamps::{clock_time, interval};
+
+/// No real pipeline has more elements than this before its mixer. The limit ends the search in a loop of elements.
+const MOST_ELEMENTS: usize = 64;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Mixer {
+    /// This is `None` until the mixer has chosen its output's rate.
+    frame_duration: Option<Interval>,
+}
+
+impl Mixer {
+    /// Returns the mixer to which all frames from this source pad go with their timestamps unchanged.
+    pub fn after(src: &gst::Pad) -> Option<Self> {
+        let aggregator = glib::Type::from_name("GstVideoAggregator")?;
+        let mut src = src.clone();
+        for _ in 0..MOST_ELEMENTS {
+            let sink = src.peer()?;
+            if let Some(element) = sink.parent_element() {
+                if element.type_().is_a(aggregator) {
+                    let frame_duration = output_frame_duration(&element);
+                    return Some(Self { frame_duration });
+                }
+                if element
+                    .factory()
+                    .is_some_and(|factory| factory.name() == "videorate")
+                {
+                    return None;
+                }
+            }
+            let outputs = Vec::from_iter(sink.iterate_internal_links().into_iter().flatten());
+            [src] = outputs.try_into().ok()?;
+        }
+        None
+    }
+
+    /// Changes the times of a buffer that has been moved to its due time. Returns how far it has moved the buffer.
+    pub fn aim(self, buffer: &mut gst::BufferRef) -> Interval {
+        let Some(frame) = self.frame_duration.or(buffer.duration().map(interval)) else {
+            return Interval::ZERO;
+        };
+        let half = Interval::from_nanos(frame.nanos() / 2);
+        buffer.set_pts(buffer.pts().map(|pts| pts.saturating_add(clock_time(half))));
+        buffer.set_duration(gst::ClockTime::NSECOND);
+        half
+    }
+}
+
+fn output_frame_duration(mixer: &gst::Element) -> Option<Interval> {
+    let caps = mixer.static_pad("src")?.current_caps()?;
+    let rate: gst::Fraction = caps.structure(0)?.get("framerate").ok()?;
+    let nanos = (i64::from(rate.denom()) * 1_000_000_000).checked_div(rate.numer().into())?;
+    Some(Interval::from_nanos(nanos))
+}

@@ -1,0 +1,111 @@
+//! Implements `schedule`, which shows each frame at its own instant.
+
+use uac_media::rules::display_order::REORDER_DEPTH;
+use uac_media::rules::tolerances::CALCULATION_ROUNDING;
+use uac_timecode::{Interval, PtpTime};
+
+use super::{Obstacle, Synchroniser};
+use crate::base::outbox::Outbox;
+use crate::base::timestamps::{clock_time, interval};
+use crate::elements::sync::frame::Arrived;
+use crate::elements::sync::live::Now;
+
+/// A frame leaves this long before its running time, so that the elements downstream have time to start. A step
+/// of the clock cannot move a frame that has left.
+const HEAD_START: Interval = Interval::from_millis(250);
+
+impl Synchroniser {
+    /// Sets the shift that puts the frame on air at its instant. Returns what has to happen before the frame may leave.
+    pub(super) fn schedule(&mut self, frame: &Arrived, out: &mut Outbox<'_>) -> Option<Obstacle> {
+        let now = self.now(out);
+        let Some(now) = now.filter(|now| now.time.is_some()) else {
+            return Some(self.wait(now, None, out));
+        };
+        let Some(instant) = frame.instant else {
+            // A clip that has no instants at all cannot be scheduled, and plays at once.
+            if self.progress.shift.is_none() {
+                self.set_due(frame, Some(now.running_time + HEAD_START));
+            }
+            return None;
+        };
+        let due = now.running_time_to_show_at(instant)?;
+        let is_after_the_stop = self
+            .span
+            .and_then(|span| span.stop)
+            .is_some_and(|stop| instant >= stop);
+        let release = due - self.earliest_lead(frame) - HEAD_START;
+        // A frame from after the stop is never shown, so nothing is gained by waiting for it.
+        if now.running_time < release && !is_after_the_stop {
+            return Some(self.wait(Some(now), Some(release), out));
+        }
+        self.set_due(frame, Some(due));
+        if !self.progress.has_shown_a_frame {
+            let join = due + self.time_to_the_next_frame(frame, instant, now.running_time - due);
+            self.timeline.lock().window.start = Some(join);
+            return self.seek_for(frame, due - join);
+        }
+        None
+    }
+
+    /// Returns how long before this frame another frame may be due that has yet to leave.
+    fn earliest_lead(&self, frame: &Arrived) -> Interval {
+        let mut reordering = Interval::ZERO;
+        if !self.is_raw {
+            let deepest = frame
+                .buffer
+                .duration()
+                .unwrap_or_default()
+                .saturating_mul(REORDER_DEPTH as u64);
+            let times = frame.running_time.zip(frame.decoding_time);
+            reordering = times.map_or(interval(deepest), |(shown, decoded)| shown - decoded);
+        }
+        reordering.max(self.length_of_lead_in(frame))
+    }
+
+    /// Returns how long after this frame the first frame starts that can still be shown whole. `overdue` is how long
+    /// ago this frame was due.
+    fn time_to_the_next_frame(
+        &self,
+        frame: &Arrived,
+        instant: PtpTime,
+        overdue: Interval,
+    ) -> Interval {
+        let rate = self
+            .reader
+            .frames
+            .format
+            .timecode_rate()
+            .or(frame.label_rate);
+        let Some(rate) = rate else {
+            return overdue;
+        };
+        let now = instant + overdue;
+        let mut next = rate.frame_at(now);
+        if rate.start_of(next) + CALCULATION_ROUNDING < now {
+            next = next + 1;
+        }
+        rate.start_of(next) - instant
+    }
+
+    /// `until` is a running time.
+    fn wait(
+        &mut self,
+        now: Option<Now>,
+        until: Option<Interval>,
+        out: &mut Outbox<'_>,
+    ) -> Obstacle {
+        // A gap prerolls the sinks, so that the pipeline can play. A mixer that is already playing needs none, and
+        // might take the gap's time for the start of its output.
+        let needs_a_gap = now.is_none() || self.mixer.is_none();
+        if needs_a_gap && !self.progress.has_sent_a_gap && !self.progress.has_shown_a_frame {
+            self.progress.has_sent_a_gap = true;
+            out.event(self.timeline.lock().opening_gap());
+        }
+        let base_time = self.clock.playout.as_ref().map(|playout| playout.base_time);
+        Obstacle::Wait(
+            base_time
+                .zip(until)
+                .map(|(base, until)| base.saturating_add(clock_time(until))),
+        )
+    }
+}

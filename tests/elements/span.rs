@@ -1,0 +1,151 @@
+//! `start-time` and `stop-time` on `uactimecodesync` let a stated span through.
+
+use crate::programme::*;
+use crate::rig::*;
+
+/// Plays four seconds that start at `first`, and returns the numbers of the pictures and samples that come out.
+fn cut(
+    rate: &str,
+    source: &str,
+    first: &str,
+    bounds: &str,
+) -> (Vec<u64>, std::ops::Range<i32>, Posted) {
+    let run = Run::new(&format!(
+        "{} ! uactimecodestamp start-time={first} ! uactimecodesync name=sync {bounds} ! fakesink name=video \
+         {} ! sync.audio_sink_0 sync.audio_src_0 ! fakesink name=audio",
+        camera(120, rate, source),
+        microphone(5, source)
+    ));
+    paint(&run);
+    let [video, audio] = ["video", "audio"].map(|sink| timed(&run, sink));
+    let posted = run.play();
+    let numbers = pictures(&video)
+        .into_iter()
+        .map(|(_, number)| number)
+        .collect();
+    (numbers, samples(&audio).1, posted)
+}
+
+#[test]
+fn a_span_is_cut_to_the_frame_and_the_sample_across_midnight_dst_and_a_leap_second() {
+    for (first, bounds) in [
+        (
+            "2026-12-20T22:59:58Z",
+            "start-time=\"2026-12-20 23:59:59\" stop-time=\"2026-12-21 00:00:01\" time-zone=Europe/Paris",
+        ),
+        (
+            "2026-03-29T00:59:58Z",
+            "start-time=\"2026-03-29 01:59:59\" stop-time=\"2026-03-29 03:00:01\" time-zone=Europe/Paris",
+        ),
+        (
+            "2026-10-25T00:59:58Z",
+            "start-time=2026-10-25T02:59:59+02:00 stop-time=2026-10-25T02:00:01+01:00",
+        ),
+        (
+            "2016-12-31T23:59:58Z",
+            "start-time=2016-12-31T23:59:59Z stop-time=2017-01-01T00:00:00Z",
+        ),
+    ] {
+        let (pictures, samples, posted) = cut("25/1", "", first, bounds);
+        assert_eq!(
+            (pictures, samples),
+            (Vec::from_iter(25..75), 48_000..144_000),
+            "{bounds}"
+        );
+        assert_eq!(posted.warnings, [""; 0]);
+    }
+}
+
+#[test]
+fn labels_bound_a_span_at_29_97() {
+    let bounds = "start-time=\"2026-12-20 10:00:59;25\" stop-time=\"2026-12-20 10:01:00;27\"";
+    let (pictures, samples, _) = cut("30000/1001", "", "\"2026-12-20 10:00:59;00\"", bounds);
+    // Five frames last 8008 samples, and the labels ;00 and ;01 are dropped.
+    assert_eq!(
+        (pictures, samples),
+        (Vec::from_iter(25..55), 5 * 8008..11 * 8008)
+    );
+}
+
+#[test]
+fn a_live_feed_is_recorded_from_the_start_to_the_stop_and_then_ends_by_itself() {
+    for clock in ["", "time-source=pipeline-clock"] {
+        let run = Run::new(&format!(
+            "{} ! uactimecodestamp time-source=pipeline-clock \
+             ! uactimecodesync name=sync {clock} start-time=2024-01-01T12:00:01Z stop-time=2024-01-01T12:00:02.5Z ! fakesink name=video \
+             {} ! sync.audio_sink_0 sync.audio_src_0 ! fakesink name=audio",
+            camera(200, "25/1", "is-live=true"),
+            microphone(8, "is-live=true")
+        ));
+        paint(&run);
+        let [video, audio] = ["video", "audio"].map(|sink| timed(&run, sink));
+        let clock = gst_check::TestClock::with_start_time(NOON);
+        assert_eq!(run.play_on(&clock).warnings, [""; 0]);
+        assert_eq!(
+            Vec::from_iter(pictures(&video).iter().map(|shown| shown.1)),
+            Vec::from_iter(25..63)
+        );
+        assert_eq!(samples(&audio).1, 48_000..120_000);
+    }
+}
+
+#[test]
+fn compressed_video_ends_on_the_same_frame_once_it_is_decoded() {
+    for encoder in [X264, "x264enc tune=zerolatency"] {
+        for last in 20..25 {
+            let run = Run::new(&format!(
+                "{} ! uactimecodestamp start-time=2026-12-20T12:00:00Z ! {encoder} pass=quant quantizer=4 \
+                 ! uactimecodesync start-time=2026-12-20T12:00:00Z stop-time=\"2026-12-20 12:00:00:{last}\" ! avdec_h264 ! fakesink name=video",
+                camera(60, "25/1", "")
+            ));
+            paint(&run);
+            let video = timed(&run, "video");
+            run.play();
+            let numbers = Vec::from_iter(pictures(&video).iter().map(|shown| shown.1));
+            assert_eq!(numbers, Vec::from_iter(0..last), "{encoder}");
+        }
+    }
+}
+
+#[test]
+fn the_stop_of_one_branch_leaves_the_other_branches_of_a_tee_alone() {
+    let run = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=2026-12-20T12:00:00Z ! tee name=t ! queue ! fakesink name=all \
+         t. ! queue max-size-buffers=1 ! uactimecodesync start-time=2026-12-20T12:00:00Z stop-time=2026-12-20T12:00:01Z ! fakesink name=part",
+        camera(100, "25/1", "")
+    ));
+    let received = ["all", "part"].map(|sink| run.tap(sink));
+    run.play();
+    assert_eq!(received.map(|frames| frames.try_iter().count()), [100, 25]);
+}
+
+#[test]
+fn bounds_in_the_wrong_order_are_refused_and_an_empty_span_gets_a_warning() {
+    let play = |properties: &str| {
+        let source = camera(5, "25/1", "");
+        Run::new(&format!("{source} ! uactimecodestamp start-time=2026-12-20T12:00:00Z ! uactimecodesync {properties} ! fakesink")).try_play()
+    };
+    for (properties, error) in [
+        (
+            "start-time=2026-12-20T12:00:00Z stop-time=2026-12-20T12:00:00Z",
+            "is not after start-time",
+        ),
+        (
+            "start-time=\"2026-12-20 23:00:00:00\" stop-time=\"2026-12-20 01:00:00:00\"",
+            "is not after start-time",
+        ),
+        ("stop-time=tomorrow", "stop-time"),
+        (
+            "schedule=true start-time=2026-12-20T12:00:00Z",
+            "schedule does not go with start-time",
+        ),
+    ] {
+        assert_contains(&play(properties).errors[0], error);
+    }
+    for day in [19, 21] {
+        let posted = play(&format!(
+            "start-time=2026-12-{day}T12:00:00Z stop-time=2026-12-{day}T13:00:00Z"
+        ));
+        assert_contains(&posted.warnings.concat(), "no frame lies between");
+    }
+}
