@@ -87,3 +87,17 @@ pub fn upstream_pads(sink: &gst::Pad) -> Vec<gst::Pad> {
     }
     found
 }
+
+/// Returns the elements that all data from `src` passes through, in order. The list ends where the path forks.
+pub fn downstream_elements(src: &gst::Pad) -> Vec<gst::Element> {
+    let (mut elements, mut passed) = (Vec::new(), vec![src.clone()]);
+    while let Some(sink) = passed.last().and_then(|src| src.peer()) {
+        elements.extend(sink.parent_element());
+        let outputs = Vec::from_iter(sink.iterate_internal_links().into_iter().flatten());
+        match &outputs[..] {
+            [only] if !passed.contains(only) => passed.push(only.clone()),
+            _ => break,
+        }
+    }
+    elements
+}

@@ -77,6 +77,8 @@ pub enum Notice {
     CutInCodedVideo,
     StopInCodedVideo,
     EmptySpan,
+    UnreadMisb,
+    UndatedLabels,
     NoRoomForVitc,
     SoundWithoutVideo,
 }

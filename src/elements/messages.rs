@@ -12,11 +12,13 @@ use crate::base::stats::Counter;
 use crate::base::timestamps::clock_time;
 use crate::clock::mapping::{ClockState, ClockStep};
 use crate::meta::reader::BufferTimecode;
+use crate::meta::reference::{Basis, PtpReference};
 
 /// Holds the fields of the message `uactimecode`, which describes one frame.
 #[derive(Clone, Copy, Debug)]
 pub struct FrameMessage {
-    pub label: Label,
+    /// This is `None` for a frame that has only a MISB time stamp.
+    pub label: Option<Label>,
     pub binary_groups: u32,
     /// This is the code word, where the carrier has one. It may state the binding code.
     pub word: Option<CodeWord>,
@@ -28,6 +30,8 @@ pub struct FrameMessage {
     pub start: Option<PtpTime>,
     /// This is true if `start` rests on a leap-second table that has expired.
     pub unverified: bool,
+    /// This is true if `start` rests on `assume-time-of-day`.
+    pub assumed: bool,
     pub application_data: Option<ApplicationData>,
     pub age: Option<Interval>,
     pub error_bound: Option<Interval>,
@@ -35,7 +39,7 @@ pub struct FrameMessage {
 
 impl FrameMessage {
     /// Describes a label of which nothing more is known.
-    pub fn bare(label: Label, running_time: Option<gst::ClockTime>) -> Self {
+    pub fn bare(label: Option<Label>, running_time: Option<gst::ClockTime>) -> Self {
         Self {
             label,
             binary_groups: 0,
@@ -47,6 +51,7 @@ impl FrameMessage {
             local: None,
             start: None,
             unverified: false,
+            assumed: false,
             application_data: None,
             age: None,
             error_bound: None,
@@ -66,12 +71,27 @@ impl FrameMessage {
                 Some(Multiplex::Application(data)) => Some(data),
                 _ => None,
             },
-            ..Self::bare(reading.label, running_time)
+            ..Self::bare(Some(reading.label), running_time)
         })
     }
 
+    /// Describes a frame whose instant does not come from dated timecode. `message` describes its label, if it has one.
+    pub fn with_other_instant(
+        message: Option<Self>,
+        reference: PtpReference,
+        running_time: Option<gst::ClockTime>,
+    ) -> Self {
+        Self {
+            start: Some(reference.time),
+            unverified: reference.unverified,
+            assumed: reference.basis == Some(Basis::Assumed),
+            uac: reference.basis.is_some_and(Basis::is_tied_to_utc),
+            ..message.unwrap_or(Self::bare(None, running_time))
+        }
+    }
+
     fn binding_code(&self, leaps: &LeapTable) -> Option<BindingCode> {
-        let sighting = Sighting::new(self.word?, None, Some(self.label.rate()));
+        let sighting = Sighting::new(self.word?, None, Some(self.label?.rate()));
         match Reader::new(leaps.clone()).read(sighting).ok()??.multiplex? {
             Multiplex::Offset(_, binding) => Some(binding),
             _ => None,
@@ -80,7 +100,7 @@ impl FrameMessage {
 
     pub fn structure(&self, leaps: &LeapTable) -> gst::Structure {
         gst::Structure::builder("uactimecode")
-            .field("timecode", self.label.to_string())
+            .field_if_some("timecode", self.label.map(|label| label.to_string()))
             .field("binary-groups", self.binary_groups)
             .field("uac", self.uac)
             .field("discont", self.discont)
@@ -96,6 +116,7 @@ impl FrameMessage {
                 self.error_bound.map(|bound| clock_time(bound).nseconds()),
             )
             .field_if_some("unverified", self.start.map(|_| self.unverified))
+            .field_if_some("assumed", self.start.map(|_| self.assumed))
             .field_if_some(
                 "application-data",
                 self.application_data.map(|data| u32::from(data.0)),

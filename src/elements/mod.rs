@@ -3,6 +3,7 @@
 //!
 //! No element imports another. What they share is in `clocked`, `messages`, `jumps` and `rtp_header`.
 
+mod capturetime;
 mod clocked;
 mod combine;
 mod depay;
@@ -34,6 +35,7 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     depay::register(plugin)?;
     rtpstamp::register(plugin)?;
     rtpparse::register(plugin)?;
+    capturetime::register(plugin)?;
     ltcenc::register(plugin)?;
     ltcdec::register(plugin)?;
     vitcenc::register(plugin)?;

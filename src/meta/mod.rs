@@ -11,6 +11,8 @@ pub mod anc_stream;
 pub mod ancillary;
 pub mod frame_anc;
 mod halved;
+mod misb;
+pub mod other_references;
 pub mod reader;
 mod record;
 pub mod reference;

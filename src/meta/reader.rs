@@ -4,6 +4,7 @@
 
 use smallvec::SmallVec;
 use uac_media::rules::frame_rate::FrameRate;
+use uac_media::rules::misb;
 use uac_timecode::{
     AncPacket, AtcPacket, AtcType, BaseRate, BinaryGroups, CodeWord, Dating, Error, Field,
     FrameRecord, Interval, Label, LeapTable, Rate, Reader, Reading, Sighting, st2038,
@@ -49,6 +50,8 @@ pub struct BufferTimecode {
     pub follows_a_splice: bool,
     /// This is true if the frame has no timecode, and a stock parser has dropped its SEI.
     pub has_lost_its_sei: bool,
+    /// This is read only if the frame's timecode gives no instant.
+    pub misb: Option<Result<misb::Stamp, misb::Damaged>>,
 }
 
 impl BufferTimecode {
@@ -152,6 +155,9 @@ impl TimecodeReader {
         }
         if found.reading.is_none() {
             self.read_label(buffer, part, &mut found, out);
+        }
+        if found.reading.is_none_or(|reading| reading.frame.is_none()) {
+            found.misb = super::misb::read(buffer, part);
         }
         found.has_lost_its_sei = found.reading.is_none()
             && part

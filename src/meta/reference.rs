@@ -5,17 +5,50 @@ use std::sync::{LazyLock, OnceLock};
 use gst::ReferenceTimestampMeta;
 use uac_timecode::{Interval, LeapTable, PtpTime, Ticks, UtcTime};
 
+use super::other_references;
 use crate::base::timestamps::{clock_time, interval};
 use crate::clock::mapping::{ClockReading, Reference};
 
-const FROM_1900_TO_1970: Interval = Interval::from_millis(2_208_988_800_000);
+pub const FROM_1900_TO_1970: Interval = Interval::from_millis(2_208_988_800_000);
 const PTP: &str = "timestamp/x-ptp";
 const UNIX: &str = "timestamp/x-unix";
-const NTP: &str = "timestamp/x-ntp";
+pub(super) const NTP: &str = "timestamp/x-ntp";
 /// This reference holds the RTP timestamp of a buffer's frame, converted to nanoseconds. The value is
 /// PTP time modulo 13.26 hours.
 const RTP: &str = "timestamp/x-uac-rtp";
 const UNVERIFIED: &str = "unverified";
+const BASIS: &str = "basis";
+
+/// Says what an instant rests on, if that is not timecode with a date.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Basis {
+    /// A label without a date has been taken for the time of day.
+    Assumed,
+    Misb,
+    /// A MISB time stamp says that its clock may not have been locked.
+    UnlockedMisb,
+}
+
+impl Basis {
+    const ALL: [Self; 3] = [Self::Assumed, Self::Misb, Self::UnlockedMisb];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Assumed => "assumed",
+            Self::Misb => "misb",
+            Self::UnlockedMisb => "unlocked-misb",
+        }
+    }
+
+    fn of(caps: &gst::StructureRef) -> Option<Self> {
+        let name = caps.get_optional::<&str>(BASIS).ok()??;
+        Self::ALL.into_iter().find(|basis| basis.name() == name)
+    }
+
+    pub fn is_tied_to_utc(self) -> bool {
+        self == Self::Misb
+    }
+}
 
 #[glib::flags(name = "GstUacReferenceTimestamps")]
 pub enum ReferenceKinds {
@@ -40,6 +73,7 @@ pub struct PtpReference {
     /// confirm another instant.
     pub unverified: bool,
     pub domain: Option<u8>,
+    pub basis: Option<Basis>,
 }
 
 impl PtpReference {
@@ -48,6 +82,7 @@ impl PtpReference {
             time,
             unverified: false,
             domain,
+            basis: None,
         }
     }
 }
@@ -62,6 +97,7 @@ fn reading(meta: &ReferenceTimestampMeta) -> Option<(u8, ClockReading)> {
             ClockReading::Ptp(PtpTime::from_nanos(meta.timestamp().nseconds())),
         )),
         UNIX => Some((1, posix(interval(meta.timestamp())))),
+        NTP if other_references::is_capture_time(meta) => None,
         NTP => Some((2, posix(interval(meta.timestamp()) - FROM_1900_TO_1970))),
         _ => None,
     }
@@ -82,7 +118,18 @@ pub fn find(buffer: &gst::BufferRef) -> Option<Reference> {
         reading,
         duration: meta.duration().map(interval),
         domain: domain_of(&meta),
+        is_tied_to_utc: meta
+            .reference()
+            .structure(0)
+            .and_then(Basis::of)
+            .is_none_or(Basis::is_tied_to_utc),
     })
+}
+
+/// Says whether the meta is of a kind that this module reads or writes.
+pub(super) fn is_known(meta: &ReferenceTimestampMeta) -> bool {
+    let caps = meta.reference().structure(0);
+    caps.is_some_and(|caps| [PTP, UNIX, NTP, RTP].contains(&caps.name().as_str()))
 }
 
 pub fn ptp(buffer: &gst::BufferRef) -> Option<PtpReference> {
@@ -97,6 +144,7 @@ pub fn ptp(buffer: &gst::BufferRef) -> Option<PtpReference> {
                 time: PtpTime::from_nanos(meta.timestamp().nseconds()),
                 unverified: caps.has_field(UNVERIFIED),
                 domain: domain_of(&meta),
+                basis: Basis::of(caps),
             })
         })
 }
@@ -107,15 +155,18 @@ fn timestamp(time: PtpTime) -> gst::ClockTime {
 
 /// Adds a `timestamp/x-ptp` reference. `duration` is the duration of the buffer's frame.
 pub fn add_ptp(buffer: &mut gst::BufferRef, reference: PtpReference, duration: Option<Interval>) {
-    static CAPS: [[OnceLock<gst::Caps>; 2]; 257] = [const { [const { OnceLock::new() }; 2] }; 257];
+    static CAPS: [[OnceLock<gst::Caps>; 8]; 257] = [const { [const { OnceLock::new() }; 8] }; 257];
     let PtpReference {
         time,
         unverified,
         domain,
+        basis,
     } = reference;
-    let caps = CAPS[domain.map_or(256, usize::from)][usize::from(unverified)].get_or_init(|| {
+    let variant = 2 * basis.map_or(0, |basis| basis as usize + 1) + usize::from(unverified);
+    let caps = CAPS[domain.map_or(256, usize::from)][variant].get_or_init(|| {
         let caps = gst::Caps::builder(PTP).field("version", "IEEE1588-2008");
         let caps = caps.field_if_some("domain", domain.map(i32::from));
+        let caps = caps.field_if_some(BASIS, basis.map(Basis::name));
         exempt_from_leak_tracing(caps.field_if(UNVERIFIED, true, unverified).build())
     });
     ReferenceTimestampMeta::add(buffer, caps, timestamp(time), duration.map(clock_time));
@@ -150,9 +201,8 @@ pub fn add_missing(
         .enumerate()
     {
         let is_it = |meta: gst::MetaRef<'_, ReferenceTimestampMeta>| {
-            meta.reference()
-                .structure(0)
-                .is_some_and(|caps| caps.has_name(name))
+            let caps = meta.reference().structure(0);
+            caps.is_some_and(|caps| caps.has_name(name)) && reading(&meta).is_some()
         };
         if kinds.contains(kind) && !buffer.iter_meta().any(is_it) {
             ReferenceTimestampMeta::add(

@@ -19,6 +19,7 @@ mod key_units;
 mod logging;
 mod ltc;
 mod neighbours;
+mod other_makers;
 mod overlay;
 mod parse;
 mod playback;

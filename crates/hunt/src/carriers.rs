@@ -123,6 +123,45 @@ pub fn through_rtp_timestamps(random: &mut Rng, plan: &mut Plan) {
     plan.may_pause = false;
 }
 
+/// Says whether every frame has a label of its own, so that a stamper can make the same labels from instants alone.
+fn has_one_label_a_frame(plan: &Plan) -> bool {
+    plan.has_constant_rate
+        && !plan.is_resampled
+        && !plan.has_fields
+        && plan.label_shifts.is_empty()
+        && may_encode(plan)
+}
+
+/// The receiver gets only the MISB stamps, because a hook hides our own record.
+pub fn through_misb(random: &mut Rng, plan: &mut Plan) {
+    if !has_one_label_a_frame(plan) {
+        return;
+    }
+    let (encoder, timescale) = (
+        pick(random, &[X264_WITH_B_FRAMES, X264_AT_ONCE]),
+        pick(random, &["posix", "misp"]),
+    );
+    let (strip, hide) = (plan.hook(Hook::Strip), plan.hook(Hook::HideRecord));
+    plan.then(format!(
+        "{encoder} ! uactimecodesei misb={timescale} ! {strip} ! {hide} ! uactimecodeparse misb={timescale} ! {H264_DECODER} \
+         ! uactimecodestamp time-source=reference-meta"
+    ));
+    plan.may_seek_every_way = false;
+}
+
+pub fn through_capture_time(_: &mut Rng, plan: &mut Plan) {
+    if !has_one_label_a_frame(plan) {
+        return;
+    }
+    let strip = plan.hook(Hook::Strip);
+    plan.then(format!(
+        "{X264_AT_ONCE} ! rtph264pay config-interval=-1 aggregate-mode=none \
+         ! application/x-rtp,extmap-3=http://www.webrtc.org/experiments/rtp-hdrext/abs-capture-time ! {strip} ! rtph264depay ! h264parse \
+         ! {H264_DECODER} ! uactimecodestamp time-source=reference-meta"
+    ));
+    plan.may_seek_every_way = false;
+}
+
 pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
     // LTC needs frames that follow each other evenly, and names only every other frame of fast video.
     if !plan.has_constant_rate || plan.is_resampled || plan.rate.nominal() > 30 {

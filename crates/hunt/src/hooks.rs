@@ -45,6 +45,8 @@ pub enum Hook {
     HideJoin,
     /// Takes every meta off the frames.
     Strip,
+    /// Changes the UUID of our record in the SEI, so that it looks like another maker's data.
+    HideRecord,
     /// Gives pictures a reference timestamp, as another maker's receiver does.
     Refer(References),
     /// Flushes what lies downstream, and nothing else, before the buffer with this number.
@@ -140,6 +142,7 @@ impl Hook {
                 buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT)
             }
             Self::Strip => strip(buffer),
+            Self::HideRecord => _ = hide_record(buffer),
             Self::Refer(references) => _ = references.add(pad, buffer, oracle),
             Self::Flush(before) if number == *before => flush(pad),
             Self::Hesitate(before) if number == *before => _ = hesitate(pad, buffer),
@@ -147,6 +150,16 @@ impl Hook {
         }
         gst::PadProbeReturn::Ok
     }
+}
+
+fn hide_record(buffer: &mut gst::Buffer) -> Option<()> {
+    const START_OF_THE_UUID: [u8; 8] = [0xF3, 0x36, 0xF6, 0xC5, 0x87, 0x32, 0x42, 0x5B];
+    let mut bytes = buffer.make_mut().map_writable().ok()?;
+    let place = bytes
+        .windows(8)
+        .position(|window| window == START_OF_THE_UUID)?;
+    bytes[place] = b'x';
+    Some(())
 }
 
 impl References {

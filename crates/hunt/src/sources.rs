@@ -8,7 +8,9 @@ use crate::clips::{self, Clip, Format, Shape, Stamped};
 use crate::hooks::{Hook, References};
 use crate::paint::SOUND_CAPS;
 use crate::plan::{Plan, Retiming, Truth};
-use crate::stages::{ENCODERS, Stage, UNLIMITED_QUEUE, may_encode, overlay};
+use crate::stages::{
+    ENCODERS, H264_DECODER, Stage, UNLIMITED_QUEUE, X264_AT_ONCE, may_encode, overlay,
+};
 use crate::time::{MIDNIGHT, MILLISECOND, Nanos, RATES, Rate, SECOND, as_start_time};
 
 /// A scenario draws a source and the first of our elements. It may ask the `Drawing` to add stages
@@ -34,6 +36,7 @@ pub const SCENARIOS: &[Scenario] = &[
     recording_lined_up,
     scheduled_clip,
     feed_lined_up,
+    phone,
 ];
 
 const CAMERA_FRAMES: i64 = 70;
@@ -225,7 +228,12 @@ fn timecode_of_the_header(random: &mut Rng, drawing: &mut Drawing) {
     }
     clip.stamped = Stamped::InItsHeader;
     let (demuxed, decoder) = (demuxed(clip, plan), clip.format.decoder);
-    plan.truth = Truth::Starts(vec![clip.stamped_start()]);
+    let mut start = clip.stamped_start();
+    // The header's start belongs to the first whole picture, as in FFmpeg. GStreamer also shows the cut one before it.
+    if let Shape::Cut(_) = clip.shape {
+        start = plan.rate.start_of_frame_at(start - plan.rate.frame() / 2);
+    }
+    plan.truth = Truth::Starts(vec![start]);
     if random.bool() {
         plan.then(format!("{demuxed} ! {STAMPER} ! {decoder}"));
     } else {
@@ -378,6 +386,23 @@ fn cameras(random: &mut Rng, drawing: &mut Drawing) {
     plan.then("uactimecodestamp time-source=pipeline-clock");
     plan.is_stamped = true;
     drawing.stages_after_the_stamper();
+}
+
+/// A phone writes the time of day into its labels, and no date. Such labels are the same as ours at a whole rate.
+fn phone(random: &mut Rng, drawing: &mut Drawing) {
+    let plan = &mut drawing.plan;
+    plan.rate = pick(random, &[Rate(25, 1), Rate(30, 1), Rate(50, 1)]);
+    plan.source_rate = plan.rate;
+    let camera = camera(0, plan, CAMERA_FRAMES);
+    allow_for_phase(plan);
+    let (strip, hide) = (plan.hook(Hook::Strip), plan.hook(Hook::HideRecord));
+    let hours = random.i32(-10..=12);
+    plan.then(format!(
+        "{camera} ! uactimecodestamp time-source=pipeline-clock time-zone={hours:+03}:00 ! {X264_AT_ONCE} ! uactimecodesei ! {strip} ! {hide} \
+         ! uactimecodeparse assume-time-of-day=true time-zone={hours:+03}:00 ! {H264_DECODER} ! uactimecodestamp time-source=reference-meta"
+    ));
+    // After a long pause, a label that was on its way is too far from now.
+    (plan.is_stamped, plan.may_pause) = (true, false);
 }
 
 fn on_air(random: &mut Rng, drawing: &mut Drawing) {

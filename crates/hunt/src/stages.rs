@@ -7,7 +7,8 @@
 use fastrand::Rng;
 
 use crate::carriers::{
-    through_anc, through_ltc, through_rtp_timestamps, through_sei, through_vitc,
+    through_anc, through_capture_time, through_ltc, through_misb, through_rtp_timestamps,
+    through_sei, through_vitc,
 };
 use crate::case::pick;
 use crate::clips::{PARTS, Shape};
@@ -49,6 +50,8 @@ pub const AFTER_THE_STAMPER: &[Stage] = &[
     through_anc,
     through_ltc,
     through_vitc,
+    through_misb,
+    through_capture_time,
     through_rtp_timestamps,
     through_another_pipeline,
     overlay,

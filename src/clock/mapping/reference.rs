@@ -8,7 +8,7 @@
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Error, Interval, LeapTable, PtpTime};
 
-use super::{ClockReading, MappedTime, StepDetector};
+use super::{ClockReading, MappedTime, StepDetector, TimeQuality};
 use crate::clock::UNMEASURED_DRIFT;
 
 /// A frame is timed by its distance from the last reference only if that distance is at most this.
@@ -30,6 +30,8 @@ pub struct Reference {
     /// This is how long the picture lasted at its source.
     pub duration: Option<Interval>,
     pub domain: Option<u8>,
+    /// This is false if the reference is only assumed, or if its source says that its clock was not locked.
+    pub is_tied_to_utc: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -103,6 +105,11 @@ impl ReferenceMapper {
         }
         ByReference::Time(MappedTime {
             domain: latest.reference.domain,
+            quality: if latest.reference.is_tied_to_utc {
+                TimeQuality::Exact
+            } else {
+                TimeQuality::FreeRunning
+            },
             // The bound assumes that the reference itself is exact, and allows for the drift of the
             // source's clock since then.
             bound: Some(UNMEASURED_DRIFT.over((time - latest.stated).abs())),
@@ -221,6 +228,7 @@ mod tests {
         let map = |(count, picture): (i64, &i64)| {
             let frame = ReferencedFrame {
                 reference: Reference {
+                    is_tied_to_utc: true,
                     reading: ClockReading::Ptp(noon + ms(40 * picture)),
                     duration: Some(ms(40)),
                     domain: None,
@@ -286,6 +294,7 @@ mod tests {
         for pts in [0, 40, 80] {
             let frame = ReferencedFrame {
                 reference: Reference {
+                    is_tied_to_utc: true,
                     reading: ClockReading::Ptp(PtpTime::from_nanos(1_704_110_437_000_000_000)),
                     duration: Some(ms(40)),
                     domain: None,

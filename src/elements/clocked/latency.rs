@@ -37,6 +37,11 @@ impl PipelineLatency {
         *lock(&self.0) = LatencyState::default();
     }
 
+    /// Says whether every element of the pipeline can tell its latency now.
+    pub fn can_be_added_up(element: &gst::Element) -> bool {
+        add_up(element).is_some()
+    }
+
     /// Takes the value of a latency event.
     pub fn announce(&self, latency: gst::ClockTime) {
         let mut state = lock(&self.0);

@@ -22,6 +22,7 @@ mod timer;
 pub use clock::{NoTime, StreamClock};
 pub use config::ClockConfig;
 pub use element::{ClockedElement, ClockedStream};
+pub use latency::PipelineLatency;
 pub(crate) use plumbing::{clocked_element_methods, clocked_object_methods};
 pub use properties::ClockProperties;
 pub use time_source::TimeSource;

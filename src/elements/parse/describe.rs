@@ -5,11 +5,27 @@ use uac_timecode::{AtcPacket, FrameRecord, LeapTable, Raster, Reader, Reading, S
 use crate::elements::messages::FrameMessage;
 use crate::meta::frame_anc::FrameAnc;
 use crate::meta::reader::BufferTimecode;
-use crate::meta::{stock, timecode};
+use crate::meta::{reference, stock, timecode};
 
 /// Returns the fields of the frame's `uactimecode` message, apart from those that depend on other frames or
 /// on the pipeline.
 pub fn describe(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<gst::Structure> {
+    let (mut message, leaps) = match of_timecode(buffer, leaps) {
+        Some((message, writers_leaps)) => (Some(message), writers_leaps),
+        None => (None, leaps.clone()),
+    };
+    if let Some(reference) = reference::ptp(buffer).filter(|reference| reference.basis.is_some())
+        && message.is_none_or(|message| message.day.is_none())
+    {
+        message = Some(FrameMessage::with_other_instant(message, reference, None));
+    }
+    let mut fields = message?.structure(&leaps);
+    fields.remove_fields(["discont", "running-time"]);
+    Some(fields)
+}
+
+/// Returns the message, and the leap seconds as the timecode's writer knew them.
+fn of_timecode(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<(FrameMessage, LeapTable)> {
     let anc = FrameAnc::of(buffer, Raster::Progressive);
     let packets = anc
         .packets
@@ -50,7 +66,5 @@ pub fn describe(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<gst::Struc
     message.unverified = message
         .start
         .is_some_and(|start| leaps.has_expired_at(start));
-    let mut fields = message.structure(&leaps);
-    fields.remove_fields(["discont", "running-time"]);
-    Some(fields)
+    Some((message, leaps))
 }

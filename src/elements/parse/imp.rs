@@ -8,6 +8,7 @@ use uac_media::host;
 use uac_timecode::LeapTable;
 
 use super::CAT;
+use super::other_instants::ReadMisb;
 use super::stream::Parser;
 use super::{describe, lead_in};
 use crate::base::filter::Stream;
@@ -23,6 +24,8 @@ pub struct Settings {
     pub rate: Option<String>,
     pub base_rate: Family,
     pub assume_uac: bool,
+    pub assume_time_of_day: bool,
+    pub misb: ReadMisb,
     pub confirm: bool,
     pub time_zone: Option<String>,
     pub leap_seconds_file: Option<String>,
@@ -41,11 +44,16 @@ pub struct UacTimecodeParse {
     #[property(name = "assume-uac", get, set, type = bool, member = assume_uac, mutable_ready,
         nick = "Assume UAC",
         blurb = "Give instants for dated timecode without the UAC flag too, as if it had it")]
+    #[property(name = "assume-time-of-day", get, set, type = bool, member = assume_time_of_day, mutable_ready,
+        nick = "Assume time of day",
+        blurb = "In a live pipeline, take a label without a date for the time of day in time-zone, if that is near to now")]
+    #[property(name = "misb", get, set, type = ReadMisb, member = misb, mutable_ready,
+        default, nick = "MISB", blurb = "Read MISB ST 0604 time stamps, on this timescale")]
     #[property(name = "confirm", get, set, type = bool, member = confirm, mutable_ready,
         nick = "Confirm",
         blurb = "Hold each frame until later words have confirmed its date and offset; this adds latency")]
     #[property(name = "time-zone", get, set, type = Option<String>, member = time_zone, mutable_playing,
-        nick = "Time zone", blurb = "The zone of timecode that has a date and no offset")]
+        nick = "Time zone", blurb = "The zone of timecode that has a date and no offset, and of assume-time-of-day")]
     #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
         nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
     #[property(name = "reference-timestamps", get, set, type = ReferenceKinds, member = reference_timestamps, mutable_playing,
@@ -66,6 +74,7 @@ impl FilterImpl for UacTimecodeParse {
         Jumps,
         BadPackets,
         BadTimecodes,
+        Distant,
     ];
     const IS_IN_PLACE: bool = true;
 

@@ -17,7 +17,9 @@ mod held;
 mod imp;
 mod lead_in;
 mod lost_sei;
+mod other_instants;
 mod stream;
+mod time_of_day;
 
 use std::sync::LazyLock;
 

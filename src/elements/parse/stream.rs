@@ -11,6 +11,7 @@ use super::confirmer::{self, Confirmer};
 use super::held::{Held, ReadFrame};
 use super::imp::Settings;
 use super::lead_in::LeadIn;
+use super::other_instants::OtherInstants;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::properties;
@@ -32,6 +33,7 @@ pub struct Parser {
     pub post_messages: bool,
     pub references: ReferenceKinds,
     ages: Ages,
+    other_instants: OtherInstants,
     leaps: LeapTable,
     reader: TimecodeReader,
     segment: Option<Segment>,
@@ -145,6 +147,13 @@ impl Parser {
             properties::parse_zone(&settings.time_zone)?,
         );
         let mut reader = TimecodeReader::new(leaps.clone(), rate, settings.base_rate.base());
+        let clock_zone = zone.clone().unwrap_or(Zone::UTC);
+        let other_instants = OtherInstants::new(
+            settings.misb,
+            settings.assume_time_of_day,
+            clock_zone,
+            leaps.clone(),
+        );
         reader.words = reader.words.assume_uac(settings.assume_uac).zone(zone);
         // The parser reports only what other equipment could read from the bits, so it ignores the date
         // that a stamper has left in our meta.
@@ -153,6 +162,7 @@ impl Parser {
             post_messages: settings.post_messages,
             references: settings.reference_timestamps,
             ages: Ages::default(),
+            other_instants,
             reader,
             leaps,
             segment: None,
@@ -169,6 +179,7 @@ impl Parser {
     /// only if upstream is known not to be live.
     pub fn begin(&mut self, is_live: Option<bool>) {
         self.ages.is_live = is_live == Some(true);
+        self.other_instants.is_live = is_live == Some(true);
         if is_live == Some(false) {
             self.lead_in.get_or_insert_default();
         }
@@ -178,6 +189,7 @@ impl Parser {
     }
 
     pub fn set_zone(&mut self, zone: Option<Zone>) {
+        self.other_instants.zone = zone.clone().unwrap_or(Zone::UTC);
         self.reader.words = self.reader.words.clone().zone(zone);
     }
 
@@ -225,7 +237,19 @@ impl Parser {
             (self.segment.as_ref()).and_then(|segment| segment.to_running_time(buffer.pts()));
         let leaps = found.dating.map(|dating| dating.leaps(&self.leaps));
         let unverified = self.write_metas(&mut buffer, found, leaps.as_ref(), out);
-        let Some(mut message) = FrameMessage::of(found, running_time) else {
+        let mut message = FrameMessage::of(found, running_time).map(|message| FrameMessage {
+            unverified,
+            ..message
+        });
+        if let Some(reference) = self.other_instants.find(&buffer, found, out) {
+            self.add_other_instant(&mut buffer, reference);
+            message = Some(FrameMessage::with_other_instant(
+                message,
+                reference,
+                running_time,
+            ));
+        }
+        let Some(mut message) = message else {
             gst::log!(CAT, obj = out.element, "no timecode at {running_time:?}");
             // Most ANC buffers hold only a part of a frame, so they are not counted as
             // unlabelled frames.
@@ -235,9 +259,9 @@ impl Parser {
             }
             return out.buffer(buffer);
         };
-        message.unverified = unverified;
-        let pts = found.timestamp;
-        let is_part_of_last = pts.is_some_and(|pts| self.note_frame_or_part(message.label, pts));
+        let timed_label = message.label.zip(found.timestamp);
+        let is_part_of_last =
+            timed_label.is_some_and(|(label, pts)| self.note_frame_or_part(label, pts));
         if is_part_of_last && is_anc {
             return out.buffer(buffer);
         }
@@ -248,10 +272,10 @@ impl Parser {
                     .measure(start, out.element, leaps.as_ref().unwrap_or(&self.leaps));
             out.stats.count(Counter::Instants);
         }
-        if pts.is_some() && !is_part_of_last {
+        if let Some((label, pts)) = timed_label.filter(|_| !is_part_of_last) {
             let frame = LabelledFrame {
-                timestamp: pts,
-                label: message.label,
+                timestamp: Some(pts),
+                label,
                 number: found.reading.and_then(|reading| reading.frame),
             };
             let (discont, jump) = self
@@ -266,6 +290,25 @@ impl Parser {
             out.message(structure());
         }
         out.buffer(buffer);
+    }
+
+    /// Replaces the buffer's times of day. The PTP reference is always added, because only it can say what the instant
+    /// rests on.
+    fn add_other_instant(&self, buffer: &mut gst::Buffer, reference: PtpReference) {
+        reference::remove_times_of_day(buffer.make_mut());
+        let duration = self
+            .reader
+            .frames
+            .format
+            .frame_duration()
+            .map(timestamps::interval);
+        reference::add_missing(
+            buffer,
+            self.references | ReferenceKinds::PTP,
+            reference,
+            duration,
+            &self.leaps,
+        );
     }
 
     /// Says whether a buffer is another field, line or slice of the last frame. If it is not, the buffer
@@ -362,6 +405,7 @@ impl Parser {
                 time,
                 unverified,
                 domain,
+                basis: None,
             },
             Some(rate.duration(1)),
             leaps,

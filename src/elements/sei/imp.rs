@@ -5,6 +5,8 @@ use gst::subclass::ElementMetadata;
 use gst_base::prelude::*;
 use gst_base::subclass::{BaseTransformMode, prelude::*};
 
+use uac_media::rules::misb::Timescale;
+
 use super::CAT;
 use super::stream::Inserter;
 use crate::base::outbox::Outbox;
@@ -16,6 +18,19 @@ use crate::caps::coded::{self, CodedVideo};
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub leap_seconds_file: Option<String>,
+    pub misb: WrittenMisb,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
+#[enum_type(name = "GstUacTimecodeSeiMisb")]
+pub enum WrittenMisb {
+    #[default]
+    #[enum_value(name = "Write no MISB time stamp")]
+    None = 0,
+    #[enum_value(name = "POSIX time, as most software writes it")]
+    Posix = 1,
+    #[enum_value(name = "MISP time of ST 0603.5, which is TAI - 8.000082 s")]
+    Misp = 2,
 }
 
 #[derive(Default, glib::Properties)]
@@ -23,6 +38,8 @@ pub struct Settings {
 pub struct UacTimecodeSei {
     #[property(name = "leap-seconds-file", get, set, type = Option<String>, member = leap_seconds_file, mutable_ready,
         nick = "Leap seconds file", blurb = properties::LEAP_SECONDS_FILE)]
+    #[property(name = "misb", get, set, type = WrittenMisb, member = misb, mutable_ready,
+        default, nick = "MISB", blurb = "Also write a MISB ST 0604 time stamp, on this timescale")]
     settings: Mutex<Settings>,
     inserter: Running<Inserter>,
 }
@@ -56,7 +73,12 @@ impl BaseTransformImpl for UacTimecodeSei {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
         let leaps = properties::load_leap_table(&settings.leap_seconds_file)?;
-        self.inserter.start(Inserter::new(leaps));
+        let misb = match settings.misb {
+            WrittenMisb::None => None,
+            WrittenMisb::Posix => Some(Timescale::Posix),
+            WrittenMisb::Misp => Some(Timescale::Misp),
+        };
+        self.inserter.start(Inserter::new(leaps, misb));
         Ok(())
     }
 

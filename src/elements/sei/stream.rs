@@ -1,6 +1,7 @@
 //! From a buffer's metas to SEI in its bytes.
 
 use uac_media::codec::Extras;
+use uac_media::rules::misb::{Stamp, Timescale};
 use uac_timecode::{FrameRecord, LeapTable};
 
 use super::CAT;
@@ -14,14 +15,16 @@ pub struct Inserter {
     leaps: LeapTable,
     pub reader: TimecodeReader,
     video: CodedVideo,
+    misb: Option<Timescale>,
 }
 
 impl Inserter {
-    pub fn new(leaps: LeapTable) -> Self {
+    pub fn new(leaps: LeapTable, misb: Option<Timescale>) -> Self {
         Self {
             reader: TimecodeReader::new(leaps.clone(), None, None),
             leaps,
             video: CodedVideo::default(),
+            misb,
         }
     }
 
@@ -51,12 +54,26 @@ impl Inserter {
             })
     }
 
+    fn misb_stamp(&self, record: &FrameRecord) -> Option<Stamp> {
+        let (timescale, leaps) = (self.misb?, record.dating?.leaps(&self.leaps));
+        let start = record.label.rate().start_of(record.frame(true)?);
+        let is_locked = record.frame(false).is_some();
+        Stamp::at(start, is_locked, timescale, &leaps)
+    }
+
     pub fn stamp(&mut self, buffer: &mut gst::BufferRef, out: &mut Outbox<'_>) {
         let record = self.record(buffer, out);
         gst::log!(CAT, obj = out.element, "writes {record:?}");
+        // A frame without an instant keeps any time stamp that it has.
+        let misb = record.and_then(|record| self.misb_stamp(&record));
+        let extras = Extras {
+            replaces_misb: misb.is_some(),
+            misb,
+            ..Extras::default()
+        };
         let mut bytes = Vec::with_capacity(buffer.size() + 128);
         let outcome = (self.video.stream().zip(buffer.map_readable().ok()))
-            .map(|(stream, old)| stream.stamp(&old, record, &Extras::default(), &mut bytes));
+            .map(|(stream, old)| stream.stamp(&old, record, &extras, &mut bytes));
         match outcome {
             Some(Ok((stamped, unstamped))) => {
                 (0..stamped + unstamped).for_each(|_| out.stats.count(Counter::Frames));

@@ -153,6 +153,7 @@ impl FilterImpl for UacTimecodeStamp {
         Slips,
         ClockSteps,
         StaleReferences,
+        BadPackets,
     ];
     const IS_IN_PLACE: bool = true;
 

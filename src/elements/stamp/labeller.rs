@@ -380,6 +380,7 @@ fn application_data(
 impl Stamp {
     pub fn reference(&self) -> Option<PtpReference> {
         Some(PtpReference {
+            basis: None,
             time: self.true_start?,
             unverified: self.unverified,
             domain: self.domain,
@@ -397,7 +398,7 @@ impl Stamp {
             start: self.frame.map(|frame| frame.start()),
             unverified: self.unverified,
             error_bound: self.error_bound,
-            ..FrameMessage::bare(self.label, running_time)
+            ..FrameMessage::bare(Some(self.label), running_time)
         }
     }
 }

@@ -5,21 +5,27 @@ use uac_timecode::{Interval, LeapTable};
 
 use super::source::Arrival;
 use crate::base::outbox::Outbox;
-use crate::base::stats::Notice;
+use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::{self, interval};
 use crate::clock::mapping::timescale::{self, Timescale, TimescaleSetting};
 use crate::clock::mapping::{
     ByReference, ClockReading, REFERENCE_LIFETIME, Reference, ReferenceMapper, ReferencedFrame,
 };
-use crate::elements::clocked::{ClockConfig, NoTime};
+use crate::elements::clocked::{ClockConfig, NoTime, TimeSource};
 use crate::meta::reader::Carrier;
-use crate::meta::{reference, timecode};
+use crate::meta::{other_references, reference, timecode};
+
+/// A stream that keeps inventing kinds of reference must not flood the bus.
+const MOST_UNKNOWN_KINDS: usize = 8;
 
 #[derive(Debug)]
 pub struct References {
     timescale: TimescaleSetting,
     leaps: LeapTable,
     mapper: ReferenceMapper,
+    takes_other_references: bool,
+    /// The user has been warned of these kinds of reference.
+    unknown_kinds: Vec<String>,
     has_segment_begun: bool,
     after_flush: Option<AfterFlush>,
 }
@@ -37,6 +43,8 @@ impl References {
             timescale: config.mapping.timescale,
             leaps: config.mapping.leaps.clone(),
             mapper: ReferenceMapper::default(),
+            takes_other_references: config.time_source == TimeSource::ReferenceMeta,
+            unknown_kinds: Vec::new(),
             has_segment_begun: false,
             after_flush: None,
         }
@@ -60,6 +68,7 @@ impl References {
     ) -> Result<ByReference, NoTime> {
         let is_first = !std::mem::replace(&mut self.has_segment_begun, true);
         let Some(mut reference) = self.find(frame) else {
+            self.warn_of_useless_references(frame.timed.buffer, out);
             if self.awaits_reference_after_flush(interval(frame.timed.pts)) {
                 return Ok(ByReference::InDoubt);
             }
@@ -93,6 +102,28 @@ impl References {
             .map_err(|cause| NoTime::Because(format!("its reference timestamp is no use: {cause}")))
     }
 
+    fn warn_of_useless_references(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) {
+        if buffer.meta::<gst::ReferenceTimestampMeta>().is_none() {
+            return;
+        }
+        if other_references::is_marked_as_damaged(buffer) {
+            out.trouble(
+                Counter::BadPackets,
+                "a frame's abs-capture-time is damaged, and is ignored",
+            );
+        }
+        for kind in other_references::unknown_kinds(buffer) {
+            if !self.unknown_kinds.contains(&kind) && self.unknown_kinds.len() < MOST_UNKNOWN_KINDS
+            {
+                out.warn(format!(
+                    "the reference timestamp {kind} is ignored, because its epoch is unknown: if it tells the time of \
+                     day, have it sent as timestamp/x-ptp, x-unix or x-ntp"
+                ));
+                self.unknown_kinds.push(kind);
+            }
+        }
+    }
+
     fn awaits_reference_after_flush(&mut self, pts: Interval) -> bool {
         let has_waited_enough = |flush: &mut AfterFlush| {
             (pts - *flush.first_pts.get_or_insert(pts)).abs() > REFERENCE_LIFETIME
@@ -116,6 +147,11 @@ impl References {
         if let Some(reference) = reference::find(frame.timed.buffer) {
             return Some(reference);
         }
+        if self.takes_other_references
+            && let Some(reference) = other_references::find(frame.timed.buffer)
+        {
+            return Some(reference);
+        }
         let incoming = frame.incoming?;
         if incoming.carrier != Carrier::StockMeta && parsed_position(frame.timed.buffer).is_none() {
             return None;
@@ -125,6 +161,7 @@ impl References {
             reading: ClockReading::Ptp(reading.start()?),
             duration: Some(reading.label.rate().duration(1)),
             domain: None,
+            is_tied_to_utc: true,
         })
     }
 

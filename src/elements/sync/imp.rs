@@ -4,6 +4,7 @@ use std::sync::{Arc, LazyLock, Mutex};
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
 use gst_video::DownstreamForceKeyUnitEvent;
+use uac_media::rules::display_order::REORDER_DEPTH;
 use uac_timecode::Interval;
 
 use super::mixer::Mixer;
@@ -15,10 +16,11 @@ use super::{CAT, audio, lead_in, upstream};
 use crate::base::filter::{Filter, FilterExt, FilterImpl, Stream};
 use crate::base::stats::Counter::{self, *};
 use crate::base::stats::Notice;
-use crate::base::{self, bad_setting, lock, properties};
+use crate::base::{self, bad_setting, downstream_elements, lock, properties};
 use crate::caps::video;
 use crate::elements::clocked::{
-    ClockConfig, ClockedElement, TimeSource, clocked_element_methods, clocked_object_methods,
+    ClockConfig, ClockedElement, PipelineLatency, TimeSource, clocked_element_methods,
+    clocked_object_methods,
 };
 
 const DEFAULT_DELAY: u64 = gst::ClockTime::SECOND.nseconds();
@@ -127,6 +129,36 @@ impl UacTimecodeSync {
             .seek(element.upcast_ref(), self.timeline.clone(), seek, seqnum)
         {
             return Err(gst::FlowError::Flushing);
+        }
+        Ok(())
+    }
+
+    /// A decoder tells its latency only once it has put out a picture, but the first frame's timestamp has to allow
+    /// for that latency. So a decoder downstream first gets copies of that frame, which it does not show.
+    fn prime_decoder(&self, first: &gst::Buffer) -> Result<(), gst::FlowError> {
+        if self.with_stream(Synchroniser::take_need_for_priming) != Some(true) {
+            return Ok(());
+        }
+        let (element, src) = (self.obj(), self.src_pad());
+        let is_decoder = |element: &gst::Element| {
+            element
+                .factory()
+                .is_some_and(|factory| factory.klass().contains("Decoder"))
+        };
+        if first.flags().contains(gst::BufferFlags::DELTA_UNIT)
+            || !downstream_elements(&src).iter().any(is_decoder)
+        {
+            return Ok(());
+        }
+        self.clocked.wait_for_time(self)?;
+        for _ in 0..=2 * REORDER_DEPTH {
+            if PipelineLatency::can_be_added_up(element.upcast_ref()) {
+                break;
+            }
+            self.work(|synchroniser, out| synchroniser.send_out_of_sight(first.clone(), out))
+                .flow?;
+            // This query returns only once the copy has passed any queue.
+            src.peer_query(&mut gst::query::Drain::new());
         }
         Ok(())
     }
@@ -265,6 +297,9 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        if self.placement() == Placement::Scheduled {
+            self.prime_decoder(&buffer)?;
+        }
         let mut flow = self.offer(Some(buffer))?;
         while let Some(Some(obstacle)) = self.with_stream(|synchroniser| synchroniser.obstacle()) {
             match obstacle {

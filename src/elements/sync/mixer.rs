@@ -8,10 +8,8 @@
 use gst::prelude::*;
 use uac_timecode::Interval;
 
+use crate::base::downstream_elements;
 use crate::base::timestamps::{clock_time, interval};
-
-/// No real pipeline has more elements than this before its mixer. The limit ends the search in a loop of elements.
-const MOST_ELEMENTS: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Mixer {
@@ -23,25 +21,17 @@ impl Mixer {
     /// Returns the mixer to which all frames from this source pad go with their timestamps unchanged.
     pub fn after(src: &gst::Pad) -> Option<Self> {
         let aggregator = glib::Type::from_name("GstVideoAggregator")?;
-        let mut src = src.clone();
-        for _ in 0..MOST_ELEMENTS {
-            let sink = src.peer()?;
-            if let Some(element) = sink.parent_element() {
-                if element.type_().is_a(aggregator) {
-                    let frame_duration = output_frame_duration(&element);
-                    return Some(Self { frame_duration });
-                }
-                if element
-                    .factory()
-                    .is_some_and(|factory| factory.name() == "videorate")
-                {
-                    return None;
-                }
-            }
-            let outputs = Vec::from_iter(sink.iterate_internal_links().into_iter().flatten());
-            [src] = outputs.try_into().ok()?;
-        }
-        None
+        let mut elements = downstream_elements(src).into_iter();
+        let retimes = |element: &gst::Element| {
+            element
+                .factory()
+                .is_some_and(|factory| factory.name() == "videorate")
+        };
+        let mixer =
+            elements.find(|element| element.type_().is_a(aggregator) || retimes(element))?;
+        (!retimes(&mixer)).then(|| Self {
+            frame_duration: output_frame_duration(&mixer),
+        })
     }
 
     /// Changes the times of a buffer that has been moved to its due time. Returns how far it has moved the buffer.

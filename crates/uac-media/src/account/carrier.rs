@@ -18,6 +18,8 @@ pub enum Carrier {
     Tag,
     /// Matroska can attach an ST 12-1 code word to each block.
     BlockAddition,
+    /// MISB ST 0604 gives each frame a time, and no label.
+    Misb,
 }
 
 impl Carrier {
@@ -43,6 +45,7 @@ impl Carrier {
             Self::Dv => "dv",
             Self::Tag => "tag",
             Self::BlockAddition => "block-addition",
+            Self::Misb => "misb",
         }
     }
 
@@ -58,6 +61,7 @@ impl Carrier {
             Self::Mdpm | Self::Dv => 5,
             Self::Gop => 6,
             Self::Ltc => 7,
+            Self::Misb => 8,
         }
     }
 

@@ -9,6 +9,7 @@ use crate::account::Carrier;
 use crate::account::{DateClaim, DateSource, FileRecord, PictureSize};
 use crate::metadata::avchd;
 use crate::rules::frame_rate::FrameRate;
+use crate::rules::misb;
 
 const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
@@ -101,6 +102,7 @@ fn picture(picture: h26x::Picture) -> Picture {
         file_record: payloads().find_map(|payload| FileRecord::parse(payload)?.ok()),
         camera: payloads()
             .find_map(|payload| Some(CameraTimecode::Word(Carrier::Mdpm, avchd::word(payload)?))),
+        misb: payloads().find_map(|payload| misb::Stamp::parse(payload)),
         recorded: recorded.map(|reading| DateClaim {
             source: DateSource::Mdpm,
             reading,
@@ -156,10 +158,13 @@ impl VideoStream for CodedStream {
         let edit = |payload: &mut Vec<u8>, record: &FrameRecord| {
             if payload.starts_with(&FrameRecord::UUID) {
                 payload.extend(&extras.tail);
+            } else if extras.replaces_misb && misb::is_stamp(payload) {
+                payload.clear();
             } else if extras.rewrites_camera_timecode {
                 avchd::set_label(payload, record.label);
             }
         };
+        self.add_to_next_picture(extras.misb.map(|stamp| stamp.to_payload(self.codec())));
         let (stamped, mut unstamped) = self.stamp_with(bytes, record, &edit, out)?;
         // Before the first SPS, the second field of a frame looks like a frame that has no timestamp.
         if stamped > 0

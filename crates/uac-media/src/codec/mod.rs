@@ -18,6 +18,7 @@ use uac_timecode::{CodeWord, Error, FrameRecord};
 use crate::account::Carrier;
 use crate::account::{DateClaim, FileRecord, PictureSize};
 use crate::rules::frame_rate::FrameRate;
+use crate::rules::misb;
 
 pub static CODECS: [&dyn Codec; 4] = [&h26x::H264, &h26x::H265, &mpeg2::Mpeg2, &dv::Dv];
 
@@ -87,6 +88,7 @@ pub struct Picture {
     /// This is the record together with its tail. Only a file's first frame may have a tail.
     pub file_record: Option<FileRecord>,
     pub camera: Option<CameraTimecode>,
+    pub misb: Option<Result<misb::Stamp, misb::Damaged>>,
     pub recorded: Option<DateClaim>,
     pub has_lost_its_sei: bool,
 }
@@ -98,12 +100,15 @@ pub enum CameraTimecode {
     Gop(mpeg2::GopTimecode),
 }
 
-/// Says what `uactc` writes into a frame besides the frame's record.
+/// Says what is written into a frame besides the frame's record.
 #[derive(Clone, Debug, Default)]
 pub struct Extras {
     /// These bytes are appended to the record.
     pub tail: Vec<u8>,
     pub rewrites_camera_timecode: bool,
+    /// This is true if the frame's MISB time stamps are removed, and `misb` is written in their place.
+    pub replaces_misb: bool,
+    pub misb: Option<misb::Stamp>,
 }
 
 /// Reads or stamps one video stream, in decoding order.

@@ -38,6 +38,8 @@ pub struct Found {
     /// This says whether the timestamps start afresh at this frame. If they do, only its label can be
     /// compared with the previous frame's.
     pub follows_splice: bool,
+    /// This is the instant of a carrier that states one without a label.
+    pub instant: Option<PtpTime>,
 }
 
 impl Found {
@@ -59,6 +61,7 @@ impl Found {
             dating: None,
             has_own_rate: true,
             follows_splice: false,
+            instant: None,
         }
     }
 
@@ -92,7 +95,8 @@ impl Found {
     }
 
     pub fn start(&self) -> Option<PtpTime> {
-        Some(self.label?.rate().start_of(self.frame?))
+        self.instant
+            .or_else(|| Some(self.label?.rate().start_of(self.frame?)))
     }
 
     pub fn labelled(&self) -> Option<LabelledFrame> {

@@ -26,6 +26,7 @@ pub use words::Words;
 
 pub use crate::account::Carrier;
 use crate::rules::look_ahead::WaitFor;
+use crate::rules::misb::Timescale;
 
 /// A listing may have at most this many streams, which is far more than any real capture or file has.
 const MOST_STREAMS: usize = 4096;
@@ -47,6 +48,13 @@ pub trait Listener {
     fn warning(&mut self, text: &str);
 }
 
+#[derive(Clone, Copy, Debug)]
+pub enum MisbListing {
+    Ignored,
+    WithoutInstants,
+    On(Timescale),
+}
+
 pub struct Listing<'a> {
     pub listener: &'a mut dyn Listener,
     pub leaps: LeapTable,
@@ -55,6 +63,7 @@ pub struct Listing<'a> {
     /// This is the rate that the user gave. It overrules the rate that a stream states.
     pub rate: Option<Rate>,
     pub wait_for: WaitFor,
+    pub misb: MisbListing,
     pub summaries: Vec<Summary>,
 }
 

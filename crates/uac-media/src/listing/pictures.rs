@@ -3,7 +3,7 @@
 use anyhow::Result;
 use uac_timecode::{FrameRecord, Interval, Label, Rate, Reading};
 
-use super::{Carrier, Found, Listing, StreamId, Words};
+use super::{Carrier, Found, Listing, MisbListing, StreamId, Words};
 use crate::codec::mpeg2::GopTimecode;
 use crate::codec::{CameraTimecode, CodedFrame};
 
@@ -11,6 +11,7 @@ use crate::codec::{CameraTimecode, CodedFrame};
 pub struct Pictures {
     name: String,
     sei: Option<StreamId>,
+    misb: Option<StreamId>,
     last_record: Option<FrameRecord>,
     words: Option<Words>,
     gop: Option<StreamId>,
@@ -24,6 +25,7 @@ impl Pictures {
         Self {
             name,
             sei: None,
+            misb: None,
             last_record: None,
             words: None,
             gop: None,
@@ -41,6 +43,7 @@ impl Pictures {
     ) -> Result<()> {
         let rate = listing.rate.or(rate);
         self.show_sei(frame, rate, listing)?;
+        self.show_misb(frame, listing)?;
         match frame.picture.camera {
             Some(CameraTimecode::Word(carrier, word)) => {
                 let name = || format!("{} {}", self.name, carrier.name());
@@ -67,6 +70,31 @@ impl Pictures {
             follows_splice: self.follows_splice,
             ..Found::new(carrier, frame.pts)
         }
+    }
+
+    fn show_misb(&mut self, frame: &CodedFrame, listing: &mut Listing<'_>) -> Result<()> {
+        let (Some(stamp), false) = (
+            frame.picture.misb,
+            matches!(listing.misb, MisbListing::Ignored),
+        ) else {
+            return Ok(());
+        };
+        let stream = listing.stream(&mut self.misb, &format!("{} misb", self.name))?;
+        let stamp = match stamp {
+            Ok(stamp) => stamp,
+            Err(cause) => {
+                listing.warn(cause);
+                listing.summary(stream).bad_timecodes += 1;
+                return Ok(());
+            }
+        };
+        let mut found = self.found(Carrier::Misb, frame);
+        match listing.misb {
+            MisbListing::On(timescale) => found.instant = stamp.instant(timescale, &listing.leaps),
+            _ => listing.warn("its MISB time stamps do not say their timescale, so they get no instants: give --misb posix or --misb misp"),
+        }
+        found.uac = stamp.is_locked && found.instant.is_some();
+        listing.add(stream, &found)
     }
 
     fn show_gop(

@@ -6,5 +6,6 @@ pub mod display_order;
 pub mod frame_rate;
 pub mod label_rate;
 pub mod look_ahead;
+pub mod misb;
 pub mod start_time;
 pub mod tolerances;

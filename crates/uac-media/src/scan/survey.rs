@@ -6,7 +6,7 @@ use uac_timecode::{LeapTable, Rate, Reader};
 use super::{Purpose, Scan};
 use crate::account::Account;
 use crate::input::Input;
-use crate::listing::{Fault, Found, Listener, Listing, StreamId, Summary};
+use crate::listing::{Fault, Found, Listener, Listing, MisbListing, StreamId, Summary};
 use crate::rules::look_ahead::WaitFor;
 use crate::sound::OpenDecoder;
 
@@ -73,6 +73,7 @@ impl Survey {
             reader: Reader::new(self.leaps.clone()),
             rate,
             wait_for: WaitFor::Confirmation,
+            misb: MisbListing::Ignored,
             summaries: Vec::new(),
         };
         let mut scan = Scan::new(self.purpose, listing, self.open_decoder);

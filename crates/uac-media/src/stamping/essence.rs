@@ -28,6 +28,7 @@ impl FrameStamper {
         let extras = Extras {
             tail: Vec::new(),
             rewrites_camera_timecode: job.options.per_frame,
+            ..Extras::default()
         };
         Self {
             stream: codec.open(),

@@ -265,7 +265,9 @@ impl Stamper {
         message: &FrameMessage,
         out: &mut Outbox<'_>,
     ) {
-        let (Some(start), Some(labeller)) = (message.start, &mut self.labeller) else {
+        let (Some(start), Some(label), Some(labeller)) =
+            (message.start, message.label, &mut self.labeller)
+        else {
             return;
         };
         self.key_units.count_frame();
@@ -273,7 +275,7 @@ impl Stamper {
         if let Some(interval) = NonZeroU32::new(self.controls.key_unit_interval) {
             is_due = self
                 .key_units
-                .is_due_by_number(message.label.rate().frame_at(start), interval);
+                .is_due_by_number(label.rate().frame_at(start), interval);
         }
         let timeline = labeller.local_timeline();
         if let Some(duration) = NonZeroU64::new(self.controls.key_unit_duration)

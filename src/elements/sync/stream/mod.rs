@@ -78,6 +78,7 @@ pub struct Synchroniser {
     blocked: Option<(Obstacle, Arrived)>,
     progress: Progress,
     is_raw: bool,
+    has_offered_priming: bool,
 }
 
 impl ClockedStream for Synchroniser {
@@ -213,6 +214,7 @@ impl Synchroniser {
             blocked: None,
             progress: Progress::default(),
             is_raw: true,
+            has_offered_priming: false,
         }
     }
 

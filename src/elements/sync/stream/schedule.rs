@@ -5,10 +5,12 @@ use uac_media::rules::tolerances::CALCULATION_ROUNDING;
 use uac_timecode::{Interval, PtpTime};
 
 use super::{Obstacle, Synchroniser};
+use crate::base::filter::Outcome;
 use crate::base::outbox::Outbox;
 use crate::base::timestamps::{clock_time, interval};
 use crate::elements::sync::frame::Arrived;
 use crate::elements::sync::live::Now;
+use crate::elements::sync::timeline::OUT_OF_SIGHT;
 
 /// A frame leaves this long before its running time, so that the elements downstream have time to start. A step
 /// of the clock cannot move a frame that has left.
@@ -45,6 +47,21 @@ impl Synchroniser {
             return self.seek_for(frame, due - join);
         }
         None
+    }
+
+    /// Returns true once, for the first frame of compressed video.
+    pub fn take_need_for_priming(&mut self) -> bool {
+        !std::mem::replace(&mut self.has_offered_priming, true) && !self.is_raw
+    }
+
+    pub fn send_out_of_sight(&mut self, mut buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
+        if let Some(segment) = &self.segment {
+            self.timeline
+                .lock()
+                .move_buffer(&mut buffer, segment, OUT_OF_SIGHT);
+            out.buffer(buffer);
+        }
+        Ok(())
     }
 
     /// Returns how long before this frame another frame may be due that has yet to leave.

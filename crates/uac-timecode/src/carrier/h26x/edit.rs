@@ -4,7 +4,8 @@ use super::timestamp::Outgoing;
 use super::{h264, h265};
 use crate::FrameRecord;
 
-/// Changes a `user_data_unregistered` payload, ours or another maker's, on a frame with this record.
+/// Changes a `user_data_unregistered` payload, ours or another maker's, on a frame with this record. A
+/// payload that is left empty is removed.
 pub(super) type UserDataEdit<'a> = &'a dyn Fn(&mut Vec<u8>, &FrameRecord);
 
 /// What is to change in one picture's SEI.
@@ -16,6 +17,8 @@ pub(super) struct Edit<'a> {
     pub header: Vec<u8>,
     pub timestamp: Option<Outgoing>,
     pub record: Option<FrameRecord>,
+    /// This is a further `user_data_unregistered` payload, which is written after the record.
+    pub other_user_data: Option<Vec<u8>>,
     /// Set while a `pic_timing` is still to be written.
     pub pic_timing: Option<h264::PicTimingSyntax>,
 }
@@ -39,7 +42,9 @@ impl Edit<'_> {
             USER_DATA_UNREGISTERED => {
                 self.frame
                     .inspect(|record| (self.user_data)(payload, record));
-                self.timestamp.is_none() || !payload.starts_with(&FrameRecord::UUID)
+                let is_replaced =
+                    self.timestamp.is_some() && payload.starts_with(&FrameRecord::UUID);
+                !is_replaced && !payload.is_empty()
             }
             _ => true,
         });
@@ -73,14 +78,17 @@ impl Edit<'_> {
                 payload
             }),
         );
-        [standard, own].into_iter().filter_map(|(kind, payload)| {
-            Some(sei::unit(
-                &self.header,
-                &[Message {
-                    kind,
-                    payload: payload?,
-                }],
-            ))
-        })
+        let other = (USER_DATA_UNREGISTERED, self.other_user_data.clone());
+        [standard, own, other]
+            .into_iter()
+            .filter_map(|(kind, payload)| {
+                Some(sei::unit(
+                    &self.header,
+                    &[Message {
+                        kind,
+                        payload: payload?,
+                    }],
+                ))
+            })
     }
 }

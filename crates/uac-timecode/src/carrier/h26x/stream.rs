@@ -39,6 +39,7 @@ pub struct CodedStream {
     period: u64,
     last_timestamp: ClockTimestamp,
     last_record: Option<FrameRecord>,
+    other_user_data: Option<Vec<u8>>,
 }
 
 impl CodedStream {
@@ -52,6 +53,7 @@ impl CodedStream {
             period: 0,
             last_timestamp: ClockTimestamp::default(),
             last_record: None,
+            other_user_data: None,
         }
     }
 
@@ -270,6 +272,12 @@ impl CodedStream {
         Ok(frames)
     }
 
+    /// Sets a `user_data_unregistered` payload that the next picture to be stamped gets too, unless it is a second field.
+    #[doc(hidden)]
+    pub fn add_to_next_picture(&mut self, payload: Option<Vec<u8>>) {
+        self.other_user_data = payload;
+    }
+
     fn edit_for<'a>(
         &mut self,
         first_slice: &[u8],
@@ -320,6 +328,10 @@ impl CodedStream {
                 )
             }),
             record: self.last_record.filter(|_| stands_alone),
+            other_user_data: self
+                .other_user_data
+                .take()
+                .filter(|_| !slice.is_second_field),
             pic_timing: slice
                 .pic_timing
                 .filter(|syntax| self.last_record.is_some() || syntax.gains_pic_struct()),

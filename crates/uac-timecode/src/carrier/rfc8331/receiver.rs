@@ -3,7 +3,7 @@ use std::collections::VecDeque;
 use rtp_types::RtpPacket;
 
 use super::Payload;
-use super::sequence::{Link, Sequencer};
+use super::sequence::{GREATEST_MISORDER, Link, Sequencer};
 use super::sources::Sources;
 use crate::error::error;
 use crate::{AncPacket, AtcPacket, Error, Field, Interval, Ticks};
@@ -121,9 +121,15 @@ impl<T> Receiver<T> {
             (packet.ssrc(), packet.sequence_number(), packet.timestamp());
         if !self.sources.is_followed(ssrc) {
             outcome.clone()?;
+            // A copy that lags looks like a sender that has started again, until both are seen to go on.
+            let reach = if self.sources.is_rival(ssrc) {
+                GREATEST_MISORDER
+            } else {
+                1
+            };
             ssrc = self
                 .sequencer
-                .continued_ssrc(sequence, timestamp)
+                .continued_ssrc(sequence, timestamp, reach)
                 .unwrap_or(ssrc);
         }
         if !self.sources.admit(ssrc, timestamp) {

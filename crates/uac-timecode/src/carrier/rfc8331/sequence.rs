@@ -7,7 +7,7 @@ use super::Losses;
 use crate::Ticks;
 
 /// A sequence number further back than this is a sender that has started again (RFC 3550, A.1).
-const GREATEST_MISORDER: i64 = 100;
+pub(super) const GREATEST_MISORDER: i64 = 100;
 const GREATEST_DROPOUT: i64 = 3000;
 const MOST_HELD: usize = 256;
 /// The ticks from one packet to the next, on average: several a field, down to one a frame at 23.976.
@@ -85,13 +85,14 @@ impl<T> Sequencer<T> {
         self.place(sequence, timestamp, packet, losses);
     }
 
-    /// Returns the stream's SSRC if this sequence number and this timestamp both belong close to its latest packet.
-    pub fn continued_ssrc(&self, sequence: u16, timestamp: u32) -> Option<u32> {
+    /// Returns the stream's SSRC if this sequence number and this timestamp fit the stream, at most `reach` packets
+    /// from its latest one.
+    pub fn continued_ssrc(&self, sequence: u16, timestamp: u32, reach: i64) -> Option<u32> {
         let (ssrc, due) = self.due?;
         let (steps, ticks) = (distance(due, sequence) + 1, elapsed(self.latest, timestamp));
         let longest = steps * PACKET_SPACING.end();
         let is_in_step = (longest.min(0)..=longest.max(0)).contains(&ticks);
-        (steps.abs() <= GREATEST_MISORDER && is_in_step).then_some(ssrc)
+        (steps.abs() <= reach && is_in_step).then_some(ssrc)
     }
 
     fn restart(&mut self, ssrc: u32, sequence: u16, timestamp: u32, losses: &mut Losses) {

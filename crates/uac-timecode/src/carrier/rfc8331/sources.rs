@@ -20,6 +20,10 @@ impl Sources {
         self.followed == Some(ssrc)
     }
 
+    pub fn is_rival(&self, ssrc: u32) -> bool {
+        self.rivals.iter().any(|(rival, _)| *rival == ssrc)
+    }
+
     /// Takes a packet that holds ANC, and says whether it is to be used.
     pub fn admit(&mut self, ssrc: u32, timestamp: u32) -> bool {
         if let Some(place) = self.rivals.iter().position(|(rival, _)| *rival == ssrc) {

@@ -15,8 +15,10 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use uac_media::container::{Datagram, read_datagrams};
 use uac_media::input::Input;
+use uac_media::listing::MisbListing;
 use uac_media::listing::{CaptureClock, Carrier, Listing, Summary};
 use uac_media::rules::look_ahead::WaitFor;
+use uac_media::rules::misb::Timescale;
 use uac_media::scan::{Purpose, Scan};
 use uac_timecode::{Interval, LeapTable, Reader, Zone};
 
@@ -44,6 +46,9 @@ pub struct Read {
     /// Print only the summary of each stream
     #[arg(short, long)]
     summary: bool,
+    /// The timescale of MISB ST 0604 time stamps, without which they get no instants
+    #[arg(long, value_name = "TIMESCALE", value_parser = ["posix", "misp"])]
+    misb: Option<String>,
     /// Give exit status 1 if there is any fault
     #[arg(long)]
     check: bool,
@@ -177,6 +182,11 @@ impl Read {
                 WaitFor::Date
             } else {
                 WaitFor::Confirmation
+            },
+            misb: match self.misb.as_deref() {
+                None => MisbListing::WithoutInstants,
+                Some("posix") => MisbListing::On(Timescale::Posix),
+                Some(_) => MisbListing::On(Timescale::Misp),
             },
             summaries: Vec::new(),
         };

@@ -3,20 +3,21 @@
 use std::fmt;
 
 use serde_json::{Value, json};
-use uac_media::listing::Found;
+use uac_media::listing::{Carrier, Found};
 use uac_timecode::{BindingCode, Label, LeapTable};
 
 use crate::records::{Record, text, zone_text};
 
 /// Formats the label. At a rate where several frames share one time address, the address on the wire is shown too.
 pub fn digits(found: &Found) -> impl fmt::Display {
-    let (label, address) = (found.label, found.address);
+    let (label, address, carrier) = (found.label, found.address, found.carrier);
     std::fmt::from_fn(move |f| match (label, address) {
         (Some(label), Some(address)) if label.rate().multiplier() > 1 => {
             write!(f, "{label} (address {address})")
         }
         (Some(label), _) => write!(f, "{label}"),
         (None, Some(address)) => write!(f, "address {address}"),
+        (None, None) if carrier == Carrier::Misb => f.write_str("time stamp"),
         (None, None) => f.write_str("unreadable"),
     })
 }
@@ -24,7 +25,7 @@ pub fn digits(found: &Found) -> impl fmt::Display {
 /// Says whether [`line()`] gives the same text for both timecodes.
 pub fn reads_alike(one: &Found, other: &Found) -> bool {
     let word = |found: &Found| (found.label, found.address, found.binary_groups);
-    let date = |found: &Found| (found.day, found.local, found.frame, found.dating);
+    let date = |found: &Found| (found.day, found.local, found.start(), found.dating);
     word(one) == word(other) && date(one) == date(other)
 }
 

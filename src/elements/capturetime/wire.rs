@@ -1,0 +1,44 @@
+//! Converts the extension's bytes. They hold an NTP timestamp, and may go on with a clock offset in the same units.
+
+use uac_timecode::UtcTime;
+
+use crate::meta::other_references::CaptureTime;
+use crate::meta::reference::FROM_1900_TO_1970;
+
+pub const LONGEST: usize = 16;
+const YEAR_2036: i64 = 2_082_758_400_000_000_000;
+const SECOND: i128 = 1_000_000_000;
+
+pub fn to_bytes(capture: CaptureTime) -> Vec<u8> {
+    let since_1900 = i128::from(capture.time.unix_nanos()) + i128::from(FROM_1900_TO_1970.nanos());
+    // The cast drops the era, as NTP does from 2036 on.
+    let timestamp = (((since_1900 << 32) + SECOND / 2) / SECOND) as u64;
+    let offset = capture.clock_offset.into_iter().flat_map(i64::to_be_bytes);
+    timestamp.to_be_bytes().into_iter().chain(offset).collect()
+}
+
+/// Returns `None` if the length is wrong, or if the timestamp is no calendar time.
+pub fn parse(bytes: &[u8], now: UtcTime) -> Option<CaptureTime> {
+    let (timestamp, rest) = bytes.split_first_chunk()?;
+    let clock_offset = match rest {
+        [] => None,
+        offset => Some(i64::from_be_bytes(offset.try_into().ok()?)),
+    };
+    let mut timestamp = i128::from(u64::from_be_bytes(*timestamp));
+    // A timestamp whose top bit is clear lies after 2036 (RFC 4330, 3). But a sender whose clock counts from its own
+    // start has such timestamps too, so they are believed only once this host's clock is nearly there.
+    if timestamp >> 63 == 0 {
+        if timestamp == 0 || now.unix_nanos() < YEAR_2036 {
+            return None;
+        }
+        timestamp += 1 << 64;
+    }
+    let since_1900 = (timestamp * SECOND + (1 << 31)) >> 32;
+    let since_1970 = (since_1900 - i128::from(FROM_1900_TO_1970.nanos()))
+        .try_into()
+        .ok()?;
+    Some(CaptureTime {
+        time: UtcTime::from_unix_nanos(since_1970),
+        clock_offset,
+    })
+}

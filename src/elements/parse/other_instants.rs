@@ -1,0 +1,234 @@
+//! Finds the instant of a frame whose timecode has none, from what other makers' streams carry.
+
+use gst::prelude::*;
+use uac_media::host;
+use uac_media::rules::misb::{Stamp, Timescale};
+use uac_media::rules::tolerances::LONGEST_TRANSIT;
+use uac_timecode::{Label, LeapTable, PtpTime, Zone};
+
+use super::time_of_day::Nearest;
+use crate::base::outbox::Outbox;
+use crate::base::stats::{Counter, Notice};
+use crate::meta::reader::{BufferTimecode, Carrier};
+use crate::meta::reference::{self, Basis, PtpReference};
+
+/// A stream is taken to have only undated labels once so many have come in a row.
+const UNDATED_IN_A_ROW: u32 = 3;
+/// A clock that reads between these two times, in 2001 and 2093, counts from 1970. Others count from the
+/// host's start, or from 1900.
+const FROM_1970: std::ops::Range<u64> = 1_000_000_000_000_000_000..3_900_000_000_000_000_000;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
+#[enum_type(name = "GstUacTimecodeParseMisb")]
+pub enum ReadMisb {
+    #[default]
+    #[enum_value(name = "Ignore MISB time stamps")]
+    None = 0,
+    #[enum_value(name = "In a live pipeline, the timescale that puts the stamp near to now")]
+    Auto = 1,
+    #[enum_value(name = "POSIX time, as most software writes it")]
+    Posix = 2,
+    #[enum_value(name = "MISP time of ST 0603.5, which is TAI - 8.000082 s")]
+    Misp = 3,
+}
+
+#[derive(Debug)]
+pub struct OtherInstants {
+    pub is_live: bool,
+    pub zone: Zone,
+    misb: ReadMisb,
+    assumes_time_of_day: bool,
+    leaps: LeapTable,
+    undated_in_a_row: u32,
+}
+
+impl OtherInstants {
+    pub fn new(misb: ReadMisb, assumes_time_of_day: bool, zone: Zone, leaps: LeapTable) -> Self {
+        Self {
+            is_live: false,
+            zone,
+            misb,
+            assumes_time_of_day,
+            leaps,
+            undated_in_a_row: 0,
+        }
+    }
+
+    pub fn find(
+        &mut self,
+        buffer: &gst::BufferRef,
+        found: &BufferTimecode,
+        out: &mut Outbox<'_>,
+    ) -> Option<PtpReference> {
+        let undated = found
+            .reading
+            .filter(|reading| reading.day.is_none() && !reading.uac && !reading.may_yet_be_dated());
+        self.undated_in_a_row = undated.map_or(0, |_| self.undated_in_a_row.saturating_add(1));
+        let by_misb = match found.misb {
+            Some(Ok(stamp)) => self.by_misb(stamp, buffer, out),
+            Some(Err(cause)) if self.misb != ReadMisb::None => {
+                out.trouble(Counter::BadTimecodes, cause);
+                None
+            }
+            _ => None,
+        };
+        let (time, basis) = by_misb.or_else(|| {
+            let time = self.by_time_of_day(undated?.label, found.carrier, buffer, out)?;
+            Some((time, Basis::Assumed))
+        })?;
+        Some(PtpReference {
+            unverified: self.leaps.has_expired_at(time),
+            basis: Some(basis),
+            ..PtpReference::new(time, None)
+        })
+    }
+
+    /// Returns the host's time, and then the pipeline clock's if that may be PTP time.
+    fn times_now(&self, element: &gst::Element) -> Vec<PtpTime> {
+        let reads_utc = |clock: &gst::Clock| {
+            clock.type_() == gst::SystemClock::static_type()
+                && clock.property::<gst::ClockType>("clock-type") == gst::ClockType::Realtime
+        };
+        let by_pipeline = element
+            .clock()
+            .filter(|clock| !reads_utc(clock))
+            .map(|clock| clock.time().nseconds());
+        let by_pipeline = by_pipeline
+            .filter(|time| FROM_1970.contains(time))
+            .map(PtpTime::from_nanos);
+        self.leaps
+            .ptp(host::now())
+            .ok()
+            .into_iter()
+            .chain(by_pipeline)
+            .collect()
+    }
+
+    fn by_misb(
+        &self,
+        stamp: Stamp,
+        buffer: &gst::BufferRef,
+        out: &mut Outbox<'_>,
+    ) -> Option<(PtpTime, Basis)> {
+        let timescale = match self.misb {
+            ReadMisb::Posix => Timescale::Posix,
+            ReadMisb::Misp => Timescale::Misp,
+            ReadMisb::Auto if self.is_live => self.timescale_near_to_now(stamp, out)?,
+            ReadMisb::None if reference::find(buffer).is_some() => return None,
+            ReadMisb::None | ReadMisb::Auto => {
+                let text = "the frames have MISB time stamps, which give no instants until their timescale is known: set \
+                            misb=posix or misb=misp, or in a live pipeline misb=auto";
+                out.notice(Notice::UnreadMisb, text);
+                return None;
+            }
+        };
+        let Some(time) = stamp.instant(timescale, &self.leaps) else {
+            out.trouble(
+                Counter::BadTimecodes,
+                "a MISB time stamp lies before 1972: set the clock of its sender",
+            );
+            return None;
+        };
+        Some((
+            time,
+            if stamp.is_locked {
+                Basis::Misb
+            } else {
+                Basis::UnlockedMisb
+            },
+        ))
+    }
+
+    fn timescale_near_to_now(&self, stamp: Stamp, out: &mut Outbox<'_>) -> Option<Timescale> {
+        for now in self.times_now(out.element) {
+            for timescale in [Timescale::Posix, Timescale::Misp] {
+                let instant = stamp.instant(timescale, &self.leaps);
+                if instant.is_some_and(|instant| (now - instant).abs() <= LONGEST_TRANSIT) {
+                    return Some(timescale);
+                }
+            }
+        }
+        let text = "a MISB time stamp is far from now on both timescales, and gets no instant: check both clocks, or set \
+                    misb=posix or misb=misp";
+        out.trouble(Counter::Distant, text);
+        None
+    }
+
+    fn by_time_of_day(
+        &self,
+        label: Label,
+        carrier: Carrier,
+        buffer: &gst::BufferRef,
+        out: &mut Outbox<'_>,
+    ) -> Option<PtpTime> {
+        if !self.assumes_time_of_day {
+            self.suggest_time_of_day(label, carrier, buffer, out);
+            return None;
+        }
+        if !self.is_live {
+            let text = "assume-time-of-day does nothing, because upstream is not live and so today's date says nothing about \
+                        it: give a recording its date with uactc stamp --date";
+            out.notice(Notice::UndatedLabels, text);
+            return None;
+        }
+        // POSIX clocks never show second 60, so such a label is a count and no reading.
+        let nearest = self
+            .nearest(label, out.element)
+            .filter(|_| label.seconds() < 60)?;
+        if nearest.is_near() {
+            return Some(nearest.instant);
+        }
+        let advice = match nearest.fitting_offset() {
+            Some(offset) => format!("time-zone={offset} would fit"),
+            None => "no zone would fit, so check both clocks".into(),
+        };
+        let side = if nearest.age.nanos() < 0 {
+            "ahead of"
+        } else {
+            "behind"
+        };
+        let text = format_args!(
+            "the label {label} is {} s {side} the time of day, and gets no instant: {advice}",
+            nearest.age.abs()
+        );
+        out.trouble(Counter::Distant, text);
+        None
+    }
+
+    /// Goes by the first clock that the label is near to, or else by the last clock.
+    fn nearest(&self, label: Label, element: &gst::Element) -> Option<Nearest> {
+        let times = self.times_now(element).into_iter();
+        let candidates = Vec::from_iter(
+            times.filter_map(|now| Nearest::to(now, label, &self.zone, &self.leaps)),
+        );
+        candidates
+            .iter()
+            .find(|candidate| candidate.is_near())
+            .or(candidates.last())
+            .copied()
+    }
+
+    fn suggest_time_of_day(
+        &self,
+        label: Label,
+        carrier: Carrier,
+        buffer: &gst::BufferRef,
+        out: &mut Outbox<'_>,
+    ) {
+        if !self.is_live
+            || self.undated_in_a_row != UNDATED_IN_A_ROW
+            || reference::find(buffer).is_some()
+        {
+            return;
+        }
+        // A plant's ANC often holds a tape's count, so there the advice is given only if it would work.
+        let would_fit = || {
+            self.nearest(label, out.element)
+                .is_some_and(|nearest| nearest.fitting_offset().is_some())
+        };
+        if matches!(carrier, Carrier::StandardSei | Carrier::StockMeta) || would_fit() {
+            let text = "the labels have no date, and so no instants: if they are the time of day, set assume-time-of-day=true";
+            out.notice(Notice::UndatedLabels, text);
+        }
+    }
+}

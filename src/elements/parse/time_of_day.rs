@@ -1,0 +1,74 @@
+//! Reads a label that has no date as a reading of a clock, which is how phones and contribution encoders write it.
+
+use uac_media::rules::tolerances::LONGEST_TRANSIT;
+use uac_timecode::{Interval, Label, LeapTable, PtpTime, UtcOffset, UtcTime, Zone};
+
+const SECOND: i64 = 1_000_000_000;
+const DAY: i64 = 86_400 * SECOND;
+const QUARTER_HOUR: i64 = 900 * SECOND;
+
+/// Holds the instant nearest to now at which the clock of a zone showed a label.
+#[derive(Clone, Copy, Debug)]
+pub struct Nearest {
+    pub instant: PtpTime,
+    /// Now is this long after `instant`.
+    pub age: Interval,
+    offset: UtcOffset,
+}
+
+fn since_midnight(label: Label) -> Interval {
+    let rate = label.rate();
+    // Drop-frame digits keep up with the clock only by leaving labels out, so they are a count of frames.
+    if rate.is_drop_frame() {
+        return rate.duration(label.index().0.into());
+    }
+    let seconds = (i64::from(label.hours()) * 60 + i64::from(label.minutes())) * 60
+        + i64::from(label.seconds());
+    Interval::from_nanos(seconds * SECOND) + rate.duration(label.frames().into())
+}
+
+/// Moves a distance by whole days, until it is at most 12 hours either way.
+fn within_half_a_day(nanos: i64) -> i64 {
+    (nanos + DAY / 2).rem_euclid(DAY) - DAY / 2
+}
+
+impl Nearest {
+    pub fn to(now: PtpTime, label: Label, zone: &Zone, leaps: &LeapTable) -> Option<Self> {
+        let unix_now = leaps.utc(now).unix_nanos();
+        let with_the_offset_at = |time: PtpTime| {
+            let offset = zone.offset_at(time, leaps).ok()?.offset;
+            let local_now = unix_now + i64::from(offset.seconds()) * SECOND;
+            let ahead =
+                within_half_a_day(since_midnight(label).nanos() - local_now.rem_euclid(DAY));
+            let instant = leaps.ptp(UtcTime::from_unix_nanos(unix_now + ahead)).ok()?;
+            let age = now - instant;
+            Some(Self {
+                instant,
+                age,
+                offset,
+            })
+        };
+        // DST may have changed while the frame was on its way, or the sender's clock may be ahead of ours.
+        let candidates = [now - LONGEST_TRANSIT, now + LONGEST_TRANSIT]
+            .into_iter()
+            .filter_map(with_the_offset_at);
+        candidates.min_by_key(|candidate| candidate.age.abs())
+    }
+
+    pub fn is_near(&self) -> bool {
+        self.age.abs() <= LONGEST_TRANSIT
+    }
+
+    /// Returns the UTC offset at which the label would be near to now, if there is one.
+    pub fn fitting_offset(&self) -> Option<UtcOffset> {
+        let exact = i64::from(self.offset.seconds()) * SECOND - self.age.nanos();
+        let rounded = (exact + QUARTER_HOUR / 2).div_euclid(QUARTER_HOUR) * QUARTER_HOUR;
+        if (exact - rounded).abs() > LONGEST_TRANSIT.nanos() {
+            return None;
+        }
+        // Offsets that are a day apart show the same digits, so the one from -10:00 to +13:45 is named.
+        let most_western = -10 * 3600 * SECOND;
+        let in_use = (rounded - most_western).rem_euclid(DAY) + most_western;
+        UtcOffset::from_seconds((in_use / SECOND) as i32).ok()
+    }
+}
