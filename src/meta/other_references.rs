@@ -82,6 +82,25 @@ pub fn add_capture_time(buffer: &mut gst::BufferRef, capture: CaptureTime) {
     ReferenceTimestampMeta::add(buffer, &caps, clock_time(since_1900), None);
 }
 
+/// Replaces an `abs-capture-time` reference that `is_right` rejects with one that states `time`.
+pub fn correct_capture_time(
+    buffer: &mut gst::Buffer,
+    time: UtcTime,
+    is_right: impl Fn(UtcTime) -> bool,
+) {
+    let mut metas = buffer.iter_meta::<ReferenceTimestampMeta>();
+    if !metas.any(|meta| is_capture_time(&meta) && !time_of(&meta).is_some_and(&is_right)) {
+        return;
+    }
+    let clock_offset = capture_time(buffer).and_then(|old| old.clock_offset);
+    let buffer = buffer.make_mut();
+    super::remove(buffer, |meta| {
+        meta.downcast_ref()
+            .is_some_and(|meta| is_capture_time(meta))
+    });
+    add_capture_time(buffer, CaptureTime { time, clock_offset });
+}
+
 pub fn mark_as_damaged(buffer: &mut gst::BufferRef) {
     if !is_marked_as_damaged(buffer) {
         ReferenceTimestampMeta::add(

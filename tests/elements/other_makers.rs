@@ -481,3 +481,18 @@ fn a_stock_feed_a_misb_feed_and_ours_show_one_moment_on_a_wall_across_midnight()
     let agreeing = wall.chunks(64 * 192 * 3 / 2).filter(agrees).count();
     assert!(agreeing > 120, "{agreeing}");
 }
+
+#[test]
+fn the_partial_timestamps_of_h264parse_are_read_rightly_after_midnight() {
+    let run = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=2026-12-20T23:59:59Z ! {X264} option-string=pic-struct=1 ! video/x-h264,stream-format=avc \
+         ! h264parse update-timecode=true ! identity name=wire ! uactimecodeparse post-messages=true ! fakesink",
+        test_source(75, "25/1")
+    ));
+    strip_metas(&run.by_name("wire"), false);
+    let seconds = ["23:59:59", "00:00:00", "00:00:01"];
+    let expected = seconds
+        .iter()
+        .flat_map(|second| (0..25).map(move |frame| format!("{second}:{frame:02}")));
+    assert_eq!(run.play().labels(), Vec::from_iter(expected));
+}

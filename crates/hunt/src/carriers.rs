@@ -100,7 +100,8 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
 pub fn through_rtp_timestamps(random: &mut Rng, plan: &mut Plan) {
     // The receiver needs instants that are near to its clock. `rtpvrawdepay` refuses interlaced video, and a
     // pause would put the packets' arrivals before their instants.
-    let is_on_the_clock = matches!(plan.truth, Truth::Captured) && plan.is_live;
+    let is_on_the_clock =
+        matches!(plan.truth, Truth::Captured) && plan.is_live && !plan.has_only_packets;
     if !is_on_the_clock
         || plan.is_interlaced
         || plan.has_fields
@@ -126,6 +127,7 @@ pub fn through_rtp_timestamps(random: &mut Rng, plan: &mut Plan) {
 /// Says whether every frame has a label of its own, so that a stamper can make the same labels from instants alone.
 fn has_one_label_a_frame(plan: &Plan) -> bool {
     plan.has_constant_rate
+        && !plan.has_only_packets
         && !plan.is_resampled
         && !plan.has_fields
         && plan.label_shifts.is_empty()

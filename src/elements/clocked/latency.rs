@@ -39,7 +39,7 @@ impl PipelineLatency {
 
     /// Says whether every element of the pipeline can tell its latency now.
     pub fn can_be_added_up(element: &gst::Element) -> bool {
-        add_up(element).is_some()
+        add_up(element, Answers::Final).is_some()
     }
 
     /// Takes the value of a latency event.
@@ -55,12 +55,12 @@ impl PipelineLatency {
         if before.is_up_to_date {
             return before.known;
         }
-        let mut sum = add_up(element);
+        let mut sum = add_up(element, Answers::Final);
         if sum.is_none() && before.known.is_none() && before.frames_without_answer == 0 {
             // A drain query is serialized, so it returns only once our caps have passed through any queue
             // downstream. The encoders there can then tell their latency.
             src.peer_query(&mut gst::query::Drain::new());
-            sum = add_up(element);
+            sum = add_up(element, Answers::Final);
         }
         let mut state = lock(&self.0);
         if sum.is_none()
@@ -82,13 +82,20 @@ impl PipelineLatency {
             known, announced, ..
         } = *lock(&self.0);
         known
-            .or_else(|| add_up(element).max(announced))
+            .or_else(|| add_up(element, Answers::AsTheyAre).max(announced))
             .unwrap_or_default()
     }
 }
 
+/// Says whether a sum may use the answer of an element that has yet to learn its own latency.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Answers {
+    Final,
+    AsTheyAre,
+}
+
 /// Returns the greatest latency that any sink needs, which is what the pipeline will choose.
-fn add_up(element: &gst::Element) -> Option<Interval> {
+fn add_up(element: &gst::Element, answers: Answers) -> Option<Interval> {
     let Some(bin) = pipeline_of(element) else {
         return Some(Interval::ZERO);
     };
@@ -102,14 +109,18 @@ fn add_up(element: &gst::Element) -> Option<Interval> {
     for child in bin.iterate_recurse() {
         let child = child.ok()?;
         if child.element_flags().contains(gst::ElementFlags::SINK) && !child.is::<gst::Bin>() {
-            greatest = greatest.max(needed_by(&child)?);
+            let needed = needed_by(&child, answers);
+            if needed.is_none() && answers == Answers::Final {
+                return None;
+            }
+            greatest = greatest.max(needed.unwrap_or_default());
         }
     }
     Some(interval(greatest))
 }
 
 /// Returns `None` if the sink, or an element that feeds it, cannot tell its latency yet.
-fn needed_by(sink: &gst::Element) -> Option<gst::ClockTime> {
+fn needed_by(sink: &gst::Element, answers: Answers) -> Option<gst::ClockTime> {
     let mut query = gst::query::Latency::new();
     if !sink.query(&mut query) {
         answer_before_preroll(sink.downcast_ref()?, &mut query)?;
@@ -117,6 +128,9 @@ fn needed_by(sink: &gst::Element) -> Option<gst::ClockTime> {
     let (is_live, needed, _) = query.result();
     if !is_live {
         return Some(gst::ClockTime::ZERO);
+    }
+    if answers == Answers::AsTheyAre {
+        return Some(needed);
     }
     // Once data has reached a sink, every element on its way has told its latency.
     let waiting = sink.sink_pads().into_iter().filter(|pad| !has_segment(pad));

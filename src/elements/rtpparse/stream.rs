@@ -107,7 +107,8 @@ impl RtpParser {
             Some((_, timing)) => timing,
             None => self.timing_of(header.timestamp, arrival, out),
         };
-        self.last = Some((key, timing));
+        // The marker ends a frame, and the next frame needs a reference even if its timestamp is the same.
+        self.last = (!header.marker).then_some((key, timing));
         let timing = timing?;
         self.note_age(arrival - timing.running_time, out);
 

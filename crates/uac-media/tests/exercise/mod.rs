@@ -79,6 +79,7 @@ pub fn file(bytes: &[u8], container: &str) -> Stamped {
     let leaps = LeapTable::built_in();
     let scan = |purpose, input: &mut Input| {
         let listing = Listing {
+            misb: uac_media::listing::MisbListing::On(uac_media::rules::misb::Timescale::Misp),
             listener: &mut Budget(0),
             leaps: leaps.clone(),
             reader: Reader::new(leaps.clone()),

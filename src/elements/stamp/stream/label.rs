@@ -17,7 +17,7 @@ use crate::elements::stamp::labeller::Stamp;
 use crate::elements::stamp::start_time::TimedBuffer;
 use crate::meta::reader::{BufferTimecode, Carrier};
 use crate::meta::reference::PtpReference;
-use crate::meta::{frame_anc, reference};
+use crate::meta::{frame_anc, other_references, reference};
 
 /// Two reference timestamps that are this close differ only by the rounding of their formats.
 const SAME_TIME: Interval = Interval::from_nanos(100_000);
@@ -205,7 +205,13 @@ impl Stamper {
             };
             let is_right = |time: PtpTime| time == start || is_the_source(time);
             let duration = labeller.format.frame_duration().map(interval);
-            reference::correct(buffer, start, duration, labeller.leaps(), is_right);
+            let leaps = labeller.leaps();
+            reference::correct(buffer, start, duration, leaps, is_right);
+            if self.source.in_use() == TimeSource::ReferenceMeta {
+                other_references::correct_capture_time(buffer, leaps.utc(start), |time| {
+                    leaps.ptp(time).is_ok_and(is_right)
+                });
+            }
         }
         labeller.attach(buffer.make_mut(), stamp, field, out);
         if let Some(reference) = stamp.reference() {

@@ -44,11 +44,36 @@ impl ClockTimestamp {
         })
     }
 
-    pub(super) fn completed_from(mut self, earlier: &Self) -> Self {
-        for (unit, earlier) in self.clock.iter_mut().zip(earlier.clock) {
+    /// Fills in the units that a partial timestamp leaves out. H.264, D.2.3, takes them from the earlier timestamp,
+    /// but GStreamer's `h264parse` leaves out the leading units that are zero. The two differ only at midnight, so
+    /// the reading that lies nearer to the earlier timestamp is taken.
+    pub(super) fn completed_from(self, earlier: &Self) -> Self {
+        let (mut inherited, mut zeroed) = (self, self);
+        for (unit, earlier) in inherited.clock.iter_mut().zip(earlier.clock) {
             *unit = unit.or(earlier);
         }
-        self
+        zeroed.clock = self.clock.map(|unit| unit.or(Some(0)));
+        if earlier.clock[0] == Some(23)
+            && zeroed.distance_from(earlier) < inherited.distance_from(earlier)
+        {
+            return zeroed;
+        }
+        inherited
+    }
+
+    /// Returns roughly how many frames lie between two complete timestamps, by the shorter way round the clock.
+    fn distance_from(&self, other: &Self) -> i64 {
+        let frames_in_a_second = i64::from(self.frames.max(other.frames).max(29)) + 1;
+        let count = |timestamp: &Self| {
+            let [hours, minutes, seconds] = timestamp
+                .clock
+                .map(|unit| i64::from(unit.unwrap_or_default()));
+            ((hours * 60 + minutes) * 60 + seconds) * frames_in_a_second
+                + i64::from(timestamp.frames)
+        };
+        let day = 86_400 * frames_in_a_second;
+        let forward = (count(self) - count(other)).rem_euclid(day);
+        forward.min(day - forward)
     }
 
     /// Whether it claims to count drop-frame at a rate that has no drop frame.
