@@ -1,4 +1,4 @@
-project('gst-plugin-uactimecode', version: '0.1.0', license: 'MIT', meson_version: '>= 1.0')
+project('gst-plugin-uactimecode', version: '0.1.1', license: 'MIT', meson_version: '>= 1.0')
 
 pkg_config = find_program('pkg-config')
 run_command(pkg_config, '--print-errors', '--exists', 'gstreamer-video-1.0 >= 1.22', check: true)

@@ -357,12 +357,16 @@ fn capture_times_are_written_in_both_lengths() {
 
 #[test]
 fn capture_times_of_both_lengths_label_frames_only_on_request() {
-    for bytes in ["eed225a080000000", "eed225a080000000ffffffffc0000000"] {
+    // The `str0m` crate wrote these bytes for 2026-12-20T11:00:00.08Z, and for 11:00:00.04 with an offset of -0.25 s.
+    for (bytes, expected) in [
+        ("eed233b0147ae000", "11:00:00:02"),
+        ("eed233b00a3d7000ffffffffc0000000", "11:00:00:01"),
+    ] {
         let label =
             |stamper| stock_label(&vp8_receiver(stamper).pass(vp8_packet(0, &unhex(bytes))));
-        assert_eq!(label("time-source=reference-meta").unwrap(), "10:00:00:13");
+        assert_eq!(label("time-source=reference-meta").unwrap(), expected);
         let by_the_clock = vp8_receiver("").pass(vp8_packet(0, &unhex(bytes)));
-        assert!(ptp_time(&by_the_clock).absdiff(TEN) > 60 * SECOND);
+        assert!(ptp_time(&by_the_clock).absdiff(TEN + HOUR) > 60 * SECOND);
     }
 }
 

@@ -7,7 +7,7 @@
 //!     ! 'application/x-rtp,extmap-1=(string)"http://www.webrtc.org/experiments/rtp-hdrext/abs-capture-time"' ! fakesink
 //! ```
 //!
-//! Since: 0.2
+//! Since: 0.1.1
 
 mod imp;
 mod wire;

@@ -6,7 +6,7 @@
 //! gst-launch-1.0 audiotestsrc is-live=true num-buffers=15 ! rtpL24pay ! uacrtpstamp ! fakesink
 //! ```
 //!
-//! Since: 0.2
+//! Since: 0.1.1
 
 mod audio;
 mod imp;

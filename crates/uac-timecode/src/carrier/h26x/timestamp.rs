@@ -45,15 +45,15 @@ impl ClockTimestamp {
     }
 
     /// Fills in the units that a partial timestamp leaves out. H.264, D.2.3, takes them from the earlier timestamp,
-    /// but GStreamer's `h264parse` leaves out the leading units that are zero. The two differ only at midnight, so
-    /// the reading that lies nearer to the earlier timestamp is taken.
+    /// but GStreamer's `h264parse` leaves out the leading units that are zero. The two differ only around the hour
+    /// after midnight, so the reading that lies nearer to the earlier timestamp is taken.
     pub(super) fn completed_from(self, earlier: &Self) -> Self {
         let (mut inherited, mut zeroed) = (self, self);
         for (unit, earlier) in inherited.clock.iter_mut().zip(earlier.clock) {
             *unit = unit.or(earlier);
         }
         zeroed.clock = self.clock.map(|unit| unit.or(Some(0)));
-        if earlier.clock[0] == Some(23)
+        if earlier.clock[0].is_some()
             && zeroed.distance_from(earlier) < inherited.distance_from(earlier)
         {
             return zeroed;
