@@ -1,4 +1,4 @@
-//! ANC as a stream of its own: GStreamer's `meta/x-st-2038`.
+//! Builds and reads the caps of ANC that travels as a stream of its own, in GStreamer's `meta/x-st-2038`.
 //!
 //! ST 2038 has no rate, so our caps add the frame rate and interlace mode of the video.
 
@@ -8,10 +8,10 @@ use super::video::VideoFormat;
 
 const MEDIA_TYPE: &str = "meta/x-st-2038";
 
-/// How much one buffer holds.
+/// The alignment says how much ANC one buffer holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Alignment {
-    /// A frame or, if it is flagged as one, a field.
+    /// A buffer holds the ANC of a whole frame, or of one field if the buffer has field flags.
     #[default]
     Frame,
     Line,
@@ -21,7 +21,7 @@ pub enum Alignment {
 impl Alignment {
     const NAMES: [&str; 3] = ["frame", "line", "packet"];
 
-    /// The largest that downstream takes.
+    /// Returns the largest alignment that downstream accepts.
     pub fn choose(allowed: &gst::Caps) -> Self {
         let takes = |alignment: &Self| allowed.can_intersect(&caps(*alignment, None, None));
         [Self::Frame, Self::Line, Self::Packet]
@@ -58,13 +58,13 @@ pub fn caps(
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct AncFormat {
-    /// That of the video which it goes with.
+    /// This is the format of the video that the ANC belongs to.
     pub video: VideoFormat,
     pub alignment: Alignment,
 }
 
 impl AncFormat {
-    /// `None` for any other kind of stream.
+    /// Returns `None` if the caps are not `meta/x-st-2038`.
     pub fn from_caps(caps: &gst::CapsRef) -> Option<Self> {
         let structure = caps.structure(0).filter(|caps| caps.has_name(MEDIA_TYPE))?;
         let mut video = VideoFormat::from_caps(caps);
@@ -72,13 +72,14 @@ impl AncFormat {
         let alignment = match structure.get("alignment") {
             Ok("frame") => Alignment::Frame,
             Ok("line") => Alignment::Line,
-            // Caps that do not say may have anything in a buffer.
+            // If the caps state no alignment, a buffer may hold as little as one packet.
             _ => Alignment::Packet,
         };
         Some(Self { video, alignment })
     }
 
-    /// Whether a buffer is the last of its frame, or of its field if it is flagged as one.
+    /// Says whether a buffer is the last of its frame. For a buffer with field flags, says whether it is the last of
+    /// its field.
     pub fn ends_unit(&self, buffer: &gst::BufferRef) -> bool {
         let may_end_only_a_field =
             self.video.raster != Raster::Progressive && self.video.field_of(buffer).is_none();

@@ -1,4 +1,4 @@
-//! The raw audio that carries LTC.
+//! Describes the raw audio that carries LTC, and converts its samples.
 
 // F32 samples and decibels are floats by definition. No time is computed here.
 #![allow(clippy::float_arithmetic)]
@@ -12,7 +12,7 @@ pub fn caps() -> AudioCapsBuilder<gst::caps::NoFeature> {
         .rate_range(*SAMPLE_RATES.start() as i32..=*SAMPLE_RATES.end() as i32)
 }
 
-/// The 32-bit sample at this level in dBFS.
+/// Converts a level in dBFS to the value of a 32-bit sample.
 pub fn peak(decibels: f64) -> i32 {
     (10_f64.powf(decibels / 20.0) * f64::from(i32::MAX)) as i32
 }

@@ -1,9 +1,9 @@
-//! Compressed video in a codec that can carry timecode.
+//! Describes compressed video whose codec can carry timecode.
 
 use uac_media::codec::{self, CODECS, VideoStream};
 use uac_timecode::Error;
 
-/// Whole frames of any such codec.
+/// Returns caps for every codec that can carry timecode, with one whole access unit in each buffer.
 pub fn caps() -> gst::Caps {
     let of = |name: &str| {
         gst::Structure::builder(name)
@@ -16,13 +16,13 @@ pub fn caps() -> gst::Caps {
         .collect()
 }
 
-/// The stream that the last caps described, with its media type.
+/// This holds the media type of the latest caps, and the reader of that codec's bitstream.
 #[derive(Debug, Default)]
 pub struct CodedVideo(Option<(&'static str, Box<dyn VideoStream>)>);
 
 impl CodedVideo {
-    /// Gives the codec data that the stream needs once it is stamped. Parameter sets that were met
-    /// in the stream itself still hold.
+    /// Takes new caps, and returns the codec data that the stream needs once it is stamped. If the codec has not
+    /// changed, the parameter sets that were found in the bitstream are kept.
     pub fn set_caps(&mut self, caps: &gst::CapsRef) -> Result<Option<gst::Buffer>, Error> {
         let old = self.0.take();
         let codec = |caps: &gst::StructureRef| {

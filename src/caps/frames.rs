@@ -1,7 +1,7 @@
-//! Which frame, or field of a frame, each buffer is.
+//! Works out which frame, or which field of a frame, each buffer holds.
 //!
-//! Raw video says so in its flags. H.264 and H.265 say so only in their slice headers, and their caps
-//! may give the rate of the fields.
+//! Raw video marks a field in the buffer's flags. H.264 and H.265 mark a field only in their slice headers, and their
+//! caps may give the field rate in place of the frame rate.
 
 use uac_media::codec::Picture;
 use uac_media::rules::frame_rate::FrameRate;
@@ -13,7 +13,7 @@ use super::video::VideoFormat;
 
 #[derive(Clone, Debug, Default)]
 pub struct FramePart {
-    /// `None` for a whole frame.
+    /// This is `None` if the buffer holds a whole frame.
     pub field: Option<Field>,
     /// This is the timestamp of the whole frame, even if the buffer is its second field.
     pub pts: Option<gst::ClockTime>,
@@ -22,7 +22,7 @@ pub struct FramePart {
 
 #[derive(Debug, Default)]
 pub struct Frames {
-    /// As the caps give it, and as the buffers so far have corrected it.
+    /// The format comes from the caps, and is corrected if the buffers turn out to be coded field by field.
     pub format: VideoFormat,
     pub is_anc: bool,
     pub coded: CodedVideo,
@@ -41,7 +41,7 @@ impl Frames {
         self.is_anc = anc.is_some();
         self.says_progressive =
             (caps.structure(0)).is_some_and(|caps| caps.get("interlace-mode") == Ok("progressive"));
-        // Without its codec data, its pictures go unread.
+        // An error is ignored here. If the codec data is damaged, the stream's pictures are just not read.
         let _ = self.coded.set_caps(caps);
     }
 
@@ -49,7 +49,8 @@ impl Frames {
         self.last_first_field = None;
     }
 
-    /// Every buffer has to pass here once, in order. Progressive video is mapped only for its SEI.
+    /// Returns which part of a frame a buffer holds. The caller must pass every buffer exactly once, in order. If the
+    /// caps say that the video is progressive, the buffer's bytes are read only if `wants_sei` is true.
     pub fn examine(&mut self, buffer: &gst::BufferRef, wants_sei: bool) -> FramePart {
         let stream = (self.coded.stream()).filter(|_| wants_sei || !self.says_progressive);
         let pictures = stream.and_then(|stream| Some(stream.read(&buffer.map_readable().ok()?)));
@@ -89,7 +90,8 @@ impl Frames {
         }
     }
 
-    /// A second field may have its first field's timestamp, its own, or none.
+    /// Returns the timestamp of the frame that a second field belongs to. The field's buffer may have the first field's
+    /// timestamp, a timestamp of its own, or no timestamp.
     fn frame_of_second_field(&self, pts: Option<gst::ClockTime>) -> Option<gst::ClockTime> {
         let (Some(pts), Some(frame)) = (pts, self.format.frame_duration()) else {
             return self.last_first_field;

@@ -1,4 +1,4 @@
-//! The kinds of stream that the elements take and give, as their caps describe them.
+//! Builds and reads the caps of each kind of stream that the elements take and give.
 
 pub mod anc;
 pub mod audio;

@@ -1,8 +1,8 @@
-//! The rows of a raw picture that hold VITC, and their samples in any common format.
+//! Finds the rows of a raw picture that hold VITC, and reads and writes their samples in any common pixel format.
 
 use gst_video::{VideoColorRange, VideoFormat, VideoFrameRef, VideoInfo, prelude::*};
 
-/// Those whose samples are whole bytes or little-endian bit fields.
+/// Returns the supported pixel formats, whose samples are whole bytes or little-endian bit fields.
 pub fn caps() -> gst::Caps {
     use VideoFormat::*;
     let yuv = [
@@ -20,8 +20,8 @@ pub fn caps() -> gst::Caps {
         .build()
 }
 
-/// Only a picture that includes the vertical blanking has the standard's lines: 14 and 16 of 525,
-/// and 19 and 21 of 625. Any other has its top rows filled.
+/// Returns the rows that carry VITC. Only a picture that includes the vertical blanking has the standard's lines, which
+/// are 14 and 16 of 525, and 19 and 21 of 625. In any other picture, the top rows are used.
 pub fn vitc_rows(height: u32) -> Vec<u32> {
     let (first_line, vitc_line) = match height {
         512 => (7, 14),
@@ -35,7 +35,7 @@ pub fn vitc_rows(height: u32) -> Vec<u32> {
         .into()
 }
 
-/// Where in its row a sample lies.
+/// This says where one sample lies within its row.
 struct Sample {
     bytes: std::ops::Range<usize>,
     shift: u32,
@@ -46,7 +46,7 @@ impl Sample {
     fn at(info: &VideoInfo, component: usize, x: usize) -> Self {
         let format = info.format_info();
         if info.format() == VideoFormat::V210 {
-            // Three to a word, in the order U Y V Y.
+            // v210 packs three samples into each 32-bit word, in the order U Y V Y.
             let place = [2 * x + 1, 4 * x, 4 * x + 2][component];
             let start = place / 3 * 4;
             return Self {
@@ -87,7 +87,7 @@ impl Sample {
     }
 }
 
-/// The plane of a component, and where in that its samples for a row of the picture start.
+/// Returns the plane that holds a component, and the byte offset in that plane at which a row of the picture starts.
 fn row_start<T>(frame: &VideoFrameRef<T>, component: usize, row: u32) -> Option<(u32, usize)> {
     let format = frame.format_info();
     let plane = format.plane()[component];
@@ -95,7 +95,7 @@ fn row_start<T>(frame: &VideoFrameRef<T>, component: usize, row: u32) -> Option<
     Some((plane, stride * (row >> format.h_sub()[component]) as usize))
 }
 
-/// A row's luma, or its green, in eight bits.
+/// Replaces `levels` with a row's luma, in eight bits. For an RGB picture, the green component is read instead.
 pub fn read_row(
     frame: &VideoFrameRef<&gst::BufferRef>,
     row: u32,
@@ -110,7 +110,7 @@ pub fn read_row(
     Some(())
 }
 
-/// Fills a row with greys, from 0 for black to 255 for VITC's white, which is 80 % of the picture's.
+/// Fills a row with greys. A level of 0 is black, and 255 is VITC's white, which is 80 % of the picture's white.
 pub fn write_row(
     frame: &mut VideoFrameRef<&mut gst::BufferRef>,
     row: u32,

@@ -130,6 +130,6 @@ pub fn onto_the_grid(time: PtpTime, rate: Option<Rate>) -> PtpTime {
 
 /// Returns how long after its frame's RTP timestamp a second field's timestamp lies.
 pub fn second_field_delay(frame_duration: gst::ClockTime) -> Ticks {
-    // The nanosecond makes up for rounding down twice.
+    // The extra nanosecond makes up for rounding down, first in the frame's duration and then in halving it.
     Ticks::from(interval(frame_duration / 2) + Interval::from_nanos(1))
 }

@@ -1,4 +1,4 @@
-//! What the elements need to know of video caps.
+//! Reads what the elements need to know from video caps.
 
 use gst_video::{VideoBufferFlags, prelude::*};
 use uac_media::rules::tolerances::CONTAINER_ROUNDING;
@@ -6,7 +6,7 @@ use uac_timecode::{Field, Raster, Rate};
 
 use crate::base::timestamps::{Segment, clock_time, interval};
 
-/// Formats whose frames come in the order in which they are shown.
+/// The frames of these formats arrive in the order in which they are shown.
 const IN_ORDER: &[&str] = &[
     "video/x-raw",
     "video/x-bayer",
@@ -38,7 +38,8 @@ const REORDERED: &[&str] = &[
     "video/x-wmv",
 ];
 
-/// Raw or compressed video in any memory. Not ANY, which a demuxer's audio pad would link to.
+/// Returns caps for raw or compressed video in any kind of memory. ANY caps would not do, because a demuxer's audio pad
+/// would link to them.
 pub fn caps() -> gst::Caps {
     let mut caps = gst::Caps::builder_full_with_any_features();
     for name in IN_ORDER.iter().chain(REORDERED) {
@@ -49,13 +50,13 @@ pub fn caps() -> gst::Caps {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct VideoFormat {
-    /// `None` if it is variable or not stated.
+    /// This is `None` if the frame rate is variable or is not stated.
     pub frame_rate: Option<(u32, u32)>,
     timecode_rate: Option<Rate>,
     pub raster: Raster,
     height: u32,
     pub may_reorder: bool,
-    /// Whether each buffer may be a single field.
+    /// This is true if a buffer may hold a single field.
     pub has_field_buffers: bool,
     is_bottom_field_first: bool,
 }
@@ -88,9 +89,10 @@ impl VideoFormat {
         }
     }
 
-    /// The same stream, once it has turned out to be coded field by field at `stream_rate`.
+    /// Returns the corrected format of a stream that has turned out to be coded field by field. `stream_rate` is the
+    /// frame rate that the bitstream states.
     pub fn of_field_pictures(mut self, stream_rate: Option<Rate>) -> Self {
-        // Nothing interlaced has more than 30 frames a second.
+        // No interlaced format has more than 30 frames a second, so a higher rate in the caps may be the field rate.
         let counts_fields = |rate: &Rate| {
             rate.nominal() > 30 && stream_rate.is_none_or(|own| own.nominal() < rate.nominal())
         };
@@ -103,17 +105,17 @@ impl VideoFormat {
         self
     }
 
-    /// The frame rate, if it is one that has timecode.
+    /// Returns the frame rate, or `None` if timecode is not defined at that rate.
     pub fn timecode_rate(&self) -> Option<Rate> {
         self.timecode_rate
     }
 
-    /// Whether the video has a frame for every label of `rate`.
+    /// Says whether the video has exactly one frame for every label of `rate`.
     pub fn runs_at(&self, rate: Rate) -> bool {
         (self.timecode_rate()).is_some_and(|own| own.fraction() == rate.fraction())
     }
 
-    /// Which field a buffer is, if it is not a whole frame.
+    /// Returns which field a buffer holds, or `None` if the buffer holds a whole frame.
     pub fn field_of(&self, buffer: &gst::BufferRef) -> Option<Field> {
         let flags = self.has_field_buffers.then(|| buffer.video_flags())?;
         let is_first = flags.contains(VideoBufferFlags::TFF) != self.is_bottom_field_first;
@@ -144,7 +146,8 @@ impl VideoFormat {
         if segment.start() != Some(pts) || self.has_field_buffers {
             return pts;
         }
-        // A rate that has no timecode is the mean of frames that differ in length.
+        // If timecode is not defined at the caps' rate, that rate is taken to be the average of frames that differ in
+        // length. A short buffer is then no sign of a cut.
         let (Some(rate), Some(duration)) = (self.timecode_rate, buffer.duration()) else {
             return pts;
         };
@@ -157,7 +160,8 @@ impl VideoFormat {
         pts.saturating_sub(clock_time(cut))
     }
 
-    /// The timestamp of the frame that a buffer is, or is a field of.
+    /// Returns the timestamp of the frame that a buffer belongs to. For a second field, this is half a frame before the
+    /// buffer's own timestamp.
     pub fn frame_pts(&self, buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
         let pts = buffer
             .pts()

@@ -72,7 +72,8 @@ fn is_writable(packet: &gst::BufferRef, length: usize) -> bool {
     found.is_some_and(|(memories, _)| packet.is_memory_range_writable(memories))
 }
 
-/// Gives the first bytes a memory of their own. Writing to memory that is shared, as after a `tee`, would copy all of it.
+/// Moves the first `length` bytes into a memory of their own. The packet's memory may be shared, as after a `tee`, and
+/// writing to shared memory would copy the payload too.
 fn detach_header(packet: &mut gst::BufferRef, length: usize) {
     let mut header = vec![0; length];
     let rest = packet.copy_region(gst::BufferCopyFlags::MEMORY, length..);

@@ -6,7 +6,7 @@ use uac_timecode::Label;
 #[derive(Debug, Default)]
 pub struct HalvingDetector {
     last: Option<Label>,
-    /// These are the last three steps between labels, in frames, with the oldest step first.
+    /// The labels last advanced by these three steps, in frames, with the oldest step first.
     steps: [i64; 3],
     is_halved: bool,
 }

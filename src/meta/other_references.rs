@@ -1,7 +1,8 @@
 //! Reads and writes the reference timestamps that a stamper takes only with `time-source=reference-meta`.
 //!
-//! They are those of NDI and of WebRTC's `abs-capture-time`. If `auto` took them too, installing this plugin's
-//! header extension, or upgrading the plugin, would change the labels of pipelines that are already in use.
+//! The references in question come from NDI and from WebRTC's `abs-capture-time`. If `time-source=auto` took them too,
+//! installing this plugin's header extension, or upgrading the plugin, would change the labels of pipelines that are
+//! already in use.
 
 use gst::ReferenceTimestampMeta;
 use uac_timecode::{Interval, UtcTime};
@@ -11,7 +12,7 @@ use crate::base::timestamps::{clock_time, interval};
 use crate::clock::mapping::{ClockReading, Reference};
 
 const NDI_TIME: &str = "timestamp/x-ndi-timestamp";
-/// An NDI sender may put any number here, so it is no instant.
+/// An NDI sender may put any number in its timecode field, so this reference is not used as an instant.
 const NDI_TIMECODE: &str = "timestamp/x-ndi-timecode";
 /// A header extension has no bus on which to warn, so it leaves this on the frame for a stamper to report.
 const DAMAGED: &str = "timestamp/x-uac-damaged-capture-time";

@@ -69,7 +69,7 @@ struct Options {
 struct Tally {
     passed: u64,
     failed: u64,
-    /// These cases hang or fail in the same way without our elements.
+    /// This counts the cases that hang or fail in the same way without our elements.
     failed_in_stock_elements: u64,
     frames: u64,
     unlabelled: u64,

@@ -4,8 +4,8 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 
 use gst::prelude::*;
 
-/// These properties take turns between two values. Any other property may change what is right, so it
-/// is set to the value that it has.
+/// Each property in this list alternates between its two values. Changing any other property could change the expected
+/// output, so such a property is only set to the value that it already has.
 const HARMLESS_VALUES: &[(&str, [&str; 2])] = &[
     ("font-desc", ["Sans 12", "Monospace 16"]),
     ("format", ["{utc} {user-bits}", "{timecode}"]),

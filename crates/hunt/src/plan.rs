@@ -32,7 +32,7 @@ pub struct Plan {
     pub store: PathBuf,
     /// The video takes this chain, which is written in the syntax of `gst-launch-1.0`.
     pub chain: String,
-    /// These further chains begin or end at named elements.
+    /// Each branch is a further chain that begins or ends at a named element.
     pub branches: Vec<String>,
     pub clips: Vec<Clip>,
     pub hooks: Vec<(String, Hook)>,

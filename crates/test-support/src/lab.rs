@@ -60,8 +60,9 @@ impl Lab {
         })
     }
 
-    /// The same, if GStreamer's PTP helper can run in it. From 1.24 on that raises its own
-    /// priority, which in a user namespace works only if real root has done so already.
+    /// Builds a lab as [`Self::new`] does, but skips the test if GStreamer's PTP helper cannot run there. From
+    /// GStreamer 1.24 on, the helper raises its own priority, which works in a user namespace only if real root has
+    /// already raised it.
     pub fn for_ptp() -> Option<Self> {
         let check =
             format!("! pkg-config --atleast-version=1.24 gstreamer-1.0 || {RAISE_PRIORITY}");

@@ -74,7 +74,7 @@ pub fn plugin_directory() -> &'static Path {
         let directory = build_directory().join("test-plugin");
         std::fs::create_dir_all(&directory).unwrap();
         let link = directory.join("libgstuactimecode.so");
-        // It may be there from an earlier run.
+        // An error is ignored, because the link may exist from an earlier run.
         let _ = std::os::unix::fs::symlink("../deps/libgstuactimecode.so", &link);
         directory
     });

@@ -53,7 +53,7 @@ pub fn old_zone_data_warning(text: &str) -> Option<String> {
         name = TimeZone::try_system().ok()?.iana_name()?.into();
     }
     let name = TimeZone::get(&name).ok()?.iana_name()?.to_owned();
-    // These zones have fixed offsets, which no government can change.
+    // UTC and the `Etc/` zones have fixed offsets, so old zone data cannot make them wrong.
     if name.starts_with("Etc/") || ["UTC", "GMT", "UCT", "Universal", "Zulu"].contains(&&*name) {
         return None;
     }

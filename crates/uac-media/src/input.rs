@@ -25,7 +25,7 @@ enum Source {
 
 pub struct Input {
     pub path: PathBuf,
-    /// These are the first bytes of the input, after any gzip compression has been undone.
+    /// The head is the first bytes of the input, after any gzip compression has been undone.
     pub head: Vec<u8>,
     source: Source,
     buffer: Vec<u8>,

@@ -18,7 +18,7 @@ const PROMPT_REQUEST_INTERVAL: Interval = Interval::from_millis(125);
 const MOST_PROMPT_REQUESTS: u8 = 8;
 /// A path that has brought no time is tried again after this long.
 const AVOIDANCE: Interval = Interval::from_millis(60_000);
-/// These bytes of an Announce hold all that the best master clock algorithm compares.
+/// This range of an Announce message holds the fields that the best master clock algorithm compares.
 const COMPARED_BYTES: std::ops::Range<usize> = 47..63;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -96,7 +96,7 @@ pub struct Follower {
     other_domain: Option<u8>,
     /// The first lock waits until then, so that every master has had time to announce.
     election_ends: Option<Interval>,
-    /// These were the candidates at the last election, with what was compared of them.
+    /// Each candidate of the last election is kept here, as its path and the `COMPARED_BYTES` of its Announce.
     last_candidates: Vec<(Path, Vec<u8>)>,
     exchange: Option<Exchange>,
     /// This is when the exchange began, or last gave a time.

@@ -42,7 +42,7 @@ impl Path {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct HeardAnnounce {
     pub announce: Announce,
-    /// These bytes are the message without its TLVs, for `statime` to compare.
+    /// The raw message is kept without its TLVs, for `statime` to compare.
     pub bytes: [u8; ANNOUNCE_BYTES],
     pub interval: Interval,
     heard_at: Interval,

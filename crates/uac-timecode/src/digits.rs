@@ -1,8 +1,9 @@
-//! Decimal fields of fixed width. A capture has millions of labels, and `write!` pads slowly.
+//! Writes decimal fields of fixed width. A capture has millions of labels, and `write!` pads slowly.
 
 use std::fmt;
 
-/// Writes `pattern` with each of `fields`, a value and the place of its last digit, over its zeros.
+/// Writes `pattern` with numbers filled in over its zeros. Each item of `fields` is a value and the index
+/// in `pattern` of that value's last digit.
 pub(crate) fn write<const N: usize>(
     f: &mut fmt::Formatter<'_>,
     mut pattern: [u8; N],

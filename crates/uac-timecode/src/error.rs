@@ -1,26 +1,26 @@
 use std::fmt;
 
-/// Why a value was refused. The text names the value, the cause and, where there is one, the way
-/// out.
+/// Says why a value was refused. The message names the value, the cause and, where there is one, the remedy.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,
     message: Box<str>,
 }
 
-/// The class of an [`Error`]. Each function's "Errors" section names those that it gives.
+/// Classifies an [`Error`]. Each function's "Errors" section names the kinds that the function returns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// Text that is in none of the accepted forms.
+    /// The text is in none of the accepted forms.
     Syntax,
-    /// A value that timecode cannot hold.
+    /// The value is outside what timecode can hold.
     OutOfRange,
-    /// A label or local time that never occurs.
+    /// The label, date or time never occurs.
     Nonexistent,
-    /// A label or local time that occurs twice, where the clocks go back.
+    /// The input has more than one meaning. For example, a label or local time occurs twice where the
+    /// clocks go back.
     Ambiguous,
-    /// Wire or file data that fails its own checks.
+    /// Data from the wire or from a file fails its own checks.
     Corrupt,
 }
 
@@ -31,7 +31,7 @@ impl Error {
         Self { kind, message }
     }
 
-    /// The class of this error.
+    /// Returns the class of this error.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }

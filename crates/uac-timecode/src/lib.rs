@@ -1,4 +1,4 @@
-//! UTC-aligned SMPTE timecode, after the ST 12-4 draft of January 2024.
+//! This crate implements UTC-aligned SMPTE timecode, following the ST 12-4 draft of January 2024.
 //!
 //! A label is a pure function of time: the same instant, rate and zone give the same 64 bits on
 //! any machine, and the bits give back the instant. This crate holds that arithmetic and the wire
@@ -29,27 +29,28 @@
 //!
 //! | Type | Is | Converts to and from |
 //! |---|---|---|
-//! | [`UtcTime`] | An instant as UTC names it, with second 60 | Text, `SystemTime`, [`jiff::Timestamp`] |
+//! | [`UtcTime`] | A UTC date and time, which may be in second 60 | Text, `SystemTime`, [`jiff::Timestamp`] |
 //! | [`PtpTime`] | An instant without leap seconds, from which frames are counted | [`UtcTime`], by a [`LeapTable`] |
 //! | [`Moment`] | A time as someone wrote it, which may still need a zone or a rate | From text |
 //! | [`Interval`] | The signed distance between two instants | `Duration`, [`jiff::SignedDuration`] |
 //! | [`Day`] | A date | Text, [`jiff::civil::Date`] |
 //! | [`TimecodeDay`] | Where one date's labels begin and end | |
 //! | [`UtcOffset`] | An offset from UTC | Text, [`jiff::tz::Offset`] |
-//! | [`LocalOffset`] | Such an offset, and whether it includes daylight saving time | |
+//! | [`LocalOffset`] | An offset from UTC, and whether it includes daylight saving time | |
 //! | [`Zone`] | The rule that gives each instant its offset | From an offset as text, or a [`jiff::tz::TimeZone`] |
 //! | [`Rate`] | Frames a second, and whether the labels are drop-frame | Text. Print it with `{:#}` to keep non-drop |
 //! | [`Label`] | Hours, minutes, seconds and frames, at the full rate | Text |
 //! | [`Address`] | The digits in a code word, which count at no more than 30 a second | |
 //! | [`CodeWord`] | The 64 bits that are sent | |
 //! | [`Frame`] | Everything that the writer knows of a frame: its number, date, offset and label | |
-//! | [`Reading`] | As much of that as a [`Reader`] has learnt from the words so far | |
+//! | [`Reading`] | What a [`Reader`] has learnt about a frame from the words so far | |
 //! | [`FrameRecord`] | A label and its word with a [`Dating`], so that one frame alone gives its instant | Bytes for SEI and files |
-//! | [`Dating`] | The date, the offset and TAI - UTC in such a record | |
+//! | [`Dating`] | The date, the offset and TAI - UTC in a `FrameRecord` | |
 //!
 //! # How the parts fit
 //!
-//! Writing timecode goes down this table as far as a carrier, and the reader leads back up.
+//! When timecode is written, the data passes through these folders from the top down as far as `carrier`.
+//! The `reader` folder does the reverse.
 //!
 //! | Folder | Holds | Start at |
 //! |---|---|---|
@@ -57,14 +58,15 @@
 //! | `time` | Instants, leap seconds, dates and zones | [`PtpTime`], [`LeapTable`], [`Zone`] |
 //! | `rate` | From an instant to a frame number | [`Rate`] |
 //! | `count` | From a frame number to a date and a label | [`Timeline`], [`Label`] |
-//! | `word` | From those to the 64 bits | [`CodeWord`] |
+//! | `word` | From a date and a label to the 64 bits | [`CodeWord`] |
 //! | `carrier` | The bits in ANC, audio and files | [`AtcPacket`], [`ltc`], [`h26x`], [`mp4`] |
 //! | `reader` | From received words to dates and instants | [`Reader`] |
 //!
 //! # Limits
 //!
-//! Not supported: dates before 1972 or after 2149-06-06, and UTC offsets that are no multiple of
-//! 15 minutes. The formats cannot hold them.
+//! The crate does not support dates before 1972, when UTC and TAI did not differ by whole seconds. It
+//! also does not support dates after 2149-06-06, or UTC offsets that are not a multiple of 15 minutes,
+//! because the formats cannot hold them.
 
 #![forbid(unsafe_code)]
 #![warn(clippy::missing_errors_doc)]

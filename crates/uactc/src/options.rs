@@ -54,7 +54,7 @@ pub struct RateOptions {
     base_rate: Option<Family>,
 }
 
-/// These are the rate options of a command whose files may state their own rate.
+/// A command uses these rate options if its files may state their own rate.
 #[derive(Args)]
 pub struct OptionalRate {
     /// Frames a second, such as 25 or 29.97ndf [default: that of the file]

@@ -61,8 +61,8 @@ fn inert(cell: String) -> String {
     }
 }
 
-/// These control characters are let through, because our own text contains line breaks. The caller must pass any
-/// text from the user through [`printable`] before it puts that text in a line.
+/// Line ends are the only control characters that are let through, because our own text contains them. The caller must
+/// pass any text from the user through [`printable`] before it puts that text in a line.
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
 /// Replaces every control character, so that text from a file or from its name cannot steer the terminal.

@@ -7,7 +7,7 @@ use uac_timecode::{BinaryGroups, CodeWord, Frame, Interval, Label, LeapTable, Lo
 pub struct Record {
     /// This text is printed when neither `--json` nor `--csv` is given.
     pub text: String,
-    /// These fields are printed with `--json` or `--csv`.
+    /// The fields are printed when `--json` or `--csv` is given.
     pub fields: Map<String, Value>,
 }
 

@@ -108,7 +108,7 @@ pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     }
 }
 
-/// These methods come with every filter.
+/// Every filter gets the methods of this trait without implementing them.
 pub trait FilterExt: FilterImpl {
     fn sink_pad(&self) -> gst::Pad {
         base(&*self.obj()).sink.clone()
@@ -205,8 +205,8 @@ pub trait FilterExt: FilterImpl {
         if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
             && !Self::IS_IN_PLACE
         {
-            // These filters do not look at pixels, so any layout will do. A `tee` lets upstream use
-            // a layout of its own only if every branch says so.
+            // A filter that makes new output buffers does not look at pixels, so it accepts any layout. A `tee` lets
+            // upstream use a layout of its own only if every branch says so.
             allocation.add_allocation_meta::<gst_video::VideoMeta>(None);
             return true;
         }

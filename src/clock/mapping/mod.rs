@@ -89,7 +89,7 @@ pub struct MappedTime {
     /// The time source is wrong by no more than this. It is `None` if the source does not say.
     pub bound: Option<Interval>,
     pub quality: TimeQuality,
-    /// These are the grandmaster's timeSource and clockAccuracy.
+    /// The grandmaster announces this `timeSource` and `clockAccuracy`.
     pub source_and_accuracy: Option<(u8, u8)>,
     pub domain: Option<u8>,
     /// This is true if the time does not run on from that of the previous frame, as after a step.

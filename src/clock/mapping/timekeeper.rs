@@ -75,7 +75,7 @@ pub struct TimeReading {
 pub struct Timekeeper {
     pub reference: ReferenceClock,
     pub leap_seconds: LeapSeconds,
-    /// These have happened since the element last took them.
+    /// Clock events wait here until the element takes them.
     pub events: VecDeque<ClockEvent>,
     pub ptp: Option<PtpSource>,
     pub health: Health,

@@ -245,14 +245,15 @@ mod tests {
             (host + 37, Some((0x08, 37)), Tai, false),
             (1_483_228_831, Some((0x0C, 36)), Tai, false),
             (host + 37, None, Tai, false),
-            // These three are ptp4l with software timestamps, the same without its Announces, and statime.
+            // The next three rows are ptp4l with software timestamps, the same ptp4l without its Announces, and
+            // statime.
             (host, Some((0x00, 37)), Utc, true),
             (host, None, Utc, true),
             (host, Some((0x0C, 0)), Utc, true),
             (host + 10, Some((0x0C, 0)), Tai, true),
             (host, Some((0x0C, 37)), Tai, true),
             (host + 37, Some((0x00, 37)), Tai, true),
-            // These two are audio equipment, a week after it was switched on.
+            // The next two rows are audio equipment, a week after it was switched on.
             (604_800, Some((0x00, 0)), Arbitrary, true),
             (604_800, Some((0x08, 37)), Arbitrary, true),
         ] {

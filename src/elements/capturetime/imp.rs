@@ -30,7 +30,8 @@ pub struct UacCaptureTime {
     stats: Mutex<Stats>,
 }
 
-/// Returns the time that a frame states. A time that the frame came with is passed on with its clock offset.
+/// Returns the capture time to send for a frame. If that time comes from a received `abs-capture-time`, the received
+/// clock offset is passed on too.
 fn capture_time_of(frame: &gst::BufferRef) -> Option<CaptureTime> {
     static LEAPS: LazyLock<LeapTable> =
         LazyLock::new(|| host::leap_table(None).unwrap_or_else(|_| LeapTable::built_in()));
@@ -41,7 +42,7 @@ fn capture_time_of(frame: &gst::BufferRef) -> Option<CaptureTime> {
         Some(ClockReading::Posix(time)) => time,
         Some(reading) => LEAPS.utc(reading.ptp_time(&LEAPS).ok()?),
     };
-    // NTP would give a leap second the time of the second before it.
+    // No time is sent during a leap second, because NTP cannot tell a leap second from the second before it.
     (!time.in_leap_second()).then_some(CaptureTime {
         time,
         clock_offset: None,

@@ -45,7 +45,7 @@ impl RateChange {
 struct Pause {
     /// Frames with an earlier running time than this were captured before the pause.
     at: Interval,
-    /// These are a running time and its PTP time, sampled together when the pause began.
+    /// The running time and its PTP time were sampled together when the pause began.
     before: (Interval, MappedTime),
 }
 

@@ -265,7 +265,7 @@ impl AggregatorImpl for UacAncCombine {
         self.parent_src_event(event)
     }
 
-    /// When live, the base class stops waiting at this running time plus the latency.
+    /// In a live pipeline, the base class stops waiting for ANC at the returned running time plus the latency.
     fn next_time(&self) -> Option<gst::ClockTime> {
         let Some(frame) = self.video_pad.peek_buffer() else {
             return self.video_pad.is_eos().then_some(gst::ClockTime::ZERO);

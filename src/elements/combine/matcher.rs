@@ -53,7 +53,8 @@ pub struct Matcher {
     splices: SpliceFinder,
     /// This is true if the ANC is timed by its arrival from a network.
     is_from_rtp: bool,
-    /// These are the last timecode packets that came, with the running time of their frame.
+    /// If the ANC has a lower rate than the video, this holds the running time of the last frame that had ANC, and the
+    /// LTC packets that may be repeated on the following frames.
     last_timecode: Option<(Interval, Vec<AncPacket>)>,
 }
 

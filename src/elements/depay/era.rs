@@ -13,8 +13,8 @@ use crate::caps::rtp::onto_the_grid;
 /// RTP timestamps are taken to count from the PTP epoch if they come this near to the time that the
 /// label or the reference gives.
 const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
-/// A step between two RTP timestamps that is longer than this is a leap, unless the labels
-/// take the same step.
+/// If the RTP timestamps of two frames differ by more than this, they are taken to have leapt, unless the labels
+/// advance by the same amount.
 const LONGEST_STEP: Ticks = Ticks(2 * 90_000);
 
 #[derive(Clone, Copy, Debug)]

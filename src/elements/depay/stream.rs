@@ -1,4 +1,4 @@
-//! From RTP packets to the ANC of each frame or field, with its PTP time.
+//! Turns RTP packets into the ANC of each frame or field, with its PTP time.
 
 use uac_timecode::rfc8331::{Framer, Losses, Receiver, Unit};
 use uac_timecode::{Field, Interval, Rate, Sighting, Ticks};
@@ -17,10 +17,11 @@ use crate::caps::rtp::RtpFormat;
 use crate::meta::anc_stream::AncUnit;
 use crate::meta::reference::{self, PtpReference};
 
-/// A missing packet is given up when another comes, which may be a whole frame later.
+/// The reported latency includes this much extra. The wait for a missing packet can end only when another packet
+/// arrives, which may be a whole frame later.
 const LONGEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(42);
 
-/// What a buffer said of the packet in it.
+/// This holds the timing of the buffer in which an RTP packet arrived.
 #[derive(Clone, Copy, Debug)]
 struct Arrival {
     time: Option<gst::ClockTime>,
@@ -40,11 +41,13 @@ pub struct Depayloader {
     alignment: Alignment,
     stated_rate: Option<Rate>,
     stated_domain: Option<u8>,
-    /// The rate, whether it is interlaced, and the alignment, as last sent.
+    /// The last caps that were sent had this frame rate, interlacing (true if interlaced) and alignment.
     announced: Option<(Option<Rate>, bool, Alignment)>,
-    /// Events have to follow the caps, which have to wait for the first packet.
+    /// Events wait here, because they have to follow the caps, and the caps are not known until the first packet
+    /// arrives.
     held_events: Vec<gst::Event>,
-    /// `funnel` repeats these whenever it turns to the other leg of ST 2022-7.
+    /// `funnel` repeats the segment and stream-start events whenever it switches to the other leg of ST 2022-7. The
+    /// last segment and the last two stream IDs are kept so that the repeats can be dropped.
     segment: Option<gst::Segment>,
     stream_ids: [String; 2],
 }
@@ -121,7 +124,8 @@ impl Depayloader {
         let duration = rate.map(|rate| {
             Interval::from_nanos(rate.duration(1).nanos() / (1 + i64::from(unit.field.is_some())))
         });
-        // The segments of a PsF frame share one RTP timestamp.
+        // A second field is timed half a frame after its frame. Its own RTP timestamp is not used, because both
+        // segments of a PsF frame share one RTP timestamp.
         let delay = duration
             .filter(|_| unit.field == Some(Field::Second))
             .unwrap_or_default();
@@ -147,7 +151,8 @@ impl Depayloader {
             pts: Some(clock_time(pts)),
             duration: duration.map(clock_time),
             time: time.ptp.map(|time| PtpReference::new(time, domain)),
-            // The buffer's timestamp follows the arrivals, so only this flag can show the leap.
+            // The buffer's timestamp follows the arrival times, so only this flag can show a leap in the RTP
+            // timestamps.
             discont: unit.follows_loss || time.follows_a_leap,
         };
         gst::log!(
@@ -204,7 +209,7 @@ impl Stream for Depayloader {
             gst::EventView::Segment(segment) => {
                 self.segment = Some(segment.segment().clone());
                 self.send_ready(true, out);
-                // A file of packets has no time segment.
+                // Packets that are read from a file come without a time segment, so a time segment is made up for them.
                 let in_time = (segment.segment().format() != gst::Format::Time).then(|| {
                     gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new())
                 });
@@ -220,7 +225,8 @@ impl Stream for Depayloader {
                     start.stream_id().into(),
                 ];
             }
-            // It would overtake what is held, and say that there is no such ANC.
+            // The gap is dropped, because it would overtake the packets that are being held, and tell downstream that
+            // there is no ANC for their time.
             gst::EventView::Gap(_) if self.receiver.is_waiting() => return Ok(()),
             _ if self.announced.is_none() || !self.held_events.is_empty() => {
                 self.held_events.extend(event.is_sticky().then_some(event));

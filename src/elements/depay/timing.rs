@@ -1,21 +1,22 @@
-//! Buffer timestamps that are spaced as the RTP timestamps are, and lie where the packets arrive.
+//! Makes buffer timestamps that have the spacing of the RTP timestamps, and stay near to the packets' arrival times.
 
 use uac_timecode::Interval;
 
-/// Of RTP time. The earliest arrival in a window is the one with the least delay.
+/// The delay is measured over windows of this much RTP time. The least delay in a window has the least jitter in it.
 const WINDOW: Interval = Interval::from_millis(250);
-/// Two windows this close show a steady delay, not jitter and not a sender that runs unpaced.
+/// If the least delays of two successive windows differ by less than this, the delay is steady. Jitter, or a sender
+/// that does not pace itself, makes them differ by more.
 const STEADY: Interval = Interval::from_millis(2);
 const WORTH_CORRECTING: Interval = Interval::from_millis(1);
-/// Between two packets, more than this is a break in the sender's timestamps.
+/// If the delay changes by more than this between two packets, the sender's timestamps have had a break.
 const BREAK: Interval = Interval::from_millis(2000);
 
 #[derive(Debug, Default)]
 pub struct Timing {
-    /// From RTP time to buffer time.
+    /// Adding this to an RTP time gives the buffer's timestamp.
     offset: Option<Interval>,
     last_delay: Option<Interval>,
-    /// When the window began, and its least delay.
+    /// The current window began at this RTP time, and has had this least delay so far.
     window: Option<(Interval, Interval)>,
     last_window: Option<Interval>,
 }
@@ -54,7 +55,7 @@ impl Timing {
 mod tests {
     use super::*;
 
-    /// Each frame's timestamp minus its RTP time, in milliseconds, at 25 fps.
+    /// Returns each frame's timestamp minus its RTP time, in milliseconds, for a stream at 25 fps.
     fn offsets(frames: i64, arrival_ms: impl Fn(i64) -> i64) -> Vec<i64> {
         let mut timing = Timing::default();
         let offset = |frame| {

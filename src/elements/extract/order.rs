@@ -1,15 +1,15 @@
-//! Holds a frame's ANC only until no earlier frame can follow it.
+//! Puts ANC into the order in which its frames are shown. A frame's ANC is held only until no earlier frame can arrive.
 
 use uac_media::rules::display_order::{DisplayOrder, FirstShown, REORDER_DEPTH};
 use uac_timecode::Interval;
 
-/// What is known of the stream as a frame arrives.
+/// This holds what is known about the stream when a frame arrives.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
     pub dts: Option<Interval>,
-    /// That of a frame or, where each has a buffer, of a field.
+    /// This is the duration of a frame, or of a field if each field has its own buffer.
     pub picture_duration: Option<Interval>,
-    /// As its parameter sets give it.
+    /// The stream's parameter sets say that at most this many frames are decoded before a picture and shown after it.
     pub reorder_depth: Option<usize>,
 }
 
@@ -17,9 +17,9 @@ pub struct Progress {
 pub struct ShownOrder<T> {
     waiting: DisplayOrder<Interval, T>,
     first: FirstShown,
-    /// The timestamp of the last frame to go.
+    /// The last frame that was released had this timestamp.
     last: Option<Interval>,
-    /// That of the segment.
+    /// The segment starts at this timestamp.
     pub start: Option<Interval>,
 }
 

@@ -1,4 +1,4 @@
-//! Each frame's ANC, in the order in which the frames are shown.
+//! Sends each frame's ANC, in the order in which the frames are shown.
 
 use std::cmp::Reverse;
 
@@ -19,10 +19,10 @@ use crate::meta::frame_anc::{self, FrameAnc};
 use crate::meta::reference::PtpReference;
 use crate::meta::timecode;
 
-/// More pictures than lie between two key frames.
+/// At most this many pictures are held in reverse playback. Real streams have fewer between two key frames.
 const LONGEST_RUN: usize = 4096;
 
-/// What is kept of a video buffer.
+/// This holds the ANC and the timing of a video buffer, so that the buffer itself need not be kept.
 #[derive(Debug)]
 struct Extracted {
     anc: FrameAnc,
@@ -36,17 +36,18 @@ struct Extracted {
 #[derive(Default)]
 pub struct Extractor {
     frames: Frames,
-    /// That of the video's caps.
+    /// This is the `interlace-mode` field of the video's caps.
     interlace_mode: Option<String>,
     alignment: Alignment,
     order: ShownOrder<Extracted>,
-    /// The most frames that have had to wait at once.
+    /// At most this many frames have had to wait at once so far. The reported latency is based on this count.
     most_held: usize,
     merges_fields: bool,
-    /// One that came in a buffer of its own, and waits to be merged.
+    /// A first field that came in a buffer of its own waits here to be merged with its second field.
     first_field: Option<Extracted>,
     segment: Segment,
-    /// In reverse, compressed video comes a run of pictures at a time, each run forwards.
+    /// In reverse playback, compressed video arrives in runs of pictures, and each run is in forward order. The current
+    /// run is collected here so that it can be sent backwards.
     run: Vec<Extracted>,
 }
 
@@ -80,7 +81,8 @@ impl Extractor {
 
     fn send(&self, frame: &Extracted, out: &mut Outbox<'_>) {
         let duration = self.frames.format.frame_duration().or(frame.duration);
-        // Such a frame is only there for others to be decoded from.
+        // A frame past the end of the segment is never shown. It is in the stream only so that other frames can be
+        // decoded.
         if frame.pts.is_some_and(|pts| {
             timestamps::is_past_the_end(&self.segment, pts, duration.unwrap_or_default())
         }) {
@@ -101,7 +103,8 @@ impl Extractor {
             None if is_interlaced => &[Field::First, Field::Second],
             None => &[Field::First],
         };
-        // A muxer gives all of a frame's lines the frame's PTS.
+        // Fields get their own flags and timestamps only with frame alignment. The smaller alignments are for muxers,
+        // which give all of a frame's lines the frame's PTS.
         let marks_fields =
             is_interlaced && self.alignment == Alignment::Frame && !self.merges_fields;
         let duration = duration.map(|duration| duration / (1 + u64::from(marks_fields)));
@@ -135,7 +138,7 @@ impl Extractor {
             (_, Some(mode)) => mode,
         };
         let mut caps = anc::caps(self.alignment, format.frame_rate, Some(mode));
-        // It says on which line the second field begins.
+        // The height tells downstream on which line the second field begins.
         match format.raster {
             Raster::Interlaced525 => caps.make_mut().set("height", 486),
             Raster::Interlaced625 => caps.make_mut().set("height", 576),
@@ -178,7 +181,7 @@ impl Stream for Extractor {
             gst::EventType::FlushStop => {
                 (self.order, self.first_field, self.run) = Default::default()
             }
-            // They describe the video.
+            // Tags are dropped, because they describe the video and not the ANC.
             gst::EventType::Tag => return Ok(()),
             gst::EventType::CustomDownstream | gst::EventType::CustomDownstreamSticky => {}
             _ => self.drain(out),
@@ -195,7 +198,7 @@ impl Stream for Extractor {
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         out.stats.count(Counter::Frames);
         let old = self.frames.format;
-        // Parameter sets that say how long to wait come with key frames.
+        // A key frame's bytes are always read, because its parameter sets say how deeply the frames are reordered.
         let part = (self.frames).examine(
             &buffer,
             !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT),

@@ -114,7 +114,7 @@ impl UacTimecodeOverlay {
         }
     }
 
-    /// Sees each buffer and event on its way into `textoverlay`.
+    /// Inspects each buffer and event on its way into `textoverlay`, and sets the text to draw on each buffer.
     fn watch(&self, pad: &gst::Pad, info: &gst::PadProbeInfo<'_>) {
         if let Some(event) = info.event() {
             self.text_maker.with(|maker| maker.event(event));

@@ -6,8 +6,8 @@ use uac_timecode::{Interval, LeapTable, Reader};
 use super::held::ReadFrame;
 use super::lost_sei;
 
-// These limits are all well below the defaults of a `queue`. After a `tee`, the other branch's queue has
-// to take as much as is held here before the pipeline can preroll.
+// The three limits below are well under the defaults of a `queue`. After a `tee`, the other branch's queue has to take
+// as much as is held here before the pipeline can preroll.
 const MOST_BYTES: usize = 2 << 20;
 const MOST_BUFFERS: usize = 16;
 const LONGEST: Interval = Interval::from_millis(500);

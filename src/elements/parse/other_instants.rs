@@ -1,4 +1,5 @@
-//! Finds the instant of a frame whose timecode has none, from what other makers' streams carry.
+//! Finds an instant for a frame whose timecode gives none. The instant comes from a MISB time stamp, or from reading an
+//! undated label as the time of day.
 
 use gst::prelude::*;
 use uac_media::host;
@@ -83,7 +84,8 @@ impl OtherInstants {
         })
     }
 
-    /// Returns the host's time, and then the pipeline clock's if that may be PTP time.
+    /// Returns the current time by each clock that may know it. The host's clock comes first. The pipeline's clock
+    /// follows if its reading could be PTP time.
     fn times_now(&self, element: &gst::Element) -> Vec<PtpTime> {
         let reads_utc = |clock: &gst::Clock| {
             clock.type_() == gst::SystemClock::static_type()
@@ -171,7 +173,7 @@ impl OtherInstants {
             out.notice(Notice::UndatedLabels, text);
             return None;
         }
-        // POSIX clocks never show second 60, so such a label is a count and no reading.
+        // A POSIX clock never shows second 60, so a label with second 60 was not read from such a clock.
         let nearest = self
             .nearest(label, out.element)
             .filter(|_| label.seconds() < 60)?;
@@ -195,7 +197,8 @@ impl OtherInstants {
         None
     }
 
-    /// Goes by the first clock that the label is near to, or else by the last clock.
+    /// Returns the label's instant according to the first clock whose time is near to the label. If no clock's time is
+    /// near, the last clock is used.
     fn nearest(&self, label: Label, element: &gst::Element) -> Option<Nearest> {
         let times = self.times_now(element).into_iter();
         let candidates = Vec::from_iter(
@@ -221,7 +224,8 @@ impl OtherInstants {
         {
             return;
         }
-        // A plant's ANC often holds a tape's count, so there the advice is given only if it would work.
+        // Timecode in a plant's ANC is often a tape's running count and not the time of day. So for ANC the advice is
+        // given only if some time zone would make the label fit.
         let would_fit = || {
             self.nearest(label, out.element)
                 .is_some_and(|nearest| nearest.fitting_offset().is_some())

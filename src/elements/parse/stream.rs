@@ -41,7 +41,7 @@ pub struct Parser {
     confirmer: Option<Confirmer>,
     /// This is true from a stream-start event until the next buffer.
     is_new_stream: bool,
-    /// These are the label and the timestamp of the last frame that was reported.
+    /// The last frame that was reported had this label and this timestamp.
     last_frame: Option<(Label, Interval)>,
     writer: MetaWriter,
     jumps: JumpFinder,

@@ -1,4 +1,4 @@
-//! Reads a label that has no date as a reading of a clock, which is how phones and contribution encoders write it.
+//! Reads an undated label as the time of day on a clock, which is how phones and contribution encoders write labels.
 
 use uac_media::rules::tolerances::LONGEST_TRANSIT;
 use uac_timecode::{Interval, Label, LeapTable, PtpTime, UtcOffset, UtcTime, Zone};
@@ -11,14 +11,14 @@ const QUARTER_HOUR: i64 = 900 * SECOND;
 #[derive(Clone, Copy, Debug)]
 pub struct Nearest {
     pub instant: PtpTime,
-    /// Now is this long after `instant`.
+    /// The current time is this long after `instant`.
     pub age: Interval,
     offset: UtcOffset,
 }
 
 fn since_midnight(label: Label) -> Interval {
     let rate = label.rate();
-    // Drop-frame digits keep up with the clock only by leaving labels out, so they are a count of frames.
+    // A drop-frame label is converted as a count of frames, because its digits match the clock only on average.
     if rate.is_drop_frame() {
         return rate.duration(label.index().0.into());
     }
@@ -27,7 +27,7 @@ fn since_midnight(label: Label) -> Interval {
     Interval::from_nanos(seconds * SECOND) + rate.duration(label.frames().into())
 }
 
-/// Moves a distance by whole days, until it is at most 12 hours either way.
+/// Adds or subtracts whole days until a time difference is at most 12 hours either way.
 fn within_half_a_day(nanos: i64) -> i64 {
     (nanos + DAY / 2).rem_euclid(DAY) - DAY / 2
 }

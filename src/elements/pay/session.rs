@@ -1,4 +1,4 @@
-//! Who we are in the RTP session, as `GstRTPBasePayload` has it.
+//! Keeps the payloader's SSRC, payload type and sequence numbers, and handles them as `GstRTPBasePayload` does.
 
 use super::imp::{RANDOM_SSRC, Settings};
 
@@ -7,7 +7,7 @@ pub struct Session {
     pub payload_type: u8,
     pub ssrc: u32,
     pub first_sequence: u16,
-    /// The last packet's sequence number, RTP timestamp and running time.
+    /// The last packet that was sent had this sequence number, RTP timestamp and running time.
     pub last: Option<(u16, u32, Option<gst::ClockTime>)>,
 }
 
@@ -23,7 +23,7 @@ impl Session {
         }
     }
 
-    /// Takes what downstream insists on.
+    /// Adopts the payload type, SSRC and first sequence number that downstream's caps require, if they refuse ours.
     pub fn negotiate(&mut self, allowed: &gst::Caps) {
         let Some(mut wanted) = allowed
             .structure(0)
@@ -42,7 +42,7 @@ impl Session {
         }
     }
 
-    /// Takes another SSRC if a `GstRTPCollision` is about ours, and says whether it is.
+    /// Chooses a new SSRC if the event is a `GstRTPCollision` for our SSRC. Returns true in that case.
     pub fn avoid_collision(&mut self, event: &gst::StructureRef) -> bool {
         let taken = self.ssrc;
         let is_ours = event.has_name("GstRTPCollision") && event.get("ssrc") == Ok(taken);
@@ -64,7 +64,7 @@ impl Session {
         caps
     }
 
-    /// What rtsp-server reads for its RTP-Info.
+    /// Adds the statistics from which `gst-rtsp-server` builds its `RTP-Info` header.
     pub fn describe(&self, stats: &mut gst::StructureRef) {
         let (sequence, timestamp, running_time) =
             self.last.unwrap_or((self.first_sequence, 0, None));
@@ -76,7 +76,7 @@ impl Session {
             ("ssrc", self.ssrc),
             ("pt", self.payload_type.into()),
             ("seqnum-offset", self.first_sequence.into()),
-            // ST 2110-10 allows no other.
+            // ST 2110-10 requires a timestamp offset of zero.
             ("timestamp-offset", 0),
         ] {
             stats.set(name, number);

@@ -1,4 +1,4 @@
-//! From the ANC of each frame or field to RTP packets, timed by its PTP time.
+//! Turns the ANC of each frame or field into RTP packets, whose timestamps come from the frame's PTP time.
 
 use uac_timecode::rfc8331::Sender;
 use uac_timecode::{AncPacket, Field, Interval, PtpTime, Raster, Ticks};
@@ -16,16 +16,16 @@ use crate::caps::rtp::second_field_delay;
 use crate::meta::frame_anc::FrameAnc;
 use crate::meta::{anc_stream, reference};
 
-/// A gap that is longer is a stream that has stopped.
+/// A gap is filled with at most this many empty frames. A longer gap means that the stream has stopped.
 const MOST_EMPTY_FRAMES: u64 = 1000;
-/// No frame is shorter than this, unless the caps say so.
+/// If the caps state no frame rate, a gap that is at least this long is taken to be one frame.
 const SHORTEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(8);
 /// If neither the caps nor a gap's length tell the frame rate, empty packets are sent this far apart.
 const KEEP_ALIVE_PERIOD: gst::ClockTime = gst::ClockTime::from_mseconds(40);
-/// Far more than the blanking of a frame can hold.
+/// A frame is sent unfinished once it has more packets than this, which is far more than its blanking could hold.
 const MOST_PACKETS: usize = 4096;
 
-/// A frame or field whose buffers are being gathered.
+/// This holds the ANC of a frame or field while its buffers are being gathered.
 #[derive(Default)]
 struct Gathered {
     pts: Option<gst::ClockTime>,
@@ -38,14 +38,14 @@ pub struct Payloader {
     sender: Sender,
     session: Session,
     mtu: usize,
-    /// Whether downstream has yet to hear of a new SSRC.
+    /// This is true if a collision has changed the SSRC, and the caps with the new SSRC have not been sent yet.
     has_collided: bool,
     format: AncFormat,
     segment: Option<Segment>,
     gathered: Option<Gathered>,
-    /// The last PTP time that came, with its running time.
+    /// The last frame that came with a PTP time had this running time and this PTP time.
     reference: Option<(Interval, PtpTime)>,
-    /// The frame last sent, and its RTP timestamp.
+    /// The last frame that was sent had this PTS and this RTP timestamp.
     last_sent: Option<(gst::ClockTime, Ticks)>,
 }
 
@@ -92,7 +92,8 @@ impl Payloader {
         out.caps(&caps);
     }
 
-    /// Without a PTP time, the timestamp runs on from the last that came, or from zero.
+    /// Returns a frame's RTP timestamp. For a frame without a PTP time, the timestamp is extrapolated from the last
+    /// frame that had a PTP time. If no frame has had one, the running time is used.
     fn timestamp(
         &mut self,
         frame_pts: Option<gst::ClockTime>,
@@ -268,7 +269,7 @@ impl Stream for Payloader {
     }
 
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
-        // Upstream's depayloader puts a timestamp only on the first of a frame's packets.
+        // The depayloader of gst-plugins-rs puts a timestamp only on the first of a frame's packets.
         let pts = buffer.pts().or_else(|| self.gathered.as_ref()?.pts);
         let field = self.format.video.field_of(&buffer);
         if (self.gathered.as_ref()).is_some_and(|frame| {
@@ -294,7 +295,8 @@ impl Stream for Payloader {
         self.session.describe(stats);
     }
 
-    /// Without a marker, only the next frame shows that this one is over.
+    /// Reports one frame of latency unless each buffer holds a whole frame or field. If the buffers have no marker
+    /// flag, only the arrival of the next frame shows that a frame is complete.
     fn latency(&self) -> gst::ClockTime {
         self.format
             .video

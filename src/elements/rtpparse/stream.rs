@@ -25,7 +25,7 @@ pub struct RtpParser {
     latency: gst::ClockTime,
     format: RtpFormat,
     segment: Option<Segment>,
-    /// These are the SSRC and the timestamp of the last packet, and its timing if it has an instant.
+    /// The last packet had this SSRC and RTP timestamp, and this timing if its instant is known.
     last: Option<((u32, u32), Option<Timing>)>,
     greatest_age: Interval,
 }
@@ -113,7 +113,8 @@ impl RtpParser {
         self.note_age(arrival - timing.running_time, out);
 
         let packet = packet.make_mut();
-        // A packet from before the pipeline began to play has no running time, and is given the earliest one.
+        // A packet whose instant lies before the pipeline began to play would have a negative running time, so it gets
+        // zero.
         let running_time = clock_time(timing.running_time);
         packet.set_pts(match &self.segment {
             Some(segment) => segment.position_from_running_time(running_time),
@@ -121,8 +122,9 @@ impl RtpParser {
         });
         packet.set_dts(None);
         reference::remove_times_of_day(packet);
-        // A depayloader copies the metas of all its packets onto the frame, so a frame's thousands of packets must not
-        // each have one. Compressed video gets a second one, because its first packet may hold only parameter sets.
+        // Only a frame's first packet gets a reference meta, because a depayloader copies the metas of all packets onto
+        // the frame, and a frame may have thousands. The last packet of compressed video gets a meta too, because the
+        // first packet may hold only parameter sets.
         if known.is_none() || header.marker && !self.format.is_raw_video {
             reference::add_ptp(packet, timing.reference, None);
         }

@@ -1,4 +1,5 @@
-//! Adds one offset to the timestamps of sound, so that each still steps by exactly the samples of its packet.
+//! Adds a constant offset to the RTP timestamps of sound, so that they still advance by exactly the number of samples
+//! in each packet.
 
 use uac_media::rules::tolerances::CALCULATION_ROUNDING;
 use uac_timecode::{Interval, PtpTime};
@@ -12,7 +13,8 @@ use crate::caps::rtp::ClockRate;
 /// from the time source for all of `PATIENCE`. A sound card's timestamps may jitter by more, but not for that long.
 const MOST_DRIFT: Interval = Interval::from_millis(5);
 const PATIENCE: Interval = Interval::from_millis(1000);
-/// A difference of this size is no jitter, but a step of the clock or a pause. It is followed at once.
+/// A difference of at least this size is too large for jitter, and comes from a step of the clock or a pause. The
+/// offset is then changed at once.
 const STEP: Interval = Interval::from_millis(100);
 
 pub struct AudioTimes {
@@ -36,7 +38,8 @@ impl AudioTimes {
         }
     }
 
-    /// Takes the payloader's timestamp of a packet, and the instant of the packet's first sample.
+    /// Returns a packet's new RTP timestamp. `own` is the payloader's timestamp, and `instant` is the time of the
+    /// packet's first sample.
     pub fn timestamp(&mut self, own: u32, instant: Instant, out: &mut Outbox<'_>) -> u32 {
         let time = match instant {
             Instant::ByClock(time) => Some(time),

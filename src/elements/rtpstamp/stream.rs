@@ -1,4 +1,5 @@
-//! Finds the instant of each packet, and rewrites the packet's header. `video` and `audio` turn instants into timestamps.
+//! Finds the instant of each packet, and rewrites the packet's header. The modules `video` and `audio` turn instants
+//! into timestamps.
 
 use std::ops::ControlFlow;
 
@@ -45,9 +46,9 @@ pub struct RtpStamper {
     segment: Option<Segment>,
     format: RtpFormat,
     times: Option<Times>,
-    /// These are the payloader's timestamp of the last packet, and the timestamp that replaced it.
+    /// The last packet came from the payloader with the first timestamp, and left with the second.
     last_timestamps: Option<(u32, u32)>,
-    /// These are the SSRC of the last packet, and its sequence number counted on past the 16-bit wrap.
+    /// The last packet had this SSRC and this sequence number, which is extended to 32 bits by counting its wraps.
     last_sequence: Option<(u32, u32)>,
 }
 
@@ -189,7 +190,7 @@ impl Stream for RtpStamper {
         if !(format.is_audio && last.is_audio && last.clock_rate == format.clock_rate) {
             self.start_afresh()?;
         }
-        // This field states the payloader's first timestamp, which no packet has any more.
+        // `timestamp-offset` is removed, because it states the payloader's first timestamp, which has been replaced.
         for structure in caps.make_mut().iter_mut() {
             structure.remove_field("timestamp-offset");
         }

@@ -1,4 +1,4 @@
-//! Gives each frame or field of video the RTP timestamp that its ANC has too.
+//! Gives each frame or field of video the same RTP timestamp that `uacancpay` gives its ANC.
 
 use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{Interval, PtpTime, Raster, Rate, Ticks};
@@ -25,7 +25,8 @@ pub struct VideoTimes {
     two_fields: Option<gst::ClockTime>,
     aligner: FrameAligner,
     last_frame: Option<Frame>,
-    /// These are the last instant that a packet carried, and the payloader's timestamp with which it first came.
+    /// The last instant that a packet carried is kept here, with the payloader's timestamp of the first packet that
+    /// carried it.
     last_carried: Option<(PtpTime, u32)>,
 }
 
@@ -48,7 +49,8 @@ impl VideoTimes {
         }
     }
 
-    /// Takes the payloader's timestamp and the instant of the first packet of a frame or a field.
+    /// Returns the new RTP timestamp of a frame or a field. `own` is the payloader's timestamp of its first packet, and
+    /// `instant` is the time of that packet.
     pub fn timestamp(&mut self, own: u32, instant: Instant, out: &mut Outbox<'_>) -> u32 {
         let start = self.start_of_second_field(own).unwrap_or_else(|| {
             let start = self.start_of_frame(own, instant, out);
@@ -82,7 +84,8 @@ impl VideoTimes {
         let Some(grid) = self.grid else {
             return time;
         };
-        // A stamper has already put its instants on the grid. Any other time needs the rule that a stamper would apply.
+        // An instant from `uactimecodestamp` is already on the frame grid, and is kept. Any other time is moved onto
+        // the grid by the rule that `uactimecodestamp` uses.
         if matches!(instant, Instant::Carried(_)) && grid.start_of(grid.nearest_frame(time)) == time
         {
             self.aligner = FrameAligner::default();

@@ -82,7 +82,7 @@ impl BaseTransformImpl for UacTimecodeSei {
         Ok(())
     }
 
-    /// Only the codec data changes.
+    /// The output's caps differ from the input's only in `codec_data`.
     fn transform_caps(
         &self,
         from: gst::PadDirection,

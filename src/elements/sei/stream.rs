@@ -1,4 +1,4 @@
-//! From a buffer's metas to SEI in its bytes.
+//! Reads the timecode in a buffer's metas, and writes it into the buffer's bytes as SEI.
 
 use uac_media::codec::Extras;
 use uac_media::rules::misb::{Stamp, Timescale};
@@ -38,7 +38,9 @@ impl Inserter {
         }
     }
 
-    /// A frame that has only the standard SEI keeps it. A parser's stock meta is a poorer copy of that.
+    /// Returns the record to write into a frame. Returns `None` if the frame's timecode comes only from the standard
+    /// SEI, so that the SEI is kept. The `GstVideoTimeCodeMeta` that a parser adds is only a less complete copy of that
+    /// SEI.
     fn record(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Option<FrameRecord> {
         let found = self.reader.read(buffer, out);
         let in_metas = found.carrier != Carrier::StandardSei;

@@ -1,4 +1,5 @@
-//! Asks for key frames on the epoch grid or on round times of the local clock, so that encoders with no link between them cut alike.
+//! Asks for key frames on the epoch grid or on round times of the local clock, so that encoders with no link between
+//! them cut alike.
 
 use std::num::{NonZeroU32, NonZeroU64};
 
@@ -10,7 +11,7 @@ const LONGEST_LOOKAHEAD: u32 = 300;
 #[derive(Debug, Default)]
 pub struct KeyUnits {
     last_period: Option<u64>,
-    /// These are the POSIX time and the UTC offset of the previous frame.
+    /// The previous frame had this POSIX time and this UTC offset.
     last_time: Option<(Interval, UtcOffset)>,
     frames: u32,
     frames_at_last_request: u32,

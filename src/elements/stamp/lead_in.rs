@@ -16,7 +16,7 @@ const MOST_HELD_BUFFERS: usize = 1000;
 pub struct LeadIn {
     pub buffers: Vec<(gst::Buffer, FramePart)>,
     first_shown: FirstShown,
-    /// These are the timestamps of the frames that are shown, in the order in which they are shown.
+    /// This lists the timestamps of the frames that are shown, in the order in which they are shown.
     shown: Vec<Interval>,
     /// This is set if the first picture may have been cut without showing it. It holds the number of
     /// frames made from that picture, and their total duration had there been no cut.

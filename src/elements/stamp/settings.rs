@@ -5,7 +5,7 @@ use crate::base::properties::Family;
 use crate::elements::clocked::TimeSource;
 use crate::meta::reference::ReferenceKinds;
 
-/// These properties are read when the element starts.
+/// The element reads these properties when it starts.
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub time_source: TimeSource,
@@ -21,7 +21,7 @@ pub struct Settings {
     pub jam_time: Option<String>,
 }
 
-/// These properties may change while the element plays.
+/// The application may change these properties while the element plays.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Controls {
     pub binding_code: u32,

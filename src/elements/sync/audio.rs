@@ -1,8 +1,8 @@
-//! A pair of pads whose sound is moved by as much as the video is.
+//! Implements a pair of audio pads, which move the sound's timestamps by as much as the video's are moved.
 //!
-//! Only a frame of video tells how far to move, so sound that comes first is held. A recording's
-//! sound waits for as long as that takes, and so does sound that has to be cut at `start-time`. Other live sound waits
-//! a moment, and then goes on by itself.
+//! The size of that move, the *shift*, is known only once a video frame has come, so earlier sound is held. A
+//! recording's sound waits for as long as that takes, and so does sound that has to be cut at `start-time`. Other live
+//! sound waits briefly, and then goes on without the video.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -41,7 +41,7 @@ struct HeldSound {
     bytes: usize,
     /// The first buffer that was held has this timestamp.
     since: Option<gst::ClockTime>,
-    /// These three fields describe the sound that has already been sent.
+    /// `segment`, `raw_format` and `shift` describe the sound that has already been sent.
     segment: Option<Segment>,
     raw_format: Option<gst_audio::AudioInfo>,
     shift: Option<Interval>,
@@ -145,7 +145,7 @@ fn query_peer_of(pad: &glib::WeakRef<gst::Pad>, query: &mut gst::QueryRef) -> bo
     let Some(pad) = pad.upgrade() else {
         return false;
     };
-    // These two queries need an answer even while the other pad has no peer.
+    // Caps and accept-caps queries need an answer even while the other pad has no peer.
     match query.view_mut() {
         gst::QueryViewMut::Caps(caps) => {
             caps.set_result(&pad.peer_query_caps(caps.filter_owned().as_ref()))
@@ -205,7 +205,8 @@ impl AudioPath {
                     .upgrade()
                     .is_some_and(|src| events.map(|event| src.push_event(event))[0]);
             }
-            // These events say nothing of time, and downstream may need them before it takes video.
+            // Stream-start and caps events are not held, because they contain no times, and downstream may need them
+            // before it accepts video.
             gst::EventType::StreamStart | gst::EventType::Caps
                 if lock(&self.held).items.is_empty() =>
             {

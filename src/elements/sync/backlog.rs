@@ -1,4 +1,4 @@
-//! Tells a frame that arrived late from a frame that this element was late to take.
+//! Distinguishes a frame that arrived late from a frame that arrived in time but waited in a queue before this element.
 
 use uac_timecode::Interval;
 

@@ -1,4 +1,4 @@
-//! Holds a frame that has yet to be moved, and moves the other times that belong to it.
+//! Holds a frame that has not been retimed yet, and retimes its key frame requests and its parsed position.
 
 use gst_video::DownstreamForceKeyUnitEvent;
 use uac_timecode::{Interval, PtpTime, Rate};
@@ -16,7 +16,7 @@ pub struct Arrived {
     pub decoding_time: Option<Interval>,
     pub instant: Option<PtpTime>,
     pub label_rate: Option<Rate>,
-    /// These requests came just before the frame, and ask for it to be a key frame.
+    /// The frame was preceded by these requests to make it a key frame.
     pub key_requests: Vec<DownstreamForceKeyUnitEvent>,
 }
 

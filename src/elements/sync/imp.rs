@@ -66,7 +66,7 @@ impl Settings {
     }
 }
 
-/// Holds the choices of the current run that the threads of the sound need too.
+/// The audio threads need these settings too. The settings are fixed when the element starts.
 #[derive(Clone, Copy, Debug, Default)]
 struct Mode {
     placement: Placement,
@@ -133,8 +133,9 @@ impl UacTimecodeSync {
         Ok(())
     }
 
-    /// A decoder tells its latency only once it has put out a picture, but the first frame's timestamp has to allow
-    /// for that latency. So a decoder downstream first gets copies of that frame, which it does not show.
+    /// A decoder reports its latency only once it has put out a picture, but the first frame's timestamp has to allow
+    /// for that latency. So a decoder downstream first gets copies of the first frame, timed before the segment so that
+    /// they are not shown.
     fn prime_decoder(&self, first: &gst::Buffer) -> Result<(), gst::FlowError> {
         if self.with_stream(Synchroniser::take_need_for_priming) != Some(true) {
             return Ok(());
@@ -163,7 +164,7 @@ impl UacTimecodeSync {
         Ok(())
     }
 
-    /// Gives the stream a new frame, or has it try its blocked frame again.
+    /// Passes a new frame to the synchroniser. If `buffer` is `None`, the synchroniser retries its blocked frame.
     fn offer(&self, buffer: Option<gst::Buffer>) -> Result<gst::FlowSuccess, gst::FlowError> {
         let (element, clocked, src) = (self.obj(), &self.clocked, self.src_pad());
         let timing = clocked.wait_for_time(self)?;
@@ -205,8 +206,8 @@ impl UacTimecodeSync {
         is_answered
     }
 
-    /// Warns that live sound was dropped because it was due before the pipeline began to play. Sound outside a
-    /// span or before a scheduled clip joins gets no warning, because it is cut on purpose.
+    /// Warns that live sound was dropped because it was due before the pipeline began to play. There is no warning with
+    /// `start-time`, `stop-time` or `schedule`, because those settings cut sound on purpose.
     pub(super) fn note_dropped_sound(&self) {
         let mode = *lock(&self.mode);
         if mode.placement == Placement::Delayed && !mode.has_bounds {
@@ -219,8 +220,9 @@ impl UacTimecodeSync {
         }
     }
 
-    /// Releases live sound although no video frame has come. Until a frame comes, the sound's timestamps
-    /// are taken as its time of capture. That is not good enough for a cut at `start-time`, so there the sound stays.
+    /// Releases live sound although no video frame has come. Until a frame comes, the sound's timestamps are taken as
+    /// its time of capture. That is too inexact for a cut at `start-time`, so with `start-time` the sound is still
+    /// held.
     pub(super) fn go_on_without_video(&self) {
         if lock(&self.mode).has_start {
             self.work(|_, out| {
@@ -427,7 +429,7 @@ impl ElementImpl for UacTimecodeSync {
     fn release_pad(&self, sink: &gst::Pad) {
         let src = self.obj().static_pad(&sink.name().replace("sink", "src"));
         for pad in src.iter().chain([sink]) {
-            // These calls fail only for a pad that is already gone.
+            // Deactivating and removing a pad fail only if the pad is already gone.
             let _ = pad
                 .set_active(false)
                 .and_then(|()| self.obj().remove_pad(pad));

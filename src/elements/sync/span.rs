@@ -41,8 +41,8 @@ impl SpanSettings {
         self.start.is_some() || self.stop.is_some()
     }
 
-    /// Refuses bounds that cannot work, if that can be told before any frame has come. It can be told if the
-    /// bounds fail at every rate.
+    /// Refuses the bounds if they are invalid at every frame rate. Other faults can be found only once a frame has
+    /// given the rate.
     pub fn check(&self, zone: &Zone, leaps: &LeapTable) -> Result<(), gst::ErrorMessage> {
         let rates = [(24_000, 1001), (30_000, 1001), (960_000, 1001), (960, 1)];
         let works_at = |(frames, seconds)| {

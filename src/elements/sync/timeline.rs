@@ -14,7 +14,7 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 /// The timeline starts at this timestamp, 1000 hours. That leaves room for compressed frames which
 /// lie before the start, and which have to be decoded although they are not shown.
 const START: Interval = Interval::from_millis(3_600_000_000);
-/// This shift puts a frame far before the start, whatever its running time is.
+/// This shift, minus 900 hours, puts a frame far before the segment's start, so that a decoder does not show it.
 pub const OUT_OF_SIGHT: Interval = Interval::from_millis(-3_240_000_000);
 /// Each change of shift makes a discontinuity in the sound. So the sound follows the video's shift only
 /// when the two differ by more than this.
@@ -36,8 +36,8 @@ pub struct Window {
 }
 
 impl Window {
-    /// Takes the bounds that the latest frame gives. A bound moves only by as much as would move the sound,
-    /// so that the clock's jitter does not change how many samples lie between the bounds.
+    /// Takes the bounds that the latest frame gives. A bound is changed only if it is off by more than
+    /// `AUDIO_TOLERANCE`, so that the clock's jitter does not change how many samples lie between the bounds.
     pub fn follow(&mut self, start: Option<Interval>, stop: Option<Interval>) {
         for (bound, new) in [(&mut self.start, start), (&mut self.stop, stop)] {
             if let Some(new) = new

@@ -6,8 +6,8 @@ use gst_video::UpstreamForceKeyUnitEvent;
 use super::timeline::SharedTimeline;
 use crate::base::upstream_pads;
 
-/// Returns the flow for a buffer that comes after `stop-time`. `Eos` makes the source stop. But a `tee` would then
-/// stop its other branches too, so behind one the buffers are dropped in silence.
+/// Returns the flow for a buffer that comes after `stop-time`. This is usually `Eos`, which makes the source stop.
+/// After a `tee` the buffer is dropped silently instead, because the `tee` would stop its other branches too.
 pub fn flow_after_the_end(sink: &gst::Pad) -> Result<gst::FlowSuccess, gst::FlowError> {
     let belongs_to_a_tee = |pad: &gst::Pad| {
         let factory = pad.parent_element().and_then(|element| element.factory());

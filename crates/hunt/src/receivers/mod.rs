@@ -63,7 +63,7 @@ const ROWS: &[Row] = &[
 struct Tally {
     frames: usize,
     right_instants: usize,
-    /// These wrong instants follow a splice closely enough for the docs to allow them.
+    /// This counts the wrong instants that follow a splice closely enough for the docs to allow them.
     excused: usize,
     wrong: usize,
 }

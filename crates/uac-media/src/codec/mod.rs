@@ -103,7 +103,7 @@ pub enum CameraTimecode {
 /// Says what is written into a frame besides the frame's record.
 #[derive(Clone, Debug, Default)]
 pub struct Extras {
-    /// These bytes are appended to the record.
+    /// The tail is appended to the record's bytes.
     pub tail: Vec<u8>,
     pub rewrites_camera_timecode: bool,
     /// This is true if the frame's MISB time stamps are removed, and `misb` is written in their place.

@@ -137,8 +137,8 @@ impl Codec for Mpeg2 {
 #[derive(Debug, Default)]
 struct Stream {
     rate: Option<(u32, u32)>,
-    /// These are `frame_rate_extension_n` and `frame_rate_extension_d` from the sequence extension. `rate`
-    /// is multiplied by (n + 1) / (d + 1).
+    /// The sequence extension gives this pair as `frame_rate_extension_n` and `frame_rate_extension_d`. `rate` is
+    /// multiplied by (n + 1) / (d + 1).
     rate_extension: (u32, u32),
     is_progressive: bool,
     groups: u64,

@@ -44,7 +44,7 @@ pub struct Summary {
     pub binding: Option<BindingCode>,
     pub first: Option<Found>,
     pub first_labelled: Option<Found>,
-    /// These are the least and the greatest values of a label's instant minus its RTP timestamp.
+    /// The error is a label's instant minus its RTP timestamp. The pair holds the least and the greatest error.
     pub error: Option<(Ticks, Ticks)>,
 }
 

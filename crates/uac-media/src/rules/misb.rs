@@ -43,7 +43,8 @@ pub fn is_stamp(payload: &[u8]) -> bool {
 }
 
 impl Stamp {
-    /// Takes a whole payload, with its identifier. Returns `None` if the identifier is another one.
+    /// Parses a whole SEI payload, including its 16-byte identifier. Returns `None` if the identifier is not that of a
+    /// MISB time stamp.
     pub fn parse(payload: &[u8]) -> Option<Result<Self, Damaged>> {
         let (identifier, body) = payload.split_first_chunk()?;
         let nanos_in_a_unit = match *identifier {
@@ -69,7 +70,8 @@ impl Stamp {
         })
     }
 
-    /// Returns `None` in a leap second on the POSIX timescale, which would give it the time of the second before.
+    /// Returns the stamp for an instant. Returns `None` during a leap second on the POSIX timescale, because POSIX time
+    /// cannot tell a leap second from the second before it.
     pub fn at(
         time: PtpTime,
         is_locked: bool,
@@ -95,7 +97,7 @@ impl Stamp {
         })
     }
 
-    /// Returns the payload, in microseconds, which are the unit that every reader takes.
+    /// Returns the SEI payload. The time is written in microseconds, because every reader accepts that unit.
     pub fn to_payload(self, codec: Codec) -> Vec<u8> {
         let identifier = if codec == Codec::H265 {
             H265_MICROSECONDS

@@ -19,7 +19,7 @@ const BYTES_BETWEEN_COLLECTIONS: usize = 1 << 20;
 pub(crate) struct Sound {
     /// This is the track's number among the file's audio tracks, counted from 0.
     number: usize,
-    /// These bytes of PCM are left over, because they do not yet make a sample for every channel.
+    /// Leftover bytes of PCM wait here until they make up a sample for every channel.
     partial: Vec<u8>,
     search: LtcSearch,
     decoder: Option<Box<dyn AudioDecoder>>,

@@ -39,7 +39,7 @@ pub struct Job<'a> {
     /// This says whether all samples are known to lie within the file, so that a second pass need not
     /// check them again.
     pub is_known_whole: bool,
-    /// These warnings are to be shown to the user.
+    /// Warnings are collected here, to be shown to the user.
     pub warnings: Vec<String>,
 }
 

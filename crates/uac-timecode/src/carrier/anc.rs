@@ -1,4 +1,4 @@
-//! ST 291 ancillary data packets.
+//! Builds and checks ST 291 ancillary data (ANC) packets.
 
 use smallvec::SmallVec;
 
@@ -6,36 +6,36 @@ use super::bits::{Reader, Writer};
 use crate::Error;
 use crate::error::error;
 
-/// DID, SDID and data count.
+/// The header consists of the DID, the SDID and the data count.
 const HEADER_WORDS: usize = 3;
-/// An ATC packet, which should need no allocation.
+/// This many words are stored inline, so that an ATC packet needs no allocation.
 const INLINE_WORDS: usize = HEADER_WORDS + 16 + 1;
 
-/// An ancillary data packet and its place in the raster.
+/// An `AncPacket` holds an ancillary data packet and its place in the raster.
 ///
-/// It keeps its ten-bit words as they came, so a packet passes from one carrier to another intact
+/// The ten-bit words are kept as they were received. So a packet passes intact from one carrier to another,
 /// even if it is not understood or fails its checks.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AncPacket {
-    /// Whether it rides in the colour-difference channel.
+    /// This flag is true if the packet is carried in the colour-difference channel.
     pub chroma: bool,
-    /// The line number: eleven bits.
+    /// The packet is on this line. Carriers have eleven bits for the number.
     pub line: u16,
-    /// Words after the start of active video: twelve bits.
+    /// The packet starts this many words after the start of active video. Carriers have twelve bits for the number.
     pub horizontal_offset: u16,
-    /// DID, SDID, data count, as many user words as that says, and checksum.
+    /// The words are the DID, the SDID, the data count, that number of user words, and the checksum.
     words: SmallVec<[u16; INLINE_WORDS]>,
 }
 
 impl AncPacket {
-    /// The horizontal offset that means "anywhere in horizontal blanking" (RFC 8331).
+    /// This horizontal offset means "anywhere in horizontal blanking" (RFC 8331).
     pub const IN_HANC: u16 = 0xFFE;
 
-    /// A packet of up to 255 bytes, with parity and checksum, in the HANC of `line`.
+    /// Makes a packet for the horizontal ancillary space (HANC) of `line`, and adds the parity bits and the checksum.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` for more than 255 bytes.
+    /// Returns `OutOfRange` if `data` has more than 255 bytes.
     pub fn new(did: u8, sdid: u8, data: &[u8], line: u16) -> Result<Self, Error> {
         match u8::try_from(data.len()) {
             Ok(count) => Ok(Self::with_count([did, sdid, count], data, line)),
@@ -47,8 +47,8 @@ impl AncPacket {
         }
     }
 
-    /// A packet of these ten-bit words, from the DID to the checksum, in the HANC of `line`. `None`
-    /// if they are not as many as their data count says.
+    /// Makes a packet for the HANC of `line` from its ten-bit words, which run from the DID to the checksum.
+    /// Returns `None` if the number of words does not match their data count.
     pub fn from_words(words: &[u16], line: u16) -> Option<Self> {
         let count = usize::from(words.get(HEADER_WORDS - 1)? & 0xFF);
         (words.len() == HEADER_WORDS + count + 1).then(|| Self {
@@ -76,8 +76,8 @@ impl AncPacket {
         }
     }
 
-    /// Makes a packet of the size of ATC. Every frame needs two or three, and a fixed size lets
-    /// the compiler unroll the work.
+    /// Makes a packet with 16 user words, as ATC has. Every frame needs two or three such packets, and a fixed
+    /// size lets the compiler unroll the loops.
     #[inline]
     pub(super) fn of_sixteen_bytes(
         [did, sdid]: [u8; 2],
@@ -98,18 +98,18 @@ impl AncPacket {
         }
     }
 
-    /// DID and SDID, without parity.
+    /// Returns the DID and the SDID, without their parity bits.
     pub fn id(&self) -> (u8, u8) {
         (self.words[0] as u8, self.words[1] as u8)
     }
 
-    /// All ten-bit words, from the DID to the checksum.
+    /// Returns all the ten-bit words, from the DID to the checksum.
     pub fn words(&self) -> &[u16] {
         &self.words
     }
 
-    /// The user words, if the checksum is right, and the parity of the header and, for a packet of
-    /// bytes, of the user words.
+    /// Returns the user words, after checking the checksum and the parity of the header. If `is_of_bytes` is
+    /// true, the parity of the user words is checked too.
     pub(super) fn checked_user_words(&self, is_of_bytes: bool) -> Result<&[u16], Error> {
         let (words, stated) = self.words.split_at(self.words.len() - 1);
         let with_parity_bits = if is_of_bytes {
@@ -140,7 +140,7 @@ impl AncPacket {
         }
     }
 
-    /// Writes the place, the `gap` zero bits that the carrier puts after it, and the words.
+    /// Writes the packet's place in the raster, then `gap` zero bits for the carrier's own fields, and then the words.
     #[inline]
     pub(super) fn write(&self, bits: &mut Writer<'_>, gap: u32) {
         bits.put(1, self.chroma.into());
@@ -159,7 +159,7 @@ impl AncPacket {
         rest.iter().for_each(|word| bits.put(10, (*word).into()));
     }
 
-    /// The reverse of [`Self::write`]. `None` if it is cut short.
+    /// Reads a packet in the layout that [`Self::write`] produces. Returns `None` if the packet is cut short.
     #[inline]
     pub(super) fn read(bits: &mut Reader<'_>, gap: u32) -> Option<Self> {
         let (chroma, line, horizontal_offset) = (
@@ -218,7 +218,7 @@ fn checksum(words: &[u16]) -> u16 {
     )
 }
 
-/// Bit 9 is the inverse of bit 8.
+/// Sets bit 9 to the inverse of bit 8, as ST 291 requires.
 fn with_bit_9(word: u16) -> u16 {
     word | (!word & 0x100) << 1
 }

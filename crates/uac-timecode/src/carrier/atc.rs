@@ -1,4 +1,4 @@
-//! Ancillary timecode: ST 12-2, and ST 12-3 for high frame rates.
+//! Reads and writes ancillary timecode (ATC), as defined by ST 12-2 and, for high frame rates, by ST 12-3.
 
 use crate::error::error;
 use crate::{AncPacket, BaseRate, CodeWord, Error, Label};
@@ -7,25 +7,25 @@ const DID: u8 = 0x60;
 const SDID: u8 = 0x60;
 const SDID_HIGH_RATE: u8 = 0x61;
 const USER_WORDS: usize = 16;
-/// ST 12-3's codes for the rate of super-frames, in DBB2.
+/// ST 12-3 states the rate of super-frames in DBB2, as an index into this list.
 const SUPER_FRAME_RATES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
 
-/// Which code word a packet stands for.
+/// An `AtcType` says which kind of code word a packet carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AtcType {
-    /// ATC_LTC.
+    /// The packet is `ATC_LTC`, which carries the LTC code word.
     Ltc,
-    /// ATC_VITC1: the first field, or the first frame of a pair.
+    /// The packet is `ATC_VITC1`, which belongs to the first field, or to the first frame of a pair.
     Vitc1,
-    /// ATC_VITC2: the second field, or the second frame of a pair.
+    /// The packet is `ATC_VITC2`, which belongs to the second field, or to the second frame of a pair.
     Vitc2,
-    /// ST 12-3, with the rate of its super-frames and the frames in each. Its word has their
-    /// numbers in place of its flags.
+    /// The packet follows ST 12-3. The values are the rate of super-frames and the number of frames in each
+    /// super-frame. In place of some flags, the code word holds the frame's number within its super-frame.
     HighRate(BaseRate, u8),
 }
 
-/// A code word in an ancillary data packet.
+/// An `AtcPacket` is a code word that travels in an ancillary data packet.
 ///
 /// ```
 /// use uac_timecode::{AncPacket, AtcPacket, AtcType};
@@ -42,22 +42,23 @@ pub enum AtcType {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(alias("RP 188", "ancillary timecode"))]
 pub struct AtcPacket {
-    /// Which code word this is.
+    /// The type says which kind of code word the packet carries.
     pub atc_type: AtcType,
-    /// The word itself.
+    /// The packet carries this code word.
     pub word: CodeWord,
 }
 
 impl AncPacket {
-    /// Whether its DID and SDID are those of ST 12-2 or ST 12-3.
+    /// Says whether the packet has the DID and SDID of ST 12-2 or ST 12-3 timecode.
     pub fn is_timecode(&self) -> bool {
         matches!(self.id(), (DID, SDID | SDID_HIGH_RATE))
     }
 }
 
 impl AtcPacket {
-    /// The ST 12-3 packet of the frame with this label and word. `None` up to twice the base rate,
-    /// where ST 12-2 serves, and above the 31 frames that a super-frame can have.
+    /// Returns the ST 12-3 packet for the frame with this label and word. Returns `None` at rates up to twice
+    /// the base rate, which ST 12-2 covers. Also returns `None` above 31 times the base rate, because a
+    /// super-frame has at most 31 frames.
     pub fn high_rate(label: Label, word: CodeWord) -> Option<Self> {
         let (base, frames) = (label.rate().base(), label.rate().multiplier());
         (3..32).contains(&frames).then(|| Self {
@@ -66,7 +67,7 @@ impl AtcPacket {
         })
     }
 
-    /// The packet for the HANC of `line`.
+    /// Encodes the timecode as an ANC packet for the horizontal ancillary space (HANC) of `line`.
     #[inline]
     pub fn to_anc(self, line: u16) -> AncPacket {
         let (sdid, dbb1, dbb2) = match self.atc_type {
@@ -85,13 +86,13 @@ impl AtcPacket {
         })
     }
 
-    /// The timecode in a packet; `None` for other ANC, and for ATC that holds no time address of
-    /// the video (film data, user-defined types).
+    /// Returns the timecode in an ANC packet. Returns `None` if the packet is not ATC, or if it is a type of
+    /// ATC that holds no time address of the video, such as film data or a user-defined type.
     ///
     /// # Errors
     ///
-    /// `Corrupt` for ATC without 16 user words, and for any packet with bad parity or checksum,
-    /// since its DID may be what was damaged.
+    /// Returns `Corrupt` if an ATC packet does not have 16 user words. Also returns `Corrupt` for any packet
+    /// with bad parity or a bad checksum, because the damage may be in its DID.
     pub fn from_anc(packet: &AncPacket) -> Result<Option<Self>, Error> {
         let data = packet.checked_user_words(packet.is_timecode())?;
         if !packet.is_timecode() {

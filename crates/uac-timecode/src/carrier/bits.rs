@@ -1,5 +1,5 @@
-//! The big-endian bit fields of ANC packets. Every frame has some forty, and a general bit reader
-//! would take a third of the stamper's time.
+//! Reads and writes the big-endian bit fields of ANC packets. Every frame has about forty such fields, and a
+//! general-purpose bit reader would take a third of the stamper's time.
 
 pub(super) struct Writer<'a> {
     bytes: &'a mut Vec<u8>,
@@ -16,7 +16,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// The lowest `width` bits of `value`: at most 32.
+    /// Writes the lowest `width` bits of `value`. `width` must be at most 32.
     #[inline]
     pub fn put(&mut self, width: u32, value: u32) {
         self.pending = self.pending << width | u64::from(value) & ((1 << width) - 1);
@@ -28,7 +28,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Fills the last byte with ones.
+    /// Writes out the pending bits, and fills the last byte with ones.
     #[inline]
     pub fn finish(mut self) {
         self.put(self.count.wrapping_neg() % 8, 0xFF);
@@ -52,7 +52,8 @@ impl<'a> Reader<'a> {
         self.position += width as usize;
     }
 
-    /// From 1 to 32 bits. Past the end they are zeros, and [`Self::rest`] is `None`.
+    /// Reads `width` bits, where `width` is from 1 to 32. Bits past the end of the data read as zeros, and
+    /// [`Self::rest`] then returns `None`.
     #[inline]
     pub fn take(&mut self, width: u32) -> u32 {
         let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
@@ -67,7 +68,7 @@ impl<'a> Reader<'a> {
         value as u32
     }
 
-    /// The whole bytes that have not been read.
+    /// Returns the whole bytes that have not been read, or `None` if the reader has run past the end.
     pub fn rest(&self) -> Option<&'a [u8]> {
         self.bytes.get(self.position.div_ceil(8)..)
     }

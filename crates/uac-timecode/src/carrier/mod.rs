@@ -1,9 +1,9 @@
-//! The forms in which a code word travels.
+//! Reads and writes the formats that carry timecode.
 //!
-//! `atc` puts a word in an ancillary data packet (`anc`), and `placement` picks its type and line.
-//! [`st2038`] and [`rfc8331`] carry such packets, [`ltc`] is the word as audio, and [`vitc`] as pixels. [`h26x`],
-//! [`mp4`] and [`mxf`] find timecode in recordings, and [`ts`] finds the streams in a transport
-//! stream. Where a format has no room for the date and offset, we add a [`FrameRecord`].
+//! `atc` puts a code word in an ancillary data packet (`anc`), and `placement` picks the packet's type and
+//! line. [`st2038`] and [`rfc8331`] carry such packets. [`ltc`] carries the word as audio, and [`vitc`] carries
+//! it as pixels. [`h26x`], [`mp4`] and [`mxf`] find timecode in recordings, and [`ts`] finds the streams in a
+//! transport stream. Where a format has no room for the date and offset, we add a [`FrameRecord`].
 
 mod anc;
 mod atc;

@@ -1,15 +1,15 @@
-//! The timecode tracks in the header of an MXF file (ST 377-1).
+//! Reads the timecode tracks in the header of an MXF file (ST 377-1).
 
 use std::collections::BTreeMap;
 
 use crate::error::error;
 use crate::{Error, Label, Rate};
 
-/// How every MXF file starts, but for a run-in.
+/// Every MXF file starts with these bytes of the partition pack's key, unless the file has a run-in.
 pub const PARTITION_KEY: [u8; 13] = [
     0x06, 0x0E, 0x2B, 0x34, 0x02, 0x05, 0x01, 0x01, 0x0D, 0x01, 0x02, 0x01, 0x01,
 ];
-/// Bytes 8 to 13 of the key of a structural metadata set, whose next byte is its kind.
+/// The key of a structural metadata set has these values in bytes 8 to 13. Byte 14 gives the kind of set.
 const SET_KEY: [u8; 6] = [0x0D, 0x01, 0x01, 0x01, 0x01, 0x01];
 #[doc(hidden)]
 pub const MATERIAL_PACKAGE: u8 = 0x36;
@@ -17,24 +17,25 @@ pub const MATERIAL_PACKAGE: u8 = 0x36;
 pub const SOURCE_PACKAGE: u8 = 0x37;
 #[doc(hidden)]
 pub const TIMECODE_COMPONENT: u8 = 0x14;
-/// Far more than any file has.
+/// This limit on the number of track components is far above what any real file has.
 const MOST_RUNS: usize = 1 << 16;
 
-/// Frames that count on from one label.
+/// A `TimecodeRun` is a stretch of frames whose labels count up from one start label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TimecodeRun {
-    /// Whether it is the material package's, which is the one that players show.
+    /// This flag is true if the run belongs to the material package, whose timecode players show.
     pub is_material: bool,
-    /// Its track's identifier.
+    /// This is the identifier of the track that holds the run.
     pub track: u32,
-    /// The first frame's label.
+    /// The first frame of the run has this label.
     pub start: Label,
-    /// `None` in the header of a file that was still being written.
+    /// The run has this many frames. The number is `None` if the header does not state it, as in a file that
+    /// was still being written.
     pub frames: Option<u64>,
 }
 
-/// A set of the header metadata.
+/// A `Set` is one local set of the header metadata.
 #[derive(Clone, Copy, Debug)]
 #[doc(hidden)]
 pub struct Set<'a> {
@@ -50,7 +51,7 @@ impl<'a> Set<'a> {
         }
     }
 
-    /// Each tag and its value.
+    /// Returns the tag and the value of each item in the set.
     pub fn items(&self) -> impl Iterator<Item = (u16, &'a [u8])> + use<'a> {
         let mut rest = self.items;
         std::iter::from_fn(move || {
@@ -75,7 +76,7 @@ impl<'a> Set<'a> {
     }
 }
 
-/// One copy of the header metadata, by instance identifier.
+/// `Sets` holds one copy of the header metadata, indexed by the instance identifier of each set.
 #[derive(Clone, Debug)]
 #[doc(hidden)]
 pub struct Sets<'a>(BTreeMap<&'a [u8], Set<'a>>);
@@ -97,12 +98,12 @@ impl<'a> Sets<'a> {
         self.0.values().copied()
     }
 
-    /// The set to which an item refers.
+    /// Returns the set to which the item `tag` of `set` refers.
     pub fn child(&self, set: Set<'a>, tag: u16) -> Option<Set<'a>> {
         self.0.get(set.item(tag)?).copied()
     }
 
-    /// The sets in an array of references.
+    /// Returns the sets to which the item `tag` of `set` refers, where that item is an array of references.
     pub fn children(&self, set: Set<'a>, tag: u16) -> impl Iterator<Item = Set<'a>> {
         let references = set.item(tag).and_then(|batch| batch.get(8..));
         (references.unwrap_or_default().chunks_exact(16))
@@ -113,7 +114,8 @@ impl<'a> Sets<'a> {
         self.children(package, 0x4403)
     }
 
-    /// The components of a track's sequence, or the one that stands in its place.
+    /// Returns the components of a track's sequence. If the track refers directly to a single component,
+    /// returns that component.
     pub fn components(&self, track: Set<'a>) -> impl Iterator<Item = Set<'a>> {
         self.child(track, 0x4803).into_iter().flat_map(|segment| {
             let alone = segment.item(0x1001).is_none().then_some(segment);
@@ -128,7 +130,8 @@ fn number(bytes: &[u8]) -> u64 {
         .fold(0, |number, byte| number << 8 | u64::from(*byte))
 }
 
-/// A triplet's key, the size of its key and length, and the size of its value.
+/// Returns the key of the KLV triplet that starts `bytes`, the combined size of its key and length fields, and
+/// the size of its value.
 #[doc(hidden)]
 pub fn klv_header(bytes: &[u8]) -> Option<(&[u8; 16], usize, u64)> {
     let (key, rest) = bytes.split_first_chunk()?;
@@ -141,7 +144,7 @@ pub fn klv_header(bytes: &[u8]) -> Option<(&[u8; 16], usize, u64)> {
     }
 }
 
-/// Key and value of the first triplet, and what follows it.
+/// Returns the key and the value of the first KLV triplet, and the bytes that follow the triplet.
 #[doc(hidden)]
 pub fn split_klv(bytes: &[u8]) -> Option<(&[u8; 16], &[u8], &[u8])> {
     let (key, header, length) = klv_header(bytes)?;
@@ -149,19 +152,21 @@ pub fn split_klv(bytes: &[u8]) -> Option<(&[u8; 16], &[u8], &[u8])> {
     Some((key, value, rest))
 }
 
-/// How much of a file that starts with `head` is enough for [`timecode_runs`].
+/// Returns how many bytes [`timecode_runs`] needs from the start of a file. Returns `None` if `head`, the first
+/// bytes of the file, does not hold the whole partition pack.
 pub fn header_size(head: &[u8]) -> Option<u64> {
     let (_, partition, _) = split_klv(head)?;
-    // The partition pack and its fill come before the header metadata, which it measures.
+    // The partition pack states the size of the header metadata. Add 128 KiB for the pack itself and the fill
+    // that follows it.
     Some(number(partition.get(32..40)?).saturating_add(1 << 17))
 }
 
-/// The timecode in the first bytes of a file, the material package's first.
+/// Returns the timecode runs that the first bytes of a file describe. The runs of the material package come first.
 ///
 /// # Errors
 ///
-/// `Corrupt` if a timecode track is damaged or its rate has no timecode; `OutOfRange` if the
-/// tracks have more than 65,536 parts.
+/// Returns `Corrupt` if a timecode track is damaged, or if its rate is not a timecode rate. Returns
+/// `OutOfRange` if the tracks have more than 65,536 components in all.
 pub fn timecode_runs(bytes: &[u8]) -> Result<Vec<TimecodeRun>, Error> {
     let sets = Sets::parse(bytes);
     let mut runs = Vec::new();
@@ -189,7 +194,8 @@ pub fn timecode_runs(bytes: &[u8]) -> Result<Vec<TimecodeRun>, Error> {
     Ok(runs)
 }
 
-/// What a track's timecode component says.
+/// Returns the run that a timecode component of `track` describes, or `None` if an item is missing or the rate
+/// is not a timecode rate.
 #[doc(hidden)]
 pub fn run_of(track: Set<'_>, component: Set<'_>, is_material: bool) -> Option<TimecodeRun> {
     let (base, is_drop_frame) = (

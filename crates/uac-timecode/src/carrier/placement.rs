@@ -1,42 +1,42 @@
-//! Which ATC packets a frame gets, and on which lines.
+//! Decides which ATC packets a frame gets, and on which lines they go.
 
 use crate::{AncPacket, AtcPacket, AtcType, CodeWord, Label};
 
-/// The scanning of the video that carries the packets.
+/// A `Raster` says how the video that carries the packets is scanned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Raster {
-    /// Any progressive format.
+    /// The video is progressive, with any number of lines.
     #[default]
     Progressive,
-    /// 525 lines, interlaced.
+    /// The video is interlaced, with 525 lines.
     Interlaced525,
-    /// 625 lines, interlaced.
+    /// The video is interlaced, with 625 lines.
     Interlaced625,
-    /// 1125 lines (1080i), interlaced.
+    /// The video is interlaced, with 1125 lines (1080i).
     Interlaced1125,
 }
 
-/// A field of an interlaced frame, in order of time.
+/// A `Field` names one of the two fields of an interlaced frame, by their order in time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Field {
-    /// The earlier field.
+    /// This field is shown first.
     First,
-    /// The later field.
+    /// This field is shown second.
     Second,
 }
 
-/// The kinds of packet to send.
+/// `AtcTypes` selects the kinds of packet to send.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct AtcTypes {
-    /// ATC_VITC1 and ATC_VITC2.
+    /// If this flag is true, `ATC_VITC1` and `ATC_VITC2` packets are sent.
     pub vitc: bool,
-    /// ATC_LTC.
+    /// If this flag is true, `ATC_LTC` packets are sent.
     pub ltc: bool,
 }
 
 impl Raster {
-    /// The interlaced raster that carries pictures of this height.
+    /// Returns the interlaced raster that carries pictures of this height.
     pub fn interlaced(height: u32) -> Self {
         match height {
             ..=512 => Self::Interlaced525,
@@ -45,8 +45,8 @@ impl Raster {
         }
     }
 
-    /// The field of a packet that came without one: by its line or, where that is not given, by
-    /// its being VITC2.
+    /// Returns the field to which a packet belongs, for a carrier that does not state the field. The line
+    /// number decides. If the line is unspecified, only an `ATC_VITC2` packet is assigned to the second field.
     pub fn field_of(self, packet: &AncPacket) -> Field {
         const UNSPECIFIED_LINES: u16 = 0x7FD;
         let is_second = match (self, packet.line) {
@@ -64,9 +64,11 @@ impl Raster {
         }
     }
 
-    /// The packets for the frame with this label and word, or for one `field` of it.
+    /// Returns the packets for the frame with this label and word. If `field` is given, returns only the
+    /// packets of that field.
     ///
-    /// Above twice the base rate no field mark can number the frames, so each gets one VITC1.
+    /// Above twice the base rate, the field mark cannot tell apart the frames that share an address. Each frame
+    /// then gets a single `ATC_VITC1` packet, whatever `types` says.
     pub fn atc_packets(
         self,
         label: Label,
@@ -94,7 +96,7 @@ impl Raster {
             Self::Interlaced1125 => (9, 571),
         };
         let pairs = rate.multiplier() == 2;
-        // In the order of their lines.
+        // The packets are listed in the order of their lines.
         let plan = [
             (vitc1, AtcType::Vitc1, first_line),
             (vitc2 && pairs, AtcType::Vitc2, first_line),

@@ -1,4 +1,5 @@
-//! Our own format for all that one frame's instant needs: in SEI, and in a file's metadata.
+//! Defines our own format for a frame's label, date and offset, which together identify the frame's instant.
+//! The format is stored in SEI messages and in a file's metadata.
 
 use crate::error::error;
 use crate::{
@@ -12,27 +13,27 @@ const HAS_DATE: u8 = 1;
 const DST: u8 = 2;
 const UAC: u8 = 4;
 
-/// The date of a label, with all that it takes to place it in time.
+/// A `Dating` holds the date of a label, and everything else that is needed to place the label in time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(alias = "date and time zone")]
 pub struct Dating {
-    /// The local date.
+    /// The label belongs to this local date.
     pub day: Day,
-    /// The offset whose count the label follows.
+    /// The label counts from local midnight at this offset from UTC.
     pub local: LocalOffset,
-    /// TAI - UTC on the UTC date with the same number, in seconds.
+    /// This is TAI - UTC in seconds, on the UTC date that has the same day number as `day`.
     pub tai_minus_utc: i16,
-    /// Whether the label follows the UTC-aligned count.
+    /// This flag is true if the label follows the UTC-aligned count.
     pub uac: bool,
 }
 
 impl Dating {
-    /// That of a frame from a timeline with these leap seconds.
+    /// Returns the dating of `frame`. `leaps` should be the leap table of the timeline that made the frame.
     pub fn of(frame: &Frame, leaps: &LeapTable) -> Self {
         Self::new(frame.day, frame.local, frame.uac, leaps)
     }
 
-    /// With TAI - UTC from `leaps`.
+    /// Makes a dating, and looks up TAI - UTC for `day` in `leaps`.
     pub fn new(day: Day, local: LocalOffset, uac: bool, leaps: &LeapTable) -> Self {
         let tai_minus_utc = leaps.on_day(day.number().into()) as i16;
         Self {
@@ -43,7 +44,8 @@ impl Dating {
         }
     }
 
-    /// Flags, day number, offset in quarter hours, and TAI - UTC.
+    /// Encodes the flags (one byte), the day number (two bytes), the offset in quarter hours (one byte) and
+    /// TAI - UTC (two bytes). The numbers are big-endian.
     pub fn to_bytes(self) -> [u8; 6] {
         let flags =
             HAS_DATE | if self.local.dst { DST } else { 0 } | if self.uac { UAC } else { 0 };
@@ -61,7 +63,8 @@ impl Dating {
         ]
     }
 
-    /// `None` if they say that there is no date, or give an impossible one.
+    /// Decodes the bytes that `to_bytes` makes. Returns `None` if the flags say that there is no date, or if
+    /// the date or the offset is impossible.
     pub fn from_bytes([flags, day_high, day_low, quarters, high, low]: [u8; 6]) -> Option<Self> {
         (flags & HAS_DATE != 0).then_some(Self {
             day: Day::from_number(u16::from_be_bytes([day_high, day_low]).into()).ok()?,
@@ -74,7 +77,8 @@ impl Dating {
         })
     }
 
-    /// The writer's leap seconds as far as this tells them: `own`, corrected where it differs.
+    /// Returns the best guess at the leap table that the writer used. The result is `own`, corrected if it
+    /// disagrees with this dating's TAI - UTC, and with its expiry put off to at least two days after `day`.
     pub fn leaps(&self, own: &LeapTable) -> LeapTable {
         let (number, stated) = (i64::from(self.day.number()), self.tai_minus_utc.into());
         let table = match Day::from_number(number - 1) {
@@ -87,7 +91,7 @@ impl Dating {
     }
 }
 
-/// A frame's code word, with what the word alone does not say.
+/// A `FrameRecord` holds a frame's code word, together with the rate and the dating that the word alone may not state.
 ///
 /// ```
 /// use uac_timecode::{CodeWord, Dating, FrameNumber, FrameRecord, Label, LocalOffset};
@@ -101,19 +105,19 @@ impl Dating {
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FrameRecord {
-    /// The label, with its rate and its frame within the word's address.
+    /// The label includes the rate, and says which frame is meant if several frames share the word's address.
     pub label: Label,
-    /// The word, with its field mark clear.
+    /// This is the frame's code word. Its field mark is cleared when the record is written.
     pub word: CodeWord,
-    /// Where it is known.
+    /// The dating is `None` if the date is not known.
     pub dating: Option<Dating>,
 }
 
 impl FrameRecord {
-    /// What names this format in an SEI message and in an MP4 box.
+    /// This UUID identifies the format in an SEI message and in an MP4 box.
     pub const UUID: [u8; 16] = 0xF336F6C5_8732_425B_87F1_8F420E8A67CD_u128.to_be_bytes();
 
-    /// The UUID and the record.
+    /// Returns the UUID followed by the encoded record.
     pub fn to_bytes(&self) -> Vec<u8> {
         let rate = self.label.rate();
         let flags = if rate.is_fractional() { FRACTIONAL } else { 0 };
@@ -134,12 +138,13 @@ impl FrameRecord {
         .concat()
     }
 
-    /// `None` if the UUID is another. Bytes after the record are for later versions to define.
+    /// Parses a record, or returns `None` if `bytes` does not start with our UUID. Any bytes after the record
+    /// are ignored, so that later versions can define them.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` for a later version; `Corrupt`, `OutOfRange` or `Nonexistent` if it is cut
-    /// short or holds no possible rate and label.
+    /// Returns `OutOfRange` if the record has a later version. Returns `Corrupt`, `OutOfRange` or `Nonexistent`
+    /// if the record is cut short, or if its rate or label is impossible.
     pub fn parse(bytes: &[u8]) -> Option<Result<Self, Error>> {
         bytes.strip_prefix(&Self::UUID).map(Self::parse_after_uuid)
     }
@@ -177,7 +182,9 @@ impl FrameRecord {
         })
     }
 
-    /// The frame's place on the epoch grid, under the UTC-aligned count. It needs no leap table.
+    /// Returns the frame's number, counted from the epoch. No leap table is needed, because the dating states
+    /// TAI - UTC. Returns `None` if there is no dating, or if the label does not follow the UTC-aligned count
+    /// and `assume_uac` is false.
     pub fn frame(&self, assume_uac: bool) -> Option<FrameNumber> {
         let dating = self.dating.filter(|dating| dating.uac || assume_uac)?;
         Some(
@@ -186,7 +193,7 @@ impl FrameRecord {
         )
     }
 
-    /// What it says, in the form that a [`Reader`](crate::Reader) gives.
+    /// Returns the contents of the record in the form that a [`Reader`](crate::Reader) gives.
     pub fn reading(&self, assume_uac: bool) -> Reading {
         Reading {
             uac: self.dating.is_some_and(|dating| dating.uac),

@@ -1,4 +1,4 @@
-//! ST 2038: ANC packets back to back, as in GStreamer's `meta/x-st-2038` buffers.
+//! Reads and writes ST 2038, in which ANC packets lie back to back, as in GStreamer's `meta/x-st-2038` buffers.
 
 use super::bits::{Reader, Writer};
 use crate::error::error;
@@ -15,11 +15,12 @@ pub fn write(packet: &AncPacket, bytes: &mut Vec<u8>) {
     bits.finish();
 }
 
-/// The packets in `bytes`. An error ends them, since nothing marks where the next one starts.
+/// Returns the packets in `bytes`. The iterator ends after an error, because nothing marks where the next
+/// packet starts.
 ///
 /// # Errors
 ///
-/// `Corrupt` for a packet that is cut short or does not start with six zero bits.
+/// Yields `Corrupt` for a packet that is cut short or does not start with six zero bits.
 pub fn read(mut bytes: &[u8]) -> impl Iterator<Item = Result<AncPacket, Error>> {
     std::iter::from_fn(move || {
         if bytes.iter().all(|byte| *byte == STUFFING) {

@@ -3,10 +3,11 @@ use crate::{
     Dating, Day, Error, FrameNumber, Label, LeapTable, MediaIndex, PtpTime, Rate, UtcOffset,
 };
 
-/// One date's frames under one UTC offset: the rule that all of the draft's clause 6 comes to.
+/// Describes the frames of one date under one UTC offset. All of clause 6 of the draft comes down to the
+/// following rule.
 ///
-/// The day starts on the frame at local midnight or, at fractional rates, on the first even
-/// base-rate frame at or after it. It ends where the next begins.
+/// The day starts on the frame at local midnight or, at fractional rates, on the first even base-rate
+/// frame at or after midnight. The day ends where the next day begins.
 ///
 /// ```
 /// use uac_timecode::{LeapTable, TimecodeDay, UtcOffset};
@@ -28,7 +29,7 @@ pub struct TimecodeDay {
 }
 
 impl TimecodeDay {
-    /// The timecode day of a date.
+    /// Works out where the timecode day of a date begins and ends.
     pub fn new(rate: Rate, day: Day, offset: UtcOffset, leaps: &LeapTable) -> Self {
         let number = i64::from(day.number());
         let midnight = local_midnight(number, offset, leaps);
@@ -44,7 +45,7 @@ impl TimecodeDay {
         }
     }
 
-    /// The timecode day that holds a frame.
+    /// Returns the timecode day that holds a frame.
     pub(crate) fn holding(
         frame: FrameNumber,
         rate: Rate,
@@ -54,7 +55,9 @@ impl TimecodeDay {
         let local = leaps.utc(rate.start_of(frame)).unix_seconds + i64::from(offset.seconds());
         let guess = local.div_euclid(SECONDS_PER_DAY);
         let has_begun = |day: i64| first_frame(rate, local_midnight(day, offset, leaps)) <= frame;
-        // The start-of-day phase, or a leap second taken at local midnight, may cross the date.
+        // A frame near midnight may belong to the day before or after its calendar date. The timecode day
+        // can start a little after midnight, and a leap second is taken at local midnight instead of UTC
+        // midnight.
         let number = [guess + 1, guess].into_iter().find(|day| has_begun(*day));
         let day = Day::from_number(number.unwrap_or(guess - 1))?;
         Ok(Self::new(rate, day, offset, leaps))
@@ -69,51 +72,52 @@ impl TimecodeDay {
         )
     }
 
-    /// The date.
+    /// Returns the local date.
     pub fn day(&self) -> Day {
         self.day
     }
 
-    /// The offset whose count this is.
+    /// Returns the UTC offset of the local time that the day's labels follow.
     pub fn offset(&self) -> UtcOffset {
         self.offset
     }
 
-    /// The frame labelled 00:00:00:00.
+    /// Returns the frame that is labelled 00:00:00:00.
     pub fn first_frame(&self) -> FrameNumber {
         self.first_frame
     }
 
-    /// The number of frames in the day.
+    /// Returns the number of frames in the day.
     pub fn length(&self) -> u32 {
         self.length
     }
 
-    /// How far the first frame starts after midnight, in 1001ths of two base-rate frames (draft
-    /// 6.5.1). It is 0 at integer rates.
+    /// Returns how long after midnight the first frame starts (draft 6.5.1). The unit is 1/1001 of the
+    /// duration of two base-rate frames. The result is 0 at integer rates.
     pub fn phase_index(&self) -> u16 {
         let delay = self.rate.start_of(self.first_frame) - self.midnight;
         let steps_per_second = i64::from(self.rate.base().fps()) * 500;
         (delay.nanos() * steps_per_second / 1_000_000_000) as u16
     }
 
-    /// The label of the day's last frame.
+    /// Returns the label of the day's last frame.
     pub fn last_label(&self) -> Label {
         Label::from_index(MediaIndex(self.length - 1), self.rate)
     }
 
-    /// The frame with this index, unless the day ends before it.
+    /// Returns the number of the frame with this index, or `None` if the day ends before that frame.
     pub(crate) fn frame(&self, index: MediaIndex) -> Option<FrameNumber> {
         (index.0 < self.length).then(|| self.first_frame + i64::from(index.0))
     }
 
-    /// The first frame of the next day.
+    /// Returns the first frame of the next day.
     pub(crate) fn end(&self) -> FrameNumber {
         self.first_frame + i64::from(self.length)
     }
 }
 
-/// Using the date's own TAI - UTC puts a leap second at the end of the local day (draft note 14).
+/// Returns the instant of local midnight. It uses the TAI - UTC of the UTC date with the same number,
+/// which puts a leap second at the end of the local day (draft note 14).
 fn local_midnight(day: i64, offset: UtcOffset, leaps: &LeapTable) -> PtpTime {
     PtpTime::from_seconds(leaps.utc_midnight(day) - i64::from(offset.seconds()))
 }

@@ -1,6 +1,6 @@
 use crate::{Day, FrameNumber, Label, LocalOffset, MediaIndex, PtpTime};
 
-/// A frame with its date and label, as a [`Timeline`](crate::Timeline) gives it.
+/// Holds a frame's number, date and label. A [`Timeline`](crate::Timeline) produces these frames.
 ///
 /// ```
 /// use uac_timecode::{FrameNumber, LeapTable, Timeline, Zone};
@@ -14,33 +14,34 @@ use crate::{Day, FrameNumber, Label, LocalOffset, MediaIndex, PtpTime};
 #[non_exhaustive]
 #[doc(alias("labelled frame", "dated timecode"))]
 pub struct Frame {
-    /// Frames since the epoch.
+    /// This is the number of frames since the SMPTE epoch.
     pub number: FrameNumber,
-    /// The local date of the timecode day.
+    /// This is the local date of the timecode day.
     pub day: Day,
-    /// The offset whose count the label follows.
+    /// This is the UTC offset of the local time that the label follows.
     pub local: LocalOffset,
-    /// Frames since 00:00:00:00.
+    /// This is the number of frames since 00:00:00:00.
     pub index: MediaIndex,
-    /// The label, which also knows the rate.
+    /// This is the frame's label, which includes the rate.
     pub label: Label,
-    /// Whether the label follows the UTC-aligned count, and so tells the exact instant.
+    /// This is true if the label follows the UTC-aligned count, and so tells the exact instant.
     pub uac: bool,
     pub(crate) edges: Edges,
 }
 
-/// The nearest breaks in the count, which the multiplex has to work around.
+/// Records the nearest breaks in the count before and after a frame. Near a break, the multiplex changes
+/// the order in which it sends the date and the offset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Edges {
-    /// The first frame under this offset, if another came before it.
+    /// This is the first frame under the current offset, if a different offset was in force just before.
     pub offset_began: Option<FrameNumber>,
-    /// The first frame of the next day or offset.
+    /// This is the first frame after the next break, which is a new day, a jam or an entry in the zone's rules.
     pub end: FrameNumber,
     pub offset_changes_at_end: bool,
 }
 
 impl Frame {
-    /// The instant at which the frame starts, rounded up to a nanosecond.
+    /// Returns the instant at which the frame starts, rounded up to a nanosecond.
     pub fn start(&self) -> PtpTime {
         self.label.rate().start_of(self.number)
     }

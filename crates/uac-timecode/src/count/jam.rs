@@ -1,4 +1,4 @@
-//! The conventional count of ST 2059-1, set to the clock once a day.
+//! Implements the conventional count of ST 2059-1, which is set to the wall clock once a day.
 
 use std::str::FromStr;
 use std::sync::Arc;
@@ -11,29 +11,29 @@ use crate::{
     Day, Error, FrameNumber, Label, LeapTable, LocalOffset, MediaIndex, PtpTime, Rate, Zone,
 };
 
-/// When the count is set to the wall clock.
+/// Says when the count is jammed, which means set to the wall clock.
 ///
-/// It parses from a local time, `hh:mm`, on a multiple of ten minutes.
+/// A `DailyJam` parses from a local time, `hh:mm`, which must be a multiple of ten minutes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct DailyJam(Schedule);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Schedule {
     AtSecondOfDay(i64),
-    /// In order of time, and never empty.
+    /// The jams are in order of time, and the list is never empty.
     Listed(Arc<[Jam]>),
 }
 
-/// One setting of the count.
+/// Describes one jam, at which the count is set to the wall clock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Jam {
-    /// When it happens.
+    /// The jam happens at this instant.
     pub time: PtpTime,
-    /// The offset of the wall clock then. Labels keep it until the next jam.
+    /// This is the UTC offset of the wall clock at the jam. The labels keep this offset until the next jam.
     pub local: LocalOffset,
 }
 
-/// Midnight.
+/// By default, the count is jammed at local midnight.
 impl Default for DailyJam {
     fn default() -> Self {
         Self(Schedule::AtSecondOfDay(0))
@@ -41,13 +41,14 @@ impl Default for DailyJam {
 }
 
 impl DailyJam {
-    /// Jams at the given times only, as a grandmaster announces them; `None` if there are none.
+    /// Makes a schedule that jams only at the given times, such as those that a grandmaster announces.
+    /// Returns `None` if `jams` is empty.
     pub fn listed(mut jams: Vec<Jam>) -> Option<Self> {
         jams.sort_by_key(|jam| jam.time);
         (!jams.is_empty()).then(|| Self(Schedule::Listed(jams.into())))
     }
 
-    /// The jams around an instant, in order.
+    /// Returns the jams around an instant, in order of time.
     fn around(&self, time: PtpTime, zone: &Zone, leaps: &LeapTable) -> Result<Arc<[Jam]>, Error> {
         let second_of_day = match &self.0 {
             Schedule::Listed(jams) => return Ok(jams.clone()),
@@ -64,7 +65,7 @@ impl DailyJam {
         (today - 2..=today + 2).map(jam_on).collect()
     }
 
-    /// ST 2059-1, 9.3.
+    /// Returns the label run that holds a frame, counted from the latest jam (ST 2059-1, 9.3).
     pub(super) fn label_run_holding(
         &self,
         number: FrameNumber,
@@ -75,10 +76,11 @@ impl DailyJam {
         let jams = self.around(rate.start_of(number), zone, leaps)?;
         let frame_of = |jam: &Jam| rate.first_base_frame_from(jam.time);
         let past = jams.partition_point(|jam| frame_of(jam) <= number);
-        // Before the first, count back from it.
+        // A frame that comes before the first jam is counted backwards from that jam.
         let jam = jams[past.saturating_sub(1)];
 
-        // A jam is on a multiple of ten minutes, so a leap second of doubt can be rounded away.
+        // The leap table may put the jam one second out. A jam is always on a multiple of ten minutes, so
+        // rounding to the nearest minute removes that error.
         let reading = leaps.utc(jam.time).unix_seconds + i64::from(jam.local.offset.seconds());
         let minute = (reading + 30).div_euclid(60);
         let (date, minute) = (minute.div_euclid(24 * 60), minute.rem_euclid(24 * 60));

@@ -3,7 +3,7 @@ use std::fmt;
 use crate::error::error;
 use crate::{Error, Interval, Rate};
 
-/// Drop-frame counting at the base rate (ST 12-1, 5.2.2).
+/// Drop-frame counting skips this many base-rate labels in nine minutes out of ten (ST 12-1, 5.2.2).
 const DROPPED: u32 = 2;
 const FULL_MINUTE: u32 = 1800;
 const SHORT_MINUTE: u32 = FULL_MINUTE - DROPPED;
@@ -12,7 +12,7 @@ const LAST_MINUTE: u32 = 24 * 60 - 1;
 /// A leap second on a long drop-frame day reaches 23:59:61;03.
 const LAST_SECOND: u8 = 61;
 
-/// A frame's distance from the start of its timecode day.
+/// Counts the frames from the start of a timecode day to a given frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[doc(alias = "frame count")]
 pub struct MediaIndex(pub u32);
@@ -23,9 +23,10 @@ impl fmt::Display for MediaIndex {
     }
 }
 
-/// A label that exists at its rate, with frames counted at the full rate.
+/// Holds a timecode label, hh:mm:ss:ff, and its rate. The label always exists at that rate, and its
+/// frames are counted at the full rate.
 ///
-/// The day's last minute runs on into seconds 60 and 61, as far as the day is long.
+/// On a day that has more frames than usual, the last minute runs on into seconds 60 and 61.
 ///
 /// ```
 /// use uac_timecode::Label;
@@ -49,11 +50,11 @@ pub struct Label {
 }
 
 impl Label {
-    /// The label with these digits, if `rate` has it.
+    /// Makes the label with these digits, if that label exists at `rate`.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` if a field is too large; `Nonexistent` if drop frame skips the label.
+    /// Returns `OutOfRange` if a field is too large, or `Nonexistent` if drop frame skips the label.
     pub fn new(
         hours: u8,
         minutes: u8,
@@ -94,13 +95,14 @@ impl Label {
         Ok(label)
     }
 
-    /// The conventional label of a frame count. It wraps after 23:59:59.
+    /// Returns the conventional label of a frame count. The labels wrap to 00:00:00:00 after 23:59:59.
     pub fn from_count(frames: u64, rate: Rate) -> Self {
         let index = frames % u64::from(Self::conventional_day(rate));
         Self::from_index(MediaIndex(index as u32), rate)
     }
 
-    /// The label this many frames on, or back, in a day of the usual length.
+    /// Returns the label that is `frames` frames later, or earlier if `frames` is negative. The labels
+    /// wrap as in a day of the usual length, which has no second 60.
     #[must_use]
     pub fn plus(self, frames: i64) -> Self {
         let count = (i64::from(self.held().index().0)
@@ -109,11 +111,11 @@ impl Label {
         Self::from_count(count as u64, self.rate)
     }
 
-    /// The conventional frame count from 00:00:00:00, which has no second 60.
+    /// Returns the number of frames since 00:00:00:00 in the conventional count, which has no second 60.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` for a label in second 60 or 61.
+    /// Returns `OutOfRange` for a label in second 60 or 61.
     pub fn count(self) -> Result<u64, Error> {
         if self.seconds >= 60 {
             return Err(error!(
@@ -124,7 +126,7 @@ impl Label {
         Ok(self.index().0.into())
     }
 
-    /// The label of a frame of a timecode day (draft 8.2).
+    /// Returns the label of the frame at `index` in a timecode day (draft 8.2).
     pub(crate) fn from_index(index: MediaIndex, rate: Rate) -> Self {
         let multiplier = u32::from(rate.multiplier());
         let (mut count, sub_frame) = (index.0 / multiplier, index.0 % multiplier);
@@ -145,14 +147,14 @@ impl Label {
         }
     }
 
-    /// The distance from 00:00:00:00 of a frame with this label.
+    /// Returns the number of frames from 00:00:00:00 to this label.
     pub fn index(self) -> MediaIndex {
         let minutes = u32::from(self.hours) * 60 + u32::from(self.minutes);
         let frames = u32::from(self.seconds) * self.rate.nominal() + u32::from(self.frames);
         MediaIndex(Self::index_of_minute(minutes, self.rate).0 + frames)
     }
 
-    /// The index that hh:mm:00:00 has, or would have if drop frame did not skip it.
+    /// Returns the index that hh:mm:00:00 has, or would have if drop frame did not skip it.
     pub(crate) fn index_of_minute(minutes: u32, rate: Rate) -> MediaIndex {
         let skipped = match rate.is_drop_frame() {
             true => (minutes - minutes / 10) * DROPPED * u32::from(rate.multiplier()),
@@ -161,7 +163,7 @@ impl Label {
         MediaIndex(minutes * 60 * rate.nominal() - skipped)
     }
 
-    /// The number of labels from 00:00:00 through 23:59:59.
+    /// Returns the number of labels from 00:00:00 through 23:59:59.
     pub(crate) fn conventional_day(rate: Rate) -> u32 {
         match rate.is_drop_frame() {
             true => 144 * TEN_MINUTES * u32::from(rate.multiplier()),
@@ -169,7 +171,8 @@ impl Label {
         }
     }
 
-    /// How far it lies after another label, the shorter way round a day of the usual length.
+    /// Returns the number of frames from `earlier` to this label. The distance is measured the shorter
+    /// way round a day of the usual length, so it may be negative.
     pub fn frames_since(self, earlier: Self) -> i64 {
         if self.follows(earlier) {
             return 1;
@@ -179,7 +182,7 @@ impl Label {
         (frames + day / 2).rem_euclid(day) - day / 2
     }
 
-    /// Whether this label can come straight after `earlier`, on the same day or across midnight.
+    /// Says whether this label can come straight after `earlier`, on the same day or across midnight.
     pub fn follows(self, earlier: Self) -> bool {
         let successor = earlier.index().0 + 1;
         let may_end_a_day = || {
@@ -190,7 +193,8 @@ impl Label {
             && (self.index().0 == successor || self.index().0 == 0 && may_end_a_day())
     }
 
-    /// This label or, past 23:59:59, the day's last ordinary one: for formats without second 60.
+    /// Returns a label for formats that have no second 60. A label in second 60 or 61 becomes the last
+    /// label of 23:59:59, and any other label is unchanged.
     #[must_use]
     pub fn held(self) -> Self {
         match self.seconds {
@@ -203,37 +207,37 @@ impl Label {
         }
     }
 
-    /// 0 to 23.
+    /// Returns the hours, from 0 to 23.
     pub fn hours(self) -> u8 {
         self.hours
     }
 
-    /// 0 to 59.
+    /// Returns the minutes, from 0 to 59.
     pub fn minutes(self) -> u8 {
         self.minutes
     }
 
-    /// 0 to 59, and up to 61 in the day's last minute.
+    /// Returns the seconds, from 0 to 59, or up to 61 in the day's last minute.
     pub fn seconds(self) -> u8 {
         self.seconds
     }
 
-    /// Frames at the full rate.
+    /// Returns the frames field, counted at the full rate.
     pub fn frames(self) -> u16 {
         self.frames
     }
 
-    /// The rate at which this label counts.
+    /// Returns the rate at which this label counts.
     pub fn rate(self) -> Rate {
         self.rate
     }
 
-    /// The draft's `ff`: frames at the base rate.
+    /// Returns the frames field counted at the base rate, which the draft calls `ff`.
     pub(crate) fn base_frames(self) -> u8 {
         (self.frames / u16::from(self.rate.multiplier())) as u8
     }
 
-    /// The draft's `ee`: which frame of its base-rate frame this is.
+    /// Returns this frame's position within its base-rate frame, counted from 0. The draft calls this `ee`.
     pub fn sub_frame(self) -> u8 {
         (self.frames % u16::from(self.rate.multiplier())) as u8
     }

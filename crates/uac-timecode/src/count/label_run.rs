@@ -4,7 +4,7 @@ use crate::{
     TimecodeDay, Zone,
 };
 
-/// Frames that share a date and an offset, and whose labels run on without a break.
+/// Describes a run of frames that share a date and an offset, and whose labels count on without a break.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct LabelRun {
     pub first: FrameNumber,
@@ -15,7 +15,7 @@ pub(super) struct LabelRun {
 }
 
 impl LabelRun {
-    /// The label run of the UTC-aligned count that holds a frame.
+    /// Returns the label run that holds a frame, in the UTC-aligned count.
     pub fn holding(
         number: FrameNumber,
         rate: Rate,
@@ -27,7 +27,9 @@ impl LabelRun {
         let period = zone.period_at(rate.at_base().start_of(base_frame), leaps)?;
         let day = TimecodeDay::holding(number, rate, period.local.offset, leaps)?;
 
-        // Databases differ in the entries that change nothing, and the bits must not.
+        // Some zone databases have entries that change nothing, and others omit them. The code words must
+        // be the same with either kind, so an entry counts as a change only if the offset or the DST flag
+        // differs.
         let change_at = |time: PtpTime| {
             let before = zone.offset_at(time - Interval::from_nanos(1), leaps);
             (

@@ -1,4 +1,4 @@
-//! Labels as text (ST 258, clause 8).
+//! Prints and parses labels as text (ST 258, clause 8).
 
 use std::fmt;
 
@@ -40,13 +40,15 @@ impl Label {
     /// Reads `hh:mm:ss:ff`, with any ST 258 separator, or `hh:mm:ss:ff.ee`, whose `ff` counts at
     /// the base rate.
     ///
-    /// `rate` decides on drop frame. A `:` or `.` is taken at a drop-frame rate too, since many
-    /// devices show nothing else; a `;` or `,` at a non-drop rate is refused.
+    /// `rate` decides whether the label is drop-frame. A `:` or `.` before the frames is accepted at a
+    /// drop-frame rate too, because many devices show nothing else. A `;` or `,` there is refused at a
+    /// non-drop rate.
     ///
     /// # Errors
     ///
-    /// `Syntax` for any other form; `OutOfRange` if a field is too large; `Nonexistent` if drop
-    /// frame skips the label, or for a drop-frame separator at a non-drop rate.
+    /// Returns `Syntax` if the text has any other form, and `OutOfRange` if a field is too large. Returns
+    /// `Nonexistent` if drop frame skips the label, or if a drop-frame separator is used at a non-drop
+    /// rate.
     pub fn parse(text: &str, rate: Rate) -> Result<Self, Error> {
         let text = text.trim();
         let not_a_label = || error!(Syntax, "{text:?} is not a timecode: write hh:mm:ss:ff");

@@ -1,9 +1,9 @@
-//! From frame numbers to dates and labels, and back.
+//! Converts frame numbers to dates and labels, and back.
 //!
 //! A [`Label`] is hh:mm:ss:ff at a rate, and a [`TimecodeDay`] says on which frame a date starts. A
-//! [`Timeline`] joins them into a [`Frame`], by way of a `LabelRun`: frames whose labels count on
-//! without a break. Under a [`DailyJam`] the runs follow ST 2059-1 instead. [`Moment`] parses a
-//! written time, for a timeline to look up.
+//! [`Timeline`] joins the two into a [`Frame`]. To do so it finds a `LabelRun`, which is a run of frames
+//! whose labels count on without a break. Under a [`DailyJam`], the runs follow ST 2059-1 instead of the
+//! UTC-aligned count. [`Moment`] parses a written time, which a timeline can then look up.
 
 mod day;
 mod frame;

@@ -4,7 +4,7 @@ use crate::error::error;
 use crate::time::{NANOS_PER_SECOND, SECONDS_PER_DAY, WallClock, parse_digits, parse_seconds};
 use crate::{Day, Error, Frame, Label, PtpTime, Timeline, UtcOffset, UtcTime};
 
-/// A point in time as someone wrote it, before a zone and a rate give it a frame.
+/// Holds a point in time as someone wrote it. A zone and a rate are still needed to find its frame.
 ///
 /// | Text | Meaning |
 /// |---|---|
@@ -31,7 +31,7 @@ pub struct Moment(Form);
 enum Form {
     Ptp(PtpTime),
     Clock {
-        /// The digits, held as if they were UTC.
+        /// This holds the written date and time as if they were UTC, before any offset is applied.
         reading: UtcTime,
         offset_seconds: Option<i32>,
     },
@@ -43,7 +43,7 @@ enum Form {
 }
 
 impl Moment {
-    /// The instant at which the wall clock of the timeline's zone shows the digits of `reading`.
+    /// Makes the moment at which the wall clock of the timeline's zone shows the date and time of `reading`.
     pub fn wall_clock(reading: UtcTime) -> Self {
         Self(Form::Clock {
             reading,
@@ -51,12 +51,12 @@ impl Moment {
         })
     }
 
-    /// The frame that holds this moment.
+    /// Returns the frame that holds this moment.
     ///
     /// # Errors
     ///
-    /// `Nonexistent` or `Ambiguous` for a time that occurs never or twice; otherwise as
-    /// [`Label::parse`] and [`Timeline::frame`].
+    /// Returns `Nonexistent` if the time never occurs, and `Ambiguous` if it occurs twice. The other
+    /// errors are those of [`Label::parse`] and [`Timeline::frame`].
     pub fn frame(&self, timeline: &mut Timeline) -> Result<Frame, Error> {
         match &self.0 {
             Form::Labelled { day, label, offset } => {
@@ -68,7 +68,7 @@ impl Moment {
         }
     }
 
-    /// The moment itself; for a label, the start of its frame.
+    /// Returns the exact instant of this moment. For a label, that instant is the start of the label's frame.
     #[doc(hidden)]
     #[allow(clippy::missing_errors_doc, reason = "not public interface")]
     pub fn instant(&self, timeline: &mut Timeline) -> Result<PtpTime, Error> {
@@ -167,7 +167,7 @@ impl FromStr for Moment {
     }
 }
 
-/// `hh:mm[:ss[.fraction]]`
+/// Parses `hh:mm[:ss[.fraction]]` as a time on `day`.
 fn parse_clock(day: Day, time: &str) -> Option<UtcTime> {
     let mut fields = time.split(':');
     let hours = parse_digits::<i64>(fields.next()?).filter(|hours| *hours < 24)?;

@@ -6,13 +6,13 @@ use crate::{
     UtcOffset, Zone,
 };
 
-/// No offset puts local midnight further than this from UTC's.
+/// Local midnight is never more than this many seconds from UTC midnight, whatever the offset.
 const WIDEST_OFFSET: i64 = 16 * 3600 + 2;
 
-/// Every frame's date and label, at one rate and in one zone.
+/// Gives every frame its date and label, at one rate and in one zone.
 ///
-/// Its methods take `&mut self` only to remember the day last asked about, so that the zone and
-/// the leap table are consulted once a day. No answer depends on an earlier question.
+/// The methods take `&mut self` only to cache the day that was last asked about, so that the zone and the
+/// leap table are consulted once a day. No result depends on an earlier call.
 ///
 /// ```
 /// use uac_timecode::{Label, LeapTable, Timeline, Zone};
@@ -34,7 +34,7 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// The UTC-aligned count.
+    /// Makes a timeline that follows the UTC-aligned count.
     pub fn new(rate: Rate, zone: Zone, leaps: LeapTable) -> Self {
         Self {
             rate,
@@ -45,8 +45,9 @@ impl Timeline {
         }
     }
 
-    /// With a jam, the conventional count of ST 2059-1 in place of the UTC-aligned one. It has no
-    /// second 60, and takes leap seconds and changes of offset at the next jam.
+    /// Selects the conventional count of ST 2059-1 if `jam` is given, and the UTC-aligned count
+    /// otherwise. The conventional count has no second 60. It applies leap seconds and changes of offset
+    /// at the next jam.
     #[must_use]
     pub fn with_daily_jam(self, jam: Option<DailyJam>) -> Self {
         Self {
@@ -56,26 +57,26 @@ impl Timeline {
         }
     }
 
-    /// The rate of the frames.
+    /// Returns the rate of the frames.
     pub fn rate(&self) -> Rate {
         self.rate
     }
 
-    /// The zone of the labels.
+    /// Returns the zone of the labels.
     pub fn zone(&self) -> &Zone {
         &self.zone
     }
 
-    /// The leap seconds that the labels follow.
+    /// Returns the table of leap seconds that the labels follow.
     pub fn leaps(&self) -> &LeapTable {
         &self.leaps
     }
 
-    /// The frame with this number.
+    /// Returns the frame with this number.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` if timecode cannot hold its date, or the zone's offset then.
+    /// Returns `OutOfRange` if timecode cannot hold the frame's date, or the zone's offset at that frame.
     #[inline]
     pub fn frame(&mut self, number: FrameNumber) -> Result<Frame, Error> {
         let run = match &self.last_run {
@@ -94,23 +95,23 @@ impl Timeline {
         })
     }
 
-    /// The frame that holds an instant; see [`Rate::frame_at`].
+    /// Returns the frame that holds an instant, as [`Rate::frame_at`] defines it.
     ///
     /// # Errors
     ///
-    /// As [`Self::frame`].
+    /// Returns the same errors as [`Self::frame`].
     #[inline]
     pub fn frame_at(&mut self, time: PtpTime) -> Result<Frame, Error> {
         self.frame(self.rate.frame_at(time))
     }
 
-    /// The frame with this date and label. Where the clocks go back, `offset` says which of the
-    /// two is meant.
+    /// Finds the frame with this date and label. Where the clocks go back and the label occurs twice,
+    /// `offset` says which of the two frames is meant.
     ///
     /// # Errors
     ///
-    /// `Nonexistent` if the date has no such label at this rate and offset; `Ambiguous` if it has
-    /// two and `offset` is `None`; otherwise as [`Self::frame`].
+    /// Returns `Nonexistent` if the date has no such label at this rate and offset. Returns `Ambiguous`
+    /// if the label occurs twice and `offset` is `None`. The other errors are those of [`Self::frame`].
     pub fn find(
         &mut self,
         day: Day,
@@ -154,11 +155,11 @@ impl Timeline {
         self.frame(chosen.number_of(index))
     }
 
-    /// The first and the last frame that bear a date.
+    /// Returns the first and the last frame of a date.
     ///
     /// # Errors
     ///
-    /// `Nonexistent` if the zone skips the date; otherwise as [`Self::frame`].
+    /// Returns `Nonexistent` if the zone skips the date. The other errors are those of [`Self::frame`].
     pub fn first_and_last(&mut self, day: Day) -> Result<(Frame, Frame), Error> {
         let runs = self.label_runs_of(day)?;
         let (Some(first), Some(last)) = (runs.first(), runs.last()) else {
@@ -194,7 +195,8 @@ impl Timeline {
                     runs.extend((run.day == day).then_some(run));
                     run.edges.end
                 }
-                // A neighbouring day may lie outside the range, and this one inside.
+                // The search goes on 15 minutes later, because the error may come from a neighbouring day
+                // that is out of range while the wanted day is in range.
                 Err(error) => {
                     refusal = Some(error);
                     number + i64::from(self.rate.nominal()) * 900

@@ -1,47 +1,47 @@
 use super::{AlternateOffset, ClockIdentity, Fields, SyncMetadata};
 use crate::LeapSecond;
 
-/// What a grandmaster says of itself and its time.
+/// Holds an Announce message, in which a grandmaster describes itself and its time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Announce {
-    /// The clock at the root, which may lie behind boundary clocks.
+    /// This identifies the clock at the root of the PTP tree, which may lie behind boundary clocks.
     pub grandmaster: ClockIdentity,
-    /// How good it is.
+    /// This is the quality that the grandmaster claims for its clock.
     pub quality: ClockQuality,
-    /// What its time means.
+    /// The time properties say how the grandmaster's time relates to TAI and UTC.
     pub properties: TimeProperties,
-    /// The SM TLV (ST 2059-2, method 2).
+    /// This is the Synchronization Metadata (SM) TLV, if the message carries it (ST 2059-2, method 2).
     pub sync_metadata: Option<SyncMetadata>,
-    /// The ALTERNATE_TIME_OFFSET_INDICATOR with the lowest key.
+    /// This is the `ALTERNATE_TIME_OFFSET_INDICATOR` TLV with the lowest key, if the message carries any.
     pub alternate_offset: Option<AlternateOffset>,
 }
 
-/// IEEE 1588's codes for a clock's quality.
+/// Holds IEEE 1588's codes for a clock's quality.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ClockQuality {
-    /// clockClass: 6 when locked to a primary reference, 248 by default.
+    /// This is `clockClass`, which is 6 when the clock is locked to a primary reference, and 248 by default.
     pub class: u8,
-    /// clockAccuracy: 21h is within 100 ns, FEh unknown.
+    /// This is `clockAccuracy`. For example, 21h means within 100 ns, and FEh means unknown.
     pub accuracy: u8,
 }
 
-/// IEEE 1588's timePropertiesDS.
+/// Holds IEEE 1588's `timePropertiesDS`, which says how PTP time relates to TAI and UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TimeProperties {
-    /// currentUtcOffset: TAI - UTC, in seconds.
+    /// This is TAI - UTC in seconds (`currentUtcOffset`).
     pub tai_minus_utc: i16,
-    /// Whether the grandmaster vouches for that.
+    /// This is true if the grandmaster says that `tai_minus_utc` is correct.
     pub offset_is_valid: bool,
-    /// Whether the time is TAI since 1970. If not, it can be anything.
+    /// This is true if the time is TAI, counted from 1970. Otherwise the timescale is arbitrary.
     pub ptp_timescale: bool,
-    /// Whether the grandmaster claims that its time is tied to UTC (timeTraceable).
+    /// This is true if the grandmaster claims that its time is tied to UTC (`timeTraceable`).
     pub is_traceable: bool,
-    /// The leap second at the end of this UTC day.
+    /// This is the leap second at the end of the current UTC day, if one is announced.
     pub leap: Option<LeapSecond>,
-    /// timeSource: 20h is GNSS, A0h an internal oscillator.
+    /// This is `timeSource`. For example, 20h means GNSS, and A0h means an internal oscillator.
     pub time_source: u8,
 }
 

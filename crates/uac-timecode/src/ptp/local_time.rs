@@ -1,6 +1,6 @@
-//! The two TLVs that give local time.
+//! Parses the two TLVs that give local time.
 //!
-//! Their offsets are local time minus PTP time, so they include TAI - UTC.
+//! The offsets in both TLVs are local time minus PTP time, so they include TAI - UTC.
 
 use super::Fields;
 use crate::PtpTime;
@@ -8,53 +8,55 @@ use crate::PtpTime;
 const SMPTE: [u8; 3] = [0x68, 0x97, 0xE8];
 const ALTERNATE_TIME_OFFSET_INDICATOR: u16 = 0x0009;
 
-/// ST 2059-2's Synchronization Metadata TLV.
+/// Holds the Synchronization Metadata (SM) TLV of ST 2059-2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SyncMetadata {
-    /// The plant's frame rate, as numerator and denominator.
+    /// This is the plant's frame rate, as numerator and denominator.
     pub frame_rate: (u32, u32),
-    /// 0 not stated, 1 free-running, 2 locking with steps, 3 locking without, 4 locked.
+    /// This is the grandmaster's locking status. The value 0 means not stated, 1 free-running, 2 locking
+    /// with time steps, 3 locking without time steps, and 4 locked.
     pub locking_status: u8,
-    /// Whether the plant counts drop-frame.
+    /// This is true if the plant counts drop-frame.
     pub drop_frame: bool,
-    /// Local time minus PTP time, in seconds.
+    /// This is local time minus PTP time, in seconds.
     pub local_offset: i32,
-    /// What the next jump adds to that.
+    /// The next jump in local time adds this many seconds to `local_offset`.
     pub jump_seconds: i32,
-    /// When it does.
+    /// The next jump happens at this instant, if a jump is scheduled.
     pub next_jump: Option<PtpTime>,
-    /// Whether that jump is a leap second.
+    /// This is true if the next jump is a leap second.
     pub jump_is_leap_second: bool,
-    /// The next daily jam.
+    /// The next daily jam happens at this instant, if a jam is scheduled.
     pub next_jam: Option<PtpTime>,
-    /// The last daily jam.
+    /// The previous daily jam happened at this instant, if the TLV gives one.
     pub previous_jam: Option<PtpTime>,
-    /// `local_offset` as it was at the last jam.
+    /// This is the value that `local_offset` had at the previous jam.
     pub previous_jam_local_offset: i32,
-    /// Whether daylight saving is in force.
+    /// This is true if daylight saving is in force.
     pub dst: bool,
-    /// Whether it will be after the next jump.
+    /// This is true if daylight saving will be in force after the next jump.
     pub dst_after_jump: bool,
-    /// Whether it was at the last jam.
+    /// This is true if daylight saving was in force at the previous jam.
     pub dst_at_previous_jam: bool,
 }
 
-/// IEEE 1588's ALTERNATE_TIME_OFFSET_INDICATOR TLV. It has no flag for daylight saving.
+/// Holds IEEE 1588's `ALTERNATE_TIME_OFFSET_INDICATOR` TLV, which has no flag for daylight saving.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct AlternateOffset {
-    /// Which of the grandmaster's timescales this is.
+    /// The key says which of the grandmaster's alternate timescales the TLV describes.
     pub key: u8,
-    /// Local time minus PTP time, in seconds.
+    /// This is local time minus PTP time, in seconds.
     pub local_offset: i32,
-    /// What the next jump adds to that.
+    /// The next jump in local time adds this many seconds to `local_offset`.
     pub jump_seconds: i32,
-    /// When it does.
+    /// The next jump happens at this instant, if a jump is scheduled.
     pub next_jump: Option<PtpTime>,
 }
 
-/// Zero stands for none.
+/// Reads a time field in which zero means that no time is given. Returns `Some(None)` for zero, and
+/// `None` if the TLV is cut short.
 fn optional_time(tlv: Fields<'_>, offset: usize) -> Option<Option<PtpTime>> {
     tlv.seconds(offset)
         .map(|time| (time.nanos() != 0).then_some(time))

@@ -1,4 +1,5 @@
-//! Management messages: the SM TLV, and asking a local daemon for its data sets.
+//! Handles PTP management messages, which carry the SM TLV of ST 2059-2 or ask a local daemon for its
+//! data sets.
 
 use super::{
     Body, ClockIdentity, ClockQuality, Fields, MANAGEMENT, Message, SyncMetadata, TimeProperties,
@@ -11,63 +12,65 @@ const COMMAND: u8 = 3;
 const MANAGEMENT_TLV: u16 = 1;
 const GET_BYTES: usize = 54;
 
-/// A data set to ask for.
+/// Names a data set to ask a PTP daemon for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Query {
-    /// CURRENT_DATA_SET.
+    /// This query asks for `CURRENT_DATA_SET`.
     Current = 0x2001,
-    /// PARENT_DATA_SET.
+    /// This query asks for `PARENT_DATA_SET`.
     Parent = 0x2002,
-    /// TIME_PROPERTIES_DATA_SET.
+    /// This query asks for `TIME_PROPERTIES_DATA_SET`.
     TimeProperties = 0x2003,
-    /// PORT_DATA_SET, which each port answers.
+    /// This query asks for `PORT_DATA_SET`. Each port sends its own answer.
     Port = 0x2004,
-    /// DEFAULT_DATA_SET.
+    /// This query asks for `DEFAULT_DATA_SET`.
     Default = 0x2000,
-    /// linuxptp's TIME_STATUS_NP.
+    /// This query asks for linuxptp's `TIME_STATUS_NP`.
     TimeStatus = 0xC000,
 }
 
-/// The parts of a data set that say whether a clock can be trusted.
+/// Holds the parts of a data set that say whether a clock can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DataSet {
-    /// The clock's offset from its master.
+    /// This is the clock's offset from its master.
     Current(Interval),
-    /// Whom the clock follows.
+    /// This data set says which clocks the local clock follows.
     Parent {
-        /// The next clock up.
+        /// This is the clock from which the local clock takes its time directly.
         master: ClockIdentity,
-        /// The clock at the root.
+        /// This is the clock at the root of the PTP tree.
         grandmaster: ClockIdentity,
-        /// The quality of that.
+        /// This is the quality of the grandmaster.
         quality: ClockQuality,
     },
-    /// What the grandmaster announces.
+    /// This holds the time properties that the grandmaster announces.
     TimeProperties(TimeProperties),
-    /// The state of one port.
+    /// This is the state of one port.
     Port(PortState),
-    /// The quality of the clock itself.
+    /// This is the quality of the local clock itself.
     Default(ClockQuality),
-    /// When the last Sync came, on the daemon's own clock. It is zero if none has come.
+    /// The last Sync message arrived at this time on the daemon's own clock. The time is zero if no Sync
+    /// has arrived.
     LastSync(PtpTime),
 }
 
-/// What a port is doing.
+/// Says what a PTP port is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PortState {
-    /// MASTER: it gives the time.
+    /// The port is in the MASTER state, so it gives the time to other clocks.
     Leading,
-    /// SLAVE: it has locked to a master.
+    /// The port is in the SLAVE state, so it has locked to a master.
     Following,
-    /// Anything else, by IEEE 1588's number.
+    /// The port is in another state, which has this number in IEEE 1588.
     Other(u8),
 }
 
 impl Query {
-    /// A GET with zero hops, which no clock forwards to the network.
+    /// Builds the GET message for this query. The message allows zero boundary hops, so no clock forwards
+    /// it to the network.
     pub fn request(self, domain: u8, sequence: u16) -> [u8; GET_BYTES] {
         const MANAGEMENT_CONTROL: u8 = 4;
         const NO_INTERVAL: u8 = 0x7F;
@@ -75,7 +78,7 @@ impl Query {
         bytes[..5].copy_from_slice(&[MANAGEMENT, VERSION, 0, GET_BYTES as u8, domain]);
         bytes[30..32].copy_from_slice(&sequence.to_be_bytes());
         bytes[32..34].copy_from_slice(&[MANAGEMENT_CONTROL, NO_INTERVAL]);
-        // To every port.
+        // A target port identity of all ones addresses every port.
         bytes[34..44].fill(0xFF);
         bytes[48..52].copy_from_slice(&[0, MANAGEMENT_TLV as u8, 0, 2]);
         bytes[52..].copy_from_slice(&(self as u16).to_be_bytes());

@@ -1,10 +1,11 @@
-//! The PTP messages that say what a grandmaster's time means (IEEE 1588, ST 2059-2).
+//! Parses the PTP messages that say what a grandmaster's time means (IEEE 1588, ST 2059-2).
 //!
 //! [`Message`] reads the header and picks the [`Body`]. An [`Announce`] gives the grandmaster and
 //! TAI - UTC; [`SyncMetadata`] and [`AlternateOffset`] give local time. A [`Query`] asks a local
 //! daemon for a [`DataSet`].
 //!
-//! Nothing here steers a clock. The parsers give `None` for whatever is foreign or cut short.
+//! Nothing in this module steers a clock. The parsers return `None` for a message that they do not
+//! understand, or that is cut short.
 
 mod announce;
 mod local_time;
@@ -29,7 +30,7 @@ const MANAGEMENT: u8 = 0xD;
 const ALTERNATE_MASTER: u8 = 1;
 const TWO_STEP: u8 = 2;
 
-/// The EUI-64 of a clock. It prints as in an SDP: `00-11-22-FF-FE-33-44-55`.
+/// Identifies a clock by its EUI-64. The identity prints as in an SDP: `00-11-22-FF-FE-33-44-55`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ClockIdentity(pub u64);
 
@@ -45,41 +46,42 @@ impl fmt::Display for ClockIdentity {
     }
 }
 
-/// A PTP version 2 message.
+/// Holds a PTP version 2 message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Message {
-    /// The domain number.
+    /// This is the number of the PTP domain.
     pub domain: u8,
-    /// The clock that sent it.
+    /// This is the clock that sent the message.
     pub source: ClockIdentity,
-    /// The number of that clock's port.
+    /// This is the number of the port that sent the message.
     pub source_port: u16,
-    /// Ties a Follow_Up to its Sync, and a response to its request.
+    /// The sequence number ties a Follow_Up to its Sync, and a response to its request.
     pub sequence: u16,
-    /// The base-2 logarithm of the seconds between such messages.
+    /// This is the base-2 logarithm of the number of seconds between messages of this type.
     pub log_interval: i8,
-    /// Time spent in transparent clocks.
+    /// This is the `correctionField`, which includes the time that the message spent in transparent clocks.
     pub correction: Interval,
-    /// What it says.
+    /// This is the part of the message that depends on its type.
     pub body: Body,
 }
 
-/// The messages that are understood.
+/// Holds the contents of a message, for each type of message that this module understands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Body {
-    /// When it left the master; `None` if a Follow_Up will say.
+    /// A Sync gives the time at which it left the master. The time is `None` if a Follow_Up will give it.
     Sync(Option<PtpTime>),
-    /// When the Sync with the same sequence number left the master.
+    /// A Follow_Up gives the time at which the Sync with the same sequence number left the master.
     FollowUp(PtpTime),
-    /// A grandmaster's description of itself.
+    /// An Announce describes the grandmaster.
     Announce(Announce),
-    /// The SM TLV in a management message (ST 2059-2, method 1).
+    /// This is a management message that carries the Synchronization Metadata TLV (ST 2059-2, method 1).
     SyncMetadata(SyncMetadata),
-    /// The answer to a [`Query`].
+    /// This is the answer to a [`Query`].
     Response(DataSet),
-    /// When a Delay_Req reached the master, and which clock had sent it.
+    /// A Delay_Resp gives the time at which a Delay_Req reached the master, and the clock that sent the
+    /// request.
     DelayResponse(PtpTime, ClockIdentity),
 }
 
@@ -116,7 +118,7 @@ impl Message {
     }
 }
 
-/// Big-endian fields at fixed offsets.
+/// Reads big-endian fields at fixed offsets.
 #[derive(Clone, Copy)]
 struct Fields<'a>(&'a [u8]);
 
@@ -153,7 +155,7 @@ impl<'a> Fields<'a> {
         ))
     }
 
-    /// 48 bits of seconds.
+    /// Reads a 48-bit count of seconds.
     fn seconds(self, offset: usize) -> Option<PtpTime> {
         let seconds = i64::from(self.u16(offset)?) << 32 | i64::from(self.u32(offset + 2)?);
         Some(PtpTime::from_seconds(seconds))
@@ -166,7 +168,7 @@ impl<'a> Fields<'a> {
         Some(self.seconds(offset)? + Interval::from_nanos(nanos.into()))
     }
 
-    /// The whole TLVs from `offset` on, each with its type and length.
+    /// Returns the complete TLVs from `offset` on. Each TLV includes its type and length fields.
     fn tlvs(self, offset: usize) -> impl Iterator<Item = Fields<'a>> {
         let mut rest = self.0.get(offset..).unwrap_or_default();
         std::iter::from_fn(move || {

@@ -1,14 +1,15 @@
 use super::{BaseRate, MULTIPLIERS};
 use crate::{Rate, Ticks};
 
-/// Enough to tell 120 from 119.88 through jitter; also how long a change of rate has to last.
+/// This many steps are enough to tell 120 fps from 119.88 fps despite jitter. A change of rate also has
+/// to last this many steps before it is accepted.
 const STEPS: usize = 16;
 
 /// Finds a stream's frame rate from the steps between its 90 kHz timestamps.
 #[derive(Clone, Debug, Default)]
 pub struct RateFinder {
     rate: Option<Rate>,
-    /// The latest steps, as long as they disagree with `rate`.
+    /// This holds the latest steps that disagree with `rate`. A step that agrees empties the list.
     steps: Vec<i64>,
 }
 
@@ -21,12 +22,12 @@ impl RateFinder {
         }
     }
 
-    /// The rate, once there is no doubt.
+    /// Returns the rate, or `None` while it is still in doubt.
     pub fn rate(&self) -> Option<Rate> {
         self.rate
     }
 
-    /// Takes the time from one frame to the very next.
+    /// Records the time between two consecutive frames.
     pub fn step(&mut self, step: Ticks) {
         let step = step.0;
         if !(1..90_000).contains(&step) {
@@ -40,7 +41,8 @@ impl RateFinder {
         }
         self.steps.push(step);
         let (total, count) = (self.steps.iter().sum(), self.steps.len() as i64);
-        // Timestamps are rounded down, so over any run they are less than a tick out.
+        // Timestamps are rounded down, so the sum of any run of steps is less than one tick from the
+        // exact time.
         let mut exact = all_rates().filter(|rate| error(*rate, total, count) < SCALE);
         match (exact.next(), exact.next()) {
             (Some(only), None) if self.rate.is_none() => self.rate = Some(only),
@@ -50,7 +52,8 @@ impl RateFinder {
         self.steps.clear();
     }
 
-    /// The rate that the steps so far come nearest to, if that is within 1 %.
+    /// Returns the rate that best fits the steps so far, if it fits to within 1 %. With no steps pending,
+    /// it returns the current rate.
     pub(crate) fn best_guess(&self) -> Option<Rate> {
         let mut steps = self.steps.clone();
         steps.sort_unstable();
@@ -64,7 +67,7 @@ impl RateFinder {
     }
 }
 
-/// Errors are in thousandths of a tick.
+/// The `error` function measures in thousandths of a tick.
 const SCALE: i64 = 1000;
 
 fn error(rate: Rate, ticks: i64, frames: i64) -> i64 {
@@ -72,7 +75,7 @@ fn error(rate: Rate, ticks: i64, frames: i64) -> i64 {
     (ticks * SCALE - frames * 90_000 * SCALE * i64::from(denominator) / i64::from(numerator)).abs()
 }
 
-/// Each frame rate once, in the family that claims it.
+/// Returns every frame rate once. A rate that is in two families appears only in the preferred family.
 fn all_rates() -> impl Iterator<Item = Rate> {
     let rates = BaseRate::ALL.into_iter().flat_map(|base| {
         (MULTIPLIERS.into_iter()).flat_map(move |multiplier| {
@@ -85,8 +88,9 @@ fn all_rates() -> impl Iterator<Item = Rate> {
 }
 
 impl Rate {
-    /// The rate for labelling video of `numerator / denominator` frames a second, which may be a
-    /// mean: the nearest or, for slow video, one that has a label for each of its frames.
+    /// Returns the rate at which to label video of `numerator / denominator` frames a second, which may
+    /// be a mean. The result is normally the nearest rate that has timecode. Slow video gets a multiple
+    /// of its own rate if one fits, so that each of its frames has a label.
     pub fn nearest(numerator: u64, denominator: u64) -> Self {
         let millionths = |numerator: u64, denominator: u64| {
             u128::from(numerator) * 1_000_000 / u128::from(denominator.max(1))

@@ -5,7 +5,7 @@ use std::ops::{Add, Sub};
 
 use crate::{Interval, PtpTime, Rate};
 
-/// A count of frames since the SMPTE epoch, at some rate. Its arithmetic saturates.
+/// Counts frames since the SMPTE epoch, at a rate that is kept elsewhere. Its arithmetic saturates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FrameNumber(pub u64);
 
@@ -32,13 +32,14 @@ impl fmt::Display for FrameNumber {
     }
 }
 
-/// The nanoseconds that `nominal` frames last. Splitting time at these keeps every product in 64
-/// bits and every divisor constant.
+/// A second of labels, which is `nominal` frames, lasts this many nanoseconds at an integer rate. It is
+/// 1.001 times as long at a fractional rate. Splitting a time into such seconds and a remainder keeps
+/// every product within 64 bits, and lets `frames_in` divide by a constant.
 const INTEGER_SECOND: u64 = 1_000_000_000;
 const FRACTIONAL_SECOND: u64 = 1_001_000_000;
 
 impl Rate {
-    /// The instant at which a frame starts, rounded up to a nanosecond.
+    /// Returns the instant at which a frame starts, rounded up to a nanosecond.
     #[inline]
     pub fn start_of(self, frame: FrameNumber) -> PtpTime {
         let nominal = u64::from(self.nominal());
@@ -47,41 +48,42 @@ impl Rate {
         PtpTime::from_nanos(whole.saturating_add(rest))
     }
 
-    /// The frame that holds an instant. Within 1/2000 of a frame before a boundary, that is the
-    /// later frame (draft 6.6).
+    /// Returns the frame that holds an instant. An instant within 1/2000 of a frame before a boundary
+    /// belongs to the later frame (draft 6.6).
     pub fn frame_at(self, time: PtpTime) -> FrameNumber {
         FrameNumber(self.frames_in(time.nanos(), self.label_second() / 2000))
     }
 
-    /// The frame whose start is nearest to an instant; the later on a tie.
+    /// Returns the frame whose start is nearest to an instant. A tie goes to the later frame.
     pub fn nearest_frame(self, time: PtpTime) -> FrameNumber {
         FrameNumber(self.frames_in(time.nanos(), self.label_second() / 2))
     }
 
-    /// The whole frames that fit in an interval; none if it is negative.
+    /// Returns the number of whole frames that fit in an interval, or 0 if the interval is negative.
     pub fn whole_frames(self, interval: Interval) -> u64 {
         self.frames_in(interval.nanos().max(0) as u64, 0)
     }
 
-    /// The nearest number of frames to an interval, with its sign.
+    /// Rounds an interval to the nearest number of frames. The result has the sign of the interval.
     pub fn nearest_frames(self, interval: Interval) -> i64 {
         let half_frame = Interval::from_nanos(self.duration(1).nanos() / 2);
         self.whole_frames(interval.abs() + half_frame) as i64 * interval.nanos().signum()
     }
 
-    /// How long this many frames last, rounded away from zero to a nanosecond.
+    /// Returns how long this many frames last, rounded away from zero to a nanosecond.
     #[inline]
     pub fn duration(self, frames: i64) -> Interval {
         let length = self.start_of(FrameNumber(frames.unsigned_abs())) - PtpTime::from_nanos(0);
         if frames < 0 { -length } else { length }
     }
 
-    /// The first frame that starts at or after an instant.
+    /// Returns the first frame that starts at or after an instant.
     pub(crate) fn first_frame_from(self, time: PtpTime) -> FrameNumber {
         FrameNumber(self.frames_in(time.nanos(), self.label_second() - 1))
     }
 
-    /// The first frame of the first base-rate frame that starts at or after an instant.
+    /// Finds the first base-rate frame that starts at or after an instant, and returns its number at the
+    /// full rate.
     pub(crate) fn first_base_frame_from(self, time: PtpTime) -> FrameNumber {
         FrameNumber(self.at_base().first_frame_from(time).0 * u64::from(self.multiplier))
     }
@@ -93,7 +95,7 @@ impl Rate {
         }
     }
 
-    /// floor(`nanos` x rate + `bias` / label second)
+    /// Returns the number of frames in `nanos`, rounded down after adding `bias / label_second()` of a frame.
     fn frames_in(self, nanos: u64, bias: u64) -> u64 {
         let nominal = u64::from(self.nominal());
         let frames =

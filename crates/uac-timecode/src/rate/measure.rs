@@ -1,11 +1,12 @@
-//! A video's frame rate from the durations of its frames.
+//! Measures a video's frame rate from the durations of its frames.
 
 use std::collections::BTreeMap;
 
-/// The mean rate as numerator and denominator, and whether it is constant.
+/// Returns the mean rate as numerator and denominator, and whether the rate is constant.
 ///
-/// Each run is a number of frames and the duration of each, at `timescale` ticks a second. Durations
-/// within `rounding` ticks are the same: milliseconds make 33 and 34 of one rate.
+/// Each run is a number of frames and the duration of each frame, at `timescale` ticks a second.
+/// Durations that differ by no more than `rounding` ticks count as equal. For example, timestamps in
+/// milliseconds give durations of both 33 and 34 at a constant 30 fps.
 #[doc(hidden)]
 pub fn measure_rate(
     mut runs: Vec<(u64, u64)>,
@@ -21,11 +22,13 @@ pub fn measure_rate(
         *counts.entry(*duration).or_default() += count;
     }
     let is_constant = counts.last_key_value()?.0 - counts.first_key_value()?.0 <= rounding;
-    // A few dropped frames do not change the rate.
+    // A few dropped frames must not change the rate, so the other durations are ignored if about three
+    // quarters of the frames have the usual duration.
     let (usual, _) = counts.iter().max_by_key(|(_, count)| **count)?;
     let near = counts.range(usual.saturating_sub(rounding)..=usual.saturating_add(rounding));
     let time = |(duration, count): (&u64, &u64)| u128::from(*duration) * u128::from(*count);
-    // Bursts of frames, as a phone's slow motion has, are many and take no time.
+    // The usual duration must also fill an eighth of the time. A burst, such as a phone's slow motion,
+    // has many frames but takes almost no time, and must not set the rate.
     let fills_the_time =
         near.clone().map(time).sum::<u128>() >= counts.iter().map(time).sum::<u128>() / 8;
     if fills_the_time

@@ -1,7 +1,7 @@
-//! Frame rates and the grid of frames that each lays over PTP time.
+//! Defines frame rates, and the grid of frames that each rate lays over PTP time.
 //!
-//! A [`Rate`] is a base rate and a multiplier. `grid` numbers its frames from the PTP epoch, `text`
-//! parses and prints it, and [`RateFinder`] tells it from a stream's timestamps.
+//! A [`Rate`] is a base rate and a multiplier. `grid` numbers the frames of a rate from the PTP epoch,
+//! `text` parses and prints a rate, and [`RateFinder`] works out a rate from a stream's timestamps.
 
 mod finder;
 mod grid;
@@ -15,25 +15,26 @@ pub use measure::measure_rate;
 use crate::Error;
 use crate::error::error;
 
-/// Draft Table 4, in the order of their codes.
+/// The draft's Table 4 allows these multipliers. The index of each multiplier is its code.
 const MULTIPLIERS: [u8; 13] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32];
 
-/// The number of time addresses in a second, which also places the code word's flags.
+/// Gives the number of time addresses in a second. The base rate also decides where the code word's flags are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BaseRate {
-    /// 24 and 24/1.001.
+    /// The base rate is 24 or 24/1.001 frames a second.
     Fps24 = 24,
-    /// 25.
+    /// The base rate is 25 frames a second.
     Fps25 = 25,
-    /// 30 and 30/1.001.
+    /// The base rate is 30 or 30/1.001 frames a second.
     Fps30 = 30,
 }
 
-/// A frame rate that has timecode, with its family and its way of counting.
+/// Holds a frame rate that has timecode, together with its family (the base rate) and whether it counts
+/// drop-frame.
 ///
-/// It prints as `25` or `30000/1001`. It parses from those, and from `29.97`, `29,97`, `29.97df`,
-/// `29.97ndf`, `23.98`, `2997/100` or `50p`. Drop frame is on wherever the rate allows it, unless
-/// the text says `ndf`.
+/// A rate prints as `25` or `30000/1001`. It parses from those forms, and from `29.97`, `29,97`,
+/// `29.97df`, `29.97ndf`, `23.98`, `2997/100` or `50p`. Drop frame is on wherever the rate allows it,
+/// unless the text says `ndf`.
 ///
 /// ```
 /// use uac_timecode::{BaseRate, Rate};
@@ -52,7 +53,7 @@ pub struct Rate {
 }
 
 impl BaseRate {
-    /// In the order in which they claim a rate that is in two families.
+    /// A rate that is in two families goes to the family that comes first in this list.
     const ALL: [Self; 3] = [Self::Fps30, Self::Fps25, Self::Fps24];
 
     pub(crate) fn fps(self) -> u32 {
@@ -61,11 +62,11 @@ impl BaseRate {
 }
 
 impl Rate {
-    /// The rate `base` x `multiplier`, divided by 1.001 if `fractional`.
+    /// Makes the rate `base` x `multiplier`, divided by 1.001 if `fractional` is true.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` if the draft has no such multiplier, or for a fractional rate of base 25.
+    /// Returns `OutOfRange` if the draft has no such multiplier, or if `fractional` is true with a base of 25.
     pub fn new(base: BaseRate, multiplier: u8, fractional: bool) -> Result<Self, Error> {
         if !MULTIPLIERS.contains(&multiplier) {
             return Err(error!(
@@ -85,14 +86,14 @@ impl Rate {
         })
     }
 
-    /// The rate of `numerator / denominator` frames a second.
+    /// Makes the rate of `numerator / denominator` frames a second.
     ///
-    /// A fraction within 1/5000 of a fractional rate, such as 2997/100, stands for that rate.
-    /// A rate in two families goes to 30 before 25 before 24.
+    /// A fraction within 1/5000 of a fractional rate, such as 2997/100, stands for that rate. For a rate
+    /// that is in two families, base 30 is preferred, then 25, then 24.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` if that rate has no timecode.
+    /// Returns `OutOfRange` if that rate has no timecode.
     pub fn from_fraction(numerator: u32, denominator: u32) -> Result<Self, Error> {
         let find = || {
             let (numerator, denominator) = (u64::from(numerator), u64::from(denominator));
@@ -127,11 +128,11 @@ impl Rate {
         .ok()
     }
 
-    /// The same frame rate, counted in the family of `base`.
+    /// Returns the same frame rate, counted in the family of `base`.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` if that family does not have this rate.
+    /// Returns `OutOfRange` if that family does not have this rate.
     pub fn in_family(self, base: BaseRate) -> Result<Self, Error> {
         let rate =
             Self::in_base(self.nominal().into(), self.fractional, base).ok_or_else(|| {
@@ -145,39 +146,40 @@ impl Rate {
         Ok(rate.with_drop_frame(self.drop_frame))
     }
 
-    /// The same frame rate with drop frame off, or on if the rate allows it.
+    /// Returns the same frame rate with drop frame turned on or off. Drop frame stays off at a rate that
+    /// does not allow it.
     #[must_use]
     pub fn with_drop_frame(self, wanted: bool) -> Self {
         let drop_frame = wanted && self.fractional && self.base == BaseRate::Fps30;
         Self { drop_frame, ..self }
     }
 
-    /// The family.
+    /// Returns the base rate, which names the rate's family.
     pub fn base(self) -> BaseRate {
         self.base
     }
 
-    /// Frames to one time address.
+    /// Returns the number of frames that share one time address.
     pub fn multiplier(self) -> u8 {
         self.multiplier
     }
 
-    /// Whether this is an x/1.001 rate.
+    /// Says whether this is an x/1.001 rate.
     pub fn is_fractional(self) -> bool {
         self.fractional
     }
 
-    /// Whether labels are counted drop-frame.
+    /// Says whether labels are counted drop-frame.
     pub fn is_drop_frame(self) -> bool {
         self.drop_frame
     }
 
-    /// Labels in a second: 30 at 29.97.
+    /// Returns the number of labels in a second, which is 30 at 29.97 fps.
     pub fn nominal(self) -> u32 {
         self.base.fps() * u32::from(self.multiplier)
     }
 
-    /// Frames a second, as numerator and denominator.
+    /// Returns the frames a second, as numerator and denominator.
     pub fn fraction(self) -> (u32, u32) {
         match self.fractional {
             true => (self.nominal() * 1000, 1001),
@@ -185,7 +187,7 @@ impl Rate {
         }
     }
 
-    /// The rate of the time addresses.
+    /// Returns the rate at which the time address advances, which is this rate with a multiplier of 1.
     pub(crate) fn at_base(self) -> Self {
         let multiplier = 1;
         Self { multiplier, ..self }

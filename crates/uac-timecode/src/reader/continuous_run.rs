@@ -16,7 +16,7 @@ pub(super) struct ContinuousRun {
     binding: Option<BindingCode>,
     day: Option<Day>,
     local: Option<LocalOffset>,
-    /// These are the last word's day and frame number, on the assumption that the word follows the
+    /// This holds the last word's day and frame number, on the assumption that the word follows the
     /// UTC-aligned count.
     day_and_frame: Option<(TimecodeDay, FrameNumber)>,
 }

@@ -23,7 +23,7 @@ use crate::{
 pub struct Reading {
     /// This is the frame's label, which includes the rate.
     pub label: Label,
-    /// These are the raw user bits.
+    /// This holds the raw user bits.
     pub binary_groups: u32,
     /// This is the page of the ST 262 multiplex that the word carries, if the word uses the multiplex.
     pub multiplex: Option<Multiplex>,

@@ -1,4 +1,4 @@
-//! Converts our times to and from those of the standard library and of jiff.
+//! Converts this crate's time types to and from those of the standard library and of jiff.
 
 use std::str::FromStr;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};

@@ -9,12 +9,13 @@ use crate::error::error;
 
 const EPOCH: Date = date(1970, 1, 1);
 const MJD_OF_EPOCH: u32 = 40_587;
-/// 1972-01-01. Before it, UTC and TAI did not differ by whole seconds.
+/// This is the day number of 1972-01-01. Before that date, UTC and TAI did not differ by whole seconds.
 const FIRST_DAY: i64 = 730;
 
-/// A calendar date from 1972-01-01 to 2149-06-06, the last that 16 bits can number.
+/// Holds a calendar date from 1972-01-01 to 2149-06-06, which is the last date that a 16-bit day number
+/// can hold.
 ///
-/// It prints as `YYYY-MM-DD`, and parses from that or from `YYYY/MM/DD`.
+/// A date prints as `YYYY-MM-DD`, and parses from that form or from `YYYY/MM/DD`.
 ///
 /// ```
 /// let day: uac_timecode::Day = "2024-07-01".parse()?;
@@ -26,11 +27,11 @@ const FIRST_DAY: i64 = 730;
 pub struct Day(u16);
 
 impl Day {
-    /// The date this many days after 1970-01-01.
+    /// Returns the date that is `number` days after 1970-01-01.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` before 1972-01-01 or after 2149-06-06.
+    /// Returns `OutOfRange` if the date is before 1972-01-01 or after 2149-06-06.
     pub fn from_number(number: i64) -> Result<Self, Error> {
         match u16::try_from(number) {
             Ok(day) if number >= FIRST_DAY => Ok(Self(day)),
@@ -42,12 +43,12 @@ impl Day {
         }
     }
 
-    /// The date with this year, month and day of the month.
+    /// Returns the date with this year, month and day of the month.
     ///
     /// # Errors
     ///
-    /// `Nonexistent` if the calendar has no such date; `OutOfRange` before 1972-01-01 or after
-    /// 2149-06-06.
+    /// Returns `Nonexistent` if the calendar has no such date. Returns `OutOfRange` if the date is before
+    /// 1972-01-01 or after 2149-06-06.
     pub fn from_ymd(year: i16, month: i8, day: i8) -> Result<Self, Error> {
         let date = Date::new(year, month, day).map_err(|_| {
             error!(
@@ -62,26 +63,26 @@ impl Day {
         Self::from_number(i64::from(mjd) - i64::from(MJD_OF_EPOCH))
     }
 
-    /// The date this many days on, or back.
+    /// Returns the date that is `days` days later, or earlier if `days` is negative.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` if that is before 1972-01-01 or after 2149-06-06.
+    /// Returns `OutOfRange` if the result is before 1972-01-01 or after 2149-06-06.
     pub fn plus(self, days: i64) -> Result<Self, Error> {
         Self::from_number(i64::from(self.0).saturating_add(days))
     }
 
-    /// Days since 1970-01-01: the draft's day number.
+    /// Returns the number of days since 1970-01-01, which is the draft's day number.
     pub fn number(self) -> u16 {
         self.0
     }
 
-    /// The Modified Julian Date.
+    /// Returns the Modified Julian Date.
     pub fn mjd(self) -> u32 {
         u32::from(self.0) + MJD_OF_EPOCH
     }
 
-    /// Year, month and day of the month.
+    /// Returns the year, the month and the day of the month.
     pub fn ymd(self) -> (i16, i8, i8) {
         let date = civil_date(self.0.into());
         (date.year(), date.month(), date.day())
@@ -93,7 +94,7 @@ fn civil_date(number: i64) -> Date {
     EPOCH.saturating_add(jiff::SignedDuration::from_secs(seconds))
 }
 
-/// Any day number as `YYYY-MM-DD`, whether or not that date has timecode.
+/// Formats any day number as `YYYY-MM-DD`, whether or not that date has timecode.
 pub(crate) fn date_text(number: i64) -> impl fmt::Display {
     civil_date(number)
 }
@@ -110,7 +111,7 @@ impl FromStr for Day {
     fn from_str(text: &str) -> Result<Self, Error> {
         let fields = || {
             let mut parts = text.trim().split(['-', '/']);
-            // Only the year-first order is taken: 01/02/2024 means two different days.
+            // Only the year-first order is accepted, because 01/02/2024 could mean either of two days.
             let year = parse_digits(parts.next().filter(|year| year.len() == 4)?)?;
             let (month, day) = (parse_digits(parts.next()?)?, parse_digits(parts.next()?)?);
             parts.next().is_none().then_some((year, month, day))

@@ -8,7 +8,8 @@ use crate::error::error;
 const LAST_EXPIRY: u16 = 20_997;
 const FINAL_TAI_MINUS_UTC: i64 = 37;
 
-/// TAI - UTC from 1972 on. Past its last row, and past its expiry, the last offset holds.
+/// Gives TAI - UTC from 1972 on. The last value stays in force after the last row, even once the table
+/// has expired.
 ///
 /// Clones share their rows.
 ///
@@ -21,12 +22,12 @@ const FINAL_TAI_MINUS_UTC: i64 = 37;
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LeapTable {
-    /// In order of date, and never empty.
+    /// The rows are in order of date, and there is always at least one.
     pub(super) rows: Arc<[Row]>,
     pub(super) expiry: Day,
 }
 
-/// Which way a leap second goes.
+/// Says whether a leap second is inserted or removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LeapSecond {
     /// The day gains 23:59:60.
@@ -43,7 +44,7 @@ pub(super) struct Row {
 }
 
 impl LeapTable {
-    /// The list that was current when this crate was released.
+    /// Returns the list that was current when this crate was released.
     pub fn built_in() -> Self {
         static TABLE: LazyLock<LeapTable> = LazyLock::new(|| {
             LeapTable::parse(include_str!("../../data/leap-seconds.list"))
@@ -56,14 +57,16 @@ impl LeapTable {
     ///
     /// # Errors
     ///
-    /// `Syntax` for a malformed line; `Corrupt` if the hash, the expiry or the rows are missing,
-    /// the hash does not match, or the rows are not successive leap seconds.
+    /// Returns `Syntax` if a line is malformed. Returns `Corrupt` if the hash, the expiry or the rows are
+    /// missing, if the hash does not match, or if the rows are not successive leap seconds.
     pub fn parse(text: &str) -> Result<Self, Error> {
         leap_file::parse(text)
     }
 
-    /// The table with TAI - UTC set from the start of the UTC date `from` on, as a grandmaster
-    /// states it. Later rows keep their steps. A step of one second is a leap second.
+    /// Returns a copy of the table in which TAI - UTC is `tai_minus_utc` from the start of the UTC date
+    /// `from`, as a grandmaster may state it. Later rows move by the same amount, so their leap seconds
+    /// remain. If the new value differs by one second from that of the day before, the step is a leap
+    /// second.
     #[must_use]
     pub fn amended(&self, from: Day, tai_minus_utc: i32) -> Self {
         let (day, tai_minus_utc) = (i64::from(from.number()), i64::from(tai_minus_utc));
@@ -84,7 +87,7 @@ impl LeapTable {
         }
     }
 
-    /// The table with its expiry put off to `expiry`, if that is later.
+    /// Returns a copy of the table that expires on `expiry`, or on its own expiry date if that is later.
     #[must_use]
     pub fn extended_to(&self, expiry: Day) -> Self {
         Self {
@@ -93,12 +96,12 @@ impl LeapTable {
         }
     }
 
-    /// The first date for which the table does not vouch.
+    /// Returns the first date for which the table is no longer guaranteed to be right.
     pub fn expiry(&self) -> Day {
         self.expiry
     }
 
-    /// Whether a leap second unknown to the table may have come before `time`.
+    /// Says whether a leap second unknown to the table may have come before `time`.
     ///
     /// Leap seconds have ended, so a table that reaches 2027-06-28 is complete and never expires. A table
     /// that lists a leap second after 2016 shows that they have begun again, and expires on its date.
@@ -109,12 +112,12 @@ impl LeapTable {
         !is_complete && time.seconds() >= self.utc_midnight(self.expiry.number().into())
     }
 
-    /// TAI - UTC in seconds. It changes when a leap second ends.
+    /// Returns TAI - UTC at an instant, in seconds. The value changes at the end of a leap second.
     pub fn tai_minus_utc(&self, time: PtpTime) -> i32 {
         self.rows[self.row_at(time)].tai_minus_utc as i32
     }
 
-    /// The UTC name of an instant.
+    /// Converts an instant from PTP time to UTC.
     pub fn utc(&self, time: PtpTime) -> UtcTime {
         let row = self.row_at(time);
         let unix_seconds = time.seconds() - self.rows[row].tai_minus_utc;
@@ -127,11 +130,11 @@ impl LeapTable {
         }
     }
 
-    /// The instant that UTC names so.
+    /// Converts an instant from UTC to PTP time.
     ///
     /// # Errors
     ///
-    /// `Nonexistent` for a second that UTC does not have, or `OutOfRange` if that second is also
+    /// Returns `Nonexistent` for a second that UTC does not have, or `OutOfRange` if that second is also
     /// outside the range of [`Day`].
     pub fn ptp(&self, utc: UtcTime) -> Result<PtpTime, Error> {
         let seconds = utc.unix_seconds + self.on_day(utc.day_number());
@@ -148,17 +151,18 @@ impl LeapTable {
         Err(error!(Nonexistent, "{utc} does not exist: {cause}"))
     }
 
-    /// The PTP second at which the UTC date with this number begins.
+    /// Returns the PTP second at which the UTC date with this number begins.
     pub(crate) fn utc_midnight(&self, day: i64) -> i64 {
         day * SECONDS_PER_DAY + self.on_day(day)
     }
 
-    /// The PTP time of a POSIX second.
+    /// Returns the PTP time of a POSIX second.
     pub(crate) fn ptp_of_unix_second(&self, second: i64) -> PtpTime {
         PtpTime::from_seconds(second + self.on_day(second.div_euclid(SECONDS_PER_DAY)))
     }
 
-    // Both searches run from the end, where nearly every caller's date lies.
+    // The next two functions search from the end of the table, because nearly every caller asks about a
+    // recent date.
 
     pub(crate) fn on_day(&self, day: i64) -> i64 {
         let row = self.rows.iter().rposition(|row| row.day <= day);

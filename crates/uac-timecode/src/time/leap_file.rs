@@ -1,4 +1,4 @@
-//! The `leap-seconds.list` format of the IERS and the tz database.
+//! Parses the `leap-seconds.list` format of the IERS and the tz database.
 
 use sha1_smol::Sha1;
 
@@ -82,7 +82,8 @@ fn parse_row(fields: &[&str]) -> Option<Row> {
     })
 }
 
-/// Five numbers, not forty digits: some editions drop a word's leading zeros.
+/// Parses the hash as five numbers instead of forty digits, because some editions of the file drop the
+/// leading zeros of each number.
 fn parse_hash(words: &str) -> Option<[u8; 20]> {
     let mut bytes = Vec::new();
     for word in words.split_whitespace() {

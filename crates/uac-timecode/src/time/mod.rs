@@ -1,4 +1,4 @@
-//! Timescales, calendar days and zones. Nothing here knows of frames.
+//! Defines timescales, calendar days and zones. Nothing in this module depends on frames.
 //!
 //! [`PtpTime`] is the instant that all else is computed from, and a [`LeapTable`] converts it to
 //! and from [`UtcTime`]. A [`Zone`] gives the [`UtcOffset`] in force at an instant, and a [`Day`]
@@ -29,7 +29,7 @@ pub(crate) use zone::WallClock;
 pub(crate) const NANOS_PER_SECOND: u64 = 1_000_000_000;
 pub(crate) const SECONDS_PER_DAY: i64 = 86_400;
 
-/// Decimal digits alone: `str::parse` would also take a sign.
+/// Parses a number that has only decimal digits. `str::parse` alone would also accept a sign.
 pub(crate) fn parse_digits<T: std::str::FromStr>(text: &str) -> Option<T> {
     let text = text.trim();
     let all_digits = text.bytes().all(|byte| byte.is_ascii_digit());

@@ -7,30 +7,30 @@ use crate::error::error;
 
 const QUARTER_HOUR: i32 = 900;
 
-/// Local time minus UTC, in whole quarter hours from -16:00 to +15:45 (draft 10.1.7).
+/// Holds local time minus UTC, in whole quarter hours from -16:00 to +15:45 (draft 10.1.7).
 ///
-/// It prints as `+05:30`, and parses from that, `+0530`, `+5` or `Z`.
+/// An offset prints as `+05:30`, and parses from that form, `+0530`, `+5` or `Z`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UtcOffset(i8);
 
-/// What a zone says at one instant.
+/// Holds a zone's UTC offset at one instant, and whether that offset includes daylight saving.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct LocalOffset {
-    /// The offset in force, daylight saving included.
+    /// This is the offset in force, daylight saving included.
     pub offset: UtcOffset,
-    /// Whether daylight saving is in force.
+    /// This is true if daylight saving is in force.
     pub dst: bool,
 }
 
 impl UtcOffset {
-    /// No offset.
+    /// This is the offset of UTC itself, which is zero.
     pub const UTC: Self = Self(0);
 
-    /// The offset of this many seconds, east positive.
+    /// Makes an offset of this many seconds. Offsets east of Greenwich are positive.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` unless it is a multiple of 15 minutes from -16:00 to +15:45.
+    /// Returns `OutOfRange` unless the offset is a multiple of 15 minutes from -16:00 to +15:45.
     pub fn from_seconds(seconds: i32) -> Result<Self, Error> {
         let quarters = seconds / QUARTER_HOUR;
         let cause = if seconds % QUARTER_HOUR != 0 {
@@ -47,12 +47,12 @@ impl UtcOffset {
         ))
     }
 
-    /// The offset in seconds, east positive.
+    /// Returns the offset in seconds. Offsets east of Greenwich are positive.
     pub fn seconds(self) -> i32 {
         i32::from(self.0) * QUARTER_HOUR
     }
 
-    /// From the low seven bits, two's complement.
+    /// Reads the low seven bits of `code` as a number of quarter hours in two's complement.
     pub(crate) fn from_code(code: u8) -> Self {
         Self((code << 1) as i8 >> 1)
     }
@@ -61,7 +61,7 @@ impl UtcOffset {
         self.0 as u8 & 0x7F
     }
 
-    /// Seconds of any written offset, whether or not timecode can carry it.
+    /// Parses a written offset into seconds, whether or not timecode can carry that offset.
     pub(crate) fn parse_seconds(text: &str) -> Result<i32, Error> {
         let seconds = || {
             let text = text.trim();
@@ -90,7 +90,7 @@ impl UtcOffset {
     }
 }
 
-/// Any offset in seconds, as `+05:30`.
+/// Prints a number of seconds as an offset such as `+05:30`, whether or not timecode can carry that offset.
 struct OffsetText(i32);
 
 impl fmt::Display for OffsetText {

@@ -6,9 +6,9 @@ use super::{NANOS_PER_SECOND, parse_digits};
 use crate::Error;
 use crate::error::error;
 
-/// An instant, in nanoseconds since the PTP and SMPTE epoch, 1970-01-01 00:00:00 TAI.
+/// Holds an instant, in nanoseconds since the PTP and SMPTE epoch, 1970-01-01 00:00:00 TAI.
 ///
-/// It prints, and parses, as seconds with a decimal fraction.
+/// An instant prints and parses as seconds with a decimal fraction.
 ///
 /// ```
 /// use uac_timecode::{LeapTable, PtpTime};
@@ -20,25 +20,25 @@ use crate::error::error;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PtpTime(u64);
 
-/// A signed length of time, in nanoseconds. Its arithmetic saturates.
+/// Holds a signed length of time, in nanoseconds. Its arithmetic saturates.
 ///
-/// It prints, and parses if not negative, as seconds with a decimal fraction.
+/// An interval prints as seconds with a decimal fraction. It parses from the same form, but without a sign.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[doc(alias = "duration")]
 pub struct Interval(i64);
 
 impl PtpTime {
-    /// The instant this many nanoseconds after the epoch.
+    /// Makes the instant that is this many nanoseconds after the epoch.
     pub const fn from_nanos(nanos: u64) -> Self {
         Self(nanos)
     }
 
-    /// Nanoseconds since the epoch.
+    /// Returns the number of nanoseconds since the epoch.
     pub const fn nanos(self) -> u64 {
         self.0
     }
 
-    /// Saturates at the ends of the range, which lie far outside the dates that have timecode.
+    /// Saturates at the ends of the range of `PtpTime`, which lie outside the dates that have timecode.
     pub(crate) fn from_seconds(seconds: i64) -> Self {
         Self((seconds.max(0) as u64).saturating_mul(NANOS_PER_SECOND))
     }
@@ -53,25 +53,25 @@ impl PtpTime {
 }
 
 impl Interval {
-    /// No time at all.
+    /// This interval has a length of zero.
     pub const ZERO: Self = Self(0);
 
-    /// An interval of this many nanoseconds.
+    /// Makes an interval of this many nanoseconds.
     pub const fn from_nanos(nanos: i64) -> Self {
         Self(nanos)
     }
 
-    /// An interval of this many milliseconds.
+    /// Makes an interval of this many milliseconds.
     pub const fn from_millis(millis: i64) -> Self {
         Self(millis.saturating_mul(1_000_000))
     }
 
-    /// The length in nanoseconds.
+    /// Returns the length in nanoseconds.
     pub const fn nanos(self) -> i64 {
         self.0
     }
 
-    /// The length without its sign.
+    /// Returns the length without its sign.
     pub const fn abs(self) -> Self {
         Self(self.0.saturating_abs())
     }
@@ -163,7 +163,7 @@ impl FromStr for Interval {
     }
 }
 
-/// `SECONDS[.FRACTION]` as nanoseconds. Digits past the ninth are cut off.
+/// Parses `SECONDS[.FRACTION]` into nanoseconds. Digits past the ninth decimal place are cut off.
 pub(crate) fn parse_seconds(text: &str) -> Option<u64> {
     let text = text.trim();
     let (whole, fraction) = text.split_once(['.', ',']).unwrap_or((text, "0"));

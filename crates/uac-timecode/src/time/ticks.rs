@@ -2,13 +2,14 @@ use std::ops::{Add, Sub};
 
 use super::{Interval, PtpTime};
 
-/// Time on the 90 kHz clock of RTP and MPEG, without its wrap. Its arithmetic saturates.
+/// Holds a time on the 90 kHz clock of RTP and MPEG, extended so that it does not wrap. Its arithmetic
+/// saturates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[doc(alias("RTP timestamp", "PTS"))]
 pub struct Ticks(pub i64);
 
 impl Ticks {
-    /// The nearest time whose low `bits` bits are those of `wrapped`.
+    /// Unwraps a timestamp: returns the time nearest to `self` whose low `bits` bits are those of `wrapped`.
     #[must_use]
     pub fn nearest_with_low_bits(self, wrapped: i64, bits: u32) -> Self {
         let unused = 64 - bits.clamp(1, 64);
@@ -24,7 +25,7 @@ impl From<Interval> for Ticks {
     }
 }
 
-/// The RTP timestamp of an instant is the low 32 bits of this.
+/// The RTP timestamp of an instant is the low 32 bits of the result.
 impl From<PtpTime> for Ticks {
     fn from(time: PtpTime) -> Self {
         (time - PtpTime::from_nanos(0)).into()

@@ -3,20 +3,20 @@ use std::fmt;
 use super::{Day, NANOS_PER_SECOND, SECONDS_PER_DAY, date_text};
 use crate::Error;
 
-/// An instant as UTC names it, second 60 included. [`LeapTable`](super::LeapTable) converts it to
-/// and from PTP time.
+/// Holds an instant as a UTC date and time, which may be in second 60. [`LeapTable`](super::LeapTable)
+/// converts it to and from PTP time.
 ///
-/// It prints in RFC 3339 form, to the nanosecond.
+/// A `UtcTime` prints in RFC 3339 form, to the nanosecond.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UtcTime {
-    /// During a leap second, that of the second before it.
+    /// During a leap second, this holds the number of the second before the leap second.
     pub(crate) unix_seconds: i64,
     pub(crate) in_leap_second: bool,
     pub(crate) nanos: u32,
 }
 
 impl UtcTime {
-    /// From a POSIX clock's reading, which never names a leap second.
+    /// Converts the reading of a POSIX clock. Such a reading never names a leap second.
     pub fn from_unix_nanos(nanos: i64) -> Self {
         Self {
             unix_seconds: nanos.div_euclid(NANOS_PER_SECOND as i64),
@@ -25,22 +25,22 @@ impl UtcTime {
         }
     }
 
-    /// What a POSIX clock reads at this instant. It repeats 23:59:59 during a leap second.
+    /// Returns what a POSIX clock reads at this instant. A POSIX clock repeats 23:59:59 during a leap second.
     pub fn unix_nanos(self) -> i64 {
         (self.unix_seconds.saturating_mul(NANOS_PER_SECOND as i64))
             .saturating_add(self.nanos.into())
     }
 
-    /// Whether this instant lies in 23:59:60.
+    /// Says whether this instant lies in 23:59:60.
     pub fn in_leap_second(self) -> bool {
         self.in_leap_second
     }
 
-    /// The UTC date.
+    /// Returns the UTC date.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` outside the range of [`Day`].
+    /// Returns `OutOfRange` if the date is outside the range of [`Day`].
     pub fn day(self) -> Result<Day, Error> {
         Day::from_number(self.day_number())
     }

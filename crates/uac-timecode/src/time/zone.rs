@@ -6,9 +6,9 @@ use jiff::tz::TimeZone;
 use super::{LeapTable, LocalOffset, PtpTime, SECONDS_PER_DAY, UtcOffset};
 use crate::Error;
 
-/// Which UTC offset holds when.
+/// Says which UTC offset is in force at each instant.
 ///
-/// Make one from a [`UtcOffset`] or from a [`jiff::tz::TimeZone`].
+/// Make a zone from a [`UtcOffset`] or from a [`jiff::tz::TimeZone`].
 ///
 /// ```
 /// use uac_timecode::{LeapTable, Zone};
@@ -25,15 +25,15 @@ pub struct Zone(Rules);
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Rules {
     Database(TimeZone),
-    /// An offset, and the changes to it in order of time.
+    /// This holds the initial offset, and then the changes of offset in order of time.
     Listed(LocalOffset, Arc<[(PtpTime, LocalOffset)]>),
 }
 
-/// The offsets under which a wall clock shows some reading.
+/// Says how often a wall clock shows a given date and time, and under which offsets.
 pub(crate) enum WallClock {
     Once(UtcOffset),
     Twice(UtcOffset, UtcOffset),
-    /// The clocks go forward over it, from this offset.
+    /// The clocks go forward over that time. This is the offset before they do.
     Never(UtcOffset),
 }
 
@@ -45,7 +45,7 @@ impl WallClock {
     }
 }
 
-/// The time between two entries of a zone's rules.
+/// Describes the time between two consecutive entries of a zone's rules.
 pub(crate) struct Period {
     pub local: LocalOffset,
     pub since: Option<PtpTime>,
@@ -53,21 +53,21 @@ pub(crate) struct Period {
 }
 
 impl Zone {
-    /// UTC itself.
+    /// This zone is UTC itself.
     pub const UTC: Self = Self(Rules::Database(TimeZone::UTC));
 
-    /// A zone with one offset at first and another from each instant in `changes`, as a
-    /// grandmaster announces them.
+    /// Makes a zone from a list of changes, such as those that a grandmaster announces. The zone starts
+    /// with the offset `first`, and takes each offset in `changes` from the instant given with it.
     pub fn listed(first: LocalOffset, mut changes: Vec<(PtpTime, LocalOffset)>) -> Self {
         changes.sort_by_key(|(time, _)| *time);
         Self(Rules::Listed(first, changes.into()))
     }
 
-    /// The offset in force at an instant.
+    /// Returns the offset in force at an instant.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` if a [`UtcOffset`] cannot hold it.
+    /// Returns `OutOfRange` if a [`UtcOffset`] cannot hold the zone's offset at that instant.
     pub fn offset_at(&self, time: PtpTime, leaps: &LeapTable) -> Result<LocalOffset, Error> {
         Ok(self.period_at(time, leaps)?.local)
     }
@@ -87,7 +87,8 @@ impl Zone {
         }
     }
 
-    /// When the wall clock shows `reading`, in seconds since 1970.
+    /// Finds the offsets under which the wall clock shows `reading`, which is a local time in seconds
+    /// since 1970.
     pub(crate) fn wall_clock(&self, reading: i64, leaps: &LeapTable) -> Result<WallClock, Error> {
         let offset_at = |second: i64| {
             Ok(self
@@ -137,7 +138,7 @@ fn period_in_database(rules: &TimeZone, time: PtpTime, leaps: &LeapTable) -> Res
     })
 }
 
-/// jiff's range is far wider than that of a [`PtpTime`].
+/// The fallback is never used, because jiff's range is far wider than that of a [`PtpTime`].
 fn timestamp(unix_second: i64) -> Timestamp {
     Timestamp::from_second(unix_second).unwrap_or(Timestamp::UNIX_EPOCH)
 }

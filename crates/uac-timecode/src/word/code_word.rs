@@ -1,4 +1,4 @@
-//! ST 12-1's layout.
+//! Lays out the bits of the code word as ST 12-1 defines them.
 
 use std::fmt;
 
@@ -10,9 +10,9 @@ const DROP_FRAME: u32 = 10;
 const COLOUR_FRAME: u32 = 11;
 const LTC_SYNC: [u8; 2] = [0xFC, 0xBF];
 
-/// The 64 data bits of an ST 12-1 code word: bit `n` of the number is LTC bit `n`.
+/// Holds the 64 data bits of an ST 12-1 code word: bit `n` of the number is LTC bit `n`.
 ///
-/// The low nibble of each byte holds address digits and flags, and the high nibble a binary group.
+/// The low nibble of each byte holds address digits and flags, and the high nibble holds a binary group.
 ///
 /// ```
 /// let word = uac_timecode::CodeWord(0x4D02_0BF4_45D6_C417);
@@ -23,7 +23,8 @@ const LTC_SYNC: [u8; 2] = [0xFC, 0xBF];
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct CodeWord(pub u64);
 
-/// A word's digits as they are on the wire, with frames at the base rate. It prints as a label.
+/// Holds a word's time address: the digits as they are on the wire, with frames counted at the base rate.
+/// An address prints in the same form as a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(alias = "time address")]
 pub struct Address {
@@ -35,7 +36,7 @@ pub struct Address {
 }
 
 impl Address {
-    /// The label of one of the frames that have this address.
+    /// Returns the label of frame `sub_frame` among the frames that share this address.
     pub(crate) fn label(self, sub_frame: u8, rate: Rate) -> Result<Label, Error> {
         let frames = u16::from(self.frames) * u16::from(rate.multiplier()) + u16::from(sub_frame);
         Label::new(self.hours, self.minutes, self.seconds, frames, rate)
@@ -45,7 +46,7 @@ impl Address {
         self.frames
     }
 
-    /// Whether some rate has it.
+    /// Says whether the digits are in range for at least one rate.
     pub(crate) fn is_possible(self) -> bool {
         let last_second = if (self.hours, self.minutes) == (23, 59) {
             61
@@ -59,7 +60,8 @@ impl Address {
         (u32::from(self.hours) * 60 + u32::from(self.minutes)) * 60 + u32::from(self.seconds)
     }
 
-    /// The frames in a second, if `earlier` is the last of one and this the first of the next.
+    /// Returns the number of frames in a second (24, 25 or 30), if `earlier` is the last address of one
+    /// second and `self` is the first address of the next second.
     pub(crate) fn frames_in_second_of(self, earlier: Self) -> Option<u8> {
         let first = if self.drop_frame && self.seconds == 0 && !self.minutes.is_multiple_of(10) {
             2
@@ -70,7 +72,7 @@ impl Address {
         Some(earlier.frames + 1).filter(|frames| turns && [24, 25, 30].contains(frames))
     }
 
-    /// Whether it comes straight after `earlier` at some rate.
+    /// Says whether this address can come straight after `earlier` at some rate.
     pub(crate) fn may_follow(self, earlier: Self) -> bool {
         (self.second_of_day(), self.frames) == (earlier.second_of_day(), earlier.frames + 1)
             || self.frames_in_second_of(earlier).is_some()
@@ -90,7 +92,7 @@ impl fmt::Display for Address {
     }
 }
 
-/// BGF2, BGF1 and BGF0, in that order.
+/// Holds the binary group flags. BGF2 is bit 2, BGF1 is bit 1 and BGF0 is bit 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct GroupFlags(u8);
 
@@ -103,7 +105,7 @@ impl GroupFlags {
     pub const ST262_CLOCK_TIME: Self = Self(0b111);
 }
 
-/// The bits of BGF0, BGF1 and BGF2.
+/// Returns the positions of BGF0, BGF1 and BGF2 in the code word.
 fn group_flag_bits(base: BaseRate) -> [u32; 3] {
     match base {
         BaseRate::Fps25 => [27, 58, 43],
@@ -111,7 +113,7 @@ fn group_flag_bits(base: BaseRate) -> [u32; 3] {
     }
 }
 
-/// The field mark of VITC, which LTC uses for polarity correction.
+/// Returns the position of VITC's field mark. LTC uses the same bit for polarity correction.
 pub(crate) fn mark_bit(base: BaseRate) -> u32 {
     match base {
         BaseRate::Fps25 => 59,
@@ -119,7 +121,8 @@ pub(crate) fn mark_bit(base: BaseRate) -> u32 {
     }
 }
 
-/// Where ST 12-3 numbers the frames of a super-frame, most significant first.
+/// Returns the positions of the bits in which ST 12-3 numbers the frames of a super-frame, with the most
+/// significant bit first.
 fn sub_frame_bits(base: BaseRate) -> [u32; 5] {
     let last = if base == BaseRate::Fps25 { 27 } else { 59 };
     [mark_bit(base), COLOUR_FRAME, 43, 58, last]
@@ -130,7 +133,7 @@ fn sub_frame_width(frames: u8) -> usize {
 }
 
 impl CodeWord {
-    /// The word of a label, with all binary groups and their flags 0.
+    /// Makes the word for a label, with all binary groups and their flags set to 0.
     pub fn from_label(label: Label) -> Self {
         let bcd = |value: u8| u32::from(value / 10 * 16 + value % 10);
         let digits = bcd(label.base_frames())
@@ -140,13 +143,14 @@ impl CodeWord {
         Self(spread_nibbles(digits)).with_bit(DROP_FRAME, label.rate().is_drop_frame())
     }
 
-    /// The 32 user bits, with group 1 as the lowest nibble.
+    /// Returns the 32 user bits, with group 1 as the lowest nibble.
     pub fn binary_groups(self) -> u32 {
         gather_nibbles(self.0 >> 4)
     }
 
-    /// The 80 bits of LTC, first bit lowest. With `correct_polarity`, the polarity bit makes the
-    /// number of zeros even; otherwise it is 0, as the draft prefers (9.1.3).
+    /// Returns the 80 bits of LTC, with the first bit as the lowest bit of the first byte. With
+    /// `correct_polarity`, the polarity bit makes the number of zeros even. Otherwise that bit is 0, as
+    /// the draft prefers (9.1.3).
     pub fn ltc_bytes(self, base: BaseRate, correct_polarity: bool) -> [u8; 10] {
         let plain = self.with_mark(base, false);
         let zeros = plain.0.count_zeros() + u16::from_le_bytes(LTC_SYNC).count_zeros();
@@ -157,11 +161,11 @@ impl CodeWord {
         bytes
     }
 
-    /// The digits.
+    /// Returns the digits of the time address.
     ///
     /// # Errors
     ///
-    /// `Corrupt` if they are not decimal.
+    /// Returns `Corrupt` if a digit is not decimal.
     pub fn address(self) -> Result<Address, Error> {
         let [frames, seconds, minutes, hours] =
             (gather_nibbles(self.0) & 0x3F7F_7F3F).to_le_bytes();
@@ -193,7 +197,7 @@ impl CodeWord {
         self.bit(mark_bit(base))
     }
 
-    /// ST 12-3: which of its super-frame's `frames` this is.
+    /// Reads the frame's number within an ST 12-3 super-frame of `frames` frames.
     pub(crate) fn sub_frame(self, base: BaseRate, frames: u8) -> u8 {
         (sub_frame_bits(base)
             .into_iter()
@@ -201,7 +205,8 @@ impl CodeWord {
         .fold(0, |number, bit| number << 1 | u8::from(self.bit(bit)))
     }
 
-    /// The reverse of that. The flags that the number does not need are cleared.
+    /// Writes the frame's number within an ST 12-3 super-frame of `frames` frames. The flag bits that the
+    /// number does not need are cleared.
     pub(crate) fn with_sub_frame(self, base: BaseRate, frames: u8, number: u8) -> Self {
         let width = sub_frame_width(frames);
         (sub_frame_bits(base).into_iter().enumerate()).fold(self, |word, (place, bit)| {

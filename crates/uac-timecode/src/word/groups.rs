@@ -5,24 +5,25 @@ use crate::{
     LocalOffset, Multiplex,
 };
 
-/// What to write in a word's binary groups.
+/// Says what to write in a word's binary groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[doc(alias = "user bits")]
 pub enum BinaryGroups {
-    /// The draft's page-line multiplex: rate, UAC flag, and date or offset by turns.
+    /// The groups hold the draft's page-line multiplex. Every word carries the rate and the UAC
+    /// (UTC-aligned count) flag, and the date and the offset take turns.
     St262 {
-        /// Goes out with the offset.
+        /// The binding code is sent in the words that carry the offset.
         binding: BindingCode,
-        /// Takes every third turn, if there is any.
+        /// If there is application data, it takes every third turn.
         application: Option<ApplicationData>,
     },
-    /// ST 309: the date as YYMMDD, and the zone.
+    /// The groups hold the date as YYMMDD and the zone, as in ST 309.
     St309,
-    /// ST 309 with the date as an MJD. ST 309 defines that form as UTC, so the frame must come
-    /// from a UTC timeline; the zone given here only informs.
+    /// The groups hold the ST 309 date as a Modified Julian Date (MJD). ST 309 defines that form as UTC,
+    /// so the frame must come from a UTC timeline. The zone given here is sent only for information.
     St309Mjd(LocalOffset),
-    /// Any 32 bits, with group 1 as the lowest nibble.
+    /// The groups hold these 32 bits, with group 1 as the lowest nibble.
     User(u32),
 }
 
@@ -36,11 +37,12 @@ impl Default for BinaryGroups {
 }
 
 impl CodeWord {
-    /// The word of a label that has no date and is no time of day. ST 262 still gives its rate.
+    /// Makes the word for a label that has no date and is not a time of day. With ST 262, the binary
+    /// groups still give the label's rate.
     pub fn for_undated(label: Label, groups: BinaryGroups) -> Self {
         let (groups, flags) = match groups {
             BinaryGroups::St262 { application, .. } => {
-                // Identifier 0 means nothing (Annex B.1).
+                // Without application data, the word carries identifier 0, which has no meaning (Annex B.1).
                 let multiplex = Multiplex::Application(application.unwrap_or_default());
                 (multiplex.binary_groups(label, false), GroupFlags::ST262)
             }
@@ -50,11 +52,12 @@ impl CodeWord {
         Self::from_label(label).with_groups(groups, flags, label.rate().base())
     }
 
-    /// The word of a label from another's count: it has a date, and no UAC flag.
+    /// Makes the word for a label that comes from some other count, such as that of an upstream source.
+    /// The word is dated, but does not have the UAC flag.
     ///
     /// # Errors
     ///
-    /// As [`Self::for_frame`].
+    /// Returns the same errors as [`Self::for_frame`].
     pub fn for_dated(
         label: Label,
         day: Day,
@@ -85,7 +88,7 @@ impl CodeWord {
     ///
     /// # Errors
     ///
-    /// As [`crate::LeapTable::ptp`] and [`crate::Timeline::frame`].
+    /// Returns the same errors as [`crate::LeapTable::ptp`] and [`crate::Timeline::frame`].
     pub fn for_instant(
         time: crate::UtcTime,
         timeline: &mut crate::Timeline,
@@ -94,11 +97,12 @@ impl CodeWord {
         Self::for_frame(&frame, BinaryGroups::default())
     }
 
-    /// The word of a frame. Its field mark is clear; carriers set that.
+    /// Makes the word for a frame. The field mark is left clear for the carrier to set.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` for ST 309 only: after 2069 as YYMMDD, or with a UTC offset as an MJD.
+    /// Only ST 309 can fail. Returns `OutOfRange` if the YYMMDD form is asked for a date after 2069, or
+    /// if the MJD form is asked for a frame whose UTC offset is not zero.
     #[inline]
     pub fn for_frame(frame: &Frame, groups: BinaryGroups) -> Result<Self, Error> {
         let (groups, flags) = match groups {
@@ -124,7 +128,8 @@ impl CodeWord {
             BinaryGroups::User(bits) => (bits, GroupFlags::CLOCK_TIME),
         };
         let rate = frame.label.rate();
-        // Only this count keeps NTSC's even/odd cadence from day to day (draft note 9).
+        // Only the UTC-aligned count keeps NTSC's sequence of even and odd colour frames from one day to
+        // the next (draft note 9).
         let colour_frame = frame.uac && rate.base() == BaseRate::Fps30;
         Ok(Self::from_label(frame.label)
             .with_colour_frame(colour_frame)

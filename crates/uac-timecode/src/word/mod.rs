@@ -1,4 +1,4 @@
-//! The 64-bit code word and what its binary groups hold.
+//! Defines the 64-bit code word and what its binary groups hold.
 //!
 //! `code_word` places the time address and the flags. `groups` fills the binary groups with one of
 //! two layouts: `st262`, the draft's multiplex, or `st309`. `schedule` decides whether a frame's

@@ -1,9 +1,9 @@
-//! Which multiplex a frame carries.
+//! Decides whether a frame's multiplex carries the date, the offset or application data.
 //!
-//! Base-rate frames go in pairs, one with the date and one with the offset, so any three in a row
-//! hold both. The order within a pair follows the Thue-Morse sequence. Plain alternation would
-//! leave a reader of every second frame (15 fps on a grid of 30) with one of the two for ever.
-//! Application data makes each pair a triple.
+//! Base-rate frames go in pairs, one with the date and one with the offset, so any three frames in a row
+//! hold both. The order within a pair follows the Thue-Morse sequence. With plain alternation, a reader
+//! that sees every second frame (15 fps on a grid of 30) would get only dates or only offsets for ever.
+//! Application data adds a third frame to each pair.
 
 use crate::Frame;
 
@@ -23,7 +23,8 @@ pub(super) fn turn(frame: &Frame, has_application_data: bool) -> Turn {
         false => (index / 2, index % 2),
     };
 
-    // A new offset goes out at once and the date next, whatever the pairs say.
+    // After a change of offset, the first frame carries the new offset and the second frame carries the
+    // date, whatever their places in the pairs.
     if let Some(began) = frame.edges.offset_began
         && frame.number < began + i64::from(3 * multiplier)
     {
@@ -34,7 +35,9 @@ pub(super) fn turn(frame: &Frame, has_application_data: bool) -> Turn {
             _ => {}
         }
     }
-    // Half a pair at the end is completed by what must come next.
+    // If the run of labels ends after the first frame of a pair, the next run supplies the other half. A
+    // new offset begins by sending the offset, so this frame sends the date. A new day begins by sending
+    // the date, so this frame sends the offset.
     if place == 0 && frame.number + i64::from(multiplier) >= frame.edges.end {
         return match frame.edges.offset_changes_at_end {
             true => Turn::Date,

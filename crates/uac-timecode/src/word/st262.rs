@@ -1,4 +1,4 @@
-//! The draft's use of the ST 262 page-line multiplex (clause 10.1, Table 8).
+//! Implements the draft's use of the ST 262 page-line multiplex (clause 10.1, Table 8).
 
 use super::GroupFlags;
 use crate::error::error;
@@ -8,16 +8,16 @@ const PAGE_DATE: u32 = 0b010;
 const PAGE_OFFSET: u32 = 0b011;
 const PAGE_APPLICATION: u32 = 0b100;
 
-/// A number from 0 to 127 that ties timecode to its source, such as a camera (draft 10.1.8).
+/// Holds a number from 0 to 127 that ties timecode to its source, such as a camera (draft 10.1.8).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct BindingCode(u8);
 
 impl BindingCode {
-    /// The code with this number.
+    /// Makes the binding code with this number.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` above 127.
+    /// Returns `OutOfRange` if `code` is above 127.
     pub fn new(code: u8) -> Result<Self, Error> {
         match code {
             ..128 => Ok(Self(code)),
@@ -28,29 +28,31 @@ impl BindingCode {
         }
     }
 
-    /// The number.
+    /// Returns the code as a number from 0 to 127.
     pub fn get(self) -> u8 {
         self.0
     }
 }
 
-/// Annex B's word: an identifier in bits 15 to 12, and twelve bits of data.
+/// Holds the application word of the draft's Annex B, which has an identifier in bits 15 to 12 and twelve
+/// bits of data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ApplicationData(pub u16);
 
-/// The part of the binary groups that takes turns.
+/// Holds the part of the binary groups in which the date, the offset and application data take turns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Multiplex {
-    /// Multiplex 1.
+    /// Multiplex 1 carries the local date.
     Date(Day),
-    /// Multiplex 2.
+    /// Multiplex 2 carries the UTC offset, the daylight saving flag and the binding code.
     Offset(LocalOffset, BindingCode),
-    /// Multiplex 3.
+    /// Multiplex 3 carries application data.
     Application(ApplicationData),
 }
 
 impl Multiplex {
-    /// The 32 bits that carry this beside `label`, with the label's rate and extended frame count.
+    /// Returns the 32 bits of the binary groups that carry this multiplex in the word for `label`. The
+    /// bits also hold the label's rate, its extended frame count and the UAC flag.
     #[inline]
     pub fn binary_groups(self, label: Label, uac: bool) -> u32 {
         let (page, data) = match self {
@@ -77,7 +79,7 @@ impl Multiplex {
     }
 }
 
-/// All that one word's binary groups say.
+/// Holds everything that the binary groups of one word say.
 pub(crate) struct Page {
     pub rate: Rate,
     pub sub_frame: u8,
@@ -85,7 +87,8 @@ pub(crate) struct Page {
     pub multiplex: Multiplex,
 }
 
-/// `None` unless every field is one that the draft allows: others may use these pages too.
+/// Decodes the binary groups. Returns `None` unless every field has a value that the draft allows,
+/// because other applications may use the same ST 262 pages.
 pub(crate) fn read(groups: u32) -> Option<Page> {
     let base = match groups >> 18 & 3 {
         1 => BaseRate::Fps24,
@@ -114,11 +117,12 @@ pub(crate) fn read(groups: u32) -> Option<Page> {
     })
 }
 
-/// The page in a word whose flags say that it has one.
+/// Decodes a word's binary groups, if its group flags say that they hold an ST 262 page.
 pub(crate) fn read_flagged(word: CodeWord) -> Option<Page> {
     read(word.binary_groups()).filter(|page| match word.group_flags(page.rate.base()) {
         GroupFlags::ST262_CLOCK_TIME => true,
-        // Without clock time, these pages are far more likely somebody else's than a date.
+        // Without the clock-time flag, a page that looks like a date or an offset far more likely belongs
+        // to another application. Only the application page of an undated label is accepted.
         GroupFlags::ST262 => !page.uac && matches!(page.multiplex, Multiplex::Application(_)),
         _ => false,
     })

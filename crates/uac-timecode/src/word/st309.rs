@@ -1,4 +1,4 @@
-//! ST 309: date and zone in the binary groups.
+//! Reads and writes the date and the zone in the binary groups, as ST 309 defines them.
 
 use super::GroupFlags;
 use crate::error::error;
@@ -7,10 +7,10 @@ use crate::{BaseRate, CodeWord, Day, Error, Frame, LocalOffset, UtcOffset};
 const MJD_FLAG: u32 = 1 << 31;
 const DST_FLAG: u32 = 1 << 30;
 const USER_DEFINED_ZONE: u32 = 0x38;
-/// No century is sent. Readers agree on the hundred years from this one.
+/// ST 309 does not send the century. Readers agree on the hundred years that start with this year.
 const FIRST_YEAR: i16 = 1970;
 
-/// The offset of a zone code, in minutes.
+/// Returns the UTC offset that a zone code stands for, in minutes.
 fn zone_minutes(code: u32) -> Option<i32> {
     let (tens, units) = ((code >> 4) as i32, (code & 0xF) as i32);
     let half_hours = tens * 6 + units - 10;
@@ -25,8 +25,8 @@ fn zone_minutes(code: u32) -> Option<i32> {
 }
 
 impl UtcOffset {
-    /// The zone code of ST 309. A few offsets, such as +05:45, have none, and are written as 38h,
-    /// "user defined".
+    /// Returns the ST 309 zone code of this offset. A few offsets, such as +05:45, have no code. They
+    /// give `None`, and a code word carries them as 38h, which means "user defined".
     pub fn st309_code(self) -> Option<u8> {
         (0..64).find(|code| zone_minutes((*code).into()) == Some(self.seconds() / 60))
     }
@@ -70,7 +70,8 @@ pub(crate) fn read_flagged(word: CodeWord, base: BaseRate) -> Option<(Day, Optio
     }
 }
 
-/// Returns the date, and the offset in which date and address run, or `None` if the digits are no date.
+/// Returns the date, and the UTC offset of the date and the time address. Returns `None` if the digits
+/// are not a date.
 fn read(groups: u32) -> Option<(Day, Option<LocalOffset>)> {
     let digits = from_bcd(groups)?;
     if groups & MJD_FLAG != 0 {

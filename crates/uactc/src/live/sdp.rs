@@ -1,4 +1,4 @@
-//! The flows that an SDP file describes (RFC 8866).
+//! Reads the addresses of the flows that an SDP file describes (RFC 8866).
 
 use std::io::Read;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
@@ -11,10 +11,11 @@ use super::address::Address;
 const LONGEST: u64 = 1 << 16;
 const FILTER: &str = "a=source-filter:";
 
-/// Those of ST 2110-40 or, without any, the first transport stream. `None` if it is no SDP file.
+/// Returns the addresses of the file's ST 2110-40 flows. If there are none, returns the address of one transport
+/// stream. Returns `None` if the file is not an SDP file.
 pub fn addresses(path: &Path) -> Result<Option<Vec<Address>>> {
     let mut bytes = Vec::new();
-    // Whoever reads it as a recording says what is wrong with it.
+    // A read error is ignored here. The file is then tried as a recording, and that reader reports the error.
     let _ = std::fs::File::open(path).and_then(|file| file.take(LONGEST).read_to_end(&mut bytes));
     let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
     if !text.trim_start().starts_with("v=0") {
@@ -54,7 +55,7 @@ pub fn addresses(path: &Path) -> Result<Option<Vec<Address>>> {
     wanted.iter().map(address).collect::<Result<_>>().map(Some)
 }
 
-/// `section` starts after its `m=`.
+/// Returns the address of one flow. `section` is the text of a media section, without its leading `m=`.
 fn address(section: &str, session: &str) -> Option<Address> {
     let line = |start: &str| {
         section

@@ -37,7 +37,8 @@ pub enum Placement {
     Scheduled,
 }
 
-/// The streaming thread has to do this, outside the stream's lock, before the current frame can go on.
+/// An obstacle is a seek or a wait that the streaming thread has to perform, outside the stream's lock, before the
+/// current frame can go on.
 #[derive(Clone, Copy, Debug)]
 pub enum Obstacle {
     Seek(Seek),
@@ -61,7 +62,7 @@ pub struct Synchroniser {
     pub live: LiveDelay,
     pub pipeline_latency: Interval,
     pub mixer: Option<Mixer>,
-    /// These requests wait for the next frame.
+    /// Requests for a key frame wait here for the next frame, so that they can be retimed together with it.
     pub key_requests: Vec<DownstreamForceKeyUnitEvent>,
     pub seek_state: SeekState,
     placement: Placement,
@@ -321,7 +322,7 @@ impl Synchroniser {
             .unwrap_or_else(|| self.timeline.lock().latest_shift())
     }
 
-    /// `ahead` is how long after the wanted start the frame lies.
+    /// Returns the seek that `seek-to-start` needs, if any. `ahead` is how long after the wanted start the frame lies.
     fn seek_for(&mut self, frame: &Arrived, ahead: Interval) -> Option<Obstacle> {
         if self.seek_state == SeekState::Over {
             return None;

@@ -64,7 +64,8 @@ impl Synchroniser {
         Ok(())
     }
 
-    /// Returns how long before this frame another frame may be due that has yet to leave.
+    /// Returns how much earlier than this frame another unsent frame may be due. Such a frame is either held in the
+    /// lead-in, or is decoded after this frame but shown before it.
     fn earliest_lead(&self, frame: &Arrived) -> Interval {
         let mut reordering = Interval::ZERO;
         if !self.is_raw {
@@ -79,8 +80,8 @@ impl Synchroniser {
         reordering.max(self.length_of_lead_in(frame))
     }
 
-    /// Returns how long after this frame the first frame starts that can still be shown whole. `overdue` is how long
-    /// ago this frame was due.
+    /// Returns the time from this frame's start to the start of the first frame that can still be shown whole.
+    /// `overdue` is how long ago this frame was due.
     fn time_to_the_next_frame(
         &self,
         frame: &Arrived,
@@ -104,7 +105,7 @@ impl Synchroniser {
         rate.start_of(next) - instant
     }
 
-    /// `until` is a running time.
+    /// Returns an obstacle that makes the streaming thread wait until the running time `until`.
     fn wait(
         &mut self,
         now: Option<Now>,

@@ -68,7 +68,8 @@ impl Synchroniser {
         let setting = match self.placement {
             Placement::Scheduled => "schedule",
             _ if self.span_settings.has_start() => "start-time",
-            // A live feed's first frames often lack their instants, and `stop-time` does not need those.
+            // With only `stop-time`, the warning waits for 16 frames. A live feed's first frames often lack their
+            // instants, and `stop-time` does not need the instants of those frames.
             _ if self.span_settings.has_bounds() && out.stats.get(Counter::Frames) > 16 => {
                 "stop-time"
             }

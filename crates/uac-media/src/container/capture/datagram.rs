@@ -9,7 +9,7 @@ use super::records::Frame;
 use crate::bytes::big_endian;
 
 const UDP_HEADER_BYTES: usize = 8;
-// These link types are numbered as in tcpdump's list.
+// The link types are numbered as in tcpdump's list.
 const NULL: u16 = 0;
 const ETHERNET: u16 = 1;
 const RAW: u16 = 101;

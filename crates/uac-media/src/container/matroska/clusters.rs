@@ -29,7 +29,7 @@ pub struct VideoTrack {
 pub struct Cluster {
     element: Element,
     pub end: u64,
-    /// These are the bytes of the cluster's children before the first block.
+    /// The head holds the bytes of the cluster's children that come before the first block.
     head: Vec<u8>,
     /// This CRC-32 covers the children after `head`, as they are after stamping.
     checksum: Hasher,

@@ -14,8 +14,8 @@ pub const SECOND_SEGMENT: &str = "it has a second segment, as if two files had b
 
 pub struct Segment {
     pub element: Element,
-    /// These are the top-level elements found so far, except clusters, sorted by position. Contents are
-    /// kept only for `SeekHead`, `Info`, `Tracks` and `Tags`.
+    /// The parts are the top-level elements found so far, except clusters, sorted by position. Contents are kept only
+    /// for `SeekHead`, `Info`, `Tracks` and `Tags`.
     pub parts: Vec<(Element, Vec<u8>)>,
     /// The first cluster starts at this offset. In a segment without clusters, the last element ends here.
     pub first_cluster: u64,

@@ -11,7 +11,7 @@ use crate::metadata::label_text;
 const TAG: u32 = 0x7373;
 const TARGETS: u32 = 0x63C0;
 const TARGET_TRACK: u32 = 0x63C5;
-/// These are the IDs of `TagEditionUID`, `TagChapterUID` and `TagAttachmentUID`.
+/// A tag's other possible targets are `TagEditionUID`, `TagChapterUID` and `TagAttachmentUID`.
 const OTHER_TARGETS: [u32; 3] = [0x63C9, 0x63C4, 0x63C6];
 const SIMPLE_TAG: u32 = 0x67C8;
 const NAME: u32 = 0x45A3;

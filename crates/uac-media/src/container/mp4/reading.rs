@@ -111,7 +111,7 @@ struct Length {
 struct Reader<'a> {
     movie: &'a Movie,
     streams: Vec<Stream<'a>>,
-    /// These timecode tracks have not been added to the scan yet.
+    /// Timecode tracks wait here until they are added to the scan.
     counters: Vec<Counter>,
     length: Length,
 }

@@ -120,7 +120,7 @@ pub fn overlaps(sample: &Sample, index: &Range<u64>) -> bool {
 pub struct Changes {
     /// The changed index still has the original chunk offsets and sample sizes.
     pub movie: Movie,
-    /// These edits change the samples, and the boxes that hold no file offsets.
+    /// The edits change the samples, and the boxes that hold no file offsets.
     pub edits: Edits,
     /// A new timecode track has this ID, and its sample is in this `mdat` box, which will follow the index.
     pub new_track: Option<(u32, Vec<u8>)>,

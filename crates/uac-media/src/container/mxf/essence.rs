@@ -20,7 +20,7 @@ use crate::sound::{Audio, PcmFormat};
 /// This many bytes of a picture element are enough to recognise its codec.
 const HEAD_BYTES: usize = 1024;
 const MOST_TRACKS: usize = 256;
-/// These item and element types identify D-10 sound, which has eight channels of AES3 subframes.
+/// D-10 sound has this item type and element type. It holds eight channels of AES3 subframes.
 const D10_SOUND: [u8; 2] = [0x06, 0x10];
 
 /// Returns the codec of a picture element, if that codec can carry timecode, and whether the element is

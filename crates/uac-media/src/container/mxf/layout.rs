@@ -29,7 +29,7 @@ struct Triplet {
 
 pub struct Layout {
     triplets: Vec<Triplet>,
-    /// These bytes follow the last whole triplet, and are kept unchanged.
+    /// Any bytes after the last whole triplet are kept here unchanged.
     rest: Vec<u8>,
     fill_key: [u8; 16],
 }

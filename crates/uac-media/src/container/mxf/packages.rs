@@ -37,7 +37,7 @@ const TAPE_DESCRIPTOR: u8 = 0x2E;
 
 /// Our record is stored under this name among the material package's user comments.
 pub const RECORD_NAME: &str = "UAC record";
-/// These two limits are far above what any real file needs.
+/// `DEEPEST_CHAIN` and `MOST_PARTS` are far above what any real file needs.
 const DEEPEST_CHAIN: usize = 8;
 const MOST_PARTS: usize = 1 << 12;
 

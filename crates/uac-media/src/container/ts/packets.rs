@@ -47,8 +47,7 @@ pub enum Piece<'a> {
     /// This holds a packet from its sync byte on, and any bytes between it and the next packet's sync
     /// byte.
     Packet(&'a [u8]),
-    /// These bytes belong to no packet. They lie before the first packet, after the last, or where sync
-    /// was lost.
+    /// Junk is bytes that belong to no packet. It lies before the first packet, after the last, or where sync was lost.
     Junk(&'a [u8]),
 }
 

@@ -55,17 +55,18 @@ pub struct PesGatherer {
     last_dts: Option<Ticks>,
     /// This is the highest PTS since the last splice.
     last_shown: Option<Ticks>,
-    /// These two say whether the current PES packet and the previous one are marked as key frames.
+    /// `is_key` is set if the current PES packet is marked as a key frame, and `follows_key` if the previous packet
+    /// was.
     is_key: bool,
     follows_key: bool,
-    /// These two say whether the continuity counter jumped at the latest transport packet, and whether
-    /// it jumped at the start of the current PES packet.
+    /// `has_leapt` is set if the continuity counter jumped at the latest transport packet, and `follows_leap` if the
+    /// counter jumped at the start of the current PES packet.
     has_leapt: bool,
     follows_leap: bool,
     /// This is set once any PES packet has had a DTS.
     has_seen_dts: bool,
-    /// These two say whether a new time base has been signalled for the next PES packet, and whether
-    /// one was signalled for the current PES packet.
+    /// `expects_time_base` is set if a new time base has been signalled for the next PES packet, and `has_time_base` if
+    /// a new time base was signalled for the current PES packet.
     pub expects_time_base: bool,
     has_time_base: bool,
     start_flags: u8,
@@ -79,7 +80,7 @@ pub struct Pes<'a> {
     pub pts: Option<Interval>,
     /// This is set if the timestamps have gone backwards, or have jumped to a new time base.
     pub is_splice: bool,
-    /// These are the [`START_FLAGS`] of its first transport packet.
+    /// The PES packet's first transport packet had these [`START_FLAGS`].
     pub start_flags: u8,
     /// This is set if the timestamps have jumped forwards within the same time base.
     pub follows_gap: bool,

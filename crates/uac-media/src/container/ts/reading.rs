@@ -63,7 +63,7 @@ pub fn read(layout: TransportLayout, input: &mut Input, scan: &mut Scan<'_>) -> 
     for stream in demuxer.streams.iter_mut().flatten() {
         stream.contents.finish(&mut demuxer.audio_tracks, scan)?;
     }
-    // These stream types are MPEG audio, AAC in two framings, Blu-ray's PCM, AC-3 and E-AC-3.
+    // The stream types below are MPEG audio, AAC in two framings, Blu-ray's PCM, AC-3 and E-AC-3.
     let is_sound = |kind: StreamKind| {
         matches!(
             kind,

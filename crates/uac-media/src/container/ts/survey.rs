@@ -27,7 +27,7 @@ pub struct SurveyedVideo {
 }
 
 pub struct Survey {
-    /// These are the videos that are best suited to carry timecode, in the order in which they began.
+    /// Only the videos that are best suited to carry timecode are listed, in the order in which they began.
     pub videos: Vec<SurveyedVideo>,
     pub has_null_packets: bool,
 }

@@ -10,7 +10,7 @@ use crate::account::ClockReading;
 use crate::bytes::{little_endian, text};
 
 const DESCRIPTION_BYTES: usize = 256;
-/// These bytes hold `OriginationDate` (10 characters) and then `OriginationTime` (8 characters).
+/// This range of the chunk holds `OriginationDate` (10 characters) and then `OriginationTime` (8 characters).
 pub const ORIGINATION: Range<usize> = 320..338;
 const TIME_REFERENCE: Range<usize> = 338..346;
 const FIXED_BYTES: usize = 602;

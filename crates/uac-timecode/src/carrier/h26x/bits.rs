@@ -1,10 +1,10 @@
-//! The bit syntax that both codecs use.
+//! Reads and writes the bit-level syntax that H.264 and H.265 share.
 
 use std::io::Cursor;
 
 use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
 
-/// Every method gives `None` at the end of the data.
+/// Every reading method returns `None` if it runs past the end of the data.
 pub(super) struct Bits<'a>(BitReader<Cursor<&'a [u8]>, BigEndian>);
 
 impl<'a> Bits<'a> {
@@ -40,18 +40,18 @@ impl<'a> Bits<'a> {
         }
     }
 
-    /// ue(v)
+    /// Reads an unsigned Exp-Golomb code, which the standards call `ue(v)`.
     pub fn golomb(&mut self) -> Option<u32> {
         let zeros = self.0.read_unary::<1>().ok().filter(|zeros| *zeros < 32)?;
         Some((1 << zeros) - 1 + self.unsigned(zeros)?)
     }
 
-    /// ue(v), where more than `most` is damage.
+    /// Reads a `ue(v)` code. Returns `None` if the value exceeds `most`, which the caller cannot accept.
     pub fn golomb_up_to(&mut self, most: u32) -> Option<u32> {
         self.golomb().filter(|value| *value <= most)
     }
 
-    /// se(v)
+    /// Reads a signed Exp-Golomb code, which the standards call `se(v)`.
     pub fn signed_golomb(&mut self) -> Option<i64> {
         let code = i64::from(self.golomb()?);
         Some(if code % 2 == 1 {
@@ -65,7 +65,7 @@ impl<'a> Bits<'a> {
         (0..count).try_for_each(|_| self.golomb().map(drop))
     }
 
-    /// The part of the VUI before the point where the codecs differ.
+    /// Skips the first part of the video usability information (VUI), which is the same in both codecs.
     pub fn skip_picture_description(&mut self) -> Option<()> {
         const EXTENDED_ASPECT_RATIO: u32 = 255;
         if self.flag()? && self.unsigned(8)? == EXTENDED_ASPECT_RATIO {
@@ -91,7 +91,7 @@ impl BitsOut {
         Self(BitWriter::new(Vec::new()))
     }
 
-    /// The low `bits` bits of `value`, up to 32.
+    /// Writes the lowest `bits` bits of `value`. `bits` must be at most 32.
     pub fn put(&mut self, bits: u32, value: impl Into<i64>) -> &mut Self {
         let low_bits = value.into() as u64 & ((1 << bits) - 1);
         self.0
@@ -110,7 +110,8 @@ impl BitsOut {
         self
     }
 
-    /// Fills the last byte with a one and zeros, as an SEI payload does.
+    /// Returns the bytes. If the last byte is incomplete, it is filled with a 1 bit and then zeros, as an SEI
+    /// payload requires.
     pub fn finish(mut self) -> Vec<u8> {
         let mut filler = 1;
         while !self.0.byte_aligned() {

@@ -4,14 +4,16 @@ use super::timestamp::Outgoing;
 use super::{h264, h265};
 use crate::FrameRecord;
 
-/// Changes a `user_data_unregistered` payload, ours or another maker's, on a frame with this record. A
-/// payload that is left empty is removed.
+/// This callback may change a `user_data_unregistered` payload, whether we or another maker wrote it. The
+/// second argument is the record of the payload's frame. If the callback empties an existing payload, its
+/// message is removed.
 pub(super) type UserDataEdit<'a> = &'a dyn Fn(&mut Vec<u8>, &FrameRecord);
 
-/// What is to change in one picture's SEI.
+/// An `Edit` describes the changes to make to one picture's SEI messages.
 pub(super) struct Edit<'a> {
     pub user_data: UserDataEdit<'a>,
-    /// The record of the picture's frame, which a second field does not repeat.
+    /// The frame's record is passed to `user_data`. Unlike `record`, this field is also set for an H.264 second
+    /// field, in which no record is written.
     pub frame: Option<FrameRecord>,
     pub codec: Codec,
     pub header: Vec<u8>,
@@ -19,12 +21,13 @@ pub(super) struct Edit<'a> {
     pub record: Option<FrameRecord>,
     /// This is a further `user_data_unregistered` payload, which is written after the record.
     pub other_user_data: Option<Vec<u8>>,
-    /// Set while a `pic_timing` is still to be written.
+    /// This field is `Some` until the picture's `pic_timing` message has been written.
     pub pic_timing: Option<h264::PicTimingSyntax>,
 }
 
 impl Edit<'_> {
-    /// The unit anew if it changes, and empty if nothing is left of it.
+    /// Returns the rewritten SEI unit, or `None` if the unit needs no change or cannot be parsed. The result is
+    /// empty if all of the unit's messages have been removed.
     pub fn apply(&mut self, unit: &[u8]) -> Option<Vec<u8>> {
         let (header, body) = unit.split_at(self.codec.header_size());
         let old = sei::parse(body)?;
@@ -57,7 +60,8 @@ impl Edit<'_> {
         })
     }
 
-    /// A unit for each message that is new, so that stamping again gives the same bytes.
+    /// Returns the SEI units to add to the picture. Each new message gets a unit of its own, so that stamping
+    /// the stream again gives the same bytes.
     pub fn additions(&self) -> impl Iterator<Item = Vec<u8>> {
         let standard = match self.codec {
             Codec::H264 => (

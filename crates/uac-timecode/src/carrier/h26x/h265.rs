@@ -1,4 +1,4 @@
-//! H.265: parameter sets, slice headers and `time_code`.
+//! Reads the parameter sets and slice headers of H.265, and reads and writes its `time_code` message.
 
 use std::collections::BTreeMap;
 
@@ -17,7 +17,7 @@ struct Sps {
     order_bits: u32,
     size: (u32, u32),
     reorder_depth: Option<u32>,
-    /// field_seq_flag: each picture is a field.
+    /// Each picture is a field if `field_seq_flag` is set.
     has_fields: bool,
     has_pic_struct: bool,
     timing: Option<Timing>,
@@ -34,9 +34,11 @@ struct Pps {
 pub(super) struct Parameters {
     sps: BTreeMap<u32, Sps>,
     pps: BTreeMap<u32, Pps>,
-    /// `None` at the start of a sequence, where a random access picture starts the count again.
+    /// Later pictures take the high bits of their order count from this count (8.3.1). The value is `None` at
+    /// the start of a sequence, where a random access picture starts the count again.
     anchor_order: Option<i64>,
-    /// Whether the first field of the sequence was a bottom field.
+    /// This flag is true if each frame of the sequence starts with its bottom field. The first field that
+    /// states only its parity decides the value.
     is_bottom_first: Option<bool>,
 }
 
@@ -46,7 +48,7 @@ impl Parameters {
         Some(Sequence {
             timing: sps.timing,
             units_a_frame: 1 + u32::from(sps.has_fields),
-            // H.265 has the flag only in its optional HRD.
+            // H.265 promises a fixed rate only in its optional HRD parameters, which are not read here.
             has_fixed_rate: false,
             reorder_depth: sps.reorder_depth,
             size: (
@@ -60,7 +62,7 @@ impl Parameters {
         (self.anchor_order, self.is_bottom_first) = (None, None);
     }
 
-    /// 7.3.2.2
+    /// Reads a sequence parameter set (7.3.2.2), and stores it for the slices that follow.
     pub fn take_sps(&mut self, unit: &[u8]) -> Option<()> {
         let payload = unescape(unit.get(2..)?);
         let bits = &mut Bits::new(&payload);
@@ -81,7 +83,7 @@ impl Parameters {
             size,
             ..Sps::default()
         };
-        // A stream may well have no VUI.
+        // The SPS is usable even if this read stops early, because many streams have no VUI.
         let _ = read_through_timing(bits, sub_layers, &mut sps);
         self.sps.insert(id, sps);
         Some(())
@@ -103,7 +105,7 @@ impl Parameters {
         Some(())
     }
 
-    /// 7.3.6.1 and 8.3.1
+    /// Reads a slice header (7.3.6.1), and works out the picture order count (8.3.1).
     pub fn take_slice(&mut self, unit: &[u8], pic_timing: Option<&[u8]>) -> Option<Slice> {
         let (nal_type, temporal_id) = (unit.first()? >> 1, unit.get(1)? & 7);
         let payload = unescape(&unit[2..unit.len().min(SLICE_HEADER_BYTES)]);
@@ -120,7 +122,8 @@ impl Parameters {
             (16..=18, _) | (_, None) => bits.unsigned(sps.order_bits)?.into(),
             (_, Some(anchor)) => full_order(anchor, bits.unsigned(sps.order_bits)?, sps.order_bits),
         };
-        // Neither a leading picture nor one that nothing refers to.
+        // A picture becomes the anchor only if it is in the lowest temporal layer, and is neither a leading
+        // picture nor a non-reference picture (8.3.1).
         if starts_period || temporal_id == 1 && matches!(nal_type, 1 | 3 | 5 | 16..) {
             self.anchor_order = Some(order);
         }
@@ -137,7 +140,8 @@ impl Parameters {
         })
     }
 
-    /// Table D.2. Fields are reordered like frames, so the one before it in the stream says nothing.
+    /// Says whether a field is the later field of its frame, from its `pic_struct` (Table D.2) or its order
+    /// count. The previous field in the stream is no guide, because fields are reordered just as frames are.
     fn is_second_field(&mut self, pic_struct: Option<u32>, order: i64) -> bool {
         match pic_struct {
             Some(9 | 10) => true,
@@ -163,7 +167,7 @@ fn skip_profile(bits: &mut Bits<'_>, sub_layers: u32) -> Option<()> {
     bits.skip(rest + 2 * reserved)
 }
 
-/// From the sub-layer ordering to the VUI's timing.
+/// Reads the part of the SPS from the sub-layer ordering information through the timing in the VUI.
 fn read_through_timing(bits: &mut Bits<'_>, sub_layers: u32, sps: &mut Sps) -> Option<()> {
     let orderings = if bits.flag()? { sub_layers + 1 } else { 1 };
     bits.skip_golombs(3 * orderings - 2)?;
@@ -195,7 +199,7 @@ fn read_through_timing(bits: &mut Bits<'_>, sub_layers: u32, sps: &mut Sps) -> O
     Some(())
 }
 
-/// 7.3.4
+/// Skips `scaling_list_data` (7.3.4).
 fn skip_scaling_lists(bits: &mut Bits<'_>) -> Option<()> {
     for (lists, entries) in [(6, 16), (6, 64), (6, 65), (2, 65)] {
         for _ in 0..lists {
@@ -206,7 +210,7 @@ fn skip_scaling_lists(bits: &mut Bits<'_>) -> Option<()> {
     Some(())
 }
 
-/// 7.3.7
+/// Skips the short-term reference picture sets (7.3.7).
 fn skip_reference_sets(bits: &mut Bits<'_>) -> Option<()> {
     let mut deltas: Vec<i64> = Vec::new();
     for set in 0..bits.golomb_up_to(64)? {
@@ -237,7 +241,7 @@ fn skip_reference_sets(bits: &mut Bits<'_>) -> Option<()> {
     Some(())
 }
 
-/// The timestamps of a `time_code` message, in order.
+/// Calls `take` with each timestamp of a `time_code` message, in order.
 pub(super) fn read_time_code(payload: &[u8], mut take: impl FnMut(ClockTimestamp)) -> Option<()> {
     let bits = &mut Bits::new(payload);
     for _ in 0..bits.unsigned(2)? {

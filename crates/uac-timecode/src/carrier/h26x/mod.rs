@@ -1,4 +1,4 @@
-//! Timecode in H.264 and H.265 streams: the standard SEI message, and our [`FrameRecord`].
+//! Reads and writes timecode in H.264 and H.265 streams, both as the standard SEI message and as our [`FrameRecord`].
 //!
 //! [`CodedStream`] splits a stream into NAL units (`nal`), and follows their parameter sets and
 //! slice headers (`h264`, `h265`). It reads a [`ClockTimestamp`] from the SEI messages (`sei`), or
@@ -21,14 +21,14 @@ pub use timestamp::ClockTimestamp;
 #[cfg(doc)]
 use crate::FrameRecord;
 
-/// A stream's clock: `time_scale` ticks a second, `units` to a frame or field.
+/// A stream's clock runs at `time_scale` ticks a second, and a frame or a field lasts `units` ticks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Timing {
     units: u32,
     time_scale: u32,
 }
 
-/// What a sequence parameter set says of the stream as a whole.
+/// A `Sequence` holds what a sequence parameter set says about the stream as a whole.
 #[derive(Clone, Copy, Debug)]
 struct Sequence {
     timing: Option<Timing>,
@@ -38,8 +38,8 @@ struct Sequence {
     size: (u32, u32),
 }
 
-/// Reads the four offsets of a cropping window, and returns what is left of `size`. The offsets count
-/// chroma samples, whose size follows from `chroma_format`, and count `lines` at a time vertically.
+/// Reads the four offsets of a cropping window, and returns what is left of `size`. The offsets count chroma
+/// samples, whose size follows from `chroma_format`. The vertical offsets are also multiplied by `lines`.
 fn read_cropped(
     bits: &mut bits::Bits<'_>,
     size: (u32, u32),
@@ -58,23 +58,23 @@ fn read_cropped(
     Some((crop(size.0, across)?, crop(size.1, down * lines)?))
 }
 
-/// What the first slice of a picture says.
+/// A `Slice` holds what the first slice of a picture says about that picture.
 #[derive(Clone, Copy, Debug, Default)]
 struct Slice {
-    /// Whether the order count starts again here.
+    /// The picture order count starts again at this picture.
     starts_period: bool,
     order: i64,
     is_field: bool,
     is_second_field: bool,
-    /// From its SEI.
+    /// This value comes from the picture's `pic_timing` message, and not from the slice header.
     pic_struct: Option<u32>,
-    /// `None` if its parameter sets have not come.
+    /// The timing is `None` if the parameter sets have not arrived, or if they state no timing.
     timing: Option<Timing>,
-    /// H.264 only.
+    /// Only an H.264 picture has this description of its `pic_timing` message.
     pic_timing: Option<h264::PicTimingSyntax>,
 }
 
-/// The count that is nearest to `previous` and ends in these `bits` bits.
+/// Returns the picture order count that is nearest to `previous` and whose lowest `bits` bits equal `low_bits`.
 fn full_order(previous: i64, low_bits: u32, bits: u32) -> i64 {
     crate::Ticks(previous)
         .nearest_with_low_bits(low_bits.into(), bits)
@@ -82,7 +82,8 @@ fn full_order(previous: i64, low_bits: u32, bits: u32) -> i64 {
 }
 
 impl Timing {
-    /// The inner `None` is for a clock that stands still.
+    /// Returns `None` if the data is cut short, and `Some(None)` if either number is zero, because such a clock
+    /// is unusable.
     fn read(bits: &mut bits::Bits<'_>) -> Option<Option<Self>> {
         let (units, time_scale) = (bits.unsigned(32)?, bits.unsigned(32)?);
         Some((units != 0 && time_scale != 0).then_some(Self { units, time_scale }))

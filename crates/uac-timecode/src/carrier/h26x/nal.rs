@@ -1,4 +1,4 @@
-//! NAL units, and the two ways in which streams frame them.
+//! Splits a stream into NAL units, which are framed either by start codes or by length prefixes.
 
 use std::borrow::Cow;
 use std::sync::LazyLock;
@@ -11,13 +11,13 @@ use crate::error::error;
 static START_CODE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
 static ESCAPE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(&[0, 0, 3]));
 
-/// The two codecs.
+/// A `Codec` names the video coding standard of a stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Codec {
-    /// H.264, or AVC.
+    /// The stream is H.264, also called AVC.
     H264,
-    /// H.265, or HEVC.
+    /// The stream is H.265, also called HEVC.
     H265,
 }
 
@@ -28,9 +28,9 @@ pub(super) enum Kind {
     Sps,
     Pps,
     Sei,
-    /// H.264's prefix unit, which nothing may part from its slice.
+    /// An H.264 prefix unit must come directly before its slice, so nothing may be inserted between them.
     SlicePrefix,
-    /// A delimiter or a video parameter set.
+    /// An access unit delimiter or a video parameter set may also open an access unit.
     OtherOpening,
     EndOfSequence,
     Filler,
@@ -38,7 +38,7 @@ pub(super) enum Kind {
 }
 
 impl Codec {
-    /// The codec of a raw stream that starts with `head`.
+    /// Returns the codec of a raw byte stream that starts with `head`, or `None` if neither codec is recognised.
     pub fn of_byte_stream(head: &[u8]) -> Option<Self> {
         let zeros = head
             .iter()
@@ -51,7 +51,8 @@ impl Codec {
         }
     }
 
-    /// The length of the access unit with which a byte stream starts, once the next has begun.
+    /// Returns the length of the first access unit in a byte stream. Returns `None` if `bytes` does not yet
+    /// include the start of the next access unit.
     pub fn access_unit_length(self, bytes: &[u8]) -> Option<usize> {
         let (mut length, mut has_slice) = (0, false);
         for nal in split(bytes, Framing::StartCodes).flatten() {
@@ -82,7 +83,8 @@ impl Codec {
     }
 
     pub(super) fn kind(self, unit: &[u8]) -> Kind {
-        // Both first_mb_in_slice = 0 and first_slice_segment_in_pic_flag are a leading one.
+        // The first slice of a picture starts with a 1 bit in both codecs. The bit codes `first_mb_in_slice` =
+        // 0 in H.264, and is `first_slice_segment_in_pic_flag` in H.265.
         let slice = |first: &u8| match first {
             0x80.. => Kind::FirstSlice,
             _ => Kind::LaterSlice,
@@ -99,7 +101,7 @@ impl Codec {
                 _ => Kind::Other,
             },
             (Self::H265, [72 | 74, ..]) => Kind::EndOfSequence,
-            // Only the base layer.
+            // This pattern matches only units of the base layer, whose `nuh_layer_id` is 0.
             (Self::H265, [header, ..8, first, ..]) if header & 1 == 0 => match header >> 1 {
                 ..32 => slice(first),
                 33 => Kind::Sps,
@@ -117,7 +119,7 @@ impl Codec {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Framing {
     StartCodes,
-    /// A length of this many bytes.
+    /// Each unit is preceded by a length field of this many bytes.
     Lengths(usize),
 }
 
@@ -141,14 +143,14 @@ impl Framing {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Nal<'a> {
-    /// With its start code or length, and any zeros after it.
+    /// This slice holds the unit with its start code or length field, and any zeros that follow the unit.
     pub framed: &'a [u8],
-    /// Empty for bytes that come before any start code.
+    /// This slice holds the unit alone, and is empty for bytes that come before the first start code.
     pub unit: &'a [u8],
 }
 
 impl Nal<'_> {
-    /// The padding that follows it in a byte stream.
+    /// Returns how many zero bytes pad the unit in a byte stream. Returns 0 for a length-prefixed stream.
     pub fn zeros_after(&self, framing: Framing) -> usize {
         let zeros = self.framed.iter().rev().take_while(|byte| **byte == 0);
         if framing == Framing::StartCodes {
@@ -159,7 +161,8 @@ impl Nal<'_> {
     }
 }
 
-/// Every byte is in the `framed` of exactly one.
+/// Splits `bytes` into NAL units. Unless the last unit is cut short, every byte lies in exactly one `framed`
+/// slice, so joining those slices restores the input.
 pub(super) fn split(
     mut bytes: &[u8],
     framing: Framing,
@@ -184,7 +187,7 @@ pub(super) fn split(
     })
 }
 
-/// The units, and as much as there is of a last one that is cut short.
+/// Returns the NAL units without their framing. If the last unit is cut short, the part that is present is returned.
 pub(super) fn units(bytes: &[u8], framing: Framing) -> impl Iterator<Item = &[u8]> {
     let mut rest = bytes;
     split(bytes, framing).map(move |nal| match (nal, framing) {
@@ -205,7 +208,7 @@ fn first_after_start_code(bytes: &[u8]) -> Nal<'_> {
     let end = START_CODE
         .find(&bytes[start..])
         .map_or(bytes.len(), |found| {
-            // A zero before it belongs to it.
+            // A zero directly before the next start code is the first byte of a four-byte start code.
             start + found - usize::from(found > 0 && bytes[start + found - 1] == 0)
         });
     let unit = if start == 0 {

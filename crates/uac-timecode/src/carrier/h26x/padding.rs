@@ -1,8 +1,8 @@
-//! Makes room for new SEI out of a picture's padding, which keeps AVC-Intra at its fixed size.
+//! Removes padding from a picture to make room for new SEI messages, so that AVC-Intra keeps its fixed size.
 
 use super::nal::{self, Codec, Framing, Kind};
 
-/// Shortens the access unit in `out[start..]` by `excess` bytes, if it has that much padding.
+/// Shortens the access unit in `out[start..]` by `excess` bytes, if one of its NAL units has that much padding.
 pub(super) fn take_from_padding(
     out: &mut Vec<u8>,
     start: usize,
@@ -24,7 +24,7 @@ pub(super) fn take_from_padding(
         if zeros >= excess && !nal.unit.is_empty() {
             found = Some((place..end, end));
         } else if is_filler {
-            // Its stop bit stays.
+            // Cut before the filler unit's last byte, because that byte holds the stop bit.
             found = Some((place..end, end - zeros - 1));
         }
         place = end;

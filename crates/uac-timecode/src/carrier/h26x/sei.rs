@@ -1,4 +1,4 @@
-//! The messages in an SEI unit.
+//! Parses and builds the messages in an SEI unit.
 
 use super::nal::{escape, unescape};
 
@@ -13,7 +13,7 @@ pub(super) struct Message {
     pub payload: Vec<u8>,
 }
 
-/// `body` is the unit without its header. `None` if it does not add up.
+/// Returns the messages in `body`, which is an SEI unit without its header. Returns `None` if a message is cut short.
 pub(super) fn parse(body: &[u8]) -> Option<Vec<Message>> {
     let bytes = unescape(body);
     let (mut rest, mut messages) = (&bytes[..], Vec::new());

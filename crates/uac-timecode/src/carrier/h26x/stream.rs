@@ -7,25 +7,25 @@ use super::{Sequence, Slice, h264, h265};
 use crate::error::error;
 use crate::{Error, FrameRecord};
 
-/// A coded frame or field, and the timecode that came with it.
+/// A `Picture` describes a coded frame or field, and holds the timecode that came with it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Picture {
-    /// Sorts pictures into the order in which they are shown.
+    /// Sorting by this key puts pictures into the order in which they are shown.
     pub order: (u64, i64),
-    /// Whether it is the later field of a frame.
+    /// This flag is true if the picture is the later field of a frame.
     pub is_second_field: bool,
-    /// For how many field periods it is shown: 1 for a field, 2 for a frame, and more with pull-down.
-    /// `None` until its parameter sets have come.
+    /// The picture is shown for this many field periods: 1 for a field, 2 for a frame, and more with pull-down.
+    /// The value is `None` until the picture's parameter sets have arrived.
     pub fields: Option<u8>,
-    /// The payloads of its `user_data_unregistered` messages, ours among them.
+    /// This list holds the payloads of all the picture's `user_data_unregistered` messages, including our own.
     pub user_data: Vec<Vec<u8>>,
-    /// The standard message's first timestamp.
+    /// This is the first timestamp in the standard SEI message (`pic_timing` in H.264, `time_code` in H.265).
     pub timestamp: Option<ClockTimestamp>,
-    /// Our own message.
+    /// This is the result of parsing our own SEI message, if the picture has such a message.
     pub record: Option<Result<FrameRecord, Error>>,
-    /// Whether the H.264 SPS demands a `pic_timing` message, and yet the picture has no SEI at all.
-    /// A parser leaves a picture so if it has dropped the SEI that came before the first SPS.
+    /// This flag is true if the H.264 SPS demands a `pic_timing` message, but the picture has no SEI at all.
+    /// That happens when a parser has dropped the SEI that came before the first SPS.
     pub has_lost_its_sei: bool,
 }
 
@@ -43,7 +43,7 @@ pub struct CodedStream {
 }
 
 impl CodedStream {
-    /// A byte stream, with start codes.
+    /// Makes a `CodedStream` for a byte stream, in which start codes separate the NAL units.
     pub fn new(codec: Codec) -> Self {
         Self {
             codec,
@@ -57,17 +57,18 @@ impl CodedStream {
         }
     }
 
-    /// Its codec.
+    /// Returns the codec of the stream.
     pub fn codec(&self) -> Codec {
         self.codec
     }
 
-    /// Makes it a length-prefixed stream with this `avcC` or `hvcC` record or, without one, a byte
-    /// stream. Gives the record as it has to be for what [`Self::stamp`] writes.
+    /// Sets how the NAL units are framed. With an `avcC` or `hvcC` record they are length-prefixed, and with
+    /// `None` they form a byte stream. Returns the record that has to accompany the output of [`Self::stamp`],
+    /// because stamping may change the H.264 SPS.
     ///
     /// # Errors
     ///
-    /// `Corrupt` if the record is cut short.
+    /// Returns `Corrupt` if the record is cut short.
     pub fn configure(&mut self, record: Option<&[u8]>) -> Result<Option<Vec<u8>>, Error> {
         self.framing = Framing::StartCodes;
         let cut_short = || error!(Corrupt, "the stream's codec data is cut short");
@@ -77,7 +78,8 @@ impl CodedStream {
     }
 
     fn try_configure(&mut self, record: &[u8]) -> Option<Vec<u8>> {
-        // Where the size of the lengths is, and what stands before each list's count.
+        // The byte at `size_at` gives the size of the length prefixes. The record has `lists` lists of
+        // parameter sets, and each list has `lead` bytes before the byte that is read as its count.
         let (size_at, lists, lead) = match self.codec {
             Codec::H264 => (4, 2, 0),
             Codec::H265 => (21, *record.get(22)?, 2),
@@ -103,7 +105,7 @@ impl CodedStream {
         Some(out)
     }
 
-    /// Frames a second, as numerator and denominator, if the parameter sets say.
+    /// Returns the frames a second as a numerator and a denominator, if the parameter sets state a rate.
     pub fn frame_rate(&self) -> Option<(u32, u32)> {
         let Sequence {
             timing,
@@ -116,18 +118,20 @@ impl CodedStream {
         ))
     }
 
-    /// Whether they promise that rate. If not, it may be only the clock that timestamps count in.
+    /// Says whether the parameter sets promise a fixed frame rate. Without that promise, the rate that they
+    /// state may be only the rate of the clock in which timestamps are counted.
     pub fn has_fixed_rate(&self) -> bool {
         self.sequence()
             .is_some_and(|sequence| sequence.has_fixed_rate)
     }
 
-    /// The most frames that are decoded before a picture and shown after it, if they say.
+    /// Returns the greatest number of frames that can be decoded before a picture and shown after it, if the
+    /// parameter sets state that number.
     pub fn reorder_depth(&self) -> Option<u32> {
         self.sequence()?.reorder_depth
     }
 
-    /// The width and the height of a frame as it is shown, once a sequence parameter set has been read.
+    /// Returns the width and the height of a frame as it is shown, once a sequence parameter set has been read.
     pub fn picture_size(&self) -> Option<(u32, u32)> {
         Some(self.sequence()?.size)
     }
@@ -136,7 +140,7 @@ impl CodedStream {
         self.h264.sequence().or_else(|| self.h265.sequence())
     }
 
-    /// The pictures that start in `bytes`. The last NAL unit may be cut short.
+    /// Returns the pictures that start in `bytes`. The last NAL unit may be cut short.
     pub fn read(&mut self, bytes: &[u8]) -> Vec<Picture> {
         let (mut pictures, mut messages) = (Vec::new(), Vec::new());
         for unit in nal::units(bytes, self.framing) {
@@ -192,18 +196,19 @@ impl CodedStream {
         picture
     }
 
-    /// Appends `bytes` to `out` with `record` as the timecode of the first frame in them, in place
-    /// of any older one. A second field gets its first field's or, in H.265, `record`.
-    /// What is added comes out of the picture's padding, where it has enough.
+    /// Appends `bytes` to `out`, with `record` as the timecode of the first frame in them, in place of any
+    /// older timecode. In H.264, a second field gets the timecode of its first field. In H.265, a second field
+    /// needs a call of its own, and gets that call's `record`. If the picture has enough padding, the padding
+    /// is shortened by the number of bytes that were added.
     ///
-    /// All of a stream has to pass through here, since its H.264 SPS gains pic_struct_present_flag.
-    /// Frames without a record keep what they have. Gives the number of frames that were stamped,
-    /// and of those that were not.
+    /// The whole stream has to pass through this method, because the method sets `pic_struct_present_flag` in
+    /// the H.264 SPS. A frame that is given no record keeps the timecode that it has. Returns the number of
+    /// frames that were stamped, and the number that were not.
     ///
     /// # Errors
     ///
-    /// `Corrupt` if a NAL unit is cut short; `OutOfRange` if one outgrows its length field, and
-    /// `out` may then hold part of the output.
+    /// Returns `Corrupt` if a NAL unit is cut short. Returns `OutOfRange` if a NAL unit outgrows its length
+    /// field, in which case `out` may hold part of the output.
     pub fn stamp(
         &mut self,
         bytes: &[u8],
@@ -213,7 +218,8 @@ impl CodedStream {
         self.stamp_with(bytes, record, &|_, _| {}, out)
     }
 
-    /// Likewise, and lets `user_data` change each `user_data_unregistered` payload.
+    /// Does the same as `stamp`, and also lets `user_data` change each `user_data_unregistered` payload of a
+    /// stamped frame.
     #[doc(hidden)]
     #[allow(clippy::missing_errors_doc, reason = "not public interface")]
     pub fn stamp_with(
@@ -272,7 +278,8 @@ impl CodedStream {
         Ok(frames)
     }
 
-    /// Sets a `user_data_unregistered` payload that the next picture to be stamped gets too, unless it is a second field.
+    /// Sets an extra `user_data_unregistered` payload for the next picture that is stamped. The payload is
+    /// discarded if that picture is a second field.
     #[doc(hidden)]
     pub fn add_to_next_picture(&mut self, payload: Option<Vec<u8>>) {
         self.other_user_data = payload;
@@ -292,7 +299,7 @@ impl CodedStream {
         let messages = seis.filter_map(|nal| sei::parse(&nal.unit[self.codec.header_size()..]));
         let messages: Vec<Message> = messages.flatten().collect();
         let slice = self.take_slice(first_slice, &messages).unwrap_or_default();
-        // H.265 may code the two fields of a frame far apart, so each has to stand alone.
+        // H.265 may code the two fields of a frame far apart, so each field needs a record of its own.
         let stands_alone = !slice.is_second_field || self.codec == Codec::H265;
         let offset_of = |record: &FrameRecord| record.dating.map(|dating| dating.local.offset);
         let mut is_discontinuous = false;
@@ -316,7 +323,7 @@ impl CodedStream {
             codec: self.codec,
             header: match self.codec {
                 Codec::H264 => vec![6],
-                // It takes the picture's temporal identifier.
+                // The SEI unit copies the slice's second header byte, to get the same temporal identifier.
                 Codec::H265 => vec![39 << 1, first_slice[1]],
             },
             timestamp: self.last_record.map(|record| {
@@ -338,7 +345,7 @@ impl CodedStream {
         }
     }
 
-    /// Gives the unit anew if it has to change.
+    /// Takes note of a parameter set or an end of sequence. Returns the rewritten unit if the unit has to change.
     fn take_parameter_set(&mut self, unit: &[u8]) -> Option<Vec<u8>> {
         match (self.codec, self.codec.kind(unit)) {
             (Codec::H264, Kind::Sps) => return self.h264.take_sps(unit),

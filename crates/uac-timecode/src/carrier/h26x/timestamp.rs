@@ -1,31 +1,31 @@
-//! The clock timestamp, whose middle is the same in `pic_timing` and `time_code`.
+//! Reads and writes the fields of a clock timestamp that H.264's `pic_timing` and H.265's `time_code` share.
 
 use super::Timing;
 use super::bits::{Bits, BitsOut};
 use crate::{BaseRate, Label, Rate};
 
-/// counting_type (H.264 Table D-3).
+/// The next four constants are values of `counting_type` (H.264, Table D-3).
 const NO_OFFSET: u8 = 0;
 const NONE_DROPPED: u8 = 1;
 const NTSC_DROP_FRAME: u8 = 4;
 const ANY_DROPPED: u8 = 6;
 
-/// A timecode as the standard SEI message has it.
+/// A `ClockTimestamp` is a timecode in the form that the standard SEI message carries.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ClockTimestamp {
     counting_type: u8,
-    /// Hours, minutes and seconds. A partial timestamp leaves some to the one before it.
+    /// The array holds hours, minutes and seconds. A unit is `None` if a partial timestamp has left it out.
     clock: [Option<u8>; 3],
     frames: u16,
 }
 
 impl ClockTimestamp {
-    /// Reads from the field-based flag through the hours.
+    /// Reads the syntax elements from the field-based flag through the hours.
     pub(super) fn read(bits: &mut Bits<'_>, frame_bits: u32) -> Option<Self> {
         bits.skip(1)?;
         let (mut counting_type, is_full) = (bits.unsigned(5)? as u8, bits.flag()?);
         bits.skip(1)?;
-        // FFmpeg says drop frame by cnt_dropped_flag alone, on every frame.
+        // FFmpeg signals drop frame only by setting `cnt_dropped_flag`, which it does on every frame.
         if bits.flag()? && counting_type <= NONE_DROPPED {
             counting_type = NTSC_DROP_FRAME;
         }
@@ -76,15 +76,15 @@ impl ClockTimestamp {
         forward.min(day - forward)
     }
 
-    /// Whether it claims to count drop-frame at a rate that has no drop frame.
+    /// Says whether the timestamp claims to be drop-frame although `rate` has no drop-frame count.
     pub fn is_illegally_drop_frame(&self, rate: Rate) -> bool {
         self.counting_type == NTSC_DROP_FRAME && !rate.with_drop_frame(true).is_drop_frame()
     }
 
-    /// The label at the stream's rate. Where that has no timecode, or none with these digits, it is
-    /// a label with the same digits at some rate that has.
+    /// Returns the timestamp as a label at `rate`, the rate of the stream. If `rate` is `None` or has no label
+    /// with these digits, the result has the same digits at a multiple of 30 or 29.97 frames a second.
     ///
-    /// `None` until a timestamp with the hours has come, and for impossible digits.
+    /// Returns `None` if the digits are impossible, or if no timestamp in the stream has stated the hours yet.
     pub fn label(&self, rate: Option<Rate>) -> Option<Label> {
         let [hours, minutes, seconds] = [self.clock[0]?, self.clock[1]?, self.clock[2]?];
         let drops = (NTSC_DROP_FRAME..=ANY_DROPPED).contains(&self.counting_type);
@@ -104,12 +104,12 @@ impl ClockTimestamp {
     }
 }
 
-/// A label as it is to be written.
+/// An `Outgoing` holds a label that has been prepared for writing as a clock timestamp.
 pub(super) struct Outgoing {
     held: Label,
     is_field_based: bool,
     is_discontinuous: bool,
-    /// What brings the digits to the exact time since the start of the day, in ticks.
+    /// Adding this many ticks to the time that the digits state gives the exact time since the start of the day.
     pub offset: i64,
 }
 
@@ -127,7 +127,7 @@ impl Outgoing {
         });
         let [units, time_scale, numerator, denominator] =
             [units, time_scale, numerator, denominator].map(i128::from);
-        // Whether two of the stream's units come nearer to a frame than one.
+        // The timestamp is field-based if a frame's duration is nearer to twice `units` than to `units`.
         let is_field_based = 3 * units * numerator < 2 * time_scale * denominator;
         let fields = 2 * i128::from(label.index().0) + i128::from(is_second_field);
         let exact = (fields * denominator * time_scale + numerator) / (2 * numerator);
@@ -147,7 +147,7 @@ impl Outgoing {
         self.held.rate().nominal() <= 1 << frame_bits
     }
 
-    /// The bits that the offset needs, its sign included.
+    /// Returns how many bits the offset needs, including its sign bit.
     pub fn offset_bits(&self) -> u32 {
         if self.offset == 0 {
             0
@@ -156,12 +156,12 @@ impl Outgoing {
         }
     }
 
-    /// Writes from the field-based flag through the hours.
+    /// Writes the syntax elements from the field-based flag through the hours.
     pub fn write(&self, bits: &mut BitsOut, frame_bits: u32) {
         let (label, rate) = (self.held, self.held.rate());
         let counting_type = match (rate.is_drop_frame(), rate.multiplier()) {
             (true, 1) => NTSC_DROP_FRAME,
-            // That type drops two numbers, and these rates drop more.
+            // `NTSC_DROP_FRAME` means that two frame numbers are dropped, but higher rates drop more.
             (true, _) => ANY_DROPPED,
             (false, _) if rate.is_fractional() || self.offset != 0 => NONE_DROPPED,
             (false, _) => NO_OFFSET,

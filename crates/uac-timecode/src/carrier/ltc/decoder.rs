@@ -18,7 +18,7 @@ const FRACTIONAL_SLOWNESS: std::ops::Range<i64> = 500..1500;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Word {
-    /// These are the 64 bits as they were received, including the polarity bit.
+    /// The word has all 64 bits as they were received, including the polarity bit.
     pub word: CodeWord,
     /// This is the time from the first sample of the audio to the edge that opens bit 0.
     pub start: Interval,

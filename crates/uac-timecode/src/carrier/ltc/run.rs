@@ -165,7 +165,8 @@ impl Run {
         };
         let (mut reader, mut last) = (self.reader.clone(), self.last_reading);
         if last.multiplex.is_none() && self.last.word.rate != rate {
-            // These words state no rate, and the decoder has changed its guess.
+            // The last word states no rate, and the decoder has changed its guess, so read that word again at
+            // the new rate.
             last = reader
                 .read(self.last.sighting(self.last_timestamp, rate))
                 .ok()??;

@@ -27,7 +27,7 @@ pub(super) struct Slicer {
     bits_length: i64,
     last_edge: i64,
     is_mid_bit: bool,
-    /// These are the latest bits, with the newest in the highest place.
+    /// This register holds the latest bits, with the newest in the highest place.
     bits: u128,
     /// This many bits have come since the last fault.
     count: usize,

@@ -1,11 +1,12 @@
-//! Boxes, as a tree that writes back what it does not understand.
+//! Parses boxes into a tree. Boxes that are not understood are kept as bytes, so that they can be written back.
 
 use crate::Error;
 use crate::error::error;
 
 pub(super) type Kind = [u8; 4];
 
-/// Each container's own containers. The list is what bounds the depth.
+/// Each entry names a container, and those of its children that are parsed as containers too. All other boxes
+/// are leaves, so this list also limits the depth of the tree.
 const CONTAINERS: [(&Kind, &[&Kind]); 5] = [
     (b"moov", &[b"trak", b"udta", b"mvex"]),
     (b"moof", &[b"traf"]),
@@ -13,28 +14,28 @@ const CONTAINERS: [(&Kind, &[&Kind]); 5] = [
     (b"mdia", &[b"minf"]),
     (b"minf", &[b"stbl", b"dinf"]),
 ];
-/// Far more than any container holds.
+/// This limit is far above the number of children in any real container.
 const MOST_CHILDREN: usize = 4096;
 
-/// The start of a box.
+/// A `BoxHeader` holds the kind and the size with which a box starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BoxHeader {
-    /// Its four-character code.
+    /// This four-character code names the kind of box.
     pub kind: [u8; 4],
-    /// 8, or 16 with a 64-bit size.
+    /// The header takes 8 bytes, or 16 if the box has a 64-bit size.
     pub header_size: u64,
-    /// With the header.
+    /// The box takes this many bytes, including its header.
     pub size: u64,
 }
 
 impl BoxHeader {
-    /// `room` is how many bytes there are from the box's start to its parent's end.
+    /// Parses the header at the start of `bytes`. `room` is the number of bytes from the start of the box to
+    /// the end of its parent.
     ///
     /// # Errors
     ///
-    /// `Corrupt` if the header is cut short, or the size is less than the header or more than
-    /// `room`.
+    /// Returns `Corrupt` if the header is cut short, or if the box's size is less than its header or more than `room`.
     pub fn parse(bytes: &[u8], room: u64) -> Result<Self, Error> {
         let header = || {
             let kind = *bytes.get(4..)?.first_chunk()?;
@@ -67,7 +68,7 @@ impl BoxHeader {
 pub struct Node {
     pub kind: Kind,
     pub children: Vec<Node>,
-    /// A leaf's contents; in a container, whatever follows its last child.
+    /// In a leaf, these bytes are the contents. In a container, they are whatever follows the last child.
     pub data: Vec<u8>,
 }
 
@@ -95,10 +96,10 @@ impl Node {
             .find(|(outer, _)| **outer == kind)
             .map_or(&[][..], |(_, inner)| inner);
         let mut children = Vec::new();
-        // QuickTime may end a list with zeros.
+        // QuickTime may end a list of boxes with zeros.
         while bytes.len() >= 8 && bytes[..8] != [0; 8] {
             let header = match BoxHeader::parse(bytes, bytes.len() as u64) {
-                // Cameras put all sorts in their user data.
+                // Cameras put data in `udta` that is not a valid box, so keep the rest as plain bytes.
                 Err(_) if &kind == b"udta" => break,
                 header => header?,
             };
@@ -152,7 +153,7 @@ impl Node {
         })
     }
 
-    /// The child of this kind, which is added at `place` if there is none.
+    /// Returns the child of this kind. If there is no such child, an empty box is first inserted at `place`.
     pub fn get_or_insert(&mut self, kind: &Kind, place: usize) -> &mut Self {
         let found = self.children.iter().position(|child| child.kind == *kind);
         let place = found.unwrap_or_else(|| {
@@ -163,12 +164,13 @@ impl Node {
         &mut self.children[place]
     }
 
-    /// Whether a full box has 64-bit times.
+    /// Says whether a full box has version 1, in which times have 64 bits.
     pub fn is_wide(&self) -> bool {
         self.data.first() == Some(&1)
     }
 
-    /// A time or a duration, at the offset that it has in each version of its box.
+    /// Reads a time or a duration, which has 32 bits at offset `narrow` in version 0 of the box, and 64 bits at
+    /// offset `wide` in version 1.
     pub fn time_at(&self, narrow: usize, wide: usize) -> Option<u64> {
         if self.is_wide() {
             u64_at(&self.data, wide)
@@ -177,12 +179,13 @@ impl Node {
         }
     }
 
-    /// The number after the two times with which `mvhd`, `tkhd` and `mdhd` begin.
+    /// Returns the number that follows the creation and modification times. The number is the timescale in
+    /// `mvhd` and `mdhd`, and the track's identifier in `tkhd`.
     pub fn after_times(&self) -> Option<u32> {
         u32_at(&self.data, if self.is_wide() { 20 } else { 12 })
     }
 
-    /// The entries of a table whose count follows its version and flags.
+    /// Returns the entries, of `size` bytes each, of a table box whose entry count follows its version and flags.
     pub fn entries(&self, size: usize) -> impl Iterator<Item = &[u8]> {
         let count = u32_at(&self.data, 4).unwrap_or(0) as usize;
         self.data
@@ -201,7 +204,7 @@ pub(super) fn u64_at(bytes: &[u8], offset: usize) -> Option<u64> {
     Some(u64::from_be_bytes(*bytes.get(offset..)?.first_chunk()?))
 }
 
-/// A big-endian number of up to eight bytes.
+/// Reads a big-endian number of up to eight bytes.
 pub(super) fn number(bytes: &[u8]) -> u64 {
     bytes
         .iter()

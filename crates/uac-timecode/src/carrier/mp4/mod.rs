@@ -1,7 +1,8 @@
-//! The index of a MOV or MP4 file: its `tmcd` tracks, and our [`FrameRecord`](crate::FrameRecord).
+//! Reads and changes the timecode in the index (`moov`) of a MOV or MP4 file, which holds the `tmcd` tracks and
+//! our [`FrameRecord`](crate::FrameRecord).
 //!
-//! [`Movie`] and [`Track`] are views of the tree of boxes in `moov` (`boxes`). `tmcd` reads and
-//! builds a [`TimecodeTrack`], and `stamping` puts a new one in the index.
+//! [`Movie`] and [`Track`] are views of the tree of boxes in `moov` (`boxes`). `tmcd` reads and builds a
+//! [`TimecodeTrack`], and `stamping` puts a new timecode track in the index.
 
 mod boxes;
 mod movie;

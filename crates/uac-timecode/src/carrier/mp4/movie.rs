@@ -5,11 +5,11 @@ use crate::{Error, FrameRecord, UtcTime};
 
 const SECONDS_FROM_1904_TO_1970: i64 = 2_082_844_800;
 
-/// A file's `moov` box.
+/// A `Movie` holds a file's `moov` box, which is the index of its tracks.
 #[derive(Clone, Debug)]
 pub struct Movie(#[doc(hidden)] pub Node);
 
-/// One of its tracks.
+/// A `Track` is a view of one `trak` box of a movie.
 #[derive(Clone, Copy, Debug)]
 pub struct Track<'a>(#[doc(hidden)] pub &'a Node);
 
@@ -18,8 +18,8 @@ impl Movie {
     ///
     /// # Errors
     ///
-    /// `Corrupt` if a box overruns its parent or the movie header is missing; `OutOfRange` if a box
-    /// holds more than 4096 others.
+    /// Returns `Corrupt` if a box overruns its parent, or if the movie header is missing or has no timescale.
+    /// Returns `OutOfRange` if a box holds more than 4096 others.
     pub fn parse(contents: &[u8]) -> Result<Self, Error> {
         let movie = Self(Node::parse_container(*b"moov", contents)?);
         match movie.timescale() {
@@ -36,7 +36,7 @@ impl Movie {
         self.0.get(&[b"mvhd"])?.after_times()
     }
 
-    /// The creation time, unless it is a placeholder such as 1904 or 1970.
+    /// Returns the creation time, unless it is a placeholder such as 1904 or 1970.
     pub fn creation_time(&self) -> Option<UtcTime> {
         let seconds =
             i64::try_from(self.0.get(&[b"mvhd"])?.time_at(4, 4)?).ok()? - SECONDS_FROM_1904_TO_1970;
@@ -46,12 +46,13 @@ impl Movie {
         .filter(|time| time.day().is_ok())
     }
 
-    /// Whether its samples are described in fragments, not here.
+    /// Says whether the movie is fragmented, which means that samples may be described in `moof` boxes outside
+    /// this index.
     pub fn is_fragmented(&self) -> bool {
         self.0.get(&[b"mvex"]).is_some()
     }
 
-    /// The tracks, in order.
+    /// Returns the tracks, in the order of the index.
     pub fn tracks(&self) -> impl Iterator<Item = Track<'_>> {
         self.0
             .children
@@ -60,7 +61,8 @@ impl Movie {
             .map(Track)
     }
 
-    /// The first video track that is no mere still or set of chapter pictures.
+    /// Returns the first video track, but passes over tracks with so few samples that they are probably a still
+    /// image or chapter pictures.
     pub fn video(&self) -> Option<Track<'_>> {
         let videos = || self.tracks().filter(|track| &track.handler() == b"vide");
         let most = videos().map(|track| track.sample_count()).max()?;
@@ -69,7 +71,7 @@ impl Movie {
             .or_else(|| videos().next())
     }
 
-    /// The `tmcd` tracks.
+    /// Returns the timecode tracks. A track that cannot be read gives an error in its place.
     pub fn timecode_tracks(&self) -> impl Iterator<Item = Result<TimecodeTrack, Error>> {
         let video_rate = self.video().and_then(|video| video.frame_rate());
         self.tracks()
@@ -77,7 +79,7 @@ impl Movie {
             .map(move |track| TimecodeTrack::of(track, video_rate.map(|(rate, _)| rate)))
     }
 
-    /// The `tmcd` track to which the video refers, else the first.
+    /// Returns the timecode track to which the video refers or, failing that, the first timecode track.
     #[doc(hidden)]
     pub fn main_timecode(&self) -> Option<Track<'_>> {
         let wanted = self.video().and_then(|video| video.timecode_reference());
@@ -86,7 +88,7 @@ impl Movie {
             .min_by_key(|track| Some(track.id()) != wanted)
     }
 
-    /// Our record of the first frame shown.
+    /// Returns our record of the first frame that is shown, if the movie has such a record.
     pub fn record(&self) -> Option<Result<FrameRecord, Error>> {
         let mut uuids = self
             .0
@@ -99,7 +101,7 @@ impl Movie {
 }
 
 impl<'a> Track<'a> {
-    /// The track's identifier.
+    /// Returns the track's identifier, or 0 if the track header is missing.
     pub fn id(&self) -> u32 {
         self.0
             .get(&[b"tkhd"])
@@ -107,7 +109,7 @@ impl<'a> Track<'a> {
             .unwrap_or(0)
     }
 
-    /// Its kind: `vide`, `soun`, `tmcd`, `meta`.
+    /// Returns the kind of track, such as `vide`, `soun`, `tmcd` or `meta`.
     pub fn handler(&self) -> [u8; 4] {
         self.0
             .get(&[b"mdia", b"hdlr"])
@@ -116,7 +118,7 @@ impl<'a> Track<'a> {
             .to_be_bytes()
     }
 
-    /// Its codec: `avc1`, `apch`, `gpmd`.
+    /// Returns the code of the track's sample format, such as `avc1`, `apch` or `gpmd`.
     pub fn format(&self) -> [u8; 4] {
         self.table(b"stsd")
             .and_then(|table| u32_at(&table.data, 12))
@@ -124,17 +126,18 @@ impl<'a> Track<'a> {
             .to_be_bytes()
     }
 
-    /// Whether it is a timecode track: `tmcd`, or `tc64`, whose counts have 64 bits.
+    /// Says whether this is a timecode track. Such a track has the format `tmcd`, or `tc64` if its frame counts
+    /// have 64 bits.
     pub fn is_timecode(&self) -> bool {
         matches!(&self.format(), b"tmcd" | b"tc64")
     }
 
-    /// The samples in its index, which leaves out those in fragments.
+    /// Returns the number of samples in the track's index. Samples in fragments are not counted.
     pub fn sample_count(&self) -> u64 {
         self.durations().map(|(count, _)| count).sum()
     }
 
-    /// The mean rate of its samples, as numerator and denominator, and whether that is constant.
+    /// Returns the mean number of samples a second, as a numerator and a denominator, and whether the rate is constant.
     pub fn frame_rate(&self) -> Option<((u64, u64), bool)> {
         crate::measure_rate(self.durations().collect(), self.timescale()?.into(), 1)
     }
@@ -152,7 +155,7 @@ impl<'a> Track<'a> {
         self.0.get(&[b"mdia", b"minf", b"stbl", kind])
     }
 
-    /// Runs of samples: how many, and how long each is.
+    /// Returns each run of equally long samples, as the number of samples and the duration of each sample.
     #[doc(hidden)]
     pub fn durations(&self) -> impl Iterator<Item = (u64, u64)> + use<'a> {
         self.table(b"stts")
@@ -161,7 +164,7 @@ impl<'a> Track<'a> {
             .map(|run| (number(&run[..4]), number(&run[4..])))
     }
 
-    /// Where in the file each run of its samples starts.
+    /// Returns the file offset of each chunk, which is a run of the track's samples that are stored together.
     pub fn chunk_offsets(&self) -> impl Iterator<Item = u64> + use<'a> {
         let tables = [(self.table(b"stco"), 4), (self.table(b"co64"), 8)];
         tables
@@ -170,7 +173,8 @@ impl<'a> Track<'a> {
             .map(number)
     }
 
-    /// Each edit's length in the movie's timescale, and its start in the media; `None` if empty.
+    /// Returns each edit's length in the movie's timescale, and its start in the media. The start is `None` for
+    /// an empty edit.
     #[doc(hidden)]
     pub fn edits(&self) -> impl Iterator<Item = (u64, Option<u64>)> + use<'a> {
         self.0
@@ -191,7 +195,8 @@ impl<'a> Track<'a> {
         u32_at(&self.0.get(&[b"tref", b"tmcd"])?.data, 0)
     }
 
-    /// Whether its samples are in this file: it says so, or names no other.
+    /// Says whether the track's samples are in this file. They are unless the first data reference lacks the
+    /// self-contained flag and names another location.
     #[doc(hidden)]
     pub fn is_self_contained(&self) -> bool {
         let names_another = || {

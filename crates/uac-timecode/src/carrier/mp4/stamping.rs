@@ -8,18 +8,21 @@ use super::{Movie, Track};
 use crate::error::error;
 use crate::{Error, FrameRecord};
 
-/// A `mdat` box with one timecode sample.
+/// An `mdat` box that holds one timecode sample takes this many bytes.
 const SAMPLE_BOX_SIZE: u64 = 12;
 
 impl Movie {
-    /// The bytes that take the place of this index, which is at `place` in a file of `file_size`
-    /// bytes: a `moov` with a new `tmcd` track and `record`, and a small `mdat` with the track's
-    /// sample. Also gives the range that they replace, which takes in such a `mdat` from before.
+    /// Returns the bytes of a stamped index, and the range of the file that they replace. `place` is where the
+    /// present index lies in a file of `file_size` bytes.
+    ///
+    /// The bytes are a `moov` box with a new `tmcd` track and `record`, followed by a small `mdat` box with the
+    /// track's sample. The range is `place`, extended over the small `mdat` box that an earlier stamping may
+    /// have left.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` if the movie is fragmented or encrypted, has located items, or has no video;
-    /// `Corrupt` if it has samples past `file_size`.
+    /// Returns `OutOfRange` if the movie is fragmented or encrypted, has items that an `iloc` box locates, or
+    /// has no video. Returns `Corrupt` if the movie has samples past `file_size`.
     pub fn stamped(
         mut self,
         record: &FrameRecord,
@@ -30,7 +33,8 @@ impl Movie {
         self.check_movable(file_size)?;
         let is_our_sample =
             |track: Track<'_>| track.is_timecode() && track.chunk_offsets().eq([place.end + 8]);
-        // Another box would have its header here.
+        // If our `mdat` holds only the timecode sample, the next box has its header in this range. So a chunk
+        // that starts in the range shows that the `mdat` also holds media, and has to stay.
         let after = place.end + SAMPLE_BOX_SIZE..place.end + SAMPLE_BOX_SIZE + 8;
         let shares_its_box = |track: Track<'_>| track.chunk_offsets().any(|at| after.contains(&at));
         if self.record().is_some()
@@ -43,7 +47,8 @@ impl Movie {
         let id = self.replace_timecode_track(label.rate(), is_quicktime, None)?;
         self.set_record(&record.to_bytes());
 
-        // Wider offsets make the index longer, which moves the media further.
+        // Repeat until the size settles, because widening offsets to 64 bits makes the index longer, which
+        // moves the media further.
         let unmoved = self.clone();
         let mut size = 0;
         while size != self.0.size() {
@@ -60,7 +65,7 @@ impl Movie {
         Ok((bytes, place))
     }
 
-    /// Puts these bytes in our box, in place of any older record.
+    /// Stores `record` in our `uuid` box in the user data, in place of any older record.
     #[doc(hidden)]
     pub fn set_record(&mut self, record: &[u8]) {
         let boxes = &mut self.0.get_or_insert(b"udta", usize::MAX).children;
@@ -68,8 +73,8 @@ impl Movie {
         boxes.push(Node::leaf(b"uuid", &[record]));
     }
 
-    /// Gives each chunk in this file the offset that `moved` makes of its track's identifier and its
-    /// old one. A table that would overflow is widened.
+    /// Sets the offset of each chunk in this file to `moved(track_id, old_offset)`. A table of 32-bit offsets
+    /// is widened to 64 bits if it would overflow.
     #[doc(hidden)]
     pub fn move_chunks(&mut self, moved: impl Fn(u32, u64) -> u64) {
         let is_here = |node: &&mut Node| &node.kind == b"trak" && Track(node).is_self_contained();
@@ -106,7 +111,7 @@ impl Movie {
         }
     }
 
-    /// Takes over the creation time and the metadata of the movie from which this one was muxed.
+    /// Copies the creation time and the metadata from `original`, the movie from which this movie was remuxed.
     pub fn keep_metadata_of(&mut self, original: &Self) {
         let is_metadata = |child: &&Node| matches!(&child.kind, b"udta" | b"meta" | b"uuid");
         self.0.children.retain(|child| !is_metadata(&child));
@@ -169,8 +174,12 @@ impl Movie {
         }
     }
 
-    /// Gives the new track's identifier: that of the one it replaces, so that references to it hold.
-    /// Other `tmcd` tracks stay. `span` is when the video is shown, if its header is not to be asked.
+    /// Replaces the main timecode track, or adds a track if there is none, and returns the new track's
+    /// identifier. A replacement keeps the old identifier, so that references to the track stay valid. Other
+    /// `tmcd` tracks are kept.
+    ///
+    /// `span` says when the video is shown, in the movie's timescale. If `span` is `None`, the times come from
+    /// the video's track header and edit list.
     #[doc(hidden)]
     #[allow(clippy::missing_errors_doc, reason = "not public interface")]
     pub fn replace_timecode_track(
@@ -243,14 +252,15 @@ impl Movie {
     }
 }
 
-/// Where a byte goes when what was at `place` comes to end at `end`.
+/// Returns the new offset of a byte, after the range `place` has been replaced by bytes that end at `end`.
 fn moved(offset: u64, place: &Range<u64>, end: u64) -> u64 {
     offset
         .checked_sub(place.end)
         .map_or(offset, |after| end.saturating_add(after))
 }
 
-/// Whether a track is enabled, its group, and the matrix that turns a phone's picture upright.
+/// Copies the parts of the track header that affect presentation: the flags, layer, group, volume, size, and
+/// the matrix that turns a phone's picture upright.
 fn keep_presentation(track: &mut Node, original: &Node) -> Option<()> {
     const FROM_LAYER_TO_HEIGHT: usize = 52;
     let (header, original) = (

@@ -1,4 +1,4 @@
-//! QuickTime's timecode track, whose samples are frame counts.
+//! Reads and builds QuickTime's timecode track, whose samples are frame counts.
 
 use super::Track;
 use super::boxes::{Node, number, u32_at};
@@ -8,35 +8,37 @@ use crate::{Error, Label, Rate};
 const DROP_FRAME: u32 = 1;
 const WRAPS_AT_24_HOURS: u32 = 2;
 const MAY_BE_NEGATIVE: u32 = 4;
-/// Where the first sample entry starts in `stsd`, and where its own boxes start in that.
+/// The first sample entry starts `ENTRY` bytes into `stsd`. The entry's child boxes start `ENTRY_SIZE` bytes
+/// into the entry.
 const ENTRY: usize = 8;
 const ENTRY_SIZE: usize = 34;
 const MOST_SAMPLES: usize = 1 << 20;
 
-/// What a `tmcd` track says, short of its samples' bytes.
+/// A `TimecodeTrack` holds what the index says about a `tmcd` track. The samples' bytes have to be read from the file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TimecodeTrack {
-    /// The track's identifier.
+    /// This number identifies the track within the movie.
     pub id: u32,
-    /// The rate at which it counts, which may not be the video's.
+    /// The track counts at this rate, which may differ from the rate of the video.
     pub rate: Rate,
-    /// Whether it is flagged drop-frame at a rate that has none. The flag is then ignored.
+    /// This is true if the track is flagged as drop-frame at a rate that has no drop-frame count. The flag is
+    /// then ignored.
     pub illegal_drop_frame: bool,
-    /// Its samples; most tracks have one.
+    /// This list holds the samples that the edit list does not skip. Most tracks have a single sample.
     pub samples: Vec<TimecodeSample>,
     may_be_negative: bool,
 }
 
-/// A run of frames that count on from one number.
+/// A `TimecodeSample` describes a run of frames whose labels count up from the frame count stored in one sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TimecodeSample {
-    /// Where in the file its four bytes are.
+    /// The four bytes of the sample's frame count lie at this offset in the file.
     pub offset: u64,
-    /// Frames at its start that the edit list cuts off.
+    /// The edit list cuts off this many frames at the start of the sample.
     pub skipped: u64,
-    /// The frames after those.
+    /// The sample covers this many frames after the skipped frames.
     pub frames: u64,
 }
 
@@ -51,7 +53,9 @@ impl TimecodeTrack {
             [20, 24, 28].map(|offset| number(&entry[offset..offset + 4]) as u32);
         let mut rate = Rate::from_fraction(timescale, duration)
             .or_else(|error| rounded_rate(timescale, duration, video_rate).ok_or(error))?;
-        // Some cameras round 29.97 down to 29. A number that is further off counts frame pairs.
+        // The entry also states a whole number of frames a second. Some cameras round 29.97 down to 29, so a
+        // difference of one is ignored. A larger difference means that the track counts at another rate, as
+        // when it counts frame pairs.
         let counted = u32::from(entry[32]);
         let nominal =
             if counted.abs_diff(rate.nominal()) > 1 && Rate::from_fraction(counted, 1).is_ok() {
@@ -97,7 +101,7 @@ impl TimecodeTrack {
         })
     }
 
-    /// The flags, timescale, frame duration and frames a second of a sample entry.
+    /// Encodes the flags, the timescale, the frame duration and the frames a second of a sample entry for `rate`.
     #[doc(hidden)]
     pub fn description(rate: Rate) -> Vec<u8> {
         let flags = WRAPS_AT_24_HOURS | if rate.is_drop_frame() { DROP_FRAME } else { 0 };
@@ -105,7 +109,7 @@ impl TimecodeTrack {
         [fields.as_flattened(), &[rate.nominal() as u8]].concat()
     }
 
-    /// The label of the frame that lies `frames` into a sample with these bytes.
+    /// Returns the label of the frame that lies `frames` frames into a sample. `sample` holds the sample's bytes.
     pub fn label(&self, sample: [u8; 4], frames: u64) -> Label {
         let count = match self.may_be_negative {
             true => i64::from(i32::from_be_bytes(sample))
@@ -116,8 +120,8 @@ impl TimecodeTrack {
     }
 }
 
-/// The rate whose frames last `duration` when rounded to the timescale, as after a copy by FFmpeg.
-/// Where two do, the video's decides.
+/// Returns the rate whose frame duration becomes `duration` when it is rounded to the timescale, as happens
+/// when FFmpeg copies a track. If two rates fit, the video's rate is preferred.
 fn rounded_rate(timescale: u32, duration: u32, video_rate: Option<(u64, u64)>) -> Option<Rate> {
     let fits = |rate: &Rate| {
         let (frames, seconds) = (u64::from(rate.fraction().0), u64::from(rate.fraction().1));
@@ -137,7 +141,7 @@ fn sample_offsets(track: Track<'_>) -> impl Iterator<Item = u64> {
         .into_iter()
         .flat_map(|table| table.entries(12))
         .peekable();
-    // Of a `tc64` sample, only the lower four bytes are used.
+    // A `tc64` sample has eight bytes, of which only the lower four are used.
     let size = if &track.format() == b"tc64" { 8 } else { 4 };
     let mut samples_in_chunk = 0;
     track
@@ -152,7 +156,8 @@ fn sample_offsets(track: Track<'_>) -> impl Iterator<Item = u64> {
 }
 
 impl Label {
-    /// This label as a `tmcd` track can have it: without second 60, and at no more than 255 a second.
+    /// Returns the label in a form that a `tmcd` track can store. A label in second 60 or later becomes the
+    /// last ordinary label of the day. A label at more than 255 frames a second is converted to its base rate.
     #[must_use]
     pub fn for_tmcd(self) -> Self {
         let (held, rate) = (self.held(), self.rate());
@@ -170,16 +175,18 @@ pub(super) struct NewTrack<'a> {
     pub id: u32,
     pub rate: Rate,
     pub video: Track<'a>,
-    /// The track that it replaces, whose name, reel name and user data it keeps.
+    /// The new track replaces this track, and keeps its name, reel name and user data.
     pub old: Option<Track<'a>>,
     pub movie_timescale: u32,
-    /// When the video is shown, in that timescale, where its samples have told that.
+    /// The video is shown during this span, in `movie_timescale` units. If the span is `None`, the video's
+    /// track header and edit list give the times.
     pub span: Option<std::ops::Range<u64>>,
     pub is_quicktime: bool,
 }
 
 impl NewTrack<'_> {
-    /// A track of one sample, as long as the video, whose chunk offset is still 0.
+    /// Builds a track with a single sample that lasts as long as the video. The chunk offset is left at 0, for
+    /// the caller to set.
     pub fn build(&self) -> Node {
         const UNITY: u32 = 0x1_0000;
         let words = |words: &[u32]| -> Vec<u8> {
@@ -204,7 +211,8 @@ impl NewTrack<'_> {
         let ticks =
             u128::from(length - delay) * u128::from(timescale) / u128::from(self.movie_timescale);
         let frames = ((ticks + u128::from(frame_duration) / 2) / u128::from(frame_duration)).max(1);
-        // A sample's duration has 32 bits: some 20 hours, at the highest timescale in use.
+        // A sample's duration has 32 bits, so it is capped. The cap is about 20 hours at 59.94 fps, and less at
+        // higher 1.001 rates.
         let ticks = u32::try_from(frames * u128::from(frame_duration)).unwrap_or(u32::MAX - 1);
         let is_wide = length.max(created) >= u32::MAX.into();
         let version = u32::from(is_wide) << 24;
@@ -306,7 +314,7 @@ impl NewTrack<'_> {
         if !self.is_quicktime {
             return Node::leaf(b"nmhd", &[&[0; 4]]);
         }
-        // Copy mode, and white 12-point text on black in the default font.
+        // `gmin` selects the copy graphics mode. `tcmi` asks for white 12-point text on black, in the default font.
         let information = Node::leaf(
             b"gmin",
             &[&[0, 0, 0, 0, 0, 0x40, 0x80, 0, 0x80, 0, 0x80, 0, 0, 0, 0, 0]],

@@ -3,29 +3,31 @@ use std::collections::VecDeque;
 use super::Unit;
 use crate::{Field, Rate, RateFinder, Sighting, Ticks};
 
-/// The finder needs half as many frames at most.
+/// The wait for the rate ends when this many units are held. Even if each unit is only a field, `RateFinder`
+/// has seen enough frames by then.
 const MOST_HELD: usize = 64;
 
 /// Finds a stream's frame rate, and which frame each field belongs to.
 ///
-/// Timecode that does not state its rate cannot be read without one, so units with such timecode
-/// wait until the timestamps have shown it: one to four frames, as a rule.
+/// Timecode that does not state its rate cannot be read until the rate is known. So units with such timecode
+/// wait until the timestamps have shown the rate, which usually takes one to four frames.
 #[derive(Debug)]
 pub struct Framer<T> {
     expected: Option<Rate>,
     finder: RateFinder,
-    /// The last frame's timestamp, unless packets were lost since.
+    /// This is the timestamp of the last frame, or `None` if packets have been lost since that frame.
     last_frame: Option<Ticks>,
-    /// The last field, likewise.
+    /// While the rate is unknown, this pair holds the last field and its timestamp. A loss of packets clears it.
     last_field: Option<(Field, Ticks)>,
-    /// Where every frame has lost a field, only the steps between the others show the rate.
+    /// This finder measures the steps between consecutive fields. If packets are lost in every frame, only
+    /// those steps show the rate.
     by_fields: RateFinder,
     last_first_field: Option<Ticks>,
     held: VecDeque<Unit<T>>,
 }
 
 impl<T> Framer<T> {
-    /// `rate` is what the stream is said to have.
+    /// Makes a framer. `rate` is the frame rate that the stream is said to have, if any.
     pub fn new(rate: Option<Rate>) -> Self {
         Self {
             expected: rate,
@@ -38,7 +40,7 @@ impl<T> Framer<T> {
         }
     }
 
-    /// The frame rate, once it is known.
+    /// Returns the frame rate, once it is known.
     pub fn rate(&self) -> Option<Rate> {
         self.finder.rate()
     }
@@ -72,7 +74,8 @@ impl<T> Framer<T> {
         self.held.push_back(unit);
     }
 
-    /// The next unit that need not wait, with the timestamp of its frame.
+    /// Returns the next unit and the timestamp of its frame, unless the unit still has to wait for the rate.
+    /// Set `is_end` at the end of the stream, so that no unit waits any longer.
     pub fn pop(&mut self, is_end: bool) -> Option<(Unit<T>, Ticks)> {
         if self.rate().is_none() && self.held.front()?.timecodes().next().is_some() {
             if !is_end && self.held.len() < MOST_HELD {

@@ -1,4 +1,4 @@
-//! ST 2110-40: ANC packets in RTP, after RFC 8331.
+//! Sends and receives ST 2110-40, which carries ANC packets in RTP as RFC 8331 specifies.
 //!
 //! [`Payload`] is the wire layout, and [`Sender`] wraps it in RTP. [`Receiver`] puts packets back
 //! in order and gathers them into a [`Unit`] for each frame or field. [`Framer`] then finds the

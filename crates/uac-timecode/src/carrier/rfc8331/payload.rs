@@ -3,33 +3,33 @@ use crate::error::error;
 use crate::{AncPacket, Error, Field};
 
 pub(super) const HEADER_BYTES: usize = 8;
-/// The S flag and stream number, which only multi-link SDI needs.
+/// The S flag and the stream number take this many bits. Only multi-link SDI needs them.
 const STREAM_BITS: u32 = 8;
-/// Zeros after the stated length. Any more would let silent audio pass for ANC.
+/// At most this many zero bytes may follow the stated length. A higher limit would let silent audio pass for ANC.
 const MOST_PADDING: usize = 8;
 
-/// What one RTP packet carries.
+/// A `Payload` holds what one RTP packet carries.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Payload {
-    /// The upper half of the 32-bit sequence number.
+    /// This is the upper half of the 32-bit sequence number.
     pub extended_sequence: u16,
-    /// `None` for progressive video, or where the sender does not say.
+    /// The field is `None` if the video is progressive, or if the sender does not state the field.
     pub field: Option<Field>,
-    /// At most 255.
+    /// A payload can hold at most 255 ANC packets.
     pub packets: Vec<AncPacket>,
 }
 
-/// The bytes that a packet takes in a payload, padding included.
+/// Returns how many bytes a packet takes in a payload, including its padding.
 pub(super) fn packet_size(packet: &AncPacket) -> usize {
     (32 + 10 * packet.words().len()).div_ceil(32) * 4
 }
 
 impl Payload {
-    /// The payload's bytes.
+    /// Encodes the payload, without an RTP header.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` for more than 255 packets, or 65,535 bytes of them.
+    /// Returns `OutOfRange` if there are more than 255 packets, or if they take more than 65,535 bytes.
     pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
         let length: usize = self.packets.iter().map(packet_size).sum();
         let (Ok(stated), Ok(count)) = (u16::try_from(length), u8::try_from(self.packets.len()))
@@ -66,7 +66,7 @@ impl Payload {
     ///
     /// # Errors
     ///
-    /// `Corrupt` if it is cut short, or has the F bits 01.
+    /// Returns `Corrupt` if the payload is cut short, or if its F bits have the invalid value `01`.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         let cut_short = || error!(Corrupt, "an RFC 8331 payload is cut short");
         let (header, body) = (bytes.split_first_chunk::<HEADER_BYTES>()).ok_or_else(cut_short)?;
@@ -102,8 +102,8 @@ fn padding_bits(packet: &AncPacket) -> u32 {
     (8 * packet_size(packet) - 32 - 10 * packet.words().len()) as u32
 }
 
-/// Whether `captured` starts like an RTP packet of ANC that is `length` bytes long in all. It tells
-/// ANC from video and audio, even in a capture that has cut it short.
+/// Says whether `captured` looks like the start of an RTP packet of ANC whose full size is `length` bytes. The
+/// test tells ANC from video and audio, even if a capture has cut the packet short.
 pub fn is_plausible(captured: &[u8], length: usize) -> bool {
     let Ok(packet) = rtp_types::RtpPacket::parse(captured) else {
         return false;

@@ -8,31 +8,33 @@ use super::sources::Sources;
 use crate::error::error;
 use crate::{AncPacket, AtcPacket, Error, Field, Interval, Ticks};
 
-/// A sender that never ends its frame does not get to fill the memory.
+/// A unit is closed once it has more ANC packets than this, so that a sender that never ends its frame cannot
+/// fill the memory.
 const MOST_PACKETS_IN_A_UNIT: usize = 4096;
 
-/// The ANC of one frame or field.
+/// A `Unit` holds the ANC packets of one frame or field.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[doc(alias = "ANC frame")]
 pub struct Unit<T> {
-    /// The RTP timestamp, counted on past its wrap.
+    /// This is the RTP timestamp, extended so that it keeps rising when the 32-bit value wraps.
     pub timestamp: Ticks,
-    /// `None` for progressive video, or where the sender does not say.
+    /// The field is `None` if the video is progressive, or if the sender does not state the field.
     pub field: Option<Field>,
-    /// As they came, damaged or not.
+    /// The ANC packets are kept as they were received, even if they are damaged.
     pub packets: Vec<AncPacket>,
-    /// Whether packets were lost since the last unit began.
+    /// This flag is true if RTP packets have been lost or unreadable since the previous unit began. A receiver
+    /// also sets the flag on the first unit of a stream.
     pub follows_loss: bool,
-    /// Whether it is the first from its sender, whose timestamps have nothing to do with earlier
-    /// ones.
+    /// This flag is true for the first unit from a new or restarted sender, whose timestamps are unrelated to
+    /// those of earlier units.
     pub starts_stream: bool,
-    /// What came with its first RTP packet.
+    /// The caller passed this value along with the unit's first RTP packet.
     pub tag: T,
 }
 
 impl<T> Unit<T> {
-    /// An empty frame, for ANC that comes by another way than RTP.
+    /// Makes a unit that has no packets yet, for ANC that does not arrive by RTP.
     pub fn new(timestamp: Ticks, tag: T) -> Self {
         Self {
             timestamp,
@@ -43,7 +45,7 @@ impl<T> Unit<T> {
             tag,
         }
     }
-    /// Its timecode packets that are whole.
+    /// Returns the unit's undamaged timecode packets.
     pub fn timecodes(&self) -> impl Iterator<Item = AtcPacket> {
         self.packets
             .iter()
@@ -51,15 +53,17 @@ impl<T> Unit<T> {
     }
 }
 
-/// Counts of RTP packets that did not come as they should.
+/// `Losses` counts the RTP packets that did not arrive as they should.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Losses {
-    /// Not there when they were due, the late ones included.
+    /// This many packets were missing when the receiver stopped waiting for them. Packets that then arrived
+    /// late are included.
     pub lost: u64,
-    /// Came after they were given up.
+    /// This many packets arrived after the receiver had stopped waiting for them, or had a sequence number that
+    /// did not fit the stream.
     pub late: u64,
-    /// Came twice.
+    /// This many packets were copies of a packet that had already arrived.
     pub duplicates: u64,
 }
 
@@ -84,7 +88,7 @@ pub struct Receiver<T> {
 }
 
 impl<T> Receiver<T> {
-    /// A missing packet is waited for until the stream has moved on by `patience`.
+    /// Makes a receiver that waits for a missing packet until the RTP timestamps have advanced by `patience`.
     pub fn new(patience: Interval) -> Self {
         Self {
             sources: Sources::default(),
@@ -99,15 +103,16 @@ impl<T> Receiver<T> {
 
     /// Takes an RTP packet.
     ///
-    /// RTCP is ignored. A copy of the stream under another SSRC (RFC 7104) counts as the same stream. Any other new
-    /// SSRC is taken for a sender that has restarted. But if the old sender goes on, the new one is ignored from then on.
+    /// RTCP is ignored. A copy of the stream under another SSRC (RFC 7104) counts as the same stream. Any other
+    /// new SSRC is taken for a sender that has restarted. But if the old sender keeps sending, the new SSRC is
+    /// ignored until the old sender has been silent for half a second.
     ///
     /// # Errors
     ///
-    /// `Corrupt` if it is not RTP, or as [`Payload::parse`]. A packet with a bad payload is not
-    /// counted as lost too.
+    /// Returns `Corrupt` if the datagram is not RTP, or if [`Payload::parse`] rejects its payload. A packet
+    /// with a bad payload is not also counted as lost.
     pub fn push(&mut self, datagram: &[u8], tag: T) -> Result<(), Error> {
-        // RFC 5761, 4, tells RTCP by the second byte.
+        // The second byte tells RTCP from RTP (RFC 5761, section 4).
         if matches!(datagram, [first, 192..=223, ..] if first >> 6 == 2) {
             return Ok(());
         }
@@ -121,7 +126,8 @@ impl<T> Receiver<T> {
             (packet.ssrc(), packet.sequence_number(), packet.timestamp());
         if !self.sources.is_followed(ssrc) {
             outcome.clone()?;
-            // A copy that lags looks like a sender that has started again, until both are seen to go on.
+            // A delayed copy of the stream looks like a sender that has restarted. So a long delay is accepted
+            // only from a rival, which is an SSRC that has been seen to send alongside the followed sender.
             let reach = if self.sources.is_rival(ssrc) {
                 GREATEST_MISORDER
             } else {
@@ -141,31 +147,32 @@ impl<T> Receiver<T> {
             payload,
             tag,
         };
-        // Not all senders fill in the extended sequence number, and ANC is too slow to need it.
+        // The extended sequence number is ignored. Not all senders fill it in, and ANC has too few packets a
+        // second to need it.
         self.sequencer
             .push(ssrc, sequence, timestamp, arrival, &mut self.losses);
         self.gather();
         outcome
     }
 
-    /// At the end of the stream, completes what is held.
+    /// Stops waiting for missing packets, and completes the last unit. Call this method at the end of the stream.
     pub fn flush(&mut self) {
         self.sequencer.flush(&mut self.losses);
         self.gather();
         self.complete.extend(self.open.take());
     }
 
-    /// The next frame or field that is complete.
+    /// Returns the next frame or field that is complete.
     pub fn pop(&mut self) -> Option<Unit<T>> {
         self.complete.pop_front()
     }
 
-    /// Whether packets are held back for a missing one.
+    /// Says whether packets are being held back because an earlier packet is missing.
     pub fn is_waiting(&self) -> bool {
         self.sequencer.is_waiting()
     }
 
-    /// The counts so far.
+    /// Returns the numbers of lost, late and duplicate packets so far.
     pub fn losses(&self) -> Losses {
         self.losses
     }

@@ -18,16 +18,17 @@ pub struct Sender {
 }
 
 impl Sender {
-    /// The headers and the longest ANC packet.
+    /// The smallest allowed MTU has room for the headers and the longest possible ANC packet.
     pub const LEAST_MTU: usize = RTP_HEADER_BYTES + HEADER_BYTES + 328;
-    /// ST 2110-10's limit of 1460 bytes, less the UDP header.
+    /// This MTU is ST 2110-10's limit of 1460 bytes, less the UDP header.
     pub const STANDARD_MTU: usize = 1452;
 
-    /// A stream whose packets are at most `mtu` bytes long, RTP header included.
+    /// Makes a sender whose packets are at most `mtu` bytes long, including the RTP header.
     ///
     /// # Errors
     ///
-    /// `OutOfRange` for a payload type over 127, or an MTU outside [`Self::LEAST_MTU`] to 65,535.
+    /// Returns `OutOfRange` if the payload type is over 127, or if the MTU is outside the range from
+    /// [`Self::LEAST_MTU`] to 65,535.
     pub fn new(
         payload_type: u8,
         ssrc: u32,
@@ -55,12 +56,13 @@ impl Sender {
         })
     }
 
-    /// Goes on under another payload type and SSRC, as after a collision.
+    /// Changes the payload type and the SSRC, for example after an SSRC collision. The sequence numbers continue.
     pub fn set_source(&mut self, payload_type: u8, ssrc: u32) {
         (self.payload_type, self.ssrc) = (payload_type & 0x7F, ssrc);
     }
 
-    /// The packets for one frame or field: at least one, and the marker on the last.
+    /// Returns the RTP packets for one frame or field. There is always at least one packet, and the last packet
+    /// has the marker bit set.
     pub fn send(
         &mut self,
         timestamp: Ticks,

@@ -6,14 +6,15 @@ use std::ops::RangeInclusive;
 use super::Losses;
 use crate::Ticks;
 
-/// A sequence number further back than this is a sender that has started again (RFC 3550, A.1).
+/// A sequence number that lies further back than this suggests that the sender has restarted (RFC 3550, A.1).
 pub(super) const GREATEST_MISORDER: i64 = 100;
 const GREATEST_DROPOUT: i64 = 3000;
 const MOST_HELD: usize = 256;
-/// The ticks from one packet to the next, on average: several a field, down to one a frame at 23.976.
+/// The mean number of ticks between packets lies in this range, which runs from many packets a field to one
+/// packet a frame at 23.976 fps.
 const PACKET_SPACING: RangeInclusive<i64> = 40..=3754;
 
-/// How a packet stands to the one released before it.
+/// A `Link` says how a packet relates to the packet that was released before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Link {
     Next,
@@ -24,15 +25,16 @@ pub(super) enum Link {
 #[derive(Debug)]
 pub(super) struct Sequencer<T> {
     patience: Ticks,
-    /// The SSRC, and the sequence number that is due, without wrapping.
+    /// This pair holds the stream's SSRC and the next expected sequence number, extended so that it does not wrap.
     due: Option<(u32, i64)>,
     link: Link,
-    /// A bit for each of the numbers before the one due: whether its packet came.
+    /// Bit `n` is set if the packet that lies `n + 1` before the expected sequence number has been received.
     received: u128,
     held: BTreeMap<i64, (u32, T)>,
-    /// The timestamp of the last packet released.
+    /// This is the timestamp of the last packet that was released.
     latest: u32,
-    /// A packet that does not fit, with its number and timestamp. It counts if the next follows it.
+    /// A packet that does not fit the stream waits here, with its sequence number and timestamp. It is used
+    /// only if the next packet does not fit either, and is numbered one to three after it.
     stranger: Option<(u16, u32, T)>,
     pub released: VecDeque<(Link, T)>,
 }
@@ -85,8 +87,8 @@ impl<T> Sequencer<T> {
         self.place(sequence, timestamp, packet, losses);
     }
 
-    /// Returns the stream's SSRC if this sequence number and this timestamp fit the stream, at most `reach` packets
-    /// from its latest one.
+    /// Returns the stream's SSRC if this sequence number and this timestamp fit the stream, and lie at most
+    /// `reach` packets from the last packet that was released.
     pub fn continued_ssrc(&self, sequence: u16, timestamp: u32, reach: i64) -> Option<u32> {
         let (ssrc, due) = self.due?;
         let (steps, ticks) = (distance(due, sequence) + 1, elapsed(self.latest, timestamp));
@@ -101,7 +103,8 @@ impl<T> Sequencer<T> {
         (self.link, self.received, self.stranger) = (Link::NewStream, 0, None);
     }
 
-    /// A leap in the numbers is an outage if the timestamps have kept pace with it.
+    /// Continues after a jump in the sequence numbers. The jump counts as lost packets if the timestamps have
+    /// kept pace with it, and otherwise as a new stream.
     fn resume(&mut self, ssrc: u32, sequence: u16, timestamp: u32, losses: &mut Losses) {
         self.flush(losses);
         let missing = self

@@ -2,16 +2,18 @@
 
 use crate::Ticks;
 
-/// A rival takes over once it has sent for this long, half a second, without a packet from the followed sender.
+/// A rival is a sender that is ignored because another sender is being followed. A rival takes over once it has
+/// sent for this long, half a second, without a packet from the followed sender.
 const SILENCE: Ticks = Ticks(45_000);
 const MOST_REMEMBERED: usize = 8;
 
 #[derive(Debug, Default)]
 pub(super) struct Sources {
     followed: Option<u32>,
-    /// This sender was followed until a new SSRC came. If it sends again, the new one was a rival and no restart.
+    /// This sender was followed until a new SSRC appeared. If this sender sends again, the new SSRC was a rival
+    /// and not a restart.
     previous: Option<u32>,
-    /// Each rival has its SSRC, and its first timestamp since the followed sender's last packet.
+    /// Each entry holds a rival's SSRC, and the rival's first timestamp since the followed sender's last packet.
     rivals: Vec<(u32, Option<u32>)>,
 }
 

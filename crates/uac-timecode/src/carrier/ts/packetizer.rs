@@ -3,17 +3,19 @@ use super::{PACKET_BYTES, Packet, SYNC_BYTE};
 const ROOM: usize = PACKET_BYTES - 4;
 const STUFFING: u8 = 0xFF;
 
-/// Deals a changed PES packet out over the transport packets that it came in, which keep their
-/// clock references and flags.
+/// A `Packetizer` spreads a changed PES packet over the transport packets in which the original arrived. Those
+/// packets keep their clock references and flags.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Packetizer {
-    /// How far the continuity counter is ahead of the input's. A gap in that stays a gap.
+    /// The output's continuity counter is this far ahead of the input's. Storing the difference means that a
+    /// gap in the input's counter also shows in the output.
     lead: u8,
     continuity: u8,
 }
 
 impl Packetizer {
-    /// Makes a PES packet's length field fit what it has become, unless that is open-ended.
+    /// Sets a PES packet's length field to match the packet's present size. A length of 0, which means
+    /// unbounded, is left alone. The length also becomes 0 if the packet is too long for the field.
     pub fn correct_length(pes: &mut [u8]) {
         let length = u16::try_from(pes.len().saturating_sub(6)).unwrap_or(0);
         if let Some(field) = pes.get_mut(4..6).filter(|field| *field != [0, 0]) {
@@ -21,14 +23,16 @@ impl Packetizer {
         }
     }
 
-    /// Appends to `out` the packet `old` with as much of `payload` as it has room for.
+    /// Appends the transport packet `old` to `out`, refilled with as much of `payload` as fits, and advances
+    /// `payload` past those bytes. Does nothing if `old` is not a valid packet.
     pub fn refill(&mut self, old: &[u8], payload: &mut &[u8], out: &mut Vec<u8>) {
         if let Some(packet) = Packet::parse(old) {
             self.refill_as(&packet, [old[1], old[2]], payload, out);
         }
     }
 
-    /// Likewise, with the header's two bytes of flags and PID.
+    /// Does the same as `refill` for a packet that has already been parsed. `header` holds the two header bytes
+    /// with the flags and the PID.
     #[doc(hidden)]
     pub fn refill_as(
         &mut self,
@@ -39,7 +43,7 @@ impl Packetizer {
     ) {
         let mut nothing = &[][..];
         if packet.payload.is_some() && payload.is_empty() {
-            // It is left with its adaptation field alone, for which the counter stands still.
+            // No payload is left for this packet, and a packet without a payload does not advance the counter.
             self.lead = self.lead.wrapping_sub(1);
         }
         self.continuity = packet.continuity.wrapping_add(self.lead);
@@ -51,7 +55,7 @@ impl Packetizer {
         self.write(header, without_stuffing(packet.adaptation), payload, out);
     }
 
-    /// Refills a run of packets that are all payload, the first of which had `header`.
+    /// Refills a run of packets that have no adaptation field. `header` is the original header of the first packet.
     #[doc(hidden)]
     pub fn refill_run(&mut self, header: [u8; 4], payloads: &[[u8; ROOM]], out: &mut Vec<u8>) {
         let mut next = header[3].wrapping_add(self.lead);
@@ -68,12 +72,12 @@ impl Packetizer {
         }
     }
 
-    /// Appends one more packet, for what the old ones had no room for.
+    /// Appends an extra packet to `out`, for payload that did not fit in the original packets.
     pub fn add(&mut self, pid: u16, payload: &mut &[u8], out: &mut Vec<u8>) {
         self.add_as(pid.to_be_bytes(), &[], payload, out);
     }
 
-    /// Likewise, with the header's two bytes of flags and PID, and an adaptation field.
+    /// Does the same as `add`, but takes an adaptation field, and the two header bytes with the flags and the PID.
     #[doc(hidden)]
     pub fn add_as(
         &mut self,
@@ -119,7 +123,7 @@ impl Packetizer {
     }
 }
 
-/// 2.4.3.4. Empty if it has nothing but stuffing.
+/// Returns the adaptation field (2.4.3.4) without its stuffing bytes. The result is empty if the field has no flag set.
 fn without_stuffing(adaptation: &[u8]) -> &[u8] {
     let Some(flags @ 1..) = adaptation.first().copied() else {
         return &[];

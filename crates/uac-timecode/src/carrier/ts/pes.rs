@@ -2,22 +2,23 @@ use crate::Ticks;
 
 const PRIVATE_STREAM_START: [u8; 4] = [0, 0, 1, 0xBD];
 
-/// The head of a PES packet.
+/// A `PesHeader` holds the sizes and the timestamps from the header of a PES packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PesHeader {
-    /// Its own size.
+    /// The header takes this many bytes.
     pub size: usize,
-    /// The size of the whole packet; `None` if it runs until the next, as video's may.
+    /// The whole packet takes this many bytes. The size is `None` if the packet runs until the next packet
+    /// starts, as a video packet may.
     pub packet_size: Option<usize>,
-    /// The presentation timestamp: 33 bits.
+    /// The presentation timestamp has 33 bits, and is `None` if the header does not state it.
     pub pts: Option<Ticks>,
-    /// The decoding timestamp, if it differs.
+    /// The decoding timestamp is normally stated only if it differs from the presentation timestamp.
     pub dts: Option<Ticks>,
 }
 
 impl PesHeader {
-    /// `None` unless `bytes` start with a whole header.
+    /// Parses a PES header. Returns `None` unless `bytes` starts with a complete and valid header.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (&[0, 0, 1, _, high, low, 0x80..0xC0, flags, length], rest) =
             bytes.split_first_chunk()?
@@ -46,8 +47,8 @@ impl PesHeader {
 
 /// Finds the PES packets of a private stream, such as ST 2038, in one PID's payloads.
 ///
-/// It goes by start codes and lengths, since some equipment packs them back to back and does not
-/// flag their starts.
+/// The scanner relies on start codes and lengths, because some equipment packs PES packets back to back and
+/// does not flag their starts.
 #[derive(Clone, Debug, Default)]
 pub struct PrivateStreamScanner {
     bytes: Vec<u8>,
@@ -61,14 +62,14 @@ impl PrivateStreamScanner {
         self.bytes.extend(payload);
     }
 
-    /// Drops the packet in hand, and says whether there was one.
+    /// Discards the buffered bytes, and returns whether they began with an unfinished PES packet.
     pub fn abandon(&mut self) -> bool {
         let had_one = self.bytes[self.taken..].starts_with(&PRIVATE_STREAM_START);
         *self = Self::default();
         had_one
     }
 
-    /// The next whole packet's header and data.
+    /// Returns the header and the data of the next complete PES packet.
     pub fn pop(&mut self) -> Option<(PesHeader, &[u8])> {
         loop {
             let rest = &self.bytes[self.taken..];

@@ -1,4 +1,4 @@
-//! The program association and program map tables.
+//! Reads the program association table and the program map tables.
 
 use std::collections::BTreeMap;
 
@@ -9,26 +9,26 @@ const PMT: u8 = 2;
 const REGISTRATION_DESCRIPTOR: u8 = 5;
 const CRC_BYTES: usize = 4;
 
-/// What a PID carries.
+/// A `StreamKind` says what a PID carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StreamKind {
-    /// H.264 video.
+    /// The PID carries H.264 video.
     H264,
-    /// H.265 video.
+    /// The PID carries H.265 video.
     H265,
-    /// Video of another kind, by its stream type.
+    /// The PID carries video of another kind, which has this stream type.
     OtherVideo(u8),
-    /// ST 2038 ancillary data.
+    /// The PID carries ST 2038 ancillary data.
     Anc,
-    /// Anything else, by its stream type.
+    /// The PID carries something else, which has this stream type.
     Other(u8),
 }
 
 /// Learns from a stream's tables what its PIDs carry.
 #[derive(Clone, Debug)]
 pub struct Tables {
-    /// The section in hand on each PID that has tables.
+    /// Each PID that carries tables has an entry here, which holds the unfinished section on that PID.
     sections: BTreeMap<u16, Vec<u8>>,
     kinds: BTreeMap<u16, StreamKind>,
 }
@@ -43,12 +43,12 @@ impl Default for Tables {
 }
 
 impl Tables {
-    /// What a PID carries, once a table has said.
+    /// Returns what a PID carries, or `None` if no program map table has listed the PID yet.
     pub fn kind(&self, pid: u16) -> Option<StreamKind> {
         self.kinds.get(&pid).copied()
     }
 
-    /// Every PID that a table has named.
+    /// Returns every PID that a program map table has listed as a stream, with what the PID carries.
     pub fn streams(&self) -> impl Iterator<Item = (u16, StreamKind)> {
         self.kinds.iter().map(|(pid, kind)| (*pid, *kind))
     }
@@ -138,7 +138,7 @@ fn kind_of(stream_type: u8, mut descriptors: &[u8]) -> StreamKind {
     }
 }
 
-/// Zero over a section with its CRC, if that is whole.
+/// Returns the MPEG-2 CRC. The result is zero for an undamaged section that includes its own CRC.
 fn crc(bytes: &[u8]) -> u32 {
     crc::Crc::<u32, crc::NoTable>::new(&crc::CRC_32_MPEG_2).checksum(bytes)
 }

@@ -16,7 +16,7 @@ const MOST_STREAMS: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Bin {
-    /// These are the least and the greatest error in the bin, in microseconds.
+    /// The pair holds the least and the greatest error in the bin, in microseconds.
     error: Option<(i64, i64)>,
     has_fault: bool,
 }

@@ -9,7 +9,7 @@ pub struct ClockOptions {
     /// The grandmaster that the sender follows, as `uactc clock` shows it
     #[arg(long, value_name = "IDENTITY", value_parser = parse_identity, group = "clock")]
     grandmaster: Option<ClockIdentity>,
-    /// Its domain
+    /// The grandmaster's PTP domain
     #[arg(long, default_value_t = 127, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=127))]
     ptp_domain: u8,
     /// Claim that the sender follows a grandmaster that is traceable to UTC, to within 250 ns

@@ -13,34 +13,34 @@ pub struct VideoOptions {
     /// Add uncompressed video of this size, such as 1920x1080
     #[arg(long, value_name = "WIDTHxHEIGHT", value_parser = parse_size)]
     video: Option<(u16, u16)>,
-    /// Its UDP port
+    /// The video's UDP port
     #[arg(long, value_name = "N", default_value_t = 5006, requires = "video")]
     video_port: u16,
-    /// Where it goes [default: --address]
+    /// Where the video goes [default: --address]
     #[arg(long, value_name = "ADDRESS", requires = "video")]
     video_address: Option<IpAddr>,
-    /// Where its second leg goes [default: --second-address]
+    /// Where the video's second leg goes [default: --second-address]
     #[arg(long, value_name = "ADDRESS", requires = "video")]
     second_video_address: Option<IpAddr>,
-    /// The UDP port of its second leg [default: --video-port]
+    /// The UDP port of the video's second leg [default: --video-port]
     #[arg(long, value_name = "N", requires = "video")]
     second_video_port: Option<u16>,
-    /// Its RTP payload type
+    /// The video's RTP payload type
     #[arg(long, value_name = "N", default_value_t = 96, requires = "video", value_parser = clap::value_parser!(u8).range(96..=127))]
     video_pt: u8,
-    /// Its colour sampling
+    /// The video's colour sampling
     #[arg(long, default_value = "YCbCr-4:2:2", requires = "video", value_parser = ["YCbCr-4:2:2", "YCbCr-4:4:4", "YCbCr-4:2:0", "RGB"])]
     sampling: String,
-    /// Its bits in each sample
+    /// The video's bits per sample
     #[arg(long, default_value = "10", requires = "video", value_parser = ["8", "10", "12", "16"])]
     depth: String,
-    /// Its colorimetry
+    /// The video's colorimetry
     #[arg(long, default_value = "BT709", requires = "video", value_parser = ["BT601", "BT709", "BT2020", "BT2100"])]
     colorimetry: String,
-    /// Its transfer characteristic
+    /// The video's transfer characteristic
     #[arg(long, default_value = "SDR", requires = "video", value_parser = ["SDR", "PQ", "HLG"])]
     tcs: String,
-    /// It is interlaced
+    /// The video is interlaced
     #[arg(long, requires = "video")]
     interlace: bool,
 }
@@ -100,19 +100,19 @@ pub struct AudioOptions {
     /// Add audio with this many channels, in 24 bits at 48 kHz. A packet lasts 1 ms, or 0.125 ms above 8 channels
     #[arg(long, value_name = "CHANNELS", value_parser = clap::value_parser!(u8).range(1..=64))]
     audio: Option<u8>,
-    /// Its UDP port
+    /// The audio's UDP port
     #[arg(long, value_name = "N", default_value_t = 5008, requires = "audio")]
     audio_port: u16,
-    /// Where it goes [default: --address]
+    /// Where the audio goes [default: --address]
     #[arg(long, value_name = "ADDRESS", requires = "audio")]
     audio_address: Option<IpAddr>,
-    /// Where its second leg goes [default: --second-address]
+    /// Where the audio's second leg goes [default: --second-address]
     #[arg(long, value_name = "ADDRESS", requires = "audio")]
     second_audio_address: Option<IpAddr>,
-    /// The UDP port of its second leg [default: --audio-port]
+    /// The UDP port of the audio's second leg [default: --audio-port]
     #[arg(long, value_name = "N", requires = "audio")]
     second_audio_port: Option<u16>,
-    /// Its RTP payload type
+    /// The audio's RTP payload type
     #[arg(long, value_name = "N", default_value_t = 97, requires = "audio", value_parser = clap::value_parser!(u8).range(96..=127))]
     audio_pt: u8,
 }
@@ -120,7 +120,8 @@ pub struct AudioOptions {
 impl AudioOptions {
     pub fn stream(&self) -> Option<Stream> {
         let (channels, pt) = (self.audio?, self.audio_pt);
-        // A millisecond of more than eight channels is beyond level A of ST 2110-30, and soon beyond a packet's size.
+        // Level A of ST 2110-30 allows at most eight channels in packets of 1 ms. With a few more channels, 1 ms of
+        // sound would not fit in a packet.
         let packet_time = if channels > 8 { "0.125" } else { "1" };
         Some(Stream {
             name: "audio",

@@ -31,7 +31,7 @@ pub struct Sdp {
     /// Where the ANC goes
     #[arg(short, long, default_value = "127.0.0.1")]
     address: IpAddr,
-    /// The UDP port there
+    /// The ANC's UDP port
     #[arg(short, long, default_value_t = 5004)]
     port: u16,
     /// The sender's own address, for the origin and the source filter
@@ -40,10 +40,10 @@ pub struct Sdp {
     /// Where the second leg of ST 2022-7 goes
     #[arg(long, value_name = "ADDRESS")]
     second_address: Option<IpAddr>,
-    /// Its UDP port [default: the first leg's]
+    /// The UDP port of the ANC's second leg [default: the first leg's]
     #[arg(long, value_name = "PORT", requires = "second_address")]
     second_port: Option<u16>,
-    /// The sender's own address on that network [default: the first leg's]
+    /// The sender's own address on the second leg's network [default: the first leg's]
     #[arg(long, value_name = "ADDRESS", requires = "second_address")]
     second_source: Option<IpAddr>,
     /// The transmission model, which a sender with align and include-latency keeps to
@@ -172,7 +172,7 @@ impl Sdp {
             .vpid_code
             .map(|code| format!("VPID_Code={code};"))
             .unwrap_or_default();
-        // The edition of 2018 has no transmission models.
+        // The 2018 edition of ST 2110-40 has no transmission models, so an SDP with `TM` names the 2023 edition.
         let edition = if self.tm.is_some() {
             "TM=CTM;SSN=ST2110-40:2023"
         } else {

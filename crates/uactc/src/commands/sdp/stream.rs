@@ -10,7 +10,7 @@ pub struct Leg {
     pub source: Option<IpAddr>,
 }
 
-/// Holds the options that send a stream elsewhere than the ANC goes.
+/// A route says where one stream goes. An address that is `None` defaults to the ANC's address for the same leg.
 pub struct Route {
     pub address: Option<IpAddr>,
     pub port: u16,
@@ -25,7 +25,7 @@ pub struct Stream {
     pub mid_prefix: &'static str,
     pub media: &'static str,
     pub payload_type: u8,
-    /// These lines describe the payload.
+    /// The SDP attribute lines, such as `a=rtpmap` and `a=fmtp`, describe the payload.
     pub attributes: Vec<String>,
     pub route: Route,
 }

@@ -1,5 +1,5 @@
-//! H.264. Its parameter sets (`sps`, `slice`) give each picture's `order`, and say how to read and
-//! write its `pic_timing`.
+//! Parses H.264. The parameter sets and slice headers (`sps`, `slice`) give each picture's place in display
+//! order (`order`), and say how to read and write the picture's `pic_timing` message.
 
 mod order;
 mod pic_timing;
@@ -17,7 +17,7 @@ use super::bits::Bits;
 use super::nal::unescape;
 use super::{Sequence, Slice};
 
-/// Enough for a slice header with a full table of weights.
+/// This many bytes are enough for a slice header with a full table of prediction weights.
 const SLICE_HEADER_BYTES: usize = 1024;
 
 #[derive(Clone, Debug, Default)]
@@ -25,7 +25,8 @@ pub(super) struct Parameters {
     sps: BTreeMap<u32, Sps>,
     pps: BTreeMap<u32, Pps>,
     order: OrderCounter,
-    /// The frame number and parity of a field that has no partner yet.
+    /// While a first field waits for its second field, this pair holds its frame number and whether it is a
+    /// bottom field.
     open_field: Option<(u32, bool)>,
 }
 
@@ -41,7 +42,8 @@ impl Parameters {
         })
     }
 
-    /// Learns an SPS. If it lacks pic_struct_present_flag, gives it with the flag set.
+    /// Reads and stores an SPS. If its `pic_struct_present_flag` is not set, returns a copy of the unit with
+    /// the flag set.
     pub fn take_sps(&mut self, unit: &[u8]) -> Option<Vec<u8>> {
         let (id, sps, rewritten) = sps::read(unit)?;
         self.sps.insert(id, sps);

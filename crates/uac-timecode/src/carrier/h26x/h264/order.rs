@@ -1,4 +1,4 @@
-//! The picture order count (8.2.1).
+//! Works out the picture order count (8.2.1).
 
 use super::super::full_order;
 use super::slice::Header;
@@ -6,15 +6,15 @@ use super::sps::{OrderType, Sps};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct OrderCounter {
-    /// That of the last reference picture.
+    /// This is the order count of the last reference picture.
     reference: i64,
-    /// The last frame number, counted on past its wraps.
+    /// This is the last frame number, extended so that it keeps rising when the coded number wraps.
     frame_num: i64,
     pictures: i64,
 }
 
 impl OrderCounter {
-    /// A picture's count, and how much later its bottom field's is.
+    /// Returns the picture's order count, and the amount by which the count of its bottom field is greater.
     pub fn next(&mut self, slice: &Header, sps: &Sps) -> (i64, i64) {
         if slice.is_idr {
             (self.reference, self.frame_num) = (0, 0);

@@ -1,31 +1,32 @@
-//! The `pic_timing` message (D.1.3).
+//! Reads and writes the `pic_timing` message (D.1.3).
 
 use super::super::bits::{Bits, BitsOut};
 use super::super::timestamp::{ClockTimestamp, Outgoing};
 
 const FRAME_BITS: u32 = 8;
-/// NumClockTS for each pic_struct (Table D-1).
+/// This table gives `NumClockTS`, the number of clock timestamps, for each `pic_struct` (Table D-1).
 const TIMESTAMPS: [u32; 9] = [1, 1, 1, 2, 2, 3, 3, 2, 3];
-// ct_type (Table D-2).
+// The next three constants are the values of `ct_type` (Table D-2).
 const PROGRESSIVE: u32 = 0;
 const INTERLACED: u32 = 1;
 const UNKNOWN_SCAN: u32 = 2;
 
-/// What the SPS and the slice say of a picture's message.
+/// The layout of a picture's `pic_timing` message depends on these facts from the SPS and the slice header.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PicTimingSyntax {
     pub delay_bits: u32,
     pub offset_bits: u32,
-    /// In the stream as it came.
+    /// This is `pic_struct_present_flag` as the input has it, before stamping sets the flag.
     pub has_pic_struct: bool,
-    /// What a decoder would take pic_struct to be, where there is none.
+    /// A decoder infers this `pic_struct` if the stream states none.
     pub implied_pic_struct: u32,
-    /// Whether it is a field, or an MBAFF frame.
+    /// This flag is true if the picture is a field or an MBAFF frame.
     pub is_coded_as_fields: bool,
 }
 
 impl PicTimingSyntax {
-    /// Whether a message has to be written, even with no timecode, once the SPS has the flag.
+    /// Says whether stamping adds `pic_struct_present_flag` to the SPS. If so, every picture needs a new
+    /// `pic_timing` message, even a picture that gets no timecode.
     pub fn gains_pic_struct(&self) -> bool {
         !self.has_pic_struct
     }
@@ -37,7 +38,7 @@ impl PicTimingSyntax {
         bits.unsigned(4)
     }
 
-    /// The timestamps of a message, in order.
+    /// Calls `take` with each timestamp of a `pic_timing` message, in order.
     pub fn read(&self, payload: &[u8], mut take: impl FnMut(ClockTimestamp)) -> Option<()> {
         let bits = &mut Bits::new(payload);
         bits.skip(self.delay_bits)
@@ -52,11 +53,12 @@ impl PicTimingSyntax {
         Some(())
     }
 
-    /// A message with the delays and structure of `old`. `None` if those are needed and missing.
+    /// Builds a message that holds `timestamp`, and keeps the delays and the `pic_struct` of the `old` message.
+    /// Returns `None` if the SPS requires delays that `old` does not supply, or if `old` is damaged.
     pub fn write(&self, old: Option<&[u8]>, timestamp: Option<&Outgoing>) -> Option<Vec<u8>> {
         let old_bits = &mut Bits::new(old.unwrap_or_default());
         old_bits.skip(self.delay_bits)?;
-        // The scan type is the old one, or else what a decoder concluded without it.
+        // Keep the old message's `ct_type`. If there is none, use the scan type that a decoder would have inferred.
         let (pic_struct, ct_type) = match old {
             Some(_) if self.has_pic_struct => match (old_bits.unsigned(4)?, old_bits.flag()) {
                 (pic_struct, Some(true)) => (pic_struct, old_bits.unsigned(2)?),

@@ -1,4 +1,4 @@
-//! The picture parameter set, and the slice header (7.3.2.2 and 7.3.3).
+//! Reads the picture parameter set (7.3.2.2) and the slice header (7.3.3).
 
 use super::super::bits::Bits;
 use super::sps::{OrderType, Sps};
@@ -7,15 +7,15 @@ use super::sps::{OrderType, Sps};
 pub struct Pps {
     pub sps: u32,
     has_bottom_order: bool,
-    /// `None` with slice groups, which no broadcast profile has.
+    /// This field is `None` if the PPS is damaged or uses slice groups, which no broadcast profile allows.
     prediction: Option<Prediction>,
 }
 
-/// What it takes to reach the end of a slice header.
+/// The parser needs these fields of the PPS to reach the end of a slice header.
 #[derive(Clone, Copy, Debug)]
 struct Prediction {
     references: [u32; 2],
-    /// For P slices, and for B slices.
+    /// The first flag applies to P slices, and the second applies to B slices.
     has_weights: [bool; 2],
     has_redundant_count: bool,
 }
@@ -53,17 +53,17 @@ pub struct Header {
     pub is_idr: bool,
     pub is_reference: bool,
     pub frame_num: u32,
-    /// `None` for a frame.
+    /// This field is `None` if the picture is a frame.
     pub is_bottom: Option<bool>,
-    /// The low bits of the order count or, with type 1, its first delta.
+    /// This field holds the low bits of the order count or, if `pic_order_cnt_type` is 1, `delta_pic_order_cnt[0]`.
     pub order: i64,
     pub bottom_delta: i64,
-    /// memory_management_control_operation 5.
+    /// The slice has `memory_management_control_operation` 5, which restarts the order count.
     pub restarts_order: bool,
 }
 
 impl Header {
-    /// Reads on from pic_parameter_set_id.
+    /// Reads the rest of a slice header. `bits` must be positioned just after `pic_parameter_set_id`.
     pub fn read(
         nal_header: u8,
         slice_type: u32,
@@ -101,14 +101,15 @@ impl Header {
     }
 }
 
-/// From redundant_pic_cnt through dec_ref_pic_marking.
+/// Reads the slice header from `redundant_pic_cnt` through `dec_ref_pic_marking`, to find whether the order
+/// count restarts.
 fn restarts_order(
     bits: &mut Bits<'_>,
     slice_type: u32,
     sps: &Sps,
     mut prediction: Prediction,
 ) -> Option<bool> {
-    // P, B, I, SP, SI.
+    // The array gives the number of reference lists for the slice types P, B, I, SP and SI.
     let lists = [1, 2, 0, 1, 0][slice_type as usize % 5];
     bits.skip_golombs(prediction.has_redundant_count.into())?;
     bits.skip((lists == 2).into())?;

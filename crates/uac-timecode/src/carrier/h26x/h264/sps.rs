@@ -1,26 +1,26 @@
-//! The sequence parameter set.
+//! Reads the sequence parameter set (SPS), and sets its `pic_struct_present_flag`.
 
 use super::super::bits::{Bits, BitsOut};
 use super::super::nal::{escape, unescape};
 use super::super::{Timing, read_cropped};
 use super::PicTimingSyntax;
 
-/// Inferred where there is no HRD (E.2.2).
+/// A decoder infers this `time_offset_length` if the SPS has no HRD parameters (E.2.2).
 const DEFAULT_OFFSET_BITS: u32 = 24;
 
-/// pic_order_cnt_type, with its parameters.
+/// Each variant stands for a value of `pic_order_cnt_type`, and holds the parameters of that type.
 #[derive(Clone, Debug, Default)]
 pub enum OrderType {
-    /// 0: slices carry this many low bits of the count.
+    /// With type 0, each slice carries this many low bits of the order count.
     LowBits(u32),
-    /// 1: it follows from the frame number.
+    /// With type 1, the order count follows from the frame number.
     Cycle {
         has_deltas: bool,
         non_reference: i64,
         to_bottom: i64,
         references: Vec<i64>,
     },
-    /// 2
+    /// With type 2, pictures are shown in the order in which they are decoded.
     #[default]
     DecodingOrder,
 }
@@ -40,7 +40,8 @@ pub struct Sps {
     pub syntax: PicTimingSyntax,
 }
 
-/// Its identifier, and what it says. If it lacks pic_struct_present_flag, also the unit with that set.
+/// Returns the identifier and the contents of an SPS. If its `pic_struct_present_flag` is not set, also returns
+/// a copy of the unit with the flag set.
 pub fn read(unit: &[u8]) -> Option<(u32, Sps, Option<Vec<u8>>)> {
     let (header, body) = unit.split_at_checked(1)?;
     let payload = unescape(body);
@@ -66,17 +67,18 @@ fn with_flag(header: &[u8], payload: &[u8], flag: usize, has_vui: bool) -> Optio
     out.copy(payload, 0..flag);
     match has_vui {
         true => out.put(1, true),
-        // A VUI with that flag alone.
+        // The SPS has no VUI, so add a VUI in which only `pic_struct_present_flag` is set.
         false => out.put(10, 0b10_0000_0010),
     };
-    // The stop bit is among these; the zeros after it have to be worked out again.
+    // The bits that are copied next end with the stop bit. The zeros that fill the last byte have to be counted
+    // again, because the length may have changed.
     let written = flag + if has_vui { 1 } else { 10 } + end.checked_sub(flag + 1)?;
     out.copy(payload, flag + 1..end)
         .put((written.next_multiple_of(8) - written) as u32, 0);
     Some(escape(header, &out.finish()))
 }
 
-/// max_num_reorder_frames, in the bitstream restriction.
+/// Reads `max_num_reorder_frames` from the bitstream restriction part of the VUI.
 fn read_reorder_depth(bits: &mut Bits<'_>) -> Option<u32> {
     bits.flag()?.then_some(())?;
     bits.skip(1)?;
@@ -84,7 +86,7 @@ fn read_reorder_depth(bits: &mut Bits<'_>) -> Option<u32> {
     bits.golomb_up_to(16)
 }
 
-/// 7.3.2.1.1
+/// Reads the SPS up to `vui_parameters_present_flag` (7.3.2.1.1).
 fn read_sps_before_vui(bits: &mut Bits<'_>) -> Option<(u32, Sps)> {
     const HIGH_PROFILES: [u32; 13] = [100, 110, 122, 244, 44, 83, 86, 118, 128, 138, 139, 134, 135];
     let mut sps = Sps::default();
@@ -138,7 +140,7 @@ fn read_sps_before_vui(bits: &mut Bits<'_>) -> Option<(u32, Sps)> {
     Some((id, sps))
 }
 
-/// E.1.1
+/// Reads the VUI up to `pic_struct_present_flag` (E.1.1).
 fn read_vui_before_flag(bits: &mut Bits<'_>, sps: &mut Sps) -> Option<()> {
     bits.skip_picture_description()?;
     if bits.flag()? {
