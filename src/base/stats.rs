@@ -77,6 +77,8 @@ pub enum Notice {
     CutInCodedVideo,
     StopInCodedVideo,
     EmptySpan,
+    DoubtIsLost,
+    OtherTimescaleFits,
     UnreadMisb,
     UndatedLabels,
     NoRoomForVitc,

@@ -116,7 +116,7 @@ impl FrameMessage {
                 self.error_bound.map(|bound| clock_time(bound).nseconds()),
             )
             .field_if_some("unverified", self.start.map(|_| self.unverified))
-            .field_if_some("assumed", self.start.map(|_| self.assumed))
+            .field_if_some("assumed", self.assumed.then_some(true))
             .field_if_some(
                 "application-data",
                 self.application_data.map(|data| u32::from(data.0)),

@@ -2,6 +2,7 @@
 
 const FIXED_BYTES: usize = 12;
 const TIMESTAMP_AT: usize = 4;
+const RTCP_TYPES: std::ops::RangeInclusive<u8> = 192..=223;
 
 #[derive(Clone, Copy, Debug)]
 pub struct RtpHeader {
@@ -23,11 +24,15 @@ fn bytes_at<const COUNT: usize>(packet: &gst::BufferRef, offset: usize) -> Optio
     Some(bytes)
 }
 
+pub fn is_rtcp(packet: &gst::BufferRef) -> bool {
+    bytes_at(packet, 0).is_some_and(|[flags, kind]| flags >> 6 == 2 && RTCP_TYPES.contains(&kind))
+}
+
 impl RtpHeader {
     /// Returns `None` if the packet is not RTP. RTCP may share the port, and is told by its second byte (RFC 5761, 4).
     pub fn of(packet: &gst::BufferRef) -> Option<Self> {
         let [flags, kind, s0, s1, t0, t1, t2, t3, ssrc @ ..] = bytes_at::<FIXED_BYTES>(packet, 0)?;
-        if flags >> 6 != 2 || (192..=223).contains(&kind) {
+        if flags >> 6 != 2 || RTCP_TYPES.contains(&kind) {
             return None;
         }
         let mut payload_at = FIXED_BYTES + 4 * usize::from(flags & 0x0F);

@@ -242,7 +242,7 @@ fn other_packets_on_the_anc_port_cost_no_instant() {
             |own| {
                 vec![
                     own.into(),
-                    [&[0x80, 97][..], &own[2..8], &[0, 0, 0, 7], &[0; 288]].concat(),
+                    [&[0x80, 97, 9, 9][..], &own[4..8], &[0, 0, 0, 7], &[0; 288]].concat(),
                 ]
             },
             60,

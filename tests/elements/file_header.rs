@@ -218,3 +218,37 @@ fn frames_without_instants_get_a_warning_before_the_first_one_leaves() {
     );
     assert_eq!(rig.pull_all().len(), 5);
 }
+
+#[test]
+fn a_clip_whose_first_frame_is_cut_short_keeps_its_labels() {
+    let scratch = Scratch::default();
+    let source = master(&scratch, "25", CODECS[0]);
+    for (start, muxer, name) in [
+        ("03.03", "qtmux", "a.mov"),
+        ("03.01", "qtmux", "b.mov"),
+        ("03.03", "matroskamux", "c.mkv"),
+    ] {
+        Run::new(&format!(
+            "{source} ! {FROM_FILE} ! uactimecodesync start-time=2026-12-20T19:14:{start}Z stop-time=2026-12-20T19:14:05Z \
+             ! {X264} pass=quant quantizer=4 ! uactimecodesei ! h264parse ! {muxer} ! filesink location={}",
+            scratch.path(name).display()
+        ))
+        .play();
+        scratch.run(&format!("uactc stamp {name} stamped-{name}"));
+        let run = Run::new(&format!(
+            "{} ! {FROM_FILE} ! fakesink name=sink",
+            decoded(&scratch, &format!("stamped-{name}"))
+        ));
+        let frames = run.tap("sink");
+        assert_eq!(run.play().frames().len(), 50);
+        run.reach(gst::State::Paused);
+        run.seek_to(SECOND);
+        for frame in frames.try_iter() {
+            assert_eq!(
+                stock_label(&frame),
+                Some(label_of_picture(index_of(&frame), 25)),
+                "{name}"
+            );
+        }
+    }
+}

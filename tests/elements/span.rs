@@ -149,3 +149,24 @@ fn bounds_in_the_wrong_order_are_refused_and_an_empty_span_gets_a_warning() {
         assert_contains(&posted.warnings.concat(), "no frame lies between");
     }
 }
+
+#[test]
+fn stop_time_alone_ends_a_recording_whose_sound_comes_first() {
+    let run = Run::new(&format!(
+        "{} ! identity name=gate ! uactimecodestamp start-time=2026-12-20T12:00:00Z \
+         ! uactimecodesync name=sync stop-time=2026-12-20T12:00:02Z ! fakesink name=video async=false \
+         {} ! sync.audio_sink_0 sync.audio_src_0 ! fakesink name=audio async=false",
+        camera(100, "25/1", ""),
+        microphone(1, "")
+    ));
+    let (heard, video) = (std::sync::Mutex::new(run.tap("audio")), run.tap("video"));
+    run.by_name("gate").static_pad("src").unwrap().add_probe(
+        gst::PadProbeType::BUFFER,
+        move |_, _| {
+            heard.lock().unwrap().recv_timeout(PATIENCE.into()).unwrap();
+            gst::PadProbeReturn::Remove
+        },
+    );
+    run.play();
+    assert_eq!(video.try_iter().count(), 50);
+}

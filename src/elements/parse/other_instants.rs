@@ -112,10 +112,21 @@ impl OtherInstants {
         buffer: &gst::BufferRef,
         out: &mut Outbox<'_>,
     ) -> Option<(PtpTime, Basis)> {
+        let mut fitting = None;
+        if self.is_live && self.misb != ReadMisb::None {
+            fitting = self.timescale_near_to_now(stamp, out.element);
+        }
         let timescale = match self.misb {
             ReadMisb::Posix => Timescale::Posix,
             ReadMisb::Misp => Timescale::Misp,
-            ReadMisb::Auto if self.is_live => self.timescale_near_to_now(stamp, out)?,
+            ReadMisb::Auto if self.is_live => {
+                if fitting.is_none() {
+                    let text = "a MISB time stamp is far from now on both timescales, and gets no instant: check both clocks, \
+                                or set misb=posix or misb=misp";
+                    out.trouble(Counter::Distant, text);
+                }
+                fitting?
+            }
             ReadMisb::None if reference::find(buffer).is_some() => return None,
             ReadMisb::None | ReadMisb::Auto => {
                 let text = "the frames have MISB time stamps, which give no instants until their timescale is known: set \
@@ -124,6 +135,11 @@ impl OtherInstants {
                 return None;
             }
         };
+        if fitting.is_some_and(|fitting| fitting != timescale) {
+            let text = "the MISB time stamps would be near to now on the other timescale, so their instants may be 29 s wrong: \
+                        check the misb property, or set misb=auto";
+            out.notice(Notice::OtherTimescaleFits, text);
+        }
         let Some(time) = stamp.instant(timescale, &self.leaps) else {
             out.trouble(
                 Counter::BadTimecodes,
@@ -141,8 +157,8 @@ impl OtherInstants {
         ))
     }
 
-    fn timescale_near_to_now(&self, stamp: Stamp, out: &mut Outbox<'_>) -> Option<Timescale> {
-        for now in self.times_now(out.element) {
+    fn timescale_near_to_now(&self, stamp: Stamp, element: &gst::Element) -> Option<Timescale> {
+        for now in self.times_now(element) {
             for timescale in [Timescale::Posix, Timescale::Misp] {
                 let instant = stamp.instant(timescale, &self.leaps);
                 if instant.is_some_and(|instant| (now - instant).abs() <= LONGEST_TRANSIT) {
@@ -150,9 +166,6 @@ impl OtherInstants {
                 }
             }
         }
-        let text = "a MISB time stamp is far from now on both timescales, and gets no instant: check both clocks, or set \
-                    misb=posix or misb=misp";
-        out.trouble(Counter::Distant, text);
         None
     }
 

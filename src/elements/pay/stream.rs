@@ -45,8 +45,8 @@ pub struct Payloader {
     gathered: Option<Gathered>,
     /// The last frame that came with a PTP time had this running time and this PTP time.
     reference: Option<(Interval, PtpTime)>,
-    /// The last frame that was sent had this PTS and this RTP timestamp.
-    last_sent: Option<(gst::ClockTime, Ticks)>,
+    /// The last frame that was sent had this PTS.
+    last_sent: Option<gst::ClockTime>,
 }
 
 fn sender_for(session: Session, mtu: usize) -> Result<Sender, gst::ErrorMessage> {
@@ -143,7 +143,7 @@ impl Payloader {
             timestamp.0 as u32,
             frame.time
         );
-        self.last_sent = frame_pts.map(|pts| (pts, timestamp));
+        self.last_sent = frame_pts;
         let mut send = |field: Option<Field>, packets: &[AncPacket]| {
             let delay = half
                 .filter(|_| field == Some(Field::Second))
@@ -215,7 +215,6 @@ impl Payloader {
         };
         let next = self
             .last_sent
-            .map(|(last, _)| last)
             .filter(follows_on)
             .map(|last| last.saturating_add(period));
         for frame in 0..MOST_EMPTY_FRAMES {

@@ -10,7 +10,7 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 use crate::caps::rtp::{RtpFormat, onto_the_grid};
 use crate::clock::mapping::{MappedTime, TimeQuality};
 use crate::elements::clocked::{ClockedStream, StreamClock};
-use crate::elements::rtp_header::RtpHeader;
+use crate::elements::rtp_header::{RtpHeader, is_rtcp};
 use crate::meta::reference::{self, PtpReference};
 
 /// Holds what is known about all the packets that share one RTP timestamp.
@@ -70,9 +70,15 @@ impl RtpParser {
         let instant = onto_the_grid(stated, self.format.frame_rate);
         let age = time - instant;
         if !(-FURTHEST_AHEAD..interval(self.latency) + LONGEST_TRANSIT).contains(&age) {
+            let side = if age < Interval::ZERO {
+                "ahead of"
+            } else {
+                "behind"
+            };
             let text = format_args!(
-                "the sender is not on the PTP epoch, so its packets get no instants: their timestamps are {age} s behind \
-                 this clock. Check both clocks, and put uacrtpstamp after the sender's payloader"
+                "the sender is not on the PTP epoch, so its packets get no instants: their timestamps are {} s {side} \
+                 this clock. Check both clocks, and put uacrtpstamp after the sender's payloader",
+                age.abs()
             );
             out.trouble(Counter::Distant, text);
             return None;
@@ -170,6 +176,7 @@ impl Stream for RtpParser {
                 out.trouble(Counter::BadPackets, text);
             }
             Some(header) => _ = self.parse(&mut packet, &header, out),
+            None if is_rtcp(&packet) => {}
             None => out.trouble(
                 Counter::BadPackets,
                 "a packet is not RTP, and goes on unchanged",

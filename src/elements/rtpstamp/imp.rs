@@ -70,6 +70,22 @@ impl UacRtpStamp {
     }
 }
 
+/// Says whether the pad belongs to a stamper that puts instants on its frames.
+fn gives_instants(pad: &gst::Pad) -> bool {
+    let is_stamper = |element: &gst::Element| {
+        element
+            .factory()
+            .is_some_and(|factory| factory.name() == "uactimecodestamp")
+    };
+    let stamper = pad.parent_element().filter(is_stamper);
+    stamper.is_some_and(|stamper| {
+        stamper
+            .property_value("set")
+            .serialize()
+            .is_ok_and(|set| set == "always")
+    })
+}
+
 impl FilterImpl for UacRtpStamp {
     type Stream = RtpStamper;
     const COUNTERS: &[Counter] = &[Packets, Unlabelled, Slips, ClockSteps, BadPackets];
@@ -110,7 +126,10 @@ impl FilterImpl for UacRtpStamp {
             .note_downstream_event(self.obj().upcast_ref(), &event);
         if event.type_() == gst::EventType::Caps {
             let format = self.video_format();
-            self.with_stream(|stamper| stamper.upstream_format = format);
+            let expects_instants = upstream_pads(&self.sink_pad()).iter().any(gives_instants);
+            self.with_stream(|stamper| {
+                (stamper.upstream_format, stamper.expects_instants) = (format, expects_instants)
+            });
         }
         self.parent_sink_event(event)
     }

@@ -9,7 +9,7 @@ use super::audio::AudioTimes;
 use super::video::VideoTimes;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
-use crate::base::stats::Counter;
+use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::{self, Segment};
 use crate::caps::rtp::RtpFormat;
 use crate::caps::video::VideoFormat;
@@ -40,6 +40,8 @@ enum Times {
 pub struct RtpStamper {
     pub added_latency: AddedLatency,
     pub upstream_format: Option<VideoFormat>,
+    /// This is true if a stamper upstream labels the frames, so that the packets should carry instants.
+    pub expects_instants: bool,
     clock: StreamClock,
     has_a_clock: bool,
     leaps: LeapTable,
@@ -63,6 +65,7 @@ impl RtpStamper {
         Self {
             added_latency: AddedLatency::None,
             upstream_format: None,
+            expects_instants: false,
             clock,
             has_a_clock,
             leaps,
@@ -145,10 +148,24 @@ impl RtpStamper {
                 .ok()
         };
         if let Some(time) = in_our_meta.or_else(in_a_reference) {
+            if meta::reference::find(packet).is_some_and(|reference| !reference.is_tied_to_utc) {
+                let text = "the instants are only assumed, or come from an unlocked clock, but an RTP timestamp cannot say so: \
+                            receivers will take them for exact";
+                out.notice(Notice::DoubtIsLost, text);
+            }
             return Ok(Instant::Carried(time));
         }
         if !self.has_a_clock {
             return Err("the packet carries no instant, and time-source names no clock".into());
+        }
+        if self.expects_instants
+            && !self.format.is_audio
+            && !meta::timecode::is_on(packet)
+            && self.clock.playout.is_some()
+        {
+            let text = "the packets have lost the stamper's instants, so they are timed by the clock and may disagree with the \
+                        labels: with rtph264pay or rtph265pay, set aggregate-mode=none";
+            out.notice(Notice::NoInstants, text);
         }
         let position = self.segment.as_ref().zip(packet.pts());
         let running_time =

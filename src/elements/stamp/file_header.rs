@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use uac_media::account::Account;
 use uac_media::input::Input;
 use uac_media::rules::label_rate::frames_after;
+use uac_media::rules::tolerances::CONTAINER_ROUNDING;
 use uac_media::scan::Survey;
 use uac_media::stamping::Labels;
 use uac_timecode::{FrameNumber, Interval, LeapTable, Rate};
@@ -34,6 +35,8 @@ pub struct FileHeader {
     file_time: FileTime,
     /// The first frame shown has this time in the file.
     first_frame: Interval,
+    /// A cut has taken this much off the start of the first frame.
+    shortfall: Interval,
     frames_in_segment: u32,
     /// The stamper should show these warnings to the user when the file starts.
     pub warnings: Vec<String>,
@@ -110,11 +113,15 @@ impl FileHeader {
             "MXF" => (FileTime::StreamTime, Interval::ZERO),
             _ => (FileTime::StreamTime, first_pts),
         };
+        let shortfall = account
+            .frame_rate
+            .and_then(|rate| account.first_frames.shortfall(rate.fields(2)));
         Ok(Self {
             labels: Labels::of(timecode, leaps)
                 .map_err(|cause| refusal(format_args!("{name}: {cause:#}")))?,
             file_time,
             first_frame,
+            shortfall: shortfall.unwrap_or_default(),
             frames_in_segment: 0,
             warnings: warnings
                 .into_iter()
@@ -142,7 +149,7 @@ impl FileHeader {
         });
         // Only the distance from this anchor is used, so its frame number does not matter.
         let anchor = Anchor {
-            stream_time: self.first_frame,
+            stream_time: self.first_frame - self.shortfall,
             frame: FrameNumber(0),
             rate: self.rate(),
             hidden_cut: None,
@@ -152,7 +159,12 @@ impl FileHeader {
             timed.format.timecode_rate(),
             timed.path,
         );
-        let count = frames_after(elapsed.ok_or(UNKNOWN_PICTURE)?, self.rate());
+        let mut elapsed = elapsed.ok_or(UNKNOWN_PICTURE)?;
+        // A first frame that is cut short starts late, but still has the first label.
+        if (elapsed - self.shortfall).abs() <= CONTAINER_ROUNDING {
+            elapsed = Interval::ZERO;
+        }
+        let count = frames_after(elapsed, self.rate());
         let record = self
             .labels
             .nth(count)

@@ -32,7 +32,7 @@ enum SoundItem {
 
 enum MovedSound {
     Item(SoundItem),
-    OutsideTheWindow,
+    BeforeTheStart,
 }
 
 #[derive(Default)]
@@ -314,7 +314,7 @@ impl AudioPath {
             match next {
                 Some(MovedSound::Item(SoundItem::Buffer(buffer))) => _ = src.push(buffer)?,
                 Some(MovedSound::Item(SoundItem::Event(event))) => _ = src.push_event(event),
-                Some(MovedSound::OutsideTheWindow) => imp.note_dropped_sound(),
+                Some(MovedSound::BeforeTheStart) => imp.note_dropped_sound(),
                 None => return Ok(gst::FlowSuccess::Ok),
             }
         }
@@ -369,7 +369,8 @@ impl HeldSound {
             }
             SoundItem::Buffer(buffer) => match self.move_buffer(buffer, timeline) {
                 Some(buffer) => MovedSound::Item(SoundItem::Buffer(buffer)),
-                None => MovedSound::OutsideTheWindow,
+                None if self.has_ended => return self.pop_moved(timeline),
+                None => MovedSound::BeforeTheStart,
             },
         })
     }

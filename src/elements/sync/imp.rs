@@ -71,7 +71,6 @@ impl Settings {
 struct Mode {
     placement: Placement,
     has_start: bool,
-    has_bounds: bool,
 }
 
 #[derive(Default, glib::Properties)]
@@ -207,10 +206,10 @@ impl UacTimecodeSync {
     }
 
     /// Warns that live sound was dropped because it was due before the pipeline began to play. There is no warning with
-    /// `start-time`, `stop-time` or `schedule`, because those settings cut sound on purpose.
+    /// `start-time` or `schedule`, because those settings cut sound on purpose.
     pub(super) fn note_dropped_sound(&self) {
         let mode = *lock(&self.mode);
-        if mode.placement == Placement::Delayed && !mode.has_bounds {
+        if mode.placement == Placement::Delayed && !mode.has_start {
             self.work(|_, out| {
                 let text =
                     "sound is dropped: it was due before the pipeline began to play; raise delay";
@@ -274,7 +273,6 @@ impl FilterImpl for UacTimecodeSync {
         *lock(&self.mode) = Mode {
             placement,
             has_start: span.has_start(),
-            has_bounds: span.has_bounds(),
         };
         self.timeline
             .change(|timeline| *timeline = OutputTimeline::default());

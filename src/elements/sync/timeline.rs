@@ -14,8 +14,6 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 /// The timeline starts at this timestamp, 1000 hours. That leaves room for compressed frames which
 /// lie before the start, and which have to be decoded although they are not shown.
 const START: Interval = Interval::from_millis(3_600_000_000);
-/// This shift, minus 900 hours, puts a frame far before the segment's start, so that a decoder does not show it.
-pub const OUT_OF_SIGHT: Interval = Interval::from_millis(-3_240_000_000);
 /// Each change of shift makes a discontinuity in the sound. So the sound follows the video's shift only
 /// when the two differ by more than this.
 const AUDIO_TOLERANCE: Interval = Interval::from_millis(10);
@@ -26,6 +24,13 @@ struct Shift {
     /// The shift applies from this running time of the input on.
     from: Interval,
     by: Interval,
+}
+
+/// Returns a shift that puts a frame with this running time far before the segment's start, so that a decoder does not
+/// show it. The shift stays the same for 400 hours at a time, so the frames keep their order.
+pub fn out_of_sight(running_time: Interval) -> Interval {
+    const PERIOD: i64 = 400 * 3_600_000_000_000;
+    -Interval::from_nanos((running_time.nanos().max(0) / PERIOD + 2).saturating_mul(PERIOD))
 }
 
 /// Only video and sound between these two running times of the output are let through.

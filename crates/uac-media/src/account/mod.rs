@@ -2,11 +2,13 @@
 
 mod carrier;
 mod dates;
+mod first_frames;
 mod record;
 mod timecode;
 
 pub use carrier::Carrier;
 pub use dates::{ClockReading, DateClaim, DateSource, Dates};
+pub use first_frames::FirstFrames;
 pub use record::{FileRecord, Mark, Stage};
 pub use timecode::Timecode;
 use uac_timecode::{BindingCode, CodeWord, FrameRecord, Interval, Label, Rate, Reading};
@@ -59,6 +61,7 @@ pub struct Account {
     pub duration: Option<Interval>,
     /// The first frame is shown at this time on the file's own timeline.
     pub first_pts: Option<Interval>,
+    pub first_frames: FirstFrames,
     pub reel: Option<String>,
     /// The file's main timecode comes first.
     pub timecodes: Vec<Timecode>,

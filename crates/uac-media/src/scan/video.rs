@@ -237,6 +237,7 @@ impl Video {
         self.frames += 1;
         self.may_have_counted_fields |= frame.picture.fields.is_none() && frame.pts.is_some();
         if let Some(pts) = frame.pts {
+            account.first_frames.add(pts);
             let end = pts
                 + self
                     .rate

@@ -7,10 +7,10 @@ use uac_timecode::{Interval, PtpTime};
 use super::{Obstacle, Synchroniser};
 use crate::base::filter::Outcome;
 use crate::base::outbox::Outbox;
-use crate::base::timestamps::{clock_time, interval};
+use crate::base::timestamps::{self, clock_time, interval};
 use crate::elements::sync::frame::Arrived;
 use crate::elements::sync::live::Now;
-use crate::elements::sync::timeline::OUT_OF_SIGHT;
+use crate::elements::sync::timeline::out_of_sight;
 
 /// A frame leaves this long before its running time, so that the elements downstream have time to start. A step
 /// of the clock cannot move a frame that has left.
@@ -56,9 +56,14 @@ impl Synchroniser {
 
     pub fn send_out_of_sight(&mut self, mut buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         if let Some(segment) = &self.segment {
-            self.timeline
-                .lock()
-                .move_buffer(&mut buffer, segment, OUT_OF_SIGHT);
+            let running_time = buffer
+                .pts()
+                .and_then(|pts| timestamps::running_time(segment, pts));
+            self.timeline.lock().move_buffer(
+                &mut buffer,
+                segment,
+                out_of_sight(running_time.unwrap_or_default()),
+            );
             out.buffer(buffer);
         }
         Ok(())

@@ -10,7 +10,7 @@ use crate::base::timestamps::{self, Segment, interval};
 use crate::elements::sync::CAT;
 use crate::elements::sync::frame::Arrived;
 use crate::elements::sync::seek_to_start::SeekState;
-use crate::elements::sync::timeline::OUT_OF_SIGHT;
+use crate::elements::sync::timeline::out_of_sight;
 
 impl Synchroniser {
     /// Moves a frame by the current shift, and has the sound follow.
@@ -33,7 +33,7 @@ impl Synchroniser {
         let decoding_time = frame.decoding_time.map(|time| time + shift);
         // A decoder needs every compressed frame, but does not show those that lie before the segment.
         if is_past && self.placement != Placement::FromStart {
-            shift = OUT_OF_SIGHT;
+            shift = out_of_sight(frame.running_time.unwrap_or_default());
         }
         self.timeline
             .lock()
@@ -78,7 +78,7 @@ impl Synchroniser {
         if self.span.is_none() {
             let text = format_args!(
                 "the frames have no instants, so {setting} cannot place them, and they go on as they are: put \
-                 uactimecodestamp time-source=file before this element, or uactimecodeparse if the frames have SEI"
+                 uactimecodestamp time-source=file before this element, or uactimecodeparse if the frames have SEI. A master needs a date too, from uactc stamp --date"
             );
             out.notice(Notice::NoInstants, text);
             // Once a frame has left, a seek would be seen downstream.
@@ -140,14 +140,15 @@ impl Synchroniser {
     }
 
     fn is_after_the_stop(&self, frame: &Arrived, running_time: Interval) -> bool {
-        let timeline = self.timeline.lock();
         let stop_time = self.span.and_then(|span| span.stop);
         match frame.instant.zip(stop_time).zip(frame.running_time) {
             Some(((instant, stop), own)) => {
-                let offset = running_time - own - self.progress.shift.unwrap_or_default();
+                let offset = running_time - own - self.shift();
                 instant + offset + CALCULATION_ROUNDING >= stop
             }
-            None => timeline
+            None => self
+                .timeline
+                .lock()
                 .window
                 .stop
                 .is_some_and(|stop| running_time + CONTAINER_ROUNDING >= stop),

@@ -33,11 +33,14 @@ pub struct Pair {
 impl Pair {
     fn merge(&mut self, header: RtpHeader) {
         const BARE_VERSION_2: u8 = 0x80;
-        let mut bare = header;
+        // The zeros after the header are a payload that holds no ANC.
+        let mut bare = [0; 20];
+        bare[..header.len()].copy_from_slice(&header);
         bare[0] = BARE_VERSION_2;
         self.copies += 1;
-        // The receiver rejects a packet that has no payload, but still counts its sequence number.
+        // Only the receiver's counts are wanted, and not its frames.
         let _ = self.merged.push(&bare, ());
+        while self.merged.pop().is_some() {}
     }
 
     /// Returns how many distinct packets a receiver of both legs gets, and how many it loses.

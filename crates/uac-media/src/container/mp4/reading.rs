@@ -14,6 +14,7 @@ use super::samples::{self, Sample};
 use super::timecode::Counter;
 use super::{chapters, dates, entries, tags};
 use crate::account::DateSource;
+use crate::account::FirstFrames;
 use crate::input::Input;
 use crate::listing::{Carrier, Words};
 use crate::metadata::{panasonic, sony};
@@ -106,6 +107,7 @@ struct Length {
     frames: u64,
     span: Option<(Interval, Interval)>,
     durations: Vec<(u64, u64)>,
+    first_frames: FirstFrames,
 }
 
 struct Reader<'a> {
@@ -293,6 +295,7 @@ impl<'a> Reader<'a> {
             let account = &mut scan.account;
             (account.frames, account.first_pts, account.duration) =
                 (Some(self.length.frames), Some(first), Some(end - first));
+            account.first_frames = self.length.first_frames.clone();
         } else if self.movie.video().is_none() {
             let header = self
                 .movie
@@ -353,6 +356,7 @@ impl Length {
                 (first.min(time), last.max(end))
             }));
             self.frames += 1;
+            self.first_frames.add(time);
             self.durations
                 .extend((self.durations.len() < RATE_FRAMES).then_some((1, sample.duration)));
         }

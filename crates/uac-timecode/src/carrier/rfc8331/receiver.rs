@@ -2,9 +2,9 @@ use std::collections::VecDeque;
 
 use rtp_types::RtpPacket;
 
-use super::Payload;
 use super::sequence::{GREATEST_MISORDER, Link, Sequencer};
 use super::sources::Sources;
+use super::{Payload, is_plausible};
 use crate::error::error;
 use crate::{AncPacket, AtcPacket, Error, Field, Interval, Ticks};
 
@@ -124,8 +124,11 @@ impl<T> Receiver<T> {
         };
         let (mut ssrc, sequence, timestamp) =
             (packet.ssrc(), packet.sequence_number(), packet.timestamp());
-        if !self.sources.is_followed(ssrc) {
-            outcome.clone()?;
+        if self.sources.follows_another_than(ssrc) {
+            // Silent audio parses as an empty payload, so only the stricter test tells it from a new sender.
+            if !is_plausible(datagram, datagram.len()) {
+                return Err(error!(Corrupt, "a packet with another SSRC holds no ANC"));
+            }
             // A delayed copy of the stream looks like a sender that has restarted. So a long delay is accepted
             // only from a rival, which is an SSRC that has been seen to send alongside the followed sender.
             let reach = if self.sources.is_rival(ssrc) {

@@ -18,8 +18,8 @@ pub(super) struct Sources {
 }
 
 impl Sources {
-    pub fn is_followed(&self, ssrc: u32) -> bool {
-        self.followed == Some(ssrc)
+    pub fn follows_another_than(&self, ssrc: u32) -> bool {
+        self.followed.is_some_and(|followed| followed != ssrc)
     }
 
     pub fn is_rival(&self, ssrc: u32) -> bool {
@@ -35,7 +35,7 @@ impl Sources {
             }
             self.rivals.remove(place);
         }
-        if !self.is_followed(ssrc) {
+        if self.followed != Some(ssrc) {
             let displaced = self.followed.replace(ssrc);
             if self.previous == Some(ssrc) {
                 self.rivals.truncate(MOST_REMEMBERED);

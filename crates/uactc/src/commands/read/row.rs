@@ -11,13 +11,21 @@ use crate::records::{Record, text, zone_text};
 /// Formats the label. At a rate where several frames share one time address, the address on the wire is shown too.
 pub fn digits(found: &Found) -> impl fmt::Display {
     let (label, address, carrier) = (found.label, found.address, found.carrier);
+    let (instant, is_locked) = (found.instant, found.uac);
     std::fmt::from_fn(move |f| match (label, address) {
         (Some(label), Some(address)) if label.rate().multiplier() > 1 => {
             write!(f, "{label} (address {address})")
         }
         (Some(label), _) => write!(f, "{label}"),
         (None, Some(address)) => write!(f, "address {address}"),
-        (None, None) if carrier == Carrier::Misb => f.write_str("time stamp"),
+        (None, None) if carrier == Carrier::Misb => {
+            f.write_str("time stamp")?;
+            match instant {
+                Some(instant) if is_locked => write!(f, " ptp:{instant}"),
+                Some(instant) => write!(f, " ptp:{instant} (clock not locked)"),
+                None => Ok(()),
+            }
+        }
         (None, None) => f.write_str("unreadable"),
     })
 }

@@ -22,7 +22,7 @@ use crate::records::Record;
 #[derive(Args)]
 #[command(after_help = "\
 Example:
-  uactc sdp --rate 29.97 --address 239.1.40.1 --port 5004 --source 192.0.2.10 --local-mac 7C-E9-D3-1B-9A-AF
+  uactc sdp --rate 29.97 --address 239.1.40.1 --local-mac 7C-E9-D3-1B-9A-AF
   uactc sdp --rate 50 --video 1920x1080 --audio 2 --grandmaster 00-11-22-FF-FE-33-44-55")]
 pub struct Sdp {
     /// Frames, not fields, a second: 25, 29.97, 60000/1001
@@ -147,7 +147,7 @@ impl Sdp {
                 }
                 if let Some((_, other)) = taken.iter().find(|(other, _)| *other == leg) {
                     let which = if *other == name {
-                        "both legs".into()
+                        format!("both legs of the {name}")
                     } else {
                         format!("the {other} and the {name}")
                     };
