@@ -1,4 +1,5 @@
 use std::sync::{LazyLock, Mutex};
+use std::time::{Duration, Instant};
 
 use gst::prelude::*;
 use gst::subclass::{ElementMetadata, prelude::*};
@@ -6,10 +7,14 @@ use uac_timecode::rfc8331::Sender;
 
 use super::CAT;
 use super::stream::Payloader;
-use crate::base::filter::{Filter, FilterExt, FilterImpl};
+use crate::base::filter::{Filter, FilterExt, FilterImpl, Stream};
 use crate::base::stats::Counter::{self, *};
 use crate::base::{self, lock};
 use crate::caps::{anc, rtp};
+
+const TRANSMIT_WINDOW: Duration = Duration::from_millis(1);
+/// A thread that has waited for this long has time to spare for its next frame.
+const SHORTEST_WAIT_IN_THE_SINK: Duration = Duration::from_millis(4);
 
 pub const RANDOM_SSRC: u32 = u32::MAX;
 
@@ -51,6 +56,18 @@ impl FilterImpl for UacAncPay {
         let settings = lock(&self.settings).clone();
         gst::debug!(CAT, imp = self, "starts with {settings:?}");
         Payloader::new(&settings)
+    }
+
+    /// Every sender on a host wakes at the same instant. If each went straight on to make its next frame, the last
+    /// ones would miss the transmit window. So a thread that has waited in the sink lets that window pass first.
+    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        self.renegotiate();
+        let began = Instant::now();
+        let delivery = self.work(|payloader, out| payloader.buffer(buffer, out));
+        if began.elapsed() >= SHORTEST_WAIT_IN_THE_SINK {
+            std::thread::sleep(TRANSMIT_WINDOW);
+        }
+        delivery.flow
     }
 
     fn src_event(&self, event: gst::Event) -> bool {

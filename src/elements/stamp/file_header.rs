@@ -154,15 +154,14 @@ impl FileHeader {
             rate: self.rate(),
             hidden_cut: None,
         };
-        let elapsed = anchor.place(
-            times.ok_or("it has no stream time")?,
-            timed.format.timecode_rate(),
-            timed.path,
-        );
-        let mut elapsed = elapsed.ok_or(UNKNOWN_PICTURE)?;
+        let times = times.ok_or("it has no stream time")?;
         // A first frame that is cut short starts late, but still has the first label.
-        if (elapsed - self.shortfall).abs() <= CONTAINER_ROUNDING {
-            elapsed = Interval::ZERO;
+        let is_short_first_frame = self.shortfall > Interval::ZERO
+            && (times.timestamp - self.first_frame).abs() <= CONTAINER_ROUNDING;
+        let mut elapsed = Interval::ZERO;
+        if !is_short_first_frame {
+            let placed = anchor.place(times, timed.format.timecode_rate(), timed.path);
+            elapsed = placed.ok_or(UNKNOWN_PICTURE)?;
         }
         let count = frames_after(elapsed, self.rate());
         let record = self
