@@ -155,7 +155,8 @@ impl Plan {
         format!("{stem}{}", self.names)
     }
 
-    /// Returns an element at which the rig does what no stock element can.
+    /// Registers `hook` on a new, named `identity` element, and returns that element's pipeline description.
+    /// A hook is test code that does what no stock element can, such as dropping chosen buffers.
     pub fn hook(&mut self, hook: Hook) -> String {
         let name = self.new_name("hook");
         self.hooks.push((name.clone(), hook));

@@ -27,7 +27,8 @@ const USUAL_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(40);
 const REORDER_REACH: i64 = 2 * REORDER_DEPTH as i64;
 const MOST_WAITING: usize = 4096;
 
-/// Unix and NTP references can be corrected only with a table of leap seconds.
+/// A frame's Unix and NTP reference timestamps are corrected if they disagree with the PTP time of its ANC.
+/// Converting between those timescales and PTP time needs this table of leap seconds.
 static LEAPS: LazyLock<LeapTable> =
     LazyLock::new(|| host::leap_table(None).unwrap_or_else(|_| LeapTable::built_in()));
 

@@ -19,7 +19,8 @@ pub struct Listening {
     receiver: ltc::Receiver,
     sample_rate: Option<FrameRate>,
     samples: u64,
-    /// Timestamps may drift or leap while words are held, so the earlier origins are kept for a while.
+    /// These are the earlier mappings from places in the audio to timestamps. Timestamps may drift or leap while
+    /// the receiver holds a word back, and that word needs the mapping that was in force when it arrived.
     earlier_origins: VecDeque<Origin>,
     latest_origin: Origin,
     dropped: u64,

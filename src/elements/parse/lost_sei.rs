@@ -73,7 +73,8 @@ fn count_back(
     })
 }
 
-/// Returns the form of the witnesses' binary groups, if a witness has shown the binding code.
+/// Returns the ST 262 form of the binary groups, with the binding code from the first of `witnesses` that carries
+/// one. The witnesses are the predicted frames that follow the key frame.
 fn binary_groups(witnesses: &[&ReadFrame], leaps: &LeapTable) -> Option<BinaryGroups> {
     witnesses.iter().find_map(|ReadFrame { found, .. }| {
         let packet = AtcPacket {

@@ -13,7 +13,8 @@ use crate::base::{self, lock};
 use crate::caps::{anc, rtp};
 
 const TRANSMIT_WINDOW: Duration = Duration::from_millis(1);
-/// A thread that has waited for this long has time to spare for its next frame.
+/// If handling and pushing a buffer takes at least this long, the thread is taken to have waited in the sink. It
+/// then has time to sleep through `TRANSMIT_WINDOW`, which leaves the CPU to the host's other senders.
 const SHORTEST_WAIT_IN_THE_SINK: Duration = Duration::from_millis(4);
 
 pub const RANDOM_SSRC: u32 = u32::MAX;

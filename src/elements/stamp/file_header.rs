@@ -163,7 +163,14 @@ impl FileHeader {
             let placed = anchor.place(times, timed.format.timecode_rate(), timed.path);
             elapsed = placed.ok_or(UNKNOWN_PICTURE)?;
         }
-        let count = frames_after(elapsed, self.rate());
+        let mut count = frames_after(elapsed, self.rate());
+        // If several pictures share each label, a label must not begin before its time.
+        let picture = timed.format.frame_duration().map(interval);
+        if picture.is_some_and(|picture| picture + picture < self.rate().duration(1))
+            && elapsed > Interval::ZERO
+        {
+            count = self.rate().whole_frames(elapsed + CONTAINER_ROUNDING) as i64;
+        }
         let record = self
             .labels
             .nth(count)

@@ -70,7 +70,8 @@ struct Tally {
 
 type Tallies = BTreeMap<(Row, Receiver), Tally>;
 
-/// Runs pieces from seeds that count up from `first_seed`, prints a table, and says whether all is well.
+/// Tests the receivers on `frames` frames, in pieces of `FRAMES` frames whose seeds count up from `first_seed`, and
+/// prints a table. Returns true if no frame counts as `wrong`, and every frame of `Clean` and `Aac128` got its instant.
 pub fn hunt(first_seed: u64, frames: u64, folder: &Path) -> Result<bool> {
     gst::init()?;
     let pieces = frames.div_ceil(FRAMES as u64);

@@ -49,7 +49,7 @@ impl Names {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part {
-    /// A delimiter, a parameter set, a header or SEI comes before its picture.
+    /// This unit comes before the picture that it belongs to. It is a delimiter, a parameter set, a header or SEI.
     Prefix,
     PictureStart,
     Rest,

@@ -83,7 +83,10 @@ fn seen_by_others(scratch: &Scratch, file: &str) -> Vec<(&'static str, Option<St
         ));
         commands.push((
             "GStreamer",
-            launch("decodebin ! video/x-raw ! checksumsink sync=false >sums && cut -d' ' -f2 sums"),
+            // On a busy machine, the older `decodebin` may lose the EOS of a short file that has two streams.
+            launch(
+                "decodebin3 ! video/x-raw ! checksumsink sync=false >sums && cut -d' ' -f2 sums",
+            ),
         ));
     }
     let outcome = |command: &str| {

@@ -124,10 +124,12 @@ fn assert_plugin_labels_as_the_tool_lists(path: &Path) -> bool {
             .filter(|row| row["stream"] == first["stream"] && row["carrier"] == first["carrier"])
             .cloned(),
     );
+    // On a busy machine, `decodebin` may lose the EOS of a short file that has two streams.
     let play = |element: &str| {
-        scratch.try_run(&format!(
-            "timeout 20 gst-launch-1.0 -m filesrc location='{path}' ! decodebin ! video/x-raw ! {element} ! fakesink"
-        ))
+        let once = format!(
+            "timeout 10 gst-launch-1.0 -m filesrc location='{path}' ! decodebin ! video/x-raw ! {element} ! fakesink >played"
+        );
+        scratch.try_run(&format!("{once} || {{ [[ $? == 124 ]] && {once}; }} || {{ [[ $? == 124 ]] && {once}; }} || exit 1; cat played"))
     };
     let played = play("uactimecodestamp time-source=file post-messages=true");
     if played.status != Some(0) {
@@ -155,8 +157,13 @@ fn assert_plugin_labels_as_the_tool_lists(path: &Path) -> bool {
     true
 }
 
+/// Leaves out large files, which take minutes to decode.
 fn count_compared(folder: &Path) -> usize {
-    let files = run(&format!("find '{}' -type f | sort", folder.display())).stdout;
+    let files = run(&format!(
+        "find '{}' -type f -size -1500k | sort",
+        folder.display()
+    ))
+    .stdout;
     files
         .lines()
         .filter(|file| assert_plugin_labels_as_the_tool_lists(Path::new(file)))

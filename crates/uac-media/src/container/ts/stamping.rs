@@ -84,8 +84,8 @@ impl VideoPid {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Role {
     Video,
-    /// This is a run of plain video packets. Only the bytes that follow its last packet are held,
-    /// because the gatherer has the payloads.
+    /// This is a run of video packets that have no adaptation field and start no PES packet. `PesGatherer`
+    /// already has their payloads, so only the bytes between the run's last packet and the next packet are held.
     Plain(PlainRun),
     Null,
     Other,
