@@ -199,7 +199,7 @@ fn a_seek_in_a_split_recording_does_not_restart_the_labels() {
     let encoder = "x264enc tune=zerolatency key-int-max=25";
     let recording = Recording::new(100, "25/1", STAMP, encoder, "h264parse ! mp4mux");
     scratch.run(&format!(
-        "gst-launch-1.0 -q filesrc location={} ! qtdemux ! h264parse ! splitmuxsink max-size-time=1000000000 location=part%d.mp4",
+        "ffmpeg -v error -i {} -map 0:v -c copy -f segment -segment_time 1 -reset_timestamps 1 part%d.mp4",
         recording.path
     ));
     for position in [400, 2310, 3000] {

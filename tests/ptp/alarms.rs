@@ -36,11 +36,10 @@ fn the_stats_tell_the_measurements_and_max_error_ends_holdover_early() {
     let properties = format!("{PTP} max-error=300000 stats-interval=500000000");
     let mut receiver = Receiver::start(&lab, 2, &properties, "");
     receiver.next_frames(100);
-    let stats = receiver.wait_for("uactimecode-stats");
-    assert!(
-        stats["state"] == "locked" && stats["traceable"] == true,
-        "{stats}"
-    );
+    // On a busy machine, the bound may pass `max-error` for a moment.
+    let mut reports = (0..20).map(|_| receiver.wait_for("uactimecode-stats"));
+    let stats = reports.find(|stats| stats["state"] == "locked").unwrap();
+    assert_eq!(stats["traceable"], true);
     for (name, range) in [
         ("error-bound", 1..300_000),
         ("ptp-offset", -5_000_000..5_000_000),

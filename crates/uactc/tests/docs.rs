@@ -362,7 +362,7 @@ fn commands_that_need_a_grandmaster_work() {
                 .unwrap()
         };
         let script = format!(
-            "{}; timeout --preserve-status -s INT 6 {}",
+            "{}; timeout --foreground --preserve-status -s INT 6 {}",
             command("ExecStartPre="),
             command("ExecStart=")
         );

@@ -102,6 +102,22 @@ fn seen_by_others(scratch: &Scratch, file: &str) -> Vec<(&'static str, Option<St
 
 /// Stamps a file in each way that applies to its kind.
 pub fn assert_lossless(scratch: &Scratch, file: &str, options: &str) {
+    assert_lossless_as_seen_by(seen_by_others, scratch, file, options);
+}
+
+/// Does the same with FFmpeg as the only judge, which takes half the time.
+pub fn assert_lossless_for_ffmpeg(scratch: &Scratch, file: &str) {
+    assert_lossless_as_seen_by(|_, _| Vec::new(), scratch, file, "");
+}
+
+type Judges = fn(&Scratch, &str) -> Vec<(&'static str, Option<String>)>;
+
+fn assert_lossless_as_seen_by(
+    seen_by_others: Judges,
+    scratch: &Scratch,
+    file: &str,
+    options: &str,
+) {
     let (ending, before, own) = (
         file.rsplit('.').next().unwrap(),
         contents(scratch, file),

@@ -1,6 +1,6 @@
 //! Each container with each codec that FFmpeg allows in it, at each rate, with and without B-frames.
 
-use crate::lossless::assert_lossless;
+use crate::lossless::{assert_lossless, assert_lossless_for_ffmpeg};
 use crate::probe::*;
 use crate::*;
 
@@ -58,8 +58,11 @@ fn for_each_file(codec: &str, outputs: &[&str], rates: &[(&str, &str)]) {
                 );
                 assert!(rows.iter().all(|row| row["event"].is_null()), "{context}");
             }
-            if !file.ends_with("flv") {
+            // The rate changes only the numbers that are written, so the other programs judge one rate.
+            if !file.ends_with("flv") && *rate == "25" {
                 assert_lossless(&scratch, file, "");
+            } else if !file.ends_with("flv") {
+                assert_lossless_for_ffmpeg(&scratch, file);
             }
         }
     }

@@ -124,12 +124,11 @@ fn assert_plugin_labels_as_the_tool_lists(path: &Path) -> bool {
             .filter(|row| row["stream"] == first["stream"] && row["carrier"] == first["carrier"])
             .cloned(),
     );
-    // On a busy machine, `decodebin` may lose the EOS of a short file that has two streams.
+    // On a busy machine, the older `decodebin` may lose the EOS of a short file that has two streams.
     let play = |element: &str| {
-        let once = format!(
-            "timeout 10 gst-launch-1.0 -m filesrc location='{path}' ! decodebin ! video/x-raw ! {element} ! fakesink >played"
-        );
-        scratch.try_run(&format!("{once} || {{ [[ $? == 124 ]] && {once}; }} || {{ [[ $? == 124 ]] && {once}; }} || exit 1; cat played"))
+        scratch.try_run(&format!(
+            "G_DEBUG= timeout 30 gst-launch-1.0 -m filesrc location='{path}' ! decodebin3 ! video/x-raw ! {element} ! fakesink"
+        ))
     };
     let played = play("uactimecodestamp time-source=file post-messages=true");
     if played.status != Some(0) {
@@ -157,10 +156,11 @@ fn assert_plugin_labels_as_the_tool_lists(path: &Path) -> bool {
     true
 }
 
-/// Leaves out large files, which take minutes to decode.
+/// Takes only the containers whose header has timecode. Given an SDP file, `uactc read` would listen on the network.
 fn count_compared(folder: &Path) -> usize {
+    let pattern = r".*\.(mov|mp4|mxf|mkv|flv)";
     let files = run(&format!(
-        "find '{}' -type f -size -1500k | sort",
+        "find '{}' -type f -regextype egrep -iregex '{pattern}' | sort",
         folder.display()
     ))
     .stdout;
