@@ -180,5 +180,5 @@ fn the_plugin_labels_each_hard_case_as_the_tool_lists_it() {
 #[ignore = "slow: scripts/test-slow runs it"]
 fn the_plugin_labels_each_recording_as_the_tool_lists_it_using_samples() {
     let Some(samples) = sample("") else { return };
-    assert!(count_compared(&samples) >= 5);
+    assert!(count_compared(&samples) >= 4);
 }

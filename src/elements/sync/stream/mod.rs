@@ -380,7 +380,12 @@ impl Synchroniser {
             };
             out.notice(Notice::EmptySpan, text);
         }
-        self.timeline.change(|timeline| timeline.end_video());
+        self.timeline.change(|timeline| {
+            if let Some(shift) = self.progress.shift {
+                timeline.assume_shift(shift);
+            }
+            timeline.end_video();
+        });
         out.event(eos);
     }
 

@@ -20,9 +20,13 @@ impl Synchroniser {
         };
         self.warn_if_no_instants(out);
         let mut shift = self.shift();
-        self.note_shift(&mut frame, &segment, shift, out);
         let due = frame.running_time.map(|running_time| running_time + shift);
         let is_past = due.is_some_and(|due| self.is_past(&frame, due, out));
+        // A seek cuts the frame in which it lands, so that frame's shift is not exact enough for the sound.
+        let may_be_cut = is_past && self.is_raw && frame.buffer.pts() == segment.start();
+        if !may_be_cut {
+            self.note_shift(&mut frame, &segment, shift, out);
+        }
         let is_after_the_stop = due.is_some_and(|due| self.is_after_the_stop(&frame, due));
         if self.is_raw && is_after_the_stop {
             return self.stop_at_stop_time(out);
