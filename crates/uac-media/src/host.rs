@@ -110,7 +110,7 @@ fn read_leap_list(file: &Path) -> Result<LeapTable, String> {
     if bytes.len() as u64 > LEAP_LIST_LIMIT {
         return Err("it is over 1 MiB, far more than a leap-seconds.list file".into());
     }
-    // A byte-order mark overrides the encoding.
+    // `decode` honours a byte-order mark, so a file in UTF-16 is read too.
     let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
     LeapTable::parse(&text).map_err(|error| error.to_string())
 }

@@ -8,13 +8,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-/// Reading ahead starts small after each seek, so that hopping from header to header is cheap.
+/// The read-ahead size stays within this range. It starts small after each seek, so that hopping from
+/// header to header is cheap, and doubles while reading is sequential.
 const READ_AHEAD: Range<usize> = 1 << 10..256 << 10;
 /// This many bytes are enough to find the packet spacing of a transport stream that starts in mid-packet.
 const HEAD_BYTES: usize = 2048;
 /// This many bytes cover the run-in of 64 KiB that MXF allows, and the longest pack of a program stream.
 const LONG_HEAD_BYTES: usize = 68 << 10;
-/// A part that is read whole is also copied when it is parsed, and once more when it is changed.
+/// `whole` checks that there is memory for this many copies of a range. The range is held once in the
+/// buffer, copied when it is parsed, and copied again when it is changed.
 const COPIES_IN_MEMORY: u64 = 3;
 const GZIP: [u8; 2] = [0x1F, 0x8B];
 
@@ -86,7 +88,8 @@ impl Input {
         Ok(input)
     }
 
-    /// Returns more of the start than [`Self::head`] holds, unless the input can be read only forwards.
+    /// Returns up to `LONG_HEAD_BYTES` from the start of a file. A stream cannot be read again, so for a
+    /// stream this returns only [`Self::head`].
     pub(crate) fn long_head(&self) -> Vec<u8> {
         let Source::File { file, size } = &self.source else {
             return self.head.clone();

@@ -18,7 +18,7 @@ pub enum Carrier {
     Tag,
     /// Matroska can attach an ST 12-1 code word to each block.
     BlockAddition,
-    /// MISB ST 0604 gives each frame a time, and no label.
+    /// A MISB ST 0604 time stamp gives each frame a time since 1970, but no timecode label.
     Misb,
 }
 
@@ -50,7 +50,7 @@ impl Carrier {
     }
 
     /// Ranks the carriers. The carrier with the lowest rank gives a file's main timecode. A GOP header
-    /// comes late, because its timecode is often only an encoder's count from zero.
+    /// ranks near the end, because its timecode is often only an encoder's count from zero.
     pub fn rank(self) -> u8 {
         match self {
             Self::Tmcd | Self::Mxf | Self::Bext => 0,

@@ -54,7 +54,7 @@ impl DateSource {
 /// Holds the date and time that a clock showed, and the clock's UTC offset if that is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClockReading {
-    /// This is the date and time on the clock's face, stored as if it were UTC.
+    /// This is the date and time that the clock showed, stored as if it were UTC whatever the offset is.
     pub digits: UtcTime,
     pub offset: Option<UtcOffset>,
 }
@@ -132,15 +132,16 @@ impl ClockReading {
         Some(plus(self.digits, -span(self.offset?)))
     }
 
-    /// Converts the reading to a [`Moment`]. A reading without an offset is taken as wall-clock time in
-    /// the zone of the labels.
+    /// Converts the reading to a [`Moment`]. A reading without an offset is taken as local time in the time
+    /// zone for which the timecode is generated.
     pub fn moment(self) -> Moment {
         self.utc()
             .map_or_else(|| Moment::wall_clock(self.digits), Moment::from)
     }
 
     /// Returns how much later this reading is than `other`, or `None` if the two agree to within
-    /// `AGREEMENT`. If either reading has no offset, their digits are compared.
+    /// `AGREEMENT`. If either reading has no UTC offset, the dates and times are compared as the clocks
+    /// showed them.
     pub fn disagreement_with(self, other: Self) -> Option<Interval> {
         let (own, other) = (self.utc().zip(other.utc())).unwrap_or((self.digits, other.digits));
         let apart = Interval::from_nanos(own.unix_nanos().saturating_sub(other.unix_nanos()));
@@ -180,7 +181,7 @@ pub struct Dates {
     /// The creation time was taken this long after the recording began. The delay is zero unless the
     /// camera is known to take that time at the end of the recording.
     pub creation_delay: Interval,
-    /// This is a UTC offset that the file states by itself, and not as part of a time.
+    /// This is a UTC offset that the file stores in a separate field, and not as part of a date and time.
     pub stated_offset: Option<UtcOffset>,
     claims: Vec<DateClaim>,
 }
@@ -213,7 +214,9 @@ impl Dates {
             let seconds =
                 created.unix_nanos().saturating_sub(true_time.unix_nanos()) / NANOS_PER_SECOND;
             let rounded = (seconds + QUARTER_HOUR / 2).div_euclid(QUARTER_HOUR) * QUARTER_HOUR;
-            // A clock that is not close to the time of any zone was never set.
+            // UTC offsets are multiples of 15 minutes, up to 14 hours. If the difference between the
+            // camera's clock and GPS time is not within five minutes of such an offset, assume that the
+            // clock was never set.
             let is_zone =
                 rounded.abs() <= WIDEST_OFFSET && (seconds - rounded).abs() < QUARTER_HOUR / 3;
             UtcOffset::from_seconds(rounded as i32)
@@ -259,8 +262,8 @@ impl Dates {
         self.ranked().first().copied()
     }
 
-    /// Returns the camera's UTC offset. An offset of zero counts only from a source that records local
-    /// time. Elsewhere, `Z` says how the time is written, and not where the camera was.
+    /// Returns the camera's UTC offset. An offset of zero is believed only if its source is known to record
+    /// local time. Other sources may write their times in UTC (`Z`) wherever the camera was.
     pub fn offset(&self) -> Option<UtcOffset> {
         let names_a_place = |claim: &DateClaim| {
             claim.reading.offset.filter(|offset| {

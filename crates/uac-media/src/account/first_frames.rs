@@ -1,4 +1,5 @@
-//! Finds out whether a recording's first frame has been cut short, as a cut that starts inside a frame leaves it.
+//! Finds out whether a recording's first frame is shown for less than a whole frame period. That happens
+//! when a file has been trimmed at a point in the middle of a frame.
 
 use uac_timecode::Interval;
 
@@ -17,7 +18,8 @@ impl FirstFrames {
         }
     }
 
-    /// Returns how much shorter the first frame is than a whole `frame`, provided that the second frame is whole.
+    /// Returns how much shorter the first frame is than `frame`, the normal duration of a frame. Returns
+    /// `None` unless the first frame is short and the second frame has the normal duration.
     pub fn shortfall(&self, frame: Interval) -> Option<Interval> {
         let [first, second, third] = self.0[..] else {
             return None;

@@ -1,4 +1,5 @@
-//! Holds all that a file says about time, together with the source of each item.
+//! Defines a file's *account*: all that the file says about time, such as its timecodes, recording dates,
+//! frame rate and length, together with the source of each item.
 
 mod carrier;
 mod dates;
@@ -15,16 +16,17 @@ use uac_timecode::{BindingCode, CodeWord, FrameRecord, Interval, Label, Rate, Re
 
 use crate::rules::frame_rate::FrameRate;
 
-/// Describes the first confirmed run of LTC in a file's sound.
+/// Describes the first run of consecutive LTC code words in a file's sound that the LTC receiver accepted.
 #[derive(Clone, Copy, Debug)]
 pub struct LtcStart {
-    /// This is the first word, with the rate and the date that the next words show.
+    /// This is what was read from the first code word. The rate and the date come from the words after it.
     pub reading: Reading,
     /// The first word starts this long after the first frame shown.
     pub delay: Interval,
-    /// This many words were dropped before the run or in its first words.
+    /// This many code words were discarded as damaged or unconfirmed, before the run or near its start.
     pub dropped: u64,
-    /// If the LTC jumps soon after, this is the first frame's label according to most of the words.
+    /// This is set if the LTC jumps soon after it starts. Each code word is then counted back to the file's
+    /// first frame, and this is the label on which the most words agree.
     pub majority_after_jump: Option<Label>,
 }
 
@@ -67,7 +69,8 @@ pub struct Account {
     pub timecodes: Vec<Timecode>,
     /// A Broadcast WAV starts this long after midnight. A rate is needed to turn this time into a label.
     pub since_midnight: Option<Interval>,
-    /// This is the record that an earlier stamping left. It may no longer agree with the file's timecode.
+    /// If we have stamped the file before, this is the metadata that we stored in it then. The metadata may
+    /// no longer agree with the file's timecode.
     pub record: Option<FileRecord>,
     pub dates: Dates,
     /// This is set only by a scan whose purpose is to find the start of the LTC.
@@ -76,7 +79,8 @@ pub struct Account {
     pub has_video: bool,
     pub picture_size: Option<PictureSize>,
     pub sound_tracks: Vec<SoundTrack>,
-    /// This is the binding code that the file's dated timecode has now.
+    /// This is the binding code in the file's existing timecode. A binding code is a number in the binary
+    /// groups that identifies the timecode's source, such as a camera.
     pub binding: Option<BindingCode>,
     /// This says whether the file has a C2PA manifest, whose signature covers the bytes that we change.
     pub has_content_credentials: bool,
@@ -92,14 +96,16 @@ impl Account {
         self.timecodes.iter().find(|own| own.carrier.is_in_header())
     }
 
-    /// Returns the dated timecode that our stamper or our tool has put in the frames, as SEI or as ATC.
+    /// Returns the dated timecode that `uactimecodestamp` or `uactc` has put in the frames, as SEI or as
+    /// ATC.
     pub fn dated_frames(&self) -> Option<&Timecode> {
         self.timecodes
             .iter()
             .find(|own| own.is_dated_sei() || own.is_dated_atc())
     }
 
-    /// Returns the header's timecode and that of our dated frames, if the two contradict each other.
+    /// Returns the header's timecode and the dated timecode that we put in the frames, if the two disagree
+    /// about the first label, the date or the UTC offset.
     pub fn contradiction(&self) -> Option<(&Timecode, &Timecode)> {
         let (header, frames) = (self.header_timecode()?, self.dated_frames()?);
         let is_another_day =
@@ -107,7 +113,8 @@ impl Account {
         (!header.agrees_with(frames.label) || is_another_day).then_some((header, frames))
     }
 
-    /// Returns the timecode that best tells when the file starts. Our dated frames overrule the header.
+    /// Returns the most reliable start timecode. This is the main timecode, unless the header contradicts
+    /// dated timecode that we put in the frames. In that case the timecode in the frames is returned.
     pub fn truest_timecode(&self) -> Option<&Timecode> {
         match self.contradiction() {
             Some((_, frames)) => Some(frames),
@@ -115,7 +122,8 @@ impl Account {
         }
     }
 
-    /// Describes a contradiction between the header and our dated frames, for a warning.
+    /// Returns the text of a warning if the header contradicts the dated timecode that we put in the
+    /// frames.
     pub fn dissent(&self) -> Option<String> {
         let (header, frames) = self.contradiction()?;
         let start =
@@ -148,8 +156,9 @@ impl Account {
     /// returns the present start.
     pub fn original_start(&self) -> Option<FrameRecord> {
         let own = self.timecode();
-        // A record in SEI gets a tail only if there is a former start to keep. So an SEI record without a
-        // tail means that the file had no timecode before.
+        // Only the tail of a `FileRecord` stores the former start. When we stamp SEI, we write a tail only
+        // if the file already had timecode. So an SEI record without a tail means that the file originally
+        // had none.
         let is_told = |record: &FileRecord| {
             record.has_tail || own.is_some_and(|own| own.carrier == Carrier::Sei)
         };
@@ -171,8 +180,8 @@ impl Account {
     /// Returns the length of the file in frames at `rate`.
     pub fn length_at(&self, rate: Rate) -> Option<u64> {
         let by_time = rate.nearest_frames(self.duration?).max(1) as u64;
-        // A muxer may stretch the first or the last frame, so the frame count is preferred if it is one
-        // frame away from the length by time.
+        // A muxer may stretch the first or the last frame. So if the number of frames in the file differs
+        // by one from the number that its duration implies, use the number of frames in the file.
         Some(
             self.frames
                 .filter(|frames| {
@@ -187,9 +196,10 @@ impl Account {
 
     /// Puts the main timecode first. That is normally the container's timecode, because editors use it.
     ///
-    /// There are two exceptions. Dated SEI wins over a dated header that disagrees with it: we never write
-    /// such a file, so the header must have been copied into a cut. Otherwise, a timecode that agrees with
-    /// the container's and has a date wins, because it says more.
+    /// There are two exceptions. If both the header and the SEI have dated timecode and the two disagree,
+    /// the SEI comes first. We never write such a file, so another tool must have trimmed the video and
+    /// copied the header unchanged. Otherwise, a timecode that agrees with the container's and also has a
+    /// date comes first, because it gives more information.
     pub(crate) fn rank_timecodes(&mut self) {
         self.timecodes
             .sort_by_key(|timecode| timecode.carrier.rank());

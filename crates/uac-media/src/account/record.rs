@@ -1,5 +1,8 @@
-//! Reads and writes the record that a stamped file holds. It is the first frame's record, followed by a
-//! *tail* that holds the stamping mark and the file's former start.
+//! Reads and writes the *record*, the metadata that we store in a file when we stamp it.
+//!
+//! The record starts with the first frame's `FrameRecord`, which holds its label, rate and date. A *tail*
+//! follows. The tail holds the progress of in-place stamping (`Mark`), and the start timecode that the file
+//! had before it was first stamped.
 
 use uac_timecode::{Error, FrameRecord};
 
@@ -11,12 +14,15 @@ const RECORD_BYTES: usize = 19;
 #[derive(Clone, Copy, Debug)]
 pub enum Stage {
     Writing = 1,
-    /// This file has been written completely, but other files of its batch may still have to be shifted.
+    /// This file has been written completely. The same command may still have to shift the timecode of
+    /// other files in the batch.
     Shifted = 2,
     AllShifted = 3,
 }
 
-/// Holds a checksum that identifies the command at work on a file, and the [`Stage`] that it has reached.
+/// Records the progress of in-place stamping in the file itself, so that an interrupted command can be
+/// resumed. A mark holds a checksum that identifies the command, and the [`Stage`] that the command
+/// reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mark(u32);
 
@@ -39,14 +45,15 @@ pub struct FileRecord {
     /// This is the start that the file had before it was first stamped.
     pub former: Option<FrameRecord>,
     pub mark: Mark,
-    /// This is false for a record without a tail, which states neither `former` nor `mark`.
+    /// This is false if the stored record ended after `first`. `former` and `mark` are then unknown.
     pub has_tail: bool,
 }
 
 impl FileRecord {
     pub const BYTES: usize = UUID_BYTES + 2 * RECORD_BYTES + 5;
 
-    /// Returns the same number of bytes for every record, so that a new record fits where the old one was.
+    /// Serialises the record. The length is always the same, so that a new record fits where the old one
+    /// was.
     pub fn to_bytes(&self) -> Vec<u8> {
         [self.first.to_bytes(), self.tail()].concat()
     }
@@ -58,8 +65,8 @@ impl FileRecord {
         [&[TAIL_VERSION][..], &self.mark.0.to_be_bytes(), &former].concat()
     }
 
-    /// Returns `None` if the bytes do not start with our UUID. A tail of a later version is ignored, as if
-    /// it were missing.
+    /// Parses a record, or returns `None` if the bytes do not start with our UUID. If the tail (the part
+    /// after the first frame's record) has an unknown version number, the tail is treated as missing.
     pub fn parse(bytes: &[u8]) -> Option<Result<Self, Error>> {
         let tail = (bytes.get(UUID_BYTES + RECORD_BYTES..))
             .and_then(|tail| tail.strip_prefix(&[TAIL_VERSION])?.split_first_chunk());

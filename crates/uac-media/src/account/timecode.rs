@@ -23,7 +23,8 @@ pub struct Timecode {
 }
 
 impl Timecode {
-    /// Only a UTC-aligned word gives a frame number, so other makers' ATC does not count.
+    /// Says whether this is ATC with our date in it. `frame` is set only for a code word of the UTC-aligned
+    /// count, so ordinary ATC from other equipment does not qualify.
     pub(crate) fn is_dated_atc(&self) -> bool {
         matches!(self.carrier, Carrier::Atc(_)) && self.frame.is_some()
     }

@@ -54,7 +54,8 @@ impl Codec for H26x {
     }
 
     fn part(&self, unit: &[u8]) -> Part {
-        // The numbers are NAL unit types. The first slice of a picture begins with a bit that is set.
+        // The numbers are NAL unit types. A picture's first slice is recognised by the first bit after the
+        // NAL unit header, which is set only in that slice.
         let (is_prefix, is_slice, after_header) = match (self.0, unit.first()) {
             (_, None) => return Part::Rest,
             (h26x::Codec::H264, Some(header)) => (
@@ -82,9 +83,9 @@ impl Codec for H26x {
     }
 }
 
-/// Switches the stream to start codes if a sample has them, because some muxers leave start codes where
-/// lengths should be. Read as a length, a start code would mean a NAL unit of one byte, and no stream
-/// opens with such a unit.
+/// Switches the parser from length-prefixed NAL units to Annex B start codes if the sample begins with a
+/// start code. Some muxers leave start codes where lengths should be. Read as a length, `00 00 00 01` would
+/// mean a NAL unit of one byte, and no stream opens with such a unit.
 fn follow_framing(stream: &mut CodedStream, bytes: &[u8]) {
     if bytes.starts_with(&START_CODE) && bytes.get(5..7) != Some(&[0, 0]) {
         let _ = stream.configure(None);
@@ -166,7 +167,8 @@ impl VideoStream for CodedStream {
         };
         self.add_to_next_picture(extras.misb.map(|stamp| stamp.to_payload(self.codec())));
         let (stamped, mut unstamped) = self.stamp_with(bytes, record, &edit, out)?;
-        // Before the first SPS, the second field of a frame looks like a frame that has no timestamp.
+        // Until an SPS has been parsed, a second field cannot be told from a frame, and is counted as a
+        // frame that could not be stamped. Do not report such pictures as unstamped.
         if stamped > 0
             && unstamped > 0
             && self

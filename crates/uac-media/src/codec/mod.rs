@@ -29,7 +29,7 @@ pub const LONGEST_PICTURE: usize = 64 << 20;
 #[derive(Debug)]
 pub struct Names {
     pub name: &'static str,
-    /// This is the GStreamer media type. It is set only for a codec that has room for our record.
+    /// This is the GStreamer media type. It is set only for a codec whose SEI can carry our `FrameRecord`.
     pub media_type: Option<&'static str>,
     /// Each of the codec's four-character codes starts with one of these prefixes.
     pub sample_entries: &'static [&'static str],
@@ -79,13 +79,14 @@ pub struct Picture {
     /// This key sorts pictures into the order in which they are shown.
     pub order: (u64, i64),
     pub is_second_field: bool,
-    /// The picture is shown for this many field periods. The count is `None` until the stream's headers
-    /// have come.
+    /// The picture is shown for this many field periods. The count is `None` until the stream's parameter
+    /// sets or sequence header have been read.
     pub fields: Option<u8>,
     /// This is the clock timestamp from the standard SEI message.
     pub timestamp: Option<ClockTimestamp>,
     pub record: Option<Result<FrameRecord, Error>>,
-    /// This is the record together with its tail. Only a file's first frame may have a tail.
+    /// This is `record` together with the data about the whole file that may be appended to it, such as the
+    /// file's former start. Only a file's first frame may have that data.
     pub file_record: Option<FileRecord>,
     pub camera: Option<CameraTimecode>,
     pub misb: Option<Result<misb::Stamp, misb::Damaged>>,
@@ -100,10 +101,10 @@ pub enum CameraTimecode {
     Gop(mpeg2::GopTimecode),
 }
 
-/// Says what is written into a frame besides the frame's record.
+/// Says what else to write into a frame when its `FrameRecord` is written.
 #[derive(Clone, Debug, Default)]
 pub struct Extras {
-    /// The tail is appended to the record's bytes.
+    /// These bytes are appended to the `FrameRecord` in the SEI message. They come from `FileRecord::tail`.
     pub tail: Vec<u8>,
     pub rewrites_camera_timecode: bool,
     /// This is true if the frame's MISB time stamps are removed, and `misb` is written in their place.

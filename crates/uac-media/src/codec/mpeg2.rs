@@ -50,8 +50,9 @@ impl GopTimecode {
         .ok()
     }
 
-    /// Returns the label of a picture in video whose rate has no timecode, such as 5 frames a second. The
-    /// label counts the video's own frames, and only borrows the nearest timecode rate.
+    /// Returns the label of a picture in video whose frame rate is not a timecode rate, such as 5 frames a
+    /// second. `shown_before` pictures of the GOP are shown before this picture. The label has the nearest
+    /// timecode rate, but its frames field counts the video's own frames: from 0 to 4 in this example.
     pub fn label_at_odd_rate(self, video: FrameRate, shown_before: i64) -> Option<Label> {
         let (rate, in_a_second) = (
             video.nearest_timecode_rate().0.with_drop_frame(false),
@@ -161,7 +162,8 @@ impl Stream {
         }
     }
 
-    /// Counts on from the previous group, to label a group whose first picture has no timestamp.
+    /// Returns the previous GOP's label plus that GOP's duration. This labels a GOP whose first picture has
+    /// no timestamp.
     fn label_after_group(&self) -> Option<Label> {
         let (label, fields) = self.written?;
         Some(label.plus(frames_after(
@@ -269,8 +271,8 @@ impl VideoStream for Stream {
             if code != PICTURE {
                 continue;
             }
-            // The record belongs to the first picture decoded, but the header labels the first picture
-            // shown.
+            // `record` labels the GOP's first picture in decoding order, but the GOP header must label the
+            // first picture in display order. So subtract this picture's `temporal_reference`.
             let own = record
                 .take()
                 .map(|record| record.label.plus(-self.last_reference));

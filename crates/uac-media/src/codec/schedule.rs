@@ -27,8 +27,8 @@ impl CodedFrame {
         mut pts: Option<Interval>,
     ) -> impl Iterator<Item = Self> + use<> {
         let frame_rate = stream.frame_rate();
-        // Before a stream's headers, a second field cannot be told from a frame. A picture that has no
-        // timestamp of its own could not be placed either, so it is left out.
+        // Until the stream's headers have been read, a second field cannot be told from a frame. The
+        // pictures after the first have no timestamp either, so they cannot be timed and are left out.
         if pts.is_some() && pictures.iter().all(|picture| picture.fields.is_none()) {
             pictures.truncate(1);
         }
@@ -66,11 +66,12 @@ impl PartialOrd for Place {
     }
 }
 
-/// Takes frames in decoding order, each with a tag, and returns them in display order.
+/// Takes frames in decoding order, and returns them in display order. The caller can attach a value of type
+/// `T` (a tag) to each frame.
 pub struct Schedule<T> {
     order: DisplayOrder<Place, (CodedFrame, T)>,
-    /// `anchor` is the last timestamp of a frame that was shown. `fields` counts the fields shown since
-    /// then.
+    /// `anchor` is the timestamp of the latest frame returned that had its own timestamp. `fields` counts
+    /// the field periods since `anchor`.
     anchor: Interval,
     fields: i64,
 }

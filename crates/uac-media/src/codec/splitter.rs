@@ -39,7 +39,8 @@ impl Splitter {
         if self.pending.len() > LONGEST_PICTURE / 2
             && self.pending.capacity() < self.pending.len() + piece.len()
         {
-            // Doubling the room would take twice as much memory as the longest picture needs.
+            // `Vec` would double its capacity here, and so could take twice the memory that the longest
+            // picture needs. Reserve only up to that limit.
             self.pending.reserve_exact(
                 LONGEST_PICTURE.saturating_sub(self.pending.len()) + 2 * piece.len(),
             );

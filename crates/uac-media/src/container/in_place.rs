@@ -1,8 +1,9 @@
 //! Stamps a file in place, in such a way that a later run can finish an interrupted job.
 //!
-//! A job that takes several writes is done in two passes. The first pass marks the record as half written,
-//! either before any timecode changes or in the same write. The second pass changes only that mark. A later
-//! run can therefore tell a half-stamped file from a finished file that is to be shifted again.
+//! The metadata that we store in the file (its `FileRecord`) includes a progress marker, the `Mark`. A job
+//! that takes several writes is done in two passes. The first pass sets the mark to "half written", either
+//! before any timecode changes or in the same write. The second pass changes only the mark. A later run can
+//! therefore tell a half-stamped file from a finished file whose timecode is to be shifted again.
 
 use std::fs::File;
 
@@ -13,7 +14,8 @@ use crate::account::Mark;
 use crate::input::Input;
 use crate::stamping::Job;
 
-/// Holds the marks that the file's record carries during stamping and after stamping.
+/// Holds the progress markers to store in the file: one while stamping is under way, and one when it is
+/// done.
 #[derive(Clone, Copy)]
 pub struct Marks {
     pub during: Mark,

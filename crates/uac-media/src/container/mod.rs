@@ -45,8 +45,8 @@ impl Input {
         if let Some(container) = all.find(|container| container.recognises(&self.head)) {
             return Some(container);
         }
-        // An archive can hold media after its start. So search past the first bytes only for the format
-        // that the file's extension names.
+        // An archive may contain a media file, and must not be mistaken for that file. So search beyond the
+        // first bytes only for the format that the file's extension names.
         let promised = promised_by(&self.path)?;
         promised.starts_late(&self.long_head()).then_some(promised)
     }
@@ -72,7 +72,8 @@ pub trait Container: Sync {
     /// Says whether `head`, the first bytes of a file, is the start of this format.
     fn recognises(&self, head: &[u8]) -> bool;
 
-    /// Says whether a file of this kind begins somewhere in these bytes, after junk or damage.
+    /// Says whether this format begins somewhere in `_long_head`, the start of a file, after junk or
+    /// damage.
     fn starts_late(&self, _long_head: &[u8]) -> bool {
         false
     }
@@ -94,8 +95,9 @@ pub trait Container: Sync {
     }
 }
 
-/// Requires `--per-frame` if neither the container nor the codec can carry our record. Stamping such a file
-/// can only overwrite the video's own timecode.
+/// Fails unless the codec can carry our `FrameRecord` in SEI, or the user gave `--per-frame`. This check is
+/// for containers that have no place for timecode. With any other codec, stamping such a file can only
+/// overwrite the video's own timecode.
 fn ensure_per_frame(codec: &dyn crate::codec::Codec, job: &Job<'_>) -> Result<()> {
     let names = codec.names();
     anyhow::ensure!(

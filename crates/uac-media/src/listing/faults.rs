@@ -15,10 +15,11 @@ pub enum Fault {
 
 #[derive(Debug, Default)]
 pub struct FaultFinder {
-    /// The next label is from a sender that has started again.
+    /// This is set if the sender has restarted since the last label, so that the next label counts as a
+    /// break.
     pub has_restarted: bool,
-    /// This is the time that has passed by the stream's timestamps, leaving out backward steps and
-    /// restarts.
+    /// This is the total time that the stream's timestamps have advanced. Backward steps and restarts add
+    /// nothing.
     pub elapsed: Interval,
     pub last: Option<Found>,
     /// The latest time address first appeared at this timestamp.

@@ -32,13 +32,13 @@ pub struct Found {
     pub frame: Option<FrameNumber>,
     /// This gives the TAI - UTC that the writer used, if the carrier states it.
     pub dating: Option<Dating>,
-    /// This is false if the video's frame rate has no timecode, so that the label only borrows another
-    /// rate.
+    /// This is false if the video's frame rate is not a timecode rate, such as 15 frames a second. The rate
+    /// in `label` is then only a stand-in.
     pub has_own_rate: bool,
-    /// This says whether the timestamps start afresh at this frame. If they do, only its label can be
-    /// compared with the previous frame's.
+    /// This says whether the timestamps restart at this frame, as at a splice. If they do, the frame can be
+    /// compared with the previous frame only by its label.
     pub follows_splice: bool,
-    /// This is the instant of a carrier that states one without a label.
+    /// This is the frame's instant, for a carrier that states a time but no label, as MISB ST 0604 does.
     pub instant: Option<PtpTime>,
 }
 
@@ -81,8 +81,8 @@ impl Found {
         })
     }
 
-    /// Fills in what a record states. The record's code word is read too, because it holds the binding
-    /// code.
+    /// Fills in the label, the date and the other fields from our `FrameRecord`. The record's code word is
+    /// decoded too, because only its binary groups hold the binding code.
     pub fn with_record(self, record: &FrameRecord, listing: &Listing<'_>) -> Self {
         let sighting = Sighting::new(record.word, None, Some(record.label.rate()));
         let of_word = listing.reader.clone().read(sighting).ok().flatten();

@@ -150,8 +150,8 @@ impl Pictures {
         listing: &mut Listing<'_>,
     ) -> Result<()> {
         let (picture, record) = (&frame.picture, frame.record());
-        // Before the parameter sets have come, a second field can be recognised only by its repeated
-        // record.
+        // Until the parameter sets have been read, a second field can be recognised only because its SEI
+        // has the same `FrameRecord` as the previous picture's.
         let is_repeat =
             std::mem::replace(&mut self.last_record, record) == record && picture.fields.is_none();
         if picture.record.is_none() && picture.timestamp.is_none() || is_repeat && record.is_some()

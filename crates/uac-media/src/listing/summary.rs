@@ -13,8 +13,8 @@ use super::faults::{Fault, FaultFinder};
 #[derive(Debug)]
 pub struct OtherLeg {
     pub name: String,
-    /// This many packets came only by the other leg. A leg that has died counts no losses in its own
-    /// sequence numbers, so its failure shows only in this count.
+    /// This many packets arrived only on the other leg. If this stream stops altogether, its own sequence
+    /// numbers show no gap, so the failure shows only in this count.
     pub packets_of_its_own: u64,
     pub lost_by_both: u64,
 }
@@ -40,7 +40,7 @@ pub struct Summary {
     pub frozen: u64,
     pub has_had_date: bool,
     pub has_had_uac_flag: bool,
-    /// This is the first binding code that a word has stated.
+    /// This is the first binding code (the number that identifies a timecode's source) found in the stream.
     pub binding: Option<BindingCode>,
     pub first: Option<Found>,
     pub first_labelled: Option<Found>,

@@ -12,7 +12,8 @@ const MOST_DAYS: u64 = 10;
 pub struct Track {
     pub name: String,
     pub carrier: Carrier,
-    /// Each run has its first label and its length in frames.
+    /// A run is a stretch of consecutive labels. Each entry has a run's first label and its length in
+    /// frames.
     pub runs: Vec<(Label, u64)>,
     /// The track's first frame began this long before the start of the file.
     pub lead: Interval,
@@ -31,9 +32,10 @@ impl Track {
         }
     }
 
-    /// Says whether the track starts on the record's label.
+    /// Says whether the track starts on the label in the `FrameRecord` that we stored when stamping the
+    /// file.
     ///
-    /// Our record can state more than a track can: the date, second 60, and rates above 255. But another
+    /// The record can state more than a track can: the date, second 60, and rates above 255. But another
     /// tool may have cut the file or changed the track, so the record is used only if the two agree.
     pub fn agrees_with(&self, record: &FrameRecord) -> bool {
         let forms = [record.label, record.label.held(), record.label.for_tmcd()];
@@ -60,8 +62,8 @@ impl Track {
         record.map_or(found, |record| found.with_record(record, listing))
     }
 
-    /// Adds the label of every frame to the listing. If the record has a date, the frames up to the first
-    /// break get the labels that the stamper would have given them under the record's UTC offset.
+    /// Adds the label of every frame to the listing. If `record` has a date, the frames up to the first
+    /// break get the labels that `uactimecodestamp` would have given them under the record's UTC offset.
     pub fn list(&self, record: Option<&FrameRecord>, listing: &mut Listing<'_>) -> Result<()> {
         let first = self.first(record, listing);
         let (Some(mut label), Some((own, _))) = (first.label, self.runs.first()) else {

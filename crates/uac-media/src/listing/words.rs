@@ -8,7 +8,8 @@ use uac_timecode::{
 use super::{Carrier, Found, Listing, StreamId, Summary};
 use crate::rules::look_ahead::{HeldFrame, LookAhead};
 
-/// At most this many frames wait for later words. They make eight base-rate frames at 960 fps.
+/// At most this many frames are held until later code words supply their date and offset. At 960 fps, 32
+/// frames share each time address, so the limit still covers eight time addresses.
 const MOST_HELD: usize = 256;
 
 /// Holds the words of one frame or field.
@@ -24,8 +25,8 @@ impl HeldFrame for Held {
     }
 }
 
-/// Lists one stream's words. A file can be read ahead, so a word waits until later words have supplied
-/// or confirmed its date and offset.
+/// Lists the code words of one stream. A code word carries either the date or the UTC offset, so each word
+/// is held until later words have supplied or confirmed both. Unlike live video, a file can be read ahead.
 pub struct Words {
     name: String,
     /// This is `None` until the stream has something to report, so that empty streams are not listed.
@@ -133,7 +134,8 @@ impl Words {
             &self.reader,
         );
         if outcome.is_err() && sighting.rate.is_none() {
-            // Without a rate, later words cannot add anything to this word, so the wait ends.
+            // The word could not be read, and the rate is unknown. Later words cannot help in that case, so
+            // release all the held frames.
             self.held.end_run();
         }
         if self.held.held().len() >= MOST_HELD {
@@ -158,8 +160,8 @@ impl Words {
 
     fn list_settled_frames(&mut self, listing: &mut Listing<'_>) -> Result<()> {
         while let Some((held, _)) = self.held.pop() {
-            // Each frame has only one main word. A second field repeats its frame's timestamp,
-            // and so gets none.
+            // Only one code word of each frame is marked as its main timecode. A second field has the same
+            // timestamp as the first field, and so none of its words is marked.
             let timestamp = held.sighting.timestamp;
             let mut lacks_main =
                 std::mem::replace(&mut self.last_timestamp, timestamp) != timestamp;

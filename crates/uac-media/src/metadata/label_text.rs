@@ -14,8 +14,8 @@ pub fn parse(text: &str, rate: Rate) -> Option<Label> {
     Label::new(hours, minutes, seconds, fields.next()?.parse().ok()?, rate).ok()
 }
 
-/// Writes a label in a leap second as the day's last ordinary label, because other programs do not accept
-/// second 60.
+/// Formats a label as text. A label in second 60 is written as the day's last ordinary label, because other
+/// programs do not accept second 60.
 pub fn write(label: Label) -> String {
     label.held().to_string()
 }

@@ -21,8 +21,8 @@ pub fn word(address: [u8; 4], groups: [u8; 4]) -> CodeWord {
     )
 }
 
-/// Builds a camera's code word, and clears every flag but drop frame. Some cameras set all the flags, and
-/// their binary groups would then be mistaken for a date of ours.
+/// Builds a camera's code word, and clears every flag but drop frame. Some cameras set all the flags,
+/// including the binary group flags, and their binary groups would then be misread as a date that we wrote.
 pub fn camera_word(address: [u8; 4], groups: [u8; 4]) -> CodeWord {
     word(
         (u32::from_le_bytes(address) & ADDRESS).to_le_bytes(),

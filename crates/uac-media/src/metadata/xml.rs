@@ -1,14 +1,15 @@
 //! Reads values in XML, and changes them without touching any other byte.
 //!
-//! A value is an attribute or an element, and is named together with the element that holds it. Prefixes
-//! are ignored, and so is everything after the first fault in the text.
+//! A value is an attribute or the text of an element. Callers identify a value by its own name and the name
+//! of its parent element. Namespace prefixes are ignored, and so is everything after the first syntax
+//! error.
 
 use std::ops::Range;
 
 use quick_xml::Reader;
 use quick_xml::events::Event;
 
-/// No real document is nested this deeply. Reading stops at this depth, as it does at any other fault.
+/// No real document is nested this deeply. Reading stops at this depth, as it does at a syntax error.
 const DEEPEST_NESTING: usize = 256;
 
 /// Says where a value is in a document.
@@ -18,8 +19,8 @@ struct Place {
     empty_element: Option<String>,
 }
 
-/// Returns the document as ASCII of the same length. Recorders write any encoding and pad with NULs, but
-/// no name that we look for has such bytes.
+/// Returns the document with each byte that is not printable ASCII replaced, so that positions stay the
+/// same. Recorders write any encoding and pad with NULs, but no name that we look for has such bytes.
 fn as_ascii(bytes: &[u8]) -> String {
     let start = memchr::memchr(b'<', bytes).unwrap_or(0);
     let letter = |(at, byte): (usize, &u8)| match byte {
@@ -39,7 +40,8 @@ fn find(bytes: &[u8], parent: &str, name: &str) -> Vec<Place> {
     // Each open element has its name, and the position of its contents.
     let mut open: Vec<(String, usize)> = Vec::new();
     let is_wanted = |own_name: &str, open: &[(String, usize)]| {
-        // RDF may put a description between a structure and its fields.
+        // In XMP, an `rdf:Description` element may come between a structure and its fields. Skip over it to
+        // find the parent.
         let holder = open
             .iter()
             .rev()

@@ -17,8 +17,8 @@ pub struct LabelledFrame {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
     Next,
-    /// Frames have been lost, or the UTC offset has changed so that the labels leap while the frames run
-    /// on.
+    /// Frames have been lost. This variant is also used if the UTC offset has changed, so that the labels
+    /// jump although no frame is missing.
     Gap,
     Break,
     /// The label is the next in sequence, but its timestamp is not the one that was due.

@@ -49,7 +49,8 @@ impl<K: PartialOrd, T> DisplayOrder<K, T> {
     }
 }
 
-/// Finds the first frame shown, which is the one that a start time belongs to.
+/// Finds the first frame in display order. A start time applies to that frame, which need not be the first
+/// frame decoded.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FirstShown {
     /// This is the timestamp of the first frame that arrived, not counting hidden frames.
@@ -65,8 +66,9 @@ impl FirstShown {
         let end = pts + (duration.unwrap_or_default() - CONTAINER_ROUNDING).max(Interval::ZERO);
         if start.is_none_or(|start| end >= start) {
             self.earliest = Some(self.earliest.map_or(pts, |earliest| earliest.min(pts)));
-            // Leading pictures are coded straight after the first frame to arrive. So once a frame comes
-            // that is shown later than that first frame, no earlier frame can follow.
+            // Leading pictures, which are shown before the first frame decoded, come straight after that
+            // frame in the stream. So once a frame arrives that is shown after the first frame decoded, no
+            // leading picture can follow.
             self.is_settled |= pts > *self.first_arrived.get_or_insert(pts);
         }
     }

@@ -23,10 +23,11 @@ impl FrameRate {
         (frames > 0 && seconds > 0).then_some(Self { frames, seconds })
     }
 
-    /// Returns the frame rate that timestamps in display order show, and whether that rate varies.
+    /// Measures the frame rate from timestamps in display order, and says whether the rate varies.
     ///
-    /// Timestamps are rounded and a `stated` rate is exact, so a stated rate is preferred if the
-    /// timestamps agree with it. It has to be checked, because it may be only the rate of a clock.
+    /// Timestamps are rounded and a `stated` rate is exact, so a stated rate is preferred if the timestamps
+    /// agree with it. A stated rate has to be checked, because it may be only the tick rate of the
+    /// timestamps' clock.
     pub fn from_timestamps(times: &[Interval], stated: &[Self]) -> (Option<Self>, bool) {
         let mut steps: Vec<Interval> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let runs = steps.iter().map(|step| (1, step.nanos().unsigned_abs()));
@@ -54,12 +55,15 @@ impl FrameRate {
         )
     }
 
-    /// Returns the rate that a video is meant to have, and whether its rate varies. Each run is a number
-    /// of frames and the duration of each, in ticks that may be out by `rounding`.
+    /// Returns the rate that a video is meant to have, and whether its rate varies. Each entry in `runs` is
+    /// a number of frames and the duration of each of those frames. Durations are in ticks of `timescale` a
+    /// second, and may be out by `rounding` ticks.
     pub fn measure(runs: Vec<(u64, u64)>, timescale: u64, rounding: u64) -> Option<(Self, bool)> {
         let (mean, is_constant) = measure_rate(runs.clone(), timescale, rounding)?;
         let mean = Self::new(mean)?.as_meant(!is_constant);
-        // A phone in poor light lengthens some frames. At the mean rate, the other frames would share labels.
+        // A phone in poor light lengthens some frames, which lowers the mean rate. Timecode at the mean
+        // rate would give some consecutive full-rate frames the same label, so prefer the rate that most
+        // frames have.
         if !is_constant
             && let Some(usual) = Self::of_most_frames(&runs, timescale, rounding)
             && usual.nearest_timecode_rate().0.nominal() != mean.nearest_timecode_rate().0.nominal()
@@ -69,7 +73,8 @@ impl FrameRate {
         Some((mean, !is_constant))
     }
 
-    /// Returns the usual rate at which more than half of the frames come, if there is one.
+    /// Returns the entry of `USUAL_RATES` that matches the duration of more than half of the frames, if
+    /// any.
     fn of_most_frames(runs: &[(u64, u64)], timescale: u64, rounding: u64) -> Option<Self> {
         // This gives the number of frames in the chosen runs, and their total duration.
         let total = |is_chosen: &dyn Fn(u64) -> bool| {
@@ -153,7 +158,8 @@ impl FrameRate {
         let rate = Rate::nearest(self.frames, self.seconds);
         let own = u128::from(self.frames) * u128::from(rate.fraction().1);
         let taken = u128::from(rate.fraction().0) * u128::from(self.seconds);
-        // Rounded timestamps cause an error of less than a fifth of the difference between 29.97 and 30.
+        // The tolerance is 1 part in 5000, a fifth of the difference between 29.97 and 30. Rounded
+        // timestamps cause a smaller error than that.
         (rate, own.abs_diff(taken) * 5000 <= taken)
     }
 }

@@ -1,10 +1,10 @@
-//! Holds frames back until later words have told, or confirmed, their date and offset.
+//! Holds frames back until later code words have supplied, or confirmed, their date and UTC offset.
 //!
-//! A word of the multiplex states the date or the UTC offset, never both. So the first frames
-//! of a run lack the date or the offset, and every later frame borrows what it lacks from an
-//! earlier word. After a splice whose labels run on, that earlier word may come from the old
-//! source. A frame is therefore *confirmed* only once words on both sides of it have stated
-//! the same date, and likewise the same offset.
+//! The date and the UTC offset take turns in the binary groups (the *multiplex*), so one code word never
+//! states both. The first frames of a run of consecutive labels therefore lack the date or the offset, and
+//! every later frame borrows what it lacks from an earlier word. If the labels continue without a break
+//! across a splice, that earlier word may come from the old source. A frame is therefore *confirmed* only
+//! once words before and after it have stated the same date, and likewise the same offset.
 
 use std::collections::VecDeque;
 
@@ -25,13 +25,15 @@ pub enum WaitFor {
     Confirmation,
 }
 
-/// Says what the words after a frame have shown about it.
+/// Says whether the code words after a frame have confirmed its date and UTC offset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     Believed,
-    /// The frame may belong to either side of a splice. It keeps only what its own word states.
+    /// The frame may come from the source before a splice or from the source after it. The frame keeps only
+    /// the date or offset that its own code word states.
     InDoubt,
-    /// No word has confirmed the frame in time. It also keeps only what its own word states.
+    /// The wait ended before later code words confirmed the frame. The frame keeps only the date or offset
+    /// that its own code word states.
     Unconfirmed,
     /// The frame's word is the first to state the new source's date or offset. The splice itself may lie
     /// some frames earlier.
@@ -63,7 +65,7 @@ impl Span {
     }
 }
 
-/// Describes the words that have run on in step since the last break.
+/// Describes the code words since the last break, whose labels have advanced in step with their timestamps.
 #[derive(Clone, Copy, Debug)]
 struct Run {
     first_timestamp: Interval,
@@ -90,8 +92,9 @@ impl Run {
         *span = Some(span.map_or(Span::at(time), |span| span.widened_to(time)));
     }
 
-    /// Returns the span of the frames that have a date word and an offset word on both sides. The run's
-    /// first frames have no words before them, so they count as confirmed as soon as any frame is.
+    /// Returns the span of the frames that have a code word with the date, and a code word with the offset,
+    /// both before and after them. The run's first frames have no words before them, so they count as
+    /// confirmed as soon as any frame is.
     fn confirmed(&self) -> Option<Span> {
         let (dates, offsets) = (self.dates?, self.offsets?);
         let both = Span(dates.0.max(offsets.0), dates.1.min(offsets.1));
@@ -104,9 +107,9 @@ impl Run {
             .is_some_and(|old| side(old) == side(time))
     }
 
-    /// Says whether a word breaks the run only by its date, its offset or its binding code. No single word
-    /// states all three, so such a splice may lie some frames before this word. Any other kind of break
-    /// shows at the first frame of the new source.
+    /// Says whether `next` continues the run's labels, but has a different date, UTC offset or binding
+    /// code. No single code word states all three, so the splice may lie some frames before this word. Any
+    /// other kind of break shows at the first frame of the new source.
     fn is_spliced_before(&self, time: Interval, next: &Reading) -> bool {
         let (last_time, last) = self.last;
         let frame = |time: Interval, reading: &Reading| LabelledFrame {
@@ -115,8 +118,8 @@ impl Run {
             number: None,
         };
         let step = frame(time, next).step_from(&frame(last_time, &last), Cadence::Loose);
-        // A `Reader` may lose step at midnight with some counts, but the change to the next
-        // date is not a splice.
+        // With some ways of counting frames, a `Reader` reports the first label after midnight as out of
+        // step. The date is expected to advance by one day there, and that change is not a splice.
         let is_midnight = (last.label.hours(), next.label.hours()) == (23, 0);
         let is_another_source = match next.multiplex {
             Some(Multiplex::Date(day)) if is_midnight => {
@@ -195,8 +198,8 @@ impl<T: HeldFrame> LookAhead<T> {
         {
             old_source_at = Some(self.doubt_frames_before_splice(&old, &reading));
         }
-        // The frames of the old run stop waiting. A frame that has no reading at all waits on, because
-        // its label may yet be counted back from the new run.
+        // Release the frames of the old run. A frame whose code word could not be read yet keeps waiting,
+        // because its label may still be found by counting back from the new run.
         for waiting in &mut self.held {
             waiting.is_settled |= waiting
                 .frame
@@ -218,9 +221,9 @@ impl<T: HeldFrame> LookAhead<T> {
         }
     }
 
-    /// Puts in doubt the held frames that may belong to the new source. Only the frames up to the last
-    /// word that stated the old date or offset are surely the old source's. Returns the timestamp of a
-    /// frame of the old source.
+    /// Marks as `InDoubt` the held frames that may come from the new source. Only the frames up to the last
+    /// code word that stated the old date or offset are certain to come from the old source. Returns the
+    /// timestamp of a frame of the old source.
     fn doubt_frames_before_splice(&mut self, old: &Run, new: &Reading) -> Interval {
         let stated = match new.multiplex {
             Some(Multiplex::Date(_)) => old.dates,

@@ -15,7 +15,8 @@ const LOCK_UNKNOWN: u8 = 0x80;
 /// ST 0603.5, clause 6, puts MISP time this far behind TAI.
 const TAI_MINUS_MISP: Interval = Interval::from_nanos(8_000_082_000);
 
-/// Two timescales are in use, 29 s apart since 2017, and a stamp does not say which one it is on.
+/// Names the timescale of a MISB time stamp. Both timescales are in use, and a stamp does not say which one
+/// it is on. They have been 29 s apart since 2017.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Timescale {
     Posix,
@@ -86,7 +87,8 @@ impl Stamp {
         Some(Self { reading, is_locked })
     }
 
-    /// Returns `None` for a time before 1972, as from a clock that has never been set.
+    /// Converts the stamp to PTP time. Returns `None` for a time before 1972, which a clock that has never
+    /// been set would give.
     pub fn instant(self, timescale: Timescale, leaps: &LeapTable) -> Option<PtpTime> {
         let as_posix = leaps
             .ptp(UtcTime::from_unix_nanos(self.reading.nanos()))

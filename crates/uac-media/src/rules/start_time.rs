@@ -15,8 +15,8 @@ pub enum StartTime {
     Now,
     /// The start is the container's creation time.
     Tag,
-    /// The start is the container's creation time, read as local time in the zone of the labels. Many
-    /// cameras store local time there.
+    /// The start is the container's creation time, read as local time in the time zone for which the
+    /// timecode is generated. Many cameras store local time in that field.
     TagLocal,
 }
 
@@ -52,8 +52,8 @@ pub fn parse_instant(text: &str) -> Result<Moment, String> {
 /// Rewrites ISO 8601's basic form, EXIF's form and the `ptp:SECONDS:NANOSECONDS` of NMOS into forms that
 /// the core crate parses.
 ///
-/// jiff is given a time only as far as the minute. The core has to read the rest, because jiff takes
-/// second 60 for second 59, and cannot read labels.
+/// jiff parses a time only as far as the minute. The core crate has to parse the rest, because jiff turns
+/// second 60 into second 59, and cannot parse timecode labels.
 fn usual_form(text: &str) -> String {
     if let Some((basic, rest)) = text.split_at_checked("20261220T1000".len())
         && let Some(minute) = time_in_format("%Y%m%dT%H%M", &basic.to_ascii_uppercase())
@@ -141,7 +141,8 @@ impl StartTime {
         matches!(self, Self::Tag | Self::TagLocal)
     }
 
-    /// Returns `None` if the start depends on a creation time and `created` is `None`.
+    /// Returns the moment that this start time names. Returns `None` if the start depends on a creation
+    /// time and `created` is `None`.
     pub fn moment(&self, created: Option<CreationTime>) -> Option<Moment> {
         Some(match self {
             Self::At(moment) => moment.clone(),

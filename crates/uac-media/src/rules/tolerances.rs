@@ -15,7 +15,7 @@ pub const CALCULATION_ROUNDING: Interval = Interval::from_nanos(1000);
 /// is never mistaken for a clock that reads PTP time.
 pub const LONGEST_TRANSIT: Interval = Interval::from_millis(10_000);
 
-/// A live instant that is further ahead of now than this comes from a wrong clock.
+/// If a live frame's instant is more than this far in the future, the instant comes from a wrong clock.
 pub const FURTHEST_AHEAD: Interval = Interval::from_millis(1000);
 
 /// Returns how far the timestamp of a frame may jitter. The margin is less than a whole frame, so

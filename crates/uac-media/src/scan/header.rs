@@ -1,7 +1,8 @@
 //! Collects the timecode tracks and tags in a file's header, and turns them into timecodes.
 //!
-//! What a track or a tag means depends on the file's record, its rate and its length. A container may
-//! meet those in any order, so nothing is worked out until the container has finished.
+//! What a track or a tag means depends on the file's frame rate, its length, and any `FileRecord` that we
+//! stored in it. A container's reader may find those in any order, so the tracks and tags are interpreted
+//! only after the reader has finished.
 
 use anyhow::Result;
 use uac_timecode::{Interval, Label};
@@ -32,8 +33,9 @@ impl Scan<'_> {
         self.header.xmp_packets.push(packet.into());
     }
 
-    /// Adds the collected tracks and tags to the account and the listing. The scan calls this at its end.
-    /// A container whose header is complete may call it sooner, so that the header's rows come first.
+    /// Adds the collected tracks and tags to the account and the listing. The scan calls this at its end. A
+    /// container that has read its whole header may call it sooner, so that the header's timecodes are
+    /// listed before those in the frames.
     pub(crate) fn resolve_header(&mut self) -> Result<()> {
         let header = std::mem::take(&mut self.header);
         for mut track in header.tracks {
@@ -118,8 +120,8 @@ impl Scan<'_> {
 
     fn parse_tag(&self, text: &str) -> Option<Label> {
         let label = label_text::parse(text, self.label_rate()?)?;
-        // A tag counts the video's own frames. At a rate such as 15 a second, those are not the frames of
-        // any timecode.
+        // The frames field of a tag counts the video's own frames. If the video's rate is not a timecode
+        // rate, such as 15 frames a second, the field cannot be read as a label's frames unless it is zero.
         if let Some(own) = self.account.frame_rate
             && self.listing.rate.is_none()
             && !self.account.is_variable

@@ -1,5 +1,6 @@
-//! Makes one pass over a file. The container hands what it finds to a [`Scan`], which fills in the account
-//! and, if the [`Purpose`] asks for it, the listing.
+//! Makes one pass over a file. The container hands what it finds to a [`Scan`]. The scan fills in the
+//! `Account`, which sums up what the file says about time. If the [`Purpose`] asks for it, the scan also
+//! lists the timecode of every frame.
 
 mod header;
 mod opening;
@@ -25,15 +26,16 @@ use crate::sound::{FirstRun, OpenDecoder};
 const SMALL_FILE: u64 = 1 << 20;
 /// The search for the video's rate and first frame is given up after this many bytes.
 const LONGEST_OPENING: u64 = 32 << 20;
-/// Timecode that begins this long or longer after the first frame is taken to belong to another programme,
-/// and is not counted back to that frame.
+/// If a stream's first timecode comes after the first frame, the start is normally found by counting back.
+/// Timecode that begins this much later or more is taken to belong to another programme, and is not counted
+/// back.
 const LONGEST_COUNT_BACK: Interval = Interval::from_millis(10_000);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
-    /// The scan fills in the account from the headers and the first frames.
+    /// The scan reads only the headers and the first frames, which are enough to fill in the `Account`.
     Account,
-    /// The scan fills in the account, and also finds the first run of LTC.
+    /// The scan fills in the `Account`, and also finds the first run of LTC in the sound.
     LtcStart,
     /// The scan lists every timecode.
     Listing,
@@ -151,7 +153,8 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// Returns the rate at which to read timecode that states none.
+    /// Returns the rate for timecode that does not state its own: the rate that the user gave, or else the
+    /// timecode rate nearest to the video's frame rate.
     pub(crate) fn label_rate(&self) -> Option<Rate> {
         self.listing.rate.or(self.account.label_rate())
     }

@@ -10,7 +10,8 @@ use crate::rules::frame_rate::FrameRate;
 const FEW_FRAMES: usize = 12;
 /// This many frames are enough to measure a rate.
 const MANY_FRAMES: usize = 80;
-/// The wait for a stream's headers ends after this many frames. Real streams repeat them more often.
+/// Stop waiting for the stream's parameter sets or sequence header after this many frames. Real streams
+/// repeat those headers more often.
 const MOST_FRAMES: usize = 2000;
 
 #[derive(Default)]
@@ -56,8 +57,8 @@ impl Opening {
         let has_pull_down = self.known().any(|frame| frame.fields() > 2);
         let mut times: Vec<Interval> = self.known().filter_map(|frame| frame.pts).collect();
         if has_pull_down || times.len() < self.known().count() {
-            // The steps between timestamps do not show the rate if they span several frames, or part of a
-            // frame.
+            // With pull-down, or if some frames have no timestamp, the interval between two timestamps is
+            // not one frame period. The rate cannot be measured then, so use the stated rate.
             return (self.stated().pop(), false);
         }
         if times.is_empty() {

@@ -19,7 +19,7 @@ enum Packing {
     Opus,
 }
 
-/// Follows a stream that may turn out to be audio.
+/// Reads one elementary stream, and searches it for LTC if its payloads turn out to be audio.
 #[derive(Default)]
 pub struct PesAudio(Option<(Packing, Sound)>);
 

@@ -1,4 +1,4 @@
-//! Passes one audio track to the search for LTC, and passes what is heard to the scan.
+//! Searches one audio track for LTC, and passes the code words that are found to the scan.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +12,8 @@ use crate::pcm::MOST_CHANNELS;
 use crate::sound::{Audio, AudioDecoder, CodedAudio, Heard, Hearing, LtcSearch};
 
 const PIECE_BYTES: u64 = 256 << 10;
-/// A listing takes a decoder's words whenever it has given the decoder this many bytes.
+/// When a file is listed, the LTC found in compressed audio is collected each time the decoder has been
+/// given this many more bytes.
 const BYTES_BETWEEN_COLLECTIONS: usize = 1 << 20;
 
 /// Searches one audio track for LTC.
@@ -26,7 +27,8 @@ pub(crate) struct Sound {
     has_failed: bool,
     bytes_since_collection: usize,
     channels: BTreeMap<usize, Words>,
-    /// This holds the number of dropped words for each channel.
+    /// This holds, for each channel, the number of LTC code words that were discarded as damaged or
+    /// unconfirmed.
     dropped: BTreeMap<usize, u64>,
 }
 
@@ -118,8 +120,9 @@ impl Sound {
         .push(bytes, time)
     }
 
-    /// Returns what the decoder has heard. A decoder runs on its own thread, so a file's listing collects
-    /// the words only at fixed places in the file. The rows then come in the same order every time.
+    /// Returns the LTC that has been found in the decoder's output. A decoder runs on its own thread, so
+    /// when a file is listed, this function waits for the decoder at fixed places in the file and collects
+    /// the code words only there. The listing then has the same order on every run.
     fn collect(&mut self, new_bytes: usize, purpose: Purpose) -> Vec<Heard> {
         let Some(decoder) = &mut self.decoder else {
             return Vec::new();

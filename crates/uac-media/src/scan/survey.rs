@@ -1,4 +1,5 @@
-//! Reads a file's account, for a caller that wants no listing.
+//! Reads a file's `Account` (its start timecodes, dates, rate and length), for a caller that does not need
+//! the timecode of every frame.
 
 use anyhow::Result;
 use uac_timecode::{LeapTable, Rate, Reader};
@@ -10,12 +11,12 @@ use crate::listing::{Fault, Found, Listener, Listing, MisbListing, StreamId, Sum
 use crate::rules::look_ahead::WaitFor;
 use crate::sound::OpenDecoder;
 
-/// Holds the settings with which accounts are read.
+/// Holds the settings for reading the `Account` of each file.
 #[derive(Clone)]
 pub struct Survey {
     pub purpose: Purpose,
     pub leaps: LeapTable,
-    /// This rate is used for timecode that states none.
+    /// This rate is used for timecode that does not state its own rate.
     pub rate: Option<Rate>,
     pub pid: Option<u16>,
     /// Only a search for LTC in compressed sound needs a decoder.

@@ -142,8 +142,8 @@ impl Video {
         }
         let Some(opening) = &mut self.opening else {
             self.schedule.push(frame, ());
-            // A stream may understate its reorder depth, so that depth is used only for a live listing,
-            // where delay matters.
+            // A stream may understate its reorder depth, so the maximum depth is normally assumed. The
+            // stated depth is used only for a live listing, where delay matters.
             let own = self
                 .stream
                 .as_ref()
@@ -256,8 +256,9 @@ impl Video {
                 Some(claim.reading.plus(Interval::from_millis(-1000 * seconds))),
             );
         }
-        // The first record found is kept, so a header's record is preferred. But a record with a tail
-        // replaces a record without a tail.
+        // Keep the first `FileRecord` found, so that a record in the container's header is preferred to one
+        // in SEI. But a record with a tail, which stores the file's former start, replaces a record without
+        // one.
         let own = frame.picture.file_record;
         let is_better = |own: &FileRecord| {
             account
@@ -278,7 +279,8 @@ impl Video {
         Ok(())
     }
 
-    /// Lists the frames that are held, because the timestamps that follow are on another clock.
+    /// Handles a splice. The frames that are held for reordering are listed now, because the timestamps
+    /// that follow cannot be compared with theirs.
     pub fn splice(&mut self, scan: &mut Scan<'_>) -> Result<()> {
         self.drain(true, scan)?;
         self.pictures.follows_splice = true;

@@ -1,5 +1,5 @@
-//! Finds the first confirmed run of LTC on any channel, such as the LTC that a sync box feeds to a
-//! camera's audio input.
+//! Finds the first confirmed run of LTC on any channel, such as the LTC that a timecode generator feeds to
+//! a camera's audio input.
 
 use std::collections::BTreeMap;
 
@@ -9,12 +9,14 @@ use uac_timecode::{Interval, Label, LeapTable, Reader, Sighting, ltc};
 use super::Hearing;
 use crate::account::LtcStart;
 
-/// This many words always include the end of a second, where the frame count shows the rate for certain.
+/// The rate and the date are read from this many code words. They always include the end of a second, where
+/// the highest frame number shows the rate for certain.
 const WORDS: usize = 32;
 /// The LTC is followed for this long after its first word, to see whether it jumps. LTC jumps if its
 /// generator is jammed after the recording has begun.
 const WATCHED_FOR: Interval = Interval::from_millis(60_000);
-/// Two runs whose labels count back to within this many frames of each other are the same timecode.
+/// Each run of LTC is counted back to the file's first frame. If two runs give labels within this many
+/// frames of each other, the LTC has not jumped between them.
 const SAME_START: i64 = 2;
 
 /// Holds the number of a track, and the number of a channel in that track.
@@ -58,7 +60,8 @@ impl FirstRun {
         }
     }
 
-    /// If the runs disagree about the first frame's label, returns the label that most words give it.
+    /// Counts each run of LTC back to the file's first frame. If the runs disagree about that frame's
+    /// label, returns the label that is supported by the most code words.
     fn majority_after_jump(&self, first_pts: Interval, leaps: &LeapTable) -> Option<Label> {
         let mut starts: Vec<(Label, u64)> = Vec::new();
         for (word, count) in &self.runs {

@@ -78,13 +78,14 @@ impl CodedAudio {
 pub trait AudioDecoder {
     fn push(&mut self, bytes: &[u8], time: Option<Interval>) -> Result<()>;
 
-    /// Waits until the decoder has taken all that it has been given.
+    /// Waits until the decoder has consumed all the bytes that have been pushed.
     fn catch_up(&mut self);
 
     /// Ends the stream, and waits until the last samples have been decoded.
     fn finish(&mut self) -> Result<()>;
 
-    /// Returns what has been heard since the last call.
+    /// Returns the LTC code words, and the counts of discarded words, that have been found since the last
+    /// call.
     fn heard(&mut self) -> Vec<Heard>;
 }
 

@@ -19,7 +19,8 @@ pub struct Heard {
 pub enum Hearing {
     /// The word's `start` is on the file's timeline, and is not counted from the first sample.
     Word(ltc::Word),
-    /// This many words were damaged, or were not confirmed.
+    /// This many code words were discarded, because they were damaged or neighbouring words did not confirm
+    /// them.
     Dropped(u64),
 }
 

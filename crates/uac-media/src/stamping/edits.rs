@@ -74,8 +74,8 @@ impl Edits {
     pub fn change(&mut self, position: u64, old: &[u8], new: &[u8]) {
         let at = |offset: usize| position + offset as u64;
         if old.len() != new.len() {
-            // At least one old byte is replaced, so that the new bytes lie inside the sample, not at its
-            // edge.
+            // Always replace at least one old byte. A pure insertion at the edge of a sample would not be
+            // counted as part of that sample when its new position and size are calculated.
             let prefix = common_prefix(old, new).min(old.len().saturating_sub(1));
             let suffix = common_suffix(old.get(prefix + 1..).unwrap_or_default(), &new[prefix..]);
             return self.replace(
@@ -115,7 +115,8 @@ impl Edits {
     /// Sorts the edits and adds up their growth, which [`Moves`] depends on. Fails if two edits overlap.
     pub fn sorted(mut self) -> Result<Self> {
         self.list.sort_by_key(|edit| (edit.old.start, edit.old.end));
-        // Two frames may share their bytes, and then cannot have two labels.
+        // Edits overlap if, for example, two frames point to the same bytes. Those bytes cannot hold both
+        // frames' labels.
         ensure!(
             self.list
                 .windows(2)

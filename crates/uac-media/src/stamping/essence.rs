@@ -39,7 +39,8 @@ impl FrameStamper {
         }
     }
 
-    /// Stores the file's former start in the first frame, for a format that has no header to hold it.
+    /// Arranges for the file's original start timecode to be stored in the first stamped frame's SEI. This
+    /// is for formats that have no header in which to store it.
     pub fn keep_former(mut self, labels: &mut Labels) -> Result<Self> {
         if labels.former.is_some() {
             self.extras.tail = labels.file_record()?.tail();
@@ -111,7 +112,8 @@ impl FrameStamper {
         Ok(())
     }
 
-    /// Fails if no frame has been stamped. A container that has no header would otherwise be left as it was.
+    /// Fails if no frame has been stamped. In a container whose only timecode is in the frames, stamping
+    /// would otherwise report success without having written any timecode.
     pub fn ensure_some_are_stamped(&self) -> Result<()> {
         ensure!(
             self.has_stamped,
@@ -147,7 +149,7 @@ pub struct OrderedStamper {
     waiting: VecDeque<AccessUnit>,
     written: u64,
     /// This is the timestamp of the first frame. After a splice, it is the timestamp that the first frame
-    /// would have on the new clock.
+    /// would have in the new time base.
     origin: Option<Interval>,
     /// This is the time from the start of the first frame to the end of the latest frame shown.
     length: Interval,
@@ -170,7 +172,7 @@ impl OrderedStamper {
         }
     }
 
-    /// Takes note that the first frame stored comes this long before the first frame shown.
+    /// Sets the precharge: the time by which the first frame stored precedes the first frame shown.
     pub fn with_precharge(self, precharge: Interval) -> Self {
         Self {
             length: -precharge,
@@ -201,12 +203,14 @@ impl OrderedStamper {
         frame
             .into_iter()
             .for_each(|frame| self.schedule.push(frame, serial));
-        // A stream without reordering may have large pictures, so they are written at once to save memory.
+        // If the stream promises no reordering, write each frame at once. Such a stream may have large
+        // pictures, and holding them would waste memory.
         let depth = self.reader.reorder_depth().filter(|depth| *depth == 0);
         self.write(depth.unwrap_or(REORDER_DEPTH), labels, written)
     }
 
-    /// Writes all the frames that are held. Any frames that follow are taken to be on another clock.
+    /// Writes all the frames that are held. Call this at the end of the stream or at a splice: any frames
+    /// that follow are taken to have a new time base.
     pub fn finish(&mut self, labels: &mut Labels, written: Written<'_>) -> Result<()> {
         self.write(0, labels, written)?;
         self.origin = None;

@@ -1,5 +1,5 @@
-//! Holds the writes that change a file in place. They are ordered so that the file still plays after any
-//! one of them.
+//! Holds the writes that change a file in place. The writes are ordered so that the file still plays if the
+//! process stops after any one of them.
 
 use std::fs::File;
 use std::ops::Range;
@@ -13,7 +13,8 @@ use super::edits::{common_prefix, common_suffix};
 /// A write within one page is done whole or not at all, even if the process is killed.
 const PAGE: u64 = 4096;
 
-/// Each step is synced before the next begins. An edit may lie at the file's end, and lengthen it.
+/// Holds the steps that change a file in place. Each step is synced to disk before the next begins. A step
+/// may write at the end of the file, and so lengthen the file.
 #[derive(Default)]
 pub struct Steps {
     /// The file is first cut to this size, to remove what an interrupted run left at its end.

@@ -1,4 +1,5 @@
-//! Works out the label and the record that each frame of a file is to get.
+//! Works out the label, the code word and the date (together a `FrameRecord`) to write for each frame of a
+//! file.
 
 use anyhow::Result;
 use uac_timecode::{
@@ -31,14 +32,15 @@ pub struct Labels {
     pub first: First,
     /// The first sample of an audio file lies this far into the first frame.
     pub lead: Interval,
-    /// If the file's own timecode is kept, these are its breaks. The frames after a break get no date.
+    /// If the file's own timecode is kept, these are the places where its labels jump. Each entry is the
+    /// number of frames before the jump, and the label after it. The frames after a jump get no date.
     pub breaks: Vec<(i64, Label)>,
     pub binding: BindingCode,
     /// This is the start that the file had before it was first stamped, as in [`FileRecord`].
     pub former: Option<FrameRecord>,
     pub mark: Mark,
-    /// This says whether the labels are the file's own timecode, only dated or shifted. The file's other
-    /// metadata about that timecode then stays as it is.
+    /// This is true if the labels come from the file's existing timecode, with only a date added or a shift
+    /// applied. The file's other metadata about that timecode then stays as it is.
     pub keeps_own: bool,
 }
 
@@ -100,7 +102,9 @@ impl Labels {
 
     pub fn file_record(&mut self) -> Result<FileRecord> {
         let mut first = self.nth(0)?;
-        // Only some frames' words state the binding code, and a header has just this one word to keep it in.
+        // The binding code is only in the code words that carry the UTC offset, and the first frame's word
+        // may carry something else. A file's header stores only this one word, so give it the binary groups
+        // that hold the offset and the binding code.
         if let First::Dated(frame) = self.first
             && first.dating.is_some()
             && self.binding != BindingCode::default()
@@ -118,7 +122,8 @@ impl Labels {
     }
 }
 
-/// Each binary group is the upper half of one byte of the word, with the first group in the lowest byte.
+/// Returns `word` with its binary groups replaced by `groups`. Each binary group is the upper half of one
+/// byte of the word, with the first group in the lowest byte.
 fn with_binary_groups(word: CodeWord, groups: u32) -> CodeWord {
     let mut bytes = word.0.to_le_bytes();
     for (group, byte) in bytes.iter_mut().enumerate() {

@@ -44,8 +44,8 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// Says whether the frames already have our dated records, and those records start elsewhere than the
-    /// new labels. Two dated timecodes that disagree must not be left in one file.
+    /// Says whether the frames already have dated SEI timecode that we wrote, and its first label or date
+    /// differs from the new start. Two dated timecodes that disagree must not be left in one file.
     pub(crate) fn contradicts_frames(&mut self) -> Result<bool> {
         let first = self.labels.nth(0)?;
         let mut dated = (self.account.timecodes.iter()).filter(|own| own.is_dated_sei());

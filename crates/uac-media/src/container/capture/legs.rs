@@ -33,12 +33,13 @@ pub struct Pair {
 impl Pair {
     fn merge(&mut self, header: RtpHeader) {
         const BARE_VERSION_2: u8 = 0x80;
-        // The zeros after the header are a payload that holds no ANC.
+        // The receiver needs a whole RTP packet, so append eight zero bytes: an RFC 8331 payload with no
+        // ANC.
         let mut bare = [0; 20];
         bare[..header.len()].copy_from_slice(&header);
         bare[0] = BARE_VERSION_2;
         self.copies += 1;
-        // Only the receiver's counts are wanted, and not its frames.
+        // The receiver is used only to count lost and duplicate packets, so its output is discarded.
         let _ = self.merged.push(&bare, ());
         while self.merged.pop().is_some() {}
     }

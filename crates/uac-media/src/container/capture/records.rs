@@ -9,7 +9,7 @@ use uac_timecode::Interval;
 use crate::bytes::{NANOS_PER_SECOND, big_endian, interval, little_endian};
 use crate::input::Input;
 
-/// This is far longer than a jumbo frame.
+/// A pcap record or pcapng block may have at most this many bytes, which is far more than a jumbo frame.
 const LONGEST_RECORD: usize = 1 << 20;
 const MOST_INTERFACES: usize = 1 << 16;
 const PCAP_MICROSECONDS: u64 = 0xA1B2_C3D4;
@@ -31,7 +31,7 @@ pub struct Frame<'a> {
 type TakeFrame<'a> = &'a mut dyn FnMut(Frame<'_>) -> Result<()>;
 type ReadNumber = fn(&[u8], usize, usize) -> Option<u64>;
 
-/// Returns the reader for the byte order in which one of `magics` stands at `at`.
+/// Returns `big_endian` or `little_endian`, whichever reads one of the `magics` at offset `at`.
 fn byte_order(bytes: &[u8], at: usize, magics: &[u64]) -> Option<ReadNumber> {
     let orders: [ReadNumber; 2] = [big_endian, little_endian];
     orders

@@ -25,7 +25,7 @@ impl AttachedWords {
         if let Some(word) = block.code_word {
             self.order.push(block.pts, (block.pts, word));
         }
-        // The words wait until the video's rate is known.
+        // A code word is read at the video's frame rate, so the words are held until that rate is known.
         while scan.has_opening
             && let Some(next) = self.order.pop(None)
         {

@@ -56,7 +56,8 @@ impl Block {
     }
 }
 
-/// Returns the code word in the addition with this identifier, given the body of a block group.
+/// Returns the code word in the `BlockAdditional` element whose `BlockAddID` is `id`. `group` is the body
+/// of a `BlockGroup`.
 fn attached_word(group: &[u8], id: u64) -> Option<CodeWord> {
     const BLOCK_ADDITIONS: u32 = 0x75A1;
     const BLOCK_MORE: u32 = 0xA6;

@@ -36,7 +36,8 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
     let merged = tags::merged(&segment, &record, video);
     let mut steps = Steps::default();
 
-    // An interrupted run may have appended the tags without yet extending the segment's size to cover them.
+    // An interrupted run may have appended a `Tags` element without yet extending the segment's size to
+    // cover it.
     let mut end = segment.end();
     if let Some((last, _)) = segment.all(TAGS).find(|(tags, _)| tags.start == end) {
         end = last.body.end;
@@ -86,14 +87,15 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
     Ok(steps)
 }
 
-/// Changes each `Tags` element at its own size, for a file that has several and no room to merge them.
+/// Updates each `Tags` element where it is, for a file that has several and no room to merge them. Returns
+/// `None` if a tag would have to be added, or an element would change size.
 fn update_each(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Option<Steps> {
     if tags::additions(segment, record).is_some() {
         return None;
     }
     let mut all: Vec<&(Element, Vec<u8>)> = segment.all(TAGS).collect();
-    // The record must be marked as half written before any other tag changes, and the mark must be cleared
-    // only after the last tag has changed.
+    // Our record's tag says whether the file is half written. So the element with that tag is written first
+    // when the file is being marked as half written, and last when that mark is being cleared.
     all.sort_by_key(|(_, tags)| {
         memchr::memmem::find(tags, tags::RECORD.as_bytes()).is_some()
             != record.mark.is_at(Stage::Writing)
@@ -164,7 +166,8 @@ fn write_anew(
         .all(VOID)
         .find(|(void, _)| void.start == head.body.end);
     let room = filler.map_or(head.body.end, |(void, _)| void.body.end) - head.start;
-    // Filler cannot be a single byte long, but a wider size field can take up that byte.
+    // A `Void` element needs at least two bytes. If exactly one byte would be left over, a wider size field
+    // in the seek head takes up that byte.
     let mut forms = (1..=8).map(|width| {
         [
             ebml::header(SEEK_HEAD, body.len() as u64, width),

@@ -14,8 +14,8 @@ pub const SECOND_SEGMENT: &str = "it has a second segment, as if two files had b
 
 pub struct Segment {
     pub element: Element,
-    /// The parts are the top-level elements found so far, except clusters, sorted by position. Contents are kept only
-    /// for `SeekHead`, `Info`, `Tracks` and `Tags`.
+    /// These are the top-level elements found so far, except clusters, sorted by position. Contents are
+    /// kept only for `SeekHead`, `Info`, `Tracks` and `Tags`.
     pub parts: Vec<(Element, Vec<u8>)>,
     /// The first cluster starts at this offset. In a segment without clusters, the last element ends here.
     pub first_cluster: u64,
@@ -46,7 +46,7 @@ impl Segment {
             segment.first_cluster = part.body.end;
             segment.add(part, input)?;
         }
-        // One seek head may point to another.
+        // One seek head may point to another, so the seek heads are followed in two rounds.
         for _ in 0..if input.size().is_some() { 2 } else { 0 } {
             for (id, position) in segment
                 .seeks()

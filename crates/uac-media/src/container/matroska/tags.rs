@@ -1,4 +1,5 @@
-//! Reads and changes Matroska tags, chiefly the `TIMECODE` tag that FFmpeg writes and our own record.
+//! Reads and changes Matroska tags, chiefly the `TIMECODE` tag that FFmpeg writes and the tag in which we
+//! store our `FileRecord`.
 
 use std::collections::HashSet;
 
@@ -85,8 +86,8 @@ pub fn updated(tags: &[u8], record: &FileRecord, video: Option<u64>) -> Vec<u8> 
     })
 }
 
-/// Returns the contents of one `Tags` element that holds all of the file's tags, with the new start.
-/// MKVToolNix keeps only one such element when it edits a file.
+/// Returns the contents of one `Tags` element that holds all of the file's tags, with the new start
+/// timecode. The tags are merged because MKVToolNix keeps only one `Tags` element when it edits a file.
 pub fn merged(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Vec<u8> {
     let mut body = Vec::new();
     let mut seen = HashSet::new();
@@ -105,8 +106,8 @@ pub fn merged(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Vec
     body
 }
 
-/// Returns a `Tag` element that holds whichever of the record and `TIMECODE` the file lacks at file level,
-/// or `None` if the file has both.
+/// Returns a `Tag` element that adds our record's tag, the `TIMECODE` tag, or both, if the file has no such
+/// tag that applies to the whole file. Returns `None` if neither tag is missing.
 pub fn additions(segment: &Segment, record: &FileRecord) -> Option<Vec<u8>> {
     let label = label_text::write(record.first.label).into_bytes();
     let mut simple_tags = Vec::new();

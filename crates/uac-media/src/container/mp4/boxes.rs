@@ -8,7 +8,7 @@ use uac_timecode::mp4::{BoxHeader, Movie, Node};
 
 use crate::input::Input;
 
-/// Ten days of video and sound make an index of about this size.
+/// A `moov` box may have at most this many bytes. Ten days of video and sound need about this much.
 const LONGEST_INDEX: usize = 1 << 30;
 const LONGEST_COMPRESSED_INDEX: u64 = 32 << 20;
 /// This size limit applies to every box that is read into memory, except `moov`.
@@ -38,7 +38,8 @@ impl TopBox {
         let head = input.at(position, 16)?;
         let is_open_ended = head.starts_with(&[0; 4]);
         let header = BoxHeader::parse(head, if is_open_ended { rest } else { ENDLESS }).ok();
-        // A header whose size overruns the file is taken for junk, unless its box type is often large.
+        // A box that claims to run past the end of the file is taken for junk. The types listed here are
+        // exempt, because they are often large and so may really have been truncated.
         let is_box = |header: &BoxHeader| match &header.kind {
             b"mdat" | b"moov" | b"moof" | b"free" => true,
             kind => header.size <= rest && kind.iter().all(|byte| *byte >= b' '),

@@ -1,7 +1,8 @@
 //! Corrects the creation time of an action camera's later chapters.
 //!
-//! A GoPro splits a long recording into files called chapters, and gives every chapter the creation time
-//! of the first. Their timecode runs on, so it tells how much later each one began.
+//! A GoPro splits a long recording into files called chapters, and gives every chapter the creation time of
+//! the first. The timecode continues from one chapter to the next, so it tells how much later each chapter
+//! began.
 
 use std::path::{Path, PathBuf};
 

@@ -16,7 +16,7 @@ use crate::metadata::{canon, gopro, panasonic, sony, xmp};
 use crate::rules::frame_rate::FrameRate;
 
 const CANON_UUID: [u8; 16] = 0x85C0B687_820F_11E0_8111_F4CE462B6A48_u128.to_be_bytes();
-/// GPS time is looked for in only this many samples, which last twelve days.
+/// Only this many samples of the GPS track are searched for a time. They cover twelve days of recording.
 const MOST_GPS_SAMPLES: usize = 1 << 20;
 const LONGEST_GPS_SAMPLE: u64 = 256 << 10;
 
@@ -95,7 +95,8 @@ fn decimal_rate(text: &str) -> Option<FrameRate> {
     FrameRate::new((billionths, NANOS_PER_SECOND as u64))
 }
 
-/// Returns how long the recording took. A time-lapse or slow motion was captured at another rate than it plays at.
+/// Returns how much real time the recording took. This differs from the playing time for time-lapse and
+/// slow motion, which are captured at one frame rate and played at another.
 fn time_taken(account: &Account, capture_rate: Option<FrameRate>) -> Interval {
     let played = account.duration.unwrap_or_default();
     let Some((rate, frames)) = capture_rate.zip(account.frames) else {
@@ -127,7 +128,8 @@ pub fn add_gps(movie: &Movie, input: &mut Input, dates: &mut Dates) -> Result<()
         Ok(reading.map(|reading| (edits.time(sample).0, reading)))
     };
     let last = all.len().saturating_sub(1);
-    // A receiver may take minutes to get its fix, so ever later samples are tried.
+    // A GPS receiver may take minutes to get a fix. So try the first eight samples, then samples 8, 16, 32
+    // and so on, and finally the last sample.
     for place in (0..8).chain((3..20).map(|power| 1 << power)).chain([last]) {
         let Some((time, reading)) = fix_at(place)? else {
             continue;
@@ -155,8 +157,9 @@ pub fn add_gps(movie: &Movie, input: &mut Input, dates: &mut Dates) -> Result<()
     Ok(())
 }
 
-/// Returns how long it took to record `played`, given that `step` of the movie took `real_step` to record.
-/// A time-lapse plays at least twice as fast as real time, so a ratio below 1.5 is treated as GPS jitter.
+/// Returns how much real time it took to record `played` of playing time, given that `step` of playing time
+/// took `real_step` to record. A time-lapse plays at least twice as fast as real time, so a ratio below 1.5
+/// is treated as GPS jitter.
 fn real_time(played: Interval, step: Interval, real_step: Interval) -> Interval {
     let [played, step, real_step] = [played, step, real_step].map(|time| i128::from(time.nanos()));
     let nanos = if step > 0 && 2 * real_step >= 3 * step {

@@ -12,7 +12,8 @@ use crate::codec::Codec;
 use crate::codec::mpeg2::Mpeg2;
 use crate::rules::tolerances::{CONTAINER_ROUNDING, CONTAINER_ROUNDING_TWICE};
 
-/// The leading pictures of an MPEG-2 GOP last no longer than this.
+/// The leading pictures of an MPEG-2 GOP, which follow its I picture in the stream but are shown before it,
+/// last no longer than this.
 const LEADING_PICTURES: Interval = Interval::from_millis(130);
 
 /// Holds an edit's playback speed (`media_rate`) as a 16.16 fixed-point number.
@@ -96,8 +97,9 @@ impl EditList {
             let length = interval(length, movie.timescale().unwrap_or(1).into());
             if let Some(media_start) = start.map(|start| interval(start, timescale)) {
                 let media_length = speed.media_time(length);
-                // The index of a fragmented file cannot know the length. An edit that is as long as the
-                // media cuts nothing off its end either.
+                // Treat the edit as having no end if it states no length, or if the file is fragmented,
+                // because `moov` is then written before the length is known. Do the same if the edit is as
+                // long as the whole media, because such an edit is not meant to cut anything off the end.
                 let is_open = length == Interval::ZERO
                     || movie.is_fragmented()
                     || (media_length - whole).abs() <= CONTAINER_ROUNDING;
@@ -106,8 +108,9 @@ impl EditList {
                 } else {
                     media_start + media_length
                 };
-                // An empty edit may stand in for the first pictures of an open GOP. The GOP's header labels
-                // those pictures, so they are counted as shown.
+                // A short empty edit at the start may take the place of the leading pictures of an open
+                // GOP. The timecode in the GOP header starts at those pictures, so they are counted as
+                // shown.
                 let stands_in = is_mpeg_2 && edits.is_empty() && movie_start < LEADING_PICTURES;
                 let lead = if stands_in {
                     movie_start
@@ -168,7 +171,8 @@ impl EditList {
     pub fn showings(&self, sample: &Sample) -> impl Iterator<Item = Range<Interval>> {
         let start = interval(sample.pts, self.timescale);
         let end = start + self.length(sample.duration);
-        // A sample that begins just before an edit ends is there only because of rounding.
+        // If a sample begins just before an edit ends, the overlap is only a rounding error. The edit must
+        // last beyond `least_end` for the sample to count as shown.
         let least_end = start + CONTAINER_ROUNDING.min(self.length(sample.duration / 4));
         let shown_by = self
             .around(start)

@@ -97,7 +97,8 @@ impl Fragments {
 
     /// Returns the runs of the `moof` box that starts at `position`, in the order of their `trun` boxes.
     pub fn runs(&mut self, moof: &Node, position: u64) -> Result<Vec<Run>> {
-        // Every sample of the earlier fragments takes at least one byte of the file.
+        // Every sample takes at least one byte, so the earlier fragments cannot have many more samples than
+        // there are bytes before this fragment.
         ensure!(
             self.samples_so_far <= position + MOST_SAMPLES as u64,
             "its fragments claim more samples than it has bytes"

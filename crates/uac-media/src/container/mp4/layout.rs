@@ -221,7 +221,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             steps.then_write(last.place.start, &header);
         }
         let mut appended = changes.movie.0.to_bytes();
-        // The new sample's offset may need a 64-bit table, which moves the sample, so encode repeatedly.
+        // The new timecode sample follows the index, so its offset depends on the index's size. The index
+        // in turn grows if that offset needs a 64-bit table. Encode repeatedly, until both have settled.
         for _ in 0..changes.new_track.as_ref().map_or(0, |_| 3) {
             appended = encode(
                 changes.movie.clone(),
@@ -255,7 +256,8 @@ fn patch(file: &File, new: &Movie) -> Option<(usize, Vec<u8>)> {
         return Some((0, Vec::new()));
     }
     (old.size() as u64 == place.end - place.start && old.size() == new.size()).then_some(())?;
-    // Only the boxes that differ are written out, since a long movie's tables are large.
+    // The leading boxes that have not changed are not serialised for the comparison, because a long movie's
+    // tables are large.
     let is_same = |(old, new): &(&Node, &Node)| old == new;
     let pairs = || old.children.iter().zip(&new.children);
     let same = pairs().take_while(is_same).count();

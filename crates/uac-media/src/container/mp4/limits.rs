@@ -1,4 +1,5 @@
-//! Refuses an index that would take minutes to follow. A few bytes of a table can claim billions of samples.
+//! Refuses a `moov` box whose sample tables would take minutes to read. A few bytes of a table can claim
+//! billions of samples.
 
 use anyhow::{Result, ensure};
 use uac_timecode::mp4::{Movie, Track};
@@ -15,7 +16,8 @@ const SAMPLES_IN_ANY_FILE: u64 = 1 << 22;
 const BYTES_FOR_A_SAMPLE: u64 = 64;
 /// The size of a pipe is unknown, so it is allowed as many samples as a file of this size.
 const SIZE_OF_A_PIPE: u64 = 1 << 30;
-/// An edit list that is out of order has to be searched in full for every sample.
+/// If an edit list is out of order, all of its edits have to be searched for every sample. This constant
+/// limits that work.
 const MOST_EDITS_TIMES_SAMPLES: u64 = 1 << 28;
 
 pub fn check(movie: &Movie, file_size: Option<u64>) -> Result<()> {
@@ -52,8 +54,8 @@ pub fn check(movie: &Movie, file_size: Option<u64>) -> Result<()> {
 }
 
 fn samples_up_to(track: Track<'_>, limit: u64) -> u64 {
-    // A table that lists every sample's size cannot claim more samples than it has entries, so its length
-    // is enough of a count.
+    // If `stsz` lists every sample's size, the track cannot have more samples than the box has entries. The
+    // size of the box is then a good enough count, and the samples need not be visited.
     if let Some(table) = track.table(b"stsz")
         && big_endian(&table.data, 4, 4) == Some(0)
         && !track.is_timecode()

@@ -24,8 +24,9 @@ use crate::scan::{Scan, Sound, Video};
 use crate::sound::Audio;
 
 const C2PA_UUID: [u8; 16] = 0xD8FEC3D6_1B0E_483C_9297_5828877EC481_u128.to_be_bytes();
-/// This many of Sony's `rtmd` samples are enough to tell the two frames of a pair apart. The first
-/// `RTMD_BYTES` of a sample include its date.
+/// At twice the base rate, two frames share each time address in Sony's `rtmd` track. Reading
+/// `RTMD_SAMPLES` samples is enough to tell which of the two is which. The first `RTMD_BYTES` of a sample
+/// include its date.
 const RTMD_SAMPLES: u64 = 8;
 const RTMD_BYTES: u64 = 2048;
 /// The frame rate of a fragmented file is measured over at most this many frames.
@@ -229,7 +230,8 @@ impl<'a> Reader<'a> {
                 && is_whole
                 && top.body(input)?.len() as u64 == position - top.body_start
             {
-                // The last fragment's samples are freed first, so that two fragments are never held.
+                // Free the previous fragment's list of samples first, so that only one such list is in
+                // memory at a time.
                 drop(runs);
                 runs = fragments.runs(&top.node(input)?, top.place.start)?;
                 self.count_fragment(&runs)?;

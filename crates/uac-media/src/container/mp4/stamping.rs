@@ -52,8 +52,8 @@ impl File {
         })
     }
 
-    /// Says whether fragments follow the index, or are meant to. Old iPhones announce fragments in files
-    /// whose samples are all in the index.
+    /// Says whether `moof` boxes follow the index, or will be appended later. An `mvex` box alone does not
+    /// prove this, because old iPhones write `mvex` in files whose samples are all in the index.
     pub fn has_fragments(&self) -> bool {
         let has_samples = self
             .movie
@@ -118,11 +118,12 @@ pub fn overlaps(sample: &Sample, index: &Range<u64>) -> bool {
 }
 
 pub struct Changes {
-    /// The changed index still has the original chunk offsets and sample sizes.
+    /// This is the changed `moov` box. It still has the original chunk offsets and sample sizes.
     pub movie: Movie,
     /// The edits change the samples, and the boxes that hold no file offsets.
     pub edits: Edits,
-    /// A new timecode track has this ID, and its sample is in this `mdat` box, which will follow the index.
+    /// If a timecode track was added, this holds the track's ID and an `mdat` box with its one sample. The
+    /// box will be written after the index.
     pub new_track: Option<(u32, Vec<u8>)>,
     /// This is the ID of the video track whose frames were stamped, and so may have grown.
     pub stamped_video: Option<u32>,
@@ -264,9 +265,9 @@ impl Changes {
         Ok(())
     }
 
-    /// Updates the counts and the rate of the existing timecode track. Writes a new track instead if the
-    /// existing track is missing, is shorter than the video, or has cuts while the new labels are
-    /// continuous.
+    /// Updates the frame counts and the rate of the existing timecode track. Writes a new track instead if
+    /// the existing track is missing or is shorter than the video, or if its edit list has cuts while the
+    /// new labels must be continuous.
     fn set_timecode(&mut self, file: &File, job: &mut Job<'_>) -> Result<()> {
         let main = file.movie.main_timecode();
         let mut counter = Counter::all(&file.movie, drop)
@@ -286,8 +287,8 @@ impl Changes {
             ([only], Some(length)) => file.has_fragments() || only.frames + 1 >= length,
             _ => true,
         };
-        // Several edits may show the same sample. Their labels then stay the same distance apart whatever
-        // count is written, so rewriting the counts cannot remove the jumps.
+        // Several edits may show different parts of one timecode sample. The labels then jump at each cut,
+        // whatever frame count the sample holds, so rewriting the counts cannot make the labels continuous.
         let can_count_on =
             |counter: &Counter| !counter.edits.has_cuts() || !job.labels.breaks.is_empty();
         match counter.filter(covers_video).filter(can_count_on) {

@@ -26,7 +26,8 @@ pub struct Counter {
     pub track: TimecodeTrack,
     pub counts: Vec<Count>,
     pub edits: EditList,
-    /// Each sample has this many bytes before the four that hold its count. A `tc64` sample has four.
+    /// Each sample has this many bytes before the four bytes that are read as its frame count. The number
+    /// is 4 for a `tc64` track, whose samples have 64 bits, and otherwise 0.
     pub high_bytes: u64,
 }
 
@@ -147,8 +148,8 @@ impl Counter {
         Some(self.track.label(first.bytes?, first.skipped))
     }
 
-    /// Returns the part of a sample's frame count that makes up whole days, or 0 if the count is under 24
-    /// hours.
+    /// Returns how many frames of a sample's count make up whole days. For example, a count of 25 hours
+    /// gives the frames in 24 hours, and a count under 24 hours gives 0.
     pub fn frames_past_24_hours(&self, bytes: [u8; 4]) -> u32 {
         match u32::from_be_bytes(bytes) {
             // A count with its top bit set is negative, and so lies before midnight.

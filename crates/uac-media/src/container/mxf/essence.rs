@@ -94,8 +94,8 @@ pub fn split_clip(
     Ok(())
 }
 
-/// Counts a file's content packages by their system items. A package may have several, so only items
-/// with the same key as the file's first are counted.
+/// Counts a file's content packages, one for each frame, by their system items. A content package may have
+/// several system items, so only items with the same key as the file's first system item are counted.
 #[derive(Default)]
 pub struct SystemItems {
     key: Option<[u8; 16]>,

@@ -77,8 +77,8 @@ impl Changes {
             position: Interval::ZERO,
             origin: Interval::ZERO,
         };
-        // Only the material package and its file packages are stamped. The packages below them record
-        // where the essence came from.
+        // Only the material package and its file packages are stamped. The source packages that those refer
+        // to, such as a tape package, record where the essence came from and keep their timecode.
         let files = (packages
             .main_track()
             .into_iter()
@@ -332,8 +332,9 @@ fn rate_bytes(rate: Rate) -> Vec<u8> {
 
 /// Returns the items of a timecode component that starts `elapsed` after the material does.
 fn timecode_items(elapsed: Interval, rate: Rate, labels: &mut Labels) -> Result<Items> {
-    // A component that starts before the material must reach the first label by plain counting. So its
-    // start is counted back from that label, ignoring any irregularity at the end of the day.
+    // If the component starts before the material, a reader finds the material's first label by adding
+    // frames to the component's start. So subtract frames from that label in the same simple way, ignoring
+    // any extra labels at the end of the day.
     let label = labels.record(elapsed.max(Interval::ZERO))?.label.for_tmcd();
     let count = label
         .plus(rate.nearest_frames(elapsed.min(Interval::ZERO)))

@@ -21,8 +21,9 @@ const HAS_CREATION_STAMP: u8 = 0x20;
 const TIMECODE_STAMP: u8 = 0x81;
 const TIMECODE_ARRAY: u16 = 0x0102;
 
-/// Returns the offset of a system item's eight bytes of timecode. In a set, they are the first entry of
-/// the timecode array. In a pack, they are in the user stamp or, failing that, in the creation stamp.
+/// Returns the offset of a system item's eight bytes of timecode. In a system item that is a local set,
+/// they are the first entry of the timecode array. In a system metadata pack, they are in the user
+/// date/time stamp or, failing that, in the creation date/time stamp.
 fn word_place(klv: &Klv, value: &[u8]) -> Option<usize> {
     if klv.kind == Kind::SystemSet {
         let mut position = 0;

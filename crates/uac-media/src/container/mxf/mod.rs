@@ -106,8 +106,8 @@ impl Container for Mxf {
             .map(|(rate, duration)| rate.frames_in(duration) as u64);
         scan.has_opening = !packages.has_picture();
 
-        // An open header does not state the duration, so the timecode tracks are then added only after
-        // the essence has been read.
+        // An open header partition, written before the recording ended, does not state the duration. The
+        // timecode tracks need the duration, so they are then added only after the essence has been read.
         let has_length = scan.account.duration.is_some();
         if has_length {
             add_tracks(&packages, scan);

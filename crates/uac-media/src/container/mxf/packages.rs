@@ -35,9 +35,10 @@ const PACKAGE_CREATED: u16 = 0x4405;
 const DESCRIPTOR: u16 = 0x4701;
 const TAPE_DESCRIPTOR: u8 = 0x2E;
 
-/// Our record is stored under this name among the material package's user comments.
+/// Our `FileRecord` is stored under this name among the material package's user comments.
 pub const RECORD_NAME: &str = "UAC record";
-/// `DEEPEST_CHAIN` and `MOST_PARTS` are far above what any real file needs.
+/// `DEEPEST_CHAIN` limits how many source packages are followed. `MOST_PARTS` limits the tracks in a
+/// package and the components in a track. Both are far above what any real file needs.
 const DEEPEST_CHAIN: usize = 8;
 const MOST_PARTS: usize = 1 << 12;
 
@@ -78,7 +79,8 @@ fn is_picture(component: Set<'_>) -> bool {
     .is_some_and(|kind| kind == [1, 3, 2, 2, 1] || kind == LEGACY)
 }
 
-/// Holds one package of a chain, and the position in that package at which the material starts.
+/// Holds one package in the chain of source clips (material, file, tape), and the position in that package
+/// at which the material starts.
 #[derive(Clone, Copy)]
 pub struct Link<'a> {
     pub package: Set<'a>,
@@ -101,7 +103,7 @@ impl<'a> Packages<'a> {
 
     pub fn check_limits(&self) -> Result<()> {
         for set in self.sets.all() {
-            // Only a package has tracks, and only a track has components.
+            // A set's kind need not be checked: only a package has tracks, and only a track has components.
             let has_too_many = self.sets.tracks(set).count() > MOST_PARTS
                 || self.sets.components(set).count() > MOST_PARTS;
             ensure!(
@@ -227,8 +229,8 @@ impl<'a> Packages<'a> {
                 set.kind == SOURCE_PACKAGE && set.item(PACKAGE_ID) == clip.item(SOURCE_PACKAGE_ID)
             })?;
             position = position - start + time_of(track, clip, START_POSITION)?;
-            // If the track is missing, the package stands in for it. A package has no components, so
-            // the next step ends the chain.
+            // If the source track is missing, use the package's own set as `track`. A package has no
+            // components, so the next call finds no source clip and the chain ends.
             track = self
                 .tracks(package)
                 .find(|track| track.number(TRACK_ID) == clip.number(SOURCE_TRACK_ID))
@@ -269,8 +271,8 @@ impl<'a> Packages<'a> {
         })
     }
 
-    /// Returns the runs of a timecode track, each as its first label and its number of frames. The runs
-    /// start at `position`, and cover `length` if that is known.
+    /// Returns the runs of consecutive labels in a timecode track, each as its first label and its number
+    /// of frames. The runs start at `position`, and cover `length` if that is known.
     pub fn runs(
         &self,
         track: Set<'a>,
@@ -306,7 +308,7 @@ impl<'a> Packages<'a> {
         runs
     }
 
-    /// Returns the tagged value that holds our record.
+    /// Returns the tagged value that holds our `FileRecord`.
     pub fn record(&self) -> Option<Set<'a>> {
         (self.sets.children(self.material, USER_COMMENTS)).find(|tag| {
             tag.item(TAG_NAME)
@@ -314,8 +316,8 @@ impl<'a> Packages<'a> {
         })
     }
 
-    /// Returns the text of our record. In the tagged value, the text follows a byte-order byte and a
-    /// 16-byte type identifier.
+    /// Returns our `FileRecord` as hexadecimal text. In the tagged value, the text follows a byte-order
+    /// byte and a 16-byte type identifier.
     pub fn record_text(&self) -> Option<String> {
         let value = self.record()?.item(TAG_VALUE)?;
         Some(utf16(value.get(17..)?, value[0] == b'B'))

@@ -126,8 +126,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
         .filter(|partition| !partition.metadata.is_empty())
     {
         let mut fitted = fit(partition, &layout(partition, true, job)?, &mut job.input)?;
-        // A footer seldom has fill. Our record may be left out of any copy except the one that readers
-        // use.
+        // A footer partition seldom has fill to make room for our `FileRecord`. So if the record does not
+        // fit, leave it out, except in the copy of the metadata that readers use.
         if fitted.is_none() && partition.klv.start != best {
             fitted = fit(partition, &layout(partition, false, job)?, &mut job.input)?;
         }

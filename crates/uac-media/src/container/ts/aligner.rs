@@ -1,8 +1,9 @@
-//! Keeps the headers and SEI of a picture in one piece with its first slice.
+//! Regroups PES packets so that a picture's headers and SEI are in the same packet as its first slice.
 //!
 //! A muxer may begin a picture near the end of one PES packet, and put its first slice in the next. A
 //! timestamp belongs to the first picture that *begins* in its packet (ISO/IEC 13818-1, 2.4.3.7). So the
-//! beginning is held back, together with any timestamp of its own, until the slice has come.
+//! picture's first bytes are held back, together with any timestamp that belongs to them, until the first
+//! slice arrives.
 
 use std::borrow::Cow;
 
@@ -18,7 +19,8 @@ const START_CODE: [u8; 3] = [0, 0, 1];
 const LONGEST_PREFIX: usize = 4096;
 /// The fields that we read from a slice header lie within this many bytes.
 const LONGEST_SLICE_HEADER: usize = 48;
-/// A beginning that grows longer than this without a slice is passed on as it is.
+/// If this many bytes of a picture have been held and still no slice has arrived, the bytes are passed on
+/// as they are.
 const LONGEST_HELD: usize = 64 << 10;
 
 /// Holds a PES packet in which every picture that begins also has its first slice.
@@ -40,7 +42,8 @@ impl<'a> Aligned<'a> {
     }
 
     fn untimed(pes: &Pes<'a>, data: &'a [u8]) -> Self {
-        // This keeps the start code and the stream's identifier, and states no length and no timestamp.
+        // The new PES header keeps the start code and the stream ID, and has no packet length and no
+        // timestamp.
         let header = [&pes.header[..4], &[0, 0, 0x80, 0, 0]].concat();
         Self {
             header: header.into(),
@@ -70,8 +73,8 @@ impl Aligner {
         Self { codec, held: None }
     }
 
-    /// Takes a PES packet, and returns the packets that are now whole. `is_continued` says that the next
-    /// PES packet begins in the middle of a NAL unit.
+    /// Takes a PES packet, and returns the regrouped packets that need not wait for a slice. `is_continued`
+    /// says that the next PES packet begins in the middle of a NAL unit.
     pub fn push<'a>(&mut self, pes: &Pes<'a>, is_continued: bool) -> Vec<Aligned<'a>> {
         let Some(codec) = self.codec.filter(|_| !pes.data.is_empty()) else {
             return self

@@ -15,8 +15,8 @@ use crate::bytes::big_endian;
 
 const STARTS_UNIT: u8 = 0x40;
 const PRIORITY: u8 = 0x20;
-/// The video may lag this many bytes behind its original position. This is a small part of a decoder's
-/// buffer.
+/// The rewritten video may be delayed by this many bytes while it waits for null packets to fill. The limit
+/// is a small part of a decoder's buffer.
 const LONGEST_LAG: usize = 64 * PACKET_BYTES;
 /// An M2TS arrival time has 30 bits.
 const ARRIVAL_MASK: u32 = (1 << 30) - 1;
@@ -90,8 +90,8 @@ impl Multiplexer {
         }
     }
 
-    /// Queues a PES packet, whose data `add_data` appends to the header. Call this before filling the
-    /// first transport packet that the PES packet came in.
+    /// Queues a PES packet that consists of `header` and the data that `add_data` appends. Call this before
+    /// calling `fill` for the first of the transport packets that carried the original PES packet.
     pub fn queue(
         &mut self,
         header: &[u8],
@@ -219,9 +219,9 @@ impl Multiplexer {
         }
     }
 
-    /// Inserts packets for the queued video data that cannot wait for later null packets. Call this
-    /// after the last transport packet that a PES packet came in. `has_trailer` says that the output
-    /// ends with the arrival time of the next packet.
+    /// Inserts extra transport packets for the queued video data that cannot wait for later null packets.
+    /// Call this after filling the last of the transport packets that carried a PES packet in the input.
+    /// `has_trailer` says that the output ends with the M2TS arrival time of the next packet.
     pub fn catch_up(&mut self, is_end: bool, has_trailer: bool) {
         let lag = |waiting: &VecDeque<Waiting>| {
             waiting

@@ -14,7 +14,8 @@ const LONGEST_STEP: Interval = Interval::from_millis(1500);
 const DISCONTINUITY: u8 = 0x80;
 const RANDOM_ACCESS: u8 = 0x40;
 const HAS_PCR: u8 = 0x10;
-/// The random access and priority indicators belong to the start of a PES packet.
+/// This mask selects the adaptation field's random access and elementary stream priority indicators. They
+/// describe the start of a PES packet, and so must move with that start.
 pub const START_FLAGS: u8 = 0x60;
 
 pub fn codec_of(kind: StreamKind) -> Option<&'static dyn Codec> {
@@ -59,14 +60,14 @@ pub struct PesGatherer {
     /// was.
     is_key: bool,
     follows_key: bool,
-    /// `has_leapt` is set if the continuity counter jumped at the latest transport packet, and `follows_leap` if the
-    /// counter jumped at the start of the current PES packet.
+    /// `has_leapt` is set if the continuity counter jumped at the latest transport packet. `follows_leap`
+    /// is set if the counter jumped at the start of the current PES packet.
     has_leapt: bool,
     follows_leap: bool,
     /// This is set once any PES packet has had a DTS.
     has_seen_dts: bool,
-    /// `expects_time_base` is set if a new time base has been signalled for the next PES packet, and `has_time_base` if
-    /// a new time base was signalled for the current PES packet.
+    /// `expects_time_base` is set if a new time base has been signalled for the next PES packet.
+    /// `has_time_base` is set if a new time base was signalled for the current PES packet.
     pub expects_time_base: bool,
     has_time_base: bool,
     start_flags: u8,
@@ -148,15 +149,17 @@ impl PesGatherer {
         let step = (dts.or(pts).zip(self.last_dts))
             .map_or(Interval::ZERO, |(now, then)| (now - then).into());
         self.last_dts = dts.or(pts).or(self.last_dts);
-        // Some muxers leave out the decoding timestamps of frames that are reordered.
+        // Some muxers write no DTS even though frames are reordered. `step` then comes from the PTS, and
+        // may be negative without a splice.
         let leeway = if self.has_seen_dts || self.has_time_base {
             Interval::ZERO
         } else {
             LONGEST_REORDERING
         };
-        // A key frame is shown after all the frames that precede it in the stream, so an earlier PTS
-        // means a splice. Two cases are excluded: some muxers mark every frame as a key frame, and some
-        // give a key frame's parameter sets a PES packet of their own.
+        // A key frame is shown after all the frames that precede it in the stream, so a key frame with an
+        // earlier PTS means a splice. Two cases are excluded. Some muxers mark every frame as a key frame,
+        // so the previous frame must not be marked. Some give a key frame's parameter sets a PES packet of
+        // their own, so a repeated timestamp counts only if the continuity counter jumped too.
         let overlaps = self.is_key
             && !self.follows_key
             && (step != Interval::ZERO || self.follows_leap)

@@ -14,8 +14,8 @@ use crate::input::Input;
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::scan::{PesAudio, Scan, Video};
 
-/// The search for the last frames tries these lengths of the file's end in turn, until it finds enough
-/// timestamps.
+/// To find the last frames, read this many bytes from the end of the file. Each size is tried in turn,
+/// until enough timestamps are found.
 const TAILS: [u64; 4] = [256 << 10, 1 << 20, 4 << 20, 32 << 20];
 
 enum Contents {
@@ -34,7 +34,8 @@ struct Demuxer {
     /// This is indexed by PID.
     streams: Vec<Option<Box<Stream>>>,
     main_video: Option<u16>,
-    /// The survey has found this video, so its frames are read even before its table comes.
+    /// A first pass over the start of the file (`Survey`) found this video. Its frames can therefore be
+    /// read even if they come before the PMT that lists it.
     surveyed: Option<SurveyedVideo>,
     audio_tracks: usize,
 }

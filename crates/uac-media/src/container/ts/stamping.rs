@@ -272,7 +272,8 @@ impl Rewriter<'_> {
         if self.held.is_empty() {
             return Ok(());
         }
-        // The gatherer is set aside while its packet is borrowed.
+        // `pes` borrows from the gatherer. Move the gatherer out of `self` for now, so that methods of
+        // `self` can be called meanwhile.
         let mut gatherer = std::mem::take(&mut self.pes);
         let pes = gatherer.take();
         if let Some(pts) = pes.pts.filter(|_| pes.is_splice) {
@@ -280,8 +281,9 @@ impl Rewriter<'_> {
             let rate = self.frame_rate;
             let by_time =
                 1 + rate.frames_in(self.latest - rate.fields(1) + Interval::from_millis(2));
-            // The last frames before the splice may have had no timestamps, so the count of frames is
-            // preferred if such frames can explain the difference.
+            // `by_time` estimates the number of frames before the splice from the latest timestamp. The
+            // estimate is too low if the last frames had no timestamps. So use the count of PES packets
+            // instead, if packets without timestamps can explain the difference.
             let is_counted =
                 (by_time..=by_time + self.untimed.min(REORDER_DEPTH as i64)).contains(&self.frames);
             self.frames = if is_counted { self.frames } else { by_time };

@@ -11,11 +11,12 @@ use super::pes::codec_of;
 use crate::codec::Codec;
 use crate::input::Input;
 
-/// Tables are repeated several times a second, so every programme has appeared after this many frames.
+/// The search ends after this many frames of one video. The PAT and the PMTs are repeated several times a
+/// second, so every programme has appeared by then.
 const SURVEY_FRAMES: u64 = 30;
-/// The survey ends after this many bytes in any case.
+/// The search ends after this many bytes in any case.
 const SURVEY_BYTES: u64 = 400 << 20;
-/// The survey ends after this many bytes if no frame of a video that the tables name has been found.
+/// The search ends after this many bytes if it has found no frame of any video that a PMT lists.
 const BYTES_WITHOUT_VIDEO: u64 = 32 << 20;
 
 #[derive(Clone, Copy)]
@@ -27,13 +28,14 @@ pub struct SurveyedVideo {
 }
 
 pub struct Survey {
-    /// Only the videos that are best suited to carry timecode are listed, in the order in which they began.
+    /// These are the best videos, in the order in which they began. A video that has packets is better than
+    /// one that has none, and after that a codec that can carry SEI is better than one that cannot.
     pub videos: Vec<SurveyedVideo>,
     pub has_null_packets: bool,
 }
 
 impl Survey {
-    /// If `wanted` names a PID, all other videos are left out.
+    /// Searches the start of `input`. If `wanted` names a PID, all other videos are left out.
     pub fn of(input: &mut Input, layout: TransportLayout, wanted: Option<u16>) -> Result<Self> {
         let (mut tables, mut has_null_packets) = (Tables::default(), false);
         // This maps each video's PID to the position of its first frame and the number of its frames.

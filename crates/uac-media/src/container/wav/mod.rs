@@ -24,7 +24,7 @@ use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, coded};
 use crate::stamping::in_place::Steps;
 use crate::stamping::{Job, Stamper};
 
-/// The chunk with this ID holds our record, followed by the origination date and time that `bext` had
+/// The chunk with this ID holds our `FileRecord`, followed by the origination date and time that `bext` had
 /// before the first stamping. A zero byte makes the size even, because libsndfile cannot skip a chunk of
 /// odd size in RF64.
 const RECORD: [u8; 4] = *b"uact";
@@ -154,7 +154,8 @@ impl Header {
         };
         let ixml_rate = ixml::count_rate(&self.ixml).unwrap_or(count_rate);
         match (bext::count(&self.bext), ixml::count(&self.ixml)) {
-            // Equal counts were written together, and so count at the rate that iXML states.
+            // If the two counts are equal, assume that one program wrote both, at the sample rate that iXML
+            // states.
             (Some(bext), Some(ixml)) if bext == ixml => vec![("bext", bext, ixml_rate)],
             (Some(bext), Some(ixml)) => {
                 let apart = interval(bext, count_rate.into()) - interval(ixml, ixml_rate.into());
@@ -175,8 +176,9 @@ impl Header {
         ixml::speed(&self.ixml).or_else(|| bext::speed(&self.bext))
     }
 
-    /// Returns the speed at which the file counts labels of this rate. A recorder's "30 drop frame" setting
-    /// is kept if its labels have this rate.
+    /// Returns the `Speed` with which to convert between this file's samples and labels at `rate`. If the
+    /// file states "30 drop frame" and `rate` is the matching 29.97 drop frame, the file's own speed is
+    /// kept.
     fn speed_for(&self, rate: Rate) -> Speed {
         self.speed()
             .filter(|own| own.is_pulled_up() && own.label_rate() == rate)
@@ -210,7 +212,8 @@ impl Header {
         account.has_content_credentials = self.has_content_credentials;
 
         let stated = self.speed().map(Speed::label_rate);
-        // iXML does not state the base rate and multiplier behind a frame rate, but our record does.
+        // iXML states only frames a second, and not whether 120, for example, is 5 x 24 or 4 x 30. Our
+        // `FileRecord` does state that, so its rate is preferred if the two agree.
         let recorded = account.record.map(|record| record.first.label.rate());
         let rate = recorded
             .filter(|own| stated.is_none_or(|stated| stated.to_string() == own.to_string()))

@@ -2,8 +2,9 @@
 
 use uac_timecode::Rate;
 
-/// A [`Rate`] is not enough, because recorders also offer "30 drop frame". That setting counts exactly 30
-/// frames a second under drop-frame labels, for sound that is to be slowed to 29.97 later.
+/// Holds a frame rate and a separate drop-frame flag. A [`Rate`] is not enough, because recorders also
+/// offer "30 drop frame". That setting counts exactly 30 frames a second with drop-frame labels, for sound
+/// that is to be slowed to 29.97 later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Speed {
     /// Samples are turned into frames at this rate.

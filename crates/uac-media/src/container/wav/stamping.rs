@@ -18,7 +18,7 @@ struct Change {
 }
 
 struct Plan {
-    /// The change to our record's chunk comes first.
+    /// The change to the `RECORD` chunk comes first.
     changes: Vec<Change>,
     samples: Chunk,
     /// The last chunk ends at this file offset.
@@ -159,7 +159,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             Some((chunk, old)) if old.len() == change.new.len() => {
                 patches.then_change(chunk.body.start, old, &change.new)
             }
-            // The chunk grows into its pad byte.
+            // The chunk has an odd size and grows by one byte, so it can take over its pad byte without
+            // moving.
             Some((chunk, old))
                 if old.len() % 2 == 1
                     && old.len() + 1 == change.new.len()
@@ -207,7 +208,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             Err(_) => job.warnings.push("its new chunks follow its samples, and GStreamer plays them as a click in a file of this size; a stamped copy has them in front".into()),
         }
         steps.truncate_to = (size > plan.end).then_some(plan.end);
-        // Writing past the end supplies a pad byte that is missing.
+        // If the file lacks the pad byte after its last chunk, `plan.end` is one byte past the end of the
+        // file. Writing there fills the gap with a zero, which supplies the pad byte.
         steps.then_write(plan.end, &appended);
         steps.then(plan.size_edit(plan.end + appended.len() as u64)?);
     } else if plan.samples.has_size && plan.layout.end < plan.end.min(size) {
