@@ -5,10 +5,11 @@ use std::ops::{Add, Neg, Sub};
 use uac_timecode::{Interval, PtpTime};
 
 const BILLION: i64 = 1_000_000_000;
-/// The bound assumes that the drift between the two clocks changes by no more than this in a second. A
-/// plain crystal's rate changes that fast when its temperature changes by a degree in a hundred seconds.
+/// The error bound assumes that the drift between the two clocks changes by no more than this in a second.
+/// A plain crystal's rate changes that fast when its temperature changes by a degree in a hundred seconds.
 const WANDER_IN_A_SECOND: Drift = Drift(10);
-/// The bound assumes that the drift never changes by more than this in all. NTP assumes the same.
+/// The error bound assumes that the drift never changes by more than this in total, however much time
+/// passes. NTP makes the same assumption.
 const MOST_WANDER: Drift = Drift(15_000);
 
 /// Says how much faster one clock runs than another, in parts per billion.
@@ -19,14 +20,16 @@ impl Drift {
     /// No working oscillator's rate differs from a grandmaster's by more than this.
     pub const GREATEST: Self = Self(500_000);
 
-    /// Returns the drift at which a clock gains this much in `elapsed`, which has to be positive.
+    /// Returns the drift at which one clock gains `gain` on another during `elapsed`. `elapsed` has to be
+    /// positive.
     pub fn of(gain: Interval, elapsed: Interval) -> Self {
         let ppb =
             i128::from(gain.nanos()) * i128::from(BILLION) / i128::from(elapsed.nanos().max(1));
         Self(ppb.clamp((-BILLION).into(), BILLION.into()) as i64)
     }
 
-    /// Returns how much a clock gains in this time.
+    /// Returns how much the faster clock gains on the other during `elapsed`. For example, a drift of 1000
+    /// parts per billion gains 1 us in a second.
     pub fn over(self, elapsed: Interval) -> Interval {
         let (seconds, nanos) = (elapsed.nanos() / BILLION, elapsed.nanos() % BILLION);
         Interval::from_nanos(
@@ -36,12 +39,13 @@ impl Drift {
         )
     }
 
-    /// Returns the most by which the drift can change in this time.
+    /// Returns the most by which the drift can change during `elapsed`.
     pub(crate) fn wander_in(elapsed: Interval) -> Self {
         Self(WANDER_IN_A_SECOND.over(elapsed.abs()).nanos() + 1).min(MOST_WANDER)
     }
 
-    /// Returns the most by which the mean drift over this time can differ from the drift at its end.
+    /// Returns the most by which the mean drift over a period of length `elapsed` can differ from the drift
+    /// at the end of that period.
     pub(crate) fn mean_wander_in(elapsed: Interval) -> Self {
         Self::wander_in(Interval::from_nanos(elapsed.nanos() / 2))
     }

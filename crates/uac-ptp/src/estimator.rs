@@ -1,4 +1,4 @@
-//! Works out a master's time from the messages that pass between it and us.
+//! Works out a master's time from the messages that the master and this host exchange.
 //!
 //! The *offset* is the master's time minus the local time. No message arrives before it is sent. So a
 //! Sync proves that the offset is at least its departure time minus its arrival time, and a Delay_Req
@@ -7,8 +7,8 @@
 //! an upper limit that were measured some time apart also limit how fast the offset can have changed,
 //! which is the drift.
 //!
-//! If a measurement breaks the limits, the master has stepped or changed its rate, and the estimator
-//! starts again.
+//! If a new measurement contradicts the limits, the master has stepped its clock or changed its rate, and
+//! the estimator starts again.
 
 use std::collections::VecDeque;
 
@@ -16,32 +16,37 @@ use uac_timecode::{Interval, PtpTime};
 
 use crate::{Drift, Estimate};
 
-/// The bound assumes that the master's timestamps, and any transparent clocks, are right to within this.
+/// The error bound assumes that the master's timestamps, and the corrections of any transparent clocks, are
+/// accurate to within this time.
 const TIMESTAMP_ERROR: Interval = Interval::from_nanos(1000);
-/// The estimate uses the quickest of this many recent messages, because that one has waited least in
-/// queues.
+/// Of this many recent messages, the estimate uses the message with the shortest transit time, because that
+/// message has waited least in network queues.
 const RECENT: usize = 16;
 const RECENT_SPAN: Interval = Interval::from_millis(8000);
-/// The bound uses only this many of the latest messages in each direction. A step of the master that is
-/// smaller than the path delay breaks no limit and so goes unnoticed. With few messages, those from
-/// before such a step are soon dropped, and the bound is right again.
+/// The error bound uses only this many of the latest messages in each direction. If the master steps its
+/// clock by less than the path delay, no measurement contradicts an earlier one, and the step goes
+/// unnoticed. Keeping the number small means that the messages from before such a step are soon dropped,
+/// after which the bound is right again.
 const LATEST: usize = 4;
 const LATEST_SPAN: Interval = Interval::from_millis(1000);
-/// A landmark is the quickest message of one `LANDMARK_PERIOD`. This many landmarks are kept in each
-/// direction, and new messages are compared with them to find the limits of the drift.
+/// A landmark is the message that had the shortest transit time during one `LANDMARK_PERIOD`. This many
+/// landmarks are kept in each direction, and new messages are compared with them to find the limits of the
+/// drift.
 const LANDMARKS: usize = 32;
 const LANDMARK_PERIOD: Interval = Interval::from_millis(4000);
-/// Once the limits give the drift to within this, their midpoint becomes the estimate. Until then the
-/// previous estimate, which may come from an earlier master, is kept as far as the limits allow.
+/// Once the lower and upper limits of the drift are within this distance of their midpoint, the midpoint
+/// becomes the estimated drift. Until then the previous estimate, which may come from an earlier master, is
+/// kept, and is only clamped to the limits.
 const WELL_MEASURED: Drift = Drift(20_000);
-/// A Sync that comes this late may be the first sign of a step back, which only a Delay_Req can prove.
+/// A Sync that arrives this much later than expected may mean that the master has stepped its clock back. A
+/// delay in the network looks the same, so only a Delay_Req can prove the step.
 const SUSPICIOUSLY_LATE: Interval = Interval::from_millis(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
-    /// A Sync gives a lower limit.
+    /// A Sync gives a lower limit for the offset, which is the master's time minus the local time.
     AtLeast,
-    /// A Delay_Req gives an upper limit.
+    /// A Delay_Req gives an upper limit for the offset.
     AtMost,
 }
 
@@ -66,7 +71,8 @@ impl Measurement {
         self.offset + drift.over(local - self.local)
     }
 
-    /// Says whether this message was quicker than another that went the same way.
+    /// Says whether this message had a shorter transit time than `other`, which travelled in the same
+    /// direction. A shorter transit time gives a tighter limit on the offset.
     fn is_tighter_than(&self, other: &Self, drift: Drift) -> bool {
         let ahead = self.offset - other.offset_at(self.local, drift);
         (ahead > Interval::ZERO) == (self.side == Side::AtLeast)
@@ -77,12 +83,12 @@ impl Measurement {
 struct Landmark {
     period_began: Interval,
     quickest: Measurement,
-    /// The two limits of the offset have been this far apart since the period began. The master could
-    /// have stepped by that much without breaking them.
+    /// This is the widest gap between the lower and upper limits of the offset since the landmark's period
+    /// began. The master could have stepped its clock by that much without contradicting either limit.
     unnoticed_step: Interval,
 }
 
-/// Holds the measurements of one direction.
+/// Holds the measurements from one direction of the path: either the Syncs or the Delay_Req messages.
 #[derive(Debug, Default)]
 struct History {
     recent: VecDeque<Measurement>,
@@ -132,7 +138,8 @@ impl History {
 struct DriftLimit {
     local: Interval,
     drift: Drift,
-    /// An unnoticed step looks like drift, and could have made this limit too tight by this much.
+    /// A small step of the master's clock can go unnoticed, and then looks like drift. Such a step could
+    /// have made this limit too tight by as much as `doubt`.
     doubt: Drift,
 }
 
@@ -142,13 +149,15 @@ pub struct Estimator {
     requests: History,
     least_drift: Option<DriftLimit>,
     most_drift: Option<DriftLimit>,
-    /// This is the best estimate of the drift. It outlives a restart.
+    /// This is the best estimate of the drift. Unlike the other fields, it is kept when the estimator
+    /// restarts.
     drift: Drift,
     path_delays: VecDeque<Interval>,
 }
 
 impl Estimator {
-    /// Forgets all measurements, because they were of another master or of another time.
+    /// Forgets all measurements. They are useless once another master is followed, or the master's time has
+    /// changed.
     pub fn restart(&mut self) {
         *self = Self {
             drift: self.drift,
@@ -156,7 +165,8 @@ impl Estimator {
         };
     }
 
-    /// Takes a measurement, and says whether it agrees with the earlier ones.
+    /// Adds a measurement, and returns whether it agrees with the earlier measurements. If it does not, the
+    /// estimator restarts from this measurement.
     pub fn add(&mut self, mut new: Measurement) -> bool {
         new.offset = match new.side {
             Side::AtLeast => new.offset - TIMESTAMP_ERROR,

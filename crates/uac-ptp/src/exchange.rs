@@ -1,9 +1,8 @@
 //! Wraps `statime`, which chooses the best master and pairs that master's messages into measurements.
 //!
-//! Each election makes a new `statime` instance, and gives it only the masters that are alive and
-//! trusted. `statime` cannot tell which are alive, because it never learns a master's announce interval.
-//! It cannot tell which are trusted, because its list of acceptable masters names ports and not
-//! grandmasters.
+//! Each election makes a new `statime` instance, and gives it only the masters that are alive and trusted.
+//! `statime` cannot tell which masters are alive, because it never learns a master's announce interval. It
+//! cannot tell which are trusted, because its list of acceptable masters names ports and not grandmasters.
 
 use std::convert::Infallible;
 use std::sync::RwLock;
@@ -24,8 +23,8 @@ use uac_timecode::{Interval, PtpTime};
 use crate::estimator::{Measurement, Side};
 use crate::masters::{Path, Sender as Master};
 
-/// `statime`'s times cannot be negative. This is added to local times, so that subtracting the largest
-/// correction that a message can state leaves them positive.
+/// `statime`'s times cannot be negative. This constant is added to every local time, so that the time stays
+/// positive even when `statime` subtracts the largest `correctionField` that a message can state.
 const LOCAL_BASE: Interval = Interval::from_nanos(1 << 48);
 /// A measurement with an offset of this many nanoseconds or more is dropped, so that later sums do not
 /// overflow. The limit lies beyond any date that timecode can hold.
@@ -58,7 +57,8 @@ pub struct Exchange {
 }
 
 impl Exchange {
-    /// Returns an exchange with the best of these masters.
+    /// Runs the best master clock algorithm over `candidates`, and returns an `Exchange` that measures the
+    /// winner.
     pub fn with_the_best(
         candidates: &[&Master],
         identity: ClockIdentity,
@@ -98,7 +98,8 @@ impl Exchange {
         })
     }
 
-    /// Takes a message of the chosen master, which arrived at this local time.
+    /// Passes a message from the chosen master to `statime`. `arrival` is the local time at which the
+    /// message arrived.
     pub fn hear(&mut self, message: &Message, datagram: &[u8], arrival: Interval) {
         let is_usable = match message.body {
             Body::Sync(_) => true,
@@ -174,7 +175,8 @@ fn instance(identity: ClockIdentity, domain: u8) -> Instance {
     )
 }
 
-/// The intervals only set timers, which the follower does not use.
+/// The intervals in this configuration do not matter. `statime` uses them only to set its timers, and
+/// `Follower` ignores those timers.
 fn port_config() -> PortConfig<AcceptAnyMaster> {
     let interval = statime::time::Interval::ONE_SECOND;
     PortConfig {
@@ -189,7 +191,8 @@ fn port_config() -> PortConfig<AcceptAnyMaster> {
     }
 }
 
-/// Passes each raw measurement on. `statime`'s own filters give no bound, and fail at a step back.
+/// This `statime` filter only forwards each raw measurement to a channel. `statime`'s own filters are not
+/// used, because they give no error bound, and fail when the master steps its clock back.
 struct Collector(Sender<statime::port::Measurement>);
 
 impl Filter for Collector {

@@ -1,4 +1,4 @@
-//! Decides whom to follow, when to send a Delay_Req, and when the master's time can be believed.
+//! Decides which master to follow, when to send a Delay_Req, and when the master's time can be believed.
 
 use uac_timecode::Interval;
 use uac_timecode::ptp::{Announce, Body, ClockIdentity, Message};
@@ -8,24 +8,27 @@ use crate::exchange::Exchange;
 use crate::masters::{Interface, Masters, Path, Sender, stated_interval};
 use crate::{Estimate, Trust, lock_patience};
 
-/// The first lock waits this much longer than two announce intervals, in case a better master has
-/// started a moment later.
+/// Before it locks for the first time, the follower listens for two announce intervals plus this margin, in
+/// case a better master has started a moment later than the first master heard.
 const ELECTION_MARGIN: Interval = Interval::from_millis(400);
-/// Requests go out this often until the master has stated its own rate.
+/// Delay_Req messages are sent at this interval until the master has stated the interval that it wants.
 const USUAL_REQUEST_INTERVAL: Interval = Interval::from_millis(1000);
-/// While the time is in doubt, a few requests go out this often, whatever the master's rate is.
+/// While the estimator has too few measurements, or suspects that the master has stepped its clock, a few
+/// Delay_Req messages are sent at this interval, whatever interval the master asks for.
 const PROMPT_REQUEST_INTERVAL: Interval = Interval::from_millis(125);
 const MOST_PROMPT_REQUESTS: u8 = 8;
-/// A path that has brought no time is tried again after this long.
+/// If Syncs or delay responses stop arriving by one path, other paths to the same grandmaster are preferred
+/// for this long. After that, the silent path may be tried again.
 const AVOIDANCE: Interval = Interval::from_millis(60_000);
 /// This range of an Announce message holds the fields that the best master clock algorithm compares.
 const COMPARED_BYTES: std::ops::Range<usize> = 47..63;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Role {
-    /// The follower measures the best master that it trusts.
+    /// The follower chooses the best master that it trusts, and measures that master's time.
     Measuring(Trust),
-    /// Another program measures, and the follower only notes what the masters say.
+    /// Another program measures the master's time. The follower only records what the masters' messages
+    /// say.
     Listening,
 }
 
@@ -65,7 +68,7 @@ impl TimeOrigin {
     }
 }
 
-/// Times the Delay_Req messages to one master.
+/// Holds the schedule of the Delay_Req messages to one master.
 #[derive(Debug)]
 struct Requests {
     interval: Interval,
@@ -94,16 +97,19 @@ pub struct Follower {
     random: fastrand::Rng,
     masters: Masters,
     other_domain: Option<u8>,
-    /// The first lock waits until then, so that every master has had time to announce.
+    /// The follower does not lock for the first time before this local time, so that every master has had
+    /// time to announce itself.
     election_ends: Option<Interval>,
     /// Each candidate of the last election is kept here, as its path and the `COMPARED_BYTES` of its Announce.
     last_candidates: Vec<(Path, Vec<u8>)>,
     exchange: Option<Exchange>,
-    /// This is when the exchange began, or last gave a time.
+    /// This is the local time at which the current master was chosen, or at which its last Sync gave a
+    /// measurement.
     last_progress: Interval,
     requests: Requests,
     estimator: Estimator,
-    /// The estimator's measurements are of this origin.
+    /// The estimator's measurements come from this path, grandmaster and timescale. If any of them changes,
+    /// the estimator restarts.
     measured: Option<TimeOrigin>,
     followed: Option<(TimeOrigin, Followed)>,
 }
@@ -141,8 +147,8 @@ impl Follower {
         self.followed.map(|(_, followed)| followed)
     }
 
-    /// Takes a datagram from port 319 or 320. For the bound to hold, `arrival` must not be earlier than
-    /// the true arrival. It may be later.
+    /// Takes a datagram from port 319 or 320. For the error bound to hold, `arrival` must not be earlier
+    /// than the true arrival. It may be later.
     pub fn hear(&mut self, datagram: &[u8], interface: Interface, arrival: Interval) {
         let Some(message) = Message::parse(datagram) else {
             return;
@@ -190,8 +196,8 @@ impl Follower {
         self.hold_election_if_needed(now);
     }
 
-    /// Lets time pass, and returns a Delay_Req if one is due. The caller sends it, and then calls
-    /// [`Self::note_departure`]. This has to be called several times a second.
+    /// Checks for masters that have timed out, and returns a Delay_Req if one is due. The caller sends the
+    /// request, and then calls [`Self::note_departure`]. `tick` has to be called several times a second.
     pub fn tick(&mut self, now: Interval) -> Option<DelayRequest> {
         self.avoid_a_silent_path(now);
         self.hold_election_if_needed(now);
@@ -226,8 +232,8 @@ impl Follower {
         }
     }
 
-    /// Takes the time at which the last Delay_Req left. For the bound to hold, `departure` must not be
-    /// later than the true departure. It may be earlier.
+    /// Takes the time at which the last Delay_Req left. For the error bound to hold, `departure` must not
+    /// be later than the true departure. It may be earlier.
     pub fn note_departure(&mut self, departure: Interval) {
         if let Some(exchange) = &mut self.exchange {
             exchange.note_departure(departure);
@@ -235,7 +241,7 @@ impl Follower {
         self.take_measurements(departure);
     }
 
-    /// Says whether the chosen master's answers to our requests fail to come.
+    /// Says whether more than two Delay_Req messages in a row have had no answer from the chosen master.
     pub fn is_unanswered(&self) -> bool {
         self.requests.unanswered > 2
     }
@@ -249,8 +255,8 @@ impl Follower {
         }
     }
 
-    /// Returns the masters that are alive and trusted. A path that is to be avoided is left out, if
-    /// another path leads to the same grandmaster.
+    /// Returns the masters that are alive and trusted. A path that has recently gone silent is left out,
+    /// but only if another path leads to the same grandmaster.
     fn candidates(&self, now: Interval) -> impl Iterator<Item = &Sender> {
         let grandmaster_of = move |master: &Sender| {
             let announce = &master.candidacy(now)?.announce;
@@ -347,7 +353,9 @@ impl Follower {
         }
     }
 
-    /// Puts the estimator's result to use, if it has one.
+    /// Makes the estimator's latest result the estimate that callers get from `followed`. Returns `None` if
+    /// the estimator has no result, or if the follower is still waiting for masters to announce before its
+    /// first lock.
     fn follow_estimate(&mut self, now: Interval) -> Option<()> {
         if self.followed.is_none() && now < self.election_ends? {
             return None;
@@ -368,9 +376,9 @@ impl Follower {
         Some(())
     }
 
-    /// Widens the bound of the estimate in use so that it covers this measurement. After a step of the
-    /// master, the old estimate stays in use until further measurements confirm the new time, and its
-    /// bound has to hold meanwhile.
+    /// Widens the error bound of the estimate in use so that the bound covers this measurement. After the
+    /// master steps its clock, the old estimate stays in use until further measurements confirm the new
+    /// time, and its bound has to hold meanwhile.
     fn widen_bound_to(&mut self, measurement: &Measurement) {
         if let Some((origin, followed)) = &mut self.followed
             && Some(*origin) == self.measured

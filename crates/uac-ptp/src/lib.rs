@@ -1,8 +1,8 @@
 //! Follows a PTP grandmaster, and tells its time with a bound on the error.
 //!
-//! This crate does no I/O, reads no clock and steers none. The caller hands datagrams and their times
-//! to a [`Follower`], and sends the Delay_Req messages that it asks for. All local times are readings
-//! of one oscillator that nothing adjusts, such as `CLOCK_MONOTONIC_RAW`.
+//! This crate does no I/O, and neither reads nor adjusts any clock. The caller hands datagrams and their
+//! arrival times to a [`Follower`], and sends the Delay_Req messages that the follower asks for. All local
+//! times are readings of one oscillator that nothing adjusts, such as `CLOCK_MONOTONIC_RAW`.
 //!
 //! 1. `masters` remembers who announces on the network, and [`Trust`] says who may be followed.
 //! 2. `exchange` has `statime` choose the best of those, and pair their messages into measurements.

@@ -9,7 +9,8 @@ use crate::lock_patience;
 const MOST_SENDERS: usize = 64;
 /// An Announce is this long without its TLVs.
 const ANNOUNCE_BYTES: usize = 64;
-/// IEEE 1588 takes a master for gone after this many missing Announces, unless told otherwise.
+/// By default, IEEE 1588 treats a master as gone once this many of its Announce messages in a row are
+/// missing.
 const MISSED_ANNOUNCES: i64 = 3;
 /// An Announce may be this much overdue before it counts as missing, because the sender or the receiver
 /// may be busy.
@@ -46,7 +47,8 @@ pub(crate) struct HeardAnnounce {
     pub bytes: [u8; ANNOUNCE_BYTES],
     pub interval: Interval,
     heard_at: Interval,
-    /// IEEE 1588 believes a master only once it has been heard twice.
+    /// This is true if the sender's previous Announce had not timed out when this Announce arrived.
+    /// IEEE 1588 accepts a master only once it has been heard twice.
     is_repeated: bool,
 }
 
@@ -65,18 +67,21 @@ pub(crate) struct Sender {
     sync_metadata: Option<SyncMetadata>,
     /// This holds the sequence number and the arrival of the last Sync.
     last_sync: Option<(u16, Interval)>,
-    /// This is the interval that the master states in its Syncs. Some masters state 7Fh, which gives no
-    /// interval, and for those it is measured.
+    /// This is the interval that the master states in its Syncs. Some masters put 7Fh in
+    /// `logMessageInterval`, which states no interval. For those masters, the time between consecutive
+    /// Syncs is measured.
     pub sync_interval: Interval,
-    /// This holds the arrival of the last message that stated the master's time, and that time.
+    /// This pair holds the local time at which the master's last timestamp arrived, in a Sync or a
+    /// Follow_Up, and the timestamp itself.
     last_stated_time: Option<(Interval, PtpTime)>,
-    /// This is set when the master's time has failed to come by this path. Until this local time, other
-    /// paths to the same grandmaster are preferred.
+    /// This is set when Syncs or delay responses have stopped arriving by this path. Until this local time,
+    /// other paths to the same grandmaster are preferred.
     pub avoided_until: Option<Interval>,
 }
 
 impl Sender {
-    /// Returns the sender's Announce, if the sender is a master now.
+    /// Returns the sender's last Announce if the sender qualifies as a master, which means that it has
+    /// announced at least twice and has not timed out.
     pub fn candidacy(&self, now: Interval) -> Option<&HeardAnnounce> {
         self.announce
             .as_ref()
@@ -159,7 +164,8 @@ impl Masters {
         self.senders.iter().find(|sender| sender.path == path)
     }
 
-    /// Returns what a clock has said most recently, on any port and interface.
+    /// A clock may be heard on several ports and interfaces. Returns the value that `said` picks from the
+    /// most recently heard of those senders that has such a value.
     fn latest<T>(&self, clock: ClockIdentity, said: impl Fn(&Sender) -> Option<T>) -> Option<T> {
         let ports = self
             .senders
@@ -173,8 +179,9 @@ impl Masters {
         self.latest(master, |sender| Some(sender.announce?.announce))
     }
 
-    /// Returns the SM TLV that has come in management messages. A boundary clock passes those on with
-    /// the grandmaster as their source.
+    /// Returns the Synchronization Metadata TLV (ST 2059-2) that has arrived in management messages. The
+    /// grandmaster is looked up first, because a boundary clock forwards those messages with the
+    /// grandmaster as their source.
     pub fn sync_metadata_of(
         &self,
         master: ClockIdentity,
@@ -197,7 +204,8 @@ impl Masters {
     }
 }
 
-/// Holds the time that a master stated in a Sync or a Follow_Up. It is good to some milliseconds.
+/// Holds the time that a master stated in a Sync or a Follow_Up. The time is not corrected for the path
+/// delay, and is accurate to some milliseconds.
 #[derive(Clone, Copy, Debug)]
 pub struct StatedTime {
     /// The message arrived at this local time.
@@ -211,7 +219,8 @@ fn set_length(announce: &mut [u8; ANNOUNCE_BYTES]) {
     announce[2..4].copy_from_slice(&(ANNOUNCE_BYTES as u16).to_be_bytes());
 }
 
-/// Returns a message's logMessageInterval as a time, unless it is 7Fh or otherwise beyond every profile.
+/// Returns a message's `logMessageInterval` as a length of time. Returns `None` for 7Fh, which states no
+/// interval, and for any other value that no PTP profile allows.
 pub(crate) fn stated_interval(message: &Message) -> Option<Interval> {
     const SHORTEST_NANOS: i64 = 1_000_000_000 >> 7;
     let log = message.log_interval;

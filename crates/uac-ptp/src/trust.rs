@@ -19,8 +19,8 @@ impl Default for Trust {
 }
 
 impl Trust {
-    /// Returns why a grandmaster may not be followed. A class that is unknown passes only if there is no
-    /// limit on the class.
+    /// Returns the reason why a grandmaster may not be followed, or `None` if it may be. A grandmaster
+    /// whose clock class is unknown is accepted only if `worst_class` sets no limit.
     pub fn refusal(&self, grandmaster: ClockIdentity, class: Option<u8>) -> Option<String> {
         if !self.grandmasters.is_empty() && !self.grandmasters.contains(&grandmaster) {
             return Some(format!(

@@ -49,8 +49,8 @@
 //!
 //! # How the parts fit
 //!
-//! When timecode is written, the data passes through these folders from the top down as far as `carrier`.
-//! The `reader` folder does the reverse.
+//! When timecode is written, the data passes through the folders in the order of this table, from `ptp` to
+//! `carrier`. The `reader` folder does the reverse.
 //!
 //! | Folder | Holds | Start at |
 //! |---|---|---|

@@ -7,7 +7,8 @@ const DID: u8 = 0x60;
 const SDID: u8 = 0x60;
 const SDID_HIGH_RATE: u8 = 0x61;
 const USER_WORDS: usize = 16;
-/// ST 12-3 states the rate of super-frames in DBB2, as an index into this list.
+/// ST 12-3 states the rate of super-frames in the second group of distributed binary bits (DBB2), as an
+/// index into this list.
 const SUPER_FRAME_RATES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
 
 /// An `AtcType` says which kind of code word a packet carries.

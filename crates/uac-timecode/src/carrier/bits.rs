@@ -1,5 +1,5 @@
-//! Reads and writes the big-endian bit fields of ANC packets. Every frame has about forty such fields, and a
-//! general-purpose bit reader would take a third of the stamper's time.
+//! Reads and writes the big-endian bit fields of ANC packets. Every frame has about forty such fields, and
+//! a general-purpose bit reader would take a third of the time that is spent on stamping the frame.
 
 pub(super) struct Writer<'a> {
     bytes: &'a mut Vec<u8>,

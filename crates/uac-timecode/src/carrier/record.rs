@@ -28,7 +28,8 @@ pub struct Dating {
 }
 
 impl Dating {
-    /// Returns the dating of `frame`. `leaps` should be the leap table of the timeline that made the frame.
+    /// Returns the date, the offset and TAI - UTC of `frame`. `leaps` should be the leap table of the
+    /// timeline that made the frame.
     pub fn of(frame: &Frame, leaps: &LeapTable) -> Self {
         Self::new(frame.day, frame.local, frame.uac, leaps)
     }
@@ -91,7 +92,8 @@ impl Dating {
     }
 }
 
-/// A `FrameRecord` holds a frame's code word, together with the rate and the dating that the word alone may not state.
+/// A `FrameRecord` holds a frame's code word, together with the rate, the date and the offset, which the
+/// word alone may not state.
 ///
 /// ```
 /// use uac_timecode::{CodeWord, Dating, FrameNumber, FrameRecord, Label, LocalOffset};

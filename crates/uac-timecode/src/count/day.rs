@@ -3,8 +3,8 @@ use crate::{
     Dating, Day, Error, FrameNumber, Label, LeapTable, MediaIndex, PtpTime, Rate, UtcOffset,
 };
 
-/// Describes the frames of one date under one UTC offset. All of clause 6 of the draft comes down to the
-/// following rule.
+/// Describes the frames of one date under one UTC offset. All of clause 6 of the ST 12-4 draft comes down
+/// to the following rule.
 ///
 /// The day starts on the frame at local midnight or, at fractional rates, on the first even base-rate
 /// frame at or after midnight. The day ends where the next day begins.
@@ -92,8 +92,8 @@ impl TimecodeDay {
         self.length
     }
 
-    /// Returns how long after midnight the first frame starts (draft 6.5.1). The unit is 1/1001 of the
-    /// duration of two base-rate frames. The result is 0 at integer rates.
+    /// Returns how long after midnight the first frame starts (ST 12-4 draft, 6.5.1). The unit is 1/1001 of
+    /// the duration of two base-rate frames. The result is 0 at integer rates.
     pub fn phase_index(&self) -> u16 {
         let delay = self.rate.start_of(self.first_frame) - self.midnight;
         let steps_per_second = i64::from(self.rate.base().fps()) * 500;
@@ -116,8 +116,9 @@ impl TimecodeDay {
     }
 }
 
-/// Returns the instant of local midnight. It uses the TAI - UTC of the UTC date with the same number,
-/// which puts a leap second at the end of the local day (draft note 14).
+/// Returns the instant of the local midnight that starts `day`. TAI - UTC is taken from the UTC date with
+/// the same day number, whatever the offset. That puts a leap second at the end of the local day, and not
+/// at UTC midnight (ST 12-4 draft, note 14).
 fn local_midnight(day: i64, offset: UtcOffset, leaps: &LeapTable) -> PtpTime {
     PtpTime::from_seconds(leaps.utc_midnight(day) - i64::from(offset.seconds()))
 }

@@ -29,13 +29,14 @@ pub struct Frame {
     pub(crate) edges: Edges,
 }
 
-/// Records the nearest breaks in the count before and after a frame. Near a break, the multiplex changes
-/// the order in which it sends the date and the offset.
+/// Records the nearest breaks in the labels before and after a frame, such as midnight or a change of UTC
+/// offset. The date and the offset are sent in different code words, and near a break their order changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Edges {
     /// This is the first frame under the current offset, if a different offset was in force just before.
     pub offset_began: Option<FrameNumber>,
-    /// This is the first frame after the next break, which is a new day, a jam or an entry in the zone's rules.
+    /// This is the first frame after the next break, which is a new day, a daily jam or a transition in the
+    /// time zone's rules.
     pub end: FrameNumber,
     pub offset_changes_at_end: bool,
 }

@@ -65,7 +65,8 @@ impl DailyJam {
         (today - 2..=today + 2).map(jam_on).collect()
     }
 
-    /// Returns the label run that holds a frame, counted from the latest jam (ST 2059-1, 9.3).
+    /// Returns the run of consecutive labels that includes frame `number`. The labels are counted from the
+    /// latest jam at or before that frame (ST 2059-1, 9.3).
     pub(super) fn label_run_holding(
         &self,
         number: FrameNumber,
@@ -79,8 +80,9 @@ impl DailyJam {
         // A frame that comes before the first jam is counted backwards from that jam.
         let jam = jams[past.saturating_sub(1)];
 
-        // The leap table may put the jam one second out. A jam is always on a multiple of ten minutes, so
-        // rounding to the nearest minute removes that error.
+        // Converting the jam's PTP time to UTC with the leap table may give a result that is one second
+        // off. A jam is always on a multiple of ten minutes, so rounding to the nearest minute removes that
+        // error.
         let reading = leaps.utc(jam.time).unix_seconds + i64::from(jam.local.offset.seconds());
         let minute = (reading + 30).div_euclid(60);
         let (date, minute) = (minute.div_euclid(24 * 60), minute.rem_euclid(24 * 60));

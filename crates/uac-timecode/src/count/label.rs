@@ -9,7 +9,8 @@ const FULL_MINUTE: u32 = 1800;
 const SHORT_MINUTE: u32 = FULL_MINUTE - DROPPED;
 const TEN_MINUTES: u32 = FULL_MINUTE + 9 * SHORT_MINUTE;
 const LAST_MINUTE: u32 = 24 * 60 - 1;
-/// A leap second on a long drop-frame day reaches 23:59:61;03.
+/// The seconds field can be as high as 61. A drop-frame day can already run a few frames into second 60,
+/// and a leap second then takes its labels as far as 23:59:61;03.
 const LAST_SECOND: u8 = 61;
 
 /// Counts the frames from the start of a timecode day to a given frame.
@@ -126,7 +127,7 @@ impl Label {
         Ok(self.index().0.into())
     }
 
-    /// Returns the label of the frame at `index` in a timecode day (draft 8.2).
+    /// Returns the label of the frame at `index` in a timecode day (ST 12-4 draft, 8.2).
     pub(crate) fn from_index(index: MediaIndex, rate: Rate) -> Self {
         let multiplier = u32::from(rate.multiplier());
         let (mut count, sub_frame) = (index.0 / multiplier, index.0 % multiplier);
@@ -232,12 +233,13 @@ impl Label {
         self.rate
     }
 
-    /// Returns the frames field counted at the base rate, which the draft calls `ff`.
+    /// Returns the frames field counted at the base rate, which the ST 12-4 draft calls `ff`.
     pub(crate) fn base_frames(self) -> u8 {
         (self.frames / u16::from(self.rate.multiplier())) as u8
     }
 
-    /// Returns this frame's position within its base-rate frame, counted from 0. The draft calls this `ee`.
+    /// Returns this frame's position within its base-rate frame, counted from 0. The ST 12-4 draft calls
+    /// this `ee`.
     pub fn sub_frame(self) -> u8 {
         (self.frames % u16::from(self.rate.multiplier())) as u8
     }

@@ -15,7 +15,7 @@ pub(super) struct LabelRun {
 }
 
 impl LabelRun {
-    /// Returns the label run that holds a frame, in the UTC-aligned count.
+    /// Returns the run of consecutive labels that includes frame `number`, in the UTC-aligned count.
     pub fn holding(
         number: FrameNumber,
         rate: Rate,

@@ -51,7 +51,7 @@ impl Moment {
         })
     }
 
-    /// Returns the frame that holds this moment.
+    /// Returns the frame during which this moment falls.
     ///
     /// # Errors
     ///

@@ -195,8 +195,8 @@ impl Timeline {
                     runs.extend((run.day == day).then_some(run));
                     run.edges.end
                 }
-                // The search goes on 15 minutes later, because the error may come from a neighbouring day
-                // that is out of range while the wanted day is in range.
+                // The search skips 15 minutes ahead and continues, because the error may come from a
+                // neighbouring day that is out of range while the wanted day is in range.
                 Err(error) => {
                     refusal = Some(error);
                     number + i64::from(self.rate.nominal()) * 900

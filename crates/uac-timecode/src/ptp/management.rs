@@ -1,5 +1,5 @@
-//! Handles PTP management messages, which carry the SM TLV of ST 2059-2 or ask a local daemon for its
-//! data sets.
+//! Handles PTP management messages, which carry the Synchronization Metadata TLV of ST 2059-2 or ask a
+//! local daemon for its data sets.
 
 use super::{
     Body, ClockIdentity, ClockQuality, Fields, MANAGEMENT, Message, SyncMetadata, TimeProperties,

@@ -1,8 +1,9 @@
 use super::{BaseRate, MULTIPLIERS};
 use crate::{Rate, Ticks};
 
-/// This many steps are enough to tell 120 fps from 119.88 fps despite jitter. A change of rate also has
-/// to last this many steps before it is accepted.
+/// A step is the difference between the timestamps of two consecutive frames. This many steps are enough to
+/// tell 120 fps from 119.88 fps despite jitter. A change of rate also has to last this many steps before it
+/// is accepted.
 const STEPS: usize = 16;
 
 /// Finds a stream's frame rate from the steps between its 90 kHz timestamps.
@@ -75,7 +76,8 @@ fn error(rate: Rate, ticks: i64, frames: i64) -> i64 {
     (ticks * SCALE - frames * 90_000 * SCALE * i64::from(denominator) / i64::from(numerator)).abs()
 }
 
-/// Returns every frame rate once. A rate that is in two families appears only in the preferred family.
+/// Returns every frame rate once. A rate that is a multiple of two base rates appears only with the
+/// preferred base. For example, 120 fps appears as 4 x 30, and not as 5 x 24.
 fn all_rates() -> impl Iterator<Item = Rate> {
     let rates = BaseRate::ALL.into_iter().flat_map(|base| {
         (MULTIPLIERS.into_iter()).flat_map(move |multiplier| {
@@ -88,9 +90,10 @@ fn all_rates() -> impl Iterator<Item = Rate> {
 }
 
 impl Rate {
-    /// Returns the rate at which to label video of `numerator / denominator` frames a second, which may
-    /// be a mean. The result is normally the nearest rate that has timecode. Slow video gets a multiple
-    /// of its own rate if one fits, so that each of its frames has a label.
+    /// Returns the rate at which to label video of `numerator / denominator` frames a second, which may be
+    /// a mean. The result is normally the nearest rate that has timecode. Slow video gets a multiple of its
+    /// own rate if such a multiple has timecode, so that each of its frames has a label. For example, 12.5
+    /// fps video is labelled at 25 fps.
     pub fn nearest(numerator: u64, denominator: u64) -> Self {
         let millionths = |numerator: u64, denominator: u64| {
             u128::from(numerator) * 1_000_000 / u128::from(denominator.max(1))

@@ -1,11 +1,13 @@
-//! Frame `n` starts `n / rate` seconds after the epoch (ST 2059-1).
+//! Converts between instants and frame numbers. Frame `n` starts `n / rate` seconds after the epoch
+//! (ST 2059-1).
 
 use std::fmt;
 use std::ops::{Add, Sub};
 
 use crate::{Interval, PtpTime, Rate};
 
-/// Counts frames since the SMPTE epoch, at a rate that is kept elsewhere. Its arithmetic saturates.
+/// Counts frames since the SMPTE epoch, and does not store the rate at which they are counted. Its
+/// arithmetic saturates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FrameNumber(pub u64);
 
@@ -32,9 +34,9 @@ impl fmt::Display for FrameNumber {
     }
 }
 
-/// A second of labels, which is `nominal` frames, lasts this many nanoseconds at an integer rate. It is
-/// 1.001 times as long at a fractional rate. Splitting a time into such seconds and a remainder keeps
-/// every product within 64 bits, and lets `frames_in` divide by a constant.
+/// One second of timecode, such as 30 frames at 30 or 29.97 fps, lasts this many nanoseconds at an integer
+/// rate, and 1.001 times as long at a fractional rate. Splitting a time into such seconds and a remainder
+/// keeps every product within 64 bits, and lets `frames_in` divide by a constant.
 const INTEGER_SECOND: u64 = 1_000_000_000;
 const FRACTIONAL_SECOND: u64 = 1_001_000_000;
 
@@ -49,7 +51,7 @@ impl Rate {
     }
 
     /// Returns the frame that holds an instant. An instant within 1/2000 of a frame before a boundary
-    /// belongs to the later frame (draft 6.6).
+    /// belongs to the later frame (ST 12-4 draft, 6.6).
     pub fn frame_at(self, time: PtpTime) -> FrameNumber {
         FrameNumber(self.frames_in(time.nanos(), self.label_second() / 2000))
     }

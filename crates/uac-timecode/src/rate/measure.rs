@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 /// Returns the mean rate as numerator and denominator, and whether the rate is constant.
 ///
-/// Each run is a number of frames and the duration of each frame, at `timescale` ticks a second.
+/// Each item of `runs` is a number of frames and the duration of each frame, at `timescale` ticks a second.
 /// Durations that differ by no more than `rounding` ticks count as equal. For example, timestamps in
 /// milliseconds give durations of both 33 and 34 at a constant 30 fps.
 #[doc(hidden)]
@@ -13,7 +13,8 @@ pub fn measure_rate(
     timescale: u64,
     rounding: u64,
 ) -> Option<((u64, u64), bool)> {
-    // A last frame that is cut short, or held, says nothing of the rate.
+    // The last frame is ignored if it is a run by itself. It may have been cut short or held for longer, so
+    // its duration says nothing about the rate.
     if runs.len() > 1 {
         runs.pop_if(|(count, _)| *count == 1);
     }

@@ -15,7 +15,8 @@ pub use measure::measure_rate;
 use crate::Error;
 use crate::error::error;
 
-/// The draft's Table 4 allows these multipliers. The index of each multiplier is its code.
+/// Table 4 of the ST 12-4 draft allows these multiples of a base rate. The binary groups encode a
+/// multiplier as its index in this list.
 const MULTIPLIERS: [u8; 13] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32];
 
 /// Gives the number of time addresses in a second. The base rate also decides where the code word's flags are.
@@ -53,7 +54,8 @@ pub struct Rate {
 }
 
 impl BaseRate {
-    /// A rate that is in two families goes to the family that comes first in this list.
+    /// A rate that is a multiple of two base rates gets the base that comes first in this list. For
+    /// example, 120 fps is counted as 4 x 30, and not as 5 x 24.
     const ALL: [Self; 3] = [Self::Fps30, Self::Fps25, Self::Fps24];
 
     pub(crate) fn fps(self) -> u32 {
@@ -66,7 +68,8 @@ impl Rate {
     ///
     /// # Errors
     ///
-    /// Returns `OutOfRange` if the draft has no such multiplier, or if `fractional` is true with a base of 25.
+    /// Returns `OutOfRange` if the ST 12-4 draft has no such multiplier, or if `fractional` is true with a
+    /// base of 25.
     pub fn new(base: BaseRate, multiplier: u8, fractional: bool) -> Result<Self, Error> {
         if !MULTIPLIERS.contains(&multiplier) {
             return Err(error!(
@@ -89,7 +92,7 @@ impl Rate {
     /// Makes the rate of `numerator / denominator` frames a second.
     ///
     /// A fraction within 1/5000 of a fractional rate, such as 2997/100, stands for that rate. For a rate
-    /// that is in two families, base 30 is preferred, then 25, then 24.
+    /// such as 120 fps, which is a multiple of two base rates, base 30 is preferred, then 25, then 24.
     ///
     /// # Errors
     ///
@@ -128,11 +131,12 @@ impl Rate {
         .ok()
     }
 
-    /// Returns the same frame rate, counted in the family of `base`.
+    /// Returns the same frame rate, counted as a multiple of `base`. For example, 120 fps can be 4 x 30 or
+    /// 5 x 24.
     ///
     /// # Errors
     ///
-    /// Returns `OutOfRange` if that family does not have this rate.
+    /// Returns `OutOfRange` if this rate is not an allowed multiple of `base`.
     pub fn in_family(self, base: BaseRate) -> Result<Self, Error> {
         let rate =
             Self::in_base(self.nominal().into(), self.fractional, base).ok_or_else(|| {

@@ -16,8 +16,8 @@ pub(super) struct ContinuousRun {
     binding: Option<BindingCode>,
     day: Option<Day>,
     local: Option<LocalOffset>,
-    /// This holds the last word's day and frame number, on the assumption that the word follows the
-    /// UTC-aligned count.
+    /// This holds the last word's timecode day and frame number, worked out on the assumption that the word
+    /// follows the UTC-aligned count.
     day_and_frame: Option<(TimecodeDay, FrameNumber)>,
 }
 
@@ -45,7 +45,7 @@ impl ContinuousRun {
         }
     }
 
-    /// Returns the run with one more word, or `None` if the word does not continue the run.
+    /// Returns a copy of the run with the word added, or `None` if the word does not continue the run.
     pub fn continued_by(
         &self,
         decoded: &DecodedWord,
@@ -56,7 +56,8 @@ impl ContinuousRun {
         let is_same_source = next.label.rate() == self.label.rate()
             && (next.uac, next.is_multiplexed) == (self.uac, self.is_multiplexed)
             && agree(next.binding, self.binding)
-            // Without the multiplex, a source states its date in every word or in none.
+            // A source that does not use the ST 262 multiplex states its date either in every word or in
+            // none.
             && (next.is_multiplexed || next.day.is_some() == self.day.is_some());
         if !is_same_source {
             return None;
@@ -82,13 +83,14 @@ impl ContinuousRun {
         })
     }
 
-    /// Across midnight or a change of offset, the labels jump but the frame numbers run on.
+    /// Continues the run across midnight or a change of UTC offset. The labels jump there, so the words are
+    /// compared by their frame numbers since the epoch, which do not jump.
     fn continued_by_frame_number(&self, next: Self, leaps: &LeapTable) -> Option<Self> {
         let (today, last_frame) = self.day_and_frame?;
         let local = next.local.or(self.local)?;
         let rate = next.label.rate();
-        // Either the date or the offset may change, but not both, because a change of both
-        // could equally be a cut.
+        // Either the date or the offset may change, but not both, because a change of both could just as
+        // well be a cut to other material.
         let steps: &[i64] = if local.offset == today.offset() {
             &[1, -1]
         } else {
@@ -109,7 +111,7 @@ impl ContinuousRun {
         })
     }
 
-    /// Finds the last word's frame, once date and offset are both known.
+    /// Works out the frame number of the last word, if the run knows both the date and the offset.
     pub fn find_frame_number(&mut self, leaps: &LeapTable) {
         let day = self.day_and_frame.map(|(day, _)| day).or_else(|| {
             let (day, offset) = (self.day?, self.local?.offset);

@@ -31,7 +31,9 @@ impl DecodedWord {
                 word.is_drop_frame() || sighting.rate.is_some_and(Rate::is_fractional);
             let rate = Rate::new(base, frames, is_fractional && base != BaseRate::Fps25)?
                 .with_drop_frame(word.is_drop_frame());
-            // ST 12-3 has no flags to say what its binary groups hold.
+            // An ST 12-3 word has no flags to say what its binary groups hold. So the groups are read as
+            // ST 262 only if the caller has set `assume_uac`, and the rate in them matches the packet's
+            // rate.
             let page = st262::read(word.binary_groups())
                 .filter(|page| assume_uac && page.rate.nominal() == rate.nominal());
             let rate = page
@@ -126,8 +128,9 @@ pub(super) struct SubFrameCounter {
     /// This holds the last word's timestamp, its address as a label, and its sub-frame if that
     /// was known.
     last: Option<(Interval, Label, Option<u8>)>,
-    /// Once a frame has come with both field marks, a single mark no longer tells the frames of a pair
-    /// apart. It only means that the other packet was lost.
+    /// This is true once a frame has come with both a VITC1 and a VITC2 packet. From such a source, a frame
+    /// with only one of the two has merely lost the other packet, so the field mark does not say which
+    /// frame of a pair it is.
     has_seen_both_marks: bool,
 }
 
@@ -143,8 +146,8 @@ impl SubFrameCounter {
                 apart = multiplier;
             }
             let Some(last) = last.map(i64::from) else {
-                // The count is not known yet. If the address has just changed, this is the first frame
-                // of the new address.
+                // The previous frame's position within its address is not known. If the address has just
+                // advanced, this frame is the first of the new address.
                 let is_next = is_in_step(1, elapsed, rate);
                 return (apart == multiplier && is_next).then_some(0);
             };

@@ -16,7 +16,8 @@ use crate::{
     Day, Error, FrameNumber, Label, LeapTable, LocalOffset, Multiplex, PtpTime, Timeline, Zone,
 };
 
-/// Holds decoded timecode: what a word says, and what the words before it add.
+/// Holds the timecode that has been decoded from one word, together with any date and offset that are known
+/// from earlier words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[doc(alias = "decoded timecode")]
@@ -27,13 +28,14 @@ pub struct Reading {
     pub binary_groups: u32,
     /// This is the page of the ST 262 multiplex that the word carries, if the word uses the multiplex.
     pub multiplex: Option<Multiplex>,
-    /// This is true if the word carries the UAC flag.
+    /// This is true if the word carries the UAC flag, which says that its label follows the UTC-aligned
+    /// count.
     pub uac: bool,
     /// This is the local date, if it is known.
     pub day: Option<Day>,
     /// This is the UTC offset of the date and the label, if it is known.
     pub local: Option<LocalOffset>,
-    /// This is the frame's number on the epoch grid, if that number is certain.
+    /// This is the frame's number, counted from the SMPTE epoch, if that number is certain.
     pub frame: Option<FrameNumber>,
     /// This is true if the label continues from the previous label, in step with the timestamps.
     pub in_step: bool,
@@ -58,13 +60,14 @@ impl Reading {
         }
     }
 
-    /// Says whether the reading lacks a date or an offset that later words of the multiplex may supply.
+    /// Says whether the reading lacks a date or an offset that later words may supply. The ST 262 multiplex
+    /// sends the date and the offset in different words.
     pub fn is_incomplete(&self) -> bool {
         self.multiplex.is_some() && self.day.zip(self.local).is_none()
     }
 
     /// Says whether the reading is incomplete and the source is known to send a date. A source that has
-    /// sent only application data, without the UAC flag, may have no date at all.
+    /// sent only application data, without the UAC (UTC-aligned count) flag, may have no date at all.
     pub fn may_yet_be_dated(&self) -> bool {
         let is_application_only =
             matches!(self.multiplex, Some(Multiplex::Application(_))) && !self.uac;
@@ -118,18 +121,20 @@ impl Reader {
         }
     }
 
-    /// Gives instants for words without the UAC flag too, as if they had it.
+    /// Sets whether every word is assumed to follow the UTC-aligned count (UAC). Normally the reader works
+    /// out a word's instant only if the word has the UAC flag.
     #[must_use]
     pub fn assume_uac(self, assume_uac: bool) -> Self {
         Self { assume_uac, ..self }
     }
 
-    /// Says whether the reader gives instants for words without the UAC flag.
+    /// Says whether the reader works out instants even for words without the UAC (UTC-aligned count) flag.
     pub fn assumes_uac(&self) -> bool {
         self.assume_uac
     }
 
-    /// Sets the zone of timecode that has a date and no offset.
+    /// Sets the time zone in which to look up the UTC offset, for timecode that carries a date but no
+    /// offset.
     #[must_use]
     pub fn zone(self, zone: Option<Zone>) -> Self {
         Self { zone, ..self }
@@ -184,8 +189,9 @@ impl Reader {
         }))
     }
 
-    /// Fills in earlier readings with what later words have told. `words` are words that this reader has
-    /// just read, each with its reading, and they are read again from the last to the first.
+    /// Completes earlier readings with the date and the offset that arrived only in later words. `words`
+    /// holds the words that this reader has just read, each with its reading. A copy of the reader reads
+    /// them again, from the last to the first.
     pub fn read_back<'a>(
         &self,
         words: impl DoubleEndedIterator<Item = (Sighting, &'a mut Option<Reading>)>,

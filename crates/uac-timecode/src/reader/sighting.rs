@@ -41,8 +41,8 @@ impl Sighting {
     }
 
     /// Chooses the most informative of one frame's packets: ST 12-3, else VITC1, else VITC2, else LTC. A
-    /// VITC1 packet with the draft's binary groups is preferred even to ST 12-3, which has no flags to
-    /// say what its groups hold.
+    /// VITC1 packet whose binary groups hold the ST 12-4 draft's multiplex is preferred even to an ST 12-3
+    /// packet, which has no flags to say what its groups hold.
     pub fn of_packets(
         packets: impl IntoIterator<Item = AtcPacket>,
         timestamp: Option<Interval>,
@@ -75,7 +75,8 @@ impl Sighting {
         })
     }
 
-    /// Returns the rate that the word itself states, if it has the draft's binary groups.
+    /// Returns the rate that the word itself states, if its binary groups hold the ST 12-4 draft's
+    /// multiplex.
     pub fn stated_rate(&self) -> Option<Rate> {
         let has_group_flags = !matches!(self.flags, SubFrameFlags::HighRate(..));
         st262::read_flagged(self.word)

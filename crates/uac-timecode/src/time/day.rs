@@ -72,7 +72,7 @@ impl Day {
         Self::from_number(i64::from(self.0).saturating_add(days))
     }
 
-    /// Returns the number of days since 1970-01-01, which is the draft's day number.
+    /// Returns the number of days since 1970-01-01, which is the ST 12-4 draft's day number.
     pub fn number(self) -> u16 {
         self.0
     }

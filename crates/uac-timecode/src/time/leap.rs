@@ -11,7 +11,7 @@ const FINAL_TAI_MINUS_UTC: i64 = 37;
 /// Gives TAI - UTC from 1972 on. The last value stays in force after the last row, even once the table
 /// has expired.
 ///
-/// Clones share their rows.
+/// Cloning a table is cheap, because the clones share their rows.
 ///
 /// ```
 /// use uac_timecode::LeapTable;
@@ -104,7 +104,8 @@ impl LeapTable {
     /// Says whether a leap second unknown to the table may have come before `time`.
     ///
     /// Leap seconds have ended, so a table that reaches 2027-06-28 is complete and never expires. A table
-    /// that lists a leap second after 2016 shows that they have begun again, and expires on its date.
+    /// that lists a leap second after 2016 shows that leap seconds have resumed, so such a table does
+    /// expire on its stated expiry date.
     pub fn has_expired_at(&self, time: PtpTime) -> bool {
         let latest_offset = self.rows.last().map(|row| row.tai_minus_utc);
         let is_complete =

@@ -7,7 +7,7 @@ use crate::error::error;
 
 const QUARTER_HOUR: i32 = 900;
 
-/// Holds local time minus UTC, in whole quarter hours from -16:00 to +15:45 (draft 10.1.7).
+/// Holds local time minus UTC, in whole quarter hours from -16:00 to +15:45 (ST 12-4 draft, 10.1.7).
 ///
 /// An offset prints as `+05:30`, and parses from that form, `+0530`, `+5` or `Z`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

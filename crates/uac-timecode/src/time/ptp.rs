@@ -38,7 +38,8 @@ impl PtpTime {
         self.0
     }
 
-    /// Saturates at the ends of the range of `PtpTime`, which lie outside the dates that have timecode.
+    /// Makes the instant that is `seconds` after the epoch. The result saturates at the ends of the range
+    /// of `PtpTime`, which lie outside the dates that have timecode.
     pub(crate) fn from_seconds(seconds: i64) -> Self {
         Self((seconds.max(0) as u64).saturating_mul(NANOS_PER_SECOND))
     }

@@ -17,7 +17,7 @@ impl Ticks {
     }
 }
 
-/// Rounds down, as ST 2110-10 does.
+/// The conversion rounds down to a whole tick, as ST 2110-10 does.
 impl From<Interval> for Ticks {
     fn from(interval: Interval) -> Self {
         let nanos = interval.nanos();
@@ -32,7 +32,7 @@ impl From<PtpTime> for Ticks {
     }
 }
 
-/// Rounds up, so that converting back gives the same tick.
+/// The conversion rounds up to a whole nanosecond, so that converting back gives the same tick.
 impl From<Ticks> for Interval {
     fn from(ticks: Ticks) -> Self {
         let whole = Self::from_nanos(ticks.0.div_euclid(9).saturating_mul(100_000));

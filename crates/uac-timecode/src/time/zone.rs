@@ -33,7 +33,8 @@ enum Rules {
 pub(crate) enum WallClock {
     Once(UtcOffset),
     Twice(UtcOffset, UtcOffset),
-    /// The clocks go forward over that time. This is the offset before they do.
+    /// The wall clock never shows the time, because the clocks go forward over it. The value is the offset
+    /// that was in force before the change.
     Never(UtcOffset),
 }
 
@@ -120,8 +121,9 @@ fn period_in_database(rules: &TimeZone, time: PtpTime, leaps: &LeapTable) -> Res
     let neighbours = since.zip(until).map(|(since, until)| {
         [since - 1, until].map(|second| rules.to_offset_info(timestamp(second)))
     });
-    // Some builds of the database call Dublin's winter a negative daylight saving, and its
-    // summer standard time. Every build has to give the same bits.
+    // Some builds of the tz database treat Dublin's summer as standard time, and its winter as a negative
+    // daylight saving. The DST flag is inverted in that case, so that every build gives the same code
+    // words.
     let is_inverted = neighbours.is_some_and(|neighbours| {
         neighbours.iter().all(|other| match info.dst().is_dst() {
             true => !other.dst().is_dst() && other.offset() > info.offset(),
@@ -138,7 +140,8 @@ fn period_in_database(rules: &TimeZone, time: PtpTime, leaps: &LeapTable) -> Res
     })
 }
 
-/// The fallback is never used, because jiff's range is far wider than that of a [`PtpTime`].
+/// The fallback to the Unix epoch is never used, because jiff's range is far wider than that of a
+/// [`PtpTime`].
 fn timestamp(unix_second: i64) -> Timestamp {
     Timestamp::from_second(unix_second).unwrap_or(Timestamp::UNIX_EPOCH)
 }

@@ -149,8 +149,8 @@ impl CodeWord {
     }
 
     /// Returns the 80 bits of LTC, with the first bit as the lowest bit of the first byte. With
-    /// `correct_polarity`, the polarity bit makes the number of zeros even. Otherwise that bit is 0, as
-    /// the draft prefers (9.1.3).
+    /// `correct_polarity`, the polarity bit makes the number of zeros even. Otherwise that bit is 0, as the
+    /// ST 12-4 draft prefers (9.1.3).
     pub fn ltc_bytes(self, base: BaseRate, correct_polarity: bool) -> [u8; 10] {
         let plain = self.with_mark(base, false);
         let zeros = plain.0.count_zeros() + u16::from_le_bytes(LTC_SYNC).count_zeros();

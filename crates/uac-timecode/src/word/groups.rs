@@ -10,12 +10,13 @@ use crate::{
 #[non_exhaustive]
 #[doc(alias = "user bits")]
 pub enum BinaryGroups {
-    /// The groups hold the draft's page-line multiplex. Every word carries the rate and the UAC
+    /// The groups hold the ST 12-4 draft's page-line multiplex. Every word carries the rate and the UAC
     /// (UTC-aligned count) flag, and the date and the offset take turns.
     St262 {
         /// The binding code is sent in the words that carry the offset.
         binding: BindingCode,
-        /// If there is application data, it takes every third turn.
+        /// If there is application data, every third base-rate frame carries it in place of the date or the
+        /// offset.
         application: Option<ApplicationData>,
     },
     /// The groups hold the date as YYMMDD and the zone, as in ST 309.
@@ -42,7 +43,8 @@ impl CodeWord {
     pub fn for_undated(label: Label, groups: BinaryGroups) -> Self {
         let (groups, flags) = match groups {
             BinaryGroups::St262 { application, .. } => {
-                // Without application data, the word carries identifier 0, which has no meaning (Annex B.1).
+                // Without application data, the word carries identifier 0, which has no meaning (ST 12-4
+                // draft, Annex B.1).
                 let multiplex = Multiplex::Application(application.unwrap_or_default());
                 (multiplex.binary_groups(label, false), GroupFlags::ST262)
             }
@@ -52,8 +54,9 @@ impl CodeWord {
         Self::from_label(label).with_groups(groups, flags, label.rate().base())
     }
 
-    /// Makes the word for a label that comes from some other count, such as that of an upstream source.
-    /// The word is dated, but does not have the UAC flag.
+    /// Makes the word for a label that comes from some other count, such as that of an upstream source. The
+    /// word is dated, but does not have the UAC flag, which would claim that the label follows the
+    /// UTC-aligned count.
     ///
     /// # Errors
     ///
@@ -64,7 +67,8 @@ impl CodeWord {
         local: LocalOffset,
         groups: BinaryGroups,
     ) -> Result<Self, Error> {
-        // Only the distance to the end of the day matters, so the frames are numbered from its start.
+        // The frame's real number since the epoch is not known. `for_frame` uses the number only to tell
+        // how near the end of the day is, so numbering the frames from the start of the day is enough.
         let edges = Edges {
             offset_began: None,
             end: FrameNumber(Label::conventional_day(label.rate()).into()),
@@ -129,7 +133,7 @@ impl CodeWord {
         };
         let rate = frame.label.rate();
         // Only the UTC-aligned count keeps NTSC's sequence of even and odd colour frames from one day to
-        // the next (draft note 9).
+        // the next (ST 12-4 draft, note 9).
         let colour_frame = frame.uac && rate.base() == BaseRate::Fps30;
         Ok(Self::from_label(frame.label)
             .with_colour_frame(colour_frame)

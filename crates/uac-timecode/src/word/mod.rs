@@ -1,7 +1,7 @@
 //! Defines the 64-bit code word and what its binary groups hold.
 //!
-//! `code_word` places the time address and the flags. `groups` fills the binary groups with one of
-//! two layouts: `st262`, the draft's multiplex, or `st309`. `schedule` decides whether a frame's
+//! `code_word` places the time address and the flags. `groups` fills the binary groups with one of two
+//! layouts: `st262`, the ST 12-4 draft's multiplex, or `st309`. `schedule` decides whether a frame's
 //! multiplex carries the date, the offset or application data.
 
 mod code_word;

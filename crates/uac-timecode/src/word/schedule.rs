@@ -1,9 +1,10 @@
 //! Decides whether a frame's multiplex carries the date, the offset or application data.
 //!
 //! Base-rate frames go in pairs, one with the date and one with the offset, so any three frames in a row
-//! hold both. The order within a pair follows the Thue-Morse sequence. With plain alternation, a reader
-//! that sees every second frame (15 fps on a grid of 30) would get only dates or only offsets for ever.
-//! Application data adds a third frame to each pair.
+//! hold both. The order within a pair follows the Thue-Morse sequence: the date comes first if the pair's
+//! number has an even number of 1 bits. With plain alternation, a reader that sees every second frame (15
+//! fps video with 30 fps timecode) would get only dates or only offsets for ever. Application data adds a
+//! third frame to each pair.
 
 use crate::Frame;
 
@@ -35,9 +36,10 @@ pub(super) fn turn(frame: &Frame, has_application_data: bool) -> Turn {
             _ => {}
         }
     }
-    // If the run of labels ends after the first frame of a pair, the next run supplies the other half. A
-    // new offset begins by sending the offset, so this frame sends the date. A new day begins by sending
-    // the date, so this frame sends the offset.
+    // A break in the labels, such as midnight or a change of offset, may come straight after the first
+    // frame of a pair. The first frame after the break then completes the pair. That frame sends the offset
+    // if the offset has changed, so this frame sends the date. At a new day it sends the date, so this
+    // frame sends the offset.
     if place == 0 && frame.number + i64::from(multiplier) >= frame.edges.end {
         return match frame.edges.offset_changes_at_end {
             true => Turn::Date,

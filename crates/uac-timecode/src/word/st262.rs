@@ -1,4 +1,4 @@
-//! Implements the draft's use of the ST 262 page-line multiplex (clause 10.1, Table 8).
+//! Implements the ST 12-4 draft's use of the ST 262 page-line multiplex (clause 10.1, Table 8).
 
 use super::GroupFlags;
 use crate::error::error;
@@ -8,7 +8,7 @@ const PAGE_DATE: u32 = 0b010;
 const PAGE_OFFSET: u32 = 0b011;
 const PAGE_APPLICATION: u32 = 0b100;
 
-/// Holds a number from 0 to 127 that ties timecode to its source, such as a camera (draft 10.1.8).
+/// Holds a number from 0 to 127 that ties timecode to its source, such as a camera (ST 12-4 draft, 10.1.8).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct BindingCode(u8);
 
@@ -34,8 +34,8 @@ impl BindingCode {
     }
 }
 
-/// Holds the application word of the draft's Annex B, which has an identifier in bits 15 to 12 and twelve
-/// bits of data.
+/// Holds the application word of the ST 12-4 draft's Annex B, which has an identifier in bits 15 to 12 and
+/// twelve bits of data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ApplicationData(pub u16);
 
@@ -51,8 +51,9 @@ pub enum Multiplex {
 }
 
 impl Multiplex {
-    /// Returns the 32 bits of the binary groups that carry this multiplex in the word for `label`. The
-    /// bits also hold the label's rate, its extended frame count and the UAC flag.
+    /// Returns the 32 bits of the binary groups that carry this multiplex in the word for `label`. The bits
+    /// also hold the label's rate, its extended frame count (the frame's position among those that share
+    /// its address) and the UAC (UTC-aligned count) flag.
     #[inline]
     pub fn binary_groups(self, label: Label, uac: bool) -> u32 {
         let (page, data) = match self {
@@ -87,7 +88,7 @@ pub(crate) struct Page {
     pub multiplex: Multiplex,
 }
 
-/// Decodes the binary groups. Returns `None` unless every field has a value that the draft allows,
+/// Decodes the binary groups. Returns `None` unless every field has a value that the ST 12-4 draft allows,
 /// because other applications may use the same ST 262 pages.
 pub(crate) fn read(groups: u32) -> Option<Page> {
     let base = match groups >> 18 & 3 {
@@ -121,8 +122,9 @@ pub(crate) fn read(groups: u32) -> Option<Page> {
 pub(crate) fn read_flagged(word: CodeWord) -> Option<Page> {
     read(word.binary_groups()).filter(|page| match word.group_flags(page.rate.base()) {
         GroupFlags::ST262_CLOCK_TIME => true,
-        // Without the clock-time flag, a page that looks like a date or an offset far more likely belongs
-        // to another application. Only the application page of an undated label is accepted.
+        // These group flags say that the address is not a time of day. A page that looks like a date or an
+        // offset then far more likely belongs to another application. So only the application page, which
+        // `CodeWord::for_undated` writes, is accepted.
         GroupFlags::ST262 => !page.uac && matches!(page.multiplex, Multiplex::Application(_)),
         _ => false,
     })

@@ -7,7 +7,8 @@ use crate::{BaseRate, CodeWord, Day, Error, Frame, LocalOffset, UtcOffset};
 const MJD_FLAG: u32 = 1 << 31;
 const DST_FLAG: u32 = 1 << 30;
 const USER_DEFINED_ZONE: u32 = 0x38;
-/// ST 309 does not send the century. Readers agree on the hundred years that start with this year.
+/// ST 309 does not send the century. Readers agree in taking a two-digit year to lie in the hundred years
+/// from this year on, which are 1970 to 2069.
 const FIRST_YEAR: i16 = 1970;
 
 /// Returns the UTC offset that a zone code stands for, in minutes.

@@ -46,7 +46,8 @@ impl<'a> Bits<'a> {
         Some((1 << zeros) - 1 + self.unsigned(zeros)?)
     }
 
-    /// Reads a `ue(v)` code. Returns `None` if the value exceeds `most`, which the caller cannot accept.
+    /// Reads a `ue(v)` code. Returns `None` if the value exceeds `most`, the largest value that the caller
+    /// can accept.
     pub fn golomb_up_to(&mut self, most: u32) -> Option<u32> {
         self.golomb().filter(|value| *value <= most)
     }

@@ -4,16 +4,16 @@ use super::timestamp::Outgoing;
 use super::{h264, h265};
 use crate::FrameRecord;
 
-/// This callback may change a `user_data_unregistered` payload, whether we or another maker wrote it. The
-/// second argument is the record of the payload's frame. If the callback empties an existing payload, its
-/// message is removed.
+/// This callback may change a `user_data_unregistered` payload, whether this crate or other software wrote
+/// the payload. The second argument is the record of the payload's frame. If the callback empties an
+/// existing payload, its message is removed.
 pub(super) type UserDataEdit<'a> = &'a dyn Fn(&mut Vec<u8>, &FrameRecord);
 
 /// An `Edit` describes the changes to make to one picture's SEI messages.
 pub(super) struct Edit<'a> {
     pub user_data: UserDataEdit<'a>,
-    /// The frame's record is passed to `user_data`. Unlike `record`, this field is also set for an H.264 second
-    /// field, in which no record is written.
+    /// The frame's record is passed to `user_data`. Unlike `record`, `frame` is also set for the second
+    /// field of an H.264 frame, in which no record is written.
     pub frame: Option<FrameRecord>,
     pub codec: Codec,
     pub header: Vec<u8>,

@@ -34,11 +34,13 @@ struct Pps {
 pub(super) struct Parameters {
     sps: BTreeMap<u32, Sps>,
     pps: BTreeMap<u32, Pps>,
-    /// Later pictures take the high bits of their order count from this count (8.3.1). The value is `None` at
-    /// the start of a sequence, where a random access picture starts the count again.
+    /// A slice header has only the low bits of its picture order count. The high bits are inferred from
+    /// this count, which belongs to an earlier picture (8.3.1). The value is `None` at the start of a
+    /// sequence, where a random access picture starts the count again.
     anchor_order: Option<i64>,
-    /// This flag is true if each frame of the sequence starts with its bottom field. The first field that
-    /// states only its parity decides the value.
+    /// This flag is true if each frame of the sequence starts with its bottom field. The value is inferred
+    /// from the first field whose `pic_struct` says only "top" or "bottom", and not how the field is
+    /// paired.
     is_bottom_first: Option<bool>,
 }
 
@@ -122,8 +124,9 @@ impl Parameters {
             (16..=18, _) | (_, None) => bits.unsigned(sps.order_bits)?.into(),
             (_, Some(anchor)) => full_order(anchor, bits.unsigned(sps.order_bits)?, sps.order_bits),
         };
-        // A picture becomes the anchor only if it is in the lowest temporal layer, and is neither a leading
-        // picture nor a non-reference picture (8.3.1).
+        // Later order counts are inferred from this picture's count if the count restarts here. Otherwise
+        // the picture has to be in the lowest temporal layer, and be neither a leading picture nor a
+        // non-reference picture (8.3.1).
         if starts_period || temporal_id == 1 && matches!(nal_type, 1 | 3 | 5 | 16..) {
             self.anchor_order = Some(order);
         }

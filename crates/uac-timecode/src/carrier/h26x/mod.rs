@@ -38,8 +38,9 @@ struct Sequence {
     size: (u32, u32),
 }
 
-/// Reads the four offsets of a cropping window, and returns what is left of `size`. The offsets count chroma
-/// samples, whose size follows from `chroma_format`. The vertical offsets are also multiplied by `lines`.
+/// Reads the four offsets of a cropping window, and returns what is left of `size`. The offsets count
+/// chroma samples, whose size follows from `chroma_format`. The vertical offsets are also multiplied by
+/// `lines`, which is 2 for an H.264 sequence that may have field pictures, and otherwise 1.
 fn read_cropped(
     bits: &mut bits::Bits<'_>,
     size: (u32, u32),

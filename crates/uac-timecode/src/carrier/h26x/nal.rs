@@ -30,7 +30,8 @@ pub(super) enum Kind {
     Sei,
     /// An H.264 prefix unit must come directly before its slice, so nothing may be inserted between them.
     SlicePrefix,
-    /// An access unit delimiter or a video parameter set may also open an access unit.
+    /// The unit is an access unit delimiter or a video parameter set. Like an SPS, a PPS or an SEI unit, it
+    /// can be the first unit of an access unit.
     OtherOpening,
     EndOfSequence,
     Filler,

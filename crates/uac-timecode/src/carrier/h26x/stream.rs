@@ -201,9 +201,10 @@ impl CodedStream {
     /// needs a call of its own, and gets that call's `record`. If the picture has enough padding, the padding
     /// is shortened by the number of bytes that were added.
     ///
-    /// The whole stream has to pass through this method, because the method sets `pic_struct_present_flag` in
-    /// the H.264 SPS. A frame that is given no record keeps the timecode that it has. Returns the number of
-    /// frames that were stamped, and the number that were not.
+    /// The whole stream has to pass through this method, because the method sets `pic_struct_present_flag`
+    /// in the H.264 SPS, and every picture then needs a `pic_timing` message. A frame that is given no
+    /// record keeps the timecode that it has. Returns the number of frames that were stamped, and the
+    /// number that were not.
     ///
     /// # Errors
     ///
@@ -231,7 +232,8 @@ impl CodedStream {
     ) -> Result<(u32, u32), Error> {
         let nals: Vec<Nal<'_>> = nal::split(bytes, self.framing).collect::<Result<_, _>>()?;
         let (mut frames, start) = ((0, 0), out.len());
-        // Each run ends on a picture's first slice, which says how the SEI before it is to be read.
+        // The NAL units are handled in groups that each end with a picture's first slice. The SEI units
+        // come before that slice, but cannot be interpreted without the slice's header.
         for run in nals
             .split_inclusive(|nal| self.codec.kind(nal.unit) == Kind::FirstSlice)
             .collect::<Vec<_>>()

@@ -44,9 +44,10 @@ impl ClockTimestamp {
         })
     }
 
-    /// Fills in the units that a partial timestamp leaves out. H.264, D.2.3, takes them from the earlier timestamp,
-    /// but GStreamer's `h264parse` leaves out the leading units that are zero. The two differ only around the hour
-    /// after midnight, so the reading that lies nearer to the earlier timestamp is taken.
+    /// Fills in the hours, minutes or seconds that a partial timestamp leaves out. H.264 (D.2.3) says that
+    /// they are the same as in the earlier timestamp, but GStreamer's `h264parse` leaves out leading units
+    /// when they are zero. The two interpretations differ only around the hour after midnight. So both are
+    /// tried, and the result that lies nearer to the earlier timestamp is returned.
     pub(super) fn completed_from(self, earlier: &Self) -> Self {
         let (mut inherited, mut zeroed) = (self, self);
         for (unit, earlier) in inherited.clock.iter_mut().zip(earlier.clock) {

@@ -1,4 +1,5 @@
-//! Turns samples into the words whose addresses agree with their neighbours, and works out their rate.
+//! Decodes audio samples into LTC words, keeps the words whose addresses agree with their neighbours, and
+//! works out the frame rate.
 
 use super::NANOS;
 use super::edges::{Edges, STEPS};
@@ -6,12 +7,13 @@ use super::slicer::{Sliced, Slicer};
 use crate::word::st309;
 use crate::{Address, BaseRate, CodeWord, Error, Interval, Rate, Sighting};
 
-/// LTC has no checksum. So a word is given out only once this many words lie end to end, with addresses
-/// that count on or stand still.
+/// LTC has no checksum. So the decoder outputs a word only once it belongs to a run of this many words that
+/// follow each other without a gap, and whose addresses either count up or repeat.
 pub(super) const SURE_RUN: i64 = 3;
 const BASES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
-/// The 1.001 rates are 1000 parts in a million slow. A measured slowness in this range is
-/// taken for such a rate.
+/// Rates such as 23.976 and 29.97 are 1000 parts per million slower than 24 and 30. If the words are
+/// measured to be slow by an amount in this range, in parts per million, they are taken to have such a
+/// rate.
 const FRACTIONAL_SLOWNESS: std::ops::Range<i64> = 500..1500;
 
 /// Holds a word that has been decoded from the audio.
@@ -24,8 +26,9 @@ pub struct Word {
     pub start: Interval,
     /// This is the number of words a second, which is never above 30.
     pub rate: Rate,
-    /// From a [`Decoder`], this is true if the previous word is missing, or if this word's address does
-    /// not follow from it. [`Receiver::push`](super::Receiver::push) sets the flag by its own rule.
+    /// From a [`Decoder`], this is true if the previous word is missing, or if this word's address does not
+    /// follow from the previous address. [`Receiver::push`](super::Receiver::push) sets the flag by its own
+    /// rule.
     pub starts_run: bool,
 }
 
@@ -55,7 +58,8 @@ impl Decoder {
         })
     }
 
-    /// Takes the next samples. The first two words of a run come out with its third.
+    /// Decodes the next samples, and appends their words to `out`. After a break in the LTC, the first two
+    /// words are held back until a third word confirms them.
     pub fn push(&mut self, samples: &[i16], out: &mut Vec<Word>) {
         self.edges.push(samples, |edge| {
             if let Some(sliced) = self.slicer.push(edge) {
@@ -64,20 +68,20 @@ impl Decoder {
         });
     }
 
-    /// Returns how many words have been discarded for an impossible address or too short a run. The
-    /// count begins when the first word is given out.
+    /// Returns how many words have been discarded, either because the address was impossible or because too
+    /// few consecutive words confirmed them. Counting begins when the decoder outputs its first word.
     pub(super) fn discarded(&self) -> u64 {
         self.run.discarded
     }
 
-    /// Returns the start of the newest word that the decoder had heard when it gave out
-    /// `word`. That is a later word if `word` had to wait for its run. `place` is the position
-    /// of `word` in its run, from 1.
+    /// Returns the start time of the newest word that had been decoded when `word` was output. `place` is
+    /// the position of `word` in its run of consecutive words, counted from 1. The first two words of a run
+    /// are held back until the third, so for them the result is the start of the third word.
     pub(super) fn latest_word_heard_with(word: &Word, place: u32) -> Interval {
         word.start + word.rate.duration((SURE_RUN - i64::from(place)).max(0))
     }
 
-    /// At the end of the audio, reads the last few samples.
+    /// Decodes the few samples that are still buffered. Call this method at the end of the audio.
     pub fn finish(&mut self, out: &mut Vec<Word>) {
         self.edges.flush(&mut |edge| {
             if let Some(sliced) = self.slicer.push(edge) {
@@ -96,7 +100,8 @@ struct Run {
     words: i64,
     held: Vec<Sliced>,
     highest_frame: u8,
-    /// This is the number of frames in a second, once the labels have passed the end of a second.
+    /// This is the number of frames in a second, as the addresses show it. For example, frame 24 followed
+    /// by frame 00 gives 25. The value is `None` until the addresses have passed the end of a second.
     counted: Option<u8>,
     has_given_a_word: bool,
     discarded: u64,
@@ -153,15 +158,17 @@ impl Run {
         }));
     }
 
-    /// Any sound can pass for a word now and then, so nothing is counted until there has been LTC.
+    /// Adds to the count of discarded words. Any sound decodes as a word now and then, so nothing is
+    /// counted until real LTC has been found.
     fn discard(&mut self, words: usize) {
         if self.has_given_a_word {
             self.discarded += words as u64;
         }
     }
 
-    /// Returns the rate that the word states, else the rate that the count has shown, else the rate
-    /// that the speed suggests. Returns `None` while the run is too short to trust.
+    /// Returns the frame rate. A rate that is stated in the word's user bits is preferred. The next choice
+    /// is the rate shown by where the frame numbers wrap, and the last is the rate nearest to the measured
+    /// speed of the words. Returns `None` while the run is too short to trust.
     fn rate(&self, last: Sliced) -> Option<Rate> {
         if self.words < SURE_RUN {
             return None;
@@ -172,7 +179,9 @@ impl Run {
             (i128::from(last.start - self.began) * i128::from(base as u8) * 1_000_000 / nominal
                 - 1_000_000) as i64
         };
-        // At 25 fps, an ST 309 date with the polarity bit set can read as ST 262 at another rate.
+        // The flag bits have other positions at 25 fps than at 24 and 30 fps. So a 25 fps word with an
+        // ST 309 date and the polarity bit set can look like an ST 262 word that states another rate. The
+        // measured speed decides between the two.
         let is_st309_at_25 = |stated: Rate| {
             st309::read_flagged(last.word, BaseRate::Fps25).is_some()
                 && slowness(BaseRate::Fps25).abs() < slowness(stated.base()).abs()

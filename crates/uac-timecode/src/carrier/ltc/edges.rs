@@ -1,12 +1,14 @@
 //! Finds the times at which the level of the audio flips.
 
-/// Positions count this many steps to a sample.
+/// An edge can lie between two samples, so positions are measured in steps, with this many steps to a
+/// sample.
 pub(super) const STEPS: i64 = 16;
 /// A block whose peak-to-peak swing is less than this, about -60 dBFS, is taken for noise.
 const LEAST_SWING: i32 = 64;
 /// The estimate of the DC offset follows the signal over about this many blocks.
 const OFFSET_INERTIA: i32 = 16;
-/// A block of this length holds at least two bits at any supported speed, and so includes both levels.
+/// The audio is scanned in blocks, with this many blocks to a second. A block then holds at least two bits
+/// at any supported speed, and so includes both the high and the low level.
 const BLOCKS_A_SECOND: u32 = 750;
 
 /// LTC that leaks in from another channel is only a spike at each edge. Real LTC, even after a high-pass

@@ -4,8 +4,8 @@ use super::{BITS_IN_A_WORD, NANOS};
 use crate::{Error, Interval};
 
 const HALF_BITS: usize = 2 * BITS_IN_A_WORD;
-/// Half of an edge lasts this many nanoseconds. A straight edge then takes the standard's 40 us to go
-/// from 10 % to 90 %.
+/// Half of an edge lasts this many nanoseconds. A linear ramp then takes the standard's 40 us to go from
+/// 10 % to 90 %.
 const HALF_EDGE: i64 = 25_000;
 const LONGEST_WORD: i64 = NANOS as i64;
 

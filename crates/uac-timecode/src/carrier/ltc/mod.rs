@@ -2,8 +2,8 @@
 //!
 //! [`Encoder`] turns words into samples. [`Decoder`] does the reverse in three steps: it finds where the
 //! level flips (`edges`), turns those edges into bits and words (`slicer`), and keeps the words whose
-//! addresses count on or stand still. The decoder does not check the user bits, so a date may be
-//! damaged. [`Receiver`] adds that check, and is the type to use for audio of unknown quality.
+//! addresses count up or repeat. The decoder does not check the user bits, so a date may be damaged.
+//! [`Receiver`] adds that check, and is the type to use for audio of unknown quality.
 
 mod decoder;
 mod edges;

@@ -1,4 +1,4 @@
-//! Decides which LTC words to believe.
+//! Filters out damaged LTC words, by checking each decoded word against its neighbours.
 
 use std::collections::VecDeque;
 
@@ -7,12 +7,13 @@ use super::run::{HeardWord, Run, Stretch};
 use super::{Decoder, Word};
 use crate::{Error, Interval, LeapTable, Reader};
 
-/// A confirmed run is given up when this many words have contradicted it, and agree with each other.
+/// A run is a series of words that agree with each other. The receiver abandons the run that it has
+/// confirmed once this many words have contradicted that run, and agree with each other.
 const OBJECTIONS_TO_OVERTURN: u32 = 4;
-/// A word is dropped if it is still in doubt when this many more words have been heard. Clean LTC
-/// needs no more, even if only every third word has the date.
+/// A word is dropped if it has not been confirmed by the time that this many more words have been decoded.
+/// Undamaged LTC never has to wait longer, even if only every third word carries the date.
 const LONGEST_WAIT: i64 = 10;
-/// No word lasts longer than this, even at 23.976 and a tenth too slow.
+/// No word lasts longer than this many milliseconds, even at 23.976 fps played 10 % too slowly.
 const LONGEST_WORD_MS: i64 = 47;
 /// A word that disagrees with the confirmed run, and that later words neither confirm nor refute, is
 /// dropped once more than this many words are held.
@@ -25,8 +26,8 @@ const MOST_HELD: usize = 32;
 ///
 /// - A run is confirmed by six words in a row. If they state a date or an offset, three of them
 ///   have to state it.
-/// - A word that agrees with the confirmed run comes out as soon as it lies end to end with two other
-///   words, even after a dropout.
+/// - A word that agrees with the confirmed run comes out as soon as it is one of three words with no gap
+///   between them, even after a dropout.
 /// - A word that disagrees is held, with the words after it. If a later word agrees with the run, the
 ///   disagreeing word is dropped. If four disagreeing words belong to another confirmed run, that run
 ///   takes over.
@@ -55,16 +56,18 @@ const MOST_HELD: usize = 32;
 #[derive(Clone, Debug)]
 pub struct Receiver {
     decoder: Decoder,
-    /// This reader stays unused. Each word is read by a clone of it, so that no earlier word
+    /// This reader never reads a word itself. Each word is read by a clone of it, so that no earlier word
     /// affects the result.
     fresh_reader: Reader,
     stretch: Stretch,
-    /// This run ends at the last word that has left `held`.
+    /// This is the run of agreeing words that the receiver currently trusts. Words that are still waiting
+    /// in `held` are not part of it.
     confirmed: Option<Run>,
-    /// This is true from the confirmation of a new run until the first of its words is given out.
+    /// This is true from the confirmation of a new run until the first of its words is output.
     is_new_run: bool,
     last_given_at: Option<Interval>,
-    /// This run holds the latest words that agree with each other.
+    /// This run holds the most recent words that agree with each other, whether or not they agree with
+    /// `confirmed`.
     latest: Option<Run>,
     /// This many words of the latest run disagree with the confirmed run.
     objections: u32,
@@ -73,7 +76,7 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// No word comes out later than this after its start.
+    /// The receiver outputs each word no later than this long after the word's start in the audio.
     pub const LATENCY: Interval = Interval::from_millis(LONGEST_WORD_MS * (LONGEST_WAIT + 1));
 
     /// Makes a receiver for audio of this many samples a second.
@@ -84,8 +87,8 @@ impl Receiver {
     pub fn new(sample_rate: u32) -> Result<Self, Error> {
         Ok(Self {
             decoder: Decoder::new(sample_rate)?,
-            // The built-in table is enough. A leap second that it lacks looks like a cut, and a cut
-            // loses no words.
+            // The built-in leap second table is enough. A leap second that the table lacks looks like a cut
+            // in the timecode, and the receiver loses no words at a cut.
             fresh_reader: Reader::new(LeapTable::built_in()),
             stretch: Stretch::default(),
             confirmed: None,
@@ -123,16 +126,18 @@ impl Receiver {
         self.held.clear();
     }
 
-    /// Returns the time before which no more words will start. `pushed` is the length of the audio that
-    /// has been pushed. The result is at most [`Self::LATENCY`] before `pushed`, and is much nearer
-    /// while no word is in doubt.
+    /// Returns a time up to which the output is complete: no word that is output later will start before
+    /// that time. `pushed` is the length of the audio that has been pushed. The result is at most
+    /// [`Self::LATENCY`] before `pushed`, and is much nearer to `pushed` while no word is waiting to be
+    /// confirmed.
     pub fn settled_until(&self, pushed: Interval) -> Interval {
         let by_the_decoder = pushed - Interval::from_millis(LONGEST_WORD_MS * SURE_RUN);
         let oldest_held = self.held.front().map_or(pushed, |heard| heard.word.start);
         by_the_decoder.min(oldest_held).max(pushed - Self::LATENCY)
     }
 
-    /// Returns how many words have been heard and not believed.
+    /// Returns how many words have been decoded and then dropped, because they were damaged or were not
+    /// confirmed.
     pub fn dropped(&self) -> u64 {
         self.dropped + self.decoder.discarded()
     }
@@ -151,7 +156,8 @@ impl Receiver {
         self.settle_held_words(now, out);
     }
 
-    /// Returns the latest run if this word has confirmed it, and it replaces the confirmed run.
+    /// Adds the word to `latest`, or restarts `latest` from the word if the two disagree. Returns a copy of
+    /// that run if it is ready to become the confirmed run.
     fn extend_latest_run(&mut self, heard: &HeardWord) -> Option<Run> {
         let continued = self.latest.as_ref().and_then(|run| run.continued_by(heard));
         if continued.is_none() {
@@ -167,11 +173,12 @@ impl Receiver {
         (may_take_over && latest.is_confirmed()).then(|| latest.clone())
     }
 
-    /// Gives out the held words that belong to a run which has just been confirmed, and drops the others.
+    /// Outputs the held words that belong to a run which has just been confirmed, and drops the others.
     fn take_over(&mut self, run: Run, now: Interval, out: &mut Vec<Word>) {
         (self.is_new_run, self.objections) = (true, 0);
         while let Some(mut heard) = self.held.pop_front() {
-            // The decoder may have guessed this word's rate from the speed alone.
+            // The decoder may have guessed this word's rate from the speed of the audio alone. So a word
+            // that does not state its rate gets the rate of the run's last word.
             run.lend_rate_to(&mut heard);
             let is_in_the_run = self.held.len() < run.words();
             if is_in_the_run || run.vouch_for(&heard).is_some() {
@@ -189,8 +196,8 @@ impl Receiver {
             .is_some_and(|run| run.vouch_for(heard).is_some())
     }
 
-    /// Gives out or drops held words in their order, until it meets a word that is still in doubt. `now`
-    /// is the start of the newest word that the decoder has heard.
+    /// Outputs or drops the held words, oldest first, and stops at a word that is neither confirmed nor
+    /// refuted yet. `now` is the start of the newest word that the decoder has heard.
     fn settle_held_words(&mut self, now: Interval, out: &mut Vec<Word>) {
         while let Some(&oldest) = self.held.front() {
             if let Some(run) = self
@@ -233,7 +240,8 @@ impl Receiver {
         });
     }
 
-    /// Says whether a later word sides with the confirmed run against this word.
+    /// Says whether a later held word agrees with the confirmed run and disagrees with `objection`. If so,
+    /// the run has carried on, and `objection` is taken to be damaged.
     fn is_refuted(&self, objection: &HeardWord) -> bool {
         let rival = Run::begin(objection, &self.fresh_reader);
         let mut later = self.held.iter().skip(1);

@@ -3,18 +3,19 @@
 use super::Word;
 use crate::{Interval, Rate, Reader, Reading, Sighting};
 
-/// A run is confirmed once it has this many words.
+/// A run is a series of words that agree with each other. A run is trusted, or "confirmed", once it has
+/// this many words.
 const WORDS_TO_CONFIRM: u32 = 6;
 /// A date or an offset is confirmed once this many words of a run have stated it.
 const STATEMENTS_TO_CONFIRM: u32 = 3;
 /// After this many words without a break, the decoder's guess of the rate gets no better.
 const WORDS_TO_MEASURE_THE_RATE: u32 = 32;
 
-/// Counts the words that the decoder has given since its last break.
+/// Counts the words that the decoder has output since the last gap or jump in the addresses.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Stretch {
     pub words: u32,
-    /// The first of the words starts here.
+    /// The first of the counted words starts at this time in the audio.
     start: Interval,
 }
 
@@ -33,12 +34,13 @@ impl Stretch {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct HeardWord {
     pub word: Word,
-    /// This is what the word says without the help of any other.
+    /// This is the result of reading the word by itself, with no date or offset carried over from other
+    /// words.
     alone: Reading,
-    /// The rate and the length have been measured over this many words.
+    /// The word's rate and `length` were measured over this many consecutive words.
     measured_over: u32,
-    /// This is the mean length of those words. It differs from the nominal length if the audio
-    /// is off speed.
+    /// This is the mean duration of a word since the last break in the LTC. It differs from the nominal
+    /// duration if the audio is played too fast or too slowly.
     length: Interval,
 }
 
@@ -47,7 +49,8 @@ impl HeardWord {
     pub fn read(mut word: Word, stretch: Stretch, fresh_reader: &Reader) -> Option<Self> {
         let sighting = Sighting::new(word.word, None, Some(word.rate));
         let alone = fresh_reader.clone().read(sighting).ok()??;
-        // The decoder gives the first words of its run the rate of the third, which may be damaged.
+        // The decoder holds back the first two words after a break, and gives them the rate of the third
+        // word. That word may be damaged, so prefer the rate that this word itself states.
         word.rate = alone.label.rate().at_base();
         let mean = (word.start - stretch.start)
             .nanos()
@@ -72,7 +75,8 @@ impl HeardWord {
                 local,
                 ..
             } = heard.alone;
-            // Without the multiplex, a source states its zone in every word or in none.
+            // A source that does not use the ST 262 multiplex states its zone either in every word or in
+            // none.
             let always_has_a_zone = multiplex.is_none() && local.is_some();
             let is_drop_frame = heard.word.word.is_drop_frame();
             (multiplex.is_some(), uac, always_has_a_zone, is_drop_frame)
@@ -95,10 +99,11 @@ pub(super) struct Run {
     reader: Reader,
     last: HeardWord,
     last_reading: Reading,
-    /// The reader was given this time for the last word. It advances by whole words, so that audio
-    /// which is played off speed stays in step with its labels.
+    /// This is the timestamp that `reader` was given with the last word. It advances by the nominal
+    /// duration of a word, and not by the measured duration, so that the labels stay in step with the
+    /// timestamps even if the audio is played too fast or too slowly.
     last_timestamp: Interval,
-    /// This is `None` until the second word.
+    /// The pace is `None` until the run's second word shows whether the labels advance.
     pace: Option<Pace>,
     /// This is the word of the run whose rate the decoder has measured over the most words.
     best_measured: HeardWord,
@@ -110,7 +115,8 @@ pub(super) struct Run {
 impl Run {
     pub fn begin(heard: &HeardWord, fresh_reader: &Reader) -> Self {
         let mut reader = fresh_reader.clone();
-        // The result is `heard.alone`. The reader only has to remember the word.
+        // The result is ignored, because it is the same as `heard.alone`. The call only makes the reader
+        // remember the word.
         let _ = reader.read(heard.sighting(Interval::ZERO, heard.word.rate));
         Self {
             reader,
@@ -134,13 +140,15 @@ impl Run {
         self.words >= WORDS_TO_CONFIRM && is_sure(self.dates) && is_sure(self.offsets)
     }
 
-    /// Returns the run with one more word, if the run has confirmed everything that the word states.
+    /// Returns a copy of the run with `heard` added, if the word agrees with the run and the longer run
+    /// counts as confirmed. A word that brings the run's first date or offset is therefore not accepted
+    /// yet.
     pub fn vouch_for(&self, heard: &HeardWord) -> Option<Self> {
         self.continued_by(heard).filter(Self::is_confirmed)
     }
 
-    /// Returns the run with one more word, or `None` if the word contradicts the run. The word may be
-    /// earlier than the run's last word.
+    /// Returns a copy of the run with `heard` added, or `None` if the word contradicts the run. The word
+    /// may be earlier than the run's last word.
     pub fn continued_by(&self, heard: &HeardWord) -> Option<Self> {
         if !heard.has_the_same_form_as(&self.last) {
             return None;

@@ -5,9 +5,10 @@ use super::edges::STEPS;
 use crate::CodeWord;
 
 const SYNC: u128 = 0xBFFC;
-/// The slicer starts by assuming this many bits a second. Three quarters of such a bit is longer than
-/// any half bit and shorter than any whole bit, at every rate and within 10 % of its speed. So even the
-/// first word can be read, before the bit length has been measured.
+/// The slicer starts by assuming this many bits a second. The threshold between a half bit and a whole bit
+/// is three quarters of the assumed bit length. That threshold is right at every frame rate, even if the
+/// audio is played up to 10 % too fast or too slowly. So even the first word can be read, before the bit
+/// length has been measured.
 const USUAL_BIT_RATE: i64 = 2250;
 /// The estimate of a bit's length follows the signal over about this many intervals between edges.
 const INERTIA: i64 = 16;
@@ -29,7 +30,7 @@ pub(super) struct Slicer {
     is_mid_bit: bool,
     /// This register holds the latest bits, with the newest in the highest place.
     bits: u128,
-    /// This many bits have come since the last fault.
+    /// This many bits have been decoded since the last edge whose timing did not fit biphase-mark code.
     count: usize,
     starts: [i64; 128],
 }

@@ -88,7 +88,8 @@ impl Movie {
             .min_by_key(|track| Some(track.id()) != wanted)
     }
 
-    /// Returns our record of the first frame that is shown, if the movie has such a record.
+    /// Returns the `FrameRecord` that stamping has stored in the movie's user data, if there is one. The
+    /// record describes the first frame that is shown.
     pub fn record(&self) -> Option<Result<FrameRecord, Error>> {
         let mut uuids = self
             .0
@@ -195,8 +196,8 @@ impl<'a> Track<'a> {
         u32_at(&self.0.get(&[b"tref", b"tmcd"])?.data, 0)
     }
 
-    /// Says whether the track's samples are in this file. They are unless the first data reference lacks the
-    /// self-contained flag and names another location.
+    /// Says whether the track's samples are in this file. The answer is false only if the track's first
+    /// data reference lacks the self-contained flag and names another location.
     #[doc(hidden)]
     pub fn is_self_contained(&self) -> bool {
         let names_another = || {

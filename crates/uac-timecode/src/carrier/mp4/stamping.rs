@@ -33,8 +33,10 @@ impl Movie {
         self.check_movable(file_size)?;
         let is_our_sample =
             |track: Track<'_>| track.is_timecode() && track.chunk_offsets().eq([place.end + 8]);
-        // If our `mdat` holds only the timecode sample, the next box has its header in this range. So a chunk
-        // that starts in the range shows that the `mdat` also holds media, and has to stay.
+        // An earlier stamping leaves a small `mdat` box after the index. If that box holds only the
+        // timecode sample, the next box's header lies in the range `after`, and no chunk can start there.
+        // So a chunk that does start there shows that the `mdat` also holds media, and must not be
+        // replaced.
         let after = place.end + SAMPLE_BOX_SIZE..place.end + SAMPLE_BOX_SIZE + 8;
         let shares_its_box = |track: Track<'_>| track.chunk_offsets().any(|at| after.contains(&at));
         if self.record().is_some()

@@ -120,8 +120,9 @@ impl TimecodeTrack {
     }
 }
 
-/// Returns the rate whose frame duration becomes `duration` when it is rounded to the timescale, as happens
-/// when FFmpeg copies a track. If two rates fit, the video's rate is preferred.
+/// Finds the rate of a track whose frame duration has been rounded to whole units of its timescale, as
+/// happens when FFmpeg copies a track. The result is a rate whose exact frame duration rounds to
+/// `duration`. If two rates fit, the video's rate is preferred.
 fn rounded_rate(timescale: u32, duration: u32, video_rate: Option<(u64, u64)>) -> Option<Rate> {
     let fits = |rate: &Rate| {
         let (frames, seconds) = (u64::from(rate.fraction().0), u64::from(rate.fraction().1));

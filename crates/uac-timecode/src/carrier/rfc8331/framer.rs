@@ -3,8 +3,8 @@ use std::collections::VecDeque;
 use super::Unit;
 use crate::{Field, Rate, RateFinder, Sighting, Ticks};
 
-/// The wait for the rate ends when this many units are held. Even if each unit is only a field, `RateFinder`
-/// has seen enough frames by then.
+/// The framer stops waiting for the frame rate once it holds this many frames or fields. Even if they are
+/// all fields, `RateFinder` has seen enough frames by then.
 const MOST_HELD: usize = 64;
 
 /// Finds a stream's frame rate, and which frame each field belongs to.
@@ -19,8 +19,8 @@ pub struct Framer<T> {
     last_frame: Option<Ticks>,
     /// While the rate is unknown, this pair holds the last field and its timestamp. A loss of packets clears it.
     last_field: Option<(Field, Ticks)>,
-    /// This finder measures the steps between consecutive fields. If packets are lost in every frame, only
-    /// those steps show the rate.
+    /// This finder measures the timestamp steps between consecutive fields. If packets are lost in every
+    /// frame, no step from frame to frame can be measured, and only the steps between fields show the rate.
     by_fields: RateFinder,
     last_first_field: Option<Ticks>,
     held: VecDeque<Unit<T>>,
@@ -45,7 +45,7 @@ impl<T> Framer<T> {
         self.finder.rate()
     }
 
-    /// Takes the next unit.
+    /// Takes the ANC packets of the next frame or field.
     pub fn push(&mut self, unit: Unit<T>) {
         if unit.starts_stream {
             self.finder = RateFinder::expecting(self.expected);

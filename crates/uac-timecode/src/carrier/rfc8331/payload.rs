@@ -5,7 +5,8 @@ use crate::{AncPacket, Error, Field};
 pub(super) const HEADER_BYTES: usize = 8;
 /// The S flag and the stream number take this many bits. Only multi-link SDI needs them.
 const STREAM_BITS: u32 = 8;
-/// At most this many zero bytes may follow the stated length. A higher limit would let silent audio pass for ANC.
+/// At most this many zero bytes may follow the stated length. A higher limit would let `is_plausible`
+/// mistake an RTP packet of silent audio for ANC.
 const MOST_PADDING: usize = 8;
 
 /// A `Payload` holds what one RTP packet carries.

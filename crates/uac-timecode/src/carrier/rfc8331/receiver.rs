@@ -75,7 +75,8 @@ struct Arrival<T> {
     tag: T,
 }
 
-/// Turns the RTP packets of one stream, in any order, into frames or fields in their order.
+/// Takes the RTP packets of one stream, which may arrive out of order, and returns their ANC packets
+/// grouped by frame or field, in the order in which they were sent.
 #[derive(Debug)]
 pub struct Receiver<T> {
     sources: Sources,
@@ -125,12 +126,15 @@ impl<T> Receiver<T> {
         let (mut ssrc, sequence, timestamp) =
             (packet.ssrc(), packet.sequence_number(), packet.timestamp());
         if self.sources.follows_another_than(ssrc) {
-            // Silent audio parses as an empty payload, so only the stricter test tells it from a new sender.
+            // An RTP packet of silent audio passes `Payload::parse` as an empty payload. So the stricter
+            // `is_plausible` is needed, or stray audio would be taken for a new ANC sender.
             if !is_plausible(datagram, datagram.len()) {
                 return Err(error!(Corrupt, "a packet with another SSRC holds no ANC"));
             }
-            // A delayed copy of the stream looks like a sender that has restarted. So a long delay is accepted
-            // only from a rival, which is an SSRC that has been seen to send alongside the followed sender.
+            // A packet with another SSRC counts as a copy of the stream if its sequence number is within
+            // `reach` packets of the stream's. But a much delayed copy looks like a sender that has
+            // restarted. So a long reach is allowed only for a rival, which is an SSRC that has been seen
+            // to send alongside the followed sender.
             let reach = if self.sources.is_rival(ssrc) {
                 GREATEST_MISORDER
             } else {

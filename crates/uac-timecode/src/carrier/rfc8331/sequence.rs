@@ -6,12 +6,13 @@ use std::ops::RangeInclusive;
 use super::Losses;
 use crate::Ticks;
 
-/// A sequence number that lies further back than this suggests that the sender has restarted (RFC 3550, A.1).
+/// A sequence number that is more than this far behind the expected number suggests that the sender has
+/// restarted (RFC 3550, A.1).
 pub(super) const GREATEST_MISORDER: i64 = 100;
 const GREATEST_DROPOUT: i64 = 3000;
 const MOST_HELD: usize = 256;
-/// The mean number of ticks between packets lies in this range, which runs from many packets a field to one
-/// packet a frame at 23.976 fps.
+/// In a real stream, the mean number of 90 kHz ticks between packets lies in this range. The low end allows
+/// for many packets in each field, and the high end is one packet a frame at 23.976 fps.
 const PACKET_SPACING: RangeInclusive<i64> = 40..=3754;
 
 /// A `Link` says how a packet relates to the packet that was released before it.
@@ -34,7 +35,8 @@ pub(super) struct Sequencer<T> {
     /// This is the timestamp of the last packet that was released.
     latest: u32,
     /// A packet that does not fit the stream waits here, with its sequence number and timestamp. It is used
-    /// only if the next packet does not fit either, and is numbered one to three after it.
+    /// only if the next packet confirms the jump, by also not fitting the stream and by having a sequence
+    /// number that is one to three higher.
     stranger: Option<(u16, u32, T)>,
     pub released: VecDeque<(Link, T)>,
 }

@@ -3,8 +3,8 @@ use super::{PACKET_BYTES, Packet, SYNC_BYTE};
 const ROOM: usize = PACKET_BYTES - 4;
 const STUFFING: u8 = 0xFF;
 
-/// A `Packetizer` spreads a changed PES packet over the transport packets in which the original arrived. Those
-/// packets keep their clock references and flags.
+/// A `Packetizer` spreads a changed PES packet over the transport packets in which the original arrived.
+/// Those packets keep their program clock references (PCRs) and flags.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Packetizer {
     /// The output's continuity counter is this far ahead of the input's. Storing the difference means that a

@@ -5,21 +5,22 @@ use crate::word::mark_bit;
 use crate::{BaseRate, CodeWord};
 
 const LEAST_CONTRAST: i64 = 40;
-/// This cell of the CRC changes with the field mark.
+/// This is the index of the CRC cell that covers the field mark, and so flips whenever the field mark does.
 const MARK_CHECK: usize = 83;
 
 /// Returns the word on a line of luma, if its sync cells, its CRC and its digits are all valid.
 ///
-/// The CRC misses two wrong cells that are a multiple of eight apart, so a word with a grey cell is
-/// refused too. There is one exception, because scaling blends the two fields, whose field marks differ.
-/// If `base` is given, the field mark and the CRC cell that covers it may be grey. Give `base` only at a
-/// rate where the mark tells the fields apart, and not the frames of a pair.
+/// The CRC misses two wrong cells that are a multiple of eight apart, so a word with a grey cell is refused
+/// too. There is one exception, because scaling blends the two fields, whose field marks differ. If `base`
+/// is given, the field mark and the CRC cell that covers it may be grey. Give `base` only at a rate where
+/// the mark tells two fields apart. Do not give it at a rate such as 50 fps, where the mark tells apart the
+/// two frames that share an address.
 pub fn read(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
     read_with(line, base, true)
 }
 
-/// Does the same as [`read`], but accepts any number of grey cells. Believe the result only if it is the
-/// word that was expected.
+/// Does the same as [`read`], but accepts any number of grey cells. The CRC alone may miss errors in such a
+/// line, so trust the result only if it is the word that the caller expected.
 pub fn read_blurred(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
     read_with(line, base, false)
 }

@@ -53,7 +53,7 @@ pub struct Header {
     pub is_idr: bool,
     pub is_reference: bool,
     pub frame_num: u32,
-    /// This field is `None` if the picture is a frame.
+    /// This is `bottom_field_flag` if the picture is a field, and `None` if the picture is a frame.
     pub is_bottom: Option<bool>,
     /// This field holds the low bits of the order count or, if `pic_order_cnt_type` is 1, `delta_pic_order_cnt[0]`.
     pub order: i64,
