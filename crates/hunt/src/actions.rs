@@ -1,4 +1,4 @@
-//! What an application does to a pipeline while it plays.
+//! Defines the actions that an application may take on a playing pipeline, such as a seek or a pause.
 
 use fastrand::Rng;
 use gst::SeekFlags;
@@ -15,7 +15,7 @@ pub enum Action {
     Pause(Nanos),
     /// Goes to READY, and plays again.
     Restart,
-    /// Turns the selector with this name to its other input.
+    /// Switches the `input-selector` that has this name to its other input.
     Switch(String),
     /// Gives the caps filter with this name another width.
     Resize(String, i32),
@@ -23,7 +23,7 @@ pub enum Action {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Seek {
-    /// The speed in halves of the normal speed. A negative speed plays backwards.
+    /// The playback rate is counted in halves, so 2 is normal speed and -2 is normal speed in reverse.
     pub half_speeds: i32,
     pub flags: SeekFlags,
     pub start: Nanos,
@@ -48,7 +48,8 @@ impl Seek {
     fn draw(random: &mut Rng, plan: &Plan) -> Self {
         let clip = plan.clips[0];
         let frame_start = clip.rate.duration(random.i64(0..30));
-        // Faults gather at the start of a frame, at its middle, and just beside either.
+        // Bugs are most likely when a seek lands at or near a frame boundary or the middle of a frame, so
+        // those positions are drawn most often.
         let start = match random.u8(..5) {
             0 => frame_start,
             1 => frame_start + clip.rate.frame() / 2 + random.i64(-2..=2) * MILLISECOND,
@@ -73,7 +74,8 @@ impl Seek {
             stop: None,
             is_while_paused: random.u8(..4) == 0,
         };
-        // The docs say that a seek which snaps past its own stop leaves the decoder a broken picture.
+        // A `SNAP_AFTER` seek is given no stop position. If it landed after its own stop, the decoder could
+        // show an earlier picture under a later timestamp (docs/pipelines.md, Limits).
         if plan.may_seek_every_way && !placing.contains(SeekFlags::SNAP_AFTER) {
             let stop = Some(start + random.i64(clip.rate.duration(4)..clip.rate.duration(16)));
             match random.u8(..8) {
@@ -87,7 +89,7 @@ impl Seek {
         seek
     }
 
-    /// Says whether the pipeline has taken the seek.
+    /// Sends the seek, and returns whether the pipeline accepted it.
     pub fn send(&self, pipeline: &gst::Pipeline) -> bool {
         let speed = [-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0][(self.half_speeds + 2) as usize];
         let (start, stop) = (clock_time(self.start), self.stop.map(clock_time));

@@ -1,4 +1,6 @@
-//! The stages that put the timecode into a carrier, take the metas off the frames, and read it back.
+//! Defines the pipeline stages that test a round trip through one carrier, such as SEI, ANC, LTC or VITC.
+//! Each stage writes the timecode into its carrier, removes the metas from the frames, and then recovers the
+//! timecode from the carrier.
 
 use fastrand::Rng;
 
@@ -10,7 +12,9 @@ use crate::paint::LTC_CAPS;
 use crate::plan::{Plan, Truth};
 use crate::stages::{H264_DECODER, UNLIMITED_QUEUE, X264_AT_ONCE, X264_WITH_B_FRAMES, may_encode};
 
-/// Returns the parser for frames that have nothing but code words.
+/// Returns a `uactimecodeparse` for frames whose only timecode is in ST 12 code words. It always has
+/// `confirm=true` if the case switches to another date or zone, because some frames could otherwise get the
+/// old source's date or offset.
 fn parser(random: &mut Rng, plan: &mut Plan) -> String {
     plan.has_only_packets = true;
     let has_a_splice = !plan.label_shifts.is_empty();
@@ -20,13 +24,15 @@ fn parser(random: &mut Rng, plan: &mut Plan) -> String {
     )
 }
 
-/// Sends the ANC through the elements of `anc`, and puts it back onto the frames that leave `video`.
+/// Splits the stream with a `tee`. One branch makes ANC with the elements in `anc`, and the other takes the
+/// frames through the elements in `video`. `uacanccombine` then attaches the ANC to the frames again.
 fn around_the_video(random: &mut Rng, plan: &mut Plan, anc: String, video: String) {
     let (tee, combiner) = (plan.new_name("tee"), plan.new_name("combiner"));
-    // `concat` refuses a seek once its last file has been read, and the docs say that the combiner
-    // then stalls, as every aggregator does.
+    // A case with two clips must not seek. `concat` refuses a seek once it has read its last file, and the
+    // combiner then stalls, as every aggregator does (docs/pipelines.md, Limits).
     plan.may_seek &= plan.clips.len() == 1;
-    // A live combiner does not wait for ANC that comes later than the latency says.
+    // In a live pipeline, the combiner waits for ANC only as long as the reported latency. ANC that is
+    // delayed further misses its frame, which then has no label.
     plan.may_lack_labels |= plan.is_delayed;
     plan.then(format!(
         "tee name={tee} ! {UNLIMITED_QUEUE} ! {anc} ! {combiner}.anc"
@@ -56,8 +62,9 @@ pub fn through_sei(random: &mut Rng, plan: &mut Plan) {
     );
     // A demuxer cannot follow a muxer through a seek or a join, and changes a live stream's timing.
     let is_plain_file = !plan.is_live && !plan.has_deadlines && plan.clips.len() == 1;
-    // Matroska's first frames can make `videorate` repeat a timestamp. A muxer would drop that copy,
-    // and the judge counts the copies.
+    // The first frames of a Matroska file can make `videorate` output two copies of a picture with the same
+    // timestamp. A muxer would drop one of them, and the judge would then allow the wrong error, because it
+    // works that error out from the number of copies.
     let may_be_muxed = is_plain_file && !(plan.is_resampled && plan.is_rounded);
     if transport.starts_with("rtp") {
         plan.then(transport);
@@ -72,7 +79,8 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
     let mut anc = "uacancextract".to_string();
     if random.bool() {
         anc += " ! uacancpay ! uacancdepay latency=0";
-        // A frame that is played twice in a row has the same RTP timestamp twice.
+        // A seek can play the same frame twice in a row. Its second ANC packet then repeats the RTP timestamp
+        // and is dropped as a duplicate, so the repeated frame has no label.
         plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(plan.rate.frame());
     }
     let mut video = plan.hook(Hook::Strip);
@@ -88,7 +96,8 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
             let first = random.i64(3..30);
             anc = format!("{anc} ! {}", plan.hook(Hook::Lose(first..first + 2)));
             plan.may_lack_labels = true;
-            // A pause can put two live frames so close that one takes the other's ANC (docs/pipelines.md, Limits).
+            // A pause can leave two live frames less than half a frame apart. If the ANC of the first is
+            // lost, the first frame then gets the ANC of the second (docs/pipelines.md, Limits).
             plan.may_pause &= !plan.is_live;
         }
         _ => {}
@@ -98,8 +107,10 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
 
 /// Sends raw video as RTP, so that only its RTP timestamps tell the receiver the time.
 pub fn through_rtp_timestamps(random: &mut Rng, plan: &mut Plan) {
-    // The receiver needs instants that are near to its clock. `rtpvrawdepay` refuses interlaced video, and a
-    // pause would put the packets' arrivals before their instants.
+    // An RTP timestamp wraps, so the receiver can resolve it only if the frame's instant is near the
+    // receiver's clock, as it is for a live camera. Interlaced video is left out because `rtpvrawdepay`
+    // refuses it. Pauses are ruled out below, because packets would then seem to arrive before their own
+    // instants.
     let is_on_the_clock =
         matches!(plan.truth, Truth::Captured) && plan.is_live && !plan.has_only_packets;
     if !is_on_the_clock
@@ -134,7 +145,8 @@ fn has_one_label_a_frame(plan: &Plan) -> bool {
         && may_encode(plan)
 }
 
-/// The receiver gets only the MISB stamps, because a hook hides our own record.
+/// Sends the time through H.264 as MISB ST 0604 time stamps. A hook disguises our own SEI message, so that
+/// the receiver has to rely on the MISB time stamps.
 pub fn through_misb(random: &mut Rng, plan: &mut Plan) {
     if !has_one_label_a_frame(plan) {
         return;
@@ -165,11 +177,12 @@ pub fn through_capture_time(_: &mut Rng, plan: &mut Plan) {
 }
 
 pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
-    // LTC needs frames that follow each other evenly, and names only every other frame of fast video.
+    // LTC needs evenly spaced frames. Above 30 frames a second, it has a word only for every other frame.
     if !plan.has_constant_rate || plan.is_resampled || plan.rate.nominal() > 30 {
         return;
     }
-    // A dropout just after a splice can hide the splice (docs/elements.md, Splices).
+    // Damaged LTC just after a switch to another date or zone can hide that switch (docs/elements.md,
+    // Splices). So a case with such a switch gets no noise, clicks or lossy codec.
     let first_kind = if plan.label_shifts.is_empty() { 0 } else { 3 };
     let damage = match random.u8(first_kind..5) {
         0 => plan.hook(Hook::Damage(
@@ -190,19 +203,22 @@ pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
         }
         _ => "identity".into(),
     };
-    // A short run of words is never confirmed, and a pause can leave one at the end.
+    // The LTC decoder does not trust a run of only a few words between two breaks, so those frames get no
+    // label. Damage or lost frames can leave such a run, and so can a pause near the end of a live stream.
     plan.may_lack_labels |= damage != "identity" || plan.is_live || plan.has_gaps;
     plan.may_seek_every_way = false;
     plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(3 * plan.rate.frame());
-    // `matroskademux` sends a second segment after the first frame, which leaves that word alone. A first
-    // frame that has been cut short spoils the next word too.
+    // `matroskademux` starts a second segment after the first frame, so the first LTC word is cut off from
+    // the rest and that frame gets no label. If the first frame has been cut short, the second frame loses
+    // its label too.
     let may_be_cut = plan.clips.len() > 1
         || plan
             .clips
             .iter()
             .any(|clip| matches!(clip.shape, Shape::Cut(_)));
     plan.unlabelled_at_a_start += plan.rate.duration(if may_be_cut { 2 } else { 1 });
-    // An allocation query would stop the `tee` until the combiner has had the LTC of every frame so far
+    // Allocation queries are dropped to avoid a deadlock. Such a query would block the `tee` until the
+    // combiner had the LTC of every frame so far, while the LTC decoder waited for more sound from the `tee`
     // (docs/pipelines.md, Limits).
     plan.then("identity drop-allocation=true");
     let video = plan.hook(Hook::Strip);
@@ -211,7 +227,8 @@ pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
 }
 
 pub fn through_vitc(random: &mut Rng, plan: &mut Plan) {
-    // Scaling would mix the fields, which tell the judge which field it sees.
+    // This stage scales the picture, which would blend the two fields of interlaced video. The judge could
+    // then no longer tell from the pixels which field it is looking at.
     if plan.is_interlaced || plan.has_fields {
         return;
     }

@@ -1,7 +1,8 @@
-//! Draws a whole case from a seed.
+//! Generates a random test case from a seed. A case is a pipeline, and the actions taken on it as it plays.
 //!
-//! Every stage and every action is a numbered step with a random generator of its own. So a failing
-//! case can be drawn again with steps left out, which is how it is shrunk.
+//! Every pipeline stage and every action is a numbered step with its own random generator, so leaving out one
+//! step does not change the random numbers of the others. A failing case is reduced to a smaller case by
+//! generating it again with steps left out.
 
 use std::fmt;
 use std::path::Path;
@@ -67,7 +68,8 @@ pub struct Case {
     pub plan: Plan,
     /// This is true if another thread sets properties whenever the sink shows a frame.
     pub has_a_meddler: bool,
-    /// Each action is taken once the sink has shown so many more frames.
+    /// Each action is paired with the number of frames that the sink has to show first, counted from the
+    /// previous action.
     pub actions: Vec<(usize, Action)>,
 }
 

@@ -1,4 +1,5 @@
-//! The files that cases play. FFmpeg makes each one from painted pictures when it is first needed.
+//! Makes the media files that the test cases play. FFmpeg encodes each file when it is first needed, from
+//! pictures that have their own number painted into them (see `paint.rs`).
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -9,7 +10,7 @@ use crate::paint::{self, SAMPLE_RATE};
 use crate::time::{MIDNIGHT, Nanos, Rate, SECOND, as_start_time};
 
 pub const FRAMES: i64 = 60;
-/// A clip with an edit list begins within this picture.
+/// A clip that is trimmed by an edit list (`Shape::Cut`) begins part way through the picture with this index.
 const CUT_PICTURE: i64 = 12;
 
 #[derive(Clone, Copy, Debug)]
@@ -18,7 +19,7 @@ pub struct Format {
     pub demuxer: &'static str,
     pub parser: &'static str,
     pub decoder: &'static str,
-    /// FFmpeg's options for the output.
+    /// These are the output options with which FFmpeg encodes the format.
     options: &'static str,
 }
 
@@ -30,13 +31,14 @@ const H264: Format = Format {
     options: "-c:v libx264 -qp 5 -g 12 -bf 2 -x264-params b-adapt=0:scenecut=0 -an",
 };
 pub const MP4: Format = H264;
-/// The sound of this format is painted too.
+/// This format has uncompressed sound, so each sample still holds the number that `paint::sound` gave it.
 pub const MOV_WITH_PCM: Format = Format {
     name: "h264-pcm.mov",
     options: "-c:v libx264 -qp 5 -g 12 -bf 2 -x264-params b-adapt=0:scenecut=0 -c:a pcm_s16le",
     ..H264
 };
-/// With the delay of AAC, FFmpeg starts the video of Matroska and MPEG-TS later than zero.
+/// This format and `TRANSPORT_STREAM` have AAC sound. Its encoder delay makes FFmpeg start the video at a
+/// timestamp later than zero.
 pub const MATROSKA: Format = Format {
     name: "h264-aac.mkv",
     demuxer: "matroskademux",
@@ -110,7 +112,8 @@ pub enum Stamped {
     No,
     ByTheTool,
     InItsHeader,
-    /// FFmpeg puts the SEI of a key frame ahead of the SPS when it remuxes MP4 to MPEG-TS.
+    /// The clip is stamped as MP4 and then remuxed to MPEG-TS. This is a case of its own because FFmpeg then
+    /// puts the SEI of a key frame ahead of the SPS.
     AndRemuxed,
 }
 
@@ -124,7 +127,7 @@ pub struct Clip {
 }
 
 impl Clip {
-    /// Returns how long after the first picture shown a picture begins.
+    /// Returns the time from the start of the first picture that is shown to the start of picture `index`.
     pub fn time_of(&self, index: i64) -> Nanos {
         match self.shape {
             Shape::VariableRate => self.rate.duration(2 * index + 3 * (index / 4)) / 2,
@@ -137,7 +140,8 @@ impl Clip {
         self.time_of(FRAMES)
     }
 
-    /// Returns the start that a stamped clip has. It lies just before a minute that drops labels.
+    /// Returns the instant at which a stamped clip starts, such as 14:00:59 for clip 0. The clip then runs
+    /// into a minute at whose start drop-frame counting skips labels.
     pub fn stamped_start(&self) -> Nanos {
         let time_of_day = (14 - 3 * i64::from(self.number)) * 3600 + 59;
         self.rate.start_of_frame_at(MIDNIGHT + time_of_day * SECOND)

@@ -4,14 +4,16 @@ use fastrand::Rng;
 
 use crate::case::pick;
 
-/// White noise with these peaks lies 12, 10, 8, 6, 4 and 2 dB below LTC at its default level.
+/// These are peak sample values of white noise. They put the noise 12, 10, 8, 6, 4 and 2 dB below LTC at its
+/// default level.
 const NOISE_PEAKS: [i32; 6] = [1794, 2259, 2844, 3581, 4508, 5675];
 /// A click lasts for half a millisecond, which is one bit of LTC.
 const CLICK_SAMPLES: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Damage {
-    /// Gaussian noise has the same power as white noise with this peak, and higher peaks of its own.
+    /// Adds uniform white noise between `-peak` and `peak`. With `is_gaussian`, the noise is roughly Gaussian
+    /// instead: it has the same power, but its peaks exceed `peak`.
     Noise { peak: i32, is_gaussian: bool },
     /// On average, a click comes once in this many samples.
     Clicks(usize),

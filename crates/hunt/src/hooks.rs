@@ -1,4 +1,5 @@
-//! What the rig does inside a pipeline, at an `identity` or a demuxer.
+//! Defines hooks, which are pieces of test code that run inside a pipeline. A hook is attached to an
+//! `identity` element or a demuxer, where it can paint, drop, damage or record the buffers that pass.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -26,32 +27,37 @@ pub fn noted_base_time(buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
 
 #[derive(Clone, Debug)]
 pub enum Hook {
-    /// Paints a camera's pictures, and notes when each was captured.
+    /// Simulates a camera: paints each picture's number into its pixels, and records its time of capture.
     Camera { clip: u16, is_interlaced: bool },
-    /// Paints a microphone's samples, and notes when they were captured.
+    /// Simulates a microphone: replaces each sample with its own number, and records the time of capture.
     Microphone,
-    /// Notes on each frame the base time under which it passed, which a later pause does not change.
+    /// Attaches the pipeline's current base time to each frame. A later pause changes the pipeline's base
+    /// time, but the frame keeps the value that applied when it passed the hook.
     NoteBaseTime,
     /// Links a demuxer's new pads again after a restart.
     Demuxer,
-    /// Notes whether a segment begins half way between two pictures of this rate. `videorate` may then
-    /// take either picture for each frame, and the docs allow the stamper to give no labels.
+    /// Records whether a segment begins half way between two pictures at this rate. `videorate` may then
+    /// choose either picture for each output frame, so the stamper is allowed to give no labels
+    /// (docs/pipelines.md, Limits).
     NoteTies(Rate),
     /// Drops the buffers with these numbers.
     Lose(Range<i64>),
     /// Damages mono sound, with a random generator that has this seed.
     Damage(Damage, u64),
-    /// Hides that a second stream has begun, as a vision mixer does.
+    /// Drops the second stream's stream-start event and DISCONT flags, so that two joined streams look like
+    /// one, as they do after a vision mixer.
     HideJoin,
     /// Takes every meta off the frames.
     Strip,
-    /// Changes the UUID of our record in the SEI, so that it looks like another maker's data.
+    /// Changes the UUID of our own `user_data_unregistered` SEI message, so that a parser ignores the message
+    /// as another maker's data.
     HideRecord,
     /// Gives pictures a reference timestamp, as another maker's receiver does.
     Refer(References),
-    /// Flushes what lies downstream, and nothing else, before the buffer with this number.
+    /// Flushes the elements downstream of the hook, and no others, just before the buffer with this number.
     Flush(i64),
-    /// Sends a short gap before the buffer with this number, and then waits for the clock.
+    /// Sends a gap event of one microsecond before the buffer with this number, and then holds the buffer
+    /// back until every other thread is idle.
     Hesitate(i64),
 }
 
@@ -59,9 +65,9 @@ pub enum Hook {
 pub struct References {
     pub kind: &'static str,
     pub has_duration: bool,
-    /// Only every so many pictures get one.
+    /// A picture gets a reference timestamp only if its index is a multiple of this number.
     pub every: u16,
-    /// No picture gets one from this index on.
+    /// Pictures from this index on get no reference timestamp.
     pub until: u16,
 }
 
@@ -69,7 +75,8 @@ pub struct References {
 #[derive(Debug, Default)]
 pub struct Captures {
     pub pictures: HashMap<(u16, u16), Nanos>,
-    /// The number of each buffer's first sample, and its time.
+    /// Each entry holds the number of a buffer's first sample, and the time at which that sample was
+    /// captured.
     pub sound: Vec<(i64, Nanos)>,
     pub samples: i64,
     pub has_met_a_tie: bool,
@@ -200,7 +207,8 @@ pub fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
         .unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
-/// A live test source timestamps its buffers in running time.
+/// Returns the clock time at which a buffer was captured. A live test source timestamps its buffers in
+/// running time, so the clock time is the base time plus the PTS.
 fn clock_reading(pad: &gst::Pad, buffer: &gst::BufferRef) -> Nanos {
     let source = pad.parent_element().and_then(|hook| hook.base_time());
     nanos(source.unwrap_or_default() + buffer.pts().unwrap_or_default())
@@ -272,7 +280,8 @@ fn hesitate(pad: &gst::Pad, buffer: &gst::BufferRef) -> Option<()> {
     wait_a_moment(pad, gst::ClockTime::USECOND)
 }
 
-/// The clock advances only once every thread is idle, so this lets all the others catch up.
+/// Waits until the test clock has advanced by `moment`. That clock advances only when every thread is idle,
+/// so the wait lets all other threads finish their work.
 fn wait_a_moment(pad: &gst::Pad, moment: gst::ClockTime) -> Option<()> {
     let clock = pad.parent_element()?.clock()?;
     clock
@@ -292,7 +301,8 @@ fn link_again(demuxer: &gst::Element, pad: &gst::Pad) {
     let pipeline = demuxer.parent().and_downcast::<gst::Bin>();
     let queue = pipeline.and_then(|bin| bin.by_name(&format!("{}_{kind}", demuxer.name())));
     if let Some(sink) = queue.and_then(|queue| queue.static_pad("sink")) {
-        // The first time round, the launch parser has linked the pad already.
+        // Linking fails harmlessly on the first run, because `gst::parse::launch` has already linked the pad.
+        // The link is needed only after a restart.
         let _ = pad.link(&sink);
     }
 }

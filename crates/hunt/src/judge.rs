@@ -1,4 +1,5 @@
-//! Compares what came out of a pipeline with the truth that was painted into it.
+//! Checks the output of a pipeline. Each picture and sample has its own number painted into it, which gives
+//! its true instant, and its label and timing are compared with that instant.
 
 use std::fmt;
 use std::sync::Mutex;
@@ -16,7 +17,8 @@ use crate::time::{MIDNIGHT, MILLISECOND, Nanos, SECOND, TAI_MINUS_UTC, as_millis
 
 /// Containers round timestamps by up to this much.
 const ROUNDING: Nanos = MILLISECOND;
-/// The docs let `uactimecodesync` move sound by this much more or less than its video.
+/// `uactimecodesync` shifts both sound and video in time, and the docs allow the two shifts to differ by this
+/// much.
 const LIP_SYNC: Nanos = 10 * MILLISECOND;
 
 #[derive(Clone, Debug)]
@@ -119,7 +121,9 @@ pub fn judge(case: &Case, oracle: &Oracle, output: &Output) -> Result<(), Fault>
     }
 }
 
-/// If `concat` goes on to the second file just before a seek, the stamper never sees the first file end.
+/// Returns whether the output jumps from the middle of an unstamped first clip to the second clip. That
+/// happens if `concat` moves on to the second file just before a seek. The stamper then never sees the first
+/// file end, and may leave all later frames without a label (docs/pipelines.md, Limits).
 fn has_a_seek_skipped_the_join(plan: &Plan, output: &Output) -> bool {
     let is_of_clip =
         |frame: &Frame, clip: u16| frame.picture.is_some_and(|shown| shown.clip == clip);
@@ -133,7 +137,8 @@ fn has_a_seek_skipped_the_join(plan: &Plan, output: &Output) -> bool {
     clip.stamped == Stamped::No && clip.time_of(i64::from(last.index) + 1) < clip.length()
 }
 
-/// A frame, and where it stands in its segment.
+/// Holds an output frame, its position in its segment, and how many copies of the same picture come directly
+/// before and after it.
 struct Shown<'a> {
     frame: &'a Frame,
     place: usize,
@@ -158,8 +163,9 @@ impl Shown<'_> {
             self.place, timing.segment
         );
         if let Some(stale_from) = plan.stale_from {
-            // References may be five pictures apart, so they may go stale up to five pictures before
-            // `stale_from`.
+            // `stale_from` assumes that every picture had a reference timestamp until they stopped. If only
+            // every fifth picture had one, the last reference is older, and may expire up to five pictures
+            // sooner.
             let verdict =
                 judge_stale(stated).map_err(|text| Fault::WrongLabel(format!("{name} {text}")));
             if picture.index >= stale_from || picture.index + 5 >= stale_from && verdict.is_ok() {
@@ -196,7 +202,8 @@ impl Shown<'_> {
             return Err(Fault::WrongTiming(format!("{name} lies after stop-time")));
         }
         let error = match plan.retiming {
-            // The first frame is cut to the start of the segment.
+            // The first frame's timing is not checked, because its timestamp is clipped to the segment's
+            // start.
             Some(Retiming::StartTime(_)) if self.place == 0 => None,
             Some(Retiming::StartTime(start)) => timing.stream_time.map(|time| start + time - truth),
             // A frame that has spent a pause in a queue cannot be shown on time.
@@ -217,7 +224,7 @@ impl Shown<'_> {
         let frame = plan.rate.frame();
         let is_within = |place: usize, time: Nanos| place as i64 * frame < time;
         let is_near_a_seek = is_within(self.place, plan.unlabelled_after_a_seek)
-            // Backwards, the last picture is the one that the seek has landed in.
+            // In reverse playback, the picture that holds the seek's start position is shown last.
             || self.frame.timing.is_reverse && is_within(self.places_after, plan.unlabelled_after_a_seek);
         let has_been_interrupted =
             plan.has_gaps || plan.has_a_pause || self.frame.timing.is_after_a_seek;
@@ -240,7 +247,8 @@ impl Shown<'_> {
             if self.is_last_picture {
                 (before, after) = (before + 1, after + 10);
             }
-            // A seek may land at the very end of a picture, whose copies then fill a gap after it.
+            // A seek may land at the very end of a picture. If lost frames follow, copies of that picture
+            // fill the gap, and their labels lie up to one more frame after the picture's instant.
             if plan.has_gaps && self.copies_before > 0 && self.copies_before == self.place as i64 {
                 before += 1;
             }
@@ -269,7 +277,7 @@ fn instants(stated: &Stated, label_shift: Nanos) -> Result<Vec<(String, Nanos)>,
                 label.daily_jam.unwrap_or(0),
             )]);
         }
-        // Above 30 frames a second, a packet numbers pairs of frames.
+        // Above 30 frames a second, the frame digits in an ATC packet count pairs of frames.
         let mut address = label.digits;
         address[3] /= if label.rate.nominal() > 30 { 2 } else { 1 };
         if let Some(other) = stated.addresses.iter().find(|other| **other != address) {
@@ -292,7 +300,9 @@ fn instants(stated: &Stated, label_shift: Nanos) -> Result<Vec<(String, Nanos)>,
     Ok(instants)
 }
 
-/// Once the references are stale, a frame has no time at all or the host's.
+/// Checks a frame that comes after the last reference timestamp has expired. The frame must state either no
+/// instant, or an instant from the host's real clock. An instant that is more than an hour from the host's
+/// time must have been counted on from the expired reference.
 fn judge_stale(stated: &Stated) -> Result<(), String> {
     let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as Nanos + TAI_MINUS_UTC;
     let is_stale = |(_, time): &&(String, Nanos)| (now - time).abs() > 3600 * SECOND;
@@ -308,7 +318,8 @@ fn judge_sound(
     oracle: &Oracle,
     output: &Output,
 ) -> Result<(), Fault> {
-    // After a long pause, sound that was on its way is due before the pipeline's start, or is past.
+    // Sound that is scheduled against the clock is not checked after a pause. If the pause is long, the sound
+    // that was already in the pipeline is due at a time that has passed, or even before the pipeline's start.
     if case.plan.has_a_pause && !matches!(retiming, Retiming::StartTime(_)) {
         return Ok(());
     }

@@ -1,10 +1,11 @@
-//! Hunts for wrong labels: draws pipelines from seeds, runs them, and judges every frame.
+//! This test rig searches for wrong labels. It generates random pipelines from seeds, runs them, and checks
+//! every frame that comes out.
 //!
-//! A [`case`] is drawn from one of the [`sources`], some [`stages`] and some [`actions`]. Together
-//! they fill in a [`plan`], which holds the pipeline and what the docs allow for it. A [`worker`]
-//! then has to [`play`] the case on a test clock. The [`judge`] compares the [`metas`] of each frame
-//! with the truth, which it reads from the [`paint`] in the pixels. The rig loads the plugin from
-//! `GST_PLUGIN_PATH` and shares no code with it.
+//! A [`case`] is drawn at random from one of the [`sources`], some [`stages`] and some [`actions`]. Together
+//! they fill in a [`plan`], which holds the pipeline and the errors that the docs allow for it. A [`worker`]
+//! process then uses [`play`] to run the case on a test clock. Each picture has its own number in its pixels
+//! (see [`paint`]), so the [`judge`] knows its true instant, and compares that instant with the frame's
+//! [`metas`]. The rig loads the plugin from `GST_PLUGIN_PATH` and shares no code with it.
 
 mod actions;
 mod carriers;
@@ -119,7 +120,8 @@ fn main() -> Result<ExitCode> {
     )))
 }
 
-/// The work spends some of its time waiting for threads to wake, so it gets one thread more than cores.
+/// Runs `work` on one thread more than there are cores. The extra thread keeps the cores busy, because `work`
+/// spends some of its time waiting for other threads to wake.
 fn on_every_core(work: impl Fn() -> Result<()> + Sync) -> Result<()> {
     let workers = std::thread::available_parallelism()?.get() + 1;
     std::thread::scope(|scope| {
@@ -154,7 +156,8 @@ fn hunt(case: Case, worker: &mut Worker, tally: &Mutex<Tally>) -> Result<()> {
     Ok(())
 }
 
-/// Stock elements have races of their own, so the case is tried several times without our elements.
+/// Returns whether the case hangs, fails or crashes in the same way without our elements. The case is tried
+/// several times, because such a failure may come from a race in GStreamer's own elements.
 fn fails_in_stock_elements(case: &Case, fault: &str, worker: &mut Worker) -> Result<bool> {
     if !["hang", "error", "crash"].contains(&kind_of(fault)) {
         return Ok(false);
@@ -183,7 +186,8 @@ fn fails_alike(
     })
 }
 
-/// Leaves out every step that the fault does not need.
+/// Reduces a failing case, by leaving out each stage or action without which the case still fails in the same
+/// way.
 fn shrink(mut case: Case, mut fault: String, worker: &mut Worker) -> Result<(Case, String)> {
     for step in (1..=case.steps).rev() {
         if case.left_out.contains(&step) {

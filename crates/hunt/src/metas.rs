@@ -1,17 +1,18 @@
-//! Reads every time that a buffer states, as another maker's program would.
+//! Reads the labels and instants in a buffer's metas as a third-party program would, without the plugin's
+//! code.
 
 use crate::time::{Nanos, Rate, SECOND, TAI_MINUS_UTC, nanos};
 
-/// Hours, minutes, seconds and frames.
+/// The array holds a label's hours, minutes, seconds and frames, in that order.
 pub type Digits = [u32; 4];
 
 #[derive(Clone, Debug, Default)]
 pub struct Stated {
-    /// The label in `GstVideoTimeCodeMeta`.
+    /// This is the label in `GstVideoTimeCodeMeta`.
     pub label: Option<Label>,
-    /// The address in each ATC packet of `GstUacTimecodeMeta`.
+    /// This lists the time address of each ATC packet in `GstUacTimecodeMeta`.
     pub addresses: Vec<Digits>,
-    /// The instant in each meta that has one, with the meta's name.
+    /// Each meta that states an instant has an entry here, with the meta's name and that instant.
     pub instants: Vec<(String, Nanos)>,
 }
 
@@ -19,14 +20,15 @@ pub struct Stated {
 pub struct Label {
     pub digits: Digits,
     pub rate: Rate,
-    /// The label's place in its day, as GStreamer counts it.
+    /// This is the number of frames since the daily jam, as GStreamer counts them.
     pub count: i64,
-    /// The start of the label's day, if the meta has one.
+    /// This is the instant at which the label's day starts, if the meta states it.
     pub daily_jam: Option<Nanos>,
 }
 
 impl Label {
-    /// Returns the start of the frame that has this label on the rig's day.
+    /// Returns the start of the frame that has this label on the day of `time::MIDNIGHT`, when every case
+    /// takes place.
     pub fn instant(&self) -> Nanos {
         self.rate
             .duration(self.rate.first_frame_of_day() + self.count)

@@ -1,25 +1,28 @@
-//! Paints into each picture which one it is, and into each sample its number.
+//! Writes each picture's number into its pixels, and each audio sample's number into its value, so that both
+//! can be identified at the end of a pipeline.
 //!
-//! A picture is four by four blocks of black or white, which survive scaling and compression.
+//! A picture is a grid of four by four black or white blocks, each of which holds one bit. Blocks this large
+//! survive scaling and compression.
 
 use gst_video::prelude::*;
 
-/// The width and height of a painted picture.
+/// A painted picture is a square with this many pixels on each side.
 pub const SIZE: usize = 64;
 pub const SAMPLE_RATE: i64 = 48_000;
-/// Two 16-bit channels hold the 32-bit number of their sample.
+/// The two 16-bit channels together hold the 32-bit number of each sample.
 pub const SOUND_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=2,layout=interleaved";
 pub const LTC_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=1,layout=interleaved";
 
 const BLOCK: usize = SIZE / 4;
-/// The last block is white in the second field only, so a deinterlaced picture tells its field.
+/// The last block is white only in the second field, so it shows which field a deinterlaced picture came
+/// from.
 const FIELD_BLOCK: usize = 15;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Picture {
-    /// The number of the file or camera, from 0 to 3.
+    /// This is the number of the file or camera that the picture comes from, from 0 to 3.
     pub clip: u16,
-    /// The picture's place in its clip, from 0 to 511.
+    /// This is the picture's position in its clip, from 0 to 511.
     pub index: u16,
     pub is_second_field: bool,
 }
@@ -46,7 +49,8 @@ pub fn picture(clip: u16, index: u16, is_interlaced: bool) -> Vec<u8> {
     bytes
 }
 
-/// Returns `None` for a picture that the rig has not painted, or that a decoder has spoilt.
+/// Reads a picture's number from its pixels. Returns `None` if the checksum is wrong, which means that the
+/// picture was never painted, or that a decoder has corrupted it.
 pub fn read_picture(buffer: &gst::BufferRef, info: &gst_video::VideoInfo) -> Option<Picture> {
     let frame = gst_video::VideoFrameRef::from_buffer_ref_readable(buffer, info).ok()?;
     let (luma, stride) = (frame.plane_data(0).ok()?, frame.plane_stride()[0] as usize);

@@ -1,4 +1,5 @@
-//! Holds a pipeline as it is being drawn, and what the judge may expect at its end.
+//! Holds the description of a random pipeline while it is being built, and the limits within which its output
+//! counts as correct.
 
 use std::path::PathBuf;
 
@@ -30,7 +31,7 @@ pub enum Retiming {
 pub struct Plan {
     /// The clips are kept in this folder.
     pub store: PathBuf,
-    /// The video takes this chain, which is written in the syntax of `gst-launch-1.0`.
+    /// The video passes through this chain of elements, which is written in the syntax of `gst-launch-1.0`.
     pub chain: String,
     /// Each branch is a further chain that begins or ends at a named element.
     pub branches: Vec<String>,
@@ -52,7 +53,8 @@ pub struct Plan {
     pub has_gaps: bool,
     /// This is true if the frames at the end of the chain have timecode.
     pub is_stamped: bool,
-    /// This is true if the frames have come through an ANC stream, so that only their packets tell the date.
+    /// This is true if the timecode has come through ANC, LTC or VITC. The date is then known only from the
+    /// code words, because the metas that state an instant have been removed.
     pub has_only_packets: bool,
     /// This is true if a camera is the source.
     pub is_live: bool,
@@ -61,7 +63,8 @@ pub struct Plan {
     /// This is true if advancing the clock can change the result, as when an element times out. The test
     /// clock then advances only while every thread is idle.
     pub has_deadlines: bool,
-    /// This is true if an element repeats pictures, so that a label tells when a picture is shown.
+    /// This is true if an element such as `videorate` may repeat pictures. A label then gives the time at
+    /// which a copy is shown, and not the picture's own instant.
     pub is_resampled: bool,
     /// This is true if the application pauses the pipeline at some time.
     pub has_a_pause: bool,
@@ -69,27 +72,31 @@ pub struct Plan {
     pub may_seek: bool,
     pub may_seek_every_way: bool,
     pub may_restart: bool,
-    /// The application may change the selector and the caps filter that have these names.
+    /// These are the names of the `input-selector` that an action may switch, and of the `capsfilter` whose
+    /// picture size an action may change.
     pub selector: Option<String>,
     pub size_filter: Option<String>,
 
     pub truth: Truth,
-    /// If the clips have other dates or zones, this holds how far the labels of each lie from UTC on the
-    /// rig's day.
+    /// This is empty unless the clips have different dates or zones. It then holds, for each clip, what to
+    /// add to a label that is read as UTC on the day of `time::MIDNIGHT` to get the label's true instant.
     pub label_shifts: Vec<Nanos>,
-    /// A label may lie this far before, and this far after, its picture's true instant.
+    /// A label may lie up to `early` before its picture's true instant, and up to `late` after it.
     pub early: Nanos,
     pub late: Nanos,
     /// For this long after a seek, the docs allow frames without a label.
     pub unlabelled_after_a_seek: Nanos,
     /// For this long after every start, seek or join, the docs allow frames without a label.
     pub unlabelled_at_a_start: Nanos,
-    /// From this picture on, the references have been missing for too long to be of use.
+    /// If the reference timestamps stop, this is the index of the first picture that comes more than 2 s
+    /// after the last of them. From that picture on, the stamper must not count on from the old reference.
     pub stale_from: Option<u16>,
-    /// This is true if the case withholds data, so that any frame may go without a label.
+    /// This is true if any frame is allowed to lack a label, for example because the case drops or damages
+    /// timecode.
     pub may_lack_labels: bool,
     pub retiming: Option<Retiming>,
-    /// Nothing from this instant on may come out.
+    /// This is the `stop-time` of `uactimecodesync`. No picture or sound from this instant on may reach a
+    /// sink.
     pub stop_time: Option<Nanos>,
 }
 
@@ -163,7 +170,7 @@ impl Plan {
         format!("identity name={name}")
     }
 
-    /// Lets a label lie this much further from the truth, either way.
+    /// Widens the allowed error of a label by `error` in both directions.
     pub fn allow(&mut self, error: Nanos) {
         self.early += error;
         self.late += error;

@@ -18,18 +18,20 @@ use crate::metas::Stated;
 use crate::paint::{self, Picture};
 use crate::time::{Nanos, clock_time, nanos};
 
-/// A pipeline hangs if nothing runs and nothing waits for the clock for this long.
+/// A pipeline counts as hung if it makes no progress for this long, while no thread runs or waits for the
+/// clock.
 const STANDSTILL: Duration = Duration::from_millis(1500);
 
 /// Says when a sink rendered a buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
-    /// The number of segments that the sink had been given by then.
+    /// This is the number of segment events that the sink had received before the buffer.
     pub segment: u32,
-    /// Whether the application had sought since the last start.
+    /// This is true if the application had made a seek since the pipeline last started.
     pub is_after_a_seek: bool,
     pub stream_time: Option<Nanos>,
-    /// The clock's reading when the buffer was due, and when it was rendered.
+    /// `due` is the clock time at which the buffer should have been rendered, and `rendered` is the clock
+    /// time at which it was.
     pub due: Option<Nanos>,
     pub rendered: Nanos,
     pub is_reverse: bool,
@@ -53,9 +55,10 @@ struct Player {
     pipeline: gst::Pipeline,
     clock: gst_check::TestClock,
     output: Arc<Mutex<Output>>,
-    /// Whether the clock has to stand still while any thread has work to do.
+    /// This is true if the clock has to stand still while any thread has work to do.
     has_deadlines: bool,
-    /// The segment seek that is sent once more, without a flush, when its segment is done.
+    /// This holds the latest segment seek. When its segment is done, it is sent once more without a flush, as
+    /// a looping player would send it.
     to_repeat: Option<Seek>,
 }
 
@@ -95,7 +98,7 @@ impl Player {
         self.pipeline
             .by_name("screen")?
             .connect("handoff", false, move |_| {
-                // A meddler that is still busy misses this frame.
+                // If the thread is still setting properties for earlier frames, this frame is skipped.
                 let _ = meddler.try_send(());
                 None
             });
@@ -134,7 +137,8 @@ impl Player {
                 .front()
                 .is_some_and(|(frames, _)| shown >= shown_at_last_action + frames)
             {
-                // GStreamer has races of its own if a change of state overtakes the one before it.
+                // Wait for the pipeline to settle before acting. GStreamer has races of its own if a state
+                // change begins before the previous change has finished.
                 wait_until_idle();
                 if self.clock.peek_id_count() == 0
                     && self.pipeline.bus().is_some_and(|bus| bus.have_pending())
@@ -155,7 +159,7 @@ impl Player {
         Ok(())
     }
 
-    /// Handles the bus as `gst-launch-1.0` does.
+    /// Handles the pending bus messages as `gst-launch-1.0` would, and returns whether EOS has been reached.
     fn has_ended(&mut self) -> Result<bool, Fault> {
         while let Some(message) = self.pipeline.bus().and_then(|bus| bus.pop()) {
             match message.view() {
@@ -177,7 +181,8 @@ impl Player {
         Ok(false)
     }
 
-    /// Moves the clock to the next time that an element waits for, and says whether there is one.
+    /// Advances the clock to the earliest time for which an element is waiting. Returns false if no element
+    /// is waiting, or if the clock has to stand still because a thread is busy.
     fn advance_the_clock(&self) -> bool {
         self.clock.timed_wait_for_multiple_pending_ids(1, 1);
         if self.has_deadlines && !is_everything_idle() {
@@ -192,7 +197,9 @@ impl Player {
         true
     }
 
-    /// Calls a function that may wait for a streaming thread, which may itself wait for the clock.
+    /// Runs `call` on another thread, and keeps advancing the test clock until it returns. A state change or
+    /// a seek may wait for a streaming thread that is itself waiting for the clock, and would otherwise
+    /// deadlock.
     fn while_the_clock_runs(
         &self,
         call: impl FnOnce(&gst::Pipeline) + Send + 'static,
@@ -238,7 +245,8 @@ impl Player {
                 String::from_iter(unsettled)
             )));
         }
-        // The machine is busy. A thread that spins for ever is caught by the worker's own time limit.
+        // A thread is still running or waiting for the clock, so the machine is taken to be busy and the wait
+        // starts again. A thread that spins for ever is caught by `TIME_LIMIT` in `worker.rs`.
         *last_progress = Instant::now();
         Ok(())
     }
@@ -248,7 +256,8 @@ impl Player {
     }
 
     fn pause(&self) -> Result<(), Fault> {
-        // No frame is captured at the very instant of a pause, where it could belong to either side.
+        // Advance the clock by a microsecond, so that no frame is captured at the exact instant of the pause.
+        // Such a frame could count as either before or after the pause.
         self.clock.advance_time(1000);
         self.set_state(gst::State::Paused)?;
         wait_until_idle();
@@ -314,7 +323,8 @@ impl Output {
         let event = pad.sticky_event::<gst::event::Segment>(0)?;
         let segment = event.segment().downcast_ref::<gst::ClockTime>()?;
         let running_time = segment.to_running_time(buffer.pts());
-        // A sink that has not been told the latency yet shows its frame early (docs/pipelines.md, Limits).
+        // A sink that has not been told the pipeline's latency yet shows its frame early (docs/pipelines.md,
+        // Limits). Such a frame gets no `due` time, so that it is not checked against the clock.
         let mut base_time = noted_base_time(buffer).or(sink.base_time());
         if sink.latency().is_zero() {
             base_time = None;

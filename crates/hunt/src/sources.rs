@@ -1,4 +1,5 @@
-//! The beginnings of a pipeline: a source of pictures, and the element that first gives them a time.
+//! Defines the scenarios with which a random pipeline can begin. Each has a source of pictures, and the
+//! element that first gives those pictures a timecode.
 
 use fastrand::Rng;
 
@@ -17,7 +18,7 @@ use crate::time::{MIDNIGHT, MILLISECOND, Nanos, RATES, Rate, SECOND, as_start_ti
 /// before and after the stamper.
 pub type Scenario = fn(&mut Rng, &mut Drawing);
 
-/// Each scenario is listed as often as it should be drawn.
+/// One entry of this list is chosen at random, so a scenario that is listed more often is tested more often.
 pub const SCENARIOS: &[Scenario] = &[
     start_time_after_the_decoder,
     start_time_after_the_decoder,
@@ -104,7 +105,8 @@ fn decoded(clip: Clip, plan: &mut Plan) -> String {
     format!("{} ! {}", demuxed(clip, plan), clip.format.decoder)
 }
 
-/// Some starts lie just before a minute, where drop frame leaves labels out.
+/// Returns a random frame start within the day. One in six lies in the last second of a minute, so that the
+/// clip reaches the place where drop-frame counting skips labels.
 fn any_start(random: &mut Rng, rate: Rate) -> Nanos {
     let second = match random.u8(..6) {
         0 => random.i64(1..1439) * 60 - 1,
@@ -113,7 +115,8 @@ fn any_start(random: &mut Rng, rate: Rate) -> Nanos {
     rate.start_of_frame_at(MIDNIGHT + second * SECOND + random.i64(0..SECOND))
 }
 
-/// Returns a stamper that gives the first picture an instant, and notes the truth that follows.
+/// Returns a stamper with a random `start-time`, and records in `plan` the true instants that follow from
+/// that start.
 fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
     let mut label_rate = plan.rate;
     let is_variable = plan.clips[0].shape == Shape::VariableRate && !plan.is_resampled;
@@ -126,8 +129,8 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
         properties += " key-unit-duration=500000000";
     }
     if is_variable || label_rate != plan.rate {
-        // A frame that is off the labels' grid gets a label that starts up to five eighths of a label's
-        // duration before it, or up to three eighths after it.
+        // If the frames do not start where the labels do, a frame's label may start up to five eighths of a
+        // label's duration before the frame, or up to three eighths after it.
         plan.early += label_rate.frame() * 5 / 8;
         plan.late += label_rate.frame() * 3 / 8;
         plan.has_constant_rate = false;
@@ -142,7 +145,7 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
     let second_start = start + plan.clips[0].length();
     plan.truth = Truth::Starts(vec![start, second_start]);
     if plan.clips.len() > 1 && !plan.has_constant_rate {
-        // The second file starts on a label.
+        // The second file's start is rounded to the start of a label, which can move it by up to one label.
         plan.allow(label_rate.frame());
     }
     plan.is_stamped = true;
@@ -229,7 +232,9 @@ fn timecode_of_the_header(random: &mut Rng, drawing: &mut Drawing) {
     clip.stamped = Stamped::InItsHeader;
     let (demuxed, decoder) = (demuxed(clip, plan), clip.format.decoder);
     let mut start = clip.stamped_start();
-    // The header's start belongs to the first whole picture, as in FFmpeg. GStreamer also shows the cut one before it.
+    // If an edit list starts inside a picture, the start timecode in the header belongs to the first whole
+    // picture, as it does in FFmpeg. GStreamer also shows the partial picture before it, so the first picture
+    // shown starts one frame earlier.
     if let Shape::Cut(_) = clip.shape {
         start = plan.rate.start_of_frame_at(start - plan.rate.frame() / 2);
     }
@@ -257,8 +262,9 @@ fn two_stamped_files(random: &mut Rng, drawing: &mut Drawing) {
     drawing.stages_after_the_stamper();
 }
 
-/// The second clip has another date or zone, and its labels run on from those of the first. The start
-/// decides at which phase of the multiplex the splice falls.
+/// Joins two clips so that the labels count on without a break, although the second clip has another date or
+/// zone. Code words carry the date and the offset in turn, and the random start decides where in that cycle
+/// the join falls.
 fn splice(random: &mut Rng, drawing: &mut Drawing) {
     const HOUR: Nanos = 3600 * SECOND;
     let plan = &mut drawing.plan;
@@ -314,7 +320,8 @@ fn camera(clip: u16, plan: &mut Plan, frames: i64) -> String {
     )
 }
 
-/// Lets labels lie as far from a clock's reading as the docs allow for a source that is not locked.
+/// Allows labels to lie three quarters of a frame from the clock time of their pictures. The docs allow that
+/// much for a source whose frames are not locked to the clock.
 fn allow_for_phase(plan: &mut Plan) {
     plan.allow(plan.rate.frame() * 3 / 4);
 }
@@ -388,7 +395,8 @@ fn cameras(random: &mut Rng, drawing: &mut Drawing) {
     drawing.stages_after_the_stamper();
 }
 
-/// A phone writes the time of day into its labels, and no date. Such labels are the same as ours at a whole rate.
+/// Simulates a phone, which writes the time of day into its labels but no date. Our stamper can stand in for
+/// the phone at an integer frame rate, where its labels are the plain time of day too.
 fn phone(random: &mut Rng, drawing: &mut Drawing) {
     let plan = &mut drawing.plan;
     plan.rate = pick(random, &[Rate(25, 1), Rate(30, 1), Rate(50, 1)]);
@@ -401,7 +409,8 @@ fn phone(random: &mut Rng, drawing: &mut Drawing) {
         "{camera} ! uactimecodestamp time-source=pipeline-clock time-zone={hours:+03}:00 ! {X264_AT_ONCE} ! uactimecodesei ! {strip} ! {hide} \
          ! uactimecodeparse assume-time-of-day=true time-zone={hours:+03}:00 ! {H264_DECODER} ! uactimecodestamp time-source=reference-meta"
     ));
-    // After a long pause, a label that was on its way is too far from now.
+    // Pauses are ruled out. After a long pause, a label that was already in the pipeline would be too far
+    // from the current time for `assume-time-of-day` to accept it.
     (plan.is_stamped, plan.may_pause) = (true, false);
 }
 
@@ -433,7 +442,8 @@ fn on_air(random: &mut Rng, drawing: &mut Drawing) {
             // With `align`, an encoder and a decoder may show pictures a frame early after a pause
             // (docs/pipelines.md, Limits).
             plan.may_pause &= !align;
-            // A decoder tells its latency only once it has decoded a frame.
+            // A decoder reports its latency only after it has decoded a frame. Until then, a stamper with
+            // `include-latency` gives no labels.
             plan.unlabelled_at_a_start = plan.rate.duration(20);
         }
         _ => {}
@@ -472,8 +482,8 @@ fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
         Some(Retiming::StartTime(start)),
     );
     plan.may_seek_every_way = false;
-    // The clock has to wait for the decoder. Otherwise the audio sink would run dry while the demuxer is
-    // blocked on the video's queue.
+    // The test clock must not advance while the decoder is busy. Otherwise the audio sink would run out of
+    // sound while the demuxer is blocked on the full video queue.
     plan.has_deadlines = true;
     let mut sound = "sync.audio_src_0".to_string();
     if random.bool() {
@@ -494,7 +504,7 @@ fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
     ]);
 }
 
-/// Returns a `stop-time` that leaves some frames after `start`, or no setting.
+/// Returns either an empty string, or a `stop-time` property that lies at least a few frames after `start`.
 fn any_stop_time(random: &mut Rng, start: Nanos, plan: &mut Plan) -> String {
     if random.bool() {
         return String::new();
@@ -531,7 +541,8 @@ fn scheduled_clip(random: &mut Rng, drawing: &mut Drawing) {
         plan.then(format!("{demuxed} ! {decoder} ! {ours}"));
     }
     (plan.truth, plan.retiming) = (Truth::Starts(vec![start]), Some(Retiming::Schedule));
-    // After a restart the clip's time may be over, and a seek cannot move a scheduled clip.
+    // Restarts and seeks are ruled out. After a restart, the time for which the clip is scheduled may have
+    // passed, and a seek cannot move a scheduled clip.
     (
         plan.is_stamped,
         plan.has_deadlines,

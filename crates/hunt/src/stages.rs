@@ -1,8 +1,9 @@
-//! The elements that may stand in the middle of a pipeline.
+//! Defines the stages that may stand in the middle of a random pipeline.
 //!
-//! A stage takes raw video and gives raw video. It adds its elements to the plan, and notes what the
-//! docs allow for them. A stage that does not suit the plan adds nothing. To have the rig draw a new
-//! element, write a function here and put it in one of the lists.
+//! A stage is a group of elements with raw video as its input and its output. Its function adds the elements
+//! to the `Plan`, and records there which errors the docs allow for them. If the stage does not suit the
+//! pipeline so far, the function adds nothing. To test a new element, write such a function here and put it
+//! in one of the lists below.
 
 use fastrand::Rng;
 
@@ -82,7 +83,8 @@ fn convert(random: &mut Rng, plan: &mut Plan) {
         1 => plan.then(
             "videoconvert ! video/x-raw,format=Y444 ! videoconvert ! video/x-raw,format=I420",
         ),
-        // Scaling would mix the fields, which tell the judge which field it sees.
+        // Scaling would blend the two fields of interlaced video, and the judge could then no longer tell
+        // from the pixels which field it is looking at.
         _ if plan.is_interlaced || plan.size_filter.is_some() => {}
         _ => {
             plan.then("videoscale ! capsfilter name=size caps=video/x-raw,width=96,height=80");
@@ -91,8 +93,9 @@ fn convert(random: &mut Rng, plan: &mut Plan) {
     }
 }
 
-/// At a switch or a join, an H.264 decoder waits for a key frame that the encoder does not send, and
-/// shows old pictures meanwhile.
+/// Returns whether an encoder and a decoder may be added. They are left out for interlaced video, and for
+/// video that switches between cameras or joins several files. At such a switch or join, an H.264 decoder
+/// shows old pictures while it waits for a key frame that the encoder does not send there.
 pub fn may_encode(plan: &Plan) -> bool {
     let is_split = plan.clips.iter().any(|clip| clip.format.name == PARTS.name);
     !plan.is_interlaced && plan.selector.is_none() && plan.clips.len() < 2 && !is_split
@@ -114,14 +117,17 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
     plan.may_seek_every_way = false;
 }
 
-/// Returns a stamper that takes the instants which the frames already have.
+/// Returns a second stamper, which labels the frames from the instants in their reference timestamps.
 fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
     if plan.has_only_packets {
-        // A parser needs three base-rate frames of packets for an instant, after a pause too.
+        // Code words carry the date and the offset in turn, so a parser needs three frames at the base rate
+        // (24, 25 or 30) before it knows an instant. It needs them again after a pause, so pauses are ruled
+        // out.
         plan.unlabelled_at_a_start += 3 * Rate(24_000, 1001).frame();
         plan.may_pause = false;
     }
-    // In a live pipeline `auto` may take the host's clock, which the rig's clock does not follow.
+    // In a live pipeline, the default `time-source=auto` may choose the host's real clock, which is unrelated
+    // to the test clock.
     if plan.is_live || plan.has_only_packets || random.bool() {
         return "uactimecodestamp time-source=reference-meta";
     }
@@ -144,7 +150,8 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
     if random.bool() && !plan.is_interlaced {
         plan.rate = any_rate(random);
     }
-    // A stamper with start-time would give the start to the first copy that fills a gap.
+    // Without `skip-to-first`, `videorate` fills the time before a late first picture with copies. A later
+    // stamper would then give its `start-time` to the first copy, and not to the picture's own time.
     let skips = !plan.is_stamped || plan.is_live || random.bool();
     let videorate = format!(
         "videorate skip-to-first={skips} ! video/x-raw,framerate={}",
@@ -166,7 +173,8 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
     }
     plan.unlabelled_after_a_seek += from.frame();
     plan.is_resampled = true;
-    // The docs say that a live picture which is moved across a pause gets the time of its new place.
+    // Pauses are ruled out for live video. A picture that `videorate` holds during a pause is labelled with
+    // the time at which it is shown, and not its time of capture (docs/pipelines.md, Limits).
     plan.may_pause &= !plan.is_live;
     if plan.rate != from {
         let pictures = if plan.has_gaps { 2 } else { 1 };
@@ -178,8 +186,8 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
 }
 
 fn deinterlace(random: &mut Rng, plan: &mut Plan) {
-    // A clip with an edit list is progressive, and both of its fields are painted alike. So only its top
-    // field is kept.
+    // A clip with an edit list is progressive, so its pixels do not show which field is which. Only its top
+    // field is kept, because the judge could not tell a second field from the first.
     let is_cut = hides_a_cut(plan);
     if !(plan.is_interlaced || is_cut) || plan.is_resampled || !plan.has_constant_rate {
         return;
@@ -195,7 +203,8 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         plan.then(format!("uactimecodeparse ! {deinterlace} ! {stamper}"));
     } else {
         plan.then(deinterlace);
-        // The rig paints both fields at once, though a pause may fall between their times.
+        // Pauses are ruled out for live video. The simulated camera captures both fields at once, so their
+        // true instants would be wrong if a pause fell between the two fields.
         plan.may_pause &= !plan.is_live;
         plan.unlabelled_after_a_seek += plan.rate.frame();
     }
@@ -203,13 +212,14 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         (plan.rate, plan.has_fields) = (Rate(2 * plan.rate.0, plan.rate.1), true);
     }
     plan.is_interlaced = false;
-    // Backwards, `deinterlace` gives the fields of a frame in the wrong order.
+    // In reverse playback, `deinterlace` outputs the two fields of a frame in the wrong order.
     plan.may_seek_every_way = false;
 }
 
 fn lose_frames(random: &mut Rng, plan: &mut Plan) {
-    // Losing frames would mislead the judge in two cases. It counts the copies of a resampled picture,
-    // and it expects a second file to start where the whole first file ends.
+    // No frames are dropped in two cases, where the judge would expect the wrong labels. After `videorate`,
+    // it works out the allowed error from the number of copies of each picture. With two unstamped files, it
+    // expects the second file to start where the complete first file ends.
     if plan.is_resampled || plan.clips.len() > 1 && !plan.is_stamped {
         return;
     }
@@ -246,8 +256,8 @@ fn leaky_queue(random: &mut Rng, plan: &mut Plan) {
 fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
     match random.u8(..4) {
         0 => plan.then("uactimecodeparse reference-timestamps=ptp+unix+ntp"),
-        // If the first stamper has repeated a label, a second stamper would mistake the repeat for a
-        // copy of the picture.
+        // No second stamper is added if the first may have given two frames the same label. The second would
+        // mistake the repeated label for a repeated picture (docs/pipelines.md, Limits).
         _ if !plan.has_constant_rate || plan.is_resampled => {}
         1 => plan.then("uactimecodestamp set=keep time-source=reference-meta"),
         2 => plan.then("uactimecodestamp time-source=upstream"),
@@ -259,7 +269,8 @@ fn parse_or_restamp(random: &mut Rng, plan: &mut Plan) {
 }
 
 pub fn overlay(_: &mut Rng, plan: &mut Plan) {
-    // The text is put outside the picture, where it hides none of the paint.
+    // The text is moved outside the picture, so that it does not cover the blocks that hold the picture's
+    // number.
     plan.then("uactimecodeoverlay deltay=10000");
 }
 

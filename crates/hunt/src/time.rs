@@ -1,14 +1,16 @@
-//! The rig's own arithmetic of time, which is kept apart from the product's on purpose.
+//! Implements the time arithmetic of the tests. It deliberately shares no code with the product, so that a
+//! bug in the product cannot also appear in the expected values.
 
 use std::fmt;
 
-/// An instant on the PTP timescale, or the distance between two instants.
+/// This counts nanoseconds, either as an instant on the PTP timescale or as the distance between two
+/// instants.
 pub type Nanos = i64;
 
 pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1_000_000_000;
 pub const TAI_MINUS_UTC: Nanos = 37 * SECOND;
-/// 2025-07-01T00:00:00Z. Every case takes place on this day, with labels in UTC.
+/// This is 2025-07-01T00:00:00Z. Every case takes place on that day, with labels in UTC.
 pub const MIDNIGHT: Nanos = 1_751_328_000 * SECOND + TAI_MINUS_UTC;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,8 +55,9 @@ impl Rate {
         i64::from((self.0 + self.1 - 1) / self.1)
     }
 
-    /// Returns the first frame of the timecode day. At a fractional rate, the draft takes the first
-    /// even base-rate frame at or after midnight.
+    /// Returns the number of the first frame of the timecode day that begins at `MIDNIGHT`. At a fractional
+    /// rate, the ST 12-4 draft starts the day on the first even-numbered base-rate frame at or after
+    /// midnight. At 59.94, a base-rate frame is two frames, so the number is a multiple of 4.
     pub fn first_frame_of_day(self) -> i64 {
         let first = self.frame_at(MIDNIGHT - 2000) + 1;
         if !self.is_fractional() {
@@ -79,7 +82,7 @@ pub fn clock_time(time: Nanos) -> gst::ClockTime {
     gst::ClockTime::from_nseconds(time.max(0) as u64)
 }
 
-/// Writes an instant as `start-time` takes it.
+/// Formats an instant as a value for the `start-time` property.
 pub fn as_start_time(time: Nanos) -> String {
     format!("ptp:{}.{:09}", time / SECOND, time % SECOND)
 }

@@ -66,7 +66,8 @@ impl Worker {
         })
     }
 
-    /// After a failure the process is replaced, since its pipeline may never have stopped.
+    /// Runs one case in the worker process. After a failure the process is replaced, because the failed
+    /// pipeline may still be running in it.
     pub fn run(&mut self, case: &Case, elements: Elements) -> Result<Verdict> {
         for clip in &case.plan.clips {
             clip.make(&case.plan.store)?;

@@ -1,7 +1,8 @@
-"""A PTP grandmaster that says what it is told to. For the tests' own network namespaces only.
+"""Simulates a PTP grandmaster that a test controls. Run it only in the tests' own network namespaces.
 
-It prints its time minus the host's, in nanoseconds, and the host's time at which that held. The line
-"step SECONDS" on standard input steps it, and "set NAME NUMBER" changes one of its options.
+It prints "ahead OFFSET TIME". OFFSET is its own time minus the host's, in nanoseconds, and TIME is the host's
+time at which that offset was exact. On standard input, the line "step SECONDS" steps its clock, and the line
+"set NAME NUMBER" changes one of its options.
 """
 
 import argparse
@@ -30,7 +31,7 @@ began = options.drift_since or time.time_ns()
 ahead = options.start * SECOND - began if options.start else options.utc_offset * SECOND
 ahead += options.offset_us * 1000
 identity = bytes([0, 0x11, 0x22, 0xFF, 0xFE, 0x33, 0x44, options.identity])
-# With --behind, this is a boundary clock for the grandmaster of that number.
+# With --behind N, this script acts as a boundary clock, and announces the grandmaster whose identity is N.
 grandmaster = identity[:7] + bytes([options.behind or options.identity])
 
 
@@ -73,7 +74,7 @@ def sync_metadata():
 
 def announce(sequence):
     flags, offset = options.flags, options.utc_offset
-    # Like real ones, it takes a moment to notice that the leap second is over.
+    # Like a real grandmaster, this script is slow to update its announcements after a leap second.
     if options.leap_at and now() < (options.leap_at + 2) * SECOND:
         flags |= 1
     elif options.leap_at:

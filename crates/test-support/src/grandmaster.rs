@@ -1,4 +1,4 @@
-//! A PTP grandmaster that says what the test tells it to.
+//! Runs `grandmaster.py`, a simulated PTP grandmaster whose time and announcements a test can control.
 
 use crate::{Lab, Process};
 
@@ -6,14 +6,16 @@ const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/grandmaster.py");
 
 pub struct Grandmaster {
     process: Process,
-    /// The grandmaster's time minus the host's, in nanoseconds.
+    /// This is the grandmaster's time minus the host's time, in nanoseconds.
     pub ahead: i64,
-    /// With `--ppm`, `ahead` held at this time of the host.
+    /// This is the host's time, in Unix nanoseconds, at which `ahead` was exact. It matters only with
+    /// `--ppm`, which makes the grandmaster drift from then on.
     pub began: i64,
 }
 
 impl Grandmaster {
-    /// The `options` are those of `grandmaster.py`.
+    /// Starts a grandmaster on one of the lab's hosts. `options` holds command-line options for
+    /// `grandmaster.py`.
     pub fn start(lab: &Lab, host: u8, options: &str) -> Self {
         let process = lab.start(
             host,

@@ -1,6 +1,7 @@
-//! Hosts in network namespaces of the test's own, joined by veth to a bridge.
+//! Simulates a small network for one test. Each host is a network namespace, joined to a bridge by a veth
+//! pair.
 //!
-//! They live in a user namespace, which needs no root and cannot set the machine's clock.
+//! The hosts are inside a user namespace, so a test needs no root and cannot set the machine's clock.
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::CommandExt;
@@ -11,7 +12,8 @@ use std::time::{Duration, Instant};
 use crate::{Ran, Scratch, skip};
 
 const PATIENCE: Duration = Duration::from_secs(45);
-/// The namespaces and the grandmasters are commands that have to outlast the longest test.
+/// Every command in a lab is killed after this long. That includes the process that keeps the namespaces
+/// alive and the grandmasters, so the limit has to exceed the longest test.
 const LIFETIME: Duration = Duration::from_secs(240);
 const RAISE_PRIORITY: &str = "renice -5 $$ >/dev/null 2>&1";
 const BUILD: &str = r#"
@@ -38,7 +40,8 @@ pub struct Lab {
 }
 
 impl Lab {
-    /// Four hosts, numbered from 1, each with an `eth0`. `None` skips the test.
+    /// Builds a network of four hosts, numbered from 1, each with an `eth0`. If this user may not make
+    /// network namespaces, it reports the test as skipped and returns `None`.
     pub fn new() -> Option<Self> {
         let scratch = Scratch::with_time_limit(LIFETIME);
         if scratch
@@ -95,7 +98,8 @@ impl Lab {
         self.try_run(host, script).must_succeed(script)
     }
 
-    /// linuxptp's grandmaster, with software timestamps and the rates of ST 2059-2.
+    /// Starts linuxptp's `ptp4l` with software timestamps and the message rates of ST 2059-2, and waits until
+    /// it has become the grandmaster.
     pub fn ptp4l(&self, host: u8) -> Process {
         self.ptp4l_with(host, "")
     }
@@ -106,11 +110,13 @@ impl Lab {
         ptp4l
     }
 
-    /// Starts a ptp4l that follows a grandmaster, and steers nothing.
+    /// Starts a `ptp4l` that follows a grandmaster without adjusting any clock, and waits for its SLAVE
+    /// state.
     pub fn following_ptp4l(&self, host: u8) -> Process {
         let mut ptp4l = self.start_ptp4l(host, "-s");
         ptp4l.wait_for("to UNCALIBRATED");
-        // A ptp4l that runs free stays uncalibrated, unless it is told that it is certain.
+        // With `--free_running 1`, `ptp4l` stays in the UNCALIBRATED state until its
+        // SYNCHRONIZATION_UNCERTAIN flag is cleared.
         self.run(
             host,
             "pmc -u -b 0 -d 127 -s /run/ptp4l -i /run/pmc 'SET SYNCHRONIZATION_UNCERTAIN_NP 0'",
@@ -138,11 +144,11 @@ impl Lab {
     }
 }
 
-/// A running command, killed with its children when dropped.
+/// Holds a running command. Dropping the `Process` kills the command and its children.
 pub struct Process {
     child: Child,
     output: Receiver<String>,
-    /// What it has printed, up to the last line waited for.
+    /// These are the lines of the command's output that `wait_for` and `printed_so_far` have read.
     pub lines: Vec<String>,
 }
 
@@ -168,7 +174,8 @@ impl Process {
         }
     }
 
-    /// Reads up to the next line that has `text`.
+    /// Waits for the next line of output that contains `text`, and returns it. Panics if no such line comes
+    /// in time.
     #[track_caller]
     pub fn wait_for(&mut self, text: &str) -> String {
         let deadline = Instant::now() + PATIENCE;

@@ -1,4 +1,5 @@
-//! What the tests of the workspace share: sample files, skips, and running other programs.
+//! Provides the helpers that the workspace's tests share, to find sample files, skip tests and run other
+//! programs.
 
 mod grandmaster;
 mod lab;
@@ -19,22 +20,24 @@ pub fn repository() -> PathBuf {
         .unwrap()
 }
 
-/// Says that the calling test cannot run here. With `NO_SKIP` set, that is a failure.
+/// Reports that the calling test cannot run on this machine. If the environment variable `NO_SKIP` is set,
+/// the test fails instead.
 pub fn skip(reason: &str) {
     assert!(
         std::env::var_os("NO_SKIP").is_none(),
         "would skip: {reason}"
     );
     let thread = std::thread::current();
-    // Not eprintln!, which the test runner hides.
+    // The line is written straight to standard error, because the test runner would capture `eprintln!`.
     let line = format!("SKIPPED {}: {reason}\n", thread.name().unwrap_or("a test"));
     std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
-/// A recording made by others, which the repository may not hold. `None` skips the test.
+/// Returns the path of a third-party recording, which may not be kept in the repository. If the recording is
+/// missing, this reports the test as skipped and returns `None`.
 ///
-/// The calling test's name has to end in `_using_samples`, so that a run which has no such
-/// recordings can leave it out with `--skip using_samples`.
+/// The calling test's name has to end in `_using_samples`, so that a run which has no such recordings can
+/// leave the test out with `--skip using_samples`.
 pub fn sample(name: &str) -> Option<PathBuf> {
     let thread = std::thread::current();
     let test = thread.name().unwrap_or_default();
@@ -50,7 +53,8 @@ pub fn sample(name: &str) -> Option<PathBuf> {
     Some(path)
 }
 
-/// A small file from `tests/cases`, made to be hard to read or to stamp.
+/// Returns the path of a file in `tests/cases`. Those files are small, and are made to be hard to read or to
+/// stamp.
 #[track_caller]
 pub fn case_file(name: &str) -> PathBuf {
     let path = repository().join("tests/cases").join(name);
@@ -58,7 +62,7 @@ pub fn case_file(name: &str) -> PathBuf {
     path
 }
 
-/// Where Cargo has put this profile's programs.
+/// Returns the folder in which Cargo has put the programs of the current profile, such as `target/debug`.
 pub fn build_directory() -> PathBuf {
     std::env::current_exe()
         .unwrap()
@@ -68,7 +72,7 @@ pub fn build_directory() -> PathBuf {
         .into()
 }
 
-/// A folder with the plugin alone, for `GST_PLUGIN_PATH`.
+/// Returns a folder that holds only the plugin, for use as `GST_PLUGIN_PATH`.
 pub fn plugin_directory() -> &'static Path {
     static DIRECTORY: LazyLock<PathBuf> = LazyLock::new(|| {
         let directory = build_directory().join("test-plugin");
@@ -81,7 +85,7 @@ pub fn plugin_directory() -> &'static Path {
     &DIRECTORY
 }
 
-/// A folder of the test's own, in which it runs commands.
+/// Holds a temporary folder that belongs to one test, and runs the test's shell commands in it.
 pub struct Scratch {
     folder: tempfile::TempDir,
     /// A command that runs for longer than this is taken to hang, and is killed.
@@ -95,7 +99,8 @@ impl Default for Scratch {
 }
 
 impl Scratch {
-    /// Makes a folder for commands that need more than two minutes on a busy machine.
+    /// Makes a scratch folder with a time limit other than the default of two minutes, for commands that may
+    /// need longer on a busy machine.
     pub fn with_time_limit(time_limit: Duration) -> Self {
         Self {
             folder: tempfile::tempdir().unwrap(),
@@ -107,7 +112,8 @@ impl Scratch {
         self.folder.path().join(name)
     }
 
-    /// A shell command that finds the plugin and `uactc`.
+    /// Returns a command that runs `script` in Bash, with `uactc` on `PATH` and the plugin on
+    /// `GST_PLUGIN_PATH`.
     pub fn command(&self, script: &str) -> Command {
         let path = format!(
             "{}:{}:/usr/sbin:/sbin",
@@ -136,8 +142,9 @@ impl Scratch {
         self.try_run(script).must_succeed(script)
     }
 
-    /// Runs a command that must succeed, in a network namespace that has only a loopback interface.
-    /// Every port is free there, whatever else runs on the machine. `None` skips the test.
+    /// Runs a command that must succeed, in a network namespace that has only a loopback interface. Every
+    /// port is free there, whatever else runs on the machine. If this user may not make network namespaces,
+    /// this reports the test as skipped and returns `None`.
     pub fn run_on_own_loopback(&self, script: &str) -> Option<Ran> {
         if self.try_run("unshare -rn ip link set lo up").status != Some(0) {
             skip("this user may not make network namespaces");
@@ -150,10 +157,12 @@ impl Scratch {
     }
 }
 
-/// A script that fakes the time has to begin with this, because `scripts/test-future` may be faking it already.
+/// This shell command turns libfaketime off. A script that fakes the time has to begin with it, because
+/// `scripts/test-future` may be faking the time already.
 pub const TRUE_TIME: &str = "unset LD_PRELOAD FAKETIME FAKETIME_SHARED";
 
-/// Gives a shell command that waits until `condition` succeeds, and ends the script after 30 s.
+/// Returns shell code that waits until `condition` succeeds. If that takes 30 s, the script exits with status
+/// 124.
 pub fn shell_wait(condition: &str) -> String {
     format!(
         "deadline=$((SECONDS + 30)); until {condition}; do \
@@ -213,7 +222,8 @@ pub fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
 }
 
-/// The upstream RTP plugin, which `scripts/test-slow` builds. `None` skips the test.
+/// Returns the path of the RTP plugin from gst-plugins-rs, which `scripts/test-slow` builds. If it has not
+/// been built, this reports the test as skipped and returns `None`.
 pub fn rtp_peer() -> Option<PathBuf> {
     let path = build_directory().join("../rtp-peer/debug/libgstrsrtp.so");
     if !path.exists() {
@@ -222,7 +232,9 @@ pub fn rtp_peer() -> Option<PathBuf> {
     path.exists().then_some(path)
 }
 
-/// A Python that has the peers from PyPI, which `scripts/test-slow` installs. `None` skips the test.
+/// Returns the path of a Python that has the third-party readers which check our output, such as
+/// OpenTimelineIO. `scripts/test-slow` installs them from PyPI. If they are missing, this reports the test as
+/// skipped and returns `None`.
 pub fn python_peers() -> Option<PathBuf> {
     let path = build_directory().join("../python/bin/python");
     if !path.exists() {

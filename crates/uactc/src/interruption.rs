@@ -11,8 +11,8 @@ use signal_hook::iterator::Signals;
 
 use crate::{destination, output};
 
-/// Work that has not stopped by itself this long after a signal is cut off. That is safe, because a
-/// stamping survives being killed.
+/// If the process is still running this long after a signal, it is ended by force. That is safe, because an
+/// unfinished copy is discarded, and an unfinished in-place stamping can be run again.
 const PATIENCE: Duration = Duration::from_millis(500);
 const INTERRUPTED: &str = "interrupted";
 

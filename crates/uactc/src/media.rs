@@ -1,4 +1,4 @@
-//! Finds the recordings that the user names, and reads their accounts.
+//! Finds the recordings that the user names, and reads what each says about its timecode, dates and length.
 
 use std::path::{Path, PathBuf};
 
@@ -8,19 +8,22 @@ use uac_media::container::promised_by;
 use uac_media::input::Input;
 use uac_media::scan::Survey;
 
-/// We cannot read recordings with these extensions. They are reported, so that none is missed on a card.
+/// We cannot read recordings with these extensions. They are still listed when a folder is searched, so that
+/// the user gets an error for each and does not overlook a recording on a camera card.
 const UNREAD_RECORDINGS: [&str; 13] = [
     "avi", "asf", "wmv", "ogv", "ogg", "mp3", "caf", "w64", "r3d", "braw", "crm", "ari", "gxf",
 ];
 
 pub struct Recording {
     pub path: PathBuf,
-    /// This is the path below the folder that was named or, if the file itself was named, only its name.
+    /// This is the path relative to the folder that the user named. If the user named the file itself, it is
+    /// only the file's name.
     pub relative_path: PathBuf,
 }
 
-/// Returns every file that is named, and every recording in or below a folder that is named. The files of
-/// a folder come in the order of their names. A folder that cannot be read is returned itself.
+/// Returns each file in `paths`, and every recording in or below each folder in `paths`. The files of a
+/// folder come in the order of their names. A folder that cannot be read is returned as if it were a
+/// recording, so that the caller reports the error.
 pub fn recordings(paths: &[PathBuf]) -> Vec<Recording> {
     let mut found = Vec::new();
     for path in paths {
@@ -64,8 +67,8 @@ fn add_folder(folder: &Path, relative_path: &Path, found: &mut Vec<Recording>) {
     }
 }
 
-/// Tells a recording from the thumbnails and sidecar files that a card also has. A file that cannot be
-/// opened counts as a recording, so that it is reported.
+/// Returns whether a file is a recording, and not one of the thumbnails or sidecar files on a camera card. A
+/// file that cannot be opened counts as a recording, so that its error is reported.
 fn is_recording(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default();
     let is_unread = UNREAD_RECORDINGS
@@ -82,7 +85,7 @@ pub struct Clip {
     pub warnings: Vec<String>,
 }
 
-/// Reads the account of each of the [`recordings`].
+/// Reads an `Account`, which describes a file's timecode, dates and length, for each of the [`recordings`].
 pub fn clips(survey: &Survey, paths: &[PathBuf]) -> Vec<Clip> {
     let read = |Recording { path, .. }: Recording| {
         let mut warnings = Vec::new();

@@ -65,7 +65,8 @@ fn inert(cell: String) -> String {
 /// pass any text from the user through [`printable`] before it puts that text in a line.
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
-/// Replaces every control character, so that text from a file or from its name cannot steer the terminal.
+/// Replaces every control character, so that text from a file or from its name cannot send escape sequences
+/// to the terminal.
 pub fn printable(text: impl Display) -> String {
     printable_except(&text.to_string(), &[])
 }

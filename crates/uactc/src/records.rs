@@ -18,7 +18,8 @@ impl Record {
         Self { text, fields }
     }
 
-    /// Makes `label_rate` the last key. It holds the rate in a form that `--rate` reads back.
+    /// Adds the field `label_rate`, or moves it, so that it comes last. The field holds the rate in a form
+    /// that `--rate` accepts.
     pub fn with_label_rate(mut self, rate: Option<Rate>) -> Self {
         self.fields.shift_remove("label_rate");
         self.fields.insert(

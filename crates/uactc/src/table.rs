@@ -36,7 +36,7 @@ fn check_size(bytes: &[u8]) -> Result<()> {
     let has_quoting = !is_ale(bytes);
     let (mut rows, mut cells, mut length) = (0, 0, 0);
     let (mut is_quoted, mut previous) = (false, b'\n');
-    // The NULs of UTF-16 are skipped.
+    // NUL bytes are skipped, so that the delimiters and line ends of UTF-16 text are recognised as in UTF-8.
     for byte in bytes.iter().copied().filter(|byte| *byte != 0) {
         length += 1;
         match byte {
@@ -119,9 +119,10 @@ fn filled(row: &Row) -> usize {
     row.1.iter().filter(|cell| !cell.is_empty()).count()
 }
 
-/// Guesses the delimiter from the opening rows. A delimiter that reveals one of the wanted `headings` is best, and
-/// next is one that reveals any row of headings. After that, the delimiter wins that splits the most rows into the
-/// same number of cells.
+/// Guesses the delimiter by splitting the opening rows with each candidate. The best candidate yields a cell
+/// that equals one of the wanted `headings`. The next best yields a row that looks like a header, because it
+/// has several cells and none is a time or a number. After that, the candidate wins that splits the most rows
+/// into the same number of cells.
 fn delimiter(text: &str, headings: &[String]) -> u8 {
     let is_inside_a_time = |pair: &[String]| {
         let (before, after) = (pair[0].as_bytes(), pair[1].as_bytes());

@@ -1,4 +1,6 @@
-//! Makes a minute or so of stamped frames, whose labels run on while their source may change.
+//! Makes about a minute of stamped frames to test the receivers with. The frames may contain splices, which
+//! are switches to a source with another date or zone. The labels count on without a break across each
+//! splice.
 
 use std::path::Path;
 use std::process::Command;
@@ -12,7 +14,7 @@ use crate::paint::{LTC_CAPS, bytes_of, samples_in};
 use crate::time::{Nanos, RATES, Rate, clock_time};
 
 pub const FRAMES: usize = 1500;
-/// No splice comes nearer than this to another, or to either end.
+/// At least this many frames lie between two splices, and between a splice and either end of the material.
 const SHORTEST_SHOT: usize = 40;
 const ZONES: [&str; 4] = ["+01:00", "-05:00", "+05:30", "UTC"];
 
@@ -57,7 +59,8 @@ impl Material {
             );
             stampers.push(Chain::new(&stamper, &material.caps())?);
         }
-        // The first frame that a stamper sees gets its start-time.
+        // A stamper gives its `start-time` to the first frame that it sees. Each stamper is therefore shown
+        // frame 0, so that their labels agree whenever a splice switches between them.
         for stamper in &mut stampers {
             material.stamp(stamper, 0, 0)?;
         }
@@ -127,7 +130,8 @@ impl Material {
     }
 }
 
-/// Encodes and decodes with FFmpeg, which takes the codec's delay out again.
+/// Passes the samples through a lossy codec with FFmpeg. FFmpeg removes the codec's delay when it decodes, so
+/// the samples keep their positions.
 pub fn through_codec(
     samples: &[i16],
     (codec, ending, kilobits): (&str, &str, u32),

@@ -18,7 +18,8 @@ use crate::hooks::lock;
 use material::{FRAMES, Material};
 use readers::{Carrier, Receiver, Report};
 
-/// Without `confirm`, the docs let this many words after a splice keep the old date or offset.
+/// A parser without `confirm` may give the old source's date or offset to this many code words after a switch
+/// of source (docs/elements.md, Splices).
 const UNSEEN_WORDS: usize = 4;
 const LOW_BIT_RATES: &[(&str, &str, u32, u32)] = &[
     ("libmp3lame", "mp3", 32, 64),
@@ -37,7 +38,7 @@ enum Row {
     Switch(Carrier),
 }
 
-/// Each row is listed as often as it should be drawn.
+/// The seed chooses one entry of this list, so a row that is listed more often is tested more often.
 const ROWS: &[Row] = &[
     Row::Noise,
     Row::SplicedLtc,

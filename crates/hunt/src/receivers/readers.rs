@@ -17,7 +17,7 @@ const SAMPLES_IN_A_BUFFER: usize = 4800;
 pub enum Receiver {
     Tool,
     Plugin,
-    /// The parser has `confirm=true`.
+    /// The receiver is the plugin, with `confirm=true` set on `uactimecodeparse`.
     Confirm,
 }
 
@@ -35,7 +35,8 @@ pub struct Report {
     pub instant: Option<Nanos>,
 }
 
-/// Some elements, which are given buffers as a file's demuxer would give them.
+/// Runs a chain of elements in a test harness. The harness is not live, so the elements behave as they do
+/// after a file's demuxer.
 pub struct Chain {
     harness: gst_check::Harness,
     bus: gst::Bus,
@@ -86,7 +87,8 @@ fn parse(
     buffers: &[gst::Buffer],
 ) -> Result<Vec<(Receiver, Vec<Report>)>> {
     let mut receivers = vec![(Receiver::Plugin, "")];
-    // An older build can be measured too.
+    // The property is looked up first, so that a build of the plugin that lacks `confirm` can be measured
+    // too.
     if gst::ElementFactory::make("uactimecodeparse")
         .build()?
         .has_property("confirm")

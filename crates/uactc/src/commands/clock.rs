@@ -93,7 +93,7 @@ fn parse_max_error(text: &str) -> Result<Interval> {
 
 /// Fails unless the clock that these `stats` describe can be trusted.
 fn check(stats: &gst::StructureRef) -> Result<()> {
-    /// The kernel gives this bound when it knows nothing of the host's clock.
+    /// The kernel reports this maximum error when it does not know how accurate the host's clock is.
     const UNSYNCHRONISED: gst::ClockTime = gst::ClockTime::from_seconds(16);
     if let Ok(state) = stats.get::<&str>("state") {
         ensure!(
@@ -126,7 +126,8 @@ fn check_jam_time(text: &str) -> Result<String, uac_timecode::Error> {
 }
 
 impl Clock {
-    /// The command asks a real stamper, so that it shows what a pipeline would get.
+    /// Runs a real `uactimecodestamp` on test video and reports what it says, so that the user sees what a
+    /// pipeline would get.
     pub fn run(self, output: &mut Output) -> Result<()> {
         pipeline::init()?;
         let stamper = self.stamper()?;
@@ -262,7 +263,7 @@ fn json_of(structure: &gst::StructureRef, name: &str) -> Value {
         .unwrap_or_default()
 }
 
-/// Returns a line for each thing that is known.
+/// Returns the report as lines of text for people. A line is left out if the fields that it needs are null.
 fn describe(fields: &Map<String, Value>, bound: Option<Interval>) -> Vec<String> {
     let text = |key: &str| fields[key].as_str();
     let number = |key: &str| fields[key].as_i64();

@@ -78,7 +78,7 @@ impl<'a> Dated<'a> {
     fn record(&self, part: &Range<PtpTime>, is_span: bool, leaps: &LeapTable) -> Result<Record> {
         let rate = self.timecode.label.rate();
         let (first, after) = (rate.frame_at(part.start), rate.frame_at(part.end));
-        // A frame that begins where the span ends is no part of it.
+        // The span excludes its end, so a frame that begins exactly there is not counted.
         let mut last = after;
         if after > first && rate.start_of(after) + ROUNDING >= part.end {
             last = after + -1;
@@ -150,7 +150,7 @@ impl Find {
         Ok(())
     }
 
-    /// Returns the wanted span. An instant is a span of one nanosecond.
+    /// Returns the span of time to search for. Without `--until`, the span lasts one nanosecond.
     fn span(&self, rate: Rate, leaps: &LeapTable) -> Result<Range<PtpTime>> {
         let mut timeline = Timeline::new(rate, self.zone.clone(), leaps.clone());
         let start = self.when.instant(&mut timeline)?;
@@ -188,7 +188,8 @@ fn dated_among<'a>(clips: &'a [Clip], output: &Output) -> Vec<Dated<'a>> {
     dated
 }
 
-/// Returns what is left of `wanted` without the `parts`, which are in the order of their starts.
+/// Returns the stretches of `wanted` that none of the `parts` covers. The `parts` must be sorted by their
+/// starts.
 fn gaps<'a>(
     wanted: &Range<PtpTime>,
     parts: impl Iterator<Item = &'a Range<PtpTime>>,

@@ -29,8 +29,8 @@ use crate::interruption::Interruption;
 /// The kernel copies at most this many bytes between updates of the progress bar and checks for Ctrl-C.
 const COPY_STEP: u64 = 32 << 20;
 const READ_STEP: u64 = 256 << 10;
-/// A shorter range is not left to the kernel, because the pending writes would have to be flushed
-/// first.
+/// A range with fewer bytes than this is not copied by the kernel. Our pending writes have to be flushed
+/// before a kernel copy, which is not worth doing for a short range.
 const SHORT_COPY: u64 = 4 << 20;
 /// A file system can share blocks only if the source and the target are both aligned to this size.
 const PAGE: u64 = 4096;
@@ -52,7 +52,9 @@ impl FileIdentity {
     }
 }
 
-/// Refuses an output that is one of the `inputs`, that exists, or whose name promises another container.
+/// Fails if `target` is one of the `inputs`, if it exists and is not a regular file, or if it exists and
+/// `force` is false. It also fails if the extension of `target` belongs to another container than the
+/// input's, as when an MP4 file would be written to `out.mkv`.
 pub fn check(
     target: &Path,
     source: &Path,
@@ -85,8 +87,8 @@ pub fn check(
     Ok(())
 }
 
-/// Refuses to replace a file unless it has `mark` near its start, as every such file that we write
-/// does. `kind` names the type of file in the error.
+/// Fails if `path` exists and lacks the text `mark` near its start. We write `mark` into every file of this
+/// kind, so a file without it is someone else's. `kind` names the type of file in the error.
 pub fn check_is_ours(path: &Path, mark: &str, kind: &str) -> Result<()> {
     let mut head = [0; 256];
     let is_ours = |file: File| {

@@ -12,7 +12,8 @@ use tempfile::TempPath;
 use super::kernel;
 use crate::lock::lock;
 
-/// This is the path of the last unfinished file that had to be given a name.
+/// This is the temporary path of the latest unfinished file that needed a name, because its file system does
+/// not support unnamed files. `remove_unfinished` deletes that file.
 static LAST_NAMED: Mutex<Option<PathBuf>> = Mutex::new(None);
 
 /// Removes the unfinished file, for a process that is about to end without unwinding.
@@ -74,7 +75,8 @@ impl Unfinished {
             (None, false) => kernel::link(&self.file, path),
             (Some(name), false) => Ok(name.persist_noclobber(path)?),
             (Some(name), true) => Ok(name.persist(path)?),
-            // Only a rename replaces a file in one step.
+            // A link cannot replace an existing file. The unnamed file is therefore linked to a temporary
+            // name and then renamed, which replaces the old file atomically.
             (None, true) => Ok(name_builder()
                 .make_in(folder_of(path), |name| kernel::link(&self.file, name))?
                 .persist(path)?),

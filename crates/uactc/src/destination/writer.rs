@@ -22,7 +22,8 @@ pub struct Writer {
     written: Receiver<io::Result<(Block, usize)>>,
     under_way: usize,
     spare: Vec<Block>,
-    /// This channel tells the follower how many more bytes have reached the file.
+    /// If a `Follower` is reading the file while it is written, this channel tells it how many more bytes
+    /// have reached the file.
     pub follower: Option<Sender<u64>>,
 }
 

@@ -56,11 +56,11 @@ fn caps_of(format: &CodedAudio) -> Result<gst::Caps> {
     Ok(caps.into())
 }
 
-/// Works around two habits of `faad`, and does nothing for any other element.
+/// Works around two quirks of the AAC decoder `faad`, and does nothing for any other element.
 ///
-/// `faad` outputs nothing for its first frame, and then gives each frame a timestamp that is one frame early. It
-/// holds no frames back, so each output buffer is given the timestamp of the latest input buffer instead. `faad`
-/// also decodes mono to stereo, so the listener is told when to drop the second channel.
+/// `faad` outputs nothing for its first frame, and then gives each frame a timestamp that is one frame early.
+/// It holds no frames back, so each output buffer is given the timestamp of the latest input buffer instead.
+/// `faad` also decodes mono to stereo, so `listener` is told when to drop the second channel.
 fn correct_faad(element: &gst::Element, listener: Arc<Mutex<Listener>>) -> Option<()> {
     element
         .factory()
@@ -96,7 +96,7 @@ pub fn open_decoder(format: &CodedAudio) -> Result<Box<dyn AudioDecoder>> {
         make("fakesink")?,
     );
     let caps = caps_of(format)?;
-    // FFmpeg's libraries alone take 45 MB, so these smaller decoders are ranked above FFmpeg's.
+    // Loading FFmpeg's libraries alone takes 45 MB, so these smaller decoders are ranked above FFmpeg's.
     for name in ["faad", "mpg123audiodec"] {
         gst::ElementFactory::find(name).inspect(|factory| factory.set_rank(gst::Rank::PRIMARY + 1));
     }
@@ -232,7 +232,8 @@ impl AudioDecoder for Decoder {
     }
 
     fn catch_up(&mut self) {
-        // A queue answers a serialized query only once it has passed on the buffers before it.
+        // This call waits until the queued audio has been decoded. A drain query is serialized, so the queue
+        // answers it only after passing on all earlier buffers.
         self.pad.peer_query(&mut gst::query::Drain::new());
     }
 

@@ -48,7 +48,8 @@ impl Pipeline {
         let message = self.bus.timed_pop(timeout);
         match message.as_ref().map(|message| message.view()) {
             Some(gst::MessageView::Error(error)) => {
-                // The details begin with a place in GStreamer's source, and end with the cause.
+                // The first line of the debug text is a location in GStreamer's source code, and the second
+                // line gives the cause.
                 let details = error.debug().unwrap_or_default();
                 Err(match details.lines().nth(1) {
                     Some(cause) => anyhow!("{} ({cause})", error.error()),

@@ -189,7 +189,8 @@ impl Feed {
             self.state
                 .is_drained
                 .store(self.next.is_none(), Ordering::Relaxed);
-            // While pieces are queued, a leg that seems silent may only be waiting for its turn.
+            // Silence is checked only when the queue is empty. Until then, an address that seems silent may
+            // have packets waiting in the queue.
             if self.next.is_none() {
                 self.check_silence()?;
             }

@@ -1,4 +1,5 @@
-//! Notices when a live source, or one leg of it, has stopped sending.
+//! Notices when a live source has stopped sending, or when one of its legs has, such as one of the two paths
+//! of an ST 2022-7 stream.
 
 use std::io;
 use std::net::SocketAddr;

@@ -35,7 +35,8 @@ impl Share {
 }
 
 fn parse_share(text: &str) -> Result<Share> {
-    // An interval is parsed as an exact decimal with nine places, which is what a percentage needs too.
+    // The percentage is parsed as an `Interval` only to reuse its parser, which reads a decimal number
+    // exactly to nine places.
     let decimal = text.trim_end_matches('%').trim().parse::<Interval>().ok();
     match decimal.and_then(|decimal| u128::try_from(decimal.nanos()).ok()) {
         Some(billionths_of_a_percent @ ..=Share::WHOLE) => Ok(Share {

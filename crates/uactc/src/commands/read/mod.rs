@@ -200,7 +200,8 @@ impl Read {
             Some(feed) => read_feed(feed, file, &mut scan)?,
             None => read_input(Input::open(file)?, &name, &mut scan)?,
         };
-        // What was read before a failure is still worth summing up.
+        // The summary is printed before any read error is returned, because it is still useful for the part
+        // that was read.
         let (account, summaries): (_, Vec<Summary>) = (scan.account, scan.listing.summaries);
         let bare_start = (account.since_midnight).filter(|_| {
             account

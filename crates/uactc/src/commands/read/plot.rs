@@ -9,14 +9,16 @@ use uac_timecode::Interval;
 
 use crate::destination;
 
-/// Every plot begins with this mark. `--plot` replaces an existing file only if that file has the mark.
+/// Every plot begins with this comment. `--plot` replaces an existing file only if the file has the comment,
+/// so that it overwrites nothing but its own plots.
 pub const MARK: &str = "<!-- uactc read -->\n";
 const MOST_BINS: usize = 1024;
 const MOST_STREAMS: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Bin {
-    /// The pair holds the least and the greatest error in the bin, in microseconds.
+    /// The pair holds the least and the greatest difference between a label's instant and its RTP timestamp
+    /// in this bin, in microseconds.
     error: Option<(i64, i64)>,
     has_fault: bool,
 }

@@ -20,8 +20,9 @@ pub struct Printer<'a> {
     output: &'a mut Output,
     file: &'a str,
     leaps: LeapTable,
-    /// This pair caches the dating of the latest timecode, and the leap table as corrected by the TAI - UTC that
-    /// the dating states.
+    /// A timecode may state the TAI - UTC that its writer used, which can differ from our leap-second table.
+    /// This pair caches the latest timecode's `Dating`, and a copy of the table that is corrected to match
+    /// it.
     writers_leaps: (Option<Dating>, LeapTable),
     lists_each: bool,
     /// This pair caches the last timecode printed and its text, because the packets of one frame mostly carry the
@@ -49,8 +50,9 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Switches to live input, for which each row shows its age and is flushed as soon as no more input is queued.
-    /// With `--summary` on a terminal, a status line for each stream is shown instead.
+    /// Switches to live input. Each row then shows its age, which is the time from the frame's instant to its
+    /// arrival, and the output is flushed whenever no more input is queued. With `--summary` on a terminal, a
+    /// status line for each stream is shown instead.
     pub fn follow(&mut self, feed: Arc<FeedState>) {
         let is_watched =
             !self.lists_each && self.output.is_for_people() && std::io::stdout().is_terminal();
@@ -181,8 +183,8 @@ impl Listener for Printer<'_> {
     }
 
     fn warning(&mut self, text: &str) {
-        // Ctrl-C and `--duration` cut the input at an arbitrary point, so any warning after that would be about our
-        // own cut.
+        // Ctrl-C and `--duration` stop the input at an arbitrary byte. Later warnings are hidden, because
+        // they would only report that truncation, which is no fault of the source.
         if !self
             .feed
             .as_ref()

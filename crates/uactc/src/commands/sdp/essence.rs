@@ -70,7 +70,8 @@ impl VideoOptions {
             ..
         } = self;
         let interlace = if self.interlace { "; interlace" } else { "" };
-        // There is no TP parameter, because that would claim the pacing of ST 2110-21.
+        // The `TP` parameter is left out, because it would claim that the sender paces its packets as
+        // ST 2110-21 requires.
         let parameters = format!(
             "sampling={sampling}; width={width}; height={height}; exactframerate={rate}; depth={depth}; TCS={tcs}; \
              colorimetry={colorimetry}; PM=2110GPM; SSN=ST2110-20:2017{interlace}"

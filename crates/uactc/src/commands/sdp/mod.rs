@@ -215,7 +215,7 @@ impl Sdp {
         let mut sections = Vec::new();
         for stream in &streams {
             let (legs, mids) = (self.legs(&stream.route), stream.mids());
-            // RFC 7104 groups the two legs of a stream.
+            // `a=group:DUP` tells a receiver that the stream's two legs carry the same packets (RFC 7104).
             let is_doubled = legs.len() > 1;
             if is_doubled {
                 lines.push(format!("a=group:DUP {}", mids.join(" ")));

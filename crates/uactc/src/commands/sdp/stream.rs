@@ -2,7 +2,8 @@
 
 use std::net::IpAddr;
 
-/// A leg is one path of a stream. ST 2022-7 sends every packet on two.
+/// A leg is one network path of a stream. With ST 2022-7, a stream has two legs, and every packet is sent on
+/// both.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Leg {
     pub address: IpAddr,
@@ -21,7 +22,7 @@ pub struct Route {
 pub struct Stream {
     /// This is the stream's name in error messages.
     pub name: &'static str,
-    /// Each leg's `mid` begins with this.
+    /// Each leg's media identifier (`a=mid`) begins with this prefix, as in `video-primary`.
     pub mid_prefix: &'static str,
     pub media: &'static str,
     pub payload_type: u8,

@@ -1,8 +1,9 @@
-//! Works out the checksums that earlier releases put in their marks, so that a batch begun by an
-//! earlier release can be finished.
+//! Computes a command's checksums as earlier releases did. An unfinished `--in-place` run leaves such a
+//! checksum in its files (see `progress.rs`), so this module lets us finish a run that an earlier release
+//! began.
 //!
-//! Those releases hashed Rust's debug text of the options. That text is spelt out here, so that it does
-//! not depend on our types or on jiff's.
+//! Those releases hashed the `Debug` output of the options. That output is reproduced by hand here, so that
+//! it stays the same when our types or jiff's change.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;

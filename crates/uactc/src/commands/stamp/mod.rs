@@ -183,7 +183,8 @@ impl Stamp {
         let jobs: Vec<(PathBuf, PathBuf)> = match (&self.out_dir, &self.files[..]) {
             (Some(out_dir), inputs) => {
                 let mut found = recordings(inputs);
-                // If --out-dir lies inside an input folder, it holds the outputs of an earlier run.
+                // If --out-dir lies inside an input folder, the files in it are skipped, because they are the
+                // outputs of an earlier run.
                 if let Some(outputs) = FileIdentity::of(out_dir) {
                     found.retain(|own| {
                         let mut subfolders = own

@@ -35,7 +35,8 @@ pub struct Evidence<'a> {
     pub account: &'a Account,
     /// This is the timecode of the file that `--like` names.
     pub model: Option<&'a Timecode>,
-    /// This is set if the start in the file's record already includes `--shift`.
+    /// This is true if an earlier, unfinished run has already applied `--shift` to the start that it stored
+    /// in the file, so that the shift must not be applied again.
     pub is_shifted: bool,
     pub warnings: &'a mut Vec<String>,
 }
@@ -199,8 +200,9 @@ impl Evidence<'_> {
         ))
     }
 
-    /// Returns the new rate for the file's own timecode, which now counts at `own`. Without `--rate`,
-    /// the timecode takes the video's rate only if every label then means the same time as before.
+    /// Chooses the rate at which to rewrite the file's existing timecode, whose rate is `own`. Without
+    /// `--rate`, the timecode changes to the video's rate only if every label then means the same time as
+    /// before.
     fn rate_for_own(&mut self, own: Rate) -> Result<Rate> {
         let (options, rate) = (self.options, self.rate(Some(own))?);
         let changes_nothing =

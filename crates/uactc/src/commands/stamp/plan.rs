@@ -1,4 +1,5 @@
-//! Turns the origin of a start into the labels to write, by applying the date, the zone and the shift.
+//! Works out the labels to write, by applying `--date`, `--zone` and `--shift` to the start that `origin.rs`
+//! chose.
 
 use anyhow::{Context, Result};
 use uac_media::account::{Account, ClockReading, Mark};
@@ -75,7 +76,8 @@ pub fn labels(evidence: &mut Evidence<'_>, origin: &Origin, leaps: LeapTable) ->
 }
 
 /// Returns the date of the file's timecode or, if it has none, the day that puts `label` nearest to the
-/// recording time by the camera's clock. The two may lie on opposite sides of midnight.
+/// recording time by the camera's clock. The label and that clock may lie on opposite sides of midnight: if
+/// the label is 23:59:50:00 and the clock says 00:00:05 on 2 May, the day is 1 May.
 fn recorded_day(account: &Account, label: Label) -> Result<Day> {
     if let Some(day) = account.timecode().and_then(|own| own.day) {
         return Ok(day);

@@ -1,7 +1,9 @@
 //! Tracks how far in-place stamping has got, so that running the command again shifts no file twice.
 //!
-//! When several files are shifted, each keeps a [`Mark`] until all are done. The mark of the last file
-//! then says that the whole batch has been shifted, and is the last to be cleared.
+//! A batch is a command that applies `--shift` to the existing timecode of several files in place. Each file
+//! of a batch is given a [`Mark`], which identifies the command and says how far it has got, and keeps that
+//! mark until all the files are done. The mark of the last file then says that the whole batch has been
+//! shifted, and is the last to be cleared.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
@@ -28,9 +30,9 @@ pub enum Step {
 /// Identifies a command in the marks that it leaves.
 #[derive(Clone, Copy)]
 pub struct Checksums {
-    /// This covers the options that move the start.
+    /// This checksum covers the options that move the start: `--shift`, `--date`, `--zone` and `--rate`.
     pub options: u32,
-    /// This covers those options and the names of the files.
+    /// This checksum covers the same options as `options`, and also the names of the files.
     pub command: u32,
 }
 
@@ -40,8 +42,9 @@ pub struct Progress {
     legacy_checksums: Checksums,
     shifts_own_start: bool,
     is_in_place: bool,
-    /// This is set if several files have their own timecode shifted in place. Other commands need no
-    /// such care, because they write the same start however often they are run.
+    /// This is true if the command shifts the existing timecode of several files in place. Only such a
+    /// command has to track which files are done, because the others write the same start however often they
+    /// are run.
     pub is_batch: bool,
     /// This is set once every file has been shifted, so that only the marks are left to clear.
     pub are_all_shifted: bool,
@@ -52,7 +55,8 @@ const UNFINISHED: &str = "another stamping in place did not finish, so there is 
 impl Progress {
     pub fn new(options: &StartOptions, files: &[PathBuf], is_in_place: bool) -> Self {
         let shifts_own_start = options.shift.is_some() && options.keeps_own();
-        // The command may be run again from another folder, or with its files in another order.
+        // Only the sorted file names identify the command, because it may be run again from another folder,
+        // or with its files in another order.
         let names = BTreeSet::from_iter(files.iter().map(|file| file.file_name()));
         Self {
             checksums: Checksums::of(options, shifts_own_start, &names),
@@ -82,7 +86,8 @@ impl Progress {
         Ok(())
     }
 
-    /// Returns whether the start in the file's record already includes this shift.
+    /// Returns whether an earlier run of this command has already applied `--shift` to the start that it
+    /// stored in the file. Fails if the file's mark shows that another command left the file unfinished.
     pub fn has_shifted(&self, account: &Account) -> Result<bool> {
         let mark = account.mark();
         let is_whole = !mark.is_at(Stage::Writing);

@@ -56,9 +56,10 @@ pub fn record(
     Ok(record.with_label_rate(Some(labels.rate())))
 }
 
-/// Returns a warning for each timecode that still disagrees with the new one, and for breaks or a date
-/// that the file could not keep. A dry run has no `after`, so it can predict only the disagreements of
-/// timecode in the essence.
+/// Returns a warning for each timecode in the file that still disagrees with the new labels, and for any
+/// breaks or date that the file could not keep. `before` and `after` describe the file before and after
+/// stamping. A dry run has no `after`, so the only disagreements that it can predict are those of timecode
+/// inside the frames.
 pub fn what_differs(
     before: &Account,
     after: Option<&Account>,
@@ -71,8 +72,9 @@ pub fn what_differs(
         || before.timecodes.iter().filter(would_stay).collect(),
         |after| after.timecodes.iter().collect(),
     );
-    // A rewritten GOP header counts the video's own frames, so at a rate such as 5 frames a second its
-    // digits differ from the label's.
+    // The timecode in a rewritten GOP header counts the video's own frames. At a frame rate that timecode
+    // does not support, such as 5 frames a second, its digits are expected to differ from the label's, so
+    // they get no warning.
     let counts_at_an_odd_rate = before
         .frame_rate
         .is_some_and(|rate| rate.timecode_rate().is_none());

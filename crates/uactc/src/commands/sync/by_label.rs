@@ -35,9 +35,9 @@ impl Counting {
         }
     }
 
-    /// Returns the counting by which two recordings are compared. A count of samples is assumed to come
-    /// from the same timecode as the other recording's labels. `None` means that the recordings have
-    /// different kinds of labels, which are compared by their digits.
+    /// Returns the `Counting` to use when two recordings are compared. A recording that has only a count of
+    /// samples is assumed to follow the same timecode as the other recording. `None` means that the
+    /// recordings have different kinds of labels, such as 25 and 23.976, which are compared by their digits.
     fn shared_with(self, other: Self) -> Option<Self> {
         match (self, other) {
             (Self::Samples, shared) | (shared, Self::Samples) => Some(shared),
@@ -89,8 +89,8 @@ fn overlap(source: &Source<'_>, other: &Source<'_>) -> Option<Interval> {
     (apart < other.duration && -apart < source.duration).then_some(apart)
 }
 
-/// Holds the sources that have not been placed yet, indexed so that the ones which overlap a given
-/// source are found quickly.
+/// Holds the sources that have not been given a place on the timeline yet. They are indexed by time, so that
+/// those which overlap a given source are found quickly.
 pub struct Unplaced<'a> {
     sources: &'a [Source<'a>],
     /// There is one set for each of the [`COUNTINGS`].

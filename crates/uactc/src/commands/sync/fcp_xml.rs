@@ -10,7 +10,8 @@ use super::groups::Source;
 use super::replacing::SEAL;
 use super::timeline::Timeline;
 
-/// A recording gets tracks for only this many channels, which is as many as MADI has.
+/// A recording gets at most this many audio tracks, one for each channel. The limit is the channel count of
+/// MADI.
 const MOST_CHANNELS: u32 = 64;
 
 fn rate_of(rate: Rate) -> String {
@@ -72,7 +73,8 @@ impl Recording<'_> {
             .min(MOST_CHANNELS)
     }
 
-    /// Channels count from 1, and `None` stands for the picture.
+    /// Returns the `id` of the clip item for an audio channel, counted from 1, or for the picture if
+    /// `channel` is `None`.
     fn item_id(&self, channel: Option<u32>) -> String {
         match channel {
             Some(channel) => format!("clip-{}-{channel}", self.number),

@@ -53,15 +53,17 @@ impl<'a> Source<'a> {
     }
 }
 
-/// If two possible starts of a source differ by more than this, they lie on different days or in
-/// different zones.
+/// A source without an instant may overlap several dated sources by label, and each gives it a possible
+/// start. If two such starts differ by more than this, they lie on different days or in different zones, and
+/// the user is warned.
 const SAME_PLACE: Interval = Interval::from_millis(600_000);
 
-/// Holds sources that are on one clock, each with its start on that clock.
+/// A cluster holds sources whose starts are known relative to each other. Each source is paired with its
+/// start, measured from an origin that the whole cluster shares.
 type Cluster<'a> = Vec<(Interval, &'a Source<'a>)>;
 
-/// Groups the sources. All the sources that have instants share one clock. A source without an instant
-/// joins the clock of a source that it overlaps by label.
+/// Sorts the sources into groups that overlap in time. The `dated` sources are placed by their instants. An
+/// `undated` source has no instant, and is placed relative to a source whose labels overlap its own.
 pub fn place<'a>(
     dated: &'a [Source<'a>],
     undated: &'a [Source<'a>],
@@ -122,7 +124,8 @@ fn first_fits<'a>(
     starts
 }
 
-/// Adds every unplaced source that overlaps a member, and then those that overlap the new members.
+/// Returns the cluster with every unplaced source added that overlaps one of its members by label. The added
+/// sources count as members too, so a chain of overlaps is followed to its end.
 fn grown<'a>(
     mut cluster: Cluster<'a>,
     undated: &'a [Source<'a>],

@@ -57,7 +57,9 @@ fn is_unedited_export(path: &Path) -> Option<bool> {
     Some(crc32fast::hash(&opening) == stated)
 }
 
-/// Refuses the paths of the exports unless each of them can be written without the loss of anyone's work.
+/// Fails if two exports have the same path, if a folder is not writable, or if an export would overwrite a
+/// file that is not an unedited export of ours. `force` lifts the last rule, but never for a recording or for
+/// anything that is not a regular file.
 pub fn check<'a>(paths: impl Iterator<Item = &'a PathBuf>, force: bool) -> Result<()> {
     let mut taken = HashSet::new();
     for path in paths {

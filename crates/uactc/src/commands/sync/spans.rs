@@ -6,7 +6,7 @@ use uac_timecode::Interval;
 
 const TAKEN: Interval = Interval::from_nanos(i64::MIN);
 
-/// Each span belongs to an item, which is known by its number.
+/// Each span is stored with a number, by which the caller identifies the item that the span belongs to.
 pub struct Spans {
     /// The spans are sorted by their starts.
     spans: Vec<(Range<Interval>, usize)>,

@@ -90,8 +90,8 @@ impl Source<'_> {
     }
 }
 
-/// Converts an interval to the nearest whole number of units, at a rate of `units` in `seconds`
-/// seconds.
+/// Converts an interval to the nearest whole number of frames or samples. The rate is the fraction
+/// `units / seconds`, such as `(30000, 1001)` or `(48000, 1)`.
 pub fn count(interval: Interval, (units, seconds): (u32, u32)) -> i64 {
     let second = i128::from(seconds) * 1_000_000_000;
     (i128::from(interval.nanos()) * i128::from(units) + second / 2).div_euclid(second) as i64
