@@ -1,4 +1,4 @@
-//! The lock under which an element keeps its state and its counters.
+//! Defines the lock under which an element keeps its state and its counters.
 
 use std::sync::Mutex;
 

@@ -1,4 +1,4 @@
-//! An element's counters, and the rules for when a warning is due.
+//! Defines an element's counters, and the rules for when a warning is due.
 
 use std::time::{Duration, Instant};
 

@@ -42,12 +42,13 @@ impl MediaTime {
 impl ClockRate {
     const NANOS: i128 = 1_000_000_000;
 
-    /// Rounds down, as ST 2110-10 does.
+    /// Converts a PTP time to periods of the RTP clock. It rounds down, as ST 2110-10 does.
     pub fn media_time(self, time: PtpTime) -> MediaTime {
         MediaTime((i128::from(time.nanos()) * i128::from(self.0) / Self::NANOS) as i64)
     }
 
-    /// Rounds up, so that converting back gives the same media time.
+    /// Converts periods of the RTP clock to a PTP time. It rounds up, so that converting back gives the
+    /// same media time.
     pub fn instant(self, time: MediaTime) -> PtpTime {
         PtpTime::from_nanos(0) + self.duration(time.0)
     }
@@ -79,7 +80,8 @@ impl RtpFormat {
         let Some(caps) = caps.structure(0) else {
             return Self::default();
         };
-        // An SDP gives a string, but gst-launch makes a fraction or a number of the same text.
+        // Caps that come from an SDP hold these fields as strings, but `gst-launch-1.0` parses the same
+        // text into a fraction or a number. So each field is converted to text first.
         let text = |name: &str| {
             let value = caps.value(name).ok()?;
             value
@@ -109,7 +111,8 @@ impl RtpFormat {
     }
 }
 
-/// RFC 7273 names a clock as `ptp=IEEE1588-2008:GRANDMASTER:DOMAIN`.
+/// Returns the PTP domain in an SDP's `ts-refclk` attribute, which RFC 7273 writes as
+/// `ptp=IEEE1588-2008:GRANDMASTER:DOMAIN`.
 fn domain_of(clock: &str) -> Option<u8> {
     let domain = clock.strip_prefix("ptp=")?.split(':').nth(2)?;
     domain

@@ -10,12 +10,14 @@ use super::seconds;
 /// host has never been synchronised since it booted, or was last synchronised at least nine hours ago.
 pub const UNSYNCHRONISED: Interval = seconds(16);
 
-/// This clock never steps, but NTP and `phc2sys` change its rate together with that of the system clock.
+/// Reads `CLOCK_MONOTONIC`. This clock never steps, but NTP and `phc2sys` change its rate together with
+/// that of the system clock.
 pub fn monotonic() -> Interval {
     read(ClockId::CLOCK_MONOTONIC)
 }
 
-/// Nothing ever adjusts this clock, so a grandmaster's drift is measured against it.
+/// Reads `CLOCK_MONOTONIC_RAW`. Nothing ever adjusts this clock, so a grandmaster's drift is measured
+/// against it.
 pub fn oscillator() -> Interval {
     read(ClockId::CLOCK_MONOTONIC_RAW)
 }

@@ -1,5 +1,6 @@
-//! Finds the jumps in a stream's labels, in the order in which its frames are shown. To the elements
-//! a jump is either a gap or a break: any label that is not the next.
+//! Finds the jumps in a stream's labels, in the order in which its frames are shown. A jump is any label
+//! that is not the successor of the previous label. The elements report it in the same way whether frames
+//! were lost (`Step::Gap`) or the timecode itself has changed (`Step::Break`).
 
 use uac_media::rules::continuity::{Cadence, LabelledFrame, Step};
 use uac_media::rules::display_order::DisplayOrder;
@@ -11,7 +12,8 @@ use crate::caps::video::VideoFormat;
 pub struct Jump {
     pub from: Label,
     pub to: Label,
-    /// `None` across a change of rate.
+    /// This many labels were left out between `from` and `to`. It is `None` if the two labels have
+    /// different rates.
     pub skipped: Option<i64>,
     pub running_time: Option<gst::ClockTime>,
 }
@@ -28,7 +30,9 @@ pub struct JumpFinder {
     waiting: DisplayOrder<Option<Interval>, Arrival>,
     last_shown: Option<LabelledFrame>,
     last_arrived: Option<LabelledFrame>,
-    /// Slips that have been reported as such, and are no jumps as well.
+    /// A slip is a label that the stamper has skipped or repeated to keep up with its clock, and has a
+    /// message of its own. This counts the slips that are still to reach `show`, so that they are not
+    /// reported as jumps too.
     excused: u32,
 }
 
@@ -37,8 +41,9 @@ impl JumpFinder {
         self.excused += 1;
     }
 
-    /// Takes the next frame to arrive. Says whether it parts from the one before, and gives the jump
-    /// that has come to light, which may be an earlier frame's.
+    /// Takes the next frame in order of arrival. Returns whether its label is discontinuous with the label
+    /// of the previous frame, and any jump that has been found. In compressed video with reordered frames,
+    /// the jump may belong to a frame that arrived earlier.
     pub fn push(
         &mut self,
         frame: LabelledFrame,
@@ -64,7 +69,8 @@ impl JumpFinder {
         (!matches!(step, Some(Step::Next | Step::Gap)), jump)
     }
 
-    /// No frame still to come is shown before those that have arrived.
+    /// Returns the jumps among the frames that are still waiting to be put in order. Call this when no
+    /// later frame can be shown before those frames, as at the end of a segment.
     pub fn drain(&mut self) -> Vec<Jump> {
         self.last_arrived = None;
         let due = std::iter::from_fn(|| self.waiting.pop_any().map(|due| self.show(due).1));
@@ -88,7 +94,8 @@ impl JumpFinder {
             Step::Gap => cadence == Cadence::Loose,
             Step::Break => false,
         };
-        // The slices of one picture may come in buffers of their own.
+        // The slices of one picture may come in separate buffers, so a repeat of both the timestamp and the
+        // label is not a jump.
         if runs_on || (frame.timestamp, frame.label) == (last.timestamp, last.label) {
             return (false, None);
         }

@@ -20,7 +20,8 @@ pub struct FrameMessage {
     /// This is `None` for a frame that has only a MISB time stamp.
     pub label: Option<Label>,
     pub binary_groups: u32,
-    /// This is the code word, where the carrier has one. It may state the binding code.
+    /// This is the code word, if the timecode came in a form that has one. The message's `binding-code`
+    /// field is read from it.
     pub word: Option<CodeWord>,
     pub uac: bool,
     pub discont: bool,
@@ -38,7 +39,7 @@ pub struct FrameMessage {
 }
 
 impl FrameMessage {
-    /// Describes a label of which nothing more is known.
+    /// Returns a message that holds only a label and a running time, with no date, offset or instant.
     pub fn bare(label: Option<Label>, running_time: Option<gst::ClockTime>) -> Self {
         Self {
             label,

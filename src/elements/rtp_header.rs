@@ -29,7 +29,8 @@ pub fn is_rtcp(packet: &gst::BufferRef) -> bool {
 }
 
 impl RtpHeader {
-    /// Returns `None` if the packet is not RTP. RTCP may share the port, and is told by its second byte (RFC 5761, 4).
+    /// Returns `None` if the packet is not RTP. RTCP may share the port, and is recognised by its second
+    /// byte (RFC 5761, 4).
     pub fn of(packet: &gst::BufferRef) -> Option<Self> {
         let [flags, kind, s0, s1, t0, t1, t2, t3, ssrc @ ..] = bytes_at::<FIXED_BYTES>(packet, 0)?;
         if flags >> 6 != 2 || RTCP_TYPES.contains(&kind) {

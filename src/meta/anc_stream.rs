@@ -62,8 +62,8 @@ impl AncUnit<'_> {
                     .build(),
             );
         }
-        // A frame without packets is sent as an empty buffer, so that its field and its time
-        // still arrive.
+        // With frame alignment, a frame without packets is sent as an empty buffer, so that downstream
+        // still gets its field flags and its PTP time.
         let (mut part, mut discont) = (parts.next().or(Some(&[])), self.discont);
         while let Some(packets) = part {
             part = parts.next();

@@ -1,5 +1,5 @@
-//! Detects labels whose frame numbers have been halved. `h265parse` gives such labels: 00 00
-//! 01 01 02 02.
+//! Detects labels whose frame numbers have been halved, as `h265parse` does to them. Successive frames then
+//! have the frame numbers 00, 00, 01, 01, 02, 02.
 
 use uac_timecode::Label;
 

@@ -14,7 +14,8 @@ use crate::clock::mapping::{ClockReading, Reference};
 const NDI_TIME: &str = "timestamp/x-ndi-timestamp";
 /// An NDI sender may put any number in its timecode field, so this reference is not used as an instant.
 const NDI_TIMECODE: &str = "timestamp/x-ndi-timecode";
-/// A header extension has no bus on which to warn, so it leaves this on the frame for a stamper to report.
+/// An RTP header extension has no bus on which to warn of a damaged `abs-capture-time`. So it leaves a
+/// reference timestamp with this name on the frame, and a stamper downstream reports the damage.
 const DAMAGED: &str = "timestamp/x-uac-damaged-capture-time";
 const EXTENSION: &str = "extension";
 const CAPTURE_TIME: &str = "abs-capture-time";

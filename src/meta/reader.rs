@@ -48,9 +48,9 @@ pub struct BufferTimecode {
     /// This is true if the earlier words may come from another source, so that this frame must not
     /// borrow their date or offset.
     pub follows_a_splice: bool,
-    /// This is true if the frame has no timecode, and a stock parser has dropped its SEI.
+    /// This is true if the frame has no timecode because GStreamer's own video parser has dropped its SEI.
     pub has_lost_its_sei: bool,
-    /// This is read only if the frame's timecode gives no instant.
+    /// This is the frame's MISB time stamp. It is read only if the frame's timecode gives no instant.
     pub misb: Option<Result<misb::Stamp, misb::Damaged>>,
 }
 
@@ -95,7 +95,8 @@ pub struct TimecodeReader {
     rate: Option<Rate>,
     family: Option<BaseRate>,
     last_timestamp: Option<Interval>,
-    /// This is the last label, with the timestamp of its frame and the timestamp that `words` was given.
+    /// `timed_by_its_label` keeps the last label here, with the real timestamp of its frame and the
+    /// adjusted timestamp that it passed to `words`.
     last_label: Option<(Label, Interval, Interval)>,
     /// The last record is kept with its frame's timestamp, so that the frame's second field
     /// can reuse it.
@@ -122,7 +123,8 @@ impl TimecodeReader {
         }
     }
 
-    /// Forgets all that earlier buffers have told, because their timestamps belong to another segment.
+    /// Forgets everything that was learnt from earlier buffers, because their timestamps belong to another
+    /// segment.
     pub fn start_segment(&mut self, segment: Option<&Segment>) {
         self.words.reset();
         self.frames.forget_fields();
@@ -244,8 +246,10 @@ impl TimecodeReader {
         sighting
     }
 
-    /// Reads our record. If the frame also has ATC packets, the record (or else our meta) only supplies
-    /// the date and the offset that the first words of a run still lack.
+    /// Reads our own timecode record, from the frame's SEI or from a meta that holds a copy of the SEI. If
+    /// the frame also has ATC packets, the packets take precedence. The record, or else
+    /// `GstUacTimecodeMeta`, then supplies only the date and the UTC offset, which the packets alone cannot
+    /// give for the first frames of a stream or after a splice.
     fn read_record(
         &mut self,
         buffer: &gst::BufferRef,

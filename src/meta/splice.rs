@@ -33,7 +33,8 @@ impl Times {
 
 #[derive(Debug, Default)]
 pub struct SpliceFinder {
-    /// In reverse playback, every group of pictures has the DISCONT flag.
+    /// This is true in reverse playback. Every group of pictures then has the DISCONT flag, so the flag is
+    /// no sign of a splice.
     pub is_reverse: bool,
     last: Option<Times>,
 }
@@ -57,7 +58,8 @@ impl SpliceFinder {
             rtp: reference::rtp_time(buffer),
         });
         let both = times.zip(std::mem::replace(&mut self.last, times));
-        // DISCONT after a gap only means that frames were lost.
+        // If the timestamps have advanced by more than one and a half frames, a DISCONT flag only means
+        // that frames were lost, and is no sign of a splice.
         let follows_a_gap = both.zip(rate).is_some_and(|((now, last), rate)| {
             let elapsed = now.timestamp - last.timestamp;
             elapsed + elapsed > rate.duration(3)

@@ -12,7 +12,8 @@ use uac_timecode::{
 use crate::base::outbox::Outbox;
 use crate::base::stats::Notice;
 
-/// The jam's time zone has the first name in winter, and the second name in summer.
+/// These are the names of the daily jam's time zone under the UTC-aligned count. `UAC` is used for standard
+/// time, and `UACS` while DST is in force.
 const ALIGNED: [&str; 2] = ["UAC", "UACS"];
 
 /// Adds the meta, remembering its daily jam from one frame to the next.
@@ -148,7 +149,8 @@ fn start_of(dating: Dating, rate: Rate, leaps: &LeapTable) -> Option<glib::DateT
     let phase_index = i64::from(TimecodeDay::new(rate, day, offset, leaps).phase_index());
     let phase = glib::TimeSpan::from_microseconds(phase_index * 2000 / rate.base() as i64);
     let midnight = i64::from(day.number()) * 86_400 - i64::from(offset.seconds());
-    // A POSIX zone counts west as positive.
+    // A POSIX time zone string counts offsets west of Greenwich as positive, so the sign is reversed:
+    // +01:00 becomes `UAC-01:00`.
     let name = ALIGNED[usize::from(dating.local.dst)];
     let zone = match (dating.uac, offset.to_string().split_at(1)) {
         (true, ("-", digits)) => format!("{name}{digits}"),

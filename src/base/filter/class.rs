@@ -1,7 +1,8 @@
 //! Makes [`Filter`] a class from which others can derive.
 
-// The bindings cannot check the two traits below, and so have made them unsafe. Both hold: the
-// struct is `repr(C)` and starts with its parent's, and `class_init` chains up first.
+// The two traits below are unsafe because the bindings cannot check their requirements. Both requirements
+// are met: `Class` is `repr(C)` and starts with its parent's class struct, and `class_init` chains up to
+// the parent first.
 #![allow(unsafe_code)]
 
 use gst::subclass::prelude::*;

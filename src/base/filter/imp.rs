@@ -76,7 +76,8 @@ pub fn pads<T: FilterImpl>() -> [gst::Pad; 2] {
         false => gst::PadFlags::empty(),
     };
     let [sink, src] = [0, 1].map(|place| {
-        // A subclass may have further pads, to which default handlers must not forward anything.
+        // Each of the two pads is internally linked only to the other. A subclass may have further pads,
+        // and GStreamer's default handlers must not forward events or queries to those.
         let other = move |_: &gst::Pad, parent: Option<&gst::Object>| {
             let filter = parent
                 .and_then(|parent| parent.downcast_ref::<super::Filter>())

@@ -1,7 +1,7 @@
-//! The base class of an element with one pad in and one pad out.
+//! Defines the base class of an element with one sink pad and one source pad.
 //!
-//! `BaseTransform` sends one buffer for each buffer that it takes. Our filters may also hold frames
-//! back, split them, or send events in their place.
+//! `BaseTransform` does not suit these elements, because it sends one buffer for each buffer that it takes.
+//! Our filters may also hold frames back, split them, or send events in their place.
 
 mod class;
 mod imp;
@@ -54,11 +54,13 @@ pub trait Stream: Any + Send {
     /// Adds fields to `stats`, beside the counters.
     fn describe(&self, _stats: &mut gst::StructureRef) {}
 
-    /// Lets go of buffers and clocks. The `stats` stay readable.
+    /// Releases any buffers and clocks when the element stops. The `stats` property must stay readable
+    /// afterwards.
     fn stop(&mut self) {}
 }
 
-/// A filter's first two pad templates are those of its sink pad and its source pad.
+/// An element implements this trait to derive from `Filter`. Its first two pad templates must be those of
+/// its sink pad and its source pad, in that order.
 pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     type Stream: Stream;
     const COUNTERS: &[Counter];
@@ -71,7 +73,7 @@ pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
 
     fn category() -> gst::DebugCategory;
 
-    /// Reads and checks the settings.
+    /// Reads and checks the element's settings, and returns the stream for a new run.
     fn start(&self) -> Result<Self::Stream, gst::ErrorMessage>;
 
     /// Returns how many frames of this size the stream may hold back at once.
@@ -205,8 +207,9 @@ pub trait FilterExt: FilterImpl {
         if let gst::QueryViewMut::Allocation(allocation) = query.view_mut()
             && !Self::IS_IN_PLACE
         {
-            // A filter that makes new output buffers does not look at pixels, so it accepts any layout. A `tee` lets
-            // upstream use a layout of its own only if every branch says so.
+            // A filter that makes new output buffers does not look at pixels, so it accepts `GstVideoMeta`,
+            // and with it any strides and plane offsets. This matters after a `tee`, which lets upstream
+            // use that meta only if every branch accepts it.
             allocation.add_allocation_meta::<gst_video::VideoMeta>(None);
             return true;
         }

@@ -3,7 +3,8 @@
 use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
 
-/// Each frame moves the estimated phase towards its own phase, by the difference divided by this number.
+/// With each frame, the estimated phase moves towards that frame's own phase by their difference divided by
+/// this number.
 const SMOOTHING: i64 = 16;
 
 /// Takes the nearest frame, with hysteresis.

@@ -7,8 +7,9 @@ use super::ClockEvent;
 use crate::clock::host::UNSYNCHRONISED;
 use crate::clock::seconds;
 
-/// The bound rises between measurements and falls with each. So that the state does not flap, the bound
-/// has to stay within `max-error` for this long before the clock counts as locked again.
+/// The clock's error bound grows between measurements, and shrinks at each measurement. So that the state
+/// does not flap, the bound has to stay within `max-error` for this long before the clock counts as locked
+/// again.
 const RECOVERY: Interval = seconds(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,7 +72,7 @@ pub struct Observation {
 
 #[derive(Debug)]
 pub struct Health {
-    /// A clock has no state if it neither uses PTP nor has a limit on its error.
+    /// This is `None` for a clock that does not use PTP, unless `max-error` is set.
     pub state: Option<ClockState>,
     pub bound: Option<Interval>,
     limits: Limits,

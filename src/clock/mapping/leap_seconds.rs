@@ -15,7 +15,8 @@ pub struct LeapSeconds {
     pub source: &'static str,
     /// This is true if `announced` has changed since the element last took it.
     pub has_changed: bool,
-    /// This holds the second of the last update, and what was announced then.
+    /// This holds the whole second of PTP time in which `update` last ran, and what was announced then.
+    /// Another update with the same values is skipped.
     last: Option<(u64, Announcement)>,
 }
 

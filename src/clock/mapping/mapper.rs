@@ -42,12 +42,13 @@ impl ClockMapper {
         }
     }
 
-    /// Lets go of PTP and of the clock. What was last seen of them stays readable.
+    /// Releases the PTP source and the pipeline's clock. Their last known state stays readable in `stats`.
     pub fn stop(&mut self) {
         (self.timekeeper.ptp, self.playout) = (None, None);
     }
 
-    /// After a pause, the pipeline's clock may have stood still, even if the base time is the same.
+    /// Makes the next frame compare the two clocks afresh. This is needed after a pause, during which the
+    /// pipeline's clock may have stood still, even if the base time is the same.
     pub fn forget_pipeline_clock(&mut self) {
         self.playout = None;
     }

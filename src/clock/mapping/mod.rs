@@ -109,7 +109,7 @@ impl MappedTime {
     }
 }
 
-/// The application is told of each of these.
+/// Describes something that has happened to the clock, and that the element reports to the application.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ClockEvent {
     State {

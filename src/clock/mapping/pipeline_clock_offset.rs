@@ -9,8 +9,8 @@ use crate::clock::host::monotonic;
 /// If reading the clocks takes longer than this, the thread has been interrupted.
 const UNINTERRUPTED: Interval = Interval::from_nanos(10_000);
 const MOST_TRIES: usize = 8;
-/// An audio clock jitters, and advances in stairs rather than evenly. A reading that is within this
-/// distance of the estimate is put down to that, and is averaged in.
+/// An audio clock jitters, and advances in small jumps rather than evenly. A reading that is within this
+/// distance of the estimate is treated as such noise, and is averaged into the estimate.
 const JITTER: Interval = Interval::from_millis(60);
 /// If the readings stay further than `JITTER` from the estimate for this long, the clock has stalled or
 /// stepped. Until then they are ignored, because they may be a passing spike.
@@ -42,7 +42,8 @@ pub fn read_at_once<T>(read: impl Fn() -> T) -> (Interval, Interval, T) {
     quickest
 }
 
-/// Follows the drift of a clock, without its stairs and jitter.
+/// Estimates a clock's offset from the monotonic clock. The estimate follows the clock's drift, but not its
+/// jitter or the small jumps in which it advances.
 #[derive(Debug, Default)]
 pub struct PipelineClockOffset {
     /// The clock is this far ahead of the monotonic clock.

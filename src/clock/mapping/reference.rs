@@ -38,7 +38,8 @@ pub struct Reference {
 pub struct ReferencedFrame {
     pub reference: Reference,
     pub pts: Interval,
-    /// This is the duration of the frames that arrive now, if their rate is constant.
+    /// This is the duration of the frames as they reach this element, if their rate is constant. It differs
+    /// from the duration in `reference` if the video has been converted to another rate.
     pub duration: Option<Interval>,
     /// `videorate` has moved the frame by this much since a parser read its reference.
     pub moved_by: Option<Interval>,

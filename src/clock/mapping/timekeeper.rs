@@ -253,7 +253,8 @@ impl Timekeeper {
             .extend(self.health.update(&seen, why_not_locked));
     }
 
-    /// Returns a bound that holds for as long as this reading is in use.
+    /// Returns the most by which the time may be wrong. The bound holds for all of `READING_LIFETIME`,
+    /// during which this reading is reused.
     fn bound(&mut self, sample: &Sample) -> Option<Interval> {
         let against_grandmaster = self.status.bound_at(sample.oscillator + READING_LIFETIME);
         match self.clock_in_use() {
@@ -350,7 +351,8 @@ impl Timekeeper {
         if matches!(reading, ClockReading::Posix(_)) && self.reference == ReferenceClock::Ptp {
             heard = heard.read_as_utc(leaps.announced.leaps());
         }
-        // What a lost grandmaster said last is out of date, and is used only if nothing else is known.
+        // Once the lock is lost, the grandmaster's last announcement is out of date. It is then used only
+        // if no announcement has been taken before.
         let lost_for = self.status.locked_until.map(|end| sample.oscillator - end);
         let age = lost_for.unwrap_or_default().max(Interval::ZERO);
         if age > Interval::ZERO && leaps.has_been_updated() {

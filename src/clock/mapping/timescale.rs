@@ -66,7 +66,7 @@ impl Timescale {
 /// Holds the chosen timescale and, if the choice is in doubt, the text of a warning.
 pub type TimescaleChoice = (Timescale, Option<&'static str>);
 
-/// Holds all that the choice can rest on.
+/// Holds the facts from which the timescale is chosen.
 pub struct Evidence<'a> {
     pub reference: ReferenceClock,
     pub reading: PtpTime,
@@ -146,7 +146,8 @@ const FROM_BOOT: TimescaleChoice = (
     ),
 );
 
-/// `properties` is `None` where Announce messages cannot be heard.
+/// Chooses the timescale of a grandmaster's time. `properties` is `None` if its Announce messages cannot be
+/// heard.
 fn of_grandmaster(
     reading: PtpTime,
     properties: Option<TimeProperties>,
@@ -202,7 +203,8 @@ fn of_grandmaster(
     }
 }
 
-/// Chooses for a clock or a reference timestamp of which we know only that it is meant to be PTP time.
+/// Chooses the timescale of a clock or a reference timestamp of which we know only that it is meant to be
+/// PTP time. The choice is always TAI, with a warning if the reading looks like UTC.
 pub fn of_ptp_reading(reading: PtpTime, host: UtcTime) -> TimescaleChoice {
     let doubt = "what should be PTP time is this host's UTC, so labels may be early by TAI - UTC; \
                  set ptp-timescale to utc or, to confirm it, to tai";

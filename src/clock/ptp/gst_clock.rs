@@ -1,6 +1,8 @@
-//! Takes the grandmaster's time from a `GstPtpClock`, whose helper process has the privilege that we lack.
+//! Takes the grandmaster's time from a `GstPtpClock`. Its helper process has the privilege to open PTP's
+//! ports, which this process may lack.
 //!
-//! That clock takes its timestamps in user space and states no error, so the bound is wide.
+//! That clock takes its timestamps in user space and does not state its error, so the error bound that we
+//! give its time is wide.
 
 use std::sync::{Arc, Mutex};
 
@@ -19,6 +21,7 @@ use crate::clock::{UNMEASURED_DRIFT, seconds};
 
 /// The bound assumes that the helper's timestamps are late by no more than this.
 const TIMESTAMP_ERROR: Interval = Interval::from_millis(1);
+/// The lock counts as lost if no measurement has come for this long. The time is generous, because
 /// `GstPtpClock` may measure only every few seconds.
 const LOCK_PATIENCE: Interval = seconds(8);
 /// If two times that should agree differ by more than this, the grandmaster has stepped. A busy host does
@@ -109,7 +112,8 @@ impl GstClock {
         };
     }
 
-    /// `masters` holds what this process has heard for itself. Without the privilege it is empty.
+    /// Returns the clock's status, checked against `masters`, which holds the PTP messages that this
+    /// process has received on its own sockets. `masters` is empty if the process may not open PTP's ports.
     pub fn status(&self, masters: &Masters) -> PtpStatus {
         let mut status = lock(&self.history).status.clone();
         let (Some(master), Some(estimate)) = (status.master, status.estimate) else {

@@ -49,9 +49,11 @@ pub struct PtpAddress {
 #[derive(Clone)]
 enum Measurer {
     Follower(Arc<Network>),
-    /// The network is only listened to, for the announcements that `GstPtpClock` does not pass on.
+    /// A `GstPtpClock` measures the time. The `Network` only listens, for the announcements that
+    /// `GstPtpClock` does not pass on.
     GstClock(Arc<GstClock>, Arc<Network>),
-    /// The network is listened to only if the zone is wanted, which ptp4l does not pass on.
+    /// ptp4l measures the time. There is a listening `Network` only if the grandmaster's time zone is
+    /// wanted, because ptp4l does not pass the zone on.
     Ptp4l(Arc<Ptp4l>, Option<Arc<Network>>),
 }
 
@@ -126,7 +128,8 @@ impl PtpSource {
                 status
             }
         };
-        // Another program has chosen this grandmaster, so all that we can do is to distrust its time.
+        // `GstPtpClock` or ptp4l has chosen this grandmaster, and we cannot make it choose another. So if
+        // `ptp-grandmasters` or `ptp-max-class` rules the grandmaster out, its time is marked as faulty.
         if let Some(grandmaster) = status.grandmaster {
             let class = status.quality.map(|quality| quality.class);
             status.fault = self.trust.refusal(grandmaster, class).or(status.fault);
@@ -158,7 +161,8 @@ impl PtpSource {
         }
     }
 
-    /// Says where a lock is sought, and why there is none.
+    /// Returns text for a warning or an error, which names the domain and interfaces in use and says why
+    /// PTP is not locked.
     pub fn why_not_locked(&self) -> String {
         let PtpAddress { domain, interfaces } = &self.address;
         let cause = match &self.measurer {

@@ -28,7 +28,8 @@ const DEPARTURE_PATIENCE_MS: u8 = 5;
 /// A kernel timestamp that seems older than this was taken before a step of the system clock.
 const OLDEST_TIMESTAMP: Interval = seconds(1);
 
-/// An interface that loses or changes its address needs new sockets, so the address is part of this.
+/// Identifies a network interface together with its IPv4 address. The address is included because an
+/// interface that loses or changes its address needs new sockets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attachment {
     pub interface: Interface,
@@ -136,7 +137,8 @@ impl Link {
         Ok(())
     }
 
-    /// The event socket comes first, so that a Sync is read before its Follow_Up.
+    /// Returns each socket, and whether it is a raw socket. The event socket comes first, so that a Sync is
+    /// read before its Follow_Up.
     fn sockets(&self) -> impl Iterator<Item = (&Socket, bool)> {
         let unicast = self.unicast.as_ref().map(|listener| match listener {
             UnicastListener::Raw(socket) => (socket, true),
@@ -159,8 +161,8 @@ impl Link {
             let Some((length, stamp)) = receive(socket, &mut buffer, MsgFlags::empty()) else {
                 continue;
             };
-            // If the thread is interrupted between these two readings, the arrival comes out late. That
-            // is safe: it only widens the bound.
+            // If the thread is interrupted between the next two clock readings, the arrival time comes out
+            // too late. That is safe, because it only widens the error bound.
             let age = stamp.and_then(age_of).unwrap_or_default();
             let arrival = oscillator() - age;
             let mut datagram = &buffer[..length];
@@ -247,7 +249,8 @@ fn join(attachment: Attachment, port: u16) -> io::Result<Socket> {
         | TimestampingFlag::SOF_TIMESTAMPING_RX_SOFTWARE
         | TimestampingFlag::SOF_TIMESTAMPING_TX_SOFTWARE
         | TimestampingFlag::SOF_TIMESTAMPING_OPT_TSONLY;
-    // Without kernel timestamps, our own readings of the clock serve, and the bound is wider.
+    // A failure is ignored. Without kernel timestamps, we read the clock ourselves when a datagram is sent
+    // or received, and the error bound is wider.
     let _ = socket::setsockopt(&socket, sockopt::Timestamping, &timestamps);
     Ok(socket)
 }

@@ -8,7 +8,8 @@ use super::announcements::Announcement;
 use crate::clock::UNMEASURED_DRIFT;
 use crate::clock::host::oscillator;
 
-/// All local times in this are readings of [`oscillator`].
+/// Holds what is known of the grandmaster and of our lock to it. All the local times in this struct are
+/// readings of [`oscillator`].
 #[derive(Clone, Debug, Default)]
 pub struct PtpStatus {
     pub first_locked: Option<Interval>,

@@ -101,7 +101,8 @@ impl RTPHeaderExtensionImpl for UacCaptureTime {
             return Ok(());
         };
         lock(&self.stats).count(Counter::Packets);
-        // Each of a frame's packets may state the time.
+        // Every RTP packet of a frame may carry the extension, so the time is added only if the frame does
+        // not have it yet.
         if other_references::capture_time(frame) != Some(capture) {
             other_references::add_capture_time(frame, capture);
         }

@@ -1,4 +1,5 @@
-//! Converts the extension's bytes. They hold an NTP timestamp, and may go on with a clock offset in the same units.
+//! Reads and writes the bytes of `abs-capture-time`. They hold a 64-bit NTP timestamp, which may be
+//! followed by a clock offset in the same units of 2^-32 s.
 
 use uac_timecode::UtcTime;
 
@@ -11,7 +12,7 @@ const SECOND: i128 = 1_000_000_000;
 
 pub fn to_bytes(capture: CaptureTime) -> Vec<u8> {
     let since_1900 = i128::from(capture.time.unix_nanos()) + i128::from(FROM_1900_TO_1970.nanos());
-    // The cast drops the era, as NTP does from 2036 on.
+    // The cast keeps only the low 64 bits, so the timestamp wraps in 2036, as NTP timestamps do.
     let timestamp = (((since_1900 << 32) + SECOND / 2) / SECOND) as u64;
     let offset = capture.clock_offset.into_iter().flat_map(i64::to_be_bytes);
     timestamp.to_be_bytes().into_iter().chain(offset).collect()
@@ -25,8 +26,9 @@ pub fn parse(bytes: &[u8], now: UtcTime) -> Option<CaptureTime> {
         offset => Some(i64::from_be_bytes(offset.try_into().ok()?)),
     };
     let mut timestamp = i128::from(u64::from_be_bytes(*timestamp));
-    // A timestamp whose top bit is clear lies after 2036 (RFC 4330, 3). But a sender whose clock counts from its own
-    // start has such timestamps too, so they are believed only once this host's clock is nearly there.
+    // A timestamp whose top bit is clear lies after the wrap of 2036 (RFC 4330, 3). But a sender whose
+    // clock counts from when it was switched on sends such timestamps too. So they are accepted only once
+    // this host's clock has reached the year 2036.
     if timestamp >> 63 == 0 {
         if timestamp == 0 || now.unix_nanos() < YEAR_2036 {
             return None;

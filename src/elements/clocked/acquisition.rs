@@ -18,8 +18,8 @@ use crate::elements::messages;
 
 const POLL_PERIOD: gst::ClockTime = gst::ClockTime::from_mseconds(20);
 
-/// Closes the gate until PTP has locked. With `start-unlocked` the gate stays open, and the end of
-/// `lock-timeout` only gives a warning.
+/// Makes buffers wait at `gate` until PTP has locked, and returns the timer that polls for the lock. With
+/// `start-unlocked`, buffers do not wait, and reaching `lock-timeout` gives a warning instead of an error.
 pub fn wait_for_lock(
     element: &gst::Element,
     ptp: PtpSource,
@@ -35,7 +35,8 @@ pub fn wait_for_lock(
         post_progress(element, gst::ProgressType::Start, "Waiting for PTP");
     }
     if is_ready(&ptp, &settings) {
-        // An application waits for this message, even if another pipeline has locked already.
+        // PTP is locked already, as when another pipeline has used it before. The Complete message is still
+        // posted, because an application that has seen the Start message waits for it.
         if !settings.starts_unlocked {
             post_progress(element, gst::ProgressType::Complete, "Locked to PTP");
         }

@@ -1,4 +1,5 @@
-//! Gives a running time its PTP time, by the clock that the settings and the pipeline choose.
+//! Converts running times to PTP time. Which clock supplies that time depends on the `time-source` property
+//! and on the clock that the pipeline has selected.
 
 use gst::prelude::*;
 use uac_ptp::Trust;
@@ -20,7 +21,7 @@ use crate::elements::messages;
 /// Says why a frame has no time.
 #[derive(Debug)]
 pub enum NoTime {
-    /// The user needs no warning, as when the frame only prerolls the pipeline.
+    /// The lack of a time is normal and needs no warning, as when the frame only prerolls the pipeline.
     Expected,
     Because(String),
 }
@@ -44,15 +45,16 @@ pub struct StreamClock {
     pub is_upstream_live: bool,
     pub(super) rate_change: Option<RateChange>,
     pub(super) config: ClockConfig,
-    /// This is true if the choice of the mapper depends on which clock the pipeline picks.
+    /// This is true if `mapper` cannot be created until the pipeline has selected its clock.
     awaits_clock: bool,
     is_stopped: bool,
     mapper: Option<ClockMapper>,
-    /// The mapper was chosen for this clock.
+    /// `mapper` was created for this pipeline clock. If the pipeline selects another clock, a new mapper is
+    /// needed.
     mapped_clock: Option<gst::Clock>,
     pipeline_clock: Option<gst::Clock>,
     pauses: Pauses,
-    /// The last frame was captured this many pauses ago.
+    /// The pipeline has been paused this many times since the last frame was captured.
     pauses_ago: usize,
     /// This was the base time at the previous frame. If it has changed since, the pipeline has paused.
     previous_base_time: Option<gst::ClockTime>,
@@ -94,8 +96,9 @@ impl StreamClock {
         }
     }
 
-    /// Says whether a live source has been paused since the last call. Its timestamps leave the pause
-    /// out, so they do not tell how far the next frames lie from the earlier frames.
+    /// Says whether a live source has been paused since the last call. A live source's timestamps do not
+    /// advance during a pause, so they no longer tell how much real time lies between the frames before the
+    /// pause and the frames after it.
     pub fn take_live_pause(&mut self) -> bool {
         let Some(playout) = &self.playout else {
             return false;
@@ -147,7 +150,9 @@ impl StreamClock {
         let Some(mapper) = self.mapper.as_mut().filter(|_| !self.is_stopped) else {
             return;
         };
-        // Under `auto`, the frames may have reference timestamps, and then the host's clock does not matter.
+        // With `time-source=auto`, the frames may get their time from reference timestamps, and the state
+        // of the host's clock then does not matter. So the host's clock is watched only once a frame has
+        // used it.
         let is_chosen =
             self.config.time_source != TimeSource::Auto || mapper.timekeeper.ptp.is_some();
         if is_chosen || mapper.has_been_used() {

@@ -131,7 +131,7 @@ impl ClockConfig {
     }
 }
 
-/// Reads identities as an SDP, linuxptp or Wireshark writes them.
+/// Parses a comma-separated list of PTP clock identities, in the notation of SDP, linuxptp or Wireshark.
 fn parse_identities(list: &str) -> Result<Vec<ClockIdentity>, String> {
     let parse = |text: &str| {
         let digits = text.trim_start_matches("0x").replace(['-', '.', ':'], "");

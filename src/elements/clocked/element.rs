@@ -141,8 +141,9 @@ impl ClockedElement {
         if let Some(clock) = clock
             && let Err(error) = self.try_set_clock(imp, clock)
         {
-            // The error is posted before the gate fails. Otherwise the first error on the bus would be
-            // the source element's flow error, which names no cause.
+            // The error is posted before the waiting buffers are released with a flow error. Otherwise the
+            // first error on the bus would be the source element's report of that flow error, which names
+            // no cause.
             imp.post_error_message(error);
             self.gate.set_ptp_lock(PtpLock::Failed);
         }
@@ -167,14 +168,17 @@ impl ClockedElement {
         self.follows_a_clock.load(Ordering::Relaxed)
     }
 
-    /// Answers a query on the source pad. An element that has made its pipeline live says so in the latency query.
+    /// Answers a query on the source pad. If the element acts as a live source, so that its pipeline does
+    /// not preroll, it also reports itself as live in the latency query.
     pub fn answer(&self, imp: &impl Clocked, query: &mut gst::QueryRef) -> bool {
         let is_answered = imp.parent_src_query(query);
         match query.view_mut() {
             gst::QueryViewMut::Latency(latency) if self.gate.acts_as_live() => {
                 let (is_upstream_live, ..) = latency.result();
                 if !is_answered || !is_upstream_live {
-                    // A file has each frame ready when it is wanted, and can hold it for any time.
+                    // Upstream is not live, as with a file. It has each frame ready when the frame is
+                    // wanted and can hold it for any time, so the minimum latency is zero and there is no
+                    // maximum.
                     latency.set(true, gst::ClockTime::ZERO, gst::ClockTime::NONE);
                 }
                 true
@@ -183,7 +187,8 @@ impl ClockedElement {
         }
     }
 
-    /// Waits at the gate, and returns what the stream's clock has to know for the next buffer.
+    /// Blocks until a buffer's time can be known, which may mean waiting for a PTP lock and for PLAYING.
+    /// Returns the base time and upstream's liveness, which the stream's clock needs for that buffer.
     pub fn wait_for_time(&self, imp: &impl Clocked) -> Result<PipelineTiming, gst::FlowError> {
         if self.has_to_ask_upstream.load(Ordering::Relaxed) {
             self.has_to_ask_upstream.store(false, Ordering::Relaxed);
@@ -204,8 +209,9 @@ impl ClockedElement {
         })
     }
 
-    /// Sleeps until the pipeline's clock reads `until`, or the state changes, or a flush begins. It also returns after
-    /// a moment, so that the caller can see whether the time source has stepped.
+    /// Sleeps until the pipeline's clock reads `until`, or the state changes, or a flush begins. The sleep
+    /// lasts no longer than `WATCH_PERIOD`, so that the caller can check whether the time source has
+    /// stepped.
     pub fn sleep(&self, element: &gst::Element, until: Option<gst::ClockTime>) {
         let alarm = element
             .clock()
@@ -214,7 +220,7 @@ impl ClockedElement {
         let changes = self.gate.changes();
         if let Some(alarm) = &alarm {
             let gate = Arc::downgrade(&self.gate);
-            // If the clock refuses the alarm, the sleep still ends after a moment.
+            // If the clock refuses the alarm, the sleep still ends after `WATCH_PERIOD`.
             let _ =
                 alarm.wait_async(move |_, _, _| gate.upgrade().iter().for_each(|gate| gate.wake()));
         }

@@ -1,9 +1,9 @@
-//! Decides when a frame's time on the pipeline's clock can be known, and whether to wait for that.
+//! Makes buffers wait until their time on the pipeline's clock can be known, if waiting is possible.
 //!
-//! A pipeline has no base time until it plays. An element that starts together with its pipeline
-//! makes the pipeline live, so that it plays without prerolling, and holds its first frame until then.
-//! An element that joins later, as in `playbin` or `pad-added`, cannot do so. Its pipeline will not
-//! play until a frame has reached the sink, so the frames that preroll it go on without a time.
+//! A pipeline has no base time until it plays. An element that starts together with its pipeline makes the
+//! pipeline live, so that it plays without prerolling, and holds its first frame until then. An element
+//! that joins later, as in `playbin` or `pad-added`, cannot do so. Its pipeline will not play until a frame
+//! has reached the sink, so the frames that preroll the pipeline are passed on without a time.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
@@ -26,7 +26,7 @@ struct GateState {
     is_playing: bool,
     is_flushing: bool,
     ptp_lock: PtpLock,
-    /// This is true if the element has told the pipeline that it does not preroll.
+    /// This is true if the element returns NO_PREROLL from its state changes, as a live source does.
     acts_as_live: bool,
     /// This is the pipeline's base time from before the last start, pause or flush. If the element
     /// does not act as live, frames get no time until the base time has changed.

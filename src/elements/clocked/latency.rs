@@ -87,7 +87,8 @@ impl PipelineLatency {
     }
 }
 
-/// Says whether a sum may use the answer of an element that has yet to learn its own latency.
+/// Says whether `add_up` may use the latency reported by an element that does not know its own latency yet.
+/// `Final` forbids that, and `AsTheyAre` allows it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Answers {
     Final,
@@ -132,7 +133,8 @@ fn needed_by(sink: &gst::Element, answers: Answers) -> Option<gst::ClockTime> {
     if answers == Answers::AsTheyAre {
         return Some(needed);
     }
-    // Once data has reached a sink, every element on its way has told its latency.
+    // Once data has reached a sink pad, every element upstream of that pad knows its latency. So only the
+    // pads that have had no segment yet need to be checked.
     let waiting = sink.sink_pads().into_iter().filter(|pad| !has_segment(pad));
     let mut upstream = waiting.flat_map(|pad| upstream_pads(&pad));
     upstream
@@ -147,7 +149,8 @@ fn answer_before_preroll(sink: &gst_base::BaseSink, query: &mut gst::query::Late
         return None;
     }
     let (is_live, least, most) = query.result();
-    // An audio sink adds the length of a ring buffer that it has yet to open.
+    // An audio sink will add the length of its ring buffer to the latency. It has not opened that buffer
+    // yet, so its answer cannot be predicted.
     if is_live && sink.has_property("buffer-time") {
         return None;
     }

@@ -8,10 +8,13 @@ use uac_timecode::Interval;
 use crate::base::timestamps::interval;
 use crate::clock::mapping::MappedTime;
 
-/// Far fewer pauses than this can happen while one frame is in an encoder.
+/// At most about this many pauses are remembered. Far fewer can happen while one frame is inside an
+/// encoder.
 const MOST_PAUSES: usize = 16;
 
-/// An instant rate change alters the segment only in the sink, so elements upstream must apply it too.
+/// Describes an instant rate change, which is a change of playback speed without a flush. Only the sink
+/// applies such a change to its segment, so an element upstream has to convert its running times itself to
+/// know when a frame is shown.
 #[derive(Clone, Copy, Debug)]
 pub struct RateChange {
     speed: gst::Fraction,
@@ -49,7 +52,8 @@ struct Pause {
     before: (Interval, MappedTime),
 }
 
-/// A pause moves the base time, while frames captured under the old one are still on their way.
+/// Remembers the latest pauses of the pipeline. A pause changes the base time, but frames that were
+/// captured under the old base time may still be on their way to this element.
 #[derive(Debug, Default)]
 pub struct Pauses(VecDeque<Pause>);
 

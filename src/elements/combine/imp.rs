@@ -1,5 +1,6 @@
-//! The base class gathers the input, times it, and sends the output. The output is the video's own
-//! stream, so it takes its stream-start, caps, segment and other events from the video pad.
+//! Implements the element as a `GstAggregator`. That base class queues the video and the ANC, decides how
+//! long to wait for them, and pushes the output. The output is the same stream as the video input, with
+//! metas added, so its stream-start, caps, segment and other events all come from the video pad.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex};
@@ -21,16 +22,17 @@ use crate::caps::anc::{self, AncFormat};
 use crate::caps::video::{self, VideoFormat};
 
 const ANC: &str = "anc";
-/// The gap that announces the end of the ANC's segment has this duration.
+/// When a segment seek ends on the ANC pad, `sink_event_pre_queue` queues a gap to mark the end of the
+/// segment. That gap has this duration, by which `gather_anc` recognises it.
 const END_OF_SEGMENT_GAP: gst::ClockTime = gst::ClockTime::NSECOND;
 
 pub struct UacAncCombine {
     video_pad: AggregatorPad,
     matcher: Running<Matcher>,
     video_stream_start: Mutex<Option<gst::Event>>,
-    /// This is true while the base class has a segment that it has not sent yet.
+    /// This is true while the base class holds a segment event that it has not sent downstream yet.
     is_segment_pending: AtomicBool,
-    /// This is true from a flush of the ANC pad until that pad's next segment.
+    /// This is true from a flush of the ANC pad until that pad's next segment event.
     has_anc_been_flushed: AtomicBool,
 }
 
@@ -38,14 +40,16 @@ fn segment_of(pad: &AggregatorPad) -> Segment {
     pad.segment().downcast().unwrap_or_default()
 }
 
-/// The base class turns each gap event into an empty buffer.
+/// Says whether a buffer stands for a gap event. `GstAggregator` turns each gap event into an empty buffer
+/// with the GAP flag.
 fn is_gap(buffer: &gst::BufferRef) -> bool {
     buffer.size() == 0 && buffer.flags().contains(gst::BufferFlags::GAP)
 }
 
 impl UacAncCombine {
-    /// Calls `work` under the matcher's lock. The closure must not call the base class, which emits
-    /// signals whose handlers may read `stats` and so take the same lock.
+    /// Calls `work` while holding the matcher's lock. `work` must not call `GstAggregator`, because that
+    /// class emits signals. A signal handler may read the `stats` property, which takes the same lock and
+    /// would deadlock.
     fn work(&self, work: impl FnOnce(&mut Matcher, &mut Outbox<'_>)) {
         let element = self.obj();
         self.matcher.work(
@@ -63,8 +67,8 @@ impl UacAncCombine {
         self.obj().static_pad(ANC)?.downcast().ok()
     }
 
-    /// Moves ANC from its pad into the matcher, up to and including the ANC of `frame`. Returns true if
-    /// no more ANC can come for `frame`.
+    /// Moves buffers from the ANC pad into the matcher, up to and including the ANC of `frame`. Returns
+    /// true if no more ANC can come for `frame`, and false if the caller should wait for more.
     fn gather_anc(&self, frame: &VideoSlot) -> bool {
         let Some(pad) = self.anc_pad() else {
             return true;
@@ -74,8 +78,10 @@ impl UacAncCombine {
                 return pad.is_eos();
             };
             let segment = segment_of(&pad);
-            // The end of one loop says nothing about the frames of the next, though the running times
-            // of the two loops may overlap.
+            // When segment seeks play a file in a loop, this gap may mark the end of an earlier pass while
+            // the video is already in the next pass. The running times of the two passes may overlap, so
+            // the gap could wrongly tell the current frame that all of its ANC has come. The gap is
+            // therefore dropped.
             let ends_a_segment = is_gap(&buffer) && buffer.duration() == Some(END_OF_SEGMENT_GAP);
             if ends_a_segment && segment.base() < segment_of(&self.video_pad).base() {
                 pad.drop_buffer();
@@ -105,13 +111,16 @@ impl UacAncCombine {
         true
     }
 
-    /// Sends a video event downstream, after any pending segment. The base class sends a new segment
-    /// only together with output, and before GStreamer 1.26 it has no call that sends an event. So an
-    /// empty buffer list is finished first, to make the base class send the segment.
+    /// Sends an event from the video pad downstream, after any segment event that is still pending.
+    ///
+    /// `GstAggregator` sends a new segment only just before it sends output, and before GStreamer 1.26 it
+    /// has no function for sending an event. So this function first gives it an empty buffer list as
+    /// output, which makes it send the segment.
     fn forward(&self, event: gst::Event) -> bool {
         let element = self.obj();
         if self.is_segment_pending.swap(false, Ordering::Relaxed) {
-            // If downstream refuses the list, it refuses the event too.
+            // The result can be ignored. If downstream refuses the list, it also refuses the event below,
+            // and that failure is returned.
             let _ = element.finish_buffer_list(gst::BufferList::new());
         }
         element.src_pad().push_event(event)
@@ -131,7 +140,8 @@ impl UacAncCombine {
                 gst::debug!(CAT, imp = self, "the video is {}", caps.caps());
                 self.matcher
                     .with(|matcher| matcher.video.set_caps(caps.caps()));
-                // A frame's ANC may come at any time during that frame.
+                // A frame's ANC may arrive at any time during that frame, so the element reports one frame
+                // of latency.
                 let frame = VideoFormat::from_caps(caps.caps()).frame_duration();
                 element.set_latency(frame.unwrap_or_default(), gst::ClockTime::NONE);
                 element.set_src_caps(&caps.caps_owned());
@@ -159,23 +169,26 @@ impl UacAncCombine {
             gst::EventView::FlushStop(_) => {
                 self.has_anc_been_flushed.store(true, Ordering::Relaxed)
             }
-            // Old ANC is forgotten at the segment and not at the flush. The flush arrives on another
-            // thread, while the source task may still be taking old ANC, but the segment is serialized
-            // with the ANC.
+            // After a flush, the matcher discards its old ANC at the next segment event, and not at the
+            // flush itself. The flush arrives on another thread, while the source pad's task may still be
+            // moving old ANC into the matcher. The segment event is serialized, so it comes after all of
+            // the old ANC.
             gst::EventView::Segment(_)
                 if self.has_anc_been_flushed.swap(false, Ordering::Relaxed) =>
             {
                 self.matcher.with(Matcher::forget_anc);
             }
-            // The end of the segment is announced once, by the video.
+            // Downstream must get only one segment-done event. The video's event is forwarded, so the ANC's
+            // event is dropped.
             gst::EventView::SegmentDone(_) => return true,
             _ => {}
         }
         self.parent_sink_event(pad, event)
     }
 
-    /// The base class makes up a stream-start of its own, and has no way to be given another. That
-    /// would lose the stream's id and group, by which `playbin` and `decodebin3` select streams.
+    /// Replaces an outgoing stream-start event with the video's own. `GstAggregator` makes up a new
+    /// stream-start, and has no way to be given another. The made-up event lacks the video's stream ID and
+    /// group ID, by which `playbin` and `decodebin3` select streams.
     fn restore_stream_start(&self, info: &mut gst::PadProbeInfo<'_>) {
         if let Some(event) = info.event_mut()
             && event.type_() == gst::EventType::StreamStart
@@ -189,7 +202,8 @@ impl UacAncCombine {
 impl AggregatorImpl for UacAncCombine {
     fn aggregate(&self, timeout: bool) -> Result<gst::FlowSuccess, gst::FlowError> {
         let element = self.obj();
-        // The frame stays on its pad until it is sent, and so the events behind it wait too.
+        // The frame is only peeked at here, and stays on its pad until it is sent. That keeps the events
+        // that are queued behind the frame from overtaking it.
         let Some(waiting) = self.video_pad.peek_buffer() else {
             return Err(if self.video_pad.is_eos() {
                 gst::FlowError::Eos
@@ -213,7 +227,8 @@ impl AggregatorImpl for UacAncCombine {
             .matcher
             .with(|matcher| matcher.slot_of(&waiting, &segment))
             .flatten();
-        // No ANC comes for a frame that is only there so that others can be decoded.
+        // A frame past the end of the segment is never shown, and is in the stream only so that other
+        // frames can be decoded. No ANC comes for such a frame, so the element must not wait for any.
         let is_hidden = waiting.pts().is_some_and(|pts| {
             timestamps::is_past_the_end(&segment, pts, waiting.duration().unwrap_or_default())
         });
@@ -227,7 +242,8 @@ impl AggregatorImpl for UacAncCombine {
             gst::debug!(CAT, imp = self, "waits no longer for the ANC of {slot:?}");
         }
         element.selected_samples(waiting.pts(), waiting.dts(), waiting.duration(), None);
-        // With no other reference left, the frame can take its metas without being copied.
+        // Both this function and the matcher let go of their references to the buffer. The buffer is then
+        // writable, so that metas can be added without copying it.
         drop(waiting);
         self.matcher.with(Matcher::forget_waiting_frame);
         let mut frame = self
@@ -240,9 +256,9 @@ impl AggregatorImpl for UacAncCombine {
         }
         self.is_segment_pending.store(false, Ordering::Relaxed);
         match element.finish_buffer(frame) {
-            // A decoder downstream returns EOS once it has passed the end of the segment. The base class
-            // would then send an EOS event, but a segment seek has to end in segment-done so that it can
-            // be looped.
+            // A decoder downstream returns the EOS flow once it has passed the end of the segment, and the
+            // base class would then send an EOS event. But a segment seek has to end in segment-done, so
+            // that the application can loop it. So during a segment seek the EOS flow is ignored.
             Err(gst::FlowError::Eos) if segment.flags().contains(gst::SegmentFlags::SEGMENT) => {
                 Ok(gst::FlowSuccess::Ok)
             }
@@ -250,8 +266,8 @@ impl AggregatorImpl for UacAncCombine {
         }
     }
 
-    /// The base class stops its task for a flushing seek, and never starts it again if upstream then
-    /// refuses the seek. So a seek that cannot work is refused here.
+    /// Refuses a flushing seek if the video's upstream says that it is not seekable. Otherwise the base
+    /// class would stop its task for the seek, and never start the task again after upstream had refused.
     fn src_event(&self, event: gst::Event) -> bool {
         if let gst::EventView::Seek(seek) = event.view()
             && let (_, flags, _, start, ..) = seek.get()
@@ -277,8 +293,8 @@ impl AggregatorImpl for UacAncCombine {
         )
     }
 
-    /// No EOS follows a segment seek. So the end of the ANC's segment is announced by a gap, which
-    /// tells the last frames that all of their ANC has come.
+    /// Queues a short gap before a segment-done event on the ANC pad. A segment seek ends without EOS, so
+    /// without the gap the last video frames could not know that all of their ANC has come.
     fn sink_event_pre_queue(
         &self,
         pad: &AggregatorPad,
@@ -403,7 +419,8 @@ impl ElementImpl for UacAncCombine {
         Some(&METADATA)
     }
 
-    /// The pad is made here, because the bindings leak a pad that `create_new_pad` returns.
+    /// Creates the ANC pad. This is done here and not in `create_new_pad`, because the Rust bindings leak
+    /// any pad that `create_new_pad` returns.
     fn request_new_pad(
         &self,
         template: &gst::PadTemplate,

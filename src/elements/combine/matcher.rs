@@ -1,4 +1,5 @@
-//! Keeps ANC until its frame comes, and then puts it onto that frame.
+//! Keeps each ANC buffer until the video frame that it belongs to arrives, and then attaches its packets to
+//! that frame as metas.
 
 use std::sync::LazyLock;
 
@@ -21,9 +22,10 @@ use crate::meta::reference::{self, PtpReference};
 use crate::meta::splice::SpliceFinder;
 use crate::meta::timecode::Extras;
 
-/// A frame is taken to last this long if neither its caps nor its buffer say.
+/// A frame is assumed to last this long if its caps give no frame rate and its buffer has no duration.
 const USUAL_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(40);
-/// A compressed frame may be shown this many frames before the frame that arrived last.
+/// Compressed video arrives in decoding order, so a frame that is still to come may be shown up to this
+/// many frames before the frame that arrived last. ANC is kept for that long.
 const REORDER_REACH: i64 = 2 * REORDER_DEPTH as i64;
 const MOST_WAITING: usize = 4096;
 
@@ -46,21 +48,24 @@ struct WaitingAnc {
 pub struct Matcher {
     pub video: Frames,
     pub anc: AncFormat,
-    /// Each buffer may be examined only once, so the result is kept while the buffer waits on its pad.
-    /// A flush may replace the buffer there, so the result is kept together with its buffer.
+    /// This caches what `Frames::examine` returned for the buffer that waits on the video pad, because
+    /// `examine` may be called only once for each buffer. The buffer is stored too, so that `slot_of` can
+    /// notice when a flush has replaced the waiting buffer with another.
     waiting_frame: Option<(gst::Buffer, FramePart)>,
     waiting_anc: Vec<WaitingAnc>,
     last_anc_time: Option<MediaTime>,
     splices: SpliceFinder,
-    /// This is true if the ANC is timed by its arrival from a network.
+    /// This is true if the ANC was received over RTP. Its buffer timestamps then follow the arrival times
+    /// of the packets.
     is_from_rtp: bool,
-    /// If the ANC has a lower rate than the video, this holds the running time of the last frame that had ANC, and the
-    /// LTC packets that may be repeated on the following frames.
+    /// This is used only if the ANC has a lower rate than the video, such as 25 fps LTC with 50 fps video.
+    /// It holds the running time of the last frame that had ANC, and that frame's LTC packets, which are
+    /// repeated on the following frames that have no ANC of their own.
     last_timecode: Option<(Interval, Vec<AncPacket>)>,
 }
 
 impl Matcher {
-    /// Returns `None` for a frame that has no running time.
+    /// Returns the stretch of time that a video buffer covers, or `None` if the buffer has no running time.
     pub fn slot_of(&mut self, buffer: &gst::Buffer, segment: &Segment) -> Option<VideoSlot> {
         self.waiting_frame
             .take_if(|(known, _)| known.as_ptr() != buffer.as_ptr());
@@ -71,7 +76,8 @@ impl Matcher {
         let duration = format.frame_duration().or(buffer.duration());
         let end = start.saturating_add(duration.unwrap_or(USUAL_FRAME));
         let running_time = timestamps::running_time(segment, start)?;
-        // The duration of an interlaced buffer may be that of one field, and so says nothing of the next frame.
+        // The buffer's own duration tells when the next frame starts, but only in progressive video. An
+        // interlaced buffer may have the duration of a single field.
         let own_duration = buffer
             .duration()
             .filter(|own| !own.is_zero() && format.raster == Raster::Progressive);
@@ -101,7 +107,8 @@ impl Matcher {
 
     pub fn time_of_anc(&self, buffer: &gst::BufferRef, segment: &Segment) -> Option<MediaTime> {
         let Some(pts) = self.anc.video.frame_pts(buffer) else {
-            // The depayloader of gst-plugins-rs timestamps only the first of a frame's packets.
+            // The depayloader of gst-plugins-rs timestamps only the first of a frame's packets. So a buffer
+            // without a timestamp gets the time of the buffer before it.
             return self.last_anc_time;
         };
         Some(MediaTime {
@@ -126,7 +133,9 @@ impl Matcher {
         self.last_anc_time = Some(time);
         self.is_from_rtp = reference::rtp_time(buffer).is_some();
         let field = self.anc.video.field_of(buffer);
-        // If the sender of interlaced ANC does not name the field, a marker may end only a field.
+        // With interlaced video, the buffer's MARKER flag may end either the first field or the whole
+        // frame. If the sender does not say which field a buffer belongs to, the flag cannot be taken for
+        // the end of the frame.
         let marker_ends_frame = match field {
             Some(field) => field == Field::Second,
             None => {
@@ -241,8 +250,10 @@ impl Matcher {
         }
     }
 
-    /// Returns how long the timecode of one ANC frame stays valid for the video frames that follow. This
-    /// is `None` unless the ANC has a lower rate than the video, such as 25 fps LTC with 50 fps video.
+    /// Returns for how long after a video frame with ANC the following video frames may repeat its
+    /// timecode. That is the duration of one ANC frame, less half a video frame. For example, with 25 fps
+    /// LTC and 50 fps video it is 40 ms - 10 ms = 30 ms, which covers one more video frame. Returns `None`
+    /// unless the ANC has a lower rate than the video.
     fn reach_of_slower_anc(&self, slot: &VideoSlot) -> Option<Interval> {
         let half_a_frame = Interval::from_nanos(slot.duration.nanos() / 2);
         let reach = interval(self.anc.video.frame_duration()?) - half_a_frame;
@@ -258,7 +269,9 @@ impl Matcher {
         }
     }
 
-    /// An LTC word spans several frames of fast video, and equipment repeats it on each of them.
+    /// Returns the LTC packets of an earlier frame, if this frame should repeat them. When the video has a
+    /// higher rate than the LTC, one LTC word lasts for several video frames, and equipment repeats the
+    /// word on each of those frames.
     fn slower_timecode_for(&self, slot: &VideoSlot) -> Option<&[AncPacket]> {
         let (then, packets) = self.last_timecode.as_ref()?;
         let covered = Interval::ZERO..self.reach_of_slower_anc(slot)?;
@@ -268,8 +281,9 @@ impl Matcher {
     }
 }
 
-/// Says whether a packet is LTC that may be repeated on every video frame that its word spans. A word
-/// whose rate has a multiplier names one particular video frame, and may not be repeated.
+/// Says whether a packet holds an LTC word that may be repeated on every video frame during which the word
+/// lasts. A word that states a multiple of its base rate, such as 50 = 2 x 25, labels one particular video
+/// frame, and so must not be repeated.
 fn spans_frames(packet: &AncPacket) -> bool {
     let timecode = AtcPacket::from_anc(packet).ok().flatten();
     let ltc = timecode.filter(|timecode| timecode.atc_type == AtcType::Ltc);

@@ -5,14 +5,17 @@ use uac_timecode::{Field, Interval, Ticks};
 
 use crate::base::timestamps::interval;
 
-/// If PTP times and timestamps disagree by more than this, the PTP times are from different clocks.
+/// The distance from a video frame to some ANC can be measured by their PTP times or by their running
+/// times. If the two results differ by this much or more, the PTP times are taken to come from different
+/// clocks, and are ignored.
 const SAME_CLOCK: Interval = Interval::from_millis(2000);
 
 /// Holds the time of a video frame or of an ANC buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct MediaTime {
     pub running_time: Interval,
-    /// This is the PTP time at 90 kHz. Only its low 32 bits count, because RTP carries no more.
+    /// This is the PTP time in ticks of the 90 kHz RTP clock. Only its low 32 bits are compared, because an
+    /// RTP timestamp carries no more.
     pub ticks: Option<Ticks>,
 }
 
@@ -30,13 +33,16 @@ impl MediaTime {
 #[derive(Clone, Copy, Debug)]
 pub struct VideoSlot {
     pub start: MediaTime,
-    /// This is the running time of the buffer's own timestamp, which is later than `start` if a decoder
-    /// has cut the frame. ANC that was cut in the same way has this running time too.
+    /// This is the running time of the buffer's PTS. It is later than `start` if a decoder has clipped the
+    /// frame to the start of the segment, as after a seek. ANC that was clipped in the same way has this
+    /// running time too.
     pub shown_from: Interval,
     pub duration: Interval,
-    /// The frame takes this much running time, which differs from `duration` at another speed.
+    /// The frame lasts this long in running time. This differs from `duration` if the segment plays faster
+    /// or slower than normal.
     pub running_duration: Interval,
-    /// At a variable rate, the next frame may start sooner than `duration` after this one.
+    /// The next frame starts this long after this frame. With a variable frame rate, that may be less than
+    /// `duration`.
     pub until_next_frame: Interval,
     pub field: Option<Field>,
 }
@@ -51,7 +57,9 @@ pub enum Order {
 impl VideoSlot {
     /// Says whether ANC belongs to an earlier frame, to this frame, or to a later one.
     pub fn compare(&self, anc: MediaTime) -> Order {
-        // ANC is sent during its frame, so the window lies mostly after the frame's start.
+        // ANC belongs to this frame if its time lies from a quarter of a frame before the frame's start to
+        // three quarters of a frame after it. The window lies mostly after the start, because a sender
+        // transmits ANC during its frame.
         let window_end = jitter_margin(self.until_next_frame);
         let window_start = jitter_margin(self.duration) - self.duration;
         let distance = self.distance_to(anc);
@@ -64,7 +72,8 @@ impl VideoSlot {
         }
     }
 
-    /// PTP times decide where both sides have them, because the network's delay does not alter them.
+    /// Returns how long after the start of this frame the ANC lies. If both the frame and the ANC have PTP
+    /// times, those are preferred to the running times, because a delay in the network does not alter them.
     fn distance_to(&self, anc: MediaTime) -> Interval {
         let mut by_timestamp = self.at_normal_speed(anc.running_time - self.start.running_time);
         if anc.running_time == self.shown_from {
@@ -81,7 +90,8 @@ impl VideoSlot {
         }
     }
 
-    /// Returns how much of the video is played in this much running time.
+    /// Converts a length of running time to the length of video that plays in that time. For example, at
+    /// double speed 20 ms of running time is 40 ms of video.
     pub fn at_normal_speed(&self, running_time: Interval) -> Interval {
         let played = i128::from(running_time.nanos()) * i128::from(self.duration.nanos());
         let nanos = played.checked_div(self.running_duration.nanos().into());

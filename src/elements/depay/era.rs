@@ -10,8 +10,8 @@ use uac_timecode::{Interval, LeapTable, PtpTime, Rate, Reader, Reading, Sighting
 
 use crate::caps::rtp::onto_the_grid;
 
-/// RTP timestamps are taken to count from the PTP epoch if they come this near to the time that the
-/// label or the reference gives.
+/// The sender's RTP timestamps are taken to count from the PTP epoch if they are within this distance of
+/// the time that the frame's label or reference timestamp gives.
 const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
 /// If the RTP timestamps of two frames differ by more than this, they are taken to have leapt, unless the labels
 /// advance by the same amount.

@@ -107,7 +107,8 @@ impl Depayloader {
         }
     }
 
-    /// `frame` is the RTP timestamp of the unit's frame.
+    /// Sends the ANC of one frame or field downstream. `frame` is the RTP timestamp of the frame that
+    /// `unit` belongs to.
     fn send(&mut self, unit: &Unit<Arrival>, frame: Ticks, out: &mut Outbox<'_>) {
         if unit.starts_stream {
             gst::debug!(
@@ -129,7 +130,8 @@ impl Depayloader {
         let delay = duration
             .filter(|_| unit.field == Some(Field::Second))
             .unwrap_or_default();
-        // A sender may send both fields at once, so only the first shows the network's delay.
+        // A sender may send both fields at once, so only the first field's arrival time is used to measure
+        // the network's delay.
         let arrival = unit
             .tag
             .time
@@ -225,8 +227,9 @@ impl Stream for Depayloader {
                     start.stream_id().into(),
                 ];
             }
-            // The gap is dropped, because it would overtake the packets that are being held, and tell downstream that
-            // there is no ANC for their time.
+            // While the receiver waits for a missing packet, a gap event is dropped. The gap would overtake
+            // the packets that are being held, and would wrongly tell downstream that there is no ANC for
+            // their time.
             gst::EventView::Gap(_) if self.receiver.is_waiting() => return Ok(()),
             _ if self.announced.is_none() || !self.held_events.is_empty() => {
                 self.held_events.extend(event.is_sticky().then_some(event));

@@ -2,7 +2,8 @@
 
 use uac_timecode::Interval;
 
-/// The delay is measured over windows of this much RTP time. The least delay in a window has the least jitter in it.
+/// A packet's delay is its arrival time minus its RTP time. The delay is measured over windows of this much
+/// RTP time, and the smallest delay in each window is used, because it contains the least jitter.
 const WINDOW: Interval = Interval::from_millis(250);
 /// If the least delays of two successive windows differ by less than this, the delay is steady. Jitter, or a sender
 /// that does not pace itself, makes them differ by more.

@@ -103,8 +103,8 @@ impl Extractor {
             None if is_interlaced => &[Field::First, Field::Second],
             None => &[Field::First],
         };
-        // Fields get their own flags and timestamps only with frame alignment. The smaller alignments are for muxers,
-        // which give all of a frame's lines the frame's PTS.
+        // Each field gets its own flags and timestamp only with `alignment=frame`. The `line` and `packet`
+        // alignments are meant for muxers, which give all of a frame's lines the frame's PTS.
         let marks_fields =
             is_interlaced && self.alignment == Alignment::Frame && !self.merges_fields;
         let duration = duration.map(|duration| duration / (1 + u64::from(marks_fields)));

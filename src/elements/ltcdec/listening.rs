@@ -1,5 +1,8 @@
-//! Decodes one unbroken stretch of audio, and works out each word's timestamp from the audio's
-//! timestamps.
+//! Decodes LTC from one stretch of audio that has no discontinuity, and gives each LTC word a buffer
+//! timestamp.
+//!
+//! The LTC receiver reports where a word starts as a position in the audio, which is the time since the
+//! first sample. This module converts those positions by way of the timestamps of the audio buffers.
 
 use std::collections::VecDeque;
 
@@ -7,8 +10,9 @@ use uac_media::rules::frame_rate::FrameRate;
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Error, Interval, ltc};
 
-/// Maps places in the audio to timestamps. A sample that lies `from` or more into the audio has the
-/// timestamp `origin` plus its place.
+/// Converts positions in the audio to timestamps, for the audio from position `from` onwards. The timestamp
+/// of a sample is `origin` plus the sample's position. For example, if the buffer that begins 2 s into the
+/// audio has the timestamp 12 s, then `from` is 2 s and `origin` is 10 s.
 #[derive(Clone, Copy, Debug)]
 struct Origin {
     from: Interval,
@@ -19,15 +23,17 @@ pub struct Listening {
     receiver: ltc::Receiver,
     sample_rate: Option<FrameRate>,
     samples: u64,
-    /// These are the earlier mappings from places in the audio to timestamps. Timestamps may drift or leap while
-    /// the receiver holds a word back, and that word needs the mapping that was in force when it arrived.
+    /// These are the conversions that applied before `latest_origin`, with the oldest first. The receiver
+    /// may report a word some time after its samples arrived, and the audio's timestamps may drift or jump
+    /// in between. Such a word needs the conversion that applied to its own samples.
     earlier_origins: VecDeque<Origin>,
     latest_origin: Origin,
     dropped: u64,
 }
 
 pub struct TimedWords {
-    /// Each word's `start` is a timestamp here, and not a distance from the first sample.
+    /// Each word's `start` has been converted to a buffer timestamp. It is no longer the time since the
+    /// first sample, as the receiver gave it.
     pub words: Vec<ltc::Word>,
     pub dropped: u64,
 }
@@ -47,7 +53,8 @@ impl Listening {
         })
     }
 
-    /// Returns the timestamp before which no more words will start.
+    /// Returns the timestamp up to which decoding is complete. No word that is reported later will start
+    /// before this timestamp.
     pub fn settled_until(&self) -> Interval {
         let settled = self.receiver.settled_until(self.length());
         self.origin_at(settled) + settled
@@ -101,8 +108,9 @@ impl Listening {
 
     fn timed(&mut self, mut words: Vec<ltc::Word>) -> TimedWords {
         for word in &mut words {
-            // The word's middle chooses the origin, because the word's first edge may lie just before
-            // the buffer that holds the rest of the word.
+            // The conversion is looked up for the middle of the word, and not for its start. The word's
+            // first edge may lie at the very end of the previous buffer, whose conversion may differ from
+            // that of the buffer which holds the rest of the word.
             let middle = word.start + Interval::from_nanos(word.rate.duration(1).nanos() / 2);
             word.start = self.origin_at(middle) + word.start;
         }

@@ -23,7 +23,8 @@ pub struct LtcReader {
     alignment: Alignment,
     listening: Option<Listening>,
     announced: Option<Option<Rate>>,
-    /// The words and gap events that have been sent cover the stream up to this timestamp.
+    /// The output has been sent up to this timestamp, as either LTC words or gap events. The next gap event
+    /// starts here.
     covered: Option<Interval>,
     last_word_at: Option<Interval>,
     samples: Vec<i16>,
@@ -85,7 +86,8 @@ impl LtcReader {
         }
     }
 
-    /// Sends a gap event up to `time`, so that nothing downstream waits for a word that starts earlier.
+    /// Sends a gap event from the end of the output so far up to `time`. The gap tells elements downstream
+    /// that there is no LTC in that interval, so that they do not wait for any.
     fn send_gap(&mut self, time: Interval, out: &mut Outbox<'_>) {
         if let Some(from) = self.covered.filter(|covered| *covered < time) {
             let gap = gst::event::Gap::builder(clock_time(from)).duration(clock_time(time - from));
@@ -130,7 +132,7 @@ impl Stream for LtcReader {
                 self.finish(out);
                 self.covered = None;
             }
-            // The tags describe the audio, so they do not apply to the ANC stream.
+            // Tag events are dropped, because they describe the audio and not the ANC stream.
             Tag => return Ok(()),
             _ => {}
         }

@@ -18,7 +18,8 @@ const USUAL_SAMPLE_RATE: i32 = 48_000;
 const JITTER: Interval = Interval::from_millis(8);
 /// If the timestamps leap by more than this, the audio gets a discontinuity instead of silence.
 const LONGEST_SILENCE: Interval = Interval::from_millis(10_000);
-/// A word is stretched by at most one part in this many, to follow its timestamps.
+/// To follow the timestamps of the input, a word is lengthened or shortened by at most one part in this
+/// many.
 const SLEW: i64 = 1000;
 
 pub struct LtcWriter {

@@ -38,7 +38,8 @@ impl Painter {
         lock(&self.changed).insert(property.into());
     }
 
-    /// Only the streaming thread may call this while the element runs.
+    /// Copies the properties that have changed from `overlay` to the `textoverlay`. While the element runs,
+    /// only the streaming thread may call this.
     pub fn copy_changes_from(&self, overlay: &gst::Element) {
         let changed = std::mem::take(&mut *lock(&self.changed));
         for property in changed {

@@ -1,5 +1,5 @@
-//! Measures a live frame's age, which is the time since its instant. That is the latency from the
-//! stamper to the parser.
+//! Measures the age of a live frame, which is the current time minus the instant that the frame's timecode
+//! names. The age is therefore the latency from the stamper to the parser.
 
 use gst::prelude::*;
 use uac_media::host;
@@ -13,8 +13,9 @@ pub struct Ages {
 }
 
 impl Ages {
-    /// Returns the age of `instant`, or `None` if the stream is not live. The pipeline's clock is used
-    /// if it seems to read PTP time, and the host's clock is used otherwise.
+    /// Returns how long ago `instant` was, or `None` if the stream is not live. The pipeline's clock gives
+    /// the current time if its reading is within `LONGEST_TRANSIT` of `instant`, which suggests that it
+    /// reads PTP time. Otherwise the host's clock is used.
     pub fn measure(
         &mut self,
         instant: PtpTime,

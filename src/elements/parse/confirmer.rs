@@ -1,4 +1,10 @@
-//! Implements `confirm`, which holds each frame until later words have confirmed its date and offset.
+//! Implements the `confirm` property, which holds each frame until later code words have confirmed its date
+//! and UTC offset.
+//!
+//! A code word states either the date or the UTC offset, so a frame borrows the other from an earlier word.
+//! Just after a splice, which is a switch to another source, that earlier word may come from the old
+//! source. A frame is confirmed once words before and after it have stated the same date and the same
+//! offset.
 
 use uac_media::rules::look_ahead::{LookAhead, Verdict, WaitFor};
 use uac_timecode::{Interval, Reader};
@@ -9,17 +15,20 @@ use crate::caps::frames::Frames;
 use crate::caps::video::VideoFormat;
 use crate::meta::{reference, timecode};
 
-/// A frame waits for at most this many words. In a stream with application data, the first frame needs
-/// six words. No other frame needs more than three.
+/// A frame waits for at most this many later code words. The worst case is the first frame of a stream
+/// whose binary groups also carry application data, which needs six words. No other frame needs more than
+/// three.
 const MOST_WORDS: u64 = 8;
-/// No word lasts longer than a frame at 23.976.
+/// No code word lasts longer than this, which is the duration of one frame at 23.976 fps.
 const LONGEST_WORD: gst::ClockTime = gst::ClockTime::from_useconds(41_709);
-/// If the video's rate is unknown, at most this many frames are assumed to share a word.
+/// At high frame rates, several frames share one code word. If the video's rate is unknown, at most this
+/// many frames are assumed to share a word.
 const FRAMES_IN_A_WORD: u64 = 2;
-/// One frame's ANC may be split over many buffers. They come from no pool, so the limit can be generous.
+/// At most this many buffers of an ANC stream are held. The limit is high, because one frame's ANC may be
+/// split over many buffers. ANC buffers do not come from a pool, so holding them cannot starve upstream.
 const MOST_ANC_BUFFERS: usize = 4096;
-/// The wait stays below one second, which is as much video as a `queue` on a parallel branch
-/// holds by default.
+/// ANC is held for at most this long. A `queue` holds one second by default, so a longer wait could fill
+/// the queue of the video on a parallel branch.
 const LONGEST_WAIT_OF_ANC: Interval = Interval::from_millis(900);
 
 /// Returns the longest time for which a frame of this video is held.
@@ -47,7 +56,8 @@ pub struct Confirmer {
     last_word_at: Option<Interval>,
     /// This is the timestamp of the latest frame or gap.
     now: Option<Interval>,
-    /// Unless upstream says that it is not live, no frame may wait for longer than the latency.
+    /// This is true unless upstream has said that it is not live. While it is true, no frame may wait for
+    /// longer than the latency that the element reports.
     pub may_be_live: bool,
 }
 
@@ -63,7 +73,7 @@ impl Default for Confirmer {
 }
 
 impl Confirmer {
-    /// Takes the frame that `reader` has just read, or an event.
+    /// Adds a frame or an event to the queue. A frame must be the one that `reader` has read last.
     pub fn push(&mut self, item: Held, reader: &Reader, frames: &Frames) {
         let (now, has_word, follows_a_splice) = match &item {
             Held::Frame(frame) => (
@@ -74,7 +84,9 @@ impl Confirmer {
             Held::Event(event) => (end_of_gap(event), false, false),
         };
         self.now = now.or(self.now);
-        // A word that ends a short dropout can still confirm the frames before the dropout.
+        // At a splice or after a long dropout of the timecode, later words cannot confirm the frames that
+        // are held, so those frames stop waiting. After a short dropout they go on waiting, because the
+        // next word can still confirm them.
         if follows_a_splice || self.is_in_a_dropout(frames) && self.has_waited_too_long(frames) {
             self.held.end_run();
         }
@@ -97,11 +109,14 @@ impl Confirmer {
         if verdict != Verdict::Believed
             && let Held::Frame(frame) = &mut item
         {
-            // Readers downstream do not look ahead. The splice flag keeps them from dating this frame
-            // with an earlier word.
+            // Elements downstream read each word without waiting for later words. The splice flag keeps
+            // them from giving this frame the date or the offset of an earlier word, which may come from
+            // another source.
             frame.found.follows_a_splice = true;
             if verdict == Verdict::InDoubt {
-                // The stated time has not leapt, though the date has changed. So it cannot be trusted.
+                // The frame may belong to either side of a splice. The date has changed at that splice, but
+                // the PTP time in the frames' metas has not jumped with it. So that time cannot be trusted,
+                // and is removed.
                 reference::remove_times_of_day(frame.buffer.make_mut());
                 timecode::remove_time(frame.buffer.make_mut());
             }
@@ -109,7 +124,8 @@ impl Confirmer {
         Some(item)
     }
 
-    /// Says whether no word has come for half of the latency.
+    /// Says whether the timecode has dropped out, which means that no code word has come for more than half
+    /// of the element's latency.
     fn is_in_a_dropout(&self, frames: &Frames) -> bool {
         let silence = self
             .now
@@ -128,13 +144,13 @@ impl Confirmer {
             .zip(found.timestamp)
             .map(|(now, then)| (now - then).abs());
         let frame = frames.format.frame_duration().unwrap_or(LONGEST_WORD);
-        // The next check comes only with the next frame, so give up now if the latency will
-        // have passed by then.
+        // This function is not called again until the next frame arrives. So the oldest frame counts as
+        // late already if its wait would exceed the latency by then.
         let is_late = waited
             .is_some_and(|waited| waited + interval(frame) > interval(latency(&frames.format)));
         if frames.is_anc {
-            // The number of ANC buffers does not tell the number of frames, so the wait is limited by
-            // time even if the stream is not live.
+            // Video is limited by a count of buffers, but the number of ANC buffers does not tell the
+            // number of frames. So the wait of ANC is limited by time, even if the stream is not live.
             let is_very_late = waited.is_some_and(|waited| waited > LONGEST_WAIT_OF_ANC);
             return is_late && self.may_be_live
                 || is_very_late
@@ -147,7 +163,8 @@ impl Confirmer {
         is_late && self.may_be_live || buffers.count() > most_held(&frames.format)
     }
 
-    /// Stops all waiting. The frames keep the date and the offset of their run.
+    /// Lets all the held frames go without confirmation. They keep the date and the UTC offset that the
+    /// words before them have stated.
     pub fn end_run(&mut self) {
         self.held.end_run();
         (self.last_word_at, self.now) = (None, None);

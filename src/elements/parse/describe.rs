@@ -1,4 +1,5 @@
-//! Implements the signal `describe`, which tells an application a frame's time from its metas alone.
+//! Implements the action signal `describe`. An application passes it one buffer, and gets that frame's
+//! label, date and instant, which are read from the buffer's metas alone.
 
 use uac_timecode::{AtcPacket, FrameRecord, LeapTable, Raster, Reader, Reading, Sighting};
 
@@ -24,7 +25,8 @@ pub fn describe(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<gst::Struc
     Some(fields)
 }
 
-/// Returns the message, and the leap seconds as the timecode's writer knew them.
+/// Returns the message that describes the buffer's timecode. It also returns the leap-second table,
+/// adjusted to the TAI - UTC that the timecode's writer used if our meta states that value.
 fn of_timecode(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<(FrameMessage, LeapTable)> {
     let anc = FrameAnc::of(buffer, Raster::Progressive);
     let packets = anc
@@ -33,8 +35,9 @@ fn of_timecode(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<(FrameMessa
         .filter_map(|(_, packet)| AtcPacket::from_anc(packet).ok()?);
     let sighting = Sighting::of_packets(packets, None, stock::rate(buffer));
     let of_word = sighting.and_then(|sighting| Reader::new(leaps.clone()).read(sighting).ok()?);
-    // At high frame rates several frames share one time address, and a word without ST 262 groups may not say which
-    // of them it labels. GStreamer's own timecode meta is used if the word gives no reading.
+    // If the code word gives no reading, the label comes from `GstVideoTimeCodeMeta`. That can happen at
+    // high frame rates, where several frames share one time address, and a word without ST 262 binary
+    // groups may not say which of those frames it labels.
     let of_stock_meta = || Some(Reading::of_label(stock::read(buffer, leaps)?.ok()?.0));
     let mut reading = of_word.or_else(of_stock_meta)?;
 
@@ -45,8 +48,9 @@ fn of_timecode(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<(FrameMessa
     if let Some(sighting) = sighting {
         reading.binary_groups = sighting.word.binary_groups();
         if extras.dating.is_some() {
-            // The word is read as if it had the UAC flag, because the flag does not decide here whether the instant
-            // is known. Our meta decides: the frame number is kept only if the meta holds a time.
+            // `reading(true)` works out the frame number as if the word had the UAC flag, because here
+            // `GstUacTimecodeMeta` decides whether the instant is known, and the flag does not. The frame
+            // number, which gives the instant, is kept only if that meta holds a PTP time.
             let dated = FrameRecord {
                 label: reading.label,
                 word: sighting.word,

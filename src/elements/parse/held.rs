@@ -1,4 +1,4 @@
-//! Describes what the parser holds back.
+//! Defines the frames and events that the parser holds back while it waits for later code words.
 
 use uac_media::rules::look_ahead::HeldFrame;
 use uac_timecode::{Reading, Sighting};

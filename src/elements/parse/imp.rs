@@ -110,7 +110,8 @@ impl FilterImpl for UacTimecodeParse {
         self.parent_sink_event(event)
     }
 
-    /// Without `confirm`, frames are held only if upstream says that it is not live. The parser then
+    /// Returns how many frames the parser may hold, either for `confirm` or at the start of a file. The
+    /// first frames are held only if upstream says that it is not live, so without `confirm` the parser
     /// adds no latency to a live pipeline.
     fn most_held_frames(&self, frame_size: usize) -> usize {
         let to_confirm = self.with_stream(|parser| parser.most_held_to_confirm());
@@ -164,7 +165,8 @@ impl ObjectImpl for UacTimecodeParse {
 
 /// Answers the signal `describe`, whose arguments are the element and a buffer.
 fn described(arguments: &[glib::Value]) -> Option<gst::Structure> {
-    // A dated frame states its own TAI - UTC, so this table only has to say when it expires.
+    // A frame with a date states its own TAI - UTC, so this table is needed only for its expiry date, after
+    // which instants are marked as unverified.
     static LEAPS: LazyLock<LeapTable> =
         LazyLock::new(|| host::leap_table(None).unwrap_or_else(|_| LeapTable::built_in()));
     let buffer: gst::Buffer = arguments.get(1)?.get().ok()?;

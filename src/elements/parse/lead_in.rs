@@ -1,4 +1,5 @@
-//! Holds back the first frames of a file until later words have supplied their date and offset.
+//! Holds back the first frames of a file, called the lead-in, until later code words have supplied their
+//! date and UTC offset. No single word states both, so the first frames would otherwise have no instant.
 
 use uac_media::rules::look_ahead::{LookAhead, WaitFor};
 use uac_timecode::{Interval, LeapTable, Reader};
@@ -6,8 +7,8 @@ use uac_timecode::{Interval, LeapTable, Reader};
 use super::held::ReadFrame;
 use super::lost_sei;
 
-// The three limits below are well under the defaults of a `queue`. After a `tee`, the other branch's queue has to take
-// as much as is held here before the pipeline can preroll.
+// The three limits below are well under the default limits of a `queue`. If the parser follows a `tee`, the
+// queue of the other branch has to take as much video as is held here, or the pipeline cannot preroll.
 const MOST_BYTES: usize = 2 << 20;
 const MOST_BUFFERS: usize = 16;
 const LONGEST: Interval = Interval::from_millis(500);
@@ -26,7 +27,8 @@ impl LeadIn {
         self.0.held().len() > 0
     }
 
-    /// Takes the frame that `reader` has just read, and says whether to go on waiting.
+    /// Holds the frame that `reader` has just read. Returns true if more frames are needed, and false if
+    /// the held frames should be released.
     pub fn hold(&mut self, frame: ReadFrame, reader: &Reader) -> bool {
         let newest = frame.found;
         if newest.follows_a_splice {

@@ -1,9 +1,10 @@
-//! Restores the timecode of a key frame whose SEI a stock parser has dropped.
+//! Restores the timecode of a key frame whose SEI has been dropped by GStreamer's `h264parse`.
 //!
-//! When FFmpeg remuxes H.264 to MPEG-TS, it puts a key frame's SEI ahead of the SPS, and `h264parse`
-//! drops all SEI until it has seen an SPS. The first frame of the file then has no timecode, and
-//! `qtmux` would take the label of a later frame for the start. The frames that are predicted from the
-//! key frame were coded and stamped together with it, so they tell its label.
+//! When FFmpeg remuxes H.264 to MPEG-TS, it puts a key frame's SEI ahead of the SPS, and `h264parse` drops
+//! all SEI until it has seen an SPS. The first frame of the file then has no timecode, and `qtmux` would
+//! take the label of a later frame as the file's start timecode. The frames that are predicted from the key
+//! frame, called *witnesses* here, were encoded and stamped together with it. So the key frame's label can
+//! be found by counting back from their labels.
 
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{
@@ -14,12 +15,14 @@ use uac_timecode::{
 use super::held::ReadFrame;
 use crate::meta::reader::{BufferTimecode, Carrier};
 
-/// This many frames after the key frame are enough to show the binding code, at up to 60
-/// frames a second.
+/// The parser waits for this many frames after the key frame. Only some code words carry the binding code,
+/// which is the number that identifies the source. At up to 60 frames a second, this many frames include
+/// such a word.
 pub const WITNESSES: usize = 6;
 
-/// Counts back to the first frame from each predicted frame after it. If all the results agree, the
-/// first frame is given that timecode.
+/// Gives the first of `frames` its timecode back. Each predicted frame that follows it gives one candidate:
+/// that frame's own timecode, counted back by the difference of their timestamps. The timecode is restored
+/// only if all the candidates agree.
 pub fn restore(frames: &mut [ReadFrame], leaps: &LeapTable) -> Option<()> {
     let (ReadFrame { found: first, .. }, later) = frames.split_first_mut()?;
     let is_predicted =
@@ -73,8 +76,9 @@ fn count_back(
     })
 }
 
-/// Returns the ST 262 form of the binary groups, with the binding code from the first of `witnesses` that carries
-/// one. The witnesses are the predicted frames that follow the key frame.
+/// Returns the binary groups for the restored code word. They have the ST 262 layout, and the binding code
+/// from the first of `witnesses` that carries one. The witnesses are the predicted frames that follow the
+/// key frame.
 fn binary_groups(witnesses: &[&ReadFrame], leaps: &LeapTable) -> Option<BinaryGroups> {
     witnesses.iter().find_map(|ReadFrame { found, .. }| {
         let packet = AtcPacket {

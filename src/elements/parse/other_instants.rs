@@ -13,10 +13,11 @@ use crate::base::stats::{Counter, Notice};
 use crate::meta::reader::{BufferTimecode, Carrier};
 use crate::meta::reference::{self, Basis, PtpReference};
 
-/// A stream is taken to have only undated labels once so many have come in a row.
+/// A stream is taken to have no dates at all once this many labels without a date have come in a row.
 const UNDATED_IN_A_ROW: u32 = 3;
-/// A clock that reads between these two times, in 2001 and 2093, counts from 1970. Others count from the
-/// host's start, or from 1900.
+/// A clock whose reading in nanoseconds lies in this range is taken to count from 1970, which puts the
+/// reading between 2001 and 2093. A smaller reading counts from when the host started, and a larger reading
+/// counts from 1900.
 const FROM_1970: std::ops::Range<u64> = 1_000_000_000_000_000_000..3_900_000_000_000_000_000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
@@ -84,8 +85,9 @@ impl OtherInstants {
         })
     }
 
-    /// Returns the current time by each clock that may know it. The host's clock comes first. The pipeline's clock
-    /// follows if its reading could be PTP time.
+    /// Returns the current PTP time according to each clock that may know it. The host's clock comes first.
+    /// The pipeline's clock follows if its reading could be PTP time, which means that it counts from 1970
+    /// and is not the real-time system clock.
     fn times_now(&self, element: &gst::Element) -> Vec<PtpTime> {
         let reads_utc = |clock: &gst::Clock| {
             clock.type_() == gst::SystemClock::static_type()
@@ -210,8 +212,9 @@ impl OtherInstants {
         None
     }
 
-    /// Returns the label's instant according to the first clock whose time is near to the label. If no clock's time is
-    /// near, the last clock is used.
+    /// Reads the label as a time of day, and returns the matching instant that is nearest to now. The
+    /// clocks of `times_now` are tried in order, and the first clock that is within `LONGEST_TRANSIT` of
+    /// the label is used. If no clock is that close, the last clock is used.
     fn nearest(&self, label: Label, element: &gst::Element) -> Option<Nearest> {
         let times = self.times_now(element).into_iter();
         let candidates = Vec::from_iter(
@@ -237,8 +240,9 @@ impl OtherInstants {
         {
             return;
         }
-        // Timecode in a plant's ANC is often a tape's running count and not the time of day. So for ANC the advice is
-        // given only if some time zone would make the label fit.
+        // In a broadcast plant, timecode in ANC is often a tape's running count and not the time of day. So
+        // for ANC, `assume-time-of-day` is suggested only if the label matches the current time in some
+        // time zone.
         let would_fit = || {
             self.nearest(label, out.element)
                 .is_some_and(|nearest| nearest.fitting_offset().is_some())

@@ -24,8 +24,9 @@ use crate::meta::reference::{self, PtpReference, ReferenceKinds};
 use crate::meta::timecode::{self, Extras};
 use crate::meta::writer::{Destination, MetaWriter};
 
-/// A reference timestamp confirms an instant if the two are closer than this. A missed leap second would
-/// put them a whole second apart.
+/// An instant that rests on an expired leap-second table is still trusted if the buffer's PTP reference
+/// timestamp is closer to it than this. If the table had missed a leap second, the two times would be a
+/// whole second apart.
 const SAME_SECOND: Interval = Interval::from_millis(500);
 
 #[derive(Debug)]
@@ -101,8 +102,8 @@ impl Stream for Parser {
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         let mut found = self.reader.read(&buffer, out);
         found.follows_a_splice |= std::mem::take(&mut self.is_new_stream);
-        // With `confirm`, every frame already waits for its instant, so a lead-in is needed only to
-        // restore lost SEI.
+        // The lead-in holds the first frames until their date and offset are known. With `confirm`, the
+        // confirmer already does that for every frame, so the lead-in is needed only to restore lost SEI.
         let begins_lead_in =
             found.has_lost_its_sei || found.sighting.is_some() && self.confirmer.is_none();
         let frame = ReadFrame { buffer, found };
@@ -155,8 +156,8 @@ impl Parser {
             leaps.clone(),
         );
         reader.words = reader.words.assume_uac(settings.assume_uac).zone(zone);
-        // The parser reports only what other equipment could read from the bits, so it ignores the date
-        // that a stamper has left in our meta.
+        // The parser reports only what other equipment could read from the timecode's bits. So it ignores
+        // the date that a `uactimecodestamp` in the same pipeline has left in `GstUacTimecodeMeta`.
         reader.takes_stampers_date = false;
         Ok(Self {
             post_messages: settings.post_messages,
@@ -175,8 +176,9 @@ impl Parser {
         })
     }
 
-    /// Takes upstream's answer to whether it is live. The first frames are held back for their instants
-    /// only if upstream is known not to be live.
+    /// Prepares for a new stream. `is_live` is upstream's answer to the latency query, or `None` if
+    /// upstream did not answer. The first frames are held back until their instants are known only if
+    /// upstream is known not to be live.
     pub fn begin(&mut self, is_live: Option<bool>) {
         self.ages.is_live = is_live == Some(true);
         self.other_instants.is_live = is_live == Some(true);
@@ -251,8 +253,8 @@ impl Parser {
         }
         let Some(mut message) = message else {
             gst::log!(CAT, obj = out.element, "no timecode at {running_time:?}");
-            // Most ANC buffers hold only a part of a frame, so they are not counted as
-            // unlabelled frames.
+            // An ANC buffer without timecode is not counted as an unlabelled frame, because most ANC
+            // buffers hold only a part of a frame, and the timecode may be in another part.
             if !is_anc {
                 out.stats.count(Counter::Frames);
                 out.stats.count(Counter::Unlabelled);
@@ -292,8 +294,9 @@ impl Parser {
         out.buffer(buffer);
     }
 
-    /// Replaces the buffer's times of day. The PTP reference is always added, because only it can say what the instant
-    /// rests on.
+    /// Replaces the buffer's PTP, Unix and NTP reference timestamps with an instant that comes from a MISB
+    /// time stamp or from `assume-time-of-day`. The PTP reference is added whatever `reference-timestamps`
+    /// says, because only its caps have the `basis` field that tells where the instant came from.
     fn add_other_instant(&self, buffer: &mut gst::Buffer, reference: PtpReference) {
         reference::remove_times_of_day(buffer.make_mut());
         let duration = self
@@ -311,8 +314,8 @@ impl Parser {
         );
     }
 
-    /// Says whether a buffer is another field, line or slice of the last frame. If it is not, the buffer
-    /// becomes the last frame.
+    /// Returns true if a buffer is another field, line or slice of the frame that was seen last. Otherwise
+    /// the buffer begins a new frame, and its label and timestamp are remembered.
     fn note_frame_or_part(&mut self, label: Label, pts: Interval) -> bool {
         let is_near = |then: Interval| (pts - then).abs() < jitter_margin(label.rate().duration(1));
         let is_part = self
@@ -324,7 +327,9 @@ impl Parser {
         is_part
     }
 
-    /// Writes what has been read into the buffer's metas, and says whether the instant is unverified.
+    /// Writes the timecode that was found into the buffer's metas. Returns true if the instant is
+    /// unverified, which means that the leap-second table has expired and no reference timestamp confirms
+    /// the instant.
     fn write_metas(
         &mut self,
         buffer: &mut gst::Buffer,
@@ -348,13 +353,15 @@ impl Parser {
         if unverified {
             out.notice(Notice::LeapTableExpired, host::expiry_warning(leaps));
         }
-        // The fields that the source has put in our meta are kept. With `timecode-offset`, the source's
-        // time is the frame's true start, and the label's instant is not.
+        // If the timecode came in ANC packets, the fields that an element upstream has put in
+        // `GstUacTimecodeMeta` are kept. This matters if a stamper has used `timecode-offset`: the time in
+        // the meta is then the frame's true start, and the instant of the label is not.
         let own = Some(own)
             .filter(|_| found.carrier == Carrier::Packets)
             .unwrap_or_default();
-        // If the video's rate has been converted, keep the position that an earlier parser has left,
-        // because that is the picture's true position.
+        // `parsed_position` records how far into its segment a frame was when a parser read it. If the
+        // video has been converted to another frame rate, the value from an earlier parser is kept, because
+        // it tells where the picture was before the conversion moved it.
         let is_converted = found
             .reading
             .is_some_and(|reading| !frames.format.runs_at(reading.label.rate()));
@@ -385,13 +392,14 @@ impl Parser {
         let is_right = |stated: PtpTime| {
             is_near(stated, time) || own.time.is_some_and(|own| is_near(stated, own))
         };
-        // References are not corrected from an expired table, because they may include a leap second
-        // that the table lacks.
+        // The buffer's reference timestamps are not corrected if the leap-second table has expired, because
+        // they may allow for a leap second that the table lacks.
         if !frames.is_anc && !unverified {
             reference::correct(buffer, time, Some(rate.duration(1)), leaps, is_right);
         }
-        // For the same reason, an unverified instant gives way to the buffer's own PTP reference as the
-        // time of any new references.
+        // If the instant is unverified and the buffer has a PTP reference timestamp, any new reference
+        // timestamps are made from that reference. It may allow for a leap second that the expired table
+        // lacks.
         let (time, domain) = (
             stated
                 .filter(|_| unverified)

@@ -7,7 +7,8 @@ const SECOND: i64 = 1_000_000_000;
 const DAY: i64 = 86_400 * SECOND;
 const QUARTER_HOUR: i64 = 900 * SECOND;
 
-/// Holds the instant nearest to now at which the clock of a zone showed a label.
+/// Holds the instant at which the local time in a zone equalled a label. That happens once a day, and this
+/// is the occurrence that is nearest to now.
 #[derive(Clone, Copy, Debug)]
 pub struct Nearest {
     pub instant: PtpTime,
@@ -48,7 +49,9 @@ impl Nearest {
                 offset,
             })
         };
-        // DST may have changed while the frame was on its way, or the sender's clock may be ahead of ours.
+        // The zone's UTC offset is tried both as it was shortly before now and as it will be shortly after.
+        // DST may have changed while the frame was on its way, or the sender's clock may be ahead of ours
+        // and have changed already.
         let candidates = [now - LONGEST_TRANSIT, now + LONGEST_TRANSIT]
             .into_iter()
             .filter_map(with_the_offset_at);
@@ -59,14 +62,16 @@ impl Nearest {
         self.age.abs() <= LONGEST_TRANSIT
     }
 
-    /// Returns the UTC offset at which the label would be near to now, if there is one.
+    /// Returns the UTC offset, in whole quarter hours, at which the label would be close to the current
+    /// local time. Returns `None` if there is no such offset.
     pub fn fitting_offset(&self) -> Option<UtcOffset> {
         let exact = i64::from(self.offset.seconds()) * SECOND - self.age.nanos();
         let rounded = (exact + QUARTER_HOUR / 2).div_euclid(QUARTER_HOUR) * QUARTER_HOUR;
         if (exact - rounded).abs() > LONGEST_TRANSIT.nanos() {
             return None;
         }
-        // Offsets that are a day apart show the same digits, so the one from -10:00 to +13:45 is named.
+        // Two offsets that are 24 hours apart, such as -10:00 and +14:00, give the same time of day. Of
+        // these, the offset in the range from -10:00 to +13:45 is returned.
         let most_western = -10 * 3600 * SECOND;
         let in_use = (rounded - most_western).rem_euclid(DAY) + most_western;
         UtcOffset::from_seconds((in_use / SECOND) as i32).ok()

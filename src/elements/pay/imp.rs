@@ -13,8 +13,9 @@ use crate::base::{self, lock};
 use crate::caps::{anc, rtp};
 
 const TRANSMIT_WINDOW: Duration = Duration::from_millis(1);
-/// If handling and pushing a buffer takes at least this long, the thread is taken to have waited in the sink. It
-/// then has time to sleep through `TRANSMIT_WINDOW`, which leaves the CPU to the host's other senders.
+/// If handling and pushing a buffer takes at least this long, the sink is assumed to have blocked the
+/// thread until the packet was due. The thread then has time to sleep for `TRANSMIT_WINDOW`, which leaves
+/// the CPU to the host's other senders.
 const SHORTEST_WAIT_IN_THE_SINK: Duration = Duration::from_millis(4);
 
 pub const RANDOM_SSRC: u32 = u32::MAX;
@@ -59,8 +60,9 @@ impl FilterImpl for UacAncPay {
         Payloader::new(&settings)
     }
 
-    /// Every sender on a host wakes at the same instant. If each went straight on to make its next frame, the last
-    /// ones would miss the transmit window. So a thread that has waited in the sink lets that window pass first.
+    /// Sends a buffer's ANC, and then sleeps briefly if the sink has blocked. All the senders on a host
+    /// wake at the same instant to send their packets. If each went straight on to make its next frame, the
+    /// last senders to get the CPU would miss the short window in which their packets have to leave.
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
         self.renegotiate();
         let began = Instant::now();

@@ -89,7 +89,9 @@ impl FilterImpl for UacRtpParse {
         let gst::QueryViewMut::Latency(latency) = query.view_mut() else {
             return is_answered;
         };
-        // The base class has added `latency` to upstream's answer. The element is live even if upstream is not.
+        // If upstream has answered, the base class has already added the `latency` property to that answer.
+        // Otherwise the property alone is reported. Either way, the element is live even if upstream is
+        // not.
         let allowed = self
             .with_stream(|parser| parser.latency())
             .unwrap_or_default();

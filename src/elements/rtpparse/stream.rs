@@ -113,7 +113,8 @@ impl RtpParser {
             Some((_, timing)) => timing,
             None => self.timing_of(header.timestamp, arrival, out),
         };
-        // The marker ends a frame, and the next frame needs a reference even if its timestamp is the same.
+        // The marker bit ends a frame, so the cached timing is cleared. The next frame then gets a
+        // reference timestamp meta of its own, even if it has the same RTP timestamp.
         self.last = (!header.marker).then_some((key, timing));
         let timing = timing?;
         self.note_age(arrival - timing.running_time, out);
@@ -162,7 +163,8 @@ impl Stream for RtpParser {
     fn buffer(&mut self, mut packet: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         out.stats.count(Counter::Packets);
         match RtpHeader::of(&packet) {
-            // Another payload type may count at another rate, so its timestamp cannot be read.
+            // A payload type that the caps do not state may have another clock rate, so its timestamp
+            // cannot be converted to a time.
             Some(header)
                 if self
                     .format

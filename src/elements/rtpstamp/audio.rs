@@ -23,7 +23,7 @@ pub struct AudioTimes {
     clock_rate: ClockRate,
     offset: Option<u32>,
     last_carried: Option<PtpTime>,
-    /// The drift has been too great since this timestamp of the payloader.
+    /// The drift has exceeded `MOST_DRIFT` since the packet to which the payloader gave this timestamp.
     astray_since: Option<u32>,
 }
 

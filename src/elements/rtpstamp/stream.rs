@@ -48,7 +48,8 @@ pub struct RtpStamper {
     segment: Option<Segment>,
     format: RtpFormat,
     times: Option<Times>,
-    /// The last packet came from the payloader with the first timestamp, and left with the second.
+    /// This holds the last packet's RTP timestamp as the payloader wrote it, and the timestamp that
+    /// replaced it.
     last_timestamps: Option<(u32, u32)>,
     /// The last packet had this SSRC and this sequence number, which is extended to 32 bits by counting its wraps.
     last_sequence: Option<(u32, u32)>,
@@ -118,7 +119,7 @@ impl RtpStamper {
         number
     }
 
-    /// `own` is the payloader's timestamp.
+    /// Returns the RTP timestamp that replaces `own`, which is the timestamp that the payloader wrote.
     fn new_timestamp(&mut self, packet: &gst::BufferRef, own: u32, out: &mut Outbox<'_>) -> u32 {
         match (self.instant_of(packet, out), &mut self.times) {
             (Ok(instant), Some(Times::Video(video))) => return video.timestamp(own, instant, out),
@@ -203,7 +204,8 @@ impl Stream for RtpStamper {
     fn caps(&mut self, _: &gst::CapsRef, mut caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
         let (last, format) = (self.format, RtpFormat::from_caps(&caps));
         self.format = format;
-        // Sound keeps its offset through new caps, so that its steps stay exact.
+        // Audio keeps its timestamp offset through new caps with the same clock rate, so that its
+        // timestamps still advance by exactly the number of samples in each packet.
         if !(format.is_audio && last.is_audio && last.clock_rate == format.clock_rate) {
             self.start_afresh()?;
         }

@@ -63,7 +63,8 @@ impl VideoTimes {
         self.clock_rate.media_time(start).timestamp()
     }
 
-    /// A payloader sends the second field half a frame after the first.
+    /// Returns the start of a second field, or `None` if the payloader's timestamp `own` does not belong to
+    /// a second field. A payloader timestamps the second field half a frame after the first.
     fn start_of_second_field(&self, own: u32) -> Option<PtpTime> {
         let (frame, duration) = (self.last_frame?, self.two_fields?);
         let elapsed = self.clock_rate.between(frame.own_timestamp, own);
@@ -98,7 +99,9 @@ impl VideoTimes {
         grid.start_of(placed.frame)
     }
 
-    /// `videorate` gives every copy of a picture the same instant, but each copy needs the time at which it is shown.
+    /// Returns the time of a frame that may be a repeat of the previous picture. `videorate` gives every
+    /// copy of a picture the same instant, but each copy needs the time at which it is shown. So the time
+    /// that has passed since the first copy, by the payloader's timestamps, is added.
     fn time_of_copy(&mut self, own: u32, carried: PtpTime) -> PtpTime {
         match self.last_carried {
             Some((last, first_own)) if last == carried => {

@@ -1,5 +1,8 @@
 //! An anchor ties one stream time to one frame of the epoch grid. Every other buffer is placed by its
 //! distance from the anchor.
+//!
+//! A frame is called *cut* here if a decoder has clipped it to the start of the segment, which gives it a
+//! later timestamp and a shorter duration. That happens when a seek or an edit list lands inside the frame.
 
 use uac_media::rules::label_rate::frames_after;
 use uac_media::rules::tolerances::{
@@ -13,7 +16,7 @@ use super::upstream_path::UpstreamPath;
 pub struct Anchor {
     pub stream_time: Interval,
     pub frame: FrameNumber,
-    /// The frame is counted at this rate, which is the rate of the labels.
+    /// `frame` is counted at this rate, which is the rate of the labels.
     pub rate: Rate,
     /// If the anchor's picture was cut short, as by an edit list, and an element upstream has restored
     /// its duration, this is the stream time of the cut.
@@ -24,7 +27,8 @@ pub struct Anchor {
 #[derive(Clone, Copy, Debug)]
 pub struct BufferTimes {
     pub timestamp: Interval,
-    /// The frame began here. This is earlier than the timestamp if its duration shows a cut.
+    /// The frame began at this stream time. That is earlier than `timestamp` if the buffer's short duration
+    /// shows that a decoder has cut off the start of the frame.
     pub start: Interval,
     /// This is where the segment starts. A frame with exactly this timestamp may have been cut, because
     /// a decoder clips frames to the segment.
@@ -61,9 +65,9 @@ impl Anchor {
             if Some(cut) == self.hidden_cut {
                 return Some(video_rate.duration(steps));
             }
-            // The tolerance is one-sided. A timestamp slightly before a grid point may be a real cut at
-            // the very end of the previous picture, so container rounding is accepted only after the
-            // point.
+            // The picture counts as uncut only if `cut` lies on a frame boundary, and the tolerance for
+            // that is one-sided. A timestamp slightly before a boundary may be a real cut at the very end
+            // of the previous picture, so a container's rounding is allowed for only after the boundary.
             let on_grid = -CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE;
             if !on_grid.contains(&self.distance_from_grid(cut, picture_rate)) {
                 return None;
@@ -115,8 +119,9 @@ impl Anchor {
         self.rate.start_of(self.frame) + elapsed
     }
 
-    /// Returns an anchor at the first frame of another rate. Measured from the old anchor, the new
-    /// frames might lie half way between two labels, and fall now to one side and now to the other.
+    /// Returns a new anchor for when the labels change to another rate. `stream_time` is that of the first
+    /// frame at the new rate. Measured from the old anchor, the new frames might lie half way between two
+    /// labels, and be rounded sometimes up and sometimes down.
     pub fn at_rate(&self, rate: Rate, stream_time: Interval) -> Self {
         Self {
             stream_time,

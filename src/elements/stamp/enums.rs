@@ -1,4 +1,4 @@
-//! The types of the stamper's properties. Their numbers and nicks are public interface.
+//! Defines the types of the stamper's properties. Their numbers and nicks are part of the public interface.
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
 #[enum_type(name = "GstUacTimecodeCountMode")]

@@ -35,7 +35,7 @@ pub struct FileHeader {
     file_time: FileTime,
     /// The first frame shown has this time in the file.
     first_frame: Interval,
-    /// A cut has taken this much off the start of the first frame.
+    /// The file's first frame is this much shorter than a whole frame, because its start has been cut off.
     shortfall: Interval,
     frames_in_segment: u32,
     /// The stamper should show these warnings to the user when the file starts.
@@ -138,7 +138,7 @@ impl FileHeader {
         self.frames_in_segment = 0;
     }
 
-    /// Returns the label that lies `offset` frames after this buffer's.
+    /// Returns the buffer's label according to the file's header, advanced by `offset` frames.
     pub fn label(&mut self, timed: TimedBuffer<'_>, offset: i64) -> Result<Relayed, NoTime> {
         let (shift, frames_before) = (timed.path.encoder_shift, self.frames_in_segment);
         self.frames_in_segment = frames_before.saturating_add(1);
@@ -164,7 +164,8 @@ impl FileHeader {
             elapsed = placed.ok_or(UNKNOWN_PICTURE)?;
         }
         let mut count = frames_after(elapsed, self.rate());
-        // If several pictures share each label, a label must not begin before its time.
+        // If the video is so fast that several pictures share each label, the count is rounded down and not
+        // to the nearest label. Otherwise a picture could get a label whose time has not begun yet.
         let picture = timed.format.frame_duration().map(interval);
         if picture.is_some_and(|picture| picture + picture < self.rate().duration(1))
             && elapsed > Interval::ZERO

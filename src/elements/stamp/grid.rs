@@ -6,11 +6,12 @@ use uac_timecode::{Interval, PtpTime, Rate};
 use crate::base::timestamps::{self, clock_time, interval};
 use crate::clock::mapping::FrameAligner;
 
-/// Moves the first frame to the next point of the grid. Later frames are placed by the source's
-/// remembered offset from the grid.
+/// Works out how far to move each frame so that it starts on the epoch grid. The first frame moves forward
+/// to the next grid point. For later frames, the source's usual offset from the grid is remembered and
+/// allowed for.
 ///
-/// Jitter around a point therefore neither repeats nor skips a frame. In return, a frame may move back by
-/// up to a quarter of a frame, or forward by one and a quarter.
+/// A source that jitters around a grid point therefore neither repeats nor skips a point. The price is that
+/// a frame may move back by up to a quarter of a frame, or forward by up to one and a quarter frames.
 #[derive(Debug, Default)]
 pub struct GridMover(FrameAligner);
 

@@ -1,4 +1,4 @@
-//! Tells the start of a second file from a seek within the first.
+//! Decides whether a new segment is the start of a second file, or only a seek within the same file.
 
 use super::upstream_path::UpstreamPath;
 

@@ -1,5 +1,5 @@
-//! Asks for key frames on the epoch grid or on round times of the local clock, so that encoders with no link between
-//! them cut alike.
+//! Asks the encoder for key frames at fixed frames of the epoch grid, or at round times of the local clock.
+//! Encoders that have no link to each other then put their key frames on the same frames.
 
 use std::num::{NonZeroU32, NonZeroU64};
 
@@ -41,7 +41,8 @@ impl KeyUnits {
     ) -> bool {
         const SECOND: i64 = 1_000_000_000;
         let mut nanos = start.unix_nanos();
-        // POSIX time has no leap second, so the clock stands just before midnight while one lasts.
+        // POSIX time cannot express a leap second, so throughout a leap second the time is held at the last
+        // nanosecond before midnight.
         if start.in_leap_second() {
             nanos += SECOND - 1 - nanos.rem_euclid(SECOND);
         }
@@ -53,7 +54,9 @@ impl KeyUnits {
         let Some((last_time, last_offset)) = self.last_time.replace((time, offset)) else {
             return false;
         };
-        // When DST begins the clock may leap over a multiple, and when DST ends it may go back onto one.
+        // The previous frame's period is worked out with both the old and the new UTC offset, and the
+        // earlier result is used. When DST begins the clock may jump over a multiple of `duration`, and
+        // when DST ends it may go back onto a multiple. Both cases need a key frame.
         period(time, offset) > period(last_time, last_offset).min(period(last_time, offset))
     }
 
@@ -73,9 +76,10 @@ impl KeyUnits {
         // Each request needs a count of its own, or `multifilesink` ignores it as a repeat.
         self.requests = self.requests.wrapping_add(1);
         let count = self.requests;
-        // Before 1.26, GstVideoEncoder gets the time of a request wrong by 1000 hours if the request
-        // comes before its first output. It then ignores later requests, which seem to be earlier.
-        // A request without a time makes it listen again.
+        // Before GStreamer 1.26, `GstVideoEncoder` gets the time of a request wrong by 1000 hours if the
+        // request comes before the encoder's first output. It then ignores later requests, because they
+        // seem to be earlier. A request without a time makes it accept requests again, so such a request is
+        // added if the previous request may have come that early.
         let previous = std::mem::replace(&mut self.frames_at_last_request, self.frames);
         let may_ignore_requests =
             (1..LONGEST_LOOKAHEAD).contains(&previous) && gst::version() < (1, 26, 0, 0);

@@ -24,7 +24,8 @@ use crate::meta::writer::{Destination, MetaWriter};
 #[derive(Debug)]
 pub struct Labeller {
     pub format: VideoFormat,
-    /// The labels count at this rate, unless the grandmaster's jam comes with non-drop-frame counting.
+    /// The labels count at this rate. The exception is a daily jam from a grandmaster that announces
+    /// non-drop-frame counting, which turns drop-frame off.
     configured_rate: Rate,
     timeline: Timeline,
     /// With `binary-groups=st309-mjd` the labels run in UTC, and this is the timeline of `time-zone`.
@@ -193,7 +194,8 @@ impl Labeller {
         })
     }
 
-    /// Makes a stamp with a label from upstream and our own binary groups.
+    /// Makes a stamp that keeps a label from upstream or from a file's header, and has the binary groups
+    /// that this element's properties ask for.
     pub fn relay(&self, relayed: Relayed, controls: &Controls) -> Result<Stamp, Error> {
         let groups =
             |label: Label, local: LocalOffset| self.binary_groups(label, local, None, controls);
@@ -292,7 +294,8 @@ impl Labeller {
         );
     }
 
-    /// Makes every meta of a buffer agree with the timecode that the buffer keeps.
+    /// Makes every meta of a buffer agree with `found`, which is the timecode that the buffer arrived with
+    /// and keeps under `set=keep`.
     pub fn complete(
         &mut self,
         buffer: &mut gst::Buffer,
@@ -336,8 +339,9 @@ fn timelines(
         && jam.is_some()
     {
         jam = grandmaster.jam(rate).or(jam);
-        // ST 2059-1 makes the plant's count from the jam and this flag together. `drop-frame=false` is
-        // never overruled, because it is not the default and so the user has chosen it.
+        // In ST 2059-1, the plant's labels depend on both the jam and the drop-frame flag, so the
+        // grandmaster's flag is followed along with its jam. But drop-frame is only ever turned off here:
+        // `drop-frame=false` is not the default, so the user has chosen it on purpose.
         if grandmaster.counts_drop_frame_at(rate) == Some(false) {
             rate = rate.with_drop_frame(false);
         }
@@ -352,8 +356,9 @@ fn timelines(
     }
 }
 
-/// Returns the word for multiplex 3, which every third base-rate frame carries. With `clock-info`, the
-/// clock's source, its accuracy and any `application-data` take turns.
+/// Returns the application data for multiplex 3, the layout of the binary groups that every third base-rate
+/// frame carries. With `clock-info`, the clock's source, its accuracy and any `application-data` are sent
+/// in turn.
 fn application_data(
     label: Label,
     clock: Option<(u8, u8)>,

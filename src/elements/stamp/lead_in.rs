@@ -18,8 +18,9 @@ pub struct LeadIn {
     first_shown: FirstShown,
     /// This lists the timestamps of the frames that are shown, in the order in which they are shown.
     shown: Vec<Interval>,
-    /// This is set if the first picture may have been cut without showing it. It holds the number of
-    /// frames made from that picture, and their total duration had there been no cut.
+    /// This is set if a decoder may have cut off the start of the first picture, and a later element such
+    /// as `videorate` may have hidden the cut by restoring the duration. It holds the number of frames made
+    /// from that picture, and their total duration had there been no cut.
     doubtful_picture: Option<(usize, Interval)>,
 }
 

@@ -15,7 +15,8 @@ use crate::elements::clocked::{ClockConfig, NoTime, TimeSource};
 use crate::meta::reader::Carrier;
 use crate::meta::{other_references, reference, timecode};
 
-/// A stream that keeps inventing kinds of reference must not flood the bus.
+/// The user is warned of at most this many unknown kinds of reference timestamp, so that a stream which
+/// keeps inventing new kinds cannot flood the bus.
 const MOST_UNKNOWN_KINDS: usize = 8;
 
 #[derive(Debug)]
@@ -30,8 +31,9 @@ pub struct References {
     after_flush: Option<AfterFlush>,
 }
 
-/// A stream that had references is expected to have them again after a seek. Its first frames may lack
-/// them, and must not get the clock's time meanwhile.
+/// Marks the wait for the first reference timestamp after a seek. A stream that had references before the
+/// seek is expected to have them again. Its first frames may lack them, and must not get their time from
+/// the clock instead.
 #[derive(Debug)]
 struct AfterFlush {
     first_pts: Option<Interval>,
@@ -178,8 +180,9 @@ impl References {
         if reading.may_yet_be_dated() && parsed_position(frame.timed.buffer).is_some() {
             return ByReference::InDoubt;
         }
-        // A stock meta repeats the day's last label throughout second 60, so the frame's time is
-        // unknown. `InDoubt` keeps the clock from overwriting the time.
+        // `GstVideoTimeCodeMeta` cannot hold second 60, and repeats the day's last label throughout that
+        // second. So the frame's time is unknown. Returning `InDoubt` instead of `Missing` keeps the caller
+        // from labelling the frame by the clock.
         match counted {
             ByReference::Missing if incoming.carrier == Carrier::StockMeta && reading.uac => {
                 ByReference::InDoubt

@@ -1,4 +1,4 @@
-//! The values of the stamper's own properties.
+//! Holds the values of the stamper's own properties.
 
 use super::enums::{AtcFlags, CountMode, GroupsForm, SetMode};
 use crate::base::properties::Family;

@@ -28,11 +28,11 @@ pub struct Source {
     pub clock: StreamClock,
     pub references: References,
     chosen: TimeSource,
-    /// This is never `Auto` once a frame has had a time.
+    /// This is the time source that is actually in use. It is never `Auto` once a frame has had a time.
     in_use: TimeSource,
     leaps: LeapTable,
     limits: Limits,
-    /// This was the bound of the last frame that had its time from a reference timestamp.
+    /// This was the error bound of the last frame that had its time from a reference timestamp.
     reference_bound: Option<Interval>,
 }
 
@@ -118,7 +118,9 @@ impl Source {
         mapped
     }
 
-    /// When a recording's references stop, the clock says nothing about the frames that follow.
+    /// Says whether a frame without a reference timestamp may get its time from the clock. It may not if a
+    /// recording's references have stopped, because the current time says nothing about when the following
+    /// frames were recorded.
     fn may_use_the_clock(&self) -> bool {
         match self.chosen {
             TimeSource::ReferenceMeta => false,
@@ -138,7 +140,8 @@ impl Source {
             format,
             ..
         } = frame.timed;
-        // Played backwards, a frame appears when the running time reaches its end.
+        // In reverse playback a frame is first shown when the running time reaches the frame's end, so the
+        // end is used as its time.
         if segment.rate() < 0.0 {
             pts = pts.saturating_add(
                 format

@@ -81,7 +81,7 @@ impl BufferTimes {
 #[derive(Debug)]
 struct Run {
     anchor: Anchor,
-    /// While the labels have another rate than they began with, this anchor is used instead.
+    /// If the label rate has changed since `anchor` was set, this anchor for the new rate is used instead.
     anchor_at_other_rate: Option<Anchor>,
     /// The anchor was set in `segment`. An encoder upstream had added `encoder_shift` to that segment.
     segment: Segment,
@@ -196,7 +196,8 @@ impl StartTimeSource {
             End::At(end) if !self.start.is_tag() => rate.nearest_frame(end),
             _ => first_frame(&self.start, tag, timeline)?.number,
         };
-        // A creation time belongs to the start of the file, wherever a seek has led.
+        // With `start-time=tag`, the creation time is the time of the start of the file. So after a seek
+        // the anchor stays at stream time zero, and is not put at the first frame shown.
         let is_after_a_seek =
             segment.time().is_some_and(|time| !time.is_zero()) || segment.rate() < 0.0;
         let (mut stream_time, mut hidden_cut) = (Some(Interval::ZERO), None);
@@ -259,8 +260,10 @@ impl StartTimeSource {
 
 impl Run {
     fn times_of(&mut self, timed: &TimedBuffer<'_>, frames_before: u32) -> Option<BufferTimes> {
-        // An encoder keeps its shift until a flush, so the stored shift is refreshed until then. The
-        // first measurement may have failed, if the encoder's sink pad was already in the next segment.
+        // An encoder adds a constant shift to its timestamps, and changes that shift only at a flush. So
+        // until the first flush, the current shift is also the shift of the anchor's segment, and is stored
+        // again. The first measurement may have failed, if the encoder's sink pad was already in the next
+        // segment.
         if !self.has_been_flushed {
             self.encoder_shift = timed.path.encoder_shift;
         }
@@ -285,7 +288,8 @@ impl Run {
     }
 }
 
-/// Undoes an encoder's shift, because only the demuxer's own timestamps stay the same across a seek.
+/// Returns the segment as it was before an encoder upstream added `shift` to its timestamps. The shift
+/// changes with each seek, and only the demuxer's own timestamps stay the same.
 pub fn before_encoding(segment: &Segment, shift: gst::ClockTime) -> Segment {
     let unshifted = |time: gst::ClockTime| time.saturating_sub(shift);
     let mut original = segment.clone();
@@ -312,7 +316,8 @@ pub fn first_frame(
         .map_err(|cause| bad_setting(format_args!("start-time: {cause}")))
 }
 
-/// Returns `None` for 1904 and 1970, which muxers write when they know no date.
+/// Converts a date tag to a creation time. Returns `None` for dates in 1904 and 1970, which muxers write
+/// when they know no date.
 fn creation_time(tag: &gst::DateTime) -> Option<CreationTime> {
     let tag = tag.to_g_date_time().ok()?;
     Day::from_number(tag.to_unix().div_euclid(86_400)).ok()?;

@@ -99,8 +99,9 @@ impl Upstream {
         (self.last, self.last_slow) = (None, None);
     }
 
-    /// Returns the label that lies `offset` frames after this buffer's. A buffer without a label is
-    /// counted on from the last label, and gets `None` if that is too long ago.
+    /// Returns the buffer's label, advanced by `offset` frames. For a buffer without a label, the label is
+    /// counted on from the last label that came. The result is `None` if that label is older than
+    /// `REFERENCE_LIFETIME`.
     pub fn follow(
         &mut self,
         found: &BufferTimecode,
@@ -155,7 +156,9 @@ impl Upstream {
         if found.carrier == Carrier::StockMeta && reading.uac && reading.frame.is_none() {
             return Ok(None);
         }
-        // A label of slower timecode, such as LTC, belongs to the first of the frames that it spans.
+        // If the timecode has a lower rate than the video, as LTC may, each label lasts for several frames.
+        // The label applies to the first of those frames. Its repeats are ignored, so that `follow` counts
+        // on for the other frames.
         let (label, spanned) = match at_multiple(label, local_timeline.rate()) {
             Some(_) if self.last_slow.replace(label) == Some(label) => return Ok(None),
             Some(multiple) => multiple,
@@ -166,7 +169,9 @@ impl Upstream {
             let frame = self
                 .timeline_of(label.rate(), local, local_timeline)
                 .frame(FrameNumber(number.0 * u64::from(spanned)))?;
-            // The two labels differ if the source knows of a leap second that we do not.
+            // The label that we work out for this frame differs from the source's label if the source knows
+            // of a leap second that we do not. The source's label is then kept, but is not treated as
+            // aligned.
             if frame.label == label {
                 return Ok(Some(Relayed::Aligned(frame)));
             }

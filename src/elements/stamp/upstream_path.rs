@@ -43,7 +43,7 @@ impl UpstreamPath {
         self.is_retimed || self.is_encoded_again
     }
 
-    /// Looks upstream from a pad that has just been given this segment.
+    /// Examines the elements upstream of `sink`, which has just been given `segment`.
     ///
     /// This takes the locks of other elements, so the caller must not hold the stream's lock.
     pub fn survey(sink: &gst::Pad, segment: Option<&Segment>) -> Self {

@@ -250,7 +250,8 @@ impl AudioPath {
         let mut query = gst::query::Latency::new();
         let is_live = imp.clocked.follows_a_clock()
             || self.sink.upgrade()?.peer_query(&mut query) && query.result().0;
-        // The sound is due after `delay`, so it is still in time after waiting for half of that.
+        // The sound is not due until `delay` has passed, so it can wait for half of `delay` and still be in
+        // time.
         is_live.then(|| (clock_time(imp.delay()) / 2).min(250 * gst::ClockTime::MSECOND))
     }
 
@@ -357,7 +358,7 @@ impl HeldSound {
         }
     }
 
-    /// Returns the next item, moved onto the timeline.
+    /// Takes the next held item, and returns it with its times converted to the output's timeline.
     fn pop_moved(&mut self, timeline: &OutputTimeline) -> Option<MovedSound> {
         let item = self.items.pop_front()?;
         if self.items.is_empty() {

@@ -2,10 +2,12 @@
 
 use uac_timecode::Interval;
 
-/// A pause that is shorter than this does not count as a wait.
+/// If the thread is idle or blocked for less than this, it is not considered to have waited.
 const MOMENT: Interval = Interval::from_millis(5);
 
-/// A sink blocks the thread until its frame is due. Meanwhile the next frames age in a queue upstream.
+/// Works out whether frames have been waiting in a queue upstream. A sink blocks the streaming thread until
+/// its frame is due, and meanwhile the next frames pile up in that queue. They then look old when they
+/// reach this element, although they arrived in time.
 #[derive(Debug, Default)]
 pub struct Backlog {
     taken: Interval,

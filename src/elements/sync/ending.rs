@@ -17,7 +17,8 @@ impl Ending {
         is_decoded_after_the_stop || self.held.len() > REORDER_DEPTH
     }
 
-    /// Returns the frames that have to be decoded before a wanted frame that has just come.
+    /// Returns the held frames. A frame from before the stop has just come and may be predicted from them,
+    /// so they have to be decoded first.
     pub fn references(&mut self) -> Vec<gst::Buffer> {
         std::mem::take(&mut self.held)
     }

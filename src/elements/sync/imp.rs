@@ -66,7 +66,8 @@ impl Settings {
     }
 }
 
-/// The audio threads need these settings too. The settings are fixed when the element starts.
+/// Holds the settings that the audio threads need as well as the video thread. They are fixed when the
+/// element starts.
 #[derive(Clone, Copy, Debug, Default)]
 struct Mode {
     placement: Placement,
@@ -113,7 +114,8 @@ impl UacTimecodeSync {
         lock(&self.mode).placement
     }
 
-    /// Returns `Flushing` if the seek has been made.
+    /// Sends the seek that `seek-to-start` needs. Returns `Err(Flushing)` if the seek has begun, so that
+    /// the chain function returns, and `Ok` if upstream has refused the seek.
     fn seek_upstream(&self, seek: Seek) -> Result<(), gst::FlowError> {
         let (element, seqnum) = (self.obj(), gst::Seqnum::next());
         if seek == Seek::BackToTheBeginning {
@@ -157,7 +159,8 @@ impl UacTimecodeSync {
             }
             self.work(|synchroniser, out| synchroniser.send_out_of_sight(first.clone(), out))
                 .flow?;
-            // This query returns only once the copy has passed any queue.
+            // A drain query is serialized, so it returns only once the copy has passed through any queue
+            // downstream.
             src.peer_query(&mut gst::query::Drain::new());
         }
         Ok(())
@@ -196,7 +199,8 @@ impl UacTimecodeSync {
         if let gst::QueryViewMut::Latency(latency) = query.view_mut()
             && self.clocked.follows_a_clock()
         {
-            // The delay is in the timestamps, and it covers all of the latency upstream.
+            // The element reports no latency, because it has already added `delay` to the timestamps, and
+            // `delay` covers all of the latency upstream.
             latency.set(true, gst::ClockTime::ZERO, gst::ClockTime::NONE);
             return true;
         }
@@ -315,7 +319,8 @@ impl FilterImpl for UacTimecodeSync {
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
-        // A request for a key frame waits for its frame, so that both can be moved alike.
+        // A request for a key frame is held until its frame comes, so that both can be retimed by the same
+        // amount.
         if let Ok(request) = DownstreamForceKeyUnitEvent::parse(&event) {
             self.with_stream(|synchroniser| synchroniser.key_requests.push(request));
             return true;
@@ -327,7 +332,8 @@ impl FilterImpl for UacTimecodeSync {
             event.type_(),
             gst::EventType::FlushStart | gst::EventType::FlushStop
         );
-        // The pipeline's base time stays valid if its sinks see no flush.
+        // The flush of a seek that `schedule` has made is hidden from downstream. The sinks then see no
+        // flush, so the pipeline's base time stays valid.
         if !is_flush || !self.timeline.lock().hides_flush(&event) {
             self.clocked
                 .note_downstream_event(self.obj().upcast_ref(), &event);

@@ -15,7 +15,8 @@ pub struct LeadIn {
 }
 
 impl LeadIn {
-    /// Holds a frame, or returns it if it is not to wait.
+    /// Holds a frame and returns `None`. If the wait is over, because a frame has an instant or too many
+    /// frames are held, the frame is returned instead.
     pub fn hold(&mut self, frame: Arrived) -> Option<Arrived> {
         if self.is_over || frame.instant.is_some() || self.held.len() == MOST_HELD {
             self.is_over = true;

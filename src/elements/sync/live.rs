@@ -14,7 +14,7 @@ pub struct Now {
     pub running_time: Interval,
     /// This is `None` if the time source does not know the date.
     pub time: Option<PtpTime>,
-    /// A sink adds this to every running time.
+    /// A sink shows each buffer this long after the buffer's running time.
     pub pipeline_latency: Interval,
 }
 
@@ -28,7 +28,7 @@ impl Now {
 #[derive(Debug, Default)]
 pub struct LiveDelay {
     pub delay: Interval,
-    /// With this delay, no frame so far would have been late.
+    /// This is the smallest `delay` with which no frame so far would have been late.
     pub needed_delay: Interval,
     pub backlog: Backlog,
 }
@@ -66,7 +66,9 @@ impl LiveDelay {
             ),
             None => {}
         }
-        // A live source's timestamps may have leapt since the shift was found.
+        // The frame has no usable instant, so it would normally keep the previous shift. But a live
+        // source's timestamps may have jumped since that shift was worked out. If the shift gives an
+        // implausible age, the frame is treated as if it had just been captured.
         let age_by_timestamp = due_if_new - (running_time + shift);
         let has_jumped = is_upstream_live && !plausible_ages.contains(&age_by_timestamp);
         has_jumped.then_some(due_if_new)
@@ -75,7 +77,7 @@ impl LiveDelay {
     fn note_age(&mut self, age: Interval, out: &mut Outbox<'_>) {
         self.needed_delay = self.needed_delay.max(age);
         if age > self.delay {
-            // The advice leaves a tenth to spare, and is rounded up to a millisecond.
+            // The suggested `delay` is 10 % more than was needed, rounded up to a whole millisecond.
             let enough = (self.needed_delay.nanos() / 1_000_000 * 11 / 10 + 1) * 1_000_000;
             let text = format_args!(
                 "a frame comes after it was due, {age} s after its instant: delay={enough} would do"

@@ -34,7 +34,9 @@ impl Mixer {
         })
     }
 
-    /// Changes the times of a buffer that has been moved to its due time. Returns how far it has moved the buffer.
+    /// Makes a buffer overlap only the mixer's nearest output frame, by moving it half an output frame
+    /// later and giving it a duration of 1 ns. The buffer's PTS must already be its due time. Returns how
+    /// far the buffer has moved.
     pub fn aim(self, buffer: &mut gst::BufferRef) -> Interval {
         let Some(frame) = self.frame_duration.or(buffer.duration().map(interval)) else {
             return Interval::ZERO;

@@ -1,4 +1,5 @@
-//! Holds the timeline onto which video and sound are moved, and how far they are moved.
+//! Holds the output's timeline, onto which both video and sound are retimed. A *shift* is the amount that
+//! is added to a running time of the input to give the running time of the output.
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -63,14 +64,16 @@ pub struct CutSound {
 #[derive(Debug, Default)]
 pub struct OutputTimeline {
     pub window: Window,
-    /// While `seek-to-start` is seeking, sound may still come from an input that the seek has yet to reach.
+    /// This is true while `seek-to-start` is seeking. Sound is held meanwhile, because it may still come
+    /// from an input that the seek has not reached yet.
     pub is_seeking: bool,
-    /// Downstream is not told of the flush of this seek, because that would reset a playing pipeline's time.
+    /// The flush events with this seqnum belong to a seek that the element has made itself. They are not
+    /// sent downstream, because a flush would reset the running time of a playing pipeline.
     pub hidden_seek: Option<gst::Seqnum>,
     shifts: VecDeque<Shift>,
     /// Running time 0 lies at this position on the timeline. Only a seek changes it.
     origin: Interval,
-    /// The origin moves here when the flush of a seek arrives.
+    /// This is the target of a seek that is under way. It becomes `origin` when the seek's flush arrives.
     sought: Option<Interval>,
     pub last_seek: Option<gst::Seqnum>,
     last_flush: Option<gst::Seqnum>,
@@ -366,7 +369,8 @@ impl OutputTimeline {
         Some(inner.seqnum(seqnum).build())
     }
 
-    /// `done` is the seqnum of the seek, or `None` if upstream has refused the seek.
+    /// Records the outcome of a seek. `done` is the seqnum of the seek, or `None` if upstream has refused
+    /// the seek.
     pub fn end_seek(&mut self, done: Option<gst::Seqnum>) {
         if done.is_none() {
             self.sought = None;

@@ -19,7 +19,8 @@ pub fn flow_after_the_end(sink: &gst::Pad) -> Result<gst::FlowSuccess, gst::Flow
     Err(gst::FlowError::Eos)
 }
 
-/// A seek goes to every input. Any other event goes to `pass_on`, which sends it to one input.
+/// Sends an event upstream, with its times converted. A seek goes to every input. Any other event goes to
+/// `pass_on`, which sends it to one input.
 pub fn send(
     element: &gst::Element,
     timeline: &SharedTimeline,
@@ -51,7 +52,8 @@ fn seek_every_input(
     timeline: &SharedTimeline,
     seek: &gst::event::Seek,
 ) -> bool {
-    // The pipeline's seek arrives once from each sink.
+    // A pipeline sends its seek to every sink, so the same seek may arrive here several times. Only the
+    // first copy is acted on.
     if timeline.lock().last_seek == Some(seek.seqnum()) {
         return true;
     }
@@ -64,8 +66,8 @@ fn seek_every_input(
     is_done
 }
 
-/// Says whether the video's input has accepted the seek. The video is sought first, so that sound from
-/// another source waits for the video's new shift.
+/// Sends a seek to every input, and says whether the video's input has accepted it. The video gets the seek
+/// first, so that sound from another source waits for the video's new shift.
 pub fn push_to_every_input(element: &gst::Element, seek: &gst::Event) -> bool {
     let pads = element.sink_pads();
     let Some((video, audio)) = pads.split_first() else {

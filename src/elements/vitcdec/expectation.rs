@@ -1,10 +1,12 @@
-//! Checks a blurred word against the word that is expected from the earlier words.
+//! Checks a VITC word that was read from a blurred row, and so may be wrong, against the word that the
+//! earlier frames predict.
 
 use std::collections::VecDeque;
 
 use uac_timecode::{CodeWord, Interval, Label};
 
-/// This many different binary groups cover every page of the multiplex, for both frames of a pair.
+/// This many recent values of the binary groups are remembered. That covers each of the layouts that take
+/// turns in the binary groups, for both frames of a pair at 50 or 60 frames a second.
 const GROUPS_KEPT: usize = 8;
 const LONGEST_GAP: Interval = Interval::from_millis(1000);
 

@@ -64,8 +64,9 @@ impl VitcReader {
                 return Some(word);
             }
         }
-        // Compression may have blurred different cells in each row. So try each row again, and then the
-        // means of rows that lie one or two apart.
+        // No row could be read cleanly. Compression may have blurred different bit cells in each row, so
+        // each row is tried again with the reader for blurred rows, and then so is the mean of each two
+        // rows that lie one or two apart. Such a word is accepted only if it is the expected word.
         let means = [1, 2, 3]
             .into_iter()
             .flat_map(|count| lines.windows(count))

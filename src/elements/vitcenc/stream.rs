@@ -18,7 +18,7 @@ pub struct VitcWriter {
 
 impl Default for VitcWriter {
     fn default() -> Self {
-        // Only words are copied, so leap seconds do not matter.
+        // This element only copies code words and works out no instants, so any leap-second table will do.
         let reader = TimecodeReader::new(LeapTable::built_in(), None, None);
         Self { reader, info: None }
     }

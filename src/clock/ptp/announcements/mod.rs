@@ -13,7 +13,8 @@ use uac_timecode::{
 use crate::clock::seconds;
 
 const DAY: Interval = seconds(86_400);
-/// An announcement may still describe the time before a leap second for this long after it.
+/// For this long after a leap second, a grandmaster may still announce the values from before the leap
+/// second.
 const LAG: Interval = seconds(600);
 /// TAI - UTC has never been less than this. A grandmaster that gives less has not been told the value.
 const LEAST_TAI_MINUS_UTC: i32 = 10;
@@ -68,7 +69,7 @@ pub type Change = (PtpTime, LocalOffset);
 /// Holds all that the grandmaster has said so far.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcements {
-    /// This is the table, with the announced leap seconds that have already happened.
+    /// This is the leap-second table, with those announced leap seconds added that have already happened.
     settled: LeapTable,
     /// This holds the table with the announced leap second added, and the time after which the
     /// grandmaster can no longer withdraw that leap second.
@@ -246,8 +247,8 @@ impl Announcements {
             };
         let current = utc_offset(offset, tai_minus_utc)?;
         let next = time.zip(utc_offset(offset.saturating_add(jump), tai_minus_utc));
-        // The alternate offset has no DST flag. A coming jump back shows that it is summer now. If no
-        // jump is coming, the flag stays as it was.
+        // The alternate time offset TLV has no DST flag, so the flag is inferred. If the offset is about to
+        // decrease, DST is in force now. If no change is coming, the flag stays as it was.
         let (dst, dst_after) = dst.unwrap_or_else(|| match next {
             Some((_, after)) if after != current => (after < current, after > current),
             _ => {
@@ -305,7 +306,8 @@ impl Announcements {
             None => metadata.next_jam.and_then(|next| in_zone(next - DAY)),
         };
         let next = metadata.next_jam.and_then(in_zone);
-        // Frames from before the last jam may still be on their way.
+        // The jam before the previous jam is kept too, because frames from before the previous jam may
+        // still be on their way.
         let earlier = self
             .jams
             .iter()

@@ -29,7 +29,8 @@ pub struct Answers {
     pub path_delay: Interval,
 }
 
-/// Describes one way of asking. ptp4l stays silent if the way is wrong, so each has to be tried.
+/// Describes one way of addressing ptp4l. ptp4l gives no answer at all to a request that is addressed in
+/// the wrong way, so `find` has to try each way in turn.
 #[derive(Clone, Debug)]
 pub struct Approach {
     /// ptp4l sends its answers to our socket's address, which is a file in this folder. With `None`, the
@@ -51,7 +52,8 @@ impl Approach {
                     folder,
                     transport_specific,
                 };
-                // In a container, the daemon's folder is often mounted read-only.
+                // If our socket cannot be created in this folder, the next folder is tried. In a container,
+                // the daemon's folder is often mounted read-only.
                 let Ok(client) = Client::bind(&approach, PATIENCE_WHILE_SEARCHING) else {
                     continue;
                 };

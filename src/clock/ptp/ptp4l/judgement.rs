@@ -10,7 +10,7 @@ use crate::clock::{LEAST_STEP, seconds};
 
 /// A host that is further than this from its master is not locked.
 const GREATEST_OFFSET: Interval = Interval::from_millis(1);
-/// From this class on, a clock has no reference of its own, such as GNSS.
+/// A clock whose `clockClass` is this or higher has no time reference of its own, such as GNSS.
 const FIRST_ORDINARY_CLASS: u8 = 128;
 /// IEEE 1588 gives this number to the state of a port that stands by while a better clock leads.
 const PASSIVE: PortState = PortState::Other(7);
@@ -72,8 +72,9 @@ impl Judgement {
             }
             self.diagnosis = format!("is {offset} s from its master; wait for it to settle");
             self.status.last_sync = candidate.last_sync;
-            // Holdover is for a host that may still be right. One late Sync proves nothing, so the host
-            // counts as wrong only once the lock has run out.
+            // A fault clears the UAC flag at once, without holdover, because holdover is meant for a host
+            // whose time may still be right. But one large offset may only be a delayed Sync. So the fault
+            // is set only once the lock has run out.
             let has_lost_lock = self.status.locked_until.is_some_and(|until| now > until);
             if has_lost_lock && offset.abs() > LEAST_STEP {
                 self.status.fault = Some(format!(

@@ -173,7 +173,8 @@ impl Stamper {
         let offset = self.controls.timecode_offset.into();
         match upstream.follow(incoming, offset, labeller.local_timeline())? {
             Some(relayed) => Ok(labeller.relay(relayed, &self.controls)?),
-            // The reader has already warned of halved labels.
+            // The frame's label was ignored because `h265parse` has halved its frame number. The reader has
+            // already warned of that, so no second warning is needed.
             None if incoming.carrier == Carrier::Halved => Err(NoTime::Expected),
             None => {
                 Err("it has no label from upstream, and none within 2 s to count on from".into())
@@ -229,7 +230,8 @@ impl Stamper {
         }
     }
 
-    /// Reports any jump that has come to light, and says whether this frame parts from the last.
+    /// Reports any jump in the labels that has been found so far. Returns true if this frame's label is
+    /// discontinuous with the label of the previous frame.
     fn look_for_jump(
         &mut self,
         stamp: &Stamp,
@@ -259,7 +261,8 @@ impl Stamper {
             || CAT.threshold() >= gst::DebugLevel::Log
     }
 
-    /// Tells the encoder, the bus and the log of a frame's timecode.
+    /// Passes a frame's timecode on to the bus and the debug log, and asks the encoder for a key frame if
+    /// one is due.
     fn announce(&mut self, buffer: &gst::BufferRef, message: &FrameMessage, out: &mut Outbox<'_>) {
         self.request_key_unit_if_due(buffer, message, out);
         self.report(message, out);

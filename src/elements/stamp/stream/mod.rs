@@ -56,7 +56,9 @@ pub struct Stamper {
 impl Stream for Stamper {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
         self.reader.frames.set_caps(&caps);
-        // If the caps were refused, upstream would post an error of its own, which names no cause.
+        // If the file's header could not be read, the caps are still accepted, and the error is reported at
+        // the first buffer. Refusing the caps would make upstream post an error of its own, which names no
+        // cause.
         if !matches!(self.file_header, Some(Err(_))) {
             self.follow_format(out)?;
         }
@@ -203,7 +205,8 @@ impl Stamper {
         self.start_time.is_some() && self.reader.frames.format.may_reorder
     }
 
-    /// With `time-source=file`, returns the `rate` property and the table with which to read a header.
+    /// With `time-source=file`, returns the `rate` property and the leap-second table, which are needed to
+    /// read a file's header. Returns `None` with any other time source.
     pub fn header_settings(&self) -> Option<(Option<Rate>, LeapTable)> {
         let clock = &self.config.clock;
         (clock.time_source == TimeSource::File)
@@ -248,7 +251,8 @@ impl Stamper {
         }
     }
 
-    /// In a new segment, timestamps no longer say how far a frame lies from the earlier frames.
+    /// Begins a new segment, and forgets all that was counted from earlier timestamps. The timestamps of a
+    /// new segment do not say how far a frame lies from the frames of the old segment.
     fn start_segment(&mut self, segment: Option<Segment>, out: &mut Outbox<'_>) {
         self.segment = segment;
         self.forget_phase();

@@ -16,7 +16,8 @@ use crate::elements::stamp::start_time::TimedBuffer;
 use crate::meta::reader::BufferTimecode;
 
 impl Stamper {
-    /// With `align`, this also moves the buffer's timestamps to the frame that it returns.
+    /// Returns the frame of the epoch grid that a buffer belongs to. With `align`, this also moves the
+    /// buffer's timestamps to that frame.
     pub(super) fn position(
         &mut self,
         buffer: &mut gst::Buffer,
@@ -62,9 +63,9 @@ impl Stamper {
         let is_clocked = self.source.in_use() != TimeSource::ReferenceMeta;
         let is_normal_speed =
             !is_clocked || speed.abs() == 1.0 && self.source.clock.is_at_normal_speed();
-        // The aligner remembers the source's offset from the grid. That offset is useless after the time
-        // has been rebased, and is not constant if the frames run at another rate or speed than the
-        // labels.
+        // `frame_picker` remembers the source's offset from the grid, and is reset when that offset is of
+        // no use. The offset is out of date after a discontinuity in the time, such as a clock step. It is
+        // not constant if the frames run at another rate or speed than the labels.
         if mapped.is_rebased || is_off_grid || !is_normal_speed {
             self.frame_picker = FrameAligner::default();
         }
@@ -75,7 +76,8 @@ impl Stamper {
         Ok(self.put_on_grid(buffer, mapped, (rate, grid), out))
     }
 
-    /// Picks the frame at `label_rate` for a time. With a rate to `align_to`, it first moves the buffer.
+    /// Picks the frame of the epoch grid at `label_rate` for the time in `mapped`. If `align_to` is given,
+    /// the buffer's timestamps are first moved onto the grid of that rate.
     fn put_on_grid(
         &mut self,
         buffer: &mut gst::Buffer,

@@ -1,4 +1,5 @@
-//! Works out when each frame is due. `schedule` makes a frame wait for its time on air, and `send` moves it there.
+//! Works out when each frame is due. The module `schedule` makes a frame wait for its time on air, and the
+//! module `send` retimes the frame and sends it.
 
 mod schedule;
 mod send;
@@ -365,7 +366,9 @@ impl Synchroniser {
 
     fn end(&mut self, eos: gst::Event, out: &mut Outbox<'_>) {
         let has_a_span = self.span_settings.has_bounds() || self.placement == Placement::Scheduled;
-        // After an application's seek, the end may come without a frame although the span has some.
+        // The warning of an empty output is left out after an application's seek. Such a seek may lead to
+        // the end without any frame being shown, although there are frames between `start-time` and
+        // `stop-time`.
         if has_a_span
             && !self.progress.has_shown_a_frame
             && self.timeline.lock().last_seek.is_none()

@@ -12,8 +12,8 @@ use crate::elements::sync::frame::Arrived;
 use crate::elements::sync::live::Now;
 use crate::elements::sync::timeline::out_of_sight;
 
-/// A frame leaves this long before its running time, so that the elements downstream have time to start. A step
-/// of the clock cannot move a frame that has left.
+/// A frame is sent downstream this long before its running time, so that the elements there have time to
+/// start. Once a frame has been sent, a step of the clock can no longer change when it is shown.
 const HEAD_START: Interval = Interval::from_millis(250);
 
 impl Synchroniser {
@@ -49,7 +49,8 @@ impl Synchroniser {
         None
     }
 
-    /// Returns true once, for the first frame of compressed video.
+    /// Says whether a decoder downstream may need priming, which `prime_decoder` explains. This is true
+    /// only at the first call, and only for compressed video.
     pub fn take_need_for_priming(&mut self) -> bool {
         !std::mem::replace(&mut self.has_offered_priming, true) && !self.is_raw
     }
@@ -117,8 +118,9 @@ impl Synchroniser {
         until: Option<Interval>,
         out: &mut Outbox<'_>,
     ) -> Obstacle {
-        // A gap prerolls the sinks, so that the pipeline can play. A mixer that is already playing needs none, and
-        // might take the gap's time for the start of its output.
+        // While the first frame waits, a gap event prerolls the sinks so that the pipeline can play. No gap
+        // is sent to a mixer that is already playing. Such a mixer needs no preroll, and might take the
+        // gap's time for the start of its output.
         let needs_a_gap = now.is_none() || self.mixer.is_none();
         if needs_a_gap && !self.progress.has_sent_a_gap && !self.progress.has_shown_a_frame {
             self.progress.has_sent_a_gap = true;

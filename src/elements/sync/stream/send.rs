@@ -13,7 +13,8 @@ use crate::elements::sync::seek_to_start::SeekState;
 use crate::elements::sync::timeline::out_of_sight;
 
 impl Synchroniser {
-    /// Moves a frame by the current shift, and has the sound follow.
+    /// Retimes a frame by the current shift and sends it, unless it lies outside the wanted span. The shift
+    /// is also noted in the shared timeline, so that the sound is moved by the same amount.
     pub(super) fn send(&mut self, mut frame: Arrived, out: &mut Outbox<'_>) {
         let Some(segment) = self.segment.clone().filter(|_| !self.progress.has_ended) else {
             return;
@@ -22,7 +23,8 @@ impl Synchroniser {
         let mut shift = self.shift();
         let due = frame.running_time.map(|running_time| running_time + shift);
         let is_past = due.is_some_and(|due| self.is_past(&frame, due, out));
-        // A seek cuts the frame in which it lands, so that frame's shift is not exact enough for the sound.
+        // After a seek, a decoder clips the frame in which the seek lands, which changes that frame's
+        // timestamp. The shift of such a frame is not exact enough to be applied to the sound.
         let may_be_cut = is_past && self.is_raw && frame.buffer.pts() == segment.start();
         if !may_be_cut {
             self.note_shift(&mut frame, &segment, shift, out);
@@ -35,7 +37,9 @@ impl Synchroniser {
             return;
         }
         let decoding_time = frame.decoding_time.map(|time| time + shift);
-        // A decoder needs every compressed frame, but does not show those that lie before the segment.
+        // A compressed frame that is not to be shown cannot be dropped, because later frames may be
+        // predicted from it. So it is moved to before the start of the segment, where a decoder decodes it
+        // but does not show it.
         if is_past && self.placement != Placement::FromStart {
             shift = out_of_sight(frame.running_time.unwrap_or_default());
         }
@@ -85,7 +89,8 @@ impl Synchroniser {
                  uactimecodestamp time-source=file before this element, or uactimecodeparse if the frames have SEI. A master needs a date too, from uactc stamp --date"
             );
             out.notice(Notice::NoInstants, text);
-            // Once a frame has left, a seek would be seen downstream.
+            // `seek-to-start` is given up, because this frame is about to be sent, and a seek after that
+            // would be visible downstream.
             self.seek_state = SeekState::Over;
         }
     }
