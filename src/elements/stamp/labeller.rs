@@ -364,8 +364,8 @@ fn application_data(
     clock: Option<(u8, u8)>,
     controls: &Controls,
 ) -> Option<ApplicationData> {
-    const CLOCK_SOURCE: u16 = 0x2000; // Annex B.3
-    const CLOCK_ACCURACY: u16 = 0x3000; // Annex B.4
+    const CLOCK_SOURCE: u16 = 0x2000; // ST 12-4 draft, Annex B.3
+    const CLOCK_ACCURACY: u16 = 0x3000; // ST 12-4 draft, Annex B.4
     let application_word = u16::try_from(controls.application_data).ok();
     let (true, Some((source, accuracy))) = (controls.clock_info, clock) else {
         return application_word.map(ApplicationData);
