@@ -14,8 +14,9 @@ use crate::clock::mapping::{ClockReading, Reference};
 const NDI_TIME: &str = "timestamp/x-ndi-timestamp";
 /// An NDI sender may put any number in its timecode field, so this reference is not used as an instant.
 const NDI_TIMECODE: &str = "timestamp/x-ndi-timecode";
-/// An RTP header extension has no bus on which to warn of a damaged `abs-capture-time`. So it leaves a
-/// reference timestamp with this name on the frame, and a stamper downstream reports the damage.
+/// A depayloader does not connect its header extensions to the pipeline's bus, so their warning of a
+/// damaged `abs-capture-time` reaches nobody. The extension therefore also leaves a reference timestamp
+/// with this name on the frame, and a stamper downstream reports the damage.
 const DAMAGED: &str = "timestamp/x-uac-damaged-capture-time";
 const EXTENSION: &str = "extension";
 const CAPTURE_TIME: &str = "abs-capture-time";

@@ -22,6 +22,20 @@ fn frames_go_without_a_label_from_two_seconds_after_the_last_reference() {
     assert_contains(&rig.posted().warnings.concat(), "none has come within 2 s");
 }
 
+#[test]
+fn a_reference_that_never_changes_is_warned_of() {
+    let mut rig = Rig::new("uactimecodestamp", &raw_caps("25/1"));
+    for place in 0..=51 {
+        let frozen = with_reference(frame(place * 40 * MS), "timestamp/x-ptp", NOON);
+        assert_eq!(stock_label(&rig.pass(frozen)).is_some(), place == 0);
+    }
+    assert_eq!(count(&rig.element(), "unlabelled"), 51);
+    assert_contains(
+        &rig.posted().warnings.concat(),
+        "has not changed for over 2 s",
+    );
+}
+
 /// Plays a frame with a reference, and then one that comes three seconds later without a reference.
 fn after_the_references_stop(is_live: bool) -> (Run, Posted, gst::Buffer) {
     let run = Run::new(&format!(

@@ -51,6 +51,8 @@ pub enum ByReference {
     Time(MappedTime),
     /// The stream has references, but they do not tell this frame's time.
     InDoubt,
+    /// The frames have repeated one unconfirmed reference for longer than `REFERENCE_LIFETIME`.
+    Frozen,
     /// No reference has come, or the last one is too old.
     Missing,
 }
@@ -136,6 +138,9 @@ impl ReferenceMapper {
             let picture = reference.duration.unwrap_or(LONGEST_PICTURE);
             if !latest.is_confirmed && (pts - latest.pts).abs() >= picture {
                 latest.is_in_doubt = true;
+                if (pts - latest.pts).abs() > REFERENCE_LIFETIME {
+                    return Ok(ByReference::Frozen);
+                }
                 return Ok(ByReference::InDoubt);
             }
             return Ok(self.count_on(pts));

@@ -351,6 +351,7 @@ impl AggregatorImpl for UacAncCombine {
         self.matcher.start(Matcher::default());
         *lock(&self.video_stream_start) = None;
         self.is_segment_pending.store(false, Ordering::Relaxed);
+        self.has_anc_been_flushed.store(false, Ordering::Relaxed);
         Ok(())
     }
 

@@ -85,6 +85,9 @@ impl Source {
                 (self.judge_reference(mapped, out), TimeSource::ReferenceMeta)
             }
             ByReference::InDoubt => return Err(NoTime::Expected),
+            ByReference::Frozen => {
+                return Err("its reference timestamp has not changed for over 2 s: check the clock of its source".into());
+            }
             ByReference::Missing if self.may_use_the_clock() => {
                 (self.by_clock(frame, out)?, self.clock.time_source())
             }
