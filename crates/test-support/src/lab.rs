@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 use crate::{Ran, Scratch, skip};
 
 const PATIENCE: Duration = Duration::from_secs(45);
-/// Every command in a lab is killed after this long. That includes the process that keeps the namespaces
-/// alive and the grandmasters, so the limit has to exceed the longest test.
+/// Every command in a lab is killed after this long, including the grandmasters and the process that keeps
+/// the namespaces alive. So the limit has to exceed the longest test.
 const LIFETIME: Duration = Duration::from_secs(240);
 const RAISE_PRIORITY: &str = "renice -5 $$ >/dev/null 2>&1";
 const BUILD: &str = r#"

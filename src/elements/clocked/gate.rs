@@ -81,7 +81,8 @@ impl Gate {
     }
 
     pub fn start(&self, element: &gst::Element, follows_a_clock: bool) {
-        // `playbin` takes a sink to READY on its own, and only later makes it a part of the pipeline.
+        // It is not enough that the pipeline is in READY: the element must have gone to READY as a part of
+        // it. `playbin` takes a sink to READY separately, and adds it to the pipeline only later.
         let starts_with_its_pipeline = pipeline_of(element).is_none_or(|pipeline| {
             pipeline.current_state() == gst::State::Ready
                 && self.made_ready_with.upgrade() == Some(pipeline)

@@ -15,9 +15,9 @@ use uac_timecode::{
 use super::held::ReadFrame;
 use crate::meta::reader::{BufferTimecode, Carrier};
 
-/// The parser waits for this many frames after the key frame. Only some code words carry the binding code,
-/// which is the number that identifies the source. At up to 60 frames a second, this many frames include
-/// such a word.
+/// The parser waits for this many frames after the key frame, so that it can restore the binding code (the
+/// number that identifies the source) too. Only some code words carry that code. At up to 60 frames a second,
+/// six frames always include one that does.
 pub const WITNESSES: usize = 6;
 
 /// Gives the first of `frames` its timecode back. Each predicted frame that follows it gives one candidate:

@@ -4,8 +4,9 @@ use uac_timecode::Interval;
 
 use super::frame::Arrived;
 
-/// A parser reads the date and the UTC offset within this many frames. The limit is kept small, because
-/// after a `tee` the other branch's queue has to hold as many frames.
+/// At most this many frames are held. That is enough for a parser upstream to read the date and the UTC
+/// offset, which it needs to give a frame an instant. The limit is kept small, because after a `tee` the
+/// other branch's queue has to hold as many frames.
 pub const MOST_HELD: usize = 4;
 
 #[derive(Debug, Default)]

@@ -181,7 +181,8 @@ impl OutputTimeline {
         }
     }
 
-    /// Returns the shift of the video that came with sound of this running time.
+    /// Returns how far the video was moved at this running time of the input, so that the sound can be moved
+    /// by the same amount.
     pub fn shift_at(&self, running_time: Interval) -> Interval {
         let passed = self.shifts.iter().rfind(|shift| shift.from <= running_time);
         passed
@@ -274,7 +275,8 @@ impl OutputTimeline {
         buffer.set_dts(dts);
     }
 
-    /// Cuts a moved frame to the start of the window, and says whether any of the frame is left.
+    /// Trims off the part of a frame that lies before the start of the output `Window`, and says whether any
+    /// of the frame is left. The frame's timestamps must already have been moved.
     pub fn cut_frame(&self, buffer: &mut gst::Buffer) -> bool {
         let start = self.window_as_segment().start().unwrap_or_default();
         let Some(pts) = buffer.pts().filter(|pts| *pts < start) else {

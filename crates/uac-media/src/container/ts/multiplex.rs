@@ -67,7 +67,8 @@ pub struct Multiplexer {
     packetizer: Packetizer,
     waiting: VecDeque<Waiting>,
     spare: Vec<u8>,
-    /// In M2TS, this is the arrival time that precedes the last packet written.
+    /// M2TS puts a four-byte arrival time in front of each packet. This is the arrival time of the last
+    /// packet written.
     arrival: Option<u32>,
     has_arrival_times: bool,
     /// This is set if packets had to be inserted even though the stream has null packets.

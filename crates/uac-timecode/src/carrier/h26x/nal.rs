@@ -84,8 +84,8 @@ impl Codec {
     }
 
     pub(super) fn kind(self, unit: &[u8]) -> Kind {
-        // The first slice of a picture starts with a 1 bit in both codecs. The bit codes `first_mb_in_slice` =
-        // 0 in H.264, and is `first_slice_segment_in_pic_flag` in H.265.
+        // In both codecs, the first bit after the NAL header is 1 in a picture's first slice. In H.264 that
+        // bit means that `first_mb_in_slice` is 0. In H.265 it is `first_slice_segment_in_pic_flag`.
         let slice = |first: &u8| match first {
             0x80.. => Kind::FirstSlice,
             _ => Kind::LaterSlice,

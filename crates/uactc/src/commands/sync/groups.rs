@@ -124,8 +124,8 @@ fn first_fits<'a>(
     starts
 }
 
-/// Returns the cluster with every unplaced source added that overlaps one of its members by label. The added
-/// sources count as members too, so a chain of overlaps is followed to its end.
+/// Adds to the cluster every unplaced source whose labels overlap those of a member. The added sources count
+/// as members too, so a chain of overlaps is followed to its end.
 fn grown<'a>(
     mut cluster: Cluster<'a>,
     undated: &'a [Source<'a>],
