@@ -1,4 +1,5 @@
-//! Writes decimal fields of fixed width. A capture has millions of labels, and `write!` pads slowly.
+//! Writes decimal fields of fixed width. Padding with `write!` is too slow for printing the millions of
+//! labels in a capture.
 
 use std::fmt;
 

@@ -55,9 +55,9 @@ impl TimecodeDay {
         let local = leaps.utc(rate.start_of(frame)).unix_seconds + i64::from(offset.seconds());
         let guess = local.div_euclid(SECONDS_PER_DAY);
         let has_begun = |day: i64| first_frame(rate, local_midnight(day, offset, leaps)) <= frame;
-        // A frame near midnight may belong to the day before or after its calendar date. The timecode day
-        // can start a little after midnight, and a leap second is taken at local midnight instead of UTC
-        // midnight.
+        // A frame near midnight may belong to the timecode day before or after `guess`, its calendar date, so
+        // all three days are considered. There are two causes: a timecode day can start a little after
+        // midnight, and timecode applies a leap second at local midnight instead of UTC midnight.
         let number = [guess + 1, guess].into_iter().find(|day| has_begun(*day));
         let day = Day::from_number(number.unwrap_or(guess - 1))?;
         Ok(Self::new(rate, day, offset, leaps))

@@ -16,7 +16,7 @@ use crate::{Day, FrameNumber, Label, LocalOffset, MediaIndex, PtpTime};
 pub struct Frame {
     /// This is the number of frames since the SMPTE epoch.
     pub number: FrameNumber,
-    /// This is the local date of the timecode day.
+    /// This is the local date to which the frame's label belongs.
     pub day: Day,
     /// This is the UTC offset of the local time that the label follows.
     pub local: LocalOffset,
@@ -24,19 +24,21 @@ pub struct Frame {
     pub index: MediaIndex,
     /// This is the frame's label, which includes the rate.
     pub label: Label,
-    /// This is true if the label follows the UTC-aligned count, and so tells the exact instant.
+    /// This is true if the label follows the UTC-aligned count (UAC), in which the frame's exact instant can
+    /// be worked out from its label, date and offset.
     pub uac: bool,
     pub(crate) edges: Edges,
 }
 
 /// Records the nearest breaks in the labels before and after a frame, such as midnight or a change of UTC
-/// offset. The date and the offset are sent in different code words, and near a break their order changes.
+/// offset. Successive code words take turns to carry the date and the offset. The writer needs to know about
+/// the breaks because it changes the order of those turns near a break.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Edges {
     /// This is the first frame under the current offset, if a different offset was in force just before.
     pub offset_began: Option<FrameNumber>,
-    /// This is the first frame after the next break, which is a new day, a daily jam or a transition in the
-    /// time zone's rules.
+    /// This is the first frame after the next break in the labels. A break is a new day, a daily jam (when
+    /// the labels are set to the wall clock) or a transition in the time zone's rules.
     pub end: FrameNumber,
     pub offset_changes_at_end: bool,
 }

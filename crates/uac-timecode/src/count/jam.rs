@@ -80,9 +80,9 @@ impl DailyJam {
         // A frame that comes before the first jam is counted backwards from that jam.
         let jam = jams[past.saturating_sub(1)];
 
-        // Converting the jam's PTP time to UTC with the leap table may give a result that is one second
-        // off. A jam is always on a multiple of ten minutes, so rounding to the nearest minute removes that
-        // error.
+        // Find the local date and minute of the jam. Converting the jam's PTP time to UTC with the leap table
+        // may give a result that is one second off. A jam is always on a multiple of ten minutes, so rounding
+        // to the nearest minute removes that error.
         let reading = leaps.utc(jam.time).unix_seconds + i64::from(jam.local.offset.seconds());
         let minute = (reading + 30).div_euclid(60);
         let (date, minute) = (minute.div_euclid(24 * 60), minute.rem_euclid(24 * 60));

@@ -3,7 +3,8 @@ use std::fmt;
 use crate::error::error;
 use crate::{Error, Interval, Rate};
 
-/// Drop-frame counting skips this many base-rate labels in nine minutes out of ten (ST 12-1, 5.2.2).
+/// Drop-frame counting skips this many labels (counted at the base rate) at the start of every minute except
+/// each tenth minute (ST 12-1, 5.2.2).
 const DROPPED: u32 = 2;
 const FULL_MINUTE: u32 = 1800;
 const SHORT_MINUTE: u32 = FULL_MINUTE - DROPPED;
@@ -96,7 +97,8 @@ impl Label {
         Ok(label)
     }
 
-    /// Returns the conventional label of a frame count. The labels wrap to 00:00:00:00 after 23:59:59.
+    /// Returns the label that comes `frames` frames after 00:00:00:00. The labels wrap to 00:00:00:00 after
+    /// 23:59:59, so the result is never in second 60.
     pub fn from_count(frames: u64, rate: Rate) -> Self {
         let index = frames % u64::from(Self::conventional_day(rate));
         Self::from_index(MediaIndex(index as u32), rate)
@@ -155,7 +157,9 @@ impl Label {
         MediaIndex(Self::index_of_minute(minutes, self.rate).0 + frames)
     }
 
-    /// Returns the index that hh:mm:00:00 has, or would have if drop frame did not skip it.
+    /// Returns the number of frames from 00:00:00:00 to the label hh:mm:00:00 that is `minutes` minutes into
+    /// the day. If drop frame skips that label, the result is counted backwards from the first label that the
+    /// minute does have.
     pub(crate) fn index_of_minute(minutes: u32, rate: Rate) -> MediaIndex {
         let skipped = match rate.is_drop_frame() {
             true => (minutes - minutes / 10) * DROPPED * u32::from(rate.multiplier()),
@@ -172,8 +176,9 @@ impl Label {
         }
     }
 
-    /// Returns the number of frames from `earlier` to this label. The distance is measured the shorter
-    /// way round a day of the usual length, so it may be negative.
+    /// Returns the number of frames from `earlier` to this label. Labels wrap at midnight, so the distance
+    /// can be measured forwards or backwards. The shorter of the two is returned, and is negative if it is
+    /// backwards. The day is assumed to have the usual length.
     pub fn frames_since(self, earlier: Self) -> i64 {
         if self.follows(earlier) {
             return 1;
@@ -238,8 +243,9 @@ impl Label {
         (self.frames / u16::from(self.rate.multiplier())) as u8
     }
 
-    /// Returns this frame's position within its base-rate frame, counted from 0. The ST 12-4 draft calls
-    /// this `ee`.
+    /// Returns this frame's position, from 0, among the consecutive frames that share one time address. For
+    /// example, the position alternates between 0 and 1 at 50 fps, and is always 0 at 25 fps. The ST 12-4
+    /// draft calls this value `ee`.
     pub fn sub_frame(self) -> u8 {
         (self.frames % u16::from(self.rate.multiplier())) as u8
     }

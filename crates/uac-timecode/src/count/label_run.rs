@@ -22,14 +22,16 @@ impl LabelRun {
         zone: &Zone,
         leaps: &LeapTable,
     ) -> Result<Self, Error> {
-        // An offset applies from the first base-rate frame that starts at or after the change.
+        // A new UTC offset takes effect on the first base-rate frame that starts at or after the zone's
+        // change. So the offset is looked up at the start of the base-rate frame that contains frame
+        // `number`. (At 50 fps, for example, a base-rate frame is a pair of frames.)
         let base_frame = FrameNumber(number.0 / u64::from(rate.multiplier()));
         let period = zone.period_at(rate.at_base().start_of(base_frame), leaps)?;
         let day = TimecodeDay::holding(number, rate, period.local.offset, leaps)?;
 
-        // Some zone databases have entries that change nothing, and others omit them. The code words must
-        // be the same with either kind, so an entry counts as a change only if the offset or the DST flag
-        // differs.
+        // `change_at` returns the frame on which a transition of the time zone takes effect, and whether the
+        // transition really changes the UTC offset or the DST flag. Some zone databases list transitions that
+        // change nothing, and others omit them. The code words must be the same with either kind.
         let change_at = |time: PtpTime| {
             let before = zone.offset_at(time - Interval::from_nanos(1), leaps);
             (

@@ -37,8 +37,9 @@ pub(crate) fn write_digits(
 }
 
 impl Label {
-    /// Reads `hh:mm:ss:ff`, with any ST 258 separator, or `hh:mm:ss:ff.ee`, whose `ff` counts at
-    /// the base rate.
+    /// Parses a label written as `hh:mm:ss:ff`, with any ST 258 separator. The form `hh:mm:ss:ff.ee` is also
+    /// accepted. In that form, `ff` counts at the base rate, and `ee` picks one of the frames that share that
+    /// `ff`. For example, `00:00:00:10.1` at 50 fps is frame 21.
     ///
     /// `rate` decides whether the label is drop-frame. A `:` or `.` before the frames is accepted at a
     /// drop-frame rate too, because many devices show nothing else. A `;` or `,` there is refused at a

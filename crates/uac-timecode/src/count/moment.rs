@@ -43,7 +43,8 @@ enum Form {
 }
 
 impl Moment {
-    /// Makes the moment at which the wall clock of the timeline's zone shows the date and time of `reading`.
+    /// Makes a moment from a local date and time. Despite its type, `reading` is not taken as UTC. Its date
+    /// and time are taken as local time in the zone of the timeline that later looks the moment up.
     pub fn wall_clock(reading: UtcTime) -> Self {
         Self(Form::Clock {
             reading,

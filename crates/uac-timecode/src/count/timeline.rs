@@ -45,9 +45,10 @@ impl Timeline {
         }
     }
 
-    /// Selects the conventional count of ST 2059-1 if `jam` is given, and the UTC-aligned count
-    /// otherwise. The conventional count has no second 60. It applies leap seconds and changes of offset
-    /// at the next jam.
+    /// Selects how labels are counted. If `jam` is given, the timeline uses the conventional count of
+    /// ST 2059-1, in which the labels are jammed (set to the wall clock) once a day. Otherwise it uses the
+    /// UTC-aligned count. The conventional count has no second 60, and applies leap seconds and changes of
+    /// UTC offset only at the next jam.
     #[must_use]
     pub fn with_daily_jam(self, jam: Option<DailyJam>) -> Self {
         Self {

@@ -34,7 +34,7 @@ pub enum Query {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DataSet {
-    /// This is the clock's offset from its master.
+    /// This is how far the local clock's time is from its master's time (`offsetFromMaster`).
     Current(Interval),
     /// This data set says which clocks the local clock follows.
     Parent {

@@ -10,7 +10,8 @@ const STEPS: usize = 16;
 #[derive(Clone, Debug, Default)]
 pub struct RateFinder {
     rate: Option<Rate>,
-    /// This holds the latest steps that disagree with `rate`. A step that agrees empties the list.
+    /// This holds the latest timestamp differences between frames, in 90 kHz ticks, that do not fit `rate`. A
+    /// difference that does fit `rate` empties the list.
     steps: Vec<i64>,
 }
 
@@ -42,8 +43,9 @@ impl RateFinder {
         }
         self.steps.push(step);
         let (total, count) = (self.steps.iter().sum(), self.steps.len() as i64);
-        // Timestamps are rounded down, so the sum of any run of steps is less than one tick from the
-        // exact time.
+        // Keep the rates at which `count` frames last within one tick of `total`. The true rate must pass
+        // this test, because rounding timestamps down to whole ticks changes the sum of consecutive steps by
+        // less than one tick.
         let mut exact = all_rates().filter(|rate| error(*rate, total, count) < SCALE);
         match (exact.next(), exact.next()) {
             (Some(only), None) if self.rate.is_none() => self.rate = Some(only),
@@ -90,10 +92,10 @@ fn all_rates() -> impl Iterator<Item = Rate> {
 }
 
 impl Rate {
-    /// Returns the rate at which to label video of `numerator / denominator` frames a second, which may be
-    /// a mean. The result is normally the nearest rate that has timecode. Slow video gets a multiple of its
-    /// own rate if such a multiple has timecode, so that each of its frames has a label. For example, 12.5
-    /// fps video is labelled at 25 fps.
+    /// Chooses the timecode rate for video whose frame rate, or mean frame rate, is
+    /// `numerator / denominator`. The result is normally the nearest rate that timecode supports. If the
+    /// video is slow and timecode supports a multiple of its rate, that multiple is chosen, so that each
+    /// video frame has a label. For example, 12.5 fps video is labelled at 25 fps.
     pub fn nearest(numerator: u64, denominator: u64) -> Self {
         let millionths = |numerator: u64, denominator: u64| {
             u128::from(numerator) * 1_000_000 / u128::from(denominator.max(1))

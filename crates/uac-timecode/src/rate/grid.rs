@@ -84,8 +84,9 @@ impl Rate {
         FrameNumber(self.frames_in(time.nanos(), self.label_second() - 1))
     }
 
-    /// Finds the first base-rate frame that starts at or after an instant, and returns its number at the
-    /// full rate.
+    /// Finds the first base-rate frame that starts at or after an instant, and returns its number at the full
+    /// rate. For example, 50 fps has a base rate of 25 fps, so the result is then always an even frame
+    /// number.
     pub(crate) fn first_base_frame_from(self, time: PtpTime) -> FrameNumber {
         FrameNumber(self.at_base().first_frame_from(time).0 * u64::from(self.multiplier))
     }

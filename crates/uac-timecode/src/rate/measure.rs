@@ -23,13 +23,15 @@ pub fn measure_rate(
         *counts.entry(*duration).or_default() += count;
     }
     let is_constant = counts.last_key_value()?.0 - counts.first_key_value()?.0 <= rounding;
-    // A few dropped frames must not change the rate, so the other durations are ignored if about three
-    // quarters of the frames have the usual duration.
+    // A few dropped frames must not change the rate. So this code finds the most common frame duration,
+    // `usual`. If about three quarters of the frames or more have that duration, all other frames are left
+    // out of the mean.
     let (usual, _) = counts.iter().max_by_key(|(_, count)| **count)?;
     let near = counts.range(usual.saturating_sub(rounding)..=usual.saturating_add(rounding));
     let time = |(duration, count): (&u64, &u64)| u128::from(*duration) * u128::from(*count);
-    // The usual duration must also fill an eighth of the time. A burst, such as a phone's slow motion,
-    // has many frames but takes almost no time, and must not set the rate.
+    // The other frames are left out only if the frames of the usual duration take up at least an eighth of
+    // the total time. Without this test, a burst that has many frames but takes almost no time, such as a
+    // phone's slow motion, would set the rate.
     let fills_the_time =
         near.clone().map(time).sum::<u128>() >= counts.iter().map(time).sum::<u128>() / 8;
     if fills_the_time

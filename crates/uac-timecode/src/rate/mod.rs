@@ -1,4 +1,4 @@
-//! Defines frame rates, and the grid of frames that each rate lays over PTP time.
+//! Defines frame rates, and the PTP time at which each frame of a rate starts.
 //!
 //! A [`Rate`] is a base rate and a multiplier. `grid` numbers the frames of a rate from the PTP epoch,
 //! `text` parses and prints a rate, and [`RateFinder`] works out a rate from a stream's timestamps.
@@ -19,7 +19,9 @@ use crate::error::error;
 /// multiplier as its index in this list.
 const MULTIPLIERS: [u8; 13] = [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32];
 
-/// Gives the number of time addresses in a second. The base rate also decides where the code word's flags are.
+/// Names the rate at which the frame digits of a code word count. Higher frame rates are multiples of a base
+/// rate: at 50 fps, for example, the digits count at 25 a second, and two frames share each value. The base
+/// rate also decides which bits of the code word hold the flags.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BaseRate {
     /// The base rate is 24 or 24/1.001 frames a second.
@@ -163,7 +165,8 @@ impl Rate {
         self.base
     }
 
-    /// Returns the number of frames that share one time address.
+    /// Returns the frame rate divided by the base rate, such as 2 at 50 fps. This many consecutive frames
+    /// share one time address (the hh:mm:ss:ff digits of a code word).
     pub fn multiplier(self) -> u8 {
         self.multiplier
     }

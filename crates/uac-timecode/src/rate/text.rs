@@ -5,8 +5,9 @@ use crate::error::error;
 use crate::time::{parse_digits, parse_seconds};
 use crate::{Error, Rate};
 
-/// Prints the frames a second, such as `30000/1001`. That text parses as drop frame wherever drop frame
-/// exists. The alternate form, `{:#}`, adds `ndf` where it is needed to parse back to the same counting.
+/// Prints the frame rate, such as `30000/1001`. The plain form does not say whether the rate is drop-frame,
+/// and the parser assumes drop frame wherever the rate allows it. The alternate form, `{:#}`, appends `ndf`
+/// to a non-drop rate that would otherwise be parsed back as drop-frame.
 impl fmt::Display for Rate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.fraction() {

@@ -21,8 +21,9 @@ pub(super) struct ContinuousRun {
     day_and_frame: Option<(TimecodeDay, FrameNumber)>,
 }
 
-/// Says whether `frames` frames last for about `elapsed`. The margin allows for timestamp jitter, and
-/// for video whose own rate is not the label rate, but it is less than a whole frame.
+/// Says whether `frames` frames at `rate` last for `elapsed`, to within three quarters of a frame. That
+/// margin allows for timestamp jitter and for video whose frame rate differs from the timecode rate, but is
+/// too small to hide a difference of a whole frame.
 pub(super) fn is_in_step(frames: i64, elapsed: Interval, rate: Rate) -> bool {
     let margin = Interval::from_nanos(rate.duration(3).nanos() / 4);
     (rate.duration(frames) - elapsed).abs() < margin
@@ -56,8 +57,8 @@ impl ContinuousRun {
         let is_same_source = next.label.rate() == self.label.rate()
             && (next.uac, next.is_multiplexed) == (self.uac, self.is_multiplexed)
             && agree(next.binding, self.binding)
-            // A source that does not use the ST 262 multiplex states its date either in every word or in
-            // none.
+            // Only with the ST 262 multiplex do some words of a source carry the date while others do not.
+            // Without the multiplex, a date that appears or disappears means that the source has changed.
             && (next.is_multiplexed || next.day.is_some() == self.day.is_some());
         if !is_same_source {
             return None;
@@ -89,8 +90,9 @@ impl ContinuousRun {
         let (today, last_frame) = self.day_and_frame?;
         let local = next.local.or(self.local)?;
         let rate = next.label.rate();
-        // Either the date or the offset may change, but not both, because a change of both could just as
-        // well be a cut to other material.
+        // `steps` lists the changes of date to try, in days. If the UTC offset is unchanged, the new word may
+        // be on the next day or the previous day. If the offset has changed, the date must stay the same,
+        // because a change of both could just as well be a cut to other material.
         let steps: &[i64] = if local.offset == today.offset() {
             &[1, -1]
         } else {

@@ -1,4 +1,5 @@
-//! Decodes the fields of one code word, before earlier words supply the date or offset that it lacks.
+//! Decodes the fields of one code word by itself. The word may lack the date or the UTC offset, which the
+//! reader fills in afterwards from earlier words.
 
 use super::continuous_run::is_in_step;
 use super::sighting::SubFrameFlags;
@@ -31,9 +32,10 @@ impl DecodedWord {
                 word.is_drop_frame() || sighting.rate.is_some_and(Rate::is_fractional);
             let rate = Rate::new(base, frames, is_fractional && base != BaseRate::Fps25)?
                 .with_drop_frame(word.is_drop_frame());
-            // An ST 12-3 word has no flags to say what its binary groups hold. So the groups are read as
-            // ST 262 only if the caller has set `assume_uac`, and the rate in them matches the packet's
-            // rate.
+            // This is an ST 12-3 (high frame rate) word, which has no flags to say what its binary groups
+            // hold. So the groups are read as ST 262 only if the caller has set `assume_uac` (assume the
+            // UTC-aligned count), and the rate stated in the groups matches the rate of the packet that
+            // carried the word.
             let page = st262::read(word.binary_groups())
                 .filter(|page| assume_uac && page.rate.nominal() == rate.nominal());
             let rate = page
@@ -53,9 +55,10 @@ impl DecodedWord {
                 None,
             )));
         }
-        // An ST 309 word at 25 fps with the field mark set has the same flags as an ST 262 word at 24 or
-        // 30 fps. A word that can be read both ways is taken as ST 262 if the previous word was, and
-        // otherwise as ST 309 at the stream's rate.
+        // The binary group flags do not always say whether the groups hold an ST 309 date or an ST 262 page.
+        // The flags are in different bits at 25 fps, so an ST 309 word at 25 fps with the field mark set
+        // looks like an ST 262 word at 24 or 30 fps. A word that can be read both ways is taken as ST 262 if
+        // the previous word was ST 262, and otherwise as ST 309 at the stream's rate.
         let (page, st309_date) = match (
             st262::read_flagged(word),
             sighting
@@ -122,15 +125,18 @@ impl DecodedWord {
     }
 }
 
-/// Numbers the frames that share a time address, for words that do not carry that number.
+/// Above the base rate, several consecutive frames share one time address, and a frame's position among them
+/// is called its sub-frame. This counter works out the sub-frame from the timestamps, for words that do not
+/// state it.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct SubFrameCounter {
     /// This holds the last word's timestamp, its address as a label, and its sub-frame if that
     /// was known.
     last: Option<(Interval, Label, Option<u8>)>,
-    /// This is true once a frame has come with both a VITC1 and a VITC2 packet. From such a source, a frame
-    /// with only one of the two has merely lost the other packet, so the field mark does not say which
-    /// frame of a pair it is.
+    /// This is true once a frame has come with both a VITC1 and a VITC2 packet. At 50 and 60 fps, a frame
+    /// normally has only one of the two, and the packet's field mark says whether the frame is the first or
+    /// the second of a pair. A source that sends both does not use the mark in that way. If a later frame
+    /// from that source has only one packet, the other was merely lost, so the mark is still ignored.
     has_seen_both_marks: bool,
 }
 

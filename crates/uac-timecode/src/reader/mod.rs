@@ -66,8 +66,10 @@ impl Reading {
         self.multiplex.is_some() && self.day.zip(self.local).is_none()
     }
 
-    /// Says whether the reading is incomplete and the source is known to send a date. A source that has
-    /// sent only application data, without the UAC (UTC-aligned count) flag, may have no date at all.
+    /// Says whether the reading still lacks its date or its UTC offset, and later words can be expected to
+    /// supply what is missing. Unlike `is_incomplete`, this is false for a source that has sent only
+    /// application data without the UAC (UTC-aligned count) flag, because such a source may have no date at
+    /// all.
     pub fn may_yet_be_dated(&self) -> bool {
         let is_application_only =
             matches!(self.multiplex, Some(Multiplex::Application(_))) && !self.uac;
@@ -148,8 +150,9 @@ impl Reader {
 
     /// Reads the next word.
     ///
-    /// Above the base rate, several frames share a time address. The result is `None` if the word does
-    /// not say which of those frames it belongs to, and no change of address has shown that yet.
+    /// Above the base rate, several frames share a time address. If a word does not say which of those frames
+    /// it belongs to, the reader counts frames from the last change of address. For such words, the result is
+    /// `None` until the reader has seen the address change.
     ///
     /// # Errors
     ///
@@ -209,9 +212,9 @@ impl Reader {
         }
     }
 
-    /// Looks up the word's offset in the zone that has been set. Returns `None` in the hour
-    /// that is repeated when the clocks go back, because only the earlier words of the run can
-    /// then tell the offset.
+    /// Looks up the UTC offset for the word's date and label in `self.zone`, if a zone is set. Returns `None`
+    /// in the hour that is repeated when the clocks go back, because the label then has two possible offsets,
+    /// and only earlier words can tell which is right.
     fn offset_in_zone(&self, decoded: &DecodedWord) -> Option<LocalOffset> {
         let (zone, day, label) = (self.zone.as_ref()?, decoded.day?, decoded.label);
         let mut timeline = Timeline::new(label.rate(), zone.clone(), self.leaps.clone());

@@ -20,12 +20,14 @@ pub struct Sighting {
 pub(super) enum SubFrameFlags {
     /// The flag bits do not tell the frames apart, as in LTC.
     Unused,
-    /// The field mark tells the frames of a pair apart, as in VITC.
+    /// Two consecutive frames share each address, and the field mark bit says which of the two this frame is,
+    /// as in VITC.
     FramePairMark,
     /// The frame came with both a VITC1 and a VITC2 packet. Some equipment sends both even at
     /// 50 and 60 fps.
     BothFieldMarks,
-    /// The flag bits hold the frame's number within an ST 12-3 super-frame.
+    /// The flag bits hold the frame's number within its ST 12-3 super-frame, which is the group of frames
+    /// that share the address. The values are the base rate and the number of frames in a super-frame.
     HighRate(BaseRate, u8),
 }
 
@@ -40,9 +42,10 @@ impl Sighting {
         }
     }
 
-    /// Chooses the most informative of one frame's packets: ST 12-3, else VITC1, else VITC2, else LTC. A
-    /// VITC1 packet whose binary groups hold the ST 12-4 draft's multiplex is preferred even to an ST 12-3
-    /// packet, which has no flags to say what its groups hold.
+    /// Makes a sighting from the most informative of one frame's ancillary timecode packets. The order of
+    /// preference is ST 12-3, VITC1, VITC2, LTC. As an exception, a VITC1 packet comes first if its binary
+    /// groups hold the ST 12-4 draft's multiplex, because an ST 12-3 packet has no flags to say what its
+    /// groups hold.
     pub fn of_packets(
         packets: impl IntoIterator<Item = AtcPacket>,
         timestamp: Option<Interval>,

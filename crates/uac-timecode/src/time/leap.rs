@@ -4,7 +4,8 @@ use super::{Day, Interval, PtpTime, SECONDS_PER_DAY, UtcTime, leap_file};
 use crate::Error;
 use crate::error::error;
 
-/// This is the day number of 2027-06-28, the expiry that the last list of leap seconds states.
+/// This is 2027-06-28, in days since 1970-01-01. The final edition of `leap-seconds.list` gives that date as
+/// its expiry date.
 const LAST_EXPIRY: u16 = 20_997;
 const FINAL_TAI_MINUS_UTC: i64 = 37;
 
@@ -64,9 +65,9 @@ impl LeapTable {
     }
 
     /// Returns a copy of the table in which TAI - UTC is `tai_minus_utc` from the start of the UTC date
-    /// `from`, as a grandmaster may state it. Later rows move by the same amount, so their leap seconds
-    /// remain. If the new value differs by one second from that of the day before, the step is a leap
-    /// second.
+    /// `from`. This lets a caller apply a value that a PTP grandmaster announces. The values for later dates
+    /// are all changed by the same amount, so later leap seconds are kept. If the new value differs by one
+    /// second from the value on the day before `from`, that difference counts as a leap second.
     #[must_use]
     pub fn amended(&self, from: Day, tai_minus_utc: i32) -> Self {
         let (day, tai_minus_utc) = (i64::from(from.number()), i64::from(tai_minus_utc));
@@ -103,9 +104,10 @@ impl LeapTable {
 
     /// Says whether a leap second unknown to the table may have come before `time`.
     ///
-    /// Leap seconds have ended, so a table that reaches 2027-06-28 is complete and never expires. A table
-    /// that lists a leap second after 2016 shows that leap seconds have resumed, so such a table does
-    /// expire on its stated expiry date.
+    /// No more leap seconds are to be added, so a table whose expiry date is 2027-06-28 or later is treated
+    /// as complete, and never expires. The exception is a table whose last value of TAI - UTC is not 37 s,
+    /// the value since the leap second of 2016. Such a table shows that leap seconds have resumed, so it does
+    /// expire on its stated date.
     pub fn has_expired_at(&self, time: PtpTime) -> bool {
         let latest_offset = self.rows.last().map(|row| row.tai_minus_utc);
         let is_complete =
@@ -135,8 +137,9 @@ impl LeapTable {
     ///
     /// # Errors
     ///
-    /// Returns `Nonexistent` for a second that UTC does not have, or `OutOfRange` if that second is also
-    /// outside the range of [`Day`].
+    /// Returns `Nonexistent` if `utc` never occurs, because it is in a second 60 that the table does not
+    /// list, or in a second that a negative leap second removes. If such a time is also outside the range of
+    /// [`Day`], the error is `OutOfRange` instead.
     pub fn ptp(&self, utc: UtcTime) -> Result<PtpTime, Error> {
         let seconds = utc.unix_seconds + self.on_day(utc.day_number());
         let time = PtpTime::from_seconds(seconds + i64::from(utc.in_leap_second))

@@ -82,7 +82,8 @@ fn parse_row(fields: &[&str]) -> Option<Row> {
     })
 }
 
-/// Parses the hash as five numbers instead of forty digits, because some editions of the file drop the
+/// Parses the file's SHA-1 hash, which is written as five hexadecimal numbers of 32 bits each. The numbers
+/// are parsed one by one, and not as a string of forty digits, because some editions of the file drop the
 /// leading zeros of each number.
 fn parse_hash(words: &str) -> Option<[u8; 20]> {
     let mut bytes = Vec::new();

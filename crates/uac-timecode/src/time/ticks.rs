@@ -25,7 +25,8 @@ impl From<Interval> for Ticks {
     }
 }
 
-/// The RTP timestamp of an instant is the low 32 bits of the result.
+/// Converts an instant to the number of 90 kHz ticks since the PTP epoch. The low 32 bits of the result are
+/// the instant's RTP timestamp.
 impl From<PtpTime> for Ticks {
     fn from(time: PtpTime) -> Self {
         (time - PtpTime::from_nanos(0)).into()

@@ -9,7 +9,8 @@ use crate::Error;
 /// A `UtcTime` prints in RFC 3339 form, to the nanosecond.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UtcTime {
-    /// During a leap second, this holds the number of the second before the leap second.
+    /// This is the number of seconds since 1970 on a POSIX clock. During a leap second (23:59:60), the value
+    /// stays at that of 23:59:59, and `in_leap_second` is true.
     pub(crate) unix_seconds: i64,
     pub(crate) in_leap_second: bool,
     pub(crate) nanos: u32,

@@ -46,7 +46,8 @@ impl WallClock {
     }
 }
 
-/// Describes the time between two consecutive entries of a zone's rules.
+/// Describes the span of time between two consecutive transitions of a time zone, during which the UTC offset
+/// is constant.
 pub(crate) struct Period {
     pub local: LocalOffset,
     pub since: Option<PtpTime>,
@@ -88,8 +89,9 @@ impl Zone {
         }
     }
 
-    /// Finds the offsets under which the wall clock shows `reading`, which is a local time in seconds
-    /// since 1970.
+    /// Finds the UTC offset that is in force when this zone's wall clock shows `reading`, which is a local
+    /// time in seconds since 1970. There are two such offsets if the clocks go back over that time, and none
+    /// if they go forward over it.
     pub(crate) fn wall_clock(&self, reading: i64, leaps: &LeapTable) -> Result<WallClock, Error> {
         let offset_at = |second: i64| {
             Ok(self
@@ -140,8 +142,8 @@ fn period_in_database(rules: &TimeZone, time: PtpTime, leaps: &LeapTable) -> Res
     })
 }
 
-/// The fallback to the Unix epoch is never used, because jiff's range is far wider than that of a
-/// [`PtpTime`].
+/// Converts Unix seconds to a jiff timestamp. The fallback to the Unix epoch is never used, because the
+/// callers derive the seconds from a [`PtpTime`], whose range is far narrower than jiff's.
 fn timestamp(unix_second: i64) -> Timestamp {
     Timestamp::from_second(unix_second).unwrap_or(Timestamp::UNIX_EPOCH)
 }

@@ -36,7 +36,8 @@ pub struct Address {
 }
 
 impl Address {
-    /// Returns the label of frame `sub_frame` among the frames that share this address.
+    /// Converts this address to a label at the full frame rate. Above the base rate, several consecutive
+    /// frames share one address, and `sub_frame` says which of them is meant, counting from 0.
     pub(crate) fn label(self, sub_frame: u8, rate: Rate) -> Result<Label, Error> {
         let frames = u16::from(self.frames) * u16::from(rate.multiplier()) + u16::from(sub_frame);
         Label::new(self.hours, self.minutes, self.seconds, frames, rate)
@@ -121,8 +122,9 @@ pub(crate) fn mark_bit(base: BaseRate) -> u32 {
     }
 }
 
-/// Returns the positions of the bits in which ST 12-3 numbers the frames of a super-frame, with the most
-/// significant bit first.
+/// Returns the positions of the flag bits that ST 12-3 reuses for a frame's number within its super-frame,
+/// with the most significant bit first. A super-frame is a group of consecutive frames that share one time
+/// address.
 fn sub_frame_bits(base: BaseRate) -> [u32; 5] {
     let last = if base == BaseRate::Fps25 { 27 } else { 59 };
     [mark_bit(base), COLOUR_FRAME, 43, 58, last]
@@ -197,7 +199,8 @@ impl CodeWord {
         self.bit(mark_bit(base))
     }
 
-    /// Reads the frame's number within an ST 12-3 super-frame of `frames` frames.
+    /// Reads the frame's number within its ST 12-3 super-frame, which is the group of `frames` consecutive
+    /// frames that share this time address.
     pub(crate) fn sub_frame(self, base: BaseRate, frames: u8) -> u8 {
         (sub_frame_bits(base)
             .into_iter()
@@ -205,8 +208,9 @@ impl CodeWord {
         .fold(0, |number, bit| number << 1 | u8::from(self.bit(bit)))
     }
 
-    /// Writes the frame's number within an ST 12-3 super-frame of `frames` frames. The flag bits that the
-    /// number does not need are cleared.
+    /// Writes the frame's number within its ST 12-3 super-frame, which is the group of `frames` consecutive
+    /// frames that share this time address. The number goes into as many as five flag bits, and those of the
+    /// five that are not needed are cleared.
     pub(crate) fn with_sub_frame(self, base: BaseRate, frames: u8, number: u8) -> Self {
         let width = sub_frame_width(frames);
         (sub_frame_bits(base).into_iter().enumerate()).fold(self, |word, (place, bit)| {

@@ -13,10 +13,11 @@ pub enum BinaryGroups {
     /// The groups hold the ST 12-4 draft's page-line multiplex. Every word carries the rate and the UAC
     /// (UTC-aligned count) flag, and the date and the offset take turns.
     St262 {
-        /// The binding code is sent in the words that carry the offset.
+        /// The binding code identifies the source of the timecode, such as a camera. The code is sent in the
+        /// same words as the UTC offset.
         binding: BindingCode,
-        /// If there is application data, every third base-rate frame carries it in place of the date or the
-        /// offset.
+        /// If this is set, the code words of every third frame (counted at the base rate) carry this
+        /// application data in place of the date or the UTC offset.
         application: Option<ApplicationData>,
     },
     /// The groups hold the date as YYMMDD and the zone, as in ST 309.
@@ -43,8 +44,9 @@ impl CodeWord {
     pub fn for_undated(label: Label, groups: BinaryGroups) -> Self {
         let (groups, flags) = match groups {
             BinaryGroups::St262 { application, .. } => {
-                // Without application data, the word carries identifier 0, which has no meaning (ST 12-4
-                // draft, Annex B.1).
+                // There is no date or offset to send, so the word always carries application data. If the
+                // caller gave none, the data is all zeros. Its identifier field is then 0, which has no
+                // meaning (ST 12-4 draft, Annex B.1).
                 let multiplex = Multiplex::Application(application.unwrap_or_default());
                 (multiplex.binary_groups(label, false), GroupFlags::ST262)
             }
@@ -67,8 +69,9 @@ impl CodeWord {
         local: LocalOffset,
         groups: BinaryGroups,
     ) -> Result<Self, Error> {
-        // The frame's real number since the epoch is not known. `for_frame` uses the number only to tell
-        // how near the end of the day is, so numbering the frames from the start of the day is enough.
+        // `for_frame` needs a frame number, but the real number since the epoch is not known here.
+        // `for_frame` uses the number only to tell how near the end of the day is, so the frame's index
+        // within the day is passed in its place.
         let edges = Edges {
             offset_began: None,
             end: FrameNumber(Label::conventional_day(label.rate()).into()),
@@ -101,12 +104,13 @@ impl CodeWord {
         Self::for_frame(&frame, BinaryGroups::default())
     }
 
-    /// Makes the word for a frame. The field mark is left clear for the carrier to set.
+    /// Makes the code word for a frame. The field mark bit is left at 0, to be set by the code that puts the
+    /// word into a transport format such as VITC.
     ///
     /// # Errors
     ///
-    /// Only ST 309 can fail. Returns `OutOfRange` if the YYMMDD form is asked for a date after 2069, or
-    /// if the MJD form is asked for a frame whose UTC offset is not zero.
+    /// Only the two ST 309 layouts can fail. Returns `OutOfRange` if `groups` is `St309` and the date is
+    /// after 2069, or if `groups` is `St309Mjd` and the frame's UTC offset is not zero.
     #[inline]
     pub fn for_frame(frame: &Frame, groups: BinaryGroups) -> Result<Self, Error> {
         let (groups, flags) = match groups {
@@ -132,8 +136,9 @@ impl CodeWord {
             BinaryGroups::User(bits) => (bits, GroupFlags::CLOCK_TIME),
         };
         let rate = frame.label.rate();
-        // Only the UTC-aligned count keeps NTSC's sequence of even and odd colour frames from one day to
-        // the next (ST 12-4 draft, note 9).
+        // The colour frame flag claims that the labels follow NTSC's sequence of even and odd colour frames.
+        // The flag is set only for the UTC-aligned count, because no other count keeps that sequence from one
+        // day to the next (ST 12-4 draft, note 9).
         let colour_frame = frame.uac && rate.base() == BaseRate::Fps30;
         Ok(Self::from_label(frame.label)
             .with_colour_frame(colour_frame)

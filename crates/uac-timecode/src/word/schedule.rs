@@ -24,8 +24,9 @@ pub(super) fn turn(frame: &Frame, has_application_data: bool) -> Turn {
         false => (index / 2, index % 2),
     };
 
-    // After a change of offset, the first frame carries the new offset and the second frame carries the
-    // date, whatever their places in the pairs.
+    // A code word carries either the date or the UTC offset, and the two normally take turns within pairs of
+    // frames. A change of offset overrides that order: the first frame after the change carries the new
+    // offset, and the second frame carries the date.
     if let Some(began) = frame.edges.offset_began
         && frame.number < began + i64::from(3 * multiplier)
     {
@@ -36,10 +37,10 @@ pub(super) fn turn(frame: &Frame, has_application_data: bool) -> Turn {
             _ => {}
         }
     }
-    // A break in the labels, such as midnight or a change of offset, may come straight after the first
-    // frame of a pair. The first frame after the break then completes the pair. That frame sends the offset
-    // if the offset has changed, so this frame sends the date. At a new day it sends the date, so this
-    // frame sends the offset.
+    // Frames normally go in pairs, of which one sends the date and the other the UTC offset. Here this frame
+    // starts a pair, but is the last frame before a break such as midnight or a change of offset. So this
+    // frame sends whichever value the next frame will not send. The next frame sends the offset if the offset
+    // changes, and the date if a new day starts.
     if place == 0 && frame.number + i64::from(multiplier) >= frame.edges.end {
         return match frame.edges.offset_changes_at_end {
             true => Turn::Date,

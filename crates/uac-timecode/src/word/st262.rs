@@ -39,7 +39,9 @@ impl BindingCode {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ApplicationData(pub u16);
 
-/// Holds the part of the binary groups in which the date, the offset and application data take turns.
+/// Holds the 16-bit value that one code word carries in its binary groups (user bits). A word has room for
+/// only one such value, so successive words take turns to carry the date, the UTC offset and application
+/// data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Multiplex {
     /// Multiplex 1 carries the local date.
@@ -122,9 +124,9 @@ pub(crate) fn read(groups: u32) -> Option<Page> {
 pub(crate) fn read_flagged(word: CodeWord) -> Option<Page> {
     read(word.binary_groups()).filter(|page| match word.group_flags(page.rate.base()) {
         GroupFlags::ST262_CLOCK_TIME => true,
-        // These group flags say that the address is not a time of day. A page that looks like a date or an
-        // offset then far more likely belongs to another application. So only the application page, which
-        // `CodeWord::for_undated` writes, is accepted.
+        // `GroupFlags::ST262` says that the word's address is not a time of day. In such a word, a page that
+        // looks like a date or an offset far more likely belongs to another application. So only the
+        // application page, which `CodeWord::for_undated` writes, is accepted.
         GroupFlags::ST262 => !page.uac && matches!(page.multiplex, Multiplex::Application(_)),
         _ => false,
     })

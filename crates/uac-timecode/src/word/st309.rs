@@ -7,8 +7,8 @@ use crate::{BaseRate, CodeWord, Day, Error, Frame, LocalOffset, UtcOffset};
 const MJD_FLAG: u32 = 1 << 31;
 const DST_FLAG: u32 = 1 << 30;
 const USER_DEFINED_ZONE: u32 = 0x38;
-/// ST 309 does not send the century. Readers agree in taking a two-digit year to lie in the hundred years
-/// from this year on, which are 1970 to 2069.
+/// A two-digit year is read as this year or a later one, which gives the range 1970 to 2069. ST 309 does not
+/// send the century, but readers agree on this range.
 const FIRST_YEAR: i16 = 1970;
 
 /// Returns the UTC offset that a zone code stands for, in minutes.
@@ -63,7 +63,8 @@ fn write_zone(local: LocalOffset) -> u32 {
     code << 24 | if local.dst { DST_FLAG } else { 0 }
 }
 
-/// Returns the date and the offset in a word whose flags say that it has them.
+/// Reads the date and the UTC offset from a word's binary groups. Returns `None` unless the word's binary
+/// group flags say that the groups follow ST 309.
 pub(crate) fn read_flagged(word: CodeWord, base: BaseRate) -> Option<(Day, Option<LocalOffset>)> {
     match word.group_flags(base) {
         GroupFlags::ST309 | GroupFlags::ST309_CLOCK_TIME => read(word.binary_groups()),
@@ -71,8 +72,9 @@ pub(crate) fn read_flagged(word: CodeWord, base: BaseRate) -> Option<(Day, Optio
     }
 }
 
-/// Returns the date, and the UTC offset of the date and the time address. Returns `None` if the digits
-/// are not a date.
+/// Decodes ST 309 binary groups into a date and a UTC offset. The offset applies to both the date and the
+/// word's time address, so it is zero in the MJD form, which is always UTC. Returns `None` if the digits are
+/// not a date.
 fn read(groups: u32) -> Option<(Day, Option<LocalOffset>)> {
     let digits = from_bcd(groups)?;
     if groups & MJD_FLAG != 0 {
