@@ -54,7 +54,8 @@ fn each_line(
     output: &mut Output,
     handle: &mut impl FnMut(&str, Option<u64>, &mut Output) -> io::Result<()>,
 ) -> Result<()> {
-    // A byte-order mark selects UTF-16, and is dropped.
+    // If the input starts with a UTF-16 byte-order mark, it is converted to UTF-8. Any byte-order mark is
+    // dropped.
     let decoded = DecodeReaderBytesBuilder::new()
         .strip_bom(true)
         .build(io::stdin().lock());
@@ -63,7 +64,8 @@ fn each_line(
     let mut has_seen_a_value = false;
     for line in 1.. {
         if input.buffer().is_empty() {
-            // The next read may block, so the person or program that sends the values is given the answers so far.
+            // The answers so far are flushed before a read that may block, so that the person or program that
+            // sends the values is not left waiting for them.
             output.flush()?;
         }
         if !read_line(&mut input, &mut bytes)? {

@@ -8,8 +8,8 @@ use clap::{Args, ValueEnum};
 use uac_media::host;
 use uac_timecode::{BaseRate, LeapTable, Rate, Timeline, Zone};
 
-/// This error reports a mistake that shows only when the arguments are considered together. It gives exit status 2,
-/// as clap's own errors do.
+/// This error reports a mistake on the command line that can be detected only by looking at several arguments
+/// together. It gives exit status 2, as clap's own errors do.
 #[derive(Debug)]
 pub struct WrongUsage(pub String);
 

@@ -61,8 +61,9 @@ fn inert(cell: String) -> String {
     }
 }
 
-/// Line ends are the only control characters that are let through, because our own text contains them. The caller must
-/// pass any text from the user through [`printable`] before it puts that text in a line.
+/// When a line of text is printed, every control character is replaced except these two, which our own text
+/// contains. Text from the user must not add line ends, so the caller must pass it through [`printable`]
+/// before putting it in a line.
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
 /// Replaces every control character, so that text from a file or from its name cannot send escape sequences

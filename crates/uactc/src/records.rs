@@ -18,8 +18,8 @@ impl Record {
         Self { text, fields }
     }
 
-    /// Adds the field `label_rate`, or moves it, so that it comes last. The field holds the rate in a form
-    /// that `--rate` accepts.
+    /// Sets the field `label_rate`, and makes it the last field even if the record already had it. The field
+    /// holds the rate in a form that `--rate` accepts.
     pub fn with_label_rate(mut self, rate: Option<Rate>) -> Self {
         self.fields.shift_remove("label_rate");
         self.fields.insert(
@@ -53,8 +53,8 @@ impl Record {
         .with_label_rate(Some(label.rate())))
     }
 
-    /// Makes a record for a label that has no date. The keys are those of [`Self::of_frame`], apart from
-    /// `label_rate`, and the values that need a date are null.
+    /// Makes a record for a label that has no date. The record has the same keys as one from
+    /// [`Self::of_frame`], except that it lacks `label_rate`. The values that need a date are null.
     pub fn of_label(label: Label) -> Self {
         let unknown =
             ["frame", "ptp", "utc", "date", "utc_offset", "dst"].map(|key| (key, Value::Null));

@@ -22,7 +22,7 @@ pub struct ColumnOptions {
     pub columns: Vec<String>,
 }
 
-/// A row holds the number of the line on which it starts, and its cells.
+/// A row is a pair of the line number at which it starts in the file, and the text of its cells.
 type Row = (u64, Vec<String>);
 
 /// Says whether this is an Avid Log Exchange file, in which a quotation mark is an ordinary character.
@@ -81,7 +81,8 @@ fn decode(bytes: Vec<u8>) -> Result<String> {
     Ok(text.replace('\r', "\n"))
 }
 
-/// Returns the cell without the `="..."` or the leading apostrophe that tells a spreadsheet to keep text as it is.
+/// Returns the bare text of a cell. A cell may be wrapped in `="..."` or may begin with an apostrophe, both
+/// of which tell a spreadsheet to keep the text as it is. Both are removed.
 fn bare(cell: &str) -> String {
     let cell =
         cell.trim_matches(|edge: char| edge.is_whitespace() || "\u{feff}\u{1a}".contains(edge));
@@ -119,10 +120,10 @@ fn filled(row: &Row) -> usize {
     row.1.iter().filter(|cell| !cell.is_empty()).count()
 }
 
-/// Guesses the delimiter by splitting the opening rows with each candidate. The best candidate yields a cell
-/// that equals one of the wanted `headings`. The next best yields a row that looks like a header, because it
-/// has several cells and none is a time or a number. After that, the candidate wins that splits the most rows
-/// into the same number of cells.
+/// Guesses the delimiter by splitting the opening rows with each candidate. A candidate wins if it yields a
+/// cell that equals one of the wanted `headings`. Failing that, it wins if it yields a row that looks like a
+/// header: a row of several cells, none of which is a time or a number. Any tie goes to the candidate that
+/// splits the most rows into the same number of cells.
 fn delimiter(text: &str, headings: &[String]) -> u8 {
     let is_inside_a_time = |pair: &[String]| {
         let (before, after) = (pair[0].as_bytes(), pair[1].as_bytes());
@@ -238,8 +239,10 @@ impl ColumnOptions {
                 .trim()
                 .to_owned()
         };
-        // If every column is given by number, the header has to be guessed. It is the last row above the data whose
-        // value has no digit, or else the row just above the data. The header and all rows above it are skipped.
+        // If every column is given by number, the header row has to be guessed. Among the rows above the
+        // first row of data, the header is the last one that has text without digits in the chosen columns.
+        // If there is no such row, the header is the row just above the data. The header and all rows above
+        // it are skipped.
         let has_no_digit = |row: &&Row| {
             !value(row).is_empty()
                 && !value(row).contains(|letter: char| letter.is_ascii_digit())

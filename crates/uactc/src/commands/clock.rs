@@ -163,9 +163,9 @@ impl Clock {
                         let stats: gst::Structure = stamper.property("stats");
                         output.write(&self.report(frame, &stats))?;
                         output.flush()?;
-                        // `--max-error` implies `--check`, because a script would otherwise get exit status 0 from
-                        // a clock that is over the limit. With `--watch`, the reports go on unless `--check` is
-                        // given.
+                        // `--max-error` implies `--check`, because a script would otherwise get exit status 0
+                        // from a clock that is over the limit. The exception is `--watch`: there, a bad clock
+                        // ends the reports only if `--check` itself is given.
                         if self.check || self.max_error.is_some() && !self.watch {
                             check(&stats)?;
                         }

@@ -17,7 +17,8 @@ use crate::options::{LeapOptions, OptionalRate, WrongUsage, parse_zone};
 use crate::output::Output;
 use crate::records::{Record, seconds};
 
-/// A gap between two recordings is not reported if it is no longer than this, because their lengths are rounded.
+/// Recordings state their lengths rounded, so times that differ by no more than this count as equal. For
+/// example, a gap this short between two recordings is not reported.
 const ROUNDING: Interval = Interval::from_nanos(1000);
 
 /// Say which recordings hold an instant or a span, and where
@@ -47,7 +48,8 @@ pub struct Find {
     leaps: LeapOptions,
 }
 
-/// Describes a recording whose instants are known.
+/// Describes a recording whose timecode can be converted to absolute time. `span` runs from the start of the
+/// recording to its end, or to the first break in its timecode.
 struct Dated<'a> {
     clip: &'a Clip,
     timecode: &'a Timecode,
@@ -103,8 +105,8 @@ impl Find {
         let survey = Survey::new(self.leaps.table()?, self.rate.rate()?);
         let clips = clips(&survey, &self.paths);
         let dated = dated_among(&clips, output);
-        // A label in WHEN or `--until` is read at the rate of `--rate`, or else at the rate of the first recording
-        // whose instants are known.
+        // WHEN and `--until` may be timecode labels, which need a frame rate. The rate comes from `--rate`,
+        // or else from the first recording that can be searched, or else is 25.
         let rate = survey
             .rate
             .or(dated.first().map(|first| first.timecode.label.rate()));
@@ -167,7 +169,8 @@ impl Find {
     }
 }
 
-/// Returns the recordings whose instants are known, and warns of all the others.
+/// Returns the recordings that have a known length and a start in absolute time. The others cannot be
+/// searched, so the user is warned about them.
 fn dated_among<'a>(clips: &'a [Clip], output: &Output) -> Vec<Dated<'a>> {
     let (mut dated, mut undated) = (Vec::new(), Vec::new());
     for clip in clips {

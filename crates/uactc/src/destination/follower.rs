@@ -13,8 +13,9 @@ pub struct Follower {
 }
 
 impl Follower {
-    /// Returns a follower, and a sender through which the writer reports each number of bytes added to
-    /// the file. The follower reaches the end of the file once the sender is dropped.
+    /// Returns a follower and a sender. After each write to the file, the writer must send the number of
+    /// bytes that it has added. The follower reports the end of the file once the sender has been dropped and
+    /// all those bytes have been read.
     pub fn new(file: File) -> (Self, Sender<u64>) {
         let (sender, added) = channel();
         (

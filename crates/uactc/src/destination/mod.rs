@@ -176,8 +176,9 @@ impl Destination {
             .with_context(|| failure(&self.target))
     }
 
-    /// Lets the kernel copy the start of `range` if it may be able to share blocks or to copy on the
-    /// server. The part that was copied is removed from `range`.
+    /// Has the kernel copy as much as it can from the start of `range`, and removes the copied part from
+    /// `range`. This is tried only where it may avoid moving the data: if both positions are aligned, the two
+    /// files may share disk blocks, and if the output is on a file server, the server may do the copy itself.
     fn share(&mut self, source: &File, range: &mut Range<u64>) -> Result<()> {
         let is_aligned =
             range.start.is_multiple_of(PAGE) && self.writer.position().is_multiple_of(PAGE);

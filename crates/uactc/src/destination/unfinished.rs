@@ -12,11 +12,13 @@ use tempfile::TempPath;
 use super::kernel;
 use crate::lock::lock;
 
-/// This is the temporary path of the latest unfinished file that needed a name, because its file system does
-/// not support unnamed files. `remove_unfinished` deletes that file.
+/// On a file system that does not support unnamed files (`O_TMPFILE`), an output is written under a temporary
+/// name. This is the path of the latest such file, which is kept so that `remove_unfinished` can delete the
+/// file.
 static LAST_NAMED: Mutex<Option<PathBuf>> = Mutex::new(None);
 
-/// Removes the unfinished file, for a process that is about to end without unwinding.
+/// Deletes the temporary file of an output that has not been finished. Call this before ending the process in
+/// a way that runs no destructors.
 pub fn remove_unfinished() {
     if let Some(path) = lock(&LAST_NAMED).take() {
         // The file is gone already if it has been finished.

@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-/// The page cache accepts whole, aligned blocks much faster than pieces of arbitrary size.
+/// The file is written in blocks of this size, because the page cache accepts whole, aligned blocks much
+/// faster than pieces of arbitrary size.
 const BLOCK_BYTES: usize = 256 << 10;
 /// The file is synced whenever this many bytes have been written. A process cannot exit during a sync,
 /// so each sync must be short.

@@ -10,8 +10,8 @@ use uac_timecode::Interval;
 use super::pipeline::{self, Pipeline, make};
 use crate::lock::lock;
 
-/// A track's first timestamp is moved to this time. A file's timestamps may be negative or may go back, but a
-/// GStreamer timestamp cannot be below zero.
+/// A track's timestamps are shifted so that the first has this large value. That leaves room for a file whose
+/// timestamps are negative or go backwards, since a GStreamer timestamp cannot be below zero.
 const FIRST_TIMESTAMP: Interval = Interval::from_millis(100_000_000);
 /// After the end of its input, a decoder is taken to have stalled if its pipeline posts no message for this long.
 const PATIENCE: gst::ClockTime = gst::ClockTime::from_seconds(30);
@@ -202,8 +202,9 @@ impl Decoder {
 
 impl AudioDecoder for Decoder {
     fn push(&mut self, bytes: &[u8], time: Option<Interval>) -> Result<()> {
-        // A parser that is given its stream's headers counts time from 0, whatever the timestamps say. Such a
-        // stream is therefore shifted to start at 0.
+        // The timestamps are normally shifted to start at `FIRST_TIMESTAMP`. A stream with header packets,
+        // such as FLAC, is shifted to start at 0 instead, because a GStreamer parser that is given those
+        // packets counts time from 0, whatever the timestamps say.
         let has_header = !self.headers.is_empty();
         let shift = *self
             .shift

@@ -62,8 +62,8 @@ impl Piece {
             .then_some(payload)
     }
 
-    /// Returns the offset of the first packet of a transport stream that is sent without RTP. The offset may be
-    /// above 0, because FFmpeg splits packets between datagrams.
+    /// Returns the offset in this piece at which the first transport stream packet starts, for a stream that
+    /// is sent without RTP. The offset may be above 0, because FFmpeg splits packets between datagrams.
     fn first_packet(&self) -> Option<usize> {
         let is_start = |start: &usize| {
             let syncs = self.bytes.iter().skip(*start).step_by(PACKET_BYTES);
@@ -74,11 +74,11 @@ impl Piece {
     }
 }
 
-/// A feed shares this state with the code that prints its timecodes, which cannot reach the feed while it is being
-/// read.
+/// Holds what the code that prints timecodes needs to know about a live `Feed`. The state is shared, because
+/// that code cannot access the `Feed` itself while the feed is being read.
 #[derive(Default)]
 pub struct FeedState {
-    /// This is true while no more input is queued, which is the time to flush the output.
+    /// This is true while no more input is queued. The code that prints timecodes flushes its output then.
     pub is_drained: AtomicBool,
     /// This is true if Ctrl-C or the deadline ended the feed, and false if the source itself ended.
     pub was_stopped: AtomicBool,

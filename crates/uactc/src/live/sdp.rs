@@ -82,7 +82,8 @@ fn address(section: &str, session: &str) -> Option<Address> {
     })
 }
 
-/// Returns the senders that the filters of this mode list for a destination. A filter reads
+/// Returns the senders that the `a=source-filter` lines of `section` list for `destination`. Only the lines
+/// with the given `mode`, which is `incl` or `excl`, are used. A filter has the form
 /// `MODE IN FAMILY DESTINATION SOURCE...`, and its destination may be `*`.
 fn filtered_sources(section: &str, mode: &str, destination: IpAddr) -> Vec<IpAddr> {
     let mut sources: Vec<IpAddr> = Vec::new();

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 
 pub struct SilenceWatch {
     limit: Duration,
-    /// Each address that we listen on is a leg. A pipe or an SRT source is one leg, without an address.
+    /// This lists when data last arrived on each leg of the source. Each UDP address that we listen on is a
+    /// leg. A pipe or an SRT source has a single leg, whose address is `None`.
     last_heard: Vec<(Option<SocketAddr>, Instant)>,
 }
 

@@ -88,9 +88,9 @@ fn parse_clock(text: &str) -> Result<CaptureClock> {
     }
 }
 
-/// Says how the reading of an open source ended. In `Result<ReadOutcome>`, the outer error means that the source
-/// could not be opened. The inner error means that reading failed part way, so what was read can still be summed
-/// up.
+/// Says whether a source that was opened could be read to its end. The functions below return
+/// `Result<ReadOutcome>`, whose outer error means that the source could not be opened. The inner error means
+/// that reading failed part way, and the caller can still print a summary of what was read.
 type ReadOutcome = Result<()>;
 
 fn read_input(mut input: Input, name: &str, scan: &mut Scan<'_>) -> Result<ReadOutcome> {

@@ -9,16 +9,16 @@ use uac_timecode::Interval;
 
 use crate::destination;
 
-/// Every plot begins with this comment. `--plot` replaces an existing file only if the file has the comment,
-/// so that it overwrites nothing but its own plots.
+/// Every SVG file that `--plot` writes begins with this XML comment. An existing file is replaced only if it
+/// has the comment, so that `--plot` overwrites nothing but its own plots.
 pub const MARK: &str = "<!-- uactc read -->\n";
 const MOST_BINS: usize = 1024;
 const MOST_STREAMS: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Bin {
-    /// The pair holds the least and the greatest difference between a label's instant and its RTP timestamp
-    /// in this bin, in microseconds.
+    /// A label's error is the time that the label stands for, minus the time of its RTP timestamp. The pair
+    /// holds the least and the greatest error in this bin, in microseconds.
     error: Option<(i64, i64)>,
     has_fault: bool,
 }
@@ -36,8 +36,9 @@ impl Bin {
     }
 }
 
-/// A trace keeps a stream's history in bounded memory. When the history outgrows `MOST_BINS`, the bins are merged
-/// in pairs.
+/// A trace records a stream's errors and faults for the plot, in bins that each cover the same length of
+/// time. When more than `MOST_BINS` would be needed, neighbouring bins are merged in pairs, so memory stays
+/// bounded.
 #[derive(Debug, Default)]
 pub struct Trace {
     /// Each bin is `1 << scale` milliseconds wide.

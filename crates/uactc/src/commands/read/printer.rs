@@ -20,9 +20,9 @@ pub struct Printer<'a> {
     output: &'a mut Output,
     file: &'a str,
     leaps: LeapTable,
-    /// A timecode may state the TAI - UTC that its writer used, which can differ from our leap-second table.
-    /// This pair caches the latest timecode's `Dating`, and a copy of the table that is corrected to match
-    /// it.
+    /// This pair caches the leap-second table with which timecodes are converted to UTC. A timecode's
+    /// `Dating` states the value of TAI - UTC that its writer used, which can differ from the value in
+    /// `leaps`. The pair holds the latest `Dating`, and a copy of `leaps` that is corrected to match it.
     writers_leaps: (Option<Dating>, LeapTable),
     lists_each: bool,
     /// This pair caches the last timecode printed and its text, because the packets of one frame mostly carry the
@@ -50,9 +50,9 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Switches to live input. Each row then shows its age, which is the time from the frame's instant to its
-    /// arrival, and the output is flushed whenever no more input is queued. With `--summary` on a terminal, a
-    /// status line for each stream is shown instead.
+    /// Tells the printer that its input is live. Each row then shows the frame's age, which is its time of
+    /// arrival minus the time that its timecode stands for. The output is also flushed whenever no more input
+    /// is queued. With `--summary` on a terminal, a status line for each stream is shown instead of the rows.
     pub fn follow(&mut self, feed: Arc<FeedState>) {
         let is_watched =
             !self.lists_each && self.output.is_for_people() && std::io::stdout().is_terminal();
@@ -183,8 +183,9 @@ impl Listener for Printer<'_> {
     }
 
     fn warning(&mut self, text: &str) {
-        // Ctrl-C and `--duration` stop the input at an arbitrary byte. Later warnings are hidden, because
-        // they would only report that truncation, which is no fault of the source.
+        // Warnings are hidden once Ctrl-C or `--duration` has stopped a live input. The input is then cut off
+        // at an arbitrary byte, so the warnings would only report that truncation, which is no fault of the
+        // source.
         if !self
             .feed
             .as_ref()

@@ -8,7 +8,8 @@ use uac_timecode::{BindingCode, Label, LeapTable};
 
 use crate::records::{Record, text, zone_text};
 
-/// Formats the label. At a rate where several frames share one time address, the address on the wire is shown too.
+/// Formats the timecode's label. At high frame rates, several frames share one time address, which is the
+/// hh:mm:ss:ff that is actually transmitted. The address is then shown after the label.
 pub fn digits(found: &Found) -> impl fmt::Display {
     let (label, address, carrier) = (found.label, found.address, found.carrier);
     let (instant, is_locked) = (found.instant, found.uac);

@@ -121,8 +121,8 @@ pub struct AudioOptions {
 impl AudioOptions {
     pub fn stream(&self) -> Option<Stream> {
         let (channels, pt) = (self.audio?, self.audio_pt);
-        // Level A of ST 2110-30 allows at most eight channels in packets of 1 ms. With a few more channels, 1 ms of
-        // sound would not fit in a packet.
+        // Packets last 1 ms for up to eight channels, which is the most that level A of ST 2110-30 allows.
+        // More channels get shorter packets, because 1 ms of sound would soon be too big for one packet.
         let packet_time = if channels > 8 { "0.125" } else { "1" };
         Some(Stream {
             name: "audio",

@@ -1,4 +1,5 @@
-//! Writes the media section of each leg of a stream.
+//! Writes the media sections (`m=`) of an SDP file. A stream gets one section for each network path that it
+//! is sent on.
 
 use std::net::IpAddr;
 
@@ -11,7 +12,8 @@ pub struct Leg {
     pub source: Option<IpAddr>,
 }
 
-/// A route says where one stream goes. An address that is `None` defaults to the ANC's address for the same leg.
+/// A route says where the two legs of one stream are sent. If `address` or `second_address` is `None`, that
+/// leg is sent to the same address as the corresponding leg of the ancillary data (ANC) stream.
 pub struct Route {
     pub address: Option<IpAddr>,
     pub port: u16,
@@ -26,7 +28,7 @@ pub struct Stream {
     pub mid_prefix: &'static str,
     pub media: &'static str,
     pub payload_type: u8,
-    /// The SDP attribute lines, such as `a=rtpmap` and `a=fmtp`, describe the payload.
+    /// This lists the SDP attribute lines that describe the payload, such as `a=rtpmap` and `a=fmtp`.
     pub attributes: Vec<String>,
     pub route: Route,
 }

@@ -115,8 +115,8 @@ impl Stamp {
             survey,
             model,
         };
-        // The files matter more than the report, so a closed pipe stops the report but not the
-        // stamping.
+        // An error in printing the report, such as a closed pipe, is kept here and returned only at the end.
+        // The remaining files are still stamped, because they matter more than the report.
         let mut reported = Ok(());
         for (place, (input, target)) in jobs.iter().enumerate() {
             // Check before each file rather than after it, so that a command which has finished its
@@ -151,8 +151,10 @@ impl Stamp {
     fn progress(&self, survey: &Survey) -> Result<Progress> {
         let mut progress = Progress::new(&self.start, &self.files, self.in_place);
         let is_batch = progress.is_batch;
-        // A file that cannot be read is skipped here, and is reported when its turn comes. Only regular
-        // files are opened, because opening a pipe would wait for its writer.
+        // Before a batch of files is shifted in place, each file is read to see how far an earlier,
+        // interrupted run got. A file that cannot be read is skipped here, and is reported when its turn
+        // comes to be stamped. Only regular files are opened, because opening a pipe would wait for its
+        // writer.
         for file in self.files.iter().filter(|file| is_batch && file.is_file()) {
             if let Ok(account) = account_of(file, survey) {
                 (progress.resume_from(&account))

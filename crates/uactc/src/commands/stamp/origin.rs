@@ -23,10 +23,12 @@ pub struct Origin {
     pub rate: Rate,
     /// This is the UTC offset of the timecode or LTC that the start is taken from.
     pub offset: Option<LocalOffset>,
-    /// The file's first sample lies this far into the frame of the start label.
+    /// This is the time from the beginning of the frame that the start label names to the file's first
+    /// sample.
     pub lead: Interval,
     pub breaks: Vec<(i64, Label)>,
-    /// The first frame starts this long after the LTC word whose label it is given.
+    /// If the start is taken from LTC, the file's first frame is given the label of an LTC word, though the
+    /// two need not begin together. The frame begins this long after that word.
     pub remainder: Option<Interval>,
 }
 
@@ -112,7 +114,8 @@ impl Evidence<'_> {
     fn rate(&mut self, source: Option<Rate>) -> Result<Rate> {
         let (account, is_sound) = (self.account, self.account.sample_rate.is_some());
         let own = account.frame_rate.filter(|_| !is_sound || source.is_none());
-        // A movie may hold only a timecode track, and so have no frame rate of its own.
+        // The rate of an existing timecode is the fallback for a file with no frame rate of its own, such as
+        // a movie that holds only a timecode track.
         let lent = source.or_else(|| Some(account.timecodes.first()?.label.rate()));
         if let Some(rate) = self.options.rate.or(lent.filter(|_| own.is_none())) {
             return Ok(rate);
@@ -307,8 +310,10 @@ impl Evidence<'_> {
             self.warnings
                 .push("LTC that has a date of its own is not given --date".into());
         }
-        // Video takes the nearest label. Sound is timed to the sample, so it takes the label of the
-        // frame in which its first sample lies.
+        // The LTC word begins `ltc.delay` after the start of the file, so the file's first label is found by
+        // counting back `frames` from the word's label. For video, the delay is rounded to the nearest frame.
+        // A sound file is timed to the sample, so its delay is rounded up, which gives the label of the frame
+        // in which its first sample lies.
         let nearest = rate.nearest_frames(ltc.delay);
         let frames = nearest + i64::from(is_sound && rate.duration(nearest) < ltc.delay);
         let remainder = rate.duration(frames) - ltc.delay;

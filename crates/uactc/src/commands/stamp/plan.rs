@@ -75,9 +75,10 @@ pub fn labels(evidence: &mut Evidence<'_>, origin: &Origin, leaps: LeapTable) ->
     })
 }
 
-/// Returns the date of the file's timecode or, if it has none, the day that puts `label` nearest to the
-/// recording time by the camera's clock. The label and that clock may lie on opposite sides of midnight: if
-/// the label is 23:59:50:00 and the clock says 00:00:05 on 2 May, the day is 1 May.
+/// Returns the date to give `label` for `--date file`. If the file's timecode has a date, that date is used.
+/// Otherwise the day is chosen that puts `label` nearest to the time of recording, as the camera's clock gave
+/// it. The label and that clock may lie on opposite sides of midnight: if the label is 23:59:50:00 and the
+/// clock says 00:00:05 on 2 May, the day is 1 May.
 fn recorded_day(account: &Account, label: Label) -> Result<Day> {
     if let Some(day) = account.timecode().and_then(|own| own.day) {
         return Ok(day);

@@ -27,7 +27,8 @@ pub enum Step {
     Unmark,
 }
 
-/// Identifies a command in the marks that it leaves.
+/// Identifies a `uactc stamp` command. In-place stamping stores one of these checksums in each file's `Mark`,
+/// so that a later run can tell whether the same command left the file unfinished.
 #[derive(Clone, Copy)]
 pub struct Checksums {
     /// This checksum covers the options that move the start: `--shift`, `--date`, `--zone` and `--rate`.
@@ -46,7 +47,8 @@ pub struct Progress {
     /// command has to track which files are done, because the others write the same start however often they
     /// are run.
     pub is_batch: bool,
-    /// This is set once every file has been shifted, so that only the marks are left to clear.
+    /// This is set once every file of the batch has been shifted. All that remains then is to clear the
+    /// progress marks that were stored in the files.
     pub are_all_shifted: bool,
 }
 
@@ -55,8 +57,9 @@ const UNFINISHED: &str = "another stamping in place did not finish, so there is 
 impl Progress {
     pub fn new(options: &StartOptions, files: &[PathBuf], is_in_place: bool) -> Self {
         let shifts_own_start = options.shift.is_some() && options.keeps_own();
-        // Only the sorted file names identify the command, because it may be run again from another folder,
-        // or with its files in another order.
+        // The checksum of the command covers the file names in sorted order and without their folders. It
+        // must stay the same if the command is run again from another folder, or with its files in another
+        // order.
         let names = BTreeSet::from_iter(files.iter().map(|file| file.file_name()));
         Self {
             checksums: Checksums::of(options, shifts_own_start, &names),
@@ -111,8 +114,8 @@ impl Progress {
 }
 
 impl Checksums {
-    /// Computes the checksums. The hashed bytes are part of the file format, and `docs/recordings.md`
-    /// defines them.
+    /// Computes the checksums. They are stored in the stamped files, so the bytes that are hashed must not
+    /// change. `docs/recordings.md` defines those bytes.
     fn of(
         options: &StartOptions,
         shifts_own_start: bool,

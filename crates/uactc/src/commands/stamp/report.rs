@@ -56,10 +56,10 @@ pub fn record(
     Ok(record.with_label_rate(Some(labels.rate())))
 }
 
-/// Returns a warning for each timecode in the file that still disagrees with the new labels, and for any
-/// breaks or date that the file could not keep. `before` and `after` describe the file before and after
-/// stamping. A dry run has no `after`, so the only disagreements that it can predict are those of timecode
-/// inside the frames.
+/// Returns a warning for each timecode in the file that still disagrees with the new labels. There is also a
+/// warning if jumps in the old timecode (its breaks) have been lost, and another if the file has no place for
+/// the date. `before` and `after` describe the file before and after stamping. A dry run has no `after`, so
+/// it can predict a disagreement only for timecode that is stored inside the frames.
 pub fn what_differs(
     before: &Account,
     after: Option<&Account>,
@@ -72,9 +72,9 @@ pub fn what_differs(
         || before.timecodes.iter().filter(would_stay).collect(),
         |after| after.timecodes.iter().collect(),
     );
-    // The timecode in a rewritten GOP header counts the video's own frames. At a frame rate that timecode
-    // does not support, such as 5 frames a second, its digits are expected to differ from the label's, so
-    // they get no warning.
+    // A GOP header that `--per-frame` has rewritten gets no warning if timecode does not support the video's
+    // frame rate, such as 5 frames a second. The header's timecode counts the video's own frames, while the
+    // labels count at a supported rate, so their digits are expected to differ.
     let counts_at_an_odd_rate = before
         .frame_rate
         .is_some_and(|rate| rate.timecode_rate().is_none());

@@ -24,7 +24,7 @@ pub fn files_open_for_writing() -> HashSet<FileIdentity> {
             continue;
         }
         for link in entries(process.path().join("fd")) {
-            // The permissions of each link say how the file was opened.
+            // A link in `/proc/PID/fd` has the owner's write permission if its file was opened for writing.
             let is_writable = link
                 .metadata()
                 .is_ok_and(|link| link.permissions().mode() & OWNER_MAY_WRITE != 0);

@@ -54,7 +54,8 @@ impl Counting {
         })
     }
 
-    /// Returns the time that a label's digits show when `real` has passed since 00:00:00:00.
+    /// Converts `real`, the time that has passed since the label 00:00:00:00, to the time that the label's
+    /// digits show. The two differ only for `Slow`, whose labels take 1.001 s to count one second.
     fn shown(self, real: Interval) -> Interval {
         if self == Self::Slow {
             real - Interval::from_nanos(real.nanos() / 1001)
@@ -73,8 +74,8 @@ impl Counting {
     }
 }
 
-/// Returns how long after `other` the `source` starts, or `None` if the two do not overlap. The
-/// difference wraps at midnight, so it is at most half a day either way.
+/// Returns the start of `source` minus the start of `other`, or `None` if the two recordings do not overlap.
+/// The difference wraps at midnight, so it is at most half a day either way.
 fn overlap(source: &Source<'_>, other: &Source<'_>) -> Option<Interval> {
     let (own, others) = (Counting::of(source), Counting::of(other));
     let (apart, day) = match own.shared_with(others) {
@@ -93,7 +94,8 @@ fn overlap(source: &Source<'_>, other: &Source<'_>) -> Option<Interval> {
 /// those which overlap a given source are found quickly.
 pub struct Unplaced<'a> {
     sources: &'a [Source<'a>],
-    /// There is one set for each of the [`COUNTINGS`].
+    /// This holds the time spans of the sources, with a separate index for each of the [`COUNTINGS`], which
+    /// are the ways in which labels can relate to real time.
     spans: [Spans; 4],
     is_placed: Vec<bool>,
 }
@@ -128,8 +130,8 @@ impl<'a> Unplaced<'a> {
         !std::mem::replace(&mut self.is_placed[number], true)
     }
 
-    /// Marks as placed the sources that overlap `member`. Returns the number of each, and how long
-    /// after `member` it starts.
+    /// Finds the unplaced sources that overlap `member`, and marks them as placed. Returns the index of each
+    /// in `sources`, and how long after `member` it starts.
     pub fn take_overlapping(&mut self, member: &Source<'_>) -> Vec<(usize, Interval)> {
         let mut found = Vec::new();
         for (counting, spans) in COUNTINGS.into_iter().zip(&mut self.spans) {
@@ -149,8 +151,9 @@ impl<'a> Unplaced<'a> {
     }
 }
 
-/// Returns the times since midnight at which a source with this counting overlaps `member`: on the same day,
-/// and on the days before and after.
+/// Returns the ranges of time in which to search for sources that overlap `member`. The first range is the
+/// span of `member`, converted to time since midnight for a source whose labels run as `counting` says.
+/// Labels wrap at midnight, so the other two ranges are the same span a day earlier and a day later.
 fn windows(member: &Source<'_>, counting: Counting) -> [Range<Interval>; 3] {
     let own = Counting::of(member);
     let (start, length, day) = match own.shared_with(counting) {

@@ -140,7 +140,8 @@ impl Recording<'_> {
             rate.nearest_frames(self.start),
             rate.nearest_frames(self.source.duration).max(1),
         );
-        // Only the first item describes the file, and the others refer to that description.
+        // A recording has a clip item for its picture and for each audio channel. Only the first of them
+        // holds the full `<file>` element, and the others refer to that element by its `id`.
         let mut rest = if self.items().next() == Some(channel) {
             self.file()
         } else {
@@ -151,7 +152,8 @@ impl Recording<'_> {
                 "<sourcetrack><mediatype>audio</mediatype><trackindex>{channel}</trackindex></sourcetrack>"
             );
         }
-        // Linked items move together in an editor.
+        // All the clip items of the recording are linked, so that its picture and sound move together in an
+        // editor.
         if self.items().count() > 1 {
             for item in self.items() {
                 rest += &format!(

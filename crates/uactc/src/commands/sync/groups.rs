@@ -53,9 +53,9 @@ impl<'a> Source<'a> {
     }
 }
 
-/// A source without an instant may overlap several dated sources by label, and each gives it a possible
-/// start. If two such starts differ by more than this, they lie on different days or in different zones, and
-/// the user is warned.
+/// A source with no date is placed next to a dated source whose labels overlap its own. If several dated
+/// sources overlap it, each implies a start time for it. When two of those start times differ by more than
+/// this limit, they are taken to lie on different days or in different time zones, and the user is warned.
 const SAME_PLACE: Interval = Interval::from_millis(600_000);
 
 /// A cluster holds sources whose starts are known relative to each other. Each source is paired with its
@@ -107,7 +107,8 @@ pub fn place<'a>(
     placed
 }
 
-/// Returns where each undated source starts according to the first of `members` that it overlaps.
+/// Finds a start for each undated source, from the first of `members` whose labels overlap its own. The keys
+/// of the result are indices into `undated`. A source that overlaps no member is left out.
 fn first_fits<'a>(
     members: impl Iterator<Item = &'a (Interval, &'a Source<'a>)>,
     undated: &[Source<'_>],
@@ -144,9 +145,11 @@ fn grown<'a>(
     cluster
 }
 
-/// Splits a cluster into groups. A group ends where nothing is being recorded.
+/// Splits a cluster into groups, and appends its sources to `placed`. A new group begins after each gap that
+/// none of the recordings covers.
 fn split<'a>(mut cluster: Cluster<'a>, placed: &mut Vec<Placed<'a>>) {
-    /// An overlap that is no longer than this comes only from rounding.
+    /// Two recordings that overlap by no more than this go into separate groups, because so short an overlap
+    /// comes only from rounding.
     const ROUNDING: Interval = Interval::from_nanos(2);
     cluster.sort_by_key(|(start, _)| *start);
     let mut group = placed.last().map_or(0, |last| last.group);

@@ -1,5 +1,5 @@
-//! Writes the timeline as OpenTimelineIO. A clip is positioned only by the gap before it, and its
-//! source range starts at its start timecode.
+//! Writes the timeline as OpenTimelineIO. In that format, a clip has no position of its own, so a gap is put
+//! before each clip to move it into place. A clip's `source_range` begins at the recording's start timecode.
 
 use anyhow::Result;
 use serde_json::{Number, Value, json};
@@ -9,7 +9,8 @@ use super::TIMELINE_NAME;
 use super::replacing::SEAL;
 use super::timeline::{Timeline, count};
 
-/// Returns a quotient as a decimal number, with as many digits as a reader's floating point can hold.
+/// Returns a quotient as a decimal number. It has enough digits to fill the precision of the floating-point
+/// number that a program will parse it into.
 fn decimal(dividend: i64, divisor: u32) -> Result<Number> {
     const SCALE: i128 = 10_i128.pow(18);
     let scaled = i128::from(dividend) * SCALE / i128::from(divisor);
@@ -17,8 +18,8 @@ fn decimal(dividend: i64, divisor: u32) -> Result<Number> {
     Ok(format!("{}.{:0<1}", scaled / SCALE, fraction.trim_end_matches('0')).parse()?)
 }
 
-/// Returns a `RationalTime` that is exact to a thousandth of a unit, because a frame at one rate can
-/// start between two frames at another rate.
+/// Converts an interval to a `RationalTime`, which counts frames or samples at `rate`. The count is kept to
+/// three decimal places, because a frame at one rate can start between two frames at another rate.
 fn time(interval: Interval, rate: (u32, u32)) -> Result<Value> {
     let thousandths = count(interval, (rate.0.saturating_mul(1000), rate.1));
     Ok(
@@ -53,8 +54,8 @@ pub fn write(timeline: &Timeline<'_>) -> Result<String> {
         for (kind, is_present) in [("Video", !source.is_sound()), ("Audio", source.has_sound())] {
             if is_present {
                 let track = json!({"OTIO_SCHEMA": "Track.1", "kind": kind, "name": name, "children": children});
-                // Each track is serialised at once, because its text takes far less memory than its
-                // `Value`.
+                // Each track is serialised as soon as it is built, because the JSON text takes far less
+                // memory than the `Value` does.
                 tracks.push(serde_json::to_string_pretty(&track)?);
             }
         }

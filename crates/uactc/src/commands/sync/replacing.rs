@@ -15,9 +15,9 @@ use crate::options::WrongUsage;
 pub const SEAL: &str = "uactc-crc32-00000000";
 const DIGITS: usize = 8;
 const OPENING_BYTES: usize = 512;
-/// Earlier releases wrote no checksum, and began their exports exactly like this. Another program that
-/// saves such an export lays it out differently, so a file that still begins like this counts as
-/// unedited.
+/// Exports from earlier releases have no checksum, and are recognised by beginning with one of these strings.
+/// An editing program that saves such an export formats it differently, so a file that still begins with one
+/// of the strings counts as unedited.
 const OPENINGS_WITHOUT_SEAL: [&str; 3] = [
     "{\n  \"OTIO_SCHEMA\": \"Timeline.1\",\n  \"name\": \"uactc sync\",\n  \"tracks\"",
     "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!DOCTYPE xmeml>\n<xmeml version=\"4\"><sequence id=\"sequence\"><name>uactc sync</name>",

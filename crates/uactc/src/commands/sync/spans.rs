@@ -29,8 +29,8 @@ impl Spans {
         Self { spans, latest_ends }
     }
 
-    /// Calls `take` with the item of each span that overlaps `wanted`. If `take` returns true, the span
-    /// is removed.
+    /// Calls `take` for each span that overlaps `wanted`, passing the number that was stored with the span.
+    /// If `take` returns true, the span is removed.
     pub fn take_overlapping(
         &mut self,
         wanted: &Range<Interval>,

@@ -1,4 +1,5 @@
-//! Lays out all the groups one after another on a single timeline, for the exports.
+//! Lays out the groups of overlapping recordings one after another on a single timeline, which is then
+//! exported as OpenTimelineIO, XML or SVG.
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use uac_timecode::{Interval, Rate};
@@ -13,8 +14,8 @@ const RESERVED_IN_A_PATH: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'~');
 
 pub struct Timeline<'a> {
-    /// This is the rate of the first video or, failing that, of the first sound file with labels, or
-    /// else 25.
+    /// This is the frame rate of the timeline. It is the timecode rate of the first video. Failing that, it
+    /// is the timecode rate of the first sound file that has one, or else 25.
     pub rate: Rate,
     /// This lists each source with its start on the timeline.
     pub tracks: Vec<(&'a Source<'a>, Interval)>,
@@ -57,9 +58,10 @@ impl Source<'_> {
         self.is_sound() || !self.account.sound_tracks.is_empty()
     }
 
-    /// Returns the time since midnight at which an editor takes the file to start. A timecode track
-    /// cannot hold a leap second, and holds the last label before the leap second instead. A count of
-    /// samples needs no such change.
+    /// Returns the file's start as an editing program will see it, as a time since midnight. This differs
+    /// from `since_midnight` only for a video that starts during a leap second. A timecode track cannot hold
+    /// second 60, so it holds the last label before the leap second instead. A sound file stores its start as
+    /// a count of samples, which has no such limit.
     pub fn media_start(&self) -> Interval {
         match self.label {
             Some(label) if label != label.held() && self.account.sample_rate.is_none() => {
