@@ -1,8 +1,10 @@
 //! GStreamer plugin `uactimecode`: SMPTE timecode tied exactly to UTC, after the ST 12-4 draft.
 //!
-//! Its interface is its elements. A Rust program can link it in with [`plugin_register_static`].
+//! The plugin is used through its GStreamer elements. A Rust program can link the plugin in with
+//! [`plugin_register_static`].
 //!
-//! Inside, each folder uses only those after it: `elements`, `meta`, `clock`, `caps`, `base`.
+//! The modules form layers, in this order: `elements`, `meta`, `clock`, `caps`, `base`. Each module uses only
+//! the modules that come after it in that list.
 
 mod base;
 mod caps;

@@ -1,6 +1,7 @@
 //! Builds and reads the caps of ANC that travels as a stream of its own, in GStreamer's `meta/x-st-2038`.
 //!
-//! ST 2038 has no rate, so our caps add the frame rate and interlace mode of the video.
+//! An ST 2038 stream does not state a frame rate, so our caps add the frame rate and the interlace mode of
+//! the video.
 
 use uac_timecode::Raster;
 

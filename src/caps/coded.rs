@@ -21,8 +21,9 @@ pub fn caps() -> gst::Caps {
 pub struct CodedVideo(Option<(&'static str, Box<dyn VideoStream>)>);
 
 impl CodedVideo {
-    /// Takes new caps, and returns the codec data that the stream needs once it is stamped. If the codec has not
-    /// changed, the parameter sets that were found in the bitstream are kept.
+    /// Prepares to read the bitstream that `caps` describe. Returns the `codec_data` that the output's caps
+    /// need once timecode has been written into the stream. If the codec has not changed, the parameter sets
+    /// that were found earlier in the bitstream are kept.
     pub fn set_caps(&mut self, caps: &gst::CapsRef) -> Result<Option<gst::Buffer>, Error> {
         let old = self.0.take();
         let codec = |caps: &gst::StructureRef| {

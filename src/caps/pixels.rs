@@ -20,8 +20,9 @@ pub fn caps() -> gst::Caps {
         .build()
 }
 
-/// Returns the rows that carry VITC. Only a picture that includes the vertical blanking has the standard's lines, which
-/// are 14 and 16 of 525, and 19 and 21 of 625. In any other picture, the top rows are used.
+/// Returns the rows of the picture that carry VITC. The standard puts VITC on lines 14 and 16 of 525-line
+/// video, and on lines 19 and 21 of 625-line video. Only a picture that includes the vertical blanking has
+/// those lines. In any other picture, the top rows are used.
 pub fn vitc_rows(height: u32) -> Vec<u32> {
     let (first_line, vitc_line) = match height {
         512 => (7, 14),

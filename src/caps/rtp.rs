@@ -20,7 +20,7 @@ pub fn anc_caps() -> gst::Caps {
         .build()
 }
 
-/// Says how many times a second an RTP timestamp counts.
+/// Holds the rate of an RTP clock in hertz, such as 90 000 for video.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClockRate(u32);
 
@@ -122,8 +122,9 @@ fn domain_of(clock: &str) -> Option<u8> {
         .ok()
 }
 
-/// A 90 kHz clock cannot express the exact start of every frame, so a time within one tick of the epoch grid
-/// is moved onto the grid.
+/// Returns the exact start of a frame if `time` is within one 90 kHz tick of that start, and otherwise
+/// returns `time` unchanged. Frames start on a grid that is counted from the PTP epoch at `rate`, and a 90
+/// kHz RTP timestamp cannot express every point of that grid exactly.
 pub fn onto_the_grid(time: PtpTime, rate: Option<Rate>) -> PtpTime {
     let start = rate.map(|rate| rate.start_of(rate.nearest_frame(time)));
     start
@@ -131,7 +132,8 @@ pub fn onto_the_grid(time: PtpTime, rate: Option<Rate>) -> PtpTime {
         .unwrap_or(time)
 }
 
-/// Returns how long after its frame's RTP timestamp a second field's timestamp lies.
+/// Returns the difference between the RTP timestamps of a frame's second field and its first field, which is
+/// half a frame.
 pub fn second_field_delay(frame_duration: gst::ClockTime) -> Ticks {
     // The extra nanosecond makes up for rounding down, first in the frame's duration and then in halving it.
     Ticks::from(interval(frame_duration / 2) + Interval::from_nanos(1))

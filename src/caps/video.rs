@@ -133,10 +133,11 @@ impl VideoFormat {
         Some(gst::ClockTime::from_nseconds(nanos.max(1)))
     }
 
-    /// Returns where a frame began before a decoder cut it to the start of its segment.
+    /// Returns the timestamp that a frame had before a decoder clipped the frame to the start of the segment.
     ///
-    /// Cutting moves a frame's start and keeps its end. So a buffer at the start of its segment that
-    /// is shorter than a frame began one frame before its end.
+    /// Clipping makes a frame's start later and leaves its end unchanged. So if a buffer lies at the start of
+    /// the segment and is shorter than a frame, its original start is its end minus the duration of one
+    /// frame.
     pub fn start_before_cutting(
         &self,
         pts: gst::ClockTime,
@@ -146,8 +147,9 @@ impl VideoFormat {
         if segment.start() != Some(pts) || self.has_field_buffers {
             return pts;
         }
-        // If timecode is not defined at the caps' rate, that rate is taken to be the average of frames that differ in
-        // length. A short buffer is then no sign of a cut.
+        // If the frame rate in the caps is not one of the rates of timecode, the video is assumed to have a
+        // variable frame rate, and the caps to state the average. A short buffer then does not show that the
+        // frame was clipped, so the timestamp is left unchanged.
         let (Some(rate), Some(duration)) = (self.timecode_rate, buffer.duration()) else {
             return pts;
         };

@@ -30,9 +30,9 @@ pub struct JumpFinder {
     waiting: DisplayOrder<Option<Interval>, Arrival>,
     last_shown: Option<LabelledFrame>,
     last_arrived: Option<LabelledFrame>,
-    /// A slip is a label that the stamper has skipped or repeated to keep up with its clock, and has a
-    /// message of its own. This counts the slips that are still to reach `show`, so that they are not
-    /// reported as jumps too.
+    /// This counts the slips that have been announced by `excuse_slip` but have not yet reached `show`. A
+    /// slip is a label that the stamper has skipped or repeated to keep up with its clock. A slip has a bus
+    /// message of its own, so it must not be reported as a jump too.
     excused: u32,
 }
 

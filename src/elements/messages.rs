@@ -29,9 +29,10 @@ pub struct FrameMessage {
     pub day: Option<Day>,
     pub local: Option<LocalOffset>,
     pub start: Option<PtpTime>,
-    /// This is true if `start` rests on a leap-second table that has expired.
+    /// This is true if `start` was worked out with a leap-second table that has expired.
     pub unverified: bool,
-    /// This is true if `start` rests on `assume-time-of-day`.
+    /// This is true if `start` was found by reading an undated label as the time of day, which the property
+    /// `assume-time-of-day` allows.
     pub assumed: bool,
     pub application_data: Option<ApplicationData>,
     pub age: Option<Interval>,
@@ -76,7 +77,8 @@ impl FrameMessage {
         })
     }
 
-    /// Describes a frame whose instant does not come from dated timecode. `message` describes its label, if it has one.
+    /// Returns the message for a frame whose instant comes from `reference`, and not from timecode with a
+    /// date. If the frame has a label, `message` describes that label, and its other fields are kept.
     pub fn with_other_instant(
         message: Option<Self>,
         reference: PtpReference,

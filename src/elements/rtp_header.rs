@@ -52,7 +52,9 @@ impl RtpHeader {
         })
     }
 
-    /// Writes a new timestamp. `extended_sequence` goes into the first two bytes of the payload, where RFC 4175 has it.
+    /// Writes a new RTP timestamp into the packet. If `extended_sequence` is given, it is written into the
+    /// first two bytes of the payload, where RFC 4175 (raw video) keeps the high 16 bits of the sequence
+    /// number.
     pub fn rewrite(
         &self,
         packet: &mut gst::Buffer,

@@ -54,8 +54,9 @@ fn packet_of(meta: &AncillaryMeta) -> Option<AncPacket> {
     Some(packet)
 }
 
-/// Returns the packet with the standard nine-bit checksum, if it has the checksum of `decklinkvideosrc`.
-/// That element sums only eight bits, and adds parity bits to the sum as if it were a data word.
+/// Repairs the non-standard checksum that `decklinkvideosrc` writes. That element sums only eight bits of
+/// each word, and adds parity bits to the sum as if it were a data word. Returns the packet with the standard
+/// nine-bit checksum, or `None` if the packet's checksum is not of that non-standard kind.
 fn with_checksum_of_nine_bits(packet: &AncPacket) -> Option<AncPacket> {
     let (stated, words) = packet.words().split_last()?;
     let bytes: Vec<u8> = words.iter().map(|word| *word as u8).collect();

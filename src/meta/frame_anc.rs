@@ -136,7 +136,8 @@ pub fn attach_timecode(
     timecode::add(buffer, scratch, None, extras);
 }
 
-/// Gives our meta to a buffer whose packets are all in `GstAncillaryMeta`s.
+/// Adds a `GstUacTimecodeMeta` to a buffer that has its ANC packets only in `GstAncillaryMeta`s. The new meta
+/// holds a copy of those packets.
 pub fn adopt(buffer: &mut gst::BufferRef, raster: Raster, extras: Extras) {
     FrameAnc::of(buffer, raster).add_our_meta(buffer, raster, extras);
 }

@@ -6,7 +6,7 @@ use uac_timecode::Label;
 #[derive(Debug, Default)]
 pub struct HalvingDetector {
     last: Option<Label>,
-    /// The labels last advanced by these three steps, in frames, with the oldest step first.
+    /// This holds the last three differences between successive labels, in frames, with the oldest first.
     steps: [i64; 3],
     is_halved: bool,
 }

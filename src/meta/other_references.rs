@@ -14,9 +14,9 @@ use crate::clock::mapping::{ClockReading, Reference};
 const NDI_TIME: &str = "timestamp/x-ndi-timestamp";
 /// An NDI sender may put any number in its timecode field, so this reference is not used as an instant.
 const NDI_TIMECODE: &str = "timestamp/x-ndi-timecode";
-/// A depayloader does not connect its header extensions to the pipeline's bus, so their warning of a
-/// damaged `abs-capture-time` reaches nobody. The extension therefore also leaves a reference timestamp
-/// with this name on the frame, and a stamper downstream reports the damage.
+/// A reference timestamp with this name marks a frame whose `abs-capture-time` was damaged, so that a stamper
+/// downstream can report the damage. The RTP header extension posts a warning too, but that warning reaches
+/// nobody, because a depayloader does not connect its header extensions to the pipeline's bus.
 const DAMAGED: &str = "timestamp/x-uac-damaged-capture-time";
 const EXTENSION: &str = "extension";
 const CAPTURE_TIME: &str = "abs-capture-time";
@@ -85,7 +85,8 @@ pub fn add_capture_time(buffer: &mut gst::BufferRef, capture: CaptureTime) {
     ReferenceTimestampMeta::add(buffer, &caps, clock_time(since_1900), None);
 }
 
-/// Replaces an `abs-capture-time` reference that `is_right` rejects with one that states `time`.
+/// Sets the buffer's `abs-capture-time` reference to `time`, if `is_right` returns false for the time that
+/// the reference states now.
 pub fn correct_capture_time(
     buffer: &mut gst::Buffer,
     time: UtcTime,

@@ -42,11 +42,11 @@ pub struct BufferTimecode {
     pub sighting: Option<Sighting>,
     pub word: Option<CodeWord>,
     pub reading: Option<Reading>,
-    /// This is the date that our record or our meta states outright. It comes with the TAI - UTC that
-    /// its writer used.
+    /// This is the frame's date, if our own SEI message or `GstUacTimecodeMeta` states it explicitly. It
+    /// includes the value of TAI - UTC with which the timecode was written.
     pub dating: Option<Dating>,
-    /// This is true if the earlier words may come from another source, so that this frame must not
-    /// borrow their date or offset.
+    /// This is true if the stream may have switched to another source just before this frame. The frame must
+    /// then not take its date or UTC offset from the code words of earlier frames.
     pub follows_a_splice: bool,
     /// This is true if the frame has no timecode because GStreamer's own video parser has dropped its SEI.
     pub has_lost_its_sei: bool,
@@ -88,15 +88,15 @@ impl BufferTimecode {
 pub struct TimecodeReader {
     pub words: Reader,
     pub frames: Frames,
-    /// If this is false, a date that a stamper has left in our meta is ignored unless a parser has
-    /// already read the frame.
+    /// This says whether to use the date that `uactimecodestamp` has left in `GstUacTimecodeMeta`. If it is
+    /// false, the date in that meta is used only if a `uactimecodeparse` upstream has already read the frame.
     pub takes_stampers_date: bool,
     leaps: LeapTable,
     rate: Option<Rate>,
     family: Option<BaseRate>,
     last_timestamp: Option<Interval>,
-    /// `timed_by_its_label` keeps the last label here, with the real timestamp of its frame and the
-    /// adjusted timestamp that it passed to `words`.
+    /// This holds the last label that `timed_by_its_label` saw, the real timestamp of that label's frame, and
+    /// the adjusted timestamp that the function gave the frame.
     last_label: Option<(Label, Interval, Interval)>,
     /// The last record is kept with its frame's timestamp, so that the frame's second field
     /// can reuse it.
@@ -146,7 +146,8 @@ impl TimecodeReader {
         part: &FramePart,
         out: &mut Outbox<'_>,
     ) -> BufferTimecode {
-        // GStreamer's own depayloader puts a timestamp only on the first of a frame's packets.
+        // An ANC buffer without a timestamp gets the timestamp of the buffer before it. GStreamer's own
+        // depayloader puts a timestamp only on the first of a frame's packets.
         let timestamp =
             (part.pts.map(interval)).or(self.last_timestamp.filter(|_| self.frames.is_anc));
         self.last_timestamp = timestamp;
@@ -216,9 +217,10 @@ impl TimecodeReader {
         found
     }
 
-    /// If the labels count at a different rate from the video, a frame can start up to one label's
-    /// duration away from its label. `words` would take that for a break in the timecode. So the
-    /// sighting is given a timestamp that advances with the labels.
+    /// Adjusts a code word's timestamp so that it advances at the rate of the labels, if the video has a
+    /// different frame rate. In such video, a frame's real timestamp can be up to one label's duration away
+    /// from the time of its label, and the reader in `self.words` would mistake that for a break in the
+    /// timecode.
     fn timed_by_its_label(&mut self, mut sighting: Sighting) -> Sighting {
         let (format, last) = (self.frames.format, self.last_label.take());
         let (Some(rate), Some(timestamp)) =
@@ -339,16 +341,18 @@ impl TimecodeReader {
             dating,
         };
         let mut reading = record.reading(false);
-        // The stock meta repeats the day's last label throughout second 60, so that label
-        // gives no instant.
+        // The day's last label gets no frame number, and therefore no instant. `GstVideoTimeCodeMeta` cannot
+        // hold second 60, and repeats that label throughout such a second, so the label may stand for many
+        // frames.
         reading.frame.take_if(|_| label.plus(1).index().0 == 0);
         (found.carrier, found.reading) = (Carrier::StockMeta, Some(reading));
         Some(())
     }
 }
 
-/// Returns the word in the form that other carriers use. An ST 12-3 word has to be rebuilt, because it
-/// holds the frame number in the bits that are flags in every other carrier.
+/// Returns the code word in the ordinary bit layout. A word from an ST 12-3 (high frame rate) packet has to
+/// be rebuilt, because ST 12-3 puts bits of the frame number where the ordinary layout has flags. Any other
+/// word is returned unchanged.
 fn ordinary_word(word: CodeWord, reading: Option<Reading>, packets: &[AtcPacket]) -> CodeWord {
     let is_its_own = |packet: &AtcPacket| {
         packet.word == word && matches!(packet.atc_type, AtcType::HighRate(..))

@@ -19,13 +19,14 @@ const RTP: &str = "timestamp/x-uac-rtp";
 const UNVERIFIED: &str = "unverified";
 const BASIS: &str = "basis";
 
-/// Says what an instant rests on, if that is not timecode with a date.
+/// Says where a frame's instant came from, when it did not come from timecode with a date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Basis {
     /// A label without a date has been taken for the time of day.
     Assumed,
     Misb,
-    /// A MISB time stamp says that its clock may not have been locked.
+    /// The instant comes from a MISB time stamp whose status says that the sender's clock may not have been
+    /// locked.
     UnlockedMisb,
 }
 
@@ -215,8 +216,9 @@ pub fn add_missing(
     }
 }
 
-/// Replaces each PTP, Unix or NTP reference that `is_right` rejects. The new reference has the same
-/// caps, and states `time` and `duration`.
+/// Corrects the buffer's PTP, Unix and NTP reference timestamps. If `is_right` returns false for the time
+/// that a reference states, that reference is replaced with one that has the same caps, and states `time` and
+/// `duration`.
 pub fn correct(
     buffer: &mut gst::Buffer,
     time: PtpTime,

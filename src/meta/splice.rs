@@ -8,8 +8,9 @@ use uac_timecode::{Interval, PtpTime, Rate, Ticks};
 use super::reference;
 use super::timecode::{self, Extras};
 
-/// If a buffer's PTP or RTP time leaps by more than this relative to its timestamp, the buffer comes
-/// from another source. A leap second is far shorter, and the step between two time zones is far longer.
+/// From one buffer to the next, the PTP or RTP time should advance as far as the buffer timestamp does. If
+/// the two advances differ by more than this, the new buffer comes from another source. A leap second is far
+/// shorter than this limit, and the difference between two time zones is far longer.
 const LEAST_LEAP: Interval = Interval::from_millis(60_000);
 
 #[derive(Clone, Copy, Debug)]

@@ -12,11 +12,12 @@ use uac_timecode::{
 use crate::base::outbox::Outbox;
 use crate::base::stats::Notice;
 
-/// These are the names of the daily jam's time zone under the UTC-aligned count. `UAC` is used for standard
-/// time, and `UACS` while DST is in force.
+/// The time zone of the meta's daily jam gets one of these names to show that the labels follow the
+/// UTC-aligned count. `UAC` is used for standard time, and `UACS` while DST is in force.
 const ALIGNED: [&str; 2] = ["UAC", "UACS"];
 
-/// Adds the meta, remembering its daily jam from one frame to the next.
+/// Adds `GstVideoTimeCodeMeta` to buffers. The meta's daily jam is cached, so that it need not be worked out
+/// again for every frame.
 #[derive(Debug, Default)]
 pub struct StockWriter {
     jam: Option<(Rate, Dating, Option<glib::DateTime>)>,
@@ -114,8 +115,8 @@ fn rate_of(timecode: &ValidVideoTimeCode) -> Result<Rate, Error> {
     Ok(rate.with_drop_frame(timecode.flags().contains(VideoTimeCodeFlags::DROP_FRAME)))
 }
 
-/// Returns the label in a buffer's meta. The date is returned too if the name of the jam's zone marks
-/// the count as UTC-aligned.
+/// Returns the label in a buffer's `GstVideoTimeCodeMeta`. The date is returned too if the time zone of the
+/// meta's daily jam is named `UAC` or `UACS`, which shows that the labels follow the UTC-aligned count.
 pub fn read(
     buffer: &gst::BufferRef,
     leaps: &LeapTable,

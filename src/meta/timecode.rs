@@ -31,11 +31,12 @@ static PTP_DOMAIN: Name = LazyLock::new(|| glib::Quark::from_str("ptp-domain"));
 /// far the frame has moved.
 static PARSED_POSITION: Name = LazyLock::new(|| glib::Quark::from_str("parsed-position"));
 
-/// This `gboolean` field is set if the words before this frame's word may come from another source.
+/// This `gboolean` field is set if the stream may have switched to another source just before this frame, so
+/// that the code words of earlier frames may not apply to it.
 static SPLICE: Name = LazyLock::new(|| glib::Quark::from_str("splice"));
 
-/// Holds the meta's fields other than the packets. They tell what the source knows about a frame, and
-/// what the frame's own packets cannot tell.
+/// Holds the fields of `GstUacTimecodeMeta` other than the ANC packets. These fields carry facts about a
+/// frame that its source knows, but that cannot be read from the frame's own packets.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Extras {
     pub time: Option<PtpTime>,

@@ -127,8 +127,9 @@ impl MetaWriter {
         let Some(record) = found.record(destination.leaps) else {
             return;
         };
-        // A standard SEI message may have been read at a guessed rate, merely because its digits fit
-        // that rate. So its label is made into a code word only if the video runs at the label's rate.
+        // A label from the codec's standard timecode SEI is made into a code word only if the video runs at
+        // the label's rate. Otherwise the label's rate may be only a guess, chosen because the label's digits
+        // fit it.
         let has_code_word = found.word.is_some()
             || found.carrier == Carrier::StandardSei
                 && destination.format.runs_at(record.label.rate());

@@ -26,9 +26,10 @@ pub fn parse(bytes: &[u8], now: UtcTime) -> Option<CaptureTime> {
         offset => Some(i64::from_be_bytes(offset.try_into().ok()?)),
     };
     let mut timestamp = i128::from(u64::from_be_bytes(*timestamp));
-    // A timestamp whose top bit is clear lies after the wrap of 2036 (RFC 4330, 3). But a sender whose
-    // clock counts from when it was switched on sends such timestamps too. So they are accepted only once
-    // this host's clock has reached the year 2036.
+    // NTP timestamps wrap in 2036, and RFC 4330, section 3, reads a timestamp whose top bit is clear as a
+    // time after that wrap. But the top bit is also clear if the sender's clock merely counts from when the
+    // sender was switched on. So such a timestamp is accepted only once this host's clock has reached the
+    // year 2036.
     if timestamp >> 63 == 0 {
         if timestamp == 0 || now.unix_nanos() < YEAR_2036 {
             return None;

@@ -78,10 +78,10 @@ impl UacAncCombine {
                 return pad.is_eos();
             };
             let segment = segment_of(&pad);
-            // When segment seeks play a file in a loop, this gap may mark the end of an earlier pass while
-            // the video is already in the next pass. The running times of the two passes may overlap, so
-            // the gap could wrongly tell the current frame that all of its ANC has come. The gap is
-            // therefore dropped.
+            // Drop the gap that marks the end of an ANC segment if the video is already in a later segment.
+            // That can happen when segment seeks play a file in a loop. The running times of the two segments
+            // may overlap, so the old gap could be mistaken for a sign that all the ANC of the current frame
+            // has come.
             let ends_a_segment = is_gap(&buffer) && buffer.duration() == Some(END_OF_SEGMENT_GAP);
             if ends_a_segment && segment.base() < segment_of(&self.video_pad).base() {
                 pad.drop_buffer();

@@ -24,8 +24,8 @@ use crate::meta::timecode::Extras;
 
 /// A frame is assumed to last this long if its caps give no frame rate and its buffer has no duration.
 const USUAL_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(40);
-/// Compressed video arrives in decoding order, so a frame that is still to come may be shown up to this
-/// many frames before the frame that arrived last. ANC is kept for that long.
+/// ANC that lies up to this many frames before the latest video frame is kept. Compressed video arrives in
+/// decoding order, so the frame to which that ANC belongs may be still to come.
 const REORDER_REACH: i64 = 2 * REORDER_DEPTH as i64;
 const MOST_WAITING: usize = 4096;
 

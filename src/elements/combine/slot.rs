@@ -57,9 +57,9 @@ pub enum Order {
 impl VideoSlot {
     /// Says whether ANC belongs to an earlier frame, to this frame, or to a later one.
     pub fn compare(&self, anc: MediaTime) -> Order {
-        // ANC belongs to this frame if its time lies from a quarter of a frame before the frame's start to
-        // three quarters of a frame after it. The window lies mostly after the start, because a sender
-        // transmits ANC during its frame.
+        // ANC belongs to this frame if its time lies in a window that opens a quarter of a frame before the
+        // frame's start and closes three quarters of a frame after that start. Most of the window comes after
+        // the start, because a sender transmits a frame's ANC while that frame lasts.
         let window_end = jitter_margin(self.until_next_frame);
         let window_start = jitter_margin(self.duration) - self.duration;
         let distance = self.distance_to(anc);

@@ -10,8 +10,8 @@ use uac_timecode::{Interval, LeapTable, PtpTime, Rate, Reader, Reading, Sighting
 
 use crate::caps::rtp::onto_the_grid;
 
-/// The sender's RTP timestamps are taken to count from the PTP epoch if they are within this distance of
-/// the time that the frame's label or reference timestamp gives.
+/// A frame's RTP timestamp is compared with the PTP time that the frame's label or reference timestamp gives.
+/// If the two are closer than this, the sender's RTP timestamps are assumed to count from the PTP epoch.
 const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
 /// If the RTP timestamps of two frames differ by more than this, they are taken to have leapt, unless the labels
 /// advance by the same amount.

@@ -17,16 +17,17 @@ use crate::caps::rtp::RtpFormat;
 use crate::meta::anc_stream::AncUnit;
 use crate::meta::reference::{self, PtpReference};
 
-/// The reported latency includes this much extra. The wait for a missing packet can end only when another packet
-/// arrives, which may be a whole frame later.
+/// No frame lasts longer than this. The element adds it to the latency that it reports, because the wait for
+/// a missing packet can end only when another packet arrives, which may be a whole frame later.
 const LONGEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(42);
 
 /// This holds the timing of the buffer in which an RTP packet arrived.
 #[derive(Clone, Copy, Debug)]
 struct Arrival {
     time: Option<gst::ClockTime>,
-    /// This is true if `time` is the timestamp of the packet's frame, and not the time of an arrival.
-    /// A payloader in the same pipeline gives its packets a duration, which no network source knows.
+    /// This is true if `time` is the timestamp of the packet's frame, and false if it is the time at which
+    /// the packet arrived. The buffer's duration tells the two cases apart: a payloader in the same pipeline
+    /// sets a duration along with the frame's timestamp, and a network source sets none.
     is_timed_by_its_frame: bool,
     reference: Option<PtpReference>,
 }
@@ -46,8 +47,9 @@ pub struct Depayloader {
     /// Events wait here, because they have to follow the caps, and the caps are not known until the first packet
     /// arrives.
     held_events: Vec<gst::Event>,
-    /// `funnel` repeats the segment and stream-start events whenever it switches to the other leg of ST 2022-7. The
-    /// last segment and the last two stream IDs are kept so that the repeats can be dropped.
+    /// The last segment and the last two stream IDs are kept, so that repeated events can be dropped. With ST
+    /// 2022-7, a `funnel` merges two redundant copies of the stream, and it repeats the segment and
+    /// stream-start events whenever it switches from one copy to the other.
     segment: Option<gst::Segment>,
     stream_ids: [String; 2],
 }
@@ -125,8 +127,9 @@ impl Depayloader {
         let duration = rate.map(|rate| {
             Interval::from_nanos(rate.duration(1).nanos() / (1 + i64::from(unit.field.is_some())))
         });
-        // A second field is timed half a frame after its frame. Its own RTP timestamp is not used, because both
-        // segments of a PsF frame share one RTP timestamp.
+        // A second field gets the timestamp of its frame plus half a frame. The field's own RTP timestamp is
+        // not used, because in PsF (progressive segmented frame) video both halves of a frame have the same
+        // RTP timestamp.
         let delay = duration
             .filter(|_| unit.field == Some(Field::Second))
             .unwrap_or_default();
@@ -153,8 +156,8 @@ impl Depayloader {
             pts: Some(clock_time(pts)),
             duration: duration.map(clock_time),
             time: time.ptp.map(|time| PtpReference::new(time, domain)),
-            // The buffer's timestamp follows the arrival times, so only this flag can show a leap in the RTP
-            // timestamps.
+            // A leap in the RTP timestamps sets the DISCONT flag. Downstream could not see the leap in the
+            // buffer timestamps, because those follow the arrival times of the packets.
             discont: unit.follows_loss || time.follows_a_leap,
         };
         gst::log!(

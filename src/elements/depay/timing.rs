@@ -17,7 +17,7 @@ pub struct Timing {
     /// Adding this to an RTP time gives the buffer's timestamp.
     offset: Option<Interval>,
     last_delay: Option<Interval>,
-    /// The current window began at this RTP time, and has had this least delay so far.
+    /// This holds the RTP time at which the current `WINDOW` began, and the smallest delay seen in it so far.
     window: Option<(Interval, Interval)>,
     last_window: Option<Interval>,
 }

@@ -9,7 +9,8 @@ pub struct Progress {
     pub dts: Option<Interval>,
     /// This is the duration of a frame, or of a field if each field has its own buffer.
     pub picture_duration: Option<Interval>,
-    /// The stream's parameter sets say that at most this many frames are decoded before a picture and shown after it.
+    /// This is the reordering depth that the stream's parameter sets state: the greatest number of frames
+    /// that can come before a picture in decoding order and after it in display order.
     pub reorder_depth: Option<usize>,
 }
 

@@ -40,7 +40,8 @@ pub struct Extractor {
     interlace_mode: Option<String>,
     alignment: Alignment,
     order: ShownOrder<Extracted>,
-    /// At most this many frames have had to wait at once so far. The reported latency is based on this count.
+    /// This is the greatest number of frames that `order` has held at once so far. The latency that the
+    /// element reports is based on this count.
     most_held: usize,
     merges_fields: bool,
     /// A first field that came in a buffer of its own waits here to be merged with its second field.
@@ -138,7 +139,8 @@ impl Extractor {
             (_, Some(mode)) => mode,
         };
         let mut caps = anc::caps(self.alignment, format.frame_rate, Some(mode));
-        // The height tells downstream on which line the second field begins.
+        // The caps of interlaced SD video also state the height. Downstream needs it to tell 525-line from
+        // 625-line video, and so to know the line on which the second field begins.
         match format.raster {
             Raster::Interlaced525 => caps.make_mut().set("height", 486),
             Raster::Interlaced625 => caps.make_mut().set("height", 576),
@@ -198,7 +200,8 @@ impl Stream for Extractor {
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         out.stats.count(Counter::Frames);
         let old = self.frames.format;
-        // A key frame's bytes are always read, because its parameter sets say how deeply the frames are reordered.
+        // The last argument makes `examine` parse the bitstream of every key frame. A key frame's parameter
+        // sets say how deeply the frames are reordered.
         let part = (self.frames).examine(
             &buffer,
             !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT),

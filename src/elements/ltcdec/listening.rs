@@ -23,9 +23,10 @@ pub struct Listening {
     receiver: ltc::Receiver,
     sample_rate: Option<FrameRate>,
     samples: u64,
-    /// These are the conversions that applied before `latest_origin`, with the oldest first. The receiver
-    /// may report a word some time after its samples arrived, and the audio's timestamps may drift or jump
-    /// in between. Such a word needs the conversion that applied to its own samples.
+    /// This holds the conversions from position to timestamp that applied before `latest_origin`, with the
+    /// oldest first. The receiver may report a word some time after its samples arrived, and the audio's
+    /// timestamps may drift or jump in between. Such a word needs the conversion that applied to its own
+    /// samples.
     earlier_origins: VecDeque<Origin>,
     latest_origin: Origin,
     dropped: u64,
@@ -108,9 +109,10 @@ impl Listening {
 
     fn timed(&mut self, mut words: Vec<ltc::Word>) -> TimedWords {
         for word in &mut words {
-            // The conversion is looked up for the middle of the word, and not for its start. The word's
-            // first edge may lie at the very end of the previous buffer, whose conversion may differ from
-            // that of the buffer which holds the rest of the word.
+            // Convert the word's start from a position in the audio to a timestamp, by adding the origin that
+            // applies at the middle of the word. The origin at the word's start could be the wrong one: the
+            // word's first edge may lie at the very end of the previous audio buffer, and that buffer may
+            // have a different origin.
             let middle = word.start + Interval::from_nanos(word.rate.duration(1).nanos() / 2);
             word.start = self.origin_at(middle) + word.start;
         }

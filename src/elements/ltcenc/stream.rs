@@ -14,12 +14,13 @@ use crate::caps::audio::{self, AudioFormat};
 use crate::meta::reader::TimecodeReader;
 
 const USUAL_SAMPLE_RATE: i32 = 48_000;
-/// A word that is due this near to the end of the previous word follows that word without a break.
+/// If an LTC word's timestamp is within this distance of the end of the previous word, the word is written
+/// directly after the previous word, with no silence between them.
 const JITTER: Interval = Interval::from_millis(8);
 /// If the timestamps leap by more than this, the audio gets a discontinuity instead of silence.
 const LONGEST_SILENCE: Interval = Interval::from_millis(10_000);
-/// To follow the timestamps of the input, a word is lengthened or shortened by at most one part in this
-/// many.
+/// An LTC word is lengthened or shortened by at most its length divided by this number, so that the audio
+/// keeps in step with the timestamps of the input.
 const SLEW: i64 = 1000;
 
 pub struct LtcWriter {

@@ -1,5 +1,5 @@
-//! Repeats the alignment enums of `textoverlay`, because its own types exist only once its
-//! plugin is loaded.
+//! Defines copies of the alignment enums of `textoverlay`. The original types cannot be used, because they
+//! exist only after the plugin that contains `textoverlay` has been loaded.
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
 #[enum_type(name = "GstUacOverlayHAlign")]

@@ -22,8 +22,9 @@ impl Painter {
             .property_from_str("wrap-mode", "none")
             .build()
             .ok()?;
-        // The text pad is removed, because a bin that is parsed from a description takes any unlinked
-        // pad inside it for the bin's own sink pad.
+        // The unused text pad of `textoverlay` is removed. When GStreamer builds a bin from a pipeline
+        // description, it looks inside the bin for an unlinked pad to expose as the bin's sink pad, and it
+        // could pick this pad.
         let text_pad = element.static_pad("text_sink")?;
         element.remove_pad(&text_pad).ok()?;
         // `textoverlay` still points to the pad, so the pad has to live as long as the element does.
@@ -46,7 +47,8 @@ impl Painter {
             let value = overlay.property_value(&property);
             match glib::EnumValue::from_value(&value) {
                 Some((_, value)) => self.element.set_property_from_str(&property, value.nick()),
-                // `textoverlay` hands a null font to Pango, which refuses it with a critical warning.
+                // A null string is replaced with an empty string. `textoverlay` would hand a null font
+                // description to Pango, which refuses it with a critical warning.
                 None if matches!(value.get::<Option<&str>>(), Ok(None)) => {
                     self.element.set_property(&property, "")
                 }

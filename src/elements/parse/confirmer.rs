@@ -15,9 +15,9 @@ use crate::caps::frames::Frames;
 use crate::caps::video::VideoFormat;
 use crate::meta::{reference, timecode};
 
-/// A frame waits for at most this many later code words. The worst case is the first frame of a stream
-/// whose binary groups also carry application data, which needs six words. No other frame needs more than
-/// three.
+/// A frame waits for at most this many later code words to confirm its date and UTC offset. The worst case
+/// needs six words, and occurs at the first frame of a stream if the binary groups also carry application
+/// data. No other frame needs more than three.
 const MOST_WORDS: u64 = 8;
 /// No code word lasts longer than this, which is the duration of one frame at 23.976 fps.
 const LONGEST_WORD: gst::ClockTime = gst::ClockTime::from_useconds(41_709);
@@ -109,14 +109,16 @@ impl Confirmer {
         if verdict != Verdict::Believed
             && let Held::Frame(frame) = &mut item
         {
-            // Elements downstream read each word without waiting for later words. The splice flag keeps
-            // them from giving this frame the date or the offset of an earlier word, which may come from
-            // another source.
+            // This frame is at or near a splice (a switch to another source), or its wait ended before later
+            // words confirmed it. So it is flagged as following a splice. Elements downstream do not wait for
+            // later words, and without the flag they would give the frame the date or the UTC offset of an
+            // earlier word, which may come from another source.
             frame.found.follows_a_splice = true;
             if verdict == Verdict::InDoubt {
-                // The frame may belong to either side of a splice. The date has changed at that splice, but
-                // the PTP time in the frames' metas has not jumped with it. So that time cannot be trusted,
-                // and is removed.
+                // The frame lies near a splice, and it is not known whether it comes from the old source or
+                // the new one. The date in the timecode changed at that splice, but the PTP times in the
+                // frames' metas did not jump to match. So this frame's PTP time cannot be trusted, and is
+                // removed.
                 reference::remove_times_of_day(frame.buffer.make_mut());
                 timecode::remove_time(frame.buffer.make_mut());
             }

@@ -25,8 +25,9 @@ pub fn describe(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<gst::Struc
     Some(fields)
 }
 
-/// Returns the message that describes the buffer's timecode. It also returns the leap-second table,
-/// adjusted to the TAI - UTC that the timecode's writer used if our meta states that value.
+/// Returns the message that describes the buffer's timecode, and the leap-second table to use with it. If
+/// `GstUacTimecodeMeta` states the value of TAI - UTC with which the timecode was written, the table is
+/// adjusted to that value.
 fn of_timecode(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<(FrameMessage, LeapTable)> {
     let anc = FrameAnc::of(buffer, Raster::Progressive);
     let packets = anc
@@ -48,9 +49,10 @@ fn of_timecode(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<(FrameMessa
     if let Some(sighting) = sighting {
         reading.binary_groups = sighting.word.binary_groups();
         if extras.dating.is_some() {
-            // `reading(true)` works out the frame number as if the word had the UAC flag, because here
-            // `GstUacTimecodeMeta` decides whether the instant is known, and the flag does not. The frame
-            // number, which gives the instant, is kept only if that meta holds a PTP time.
+            // The frame number gives the frame's instant, and is normally worked out only if the code word
+            // has the UAC flag. `reading(true)` works it out whatever the flag says. The number is then kept
+            // only if `GstUacTimecodeMeta` holds a PTP time, because here that meta decides whether the
+            // instant is known.
             let dated = FrameRecord {
                 label: reading.label,
                 word: sighting.word,

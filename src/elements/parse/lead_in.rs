@@ -7,8 +7,9 @@ use uac_timecode::{Interval, LeapTable, Reader};
 use super::held::ReadFrame;
 use super::lost_sei;
 
-// The three limits below are well under the default limits of a `queue`. If the parser follows a `tee`, the
-// queue of the other branch has to take as much video as is held here, or the pipeline cannot preroll.
+// The three limits below bound how much video is held back at the start of a file. They are well under the
+// default limits of a `queue`. If the parser follows a `tee`, the queue of the other branch has to take as
+// much video as is held here, or the pipeline cannot preroll.
 const MOST_BYTES: usize = 2 << 20;
 const MOST_BUFFERS: usize = 16;
 const LONGEST: Interval = Interval::from_millis(500);

@@ -20,9 +20,9 @@ use crate::meta::reader::{BufferTimecode, Carrier};
 /// six frames always include one that does.
 pub const WITNESSES: usize = 6;
 
-/// Gives the first of `frames` its timecode back. Each predicted frame that follows it gives one candidate:
-/// that frame's own timecode, counted back by the difference of their timestamps. The timecode is restored
-/// only if all the candidates agree.
+/// Restores the timecode of the first of `frames`, which is a key frame that has lost its SEI. The timecode
+/// is worked out once from each of the predicted frames that follow, by counting back from that frame's
+/// timecode by the difference between the two timestamps. It is restored only if all the results agree.
 pub fn restore(frames: &mut [ReadFrame], leaps: &LeapTable) -> Option<()> {
     let (ReadFrame { found: first, .. }, later) = frames.split_first_mut()?;
     let is_predicted =

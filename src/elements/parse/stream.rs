@@ -24,9 +24,9 @@ use crate::meta::reference::{self, PtpReference, ReferenceKinds};
 use crate::meta::timecode::{self, Extras};
 use crate::meta::writer::{Destination, MetaWriter};
 
-/// An instant that rests on an expired leap-second table is still trusted if the buffer's PTP reference
-/// timestamp is closer to it than this. If the table had missed a leap second, the two times would be a
-/// whole second apart.
+/// An instant that was worked out with an expired leap-second table is still trusted if it differs from the
+/// buffer's PTP reference timestamp by less than this. If the table had missed a leap second, the two times
+/// would be a whole second apart.
 const SAME_SECOND: Interval = Interval::from_millis(500);
 
 #[derive(Debug)]
@@ -102,8 +102,10 @@ impl Stream for Parser {
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         let mut found = self.reader.read(&buffer, out);
         found.follows_a_splice |= std::mem::take(&mut self.is_new_stream);
-        // The lead-in holds the first frames until their date and offset are known. With `confirm`, the
-        // confirmer already does that for every frame, so the lead-in is needed only to restore lost SEI.
+        // Decide whether this frame should start the lead-in, which holds back the first frames of a file.
+        // The lead-in has two jobs: to restore SEI that a key frame has lost, and to wait until the date and
+        // the UTC offset are known. With the `confirm` property, the confirmer already does the second job
+        // for every frame.
         let begins_lead_in =
             found.has_lost_its_sei || found.sighting.is_some() && self.confirmer.is_none();
         let frame = ReadFrame { buffer, found };
@@ -353,9 +355,10 @@ impl Parser {
         if unverified {
             out.notice(Notice::LeapTableExpired, host::expiry_warning(leaps));
         }
-        // If the timecode came in ANC packets, the fields that an element upstream has put in
-        // `GstUacTimecodeMeta` are kept. This matters if a stamper has used `timecode-offset`: the time in
-        // the meta is then the frame's true start, and the instant of the label is not.
+        // `own` holds the fields that an element upstream has put in `GstUacTimecodeMeta`. They are kept if
+        // the timecode came in ANC packets. This matters if a stamper has shifted the labels with
+        // `timecode-offset`: the meta then holds the frame's true start, which differs from the instant that
+        // the label names.
         let own = Some(own)
             .filter(|_| found.carrier == Carrier::Packets)
             .unwrap_or_default();

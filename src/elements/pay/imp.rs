@@ -13,9 +13,9 @@ use crate::base::{self, lock};
 use crate::caps::{anc, rtp};
 
 const TRANSMIT_WINDOW: Duration = Duration::from_millis(1);
-/// If handling and pushing a buffer takes at least this long, the sink is assumed to have blocked the
-/// thread until the packet was due. The thread then has time to sleep for `TRANSMIT_WINDOW`, which leaves
-/// the CPU to the host's other senders.
+/// If handling and pushing a buffer takes at least this long, the sink is assumed to have blocked the thread
+/// until the packet was due. In that case the thread has time to spare, so it sleeps for `TRANSMIT_WINDOW` to
+/// let the other senders on this host use the CPU.
 const SHORTEST_WAIT_IN_THE_SINK: Duration = Duration::from_millis(4);
 
 pub const RANDOM_SSRC: u32 = u32::MAX;

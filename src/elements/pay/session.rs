@@ -23,7 +23,8 @@ impl Session {
         }
     }
 
-    /// Adopts the payload type, SSRC and first sequence number that downstream's caps require, if they refuse ours.
+    /// Changes the payload type, the SSRC and the first sequence number to the values that downstream
+    /// requires, if the `allowed` caps rule out the current values.
     pub fn negotiate(&mut self, allowed: &gst::Caps) {
         let Some(mut wanted) = allowed
             .structure(0)

@@ -18,11 +18,13 @@ use crate::meta::{anc_stream, reference};
 
 /// A gap is filled with at most this many empty frames. A longer gap means that the stream has stopped.
 const MOST_EMPTY_FRAMES: u64 = 1000;
-/// If the caps state no frame rate, a gap that is at least this long is taken to be one frame.
+/// If the caps state no frame rate, a gap event that lasts at least this long is assumed to cover exactly one
+/// frame.
 const SHORTEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(8);
 /// If neither the caps nor a gap's length tell the frame rate, empty packets are sent this far apart.
 const KEEP_ALIVE_PERIOD: gst::ClockTime = gst::ClockTime::from_mseconds(40);
-/// A frame is sent unfinished once it has more packets than this, which is far more than its blanking could hold.
+/// Once more than this many ANC packets have been gathered for one frame, they are sent without waiting for
+/// the end of the frame. The limit is far more than a frame's blanking could hold.
 const MOST_PACKETS: usize = 4096;
 
 /// This holds the ANC of a frame or field while its buffers are being gathered.
@@ -193,8 +195,9 @@ impl Payloader {
         }
     }
 
-    /// Sends an empty packet for each frame in a gap, because ST 2110-40 wants a packet for every frame. Gaps may be
-    /// much shorter than a frame, so the frames are counted on from the last one that was sent.
+    /// Sends an empty RTP packet for each frame that a gap event covers, because ST 2110-40 requires a packet
+    /// for every frame. A gap event may be much shorter than a frame, so the times of the empty frames are
+    /// counted from the last frame that was sent, and not from the start of each gap.
     fn fill_gap(
         &mut self,
         from: gst::ClockTime,
@@ -268,7 +271,8 @@ impl Stream for Payloader {
     }
 
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
-        // The depayloader of gst-plugins-rs puts a timestamp only on the first of a frame's packets.
+        // A buffer without a timestamp belongs to the frame that is being gathered. The depayloader of
+        // gst-plugins-rs puts a timestamp only on the first of a frame's packets.
         let pts = buffer.pts().or_else(|| self.gathered.as_ref()?.pts);
         let field = self.format.video.field_of(&buffer);
         if (self.gathered.as_ref()).is_some_and(|frame| {

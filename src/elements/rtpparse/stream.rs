@@ -1,4 +1,4 @@
-//! Turns each RTP timestamp into an instant, and times its packets by that instant.
+//! Converts each RTP timestamp to an instant in PTP time, and sets the PTS of the packets from that instant.
 
 use uac_media::rules::tolerances::{FURTHEST_AHEAD, LONGEST_TRANSIT};
 use uac_timecode::{Interval, PtpTime};
@@ -25,7 +25,8 @@ pub struct RtpParser {
     latency: gst::ClockTime,
     format: RtpFormat,
     segment: Option<Segment>,
-    /// The last packet had this SSRC and RTP timestamp, and this timing if its instant is known.
+    /// This caches the timing of the last packet, with that packet's SSRC and RTP timestamp as the key. The
+    /// timing is `None` if the packet's instant is not known.
     last: Option<((u32, u32), Option<Timing>)>,
     greatest_age: Interval,
 }

@@ -9,8 +9,9 @@ use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
 use crate::caps::rtp::ClockRate;
 
-/// A new offset makes a click in the receiver, so it is taken only when the timestamps have been further than this
-/// from the time source for all of `PATIENCE`. A sound card's timestamps may jitter by more, but not for that long.
+/// The RTP timestamps may drift this far from the time source. The offset that is added to them is changed
+/// only once the drift has stayed above this limit for as long as `PATIENCE`, because each change makes a
+/// click in the receiver. A sound card's timestamps may jitter by more than the limit, but not for that long.
 const MOST_DRIFT: Interval = Interval::from_millis(5);
 const PATIENCE: Interval = Interval::from_millis(1000);
 /// A difference of at least this size is too large for jitter, and comes from a step of the clock or a pause. The
@@ -23,7 +24,8 @@ pub struct AudioTimes {
     clock_rate: ClockRate,
     offset: Option<u32>,
     last_carried: Option<PtpTime>,
-    /// The drift has exceeded `MOST_DRIFT` since the packet to which the payloader gave this timestamp.
+    /// While the drift exceeds `MOST_DRIFT`, this holds the original RTP timestamp of the first packet at
+    /// which it did so.
     astray_since: Option<u32>,
 }
 

@@ -58,7 +58,8 @@ impl UacRtpStamp {
         delivery.flow
     }
 
-    /// Returns the format of the video that the payloader takes, because RTP caps seldom state its rate or its fields.
+    /// Returns the format of the video that goes into the payloader upstream. The RTP caps are not enough,
+    /// because they seldom state the frame rate or whether the video is interlaced.
     fn video_format(&self) -> Option<VideoFormat> {
         let is_rtp = |caps: &gst::Caps| caps.can_intersect(&rtp::any_caps());
         let pads = upstream_pads(&self.sink_pad());

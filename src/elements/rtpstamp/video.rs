@@ -1,4 +1,5 @@
-//! Gives each frame or field of video the same RTP timestamp that `uacancpay` gives its ANC.
+//! Works out the RTP timestamp of each frame or field of video. The result equals the timestamp that
+//! `uacancpay` gives to the ANC of the same frame or field.
 
 use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{Interval, PtpTime, Raster, Rate, Ticks};
@@ -25,8 +26,8 @@ pub struct VideoTimes {
     two_fields: Option<gst::ClockTime>,
     aligner: FrameAligner,
     last_frame: Option<Frame>,
-    /// The last instant that a packet carried is kept here, with the payloader's timestamp of the first packet that
-    /// carried it.
+    /// This holds the latest instant that was found in a packet's meta, and the original RTP timestamp of the
+    /// first packet that had that instant. `time_of_copy` uses both to time the repeats of a picture.
     last_carried: Option<(PtpTime, u32)>,
 }
 

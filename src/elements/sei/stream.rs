@@ -38,9 +38,10 @@ impl Inserter {
         }
     }
 
-    /// Returns the record to write into a frame. Returns `None` if the frame's timecode comes only from the standard
-    /// SEI, so that the SEI is kept. The `GstVideoTimeCodeMeta` that a parser adds is only a less complete copy of that
-    /// SEI.
+    /// Returns the timecode record to write into a frame's SEI. Returns `None` if the frame's timecode was
+    /// read from the codec's standard timecode SEI, so that the existing SEI is left as it is. A video parser
+    /// may have put a `GstVideoTimeCodeMeta` on such a frame, but that meta is ignored, because it is only a
+    /// less complete copy of the SEI.
     fn record(&mut self, buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Option<FrameRecord> {
         let found = self.reader.read(buffer, out);
         let in_metas = found.carrier != Carrier::StandardSei;

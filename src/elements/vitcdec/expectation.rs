@@ -5,8 +5,9 @@ use std::collections::VecDeque;
 
 use uac_timecode::{CodeWord, Interval, Label};
 
-/// This many recent values of the binary groups are remembered. That covers each of the layouts that take
-/// turns in the binary groups, for both frames of a pair at 50 or 60 frames a second.
+/// This many recent values of the binary groups (the user bits) are remembered. The binary groups cycle
+/// through several layouts, and at 50 or 60 frames a second the two frames of a pair may differ too. This
+/// number is enough for every layout on both frames of a pair.
 const GROUPS_KEPT: usize = 8;
 const LONGEST_GAP: Interval = Interval::from_millis(1000);
 
@@ -30,8 +31,8 @@ impl Expectation {
             .is_some_and(|((then, label), now)| {
                 let due = label.plus(label.rate().nearest_frames(now - then));
                 (now - then).abs() < LONGEST_GAP
-                // Nothing is expected across midnight, because only the stamper knows how many
-                // frames a day has.
+                // A word is rejected if the predicted label has wrapped past midnight. The prediction may be
+                // wrong there, because only the stamper knows how many frames a day has.
                 && due.index() > label.index()
                 && CodeWord::from_label(due).address().ok() == word.address().ok()
                 && self.groups.contains(&word.binary_groups())

@@ -15,8 +15,8 @@ use crate::meta::frame_anc;
 use crate::meta::timecode::Extras;
 use crate::meta::writer::{Destination, MetaWriter, PacketTypes};
 
-/// This many rows cover the vertical blanking of SD. In a taller picture, proportionally more
-/// rows are searched.
+/// At least this many rows at the top of the picture are searched for VITC, which covers the vertical
+/// blanking of SD. In a taller picture, proportionally more rows are searched.
 const ROWS_SEARCHED: u32 = 48;
 
 pub struct VitcReader {
@@ -26,7 +26,7 @@ pub struct VitcReader {
     writer: MetaWriter,
     format: VideoFormat,
     info: Option<VideoInfo>,
-    /// The last clear word was found in this row, so the search starts here.
+    /// The search for VITC starts at this row, which is where a word was last read cleanly.
     row: u32,
     expectation: Expectation,
 }
@@ -64,9 +64,10 @@ impl VitcReader {
                 return Some(word);
             }
         }
-        // No row could be read cleanly. Compression may have blurred different bit cells in each row, so
-        // each row is tried again with the reader for blurred rows, and then so is the mean of each two
-        // rows that lie one or two apart. Such a word is accepted only if it is the expected word.
+        // No row could be read cleanly, so try the reader for blurred rows. It is given each single row
+        // first, and then the average of each pair of rows that are one or two rows apart. Averaging helps
+        // because compression may have blurred different bits in each row. A word that is read in this way is
+        // accepted only if the earlier frames predict it.
         let means = [1, 2, 3]
             .into_iter()
             .flat_map(|count| lines.windows(count))

@@ -29,7 +29,9 @@ fn draw(buffer: &mut gst::BufferRef, info: &VideoInfo, label: Label, word: CodeW
         VideoFieldOrder::Unknown => buffer.video_flags().contains(VideoBufferFlags::TFF),
         order => order == VideoFieldOrder::TopFieldFirst,
     };
-    // The field mark is set in the second field, or in the second frame of a pair.
+    // `marks` holds VITC's field mark bit for the even rows and for the odd rows. In interlaced video, the
+    // bit is set in the second field. At 50 or 60 frames a second, where two frames share a time address, it
+    // is set in the second frame of each pair.
     let marks = match label.rate().multiplier() {
         1 if info.is_interlaced() => [!is_top_first, is_top_first],
         multiplier => [multiplier == 2 && label.sub_frame() == 1; 2],
