@@ -19,9 +19,11 @@ const INLINE_WORDS: usize = HEADER_WORDS + 16 + 1;
 pub struct AncPacket {
     /// This flag is true if the packet is carried in the colour-difference channel.
     pub chroma: bool,
-    /// The packet is on this line. Carriers have eleven bits for the number.
+    /// This is the number of the video line that holds the packet. ST 2038 and RFC 8331 store it in eleven
+    /// bits.
     pub line: u16,
-    /// The packet starts this many words after the start of active video. Carriers have twelve bits for the number.
+    /// The packet starts this many words after the start of active video. ST 2038 and RFC 8331 store the
+    /// offset in twelve bits.
     pub horizontal_offset: u16,
     /// The words are the DID, the SDID, the data count, that number of user words, and the checksum.
     words: SmallVec<[u16; INLINE_WORDS]>,
@@ -140,7 +142,8 @@ impl AncPacket {
         }
     }
 
-    /// Writes the packet's place in the raster, then `gap` zero bits for the carrier's own fields, and then the words.
+    /// Writes the chroma flag, the line and the horizontal offset, then `gap` zero bits, and then the ten-bit
+    /// words. RFC 8331 has fields of its own in the gap, and ST 2038 has no gap.
     #[inline]
     pub(super) fn write(&self, bits: &mut Writer<'_>, gap: u32) {
         bits.put(1, self.chroma.into());

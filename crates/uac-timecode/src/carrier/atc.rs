@@ -7,8 +7,8 @@ const DID: u8 = 0x60;
 const SDID: u8 = 0x60;
 const SDID_HIGH_RATE: u8 = 0x61;
 const USER_WORDS: usize = 16;
-/// ST 12-3 states the rate of super-frames in the second group of distributed binary bits (DBB2), as an
-/// index into this list.
+/// ST 12-3 groups the frames of high-rate video into super-frames, which run at one of these rates. A packet
+/// states the rate as an index into this list, in its second group of distributed binary bits (DBB2).
 const SUPER_FRAME_RATES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
 
 /// An `AtcType` says which kind of code word a packet carries.
@@ -21,8 +21,9 @@ pub enum AtcType {
     Vitc1,
     /// The packet is `ATC_VITC2`, which belongs to the second field, or to the second frame of a pair.
     Vitc2,
-    /// The packet follows ST 12-3. The values are the rate of super-frames and the number of frames in each
-    /// super-frame. In place of some flags, the code word holds the frame's number within its super-frame.
+    /// The packet follows ST 12-3, which groups the frames of high-rate video into super-frames that each
+    /// have one address. The two values are the rate of super-frames and the number of frames in each. The
+    /// code word holds the frame's number within its super-frame, in bits that are otherwise flags.
     HighRate(BaseRate, u8),
 }
 

@@ -1,5 +1,6 @@
-//! Reads and writes the big-endian bit fields of ANC packets. Every frame has about forty such fields, and
-//! a general-purpose bit reader would take a third of the time that is spent on stamping the frame.
+//! Reads and writes the big-endian bit fields of ANC packets. A general-purpose bit library is not used
+//! because it is too slow: every frame has about forty such fields, and the library would take a third of the
+//! time that is spent on stamping the frame.
 
 pub(super) struct Writer<'a> {
     bytes: &'a mut Vec<u8>,

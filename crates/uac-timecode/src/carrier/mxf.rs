@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use crate::error::error;
 use crate::{Error, Label, Rate};
 
-/// Every MXF file starts with these bytes of the partition pack's key, unless the file has a run-in.
+/// The key of a partition pack starts with these bytes. Every MXF file starts with them too, unless the file
+/// has a run-in (other data in front of the first partition).
 pub const PARTITION_KEY: [u8; 13] = [
     0x06, 0x0E, 0x2B, 0x34, 0x02, 0x05, 0x01, 0x01, 0x0D, 0x01, 0x02, 0x01, 0x01,
 ];
@@ -17,7 +18,8 @@ pub const MATERIAL_PACKAGE: u8 = 0x36;
 pub const SOURCE_PACKAGE: u8 = 0x37;
 #[doc(hidden)]
 pub const TIMECODE_COMPONENT: u8 = 0x14;
-/// This limit on the number of track components is far above what any real file has.
+/// A file is refused if its tracks have more than this many components in all. No real file comes near the
+/// limit.
 const MOST_RUNS: usize = 1 << 16;
 
 /// A `TimecodeRun` is a stretch of frames whose labels count up from one start label.

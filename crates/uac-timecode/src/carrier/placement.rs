@@ -67,8 +67,9 @@ impl Raster {
     /// Returns the packets for the frame with this label and word. If `field` is given, returns only the
     /// packets of that field.
     ///
-    /// Above twice the base rate, the field mark cannot tell apart the frames that share an address. Each frame
-    /// then gets a single `ATC_VITC1` packet, whatever `types` says.
+    /// At rates above twice the base rate of 24, 25 or 30 fps, more than two frames share each timecode
+    /// address, and the one-bit field mark cannot tell them apart. Each frame then gets a single `ATC_VITC1`
+    /// packet, whatever `types` says.
     pub fn atc_packets(
         self,
         label: Label,

@@ -21,7 +21,8 @@ pub struct Dating {
     pub day: Day,
     /// The label counts from local midnight at this offset from UTC.
     pub local: LocalOffset,
-    /// This is TAI - UTC in seconds, on the UTC date that has the same day number as `day`.
+    /// This is TAI - UTC in seconds. It is looked up for `day` as if `day` were a UTC date and not a local
+    /// date.
     pub tai_minus_utc: i16,
     /// This flag is true if the label follows the UTC-aligned count.
     pub uac: bool,
@@ -78,8 +79,10 @@ impl Dating {
         })
     }
 
-    /// Returns the best guess at the leap table that the writer used. The result is `own`, corrected if it
-    /// disagrees with this dating's TAI - UTC, and with its expiry put off to at least two days after `day`.
+    /// Returns the best guess at the leap second table of the software that wrote this dating. The result is
+    /// a copy of `own`, the caller's table, with two changes. If `own` disagrees with this dating's
+    /// TAI - UTC, the copy is corrected. The copy's expiry date is also extended to at least two days after
+    /// `day`.
     pub fn leaps(&self, own: &LeapTable) -> LeapTable {
         let (number, stated) = (i64::from(self.day.number()), self.tai_minus_utc.into());
         let table = match Day::from_number(number - 1) {

@@ -12,8 +12,9 @@ pub(super) type UserDataEdit<'a> = &'a dyn Fn(&mut Vec<u8>, &FrameRecord);
 /// An `Edit` describes the changes to make to one picture's SEI messages.
 pub(super) struct Edit<'a> {
     pub user_data: UserDataEdit<'a>,
-    /// The frame's record is passed to `user_data`. Unlike `record`, `frame` is also set for the second
-    /// field of an H.264 frame, in which no record is written.
+    /// This is the timecode of the frame to which the picture belongs, and is passed to the `user_data`
+    /// callback. It equals `record`, the timecode to write in a new SEI message, except in the second field
+    /// of an H.264 frame. That field gets no such message, so only `frame` is set.
     pub frame: Option<FrameRecord>,
     pub codec: Codec,
     pub header: Vec<u8>,
@@ -21,7 +22,8 @@ pub(super) struct Edit<'a> {
     pub record: Option<FrameRecord>,
     /// This is a further `user_data_unregistered` payload, which is written after the record.
     pub other_user_data: Option<Vec<u8>>,
-    /// This field is `Some` until the picture's `pic_timing` message has been written.
+    /// This is the layout of the H.264 `pic_timing` message that still has to be written for the picture. It
+    /// becomes `None` when `apply` finds an existing message to rewrite, so that no second message is added.
     pub pic_timing: Option<h264::PicTimingSyntax>,
 }
 

@@ -17,7 +17,7 @@ struct Sps {
     order_bits: u32,
     size: (u32, u32),
     reorder_depth: Option<u32>,
-    /// Each picture is a field if `field_seq_flag` is set.
+    /// This is `field_seq_flag`, which is true if each coded picture is a field and not a frame.
     has_fields: bool,
     has_pic_struct: bool,
     timing: Option<Timing>,
@@ -34,9 +34,9 @@ struct Pps {
 pub(super) struct Parameters {
     sps: BTreeMap<u32, Sps>,
     pps: BTreeMap<u32, Pps>,
-    /// A slice header has only the low bits of its picture order count. The high bits are inferred from
-    /// this count, which belongs to an earlier picture (8.3.1). The value is `None` at the start of a
-    /// sequence, where a random access picture starts the count again.
+    /// This is the full picture order count of an earlier picture. A slice header has only the low bits of
+    /// its own count, and the high bits are inferred from this value (8.3.1). The value is `None` at the
+    /// start of a sequence, where a random access picture starts the count again.
     anchor_order: Option<i64>,
     /// This flag is true if each frame of the sequence starts with its bottom field. The value is inferred
     /// from the first field whose `pic_struct` says only "top" or "bottom", and not how the field is
@@ -124,9 +124,9 @@ impl Parameters {
             (16..=18, _) | (_, None) => bits.unsigned(sps.order_bits)?.into(),
             (_, Some(anchor)) => full_order(anchor, bits.unsigned(sps.order_bits)?, sps.order_bits),
         };
-        // Later order counts are inferred from this picture's count if the count restarts here. Otherwise
-        // the picture has to be in the lowest temporal layer, and be neither a leading picture nor a
-        // non-reference picture (8.3.1).
+        // Keep this picture's order count as the anchor from which later pictures infer the high bits of
+        // their counts. A picture qualifies if the count restarts at it. A picture also qualifies if it is in
+        // the lowest temporal layer, and is neither a leading picture nor a non-reference picture (8.3.1).
         if starts_period || temporal_id == 1 && matches!(nal_type, 1 | 3 | 5 | 16..) {
             self.anchor_order = Some(order);
         }

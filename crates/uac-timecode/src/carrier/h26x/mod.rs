@@ -62,16 +62,19 @@ fn read_cropped(
 /// A `Slice` holds what the first slice of a picture says about that picture.
 #[derive(Clone, Copy, Debug, Default)]
 struct Slice {
-    /// The picture order count starts again at this picture.
+    /// This flag is true if the picture order count starts again at this picture, as it does at an IDR
+    /// picture.
     starts_period: bool,
     order: i64,
     is_field: bool,
     is_second_field: bool,
-    /// This value comes from the picture's `pic_timing` message, and not from the slice header.
+    /// `pic_struct` says how the picture is shown: as a frame, as a field, or with repeats. Unlike the other
+    /// fields, it comes from the picture's `pic_timing` SEI message.
     pic_struct: Option<u32>,
     /// The timing is `None` if the parameter sets have not arrived, or if they state no timing.
     timing: Option<Timing>,
-    /// Only an H.264 picture has this description of its `pic_timing` message.
+    /// For an H.264 picture, this describes the layout of the `pic_timing` SEI message. It is `None` for
+    /// H.265.
     pic_timing: Option<h264::PicTimingSyntax>,
 }
 
@@ -83,8 +86,8 @@ fn full_order(previous: i64, low_bits: u32, bits: u32) -> i64 {
 }
 
 impl Timing {
-    /// Returns `None` if the data is cut short, and `Some(None)` if either number is zero, because such a clock
-    /// is unusable.
+    /// Reads `num_units_in_tick` and `time_scale`. Returns `None` if the data is cut short. Returns
+    /// `Some(None)` if either number is zero, because such a clock is unusable.
     fn read(bits: &mut bits::Bits<'_>) -> Option<Option<Self>> {
         let (units, time_scale) = (bits.unsigned(32)?, bits.unsigned(32)?);
         Some((units != 0 && time_scale != 0).then_some(Self { units, time_scale }))

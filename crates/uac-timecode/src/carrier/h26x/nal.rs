@@ -28,7 +28,8 @@ pub(super) enum Kind {
     Sps,
     Pps,
     Sei,
-    /// An H.264 prefix unit must come directly before its slice, so nothing may be inserted between them.
+    /// The unit is an H.264 prefix NAL unit. It must come directly before its slice, so no SEI may be
+    /// inserted between the two.
     SlicePrefix,
     /// The unit is an access unit delimiter or a video parameter set. Like an SPS, a PPS or an SEI unit, it
     /// can be the first unit of an access unit.

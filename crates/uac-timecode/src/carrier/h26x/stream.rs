@@ -62,9 +62,10 @@ impl CodedStream {
         self.codec
     }
 
-    /// Sets how the NAL units are framed. With an `avcC` or `hvcC` record they are length-prefixed, and with
-    /// `None` they form a byte stream. Returns the record that has to accompany the output of [`Self::stamp`],
-    /// because stamping may change the H.264 SPS.
+    /// Tells the stream how its NAL units are framed. `record` is the codec data (`avcC` or `hvcC`) of a
+    /// stream whose units have length prefixes, or `None` for a byte stream with start codes. Returns the
+    /// codec data that has to accompany the output of [`Self::stamp`]. It can differ from `record`, because
+    /// stamping may change the H.264 SPS.
     ///
     /// # Errors
     ///
@@ -78,8 +79,9 @@ impl CodedStream {
     }
 
     fn try_configure(&mut self, record: &[u8]) -> Option<Vec<u8>> {
-        // The byte at `size_at` gives the size of the length prefixes. The record has `lists` lists of
-        // parameter sets, and each list has `lead` bytes before the byte that is read as its count.
+        // `avcC` and `hvcC` differ in layout. `size_at` is the offset of the byte that gives the size of the
+        // NAL length prefixes. `lists` is the number of lists of parameter sets. In each list, `lead` bytes
+        // come before the byte that is read as the number of parameter sets in that list.
         let (size_at, lists, lead) = match self.codec {
             Codec::H264 => (4, 2, 0),
             Codec::H265 => (21, *record.get(22)?, 2),
@@ -196,10 +198,10 @@ impl CodedStream {
         picture
     }
 
-    /// Appends `bytes` to `out`, with `record` as the timecode of the first frame in them, in place of any
-    /// older timecode. In H.264, a second field gets the timecode of its first field. In H.265, a second field
-    /// needs a call of its own, and gets that call's `record`. If the picture has enough padding, the padding
-    /// is shortened by the number of bytes that were added.
+    /// Copies the coded video in `bytes` to the end of `out`, and writes `record` as the timecode of the
+    /// first frame, in place of any older timecode. In H.264, a second field gets the timecode of its first
+    /// field. In H.265, a second field needs a call of its own, and gets that call's `record`. If the picture
+    /// has enough padding, the padding is shortened by the number of bytes that were added.
     ///
     /// The whole stream has to pass through this method, because the method sets `pic_struct_present_flag`
     /// in the H.264 SPS, and every picture then needs a `pic_timing` message. A frame that is given no
@@ -301,7 +303,9 @@ impl CodedStream {
         let messages = seis.filter_map(|nal| sei::parse(&nal.unit[self.codec.header_size()..]));
         let messages: Vec<Message> = messages.flatten().collect();
         let slice = self.take_slice(first_slice, &messages).unwrap_or_default();
-        // H.265 may code the two fields of a frame far apart, so each field needs a record of its own.
+        // A picture "stands alone" if it takes a new record from the caller. The second field of an H.264
+        // frame reuses the record of its first field instead. H.265 may code the two fields of a frame far
+        // apart, so there each field needs a record of its own.
         let stands_alone = !slice.is_second_field || self.codec == Codec::H265;
         let offset_of = |record: &FrameRecord| record.dating.map(|dating| dating.local.offset);
         let mut is_discontinuous = false;

@@ -20,7 +20,8 @@ pub struct ClockTimestamp {
 }
 
 impl ClockTimestamp {
-    /// Reads the syntax elements from the field-based flag through the hours.
+    /// Reads the part of a clock timestamp that both codecs share, which starts with the field-based flag and
+    /// ends with the hours. `frame_bits` is the width of the frame number, `n_frames`.
     pub(super) fn read(bits: &mut Bits<'_>, frame_bits: u32) -> Option<Self> {
         bits.skip(1)?;
         let (mut counting_type, is_full) = (bits.unsigned(5)? as u8, bits.flag()?);
@@ -110,7 +111,9 @@ pub(super) struct Outgoing {
     held: Label,
     is_field_based: bool,
     is_discontinuous: bool,
-    /// Adding this many ticks to the time that the digits state gives the exact time since the start of the day.
+    /// This is the SEI message's `time_offset`, in ticks of the stream's clock. It is the picture's exact
+    /// time since the start of the day, minus the time that a decoder computes from the hours, minutes,
+    /// seconds and frames.
     pub offset: i64,
 }
 
@@ -128,7 +131,9 @@ impl Outgoing {
         });
         let [units, time_scale, numerator, denominator] =
             [units, time_scale, numerator, denominator].map(i128::from);
-        // The timestamp is field-based if a frame's duration is nearer to twice `units` than to `units`.
+        // The stream's timing unit, `units` ticks, may be the duration of a frame or of a field. Set the
+        // field-based flag in the second case, which is when a frame lasts nearer to two such units than to
+        // one.
         let is_field_based = 3 * units * numerator < 2 * time_scale * denominator;
         let fields = 2 * i128::from(label.index().0) + i128::from(is_second_field);
         let exact = (fields * denominator * time_scale + numerator) / (2 * numerator);
@@ -157,7 +162,8 @@ impl Outgoing {
         }
     }
 
-    /// Writes the syntax elements from the field-based flag through the hours.
+    /// Writes the part of a clock timestamp that both codecs share, which starts with the field-based flag
+    /// and ends with the hours. `frame_bits` is the width of the frame number, `n_frames`.
     pub fn write(&self, bits: &mut BitsOut, frame_bits: u32) {
         let (label, rate) = (self.held, self.held.rate());
         let counting_type = match (rate.is_drop_frame(), rate.multiplier()) {

@@ -11,9 +11,8 @@ use crate::{Address, BaseRate, CodeWord, Error, Interval, Rate, Sighting};
 /// follow each other without a gap, and whose addresses either count up or repeat.
 pub(super) const SURE_RUN: i64 = 3;
 const BASES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
-/// Rates such as 23.976 and 29.97 are 1000 parts per million slower than 24 and 30. If the words are
-/// measured to be slow by an amount in this range, in parts per million, they are taken to have such a
-/// rate.
+/// If the measured word rate is below 24 or 30 a second by an amount in this range, in parts per million, the
+/// frame rate is taken to be 23.976 or 29.97. Those rates are 1000 parts per million slower than 24 and 30.
 const FRACTIONAL_SLOWNESS: std::ops::Range<i64> = 500..1500;
 
 /// Holds a word that has been decoded from the audio.
@@ -26,9 +25,9 @@ pub struct Word {
     pub start: Interval,
     /// This is the number of words a second, which is never above 30.
     pub rate: Rate,
-    /// From a [`Decoder`], this is true if the previous word is missing, or if this word's address does not
-    /// follow from the previous address. [`Receiver::push`](super::Receiver::push) sets the flag by its own
-    /// rule.
+    /// This flag marks the first word after a break in the timecode. A [`Decoder`] sets it if the previous
+    /// word is missing, or if this word's address does not follow from the previous address.
+    /// [`Receiver::push`](super::Receiver::push) has a different rule, which is described there.
     pub starts_run: bool,
 }
 
@@ -74,9 +73,10 @@ impl Decoder {
         self.run.discarded
     }
 
-    /// Returns the start time of the newest word that had been decoded when `word` was output. `place` is
-    /// the position of `word` in its run of consecutive words, counted from 1. The first two words of a run
-    /// are held back until the third, so for them the result is the start of the third word.
+    /// Returns how far decoding had got when `word` was output, as the start time of the newest word decoded
+    /// by then. Normally that is the start of `word` itself. But the first two words after a break are held
+    /// back until the third arrives, so for them it is the start of the third word. `place` is the position
+    /// of `word` since the break, counted from 1.
     pub(super) fn latest_word_heard_with(word: &Word, place: u32) -> Interval {
         word.start + word.rate.duration((SURE_RUN - i64::from(place)).max(0))
     }
@@ -158,8 +158,8 @@ impl Run {
         }));
     }
 
-    /// Adds to the count of discarded words. Any sound decodes as a word now and then, so nothing is
-    /// counted until real LTC has been found.
+    /// Adds to the count of discarded words. Nothing is counted until the decoder has output its first word,
+    /// because even audio that is not LTC happens to decode as a word now and then.
     fn discard(&mut self, words: usize) {
         if self.has_given_a_word {
             self.discarded += words as u64;
@@ -179,9 +179,11 @@ impl Run {
             (i128::from(last.start - self.began) * i128::from(base as u8) * 1_000_000 / nominal
                 - 1_000_000) as i64
         };
-        // The flag bits have other positions at 25 fps than at 24 and 30 fps. So a 25 fps word with an
-        // ST 309 date and the polarity bit set can look like an ST 262 word that states another rate. The
-        // measured speed decides between the two.
+        // Ignore the rate that the user bits seem to state if they more probably hold an ST 309 date at 25
+        // fps. The flags that identify the format of the user bits have different positions at 25 fps than at
+        // 24 and 30 fps. So a 25 fps word with an ST 309 date and the polarity bit set can look like an ST
+        // 262 word that states another rate. The interpretation whose rate is nearer to the measured speed
+        // wins.
         let is_st309_at_25 = |stated: Rate| {
             st309::read_flagged(last.word, BaseRate::Fps25).is_some()
                 && slowness(BaseRate::Fps25).abs() < slowness(stated.base()).abs()

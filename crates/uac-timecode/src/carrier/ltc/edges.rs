@@ -5,15 +5,15 @@
 pub(super) const STEPS: i64 = 16;
 /// A block whose peak-to-peak swing is less than this, about -60 dBFS, is taken for noise.
 const LEAST_SWING: i32 = 64;
-/// The estimate of the DC offset follows the signal over about this many blocks.
+/// The estimated DC offset is a moving average over about this many blocks of audio.
 const OFFSET_INERTIA: i32 = 16;
 /// The audio is scanned in blocks, with this many blocks to a second. A block then holds at least two bits
 /// at any supported speed, and so includes both the high and the low level.
 const BLOCKS_A_SECOND: u32 = 750;
 
-/// LTC that leaks in from another channel is only a spike at each edge. Real LTC, even after a high-pass
-/// filter, still has an eighth of its peak level 1/16000 s after an edge. So an edge counts only if the
-/// level holds for that long.
+/// An edge counts only if the new level holds for one second divided by this number. The test rejects
+/// crosstalk, because LTC that leaks in from another channel is only a spike at each edge. Real LTC still has
+/// an eighth of its peak level after that time, even if it has been through a high-pass filter.
 const HOLDS_A_SECOND: u32 = 16_000;
 
 /// Finds edges with a Schmitt trigger, whose thresholds lie two sevenths of the way from the middle to
@@ -73,8 +73,8 @@ impl Edges {
         let swing = i32::from(most) - i32::from(least);
         self.middle += (i32::from(least) + swing / 2 - self.middle) / OFFSET_INERTIA;
         let middle = self.middle;
-        // A limiter can halve the level within a block, so the smaller of the two peaks sets
-        // the thresholds.
+        // Derive the thresholds from the smaller of the block's positive and negative peaks, because an audio
+        // limiter can halve the level within a block.
         let peak = (i32::from(most) - middle)
             .min(middle - i32::from(least))
             .max(swing / 4);
@@ -99,8 +99,9 @@ impl Edges {
                 i32::from(block[at]),
                 i32::from(block[at]) - i32::from(before),
             );
-            // The standard times an edge where it crosses the middle level, so follow the
-            // slope back to that point.
+            // The standard defines the time of an edge as the moment when the signal crosses the middle
+            // level. This sample is already past that level, so use the slope to work out how much earlier
+            // the crossing was.
             let back = ((sample - middle) * STEPS as i32)
                 .checked_div(slope)
                 .unwrap_or(0);

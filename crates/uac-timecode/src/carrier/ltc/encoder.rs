@@ -4,8 +4,8 @@ use super::{BITS_IN_A_WORD, NANOS};
 use crate::{Error, Interval};
 
 const HALF_BITS: usize = 2 * BITS_IN_A_WORD;
-/// Half of an edge lasts this many nanoseconds. A linear ramp then takes the standard's 40 us to go from
-/// 10 % to 90 %.
+/// Each edge is a linear ramp between the two levels, and half of the ramp lasts this many nanoseconds. That
+/// gives the rise time that the standard specifies, 40 us from 10 % to 90 %.
 const HALF_EDGE: i64 = 25_000;
 const LONGEST_WORD: i64 = NANOS as i64;
 
@@ -54,7 +54,8 @@ impl Encoder {
     /// `start`, and the first edge of the next word crosses zero at `end`.
     pub fn word(&mut self, bytes: [u8; 10], start: Interval, end: Interval, out: &mut Vec<i32>) {
         self.silence(start, out);
-        // From here on, times count from `start`, in nanoseconds times the sample rate.
+        // The times below are measured from `start`. They are in nanoseconds multiplied by the sample rate,
+        // so that the time of every sample is a whole number.
         let rate = self.sample_rate as i64;
         let length = (end - start).nanos().clamp(0, LONGEST_WORD) * rate;
         let mut time =

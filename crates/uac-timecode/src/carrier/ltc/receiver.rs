@@ -7,16 +7,16 @@ use super::run::{HeardWord, Run, Stretch};
 use super::{Decoder, Word};
 use crate::{Error, Interval, LeapTable, Reader};
 
-/// A run is a series of words that agree with each other. The receiver abandons the run that it has
-/// confirmed once this many words have contradicted that run, and agree with each other.
+/// The receiver trusts one series of agreeing words at a time, which is called the confirmed run. It abandons
+/// that run once this many words contradict the run and agree with each other.
 const OBJECTIONS_TO_OVERTURN: u32 = 4;
 /// A word is dropped if it has not been confirmed by the time that this many more words have been decoded.
 /// Undamaged LTC never has to wait longer, even if only every third word carries the date.
 const LONGEST_WAIT: i64 = 10;
 /// No word lasts longer than this many milliseconds, even at 23.976 fps played 10 % too slowly.
 const LONGEST_WORD_MS: i64 = 47;
-/// A word that disagrees with the confirmed run, and that later words neither confirm nor refute, is
-/// dropped once more than this many words are held.
+/// At most this many words are held while they wait for later words to confirm or refute them. If there are
+/// more, the oldest is dropped.
 const MOST_HELD: usize = 32;
 
 /// Reads one channel of audio, and gives only the words that their neighbours confirm.
@@ -69,7 +69,8 @@ pub struct Receiver {
     /// This run holds the most recent words that agree with each other, whether or not they agree with
     /// `confirmed`.
     latest: Option<Run>,
-    /// This many words of the latest run disagree with the confirmed run.
+    /// This counts the words in `latest` that disagree with `confirmed`. If there are enough, `latest` can
+    /// replace `confirmed`.
     objections: u32,
     held: VecDeque<HeardWord>,
     dropped: u64,
@@ -87,8 +88,8 @@ impl Receiver {
     pub fn new(sample_rate: u32) -> Result<Self, Error> {
         Ok(Self {
             decoder: Decoder::new(sample_rate)?,
-            // The built-in leap second table is enough. A leap second that the table lacks looks like a cut
-            // in the timecode, and the receiver loses no words at a cut.
+            // The built-in leap second table is enough, even if it is out of date. A leap second that the
+            // table lacks looks like a jump in the timecode, and the receiver loses no words at a jump.
             fresh_reader: Reader::new(LeapTable::built_in()),
             stretch: Stretch::default(),
             confirmed: None,
@@ -103,10 +104,11 @@ impl Receiver {
 
     /// Takes the next samples, and adds the words that they confirm to `out`.
     ///
-    /// [`Word::starts_run`] is set on the first word of each confirmed run. A run goes on
-    /// across missing words, so a gap shows only in the start times of the words around it. If
-    /// only the date or the offset has changed, the flag is not set, because the splice may
-    /// lie before the word that shows the change.
+    /// [`Word::starts_run`] is set on the first word of each confirmed run, which is a series of words that
+    /// agree with each other. Missing words do not end a run, so a gap shows only in the start times of the
+    /// words around it. The flag is not set if the labels count on and only the date or the offset has
+    /// changed. In that case the audio may have been spliced earlier than the first word that shows the
+    /// change.
     pub fn push(&mut self, samples: &[i16], out: &mut Vec<Word>) {
         let mut decoded = Vec::new();
         self.decoder.push(samples, &mut decoded);

@@ -8,7 +8,8 @@ use crate::{Interval, Rate, Reader, Reading, Sighting};
 const WORDS_TO_CONFIRM: u32 = 6;
 /// A date or an offset is confirmed once this many words of a run have stated it.
 const STATEMENTS_TO_CONFIRM: u32 = 3;
-/// After this many words without a break, the decoder's guess of the rate gets no better.
+/// The decoder's estimate of the frame rate improves with each consecutive word, up to this many words.
+/// Estimates from more words count as equally good.
 const WORDS_TO_MEASURE_THE_RATE: u32 = 32;
 
 /// Counts the words that the decoder has output since the last gap or jump in the addresses.
@@ -49,8 +50,9 @@ impl HeardWord {
     pub fn read(mut word: Word, stretch: Stretch, fresh_reader: &Reader) -> Option<Self> {
         let sighting = Sighting::new(word.word, None, Some(word.rate));
         let alone = fresh_reader.clone().read(sighting).ok()??;
-        // The decoder holds back the first two words after a break, and gives them the rate of the third
-        // word. That word may be damaged, so prefer the rate that this word itself states.
+        // Replace the decoder's rate with the rate from reading this word alone, which prefers a rate stated
+        // in the word's user bits. The decoder gives the first two words after a break the rate of the third
+        // word, and the third word may be damaged.
         word.rate = alone.label.rate().at_base();
         let mean = (word.start - stretch.start)
             .nanos()
@@ -75,8 +77,9 @@ impl HeardWord {
                 local,
                 ..
             } = heard.alone;
-            // A source that does not use the ST 262 multiplex states its zone either in every word or in
-            // none.
+            // A source that uses the ST 262 multiplex states its time zone in only some words. Any other
+            // source states the zone either in every word or in none, so only for such a source must two
+            // words agree on having a zone.
             let always_has_a_zone = multiplex.is_none() && local.is_some();
             let is_drop_frame = heard.word.word.is_drop_frame();
             (multiplex.is_some(), uac, always_has_a_zone, is_drop_frame)
@@ -95,7 +98,8 @@ enum Pace {
 
 #[derive(Clone, Debug)]
 pub(super) struct Run {
-    /// This reader has read the words of the run.
+    /// This reader has been given each word of the run, so it can tell whether a further word continues from
+    /// them.
     reader: Reader,
     last: HeardWord,
     last_reading: Reading,
@@ -105,7 +109,8 @@ pub(super) struct Run {
     last_timestamp: Interval,
     /// The pace is `None` until the run's second word shows whether the labels advance.
     pace: Option<Pace>,
-    /// This is the word of the run whose rate the decoder has measured over the most words.
+    /// This is the word of the run that has the most reliable rate, because the decoder measured that rate
+    /// over the longest series of consecutive words.
     best_measured: HeardWord,
     words: u32,
     dates: u32,
@@ -141,8 +146,8 @@ impl Run {
     }
 
     /// Returns a copy of the run with `heard` added, if the word agrees with the run and the longer run
-    /// counts as confirmed. A word that brings the run's first date or offset is therefore not accepted
-    /// yet.
+    /// passes `is_confirmed`. A word that is the first in the run to state a date or an offset gives `None`,
+    /// because several words have to state a date or an offset before it is confirmed.
     pub fn vouch_for(&self, heard: &HeardWord) -> Option<Self> {
         self.continued_by(heard).filter(Self::is_confirmed)
     }
@@ -226,7 +231,8 @@ impl Run {
     }
 }
 
-/// Says whether undated labels count on across midnight. A `Reader` cannot tell, because it follows
+/// Says whether `last` and `next` have no date, lie on opposite sides of midnight, and have labels that are
+/// exactly `words_later` words apart. A `Reader` does not report such labels as in step, because it follows
 /// labels across midnight only if they have a date.
 fn is_across_an_undated_midnight(last: &Reading, next: &Reading, words_later: i64) -> bool {
     let rate = next.label.rate();
@@ -237,8 +243,9 @@ fn is_across_an_undated_midnight(last: &Reading, next: &Reading, words_later: i6
         && next.label.frames_since(last.label) == words_later * i64::from(rate.multiplier())
 }
 
-/// Says whether the DST flag has changed while the offset has not. A `Reader` accepts such a change,
-/// because the flag does not affect the instant, but here the change breaks the run.
+/// Says whether the DST flag has changed while the UTC offset has not. A word with such a change is treated
+/// as contradicting the words before it. This separate check is needed because a `Reader` accepts the change,
+/// as the flag does not affect the instant.
 fn has_only_another_dst_flag(last: &Reading, next: &Reading) -> bool {
     (last.local.zip(next.local))
         .is_some_and(|(last, next)| last.offset == next.offset && last.dst != next.dst)

@@ -5,12 +5,12 @@ use super::edges::STEPS;
 use crate::CodeWord;
 
 const SYNC: u128 = 0xBFFC;
-/// The slicer starts by assuming this many bits a second. The threshold between a half bit and a whole bit
-/// is three quarters of the assumed bit length. That threshold is right at every frame rate, even if the
-/// audio is played up to 10 % too fast or too slowly. So even the first word can be read, before the bit
-/// length has been measured.
+/// The slicer assumes this many bits a second until it has measured the length of a bit. An interval between
+/// edges counts as half a bit if it is shorter than three quarters of the assumed bit length. With this bit
+/// rate, that test works at every frame rate, even if the audio is played up to 10 % too fast or too slowly.
+/// So even the first word can be read.
 const USUAL_BIT_RATE: i64 = 2250;
-/// The estimate of a bit's length follows the signal over about this many intervals between edges.
+/// The estimated length of a bit is a moving average over about this many intervals between edges.
 const INERTIA: i64 = 16;
 
 #[derive(Clone, Copy, Debug)]
@@ -61,11 +61,12 @@ impl Slicer {
         self.bits_length += (span << u32::from(is_one)) - bit;
         match (std::mem::take(&mut self.is_mid_bit), is_one) {
             (true, true) => return None,
-            // A whole bit cannot follow half of a 1 bit, so the earlier half bits have been
-            // paired wrongly.
+            // A 1 bit is two short intervals, and a 0 bit is one long interval. Here a long interval follows
+            // an unpaired short one, so the earlier short intervals were paired wrongly. Discard the bits so
+            // far.
             (true, false) => self.count = 0,
-            // A 1 bit is taken at its middle edge, so that the last word of the audio needs no
-            // edge after it.
+            // This interval starts a new bit. A 1 bit is recorded now, after only its first half, so that the
+            // last word of the audio can be decoded even if no edge follows it.
             (false, _) => self.is_mid_bit = is_one,
         }
         self.bits = self.bits >> 1 | u128::from(is_one) << 127;

@@ -14,7 +14,7 @@ const CONTAINERS: [(&Kind, &[&Kind]); 5] = [
     (b"mdia", &[b"minf"]),
     (b"minf", &[b"stbl", b"dinf"]),
 ];
-/// This limit is far above the number of children in any real container.
+/// A container box with more children than this is refused. No real file comes near the limit.
 const MOST_CHILDREN: usize = 4096;
 
 /// A `BoxHeader` holds the kind and the size with which a box starts.

@@ -12,8 +12,9 @@ use crate::{Error, FrameRecord};
 const SAMPLE_BOX_SIZE: u64 = 12;
 
 impl Movie {
-    /// Returns the bytes of a stamped index, and the range of the file that they replace. `place` is where the
-    /// present index lies in a file of `file_size` bytes.
+    /// Builds a new index (`moov` box) whose start timecode is `record`. Returns the bytes to write, and the
+    /// range of the file that they replace. `place` is where the present index lies in a file of `file_size`
+    /// bytes.
     ///
     /// The bytes are a `moov` box with a new `tmcd` track and `record`, followed by a small `mdat` box with the
     /// track's sample. The range is `place`, extended over the small `mdat` box that an earlier stamping may
@@ -33,10 +34,11 @@ impl Movie {
         self.check_movable(file_size)?;
         let is_our_sample =
             |track: Track<'_>| track.is_timecode() && track.chunk_offsets().eq([place.end + 8]);
-        // An earlier stamping leaves a small `mdat` box after the index. If that box holds only the
-        // timecode sample, the next box's header lies in the range `after`, and no chunk can start there.
-        // So a chunk that does start there shows that the `mdat` also holds media, and must not be
-        // replaced.
+        // If the file has been stamped before, a small `mdat` box with the old timecode sample follows the
+        // index. Extend `place` so that this box is replaced too, unless the box also holds media. The range
+        // `after` covers the eight bytes that follow the sample. If the `mdat` ends with the sample, those
+        // bytes are the header of the next box. So a chunk that starts in `after` shows that the `mdat` holds
+        // media.
         let after = place.end + SAMPLE_BOX_SIZE..place.end + SAMPLE_BOX_SIZE + 8;
         let shares_its_box = |track: Track<'_>| track.chunk_offsets().any(|at| after.contains(&at));
         if self.record().is_some()
@@ -49,8 +51,9 @@ impl Movie {
         let id = self.replace_timecode_track(label.rate(), is_quicktime, None)?;
         self.set_record(&record.to_bytes());
 
-        // Repeat until the size settles, because widening offsets to 64 bits makes the index longer, which
-        // moves the media further.
+        // Correct the chunk offsets, because the media after the index moves when the index changes size. The
+        // correction may widen offsets to 64 bits, which makes the index longer and moves the media again. So
+        // repeat until the size of the index stops changing.
         let unmoved = self.clone();
         let mut size = 0;
         while size != self.0.size() {

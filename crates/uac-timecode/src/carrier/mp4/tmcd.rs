@@ -53,9 +53,10 @@ impl TimecodeTrack {
             [20, 24, 28].map(|offset| number(&entry[offset..offset + 4]) as u32);
         let mut rate = Rate::from_fraction(timescale, duration)
             .or_else(|error| rounded_rate(timescale, duration, video_rate).ok_or(error))?;
-        // The entry also states a whole number of frames a second. Some cameras round 29.97 down to 29, so a
-        // difference of one is ignored. A larger difference means that the track counts at another rate, as
-        // when it counts frame pairs.
+        // Besides the timescale and the frame duration, the sample entry states a whole number of frames a
+        // second. If that number is within one of the rate found above, it is ignored, because some cameras
+        // round 29.97 down to 29. A larger difference means that the timecode really counts at that number,
+        // as when it counts frame pairs.
         let counted = u32::from(entry[32]);
         let nominal =
             if counted.abs_diff(rate.nominal()) > 1 && Rate::from_fraction(counted, 1).is_ok() {
@@ -101,7 +102,8 @@ impl TimecodeTrack {
         })
     }
 
-    /// Encodes the flags, the timescale, the frame duration and the frames a second of a sample entry for `rate`.
+    /// Encodes the four fields of a `tmcd` sample entry that depend on `rate`: the flags, the timescale, the
+    /// frame duration and the whole number of frames a second.
     #[doc(hidden)]
     pub fn description(rate: Rate) -> Vec<u8> {
         let flags = WRAPS_AT_24_HOURS | if rate.is_drop_frame() { DROP_FRAME } else { 0 };
@@ -176,7 +178,8 @@ pub(super) struct NewTrack<'a> {
     pub id: u32,
     pub rate: Rate,
     pub video: Track<'a>,
-    /// The new track replaces this track, and keeps its name, reel name and user data.
+    /// This is the existing timecode track that is being replaced, if any. Its name, reel name and user data
+    /// are copied to the new track.
     pub old: Option<Track<'a>>,
     pub movie_timescale: u32,
     /// The video is shown during this span, in `movie_timescale` units. If the span is `None`, the video's
@@ -212,8 +215,8 @@ impl NewTrack<'_> {
         let ticks =
             u128::from(length - delay) * u128::from(timescale) / u128::from(self.movie_timescale);
         let frames = ((ticks + u128::from(frame_duration) / 2) / u128::from(frame_duration)).max(1);
-        // A sample's duration has 32 bits, so it is capped. The cap is about 20 hours at 59.94 fps, and less at
-        // higher 1.001 rates.
+        // A sample's duration has only 32 bits, so a longer duration is capped. The cap is about 20 hours at
+        // 59.94 fps, and is shorter at higher fractional rates such as 119.88 fps.
         let ticks = u32::try_from(frames * u128::from(frame_duration)).unwrap_or(u32::MAX - 1);
         let is_wide = length.max(created) >= u32::MAX.into();
         let version = u32::from(is_wide) << 24;

@@ -3,8 +3,8 @@ use std::collections::VecDeque;
 use super::Unit;
 use crate::{Field, Rate, RateFinder, Sighting, Ticks};
 
-/// The framer stops waiting for the frame rate once it holds this many frames or fields. Even if they are
-/// all fields, `RateFinder` has seen enough frames by then.
+/// At most this many frames or fields are held back while the frame rate is unknown. After that, the best
+/// guess at the rate is used. Even if they are all fields, they span enough frames for `RateFinder`.
 const MOST_HELD: usize = 64;
 
 /// Finds a stream's frame rate, and which frame each field belongs to.
@@ -17,7 +17,8 @@ pub struct Framer<T> {
     finder: RateFinder,
     /// This is the timestamp of the last frame, or `None` if packets have been lost since that frame.
     last_frame: Option<Ticks>,
-    /// While the rate is unknown, this pair holds the last field and its timestamp. A loss of packets clears it.
+    /// While the rate is unknown, this pair says whether the last field was a first or a second field, and
+    /// gives its timestamp. The pair is reset to `None` when packets are lost.
     last_field: Option<(Field, Ticks)>,
     /// This finder measures the timestamp steps between consecutive fields. If packets are lost in every
     /// frame, no step from frame to frame can be measured, and only the steps between fields show the rate.

@@ -3,10 +3,11 @@ use crate::error::error;
 use crate::{AncPacket, Error, Field};
 
 pub(super) const HEADER_BYTES: usize = 8;
-/// The S flag and the stream number take this many bits. Only multi-link SDI needs them.
+/// In front of each ANC packet's words, RFC 8331 has an S flag and a stream number, which together take this
+/// many bits. Only multi-link SDI needs them, so they are written as zeros and skipped when reading.
 const STREAM_BITS: u32 = 8;
-/// At most this many zero bytes may follow the stated length. A higher limit would let `is_plausible`
-/// mistake an RTP packet of silent audio for ANC.
+/// `is_plausible` accepts at most this many zero bytes of padding after the length that a payload's header
+/// states. With a higher limit, it could mistake an RTP packet of silent audio for ANC.
 const MOST_PADDING: usize = 8;
 
 /// A `Payload` holds what one RTP packet carries.

@@ -8,8 +8,8 @@ use super::{Payload, is_plausible};
 use crate::error::error;
 use crate::{AncPacket, AtcPacket, Error, Field, Interval, Ticks};
 
-/// A unit is closed once it has more ANC packets than this, so that a sender that never ends its frame cannot
-/// fill the memory.
+/// A frame or field is treated as complete once it has more ANC packets than this, so that a sender that
+/// never ends its frame cannot fill the memory.
 const MOST_PACKETS_IN_A_UNIT: usize = 4096;
 
 /// A `Unit` holds the ANC packets of one frame or field.
@@ -131,10 +131,11 @@ impl<T> Receiver<T> {
             if !is_plausible(datagram, datagram.len()) {
                 return Err(error!(Corrupt, "a packet with another SSRC holds no ANC"));
             }
-            // A packet with another SSRC counts as a copy of the stream if its sequence number is within
-            // `reach` packets of the stream's. But a much delayed copy looks like a sender that has
-            // restarted. So a long reach is allowed only for a rival, which is an SSRC that has been seen
-            // to send alongside the followed sender.
+            // A packet with another SSRC counts as a copy of the current stream if its sequence number is
+            // within `reach` of the stream's. The reach is normally short, because a packet that is far
+            // behind could be either a delayed copy or the start of a restarted stream. The reach is long
+            // only for a rival, which is an SSRC that has been seen to send alongside the current sender, and
+            // so is not a restart.
             let reach = if self.sources.is_rival(ssrc) {
                 GREATEST_MISORDER
             } else {

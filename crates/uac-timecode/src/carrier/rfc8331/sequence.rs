@@ -34,9 +34,10 @@ pub(super) struct Sequencer<T> {
     held: BTreeMap<i64, (u32, T)>,
     /// This is the timestamp of the last packet that was released.
     latest: u32,
-    /// A packet that does not fit the stream waits here, with its sequence number and timestamp. It is used
-    /// only if the next packet confirms the jump, by also not fitting the stream and by having a sequence
-    /// number that is one to three higher.
+    /// A packet whose sequence number has jumped away from the expected number waits here, with that number
+    /// and its timestamp. The packet is used only if the next packet confirms the jump: the next packet must
+    /// not fit the old numbering either, and its sequence number must be one to three higher than the waiting
+    /// packet's.
     stranger: Option<(u16, u32, T)>,
     pub released: VecDeque<(Link, T)>,
 }
@@ -89,8 +90,9 @@ impl<T> Sequencer<T> {
         self.place(sequence, timestamp, packet, losses);
     }
 
-    /// Returns the stream's SSRC if this sequence number and this timestamp fit the stream, and lie at most
-    /// `reach` packets from the last packet that was released.
+    /// Checks whether a packet that came with another SSRC could be a copy from the current stream, and if so
+    /// returns the current stream's SSRC. The packet's sequence number must be within `reach` of the last
+    /// released packet's, and its timestamp must be plausible for that distance.
     pub fn continued_ssrc(&self, sequence: u16, timestamp: u32, reach: i64) -> Option<u32> {
         let (ssrc, due) = self.due?;
         let (steps, ticks) = (distance(due, sequence) + 1, elapsed(self.latest, timestamp));
@@ -105,8 +107,9 @@ impl<T> Sequencer<T> {
         (self.link, self.received, self.stranger) = (Link::NewStream, 0, None);
     }
 
-    /// Continues after a jump in the sequence numbers. The jump counts as lost packets if the timestamps have
-    /// kept pace with it, and otherwise as a new stream.
+    /// Continues after a jump in the sequence numbers. If the timestamps have advanced by a plausible amount
+    /// for the number of skipped packets, those packets are counted as lost. Otherwise the jump starts a new
+    /// stream.
     fn resume(&mut self, ssrc: u32, sequence: u16, timestamp: u32, losses: &mut Losses) {
         self.flush(losses);
         let missing = self

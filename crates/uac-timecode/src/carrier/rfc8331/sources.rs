@@ -10,10 +10,12 @@ const MOST_REMEMBERED: usize = 8;
 #[derive(Debug, Default)]
 pub(super) struct Sources {
     followed: Option<u32>,
-    /// This sender was followed until a new SSRC appeared. If this sender sends again, the new SSRC was a rival
-    /// and not a restart.
+    /// This is the SSRC that was followed before the current one. A new SSRC is at first assumed to be the
+    /// same sender after a restart. If this earlier SSRC sends again, the assumption was wrong: the earlier
+    /// SSRC is followed again, and the new one is added to `rivals`.
     previous: Option<u32>,
-    /// Each entry holds a rival's SSRC, and the rival's first timestamp since the followed sender's last packet.
+    /// This list holds the senders that are being ignored. Each entry has the sender's SSRC, and the first
+    /// RTP timestamp that it has sent since the last packet from the followed sender.
     rivals: Vec<(u32, Option<u32>)>,
 }
 

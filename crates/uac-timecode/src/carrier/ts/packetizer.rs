@@ -43,7 +43,9 @@ impl Packetizer {
     ) {
         let mut nothing = &[][..];
         if packet.payload.is_some() && payload.is_empty() {
-            // No payload is left for this packet, and a packet without a payload does not advance the counter.
+            // The original packet had a payload, but no bytes are left to put in its replacement. A packet
+            // without a payload does not advance the continuity counter, so the output's counter falls back
+            // by one relative to the input's.
             self.lead = self.lead.wrapping_sub(1);
         }
         self.continuity = packet.continuity.wrapping_add(self.lead);
@@ -55,7 +57,9 @@ impl Packetizer {
         self.write(header, without_stuffing(packet.adaptation), payload, out);
     }
 
-    /// Refills a run of packets that have no adaptation field. `header` is the original header of the first packet.
+    /// Appends one full transport packet to `out` for each of `payloads`. The packets replace consecutive
+    /// input packets that had no adaptation field. `header` is the header of the first of those input
+    /// packets.
     #[doc(hidden)]
     pub fn refill_run(&mut self, header: [u8; 4], payloads: &[[u8; ROOM]], out: &mut Vec<u8>) {
         let mut next = header[3].wrapping_add(self.lead);

@@ -22,9 +22,11 @@ const GROUPS: usize = 9;
 /// Each group has a white sync cell, a black sync cell, and then eight cells that hold a byte.
 const GROUP_CELLS: usize = 10;
 const CELLS: usize = GROUPS * GROUP_CELLS;
-/// A line is this many cells wide, so that a cell has the standard's 7.5 samples at SD.
+/// The width of a cell is the width of the picture divided by this number. At SD, with 720 samples in a line,
+/// a cell then has the 7.5 samples that the standard specifies.
 const CELLS_IN_A_LINE: i64 = 96;
-/// Positions are counted in steps, with this many steps to a sample.
+/// A cell's edge can lie between two samples, so positions along the line are measured in fractions of a
+/// sample. One sample is this many units wide.
 const SUBSAMPLE: i64 = 960;
 
 /// Returns the word's ninety cells, with cell `n` in bit `n`.
@@ -52,7 +54,8 @@ pub fn draw(word: CodeWord, width: usize) -> impl Iterator<Item = u8> {
         cells(word),
         (width as i64 * SUBSAMPLE / CELLS_IN_A_LINE).max(5),
     );
-    // At SD, the word then starts at sample 24, and each edge takes about 200 ns.
+    // `start` is the position of the first cell, and `edge` is the width of the ramp between black and white.
+    // At SD, these values put the first cell at sample 24, and make each ramp last about 200 ns.
     let (start, edge) = (cell * 16 / 5, cell * 2 / 5);
     let is_white = move |index: i64| (0..CELLS as i64).contains(&index) && cells >> index & 1 != 0;
     (0..width as i64).map(move |sample| {

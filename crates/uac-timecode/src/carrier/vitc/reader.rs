@@ -10,11 +10,13 @@ const MARK_CHECK: usize = 83;
 
 /// Returns the word on a line of luma, if its sync cells, its CRC and its digits are all valid.
 ///
-/// The CRC misses two wrong cells that are a multiple of eight apart, so a word with a grey cell is refused
-/// too. There is one exception, because scaling blends the two fields, whose field marks differ. If `base`
-/// is given, the field mark and the CRC cell that covers it may be grey. Give `base` only at a rate where
-/// the mark tells two fields apart. Do not give it at a rate such as 50 fps, where the mark tells apart the
-/// two frames that share an address.
+/// A word is also refused if any cell is grey, that is, neither clearly black nor clearly white. The CRC
+/// alone is not enough, because it misses two wrong cells that are a multiple of eight apart.
+///
+/// Passing `base` makes an exception for two cells: the field mark and the CRC cell that covers it. Those
+/// cells differ between the two fields of a frame, so they turn grey when scaling blends the fields. Pass
+/// `base` only at a rate where the mark distinguishes two fields. Do not pass it at a rate such as 50 fps,
+/// where the mark distinguishes the two frames that share an address.
 pub fn read(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
     read_with(line, base, true)
 }

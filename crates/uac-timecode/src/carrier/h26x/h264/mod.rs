@@ -17,7 +17,8 @@ use super::bits::Bits;
 use super::nal::unescape;
 use super::{Sequence, Slice};
 
-/// This many bytes are enough for a slice header with a full table of prediction weights.
+/// Only this many bytes at the start of a slice are parsed. That is enough for a slice header with a full
+/// table of prediction weights.
 const SLICE_HEADER_BYTES: usize = 1024;
 
 #[derive(Clone, Debug, Default)]
@@ -25,8 +26,8 @@ pub(super) struct Parameters {
     sps: BTreeMap<u32, Sps>,
     pps: BTreeMap<u32, Pps>,
     order: OrderCounter,
-    /// While a first field waits for its second field, this pair holds its frame number and whether it is a
-    /// bottom field.
+    /// If the last picture was the first field of a frame, this pair holds that field's frame number and
+    /// whether it is a bottom field. The pair is used to recognise the frame's second field.
     open_field: Option<(u32, bool)>,
 }
 

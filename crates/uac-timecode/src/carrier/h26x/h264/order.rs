@@ -14,7 +14,8 @@ pub struct OrderCounter {
 }
 
 impl OrderCounter {
-    /// Returns the picture's order count, and the amount by which the count of its bottom field is greater.
+    /// Returns two numbers: the picture's order count, and the bottom field's order count minus the top
+    /// field's. The second number is 0 if the picture is a single field.
     pub fn next(&mut self, slice: &Header, sps: &Sps) -> (i64, i64) {
         if slice.is_idr {
             (self.reference, self.frame_num) = (0, 0);

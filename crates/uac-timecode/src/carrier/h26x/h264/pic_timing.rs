@@ -53,7 +53,8 @@ impl PicTimingSyntax {
         Some(())
     }
 
-    /// Builds a message that holds `timestamp`, and keeps the delays and the `pic_struct` of the `old` message.
+    /// Builds a `pic_timing` payload that holds `timestamp`. The buffering delays (`cpb_removal_delay` and
+    /// `dpb_output_delay`) and the `pic_struct` are copied from `old`, the picture's existing payload.
     /// Returns `None` if the SPS requires delays that `old` does not supply, or if `old` is damaged.
     pub fn write(&self, old: Option<&[u8]>, timestamp: Option<&Outgoing>) -> Option<Vec<u8>> {
         let old_bits = &mut Bits::new(old.unwrap_or_default());

@@ -7,7 +7,8 @@ use super::sps::{OrderType, Sps};
 pub struct Pps {
     pub sps: u32,
     has_bottom_order: bool,
-    /// This field is `None` if the PPS is damaged or uses slice groups, which no broadcast profile allows.
+    /// The prediction settings are `None` if the PPS is damaged, or if it uses slice groups. The parser does
+    /// not support slice groups, which no broadcast profile allows.
     prediction: Option<Prediction>,
 }
 
@@ -15,7 +16,8 @@ pub struct Pps {
 #[derive(Clone, Copy, Debug)]
 struct Prediction {
     references: [u32; 2],
-    /// The first flag applies to P slices, and the second applies to B slices.
+    /// The flags say whether a slice header has a table of prediction weights. The first flag applies to P
+    /// slices, and the second applies to B slices.
     has_weights: [bool; 2],
     has_redundant_count: bool,
 }

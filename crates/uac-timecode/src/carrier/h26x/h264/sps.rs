@@ -70,8 +70,8 @@ fn with_flag(header: &[u8], payload: &[u8], flag: usize, has_vui: bool) -> Optio
         // The SPS has no VUI, so add a VUI in which only `pic_struct_present_flag` is set.
         false => out.put(10, 0b10_0000_0010),
     };
-    // The bits that are copied next end with the stop bit. The zeros that fill the last byte have to be counted
-    // again, because the length may have changed.
+    // Copy the rest of the SPS, up to and including its stop bit, and then pad with zeros to a whole byte.
+    // The old padding cannot be copied, because adding a VUI changes the number of bits.
     let written = flag + if has_vui { 1 } else { 10 } + end.checked_sub(flag + 1)?;
     out.copy(payload, flag + 1..end)
         .put((written.next_multiple_of(8) - written) as u32, 0);
