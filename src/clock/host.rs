@@ -6,8 +6,9 @@ use uac_timecode::Interval;
 
 use super::seconds;
 
-/// The kernel's `maxerror` starts at this value and never grows beyond it. So this value means that the
-/// host has never been synchronised since it booted, or was last synchronised at least nine hours ago.
+/// The kernel reports this error bound (`maxerror`) for a system clock that is not synchronised. `maxerror`
+/// starts at this value and never grows beyond it. So the host has either never been synchronised since it
+/// booted, or was last synchronised at least nine hours ago.
 pub const UNSYNCHRONISED: Interval = seconds(16);
 
 /// Reads `CLOCK_MONOTONIC`. This clock never steps, but NTP and `phc2sys` change its rate together with

@@ -12,9 +12,9 @@ use crate::paint::LTC_CAPS;
 use crate::plan::{Plan, Truth};
 use crate::stages::{H264_DECODER, UNLIMITED_QUEUE, X264_AT_ONCE, X264_WITH_B_FRAMES, may_encode};
 
-/// Returns a `uactimecodeparse` for frames whose only timecode is in ST 12 code words. It always has
-/// `confirm=true` if the case switches to another date or zone, because some frames could otherwise get the
-/// old source's date or offset.
+/// Returns a `uactimecodeparse` for frames whose only timecode is in ST 12 code words. If the test case joins
+/// two sources with different dates or time zones, the parser always gets `confirm=true`. Without that
+/// property, some frames after the join could get the first source's date or UTC offset.
 fn parser(random: &mut Rng, plan: &mut Plan) -> String {
     plan.has_only_packets = true;
     let has_a_splice = !plan.label_shifts.is_empty();
@@ -28,8 +28,9 @@ fn parser(random: &mut Rng, plan: &mut Plan) -> String {
 /// frames through the elements in `video`. `uacanccombine` then attaches the ANC to the frames again.
 fn around_the_video(random: &mut Rng, plan: &mut Plan, anc: String, video: String) {
     let (tee, combiner) = (plan.new_name("tee"), plan.new_name("combiner"));
-    // A case with two clips must not seek. `concat` refuses a seek once it has read its last file, and the
-    // combiner then stalls, as every aggregator does (docs/pipelines.md, Limits).
+    // A case with two clips must not seek. The clips are joined by `concat`, which refuses a seek once it has
+    // read its last file. After a refused seek, `uacanccombine` stalls, as every aggregator does
+    // (docs/pipelines.md, Limits).
     plan.may_seek &= plan.clips.len() == 1;
     // In a live pipeline, the combiner waits for ANC only as long as the reported latency. ANC that is
     // delayed further misses its frame, which then has no label.
@@ -60,11 +61,13 @@ pub fn through_sei(random: &mut Rng, plan: &mut Plan) {
             "mpegtsmux ! queue ! tsdemux",
         ],
     );
-    // A demuxer cannot follow a muxer through a seek or a join, and changes a live stream's timing.
+    // A muxer and a demuxer are added only if the source is a single file. The demuxer cannot follow the
+    // muxer through a seek or a join of two files, and it changes the timing of a live stream.
     let is_plain_file = !plan.is_live && !plan.has_deadlines && plan.clips.len() == 1;
-    // The first frames of a Matroska file can make `videorate` output two copies of a picture with the same
-    // timestamp. A muxer would drop one of them, and the judge would then allow the wrong error, because it
-    // works that error out from the number of copies.
+    // Video that has rounded timestamps and has passed through `videorate` is not muxed. At the start of a
+    // Matroska file, `videorate` can output two copies of a picture with the same timestamp, and a muxer
+    // would drop one of them. The checks in `judge.rs` work out a label's allowed error from the number of
+    // copies, so they would then use the wrong limit.
     let may_be_muxed = is_plain_file && !(plan.is_resampled && plan.is_rounded);
     if transport.starts_with("rtp") {
         plan.then(transport);
@@ -145,8 +148,9 @@ fn has_one_label_a_frame(plan: &Plan) -> bool {
         && may_encode(plan)
 }
 
-/// Sends the time through H.264 as MISB ST 0604 time stamps. A hook disguises our own SEI message, so that
-/// the receiver has to rely on the MISB time stamps.
+/// Sends the time through H.264 as MISB ST 0604 time stamps. `uactimecodesei` also writes an SEI message of
+/// our own. `Hook::HideRecord` makes that message unrecognisable, so that the receiver has to rely on the
+/// MISB time stamps.
 pub fn through_misb(random: &mut Rng, plan: &mut Plan) {
     if !has_one_label_a_frame(plan) {
         return;
@@ -177,12 +181,14 @@ pub fn through_capture_time(_: &mut Rng, plan: &mut Plan) {
 }
 
 pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
-    // LTC needs evenly spaced frames. Above 30 frames a second, it has a word only for every other frame.
+    // This stage is skipped if the frames are not evenly spaced, which LTC needs. It is also skipped above 30
+    // frames a second, where LTC has a code word only for every other frame.
     if !plan.has_constant_rate || plan.is_resampled || plan.rate.nominal() > 30 {
         return;
     }
-    // Damaged LTC just after a switch to another date or zone can hide that switch (docs/elements.md,
-    // Splices). So a case with such a switch gets no noise, clicks or lossy codec.
+    // Kinds 0 to 2 below (noise, clicks and a lossy codec) are left out if the case switches to a source with
+    // another date or time zone. Damage to the LTC just after such a switch can keep the receiver from
+    // noticing the switch (docs/elements.md, Splices).
     let first_kind = if plan.label_shifts.is_empty() { 0 } else { 3 };
     let damage = match random.u8(first_kind..5) {
         0 => plan.hook(Hook::Damage(
@@ -208,9 +214,9 @@ pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
     plan.may_lack_labels |= damage != "identity" || plan.is_live || plan.has_gaps;
     plan.may_seek_every_way = false;
     plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(3 * plan.rate.frame());
-    // `matroskademux` starts a second segment after the first frame, so the first LTC word is cut off from
-    // the rest and that frame gets no label. If the first frame has been cut short, the second frame loses
-    // its label too.
+    // The first frame is allowed to lack a label. `matroskademux` starts a second segment after that frame,
+    // which separates the first LTC word from the rest. If the first frame has been cut short, the second
+    // frame loses its label too.
     let may_be_cut = plan.clips.len() > 1
         || plan
             .clips

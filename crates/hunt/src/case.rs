@@ -66,7 +66,7 @@ pub struct Case {
     pub left_out: Vec<u32>,
     pub steps: u32,
     pub plan: Plan,
-    /// This is true if another thread sets properties whenever the sink shows a frame.
+    /// This is true if, each time the sink shows a frame, another thread sets the properties of our elements.
     pub has_a_meddler: bool,
     /// Each action is paired with the number of frames that the sink has to show first, counted from the
     /// previous action.

@@ -19,7 +19,7 @@ pub struct Format {
     pub demuxer: &'static str,
     pub parser: &'static str,
     pub decoder: &'static str,
-    /// These are the output options with which FFmpeg encodes the format.
+    /// FFmpeg encodes the format with these output options.
     options: &'static str,
 }
 
@@ -37,8 +37,8 @@ pub const MOV_WITH_PCM: Format = Format {
     options: "-c:v libx264 -qp 5 -g 12 -bf 2 -x264-params b-adapt=0:scenecut=0 -c:a pcm_s16le",
     ..H264
 };
-/// This format and `TRANSPORT_STREAM` have AAC sound. Its encoder delay makes FFmpeg start the video at a
-/// timestamp later than zero.
+/// This format and `TRANSPORT_STREAM` have AAC sound. Because of the AAC encoder's delay, FFmpeg starts the
+/// video at a timestamp later than zero.
 pub const MATROSKA: Format = Format {
     name: "h264-aac.mkv",
     demuxer: "matroskademux",
@@ -66,7 +66,7 @@ pub const PARTS: Format = Format {
 
 /// `uactc stamp --per-frame` can write SEI into these formats.
 pub const STAMPABLE: [Format; 4] = [MP4, MATROSKA, TRANSPORT_STREAM, H265];
-/// `uactc stamp` can write the start into the header of these formats.
+/// `uactc stamp` can write a start timecode into the file header of these formats.
 pub const WITH_A_HEADER: [Format; 5] = [MP4, MATROSKA, H265, OTHERS[0], OTHERS[1]];
 pub const OTHERS: [Format; 4] = [
     Format {
@@ -140,8 +140,8 @@ impl Clip {
         self.time_of(FRAMES)
     }
 
-    /// Returns the instant at which a stamped clip starts, such as 14:00:59 for clip 0. The clip then runs
-    /// into a minute at whose start drop-frame counting skips labels.
+    /// Returns the instant at which a stamped clip starts, such as 14:00:59 for clip 0. The start is one
+    /// second before a new minute, so that the clip includes a place where drop-frame counting skips labels.
     pub fn stamped_start(&self) -> Nanos {
         let time_of_day = (14 - 3 * i64::from(self.number)) * 3600 + 59;
         self.rate.start_of_frame_at(MIDNIGHT + time_of_day * SECOND)

@@ -4,8 +4,8 @@ use fastrand::Rng;
 
 use crate::case::pick;
 
-/// These are peak sample values of white noise. They put the noise 12, 10, 8, 6, 4 and 2 dB below LTC at its
-/// default level.
+/// White noise is added with one of these peak sample values. The values put the noise 12, 10, 8, 6, 4 and 2
+/// dB below the default level of LTC.
 const NOISE_PEAKS: [i32; 6] = [1794, 2259, 2844, 3581, 4508, 5675];
 /// A click lasts for half a millisecond, which is one bit of LTC.
 const CLICK_SAMPLES: usize = 24;

@@ -36,9 +36,9 @@ pub enum Hook {
     NoteBaseTime,
     /// Links a demuxer's new pads again after a restart.
     Demuxer,
-    /// Records whether a segment begins half way between two pictures at this rate. `videorate` may then
-    /// choose either picture for each output frame, so the stamper is allowed to give no labels
-    /// (docs/pipelines.md, Limits).
+    /// Records whether a segment begins half way between two pictures of a video with this frame rate. In
+    /// such a tie, `videorate` may choose either picture for each output frame, so `uactimecodestamp` is
+    /// allowed to leave the frames without labels (docs/pipelines.md, Limits).
     NoteTies(Rate),
     /// Drops the buffers with these numbers.
     Lose(Range<i64>),

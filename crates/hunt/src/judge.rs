@@ -163,9 +163,10 @@ impl Shown<'_> {
             self.place, timing.segment
         );
         if let Some(stale_from) = plan.stale_from {
-            // `stale_from` assumes that every picture had a reference timestamp until they stopped. If only
-            // every fifth picture had one, the last reference is older, and may expire up to five pictures
-            // sooner.
+            // From picture `stale_from` on, the last reference timestamp has expired, so the frame is checked
+            // with `judge_stale` instead. In some cases only every fifth picture had a reference timestamp.
+            // The last one is then older, so an expiry up to five pictures before `stale_from` is accepted
+            // too.
             let verdict =
                 judge_stale(stated).map_err(|text| Fault::WrongLabel(format!("{name} {text}")));
             if picture.index >= stale_from || picture.index + 5 >= stale_from && verdict.is_ok() {
@@ -242,13 +243,16 @@ impl Shown<'_> {
         let (mut before, mut after) = (0, 0);
         if plan.is_resampled {
             (before, after) = (self.copies_before, self.copies_after);
-            // A seek or a stop may have cut the last picture's copies short. At the end of the
-            // stream, `videorate` may also show the last picture a frame late.
+            // The last picture of a segment is allowed a larger error. A seek or a stop may have prevented
+            // some of its copies from being shown, and at the end of the stream `videorate` may show it a
+            // frame late.
             if self.is_last_picture {
                 (before, after) = (before + 1, after + 10);
             }
-            // A seek may land at the very end of a picture. If lost frames follow, copies of that picture
-            // fill the gap, and their labels lie up to one more frame after the picture's instant.
+            // One more frame of error is allowed for copies of a segment's first picture if the case loses
+            // frames. A seek may land at the very end of that picture. If the next frames are lost, copies of
+            // the picture fill the gap, and their labels lie up to one frame further after the picture's
+            // instant.
             if plan.has_gaps && self.copies_before > 0 && self.copies_before == self.place as i64 {
                 before += 1;
             }
@@ -301,8 +305,9 @@ fn instants(stated: &Stated, label_shift: Nanos) -> Result<Vec<(String, Nanos)>,
 }
 
 /// Checks a frame that comes after the last reference timestamp has expired. The frame must state either no
-/// instant, or an instant from the host's real clock. An instant that is more than an hour from the host's
-/// time must have been counted on from the expired reference.
+/// instant, or an instant from the host's real clock. The test's reference timestamps are far from the real
+/// time, so an instant more than an hour from the host's time must have been extrapolated from the expired
+/// reference.
 fn judge_stale(stated: &Stated) -> Result<(), String> {
     let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as Nanos + TAI_MINUS_UTC;
     let is_stale = |(_, time): &&(String, Nanos)| (now - time).abs() > 3600 * SECOND;

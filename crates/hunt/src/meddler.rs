@@ -4,8 +4,9 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 
 use gst::prelude::*;
 
-/// Each property in this list alternates between its two values. Changing any other property could change the expected
-/// output, so such a property is only set to the value that it already has.
+/// The properties in this list do not affect the checks, and each is set to its two values in turn. Changing
+/// any other property could change the expected output, so the others are only set to the value that they
+/// already have.
 const HARMLESS_VALUES: &[(&str, [&str; 2])] = &[
     ("font-desc", ["Sans 12", "Monospace 16"]),
     ("format", ["{utc} {user-bits}", "{timecode}"]),

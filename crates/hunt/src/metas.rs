@@ -27,8 +27,8 @@ pub struct Label {
 }
 
 impl Label {
-    /// Returns the start of the frame that has this label on the day of `time::MIDNIGHT`, when every case
-    /// takes place.
+    /// Returns the instant at which the frame with this label starts. The label is taken to belong to the day
+    /// that begins at `time::MIDNIGHT`, because every test case takes place on that day.
     pub fn instant(&self) -> Nanos {
         self.rate
             .duration(self.rate.first_frame_of_day() + self.count)
@@ -89,8 +89,9 @@ impl Stated {
     }
 }
 
-/// Decodes an ATC packet in the form of ST 2038. Its 16 user data words of 10 bits begin at bit 60,
-/// and bits 7 to 4 of every other word hold one digit (ST 12-2, clause 6).
+/// Returns the hours, minutes, seconds and frames in an ancillary timecode (ATC) packet that is packed as in
+/// ST 2038. The packet's 16 user data words of 10 bits begin at bit 60, and bits 7 to 4 of every other word
+/// hold one digit (ST 12-2, clause 6).
 fn address(packet: &[u8]) -> Digits {
     let bit = |place: usize| u32::from(packet[place / 8] >> (7 - place % 8) & 1);
     let nibble = |word: usize| (2..6).fold(0, |bits, at| bits << 1 | bit(60 + 10 * word + at));

@@ -14,8 +14,8 @@ pub const SOUND_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=2,lay
 pub const LTC_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=1,layout=interleaved";
 
 const BLOCK: usize = SIZE / 4;
-/// The last block is white only in the second field, so it shows which field a deinterlaced picture came
-/// from.
+/// This is the index of the last of a picture's 16 blocks. That block is painted white only in the second
+/// field, so it shows which field a deinterlaced picture came from.
 const FIELD_BLOCK: usize = 15;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -72,14 +72,15 @@ pub struct Plan {
     pub may_seek: bool,
     pub may_seek_every_way: bool,
     pub may_restart: bool,
-    /// These are the names of the `input-selector` that an action may switch, and of the `capsfilter` whose
-    /// picture size an action may change.
+    /// `selector` names the `input-selector` that an action may switch. `size_filter` names the `capsfilter`
+    /// whose picture size an action may change.
     pub selector: Option<String>,
     pub size_filter: Option<String>,
 
     pub truth: Truth,
-    /// This is empty unless the clips have different dates or zones. It then holds, for each clip, what to
-    /// add to a label that is read as UTC on the day of `time::MIDNIGHT` to get the label's true instant.
+    /// This holds one correction for each clip, or is empty if all clips have the same date and time zone.
+    /// The checks read every label as UTC on the day of `time::MIDNIGHT`, and then add the clip's correction
+    /// to get the label's true instant.
     pub label_shifts: Vec<Nanos>,
     /// A label may lie up to `early` before its picture's true instant, and up to `late` after it.
     pub early: Nanos,
@@ -88,8 +89,9 @@ pub struct Plan {
     pub unlabelled_after_a_seek: Nanos,
     /// For this long after every start, seek or join, the docs allow frames without a label.
     pub unlabelled_at_a_start: Nanos,
-    /// If the reference timestamps stop, this is the index of the first picture that comes more than 2 s
-    /// after the last of them. From that picture on, the stamper must not count on from the old reference.
+    /// If the case stops giving the pictures reference timestamps, this is the index of the first picture
+    /// that comes more than 2 s after the last such timestamp. From that picture on, `uactimecodestamp` must
+    /// no longer extrapolate from the old reference.
     pub stale_from: Option<u16>,
     /// This is true if any frame is allowed to lack a label, for example because the case drops or damages
     /// timecode.

@@ -245,8 +245,9 @@ impl Player {
                 String::from_iter(unsettled)
             )));
         }
-        // A thread is still running or waiting for the clock, so the machine is taken to be busy and the wait
-        // starts again. A thread that spins for ever is caught by `TIME_LIMIT` in `worker.rs`.
+        // The pipeline has not hung, because a thread is still running or waiting for the clock. The machine
+        // is probably just busy, so the timeout starts again. A thread that spins for ever is caught by
+        // `TIME_LIMIT` in `worker.rs`.
         *last_progress = Instant::now();
         Ok(())
     }

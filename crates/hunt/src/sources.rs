@@ -14,8 +14,8 @@ use crate::stages::{
 };
 use crate::time::{MIDNIGHT, MILLISECOND, Nanos, RATES, Rate, SECOND, as_start_time};
 
-/// A scenario draws a source and the first of our elements. It may ask the `Drawing` to add stages
-/// before and after the stamper.
+/// A scenario is a function that begins a random pipeline: it adds a source and the first of our elements to
+/// the `Drawing`. It may also ask the `Drawing` to add random stages before and after `uactimecodestamp`.
 pub type Scenario = fn(&mut Rng, &mut Drawing);
 
 /// One entry of this list is chosen at random, so a scenario that is listed more often is tested more often.
@@ -129,8 +129,9 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
         properties += " key-unit-duration=500000000";
     }
     if is_variable || label_rate != plan.rate {
-        // If the frames do not start where the labels do, a frame's label may start up to five eighths of a
-        // label's duration before the frame, or up to three eighths after it.
+        // The labels have another rate than the frames, so the two do not start at the same instants. A
+        // frame's label may then start up to five eighths of a label's duration before the frame, or up to
+        // three eighths after it.
         plan.early += label_rate.frame() * 5 / 8;
         plan.late += label_rate.frame() * 3 / 8;
         plan.has_constant_rate = false;
@@ -145,7 +146,8 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
     let second_start = start + plan.clips[0].length();
     plan.truth = Truth::Starts(vec![start, second_start]);
     if plan.clips.len() > 1 && !plan.has_constant_rate {
-        // The second file's start is rounded to the start of a label, which can move it by up to one label.
+        // The second file's start is rounded to the start of a label, so one label's duration of error is
+        // allowed.
         plan.allow(label_rate.frame());
     }
     plan.is_stamped = true;
@@ -181,7 +183,8 @@ fn start_time_after_the_decoder(random: &mut Rng, drawing: &mut Drawing) {
     } else {
         plan.then(stamper);
     }
-    // After a seek, a decoder between two encoders may shift timestamps (docs/pipelines.md, Limits).
+    // Seeks are ruled out if the pipeline has two H.264 encoders. After a seek, the decoder between them may
+    // shift timestamps (docs/pipelines.md, Limits).
     plan.may_seek &= plan.chain.matches("x264enc").count() < 2;
     drawing.stages_after_the_stamper();
 }
@@ -262,9 +265,9 @@ fn two_stamped_files(random: &mut Rng, drawing: &mut Drawing) {
     drawing.stages_after_the_stamper();
 }
 
-/// Joins two clips so that the labels count on without a break, although the second clip has another date or
-/// zone. Code words carry the date and the offset in turn, and the random start decides where in that cycle
-/// the join falls.
+/// Joins two clips so that the labels continue without a break, although the second clip has another date or
+/// time zone. Successive code words take turns to carry the date and the UTC offset. The start time is
+/// random, so that the join can fall at any point of that cycle.
 fn splice(random: &mut Rng, drawing: &mut Drawing) {
     const HOUR: Nanos = 3600 * SECOND;
     let plan = &mut drawing.plan;
@@ -343,7 +346,8 @@ fn foreign_references(random: &mut Rng, drawing: &mut Drawing) {
         plan.then(camera);
         allow_for_phase(plan);
         references.every = pick(random, &[1, 1, 5]);
-        // After a pause, frames have no label until the next reference.
+        // Pauses are allowed only if every picture has a reference timestamp, because after a pause the
+        // frames have no label until the next reference.
         plan.may_pause = references.every == 1;
         if random.bool() {
             (references.until, plan.stale_from) = (10, Some(stale_from as u16));
@@ -510,7 +514,7 @@ fn any_stop_time(random: &mut Rng, start: Nanos, plan: &mut Plan) -> String {
         return String::new();
     }
     let stop = start + random.i64(100..900) * MILLISECOND;
-    // A seek might land after the stop, and then no picture would come out.
+    // Seeks are ruled out, because a seek might land after `stop-time`, and then no picture would come out.
     (plan.stop_time, plan.may_seek) = (Some(stop), false);
     format!("stop-time={}", as_start_time(stop))
 }

@@ -109,20 +109,20 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
     plan.then(format!("{encoder} ! {decoder}"));
     if !plan.is_stamped {
         plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(2 * plan.rate.frame());
-        // A seek can put two fields close together, and the decoder then shifts their timestamps
-        // (docs/pipelines.md, Limits).
+        // Seeks are ruled out if each field has become a frame. A seek can put two such frames close
+        // together, and the decoder then shifts their timestamps (docs/pipelines.md, Limits).
         plan.may_seek &= !plan.has_fields;
     }
-    // Encoders cannot work backwards.
+    // Reverse playback and the other unusual seeks are ruled out, because encoders cannot work backwards.
     plan.may_seek_every_way = false;
 }
 
 /// Returns a second stamper, which labels the frames from the instants in their reference timestamps.
 fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
     if plan.has_only_packets {
-        // Code words carry the date and the offset in turn, so a parser needs three frames at the base rate
-        // (24, 25 or 30) before it knows an instant. It needs them again after a pause, so pauses are ruled
-        // out.
+        // The first three frames are allowed to lack a label. Successive code words take turns to carry the
+        // date and the UTC offset, so a parser needs three frames at the base rate (24, 25 or 30) before it
+        // knows an instant. It would need three more after a pause, so pauses are ruled out.
         plan.unlabelled_at_a_start += 3 * Rate(24_000, 1001).frame();
         plan.may_pause = false;
     }
@@ -135,8 +135,8 @@ fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
     "uactimecodestamp"
 }
 
-/// Says whether a clip's edit list starts inside a frame while the stamper is still to come. Retiming
-/// such a clip can give wrong labels (docs/pipelines.md, Limits).
+/// Says whether a clip's edit list starts inside a frame, and the pipeline so far has no stamper. If such a
+/// clip is retimed before it reaches the stamper, its labels can be wrong (docs/pipelines.md, Limits).
 fn hides_a_cut(plan: &Plan) -> bool {
     let mut shapes = plan.clips.iter().map(|clip| clip.shape);
     !plan.is_stamped && shapes.any(|shape| matches!(shape, Shape::Cut(_)))
@@ -150,8 +150,9 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
     if random.bool() && !plan.is_interlaced {
         plan.rate = any_rate(random);
     }
-    // Without `skip-to-first`, `videorate` fills the time before a late first picture with copies. A later
-    // stamper would then give its `start-time` to the first copy, and not to the picture's own time.
+    // `skip-to-first` is always set if the stamper comes later in the pipeline. Without it, `videorate` fills
+    // the time before a late first picture with copies. The stamper would then apply its `start-time` to the
+    // first copy, which is earlier than the picture itself.
     let skips = !plan.is_stamped || plan.is_live || random.bool();
     let videorate = format!(
         "videorate skip-to-first={skips} ! video/x-raw,framerate={}",
@@ -167,7 +168,8 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
         }
         plan.then(videorate);
         if plan.clips.len() > 1 {
-            // The second file runs on from the last picture, which `videorate` may have shown late.
+            // One more frame of error is allowed. The second file's labels continue from the first file's
+            // last picture, which `videorate` may have shown late.
             plan.allow(plan.rate.frame());
         }
     }
@@ -186,8 +188,9 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
 }
 
 fn deinterlace(random: &mut Rng, plan: &mut Plan) {
-    // A clip with an edit list is progressive, so its pixels do not show which field is which. Only its top
-    // field is kept, because the judge could not tell a second field from the first.
+    // A clip that is trimmed by an edit list is deinterlaced too, although it is progressive. Its two fields
+    // look the same, so the checks could not tell a second field from a first. Only the top field of such a
+    // clip is therefore kept.
     let is_cut = hides_a_cut(plan);
     if !(plan.is_interlaced || is_cut) || plan.is_resampled || !plan.has_constant_rate {
         return;
@@ -212,14 +215,16 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         (plan.rate, plan.has_fields) = (Rate(2 * plan.rate.0, plan.rate.1), true);
     }
     plan.is_interlaced = false;
-    // In reverse playback, `deinterlace` outputs the two fields of a frame in the wrong order.
+    // Reverse playback and the other unusual seeks are ruled out, because in reverse `deinterlace` outputs
+    // the two fields of a frame in the wrong order.
     plan.may_seek_every_way = false;
 }
 
 fn lose_frames(random: &mut Rng, plan: &mut Plan) {
-    // No frames are dropped in two cases, where the judge would expect the wrong labels. After `videorate`,
-    // it works out the allowed error from the number of copies of each picture. With two unstamped files, it
-    // expects the second file to start where the complete first file ends.
+    // This stage is skipped in two situations, where dropped frames would make `judge.rs` expect the wrong
+    // labels. One is after `videorate`, because the allowed error is worked out from the number of copies of
+    // each picture. The other is with two unstamped files, because the second file is expected to start where
+    // the complete first file ends.
     if plan.is_resampled || plan.clips.len() > 1 && !plan.is_stamped {
         return;
     }

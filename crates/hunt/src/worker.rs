@@ -14,7 +14,8 @@ use crate::judge::{Fault, Oracle, judge};
 use crate::paint::LTC_CAPS;
 use crate::play::play;
 
-/// No case takes this long, even on a busy machine, unless a thread spins.
+/// A case that gives no result within this time counts as crashed. Even on a busy machine, no case takes this
+/// long unless a thread spins.
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Debug)]

@@ -74,7 +74,8 @@ def sync_metadata():
 
 def announce(sequence):
     flags, offset = options.flags, options.utc_offset
-    # Like a real grandmaster, this script is slow to update its announcements after a leap second.
+    # With --leap-at, the leap61 flag is set until two seconds after the leap second, and only then does
+    # TAI - UTC go up. A real grandmaster is also slow to update its announcements.
     if options.leap_at and now() < (options.leap_at + 2) * SECOND:
         flags |= 1
     elif options.leap_at:

@@ -63,9 +63,10 @@ impl Lab {
         })
     }
 
-    /// Builds a lab as [`Self::new`] does, but skips the test if GStreamer's PTP helper cannot run there. From
-    /// GStreamer 1.24 on, the helper raises its own priority, which works in a user namespace only if real root has
-    /// already raised it.
+    /// Builds a lab as [`Self::new`] does, but skips the test if GStreamer's PTP helper cannot run there.
+    /// From GStreamer 1.24 on, the helper raises its own scheduling priority. Inside the lab's user
+    /// namespace, that call succeeds only if the priority was already raised outside it, which needs the real
+    /// root user.
     pub fn for_ptp() -> Option<Self> {
         let check =
             format!("! pkg-config --atleast-version=1.24 gstreamer-1.0 || {RAISE_PRIORITY}");
@@ -148,7 +149,7 @@ impl Lab {
 pub struct Process {
     child: Child,
     output: Receiver<String>,
-    /// These are the lines of the command's output that `wait_for` and `printed_so_far` have read.
+    /// This holds the lines of the command's output that `wait_for` and `printed_so_far` have read.
     pub lines: Vec<String>,
 }
 

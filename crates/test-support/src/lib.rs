@@ -33,8 +33,9 @@ pub fn skip(reason: &str) {
     std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
-/// Returns the path of a third-party recording, which may not be kept in the repository. If the recording is
-/// missing, this reports the test as skipped and returns `None`.
+/// Returns the path of a third-party recording. Such recordings lie outside the repository, because we are
+/// not allowed to keep them in it. If the recording is missing, this reports the test as skipped and returns
+/// `None`.
 ///
 /// The calling test's name has to end in `_using_samples`, so that a run which has no such recordings can
 /// leave the test out with `--skip using_samples`.

@@ -19,8 +19,8 @@ use crate::{Drift, Estimate};
 /// The error bound assumes that the master's timestamps, and the corrections of any transparent clocks, are
 /// accurate to within this time.
 const TIMESTAMP_ERROR: Interval = Interval::from_nanos(1000);
-/// Of this many recent messages, the estimate uses the message with the shortest transit time, because that
-/// message has waited least in network queues.
+/// This many recent messages are kept for each direction. The estimate uses the one with the shortest transit
+/// time, because that message has waited least in network queues.
 const RECENT: usize = 16;
 const RECENT_SPAN: Interval = Interval::from_millis(8000);
 /// The error bound uses only this many of the latest messages in each direction. If the master steps its
@@ -34,9 +34,9 @@ const LATEST_SPAN: Interval = Interval::from_millis(1000);
 /// drift.
 const LANDMARKS: usize = 32;
 const LANDMARK_PERIOD: Interval = Interval::from_millis(4000);
-/// Once the lower and upper limits of the drift are within this distance of their midpoint, the midpoint
-/// becomes the estimated drift. Until then the previous estimate, which may come from an earlier master, is
-/// kept, and is only clamped to the limits.
+/// The drift counts as well measured once its lower and upper limits are within this distance of their
+/// midpoint. The midpoint then becomes the estimated drift. Until then the previous estimate, which may come
+/// from an earlier master, is kept, and is only clamped to the limits.
 const WELL_MEASURED: Drift = Drift(20_000);
 /// A Sync that arrives this much later than expected may mean that the master has stepped its clock back. A
 /// delay in the network looks the same, so only a Delay_Req can prove the step.
@@ -83,8 +83,9 @@ impl Measurement {
 struct Landmark {
     period_began: Interval,
     quickest: Measurement,
-    /// This is the widest gap between the lower and upper limits of the offset since the landmark's period
-    /// began. The master could have stepped its clock by that much without contradicting either limit.
+    /// This is the largest step that the master's clock could have made unnoticed since `period_began`. It
+    /// equals the widest gap in that time between the lower and upper limits of the master's offset from
+    /// local time, because a step within that gap contradicts neither limit.
     unnoticed_step: Interval,
 }
 

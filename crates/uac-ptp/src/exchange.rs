@@ -23,8 +23,9 @@ use uac_timecode::{Interval, PtpTime};
 use crate::estimator::{Measurement, Side};
 use crate::masters::{Path, Sender as Master};
 
-/// `statime`'s times cannot be negative. This constant is added to every local time, so that the time stays
-/// positive even when `statime` subtracts the largest `correctionField` that a message can state.
+/// This constant is added to every local time that is passed to `statime`, whose times cannot be negative. It
+/// is large enough to keep the time positive even when `statime` subtracts the largest `correctionField` that
+/// a message can state.
 const LOCAL_BASE: Interval = Interval::from_nanos(1 << 48);
 /// A measurement with an offset of this many nanoseconds or more is dropped, so that later sums do not
 /// overflow. The limit lies beyond any date that timecode can hold.
@@ -137,7 +138,8 @@ impl Exchange {
 
     pub fn next_measurement(&self) -> Option<Measurement> {
         self.measurements.try_iter().find_map(|measured| {
-            // Each of `statime`'s raw offsets is the local time minus the master's.
+            // `statime` gives each raw offset as the local time minus the master's. Our offset is the
+            // master's time minus the local time, so the sign is reversed below.
             let (side, raw) = match (measured.raw_sync_offset, measured.raw_delay_offset) {
                 (Some(raw), _) => (Side::AtLeast, raw),
                 (None, raw) => (Side::AtMost, raw?),
@@ -163,9 +165,9 @@ fn instance(identity: ClockIdentity, domain: u8) -> Instance {
         priority_2: u8::MAX,
         domain_number: domain,
         sdo_id: SdoId::default(),
-        // We never act as a master, but `statime` fails a debug assertion if an instance is slave-only
-        // and no master is better than it. Leaving the flag off is safe, because we send none of the
-        // instance's messages except Delay_Req.
+        // `slave_only` is off although we never act as a master, because `statime` fails a debug assertion if
+        // an instance is slave-only and no master is better than it. Leaving the flag off is safe, because we
+        // send none of the instance's messages except Delay_Req.
         slave_only: false,
         path_trace: false,
     };

@@ -100,7 +100,8 @@ pub struct Follower {
     /// The follower does not lock for the first time before this local time, so that every master has had
     /// time to announce itself.
     election_ends: Option<Interval>,
-    /// Each candidate of the last election is kept here, as its path and the `COMPARED_BYTES` of its Announce.
+    /// This lists the masters that took part in the last run of the best master clock algorithm, so that a
+    /// change can be noticed. Each entry holds the master's path and the `COMPARED_BYTES` of its Announce.
     last_candidates: Vec<(Path, Vec<u8>)>,
     exchange: Option<Exchange>,
     /// This is the local time at which the current master was chosen, or at which its last Sync gave a
@@ -186,8 +187,9 @@ impl Follower {
             self.election_ends
                 .get_or_insert(now + heard.interval + heard.interval + ELECTION_MARGIN);
         }
-        // An Announce that changes the grandmaster or the timescale does not describe the estimate in
-        // use. It takes effect later, in `follow_estimate`, once the new time has been measured.
+        // The stored Announce is replaced only if the new one has the same path, grandmaster and timescale.
+        // Any other Announce does not describe the time estimate that is in use. It takes effect later, in
+        // `follow_estimate`, once the new time has been measured.
         if let Some((origin, followed)) = &mut self.followed
             && *origin == TimeOrigin::new(path, &announce)
         {
@@ -318,9 +320,9 @@ impl Follower {
         Some(self.masters.by_path(path)?.announce?.announce)
     }
 
-    /// Marks the current path as one to avoid if its Syncs, or the answers to our requests, have stopped.
-    /// An election would not notice that, because a boundary clock may go on announcing while those
-    /// messages are blocked.
+    /// Marks the network path to the current master as one to avoid, if Syncs or the answers to our Delay_Req
+    /// messages have stopped arriving by it. The best master clock algorithm would not notice that, because a
+    /// boundary clock may go on sending Announces while the other messages are blocked.
     fn avoid_a_silent_path(&mut self, now: Interval) {
         let Some(path) = self.exchange.as_ref().map(|exchange| exchange.path) else {
             return;

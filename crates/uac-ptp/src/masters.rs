@@ -22,7 +22,8 @@ const USUAL_ANNOUNCE_INTERVAL: Interval = Interval::from_millis(2000);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Interface(pub u32);
 
-/// Names one port of a clock, as it is heard on one interface.
+/// Identifies a route by which PTP messages reach us: the sending clock, its port, and the local interface on
+/// which the messages arrive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Path {
     pub interface: Interface,
@@ -164,8 +165,9 @@ impl Masters {
         self.senders.iter().find(|sender| sender.path == path)
     }
 
-    /// A clock may be heard on several ports and interfaces. Returns the value that `said` picks from the
-    /// most recently heard of those senders that has such a value.
+    /// Applies `said` to each sender that belongs to `clock`, and returns the value from the most recently
+    /// heard sender that gives one. A clock has several senders if it is heard on several ports or
+    /// interfaces.
     fn latest<T>(&self, clock: ClockIdentity, said: impl Fn(&Sender) -> Option<T>) -> Option<T> {
         let ports = self
             .senders

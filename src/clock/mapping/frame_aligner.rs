@@ -1,19 +1,20 @@
-//! Decides which frame of the epoch grid a jittering timestamp means.
+//! Rounds a jittering timestamp to a frame of the epoch grid, which is the series of frames counted from the
+//! PTP epoch.
 
 use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
 
-/// With each frame, the estimated phase moves towards that frame's own phase by their difference divided by
-/// this number.
+/// The phase (how far the source's frames lie from the frame grid) is a moving average. Each new frame moves
+/// it by 1/`SMOOTHING` of the difference between that frame's phase and the average.
 const SMOOTHING: i64 = 16;
 
-/// Takes the nearest frame, with hysteresis.
+/// Rounds the time of each source frame to the nearest frame of the grid, with hysteresis.
 ///
 /// The aligner remembers the source's phase, which is how far its frames lie from the grid, and subtracts
-/// that before rounding. So a source that jitters around the point halfway between two frames stays on
-/// one side. A source that drifts slips by one frame once it is three quarters of a frame from its
-/// labels. It is then a quarter of a frame from its new labels, so only half a frame of jitter could make
-/// it slip back. The order of the frames does not matter.
+/// that before rounding. So a source that jitters around the point halfway between two grid frames stays on
+/// one side. If a source drifts until it is three quarters of a frame from the grid frames that it is given,
+/// the aligner slips: it skips or repeats one grid frame. The source is then a quarter of a frame from the
+/// grid, so only half a frame of jitter could make it slip back. The order of the frames does not matter.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FrameAligner {
     /// The frames come this long after their positions on the grid.
@@ -53,8 +54,8 @@ impl FrameAligner {
 mod tests {
     use super::*;
 
-    /// Places frames that start `phase_ns` off the grid, run `ppm` slow and jitter by 2 ms. Returns the
-    /// sum of their slips.
+    /// Runs an aligner on frames that start `phase_ns` off the grid, run `ppm` slow and jitter by 2 ms.
+    /// Returns the number of labels that were skipped, minus the number that were repeated.
     fn slips(rate: &str, hours: i64, phase_ns: i64, ppm: i64) -> i64 {
         let rate: Rate = rate.parse().unwrap();
         let first = rate.frame_at("1797811237".parse().unwrap());

@@ -101,7 +101,8 @@ impl Health {
         )
     }
 
-    /// Takes an observation, and returns what has changed. `why_not_locked` explains a loss of PTP.
+    /// Updates the clock's state from `seen`, and returns the state changes and alarms to report.
+    /// `why_not_locked` is called for the text of an alarm if the PTP lock has been lost.
     pub fn update(
         &mut self,
         seen: &Observation,

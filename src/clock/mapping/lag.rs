@@ -6,8 +6,8 @@ use uac_timecode::Interval;
 /// The lag is how far a frame's timestamp is behind the clock. Only the least lag in each window of this
 /// length counts, so that jitter is ignored.
 const WINDOW: Interval = Interval::from_millis(500);
-/// A warning needs the lag to have grown in this many windows. That tells a slow source, whose lag grows
-/// in every window, from a backlog, which raises the lag only once.
+/// A warning is given only once the lag has grown in this many windows. This distinguishes a slow source,
+/// whose lag grows in every window, from a backlog, which raises the lag only once.
 const LEAST_WINDOWS: u32 = 3;
 const WORTH_A_WARNING: Interval = Interval::from_millis(300);
 
@@ -15,7 +15,8 @@ const WORTH_A_WARNING: Interval = Interval::from_millis(300);
 pub struct LagWatch {
     /// This holds the start of the current window, and the least lag in it.
     window: Option<(Interval, Interval)>,
-    /// This holds the greatest lag so far, the lag at which the growth began, and in how many windows it grew.
+    /// The tuple holds the greatest lag so far, the lag before it began to grow, and the number of windows in
+    /// which it has grown.
     growth: Option<(Interval, Interval, u32)>,
 }
 

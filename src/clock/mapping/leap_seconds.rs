@@ -40,8 +40,9 @@ impl LeapSeconds {
         self.last.is_some()
     }
 
-    /// Discards what has been announced, except the local offset in force. After a long step, the earlier
-    /// announcements are for a different date or time of day.
+    /// Discards what the grandmaster has announced, except the current UTC offset of its time zone. This is
+    /// called after the clock has stepped a long way, when the earlier announcements no longer fit the date
+    /// or the time of day.
     pub fn restart(&mut self) {
         self.announced.restart(self.table.clone());
         self.has_changed = true;

@@ -75,9 +75,9 @@ impl ClockMapper {
         }
     }
 
-    /// Returns the PTP time of a running time. Adding the base time gives a reading of the pipeline's
-    /// clock, and the last comparison of that clock with the reference clock turns the reading into PTP
-    /// time.
+    /// Returns the PTP time of a running time. The running time plus the base time is a reading of the
+    /// pipeline's clock. That reading is converted to PTP time by means of the latest `Comparison` between
+    /// the pipeline's clock and the reference clock.
     pub fn ptp_time(
         &mut self,
         running_time: Interval,

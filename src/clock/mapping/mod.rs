@@ -92,7 +92,8 @@ pub struct MappedTime {
     /// The grandmaster announces this `timeSource` and `clockAccuracy`.
     pub source_and_accuracy: Option<(u8, u8)>,
     pub domain: Option<u8>,
-    /// This is true if the time does not run on from that of the previous frame, as after a step.
+    /// This is true if the time is discontinuous with that of the previous frame, for example because the
+    /// clock has stepped.
     pub is_rebased: bool,
 }
 

@@ -19,8 +19,8 @@ const PERSISTENCE: Interval = Interval::from_millis(250);
 const SURELY_A_STEP: Interval = Interval::from_millis(500);
 /// The estimate is the mean of about this many of the latest readings.
 const SMOOTHING: i64 = 64;
-/// If this many readings in a row lie on one side of the estimate, the clock drifts. A long mean would
-/// lag behind it, so the mean is shortened to this many readings.
+/// If this many readings in a row lie on one side of the estimate, the clock is drifting. An average over
+/// `SMOOTHING` readings would lag behind the drift, so the estimate then averages only this many.
 const DRIFTING: i64 = 16;
 /// A reading that is this close to the estimate shows that the clock runs smoothly.
 const SETTLED: Interval = Interval::from_nanos(100_000);
@@ -63,7 +63,8 @@ impl PipelineClockOffset {
         then + self.smooth(reading - now, now)
     }
 
-    /// Says whether the last reading was far from the estimate. Then smoothing needs a reading for every frame.
+    /// Says whether the last reading was far from the estimate. If it was, the caller should take a new
+    /// reading for every frame, because the smoothing needs them to settle.
     pub fn is_unsettled(&self) -> bool {
         self.is_unsettled
     }
@@ -114,7 +115,8 @@ mod tests {
                     Interval::from_nanos(now),
                 )
                 .nanos();
-            // Stairs of 10 ms make the readings 5 ms low on average, so the check adds that back.
+            // The simulated clock advances in jumps of 10 ms, so its readings are 5 ms low on average. The
+            // check adds those 5 ms back.
             assert!(
                 frame < 100 || (lead - drift + 5_000_000).abs() < 2_500_000,
                 "{frame}"

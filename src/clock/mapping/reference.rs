@@ -11,14 +11,14 @@ use uac_timecode::{Error, Interval, LeapTable, PtpTime};
 use super::{ClockReading, MappedTime, StepDetector, TimeQuality};
 use crate::clock::UNMEASURED_DRIFT;
 
-/// A frame is timed by its distance from the last reference only if that distance is at most this.
-/// Further away, the frame may come from another source, or the source's clock may have drifted from the
+/// A frame's time may be extrapolated from the last reference timestamp for at most this long. Further from
+/// that reference, the frame may come from another source, or the source's clock may have drifted from the
 /// buffers' timestamps.
 pub const REFERENCE_LIFETIME: Interval = Interval::from_millis(2000);
-/// `videorate` fills the time from the start of the segment with copies of the first picture. Those
-/// copies are assumed to come at most this long before the picture's own time.
+/// A copy of a picture is assumed to be shown at most this long before the picture's own time. Such early
+/// copies come from `videorate`, which fills the time from the start of the segment with the first picture.
 const LONGEST_LEAD: Interval = Interval::from_millis(10_000);
-/// No picture lasts longer than this at a rate that has timecode.
+/// This is the longest that one picture can last at any frame rate that timecode supports.
 const LONGEST_PICTURE: Interval = Interval::from_millis(42);
 /// Two frame durations that differ by more than this belong to different rates. The limit is small enough
 /// to tell 119.88 from 120.
@@ -41,7 +41,8 @@ pub struct ReferencedFrame {
     /// This is the duration of the frames as they reach this element, if their rate is constant. It differs
     /// from the duration in `reference` if the video has been converted to another rate.
     pub duration: Option<Interval>,
-    /// `videorate` has moved the frame by this much since a parser read its reference.
+    /// `videorate` has changed the frame's timestamp by this much since `uactimecodeparse`, upstream, read
+    /// the frame's reference timestamp.
     pub moved_by: Option<Interval>,
     pub starts_its_segment: bool,
 }
@@ -51,7 +52,8 @@ pub enum ByReference {
     Time(MappedTime),
     /// The stream has references, but they do not tell this frame's time.
     InDoubt,
-    /// The frames have repeated one unconfirmed reference for longer than `REFERENCE_LIFETIME`.
+    /// The frames have carried the same reference timestamp for longer than `REFERENCE_LIFETIME`, and nothing
+    /// confirms when the first of them was shown.
     Frozen,
     /// No reference has come, or the last one is too old.
     Missing,
@@ -62,12 +64,13 @@ pub enum ByReference {
 struct Latest {
     reference: Reference,
     stated: PtpTime,
-    /// This is how far `stated` lies after the reference before it.
+    /// This is the distance between `stated` and the time that the previous reference timestamp stated.
     step: Option<Interval>,
     pts: Interval,
     time: PtpTime,
-    /// This is false if nothing confirms when the picture was shown. `time` is then just `stated`,
-    /// although the picture may have been shown earlier than that.
+    /// This is false if nothing confirms the time at which this frame was shown. `time` is then simply
+    /// `stated`, the time in the reference timestamp, although `videorate` may have shown the picture
+    /// earlier.
     is_confirmed: bool,
     has_been_repeated: bool,
     /// This is true if other frames cannot be timed by their distance from this frame. That happens when
@@ -120,8 +123,9 @@ impl ReferenceMapper {
         })
     }
 
-    /// Notes that a live source has been paused. Its timestamps have stood still meanwhile, and nothing
-    /// says which of the next frames were captured before the pause.
+    /// Notes that a live source has been paused, so that no frame's time is extrapolated from a reference
+    /// timestamp from before the pause. The buffers' timestamps stand still during a pause, and nothing says
+    /// which of the next frames were captured before it.
     pub fn note_pause(&mut self) {
         if let Some(latest) = &mut self.latest {
             latest.is_in_doubt = true;
@@ -161,8 +165,9 @@ impl ReferenceMapper {
         Ok(self.count_on(pts))
     }
 
-    /// Returns the time at which a new picture is shown. Returns `None` if neither `moved_by` nor the
-    /// earlier frames confirm any time, so that the picture's reference is the only evidence.
+    /// Returns the time at which the first frame with a new reference timestamp is shown. That time can
+    /// differ from `stated`, the time in the reference, if `videorate` has moved the frame. Returns `None` if
+    /// neither `frame.moved_by` nor the earlier frames confirm any time.
     fn time_shown(
         &self,
         frame: &ReferencedFrame,
@@ -186,9 +191,9 @@ impl ReferenceMapper {
                 return Some(stated + moved);
             }
         }
-        // If the video has been converted to another rate, the time is counted on from the earlier frames
-        // so that it advances evenly. That holds while the count stays within one picture of the
-        // reference.
+        // If the video has been converted to another frame rate, the time that is extrapolated from the
+        // earlier frames (`expected`) is used, so that the time advances evenly. It must lie within one
+        // source picture's duration of the time in the reference timestamp (`stated`).
         if furthest_move.is_some_and(|furthest| is_expected(stated, furthest)) {
             return expected;
         }
@@ -211,9 +216,10 @@ impl ReferenceMapper {
         if let Some(picture) = frame.reference.duration {
             return ((picture - frame_duration).abs() > SAME_RATE).then_some(picture);
         }
-        // If the reference states no duration, the distance between successive references stands in for
-        // it. The shorter of the last two distances is taken, because one may span lost pictures. A
-        // difference of up to an eighth of a frame counts as jitter, and not as another rate.
+        // The reference timestamp states no duration, so the duration of the source's pictures is estimated
+        // from the distance between successive references. The shorter of the last two distances is taken,
+        // because one may span lost pictures. If the estimate is within an eighth of `frame_duration`, the
+        // difference counts as jitter, and not as another rate.
         let (step, earlier_step) = (step?, self.latest?.step);
         let picture = step.min(earlier_step.unwrap_or(step)).min(LONGEST_PICTURE);
         let is_another = (picture - frame_duration).abs().nanos() > frame_duration.nanos() / 8;

@@ -1,4 +1,5 @@
-//! Follows a clock through its steps and, if it counts UTC, through leap seconds.
+//! Converts successive readings of a clock to PTP time, and detects when the clock steps. A clock that counts
+//! UTC is also followed through leap seconds.
 
 use uac_timecode::{Error, Interval, LeapTable, PtpTime, UtcTime};
 

@@ -26,16 +26,17 @@ const LONG_STEP: Interval = seconds(60);
 /// If the pipeline's clock is a `GstPtpClock` and is further than this from the grandmaster's time, it
 /// has failed to follow a step.
 const ASTRAY: Interval = Interval::from_millis(100);
-/// After the first lock, the element waits up to this long for an Announce, for the zone if that is
-/// wanted, and for an error bound within `max-error`. The SM TLV, which gives the zone, comes once a
-/// second.
+/// After the first PTP lock, the element waits up to this long for three things: an Announce, an error bound
+/// within `max-error`, and the grandmaster's time zone if that is wanted. The zone comes in the
+/// Synchronization Metadata TLV (ST 2059-2), which is sent once a second.
 const SETTLING: Interval = seconds(3);
 const EPOCH: PtpTime = PtpTime::from_nanos(0);
 
 static CLOCK_TAI: LazyLock<gst::SystemClock> = LazyLock::new(|| private_clock(gst::ClockType::Tai));
 
-/// Says whether labelling can begin. PTP has to be locked, and either all that the first label needs is
-/// known or [`SETTLING`] has passed.
+/// Says whether the element can begin to label frames. PTP has to be locked. In addition, either the
+/// grandmaster's announcements have arrived and the error bound is within `max-error`, or [`SETTLING`] has
+/// passed since the first lock.
 pub fn is_ready(ptp: &PtpSource, settings: &ClockSettings) -> bool {
     let (status, now) = (ptp.status(), host::oscillator());
     let Some(first) = status.first_locked else {
@@ -56,7 +57,8 @@ struct Sample {
     spread: Interval,
     /// This is the reading of a clock that runs at the reference's rate and never steps.
     steady: Interval,
-    /// This is the reference clock's own number, in whatever timescale it keeps.
+    /// This is the raw reading of the reference clock. Despite its type, it may be in TAI, UTC or an
+    /// arbitrary timescale.
     reference: PtpTime,
     host: UtcTime,
     pipeline_clock: Option<Interval>,
@@ -175,8 +177,8 @@ impl Timekeeper {
         let read = |clock: Option<&gst::Clock>| clock.map(|clock| interval(clock.time()));
         let (monotonic, spread, (oscillator, host, tai, smooth, pipeline_clock)) =
             read_at_once(|| {
-                // `time` never goes back, so it would hide a step back of CLOCK_TAI. `internal_time`
-                // shows the step.
+                // CLOCK_TAI is read with `internal_time`, because `gst::Clock::time` never goes backwards,
+                // and so would hide a backward step of the clock.
                 let tai =
                     (in_use == ReferenceClock::Tai).then(|| interval(CLOCK_TAI.internal_time()));
                 (
@@ -282,9 +284,9 @@ impl Timekeeper {
         bound
     }
 
-    /// Returns by how much the host's clock may be wrong because the grandmaster states a wrong TAI - UTC
-    /// without marking it as valid. We ignore such a value, but ptp4l passes it to phc2sys, which may set
-    /// the system clock by it.
+    /// Returns the extra error that the host's clock may have if the grandmaster announces a wrong TAI - UTC,
+    /// and does not mark that value as valid. We ignore such a value, but ptp4l passes it to phc2sys, which
+    /// may use it to set the system clock.
     fn doubt_about_utc_offset(&mut self, sample: &Sample) -> Interval {
         let announcement = self.status.announcement;
         let Some(properties) = announcement.properties else {
@@ -307,7 +309,8 @@ impl Timekeeper {
         seconds((stated - in_use).abs().into())
     }
 
-    /// Returns the reference clock's number as PTP time, and whether that time has stepped.
+    /// Converts the reference clock's raw reading, which may be TAI or UTC, to PTP time. Also returns whether
+    /// that time has stepped.
     fn interpret(&mut self, sample: &Sample) -> Result<(PtpTime, bool), Error> {
         let evidence = Evidence {
             reference: self.clock_in_use(),
@@ -338,8 +341,9 @@ impl Timekeeper {
         kernel_offset: Option<i32>,
     ) {
         let leaps = &mut self.leap_seconds;
-        // Converting a UTC reading to PTP time needs TAI - UTC, which is what we are about to update. The
-        // old value will do, because an error of a second changes nothing here.
+        // The update of TAI - UTC below needs the current PTP time, but converting a UTC reading to PTP time
+        // itself needs TAI - UTC. The old value is used for the conversion, because an error of a second does
+        // no harm here.
         let about_now = reading
             .ptp_time(leaps.announced.leaps())
             .unwrap_or(sample.reference);
@@ -351,8 +355,8 @@ impl Timekeeper {
         if matches!(reading, ClockReading::Posix(_)) && self.reference == ReferenceClock::Ptp {
             heard = heard.read_as_utc(leaps.announced.leaps());
         }
-        // Once the lock is lost, the grandmaster's last announcement is out of date. It is then used only
-        // if no announcement has been taken before.
+        // Once the PTP lock is lost, the grandmaster's last announcement is out of date. It is then applied
+        // only if `leaps` has never been updated, and as of the time at which the lock ended.
         let lost_for = self.status.locked_until.map(|end| sample.oscillator - end);
         let age = lost_for.unwrap_or_default().max(Interval::ZERO);
         if age > Interval::ZERO && leaps.has_been_updated() {

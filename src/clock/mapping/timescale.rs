@@ -70,7 +70,8 @@ pub type TimescaleChoice = (Timescale, Option<&'static str>);
 pub struct Evidence<'a> {
     pub reference: ReferenceClock,
     pub reading: PtpTime,
-    /// `steady` and `host` are the same moment on a clock that never steps, and on the system clock.
+    /// `steady` is the reading of a clock that never steps, and `host` is the reading of the system clock.
+    /// Both were taken at the same moment as `reading`.
     pub steady: Interval,
     pub host: UtcTime,
     pub ptp: Option<&'a PtpStatus>,
@@ -93,7 +94,8 @@ struct Circumstances {
     claims_tai: Option<bool>,
     announces_no_offset: Option<bool>,
     kernel_has_no_offset: bool,
-    /// This is the reference minus the steady clock, in tens of seconds, so a long step changes it.
+    /// This is the reference clock's reading minus that of a clock that never steps, in units of ten seconds.
+    /// It changes when the reference clock steps a long way.
     coarse_offset: i64,
 }
 
@@ -247,8 +249,8 @@ mod tests {
             (host + 37, Some((0x08, 37)), Tai, false),
             (1_483_228_831, Some((0x0C, 36)), Tai, false),
             (host + 37, None, Tai, false),
-            // The next three rows are ptp4l with software timestamps, the same ptp4l without its Announces, and
-            // statime.
+            // The next three rows show what is received from: ptp4l with software timestamps; the same ptp4l
+            // when its Announces cannot be heard; and statime.
             (host, Some((0x00, 37)), Utc, true),
             (host, None, Utc, true),
             (host, Some((0x0C, 0)), Utc, true),

@@ -27,12 +27,14 @@ const LOCK_PATIENCE: Interval = seconds(8);
 /// If two times that should agree differ by more than this, the grandmaster has stepped. A busy host does
 /// not cause so large a difference.
 const DISAGREEMENT: Interval = Interval::from_millis(20);
-/// A Sync that we hear may have been held up for this long, on the network or in the kernel.
+/// A Sync message that arrives on our own sockets is assumed to have been delayed by at most this long, on
+/// the network or in the kernel.
 const LONGEST_SYNC_DELAY: Interval = Interval::from_millis(100);
 
 /// The clocks last as long as the process, as GStreamer's helper does.
 static CLOCKS: Mutex<Vec<Arc<GstClock>>> = Mutex::new(Vec::new());
-/// We have started the helper with these interfaces. It cannot be told of others later.
+/// If we have started GStreamer's PTP helper process, this lists the network interfaces that we gave it.
+/// Interfaces cannot be added to the helper later.
 static HELPER_INTERFACES: Mutex<Option<Vec<String>>> = Mutex::new(None);
 
 pub struct GstClock {
@@ -165,7 +167,8 @@ impl Measurement {
         let then = time("local-time")?;
         let reading =
             gst::Clock::adjust_with_calibration(then, internal, external, numerator, denominator);
-        // `GstPtpClock` measures against the monotonic clock.
+        // `GstPtpClock` gives `local-time` on the monotonic clock. Our local times are readings of
+        // `oscillator`, so the time is converted by way of its age.
         let age = monotonic() - interval(then);
         let gain = Interval::from_nanos(numerator.wrapping_sub(denominator).cast_signed());
         Some(Self {

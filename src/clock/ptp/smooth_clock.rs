@@ -15,8 +15,8 @@ use crate::base::timestamps::{clock_time, interval};
 use crate::clock::host::oscillator;
 use crate::clock::{LEAST_STEP, seconds};
 
-/// To correct an error in its offset from PTP time, the clock runs faster or slower than the grandmaster
-/// by at most this.
+/// This is the largest rate correction. To correct an error in its offset from PTP time, the clock runs at
+/// most this much faster or slower than the grandmaster.
 pub const MOST_CORRECTION: Drift = Drift(5000);
 /// An error in the clock's offset from PTP time is corrected over about this time.
 const CORRECTION_TIME: Interval = seconds(30);
@@ -60,8 +60,9 @@ impl SmoothClock {
     }
 }
 
-/// Returns the change of rate that brings the clock's offset from PTP time, `measured`, back to `origin`.
-/// After a step of the grandmaster, `measured` becomes the new origin instead.
+/// Returns the change of rate that brings the clock's offset from PTP time back to its target. `measured` is
+/// the present offset, and `origin` is the target. If the two are so far apart that the grandmaster must have
+/// stepped, `measured` becomes the new target instead.
 fn correction(origin: &mut Option<PtpTime>, measured: PtpTime) -> Drift {
     origin.take_if(|origin| (measured - *origin).abs() > LEAST_STEP);
     let lag = measured - *origin.get_or_insert(measured);

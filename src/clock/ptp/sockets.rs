@@ -25,7 +25,8 @@ const UDP_HEADER_BYTES: usize = 8;
 /// If the driver has not timestamped a sent datagram within this many milliseconds, it is assumed that no
 /// timestamp will come.
 const DEPARTURE_PATIENCE_MS: u8 = 5;
-/// A kernel timestamp that seems older than this was taken before a step of the system clock.
+/// A kernel timestamp that seems older than this is ignored, because the system clock must have stepped since
+/// it was taken.
 const OLDEST_TIMESTAMP: Interval = seconds(1);
 
 /// Identifies a network interface together with its IPv4 address. The address is included because an
@@ -182,7 +183,8 @@ impl Link {
         let before = oscillator();
         self.event
             .send_to(request, &SocketAddrV4::new(GROUP, EVENT_PORT).into())?;
-        // The departure time comes by the error queue, which `poll` reports without being asked.
+        // The kernel delivers the departure timestamp on the socket's error queue. `poll` always reports that
+        // queue, so no flags are needed.
         let mut errors = [PollFd::new(self.event.as_fd(), PollFlags::empty())];
         let _ = poll(&mut errors, DEPARTURE_PATIENCE_MS);
         let stamp =

@@ -20,7 +20,8 @@ pub struct PtpStatus {
     pub grandmaster: Option<ClockIdentity>,
     pub quality: Option<ClockQuality>,
     pub announcement: Announcement,
-    /// ptp4l gives no estimate, because it steers the host's own clock.
+    /// This is the estimate of the grandmaster's time. It is `None` with ptp4l, which steers the host's own
+    /// clock instead.
     pub estimate: Option<Estimate>,
     pub last_sync: Option<LastSync>,
     /// If the time is known not to be right, this says why.

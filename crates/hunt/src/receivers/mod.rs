@@ -38,7 +38,8 @@ enum Row {
     Switch(Carrier),
 }
 
-/// The seed chooses one entry of this list, so a row that is listed more often is tested more often.
+/// Each entry is a test condition, which becomes a row in the table of results. The seed chooses one entry,
+/// so a condition that is listed more often is tested more often.
 const ROWS: &[Row] = &[
     Row::Noise,
     Row::SplicedLtc,
@@ -64,15 +65,17 @@ const ROWS: &[Row] = &[
 struct Tally {
     frames: usize,
     right_instants: usize,
-    /// This counts the wrong instants that follow a splice closely enough for the docs to allow them.
+    /// This counts the frames whose instant is wrong, but which come so soon after a switch of source that
+    /// the docs allow the error.
     excused: usize,
     wrong: usize,
 }
 
 type Tallies = BTreeMap<(Row, Receiver), Tally>;
 
-/// Tests the receivers on `frames` frames, in pieces of `FRAMES` frames whose seeds count up from `first_seed`, and
-/// prints a table. Returns true if no frame counts as `wrong`, and every frame of `Clean` and `Aac128` got its instant.
+/// Tests the receivers on `frames` frames, and prints a table of results. The frames are generated in pieces
+/// of `FRAMES` frames, with seeds that count up from `first_seed`. Returns true if no frame was counted in
+/// `Tally::wrong`, and every frame in the rows `Clean` and `Aac128` got the right instant.
 pub fn hunt(first_seed: u64, frames: u64, folder: &Path) -> Result<bool> {
     gst::init()?;
     let pieces = frames.div_ceil(FRAMES as u64);

@@ -69,15 +69,16 @@ pub type Change = (PtpTime, LocalOffset);
 /// Holds all that the grandmaster has said so far.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Announcements {
-    /// This is the leap-second table, with those announced leap seconds added that have already happened.
+    /// This is the leap-second table, extended by any announced leap seconds that have already happened.
     settled: LeapTable,
-    /// This holds the table with the announced leap second added, and the time after which the
-    /// grandmaster can no longer withdraw that leap second.
+    /// While a coming leap second is announced, this holds a copy of `settled` that includes it, and the time
+    /// after which the grandmaster can no longer withdraw it.
     pending: Option<(LeapTable, PtpTime)>,
     zone: Option<AnnouncedZone>,
     jams: Vec<Jam>,
     has_next_jam: bool,
-    /// This is the SM TLV's drop-frame flag, if the plant's frame rate is one to which the flag applies.
+    /// This is the drop-frame flag of the Synchronization Metadata TLV (ST 2059-2). It is `None` unless the
+    /// frame rate in that TLV is one at which drop-frame counting exists.
     counts_drop_frame: Option<bool>,
 }
 
@@ -86,7 +87,8 @@ struct AnnouncedZone {
     before: LocalOffset,
     last: Option<Change>,
     next: Option<Change>,
-    /// This is true if the zone is left over from before a step. The next announcement then replaces it.
+    /// This is true if the zone was announced before the clock stepped a long way. The next announcement then
+    /// replaces the zone.
     is_provisional: bool,
 }
 
@@ -134,9 +136,10 @@ impl Announcements {
         self.zone?.next
     }
 
-    /// Returns the plant's daily jams. A grandmaster that schedules no next jam may give an arbitrary
-    /// time as its previous jam. At an integer frame rate the result is then `None`, because such a count
-    /// never drifts from the time of day and so needs no jam.
+    /// Returns the daily jams that the grandmaster has announced, which are the times at which the timecode
+    /// count is reset to the time of day. Returns `None` if no next jam is scheduled and the frame rate is an
+    /// integer. The time given for the previous jam may then be arbitrary, and a count at an integer rate
+    /// needs no jam, because it never drifts from the time of day.
     pub fn jam(&self, rate: Rate) -> Option<DailyJam> {
         if !self.has_next_jam && !is_fractional(rate) {
             return None;
@@ -150,7 +153,8 @@ impl Announcements {
             .filter(|_| rate.with_drop_frame(true).is_drop_frame())
     }
 
-    /// Takes what a grandmaster says at `now`, with TAI - UTC from it or from the kernel.
+    /// Records what a grandmaster announces at the time `now`. `tai_minus_utc` is the value that the
+    /// grandmaster or the kernel states, if either does.
     pub fn update(
         &mut self,
         now: PtpTime,
@@ -176,7 +180,8 @@ impl Announcements {
         announcement: &Announcement,
         stated: Option<i32>,
     ) -> Option<()> {
-        // A leap second stays pending only while it is announced, so one that is withdrawn is forgotten.
+        // The pending leap second is removed here, and is added again below if it is still announced, so a
+        // withdrawn leap second is forgotten. If it is too late to withdraw it, it becomes permanent instead.
         if let Some((table, _)) = self.pending.take().filter(|(_, passed)| now >= *passed) {
             self.settled = table;
         }
@@ -306,8 +311,8 @@ impl Announcements {
             None => metadata.next_jam.and_then(|next| in_zone(next - DAY)),
         };
         let next = metadata.next_jam.and_then(in_zone);
-        // The jam before the previous jam is kept too, because frames from before the previous jam may
-        // still be on their way.
+        // The last jam before `previous` is kept too, because frames that were captured before `previous` may
+        // still be in the pipeline.
         let earlier = self
             .jams
             .iter()
@@ -318,9 +323,10 @@ impl Announcements {
         Some(())
     }
 
-    /// Moves a jam back to the last multiple of ten minutes in local time. ST 2059-1 wants jams there,
-    /// because a jam sets the count to a whole minute, and drop-frame counts skip the first labels of all
-    /// other minutes. A grandmaster may still give another time, such as when it started.
+    /// Moves a daily jam back to the last multiple of ten minutes in local time, where ST 2059-1 requires it
+    /// to be. A jam sets the timecode count to the first label of a minute, and in drop-frame counting that
+    /// label exists only in every tenth minute. A grandmaster may still announce another time, such as when
+    /// it started.
     fn on_ten_minutes(&self, jam: Jam) -> Jam {
         let utc_seconds = self.leaps().utc(jam.time).unix_nanos() / seconds(1).nanos();
         let past = (utc_seconds + i64::from(jam.local.offset.seconds())).rem_euclid(600);
@@ -350,9 +356,9 @@ fn is_fractional(rate: Rate) -> bool {
     rate.fraction().1 != 1
 }
 
-/// Returns the time of a jump as PTP time. Zones change on whole minutes of UTC, which are never whole
-/// minutes of PTP time. So a stated time on a whole minute must be Unix time, which is what linuxptp's
-/// `tz2alt` sends, and TAI - UTC is added to it.
+/// Converts the announced time of a change of UTC offset to PTP time. The time should be PTP time already,
+/// but linuxptp's `tz2alt` sends Unix time. Zones change on whole minutes of UTC, which are never whole
+/// minutes of PTP time. So a stated time on a whole minute must be Unix time, and TAI - UTC is added to it.
 fn jump_in_ptp_time(stated: PtpTime, tai_minus_utc: i32) -> PtpTime {
     if stated
         .nanos()

@@ -9,8 +9,9 @@ use std::time::Duration;
 use uac_timecode::Interval;
 use uac_timecode::ptp::{Body, DataSet, Message, Query};
 
-/// ptp4l answers `Port` once for each of its ports, so the number of answers is unknown. But answers come
-/// in order, so the answer to the last query shows that all the others have come.
+/// ptp4l is sent these queries, in this order. It answers `Port` once for each of its ports, so the number of
+/// answers is unknown. But answers come in order, so the answer to the last query shows that all the others
+/// have come.
 const QUERIES: [Query; 6] = [
     Query::Port,
     Query::Default,
@@ -98,8 +99,8 @@ impl Client {
     }
 
     fn ask(&self, daemon: &Path, domain: u8, queries: &[Query]) -> io::Result<Answers> {
-        // A connected socket takes datagrams from the daemon alone. So it is safe to let every user write
-        // to its file, which a ptp4l that does not run as root needs.
+        // The socket's file is made writable by every user, so that a ptp4l that does not run as root can
+        // answer. That is safe, because a connected socket accepts datagrams only from its peer.
         self.socket.connect(daemon)?;
         if let Some(file) = &self.file {
             std::fs::set_permissions(file, std::fs::Permissions::from_mode(0o666))?;

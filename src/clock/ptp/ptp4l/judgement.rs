@@ -14,7 +14,8 @@ const GREATEST_OFFSET: Interval = Interval::from_millis(1);
 const FIRST_ORDINARY_CLASS: u8 = 128;
 /// IEEE 1588 gives this number to the state of a port that stands by while a better clock leads.
 const PASSIVE: PortState = PortState::Other(7);
-/// No profile sends Sync more seldom than this. A longer gap was an outage.
+/// This is the longest interval between Sync messages that any PTP profile uses. A longer gap between two
+/// Syncs is an outage, and is not taken for the interval.
 const LONGEST_SYNC_INTERVAL: Interval = seconds(2);
 
 #[derive(Debug, Default)]
@@ -22,7 +23,8 @@ pub struct Judgement {
     pub status: PtpStatus,
     /// This completes a sentence that begins with "ptp4l", and says why there is no lock.
     pub diagnosis: String,
-    /// This holds ptp4l's own time of its last Sync, and when we first saw that value.
+    /// This holds the arrival time that ptp4l reports for its last Sync, and the local time at which we first
+    /// saw that value.
     last_ingress: Option<(PtpTime, Interval)>,
 }
 
@@ -72,9 +74,9 @@ impl Judgement {
             }
             self.diagnosis = format!("is {offset} s from its master; wait for it to settle");
             self.status.last_sync = candidate.last_sync;
-            // A fault clears the UAC flag at once, without holdover, because holdover is meant for a host
-            // whose time may still be right. But one large offset may only be a delayed Sync. So the fault
-            // is set only once the lock has run out.
+            // A large offset is reported as a fault only once the lock has expired, because a single large
+            // offset may only be a delayed Sync. A fault clears the UAC flag at once. There is no holdover
+            // period for it, because holdover is meant for a host whose time may still be right.
             let has_lost_lock = self.status.locked_until.is_some_and(|until| now > until);
             if has_lost_lock && offset.abs() > LEAST_STEP {
                 self.status.fault = Some(format!(

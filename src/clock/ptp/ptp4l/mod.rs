@@ -66,8 +66,8 @@ impl Ptp4l {
         format!("ptp4l at {} {diagnosis}", self.socket.display())
     }
 
-    /// Asks the daemon once. It takes the approach that worked last time, and returns the one that has
-    /// worked now.
+    /// Queries ptp4l once, and updates `judgement`. `known` is the way of addressing ptp4l that worked last
+    /// time, if any. Returns the way that worked this time, or `None` if the query failed.
     fn poll(&self, known: Option<Approach>) -> Option<Approach> {
         let approach = known.map_or_else(|| Approach::find(&self.socket, self.domain), Ok);
         let outcome =
