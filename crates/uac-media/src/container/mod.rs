@@ -45,8 +45,9 @@ impl Input {
         if let Some(container) = all.find(|container| container.recognises(&self.head)) {
             return Some(container);
         }
-        // An archive may contain a media file, and must not be mistaken for that file. So search beyond the
-        // first bytes only for the format that the file's extension names.
+        // The file's first bytes match no format, but a format may still begin later, after junk or damage.
+        // Search further only for the format that the file's extension names, because an archive that
+        // contains a media file must not be mistaken for that file.
         let promised = promised_by(&self.path)?;
         promised.starts_late(&self.long_head()).then_some(promised)
     }
@@ -72,8 +73,8 @@ pub trait Container: Sync {
     /// Says whether `head`, the first bytes of a file, is the start of this format.
     fn recognises(&self, head: &[u8]) -> bool;
 
-    /// Says whether this format begins somewhere in `_long_head`, the start of a file, after junk or
-    /// damage.
+    /// Says whether this format begins somewhere in `_long_head`, after junk or damage. `_long_head` holds
+    /// the first bytes of a file, and more of them than `recognises` is given.
     fn starts_late(&self, _long_head: &[u8]) -> bool {
         false
     }
@@ -95,9 +96,9 @@ pub trait Container: Sync {
     }
 }
 
-/// Fails unless the codec can carry our `FrameRecord` in SEI, or the user gave `--per-frame`. This check is
-/// for containers that have no place for timecode. With any other codec, stamping such a file can only
-/// overwrite the video's own timecode.
+/// Fails unless the codec can carry our `FrameRecord` in SEI, or the user gave `--per-frame`. A container
+/// that has no place for timecode calls this check. If its codec cannot carry the record either, the only way
+/// to stamp the file is to overwrite the video's own timecode, and the user has to ask for that.
 fn ensure_per_frame(codec: &dyn crate::codec::Codec, job: &Job<'_>) -> Result<()> {
     let names = codec.names();
     anyhow::ensure!(

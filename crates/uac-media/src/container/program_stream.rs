@@ -127,7 +127,8 @@ fn for_each_packet(
 #[derive(Default)]
 struct Units {
     chosen: Option<(u8, &'static dyn Codec, Splitter)>,
-    /// Each entry has a payload's offset in the video stream, its byte range in the file, and its PTS.
+    /// This queue has an entry for each packet whose payload has not yet been assigned to access units. An
+    /// entry holds the payload's offset in the video stream, its byte range in the file, and its PTS.
     packets: VecDeque<(u64, Range<u64>, Option<Ticks>)>,
 }
 
@@ -309,8 +310,8 @@ impl Container for ProgramStream {
     }
 }
 
-/// Sets the duration and the frame count from the last picture shown. Pictures without a PTS are timed from
-/// the pictures before them.
+/// Sets the duration and the frame count from the time of the last picture shown, which is found by reading
+/// the end of the file. A picture without a PTS is timed from the pictures before it.
 fn measure_length(input: &mut Input, size: u64, scan: &mut Scan<'_>) -> Result<()> {
     let Some((first, rate)) = scan.account.first_pts.zip(scan.account.frame_rate) else {
         return Ok(());

@@ -11,8 +11,8 @@ use super::PATIENCE;
 /// it.
 pub type RtpHeader = [u8; 12];
 
-/// The two copies of a packet are matched only if they arrive within this many packets of each other,
-/// counted over all unpaired flows.
+/// At most this many recent packets are remembered, over all the flows that have no partner yet. Two flows
+/// are recognised as a pair only if a packet's second copy arrives while its first copy is remembered.
 const MOST_REMEMBERED: usize = 4096;
 
 #[derive(Default)]

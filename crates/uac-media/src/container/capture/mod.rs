@@ -24,7 +24,8 @@ const PATIENCE: Interval = Interval::from_millis(500);
 /// to look like ANC.
 const MOST_DOUBTS: u8 = 4;
 const MOST_OTHER_FLOWS: usize = 1 << 16;
-/// This many bytes of a capture are enough to see the start of each flow.
+/// Only this many bytes of a capture are read, unless all its timecode is being listed. That is enough to see
+/// the start of each flow.
 const OPENING_BYTES: u64 = 4 << 20;
 
 pub struct Capture;

@@ -60,7 +60,8 @@ pub fn for_each_frame(input: &mut Input, end: u64, take: TakeFrame<'_>) -> Resul
 fn read_pcap(input: &mut Input, end: u64, number: ReadNumber, take: TakeFrame<'_>) -> Result<bool> {
     let is_in_microseconds = number(&input.head, 0, 4) == Some(PCAP_MICROSECONDS);
     let nanos_in_a_unit = if is_in_microseconds { 1000 } else { 1 };
-    // The upper half of this field says whether frames end in a checksum, and is dropped.
+    // The link type is the lower 16 bits of a 32-bit field. The upper bits, which say whether frames end in a
+    // checksum, are ignored.
     let Some(link_type) = number(&input.head, 20, 4).map(|field| field as u16) else {
         return Ok(true);
     };

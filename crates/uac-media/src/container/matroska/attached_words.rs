@@ -25,7 +25,8 @@ impl AttachedWords {
         if let Some(word) = block.code_word {
             self.order.push(block.pts, (block.pts, word));
         }
-        // A code word is read at the video's frame rate, so the words are held until that rate is known.
+        // Decoding a code word needs the video's frame rate. So the words are held until the scan has read
+        // the video's first frames (`has_opening`), by which time the rate is known.
         while scan.has_opening
             && let Some(next) = self.order.pop(None)
         {

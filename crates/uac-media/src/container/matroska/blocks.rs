@@ -128,7 +128,8 @@ pub fn for_each(
     mut take: impl FnMut(Block, &mut Input) -> Result<bool>,
 ) -> Result<Ending> {
     let (mut position, mut cluster_time, tick) = (segment.first_cluster, 0, segment.tick());
-    // A live stream's segment has no size, but its clusters may have sizes that reveal a truncation.
+    // `stated_end` is the furthest end that any cluster or block group has stated. A live stream's segment
+    // has no size, so only these stated ends can show that the file is truncated.
     let mut stated_end = 0;
     let timecode_id = tracks::main_video(segment).and_then(Track::timecode_addition);
     let mut code_word = None;

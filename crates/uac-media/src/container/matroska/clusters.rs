@@ -170,8 +170,9 @@ impl Cluster {
         Ok(())
     }
 
-    /// Adds the edits that correct the cluster's size, positions and checksum. `segment` is the start of
-    /// the segment's body, from which positions count. `has_frames` says whether the blocks were stamped.
+    /// Adds the edits that correct the cluster's size, positions and checksum. `segment` is the file offset
+    /// of the segment's body, to which Matroska's positions are relative. `has_frames` says whether the
+    /// blocks were stamped.
     pub fn correct(
         &self,
         previous: Option<&Self>,

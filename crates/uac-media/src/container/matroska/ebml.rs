@@ -33,7 +33,8 @@ pub const CRC_32: u32 = 0xBF;
 /// An element that is read into memory may have this many bytes, enough for a very long recording's cues.
 const LONGEST_METADATA: usize = 256 << 20;
 
-/// Parses a variable-size integer, and returns its value without the marker bit and its width in bytes.
+/// Parses a variable-size integer. Returns its value, with the marker bit removed, and the number of bytes
+/// that it takes.
 pub fn variable(bytes: &[u8]) -> Option<(u64, usize)> {
     let width = bytes.first().filter(|first| **first != 0)?.leading_zeros() as usize + 1;
     Some((

@@ -14,7 +14,8 @@ use crate::account::{FileRecord, Stage};
 use crate::stamping::in_place::{Steps, refusal};
 use crate::stamping::{CUT_SHORT, Job};
 
-/// For a `Void` element of this size or more, only the header is written, so that the write stays small.
+/// When a `Void` (filler) element of this size or more is made, only its header is written to the file. The
+/// old bytes serve as its body, so that the write stays small.
 const LONGEST_FILLER: u64 = 1024;
 
 pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
@@ -87,15 +88,17 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
     Ok(steps)
 }
 
-/// Updates each `Tags` element where it is, for a file that has several and no room to merge them. Returns
-/// `None` if a tag would have to be added, or an element would change size.
+/// Updates each `Tags` element where it lies. This is the fallback for a file that has several `Tags`
+/// elements and no room to merge them. Returns `None` if a tag would have to be added, or an element would
+/// change size.
 fn update_each(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Option<Steps> {
     if tags::additions(segment, record).is_some() {
         return None;
     }
     let mut all: Vec<&(Element, Vec<u8>)> = segment.all(TAGS).collect();
-    // Our record's tag says whether the file is half written. So the element with that tag is written first
-    // when the file is being marked as half written, and last when that mark is being cleared.
+    // Choose the order of the writes. The `RECORD` tag holds a mark that says whether the file is half
+    // stamped. So the element with that tag is written first when the mark is being set, and last when the
+    // mark is being cleared.
     all.sort_by_key(|(_, tags)| {
         memchr::memmem::find(tags, tags::RECORD.as_bytes()).is_some()
             != record.mark.is_at(Stage::Writing)
@@ -179,7 +182,8 @@ fn write_anew(
         .find_map(|form| filled(&form, room))
         .with_context(no_room)?;
 
-    // An earlier run may have written some or all of the new element.
+    // The new element will be appended after the segment. Any bytes that are already there may be overwritten
+    // only if they look like that element, which an earlier run may have written in part or in full.
     let trailer = job.input.at(start, tags.len() + 1)?;
     let is_ours = trailer.len() <= tags.len()
         && trailer

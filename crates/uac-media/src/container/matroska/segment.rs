@@ -14,8 +14,8 @@ pub const SECOND_SEGMENT: &str = "it has a second segment, as if two files had b
 
 pub struct Segment {
     pub element: Element,
-    /// These are the top-level elements found so far, except clusters, sorted by position. Contents are
-    /// kept only for `SeekHead`, `Info`, `Tracks` and `Tags`.
+    /// This list holds the top-level elements found so far, except clusters, sorted by position. Each element
+    /// is paired with its contents, which are kept only for `SeekHead`, `Info`, `Tracks` and `Tags`.
     pub parts: Vec<(Element, Vec<u8>)>,
     /// The first cluster starts at this offset. In a segment without clusters, the last element ends here.
     pub first_cluster: u64,
@@ -101,8 +101,9 @@ impl Segment {
             && Element::read(input, self.end())?.is_some_and(|next| next.id == ebml::HEADER))
     }
 
-    /// Returns the body of a seek head, with a `Void` element in place of each `Tags` entry that `keeps`
-    /// rejects. `keeps` is given the file position to which the entry points.
+    /// Returns a copy of `head`, the body of a seek head, in which unwanted entries for `Tags` elements are
+    /// replaced by `Void` (filler) elements. `keeps` is called with the file position to which each such
+    /// entry points, and returns whether the entry stays.
     pub fn without_tag_seeks(&self, head: &[u8], mut keeps: impl FnMut(u64) -> bool) -> Vec<u8> {
         let mut new = head.to_vec();
         for (entry, seek) in ebml::children(head) {

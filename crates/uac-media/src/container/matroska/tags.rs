@@ -58,8 +58,9 @@ pub fn named<'a>(segment: &'a Segment, name: &'a str) -> impl Iterator<Item = Ta
         })
 }
 
-/// Says whether a tag that targets `track` applies to the whole file or to its main video. In a file
-/// without video, every tag qualifies.
+/// Says whether a tag applies to the whole file or to its main video. `track` is the UID of the track that
+/// the tag targets, if any, and `video` is the UID of the main video. In a file without video, every tag
+/// qualifies.
 pub fn is_main(track: Option<u64>, video: Option<u64>) -> bool {
     track.is_none() || video.is_none() || track == video
 }
@@ -94,7 +95,8 @@ pub fn merged(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Vec
     for (place, (_, old)) in segment.all(TAGS).enumerate() {
         let new = updated(old, record, video);
         for (child, contents) in ebml::children(&new) {
-            // An interrupted in-place run can leave a second copy of each tag.
+            // Copy the first `Tags` element whole, and from the others only the tags not yet seen. An
+            // interrupted in-place run can leave a second copy of each tag.
             let is_new = seen.insert(contents.to_vec());
             if place == 0 || is_new && child.id == TAG {
                 body.extend(&new[child.start as usize..child.body.end as usize]);
@@ -106,8 +108,8 @@ pub fn merged(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Vec
     body
 }
 
-/// Returns a `Tag` element that adds our record's tag, the `TIMECODE` tag, or both, if the file has no such
-/// tag that applies to the whole file. Returns `None` if neither tag is missing.
+/// Returns a `Tag` element with the tags that the file still lacks, or `None` if it lacks none. A stamped
+/// file needs two tags that apply to the whole file: `TIMECODE`, and `RECORD`, which holds our `FileRecord`.
 pub fn additions(segment: &Segment, record: &FileRecord) -> Option<Vec<u8>> {
     let label = label_text::write(record.first.label).into_bytes();
     let mut simple_tags = Vec::new();

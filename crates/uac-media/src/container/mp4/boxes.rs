@@ -13,7 +13,8 @@ const LONGEST_INDEX: usize = 1 << 30;
 const LONGEST_COMPRESSED_INDEX: u64 = 32 << 20;
 /// This size limit applies to every box that is read into memory, except `moov`.
 pub const LONGEST_METADATA: usize = 64 << 20;
-/// A box of size 0 runs to the end of the file. A pipe's size is unknown, so there the box gets this size.
+/// This size is given to a box that runs to the end of the input (its header says size 0) when the input is a
+/// pipe, whose real size is unknown.
 const ENDLESS: u64 = 1 << 60;
 
 pub const NO_INDEX: &str =

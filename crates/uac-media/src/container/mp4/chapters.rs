@@ -57,7 +57,9 @@ fn open(path: &Path) -> Option<(Movie, Input)> {
     Some((top.movie(&mut input).ok()?, input))
 }
 
-/// Returns how long after its creation time a chapter began, or `None` if that cannot be told.
+/// Returns how much later this chapter (one file of a split recording) began than its stated creation time,
+/// or `None` if that cannot be told. If the chapter has the same creation time as the first chapter, at
+/// `first_path`, the delay is the difference between their start timecodes.
 fn delay(movie: &Movie, input: &mut Input, first_path: &Path) -> Option<Interval> {
     let (first_movie, mut first_input) = open(first_path)?;
     if dates::creation_time(&first_movie) != dates::creation_time(movie) {

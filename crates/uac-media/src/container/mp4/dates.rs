@@ -20,8 +20,8 @@ const CANON_UUID: [u8; 16] = 0x85C0B687_820F_11E0_8111_F4CE462B6A48_u128.to_be_b
 const MOST_GPS_SAMPLES: usize = 1 << 20;
 const LONGEST_GPS_SAMPLE: u64 = 256 << 10;
 
-/// Adds any Canon or Sony date or UTC offset in a box to `dates`. The box may be at the top level, in
-/// `moov`, or in the movie's `udta`.
+/// Looks in one box for a date or a UTC offset that a Canon or Sony camera wrote, and adds what it finds to
+/// `dates`. The box may be at the top level, in `moov`, or in the movie's `udta`.
 pub fn add_box(kind: &[u8; 4], body: &[u8], dates: &mut Dates) {
     let canon_boxes = match kind {
         b"CNTH" => body,
@@ -83,7 +83,8 @@ pub fn add_movie(movie: &Movie, xmp: &[u8], account: &mut Account) {
     {
         dates.stated_offset.get_or_insert(offset);
     }
-    // Android's MPEG4Writer takes the creation time when the recording stops.
+    // Android's MPEG4Writer sets the creation time to the moment when the recording stops. Note how long the
+    // recording took, so that its start can be worked out.
     if is_from_android {
         account.dates.creation_delay =
             Interval::from_millis(time_taken(account, capture_rate).nanos() / 1_000_000);
@@ -103,7 +104,9 @@ fn time_taken(account: &Account, capture_rate: Option<FrameRate>) -> Interval {
         return played;
     };
     let captured = rate.duration(frames as i64);
-    // A normal-speed clip states its nominal capture rate, but poor light may have halved the real rate.
+    // Decide whether the clip plays at normal speed, in which case its playing time is the answer. Such a
+    // clip states its nominal capture rate too, but poor light may have halved the real rate. So a clip of
+    // variable frame rate also counts as normal if it plays for longer than the capture rate implies.
     let is_ordinary = account
         .frame_rate
         .is_some_and(|own| rate.frames_in(own.duration(10)).abs_diff(10) <= 2)
@@ -157,9 +160,10 @@ pub fn add_gps(movie: &Movie, input: &mut Input, dates: &mut Dates) -> Result<()
     Ok(())
 }
 
-/// Returns how much real time it took to record `played` of playing time, given that `step` of playing time
-/// took `real_step` to record. A time-lapse plays at least twice as fast as real time, so a ratio below 1.5
-/// is treated as GPS jitter.
+/// Converts the playing time `played` to the real time that it took to record. The speed comes from one
+/// measured stretch, which plays for `step` and took `real_step` by the GPS clock. If `real_step` is less
+/// than 1.5 times `step`, the difference is treated as GPS jitter and `played` is returned, because a
+/// time-lapse plays at least twice as fast as real time.
 fn real_time(played: Interval, step: Interval, real_step: Interval) -> Interval {
     let [played, step, real_step] = [played, step, real_step].map(|time| i128::from(time.nanos()));
     let nanos = if step > 0 && 2 * real_step >= 3 * step {

@@ -108,8 +108,9 @@ impl EditList {
                 } else {
                     media_start + media_length
                 };
-                // A short empty edit at the start may take the place of the leading pictures of an open
-                // GOP. The timecode in the GOP header starts at those pictures, so they are counted as
+                // In MPEG-2, an open GOP begins with leading pictures, which are shown before its I picture.
+                // A short empty edit at the start of the movie may take their place. The timecode in the GOP
+                // header starts at those pictures, so extend the first real edit backwards to count them as
                 // shown.
                 let stands_in = is_mpeg_2 && edits.is_empty() && movie_start < LEADING_PICTURES;
                 let lead = if stands_in {
@@ -146,7 +147,8 @@ impl EditList {
         self.goes_back
     }
 
-    /// Returns the parts of the media that are shown in turn, each with its start in the movie.
+    /// Returns, for each edit in order, the span of media time that the edit shows and the movie time at
+    /// which that span starts.
     pub fn parts(&self) -> impl Iterator<Item = (Range<Interval>, Interval)> {
         self.edits.iter().map(|edit| {
             let start = edit.part.start + CONTAINER_ROUNDING;
@@ -184,8 +186,8 @@ impl EditList {
             .chain(unedited)
     }
 
-    /// Returns a sample's first time in the movie, and whether it is shown. A sample that is not shown is
-    /// timed by the nearest edit.
+    /// Returns the movie time at which a sample is first shown, and whether it is shown at all. For a sample
+    /// that no edit shows, the time is extrapolated from the nearest edit.
     pub fn time(&self, sample: &Sample) -> (Interval, bool) {
         if let Some(showing) = self.showings(sample).next() {
             return (showing.start, true);

@@ -86,8 +86,9 @@ pub fn packing(track: Track<'_>) -> Option<(u64, u64)> {
 pub fn audio(track: Track<'_>) -> Option<Audio> {
     let entry = nth(track, 0).filter(|_| &track.handler() == b"soun")?;
     let field = |at: usize, width: usize| big_endian(entry, at, width);
-    // Versions 1 and 2 of QuickTime's sound description have extra fields. ISO's version 1 entry has no
-    // extra fields, and is recognised by an `stsd` box of version 1.
+    // The child boxes start after the entry's fixed fields, whose length depends on the version. Versions 1
+    // and 2 of QuickTime's sound description have extra fields. ISO's version 1 entry has none, and is
+    // recognised because its `stsd` box has version 1 too.
     let is_iso = track.table(b"stsd")?.data.first() == Some(&1);
     let (fields, sample_rate, channels, bits) = match field(8, 2)? {
         2 => (
@@ -97,7 +98,9 @@ pub fn audio(track: Track<'_>) -> Option<Audio> {
             field(48, 4)?,
         ),
         version => {
-            // The 16-bit sample rate field cannot hold 96 kHz, but the track's timescale can.
+            // The entry's 16-bit sample rate field cannot hold 96 kHz, but the track's timescale can. So use
+            // the timescale if the field is zero, or holds the timescale's low 16 bits, or half the
+            // timescale.
             let timescale = u64::from(track.timescale()?);
             let sample_rate = Some(field(24, 2)?)
                 .filter(|rate| *rate > 0 && *rate != timescale & 0xFFFF && timescale != 2 * rate);

@@ -62,7 +62,8 @@ impl<'a> Fields<'a> {
 /// Keeps each track's defaults and decoding time from one fragment to the next.
 #[derive(Default)]
 pub struct Fragments {
-    /// Each track has a default sample entry, duration and size in `trex`, for fragments that state none.
+    /// This maps a track ID to the default sample entry, sample duration and sample size in the track's
+    /// `trex` box. The defaults apply where a fragment does not state its own values.
     defaults: BTreeMap<u32, [u64; 3]>,
     next_dts: BTreeMap<u32, i64>,
     samples_so_far: u64,

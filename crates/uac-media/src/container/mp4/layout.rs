@@ -46,8 +46,8 @@ pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
     Edited::boxed(edits, for_each_sample)
 }
 
-/// Calls `visit` with each sample's byte range. Skips the samples that the index lists for timecode tracks,
-/// which stamping may replace, and for tracks whose media is in another file.
+/// Calls `visit` with each sample's byte range. Two kinds of track in the index (`moov`) are skipped:
+/// timecode tracks, whose samples stamping may replace, and tracks whose media is in another file.
 fn for_each_sample(input: &mut Input, visit: &mut dyn FnMut(Range<u64>)) -> Result<()> {
     let file = File::open(input)?;
     let is_ours = |track: &Track<'_>| track.is_timecode() || !track.is_self_contained();
@@ -103,8 +103,8 @@ fn correct_box(
     Ok(())
 }
 
-/// Returns the `moov` box with corrected sizes and offsets, followed by any new timecode sample's `mdat`
-/// box.
+/// Returns the `moov` box with corrected sizes and offsets. If a timecode track was added, an `mdat` box with
+/// that track's sample follows the `moov` box.
 fn moved_index(changes: &Changes, index: &Range<u64>, moves: Moves<'_>) -> Result<Vec<u8>> {
     let mut movie = changes.movie.clone();
     if let Some(video) = changes
@@ -135,7 +135,8 @@ fn encode(mut movie: Movie, changes: &Changes, end: u64, moved: impl Fn(u64) -> 
 
 fn set_sizes(track: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Result<()> {
     let mut has_changed = false;
-    // Only samples that lie in a chunk are listed, because a damaged `stsz` may claim a billion others.
+    // Build the new table of sizes from the samples that the track's chunks really hold, and not from the
+    // count in `stsz`. A damaged `stsz` may claim a billion more samples.
     let moved_size = |sample: samples::Sample| {
         let old = sample.place.end - sample.place.start;
         let new = if overlaps(&sample, index) {
@@ -256,8 +257,8 @@ fn patch(file: &File, new: &Movie) -> Option<(usize, Vec<u8>)> {
         return Some((0, Vec::new()));
     }
     (old.size() as u64 == place.end - place.start && old.size() == new.size()).then_some(())?;
-    // The leading boxes that have not changed are not serialised for the comparison, because a long movie's
-    // tables are large.
+    // Find the bytes that differ by serialising the old and the new index. Skip the unchanged boxes at the
+    // start of the index, because a long movie's tables are large.
     let is_same = |(old, new): &(&Node, &Node)| old == new;
     let pairs = || old.children.iter().zip(&new.children);
     let same = pairs().take_while(is_same).count();
@@ -274,7 +275,8 @@ fn patch(file: &File, new: &Movie) -> Option<(usize, Vec<u8>)> {
     (span.len() <= LONGEST_PATCH).then(|| (before + span.start, new[span].into()))
 }
 
-/// Returns the file's last box, ignoring an unused index that an interrupted run has appended.
+/// Returns the file's last box. An interrupted stamping run may have appended a new index (`moov`) that never
+/// came into use. In that case, the box before the unused index is returned.
 fn last_box<'a>(file: &'a File, size: u64, input: &mut Input) -> Result<&'a TopBox> {
     let mut boxes = &file.boxes[..];
     let is_sample = |top: &TopBox| &top.kind == b"mdat" && (top.place.end - top.place.start == 12);

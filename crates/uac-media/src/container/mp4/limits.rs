@@ -16,8 +16,8 @@ const SAMPLES_IN_ANY_FILE: u64 = 1 << 22;
 const BYTES_FOR_A_SAMPLE: u64 = 64;
 /// The size of a pipe is unknown, so it is allowed as many samples as a file of this size.
 const SIZE_OF_A_PIPE: u64 = 1 << 30;
-/// If an edit list is out of order, all of its edits have to be searched for every sample. This constant
-/// limits that work.
+/// This constant limits the number of edits times the number of samples, summed over the tracks whose edit
+/// list repeats or reorders the media. In such a track, all the edits have to be searched for every sample.
 const MOST_EDITS_TIMES_SAMPLES: u64 = 1 << 28;
 
 pub fn check(movie: &Movie, file_size: Option<u64>) -> Result<()> {

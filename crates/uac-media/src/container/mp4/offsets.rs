@@ -63,7 +63,8 @@ pub fn mfra(old: &[u8], moves: Moves<'_>) -> Option<Vec<u8>> {
     Some(new)
 }
 
-/// Returns the new value of an offset, or `None` if the offset points into `index`, which is rewritten.
+/// Maps a file offset in the input to its offset in the output. Returns `None` if the offset points into
+/// `index`, the byte range of the `moov` box, because that box is rewritten and its contents may shift.
 fn outside(offset: u64, index: &Range<u64>, moves: Moves<'_>) -> Option<u64> {
     (offset <= index.start || offset >= index.end).then(|| moves.of(offset))
 }

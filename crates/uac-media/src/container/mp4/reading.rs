@@ -24,9 +24,10 @@ use crate::scan::{Scan, Sound, Video};
 use crate::sound::Audio;
 
 const C2PA_UUID: [u8; 16] = 0xD8FEC3D6_1B0E_483C_9297_5828877EC481_u128.to_be_bytes();
-/// At twice the base rate, two frames share each time address in Sony's `rtmd` track. Reading
-/// `RTMD_SAMPLES` samples is enough to tell which of the two is which. The first `RTMD_BYTES` of a sample
-/// include its date.
+/// Unless all the timecode is being listed, only `RTMD_SAMPLES` samples of Sony's `rtmd` metadata track are
+/// read. At high rates such as 50 fps, two frames share each timecode value, and this many samples are enough
+/// to tell the first frame of a pair from the second. Only the first `RTMD_BYTES` of each sample are read,
+/// which include its date.
 const RTMD_SAMPLES: u64 = 8;
 const RTMD_BYTES: u64 = 2048;
 /// The frame rate of a fragmented file is measured over at most this many frames.
@@ -196,7 +197,9 @@ impl<'a> Reader<'a> {
             self.list_counters(scan);
             scan.resolve_header()?;
         }
-        // Samples that lie after the index are read when the loop reaches their `mdat` box.
+        // `tables` has an iterator over each stream's samples, as the index (`moov`) lists them. The loop
+        // below starts at the end of the index, and first reads the samples that lie before that point. Later
+        // samples are read when the loop reaches their `mdat` box.
         let mut tables: Vec<_> = self
             .streams
             .iter()
@@ -236,8 +239,9 @@ impl<'a> Reader<'a> {
                 runs = fragments.runs(&top.node(input)?, top.place.start)?;
                 self.count_fragment(&runs)?;
             } else {
-                // Only a truncated `moof` or `mdat` box loses media. An interrupted stamping run can leave
-                // another kind of box incomplete at the end of the file.
+                // Report the file as cut short only if a `moof` or `mdat` box is truncated, because only then
+                // is media lost. An interrupted stamping run can leave another kind of box incomplete at the
+                // end of the file.
                 scan.account.is_cut_short |= &top.kind == b"moof"
                     || &top.kind == b"mdat" && !top.is_open_ended && !input.reaches(position)?;
             }
@@ -336,7 +340,8 @@ impl<'a> Reader<'a> {
 
 fn set_rate(durations: Vec<(u64, u64)>, video: Track<'_>, scan: &mut Scan<'_>) {
     let timescale = u64::from(video.timescale().unwrap_or(0));
-    // A file remuxed from Matroska or FLV has durations in whole milliseconds, whatever its timescale.
+    // A file remuxed from Matroska or FLV has durations in whole milliseconds, whatever its timescale. Detect
+    // that case, so that the measurement of the frame rate can allow for the coarser rounding.
     let millisecond = (timescale / 1000).max(1);
     let whole = (durations.iter()).filter(|(_, ticks)| ticks.is_multiple_of(millisecond));
     let is_in_milliseconds =

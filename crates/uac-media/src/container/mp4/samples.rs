@@ -90,7 +90,9 @@ pub fn of(track: Track<'_>) -> impl Iterator<Item = Sample> {
         .table(b"stsz")
         .and_then(|table| big_endian(&table.data, 4, 4))
         .filter(|size| *size > 0);
-    // QuickTime gives each audio sample frame a size of 1, whatever its real size in bytes.
+    // `packing` is set for audio that is returned a chunk at a time. It holds a number of sample frames and
+    // the number of bytes that they take. If `stsz` states a size of 1, the real size comes from the sample
+    // entry, because QuickTime writes 1 there whatever the size of an audio sample frame.
     let packing = (constant
         .filter(|size| &track.handler() == b"soun" && (*size == 1 || block.is_some())))
     .map(|size| match size {

@@ -63,8 +63,8 @@ impl File {
             && (!has_samples || self.boxes.iter().any(|top| &top.kind == b"moof"))
     }
 
-    /// Says whether the file is fragmented and claims a CMAF brand. CMAF allows the index only one track,
-    /// and no samples.
+    /// Says whether the file is fragmented and claims a CMAF brand. In CMAF, the `moov` box may have only one
+    /// track, and may list no samples.
     fn is_cmaf(&self, input: &mut Input) -> Result<bool> {
         let Some(brands) = self.boxes.iter().find(|top| &top.kind == b"ftyp") else {
             return Ok(false);
@@ -111,8 +111,8 @@ impl File {
     }
 }
 
-/// Says whether a sample overlaps the index. Such a sample holds no media, and occurs in a file whose media
-/// data was cut out.
+/// Says whether a sample's bytes overlap `index`, the byte range of the `moov` box. Such a sample holds no
+/// media. It occurs in a file whose media data was cut out while the sample tables were left as they were.
 pub fn overlaps(sample: &Sample, index: &Range<u64>) -> bool {
     sample.place.start < index.end && index.start < sample.place.end
 }
@@ -120,7 +120,8 @@ pub fn overlaps(sample: &Sample, index: &Range<u64>) -> bool {
 pub struct Changes {
     /// This is the changed `moov` box. It still has the original chunk offsets and sample sizes.
     pub movie: Movie,
-    /// The edits change the samples, and the boxes that hold no file offsets.
+    /// This holds the changes to bytes outside `moov`: in the samples, and in the boxes that hold no file
+    /// offsets.
     pub edits: Edits,
     /// If a timecode track was added, this holds the track's ID and an `mdat` box with its one sample. The
     /// box will be written after the index.
@@ -244,7 +245,8 @@ impl Changes {
                 EditList::of(track, &file.movie),
                 job.account.first_pts.unwrap_or_default(),
             );
-            // If the file's media was cut out, several samples may point to the same remaining bytes.
+            // Change each byte position only once. If the file's media was cut out, several samples may point
+            // to the same remaining bytes.
             let mut seen = HashSet::new();
             for sample in file
                 .samples(track, &mut job.input)?
@@ -287,8 +289,9 @@ impl Changes {
             ([only], Some(length)) => file.has_fragments() || only.frames + 1 >= length,
             _ => true,
         };
-        // Several edits may show different parts of one timecode sample. The labels then jump at each cut,
-        // whatever frame count the sample holds, so rewriting the counts cannot make the labels continuous.
+        // A track whose edit list has cuts can be reused only if the new labels are meant to jump too
+        // (`breaks` lists the jumps). Several edits may show different parts of one timecode sample, and the
+        // labels then jump at each cut, whatever frame count is written into the sample.
         let can_count_on =
             |counter: &Counter| !counter.edits.has_cuts() || !job.labels.breaks.is_empty();
         match counter.filter(covers_video).filter(can_count_on) {

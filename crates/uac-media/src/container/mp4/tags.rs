@@ -12,7 +12,8 @@ pub const XMP_UUID: [u8; 16] = 0xBE7ACFCB_97A9_42E8_9C71_999491E3AFAC_u128.to_be
 /// A `data` box has this many bytes of type and locale before its value.
 const DATA_HEADER: usize = 8;
 
-/// No tag that we read is longer than this. Cover art may be much longer.
+/// A tag's value is cut off after this many bytes. The tags that we use are all shorter, but cover art may be
+/// much longer.
 const LONGEST_VALUE: usize = 64 << 10;
 
 pub fn record(movie: &Movie) -> Option<Result<FileRecord, Error>> {
@@ -46,8 +47,9 @@ fn four_characters(kind: &[u8; 4]) -> String {
     kind.iter().map(|byte| char::from(*byte)).collect()
 }
 
-/// Returns the name of an `ilst` item. The item's box type is a one-based index into `keys`, or `----` for
-/// an item with a `name` box, or else the name itself.
+/// Returns the name of an item in an `ilst` box. `kind`, the item's box type, gives the name in one of three
+/// ways. It may be a one-based index into the `keys` box. It may be `----`, which means that the item has a
+/// `name` box. Otherwise its four characters are the name.
 fn item_name(kind: &[u8; 4], item: &[u8], meta: &[u8]) -> String {
     let keyed = || {
         let keys = child(meta, b"keys")?.get(8..)?;
@@ -148,8 +150,8 @@ pub fn set_label(owner: &mut Node, label: Label) {
     }
 }
 
-/// Adds empty tags of the kinds in which Adobe's programs keep a start timecode. [`set_label`] fills in
-/// their values.
+/// Adds the three tags in which Adobe's programs keep a start timecode and its rate, if they are missing. The
+/// new tags are empty, and [`set_label`] fills in their values.
 pub fn add_timecode(movie: &mut Movie) {
     const EMPTY_IN_NO_LANGUAGE: [u8; 4] = [0, 0, 0x55, 0xC4];
     let user_data = movie.0.get_or_insert(b"udta", usize::MAX);

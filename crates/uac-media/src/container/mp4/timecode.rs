@@ -18,7 +18,8 @@ pub struct Count {
     /// The edit list cuts this many frames off the start of the sample.
     pub skipped: u64,
     pub frames: u64,
-    /// The sample's frame count is `None` until `read_until` has read these bytes.
+    /// The sample's four bytes hold its starting timecode as a frame number. They are `None` until
+    /// `read_until` has read them from the file.
     bytes: Option<[u8; 4]>,
 }
 
@@ -31,7 +32,8 @@ pub struct Counter {
     pub high_bytes: u64,
 }
 
-/// Returns a `Count` for each sample that each edit shows. Each `Count` lasts until the next begins.
+/// Applies an edit list to a timecode track's samples. Returns a `Count` for each time that an edit shows a
+/// sample, in playing order. Each `Count` covers the frames until the next `Count` begins.
 fn as_edited(
     samples: impl Iterator<Item = Sample>,
     edits: &EditList,
@@ -148,8 +150,9 @@ impl Counter {
         Some(self.track.label(first.bytes?, first.skipped))
     }
 
-    /// Returns how many frames of a sample's count make up whole days. For example, a count of 25 hours
-    /// gives the frames in 24 hours, and a count under 24 hours gives 0.
+    /// Returns the part of a timecode sample's frame count that consists of whole days, in frames. For
+    /// example, a count of 25 hours gives the number of frames in 24 hours, and a count under 24 hours gives
+    /// 0.
     pub fn frames_past_24_hours(&self, bytes: [u8; 4]) -> u32 {
         match u32::from_be_bytes(bytes) {
             // A count with its top bit set is negative, and so lies before midnight.

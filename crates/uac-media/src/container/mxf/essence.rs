@@ -20,7 +20,8 @@ use crate::sound::{Audio, PcmFormat};
 /// This many bytes of a picture element are enough to recognise its codec.
 const HEAD_BYTES: usize = 1024;
 const MOST_TRACKS: usize = 256;
-/// D-10 sound has this item type and element type. It holds eight channels of AES3 subframes.
+/// In the key of an essence element, this item type (byte 12) and element type (byte 14) identify D-10 sound.
+/// Such an element holds eight channels of AES3 subframes.
 const D10_SOUND: [u8; 2] = [0x06, 0x10];
 
 /// Returns the codec of a picture element, if that codec can carry timecode, and whether the element is
@@ -29,8 +30,9 @@ pub fn video_format(klv: &Klv, input: &mut Input) -> Result<(Option<&'static dyn
     Ok((codec::recognise(klv.head(input, HEAD_BYTES)?), is_clip(klv)))
 }
 
-/// Returns whether a picture element is clip-wrapped, and so holds all the frames. The element types
-/// are those of uncompressed video, MPEG streams, JPEG 2000, VC-3, ProRes and DV.
+/// Returns whether a picture element is clip-wrapped, and so holds all the frames. Bytes 12 and 14 of the key
+/// give the item type and the element type. The values below are the clip-wrapped types for uncompressed
+/// video, MPEG streams, JPEG 2000, VC-3, ProRes and DV.
 fn is_clip(klv: &Klv) -> bool {
     matches!(
         (klv.key[12], klv.key[14]),
@@ -38,8 +40,8 @@ fn is_clip(klv: &Klv) -> bool {
     )
 }
 
-/// Returns the number of frames in clip-wrapped video, according to the index table in the footer. A
-/// tool that trims a clip may leave the old duration in the header.
+/// Returns the number of frames in clip-wrapped video, according to the index table in the footer. The
+/// duration in the header is less reliable, because a tool that trims a clip may leave the old value there.
 pub fn frames_in_clip(header: &Partition, input: &mut Input) -> Result<Option<u64>> {
     const EDIT_UNIT_BYTE_COUNT: u16 = 0x3F05;
     const INDEX_START: u16 = 0x3F0C;

@@ -1,4 +1,5 @@
-//! Works out which sets must be changed or added to give one copy of the header metadata a new start.
+//! Works out which metadata sets must be changed or added to give an MXF file a new start timecode. A file
+//! may have several copies of its header metadata, and this module handles one copy at a time.
 
 use std::collections::BTreeMap;
 
@@ -21,8 +22,9 @@ const TEXT_VALUE: [u8; 17] = [
     b'L', 0, 2, 0x10, 1, 0, 0, 0, 0, 0x06, 0x0E, 0x2B, 0x34, 1, 4, 1, 1,
 ];
 
-/// A file's primer may lack these local tags. Each is listed with its universal label, less the first
-/// seven bytes, which all the labels share.
+/// Stamping may write these local tags, and has to add them to the primer (the file's table from local tags
+/// to universal labels) if they are missing there. Each tag is listed with the last nine bytes of its label,
+/// because the first seven bytes are the same for all.
 const PRIMER_ENTRIES: [(u16, [u8; 9]); 6] = [
     (USER_COMMENTS, [2, 3, 2, 1, 2, 0x0C, 0, 0, 0]),
     (TAG_NAME, [2, 3, 2, 1, 2, 9, 1, 0, 0]),
@@ -176,8 +178,9 @@ impl Changes {
             }
             let states_the_rate = edit_rate(track).is_some_and(|own| match own.timecode_rate() {
                 Some(own) => own.fraction() == rate.fraction(),
-                // If a track counts in samples, as in IMF, readers infer the rate from the rounded base
-                // and the drop-frame flag.
+                // The edit rate is not a timecode rate. It can stay if it is an audio sample rate, as in IMF,
+                // and if readers will still infer the right frame rate. They infer that rate from the rounded
+                // base and the drop-frame flag.
                 None => {
                     own.duration(1) < Interval::from_millis(1)
                         && rate.is_fractional() == rate.is_drop_frame()
@@ -330,11 +333,12 @@ fn rate_bytes(rate: Rate) -> Vec<u8> {
         .concat()
 }
 
-/// Returns the items of a timecode component that starts `elapsed` after the material does.
+/// Returns the start, rounded base and drop-frame items for a timecode component. `elapsed` is the time from
+/// the start of the material package to the start of the component, and may be negative.
 fn timecode_items(elapsed: Interval, rate: Rate, labels: &mut Labels) -> Result<Items> {
-    // If the component starts before the material, a reader finds the material's first label by adding
-    // frames to the component's start. So subtract frames from that label in the same simple way, ignoring
-    // any extra labels at the end of the day.
+    // If the component starts before the material package does, count back from the material's first label.
+    // Use plain frame arithmetic, which ignores any extra labels at the end of the day, because a reader
+    // counts forward from the component's start in the same way and must arrive at that first label.
     let label = labels.record(elapsed.max(Interval::ZERO))?.label.for_tmcd();
     let count = label
         .plus(rate.nearest_frames(elapsed.min(Interval::ZERO)))

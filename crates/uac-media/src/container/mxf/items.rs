@@ -52,8 +52,9 @@ pub fn system_word(klv: &Klv, value: &[u8]) -> Option<CodeWord> {
     Some(st331::word(*address, *rest.first_chunk()?))
 }
 
-/// Writes the frame's code word where [`system_word`] reads it. A pack's user stamp always gets the
-/// word too, because a pack reserves the space for that stamp even when it is unused.
+/// Writes the frame's code word into a system item, at the place where [`system_word`] reads it. In a system
+/// metadata pack, the word is always written to the user date/time stamp too, because the pack reserves space
+/// for that stamp even when it is unused.
 pub fn set_system_word(klv: &Klv, value: &mut [u8], record: &FrameRecord) {
     let new = st331::frame_bytes(
         st331::replacing(system_word(klv, value), record),
@@ -63,7 +64,8 @@ pub fn set_system_word(klv: &Klv, value: &mut [u8], record: &FrameRecord) {
     if klv.kind == Kind::SystemPack && value.len() >= USER_STAMP + 9 {
         (value[0], value[USER_STAMP]) = (value[0] | HAS_USER_STAMP, TIMECODE_STAMP);
     }
-    // A creation stamp that repeats the user stamp is the same timecode, and so is rewritten too.
+    // A system metadata pack has two date/time stamps: creation and user. If the creation stamp held the same
+    // timecode as the user stamp, rewrite the creation stamp too.
     let repeats = |at: &usize| {
         klv.kind == Kind::SystemPack
             && value[0] & HAS_CREATION_STAMP != 0

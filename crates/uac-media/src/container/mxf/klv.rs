@@ -51,8 +51,8 @@ impl Kind {
             (_, 1, [3, 1, 2, 0x10, 1, ..]) => Self::Fill,
             (_, 2, [0x0D, 1, 3, 1, 4, 1, 1, _]) => Self::SystemPack,
             (_, 2, [0x0D, 1, 3, 1, 0x14, 2, ..]) => Self::SystemSet,
-            // Manufacturers use private essence keys, whose last four bytes mean the same as in
-            // SMPTE's.
+            // Accept manufacturers' private essence keys (0x0E) as well as SMPTE's (0x0D). The last four
+            // bytes have the same meaning in both.
             (_, 1, [0x0D | 0x0E, _, 3, 1, item, _, element, _]) => match (item, element) {
                 (0x05 | 0x15 | 0x18, _) => Self::Picture,
                 (0x06 | 0x16, _) => Self::Sound,
@@ -198,8 +198,9 @@ impl Partition {
             .filter(|footer| footer.klv.key[13] == 4))
     }
 
-    /// Returns all partitions in file order. The links back from the footer are followed if they are
-    /// complete. Otherwise every triplet in the file is visited.
+    /// Returns all partitions in file order. Each partition states the position of the previous one, so this
+    /// chain is followed back from the footer. If the chain is incomplete, every KLV triplet in the file is
+    /// visited instead.
     pub fn all(input: &mut Input) -> Result<Vec<Self>> {
         let mut all: Vec<Self> = Self::header(input)?.footer(input)?.into_iter().collect();
         let listed = random_index(input)?.map(|pack| pack.length() / 12);

@@ -9,8 +9,8 @@ use super::header::Changes;
 use super::klv::{self, FILL_KEY, Kind};
 use crate::bytes::{big_endian, put_big_endian};
 
-/// Avid's files have a directory of the positions of all sets, and a root set that holds the position
-/// of the directory. Their keys start with these bytes.
+/// The keys of two Avid-specific triplets start with these bytes. The first is a directory that lists the
+/// positions of all metadata sets. The second is a root set that holds the position of that directory.
 const AVID_DIRECTORY: [u8; 8] = [0x96, 0x13, 0xB3, 0x8A, 0x87, 0x34, 0x87, 0x46];
 const AVID_ROOT: [u8; 8] = [0x80, 0x53, 0x08, 0x00, 0x36, 0x21, 0x08, 0x04];
 /// The directory starts with a count and an entry size. Each entry holds an instance UID, a position

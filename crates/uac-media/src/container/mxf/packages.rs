@@ -79,8 +79,9 @@ fn is_picture(component: Set<'_>) -> bool {
     .is_some_and(|kind| kind == [1, 3, 2, 2, 1] || kind == LEGACY)
 }
 
-/// Holds one package in the chain of source clips (material, file, tape), and the position in that package
-/// at which the material starts.
+/// Describes one package in the chain of references that leads from the material package to a file package
+/// and on to a tape package. `position` is the time in this package that corresponds to the start of the
+/// material package.
 #[derive(Clone, Copy)]
 pub struct Link<'a> {
     pub package: Set<'a>,
@@ -140,7 +141,8 @@ impl<'a> Packages<'a> {
     }
 
     pub fn sound_tracks(&self) -> Vec<SoundTrack> {
-        // An OP-Atom file also describes the other files of its clip, which hold no essence here.
+        // Use only the descriptor of the file package that the main track refers to. The header of an OP-Atom
+        // file also describes the other files of the same clip, whose essence is not in this file.
         let Some(file) = self
             .main_chain()
             .get(1)

@@ -18,11 +18,11 @@ use crate::stamping::{
     CUT_SHORT, Edited, Edits, FrameStamper, Job, OrderedStamper, Place, Stamper,
 };
 
-/// If no system item or ANC element comes among this many picture and sound elements, the rest of the
-/// file is assumed to have none either.
+/// The search for per-frame timecode gives up after this many picture and sound elements, if it has met no
+/// system item or ANC element. The rest of the file is then assumed to have none either.
 const TRIAL_ELEMENTS: usize = 256;
-/// A copy of the metadata may grow by this many bytes, which is more than the added sets and the
-/// smallest fill item need.
+/// Stamping may enlarge each copy of the header metadata by at most this many bytes. That is more than enough
+/// for the added sets plus a fill item of the smallest size.
 const MOST_GROWTH: usize = 1 << 20;
 
 fn layout(partition: &Partition, has_record: bool, job: &mut Job<'_>) -> Result<Layout> {
@@ -114,8 +114,9 @@ fn for_each_element(input: &mut Input, visit: &mut dyn FnMut(Range<u64>)) -> Res
 
 pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     let mut partitions = partitions(job)?;
-    // The copy of the metadata that readers use is written last. Once it has changed, all the other
-    // copies have changed too.
+    // Several partitions may each have a copy of the header metadata. `best` is the partition whose copy
+    // readers use, and it is written last. A reader that sees the change there can rely on all the other
+    // copies having changed too.
     let best = super::best_copy(&partitions[0].clone(), &mut job.input)?
         .klv
         .start;
@@ -151,8 +152,9 @@ fn fit(
     if let Some(metadata) = within(false).or_else(|| within(true)) {
         return Ok(Some((place.start, metadata)));
     }
-    // As a last resort, use the fill before the primer too. This takes the primer off the alignment
-    // grid, which only serves to speed up access.
+    // As a last resort, also use the fill between the partition pack and the primer, where the metadata
+    // begins. The primer then no longer lies on the KLV alignment grid, which is harmless because the grid
+    // only serves to speed up access.
     let (mut bytes, size) = (
         partition.klv.head(input, LONGEST_PICTURE)?.to_vec(),
         place.end - pack.end,

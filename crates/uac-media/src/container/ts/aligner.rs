@@ -23,7 +23,8 @@ const LONGEST_SLICE_HEADER: usize = 48;
 /// as they are.
 const LONGEST_HELD: usize = 64 << 10;
 
-/// Holds a PES packet in which every picture that begins also has its first slice.
+/// Holds a PES packet after regrouping. If a picture begins in this packet, the picture's first slice is in
+/// this packet too.
 pub struct Aligned<'a> {
     pub header: Cow<'a, [u8]>,
     pub data: Cow<'a, [u8]>,
@@ -104,8 +105,9 @@ impl Aligner {
         let mut whole = Vec::new();
         let mut rest = 0;
         if let Some(mut held) = held {
-            // Some muxers put the parameter sets in a packet of their own, and give the timestamp to the
-            // packet with the slices.
+            // This packet has a timestamp but begins no new picture, so pass on the held bytes and this
+            // packet separately, which keeps the timestamp. Some muxers put the parameter sets in a packet of
+            // their own, and give the timestamp to the packet with the slices.
             if starts.is_empty() && pes.pts.is_some() {
                 return vec![held, Aligned::timed(pes, pes.data)];
             }
@@ -145,7 +147,8 @@ impl Aligner {
     }
 }
 
-/// Says whether the data ends with the beginning of a picture, before the header of its first slice is whole.
+/// Says whether `data` stops just after a new picture has begun: either among the headers and SEI that
+/// precede the picture's first slice, or inside the header of that slice.
 fn ends_before_a_slice(codec: &dyn Codec, data: &[u8], is_continued: bool) -> bool {
     let end = &data[data.len().saturating_sub(LONGEST_PREFIX)..];
     let parts = memmem::find_iter(end, &START_CODE)

@@ -7,8 +7,8 @@ use uac_timecode::{AncPacket, AtcPacket, Ticks, st2038};
 
 use crate::listing::{Listing, Words};
 
-/// Timestamps within this many 90 kHz ticks belong to one frame, because some equipment gives the lines
-/// of a frame slightly different timestamps.
+/// Timestamps that differ by at most this many ticks of the 90 kHz clock belong to one frame. Some equipment
+/// gives the lines of a frame slightly different timestamps.
 const SAME_FRAME: i64 = 90;
 const MOST_PACKETS_IN_A_FRAME: usize = 4096;
 

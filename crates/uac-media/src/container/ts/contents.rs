@@ -1,5 +1,6 @@
-//! Hashes what stamping must not change: the video's presentation timestamps, and the PID and
-//! continuity counter of every packet that is neither video nor null.
+//! Hashes the parts of a stream that stamping must not change, so that the output can be compared with the
+//! input. One hash covers the video's presentation timestamps. The other covers the PID and the continuity
+//! counter of every packet that is neither video nor null.
 
 use anyhow::Result;
 use uac_timecode::ts::{NULL_PID, Packet};

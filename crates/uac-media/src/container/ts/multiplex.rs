@@ -91,8 +91,9 @@ impl Multiplexer {
         }
     }
 
-    /// Queues a PES packet that consists of `header` and the data that `add_data` appends. Call this before
-    /// calling `fill` for the first of the transport packets that carried the original PES packet.
+    /// Queues a rewritten PES packet, which consists of `header` and the data that `add_data` appends. `fill`
+    /// later writes the queued bytes in place of the input's transport packets. So queue a PES packet before
+    /// calling `fill` for any of the transport packets that carried it in the input.
     pub fn queue(
         &mut self,
         header: &[u8],
@@ -128,8 +129,8 @@ impl Multiplexer {
         }
     }
 
-    /// Writes the next queued video data in place of the packet `old`. `own` is that packet, parsed, if
-    /// it is a video packet, and `None` if it is a null packet.
+    /// Writes the next queued video data in place of the input packet `old`. If `old` is a video packet,
+    /// `own` is its parsed form. If `old` is a null packet, `own` is `None`.
     pub fn fill(&mut self, old: &[u8], own: Option<Packet<'_>>) {
         if own.is_none() && self.waiting.is_empty() {
             return self.pass(old);

@@ -66,8 +66,9 @@ impl<'a> Piece<'a> {
     }
 }
 
-/// Calls `take` with each piece from `position` on and the piece's position, until `take` returns
-/// false. Returns whether the input ended in the middle of a packet.
+/// Splits the input, from `position` on, into packets and junk. Calls `take` with each such piece and its
+/// position in the file, until `take` returns false. Returns whether the input ended in the middle of a
+/// packet.
 pub fn for_each_piece(
     input: &mut Input,
     mut position: u64,
@@ -76,7 +77,8 @@ pub fn for_each_piece(
 ) -> Result<bool> {
     let (stride, mut is_in_sync, mut is_cut_short) = (layout.stride, false, false);
     loop {
-        // One sync byte may occur by chance, so regaining sync takes three, each a stride apart.
+        // A sync byte's value may occur by chance in other data. So after sync is lost, three sync bytes must
+        // be found, one `stride` apart, before packets are accepted again.
         let wanted = |is_in_sync: bool| if is_in_sync { stride } else { 2 * stride + 1 };
         let mut rest = input.at_least(position, wanted(is_in_sync))?;
         let is_end = rest.len() < wanted(is_in_sync);

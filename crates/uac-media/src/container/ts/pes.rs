@@ -14,8 +14,9 @@ const LONGEST_STEP: Interval = Interval::from_millis(1500);
 const DISCONTINUITY: u8 = 0x80;
 const RANDOM_ACCESS: u8 = 0x40;
 const HAS_PCR: u8 = 0x10;
-/// This mask selects the adaptation field's random access and elementary stream priority indicators. They
-/// describe the start of a PES packet, and so must move with that start.
+/// This mask selects two flags of the adaptation field: `random_access_indicator` and
+/// `elementary_stream_priority_indicator`. Both describe the start of a PES packet, so if that start moves to
+/// another transport packet, the flags must move with it.
 pub const START_FLAGS: u8 = 0x60;
 
 pub fn codec_of(kind: StreamKind) -> Option<&'static dyn Codec> {
@@ -156,10 +157,11 @@ impl PesGatherer {
         } else {
             LONGEST_REORDERING
         };
-        // A key frame is shown after all the frames that precede it in the stream, so a key frame with an
-        // earlier PTS means a splice. Two cases are excluded. Some muxers mark every frame as a key frame,
-        // so the previous frame must not be marked. Some give a key frame's parameter sets a PES packet of
-        // their own, so a repeated timestamp counts only if the continuity counter jumped too.
+        // `overlaps` detects a splice from a key frame whose PTS is no later than that of an earlier frame.
+        // In a continuous stream, a key frame is shown after all the frames that precede it. Two cases are
+        // not splices. First, some muxers mark every frame as a key frame, so the test applies only if the
+        // previous frame was not marked. Second, some muxers give a key frame's parameter sets a PES packet
+        // of their own, so a repeated timestamp counts only if the continuity counter jumped too.
         let overlaps = self.is_key
             && !self.follows_key
             && (step != Interval::ZERO || self.follows_leap)

@@ -94,20 +94,23 @@ enum Role {
 struct Rewriter<'a> {
     video: &'a mut VideoPid,
     labels: &'a mut Labels,
-    /// This is a second reader of the input, which looks ahead past a splice.
+    /// This is a second reader of the input. At a splice, it reads ahead to find the earliest PTS of the
+    /// frames that follow.
     ahead: Input,
     frame_rate: FrameRate,
     pes: PesGatherer,
     aligner: Aligner,
     stamper: FrameStamper,
     multiplexer: Multiplexer,
-    /// This holds the bytes of the `pieces` that have been read since the current PES packet began, at
-    /// position `held_from` in the input.
+    /// `held` has the input bytes that have been read since the current PES packet began, and that wait until
+    /// it ends. `pieces` divides those bytes into packets and junk. `held_from` is the position in the input
+    /// at which the PES packet began.
     held: Vec<u8>,
     pieces: Vec<(Role, Range<usize>)>,
     held_from: u64,
-    /// This is the timestamp of the first frame or, after a splice, the timestamp that the first frame
-    /// would have in the current time base.
+    /// Subtracting `origin` from a frame's PTS gives the time since the start of the video. At first,
+    /// `origin` is the PTS of the first frame. It is moved at each splice, so that the elapsed time continues
+    /// smoothly although the timestamps jump.
     origin: Option<Interval>,
     latest: Interval,
     /// `frames` counts the PES packets, and `untimed` counts those that have no timestamp.

@@ -28,8 +28,8 @@ pub struct SurveyedVideo {
 }
 
 pub struct Survey {
-    /// These are the best videos, in the order in which they began. A video that has packets is better than
-    /// one that has none, and after that a codec that can carry SEI is better than one that cannot.
+    /// This list holds the videos that rank highest, in the order in which they began. Videos are ranked
+    /// first by whether they have any packets, and then by whether their codec can carry SEI.
     pub videos: Vec<SurveyedVideo>,
     pub has_null_packets: bool,
 }

@@ -9,7 +9,8 @@ use crate::input::Input;
 
 pub const LONGEST_CHUNK: usize = 16 << 20;
 pub const HEADER_BYTES: u64 = 8;
-/// Some programs append these chunks without correcting the RIFF size. Other readers still find the chunks.
+/// A chunk with one of these IDs is accepted even if it lies past the end that the RIFF size states. Some
+/// programs append these chunks without correcting that size, and other readers still find them.
 const FOUND_PAST_THE_END: [&[u8; 4]; 7] = [
     b"bext", b"iXML", b"LIST", b"_PMX", b"uact", b"JUNK", b"C2PA",
 ];
@@ -98,7 +99,8 @@ impl Chunks {
         let size = match (&id, size) {
             (b"data", 0xFFFF_FFFF) => wide.filter(|size| (1..1 << 62).contains(size)),
             (b"data", 0) if self.end <= start && input.reaches(start + 1)? => None,
-            // A recorder that runs past 4 GiB without RF64 writes only the low 32 bits of each size.
+            // A recorder that runs past 4 GiB without RF64 writes only the low 32 bits of each size. Recover
+            // the lost multiple of 4 GiB from the size of the file.
             (b"data", _) if wide.is_none() && input.size().is_some() => {
                 let wraps = file_size.saturating_sub(start + size) >> 32 << 32;
                 self.end += wraps;

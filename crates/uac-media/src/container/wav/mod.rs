@@ -25,8 +25,8 @@ use crate::stamping::in_place::Steps;
 use crate::stamping::{Job, Stamper};
 
 /// The chunk with this ID holds our `FileRecord`, followed by the origination date and time that `bext` had
-/// before the first stamping. A zero byte makes the size even, because libsndfile cannot skip a chunk of
-/// odd size in RF64.
+/// before the first stamping. The chunk ends with a zero byte that makes its size even, because libsndfile
+/// cannot skip a chunk of odd size in RF64.
 const RECORD: [u8; 4] = *b"uact";
 
 pub struct Wav;
@@ -137,9 +137,10 @@ impl Header {
         Some(little_endian(&self.format, 4, 4)? as u32).filter(|rate| *rate > 0)
     }
 
-    /// Returns the sample rate at which the samples since midnight are counted. A file that is pulled up or
-    /// down states this rate in iXML. An iXML rate more than 5 % from the file's sample rate is ignored,
-    /// because it is left over from before a sample rate conversion.
+    /// Returns the sample rate at which the start time, a count of samples since midnight, is to be read.
+    /// This is normally the file's sample rate. A file whose speed is pulled up or down states a slightly
+    /// different rate in iXML, which is then used. An iXML rate more than 5 % from the file's sample rate is
+    /// ignored, because it is left over from before a sample rate conversion.
     fn count_rate(&self) -> Option<u32> {
         let sample_rate = self.sample_rate()?;
         let pulled = ixml::count_rate(&self.ixml)
@@ -147,7 +148,8 @@ impl Header {
         Some(pulled.unwrap_or(sample_rate))
     }
 
-    /// Returns each chunk's name, its count of samples since midnight, and the rate of that count.
+    /// Returns the start times that the `bext` and iXML chunks state. Each entry has the chunk's name, its
+    /// count of samples since midnight, and the sample rate of that count.
     fn counts(&self) -> Vec<(&'static str, u64, u32)> {
         let Some(count_rate) = self.count_rate() else {
             return Vec::new();
@@ -176,9 +178,10 @@ impl Header {
         ixml::speed(&self.ixml).or_else(|| bext::speed(&self.bext))
     }
 
-    /// Returns the `Speed` with which to convert between this file's samples and labels at `rate`. If the
-    /// file states "30 drop frame" and `rate` is the matching 29.97 drop frame, the file's own speed is
-    /// kept.
+    /// Returns the `Speed` with which to convert between this file's samples and labels at `rate`. The speed
+    /// is normally `rate` itself. The exception is a file that states "30 drop frame" (exactly 30 frames a
+    /// second with drop-frame labels): if `rate` is the matching 29.97 drop frame, the file's own speed is
+    /// returned.
     fn speed_for(&self, rate: Rate) -> Speed {
         self.speed()
             .filter(|own| own.is_pulled_up() && own.label_rate() == rate)
@@ -200,7 +203,8 @@ impl Header {
             DateSource::Bext,
             self.first_origination().and_then(bext::parse_origination),
         );
-        // A recorder's own time is better than a tag, which an editor may have written later.
+        // Use the date tag only if `bext` has no date. The recorder itself writes `bext`, whereas an editor
+        // may have written the tag later.
         if account.dates.from(DateSource::Bext).is_none() {
             account.dates.add(
                 DateSource::DateTag,
@@ -212,8 +216,8 @@ impl Header {
         account.has_content_credentials = self.has_content_credentials;
 
         let stated = self.speed().map(Speed::label_rate);
-        // iXML states only frames a second, and not whether 120, for example, is 5 x 24 or 4 x 30. Our
-        // `FileRecord` does state that, so its rate is preferred if the two agree.
+        // Prefer the rate in our `FileRecord`, unless it disagrees with the rate that the file states. The
+        // record says whether 120 frames a second, for example, is 5 x 24 or 4 x 30, which iXML cannot say.
         let recorded = account.record.map(|record| record.first.label.rate());
         let rate = recorded
             .filter(|own| stated.is_none_or(|stated| stated.to_string() == own.to_string()))
@@ -291,8 +295,9 @@ pub fn audio(wave: &[u8]) -> Audio {
     }
 }
 
-/// Returns the number of samples from the label 00:00:00:00 to the instant `lead` into frame `frames`. The
-/// count measures real elapsed time, and is rounded so that the sample stays within that frame.
+/// Returns the number of samples from the label 00:00:00:00 to the instant that is `lead` after the start of
+/// frame number `frames`. The count measures real elapsed time. It is rounded to the nearest sample that lies
+/// within that frame.
 fn count_of(frames: u64, lead: Interval, count_rate: u32, rate: Rate) -> u64 {
     let (numerator, denominator) = (u128::from(rate.fraction().0), u128::from(rate.fraction().1));
     let scaled = |frames: u64| u128::from(frames) * denominator * u128::from(count_rate);

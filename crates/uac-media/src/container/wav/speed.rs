@@ -29,7 +29,8 @@ impl Speed {
         }
     }
 
-    /// Says whether this is "30 drop frame", or a multiple of it.
+    /// Says whether this is the "30 drop frame" setting or a multiple of it. Such a setting counts a whole
+    /// number of frames a second, but gives them drop-frame labels.
     pub fn is_pulled_up(self) -> bool {
         self.label_rate().fraction() != self.frames.fraction()
     }

@@ -18,7 +18,7 @@ struct Change {
 }
 
 struct Plan {
-    /// The change to the `RECORD` chunk comes first.
+    /// The first change in this list is to the `RECORD` chunk, which holds our `FileRecord`.
     changes: Vec<Change>,
     samples: Chunk,
     /// The last chunk ends at this file offset.
@@ -200,8 +200,9 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             .take(4)
             .all(|(found, own)| found == own);
         ensure!(is_ours, refusal("other data follows its last chunk"));
-        // GStreamer's wavparse ignores the size in `ds64`, and would play the new chunks as samples. RF64
-        // allows the `data` chunk to state its own size wherever that fits (EBU Tech 3306).
+        // Write the real size of the samples into the header of the `data` chunk, if it fits in 32 bits. An
+        // RF64 file may have that size only in its `ds64` chunk, which GStreamer's wavparse ignores, so
+        // wavparse would play the appended chunks as samples. EBU Tech 3306 allows the size in both places.
         let (samples, size_field) = (&plan.samples.body, plan.samples.body.start - 4);
         match u32::try_from(samples.end - samples.start) {
             Ok(length) => steps.then_change(size_field, job.input.at(size_field, 4)?, &length.to_le_bytes()),
