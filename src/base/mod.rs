@@ -1,8 +1,9 @@
 //! This module holds what every element needs: a base class, counters, shared properties and conversions
 //! of time.
 //!
-//! A [`filter`] gives buffers and events to its element's stream, which is kept under a lock while the
-//! element is [`running`]. The stream puts what is to be sent in an [`outbox`], and counts in [`stats`].
+//! The base class in [`filter`] passes buffers and events to the element's *stream*, the object that holds
+//! the element's state and logic. [`running`] keeps the stream under a lock. The stream puts whatever is to
+//! be sent in an [`outbox`], and keeps its counters in [`stats`].
 
 pub mod filter;
 pub mod outbox;
@@ -15,8 +16,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use gst::prelude::*;
 
-/// Locks a mutex even if a panic has poisoned it. The pad has caught and reported that panic, and the
-/// state that it left behind is still good enough for `stats`.
+/// Locks a mutex even if a panic has poisoned it. The pad function in which the panic happened has already
+/// caught and reported it, and the data in the mutex is still good enough for reading the `stats` property.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -89,7 +89,8 @@ impl<'a> Outbox<'a> {
         }
     }
 
-    /// Warns of a standing condition, the first time only.
+    /// Posts a warning about a lasting condition. Each kind of `Notice` is posted only once between the
+    /// element's start and its stop.
     pub fn notice(&mut self, notice: Notice, text: impl Display) {
         if self.stats.remember(notice) {
             self.warn(text.to_string());
@@ -108,7 +109,7 @@ impl<'a> Outbox<'a> {
 }
 
 impl Items {
-    /// Sends everything in order, then posts the error that ended the work, if one did.
+    /// Pushes or posts each item in order. If `outcome` is an error, that error is then posted on the bus.
     ///
     /// Once downstream has refused a buffer, the later buffers and their messages are dropped.
     pub fn deliver(

@@ -6,7 +6,7 @@ use super::lock;
 use super::outbox::{Delivery, Outbox};
 use super::stats::{Counter, Stats};
 
-/// An error ends the stream, and is posted on the bus.
+/// This is the result of handling a buffer or an event. An error is posted on the bus, and ends the stream.
 pub type Outcome = Result<(), gst::ErrorMessage>;
 
 /// Holds the state of an element's current run. The state is kept after a stop, so that the `stats`

@@ -1,4 +1,4 @@
-//! Converts between GStreamer's times and the core's intervals.
+//! Converts between GStreamer's times and the signed `Interval` of the `uac_timecode` crate.
 
 use uac_timecode::Interval;
 
@@ -33,7 +33,8 @@ pub fn stream_time(segment: &Segment, pts: gst::ClockTime) -> Option<Interval> {
 /// A demuxer lands within this distance of the position that a seek asks for.
 const SEEK_SLACK: gst::ClockTime = gst::ClockTime::from_seconds(10);
 
-/// Returns the stream time that a frame would have had in the segment `first`, with no seek.
+/// Returns the stream time that a frame would have had if there had been no seek. `first` is the segment from
+/// before any seek, and `segment` is the frame's own segment.
 ///
 /// A seek should not change a frame's stream time. With two demuxers it does, and only the frame's
 /// timestamp stays the same:

@@ -26,7 +26,8 @@ pub trait Stream: Any + Send {
     /// `caps`. The stream sends its own caps, now or later.
     fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome;
 
-    /// Takes any other serialized event. The event goes downstream only if the stream sends it.
+    /// Takes a serialized event other than caps. The event goes downstream only if the stream puts it in
+    /// `out`.
     fn event(&mut self, event: gst::Event, out: &mut Outbox<'_>) -> Outcome;
 
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome;
@@ -39,7 +40,8 @@ pub trait Stream: Any + Send {
 
     /// Says whether the stream goes on holding its frames when a serialized event of this type comes.
     fn keeps_frames_through(&self, event: gst::EventType) -> bool {
-        // Parsers send tags between their first frames, and no harm comes of a tag that overtakes a frame.
+        // By default, only a tag event may overtake the held frames. That does no harm, and parsers send tags
+        // between their first frames, which would otherwise release those frames too early.
         event == gst::EventType::Tag
     }
 

@@ -1,7 +1,7 @@
 //! Waits for the first PTP lock.
 //!
-//! The wait runs on a timer, so it blocks no change of state and a stop can end it. Progress messages
-//! keep `gst-launch-1.0` in PAUSED, so that the base time is chosen after the lock.
+//! A timer polls for the lock, so the wait blocks no state change, and stopping the element ends it. Progress
+//! messages keep `gst-launch-1.0` in PAUSED meanwhile, so that the base time is chosen after the lock.
 
 use std::sync::Arc;
 

@@ -54,7 +54,8 @@ pub struct StreamClock {
     mapped_clock: Option<gst::Clock>,
     pipeline_clock: Option<gst::Clock>,
     pauses: Pauses,
-    /// The pipeline has been paused this many times since the last frame was captured.
+    /// This is the number of pauses between the capture of the previous frame and that frame's arrival here.
+    /// It is not zero if, for example, the pipeline paused while the frame was inside an encoder.
     pauses_ago: usize,
     /// This was the base time at the previous frame. If it has changed since, the pipeline has paused.
     previous_base_time: Option<gst::ClockTime>,
@@ -217,9 +218,9 @@ impl StreamClock {
         (self.pauses, self.rate_change) = (Pauses::default(), None);
     }
 
-    /// Returns the time at which a frame was captured if upstream is live, and otherwise the time at
-    /// which it is due. A live frame is timed by the base time that held at its capture, even if the
-    /// pipeline was paused while the frame was inside an encoder.
+    /// Returns the time at which a frame was captured if upstream is live, and otherwise the time at which it
+    /// is due. For a live frame, the base time from the moment of capture is used. That differs from the
+    /// current base time if the pipeline has paused since, as it may while the frame is inside an encoder.
     pub fn time_of_capture(
         &mut self,
         running_time: Interval,

@@ -1,4 +1,4 @@
-//! Checks the settings that choose a clock, and turns them into the core's types.
+//! Checks the properties that choose a clock, and parses them into a `ClockConfig`.
 
 use std::path::PathBuf;
 
@@ -114,11 +114,13 @@ impl ClockConfig {
         })
     }
 
-    /// Starts following the PTP that the settings name, if they name any.
+    /// Starts monitoring PTP: through `ptp4l` if `ptp4l-socket` is set, or directly on the network with
+    /// `time-source=ptp`. Returns `None` if neither applies.
     pub fn start_ptp(&self) -> Result<Option<PtpSource>, gst::ErrorMessage> {
         let (address, wants_zone) = (&self.address, self.mapping.wants_zone);
         let uses_network = self.time_source == TimeSource::Ptp || wants_zone;
-        // With `start-unlocked`, the interface may come up later.
+        // The network interfaces are not checked with `start-unlocked`, because they may come up after the
+        // element has started.
         if uses_network && !self.mapping.starts_unlocked {
             check_interfaces(&address.interfaces).map_err(bad_setting)?;
         }

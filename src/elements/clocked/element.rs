@@ -69,7 +69,8 @@ impl ClockedElement {
             self.wait_for_lock(element, ptp, config);
         }
         let mut source = StreamClock::new(config.clone(), ptp);
-        // A bin that is already playing hands its clock over before the element starts.
+        // If the element was added to a bin that is already playing, `set_clock` was called before this
+        // start. So the clock that the element already has is picked up here.
         source.note_clock(element.clock().as_ref());
         if let Some(clock) = element.clock()
             && source.needs_a_mapper_for(&clock)

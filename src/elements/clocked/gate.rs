@@ -16,7 +16,8 @@ use crate::base::{lock, pipeline_of};
 pub struct Gate {
     state: Mutex<GateState>,
     changed: Condvar,
-    /// The element went to READY together with this pipeline, before the pipeline began to preroll.
+    /// If the element went to READY together with its pipeline, before the pipeline began to preroll, this is
+    /// that pipeline.
     made_ready_with: glib::WeakRef<gst::Bin>,
 }
 
@@ -28,8 +29,8 @@ struct GateState {
     ptp_lock: PtpLock,
     /// This is true if the element returns NO_PREROLL from its state changes, as a live source does.
     acts_as_live: bool,
-    /// This is the pipeline's base time from before the last start, pause or flush. If the element
-    /// does not act as live, frames get no time until the base time has changed.
+    /// This is the pipeline's base time from before the last start, pause or flush, which is out of date.
+    /// Unless `acts_as_live` is set, frames get no time until the pipeline has chosen another base time.
     stale_base_time: Option<gst::ClockTime>,
 }
 
@@ -81,8 +82,9 @@ impl Gate {
     }
 
     pub fn start(&self, element: &gst::Element, follows_a_clock: bool) {
-        // It is not enough that the pipeline is in READY: the element must have gone to READY as a part of
-        // it. `playbin` takes a sink to READY separately, and adds it to the pipeline only later.
+        // The element starts with its pipeline only if the pipeline is in READY and the element went to READY
+        // as a part of it. The second check is needed for `playbin`, which takes a sink to READY separately,
+        // and adds it to the pipeline only later.
         let starts_with_its_pipeline = pipeline_of(element).is_none_or(|pipeline| {
             pipeline.current_state() == gst::State::Ready
                 && self.made_ready_with.upgrade() == Some(pipeline)
@@ -151,7 +153,8 @@ impl Gate {
         Ok(element.base_time())
     }
 
-    /// Reads the base time from the pipeline, which has the new value before its elements do.
+    /// Returns the base time that replaces `stale`, or `None` if the pipeline has not chosen it yet. The
+    /// value is read from the pipeline, because the pipeline has it before its elements do.
     fn new_base_time(
         &self,
         pipeline: &gst::Bin,

@@ -13,9 +13,9 @@ use uac_timecode::Interval;
 use crate::base::timestamps::interval;
 use crate::base::{lock, pipeline_of, upstream_pads};
 
-/// No encoder looks further ahead than this. If the latency is still unknown after so many frames, some
-/// element must be waiting for an input that has no data. The latency that the pipeline announced is
-/// then used.
+/// The pipeline's latency is awaited for at most this many frames, since no encoder looks further ahead. If
+/// the latency is still unknown by then, some element must be waiting for an input that has no data. The
+/// value of the pipeline's last latency event is then used.
 const MOST_FRAMES_TO_WAIT: u32 = 300;
 
 #[derive(Debug, Default)]
@@ -172,7 +172,7 @@ fn knows_its_latency(src: &gst::Pad) -> bool {
     if has_begun || element.is::<gst::Bin>() {
         return true;
     }
-    // The pipeline ignores the latency of a branch that is not live, so this answer need not be final.
+    // A branch that is not live counts as known, because the pipeline ignores the latency of such a branch.
     let mut query = gst::query::Latency::new();
     if src.query(&mut query) && !query.result().0 {
         return true;

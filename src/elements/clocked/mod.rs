@@ -1,11 +1,11 @@
 //! This module holds what the elements that follow a clock have in common.
 //!
-//! Such an element embeds a [`ClockedElement`]. That holds the clock `properties`, which `config` checks
-//! when the element starts. Buffers wait at the `gate` until `acquisition` has seen a PTP lock and the
-//! pipeline has a base time. The element's stream then asks its [`StreamClock`] for the PTP time of each
-//! running time. The answer allows for pauses and changes of speed, which `schedule` remembers. `latency`
-//! says how long after its running time a frame is shown. A `timer` raises alarms and posts `stats` even
-//! if no video flows.
+//! Such an element embeds a [`ClockedElement`], which holds the clock properties. The module `config` checks
+//! them when the element starts. Buffers wait in `gate` until `acquisition` has seen a PTP lock and the
+//! pipeline has a base time. The element then asks its [`StreamClock`] for the PTP time of each buffer's
+//! running time. The answer allows for pauses and changes of speed, which the module `schedule` records. The
+//! module `latency` finds how long after its running time a frame is shown. The module `timer` lets the
+//! element raise alarms and post its `stats` even if no video flows.
 
 mod acquisition;
 mod clock;

@@ -8,8 +8,9 @@ use uac_timecode::Interval;
 use crate::base::timestamps::interval;
 use crate::clock::mapping::MappedTime;
 
-/// At most about this many pauses are remembered. Far fewer can happen while one frame is inside an
-/// encoder.
+/// At most about this many pauses of the pipeline are remembered. A pause matters only while frames that were
+/// captured before it are still on their way here, as inside an encoder, and far fewer pauses can happen in
+/// that time.
 const MOST_PAUSES: usize = 16;
 
 /// Describes an instant rate change, which is a change of playback speed without a flush. Only the sink
@@ -36,7 +37,8 @@ impl RateChange {
         self.speed.numer() == self.speed.denom()
     }
 
-    /// Converts our running time to the sink's.
+    /// Converts a running time at this element, which the rate change does not affect, to the running time at
+    /// which the sink shows the frame.
     pub fn on_air(&self, running_time: Interval) -> Interval {
         let elapsed = i128::from((running_time - self.upstream).nanos());
         let elapsed = elapsed * i128::from(self.speed.denom()) / i128::from(self.speed.numer());

@@ -23,7 +23,8 @@ impl Timer {
     ) -> Self {
         let id = CLOCK.new_periodic_id(CLOCK.time().saturating_add(period), period);
         let weak = element.upcast_ref::<gst::Element>().downgrade();
-        // Only an id that has been unscheduled can fail, and this one is new.
+        // The result is ignored, because `wait_async` fails only for a clock id that has been unscheduled,
+        // and this id is new.
         let _ = id.wait_async(move |_, _, id| {
             let element = weak
                 .upgrade()

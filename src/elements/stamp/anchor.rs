@@ -1,5 +1,5 @@
-//! An anchor ties one stream time to one frame of the epoch grid. Every other buffer is placed by its
-//! distance from the anchor.
+//! An anchor ties one stream time to one frame of the epoch grid, which is the sequence of frames counted
+//! from the PTP epoch. Every other buffer gets its frame number from its distance to the anchor.
 //!
 //! A frame is called *cut* here if a decoder has clipped it to the start of the segment, which gives it a
 //! later timestamp and a shorter duration. That happens when a seek or an edit list lands inside the frame.
@@ -18,8 +18,9 @@ pub struct Anchor {
     pub frame: FrameNumber,
     /// `frame` is counted at this rate, which is the rate of the labels.
     pub rate: Rate,
-    /// If the anchor's picture was cut short, as by an edit list, and an element upstream has restored
-    /// its duration, this is the stream time of the cut.
+    /// A decoder may have clipped the start off the anchor's picture, as an edit list can make it do, and a
+    /// later element may have hidden that cut by restoring the picture's duration. In that case, this is the
+    /// stream time at which the picture was cut.
     pub hidden_cut: Option<Interval>,
 }
 
@@ -51,7 +52,8 @@ impl Anchor {
         let elapsed = buffer.start - self.stream_time;
         let may_be_cut = path.is_decoded && Some(buffer.timestamp) == buffer.segment_start;
         let Some(video_rate) = video_rate else {
-            // Without a known duration, nothing tells where a cut frame began.
+            // If a decoder may have clipped the start off this frame, the frame can be placed only when it is
+            // the anchor itself. The frames differ in length, so the original start cannot be worked out.
             return (!may_be_cut || elapsed == Interval::ZERO).then_some(elapsed);
         };
         let shows_its_cut = buffer.start != buffer.timestamp;
@@ -65,16 +67,18 @@ impl Anchor {
             if Some(cut) == self.hidden_cut {
                 return Some(video_rate.duration(steps));
             }
-            // The picture counts as uncut only if `cut` lies on a frame boundary, and the tolerance for
-            // that is one-sided. A timestamp slightly before a boundary may be a real cut at the very end
-            // of the previous picture, so a container's rounding is allowed for only after the boundary.
+            // A decoder may have clipped this picture at the time `cut`. If `cut` is a frame boundary,
+            // nothing was clipped off, and otherwise the frame cannot be placed. A container's rounding of
+            // timestamps is tolerated only after the boundary, because a time slightly before the boundary
+            // may be a real cut at the very end of the previous picture.
             let on_grid = -CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE;
             if !on_grid.contains(&self.distance_from_grid(cut, picture_rate)) {
                 return None;
             }
         }
-        // After a seek, `videorate` counts from the seek's position. Each of its frames then shows
-        // the nearest picture, and the earlier one on a tie.
+        // After a seek, `videorate` starts its output frames at the seek's position, which may lie between
+        // two input pictures. Each output frame shows the nearest input picture, and the earlier picture on a
+        // tie. `elapsed` is rounded in the same way, to find the picture that is shown.
         if path.is_retimed {
             if picture_rate == video_rate && self.is_an_inexact_tie(buffer.start, video_rate, path)
             {
@@ -132,9 +136,9 @@ impl Anchor {
     }
 }
 
-/// `videorate` or a deinterlacer can make several frames from the segment's first picture, which a
-/// decoder may have cut. For such a frame, this returns the stream time of the cut and the number of
-/// frame periods between the cut and the frame.
+/// Checks whether a frame was made from the segment's first picture, which a decoder may have cut (clipped to
+/// the segment). `videorate` or a deinterlacer can make several frames from that one picture. For such a
+/// frame, returns the stream time of the cut and the number of frame periods between the cut and the frame.
 fn made_from_cut_picture(
     buffer: BufferTimes,
     video_rate: Rate,

@@ -1,4 +1,5 @@
-//! Checks the stamper's settings, and turns them into the core's types.
+//! Checks the stamper's settings, and converts them to the types of the `uac_timecode` and `uac_media`
+//! crates.
 
 use uac_media::rules::start_time::StartTime;
 use uac_timecode::{AtcTypes, BaseRate, DailyJam, Rate};
@@ -17,14 +18,16 @@ pub struct Config {
     pub clock: ClockConfig,
     /// This is set only if `start-time` is the time source.
     pub start_time: Option<StartTime>,
-    /// With `time-source=upstream`, `start-time` gives only the date.
+    /// This holds the `start-time` property if the time source is `upstream`. The labels then come from
+    /// upstream, and the property supplies only their date.
     pub start_date: Option<StartDate>,
     pub jam: Option<DailyJam>,
     pub groups: GroupsForm,
     pub atc_types: PacketTypes,
     pub align: bool,
     pub rate: Option<Rate>,
-    /// With `time-source=file`, the labels count at the rate of the header.
+    /// With `time-source=file`, this is the timecode rate in the file's header. The labels count at that
+    /// rate.
     pub header_rate: Option<Rate>,
     family: Option<BaseRate>,
     drop_frame: bool,

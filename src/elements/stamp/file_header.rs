@@ -1,4 +1,5 @@
-//! Implements `time-source=file`, which labels each frame as the header of its file does.
+//! Implements `time-source=file`, which labels the frames by counting on from the start timecode in the
+//! file's header.
 //!
 //! Demuxers do not pass a header's timecode on, so the stamper opens the file and reads it as `uactc` does.
 
@@ -22,7 +23,8 @@ use crate::elements::clocked::NoTime;
 
 const WAY_OUT: &str = "give each file a stamper of its own behind filesrc, or use start-time";
 
-/// Says which of a buffer's times the demuxer keeps equal to the time in the file, even after a seek.
+/// Says whether a frame's time within the file is given by the buffer's stream time or by its timestamp.
+/// Which of the two stays right after a seek depends on the demuxer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum FileTime {
     StreamTime,
@@ -109,7 +111,8 @@ impl FileHeader {
         let first_pts = account.first_pts.unwrap_or_default();
         let (file_time, first_frame) = match account.container {
             "Matroska" | "FLV" => (FileTime::Timestamp, first_pts),
-            // `mxfdemux` counts from the first frame shown, and not from the first one stored.
+            // `mxfdemux` gives stream time zero to the first frame that is shown, even if another frame is
+            // stored before it.
             "MXF" => (FileTime::StreamTime, Interval::ZERO),
             _ => (FileTime::StreamTime, first_pts),
         };
@@ -155,7 +158,8 @@ impl FileHeader {
             hidden_cut: None,
         };
         let times = times.ok_or("it has no stream time")?;
-        // A first frame that is cut short starts late, but still has the first label.
+        // If the start of the file's first frame has been cut off, its timestamp is later than the anchor.
+        // The frame must still get the header's first label, so `elapsed` stays zero for it.
         let is_short_first_frame = self.shortfall > Interval::ZERO
             && (times.timestamp - self.first_frame).abs() <= CONTAINER_ROUNDING;
         let mut elapsed = Interval::ZERO;

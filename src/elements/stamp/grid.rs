@@ -1,4 +1,5 @@
-//! Implements `align`, which moves each frame so that it is due on the epoch grid.
+//! Implements the `align` property, which moves each buffer's timestamps so that the frame starts on the
+//! epoch grid: a whole number of frame periods after the PTP epoch.
 
 use uac_media::rules::tolerances::CALCULATION_ROUNDING;
 use uac_timecode::{Interval, PtpTime, Rate};
@@ -39,7 +40,8 @@ impl GridMover {
     }
 }
 
-/// Returns the latency that `align` needs. A frame that is moved back is due that much sooner.
+/// Returns the latency that `align` needs, which is a quarter of a frame. `align` may make a frame's
+/// timestamp earlier by up to that much, and the frame must still reach the sink in time.
 pub fn latency(rate: Rate) -> gst::ClockTime {
     clock_time(rate.duration(1)) / 4
 }
@@ -50,7 +52,8 @@ pub fn move_buffer(buffer: &mut gst::BufferRef, by: Interval) {
     buffer.set_dts(buffer.dts().map(moved));
 }
 
-/// Lengthens a segment, because a sink would drop a last frame that had been moved past its end.
+/// Returns the segment event with its stop moved one and a quarter frames later. `align` may move the last
+/// frame forward by that much, and a sink would drop the frame if it lay past the stop.
 pub fn lengthen(event: &gst::event::Segment, rate: Rate) -> Option<gst::Event> {
     let mut segment = timestamps::segment_of(event).filter(|segment| segment.rate() == 1.0)?;
     segment.set_stop(

@@ -44,10 +44,10 @@ impl JoinFinder {
         self.since_last_segment.has_flush = true;
     }
 
-    /// Takes a segment event, and says whether it begins a new file. A second file has both a
-    /// stream-start and a segment of its own. The segment marks the join, because `videorate` may send
-    /// the last frames of the first file between the two events. A stream-start can also come with a
-    /// seek, or with a part of a split recording, and then the file is still the same.
+    /// Says whether the segment event that has just arrived begins a new file. A new file sends a
+    /// stream-start event and then a segment event. The decision is made at the segment event, because
+    /// `videorate` may send the last frames of the old file between the two. A stream-start event does not
+    /// always mean a new file: it can also come with a seek, or with the next part of a split recording.
     pub fn start_segment(&mut self, path: UpstreamPath) -> Join {
         let events = std::mem::take(&mut self.since_last_segment);
         if !events.has_new_stream || path.joins_parts && !path.joins_files {

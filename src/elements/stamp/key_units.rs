@@ -5,7 +5,8 @@ use std::num::{NonZeroU32, NonZeroU64};
 
 use uac_timecode::{FrameNumber, Interval, UtcOffset, UtcTime};
 
-/// x264 holds fewer frames than this before its first frame comes out.
+/// This is an upper bound on the number of frames that an encoder takes in before it puts out its first
+/// frame. x264 stays below it.
 const LONGEST_LOOKAHEAD: u32 = 300;
 
 #[derive(Debug, Default)]

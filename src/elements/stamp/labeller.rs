@@ -24,11 +24,13 @@ use crate::meta::writer::{Destination, MetaWriter};
 #[derive(Debug)]
 pub struct Labeller {
     pub format: VideoFormat,
-    /// The labels count at this rate. The exception is a daily jam from a grandmaster that announces
-    /// non-drop-frame counting, which turns drop-frame off.
+    /// This is the label rate that follows from the element's properties and caps. The rate in use, that of
+    /// `timeline`, can differ in one way: with `count-mode=daily-jam` and `time-zone=ptp`, drop-frame is
+    /// turned off if the PTP grandmaster announces non-drop-frame counting.
     configured_rate: Rate,
     timeline: Timeline,
-    /// With `binary-groups=st309-mjd` the labels run in UTC, and this is the timeline of `time-zone`.
+    /// This is set only with `binary-groups=st309-mjd`. `timeline` then gives labels in UTC, so this second
+    /// timeline is kept to give the local time in `time-zone`.
     zone_timeline: Option<Timeline>,
     groups: GroupsForm,
     writer: MetaWriter,
@@ -51,7 +53,8 @@ pub struct Stamp {
     unverified: bool,
 }
 
-/// A position is a frame of the epoch grid, with the time and the clock that led to it.
+/// Holds the frame number that was chosen for a buffer, counted from the PTP epoch, and the time from which
+/// that number was worked out.
 #[derive(Clone, Copy, Debug)]
 pub struct Position {
     pub frame: FrameNumber,
@@ -114,17 +117,19 @@ impl Labeller {
         self.timeline.rate()
     }
 
-    /// Says whether the video has another rate than its labels.
+    /// Says whether the video has a fixed frame rate that differs from the rate at which the labels count.
     pub fn is_off_grid(&self) -> bool {
         self.format.frame_rate.is_some() && !self.format.runs_at(self.rate())
     }
 
-    /// Returns the rate on whose grid the video's frames belong.
+    /// Returns the rate whose frame boundaries the video should be aligned to. That is the video's own frame
+    /// rate if it is a timecode rate, and otherwise the rate of the labels.
     pub fn grid(&self) -> Rate {
         self.format.timecode_rate().unwrap_or(self.rate())
     }
 
-    /// Returns the timeline of `time-zone`, in which `start-time` is read.
+    /// Returns the timeline that gives local time in `time-zone`, even if the labels run in UTC. The
+    /// `start-time` property is interpreted on this timeline.
     pub fn local_timeline(&mut self) -> &mut Timeline {
         self.zone_timeline.as_mut().unwrap_or(&mut self.timeline)
     }
@@ -339,9 +344,10 @@ fn timelines(
         && jam.is_some()
     {
         jam = grandmaster.jam(rate).or(jam);
-        // In ST 2059-1, the plant's labels depend on both the jam and the drop-frame flag, so the
-        // grandmaster's flag is followed along with its jam. But drop-frame is only ever turned off here:
-        // `drop-frame=false` is not the default, so the user has chosen it on purpose.
+        // In ST 2059-1, a facility's labels depend on both its daily jam and its drop-frame flag. The
+        // grandmaster's jam has just been adopted, so its flag is adopted too, but only to turn drop-frame
+        // off. Drop-frame is never turned on here, because `drop-frame=false` is not the default, so a user
+        // who has set it means it.
         if grandmaster.counts_drop_frame_at(rate) == Some(false) {
             rate = rate.with_drop_frame(false);
         }

@@ -9,7 +9,8 @@ use crate::base::timestamps::interval;
 use crate::caps::frames::FramePart;
 use crate::caps::video::VideoFormat;
 
-/// An edit list can put a whole group of pictures before the first frame shown.
+/// At most this many buffers are held while waiting for the first frame that is shown. The limit is high
+/// because, with an edit list, a whole group of pictures may be decoded but not shown before that frame.
 const MOST_HELD_BUFFERS: usize = 1000;
 
 #[derive(Debug, Default)]
@@ -24,7 +25,8 @@ pub struct LeadIn {
     doubtful_picture: Option<(usize, Interval)>,
 }
 
-/// Holds the timestamp of the first frame shown, and the timestamp at which its picture began.
+/// Describes the first frame that is shown. `start` is when its picture originally began, which is earlier
+/// than `timestamp` if a decoder has clipped off the start of the picture.
 #[derive(Clone, Copy, Debug)]
 pub struct FirstPicture {
     pub timestamp: Interval,
@@ -84,8 +86,9 @@ impl LeadIn {
         }
     }
 
-    /// Says whether to wait for the second picture. If an element has hidden a cut in the first picture,
-    /// the cut shows only in that the second picture comes too early.
+    /// Says whether to go on holding buffers until the second picture arrives. A decoder may have clipped off
+    /// the start of the first picture, and a later element may have restored its duration. The only sign of
+    /// such a cut is that the second picture comes less than a whole picture after the first.
     fn awaits_second_picture(&self, format: &VideoFormat, dts: Option<Interval>) -> bool {
         let Some((frames, _)) = self.doubtful_picture else {
             return false;
@@ -96,7 +99,8 @@ impl LeadIn {
         format.may_reorder && dts < Some(*second) && self.shown.len() <= frames + REORDER_DEPTH
     }
 
-    /// Returns how many frames that are to be shown have had to wait for a later one.
+    /// Returns by how many frames the holding has delayed the first visible frame. That is the number of
+    /// visible frames that have been held, less one.
     pub fn frames_delayed(&self) -> u64 {
         self.shown.len().saturating_sub(1) as u64
     }

@@ -9,8 +9,8 @@
 //!
 //! Since: 0.1
 
-// `imp` takes the `settings`, `config` checks them, and `stream` handles each buffer and event.
-// A frame gets its time in one of four ways:
+// The module `imp` stores the properties in the types of `settings`, `config` checks them, and `stream`
+// handles each buffer and event. A frame gets its time from one of four modules:
 //
 // - `start_time` places it by its distance from the `anchor`, which `lead_in` finds. Both need
 //   to know what the `upstream_path` may have done to the timestamps.
@@ -18,7 +18,8 @@
 // - `file_header` counts on from the timecode in the header of the file that is playing.
 // - `upstream` takes the label that it already has.
 //
-// The `labeller` then makes its metas. `grid` serves `align`, and `key_units` asks for key frames.
+// `labeller` then writes the frame's metas. `grid` implements the `align` property, and `key_units` asks the
+// encoder for key frames.
 mod anchor;
 mod config;
 mod enums;

@@ -1,4 +1,5 @@
-//! Finds a frame's reference timestamp, in whichever meta it has survived, and gives the frame its time.
+//! Gives a frame its time from its reference timestamp. Several kinds of meta can carry that timestamp, and
+//! this module uses whichever has reached the element.
 
 use uac_media::host;
 use uac_timecode::{Interval, LeapTable};
@@ -52,7 +53,9 @@ impl References {
         }
     }
 
-    /// Forgets the last reference, because timestamps no longer say how far a frame lies from it.
+    /// Forgets the last reference timestamp when a new stream or segment begins. Buffer timestamps from then
+    /// on cannot be compared with the earlier ones, so a frame's time cannot be counted on from that
+    /// reference.
     pub fn forget(&mut self) {
         (self.mapper, self.has_segment_begun) = (ReferenceMapper::default(), false);
     }
@@ -138,8 +141,9 @@ impl References {
         self.mapper.note_pause();
     }
 
-    /// Returns the frame's reference timestamp. If there is none, the instant of the frame's timecode is
-    /// used, provided that the timecode is in a stock meta or `uactimecodeparse` has read it.
+    /// Returns the frame's reference timestamp. If there is none, the instant that the frame's timecode
+    /// stands for is used instead, provided that the timecode is in a `GstVideoTimeCodeMeta` or that
+    /// `uactimecodeparse` has read it.
     fn find(&self, frame: &Arrival<'_>) -> Option<Reference> {
         // A second field's reference is ignored, because it may give the time of either the field or the
         // whole frame.
@@ -175,14 +179,15 @@ impl References {
         else {
             return counted;
         };
-        // The parser has read the label but not yet the date. The date may have changed, so counting on
-        // from the last reference could give a wrong time.
+        // `uactimecodeparse` upstream has read this frame's label, but has not yet read the date that goes
+        // with it. The date may have changed since the last reference timestamp, so a time counted on from
+        // that reference could be wrong.
         if reading.may_yet_be_dated() && parsed_position(frame.timed.buffer).is_some() {
             return ByReference::InDoubt;
         }
-        // `GstVideoTimeCodeMeta` cannot hold second 60, and repeats the day's last label throughout that
-        // second. So the frame's time is unknown. Returning `InDoubt` instead of `Missing` keeps the caller
-        // from labelling the frame by the clock.
+        // A UTC-aligned label in a `GstVideoTimeCodeMeta` gives no instant during a leap second. That meta
+        // cannot hold second 60, and repeats the day's last label instead. The frame's time is then unknown.
+        // Returning `InDoubt` instead of `Missing` keeps the caller from labelling the frame by the clock.
         match counted {
             ByReference::Missing if incoming.carrier == Carrier::StockMeta && reading.uac => {
                 ByReference::InDoubt
@@ -192,7 +197,8 @@ impl References {
     }
 }
 
-/// Returns `None` if no parser has read the frame.
+/// Returns how far the frame lay after the start of its segment when `uactimecodeparse` read it, or `None` if
+/// that element has not read the frame.
 fn parsed_position(buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
     timecode::extras(buffer)?.parsed_position
 }

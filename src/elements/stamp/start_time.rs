@@ -1,4 +1,5 @@
-//! Implements `start-time`. The first frame shown gets that time, and becomes the anchor of the run.
+//! Implements the `start-time` property. The first frame shown gets that time and becomes the *anchor*. Every
+//! other frame is labelled by its distance from the anchor.
 //!
 //! A seek never moves the anchor. A second file gets a new anchor: its labels continue those of the
 //! first file, unless `start-time` names the file's creation time.
@@ -52,7 +53,8 @@ impl TimedBuffer<'_> {
 }
 
 impl BufferTimes {
-    /// Reads a buffer's times. `stream_time` puts a timestamp on the timeline of the anchor.
+    /// Reads a buffer's times. The closure `stream_time` converts a timestamp to a stream time that can be
+    /// compared with `Anchor::stream_time`.
     pub fn of(
         timed: &TimedBuffer<'_>,
         frames_before: u32,
@@ -157,8 +159,9 @@ impl StartTimeSource {
         join
     }
 
-    /// Notes that a seek or a flush has hidden the end of one file or the start of the next. Only a file's own
-    /// creation time can then tell where its frames belong.
+    /// Handles a change of file at which a seek or a flush has hidden the end of the old file or the start of
+    /// the new one. The labels cannot be counted on across such a change. If `start-time` refers to each
+    /// file's creation-time tag, a new anchor is awaited. Otherwise the frames can no longer be labelled.
     fn miss_the_join(&mut self) {
         self.anchoring = if self.start.is_tag() {
             Anchoring::Awaited
@@ -181,7 +184,8 @@ impl StartTimeSource {
         std::mem::take(&mut self.lead_in).buffers
     }
 
-    /// Makes the first frame shown so far the anchor, if such a frame is held.
+    /// Sets the anchor at the held frame that comes first in display order. Returns `None`, and sets no
+    /// anchor, if none of the held frames is to be shown.
     pub fn set_anchor(
         &mut self,
         segment: &Segment,
@@ -260,10 +264,10 @@ impl StartTimeSource {
 
 impl Run {
     fn times_of(&mut self, timed: &TimedBuffer<'_>, frames_before: u32) -> Option<BufferTimes> {
-        // An encoder adds a constant shift to its timestamps, and changes that shift only at a flush. So
-        // until the first flush, the current shift is also the shift of the anchor's segment, and is stored
-        // again. The first measurement may have failed, if the encoder's sink pad was already in the next
-        // segment.
+        // An encoder upstream adds a constant to all timestamps, and changes that constant only at a flush.
+        // Until the first flush, the latest measurement of the constant therefore holds for the anchor's
+        // segment too. It is stored at every frame because the first measurement can fail, which happens if
+        // the encoder's sink pad has already gone on to the next segment.
         if !self.has_been_flushed {
             self.encoder_shift = timed.path.encoder_shift;
         }

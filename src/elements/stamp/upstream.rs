@@ -11,7 +11,8 @@ use super::start_time::first_frame;
 use crate::clock::mapping::REFERENCE_LIFETIME;
 use crate::meta::reader::{BufferTimecode, Carrier};
 
-/// If the labels leap by more than this, a date that came from the clock is taken from the clock again.
+/// If the date of the incoming labels was taken from the host's clock, and the labels then jump by more than
+/// this, the date is taken from the clock again.
 const LONG_JUMP: Interval = Interval::from_millis(60_000);
 
 /// Holds a label from upstream, with as much as is known of its date.
@@ -24,7 +25,8 @@ pub enum Relayed {
     Undated(Label),
 }
 
-/// Holds the `start-time` property, which may be a bare date with this time source.
+/// Holds the `start-time` property for `time-source=upstream`. With that time source, the property may be a
+/// date without a time.
 #[derive(Clone, Debug)]
 pub enum StartDate {
     Day(Day),
@@ -75,7 +77,8 @@ pub struct Upstream {
     source: DateSource,
     /// This is the last label that came, with its timestamp.
     last: Option<(Interval, Relayed)>,
-    /// This is the last label that had a lower rate than the video.
+    /// If the incoming timecode has a lower rate than the video, each label is repeated on several frames.
+    /// This is the last such label, which is kept in order to recognise its repeats.
     last_slow: Option<Label>,
     last_dated: Option<(Label, Day, LocalOffset)>,
     /// This is the timeline of a source that sets the UAC flag. It uses the source's UTC offset, which
@@ -94,7 +97,9 @@ impl Upstream {
         }
     }
 
-    /// Forgets the last label, because timestamps no longer say how far a buffer lies from it.
+    /// Forgets the last label that came, so that no later label is counted on from it. This is needed after a
+    /// break such as a new segment, when the timestamps no longer tell how many frames have passed since that
+    /// label.
     pub fn forget_timestamps(&mut self) {
         (self.last, self.last_slow) = (None, None);
     }
@@ -151,8 +156,9 @@ impl Upstream {
             return Ok(None);
         };
         let label = reading.label;
-        // The stock meta repeats the day's last label through second 60. The label is therefore ignored,
-        // and `follow` counts on from the last good label.
+        // A UTC-aligned label that names no frame comes from a leap second: `GstVideoTimeCodeMeta` cannot
+        // hold second 60, and repeats the day's last label instead. The repeated label is ignored, and
+        // `follow` counts on from the last good label.
         if found.carrier == Carrier::StockMeta && reading.uac && reading.frame.is_none() {
             return Ok(None);
         }
@@ -225,8 +231,9 @@ impl Upstream {
         reference.day.plus(days)
     }
 
-    /// Returns the zone's offset, which is looked up once a minute. In the hour that comes twice when
-    /// DST ends, the offset stays as it was.
+    /// Returns the UTC offset that `time-zone` has at this label and date. The offset is looked up only when
+    /// the label's minute changes. In the hour that comes twice when DST ends, the lookup is ambiguous, so
+    /// the previous offset is kept.
     fn offset_for(
         &self,
         label: Label,

@@ -13,11 +13,13 @@ use crate::caps::video::VideoFormat;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct UpstreamPath {
-    /// The video is raw, or has been raw, so a decoder may have cut a frame.
+    /// This is true if the video is raw here or anywhere upstream. A decoder may then have clipped a frame to
+    /// the start of the segment.
     pub is_decoded: bool,
     /// A decoder is linked upstream, so the video comes from a file or a stream and not from a camera.
     pub has_decoder: bool,
-    /// The video has been encoded again. A parser after the encoder gives each frame a whole duration.
+    /// This is true if an encoder is linked upstream. That can hide a decoder's clipping of a frame, because
+    /// a parser after the encoder gives every frame a whole duration.
     pub is_encoded_again: bool,
     /// The encoder has added this to every timestamp, and to the segment. It does so to keep its
     /// decoding timestamps positive, and chooses another amount after each seek.
@@ -26,12 +28,14 @@ pub struct UpstreamPath {
     pub is_retimed: bool,
     /// This is the rate of the pictures before they were retimed, if it is constant.
     pub rate_before_retiming: Option<Rate>,
-    /// `videorate` lies between one of our parsers and this element, so the position that the parser
-    /// has left on a frame tells how far the frame has been moved.
+    /// This is true if `videorate` lies between `uactimecodeparse` and this element. The parser records on
+    /// each frame its position in the segment. Comparing that with the frame's present position tells how far
+    /// `videorate` has moved the frame.
     pub is_retimed_since_parsing: bool,
     /// A demuxer upstream gives timestamps in whole milliseconds.
     pub has_millisecond_timestamps: bool,
-    /// `concat` is linked upstream, and may have gone on to its next file just before a seek.
+    /// This is true if `concat` is linked upstream. The stream that follows a seek may then be another file,
+    /// because `concat` may have switched to its next file just before the seek.
     pub joins_files: bool,
     /// `splitmuxsrc` is linked upstream, and plays the parts of one recording on one timeline.
     pub joins_parts: bool,

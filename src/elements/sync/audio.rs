@@ -1,8 +1,8 @@
 //! Implements a pair of audio pads, which move the sound's timestamps by as much as the video's are moved.
 //!
-//! The size of that move, the *shift*, is known only once a video frame has come, so earlier sound is held. A
-//! recording's sound waits for as long as that takes, and so does sound that has to be cut at `start-time`. Other live
-//! sound waits briefly, and then goes on without the video.
+//! The size of that move, the *shift*, is known only once a video frame has come, so sound that comes earlier
+//! is held. Sound from a recording is held until the frame comes, and so is sound that has to be cut at
+//! `start-time`. Other live sound is held only briefly, and is then sent without waiting for the video.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -20,8 +20,9 @@ use super::upstream;
 use crate::base::lock;
 use crate::base::timestamps::{self, Segment, clock_time};
 
-/// When this much of a recording's sound is held, the chain function blocks. The limit is some minutes
-/// of sound, so a demuxer reaches its first video frame before it is blocked.
+/// When this much sound is being held for the first video frame, the chain function blocks. The limit amounts
+/// to some minutes of sound, so a demuxer that feeds both pads delivers its first video frame before it is
+/// blocked.
 const MOST_HELD_BYTES: usize = 64 << 20;
 const MOST_HELD_ITEMS: usize = 1 << 16;
 
@@ -188,7 +189,9 @@ impl AudioPath {
                 }
             }
             _ if is_in_line && lock(&self.held).has_ended => return true,
-            // Scheduled sound may be held for days. A gap prerolls its sink, so that the pipeline can play meanwhile.
+            // With the `schedule` property, sound may be held for days until its time on air. The first
+            // segment event is therefore sent at once, followed by a gap event. The gap prerolls the audio
+            // sink, so that the pipeline can go to PLAYING meanwhile.
             gst::EventType::Segment
                 if imp.placement() == Placement::Scheduled
                     && lock(&self.held).shift.is_none()
@@ -255,7 +258,7 @@ impl AudioPath {
         is_live.then(|| (clock_time(imp.delay()) / 2).min(250 * gst::ClockTime::MSECOND))
     }
 
-    /// Returns once the shift is known, or the pad is flushing.
+    /// Blocks until it is known how far the video's timestamps are moved, or until the pad is flushing.
     fn wait_for_the_shift(&self, imp: &UacTimecodeSync) {
         let patience = self
             .patience(imp)
@@ -276,8 +279,9 @@ impl AudioPath {
         }
     }
 
-    /// Starts a task that sends the held sound once the shift is known. The next buffer cannot be relied
-    /// on to do so: a demuxer, for example, sends no more once the video's sink has prerolled.
+    /// Starts a task that sends the held sound once the first video frame has shown how far to move it. The
+    /// sending cannot be left to the next call of the chain function, because that call may not come: a
+    /// demuxer, for example, sends no more once the video's sink has prerolled.
     fn send_later(self: &Arc<Self>, imp: &UacTimecodeSync) -> Flow {
         let (path, element) = (self.clone(), imp.obj().downgrade());
         let task = move || {
@@ -296,7 +300,9 @@ impl AudioPath {
         let (sink, src) = (self.sink.upgrade()?, self.src.upgrade()?);
         let _in_turn_with_upstream = sink.stream_lock();
         if !self.is_flushing() && !lock(&self.held).items.is_empty() {
-            // A flush of the video may have made the shift unknown again. Then the task runs once more.
+            // A flush of the video since the wait ended may have cleared the shift, the amount by which the
+            // sound has to be moved. Returning without pausing the task makes it run again, and wait for the
+            // new shift.
             if !imp.timeline.lock().knows_the_shift() {
                 return None;
             }

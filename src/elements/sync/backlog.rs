@@ -2,7 +2,8 @@
 
 use uac_timecode::Interval;
 
-/// If the thread is idle or blocked for less than this, it is not considered to have waited.
+/// The streaming thread counts as having been idle, or blocked downstream, only if that lasted at least this
+/// long.
 const MOMENT: Interval = Interval::from_millis(5);
 
 /// Works out whether frames have been waiting in a queue upstream. A sink blocks the streaming thread until
@@ -11,8 +12,8 @@ const MOMENT: Interval = Interval::from_millis(5);
 #[derive(Debug, Default)]
 pub struct Backlog {
     taken: Interval,
-    /// The push of the last frame returned at this running time. This is `None` if that frame neither
-    /// waited in the queue nor was blocked downstream.
+    /// This is the running time at which the last frame's push downstream returned. It is `None` if there is
+    /// no sign of a backlog: that frame had not waited in the queue upstream, and its push did not block.
     released: Option<Interval>,
     has_waited: bool,
 }

@@ -1,4 +1,5 @@
-//! Holds a frame that has not been retimed yet, and retimes its key frame requests and its parsed position.
+//! Defines a video frame as it arrives, before it is retimed. Two things that belong to the frame have to be
+//! retimed with it: its key frame requests, and the position that `uactimecodeparse` has recorded on it.
 
 use gst_video::DownstreamForceKeyUnitEvent;
 use uac_timecode::{Interval, PtpTime, Rate};
@@ -9,7 +10,8 @@ use crate::meta::timecode::{self, Extras};
 #[derive(Debug)]
 pub struct Arrived {
     pub buffer: gst::Buffer,
-    /// The frame began at this timestamp, before any decoder cut it.
+    /// This is the frame's timestamp. If a decoder has clipped the frame to the start of the segment, this is
+    /// the timestamp from before the clipping.
     pub pts: Option<gst::ClockTime>,
     pub running_time: Option<Interval>,
     /// This is the running time of the frame's DTS.

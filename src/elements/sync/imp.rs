@@ -134,9 +134,10 @@ impl UacTimecodeSync {
         Ok(())
     }
 
-    /// A decoder reports its latency only once it has put out a picture, but the first frame's timestamp has to allow
-    /// for that latency. So a decoder downstream first gets copies of the first frame, timed before the segment so that
-    /// they are not shown.
+    /// Makes a decoder downstream report its latency, by sending it copies of the first frame. The copies are
+    /// timestamped before the segment, so they are not shown. This is needed because the real first frame's
+    /// timestamp has to allow for the decoder's latency, and a decoder reports that only once it has put out
+    /// a picture.
     fn prime_decoder(&self, first: &gst::Buffer) -> Result<(), gst::FlowError> {
         if self.with_stream(Synchroniser::take_need_for_priming) != Some(true) {
             return Ok(());
@@ -166,7 +167,8 @@ impl UacTimecodeSync {
         Ok(())
     }
 
-    /// Passes a new frame to the synchroniser. If `buffer` is `None`, the synchroniser retries its blocked frame.
+    /// Passes a new frame to the synchroniser. If `buffer` is `None`, the synchroniser tries again to send
+    /// the frame that it held back for a wait or a seek.
     fn offer(&self, buffer: Option<gst::Buffer>) -> Result<gst::FlowSuccess, gst::FlowError> {
         let (element, clocked, src) = (self.obj(), &self.clocked, self.src_pad());
         let timing = clocked.wait_for_time(self)?;
@@ -332,8 +334,8 @@ impl FilterImpl for UacTimecodeSync {
             event.type_(),
             gst::EventType::FlushStart | gst::EventType::FlushStop
         );
-        // The flush of a seek that `schedule` has made is hidden from downstream. The sinks then see no
-        // flush, so the pipeline's base time stays valid.
+        // With the `schedule` property, this element may seek upstream by itself. The flush events of such a
+        // seek are not passed downstream, so the sinks see no flush and the pipeline's base time stays valid.
         if !is_flush || !self.timeline.lock().hides_flush(&event) {
             self.clocked
                 .note_downstream_event(self.obj().upcast_ref(), &event);

@@ -1,4 +1,5 @@
-//! Holds a recording's first frames until a frame with an instant tells where they belong.
+//! Holds a recording's first frames back until a frame arrives whose instant (its absolute time) is known.
+//! The held frames can then be retimed by the same amount as that frame.
 
 use uac_timecode::Interval;
 

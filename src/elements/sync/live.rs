@@ -34,8 +34,9 @@ pub struct LiveDelay {
 }
 
 impl LiveDelay {
-    /// Returns the running time at which a frame is due, or `None` if the frame is to be moved by `shift`, as
-    /// the previous frame was.
+    /// Returns the output running time at which a frame is due. `shift` is the amount that was added to the
+    /// previous frame's running time. A result of `None` means that the same amount is to be added for this
+    /// frame.
     pub fn due(
         &mut self,
         frame: &Arrived,
@@ -50,7 +51,7 @@ impl LiveDelay {
             .time
             .zip(frame.instant)
             .map(|(now, instant)| now - instant);
-        // A frame whose instant is now would be due at this running time.
+        // A frame that had been captured at this very moment would be due at this running time.
         let due_if_new = now.running_time + self.delay - now.pipeline_latency;
         let plausible_ages = -FURTHEST_AHEAD..self.delay + LONGEST_TRANSIT;
         match age {
@@ -66,9 +67,9 @@ impl LiveDelay {
             ),
             None => {}
         }
-        // The frame has no usable instant, so it would normally keep the previous shift. But a live
-        // source's timestamps may have jumped since that shift was worked out. If the shift gives an
-        // implausible age, the frame is treated as if it had just been captured.
+        // The frame has no usable instant, so it would normally be moved by `shift`, as the previous frame
+        // was. But a live source's timestamps may have jumped since `shift` was worked out. If moving the
+        // frame by `shift` implies an implausible age, the frame is treated as if it had just been captured.
         let age_by_timestamp = due_if_new - (running_time + shift);
         let has_jumped = is_upstream_live && !plausible_ages.contains(&age_by_timestamp);
         has_jumped.then_some(due_if_new)

@@ -18,7 +18,8 @@ pub struct Mixer {
 }
 
 impl Mixer {
-    /// Returns the mixer to which all frames from this source pad go with their timestamps unchanged.
+    /// Looks for a video mixer downstream of `src`. Returns `None` if there is none, or if the path forks or
+    /// passes through `videorate`, which changes the timestamps, before it reaches the mixer.
     pub fn after(src: &gst::Pad) -> Option<Self> {
         let aggregator = glib::Type::from_name("GstVideoAggregator")?;
         let mut elements = downstream_elements(src).into_iter();

@@ -12,7 +12,8 @@ use super::timeline::SharedTimeline;
 use crate::base::lock;
 use crate::base::timestamps::clock_time;
 
-/// Decoding this much of a recording takes no longer than a seek.
+/// No seek is made if the part to be skipped is at most this long, because decoding that part takes no longer
+/// than a seek.
 const NOT_WORTH_A_SEEK: Interval = Interval::from_millis(500);
 /// The seek aims this far before `start-time`. An accurate seek clips the frame in which it lands, and the margin
 /// keeps that frame out of the wanted part.

@@ -5,7 +5,8 @@ use uac_timecode::{LeapTable, Moment, PtpTime, Rate, Timeline, Zone};
 
 use crate::base::{bad_setting, properties};
 
-/// Holds the bounds as the user wrote them. A bound that is a label has no instant until the rate is known.
+/// Holds `start-time` and `stop-time` as the user wrote them. Either may be a timecode label, which cannot be
+/// converted to an instant until the frame rate is known.
 #[derive(Clone, Debug)]
 pub struct SpanSettings {
     start: Option<Moment>,

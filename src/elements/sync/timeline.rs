@@ -15,8 +15,8 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 /// The timeline starts at this timestamp, 1000 hours. That leaves room for compressed frames which
 /// lie before the start, and which have to be decoded although they are not shown.
 const START: Interval = Interval::from_millis(3_600_000_000);
-/// Each change of shift makes a discontinuity in the sound. So the sound follows the video's shift only
-/// when the two differ by more than this.
+/// The sound is moved by the same amount as the video, but follows a change in that amount only if the change
+/// is larger than this. Every change makes a discontinuity in the sound.
 const AUDIO_TOLERANCE: Interval = Interval::from_millis(10);
 const MOST_SHIFTS: usize = 64;
 
@@ -27,8 +27,9 @@ struct Shift {
     by: Interval,
 }
 
-/// Returns a shift that puts a frame with this running time far before the segment's start, so that a decoder does not
-/// show it. The shift stays the same for 400 hours at a time, so the frames keep their order.
+/// Returns an amount to add to a frame's running time that puts the frame far before the segment's start, so
+/// that a decoder decodes the frame but does not show it. All running times within the same 400-hour period
+/// get the same amount, so the frames keep their order.
 pub fn out_of_sight(running_time: Interval) -> Interval {
     const PERIOD: i64 = 400 * 3_600_000_000_000;
     -Interval::from_nanos((running_time.nanos().max(0) / PERIOD + 2).saturating_mul(PERIOD))
@@ -42,8 +43,9 @@ pub struct Window {
 }
 
 impl Window {
-    /// Takes the bounds that the latest frame gives. A bound is changed only if it is off by more than
-    /// `AUDIO_TOLERANCE`, so that the clock's jitter does not change how many samples lie between the bounds.
+    /// Updates the window to the running times of `start-time` and `stop-time`, as worked out from the latest
+    /// frame. Each bound is changed only if it is off by more than `AUDIO_TOLERANCE`, so that the clock's
+    /// jitter does not change how many audio samples lie between the bounds.
     pub fn follow(&mut self, start: Option<Interval>, stop: Option<Interval>) {
         for (bound, new) in [(&mut self.start, start), (&mut self.stop, stop)] {
             if let Some(new) = new
@@ -122,8 +124,8 @@ impl SharedTimeline {
 }
 
 impl OutputTimeline {
-    /// Says whether sound can be moved yet. If the video has ended without a frame, the shift is taken
-    /// to be zero.
+    /// Says whether it is known yet how far to move the sound's timestamps. If the video has ended without a
+    /// frame, the amount is taken to be zero.
     pub fn knows_the_shift(&self) -> bool {
         (!self.shifts.is_empty() || self.has_video_ended) && !self.is_seeking
     }
@@ -199,7 +201,8 @@ impl OutputTimeline {
         self.origin
     }
 
-    /// Moves the position or duration in upstream's answer onto the timeline.
+    /// Takes upstream's answer to a position, duration or seeking query, and converts it from the input's
+    /// stream time to the output's.
     pub fn move_answer(&self, query: &mut gst::QueryRef) {
         let moved = |value: gst::GenericFormattedValue| match value {
             gst::GenericFormattedValue::Time(Some(time)) => {
@@ -291,8 +294,9 @@ impl OutputTimeline {
         left.is_some_and(|left| interval(left) > CONTAINER_ROUNDING)
     }
 
-    /// Cuts moved sound to the window: raw sound to the sample, and other sound to the packet. `qtmux`
-    /// stalls if it has to drop such buffers itself.
+    /// Trims a buffer of sound to the output `Window`. The buffer's timestamps must already have been moved.
+    /// Raw sound is cut at the nearest sample, and a compressed packet is kept or dropped whole. The trimming
+    /// is done here because `qtmux` stalls if it has to drop such buffers itself.
     pub fn cut_sound(
         &self,
         buffer: gst::Buffer,
@@ -321,7 +325,8 @@ impl OutputTimeline {
         }
     }
 
-    /// Returns `None` if the gap cannot be placed, or lies after the stop.
+    /// Returns a gap event retimed by the same amount as the video. Returns `None` if the gap has no running
+    /// time, or lies after `stop-time`.
     pub fn move_gap(&self, gap: &gst::event::Gap, segment: &Segment) -> Option<gst::Event> {
         let (time, duration) = gap.get();
         let moved = self.moved(
@@ -339,8 +344,8 @@ impl OutputTimeline {
         Some(gst::event::Gap::builder(moved).duration(duration).build())
     }
 
-    /// Converts a seek on the timeline to a seek in the input. Only a flushing seek at normal speed can
-    /// be converted.
+    /// Converts a seek from downstream, whose positions are in the output's stream time, to a seek in the
+    /// input's stream time. Only a flushing seek at normal speed can be converted.
     pub fn seek(&mut self, seek: &gst::event::Seek) -> Option<gst::Event> {
         let (rate, flags, start_type, start, stop_type, stop) = seek.get();
         let (gst::GenericFormattedValue::Time(Some(start)), gst::GenericFormattedValue::Time(stop)) =

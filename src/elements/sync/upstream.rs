@@ -29,7 +29,8 @@ pub fn send(
 ) -> bool {
     match event.view() {
         gst::EventView::Seek(seek) => seek_every_input(element, timeline, seek),
-        // QoS is dropped, because its times are on the output's timeline.
+        // QoS events are dropped. Their times refer to the retimed output, and would be wrong for the
+        // elements upstream.
         gst::EventView::Qos(_) => false,
         _ => pass_on(moved_key_request(&event, timeline).unwrap_or(event)),
     }
@@ -67,7 +68,8 @@ fn seek_every_input(
 }
 
 /// Sends a seek to every input, and says whether the video's input has accepted it. The video gets the seek
-/// first, so that sound from another source waits for the video's new shift.
+/// first, because its flush clears the amount by which the sound is retimed. Sound from another source then
+/// waits until the first new video frame has given the new amount.
 pub fn push_to_every_input(element: &gst::Element, seek: &gst::Event) -> bool {
     let pads = element.sink_pads();
     let Some((video, audio)) = pads.split_first() else {

@@ -1,4 +1,5 @@
-//! Gives one frame its label and metas, or leaves it the timecode that it has.
+//! Gives one frame a new label and writes its metas, or lets the frame keep the timecode that it arrived
+//! with.
 
 use std::num::{NonZeroU32, NonZeroU64};
 
@@ -37,7 +38,9 @@ impl Stamper {
         out.buffer(buffer);
     }
 
-    /// Says whether the stamper has to read SEI, because a frame's old timecode may matter.
+    /// Says whether the time source needs the timecode that a frame arrives with, so that any SEI has to be
+    /// parsed. `upstream` takes its labels from that timecode. `auto` reads it to warn, once, that dated
+    /// timecode is being overwritten.
     pub(super) fn reads_incoming(&self, out: &Outbox<'_>) -> bool {
         match self.config.clock.time_source {
             TimeSource::Upstream => true,
@@ -173,8 +176,8 @@ impl Stamper {
         let offset = self.controls.timecode_offset.into();
         match upstream.follow(incoming, offset, labeller.local_timeline())? {
             Some(relayed) => Ok(labeller.relay(relayed, &self.controls)?),
-            // The frame's label was ignored because `h265parse` has halved its frame number. The reader has
-            // already warned of that, so no second warning is needed.
+            // The frame's label was ignored because it is wrong: `h265parse` has halved the frames field of
+            // the timecode. `TimecodeReader` has already warned of that, so no second warning is needed.
             None if incoming.carrier == Carrier::Halved => Err(NoTime::Expected),
             None => {
                 Err("it has no label from upstream, and none within 2 s to count on from".into())
@@ -195,9 +198,10 @@ impl Stamper {
             return;
         };
         if let Some(start) = stamp.true_start {
-            // If the label was derived from a reference timestamp, that reference keeps its exact value
-            // and is not rounded to the grid. But if the frame arrived with timecode, its reference
-            // describes the old timecode and is replaced.
+            // Reference timestamps on the buffer are rewritten to the frame's exact start, with one
+            // exception. A reference from which the new label was derived keeps its value, and is not rounded
+            // to the start of the frame. The exception does not apply if the frame arrived with timecode,
+            // because its reference then describes the old timecode.
             let is_the_source = |time: PtpTime| {
                 !has_read_timecode
                     && stamp

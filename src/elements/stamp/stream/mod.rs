@@ -1,6 +1,7 @@
-//! Holds one run of the stamper, and handles its caps and events.
+//! Holds the stamper's state from the element's start to its stop, and handles its caps and events.
 //!
-//! Each frame goes through `label`, which asks `position` for the frame's place on the epoch grid.
+//! The module `label` labels each frame. It gets the frame's number since the PTP epoch from the module
+//! `position`.
 
 mod label;
 mod position;
@@ -33,7 +34,7 @@ use crate::meta::reader::TimecodeReader;
 pub struct Stamper {
     pub controls: Controls,
     pub path: UpstreamPath,
-    /// Upstream has named this URI for the stream that has started last.
+    /// This is upstream's answer to the URI query that was sent at the latest stream-start event.
     pub uri: Option<glib::GString>,
     /// This is `None` until the pipeline's latency is known. Only `include-latency` asks for it.
     pipeline_latency: Option<Interval>,
@@ -132,7 +133,8 @@ impl Stream for Stamper {
         Ok(())
     }
 
-    /// Gives `start-time` to the first frame shown so far, and sends all the frames that were held.
+    /// Gives `start-time` to the held frame that comes first in display order, and then sends all the held
+    /// frames.
     fn release_held_frames(&mut self, out: &mut Outbox<'_>) -> Outcome {
         let Some(start_time) = &mut self.start_time else {
             return Ok(());
@@ -322,7 +324,8 @@ impl Stamper {
             ));
         }
         self.follow_format(out)?;
-        // `time-source=upstream` may take its date from a tag, and the tags have come by now.
+        // The state for `time-source=upstream` is created only now, at the first buffer, because it may take
+        // its date from the creation-time tag. The tag events have arrived by this point.
         if self.config.clock.time_source == TimeSource::Upstream
             && self.upstream.is_none()
             && let Some(labeller) = &mut self.labeller

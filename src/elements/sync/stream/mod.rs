@@ -32,7 +32,7 @@ pub enum Placement {
     /// A frame is due `delay` after its instant.
     #[default]
     Delayed,
-    /// `start-time` is running time 0.
+    /// A frame's running time is its instant minus `start-time`.
     FromStart,
     /// A frame is due at its instant, and waits for that time.
     Scheduled,
@@ -47,7 +47,7 @@ pub enum Obstacle {
     Wait(Option<gst::ClockTime>),
 }
 
-/// Holds what has happened since the last flush.
+/// Holds the part of the synchroniser's state that is reset at each flush.
 #[derive(Debug, Default)]
 struct Progress {
     last_instant: Option<PtpTime>,
@@ -69,7 +69,9 @@ pub struct Synchroniser {
     placement: Placement,
     config: ClockConfig,
     span_settings: SpanSettings,
-    /// This is `None` until a frame with an instant has given the rate at which to read the bounds.
+    /// This holds `start-time` and `stop-time` as instants. Either may be a timecode label, whose instant
+    /// depends on the label rate, so this is `None` until the first frame with a known instant has supplied
+    /// that rate.
     span: Option<Span>,
     clock: StreamClock,
     reader: TimecodeReader,
@@ -236,8 +238,9 @@ impl Synchroniser {
             .reading
             .and_then(|reading| reading.start())
             .or_else(by_reference);
-        // A second field, or a copy of a picture, repeats the instant of the previous buffer but is due
-        // later. So the repeated instant is ignored, and the buffer is moved by the previous shift.
+        // A second field, or a copy of a picture, has the same instant as the previous buffer but is due
+        // later. So the repeated instant is ignored, and the buffer's timestamps are moved by the same amount
+        // as those of the previous buffer.
         if instant.is_some()
             && std::mem::replace(&mut self.progress.last_instant, instant) == instant
         {
@@ -262,7 +265,8 @@ impl Synchroniser {
         }
     }
 
-    /// Works out the frame's shift, and sends the frame unless an obstacle has to be dealt with first.
+    /// Works out how far to move the frame's timestamps, and sends the frame. If a seek or a wait has to come
+    /// first, the frame is kept in `blocked` instead.
     fn place(&mut self, frame: Arrived, out: &mut Outbox<'_>) -> Outcome {
         let obstacle = match self.placement {
             Placement::Delayed => {
@@ -315,8 +319,9 @@ impl Synchroniser {
         timeline.window.follow(start, stop);
     }
 
-    /// Returns the shift for the current frame. Until a frame has had an instant, this is the sound's
-    /// provisional shift, or zero if there is none.
+    /// Returns the shift for the current frame, which is the amount to add to its running time. Until some
+    /// frame has had an instant, the video uses the provisional shift by which the sound is already being
+    /// moved, or zero if there is none.
     fn shift(&self) -> Interval {
         self.progress
             .shift
@@ -366,9 +371,9 @@ impl Synchroniser {
 
     fn end(&mut self, eos: gst::Event, out: &mut Outbox<'_>) {
         let has_a_span = self.span_settings.has_bounds() || self.placement == Placement::Scheduled;
-        // The warning of an empty output is left out after an application's seek. Such a seek may lead to
-        // the end without any frame being shown, although there are frames between `start-time` and
-        // `stop-time`.
+        // The user is warned if the stream ends and no frame has been shown, except after a seek by the
+        // application. Such a seek may lead to the end without any frame being shown, although there are
+        // frames between `start-time` and `stop-time`.
         if has_a_span
             && !self.progress.has_shown_a_frame
             && self.timeline.lock().last_seek.is_none()
@@ -399,7 +404,8 @@ impl Synchroniser {
         }
     }
 
-    /// Returns `None` while the pipeline has no base time.
+    /// Reads the current running time, and the time source's time at that moment. Returns `None` while the
+    /// pipeline has no base time.
     fn now(&mut self, out: &mut Outbox<'_>) -> Option<Now> {
         let running_time = self.clock.playout.as_ref()?.running_time();
         let mapped = self.clock.time_when_due(running_time, out).ok();

@@ -13,11 +13,13 @@ use crate::elements::sync::live::Now;
 use crate::elements::sync::timeline::out_of_sight;
 
 /// A frame is sent downstream this long before its running time, so that the elements there have time to
-/// start. Once a frame has been sent, a step of the clock can no longer change when it is shown.
+/// start. It is not sent any earlier, because once a frame has been sent, its timestamp can no longer be
+/// corrected for a step of the clock.
 const HEAD_START: Interval = Interval::from_millis(250);
 
 impl Synchroniser {
-    /// Sets the shift that puts the frame on air at its instant. Returns what has to happen before the frame may leave.
+    /// Works out how far to move the frame's timestamps so that the frame is shown at its own instant.
+    /// Returns the wait or the seek, if any, that has to happen before the frame may be sent.
     pub(super) fn schedule(&mut self, frame: &Arrived, out: &mut Outbox<'_>) -> Option<Obstacle> {
         let now = self.now(out);
         let Some(now) = now.filter(|now| now.time.is_some()) else {
@@ -49,8 +51,9 @@ impl Synchroniser {
         None
     }
 
-    /// Says whether a decoder downstream may need priming, which `prime_decoder` explains. This is true
-    /// only at the first call, and only for compressed video.
+    /// Says whether a decoder downstream may need priming. `prime_decoder` does that by sending hidden copies
+    /// of the first frame, which make the decoder report its latency. The result is true only at the first
+    /// call, and only for compressed video.
     pub fn take_need_for_priming(&mut self) -> bool {
         !std::mem::replace(&mut self.has_offered_priming, true) && !self.is_raw
     }
@@ -70,8 +73,9 @@ impl Synchroniser {
         Ok(())
     }
 
-    /// Returns how much earlier than this frame another unsent frame may be due. Such a frame is either held in the
-    /// lead-in, or is decoded after this frame but shown before it.
+    /// Returns how much earlier than this frame another unsent frame may be due. The other frame may be one
+    /// of the first frames, which `lead_in` still holds, or a frame that is decoded after this one but shown
+    /// before it.
     fn earliest_lead(&self, frame: &Arrived) -> Interval {
         let mut reordering = Interval::ZERO;
         if !self.is_raw {

@@ -1,4 +1,4 @@
-//! Moves a frame onto the output's timeline, and sends it if it lies in the part that is let through.
+//! Retimes a frame, and sends it if it lies between `start-time` and `stop-time`.
 
 use uac_media::rules::tolerances::{CALCULATION_ROUNDING, CONTAINER_ROUNDING};
 use uac_timecode::Interval;
@@ -13,8 +13,9 @@ use crate::elements::sync::seek_to_start::SeekState;
 use crate::elements::sync::timeline::out_of_sight;
 
 impl Synchroniser {
-    /// Retimes a frame by the current shift and sends it, unless it lies outside the wanted span. The shift
-    /// is also noted in the shared timeline, so that the sound is moved by the same amount.
+    /// Adds the current shift to a frame's running time and sends the frame, unless it lies outside the span
+    /// from `start-time` to `stop-time`. The shift is also noted in the shared timeline, so that the sound is
+    /// moved by the same amount.
     pub(super) fn send(&mut self, mut frame: Arrived, out: &mut Outbox<'_>) {
         let Some(segment) = self.segment.clone().filter(|_| !self.progress.has_ended) else {
             return;
@@ -76,8 +77,9 @@ impl Synchroniser {
         let setting = match self.placement {
             Placement::Scheduled => "schedule",
             _ if self.span_settings.has_start() => "start-time",
-            // With only `stop-time`, the warning waits for 16 frames. A live feed's first frames often lack their
-            // instants, and `stop-time` does not need the instants of those frames.
+            // If only `stop-time` is set, the warning that the frames have no instants is put off for 16
+            // frames. A live feed's first frames often lack their instants, and `stop-time` does not need the
+            // instants of those frames.
             _ if self.span_settings.has_bounds() && out.stats.get(Counter::Frames) > 16 => {
                 "stop-time"
             }
@@ -164,7 +166,8 @@ impl Synchroniser {
         }
     }
 
-    /// Sends the compressed frames from after the stop that the current frame may be predicted from.
+    /// Sends any compressed frames that were held back because they lie after `stop-time`. The current frame
+    /// lies before `stop-time` but may be predicted from them, so the decoder needs them first.
     fn send_references(&mut self, out: &mut Outbox<'_>) {
         let references = self.progress.ending.references();
         if references.is_empty() {
