@@ -52,8 +52,9 @@ pub fn billionths(number: f64) -> Option<u64> {
 
 /// Reads a date or a time that is exactly in the `strftime` format.
 ///
-/// jiff alone also takes fields that are short or padded with spaces, which would shift the digits
-/// of a time that has no separators.
+/// jiff's parser also accepts fields that are too short or padded with spaces. In a time without separators,
+/// digits would then be read as part of the wrong field. To prevent that, the parsed time is formatted again
+/// and must equal `text`.
 pub fn time_in_format(format: &str, text: &str) -> Option<BrokenDownTime> {
     let time = BrokenDownTime::parse(format, text).ok()?;
     (time.to_string(format).ok()? == text).then_some(time)

@@ -66,8 +66,9 @@ pub fn old_zone_data_warning(text: &str) -> Option<String> {
     })
 }
 
-/// A tzdata version states only a year and a letter. Its release date is therefore taken to be the latest
-/// date on which a version with that letter has ever come out.
+/// Says whether a tzdata version, such as `2025b`, was released more than a year before `today`. A version
+/// states only a year and a letter, so its release date is taken to be the latest day of the year on which a
+/// version with that letter has ever come out.
 fn is_over_a_year_old(version: &str, today: Day) -> bool {
     let Some((year, letters)) = version.split_at_checked(4) else {
         return false;

@@ -11,12 +11,15 @@ use anyhow::{Context, Result, ensure};
 /// The read-ahead size stays within this range. It starts small after each seek, so that hopping from
 /// header to header is cheap, and doubles while reading is sequential.
 const READ_AHEAD: Range<usize> = 1 << 10..256 << 10;
-/// This many bytes are enough to find the packet spacing of a transport stream that starts in mid-packet.
+/// `Input::head` holds this many bytes from the start of the input, for recognising the format. That is
+/// enough to find the packet spacing of a transport stream that starts in mid-packet.
 const HEAD_BYTES: usize = 2048;
-/// This many bytes cover the run-in of 64 KiB that MXF allows, and the longest pack of a program stream.
+/// `Input::long_head` returns this many bytes from the start of a file. That is enough to see past the 64 KiB
+/// of other data (the run-in) that may precede an MXF header, and past the longest pack of a program stream.
 const LONG_HEAD_BYTES: usize = 68 << 10;
-/// `whole` checks that there is memory for this many copies of a range. The range is held once in the
-/// buffer, copied when it is parsed, and copied again when it is changed.
+/// Before `Input::whole` reads a large range of the input, it checks that there is memory for this many
+/// copies of the range. The bytes are held once in the read buffer, copied when they are parsed, and copied
+/// again when they are changed.
 const COPIES_IN_MEMORY: u64 = 3;
 const GZIP: [u8; 2] = [0x1F, 0x8B];
 

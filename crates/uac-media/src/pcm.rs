@@ -82,8 +82,8 @@ impl PcmFormat {
         samples
     }
 
-    /// Converts an IEEE 754 sample with integer operations. Full scale is 1, and louder
-    /// samples are clipped.
+    /// Converts a floating-point (IEEE 754) sample to 16 bits, using only integer operations. A value of 1.0
+    /// is full scale, and louder samples are clipped.
     fn float(&self, sample: &[u8]) -> i16 {
         let bits = match crate::bytes::number(sample) {
             bits if self.is_big_endian => bits << (64 - 8 * self.width),

@@ -16,7 +16,7 @@ pub enum Carrier {
     Gop,
     Dv,
     Tag,
-    /// Matroska can attach an ST 12-1 code word to each block.
+    /// The timecode is an ST 12-1 code word that is attached to a Matroska block as a block addition.
     BlockAddition,
     /// A MISB ST 0604 time stamp gives each frame a time since 1970, but no timecode label.
     Misb,

@@ -11,8 +11,8 @@ use crate::bytes::{NANOS_PER_SECOND, time_in_format};
 
 const QUARTER_HOUR: i64 = 900;
 const WIDEST_OFFSET: i64 = 14 * 3600;
-/// Two clock readings agree if they are at most this far apart. Clocks show whole seconds, and are read at
-/// slightly different moments.
+/// Two clock readings count as the same time if they are at most this far apart. Some tolerance is needed
+/// because clocks show only whole seconds, and are read at slightly different moments.
 const AGREEMENT: Interval = Interval::from_millis(2500);
 
 /// Names where a recording date comes from. The variants are ordered with the most reliable first.
@@ -54,7 +54,8 @@ impl DateSource {
 /// Holds the date and time that a clock showed, and the clock's UTC offset if that is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClockReading {
-    /// This is the date and time that the clock showed, stored as if it were UTC whatever the offset is.
+    /// This is the date and time that the clock showed. It is normally local time: the `UtcTime` only stores
+    /// the digits, and `offset` has to be subtracted to get true UTC.
     pub digits: UtcTime,
     pub offset: Option<UtcOffset>,
 }
@@ -110,8 +111,8 @@ impl ClockReading {
         let minute = time_in_format("%Y %m %d %H %M", str::from_utf8(&minute).ok()?)?;
         let minute = minute.to_datetime().ok()?;
 
-        // A fraction or an offset that makes no sense is ignored, whereas jiff would refuse the whole
-        // date.
+        // The seconds and the UTC offset are parsed here and not by jiff, so that a malformed fraction of a
+        // second or a malformed offset can be ignored. jiff would refuse the whole date.
         let (seconds, zone) = rest.split_at(rest.find(['+', '-', 'Z', 'U']).unwrap_or(rest.len()));
         let seconds = format!("{:0<3}", seconds.trim_end());
         let (whole, fraction) = seconds.get(1..)?.split_at_checked(2)?;
@@ -206,7 +207,9 @@ impl Dates {
         )
     }
 
-    /// Interprets the container's creation time, using the GPS time or the stated offset if there is one.
+    /// Works out from the container's creation time when the recording began. A GPS time, if there is one,
+    /// shows whether the camera stored UTC or local time. Otherwise the creation time is taken as UTC, and is
+    /// expressed in `stated_offset` if the file has one.
     fn creation(&self) -> Option<DateClaim> {
         let created = plus(self.creation_time?, -self.creation_delay);
         let claim = |source: DateSource, reading: ClockReading| Some(DateClaim { source, reading });
@@ -241,14 +244,16 @@ impl Dates {
         }
     }
 
-    /// Returns all the claims, with the most reliable first.
+    /// Returns the recording time according to each source in the file, with the most reliable source first.
     fn ranked(&self) -> Vec<DateClaim> {
         let mut claims = self.claims.clone();
         for claim in &mut claims {
             claim.reading.offset = claim.reading.offset.or(self.stated_offset);
         }
         claims.extend(self.creation());
-        // A camera maker's time that has no offset ranks below a creation time whose offset is known.
+        // Times with a known UTC offset sort first, and then the order of `DateSource` decides. The unaided
+        // creation time sorts with the times that have no offset. A camera maker's time without an offset
+        // therefore ranks below a creation time whose offset is known.
         claims.sort_by_key(|claim| {
             (
                 claim.reading.offset.is_none() || claim.source == DateSource::CreationTime,
@@ -284,7 +289,8 @@ impl Dates {
             .or(self.stated_offset)
     }
 
-    /// Returns a message for each claim that disagrees with the most reliable claim.
+    /// Returns a message for each source whose recording time disagrees with that of the most reliable
+    /// source.
     pub fn contradictions(&self) -> Vec<String> {
         let ranked = self.ranked();
         let contradiction = |other: &DateClaim| {

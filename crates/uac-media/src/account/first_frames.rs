@@ -10,7 +10,8 @@ use crate::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 pub struct FirstFrames(Vec<Interval>);
 
 impl FirstFrames {
-    /// Takes the time of any frame, in any order.
+    /// Adds the time at which a frame is shown. Frames may be added in any order, and only the three earliest
+    /// times are kept.
     pub fn add(&mut self, time: Interval) {
         if let Err(place @ ..3) = self.0.binary_search(&time) {
             self.0.insert(place, time);

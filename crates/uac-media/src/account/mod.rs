@@ -19,14 +19,15 @@ use crate::rules::frame_rate::FrameRate;
 /// Describes the first run of consecutive LTC code words in a file's sound that the LTC receiver accepted.
 #[derive(Clone, Copy, Debug)]
 pub struct LtcStart {
-    /// This is what was read from the first code word. The rate and the date come from the words after it.
+    /// This is the timecode of the run's first code word. One word cannot show the rate and the full date, so
+    /// they are filled in from the words that follow it.
     pub reading: Reading,
     /// The first word starts this long after the first frame shown.
     pub delay: Interval,
     /// This many code words were discarded as damaged or unconfirmed, before the run or near its start.
     pub dropped: u64,
-    /// This is set if the LTC jumps soon after it starts. Each code word is then counted back to the file's
-    /// first frame, and this is the label on which the most words agree.
+    /// This is set only if the LTC jumps soon after it starts. The code words before and after the jump then
+    /// imply different labels for the file's first frame, and this is the label that the most words imply.
     pub majority_after_jump: Option<Label>,
 }
 
@@ -57,7 +58,8 @@ pub struct Account {
     /// was probably set, or else the mean.
     pub frame_rate: Option<FrameRate>,
     pub is_variable: bool,
-    /// The sample rate is set only for an audio-only file, whose start is timed to the sample.
+    /// This is the audio sample rate. It is set only for an audio-only file, because the start of such a file
+    /// is timed to the sample and not just to the frame.
     pub sample_rate: Option<u32>,
     pub frames: Option<u64>,
     pub duration: Option<Interval>,
@@ -65,15 +67,16 @@ pub struct Account {
     pub first_pts: Option<Interval>,
     pub first_frames: FirstFrames,
     pub reel: Option<String>,
-    /// The file's main timecode comes first.
+    /// This lists the start of each timecode in the file, with the main timecode first.
     pub timecodes: Vec<Timecode>,
-    /// A Broadcast WAV starts this long after midnight. A rate is needed to turn this time into a label.
+    /// A Broadcast WAV file states its start as a time since midnight, and not as a label. This is that time.
+    /// A timecode rate is needed to turn it into a label.
     pub since_midnight: Option<Interval>,
     /// If we have stamped the file before, this is the metadata that we stored in it then. The metadata may
     /// no longer agree with the file's timecode.
     pub record: Option<FileRecord>,
     pub dates: Dates,
-    /// This is set only by a scan whose purpose is to find the start of the LTC.
+    /// This describes the start of the LTC in the file's sound. Only a scan with `Purpose::LtcStart` sets it.
     pub ltc: Option<LtcStart>,
     pub is_cut_short: bool,
     pub has_video: bool,
@@ -156,9 +159,10 @@ impl Account {
     /// returns the present start.
     pub fn original_start(&self) -> Option<FrameRecord> {
         let own = self.timecode();
-        // Only the tail of a `FileRecord` stores the former start. When we stamp SEI, we write a tail only
-        // if the file already had timecode. So an SEI record without a tail means that the file originally
-        // had none.
+        // Decide whether the metadata that we stored when stamping (the `FileRecord`) tells us the original
+        // start. It does if it has its optional second part, the tail, which stores that start in `former`.
+        // It also does if the main timecode is SEI: we add the tail to SEI only if the file already had
+        // timecode, so a missing tail means that the file originally had none.
         let is_told = |record: &FileRecord| {
             record.has_tail || own.is_some_and(|own| own.carrier == Carrier::Sei)
         };

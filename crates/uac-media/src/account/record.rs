@@ -14,8 +14,8 @@ const RECORD_BYTES: usize = 19;
 #[derive(Clone, Copy, Debug)]
 pub enum Stage {
     Writing = 1,
-    /// This file has been written completely. The same command may still have to shift the timecode of
-    /// other files in the batch.
+    /// This file has its new timecode. The command that shifted it may not yet have reached all the other
+    /// files that it was given.
     Shifted = 2,
     AllShifted = 3,
 }
@@ -45,7 +45,8 @@ pub struct FileRecord {
     /// This is the start that the file had before it was first stamped.
     pub former: Option<FrameRecord>,
     pub mark: Mark,
-    /// This is false if the stored record ended after `first`. `former` and `mark` are then unknown.
+    /// This says whether the stored record had a tail, the optional part that follows `first` and holds
+    /// `former` and `mark`. Without a tail, those two fields are unknown.
     pub has_tail: bool,
 }
 

@@ -15,7 +15,8 @@ pub struct Timecode {
     pub local: Option<LocalOffset>,
     pub frame: Option<FrameNumber>,
     pub dating: Option<Dating>,
-    /// The first sample of an audio file lies this far into the first frame.
+    /// An audio file may start part of the way through a timecode frame. This is the time from the start of
+    /// that frame to the file's first sample.
     pub lead: Interval,
     /// Each entry is a break in the track's labels: the number of frames before the break, and the label
     /// after it.
@@ -23,8 +24,9 @@ pub struct Timecode {
 }
 
 impl Timecode {
-    /// Says whether this is ATC with our date in it. `frame` is set only for a code word of the UTC-aligned
-    /// count, so ordinary ATC from other equipment does not qualify.
+    /// Says whether this is ancillary timecode (ATC) that carries a date in the form that we write. The test
+    /// is whether the frame number since the epoch (`frame`) is known. That number is set only for
+    /// UTC-aligned timecode, so ordinary ATC from other equipment does not qualify.
     pub(crate) fn is_dated_atc(&self) -> bool {
         matches!(self.carrier, Carrier::Atc(_)) && self.frame.is_some()
     }
@@ -38,7 +40,8 @@ impl Timecode {
         Some(self.label.rate().start_of(self.frame?) + self.lead)
     }
 
-    /// Returns the leap-second table `own`, corrected to the TAI - UTC that the timecode's writer used.
+    /// Returns the leap-second table with which to interpret this timecode. That is the caller's table `own`,
+    /// corrected if the program that wrote the timecode used a different value of TAI - UTC.
     pub fn leaps(&self, own: &LeapTable) -> LeapTable {
         self.dating
             .map_or_else(|| own.clone(), |dating| dating.leaps(own))

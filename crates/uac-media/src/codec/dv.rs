@@ -152,7 +152,8 @@ impl VideoStream for Stream {
         let head = &frame[..frame.len().min(2 * SEQUENCE)];
         let groups = packs(head, BINARY_GROUPS).next().unwrap_or_default();
         let mut words = packs(head, TIMECODE).map(|mut address| {
-            // In the 625-line system, this bit is not a drop-frame flag.
+            // Bit 0x40 is the drop-frame flag only in the 525-line system. Clear it in the 625-line system,
+            // so that it is not mistaken for that flag.
             address[0] &= if system.is_625 { !0x40 } else { !0 };
             st331::camera_word(address, groups)
         });
@@ -187,8 +188,9 @@ impl VideoStream for Stream {
     }
 }
 
-/// Returns a frame's first two audio channels, unshuffled. Only the top eight bits of 12-bit samples are
-/// kept, which is enough for LTC.
+/// Returns the first two audio channels of a DV frame. DV scatters the samples over the frame's blocks, so
+/// they are put back in time order. Of a 12-bit sample, only the top eight bits are kept, which is enough for
+/// LTC.
 pub fn audio(frame: &[u8]) -> Option<(PcmFormat, Vec<u8>)> {
     let system = System::of(frame)?;
     let block = |sequence: usize, number: usize| sequence * SEQUENCE + (6 + 16 * number) * BLOCK;

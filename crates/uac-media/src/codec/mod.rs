@@ -29,9 +29,11 @@ pub const LONGEST_PICTURE: usize = 64 << 20;
 #[derive(Debug)]
 pub struct Names {
     pub name: &'static str,
-    /// This is the GStreamer media type. It is set only for a codec whose SEI can carry our `FrameRecord`.
+    /// This is the GStreamer media type. It is set only for H.264 and H.265, the codecs into which we can
+    /// write our own SEI message with a frame's label and date (a `FrameRecord`).
     pub media_type: Option<&'static str>,
-    /// Each of the codec's four-character codes starts with one of these prefixes.
+    /// MP4 and QuickTime name a codec by a four-character code. A code belongs to this codec if it starts
+    /// with one of these prefixes.
     pub sample_entries: &'static [&'static str],
     pub matroska: &'static [&'static str],
     pub stream_kinds: &'static [StreamKind],
@@ -85,8 +87,9 @@ pub struct Picture {
     /// This is the clock timestamp from the standard SEI message.
     pub timestamp: Option<ClockTimestamp>,
     pub record: Option<Result<FrameRecord, Error>>,
-    /// This is `record` together with the data about the whole file that may be appended to it, such as the
-    /// file's former start. Only a file's first frame may have that data.
+    /// This is parsed from the same SEI message as `record`, but also includes the data about the whole file
+    /// that we may have appended to that message, such as the start timecode that the file had before we
+    /// stamped it. Only a file's first frame may have the appended data.
     pub file_record: Option<FileRecord>,
     pub camera: Option<CameraTimecode>,
     pub misb: Option<Result<misb::Stamp, misb::Damaged>>,
@@ -104,7 +107,8 @@ pub enum CameraTimecode {
 /// Says what else to write into a frame when its `FrameRecord` is written.
 #[derive(Clone, Debug, Default)]
 pub struct Extras {
-    /// These bytes are appended to the `FrameRecord` in the SEI message. They come from `FileRecord::tail`.
+    /// The tail holds data about the whole file, as serialised by `FileRecord::tail`. It is appended to the
+    /// `FrameRecord` in the SEI message.
     pub tail: Vec<u8>,
     pub rewrites_camera_timecode: bool,
     /// This is true if the frame's MISB time stamps are removed, and `misb` is written in their place.
@@ -127,8 +131,8 @@ pub trait VideoStream: Debug + Send {
         true
     }
 
-    /// Returns the most frames that can be decoded before a picture and shown after it, if the stream
-    /// states that number.
+    /// Returns the stream's reorder depth, if the stream states it. The depth is the greatest number of
+    /// frames that can come before a picture in decoding order but after it in display order.
     fn reorder_depth(&self) -> Option<usize>;
 
     fn picture_size(&self) -> Option<PictureSize>;

@@ -138,15 +138,16 @@ impl Codec for Mpeg2 {
 #[derive(Debug, Default)]
 struct Stream {
     rate: Option<(u32, u32)>,
-    /// The sequence extension gives this pair as `frame_rate_extension_n` and `frame_rate_extension_d`. `rate` is
-    /// multiplied by (n + 1) / (d + 1).
+    /// This pair is (n, d), from the fields `frame_rate_extension_n` and `frame_rate_extension_d` of the
+    /// MPEG-2 sequence extension. The true frame rate is `rate` multiplied by (n + 1) / (d + 1).
     rate_extension: (u32, u32),
     is_progressive: bool,
     groups: u64,
     picture_size: Option<PictureSize>,
     timecode: Option<GopTimecode>,
     last_reference: i64,
-    /// This is the `order` of a first field whose second field has not yet come.
+    /// After the first field picture of a frame, this holds that picture's place in display order
+    /// (`Picture::order`), so that the second field can be recognised when it comes.
     first_field: Option<(u64, i64)>,
     /// This holds the label last written to a GOP header, and the number of fields in that group so far.
     written: Option<(Label, i64)>,
@@ -162,8 +163,8 @@ impl Stream {
         }
     }
 
-    /// Returns the previous GOP's label plus that GOP's duration. This labels a GOP whose first picture has
-    /// no timestamp.
+    /// Returns the label for the next GOP, by adding the previous GOP's duration to the previous GOP's label.
+    /// This is the fallback for a GOP whose first picture has no timestamp from which to work out a label.
     fn label_after_group(&self) -> Option<Label> {
         let (label, fields) = self.written?;
         Some(label.plus(frames_after(

@@ -9,7 +9,7 @@ use super::{Picture, VideoStream};
 use crate::rules::display_order::DisplayOrder;
 use crate::rules::frame_rate::FrameRate;
 
-/// Describes a frame with what its codec and its container say about it.
+/// Holds what is known about one frame, both from the coded stream and from the container.
 #[derive(Clone, Debug)]
 pub struct CodedFrame {
     pub picture: Picture,
@@ -27,8 +27,9 @@ impl CodedFrame {
         mut pts: Option<Interval>,
     ) -> impl Iterator<Item = Self> + use<> {
         let frame_rate = stream.frame_rate();
-        // Until the stream's headers have been read, a second field cannot be told from a frame. The
-        // pictures after the first have no timestamp either, so they cannot be timed and are left out.
+        // If the stream's headers have not been read yet (`fields` is `None`), keep only the sample's first
+        // picture. Any further picture could be either a second field or a new frame, and has no timestamp of
+        // its own, so there is no way to tell when it is shown.
         if pts.is_some() && pictures.iter().all(|picture| picture.fields.is_none()) {
             pictures.truncate(1);
         }
@@ -70,8 +71,8 @@ impl PartialOrd for Place {
 /// `T` (a tag) to each frame.
 pub struct Schedule<T> {
     order: DisplayOrder<Place, (CodedFrame, T)>,
-    /// `anchor` is the timestamp of the latest frame returned that had its own timestamp. `fields` counts
-    /// the field periods since `anchor`.
+    /// A frame without a timestamp is timed from the last frame before it, in display order, that had one.
+    /// `anchor` is the timestamp of that earlier frame, and `fields` counts the field periods since `anchor`.
     anchor: Interval,
     fields: i64,
 }

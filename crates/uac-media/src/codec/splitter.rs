@@ -9,8 +9,8 @@ pub struct Splitter {
     pending: Vec<u8>,
     /// This is the position in the stream of the first pending byte.
     position: u64,
-    /// The next search waits until this many bytes are pending. Searching a long picture again for every
-    /// piece would take quadratic time.
+    /// `push` does not look for the end of an access unit again until `pending` holds this many bytes.
+    /// Searching a long picture from its start each time that a piece arrives would take quadratic time.
     wanted: usize,
 }
 

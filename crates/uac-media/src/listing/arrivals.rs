@@ -4,8 +4,8 @@ use uac_timecode::{Interval, LeapTable, PtpTime, Ticks, UtcTime};
 
 use crate::rules::tolerances::LONGEST_TRANSIT;
 
-/// A packet may arrive this long after its RTP time. The limit is that of ST 2110-40's compatible model,
-/// as EBU LIST checks it.
+/// A packet counts as on time if it arrives at most this long after the instant that its RTP timestamp names.
+/// The limit comes from the compatible transmission model of ST 2110-40, as the analyser EBU LIST checks it.
 const WINDOW: Interval = Interval::from_millis(1);
 
 /// Names the timescale of the clock that timestamped the captured packets.
@@ -23,7 +23,8 @@ pub struct Delays {
     pub in_window: u64,
 }
 
-/// Holds the delays for both a TAI and a UTC capture clock, because a capture does not say which it had.
+/// Holds how long after their RTP timestamps the packets arrived. A capture does not say whether its arrival
+/// times are TAI or UTC, so the delays are worked out both ways.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Arrivals {
     by_tai: Option<Delays>,
@@ -51,8 +52,9 @@ impl Arrivals {
         }
     }
 
-    /// Returns the delays by the `stated` clock. If no clock is stated, chooses the clock that puts the
-    /// packets near their RTP times.
+    /// Returns the timescale of the capture's clock, and the packet delays that result from it. `stated`
+    /// gives the timescale if the caller knows it. Otherwise, the timescale is chosen under which the packets
+    /// arrived close to their RTP timestamps.
     pub fn by(&self, stated: Option<CaptureClock>) -> Option<(CaptureClock, Delays)> {
         let both = [
             (CaptureClock::Tai, self.by_tai),

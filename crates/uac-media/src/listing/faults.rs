@@ -22,7 +22,8 @@ pub struct FaultFinder {
     /// nothing.
     pub elapsed: Interval,
     pub last: Option<Found>,
-    /// The latest time address first appeared at this timestamp.
+    /// This is the timestamp at which the current time address (HH:MM:SS:FF) first appeared. An address that
+    /// lasts too long is reported as `Fault::Frozen`.
     address_since: Option<Interval>,
 }
 

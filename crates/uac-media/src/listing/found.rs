@@ -21,8 +21,9 @@ pub struct Found {
     pub rtp_timestamp: Option<Ticks>,
     pub line: Option<u16>,
     pub address: Option<Address>,
-    /// The label is `None` if the rate is unknown, or if several frames share the time address and this
-    /// frame cannot be told from the others.
+    /// The label is the time address together with its rate. It is `None` if the rate is unknown. At high
+    /// frame rates several frames share one time address, and the label is also `None` if it is not known
+    /// which of those frames this is.
     pub label: Option<Label>,
     pub binary_groups: Option<u32>,
     pub binding: Option<BindingCode>,
@@ -81,8 +82,9 @@ impl Found {
         })
     }
 
-    /// Fills in the label, the date and the other fields from our `FrameRecord`. The record's code word is
-    /// decoded too, because only its binary groups hold the binding code.
+    /// Fills in the label, the date and the other fields from the metadata that we stored for the frame
+    /// (`record`). The record has no field for the binding code, which identifies the timecode's source, so
+    /// that code is decoded from the binary groups of the record's code word.
     pub fn with_record(self, record: &FrameRecord, listing: &Listing<'_>) -> Self {
         let sighting = Sighting::new(record.word, None, Some(record.label.rate()));
         let of_word = listing.reader.clone().read(sighting).ok().flatten();

@@ -58,7 +58,8 @@ pub enum MisbListing {
 pub struct Listing<'a> {
     pub listener: &'a mut dyn Listener,
     pub leaps: LeapTable,
-    /// This reader is configured from the user's options. Each stream gets a copy of it.
+    /// This decoder of code words is configured from the user's options. Each stream is read with its own
+    /// copy.
     pub reader: Reader,
     /// This is the rate that the user gave. It overrules the rate that a stream states.
     pub rate: Option<Rate>,

@@ -150,8 +150,9 @@ impl Pictures {
         listing: &mut Listing<'_>,
     ) -> Result<()> {
         let (picture, record) = (&frame.picture, frame.record());
-        // Until the parameter sets have been read, a second field can be recognised only because its SEI
-        // has the same `FrameRecord` as the previous picture's.
+        // Skip a second field, so that its frame is not listed twice. Until the parameter sets have been
+        // read, the only sign of a second field is that its SEI repeats the `FrameRecord` of the previous
+        // picture.
         let is_repeat =
             std::mem::replace(&mut self.last_record, record) == record && picture.fields.is_none();
         if picture.record.is_none() && picture.timestamp.is_none() || is_repeat && record.is_some()

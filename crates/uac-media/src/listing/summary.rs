@@ -44,7 +44,8 @@ pub struct Summary {
     pub binding: Option<BindingCode>,
     pub first: Option<Found>,
     pub first_labelled: Option<Found>,
-    /// The error is a label's instant minus its RTP timestamp. The pair holds the least and the greatest error.
+    /// This pair holds the least and the greatest timing error in the stream. A frame's timing error is the
+    /// instant that its label names, minus its RTP timestamp.
     pub error: Option<(Ticks, Ticks)>,
 }
 

@@ -5,7 +5,8 @@ use uac_timecode::{Dating, FrameRecord, Interval, Label, Reading, Timeline, Zone
 
 use super::{Carrier, Found, Listing};
 
-/// A track that claims to last longer than this is damaged, and would take minutes to list.
+/// A timecode track is refused if it claims to last more than this many days. Such a track is damaged, and
+/// would take minutes to list.
 const MOST_DAYS: u64 = 10;
 
 #[derive(Clone, Debug)]
@@ -35,8 +36,9 @@ impl Track {
     /// Says whether the track starts on the label in the `FrameRecord` that we stored when stamping the
     /// file.
     ///
-    /// The record can state more than a track can: the date, second 60, and rates above 255. But another
-    /// tool may have cut the file or changed the track, so the record is used only if the two agree.
+    /// The record can state things that a track cannot: the date, second 60, and rates above 255. However,
+    /// another tool may have cut the file or changed the track since we stamped it, so callers use the record
+    /// only if this function returns true.
     pub fn agrees_with(&self, record: &FrameRecord) -> bool {
         let forms = [record.label, record.label.held(), record.label.for_tmcd()];
         self.runs
@@ -62,8 +64,10 @@ impl Track {
         record.map_or(found, |record| found.with_record(record, listing))
     }
 
-    /// Adds the label of every frame to the listing. If `record` has a date, the frames up to the first
-    /// break get the labels that `uactimecodestamp` would have given them under the record's UTC offset.
+    /// Adds the label of every frame to the listing. `record` is the metadata that we stored for the first
+    /// frame when stamping the file. If it has a date, the labels are not simply counted up: until the
+    /// track's first break, each frame gets the label and date that `uactimecodestamp` would have generated
+    /// with the record's UTC offset.
     pub fn list(&self, record: Option<&FrameRecord>, listing: &mut Listing<'_>) -> Result<()> {
         let first = self.first(record, listing);
         let (Some(mut label), Some((own, _))) = (first.label, self.runs.first()) else {

@@ -8,8 +8,9 @@ use uac_timecode::{
 use super::{Carrier, Found, Listing, StreamId, Summary};
 use crate::rules::look_ahead::{HeldFrame, LookAhead};
 
-/// At most this many frames are held until later code words supply their date and offset. At 960 fps, 32
-/// frames share each time address, so the limit still covers eight time addresses.
+/// A frame is held until later code words supply its date and UTC offset, but at most this many frames are
+/// held at once. The limit is enough even at 960 fps, where 32 frames share each time address and 256 frames
+/// therefore span eight addresses.
 const MOST_HELD: usize = 256;
 
 /// Holds the words of one frame or field.
@@ -99,7 +100,7 @@ impl Words {
         self.add(sighting, words.collect(), listing)
     }
 
-    /// Takes a frame's only word.
+    /// Adds a frame that carries just one code word.
     pub fn add_one(
         &mut self,
         carrier: Carrier,
@@ -112,8 +113,8 @@ impl Words {
         self.add(sighting, vec![(Found::new(carrier, time), word)], listing)
     }
 
-    /// Takes all the words of a frame or field. `sighting` is the word that decides the
-    /// frame's timecode.
+    /// Adds a frame or field with all the code words that it carries. `sighting` is the one among those words
+    /// that decides the frame's timecode.
     fn add(
         &mut self,
         sighting: Sighting,
@@ -144,8 +145,8 @@ impl Words {
         self.list_settled_frames(listing)
     }
 
-    /// Lists the held words and forgets their date and offset, because the next words come
-    /// from another sender.
+    /// Handles a change of sender. The code words that are still held are listed now, and the old sender's
+    /// date and UTC offset are forgotten, so that they are not applied to the new sender's words.
     pub fn restart(&mut self, listing: &mut Listing<'_>) -> Result<()> {
         self.flush(listing)?;
         self.reader.reset();

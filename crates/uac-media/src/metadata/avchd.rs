@@ -44,8 +44,8 @@ pub fn recorded(payload: &[u8]) -> Option<ClockReading> {
     clock([entry(payload, 0x18)?, entry(payload, 0x19)?].as_flattened())
 }
 
-/// Reads a zone byte, followed by the fields from century to second in BCD. The zone's offset includes any
-/// daylight saving time.
+/// Parses a recording time. The first byte gives the UTC offset, including any daylight saving time. Seven
+/// BCD bytes follow: the century, year, month, day, hour, minute and second.
 pub fn clock(bytes: &[u8]) -> Option<ClockReading> {
     let (zone, digits) = bytes.split_first()?;
     let digits: Vec<u8> = digits.iter().map_while(|byte| bcd(*byte)).collect();

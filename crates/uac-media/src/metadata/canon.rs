@@ -10,7 +10,8 @@ const EXIF_DIRECTORY: u64 = 0x8769;
 const DATE_TIME_ORIGINAL: u64 = 0x9003;
 const OFFSET_TIME_ORIGINAL: u64 = 0x9011;
 const MAKER_NOTE: u64 = 0x927C;
-/// This entry of the maker note holds a size, the minutes from UTC, a city, and the minutes of DST.
+/// This tag marks the time zone entry in Canon's maker note. The entry holds a size, the UTC offset in
+/// minutes, a city, and the minutes of daylight saving time.
 const TIME_INFO: u64 = 0x35;
 
 struct Tiff<'a>(&'a [u8]);
@@ -24,7 +25,8 @@ impl Tiff<'_> {
         }
     }
 
-    /// Returns the offset to which the directory's entry with this tag points.
+    /// Looks up `tag` in the TIFF directory that starts at byte `directory`, and returns the position of the
+    /// data to which the tag's entry points.
     fn find(&self, directory: usize, tag: u64) -> Option<usize> {
         let mut entries =
             (0..self.number(directory, 2)? as usize).map(|entry| directory + 2 + 12 * entry);
@@ -44,8 +46,9 @@ impl Tiff<'_> {
     }
 }
 
-/// Reads one of three boxes. `CNDA` is a JPEG with all of the EXIF data, `CMT2` is the EXIF directory
-/// alone, and `CMT3` is the maker note.
+/// Adds the recording time and the UTC offset in one of Canon's MP4 boxes to `dates`. `kind` is the box type:
+/// `CNDA` holds a JPEG with all of the EXIF data, `CMT2` holds the EXIF directory alone, and `CMT3` holds the
+/// maker note.
 pub fn read(kind: &[u8; 4], contents: &[u8], dates: &mut Dates) -> Option<()> {
     let tiff = Tiff(match kind {
         b"CNDA" => &contents[memmem::find(contents, b"Exif\0\0")? + 6..],

@@ -5,7 +5,8 @@ use uac_timecode::{Interval, UtcOffset};
 use crate::account::ClockReading;
 use crate::bytes::big_endian;
 
-/// This value means a 2D fix. Without at least a 2D fix, the receiver's time is a guess.
+/// A GPS time is used only if the receiver's fix status is at least this value, which means a 2D fix. With a
+/// lower status, the receiver's time is a guess.
 const LEAST_FIX: u64 = 2;
 
 /// Returns the key and the value of each item. An item that contains other items gets an empty value, and

@@ -5,7 +5,7 @@ use uac_timecode::Label;
 use super::{label_text, xml};
 use crate::account::ClockReading;
 
-/// The XML is the value of the tag with this name.
+/// Panasonic's cameras store their clip XML in the movie's metadata tag that has this name.
 pub const TAG: &str = "com.panasonic.Semi-Pro.metadata.xml";
 
 pub fn created(clip: &[u8]) -> Option<ClockReading> {

@@ -38,8 +38,9 @@ fn bytes(word: CodeWord) -> [u8; 8] {
     })
 }
 
-/// Returns the word to write in place of `old`. If the record has no date, the binary groups and flags
-/// that another maker put in `old` are kept.
+/// Returns the code word to write over the file's existing word `old`. The result is normally `record.word`.
+/// However, if `record` has no date to put in the binary groups and `old` was written by another maker's
+/// equipment, the binary groups and flags of `old` are kept.
 pub fn replacing(old: Option<CodeWord>, record: &FrameRecord) -> CodeWord {
     let is_theirs = |old: &CodeWord| Sighting::new(*old, None, None).stated_rate().is_none();
     let address = word(ADDRESS.to_le_bytes(), [0; 4]).0;
@@ -47,8 +48,8 @@ pub fn replacing(old: Option<CodeWord>, record: &FrameRecord) -> CodeWord {
     CodeWord(record.word.0 | kept.map_or(0, |old| old.0 & !address))
 }
 
-/// Returns the word in ST 331 order. At twice the base rate, the field mark is set on the second frame of
-/// each pair.
+/// Returns the code word's bytes in ST 331 order. At rates such as 50 and 60 fps, two frames share each time
+/// address, and the field mark bit is set on the second frame to tell them apart.
 pub fn frame_bytes(word: CodeWord, label: Label) -> [u8; 8] {
     let is_second = label.rate().multiplier() == 2 && label.sub_frame() == 1;
     bytes(word.with_mark(label.rate().base(), is_second))

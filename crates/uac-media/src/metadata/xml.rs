@@ -15,12 +15,14 @@ const DEEPEST_NESTING: usize = 256;
 /// Says where a value is in a document.
 struct Place {
     bytes: Range<usize>,
-    /// For an element such as `<TAPE />`, this is its full name, and `bytes` is the closing `/>`.
+    /// This is set only if the value belongs to a self-closing element such as `<TAPE />`. It holds the
+    /// element's full name, which is needed to write an end tag. `bytes` then covers the closing `/>`.
     empty_element: Option<String>,
 }
 
-/// Returns the document with each byte that is not printable ASCII replaced, so that positions stay the
-/// same. Recorders write any encoding and pad with NULs, but no name that we look for has such bytes.
+/// Returns a copy of the document that the XML parser can read, in which each byte that is not printable
+/// ASCII is replaced by one ASCII character. Every position therefore stays the same. Recorders write any
+/// encoding and pad with NULs, but the names that we look for are all plain ASCII.
 fn as_ascii(bytes: &[u8]) -> String {
     let start = memchr::memchr(b'<', bytes).unwrap_or(0);
     let letter = |(at, byte): (usize, &u8)| match byte {
@@ -37,7 +39,8 @@ fn find(bytes: &[u8], parent: &str, name: &str) -> Vec<Place> {
     let mut reader = Reader::from_str(&text);
     reader.config_mut().allow_dangling_amp = true;
     reader.config_mut().check_end_names = false;
-    // Each open element has its name, and the position of its contents.
+    // `open` is the stack of elements that have not been closed yet. Each entry holds an element's name, and
+    // the position at which its contents start.
     let mut open: Vec<(String, usize)> = Vec::new();
     let is_wanted = |own_name: &str, open: &[(String, usize)]| {
         // In XMP, an `rdf:Description` element may come between a structure and its fields. Skip over it to
@@ -108,7 +111,7 @@ pub fn text(bytes: &[u8], parent: &str, name: &str) -> Option<String> {
     {
         return Some(data.into());
     }
-    // Some recorders do not escape an ampersand.
+    // If unescaping fails, use the text as it is, because some recorders do not escape an ampersand.
     Some(
         quick_xml::escape::unescape(&raw)
             .as_deref()

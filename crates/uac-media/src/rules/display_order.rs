@@ -8,7 +8,8 @@ use super::tolerances::CONTAINER_ROUNDING;
 
 /// No codec holds back more frames than this (H.264 A.3.1, H.265 A.4.2).
 pub const REORDER_DEPTH: usize = 16;
-/// A timestamp that goes back by more than this shows a splice, because reordering cannot explain it.
+/// If a timestamp goes back by more than this, the stream is taken to have been spliced there, because frame
+/// reordering cannot explain so large a step.
 pub const LONGEST_REORDERING: Interval = Interval::from_millis(700);
 
 /// Sorts frames by a key, which is either their timestamp or their picture order count.
@@ -27,8 +28,9 @@ impl<K: PartialOrd, T> DisplayOrder<K, T> {
         self.0.insert(place, (key, frame));
     }
 
-    /// Returns the earliest frame, if no frame that is still to come can be shown before it. `dts` is the
-    /// latest decoding timestamp, and no frame that is still to come is shown before that time.
+    /// Removes and returns the held frame that is shown first, or returns `None` while an earlier frame could
+    /// still arrive. No earlier frame can arrive once more than `REORDER_DEPTH` frames are held, or once
+    /// `dts`, the latest decoding timestamp, has reached the frame's key.
     pub fn pop(&mut self, dts: Option<K>) -> Option<T> {
         let (key, _) = self.0.front()?;
         let is_due = self.0.len() > REORDER_DEPTH || dts.is_some_and(|dts| *key <= dts);
@@ -53,7 +55,8 @@ impl<K: PartialOrd, T> DisplayOrder<K, T> {
 /// frame decoded.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FirstShown {
-    /// This is the timestamp of the first frame that arrived, not counting hidden frames.
+    /// This is the presentation timestamp of the first frame in decoding order. Frames that are never shown,
+    /// for example because an edit list cuts them, do not count.
     first_arrived: Option<Interval>,
     earliest: Option<Interval>,
     is_settled: bool,

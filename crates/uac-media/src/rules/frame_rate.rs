@@ -55,9 +55,9 @@ impl FrameRate {
         )
     }
 
-    /// Returns the rate that a video is meant to have, and whether its rate varies. Each entry in `runs` is
-    /// a number of frames and the duration of each of those frames. Durations are in ticks of `timescale` a
-    /// second, and may be out by `rounding` ticks.
+    /// Works out a video's nominal frame rate from the durations of its frames, and says whether the rate
+    /// varies. Each entry in `runs` is a number of frames and the duration of each of those frames. Durations
+    /// are in ticks, with `timescale` ticks to a second, and may be wrong by up to `rounding` ticks.
     pub fn measure(runs: Vec<(u64, u64)>, timescale: u64, rounding: u64) -> Option<(Self, bool)> {
         let (mean, is_constant) = measure_rate(runs.clone(), timescale, rounding)?;
         let mean = Self::new(mean)?.as_meant(!is_constant);
@@ -94,7 +94,8 @@ impl FrameRate {
                 let nominal = timescale / usual.frames;
                 let (frames, time) =
                     total(&|ticks| ticks.abs_diff(nominal) <= nominal / 50 + rounding / 2);
-                // A burst of slow motion has many frames but takes little time, and so does not count.
+                // The frames at this rate must also fill more than a quarter of the running time. That rules
+                // out a burst of slow motion, which has many frames but takes little time.
                 frames > all_frames / 2 && time > all_time / 4
             })
     }
@@ -138,8 +139,8 @@ impl FrameRate {
         frames.clamp(i32::MIN.into(), i32::MAX.into()) as i64
     }
 
-    /// Returns the timecode rate from which this rate differs only by rounding. If there is none, returns
-    /// this rate unchanged.
+    /// If this rate is a timecode rate apart from a rounding error, returns that timecode rate exactly.
+    /// Otherwise returns this rate unchanged.
     #[must_use]
     pub fn snapped(self) -> Self {
         match self.nearest_timecode_rate() {

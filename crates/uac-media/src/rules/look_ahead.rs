@@ -20,7 +20,8 @@ pub trait HeldFrame {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WaitFor {
-    /// A frame waits only while it lacks its date or its offset.
+    /// A frame is held only until its date and its UTC offset are known. Later code words do not have to
+    /// confirm them.
     Date,
     Confirmation,
 }
@@ -35,8 +36,8 @@ pub enum Verdict {
     /// The wait ended before later code words confirmed the frame. The frame keeps only the date or offset
     /// that its own code word states.
     Unconfirmed,
-    /// The frame's word is the first to state the new source's date or offset. The splice itself may lie
-    /// some frames earlier.
+    /// The frame's code word is the first to state a new date or UTC offset, and so reveals a splice to
+    /// another source. The splice itself may lie some frames earlier.
     ShowsASplice,
 }
 
@@ -73,8 +74,9 @@ struct Run {
     dates: Option<Span>,
     offsets: Option<Span>,
     binding: Option<BindingCode>,
-    /// If the run began at a splice, the old source was last seen at this timestamp. Frames come out of
-    /// order in compressed video, so frames from that side of the splice may still arrive.
+    /// If the run began at a splice, this is the timestamp of a frame from the source before the splice.
+    /// Compressed video arrives out of display order, so more frames from that source may still come. This
+    /// timestamp shows on which side of `first_timestamp` they lie.
     old_source_at: Option<Interval>,
 }
 
@@ -92,9 +94,9 @@ impl Run {
         *span = Some(span.map_or(Span::at(time), |span| span.widened_to(time)));
     }
 
-    /// Returns the span of the frames that have a code word with the date, and a code word with the offset,
-    /// both before and after them. The run's first frames have no words before them, so they count as
-    /// confirmed as soon as any frame is.
+    /// Returns the range of timestamps in which frames are confirmed. A frame is confirmed if the date has
+    /// been stated both before and after it, and so has the UTC offset. Nothing precedes the run's first
+    /// frames, so they count as confirmed as soon as any frame does.
     fn confirmed(&self) -> Option<Span> {
         let (dates, offsets) = (self.dates?, self.offsets?);
         let both = Span(dates.0.max(offsets.0), dates.1.min(offsets.1));
@@ -118,8 +120,10 @@ impl Run {
             number: None,
         };
         let step = frame(time, next).step_from(&frame(last_time, &last), Cadence::Loose);
-        // With some ways of counting frames, a `Reader` reports the first label after midnight as out of
-        // step. The date is expected to advance by one day there, and that change is not a splice.
+        // Midnight must not be mistaken for a splice. With some ways of counting frames, a `Reader` reports
+        // the first label after midnight as not following on from the previous label, and that leads to this
+        // check. At midnight, a date that advances by exactly one day is therefore accepted as the same
+        // source.
         let is_midnight = (last.label.hours(), next.label.hours()) == (23, 0);
         let is_another_source = match next.multiplex {
             Some(Multiplex::Date(day)) if is_midnight => {
@@ -155,7 +159,8 @@ impl<T: HeldFrame> LookAhead<T> {
         }
     }
 
-    /// Takes the frame whose word `reader` has just read.
+    /// Adds a frame to the held frames. `reader` must just have read this frame's code word, because it is
+    /// used to fill in the date and the UTC offset of earlier frames.
     pub fn push(&mut self, mut frame: T, reader: &Reader) {
         let word = frame
             .word()
@@ -198,8 +203,9 @@ impl<T: HeldFrame> LookAhead<T> {
         {
             old_source_at = Some(self.doubt_frames_before_splice(&old, &reading));
         }
-        // Release the frames of the old run. A frame whose code word could not be read yet keeps waiting,
-        // because its label may still be found by counting back from the new run.
+        // A new run of consecutive labels starts here, so stop holding the frames of the old run. The
+        // exception is a frame whose code word could not be read yet. That frame keeps waiting, because its
+        // label may still be found by counting back from the new run.
         for waiting in &mut self.held {
             waiting.is_settled |= waiting
                 .frame
@@ -269,8 +275,9 @@ impl<T: HeldFrame> LookAhead<T> {
         }
     }
 
-    /// Ends the run, at the end of the stream, at a dropout, or where the stream itself shows a splice.
-    /// The frames that are held keep the date and the offset of their run.
+    /// Ends the current run of consecutive labels, and releases all held frames with the date and the UTC
+    /// offset that they have so far. Call this at the end of the stream, at a dropout, or where the stream
+    /// itself signals a splice.
     pub fn end_run(&mut self) {
         self.run = None;
         for waiting in &mut self.held {

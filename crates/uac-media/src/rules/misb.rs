@@ -57,7 +57,8 @@ impl Stamp {
     }
 
     fn parse_body(body: &[u8], nanos_in_a_unit: u64) -> Result<Self, Damaged> {
-        // Every third byte of the number is 0xFF, so that it cannot look like a start code.
+        // The format puts a filler byte, 0xFF, after every two bytes of the 64-bit time, so that the time
+        // cannot look like a start code.
         let &[status, b7, b6, 0xFF, b5, b4, 0xFF, b3, b2, 0xFF, b1, b0] = body else {
             return Err(Damaged("its length or its filler bytes are wrong"));
         };

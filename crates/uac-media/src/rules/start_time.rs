@@ -24,7 +24,8 @@ pub enum StartTime {
 #[derive(Clone, Copy, Debug)]
 pub struct CreationTime {
     pub utc: UtcTime,
-    /// This is the date and time as written, stored as if it were UTC.
+    /// This is the date and time exactly as the container wrote them, with no UTC offset applied. The
+    /// `UtcTime` only stores the digits.
     pub digits: UtcTime,
 }
 
@@ -52,8 +53,8 @@ pub fn parse_instant(text: &str) -> Result<Moment, String> {
 /// Rewrites ISO 8601's basic form, EXIF's form and the `ptp:SECONDS:NANOSECONDS` of NMOS into forms that
 /// the core crate parses.
 ///
-/// jiff parses a time only as far as the minute. The core crate has to parse the rest, because jiff turns
-/// second 60 into second 59, and cannot parse timecode labels.
+/// This function uses jiff only for the fields up to the minute, and leaves the rest of the text to the core
+/// crate. jiff would turn second 60 into second 59, and cannot parse timecode labels.
 fn usual_form(text: &str) -> String {
     if let Some((basic, rest)) = text.split_at_checked("20261220T1000".len())
         && let Some(minute) = time_in_format("%Y%m%dT%H%M", &basic.to_ascii_uppercase())

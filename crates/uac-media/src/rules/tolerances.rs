@@ -11,8 +11,9 @@ pub const CONTAINER_ROUNDING_TWICE: Interval = Interval::from_millis(2);
 /// Times that were calculated, and never stored in a container, agree to within this.
 pub const CALCULATION_ROUNDING: Interval = Interval::from_nanos(1000);
 
-/// No network delays a frame for this long. The limit is well under TAI - UTC, so a clock that reads UTC
-/// is never mistaken for a clock that reads PTP time.
+/// This is the longest time that a frame is assumed to spend in transit; no real network takes so long. The
+/// limit is well under TAI - UTC (37 s), so a clock that reads UTC is never mistaken for a clock that reads
+/// PTP time.
 pub const LONGEST_TRANSIT: Interval = Interval::from_millis(10_000);
 
 /// If a live frame's instant is more than this far in the future, the instant comes from a wrong clock.

@@ -15,7 +15,8 @@ use crate::metadata::{label_text, xmp};
 #[derive(Default)]
 pub(super) struct Header {
     tracks: Vec<Track>,
-    /// Each tag has a name for messages, and a label as text.
+    /// Each entry is a metadata tag that holds a timecode: first the name by which messages refer to the tag,
+    /// and then the tag's text.
     tags: Vec<(String, String)>,
     xmp_packets: Vec<Vec<u8>>,
 }
@@ -55,8 +56,9 @@ impl Scan<'_> {
         Ok(())
     }
 
-    /// Makes a `tmcd` track end with the video, because writers often give its last sample a duration of
-    /// one frame, or round it. Also warns of a drop-frame flag that does not suit the video.
+    /// Adjusts the length of a `tmcd` track so that the track ends when the video does. Writers often give
+    /// the track's last sample a duration of only one frame, or a rounded duration. Also warns if the track
+    /// has a drop-frame flag that does not suit the video.
     fn fit_to_the_video(&mut self, track: &mut Track) {
         let Some(((label, last), earlier)) = track.runs.split_last_mut() else {
             return;

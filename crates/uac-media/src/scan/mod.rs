@@ -22,13 +22,14 @@ use crate::input::Input;
 use crate::listing::Listing;
 use crate::sound::{FirstRun, OpenDecoder};
 
-/// A file without an index is read to its end, to count its frames, if it has at most this many bytes.
+/// If a file has at most this many bytes and its format does not state the number of frames, the scan reads
+/// the whole file in order to count them.
 const SMALL_FILE: u64 = 1 << 20;
 /// The search for the video's rate and first frame is given up after this many bytes.
 const LONGEST_OPENING: u64 = 32 << 20;
-/// If a stream's first timecode comes after the first frame, the start is normally found by counting back.
-/// Timecode that begins this much later or more is taken to belong to another programme, and is not counted
-/// back.
+/// If a stream's first timecode belongs to a later frame than the first, the label of the first frame is
+/// found by counting back, but only if the two frames are less than this far apart. Timecode that begins
+/// later than that is taken to belong to another programme.
 const LONGEST_COUNT_BACK: Interval = Interval::from_millis(10_000);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,9 +6,10 @@ use crate::codec::CodedFrame;
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::rules::frame_rate::FrameRate;
 
-/// This many frames are enough to include the first frame shown, and to confirm a stated rate.
+/// If the frame rate is already known, or the timestamps confirm the stated rate, only this many frames are
+/// collected from the start of the video. They are enough to include the first frame shown.
 const FEW_FRAMES: usize = 12;
-/// This many frames are enough to measure a rate.
+/// If the frame rate has to be measured from the timestamps, this many frames are collected.
 const MANY_FRAMES: usize = 80;
 /// Stop waiting for the stream's parameter sets or sequence header after this many frames. Real streams
 /// repeat those headers more often.
@@ -17,13 +18,14 @@ const MOST_FRAMES: usize = 2000;
 #[derive(Default)]
 pub struct Opening {
     pub frames: Vec<CodedFrame>,
-    /// This is the rate that the container states, if the timestamps still have to confirm it.
+    /// This is a frame rate that the container states but that may be wrong. It is used only if the
+    /// timestamps do not contradict it.
     pub hint: Option<FrameRate>,
 }
 
 impl Opening {
-    /// Returns the frames that came after the stream's headers. Before the headers, a field cannot be told
-    /// from a frame.
+    /// Returns the collected frames that came after the stream's parameter sets or sequence header. Earlier
+    /// pictures are left out, because it is not known whether they are fields or frames.
     fn known(&self) -> impl Iterator<Item = &CodedFrame> {
         self.frames
             .iter()
@@ -66,7 +68,9 @@ impl Opening {
         }
         times.sort();
         if !is_whole {
-            // The last timestamps are left out, because frames between them may still have to be decoded.
+            // Leave out the latest timestamps. Frames arrive in decoding order, so some that are shown
+            // between those timestamps may not have arrived yet, and the holes would distort the measured
+            // rate.
             times.truncate(times.len() - REORDER_DEPTH.min(times.len() / 3));
         }
         FrameRate::from_timestamps(&times, &self.stated())

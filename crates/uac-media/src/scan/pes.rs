@@ -87,7 +87,8 @@ impl PesAudio {
 
 fn blu_ray(payload: &[u8]) -> Option<PcmFormat> {
     let &[_, _, layout, depth] = payload.first_chunk()?;
-    // Blu-ray pads the channels to an even number.
+    // The table gives the number of channels stored for each channel layout. Blu-ray pads an odd number of
+    // channels to an even number.
     let channels = *[0, 2, 0, 2, 4, 4, 4, 4, 6, 6, 8, 8].get(usize::from(layout >> 4))?;
     let sample_rate = *[0, 48_000, 0, 0, 96_000, 192_000].get(usize::from(layout & 0xF))?;
     Some(

@@ -15,19 +15,23 @@ use crate::listing::Pictures;
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::rules::frame_rate::FrameRate;
 
-/// This many bytes are nearly always enough to hold a picture's headers.
+/// `push_sample` first reads only this many bytes of a sample, which are nearly always enough to hold the
+/// picture's headers.
 const HEAD_BYTES: usize = 16 << 10;
 
 pub struct Video {
     /// This is `None` for a codec that carries no timecode. The frames of such a video are only counted.
     stream: Option<Box<dyn VideoStream>>,
-    /// This says whether the account takes its rate and its length from this video.
+    /// This says whether this is the file's main video, whose frame rate and length are reported as those of
+    /// the file.
     is_main: bool,
-    /// Frames wait here until the rate is known.
+    /// The video's first frames are collected here until there are enough to determine the frame rate. After
+    /// that, this is `None`.
     opening: Option<Opening>,
     rate: Option<FrameRate>,
     timecode_rate: Option<Rate>,
-    /// This is the rate that the coded stream stated at the last frame shown.
+    /// This is the frame rate that the codec's headers stated for the most recently listed frame. It is kept
+    /// in order to notice a change of rate.
     stated: Option<FrameRate>,
     schedule: Schedule<()>,
     pictures: Pictures,
@@ -249,16 +253,19 @@ impl Video {
                 .pts
                 .zip(account.first_pts)
                 .map(|(pts, first)| pts - first);
-            // The camera's clock shows whole seconds, so only whole seconds are counted back to the start.
+            // The frame says when it was recorded. Subtract the time since the first frame to find when the
+            // recording began. The camera's clock shows only whole seconds, so only whole seconds are
+            // subtracted.
             let seconds = elapsed.unwrap_or_default().nanos() / NANOS_PER_SECOND;
             account.dates.add(
                 claim.source,
                 Some(claim.reading.plus(Interval::from_millis(-1000 * seconds))),
             );
         }
-        // Keep the first `FileRecord` found, so that a record in the container's header is preferred to one
-        // in SEI. But a record with a tail, which stores the file's former start, replaces a record without
-        // one.
+        // The metadata that we stored when stamping the file (a `FileRecord`) may be both in the container's
+        // header and in SEI. Keep the first copy found, which prefers the header. The exception is a later
+        // copy that has a tail (the optional part with the file's original start) when the earlier copy has
+        // none.
         let own = frame.picture.file_record;
         let is_better = |own: &FileRecord| {
             account

@@ -9,14 +9,14 @@ use uac_timecode::{Interval, Label, LeapTable, Reader, Sighting, ltc};
 use super::Hearing;
 use crate::account::LtcStart;
 
-/// The rate and the date are read from this many code words. They always include the end of a second, where
-/// the highest frame number shows the rate for certain.
+/// The rate and the date are read from this many code words at the start of the LTC. So many words always
+/// include the last frame of a second, whose frame number shows the rate for certain.
 const WORDS: usize = 32;
 /// The LTC is followed for this long after its first word, to see whether it jumps. LTC jumps if its
 /// generator is jammed after the recording has begun.
 const WATCHED_FOR: Interval = Interval::from_millis(60_000);
-/// Each run of LTC is counted back to the file's first frame. If two runs give labels within this many
-/// frames of each other, the LTC has not jumped between them.
+/// Each unbroken run of LTC implies a label for the file's first frame. If the labels that two runs imply are
+/// at most this many frames apart, the LTC is taken not to have jumped between those runs.
 const SAME_START: i64 = 2;
 
 /// Holds the number of a track, and the number of a channel in that track.

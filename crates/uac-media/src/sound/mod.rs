@@ -74,7 +74,7 @@ impl CodedAudio {
     }
 }
 
-/// Decodes one track of compressed audio into an [`LtcSearch`].
+/// Decodes one track of compressed audio, and feeds the samples to an [`LtcSearch`].
 pub trait AudioDecoder {
     fn push(&mut self, bytes: &[u8], time: Option<Interval>) -> Result<()>;
 

@@ -17,7 +17,8 @@ pub struct Heard {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Hearing {
-    /// The word's `start` is on the file's timeline, and is not counted from the first sample.
+    /// An LTC code word was decoded. Its `start` is a time on the file's timeline, and not a time since the
+    /// track's first sample.
     Word(ltc::Word),
     /// This many code words were discarded, because they were damaged or neighbouring words did not confirm
     /// them.

@@ -10,8 +10,9 @@ use crate::input::Input;
 
 /// Two changes become one edit if fewer than this many equal bytes lie between them.
 const LEAST_GAP: usize = 64;
-/// Sizes and offsets are recalculated at most this many times. Each round can only widen fields, so a
-/// valid file never reaches the limit.
+/// `Edits::with_structure` recalculates the container's sizes and offsets at most this many times. Another
+/// round is needed when a new value changes the width of its field, and so moves the bytes after it. Fields
+/// only ever get wider, so a valid file never reaches the limit.
 const MOST_ROUNDS: usize = 12;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -70,7 +71,8 @@ impl Edits {
         });
     }
 
-    /// Replaces only what differs between `old`, which is at `position`, and `new`.
+    /// Adds edits that turn `old` into `new`, leaving out the bytes that stay the same. `old` is what the
+    /// source file holds at `position`.
     pub fn change(&mut self, position: u64, old: &[u8], new: &[u8]) {
         let at = |offset: usize| position + offset as u64;
         if old.len() != new.len() {
@@ -112,7 +114,8 @@ impl Edits {
             .all(|(old, new)| old.end - old.start == new.len() as u64)
     }
 
-    /// Sorts the edits and adds up their growth, which [`Moves`] depends on. Fails if two edits overlap.
+    /// Sorts the edits by position, and stores in each edit how much the file has grown up to that point.
+    /// [`Moves`] needs those totals to map positions. Fails if two edits overlap.
     pub fn sorted(mut self) -> Result<Self> {
         self.list.sort_by_key(|edit| (edit.old.start, edit.old.end));
         // Edits overlap if, for example, two frames point to the same bytes. Those bytes cannot hold both
@@ -136,8 +139,9 @@ impl Edits {
         self.list[..passed].last().map_or(0, |edit| edit.growth)
     }
 
-    /// Adds the changes to the container's sizes and offsets that these edits make necessary. Those
-    /// changes may move bytes too, so `structure` is called again until nothing more moves.
+    /// Adds the edits that correct the container's sizes and offsets after the existing edits have moved
+    /// bytes. `structure` is given the mapping from old to new positions, and returns those corrections. The
+    /// corrections may move bytes too, so `structure` is called again until nothing more moves.
     pub fn with_structure(
         self,
         mut structure: impl FnMut(Moves<'_>) -> Result<Self>,
@@ -179,7 +183,8 @@ impl Moves<'_> {
     }
 }
 
-/// Calls its second argument with the byte range of each sample in a file.
+/// A function of this type reads a file's index of samples, and calls the given closure with the byte range
+/// of each sample.
 pub type Samples = fn(&mut Input, &mut dyn FnMut(Range<u64>)) -> Result<()>;
 
 pub struct Edited {

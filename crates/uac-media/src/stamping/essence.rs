@@ -11,7 +11,8 @@ use crate::codec::{Codec, CodedFrame, Extras, LONGEST_PICTURE, Schedule, VideoSt
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::rules::frame_rate::FrameRate;
 
-/// At most this many access units may wait. No valid stream decodes a frame so long before showing it.
+/// `OrderedStamper` holds each access unit until its place in display order is known, and fails if it is
+/// holding this many. No valid stream decodes a frame so long before showing it.
 const MOST_WAITING: usize = 512;
 
 /// Stamps frames whose presentation times the container gives.
@@ -128,8 +129,8 @@ impl FrameStamper {
     }
 }
 
-/// Holds the ranges of the file in which an access unit lies. A program stream scatters a unit over
-/// several ranges.
+/// Lists the byte ranges of the file that hold one access unit. There may be several, because an MPEG program
+/// stream splits an access unit across packets.
 pub type Place = Vec<Range<u64>>;
 
 struct AccessUnit {
@@ -148,8 +149,9 @@ pub struct OrderedStamper {
     schedule: Schedule<u64>,
     waiting: VecDeque<AccessUnit>,
     written: u64,
-    /// This is the timestamp of the first frame. After a splice, it is the timestamp that the first frame
-    /// would have in the new time base.
+    /// A frame's time since the start of the video is its timestamp minus this origin. At first, the origin
+    /// is the timestamp of the first frame. After a splice, where the timestamps jump, it is recalculated so
+    /// that the time since the start carries on without a jump.
     origin: Option<Interval>,
     /// This is the time from the start of the first frame to the end of the latest frame shown.
     length: Interval,
@@ -172,7 +174,9 @@ impl OrderedStamper {
         }
     }
 
-    /// Sets the precharge: the time by which the first frame stored precedes the first frame shown.
+    /// Sets the precharge. An MXF file may begin with frames that are stored only so that later frames can be
+    /// decoded, and are not shown. The precharge is the time from the first frame stored to the first frame
+    /// shown.
     pub fn with_precharge(self, precharge: Interval) -> Self {
         Self {
             length: -precharge,

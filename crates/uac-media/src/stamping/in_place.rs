@@ -10,7 +10,8 @@ use anyhow::{Context, Result};
 use super::Edits;
 use super::edits::{common_prefix, common_suffix};
 
-/// A write within one page is done whole or not at all, even if the process is killed.
+/// This is the size of a page of the kernel's file cache. A write that stays within one page is done whole or
+/// not at all, even if the process is killed.
 const PAGE: u64 = 4096;
 
 /// Holds the steps that change a file in place. Each step is synced to disk before the next begins. A step
@@ -47,7 +48,8 @@ impl Steps {
         is_small && writes.next().is_none()
     }
 
-    /// Performs the steps. `is_last` says that no other steps follow, so the last write finishes the job.
+    /// Performs the steps on `file`. `is_last` is true if the caller has no more steps to run after these. It
+    /// only chooses the error message for a failure to sync the final write.
     pub(crate) fn run(&self, file: &File, is_last: bool) -> Result<()> {
         const RESUMABLE: &str = "it still plays, and the same command will finish the job";
         if let Some(size) = self.truncate_to {

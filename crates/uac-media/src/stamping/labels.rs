@@ -30,7 +30,8 @@ impl First {
 pub struct Labels {
     pub timeline: Timeline,
     pub first: First,
-    /// The first sample of an audio file lies this far into the first frame.
+    /// An audio file may start part of the way through a timecode frame. This is the time from the start of
+    /// that frame to the file's first sample.
     pub lead: Interval,
     /// If the file's own timecode is kept, these are the places where its labels jump. Each entry is the
     /// number of frames before the jump, and the label after it. The frames after a jump get no date.
@@ -40,7 +41,8 @@ pub struct Labels {
     pub former: Option<FrameRecord>,
     pub mark: Mark,
     /// This is true if the labels come from the file's existing timecode, with only a date added or a shift
-    /// applied. The file's other metadata about that timecode then stays as it is.
+    /// applied. If the rate is also unchanged, an existing `tmcd` track then keeps its sample description, and
+    /// a frame count that runs past 24 hours is not wrapped.
     pub keeps_own: bool,
 }
 
@@ -102,9 +104,10 @@ impl Labels {
 
     pub fn file_record(&mut self) -> Result<FileRecord> {
         let mut first = self.nth(0)?;
-        // The binding code is only in the code words that carry the UTC offset, and the first frame's word
-        // may carry something else. A file's header stores only this one word, so give it the binary groups
-        // that hold the offset and the binding code.
+        // A file's header stores only the first frame's code word, and that word has to include the binding
+        // code, which identifies the timecode's source. Normally only the words that carry the UTC offset
+        // have that code, and the first frame's word may carry something else, such as the date. So replace
+        // its binary groups with those that hold the offset and the binding code.
         if let First::Dated(frame) = self.first
             && first.dating.is_some()
             && self.binding != BindingCode::default()

@@ -57,7 +57,8 @@ impl Job<'_> {
 pub trait Stamper {
     fn write(&mut self, job: &mut Job<'_>, to: &mut dyn Destination) -> Result<()>;
 
-    /// Fails unless the output has the input's samples, each where it should be.
+    /// Checks that the output contains every sample of the input at the expected position, and fails if it
+    /// does not.
     fn check(&mut self, job: &mut Job<'_>, output: &mut Input) -> Result<()>;
 }
 
