@@ -29,6 +29,35 @@ fn include_latency_counts_the_look_ahead_of_an_encoder_from_the_first_frame_on()
 }
 
 #[test]
+fn include_latency_labels_the_first_frame_though_a_second_branch_starts_late() {
+    let run = Run::new(
+        "videotestsrc is-live=true num-buffers=3 ! video/x-raw,format=I420,width=64,height=48,framerate=50/1 \
+         ! uactimecodestamp include-latency=true ! identity name=stamped drop-allocation=true ! tee name=t \
+         t. ! queue ! fakesink sync=true \
+         t. ! queue name=late ! uacancextract ! uacancpay ! fakesink sync=true",
+    );
+    // The second branch stands still until a drain query or a frame has reached its queue.
+    let (arrived, arrivals) = std::sync::mpsc::channel();
+    let [sink, src] = ["sink", "src"].map(|name| run.by_name("late").static_pad(name).unwrap());
+    let kinds = gst::PadProbeType::BUFFER | gst::PadProbeType::QUERY_DOWNSTREAM;
+    sink.add_probe(kinds, move |_, info| {
+        if info.query().is_none_or(|query| query.is_serialized()) {
+            let _ = arrived.send(());
+        }
+        gst::PadProbeReturn::Ok
+    });
+    let arrivals = std::sync::Mutex::new(arrivals);
+    src.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, _| {
+        arrivals.lock().unwrap().recv().unwrap();
+        gst::PadProbeReturn::Remove
+    });
+    let frames = run.tap("stamped");
+    run.play();
+    let labelled = frames.try_iter().filter_map(|frame| stock_label(&frame));
+    assert_eq!(labelled.count(), 3);
+}
+
+#[test]
 fn a_recording_that_ffmpeg_has_remuxed_gives_the_muxer_its_first_label() {
     let recording = Recording::new(50, "25/1", STAMP, X264, "h264parse ! mp4mux");
     let scratch = Scratch::default();

@@ -34,6 +34,8 @@ enum SoundItem {
 enum MovedSound {
     Item(SoundItem),
     BeforeTheStart,
+    /// The item was a gap event that has no place in the output, for example because it lies after `stop-time`.
+    NeedlessGap,
 }
 
 #[derive(Default)]
@@ -322,6 +324,7 @@ impl AudioPath {
                 Some(MovedSound::Item(SoundItem::Buffer(buffer))) => _ = src.push(buffer)?,
                 Some(MovedSound::Item(SoundItem::Event(event))) => _ = src.push_event(event),
                 Some(MovedSound::BeforeTheStart) => imp.note_dropped_sound(),
+                Some(MovedSound::NeedlessGap) => {}
                 None => return Ok(gst::FlowSuccess::Ok),
             }
         }
@@ -372,6 +375,12 @@ impl HeldSound {
         }
         Some(match item {
             SoundItem::Event(event) => {
+                if let (gst::EventView::Gap(gap), Some(segment)) = (event.view(), &self.segment) {
+                    return Some(match timeline.move_gap(gap, segment) {
+                        Some(gap) => MovedSound::Item(SoundItem::Event(gap)),
+                        None => MovedSound::NeedlessGap,
+                    });
+                }
                 MovedSound::Item(SoundItem::Event(self.move_event(event, timeline)))
             }
             SoundItem::Buffer(buffer) => match self.move_buffer(buffer, timeline) {
@@ -409,15 +418,10 @@ impl HeldSound {
 
     fn move_event(&mut self, event: gst::Event, timeline: &OutputTimeline) -> gst::Event {
         self.note_format(&event);
-        match (event.view(), &self.segment) {
-            (gst::EventView::Segment(segment), _) => {
-                self.segment = timestamps::segment_of(segment);
-                timeline.segment_event(event.seqnum())
-            }
-            (gst::EventView::Gap(gap), Some(segment)) => {
-                timeline.move_gap(gap, segment).unwrap_or(event.clone())
-            }
-            _ => event,
-        }
+        let gst::EventView::Segment(segment) = event.view() else {
+            return event;
+        };
+        self.segment = timestamps::segment_of(segment);
+        timeline.segment_event(event.seqnum())
     }
 }
