@@ -76,12 +76,21 @@ pub fn pipeline_of(element: &gst::Element) -> Option<gst::Bin> {
 
 /// Returns every source pad from which data flows to `sink`, with the nearest first.
 pub fn upstream_pads(sink: &gst::Pad) -> Vec<gst::Pad> {
-    let mut found = Vec::from_iter(sink.peer());
+    pads_beyond(sink)
+}
+
+/// Returns every sink pad to which data flows from `src`, with the nearest first.
+pub fn downstream_pads(src: &gst::Pad) -> Vec<gst::Pad> {
+    pads_beyond(src)
+}
+
+fn pads_beyond(start: &gst::Pad) -> Vec<gst::Pad> {
+    let mut found = Vec::from_iter(start.peer());
     let mut next = 0;
-    while let Some(src) = found.get(next).cloned() {
-        // `forward` goes on to the next input for as long as the closure returns false.
-        src.forward(|input| {
-            found.extend(input.peer().filter(|peer| !found.contains(peer)));
+    while let Some(pad) = found.get(next).cloned() {
+        // `forward` goes on to the next internally linked pad for as long as the closure returns false.
+        pad.forward(|linked| {
+            found.extend(linked.peer().filter(|peer| !found.contains(peer)));
             false
         });
         next += 1;

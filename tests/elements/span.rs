@@ -57,6 +57,34 @@ fn a_span_is_cut_to_the_frame_and_the_sample_across_midnight_dst_and_a_leap_seco
 }
 
 #[test]
+fn gaps_in_the_sound_end_at_the_stop() {
+    // `identity` sends a gap event for each buffer that it drops.
+    let run = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=2026-12-20T10:00:00Z \
+         ! uactimecodesync name=sync start-time=2026-12-20T10:00:00Z stop-time=2026-12-20T10:00:01Z ! fakesink \
+         {} ! identity drop-probability=1 ! sync.audio_sink_0 sync.audio_src_0 ! fakesink name=audio",
+        camera(50, "25/1", ""),
+        microphone(2, "")
+    ));
+    let (sender, gaps) = std::sync::mpsc::channel();
+    let pad = run.by_name("audio").static_pad("sink").unwrap();
+    pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |pad, info| {
+        if let Some(gst::EventView::Gap(gap)) = info.event().map(|event| event.view()) {
+            let segment = pad.sticky_event::<gst::event::Segment>(0).unwrap();
+            let segment = segment.segment().downcast_ref::<gst::ClockTime>().unwrap();
+            sender.send(segment.to_running_time(gap.get().0)).unwrap();
+        }
+        gst::PadProbeReturn::Ok
+    });
+    run.play();
+    let gaps = Vec::from_iter(gaps.try_iter());
+    assert!(!gaps.is_empty());
+    for gap in gaps {
+        assert!(gap.is_some_and(|time| time < SECOND), "{gap:?}");
+    }
+}
+
+#[test]
 fn labels_bound_a_span_at_29_97() {
     let bounds = "start-time=\"2026-12-20 10:00:59;25\" stop-time=\"2026-12-20 10:01:00;27\"";
     let (pictures, samples, _) = cut("30000/1001", "", "\"2026-12-20 10:00:59;00\"", bounds);

@@ -11,7 +11,7 @@ use gst_base::prelude::*;
 use uac_timecode::Interval;
 
 use crate::base::timestamps::interval;
-use crate::base::{lock, pipeline_of, upstream_pads};
+use crate::base::{downstream_pads, lock, pipeline_of, upstream_pads};
 
 /// The pipeline's latency is awaited for at most this many frames, since no encoder looks further ahead. If
 /// the latency is still unknown by then, some element must be waiting for an input that has no data. The
@@ -57,9 +57,7 @@ impl PipelineLatency {
         }
         let mut sum = add_up(element, Answers::Final);
         if sum.is_none() && before.known.is_none() && before.frames_without_answer == 0 {
-            // A drain query is serialized, so it returns only once our caps have passed through any queue
-            // downstream. The encoders there can then tell their latency.
-            src.peer_query(&mut gst::query::Drain::new());
+            wait_for_caps_to_arrive(src);
             sum = add_up(element, Answers::Final);
         }
         let mut state = lock(&self.0);
@@ -84,6 +82,24 @@ impl PipelineLatency {
         known
             .or_else(|| add_up(element, Answers::AsTheyAre).max(announced))
             .unwrap_or_default()
+    }
+}
+
+/// Returns once the caps that left by `src` have passed through every queue downstream. The encoders there
+/// can then tell their latency.
+fn wait_for_caps_to_arrive(src: &gst::Pad) {
+    // A drain query is serialized, so it stays behind the caps.
+    src.peer_query(&mut gst::query::Drain::new());
+    // A `tee` passes a query on only until one branch has answered it, so each branch gets its own query.
+    let is_tee = |element: &gst::Element| {
+        element
+            .factory()
+            .is_some_and(|factory| factory.name() == "tee")
+    };
+    let pads = downstream_pads(src);
+    let elements = pads.iter().filter_map(|pad| pad.parent_element());
+    for branch in elements.filter(is_tee).flat_map(|tee| tee.src_pads()) {
+        branch.peer_query(&mut gst::query::Drain::new());
     }
 }
 
