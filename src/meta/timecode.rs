@@ -117,7 +117,8 @@ pub fn is_on(buffer: &gst::BufferRef) -> bool {
     buffer.iter_meta().any(|meta| is(&meta))
 }
 
-/// Calls `read` with the bytes of the packets. Returns `None` if the buffer does not have our meta.
+/// Calls `read` with the ANC packets, in ST 2038 form, from the buffer's `GstUacTimecodeMeta`. Returns `None`
+/// if the buffer has no such meta.
 pub fn with_packets<R>(buffer: &gst::BufferRef, read: impl FnOnce(&[u8]) -> R) -> Option<R> {
     Some(read(field::<&glib::Bytes>(
         find(buffer)?.structure(),

@@ -41,8 +41,8 @@ pub struct ReferencedFrame {
     /// This is the duration of the frames as they reach this element, if their rate is constant. It differs
     /// from the duration in `reference` if the video has been converted to another rate.
     pub duration: Option<Interval>,
-    /// `videorate` has changed the frame's timestamp by this much since `uactimecodeparse`, upstream, read
-    /// the frame's reference timestamp.
+    /// This is how far `videorate` has moved the frame's timestamp between an upstream `uactimecodeparse` and
+    /// this element. It is positive if the frame is now later, and `None` if it was not measured.
     pub moved_by: Option<Interval>,
     pub starts_its_segment: bool,
 }

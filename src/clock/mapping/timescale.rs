@@ -52,7 +52,8 @@ impl Timescale {
         }
     }
 
-    /// Reads a clock's number as a time in this timescale.
+    /// Interprets a clock's raw count of nanoseconds: as POSIX time if this timescale is UTC, and otherwise
+    /// as PTP time.
     pub fn reading(self, number: PtpTime) -> ClockReading {
         match self {
             Self::Utc => ClockReading::Posix(UtcTime::from_unix_nanos(

@@ -52,8 +52,9 @@ impl Anchor {
         let elapsed = buffer.start - self.stream_time;
         let may_be_cut = path.is_decoded && Some(buffer.timestamp) == buffer.segment_start;
         let Some(video_rate) = video_rate else {
-            // If a decoder may have clipped the start off this frame, the frame can be placed only when it is
-            // the anchor itself. The frames differ in length, so the original start cannot be worked out.
+            // The frame rate is variable, so if a decoder has clipped the start off this frame, we cannot
+            // work out where the frame began. Return `None` for a frame that may be clipped, unless it is the
+            // anchor itself.
             return (!may_be_cut || elapsed == Interval::ZERO).then_some(elapsed);
         };
         let shows_its_cut = buffer.start != buffer.timestamp;

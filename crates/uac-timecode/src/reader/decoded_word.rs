@@ -152,8 +152,9 @@ impl SubFrameCounter {
                 apart = multiplier;
             }
             let Some(last) = last.map(i64::from) else {
-                // The previous frame's position within its address is not known. If the address has just
-                // advanced, this frame is the first of the new address.
+                // At high frame rates, several frames share one time address, and we do not know which of
+                // them the previous frame was. But if this frame directly follows it and has the next
+                // address, this frame must be sub-frame 0.
                 let is_next = is_in_step(1, elapsed, rate);
                 return (apart == multiplier && is_next).then_some(0);
             };

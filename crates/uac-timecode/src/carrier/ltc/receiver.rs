@@ -242,8 +242,9 @@ impl Receiver {
         });
     }
 
-    /// Says whether a later held word agrees with the confirmed run and disagrees with `objection`. If so,
-    /// the run has carried on, and `objection` is taken to be damaged.
+    /// Says whether `objection`, the oldest word waiting in `held`, should be dropped as damaged. That word
+    /// does not fit the series of words that we trust (`confirmed`). It counts as damaged if a newer word in
+    /// `held` fits that series and does not follow on from `objection`.
     fn is_refuted(&self, objection: &HeardWord) -> bool {
         let rival = Run::begin(objection, &self.fresh_reader);
         let mut later = self.held.iter().skip(1);

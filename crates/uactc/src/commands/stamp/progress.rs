@@ -81,8 +81,8 @@ impl Progress {
         }
     }
 
-    /// Notes whether a file's mark says that an earlier run shifted the whole batch. Call this for each
-    /// file of a batch before any file is changed.
+    /// Sets `are_all_shifted` if the progress mark stored in this file shows that an earlier run of this
+    /// command already applied `--shift` to all the files. Call this for every file before changing any.
     pub fn resume_from(&mut self, account: &Account) -> Result<()> {
         self.are_all_shifted |=
             self.has_shifted(account)? && account.mark().is_at(Stage::AllShifted);
