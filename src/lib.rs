@@ -1,4 +1,4 @@
-//! GStreamer plugin `uactimecode`: SMPTE timecode tied exactly to UTC, after the ST 12-4 draft.
+//! The GStreamer plugin `uactimecode` ties SMPTE timecode exactly to UTC, as the ST 12-4 draft specifies.
 //!
 //! The plugin is used through its GStreamer elements. A Rust program can link the plugin in with
 //! [`plugin_register_static`].

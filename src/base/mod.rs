@@ -63,7 +63,8 @@ pub fn post_warning(element: &gst::Element, text: &str) {
     gst::element_warning!(element, gst::StreamError::Failed, ("{}", text));
 }
 
-/// Returns the error for a setting that cannot work. The text names the value, the cause and the way out.
+/// Returns the error for a setting that cannot work. `text` should name the setting's value, say why the
+/// value cannot work, and say how to fix the problem.
 pub fn bad_setting(text: impl std::fmt::Display) -> gst::ErrorMessage {
     gst::error_msg!(gst::LibraryError::Settings, ("{}", text))
 }

@@ -97,7 +97,8 @@ impl<'a> Outbox<'a> {
         }
     }
 
-    /// Warns every time. This suits a change that is rare and that an operator must not miss.
+    /// Posts a warning on every call, with no limit on repeats. Use this for a rare change that an operator
+    /// must not miss.
     pub fn warn(&mut self, text: String) {
         gst::warning!(self.category, obj = self.element, "{text}");
         self.items.0.push(Item::Warning(text));

@@ -48,7 +48,8 @@ impl<S> Running<S> {
         items.deliver(element, pad, outcome)
     }
 
-    /// Returns the value of the `stats` property: these counters, and what `describe` adds.
+    /// Returns the value of the `stats` property. The structure holds the value of each counter in
+    /// `counters`, and the fields that `describe` adds.
     pub fn stats(
         &self,
         counters: &[Counter],

@@ -105,7 +105,8 @@ impl Stats {
         self.counts[counter as usize] = count;
     }
 
-    /// Counts bad stream data, and returns the count if a warning is due.
+    /// Adds one to `counter`, which counts a kind of bad stream data. Returns the new total if a warning is
+    /// due, or `None` if the last warning for this counter was too recent.
     pub fn count_trouble(&mut self, counter: Counter, now: Instant) -> Option<u64> {
         self.count(counter);
         let last_warned = &mut self.last_warned[counter as usize];

@@ -20,12 +20,13 @@ fn signed_interval(time: gst::Signed<gst::ClockTime>) -> Interval {
     }
 }
 
-/// Returns a running time even outside the segment, where frames are decoded but not shown.
+/// Converts `pts` to a running time. The conversion works even if `pts` lies outside `segment`, as it does
+/// for a frame that is decoded but not shown.
 pub fn running_time(segment: &Segment, pts: gst::ClockTime) -> Option<Interval> {
     segment.to_running_time_full(pts).map(signed_interval)
 }
 
-/// Returns a stream time even outside the segment.
+/// Returns the stream time of `pts`, even if `pts` lies outside `segment`.
 pub fn stream_time(segment: &Segment, pts: gst::ClockTime) -> Option<Interval> {
     segment.to_stream_time_full(pts).map(signed_interval)
 }
@@ -33,16 +34,16 @@ pub fn stream_time(segment: &Segment, pts: gst::ClockTime) -> Option<Interval> {
 /// A demuxer lands within this distance of the position that a seek asks for.
 const SEEK_SLACK: gst::ClockTime = gst::ClockTime::from_seconds(10);
 
-/// Returns the stream time that a frame would have had if there had been no seek. `first` is the segment from
-/// before any seek, and `segment` is the frame's own segment.
+/// Returns the stream time that a frame would have had if there had been no seek. `first` is the segment
+/// from before any seek, and `segment` is the frame's own segment.
 ///
-/// A seek should not change a frame's stream time. With two demuxers it does, and only the frame's
-/// timestamp stays the same:
+/// A seek should not change a frame's stream time. Two demuxers break that rule, and keep only the frame's
+/// timestamp the same:
 ///
-/// - `tsdemux` starts with stream time equal to timestamp. If a seek lands late, it moves the
-///   segment's start and not the segment's time.
-/// - `matroskademux` starts with stream time zero at the first frame. After a seek, it makes stream
-///   time equal to timestamp.
+/// - `tsdemux` starts with the stream time equal to the timestamp. If a seek lands late, the demuxer moves
+///   the segment's `start` field but not its `time` field.
+/// - `matroskademux` starts with a stream time of zero at the first frame. After a seek, the demuxer makes
+///   the stream time equal to the timestamp.
 pub fn steady_stream_time(
     first: &Segment,
     segment: &Segment,
@@ -83,7 +84,7 @@ pub fn position(segment: &Segment, pts: gst::ClockTime) -> gst::ClockTime {
     pts.saturating_sub(segment.start().unwrap_or_default())
 }
 
-/// Returns `None` for a segment that is not in time.
+/// Returns the segment that `event` carries, or `None` if the segment's format is not time.
 pub fn segment_of(event: &gst::event::Segment) -> Option<Segment> {
     event.segment().downcast_ref().cloned()
 }

@@ -65,7 +65,7 @@ pub struct AncFormat {
 }
 
 impl AncFormat {
-    /// Returns `None` if the caps are not `meta/x-st-2038`.
+    /// Reads the ANC format from `caps`. Returns `None` if the caps are not `meta/x-st-2038`.
     pub fn from_caps(caps: &gst::CapsRef) -> Option<Self> {
         let structure = caps.structure(0).filter(|caps| caps.has_name(MEDIA_TYPE))?;
         let mut video = VideoFormat::from_caps(caps);

@@ -3,7 +3,8 @@
 use uac_media::codec::{self, CODECS, VideoStream};
 use uac_timecode::Error;
 
-/// Returns caps for every codec that can carry timecode, with one whole access unit in each buffer.
+/// Returns caps for the codecs that can carry our timecode SEI message, which are H.264 and H.265. The caps
+/// require one whole access unit in each buffer.
 pub fn caps() -> gst::Caps {
     let of = |name: &str| {
         gst::Structure::builder(name)

@@ -13,7 +13,7 @@ use super::video::VideoFormat;
 
 #[derive(Clone, Debug, Default)]
 pub struct FramePart {
-    /// This is `None` if the buffer holds a whole frame.
+    /// This says which field the buffer holds. The value is `None` if the buffer holds a whole frame.
     pub field: Option<Field>,
     /// This is the timestamp of the whole frame, even if the buffer is its second field.
     pub pts: Option<gst::ClockTime>,
@@ -22,7 +22,8 @@ pub struct FramePart {
 
 #[derive(Debug, Default)]
 pub struct Frames {
-    /// The format comes from the caps, and is corrected if the buffers turn out to be coded field by field.
+    /// This is the video format that the caps state. The format is corrected if each buffer turns out to hold
+    /// a single coded field.
     pub format: VideoFormat,
     pub is_anc: bool,
     pub coded: CodedVideo,

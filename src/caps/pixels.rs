@@ -2,7 +2,8 @@
 
 use gst_video::{VideoColorRange, VideoFormat, VideoFrameRef, VideoInfo, prelude::*};
 
-/// Returns the supported pixel formats, whose samples are whole bytes or little-endian bit fields.
+/// Returns caps that list the supported pixel formats. In each of these formats, a sample is either a
+/// whole byte or a little-endian bit field.
 pub fn caps() -> gst::Caps {
     use VideoFormat::*;
     let yuv = [

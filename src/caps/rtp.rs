@@ -1,4 +1,5 @@
-//! Reads what RTP caps say about a stream, and converts between RTP timestamps and the epoch grid.
+//! Reads what RTP caps say about a stream, and converts between RTP timestamps and PTP time. The module
+//! also snaps a time to an exact frame boundary. Frames are counted from the PTP epoch for that purpose.
 
 use gst::prelude::*;
 use uac_timecode::{Interval, PtpTime, Rate, Ticks};
@@ -24,7 +25,8 @@ pub fn anc_caps() -> gst::Caps {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClockRate(u32);
 
-/// Counts the periods of a [`ClockRate`] since the PTP epoch, without the wrap of an RTP timestamp.
+/// Holds the number of RTP clock ticks since the PTP epoch, at some [`ClockRate`]. Unlike an RTP
+/// timestamp, this count does not wrap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MediaTime(i64);
 
@@ -122,9 +124,10 @@ fn domain_of(clock: &str) -> Option<u8> {
         .ok()
 }
 
-/// Returns the exact start of a frame if `time` is within one 90 kHz tick of that start, and otherwise
-/// returns `time` unchanged. Frames start on a grid that is counted from the PTP epoch at `rate`, and a 90
-/// kHz RTP timestamp cannot express every point of that grid exactly.
+/// Rounds `time` to the exact start of a frame, if `time` is within one 90 kHz tick of that start.
+/// Otherwise returns `time` unchanged. Frames start on a grid that is counted from the PTP epoch at
+/// `rate`. The rounding is needed because a 90 kHz RTP timestamp cannot express every point of that grid
+/// exactly.
 pub fn onto_the_grid(time: PtpTime, rate: Option<Rate>) -> PtpTime {
     let start = rate.map(|rate| rate.start_of(rate.nearest_frame(time)));
     start
@@ -135,6 +138,7 @@ pub fn onto_the_grid(time: PtpTime, rate: Option<Rate>) -> PtpTime {
 /// Returns the difference between the RTP timestamps of a frame's second field and its first field, which is
 /// half a frame.
 pub fn second_field_delay(frame_duration: gst::ClockTime) -> Ticks {
-    // The extra nanosecond makes up for rounding down, first in the frame's duration and then in halving it.
+    // `frame_duration` has been rounded down to a nanosecond, and halving it rounds down again. One
+    // nanosecond is added to make up for both roundings.
     Ticks::from(interval(frame_duration / 2) + Interval::from_nanos(1))
 }

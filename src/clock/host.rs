@@ -1,4 +1,5 @@
-//! Reads this host's clocks, and what the kernel knows of their error. Nothing here adjusts a clock.
+//! Reads this host's clocks, and the kernel's estimate of how wrong they may be. Nothing in this module
+//! adjusts a clock.
 
 use nix::libc;
 use nix::time::ClockId;
@@ -6,9 +7,9 @@ use uac_timecode::Interval;
 
 use super::seconds;
 
-/// The kernel reports this error bound (`maxerror`) for a system clock that is not synchronised. `maxerror`
-/// starts at this value and never grows beyond it. So the host has either never been synchronised since it
-/// booted, or was last synchronised at least nine hours ago.
+/// The kernel reports this error bound (`maxerror`) for a system clock that is not synchronised.
+/// `maxerror` starts at this value and never grows beyond it. A host that reports this value has either
+/// never been synchronised since it booted, or was last synchronised at least nine hours ago.
 pub const UNSYNCHRONISED: Interval = seconds(16);
 
 /// Reads `CLOCK_MONOTONIC`. This clock never steps, but NTP and `phc2sys` change its rate together with
@@ -24,7 +25,7 @@ pub fn oscillator() -> Interval {
 }
 
 fn read(clock: ClockId) -> Interval {
-    // Linux has had both clocks since 2.6, so the call cannot fail.
+    // The call cannot fail, because Linux has had `CLOCK_MONOTONIC` and `CLOCK_MONOTONIC_RAW` since 2.6.
     clock.now().map(interval_of).unwrap_or_default()
 }
 
@@ -36,8 +37,9 @@ pub fn interval_of(time: nix::sys::time::TimeSpec) -> Interval {
 /// kernel. `STA_UNSYNC` is not consulted, because chrony leaves that flag set while it is in sync.
 #[allow(unsafe_code)]
 pub fn error_bound() -> Interval {
-    // SAFETY: No crate wraps this field of `adjtimex`. `timex` holds only integers, so all zeros is a
-    // valid value, and with `modes` at zero the call only reads.
+    // SAFETY: `timex` holds only integers, so all zeros is a valid value. Because `modes` is zero,
+    // `adjtimex` only reads the clock's state and changes nothing. The call is made directly because no
+    // crate exposes the `maxerror` field.
     let (state, timex) = unsafe {
         let mut timex: libc::timex = std::mem::zeroed();
         (libc::adjtimex(&mut timex), timex)
@@ -45,7 +47,7 @@ pub fn error_bound() -> Interval {
     if state < 0 {
         return UNSYNCHRONISED;
     }
-    // The field is 32 bits wide on some targets.
+    // The conversion is needed because `maxerror` is only 32 bits wide on some targets.
     #[allow(clippy::useless_conversion)]
     let micros = i64::from(timex.maxerror);
     Interval::from_nanos(micros.saturating_mul(1000)).clamp(Interval::ZERO, UNSYNCHRONISED)

@@ -41,9 +41,9 @@ impl JumpFinder {
         self.excused += 1;
     }
 
-    /// Takes the next frame in order of arrival. Returns whether its label is discontinuous with the label
-    /// of the previous frame, and any jump that has been found. In compressed video with reordered frames,
-    /// the jump may belong to a frame that arrived earlier.
+    /// Takes the next frame in order of arrival, and returns a pair. The first value is true if the frame's
+    /// label does not follow on from the previous frame's label. The second value is the jump that was found,
+    /// if any. In compressed video with reordered frames, the jump may belong to a frame that arrived earlier.
     pub fn push(
         &mut self,
         frame: LabelledFrame,

@@ -17,7 +17,7 @@ use crate::meta::reference::{Basis, PtpReference};
 /// Holds the fields of the message `uactimecode`, which describes one frame.
 #[derive(Clone, Copy, Debug)]
 pub struct FrameMessage {
-    /// This is `None` for a frame that has only a MISB time stamp.
+    /// This is the frame's timecode label. It is `None` if the frame has only a MISB time stamp.
     pub label: Option<Label>,
     pub binary_groups: u32,
     /// This is the code word, if the timecode came in a form that has one. The message's `binding-code`
@@ -77,8 +77,9 @@ impl FrameMessage {
         })
     }
 
-    /// Returns the message for a frame whose instant comes from `reference`, and not from timecode with a
-    /// date. If the frame has a label, `message` describes that label, and its other fields are kept.
+    /// Returns the message for a frame whose instant comes from `reference` rather than from dated timecode.
+    /// If the frame has a label, pass the message for that label as `message`. The fields that describe the
+    /// instant are then set from `reference`, and the other fields are copied from `message`.
     pub fn with_other_instant(
         message: Option<Self>,
         reference: PtpReference,

@@ -1,7 +1,9 @@
-//! Each element has a folder. There, `mod.rs` registers the element, `imp.rs` declares its properties
-//! and pads, and `stream.rs` holds what it does from start to stop.
+//! Each element has its own folder. In that folder, `mod.rs` registers the element, and `imp.rs`
+//! declares the element's properties and pads. `stream.rs` holds the work that the element does while it
+//! runs.
 //!
-//! No element imports another. What they share is in `clocked`, `messages`, `jumps` and `rtp_header`.
+//! No element imports another element. The code that elements share is in `clocked`, `messages`, `jumps`
+//! and `rtp_header`.
 
 mod capturetime;
 mod clocked;

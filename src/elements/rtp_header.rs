@@ -15,7 +15,8 @@ pub struct RtpHeader {
 }
 
 fn bytes_at<const COUNT: usize>(packet: &gst::BufferRef, offset: usize) -> Option<[u8; COUNT]> {
-    // The bindings panic if the range lies outside the buffer.
+    // Check the range first, because gstreamer-rs panics in `copy_to_slice` if the range lies outside the
+    // buffer.
     if offset + COUNT > packet.size() {
         return None;
     }

@@ -12,7 +12,8 @@ use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
 use crate::caps::anc::Alignment;
 
-/// Returns a buffer's packets. Damage is counted as a bad packet, and the packets before it are kept.
+/// Returns the ANC packets in `buffer`. If the data is damaged, one bad packet is counted in the
+/// statistics, and the packets that precede the damage are still returned.
 pub fn packets(buffer: &gst::BufferRef, out: &mut Outbox<'_>) -> Vec<AncPacket> {
     let Ok(bytes) = buffer.map_readable() else {
         return Vec::new();
@@ -39,7 +40,8 @@ pub struct AncUnit<'a> {
 }
 
 impl AncUnit<'_> {
-    /// Sends the packets in buffers of this alignment. `finish` may amend each buffer before it is sent.
+    /// Sends the packets, split into buffers as `alignment` specifies. `finish` is called on each buffer before
+    /// the buffer is sent, and may change it.
     pub fn send(
         &self,
         alignment: Alignment,

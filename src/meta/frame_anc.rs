@@ -12,13 +12,15 @@ const USUAL_SIZE: usize = 3 * 29;
 
 #[derive(Clone, Debug, Default)]
 pub struct FrameAnc {
-    /// The packets of progressive video are filed under the first field.
+    /// This holds the frame's ANC packets, each with the field that it belongs to. In progressive video,
+    /// every packet has `Field::First`.
     pub packets: SmallVec<[(Field, AncPacket); 3]>,
 }
 
 impl FrameAnc {
-    /// Collects a buffer's packets. If our meta is damaged, the packets after the damage are left out
-    /// silently, because reporting the damage is the parser's job.
+    /// Collects the ANC packets in the metas of `buffer`. If the data in `GstUacTimecodeMeta` is damaged, the
+    /// packets after the damage are left out. No warning is given here, because `uactimecodeparse` reports the
+    /// damage.
     pub fn of(buffer: &gst::BufferRef, raster: Raster) -> Self {
         let mut anc = Self::default();
         timecode::with_packets(buffer, |bytes| {
@@ -113,8 +115,9 @@ impl FrameAnc {
     }
 }
 
-/// Does the same as [`FrameAnc::attach`], for packets that are sorted by line. Most buffers arrive
-/// without metas, and the packets can then be written without first being collected in a `FrameAnc`.
+/// Adds `packets` to the buffer, as [`FrameAnc::attach`] does. The packets must be sorted by line. Most
+/// buffers arrive without metas. For such a buffer, this function can write the packets directly, without
+/// first collecting them in a `FrameAnc`.
 pub fn attach_timecode(
     buffer: &mut gst::BufferRef,
     packets: impl Iterator<Item = AncPacket>,

@@ -12,7 +12,8 @@ pub struct HalvingDetector {
 }
 
 impl HalvingDetector {
-    /// Takes the next frame's label, and says whether the labels are halved.
+    /// Records `label`, which is the label of the next frame. Returns true if the frame numbers in the
+    /// stream's labels have been halved, so that they run 00, 00, 01, 01.
     pub fn push(&mut self, label: Label) -> bool {
         let last = self
             .last

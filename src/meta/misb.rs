@@ -1,4 +1,5 @@
-//! Finds a frame's MISB ST 0604 time stamp, in its SEI or in the copy that a parser has left in a meta.
+//! Finds a frame's MISB ST 0604 time stamp. The stamp is read either from the frame's SEI, or from a
+//! meta into which a parser has copied the SEI message.
 
 use gst_video::video_meta::VideoSeiUserDataUnregisteredMeta as UserData;
 use uac_media::rules::misb::{Damaged, Stamp};

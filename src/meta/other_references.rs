@@ -1,8 +1,8 @@
-//! Reads and writes the reference timestamps that a stamper takes only with `time-source=reference-meta`.
+//! Reads and writes the reference timestamps that come from NDI and from WebRTC's `abs-capture-time`.
 //!
-//! The references in question come from NDI and from WebRTC's `abs-capture-time`. If `time-source=auto` took them too,
-//! installing this plugin's header extension, or upgrading the plugin, would change the labels of pipelines that are
-//! already in use.
+//! `uactimecodestamp` uses these timestamps only with `time-source=reference-meta`. If
+//! `time-source=auto` used them too, the labels in existing pipelines would change when a user upgraded
+//! this plugin or installed its header extension.
 
 use gst::ReferenceTimestampMeta;
 use uac_timecode::{Interval, UtcTime};
@@ -85,8 +85,8 @@ pub fn add_capture_time(buffer: &mut gst::BufferRef, capture: CaptureTime) {
     ReferenceTimestampMeta::add(buffer, &caps, clock_time(since_1900), None);
 }
 
-/// Sets the buffer's `abs-capture-time` reference to `time`, if `is_right` returns false for the time that
-/// the reference states now.
+/// Corrects the buffer's `abs-capture-time` reference timestamp. `is_right` is called with the time that
+/// the reference currently states. If `is_right` returns false, the reference is set to `time`.
 pub fn correct_capture_time(
     buffer: &mut gst::Buffer,
     time: UtcTime,
@@ -122,7 +122,7 @@ pub fn is_marked_as_damaged(buffer: &gst::BufferRef) -> bool {
         .any(|meta| name_of(&meta) == DAMAGED)
 }
 
-/// Returns the names of the buffer's references whose meaning we do not know.
+/// Returns the caps name of each `GstReferenceTimestampMeta` on the buffer that we do not recognise.
 pub fn unknown_kinds(buffer: &gst::BufferRef) -> impl Iterator<Item = String> {
     let is_known = |meta: &ReferenceTimestampMeta| {
         reference::is_known(meta) || [NDI_TIME, NDI_TIMECODE, DAMAGED].contains(&name_of(meta))

@@ -23,11 +23,13 @@ pub enum Carrier {
     #[default]
     None,
     Packets,
-    /// The timecode comes from our own record, either in SEI or in a meta that holds a copy of the SEI.
+    /// The timecode comes from a `FrameRecord`, this project's own format for a frame's label and date. The
+    /// record is either in an SEI message or in a meta that holds a copy of that message.
     Record,
     StandardSei,
     StockMeta,
-    /// The buffer has a stock meta, which is ignored because its frame numbers have been halved.
+    /// The buffer has a `GstVideoTimeCodeMeta`, but the meta is ignored because its frame numbers have been
+    /// halved, as `h265parse` may do.
     Halved,
 }
 
@@ -98,15 +100,16 @@ pub struct TimecodeReader {
     /// This holds the last label that `timed_by_its_label` saw, the real timestamp of that label's frame, and
     /// the adjusted timestamp that the function gave the frame.
     last_label: Option<(Label, Interval, Interval)>,
-    /// The last record is kept with its frame's timestamp, so that the frame's second field
-    /// can reuse it.
+    /// This holds the timestamp and the `FrameRecord` of the last frame, so that the frame's second field
+    /// can reuse the record.
     last_record: Option<(Option<Interval>, FrameRecord)>,
     halving: HalvingDetector,
     splices: SpliceFinder,
 }
 
 impl TimecodeReader {
-    /// `rate` and `family` apply to code words that do not state their own rate.
+    /// Makes a reader. `rate` and `family` (the base rate) apply to code words that do not state their own
+    /// rate.
     pub fn new(leaps: LeapTable, rate: Option<Rate>, family: Option<BaseRate>) -> Self {
         Self {
             words: Reader::new(leaps.clone()),
@@ -181,8 +184,8 @@ impl TimecodeReader {
         timestamp: Option<Interval>,
         out: &mut Outbox<'_>,
     ) -> BufferTimecode {
-        // Labels need not count at the video's rate, so the rate in the stock meta is preferred to the
-        // rate in the caps.
+        // Labels need not count at the video's frame rate. The rate in `GstVideoTimeCodeMeta` is therefore
+        // preferred to the rate in the caps.
         let rate =
             (self.rate.or_else(|| stock::rate(buffer))).or(self.frames.format.timecode_rate());
         let in_family = |rate: Rate| self.family.and_then(|family| rate.in_family(family).ok());
@@ -217,10 +220,10 @@ impl TimecodeReader {
         found
     }
 
-    /// Adjusts a code word's timestamp so that it advances at the rate of the labels, if the video has a
-    /// different frame rate. In such video, a frame's real timestamp can be up to one label's duration away
-    /// from the time of its label, and the reader in `self.words` would mistake that for a break in the
-    /// timecode.
+    /// Adjusts a code word's timestamp if the video's frame rate differs from the rate of the labels. The
+    /// adjusted timestamps advance at the rate of the labels. Without the adjustment, a frame's timestamp
+    /// could differ from the time of its label by up to one label's duration. The reader in `self.words`
+    /// would mistake that difference for a break in the timecode.
     fn timed_by_its_label(&mut self, mut sighting: Sighting) -> Sighting {
         let (format, last) = (self.frames.format, self.last_label.take());
         let (Some(rate), Some(timestamp)) =
@@ -248,10 +251,12 @@ impl TimecodeReader {
         sighting
     }
 
-    /// Reads our own timecode record, from the frame's SEI or from a meta that holds a copy of the SEI. If
-    /// the frame also has ATC packets, the packets take precedence. The record, or else
-    /// `GstUacTimecodeMeta`, then supplies only the date and the UTC offset, which the packets alone cannot
-    /// give for the first frames of a stream or after a splice.
+    /// Reads the frame's `FrameRecord`, which is the timecode that we write in our own SEI message. The record
+    /// comes from the frame's SEI, or from a meta that holds a copy of the SEI.
+    ///
+    /// If the frame also has ATC packets, the packets take precedence, and the record supplies only the date
+    /// and the UTC offset. The packets alone cannot give those two values for the first frames of a stream or
+    /// after a splice. If the record cannot give them either, they are taken from `GstUacTimecodeMeta`.
     fn read_record(
         &mut self,
         buffer: &gst::BufferRef,
@@ -341,9 +346,9 @@ impl TimecodeReader {
             dating,
         };
         let mut reading = record.reading(false);
-        // The day's last label gets no frame number, and therefore no instant. `GstVideoTimeCodeMeta` cannot
-        // hold second 60, and repeats that label throughout such a second, so the label may stand for many
-        // frames.
+        // `GstVideoTimeCodeMeta` cannot hold second 60, and repeats the day's last label throughout a leap
+        // second. That label may therefore stand for many frames. For that reason it gets no frame number, and
+        // so no instant.
         reading.frame.take_if(|_| label.plus(1).index().0 == 0);
         (found.carrier, found.reading) = (Carrier::StockMeta, Some(reading));
         Some(())
@@ -392,7 +397,7 @@ fn timecodes(
         for (packet, _) in super::ancillary::read(buffer) {
             match AtcPacket::from_anc(&packet) {
                 Ok(packet) => found.extend(packet),
-                // Our meta holds the same packets, and their damage has been counted above.
+                // `GstUacTimecodeMeta` holds the same packets, so the code above has already counted the damaged ones.
                 Err(_) if timecode::is_on(buffer) => {}
                 Err(cause) => out.trouble(Counter::BadPackets, cause),
             }

@@ -13,8 +13,8 @@ pub const FROM_1900_TO_1970: Interval = Interval::from_millis(2_208_988_800_000)
 const PTP: &str = "timestamp/x-ptp";
 const UNIX: &str = "timestamp/x-unix";
 pub(super) const NTP: &str = "timestamp/x-ntp";
-/// This reference holds the RTP timestamp of a buffer's frame, converted to nanoseconds. The value is
-/// PTP time modulo 13.26 hours.
+/// A `GstReferenceTimestampMeta` with these caps holds the RTP timestamp of the buffer's frame, converted
+/// to nanoseconds. The value is PTP time modulo 13.26 hours.
 const RTP: &str = "timestamp/x-uac-rtp";
 const UNVERIFIED: &str = "unverified";
 const BASIS: &str = "basis";
@@ -22,7 +22,7 @@ const BASIS: &str = "basis";
 /// Says where a frame's instant came from, when it did not come from timecode with a date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Basis {
-    /// A label without a date has been taken for the time of day.
+    /// The frame's label has no date, and was assumed to show the time of day.
     Assumed,
     Misb,
     /// The instant comes from a MISB time stamp whose status says that the sender's clock may not have been
@@ -183,7 +183,8 @@ fn timestamp_as(name: &str, time: PtpTime, leaps: &LeapTable) -> gst::ClockTime 
     }
 }
 
-/// Adds each of `kinds` that the buffer does not have.
+/// Adds a reference timestamp meta to `buffer` for each timescale in `kinds` (PTP, Unix or NTP). A
+/// timescale is skipped if the buffer already has a reference timestamp on that timescale.
 pub fn add_missing(
     buffer: &mut gst::Buffer,
     kinds: ReferenceKinds,
@@ -216,9 +217,9 @@ pub fn add_missing(
     }
 }
 
-/// Corrects the buffer's PTP, Unix and NTP reference timestamps. If `is_right` returns false for the time
-/// that a reference states, that reference is replaced with one that has the same caps, and states `time` and
-/// `duration`.
+/// Corrects the buffer's PTP, Unix and NTP reference timestamps. `is_right` is called with the time that
+/// each reference states. If `is_right` returns false, the reference is replaced. The new reference has
+/// the same caps, and states `time` and `duration`.
 pub fn correct(
     buffer: &mut gst::Buffer,
     time: PtpTime,
@@ -276,8 +277,9 @@ pub fn add_rtp_time(buffer: &mut gst::BufferRef, timestamp: Ticks) {
     ReferenceTimestampMeta::add(buffer, &CAPS, clock_time(time), None);
 }
 
-/// Flags caps as `MAY_BE_LEAKED`, so that the leaks tracer does not report them. The bindings cannot set
-/// that flag, but a pad template sets it on the caps that it is given.
+/// Sets the `MAY_BE_LEAKED` flag on `caps`, so that the leaks tracer does not report them. The Rust
+/// bindings cannot set that flag directly. A pad template sets the flag on its caps, so this function
+/// creates a template and discards it.
 fn exempt_from_leak_tracing(caps: gst::Caps) -> gst::Caps {
     crate::base::template("sink", &caps);
     caps

@@ -1,7 +1,7 @@
-//! Looks for signs that a buffer comes from a different source than the buffer before it.
+//! Looks for signs of a splice, which is a switch to another source between one buffer and the next.
 //!
-//! The code words alone show a splice only when a label jumps, or when the first word that states a new
-//! date or offset arrives.
+//! The code words are not enough to detect every splice at once. The words reveal a splice only when a
+//! label jumps, or when the first word that states a new date or offset arrives.
 
 use uac_timecode::{Interval, PtpTime, Rate, Ticks};
 
@@ -41,7 +41,8 @@ pub struct SpliceFinder {
 }
 
 impl SpliceFinder {
-    /// Takes the next buffer, and says whether it follows a splice.
+    /// Examines the next buffer. Returns true if the buffer follows a splice, which means that it seems to come
+    /// from a different source than the previous buffer.
     pub fn push(
         &mut self,
         buffer: &gst::BufferRef,

@@ -12,8 +12,9 @@ use uac_timecode::{
 use crate::base::outbox::Outbox;
 use crate::base::stats::Notice;
 
-/// The time zone of the meta's daily jam gets one of these names to show that the labels follow the
-/// UTC-aligned count. `UAC` is used for standard time, and `UACS` while DST is in force.
+/// `GstVideoTimeCodeMeta` holds a daily jam, which has a time zone. If the labels follow the UTC-aligned
+/// count, that zone is given one of these names. `UAC` is used for standard time, and `UACS` while DST
+/// is in force.
 const ALIGNED: [&str; 2] = ["UAC", "UACS"];
 
 /// Adds `GstVideoTimeCodeMeta` to buffers. The meta's daily jam is cached, so that it need not be worked out
@@ -33,8 +34,8 @@ impl StockWriter {
         jam.as_ref()
     }
 
-    /// Says whether a buffer has exactly one stock meta, and that meta holds this label. If `dating` is
-    /// given, the meta's daily jam has to match as well.
+    /// Says whether `buffer` has exactly one `GstVideoTimeCodeMeta` and that meta holds `label`. If `dating`
+    /// is given, the meta's daily jam also has to match `dating`.
     pub fn agrees(
         &mut self,
         buffer: &gst::BufferRef,
@@ -61,8 +62,8 @@ impl StockWriter {
             })
     }
 
-    /// Adds the meta. It cannot hold second 60, so frames in that second get the day's last
-    /// ordinary label.
+    /// Adds a `GstVideoTimeCodeMeta` with this label to `buffer`. That meta cannot hold second 60, so a
+    /// frame in second 60 gets the day's last ordinary label instead.
     pub fn add(
         &mut self,
         buffer: &mut gst::BufferRef,
@@ -144,7 +145,8 @@ fn label_of(timecode: &ValidVideoTimeCode) -> Result<Label, Error> {
     Label::new(hours, minutes, seconds, frames, rate_of(timecode)?)
 }
 
-/// Returns the start of the day's first frame, to the microsecond, which is all that `GDateTime` holds.
+/// Returns the time at which the first frame of `dating.day` starts. The result is only precise to a
+/// microsecond, because `GDateTime` holds nothing finer.
 fn start_of(dating: Dating, rate: Rate, leaps: &LeapTable) -> Option<glib::DateTime> {
     let (day, offset) = (dating.day, dating.local.offset);
     let phase_index = i64::from(TimecodeDay::new(rate, day, offset, leaps).phase_index());

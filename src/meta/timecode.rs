@@ -21,7 +21,8 @@ static SECOND_FIELD: Name = LazyLock::new(|| glib::Quark::from_str("second-field
 /// This `guint64` field holds the frame's start in nanoseconds of PTP time, without `timecode-offset`.
 static PTP_TIME: Name = LazyLock::new(|| glib::Quark::from_str("ptp-time"));
 
-/// This `guint64` field holds the label's date, in the form of the last six bytes of our SEI message.
+/// This `guint64` field holds the label's date, encoded by `Dating::to_bytes`. The same six bytes end our
+/// SEI message.
 static DATING: Name = LazyLock::new(|| glib::Quark::from_str("dating"));
 
 /// This `guint` field holds the PTP domain that `ptp-time` comes from.
@@ -130,7 +131,8 @@ pub fn second_field(buffer: &gst::BufferRef) -> Option<usize> {
     field::<u32>(find(buffer)?.structure(), &SECOND_FIELD).map(|offset| offset as usize)
 }
 
-/// Returns `None` if the buffer does not have our meta.
+/// Returns the fields of the buffer's `GstUacTimecodeMeta` other than the ANC packets. Returns `None` if
+/// the buffer does not have that meta.
 pub fn extras(buffer: &gst::BufferRef) -> Option<Extras> {
     let meta = find(buffer)?;
     let number = |name: &Name| field::<u64>(meta.structure(), name);

@@ -46,7 +46,8 @@ impl PacketTypes {
     }
 }
 
-/// Describes the buffer that is written to: the format of its video, and which field the buffer holds.
+/// Describes the buffer that receives the metas: the buffer's video format, and which field the buffer
+/// holds.
 #[derive(Clone, Copy)]
 pub struct Destination<'a> {
     pub format: &'a VideoFormat,
@@ -58,7 +59,8 @@ pub struct Destination<'a> {
 pub struct MetaWriter {
     types: PacketTypes,
     stock: StockWriter,
-    /// The packets are put together here, which saves an allocation for each frame.
+    /// The ANC packets of each frame are assembled in this buffer. Reusing the buffer saves an allocation
+    /// for each frame.
     scratch: Vec<u8>,
 }
 
@@ -111,8 +113,8 @@ impl MetaWriter {
         );
     }
 
-    /// Adds the metas that a buffer lacks, so that they hold everything in `found`. `extras`
-    /// are added to our meta.
+    /// Adds any metas that `buffer` lacks, so that the buffer's metas hold everything in `found`. `extras` is
+    /// added to the `GstUacTimecodeMeta`.
     pub fn complete(
         &mut self,
         buffer: &mut gst::Buffer,

@@ -27,9 +27,10 @@ fn a_reference_that_never_changes_is_warned_of() {
     let mut rig = Rig::new("uactimecodestamp", &raw_caps("25/1"));
     for place in 0..=51 {
         let frozen = with_reference(frame(place * 40 * MS), "timestamp/x-ptp", NOON);
-        assert_eq!(stock_label(&rig.pass(frozen)).is_some(), place == 0);
+        // The reference states no duration, so its picture may still be showing after 40 ms.
+        assert_eq!(stock_label(&rig.pass(frozen)).is_some(), place < 2);
     }
-    assert_eq!(count(&rig.element(), "unlabelled"), 51);
+    assert_eq!(count(&rig.element(), "unlabelled"), 50);
     assert_contains(
         &rig.posted().warnings.concat(),
         "has not changed for over 2 s",

@@ -11,7 +11,7 @@ use crate::time::{MILLISECOND, Nanos, clock_time};
 #[derive(Clone, Debug)]
 pub enum Action {
     Seek(Seek),
-    /// Pauses while the clock advances by this much.
+    /// Pauses the pipeline, and keeps it paused while the clock advances by this much.
     Pause(Nanos),
     /// Goes to READY, and plays again.
     Restart,

@@ -82,8 +82,9 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
     let mut anc = "uacancextract".to_string();
     if random.bool() {
         anc += " ! uacancpay ! uacancdepay latency=0";
-        // A seek can play the same frame twice in a row. Its second ANC packet then repeats the RTP timestamp
-        // and is dropped as a duplicate, so the repeated frame has no label.
+        // A seek can play the same frame twice in a row. The ANC packet of the second copy then has the same
+        // RTP timestamp as that of the first copy. The packet is dropped as a duplicate, so the second copy has
+        // no label.
         plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(plan.rate.frame());
     }
     let mut video = plan.hook(Hook::Strip);
@@ -99,8 +100,9 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
             let first = random.i64(3..30);
             anc = format!("{anc} ! {}", plan.hook(Hook::Lose(first..first + 2)));
             plan.may_lack_labels = true;
-            // A pause can leave two live frames less than half a frame apart. If the ANC of the first is
-            // lost, the first frame then gets the ANC of the second (docs/pipelines.md, Limits).
+            // A pause can leave two live frames less than half a frame apart. If the first frame's ANC is lost, that
+            // frame then gets the second frame's ANC (docs/pipelines.md, Limits). The test therefore must not pause
+            // live video.
             plan.may_pause &= !plan.is_live;
         }
         _ => {}
@@ -108,7 +110,8 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
     around_the_video(random, plan, anc, video);
 }
 
-/// Sends raw video as RTP, so that only its RTP timestamps tell the receiver the time.
+/// Sends raw video over RTP, in such a way that the receiver can learn the time only from the RTP
+/// timestamps.
 pub fn through_rtp_timestamps(random: &mut Rng, plan: &mut Plan) {
     // An RTP timestamp wraps, so the receiver can resolve it only if the frame's instant is near the
     // receiver's clock, as it is for a live camera. Interlaced video is left out because `rtpvrawdepay`
@@ -138,7 +141,8 @@ pub fn through_rtp_timestamps(random: &mut Rng, plan: &mut Plan) {
     plan.may_pause = false;
 }
 
-/// Says whether every frame has a label of its own, so that a stamper can make the same labels from instants alone.
+/// Says whether every frame has a timecode label of its own. If so, `uactimecodestamp` can rebuild the
+/// same labels from nothing but the frames' instants.
 fn has_one_label_a_frame(plan: &Plan) -> bool {
     plan.has_constant_rate
         && !plan.has_only_packets

@@ -91,7 +91,8 @@ impl Case {
         if drawing.plan.is_live {
             drawing.plan.then(UNLIMITED_QUEUE);
         }
-        // A sink that waits for its first frame keeps the whole pipeline from playing, sound included.
+        // If the sink may get no video, it is given `async=false`. Otherwise the sink would wait for its first
+        // frame, and would keep the whole pipeline from playing, including the sound.
         let may_have_no_video = matches!(drawing.plan.retiming, Some(Retiming::Delay(_)));
         drawing.plan.then(format!(
             "fakesink name=screen sync=true async={}",

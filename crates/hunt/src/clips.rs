@@ -57,7 +57,7 @@ const H265: Format = Format {
     decoder: "avdec_h265 max-threads=1",
     options: "-c:v libx265 -x265-params qp=5:keyint=12:bframes=2:open-gop=0:log-level=none -an",
 };
-/// `splitmuxsrc` plays the parts that FFmpeg cuts this format into.
+/// FFmpeg cuts a clip of this format into several files, and `splitmuxsrc` plays those files.
 pub const PARTS: Format = Format {
     name: "part%02d.mp4",
     options: "-c:v libx264 -qp 5 -g 12 -bf 0 -x264-params scenecut=0 -an -f segment -segment_frames 12,24,36,48 -reset_timestamps 1",
@@ -163,7 +163,8 @@ impl Clip {
         store.join(name.replace(['(', ')', '%'], ""))
     }
 
-    /// Returns the file's path or, for a clip in parts, the pattern that matches them.
+    /// Returns the path of the clip's file. If the clip is split into several files, returns a pattern that
+    /// matches all those files.
     pub fn location(&self, store: &Path) -> PathBuf {
         let name = match self.stamped {
             Stamped::AndRemuxed => "remuxed.ts".into(),
@@ -172,7 +173,7 @@ impl Clip {
         self.folder(store).join(name)
     }
 
-    /// Makes the clip unless it exists. Several workers may do so at once.
+    /// Creates the clip's files, unless they already exist. Several workers may call this method at once.
     pub fn make(&self, store: &Path) -> Result<()> {
         let folder = self.folder(store);
         if folder.exists() {

@@ -1,4 +1,4 @@
-//! Damages sound as a bad cable does.
+//! Simulates a bad cable by adding noise or clicks to audio samples.
 
 use fastrand::Rng;
 

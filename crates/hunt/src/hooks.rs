@@ -54,7 +54,8 @@ pub enum Hook {
     HideRecord,
     /// Gives pictures a reference timestamp, as another maker's receiver does.
     Refer(References),
-    /// Flushes the elements downstream of the hook, and no others, just before the buffer with this number.
+    /// Sends a flush just before the buffer with this number. Only the elements downstream of the hook are
+    /// flushed.
     Flush(i64),
     /// Sends a gap event of one microsecond before the buffer with this number, and then holds the buffer
     /// back until every other thread is idle.
@@ -71,7 +72,7 @@ pub struct References {
     pub until: u16,
 }
 
-/// Holds the clock's reading for each picture of a camera, and for each buffer of a microphone.
+/// Records the clock time at which each camera picture and each microphone buffer was captured.
 #[derive(Debug, Default)]
 pub struct Captures {
     pub pictures: HashMap<(u16, u16), Nanos>,

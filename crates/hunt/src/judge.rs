@@ -1,5 +1,6 @@
-//! Checks the output of a pipeline. Each picture and sample has its own number painted into it, which gives
-//! its true instant, and its label and timing are compared with that instant.
+//! Checks the output of a pipeline. Each picture and each audio sample has its own number encoded in
+//! its content. The number gives the true instant of that picture or sample. The labels and the timing
+//! in the output are compared with the true instants.
 
 use std::fmt;
 use std::sync::Mutex;
@@ -121,9 +122,10 @@ pub fn judge(case: &Case, oracle: &Oracle, output: &Output) -> Result<(), Fault>
     }
 }
 
-/// Returns whether the output jumps from the middle of an unstamped first clip to the second clip. That
-/// happens if `concat` moves on to the second file just before a seek. The stamper then never sees the first
-/// file end, and may leave all later frames without a label (docs/pipelines.md, Limits).
+/// Returns whether the first clip is unstamped and the output jumps from the middle of that clip to the
+/// second clip. The jump happens if `concat` moves on to the second file just before a seek.
+/// `uactimecodestamp` then never sees the end of the first file, and may leave all later frames without
+/// a label (docs/pipelines.md, Limits).
 fn has_a_seek_skipped_the_join(plan: &Plan, output: &Output) -> bool {
     let is_of_clip =
         |frame: &Frame, clip: u16| frame.picture.is_some_and(|shown| shown.clip == clip);
@@ -163,10 +165,10 @@ impl Shown<'_> {
             self.place, timing.segment
         );
         if let Some(stale_from) = plan.stale_from {
-            // From picture `stale_from` on, the last reference timestamp has expired, so the frame is checked
-            // with `judge_stale` instead. In some cases only every fifth picture had a reference timestamp.
-            // The last one is then older, so an expiry up to five pictures before `stale_from` is accepted
-            // too.
+            // From picture `stale_from` on, the last reference timestamp has expired, so `judge_stale` replaces the
+            // normal checks. In some test cases, only every fifth picture has a reference timestamp, so the last
+            // reference timestamp may expire earlier. An expiry up to five pictures before `stale_from` is therefore
+            // accepted too.
             let verdict =
                 judge_stale(stated).map_err(|text| Fault::WrongLabel(format!("{name} {text}")));
             if picture.index >= stale_from || picture.index + 5 >= stale_from && verdict.is_ok() {
@@ -207,7 +209,8 @@ impl Shown<'_> {
             // start.
             Some(Retiming::StartTime(_)) if self.place == 0 => None,
             Some(Retiming::StartTime(start)) => timing.stream_time.map(|time| start + time - truth),
-            // A frame that has spent a pause in a queue cannot be shown on time.
+            // Timing is not checked if the test pauses the pipeline. A frame that has waited in a queue during the
+            // pause cannot be shown on time.
             Some(Retiming::Delay(_) | Retiming::Schedule) if plan.has_a_pause => None,
             Some(Retiming::Schedule) => timing.due.map(|due| due - truth),
             Some(Retiming::Delay(delay)) => timing.due.map(|due| due - delay - truth),
@@ -225,7 +228,8 @@ impl Shown<'_> {
         let frame = plan.rate.frame();
         let is_within = |place: usize, time: Nanos| place as i64 * frame < time;
         let is_near_a_seek = is_within(self.place, plan.unlabelled_after_a_seek)
-            // In reverse playback, the picture that holds the seek's start position is shown last.
+            // Reverse playback shows the picture at the seek's start position last, so the distance is also measured
+            // from the last frame shown in the segment.
             || self.frame.timing.is_reverse && is_within(self.places_after, plan.unlabelled_after_a_seek);
         let has_been_interrupted =
             plan.has_gaps || plan.has_a_pause || self.frame.timing.is_after_a_seek;
@@ -237,8 +241,9 @@ impl Shown<'_> {
             || self.frame.timing.is_after_a_seek && is_near_a_seek
     }
 
-    /// Returns how far a label may lie before and after the picture's true instant. Each copy of a
-    /// repeated picture is labelled with the time at which it is shown, so copies widen the range.
+    /// Returns the limits of a label's error, as the earliest and the latest allowed offset from the
+    /// picture's true instant. If a picture is repeated, each copy is labelled with the time at which that
+    /// copy is shown. Repeats therefore widen the limits.
     fn allowed_errors(&self, plan: &Plan) -> (Nanos, Nanos) {
         let (mut before, mut after) = (0, 0);
         if plan.is_resampled {
@@ -249,10 +254,9 @@ impl Shown<'_> {
             if self.is_last_picture {
                 (before, after) = (before + 1, after + 10);
             }
-            // One more frame of error is allowed for copies of a segment's first picture if the case loses
-            // frames. A seek may land at the very end of that picture. If the next frames are lost, copies of
-            // the picture fill the gap, and their labels lie up to one frame further after the picture's
-            // instant.
+            // If the test case loses frames, copies of a segment's first picture are allowed one more frame of error.
+            // A seek may land at the very end of that picture, and the next frames may be lost. Copies of the picture
+            // then fill the gap, so their labels can be up to one frame later than would otherwise be allowed.
             if plan.has_gaps && self.copies_before > 0 && self.copies_before == self.place as i64 {
                 before += 1;
             }
@@ -267,7 +271,8 @@ impl Shown<'_> {
     }
 }
 
-/// Returns every instant that a frame states, or says how its metas disagree.
+/// Returns every instant that a frame's metas state, each with the name of its source. Returns `Err` with
+/// a description if the metas disagree with each other.
 fn instants(stated: &Stated, label_shift: Nanos) -> Result<Vec<(String, Nanos)>, String> {
     let mut instants = stated.instants.clone();
     if let Some(label) = stated.label {
@@ -323,8 +328,9 @@ fn judge_sound(
     oracle: &Oracle,
     output: &Output,
 ) -> Result<(), Fault> {
-    // Sound that is scheduled against the clock is not checked after a pause. If the pause is long, the sound
-    // that was already in the pipeline is due at a time that has passed, or even before the pipeline's start.
+    // Skip the check if the case has a pause and the sound is timed against the clock (`Retiming::Schedule`
+    // or `Retiming::Delay`). A long pause makes the sound that is already in the pipeline overdue. The time
+    // at which that sound is due may even lie before the pipeline's start.
     if case.plan.has_a_pause && !matches!(retiming, Retiming::StartTime(_)) {
         return Ok(());
     }

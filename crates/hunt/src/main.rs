@@ -37,7 +37,7 @@ use case::Case;
 use hooks::lock;
 use worker::{Elements, Verdict, Worker};
 
-/// Draws pipelines from seeds, runs them, and judges every frame that comes out.
+/// Generates a random pipeline from each seed, runs the pipeline, and checks every frame that comes out.
 #[derive(Parser)]
 #[command(name = "scripts/hunt")]
 struct Options {
@@ -70,7 +70,7 @@ struct Options {
 struct Tally {
     passed: u64,
     failed: u64,
-    /// This counts the cases that hang or fail in the same way without our elements.
+    /// This counts the test cases that hang or fail, and that do the same when our elements are removed.
     failed_in_stock_elements: u64,
     frames: u64,
     unlabelled: u64,
@@ -186,8 +186,8 @@ fn fails_alike(
     })
 }
 
-/// Reduces a failing case, by leaving out each stage or action without which the case still fails in the same
-/// way.
+/// Makes a failing case smaller. Each stage or action is left out in turn. If the case still fails in the
+/// same way, that stage or action stays out.
 fn shrink(mut case: Case, mut fault: String, worker: &mut Worker) -> Result<(Case, String)> {
     for step in (1..=case.steps).rev() {
         if case.left_out.contains(&step) {

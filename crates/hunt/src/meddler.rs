@@ -19,8 +19,8 @@ const HARMLESS_VALUES: &[(&str, [&str; 2])] = &[
     ("clock-info", ["true", "false"]),
 ];
 
-/// Starts a thread that sets all the properties once for each message that it is sent. The thread ends
-/// when the sender is dropped.
+/// Starts a thread, and returns a sender for messages to that thread. For each message, the thread sets
+/// every changeable property of our elements once. The thread ends when the sender is dropped.
 pub fn start(pipeline: &gst::Pipeline) -> SyncSender<()> {
     let is_ours = |element: &gst::Element| {
         element

@@ -89,9 +89,9 @@ impl Stated {
     }
 }
 
-/// Returns the hours, minutes, seconds and frames in an ancillary timecode (ATC) packet that is packed as in
-/// ST 2038. The packet's 16 user data words of 10 bits begin at bit 60, and bits 7 to 4 of every other word
-/// hold one digit (ST 12-2, clause 6).
+/// Returns the hours, minutes, seconds and frames of an ancillary timecode (ATC) packet. `packet` is
+/// packed as in ST 2038, so its 16 user data words begin at bit 60 and have 10 bits each. Every second
+/// word holds one digit in bits 7 to 4 (ST 12-2, clause 6).
 fn address(packet: &[u8]) -> Digits {
     let bit = |place: usize| u32::from(packet[place / 8] >> (7 - place % 8) & 1);
     let nibble = |word: usize| (2..6).fold(0, |bits, at| bits << 1 | bit(60 + 10 * word + at));

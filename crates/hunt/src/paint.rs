@@ -9,7 +9,8 @@ use gst_video::prelude::*;
 /// A painted picture is a square with this many pixels on each side.
 pub const SIZE: usize = 64;
 pub const SAMPLE_RATE: i64 = 48_000;
-/// The two 16-bit channels together hold the 32-bit number of each sample.
+/// Each sample of the test sound holds its own 32-bit index, which is split across the two 16-bit
+/// channels.
 pub const SOUND_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=2,layout=interleaved";
 pub const LTC_CAPS: &str = "audio/x-raw,format=S16LE,rate=48000,channels=1,layout=interleaved";
 
@@ -33,7 +34,7 @@ fn with_check(bits: u16) -> u16 {
     bits | ((bits ^ bits >> 4 ^ bits >> 8 ^ 5) & 15) << 11
 }
 
-/// Returns a picture in I420.
+/// Returns an I420 picture whose black and white blocks encode `clip` and `index`.
 pub fn picture(clip: u16, index: u16, is_interlaced: bool) -> Vec<u8> {
     let bits = with_check(clip << 9 | index);
     let mut bytes = vec![128; SIZE * SIZE * 3 / 2];

@@ -7,18 +7,18 @@ use crate::clips::Clip;
 use crate::hooks::Hook;
 use crate::time::{Nanos, Rate};
 
-/// Says what a picture's true instant is.
+/// Says how the test knows the true instant of each picture.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Truth {
     /// The vector holds the instant of each clip's first picture, indexed by `Clip::number`.
     Starts(Vec<Nanos>),
-    /// A picture's instant is the clock's reading when a camera made it.
+    /// A picture's instant is the clock's reading at the moment when a camera captured the picture.
     Captured,
     /// A picture's instant is the clock's reading when the sink is due to show it.
     OnAir,
 }
 
-/// Says where `uactimecodesync` has to put the frames and the sound.
+/// Says which timing the frames and the sound must have after `uactimecodesync` has retimed them.
 #[derive(Clone, Copy, Debug)]
 pub enum Retiming {
     Schedule,
@@ -78,16 +78,17 @@ pub struct Plan {
     pub size_filter: Option<String>,
 
     pub truth: Truth,
-    /// This holds one correction for each clip, or is empty if all clips have the same date and time zone.
-    /// The checks read every label as UTC on the day of `time::MIDNIGHT`, and then add the clip's correction
-    /// to get the label's true instant.
+    /// The checks read every label as UTC on the day of `time::MIDNIGHT`, and then add a correction to get
+    /// the label's true instant. This list holds the correction for each clip. The list is empty if all
+    /// clips have the same date and time zone.
     pub label_shifts: Vec<Nanos>,
     /// A label may lie up to `early` before its picture's true instant, and up to `late` after it.
     pub early: Nanos,
     pub late: Nanos,
-    /// For this long after a seek, the docs allow frames without a label.
+    /// The project's documentation allows frames to lack a label for this long after a seek.
     pub unlabelled_after_a_seek: Nanos,
-    /// For this long after every start, seek or join, the docs allow frames without a label.
+    /// The documentation allows frames to lack a label for this long after every start, every seek, and every
+    /// join between two clips.
     pub unlabelled_at_a_start: Nanos,
     /// If the case stops giving the pictures reference timestamps, this is the index of the first picture
     /// that comes more than 2 s after the last such timestamp. From that picture on, `uactimecodestamp` must
@@ -153,7 +154,7 @@ impl Plan {
         self.chain += elements.as_ref();
     }
 
-    /// Ends the chain, and begins the next one with these elements.
+    /// Moves the current chain of elements into `branches`, and starts a new chain with `elements`.
     pub fn continue_from(&mut self, elements: String) {
         self.branches
             .push(std::mem::replace(&mut self.chain, elements));

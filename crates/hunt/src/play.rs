@@ -1,4 +1,5 @@
-//! Plays a case on a test clock, takes its actions, and records what the sinks are given.
+//! Runs a test case's pipeline on a test clock, performs the case's actions (such as seeks and pauses),
+//! and records what the sinks receive.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -57,8 +58,8 @@ struct Player {
     output: Arc<Mutex<Output>>,
     /// This is true if the clock has to stand still while any thread has work to do.
     has_deadlines: bool,
-    /// This holds the latest segment seek. When its segment is done, it is sent once more without a flush, as
-    /// a looping player would send it.
+    /// This holds the latest segment seek. When the segment-done message arrives, the seek is sent once more
+    /// without a flush, as a looping player would do.
     to_repeat: Option<Seek>,
 }
 
@@ -358,8 +359,8 @@ fn wait_until_idle() {
     }
 }
 
-/// Asks the kernel whether every other thread of this process sleeps. It asks twice, because one
-/// thread may wake another while the list is being read.
+/// Asks the kernel whether all the other threads of this process are asleep. The check is made twice,
+/// because one thread may wake another while the list of threads is being read.
 fn is_everything_idle() -> bool {
     let running_threads = || {
         let threads = std::fs::read_dir("/proc/self/task").into_iter().flatten();

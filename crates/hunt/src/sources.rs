@@ -14,8 +14,9 @@ use crate::stages::{
 };
 use crate::time::{MIDNIGHT, MILLISECOND, Nanos, RATES, Rate, SECOND, as_start_time};
 
-/// A scenario is a function that begins a random pipeline: it adds a source and the first of our elements to
-/// the `Drawing`. It may also ask the `Drawing` to add random stages before and after `uactimecodestamp`.
+/// A scenario is a function that builds the beginning of a random pipeline. The function adds a source
+/// and the first of our elements to the `Drawing`, which holds the pipeline being built. The function
+/// may also ask the `Drawing` to add random stages before and after `uactimecodestamp`.
 pub type Scenario = fn(&mut Rng, &mut Drawing);
 
 /// One entry of this list is chosen at random, so a scenario that is listed more often is tested more often.
@@ -75,7 +76,7 @@ fn demuxed(clip: Clip, plan: &mut Plan) -> String {
     plan.has_constant_rate &= clip.shape != Shape::VariableRate;
     let (demuxer, location) = (clip.demuxer(), clip.location(&plan.store));
     plan.is_rounded |= demuxer != "qtdemux" && clip.rate.frame() % MILLISECOND != 0;
-    // Only `qtdemux`, reading a single file, can play backwards and seek without a flush.
+    // Reverse playback and non-flushing seeks work only when `qtdemux` reads a single file.
     plan.may_seek_every_way &= demuxer == "qtdemux" && clip.format.name != clips::PARTS.name;
     let reader = if clip.format.name == clips::PARTS.name {
         format!("splitmuxsrc location={} name={name}", location.display())
@@ -105,8 +106,8 @@ fn decoded(clip: Clip, plan: &mut Plan) -> String {
     format!("{} ! {}", demuxed(clip, plan), clip.format.decoder)
 }
 
-/// Returns a random frame start within the day. One in six lies in the last second of a minute, so that the
-/// clip reaches the place where drop-frame counting skips labels.
+/// Returns the start time of a random frame within the day. One result in six is placed in the last
+/// second of a minute, so that the clip reaches the point where drop-frame counting skips labels.
 fn any_start(random: &mut Rng, rate: Rate) -> Nanos {
     let second = match random.u8(..6) {
         0 => random.i64(1..1439) * 60 - 1,
@@ -115,8 +116,8 @@ fn any_start(random: &mut Rng, rate: Rate) -> Nanos {
     rate.start_of_frame_at(MIDNIGHT + second * SECOND + random.i64(0..SECOND))
 }
 
-/// Returns a stamper with a random `start-time`, and records in `plan` the true instants that follow from
-/// that start.
+/// Returns the launch description of a `uactimecodestamp` with a random `start-time`. Also records in
+/// `plan` the true start instants of the clips, which follow from that `start-time`.
 fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
     let mut label_rate = plan.rate;
     let is_variable = plan.clips[0].shape == Shape::VariableRate && !plan.is_resampled;
@@ -129,9 +130,9 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
         properties += " key-unit-duration=500000000";
     }
     if is_variable || label_rate != plan.rate {
-        // The labels have another rate than the frames, so the two do not start at the same instants. A
-        // frame's label may then start up to five eighths of a label's duration before the frame, or up to
-        // three eighths after it.
+        // The labels have a different rate from the frames, so a label's period and its frame do not start at the
+        // same instant. The period may start early by up to five eighths of its duration, or late by up to three
+        // eighths.
         plan.early += label_rate.frame() * 5 / 8;
         plan.late += label_rate.frame() * 3 / 8;
         plan.has_constant_rate = false;
@@ -146,8 +147,8 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
     let second_start = start + plan.clips[0].length();
     plan.truth = Truth::Starts(vec![start, second_start]);
     if plan.clips.len() > 1 && !plan.has_constant_rate {
-        // The second file's start is rounded to the start of a label, so one label's duration of error is
-        // allowed.
+        // The second file's start is rounded to a timecode frame boundary, so allow an error of one frame at
+        // `label_rate`.
         plan.allow(label_rate.frame());
     }
     plan.is_stamped = true;
@@ -323,8 +324,8 @@ fn camera(clip: u16, plan: &mut Plan, frames: i64) -> String {
     )
 }
 
-/// Allows labels to lie three quarters of a frame from the clock time of their pictures. The docs allow that
-/// much for a source whose frames are not locked to the clock.
+/// Allows a label to differ by three quarters of a frame from the clock time of its picture. The
+/// project's docs allow that much for a source whose frames are not locked to the clock.
 fn allow_for_phase(plan: &mut Plan) {
     plan.allow(plan.rate.frame() * 3 / 4);
 }
@@ -399,8 +400,9 @@ fn cameras(random: &mut Rng, drawing: &mut Drawing) {
     drawing.stages_after_the_stamper();
 }
 
-/// Simulates a phone, which writes the time of day into its labels but no date. Our stamper can stand in for
-/// the phone at an integer frame rate, where its labels are the plain time of day too.
+/// Simulates a phone whose labels give the time of day but no date. `uactimecodestamp` plays the part of
+/// the phone. The stamper can do so because, at an integer frame rate, its labels are also the plain
+/// time of day.
 fn phone(random: &mut Rng, drawing: &mut Drawing) {
     let plan = &mut drawing.plan;
     plan.rate = pick(random, &[Rate(25, 1), Rate(30, 1), Rate(50, 1)]);
@@ -443,8 +445,8 @@ fn on_air(random: &mut Rng, drawing: &mut Drawing) {
         1 => {
             let (encoder, decoder) = pick(random, ENCODERS);
             plan.then(format!("{encoder} ! {decoder}"));
-            // With `align`, an encoder and a decoder may show pictures a frame early after a pause
-            // (docs/pipelines.md, Limits).
+            // Pauses are ruled out if `align` is set. After a pause, the encoder and decoder could then show each
+            // picture a frame early (docs/pipelines.md, Limits).
             plan.may_pause &= !align;
             // A decoder reports its latency only after it has decoded a frame. Until then, a stamper with
             // `include-latency` gives no labels.
@@ -486,8 +488,8 @@ fn recording_lined_up(random: &mut Rng, drawing: &mut Drawing) {
         Some(Retiming::StartTime(start)),
     );
     plan.may_seek_every_way = false;
-    // The test clock must not advance while the decoder is busy. Otherwise the audio sink would run out of
-    // sound while the demuxer is blocked on the full video queue.
+    // `has_deadlines` keeps the test clock from advancing while the decoder is busy. If the clock advanced,
+    // the audio sink would run out of sound while the demuxer is blocked on the full video queue.
     plan.has_deadlines = true;
     let mut sound = "sync.audio_src_0".to_string();
     if random.bool() {

@@ -1,9 +1,9 @@
 //! Defines the stages that may stand in the middle of a random pipeline.
 //!
-//! A stage is a group of elements with raw video as its input and its output. Its function adds the elements
-//! to the `Plan`, and records there which errors the docs allow for them. If the stage does not suit the
-//! pipeline so far, the function adds nothing. To test a new element, write such a function here and put it
-//! in one of the lists below.
+//! A stage is a group of elements that takes raw video and outputs raw video. Each stage has a function
+//! that adds the stage's elements to the `Plan`. The function also records in the `Plan` which errors the
+//! docs allow for those elements. If the stage does not suit the pipeline so far, the function adds
+//! nothing. To test a new element, write a stage function here and put it in one of the lists below.
 
 use fastrand::Rng;
 
@@ -83,8 +83,8 @@ fn convert(random: &mut Rng, plan: &mut Plan) {
         1 => plan.then(
             "videoconvert ! video/x-raw,format=Y444 ! videoconvert ! video/x-raw,format=I420",
         ),
-        // Scaling would blend the two fields of interlaced video, and the judge could then no longer tell
-        // from the pixels which field it is looking at.
+        // Interlaced video is not scaled. Scaling would blend the two fields, and the checks in `judge.rs` could
+        // then no longer tell the fields apart by their pixels.
         _ if plan.is_interlaced || plan.size_filter.is_some() => {}
         _ => {
             plan.then("videoscale ! capsfilter name=size caps=video/x-raw,width=96,height=80");
@@ -93,9 +93,10 @@ fn convert(random: &mut Rng, plan: &mut Plan) {
     }
 }
 
-/// Returns whether an encoder and a decoder may be added. They are left out for interlaced video, and for
-/// video that switches between cameras or joins several files. At such a switch or join, an H.264 decoder
-/// shows old pictures while it waits for a key frame that the encoder does not send there.
+/// Returns whether an encoder and a decoder may be added to the pipeline. The pair is not allowed for
+/// interlaced video, or for video that switches between cameras or joins several files. The encoder
+/// sends no key frame at such a switch or join. An H.264 decoder then shows old pictures while it waits
+/// for a key frame.
 pub fn may_encode(plan: &Plan) -> bool {
     let is_split = plan.clips.iter().any(|clip| clip.format.name == PARTS.name);
     !plan.is_interlaced && plan.selector.is_none() && plan.clips.len() < 2 && !is_split
@@ -109,8 +110,8 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
     plan.then(format!("{encoder} ! {decoder}"));
     if !plan.is_stamped {
         plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(2 * plan.rate.frame());
-        // Seeks are ruled out if each field has become a frame. A seek can put two such frames close
-        // together, and the decoder then shifts their timestamps (docs/pipelines.md, Limits).
+        // If deinterlacing has turned each field into a frame, a seek can put two of those frames close together.
+        // The decoder then shifts their timestamps (docs/pipelines.md, Limits), so the test must not seek.
         plan.may_seek &= !plan.has_fields;
     }
     // Reverse playback and the other unusual seeks are ruled out, because encoders cannot work backwards.
@@ -126,8 +127,8 @@ fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
         plan.unlabelled_at_a_start += 3 * Rate(24_000, 1001).frame();
         plan.may_pause = false;
     }
-    // In a live pipeline, the default `time-source=auto` may choose the host's real clock, which is unrelated
-    // to the test clock.
+    // A live pipeline must set `time-source` explicitly. The default, `time-source=auto`, might choose the
+    // host's real clock, which is unrelated to the test clock.
     if plan.is_live || plan.has_only_packets || random.bool() {
         return "uactimecodestamp time-source=reference-meta";
     }
@@ -135,8 +136,9 @@ fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
     "uactimecodestamp"
 }
 
-/// Says whether a clip's edit list starts inside a frame, and the pipeline so far has no stamper. If such a
-/// clip is retimed before it reaches the stamper, its labels can be wrong (docs/pipelines.md, Limits).
+/// Returns true if two conditions both hold: some clip's edit list starts in the middle of a frame, and
+/// the pipeline has no stamper yet. If such a clip is retimed before it reaches the stamper, the clip's
+/// labels can be wrong (docs/pipelines.md, Limits).
 fn hides_a_cut(plan: &Plan) -> bool {
     let mut shapes = plan.clips.iter().map(|clip| clip.shape);
     !plan.is_stamped && shapes.any(|shape| matches!(shape, Shape::Cut(_)))
@@ -175,22 +177,24 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
     }
     plan.unlabelled_after_a_seek += from.frame();
     plan.is_resampled = true;
-    // Pauses are ruled out for live video. A picture that `videorate` holds during a pause is labelled with
-    // the time at which it is shown, and not its time of capture (docs/pipelines.md, Limits).
+    // Live video must not be paused in this test case. If `videorate` holds a picture during a pause, the
+    // picture is labelled with the time at which it is shown, instead of its time of capture
+    // (docs/pipelines.md, Limits).
     plan.may_pause &= !plan.is_live;
     if plan.rate != from {
         let pictures = if plan.has_gaps { 2 } else { 1 };
         plan.allow(from.duration(pictures) + plan.rate.frame() / 2);
     } else if plan.is_rounded {
-        // Half way between two rounded timestamps, `videorate` may take either picture.
+        // The input timestamps are rounded. If an output frame falls half way between two input pictures,
+        // `videorate` may therefore take either picture. Allow an error of one input frame.
         plan.allow(from.frame());
     }
 }
 
 fn deinterlace(random: &mut Rng, plan: &mut Plan) {
-    // A clip that is trimmed by an edit list is deinterlaced too, although it is progressive. Its two fields
-    // look the same, so the checks could not tell a second field from a first. Only the top field of such a
-    // clip is therefore kept.
+    // This stage also deinterlaces a progressive clip if an edit list has trimmed the clip. The two fields of a
+    // progressive frame look the same, so the checks could not tell the second field from the first. Only the
+    // top field of such a clip is therefore kept.
     let is_cut = hides_a_cut(plan);
     if !(plan.is_interlaced || is_cut) || plan.is_resampled || !plan.has_constant_rate {
         return;
@@ -206,8 +210,8 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         plan.then(format!("uactimecodeparse ! {deinterlace} ! {stamper}"));
     } else {
         plan.then(deinterlace);
-        // Pauses are ruled out for live video. The simulated camera captures both fields at once, so their
-        // true instants would be wrong if a pause fell between the two fields.
+        // Pauses are ruled out for live video. The simulated camera captures both fields of a frame at once. If
+        // a pause fell between the two fields, the instants that the test expects for them would be wrong.
         plan.may_pause &= !plan.is_live;
         plan.unlabelled_after_a_seek += plan.rate.frame();
     }
@@ -221,10 +225,10 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
 }
 
 fn lose_frames(random: &mut Rng, plan: &mut Plan) {
-    // This stage is skipped in two situations, where dropped frames would make `judge.rs` expect the wrong
-    // labels. One is after `videorate`, because the allowed error is worked out from the number of copies of
-    // each picture. The other is with two unstamped files, because the second file is expected to start where
-    // the complete first file ends.
+    // This stage is skipped in two situations, because dropped frames would make `judge.rs` expect the wrong
+    // labels. The first situation is after `videorate`, where the allowed error is worked out from the number
+    // of copies of each picture. The second is a case with two unstamped files, where the second file is
+    // expected to start at the end of the complete first file.
     if plan.is_resampled || plan.clips.len() > 1 && !plan.is_stamped {
         return;
     }

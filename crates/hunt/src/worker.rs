@@ -24,11 +24,12 @@ pub enum Verdict {
         frames: u64,
         unlabelled: u64,
     },
-    /// The text begins with the kind of fault and a colon.
+    /// The case has failed. The string describes the fault, and begins with the kind of fault and a colon.
     Failed(String),
 }
 
-/// Says whether to run a case as it was drawn, or with `identity` in place of each of our elements.
+/// Says whether to run a test case as it was generated, or with `identity` in place of each of our
+/// elements.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Elements {
     Ours,
@@ -94,7 +95,7 @@ impl Worker {
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        // The process may have crashed already.
+        // An error from `kill` is ignored, because the process may have crashed already.
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
@@ -120,7 +121,8 @@ pub fn serve(store: &Path, shows_frames: bool) -> Result<()> {
     Ok(())
 }
 
-/// Returns how many painted frames came out, and how many of them had no label.
+/// Runs `case` in this process, and returns two counts. The first is the number of output frames that have
+/// a picture number painted into their pixels. The second is how many of those frames had no label.
 fn run_here(case: &Case, is_stock_only: bool, shows_frames: bool) -> Result<(usize, usize), Fault> {
     let oracle = Arc::new(Oracle::new(&case.plan));
     if is_stock_only {
@@ -143,7 +145,9 @@ fn run_here(case: &Case, is_stock_only: bool, shows_frames: bool) -> Result<(usi
     Ok((painted.count(), unlabelled.count()))
 }
 
-/// Puts `identity` in place of each of our elements, and leaves out their branches for ANC and sound.
+/// Rewrites a pipeline description so that it has none of our elements. `identity` replaces each of our
+/// elements. A branch that fed an `anc` pad ends in a `fakesink` instead. Sound that passed through
+/// `uactimecodesync` passes through a separate `identity`.
 fn without_our_elements(description: &str) -> String {
     let replace = |element: &str| {
         if element.ends_with(".anc") {

@@ -40,8 +40,8 @@ pub struct Lab {
 }
 
 impl Lab {
-    /// Builds a network of four hosts, numbered from 1, each with an `eth0`. If this user may not make
-    /// network namespaces, it reports the test as skipped and returns `None`.
+    /// Builds a network of four hosts. The hosts are numbered from 1, and each has an `eth0`. If the user may
+    /// not create network namespaces, this function reports the test as skipped and returns `None`.
     pub fn new() -> Option<Self> {
         let scratch = Scratch::with_time_limit(LIFETIME);
         if scratch
@@ -134,7 +134,7 @@ impl Lab {
         )
     }
 
-    /// Has this host's `ptp4l` announce a GPS-locked clock on the PTP timescale.
+    /// Makes the `ptp4l` on `host` announce a GPS-locked clock on the PTP timescale.
     pub fn set_ptp4l_to_tai(&self, host: u8, tai_minus_utc: i16) {
         self.run(
             host,

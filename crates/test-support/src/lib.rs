@@ -54,8 +54,8 @@ pub fn sample(name: &str) -> Option<PathBuf> {
     Some(path)
 }
 
-/// Returns the path of a file in `tests/cases`. Those files are small, and are made to be hard to read or to
-/// stamp.
+/// Returns the path of a file in `tests/cases`. The files in that folder are small, and are deliberately
+/// difficult to read or to stamp.
 #[track_caller]
 pub fn case_file(name: &str) -> PathBuf {
     let path = repository().join("tests/cases").join(name);
@@ -175,7 +175,7 @@ pub fn shell_wait(condition: &str) -> String {
 pub struct Ran {
     pub status: Option<i32>,
     pub stdout: String,
-    /// This leaves out the warnings for which [`is_about_the_host`] is true.
+    /// This is the command's standard error, without the warnings for which [`is_about_the_host`] is true.
     pub stderr: String,
     pub whole_stderr: String,
 }

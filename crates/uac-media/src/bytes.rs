@@ -18,7 +18,8 @@ pub fn little_endian(bytes: &[u8], at: usize, width: usize) -> Option<u64> {
     Some(big_endian(bytes, at, width)?.swap_bytes() >> (64 - 8 * width))
 }
 
-/// Returns `None` if the field is out of range, or if `number` does not fit in `width` bytes.
+/// Writes `number` in big-endian order into the `width` bytes that start at index `at`. Returns `None` if
+/// that range does not lie within `bytes`, or if `number` does not fit in `width` bytes.
 pub fn put_big_endian(bytes: &mut [u8], at: usize, width: usize, number: u64) -> Option<()> {
     let field = bytes.get_mut(at..)?.get_mut(..width)?;
     let all = number.to_be_bytes();
@@ -50,11 +51,11 @@ pub fn billionths(number: f64) -> Option<u64> {
     duration.as_nanos().try_into().ok()
 }
 
-/// Reads a date or a time that is exactly in the `strftime` format.
+/// Parses a date or a time from `text`, which must match the `strftime` pattern `format` exactly.
 ///
-/// jiff's parser also accepts fields that are too short or padded with spaces. In a time without separators,
-/// digits would then be read as part of the wrong field. To prevent that, the parsed time is formatted again
-/// and must equal `text`.
+/// jiff's parser also accepts fields that are too short or padded with spaces. In a time without
+/// separators, digits would then be read as part of the wrong field. To prevent that, the parsed time
+/// is formatted again and must equal `text`.
 pub fn time_in_format(format: &str, text: &str) -> Option<BrokenDownTime> {
     let time = BrokenDownTime::parse(format, text).ok()?;
     (time.to_string(format).ok()? == text).then_some(time)

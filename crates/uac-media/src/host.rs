@@ -1,4 +1,5 @@
-//! Reads the host's time zones, leap-second list and clock, because the core crate does no I/O.
+//! Reads the host's time zones, leap-second list and clock. This code is not in the `uac_timecode`
+//! crate, because that crate does no I/O.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
@@ -46,7 +47,7 @@ pub fn zone_data_version() -> Option<String> {
     Some(first_line.strip_prefix("# version ")?.trim().into())
 }
 
-/// Returns a warning if this text names a zone whose rules come from data that is over a year old.
+/// Returns a warning if `text` names a time zone, and the host's data for that zone is over a year old.
 pub fn old_zone_data_warning(text: &str) -> Option<String> {
     let mut name = text.trim().to_owned();
     if name.eq_ignore_ascii_case("local") {

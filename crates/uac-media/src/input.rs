@@ -34,8 +34,7 @@ pub struct Input {
     pub head: Vec<u8>,
     source: Source,
     buffer: Vec<u8>,
-    /// `start` is the position in the input of the buffer's first byte. `filled` is the number of valid
-    /// bytes in the buffer.
+    /// `buffer` begins at position `start` of the input, and holds `filled` valid bytes.
     start: u64,
     filled: usize,
     ahead: usize,

@@ -28,8 +28,8 @@ impl Drift {
         Self(ppb.clamp((-BILLION).into(), BILLION.into()) as i64)
     }
 
-    /// Returns how much the faster clock gains on the other during `elapsed`. For example, a drift of 1000
-    /// parts per billion gains 1 us in a second.
+    /// Returns how much one clock gains on the other during `elapsed` at this drift. A negative result is a
+    /// loss. For example, at a drift of 1000 parts per billion, the clock gains 1 us in a second.
     pub fn over(self, elapsed: Interval) -> Interval {
         let (seconds, nanos) = (elapsed.nanos() / BILLION, elapsed.nanos() % BILLION);
         Interval::from_nanos(

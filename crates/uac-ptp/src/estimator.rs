@@ -1,11 +1,14 @@
 //! Works out a master's time from the messages that the master and this host exchange.
 //!
-//! The *offset* is the master's time minus the local time. No message arrives before it is sent. So a
-//! Sync proves that the offset is at least its departure time minus its arrival time, and a Delay_Req
-//! proves that the offset is at most its arrival time minus its departure time. These limits hold however
-//! slow, uneven or asymmetric the path is, and the error bound is worked out from them alone. A lower and
-//! an upper limit that were measured some time apart also limit how fast the offset can have changed,
-//! which is the drift.
+//! The *offset* is the master's time minus the local time. No message arrives before it is sent, so each
+//! message limits the offset:
+//!
+//! - Sync: offset >= the master's send time - the local receive time
+//! - Delay_Req: offset <= the master's receive time - the local send time
+//!
+//! These limits hold however slow, uneven or asymmetric the path is, and the error bound is worked out from
+//! them alone. A lower and an upper limit that were measured some time apart also limit how fast the offset
+//! can have changed, which is the drift.
 //!
 //! If a new measurement contradicts the limits, the master has stepped its clock or changed its rate, and
 //! the estimator starts again.
@@ -83,9 +86,10 @@ impl Measurement {
 struct Landmark {
     period_began: Interval,
     quickest: Measurement,
-    /// This is the largest step that the master's clock could have made unnoticed since `period_began`. It
-    /// equals the widest gap in that time between the lower and upper limits of the master's offset from
-    /// local time, because a step within that gap contradicts neither limit.
+    /// This is the largest step that the master's clock could have made unnoticed since `period_began`. The
+    /// measurements give a lower and an upper limit for the master's offset from local time. A step that stays
+    /// between the two limits contradicts neither. This field therefore holds the widest gap between the limits
+    /// since `period_began`.
     unnoticed_step: Interval,
 }
 
@@ -119,7 +123,8 @@ impl History {
         }
     }
 
-    /// Returns up to `count` of the newest measurements, if they lie within `span` of the very newest.
+    /// Returns the latest `count` measurements, newest first. A measurement is left out if it is more than
+    /// `span` older than the newest measurement.
     fn newest(&self, count: usize, span: Interval) -> impl Iterator<Item = &Measurement> {
         let newest = self
             .recent
@@ -134,7 +139,8 @@ impl History {
     }
 }
 
-/// Says that the drift was at least, or at most, `drift` at the local time `local`.
+/// Holds a lower or an upper limit on the clock's drift. The limit is `drift`, and it applied at the
+/// local time `local`.
 #[derive(Clone, Copy, Debug)]
 struct DriftLimit {
     local: Interval,
@@ -251,8 +257,9 @@ impl Estimator {
         )
     }
 
-    /// Returns the least and the most that the offset can be at the time `local`, by extrapolating the
-    /// latest measurements at every possible drift. `doubt` widens the range of that drift.
+    /// Returns the lower and upper limits of the master's offset at the local time `local`. The limits come
+    /// from extrapolating the latest measurements at the least and the greatest possible drift. `doubt` widens
+    /// that range of drift at both ends.
     fn offset_limits(&self, local: Interval, doubt: Drift) -> (Option<Interval>, Option<Interval>) {
         let (least, most) = self.drift_limits(local);
         let extremes = |old: &Measurement| {

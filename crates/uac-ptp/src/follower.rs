@@ -13,8 +13,9 @@ use crate::{Estimate, Trust, lock_patience};
 const ELECTION_MARGIN: Interval = Interval::from_millis(400);
 /// Delay_Req messages are sent at this interval until the master has stated the interval that it wants.
 const USUAL_REQUEST_INTERVAL: Interval = Interval::from_millis(1000);
-/// While the estimator has too few measurements, or suspects that the master has stepped its clock, a few
-/// Delay_Req messages are sent at this interval, whatever interval the master asks for.
+/// A few Delay_Req messages are sent at this short interval if the estimator has too few measurements,
+/// or if it suspects that the master has stepped its clock. The interval that the master asks for is
+/// ignored for those messages.
 const PROMPT_REQUEST_INTERVAL: Interval = Interval::from_millis(125);
 const MOST_PROMPT_REQUESTS: u8 = 8;
 /// If Syncs or delay responses stop arriving by one path, other paths to the same grandmaster are preferred
@@ -38,7 +39,8 @@ pub struct DelayRequest {
     pub bytes: Vec<u8>,
 }
 
-/// Describes the master whose time is in use, even if that master has gone.
+/// Describes the PTP master from which the current time estimate comes. The description is kept even after
+/// that master has stopped sending.
 #[derive(Clone, Copy, Debug)]
 pub struct Followed {
     pub master: ClockIdentity,
@@ -104,23 +106,25 @@ pub struct Follower {
     /// change can be noticed. Each entry holds the master's path and the `COMPARED_BYTES` of its Announce.
     last_candidates: Vec<(Path, Vec<u8>)>,
     exchange: Option<Exchange>,
-    /// This is the local time at which the current master was chosen, or at which its last Sync gave a
-    /// measurement.
+    /// This is the local time at which the current master was chosen. The time is updated whenever a Sync
+    /// from that master gives a measurement.
     last_progress: Interval,
     requests: Requests,
     estimator: Estimator,
-    /// The estimator's measurements come from this path, grandmaster and timescale. If any of them changes,
-    /// the estimator restarts.
+    /// This identifies the network path, the grandmaster and the timescale from which the estimator's
+    /// measurements come. If any of the three changes, the estimator restarts.
     measured: Option<TimeOrigin>,
     followed: Option<(TimeOrigin, Followed)>,
 }
 
 impl Follower {
-    /// The seed gives the follower its clock identity, so each process needs a random seed of its own.
+    /// Makes a follower. The follower's clock identity is derived from `seed`, so each process needs a
+    /// random seed of its own.
     pub fn new(domain: u8, role: Role, seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
-        // The first byte, FEh, marks the identity as locally administered. It is also high, and the best
-        // master clock algorithm prefers the lower identity, so we lose any tie with a real master.
+        // The identity's first byte is FEh, which marks the identity as locally administered. FEh is also a high
+        // value. The best master clock algorithm prefers the lower identity, so we lose any tie with a real
+        // master.
         let identity = ClockIdentity(0xFE << 56 | random.u64(..1 << 56));
         Self {
             domain,
@@ -257,8 +261,8 @@ impl Follower {
         }
     }
 
-    /// Returns the masters that are alive and trusted. A path that has recently gone silent is left out,
-    /// but only if another path leads to the same grandmaster.
+    /// Returns the masters that are alive and trusted. A master is left out if its network path has recently
+    /// gone silent and another path leads to the same grandmaster.
     fn candidates(&self, now: Interval) -> impl Iterator<Item = &Sender> {
         let grandmaster_of = move |master: &Sender| {
             let announce = &master.candidacy(now)?.announce;
@@ -355,9 +359,9 @@ impl Follower {
         }
     }
 
-    /// Makes the estimator's latest result the estimate that callers get from `followed`. Returns `None` if
-    /// the estimator has no result, or if the follower is still waiting for masters to announce before its
-    /// first lock.
+    /// Stores the estimator's latest result, so that `followed` returns it from now on. Returns `None` if the
+    /// estimator has no result. Before the first lock, the method also returns `None` while the follower is
+    /// still waiting for masters to announce themselves.
     fn follow_estimate(&mut self, now: Interval) -> Option<()> {
         if self.followed.is_none() && now < self.election_ends? {
             return None;
@@ -378,9 +382,9 @@ impl Follower {
         Some(())
     }
 
-    /// Widens the error bound of the estimate in use so that the bound covers this measurement. After the
-    /// master steps its clock, the old estimate stays in use until further measurements confirm the new
-    /// time, and its bound has to hold meanwhile.
+    /// Widens the error bound of the current estimate until the bound covers `measurement`. After the master
+    /// steps its clock, the old estimate stays in use until further measurements confirm the new time. The
+    /// error bound of the old estimate has to stay true during that wait.
     fn widen_bound_to(&mut self, measurement: &Measurement) {
         if let Some((origin, followed)) = &mut self.followed
             && Some(*origin) == self.measured

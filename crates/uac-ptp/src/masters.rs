@@ -5,7 +5,8 @@ use uac_timecode::{Interval, PtpTime};
 
 use crate::lock_patience;
 
-/// At most this many senders are remembered, which is far more than a plant has on its links.
+/// At most this many senders of PTP messages are remembered. The limit is far above the number of
+/// senders on a broadcast plant's network links.
 const MOST_SENDERS: usize = 64;
 /// An Announce is this long without its TLVs.
 const ANNOUNCE_BYTES: usize = 64;
@@ -15,7 +16,7 @@ const MISSED_ANNOUNCES: i64 = 3;
 /// An Announce may be this much overdue before it counts as missing, because the sender or the receiver
 /// may be busy.
 const LATENESS: Interval = Interval::from_millis(250);
-/// IEEE 1588's default profile announces this often.
+/// This is the time between Announce messages in IEEE 1588's default profile.
 const USUAL_ANNOUNCE_INTERVAL: Interval = Interval::from_millis(2000);
 
 /// Holds the index of a network interface.
@@ -44,7 +45,8 @@ impl Path {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct HeardAnnounce {
     pub announce: Announce,
-    /// The raw message is kept without its TLVs, for `statime` to compare.
+    /// This is the raw Announce message without its TLVs. The bytes are passed to `statime`, which compares the
+    /// Announces in order to choose a master.
     pub bytes: [u8; ANNOUNCE_BYTES],
     pub interval: Interval,
     heard_at: Interval,
@@ -66,14 +68,14 @@ pub(crate) struct Sender {
     last_heard: Interval,
     pub announce: Option<HeardAnnounce>,
     sync_metadata: Option<SyncMetadata>,
-    /// This holds the sequence number and the arrival of the last Sync.
+    /// This holds the sequence number and the local arrival time of the last Sync message.
     last_sync: Option<(u16, Interval)>,
     /// This is the interval that the master states in its Syncs. Some masters put 7Fh in
     /// `logMessageInterval`, which states no interval. For those masters, the time between consecutive
     /// Syncs is measured.
     pub sync_interval: Interval,
-    /// This pair holds the local time at which the master's last timestamp arrived, in a Sync or a
-    /// Follow_Up, and the timestamp itself.
+    /// This pair describes the master's last timestamp, which came in a Sync or a Follow_Up. The first value
+    /// is the local time of arrival, and the second value is the timestamp.
     last_stated_time: Option<(Interval, PtpTime)>,
     /// This is set when Syncs or delay responses have stopped arriving by this path. Until this local time,
     /// other paths to the same grandmaster are preferred.
@@ -117,9 +119,9 @@ impl Masters {
                 if let Some((sequence, then)) = sender.last_sync.replace((message.sequence, now))
                     && message.sequence == sequence.wrapping_add(1)
                 {
-                    // A measured interval may grow to at most twice the last one plus two seconds.
-                    // Otherwise one long silence would be taken for the interval, and the next loss of
-                    // Syncs would go unnoticed for several times as long.
+                    // A measured Sync interval is capped at twice the previous interval plus two seconds. Without the cap, one
+                    // long silence would be taken for the interval. The next loss of Syncs would then go unnoticed for several
+                    // times the length of that silence.
                     let longest =
                         sender.sync_interval + sender.sync_interval + USUAL_ANNOUNCE_INTERVAL;
                     sender.sync_interval =
@@ -181,9 +183,9 @@ impl Masters {
         self.latest(master, |sender| Some(sender.announce?.announce))
     }
 
-    /// Returns the Synchronization Metadata TLV (ST 2059-2) that has arrived in management messages. The
-    /// grandmaster is looked up first, because a boundary clock forwards those messages with the
-    /// grandmaster as their source.
+    /// Returns the Synchronization Metadata TLV (ST 2059-2) that has arrived in management messages. A
+    /// boundary clock forwards those messages with the grandmaster as their source. A TLV from `grandmaster`
+    /// is therefore looked for first, and a TLV from `master` second.
     pub fn sync_metadata_of(
         &self,
         master: ClockIdentity,

@@ -3,8 +3,8 @@
 
 use std::fmt;
 
-/// Writes `pattern` with numbers filled in over its zeros. Each item of `fields` is a value and the index
-/// in `pattern` of that value's last digit.
+/// Writes `pattern`, with numbers in place of its zeros. Each item of `fields` is a pair. The first half
+/// is the number, and the second half is the index in `pattern` at which the number's last digit goes.
 pub(crate) fn write<const N: usize>(
     f: &mut fmt::Formatter<'_>,
     mut pattern: [u8; N],

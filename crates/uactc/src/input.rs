@@ -10,7 +10,8 @@ use crate::output::Output;
 use crate::records::Record;
 use crate::table::ColumnOptions;
 
-/// This limit is in bytes, and is far above the length of any real value.
+/// An input line may be at most this many bytes long. The limit is far above the length of any real
+/// value.
 const LONGEST_LINE: u64 = 4096;
 
 /// Prints the answer for each value. If a value has no answer, the error is reported and the remaining values are
@@ -64,8 +65,8 @@ fn each_line(
     let mut has_seen_a_value = false;
     for line in 1.. {
         if input.buffer().is_empty() {
-            // The answers so far are flushed before a read that may block, so that the person or program that
-            // sends the values is not left waiting for them.
+            // The next read may block, so the answers written so far are flushed first. Otherwise the person or
+            // program that sends the values could be left waiting for those answers.
             output.flush()?;
         }
         if !read_line(&mut input, &mut bytes)? {

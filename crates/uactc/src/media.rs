@@ -85,7 +85,8 @@ pub struct Clip {
     pub warnings: Vec<String>,
 }
 
-/// Reads an `Account`, which describes a file's timecode, dates and length, for each of the [`recordings`].
+/// Reads an `Account` for each of the [`recordings`]. An `Account` describes a file's timecode, dates and
+/// length.
 pub fn clips(survey: &Survey, paths: &[PathBuf]) -> Vec<Clip> {
     let read = |Recording { path, .. }: Recording| {
         let mut warnings = Vec::new();

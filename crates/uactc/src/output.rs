@@ -61,9 +61,9 @@ fn inert(cell: String) -> String {
     }
 }
 
-/// When a line of text is printed, every control character is replaced except these two, which our own text
-/// contains. Text from the user must not add line ends, so the caller must pass it through [`printable`]
-/// before putting it in a line.
+/// Printing a line of text replaces every control character except these two. They are exempt because our
+/// own messages contain them. Text from the user must not add line ends, so callers must pass such text
+/// through [`printable`] before they put it in a line.
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
 /// Replaces every control character, so that text from a file or from its name cannot send escape sequences

@@ -22,7 +22,8 @@ pub struct ColumnOptions {
     pub columns: Vec<String>,
 }
 
-/// A row is a pair of the line number at which it starts in the file, and the text of its cells.
+/// A `Row` holds two values: the number of the line on which the row starts in the file, and the text of
+/// the row's cells.
 type Row = (u64, Vec<String>);
 
 /// Says whether this is an Avid Log Exchange file, in which a quotation mark is an ordinary character.
@@ -65,7 +66,8 @@ fn check_size(bytes: &[u8]) -> Result<()> {
 }
 
 fn decode(bytes: Vec<u8>) -> Result<String> {
-    // If the bytes start with a byte-order mark, `decode` follows that mark and ignores the encoding chosen here.
+    // If the bytes start with a byte-order mark, `Encoding::decode` follows that mark and ignores the encoding
+    // chosen here.
     let encoding = if str::from_utf8(&bytes).is_ok() {
         encoding_rs::UTF_8
     } else {
@@ -101,8 +103,8 @@ fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         .delimiter(delimiter)
         .from_reader(text.as_bytes());
     reader.into_records().flatten().map(move |record| {
-        // If blank lines come before a record, the csv crate gives the position of the first of them. They are
-        // counted here to find the record's own line.
+        // Find the line on which the record starts. If blank lines come before the record, the csv crate gives the
+        // position of the first blank line, so the blank lines have to be counted and added.
         let (byte, line) = record.position().map_or((0, 0), |position| {
             (position.byte() as usize, position.line())
         });
@@ -143,8 +145,9 @@ fn delimiter(text: &str, headings: &[String]) -> u8 {
         let fitting = opening
             .iter()
             .filter(|row| Some(row.1.len()) == width && row.1.len() > 1);
-        // A semicolon may be part of a drop-frame label, and a comma may be part of a fraction of a second. A row
-        // of headings holds no times, so a delimiter that splits such a row can be trusted.
+        // A semicolon or a comma is not always a delimiter. A semicolon may be part of a drop-frame label, and a
+        // comma may be part of a fraction of a second. A row of headings holds no times, so a character that
+        // splits such a row can be trusted to be the delimiter.
         let has_heading = fitting
             .clone()
             .any(|row| filled(row) > 1 && !row.1.iter().any(|cell| is_value(cell)));

@@ -22,8 +22,8 @@ pub use super::running::Outcome;
 
 /// A stream is the state and the logic of one run of an element, from its start to its stop.
 pub trait Stream: Any + Send {
-    /// Takes new caps. `allowed` is what downstream accepts or, for an in-place filter, a copy of
-    /// `caps`. The stream sends its own caps, now or later.
+    /// Handles new input caps. `allowed` holds the caps that downstream accepts. For an in-place filter,
+    /// `allowed` is a copy of `caps` instead. The stream has to send its own output caps, either now or later.
     fn caps(&mut self, caps: &gst::CapsRef, allowed: gst::Caps, out: &mut Outbox<'_>) -> Outcome;
 
     /// Takes a serialized event other than caps. The event goes downstream only if the stream puts it in
@@ -40,8 +40,9 @@ pub trait Stream: Any + Send {
 
     /// Says whether the stream goes on holding its frames when a serialized event of this type comes.
     fn keeps_frames_through(&self, event: gst::EventType) -> bool {
-        // By default, only a tag event may overtake the held frames. That does no harm, and parsers send tags
-        // between their first frames, which would otherwise release those frames too early.
+        // By default, only a tag event may overtake the held frames, because an early tag does no harm. Parsers
+        // send tags between their first frames. If a tag released the held frames, those frames would leave too
+        // early.
         event == gst::EventType::Tag
     }
 
@@ -53,7 +54,7 @@ pub trait Stream: Any + Send {
         gst::ClockTime::ZERO
     }
 
-    /// Adds fields to `stats`, beside the counters.
+    /// Adds the stream's own fields to `stats`, in addition to the counters.
     fn describe(&self, _stats: &mut gst::StructureRef) {}
 
     /// Releases any buffers and clocks when the element stops. The `stats` property must stay readable
@@ -112,7 +113,8 @@ pub trait FilterImpl: ElementImpl + ObjectSubclass<Type: IsA<Filter>> {
     }
 }
 
-/// Every filter gets the methods of this trait without implementing them.
+/// Provides helper methods for filters. Every type that implements `FilterImpl` gets these methods
+/// automatically.
 pub trait FilterExt: FilterImpl {
     fn sink_pad(&self) -> gst::Pad {
         base(&*self.obj()).sink.clone()

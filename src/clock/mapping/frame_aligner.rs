@@ -4,8 +4,9 @@
 use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{FrameNumber, Interval, PtpTime, Rate};
 
-/// The phase (how far the source's frames lie from the frame grid) is a moving average. Each new frame moves
-/// it by 1/`SMOOTHING` of the difference between that frame's phase and the average.
+/// The phase is the distance of the source's frames from the frame grid. The aligner keeps a moving
+/// average of the phase. Each new frame moves the average by 1/`SMOOTHING` of the difference between
+/// that frame's phase and the average.
 const SMOOTHING: i64 = 16;
 
 /// Rounds the time of each source frame to the nearest frame of the grid, with hysteresis.
@@ -17,7 +18,8 @@ const SMOOTHING: i64 = 16;
 /// grid, so only half a frame of jitter could make it slip back. The order of the frames does not matter.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct FrameAligner {
-    /// The frames come this long after their positions on the grid.
+    /// This is the smoothed delay from the start of a grid frame to the time of the source frame that is
+    /// assigned to it.
     phase: Option<Interval>,
 }
 
@@ -54,8 +56,9 @@ impl FrameAligner {
 mod tests {
     use super::*;
 
-    /// Runs an aligner on frames that start `phase_ns` off the grid, run `ppm` slow and jitter by 2 ms.
-    /// Returns the number of labels that were skipped, minus the number that were repeated.
+    /// Runs an aligner on simulated frames. The frames start `phase_ns` nanoseconds off the grid, are slow
+    /// by `ppm` parts per million, and have 2 ms of jitter. Returns the number of labels that were skipped,
+    /// minus the number that were repeated.
     fn slips(rate: &str, hours: i64, phase_ns: i64, ppm: i64) -> i64 {
         let rate: Rate = rate.parse().unwrap();
         let first = rate.frame_at("1797811237".parse().unwrap());

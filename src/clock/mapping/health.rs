@@ -38,8 +38,8 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// Says whether a time with this error bound may be claimed as UTC. If `max-error` is set, a time
-    /// whose bound is unknown may not.
+    /// Says whether a time whose error bound is `bound` may be claimed to be UTC. If `max-error` is set and
+    /// the bound is unknown, the answer is false.
     pub fn allow(&self, bound: Option<Interval>) -> bool {
         match (self.max_error, bound) {
             (None, _) => true,
@@ -72,13 +72,14 @@ pub struct Observation {
 
 #[derive(Debug)]
 pub struct Health {
-    /// This is `None` for a clock that does not use PTP, unless `max-error` is set.
+    /// This is the clock's current state. It is `None` if the clock does not use PTP and `max-error` is not
+    /// set.
     pub state: Option<ClockState>,
     pub bound: Option<Interval>,
     limits: Limits,
     grandmaster: Option<ClockIdentity>,
     is_traceable: Option<bool>,
-    /// This is when the bound was last above `max-error`.
+    /// This is the last time at which the clock's error bound was above the `max-error` property.
     last_excess: Option<Interval>,
 }
 
@@ -220,7 +221,8 @@ mod tests {
         }
     }
 
-    /// Returns the state, and the first words of each alarm.
+    /// Updates `health` with `seen`. Returns the name of the resulting state, followed by the first words
+    /// of each alarm that the update raised.
     fn after(health: &mut Health, seen: Observation) -> String {
         let events = health.update(&seen, String::new);
         let alarms = events.iter().filter_map(|event| match event {

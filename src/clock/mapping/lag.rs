@@ -13,16 +13,18 @@ const WORTH_A_WARNING: Interval = Interval::from_millis(300);
 
 #[derive(Debug, Default)]
 pub struct LagWatch {
-    /// This holds the start of the current window, and the least lag in it.
+    /// The lag is how far a frame's timestamp is behind the clock. This pair holds the start of the current
+    /// measuring window, and the smallest lag seen in that window.
     window: Option<(Interval, Interval)>,
-    /// The tuple holds the greatest lag so far, the lag before it began to grow, and the number of windows in
-    /// which it has grown.
+    /// The tuple holds three values: the greatest lag so far, the lag from before the growth began, and the
+    /// number of windows in which the lag has grown.
     growth: Option<(Interval, Interval, u32)>,
 }
 
 impl LagWatch {
-    /// Takes what the pipeline's clock reads now, and the time on that clock at which a frame is due.
-    /// Returns by how much the lag has grown, once it is clear that the lag keeps growing.
+    /// Takes one measurement of the lag, which is `clock` minus `frame`. `clock` is the current reading of the
+    /// pipeline's clock, and `frame` is the time on that clock at which a frame is due. Once it is clear that
+    /// the lag keeps growing, this method returns how much the lag has grown.
     pub fn push(&mut self, clock: Interval, frame: Interval) -> Option<Interval> {
         let (began, least) = self.window.get_or_insert((frame, clock - frame));
         *least = (clock - frame).min(*least);

@@ -1,4 +1,5 @@
-//! Takes leap seconds from the table, the kernel and the grandmaster, and warns where those disagree.
+//! Takes leap seconds from three sources: the leap-second table, the kernel and the grandmaster. Warns
+//! if the sources disagree.
 
 use uac_timecode::{LeapTable, PtpTime};
 
@@ -11,16 +12,17 @@ use crate::clock::seconds;
 pub struct LeapSeconds {
     table: LeapTable,
     pub announced: Announcements,
-    /// This names where TAI - UTC came from.
+    /// This names the source of the current value of TAI - UTC: "grandmaster", "kernel" or "table".
     pub source: &'static str,
-    /// This is true if `announced` has changed since the element last took it.
+    /// This is true if `announced` has changed since the element last called `take_new_announcements`.
     pub has_changed: bool,
     /// This holds the whole second of PTP time in which `update` last ran, and what was announced then.
     /// Another update with the same values is skipped.
     last: Option<(u64, Announcement)>,
 }
 
-/// Returns 1 or -1 if there is a leap second within a day, and else 0.
+/// Returns 1 if a leap second will be inserted within a day of `now`, and -1 if one will be removed.
+/// Otherwise returns 0.
 pub fn leap_ahead(leaps: &LeapTable, now: PtpTime) -> i32 {
     leaps.tai_minus_utc(now + seconds(86_400)) - leaps.tai_minus_utc(now)
 }

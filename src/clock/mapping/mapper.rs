@@ -1,4 +1,4 @@
-//! Compares the pipeline's clock with the reference clock, and so gives a running time its PTP time.
+//! Converts running times to PTP times, by comparing the pipeline's clock with the reference clock.
 
 use uac_timecode::{Interval, PtpTime};
 
@@ -47,8 +47,9 @@ impl ClockMapper {
         (self.timekeeper.ptp, self.playout) = (None, None);
     }
 
-    /// Makes the next frame compare the two clocks afresh. This is needed after a pause, during which the
-    /// pipeline's clock may have stood still, even if the base time is the same.
+    /// Makes the mapper compare the pipeline's clock with the reference clock again at the next frame. Call
+    /// this method after a pause. The pipeline's clock may have stood still during the pause, even if the
+    /// base time has not changed.
     pub fn forget_pipeline_clock(&mut self) {
         self.playout = None;
     }

@@ -39,7 +39,7 @@ use crate::base::stats::Notice;
 use crate::base::timestamps::interval;
 use timescale::TimescaleSetting;
 
-/// Names the clock that knows the time.
+/// Selects the clock from which the time of day is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ReferenceClock {
     PipelineClock,
@@ -67,7 +67,7 @@ pub struct Playout {
 }
 
 impl Playout {
-    /// Returns the running time of this moment.
+    /// Returns the pipeline's current running time.
     pub fn running_time(&self) -> Interval {
         interval(self.clock.time()) - interval(self.base_time)
     }
@@ -75,7 +75,8 @@ impl Playout {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TimeQuality {
-    /// The time may be claimed as UTC, with the UAC flag.
+    /// The time is good enough to be presented as UTC, so the timecode may have the UAC (UTC-aligned count)
+    /// flag.
     Exact,
     /// The time has a date, but its clock is not locked.
     FreeRunning,
@@ -86,10 +87,11 @@ pub enum TimeQuality {
 #[derive(Clone, Copy, Debug)]
 pub struct MappedTime {
     pub time: PtpTime,
-    /// The time source is wrong by no more than this. It is `None` if the source does not say.
+    /// This is the largest error that the time source may have. The value is `None` if the source states no
+    /// such limit.
     pub bound: Option<Interval>,
     pub quality: TimeQuality,
-    /// The grandmaster announces this `timeSource` and `clockAccuracy`.
+    /// This pair holds the `timeSource` and the `clockAccuracy` that the grandmaster announces.
     pub source_and_accuracy: Option<(u8, u8)>,
     pub domain: Option<u8>,
     /// This is true if the time is discontinuous with that of the previous frame, for example because the
@@ -121,7 +123,7 @@ pub enum ClockEvent {
     Step(ClockStep),
     /// The source's timestamps keep falling behind the pipeline's clock, and have lost this much so far.
     FallingBehind(Interval),
-    /// This describes a lasting condition, which gets one warning.
+    /// The event reports a lasting condition. The user is warned of that condition only once.
     Notice(Notice, String),
     /// This describes a change, which gets a warning each time that it happens.
     Alarm(String),

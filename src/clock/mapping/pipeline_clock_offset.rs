@@ -1,4 +1,5 @@
-//! Smooths a pipeline clock that jitters, such as an audio sink's, against the monotonic clock.
+//! Smooths a pipeline clock that jitters, such as an audio sink's clock. The smoothing averages the
+//! offset between the pipeline clock and the monotonic clock.
 
 use gst::prelude::*;
 use uac_timecode::Interval;
@@ -22,11 +23,12 @@ const SMOOTHING: i64 = 64;
 /// If this many readings in a row lie on one side of the estimate, the clock is drifting. An average over
 /// `SMOOTHING` readings would lag behind the drift, so the estimate then averages only this many.
 const DRIFTING: i64 = 16;
-/// A reading that is this close to the estimate shows that the clock runs smoothly.
+/// If a reading is at most this far from the estimate, the clock is taken to be running smoothly.
 const SETTLED: Interval = Interval::from_nanos(100_000);
 
-/// Calls `read` until it runs without being interrupted. Returns the monotonic time at which it began,
-/// how long it took, and its result.
+/// Calls `read` until one call is quick enough to count as uninterrupted, or until `MOST_TRIES` calls
+/// have been made. Returns three facts about the quickest call: the monotonic time at which the call
+/// began, its duration, and its result.
 pub fn read_at_once<T>(read: impl Fn() -> T) -> (Interval, Interval, T) {
     let try_once = || {
         let (began, readings) = (monotonic(), read());
@@ -49,22 +51,24 @@ pub struct PipelineClockOffset {
     /// The clock is this far ahead of the monotonic clock.
     lead: Option<Interval>,
     readings: i64,
-    /// This many readings in a row have been above the estimate or, if the count is negative, below it.
+    /// This counts the consecutive readings that have been on the same side of the estimate. The count is
+    /// positive for readings above the estimate, and negative for readings below it.
     one_sided: i64,
-    /// Every reading since this time has been beyond `JITTER`.
+    /// Since this monotonic time, every reading has been further than `JITTER` from the estimate.
     astray_since: Option<Interval>,
     is_unsettled: bool,
 }
 
 impl PipelineClockOffset {
-    /// Returns what `clock` would have read a moment ago, at the monotonic time `then`, if it ran smoothly.
+    /// Estimates the reading of `clock` at the monotonic time `then`, with the clock's jitter smoothed out.
+    /// `then` lies a moment in the past.
     pub fn reading_at(&mut self, clock: &gst::Clock, then: Interval) -> Interval {
         let (now, _, reading) = read_at_once(|| interval(clock.time()));
         then + self.smooth(reading - now, now)
     }
 
-    /// Says whether the last reading was far from the estimate. If it was, the caller should take a new
-    /// reading for every frame, because the smoothing needs them to settle.
+    /// Says whether the last reading was far from the estimate. The estimate needs more readings before it
+    /// can settle, so the caller should take a new reading for every frame while the result is true.
     pub fn is_unsettled(&self) -> bool {
         self.is_unsettled
     }

@@ -1,9 +1,10 @@
-//! Gives a frame its time from its reference timestamp, or from its distance to the last one.
+//! Works out a frame's time from the frame's reference timestamp, or from the time that has passed
+//! since the last reference timestamp.
 //!
-//! Here a *picture* is an image as the source made it, and a *frame* is a buffer that shows a picture. A
-//! reference timestamp states the time of the picture. `videorate` and `intervideosrc` may show one
-//! picture in several frames, and `videorate` may show it before its time, but every such copy keeps the
-//! picture's reference. This module gives each copy the time at which that copy is shown.
+//! Here a *picture* is an image as the source made it, and a *frame* is a buffer that shows a picture.
+//! A reference timestamp states the time of the picture. `videorate` and `intervideosrc` may show one
+//! picture in several frames, and `videorate` may show a picture early. Every such frame keeps the
+//! picture's reference timestamp. This module gives each frame the time at which that frame is shown.
 
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
 use uac_timecode::{Error, Interval, LeapTable, PtpTime};
@@ -30,7 +31,8 @@ pub struct Reference {
     /// This is how long the picture lasted at its source.
     pub duration: Option<Interval>,
     pub domain: Option<u8>,
-    /// This is false if the reference is only assumed, or if its source says that its clock was not locked.
+    /// This is false if the reference's time is only assumed from a label without a date, or if the sender
+    /// has not stated that its clock was locked.
     pub is_tied_to_utc: bool,
 }
 
@@ -50,7 +52,7 @@ pub struct ReferencedFrame {
 #[derive(Clone, Copy, Debug)]
 pub enum ByReference {
     Time(MappedTime),
-    /// The stream has references, but they do not tell this frame's time.
+    /// The stream has reference timestamps, but this frame's time cannot be worked out from them.
     InDoubt,
     /// The frames have carried the same reference timestamp for longer than `REFERENCE_LIFETIME`, and nothing
     /// confirms when the first of them was shown.
@@ -59,7 +61,7 @@ pub enum ByReference {
     Missing,
 }
 
-/// Describes the first frame that had the latest reference.
+/// Describes the first frame that carried the latest reference timestamp.
 #[derive(Clone, Copy, Debug)]
 struct Latest {
     reference: Reference,
@@ -73,9 +75,9 @@ struct Latest {
     /// earlier.
     is_confirmed: bool,
     has_been_repeated: bool,
-    /// This is true if other frames cannot be timed by their distance from this frame. That happens when
-    /// a live source has been paused since this frame, or when an unconfirmed picture is repeated for
-    /// longer than its own duration.
+    /// This is true if other frames cannot be timed by their distance from this frame. There are two causes.
+    /// A live source may have been paused since this frame. Alternatively, `is_confirmed` is false and copies
+    /// of this picture have gone on for longer than the picture's own duration.
     is_in_doubt: bool,
 }
 
@@ -97,7 +99,8 @@ impl ReferenceMapper {
         self.latest.is_some()
     }
 
-    /// Returns the time of a frame that has no reference of its own.
+    /// Returns the time of a frame that has no reference timestamp of its own. The time is extrapolated from
+    /// the latest reference timestamp.
     pub fn count_on(&self, pts: Interval) -> ByReference {
         let Some(latest) = &self.latest else {
             return ByReference::Missing;
@@ -116,16 +119,17 @@ impl ReferenceMapper {
             } else {
                 TimeQuality::FreeRunning
             },
-            // The bound assumes that the reference itself is exact, and allows for the drift of the
-            // source's clock since then.
+            // The error bound assumes that the latest reference timestamp is exact. The bound covers only how far the
+            // source's clock may have drifted since that timestamp.
             bound: Some(UNMEASURED_DRIFT.over((time - latest.stated).abs())),
             ..MappedTime::exact(time)
         })
     }
 
-    /// Notes that a live source has been paused, so that no frame's time is extrapolated from a reference
-    /// timestamp from before the pause. The buffers' timestamps stand still during a pause, and nothing says
-    /// which of the next frames were captured before it.
+    /// Records that a live source has been paused. After this call, no frame's time is extrapolated from a
+    /// reference timestamp that arrived before the pause. Extrapolation would be unreliable, because buffer
+    /// timestamps stand still during a pause, and nothing shows which of the next frames were captured
+    /// before the pause.
     pub fn note_pause(&mut self) {
         if let Some(latest) = &mut self.latest {
             latest.is_in_doubt = true;
@@ -178,7 +182,8 @@ impl ReferenceMapper {
         let is_expected = |time: PtpTime, margin: Interval| {
             expected.is_some_and(|expected| (time - expected).abs() <= margin)
         };
-        // A change of rate moves a picture by no more than the picture's duration.
+        // `furthest_move` is the furthest that a conversion to another frame rate can have moved this picture
+        // in time. The limit is the duration of one source picture, plus a margin for rounded timestamps.
         let furthest_move = self
             .picture_at_another_rate(frame, step)
             .map(|picture| picture + CONTAINER_ROUNDING_TWICE);
@@ -191,14 +196,15 @@ impl ReferenceMapper {
                 return Some(stated + moved);
             }
         }
-        // If the video has been converted to another frame rate, the time that is extrapolated from the
-        // earlier frames (`expected`) is used, so that the time advances evenly. It must lie within one
-        // source picture's duration of the time in the reference timestamp (`stated`).
+        // `expected` is the time extrapolated from the earlier frames, and `stated` is the time in the reference
+        // timestamp. If the video has been converted to another frame rate, `expected` is used, so that the time
+        // advances evenly. `expected` must then differ from `stated` by no more than one source picture's duration.
         if furthest_move.is_some_and(|furthest| is_expected(stated, furthest)) {
             return expected;
         }
-        // Otherwise the picture is shown at the time that its reference states, provided that it has been
-        // moved by less than a frame, or that the earlier frames predict that time to within a frame.
+        // Otherwise, use the time in the reference timestamp (`stated`) if either of two conditions holds.
+        // Either the picture has been moved by less than a frame, or `stated` is within a frame of the time that
+        // is extrapolated from the earlier frames.
         let frame_duration = frame.duration.unwrap_or(LONGEST_PICTURE);
         let is_in_place = frame
             .moved_by
@@ -216,10 +222,10 @@ impl ReferenceMapper {
         if let Some(picture) = frame.reference.duration {
             return ((picture - frame_duration).abs() > SAME_RATE).then_some(picture);
         }
-        // The reference timestamp states no duration, so the duration of the source's pictures is estimated
-        // from the distance between successive references. The shorter of the last two distances is taken,
-        // because one may span lost pictures. If the estimate is within an eighth of `frame_duration`, the
-        // difference counts as jitter, and not as another rate.
+        // The reference timestamp states no duration, so the duration of the source's pictures has to be
+        // estimated from the distance between successive reference timestamps. A single distance may span lost
+        // pictures, so the shorter of the last two distances is taken. An estimate within an eighth of
+        // `frame_duration` is put down to jitter, and does not count as another frame rate.
         let (step, earlier_step) = (step?, self.latest?.step);
         let picture = step.min(earlier_step.unwrap_or(step)).min(LONGEST_PICTURE);
         let is_another = (picture - frame_duration).abs().nanos() > frame_duration.nanos() / 8;
@@ -231,9 +237,10 @@ impl ReferenceMapper {
 mod tests {
     use super::*;
 
-    /// Maps a series of frames that each last `frame_ms`, and returns their times in milliseconds.
-    /// `pictures` says which picture of a 25 fps source each frame shows. If `first_pts` is given, a
-    /// parser upstream saw the first picture at that timestamp.
+    /// Passes a series of frames through a `ReferenceMapper`, and returns the resulting times in milliseconds.
+    /// Each frame lasts `frame_ms`. Each entry of `pictures` stands for one frame, and is the number of the
+    /// picture that the frame shows. The pictures come from a 25 fps source. `first_pts`, if given, is the
+    /// timestamp at which a parser upstream saw the first picture.
     fn times(frame_ms: i64, pictures: &[i64], first_pts: Option<i64>) -> Vec<Option<i64>> {
         let (mut mapper, ms) = (ReferenceMapper::default(), Interval::from_millis);
         let noon = PtpTime::from_nanos(1_704_110_437_000_000_000);

@@ -44,13 +44,15 @@ pub struct StepDetector {
 }
 
 impl StepDetector {
-    /// Returns what the time is if the clock has not stepped.
+    /// Predicts the PTP time from the last reading, on the assumption that the clock has not stepped since
+    /// then. `steady` is the current time on a clock that never steps.
     pub fn expected(&self, steady: Interval) -> Option<PtpTime> {
         self.last.map(|last| last.time + (steady - last.steady))
     }
 
-    /// Returns the PTP time of `reading`, and any step since the last reading. `steady` is the same moment
-    /// on a clock that runs at the same rate and never steps.
+    /// Returns the PTP time of `reading`. If the clock has stepped since the last reading, the step is
+    /// returned too. `steady` is a reading of a second clock, taken at the same moment as `reading`. The
+    /// second clock runs at the same rate as the first, but never steps.
     pub fn read(
         &mut self,
         steady: Interval,
@@ -101,7 +103,9 @@ mod tests {
 
     const END_OF_2016_MS: i64 = 1_483_228_800_000;
 
-    /// Reads the clock every 4 ms from two seconds before the leap second, and returns PTP milliseconds.
+    /// Feeds a `StepDetector` one clock reading every 4 ms, starting two seconds before the leap second.
+    /// `reading_ms` maps the true time to the clock's reading, both in milliseconds from the end of 2016.
+    /// Returns the resulting PTP times in milliseconds, and the steps that the detector found.
     fn follow(reading_ms: impl Fn(i64) -> i64) -> (Vec<u64>, Vec<ClockStep>) {
         let mut detector = StepDetector::default();
         let (times, steps): (Vec<_>, Vec<_>) = (-2000..3000)

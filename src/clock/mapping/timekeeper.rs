@@ -20,11 +20,11 @@ use crate::clock::{host, private_clock, seconds};
 /// One reading of the clocks is reused for this much running time, because reading them takes locks that
 /// all elements share. In this time a drift of 100 ppm comes to only 25 us.
 pub const READING_LIFETIME: Interval = Interval::from_millis(250);
-/// After a step of more than this, the grandmaster's earlier announcements are discarded, because they
-/// were made for a different date or time of day.
+/// If the reference clock steps by more than this, the grandmaster's earlier announcements are
+/// discarded, because they were made for a different date or time of day.
 const LONG_STEP: Interval = seconds(60);
-/// If the pipeline's clock is a `GstPtpClock` and is further than this from the grandmaster's time, it
-/// has failed to follow a step.
+/// If the pipeline's clock is a `GstPtpClock` and differs from the grandmaster's time by more than this,
+/// the pipeline's clock has failed to follow a step of the grandmaster.
 const ASTRAY: Interval = Interval::from_millis(100);
 /// After the first PTP lock, the element waits up to this long for three things: an Announce, an error bound
 /// within `max-error`, and the grandmaster's time zone if that is wanted. The zone comes in the
@@ -68,7 +68,8 @@ struct Sample {
 pub struct TimeReading {
     pub time: PtpTime,
     pub monotonic: Interval,
-    /// This is what the pipeline's clock read at the same moment, if that clock needs no smoothing.
+    /// This is the reading of the pipeline's clock at the same moment as `time`. The field is set only for a
+    /// pipeline clock that does not jitter, because the readings of any other clock have to be smoothed.
     pub pipeline_clock: Option<Interval>,
     pub has_stepped: bool,
 }
@@ -118,7 +119,8 @@ impl Timekeeper {
         }
     }
 
-    /// Says whether the element is still waiting for its first PTP lock, with no clock to stand in.
+    /// Says whether the element is still waiting for its first PTP lock. Returns false if `start-unlocked`
+    /// lets the host's clock stand in until the lock.
     pub fn is_waiting(&self) -> bool {
         let is_ready = self
             .ptp
@@ -154,7 +156,8 @@ impl Timekeeper {
         })
     }
 
-    /// With `start-unlocked`, the system clock stands in until PTP has locked.
+    /// Returns the reference clock to read now. With `start-unlocked`, the system clock stands in for PTP
+    /// until PTP has locked.
     fn clock_in_use(&self) -> ReferenceClock {
         if self.is_acquiring && self.reference == ReferenceClock::Ptp {
             return ReferenceClock::System;
@@ -165,9 +168,9 @@ impl Timekeeper {
     fn sample(&self, pipeline_clock: Option<&gst::Clock>) -> Option<Sample> {
         let in_use = self.clock_in_use();
         let smooth_clock = self.ptp.as_ref().and_then(PtpSource::smooth_clock);
-        // A pipeline clock that is the reference clock, our smooth clock or a `GstPtpClock` is read
-        // without smoothing. Such a clock does not jitter, and a smoothed reading would only lag behind
-        // its drift.
+        // The pipeline clock is read without smoothing in three cases: it is the reference clock, it is our
+        // `SmoothClock`, or it is a `GstPtpClock`. Such a clock does not jitter, and a smoothed reading would
+        // only lag behind the clock's drift.
         let is_read_directly = |clock: &&gst::Clock| {
             in_use == ReferenceClock::PipelineClock
                 || Some(*clock) == smooth_clock
@@ -255,8 +258,8 @@ impl Timekeeper {
             .extend(self.health.update(&seen, why_not_locked));
     }
 
-    /// Returns the most by which the time may be wrong. The bound holds for all of `READING_LIFETIME`,
-    /// during which this reading is reused.
+    /// Returns the largest possible error of the time in `sample`. The time is reused for
+    /// `READING_LIFETIME`, and the bound holds for that whole period.
     fn bound(&mut self, sample: &Sample) -> Option<Interval> {
         let against_grandmaster = self.status.bound_at(sample.oscillator + READING_LIFETIME);
         match self.clock_in_use() {
@@ -272,9 +275,9 @@ impl Timekeeper {
 
     fn bound_of_host(&mut self) -> Interval {
         let bound = host::error_bound();
-        // With `max-error` set, or while `start-unlocked` waits for PTP, an unsynchronised host already
-        // has the UAC flag clear and gets another warning. So the warning below is only for the other
-        // cases.
+        // Warn of an unsynchronised host only if its labels still claim to be UTC. The labels make no such claim
+        // if `max-error` is set, or while `start-unlocked` waits for PTP. In those two cases the UAC flag is
+        // already clear, and a different warning is given.
         let is_claimed_as_utc = self.settings.limits.max_error.is_none() && !self.is_acquiring;
         if bound == host::UNSYNCHRONISED && is_claimed_as_utc {
             let text = "this host's clock is not synchronised, says its kernel, so the labels may be wrong by any \
@@ -284,9 +287,9 @@ impl Timekeeper {
         bound
     }
 
-    /// Returns the extra error that the host's clock may have if the grandmaster announces a wrong TAI - UTC,
-    /// and does not mark that value as valid. We ignore such a value, but ptp4l passes it to phc2sys, which
-    /// may use it to set the system clock.
+    /// Returns the extra error that the host's clock may have because of a wrong TAI - UTC. A grandmaster may
+    /// announce a wrong value without marking the value as valid. We ignore an unmarked value. However, ptp4l
+    /// passes the value to phc2sys, and phc2sys may use it to set the system clock.
     fn doubt_about_utc_offset(&mut self, sample: &Sample) -> Interval {
         let announcement = self.status.announcement;
         let Some(properties) = announcement.properties else {
@@ -355,8 +358,9 @@ impl Timekeeper {
         if matches!(reading, ClockReading::Posix(_)) && self.reference == ReferenceClock::Ptp {
             heard = heard.read_as_utc(leaps.announced.leaps());
         }
-        // Once the PTP lock is lost, the grandmaster's last announcement is out of date. It is then applied
-        // only if `leaps` has never been updated, and as of the time at which the lock ended.
+        // Once the PTP lock is lost, the grandmaster's last announcement is out of date. The announcement is then
+        // skipped, unless `leaps` has never been updated. In that case, `leaps` is updated as if the announcement
+        // had been heard at the moment when the lock ended.
         let lost_for = self.status.locked_until.map(|end| sample.oscillator - end);
         let age = lost_for.unwrap_or_default().max(Interval::ZERO);
         if age > Interval::ZERO && leaps.has_been_updated() {

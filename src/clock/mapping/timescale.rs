@@ -87,16 +87,17 @@ impl Evidence<'_> {
     }
 }
 
-/// The timescale is chosen again only when one of these fields changes. Otherwise the choice could flap
-/// while the host's clock is about [`AGREES`] away from the reference clock.
+/// Holds the facts under which a timescale was chosen. The timescale is chosen again only when one of these
+/// fields changes. Without that rule, the choice could flip back and forth whenever the difference between
+/// the host's clock and the reference clock is close to [`AGREES`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Circumstances {
     grandmaster: Option<ClockIdentity>,
     claims_tai: Option<bool>,
     announces_no_offset: Option<bool>,
     kernel_has_no_offset: bool,
-    /// This is the reference clock's reading minus that of a clock that never steps, in units of ten seconds.
-    /// It changes when the reference clock steps a long way.
+    /// This is the difference between the reference clock and a clock that never steps, in units of ten
+    /// seconds. The value changes when the reference clock makes a large step.
     coarse_offset: i64,
 }
 
@@ -206,8 +207,9 @@ fn of_grandmaster(
     }
 }
 
-/// Chooses the timescale of a clock or a reference timestamp of which we know only that it is meant to be
-/// PTP time. The choice is always TAI, with a warning if the reading looks like UTC.
+/// Chooses the timescale for a reading from a clock or a reference timestamp. Use this function when
+/// nothing is known about the reading except that it is meant to be PTP time. The choice is always TAI.
+/// The result includes a warning if the reading looks like UTC.
 pub fn of_ptp_reading(reading: PtpTime, host: UtcTime) -> TimescaleChoice {
     let doubt = "what should be PTP time is this host's UTC, so labels may be early by TAI - UTC; \
                  set ptp-timescale to utc or, to confirm it, to tai";
@@ -250,8 +252,8 @@ mod tests {
             (host + 37, Some((0x08, 37)), Tai, false),
             (1_483_228_831, Some((0x0C, 36)), Tai, false),
             (host + 37, None, Tai, false),
-            // The next three rows show what is received from: ptp4l with software timestamps; the same ptp4l
-            // when its Announces cannot be heard; and statime.
+            // The next three rows are real senders. The first is ptp4l with software timestamps. The second is the same
+            // ptp4l when its Announce messages cannot be heard. The third is statime.
             (host, Some((0x00, 37)), Utc, true),
             (host, None, Utc, true),
             (host, Some((0x0C, 0)), Utc, true),

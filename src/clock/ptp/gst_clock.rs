@@ -1,8 +1,8 @@
-//! Takes the grandmaster's time from a `GstPtpClock`. Its helper process has the privilege to open PTP's
-//! ports, which this process may lack.
+//! Takes the grandmaster's time from a `GstPtpClock`. The clock's helper process has the privilege to
+//! open the PTP ports. Our own process may lack that privilege.
 //!
-//! That clock takes its timestamps in user space and does not state its error, so the error bound that we
-//! give its time is wide.
+//! A `GstPtpClock` takes its timestamps in user space and does not state its error, so we assume a wide
+//! error bound for its time.
 
 use std::sync::{Arc, Mutex};
 
@@ -19,19 +19,22 @@ use crate::base::timestamps::interval;
 use crate::clock::host::{monotonic, oscillator};
 use crate::clock::{UNMEASURED_DRIFT, seconds};
 
-/// The bound assumes that the helper's timestamps are late by no more than this.
+/// The timestamps that the helper process of `GstPtpClock` takes are assumed to be late by at most this
+/// much. The amount is added to the error bound of the time.
 const TIMESTAMP_ERROR: Interval = Interval::from_millis(1);
 /// The lock counts as lost if no measurement has come for this long. The time is generous, because
 /// `GstPtpClock` may measure only every few seconds.
 const LOCK_PATIENCE: Interval = seconds(8);
-/// If two times that should agree differ by more than this, the grandmaster has stepped. A busy host does
-/// not cause so large a difference.
+/// If the `GstPtpClock`'s reading differs from the measured time by more than this, the grandmaster has
+/// stepped. The same limit applies when a measurement is checked against the previous measurement. A
+/// busy host does not cause so large a difference.
 const DISAGREEMENT: Interval = Interval::from_millis(20);
 /// A Sync message that arrives on our own sockets is assumed to have been delayed by at most this long, on
 /// the network or in the kernel.
 const LONGEST_SYNC_DELAY: Interval = Interval::from_millis(100);
 
-/// The clocks last as long as the process, as GStreamer's helper does.
+/// This list holds one shared clock for each PTP domain that has been used. The clocks last as long as our
+/// process, as GStreamer's PTP helper process does.
 static CLOCKS: Mutex<Vec<Arc<GstClock>>> = Mutex::new(Vec::new());
 /// If we have started GStreamer's PTP helper process, this lists the network interfaces that we gave it.
 /// Interfaces cannot be added to the helper later.
@@ -49,7 +52,8 @@ struct History {
     previous: Option<Measurement>,
 }
 
-/// Holds one measurement of `GstPtpClock`, and what the clock itself read at that moment.
+/// Holds one measurement that a `GstPtpClock` has made of the master's time, together with the reading
+/// of the `GstPtpClock` at that moment.
 #[derive(Clone, Copy)]
 struct Measurement {
     local: Interval,
@@ -90,7 +94,8 @@ impl GstClock {
     fn take(&self, measurement: Measurement) {
         let master = ClockIdentity(self.clock.master_clock_id());
         let grandmaster = ClockIdentity(self.clock.grandmaster_clock_id());
-        // The first measurement can come before the clock knows whose time it is.
+        // `GstPtpClock` can report its first measurement before it knows the grandmaster's identity. The identity
+        // is then zero, and the measurement is ignored.
         if grandmaster == ClockIdentity(0) {
             return;
         }
@@ -114,8 +119,9 @@ impl GstClock {
         };
     }
 
-    /// Returns the clock's status, checked against `masters`, which holds the PTP messages that this
-    /// process has received on its own sockets. `masters` is empty if the process may not open PTP's ports.
+    /// Returns the clock's status, after checking the status against `masters`. `masters` holds the PTP
+    /// messages that this process has received on its own sockets. If the process has no permission to open
+    /// PTP's ports, `masters` is empty.
     pub fn status(&self, masters: &Masters) -> PtpStatus {
         let mut status = lock(&self.history).status.clone();
         let (Some(master), Some(estimate)) = (status.master, status.estimate) else {
@@ -167,8 +173,9 @@ impl Measurement {
         let then = time("local-time")?;
         let reading =
             gst::Clock::adjust_with_calibration(then, internal, external, numerator, denominator);
-        // `GstPtpClock` gives `local-time` on the monotonic clock. Our local times are readings of
-        // `oscillator`, so the time is converted by way of its age.
+        // `GstPtpClock` states `local-time` on the monotonic clock, but our local times are readings of
+        // `oscillator`. To convert the time, work out how long ago it was, and subtract that age from the
+        // oscillator's current reading.
         let age = monotonic() - interval(then);
         let gain = Interval::from_nanos(numerator.wrapping_sub(denominator).cast_signed());
         Some(Self {
@@ -184,9 +191,10 @@ impl Measurement {
 }
 
 impl History {
-    /// Returns an estimate that is normally the `GstPtpClock`'s own reading. After a step of the
-    /// grandmaster, that clock races for many seconds to catch up. The estimate then uses the measured
-    /// time instead, or is `None` if the previous measurement does not confirm that time.
+    /// Returns an estimate of PTP time, which is normally the `GstPtpClock`'s own reading. After the
+    /// grandmaster steps its time, the `GstPtpClock` takes many seconds to catch up. During that period the
+    /// estimate uses `new.measured` instead. If the previous measurement does not confirm `new.measured`,
+    /// the result is then `None`.
     fn estimate(&mut self, new: Measurement) -> Option<Estimate> {
         let previous = self.previous.replace(new);
         let (mut time, mut residual) =

@@ -1,14 +1,15 @@
 //! Finds out a grandmaster's time, and what the grandmaster announces.
 //!
-//! A [`PtpSource`] has the time measured in one of three ways:
+//! A [`PtpSource`] gets the time from one of three modules:
 //!
-//! - `network` runs our own follower, on `sockets` that need a privilege.
-//! - `gst_clock` reads a `GstPtpClock`, if the process lacks that privilege or the application has
-//!   brought such a clock.
+//! - `network` runs our own PTP follower. The follower uses the module `sockets`, which needs a privilege.
+//! - `gst_clock` reads a `GstPtpClock`. This module is used if the process lacks that privilege, or if the
+//!   application has supplied such a clock.
 //! - `ptp4l` asks the daemon that steers this host's clock.
 //!
-//! The first two also steer a `smooth_clock` for the pipeline. `announcements` keeps track of what a
-//! grandmaster says about leap seconds, its time zone and its daily jams.
+//! `network` and `gst_clock` also steer a clock for the pipeline, which is defined in `smooth_clock`. The
+//! module `announcements` keeps track of what a grandmaster says about leap seconds, its time zone and its
+//! daily jams.
 
 pub mod announcements;
 mod gst_clock;
@@ -72,8 +73,8 @@ impl std::fmt::Debug for PtpSource {
 }
 
 impl PtpSource {
-    /// Follows the grandmaster with our own follower or, without the privilege for that, with a
-    /// `GstPtpClock`.
+    /// Follows the grandmaster with our own PTP implementation, `Follower`. If the process may not bind the
+    /// PTP ports, a `GstPtpClock` is used instead.
     pub fn on_network(address: &PtpAddress, trust: &Trust) -> Result<Self, String> {
         if !sockets::may_bind_ports() {
             return Self::through_gst_clock(address, trust);

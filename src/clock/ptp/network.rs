@@ -1,6 +1,6 @@
-//! Runs a follower on the network, in a thread that lasts as long as the process.
+//! Runs a PTP `Follower` on the network, in a thread that lasts as long as the process.
 //!
-//! Because the follower outlives its elements, a pipeline that restarts is locked at once.
+//! The follower outlives the elements that use it, so a pipeline that restarts has a PTP lock at once.
 
 use std::sync::{Arc, Mutex};
 
@@ -15,7 +15,8 @@ use crate::base::lock;
 use crate::clock::host::oscillator;
 use crate::clock::seconds;
 
-/// The follower is told this often that time has passed, even if nothing arrives.
+/// The thread waits at most this many milliseconds for a datagram. `Follower::tick` is therefore called
+/// regularly, even if nothing arrives.
 const TICK_MS: u8 = 100;
 /// Interfaces come, go and change their addresses, so they are listed again this often.
 const SCAN_PERIOD: Interval = seconds(1);
@@ -156,7 +157,8 @@ impl Network {
         read(lock(&self.follower).masters())
     }
 
-    /// Returns why there is no socket on any interface, if there is none.
+    /// Returns the error from opening the sockets if no network interface has a socket. Returns `None` if at
+    /// least one interface works.
     pub fn socket_error(&self) -> Option<String> {
         lock(&self.socket_error).clone()
     }

@@ -28,7 +28,8 @@ fn jump(offset: i32, jump: i32, time: i64) -> Vec<u8> {
     .concat()
 }
 
-/// `jams` holds the previous jam, its offset, and the next jam.
+/// Builds a Synchronization Metadata TLV (ST 2059-2). `jams` holds the time of the previous daily jam,
+/// the local offset at that jam, and the time of the next jam.
 pub fn sync_metadata(
     offset: i32,
     by: i32,

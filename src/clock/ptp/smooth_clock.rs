@@ -1,7 +1,8 @@
 //! Steers the clock that an element offers to its pipeline.
 //!
-//! The clock runs at the grandmaster's rate, and never steps. It does not read PTP time, but keeps a
-//! constant offset from it, so a source that is paced by this clock never drifts off the grid of frames.
+//! The clock runs at the grandmaster's rate, and never steps. The clock's reading is not PTP time, but
+//! stays at a constant offset from PTP time. A source that is paced by this clock therefore never drifts
+//! off the grid of frames.
 
 use std::sync::Mutex;
 
@@ -23,7 +24,7 @@ const CORRECTION_TIME: Interval = seconds(30);
 
 pub struct SmoothClock {
     clock: gst::Clock,
-    /// The grandmaster's time was this when the clock read zero.
+    /// This is the grandmaster's time at the moment when `clock` read zero.
     origin: Mutex<Option<PtpTime>>,
 }
 
@@ -60,9 +61,10 @@ impl SmoothClock {
     }
 }
 
-/// Returns the change of rate that brings the clock's offset from PTP time back to its target. `measured` is
-/// the present offset, and `origin` is the target. If the two are so far apart that the grandmaster must have
-/// stepped, `measured` becomes the new target instead.
+/// Returns the rate correction that steers the clock's offset from PTP time back to a target offset.
+/// `measured` is the present offset, and `origin` is the target offset. If the two differ by more than
+/// `LEAST_STEP`, the grandmaster must have stepped its time. `origin` is then set to `measured`, and no
+/// correction is made.
 fn correction(origin: &mut Option<PtpTime>, measured: PtpTime) -> Drift {
     origin.take_if(|origin| (measured - *origin).abs() > LEAST_STEP);
     let lag = measured - *origin.get_or_insert(measured);

@@ -1,8 +1,9 @@
-//! Opens PTP's sockets on one interface, and gives each datagram the time at which the kernel saw it.
+//! Opens the PTP sockets on one interface, and gives each datagram the time at which the kernel saw the
+//! datagram.
 //!
-//! Other programs on this host may use the same ports. The event and general sockets are bound to PTP's
-//! multicast group, so they take no unicast datagrams away from those programs. Our requests are not
-//! looped back to those programs either.
+//! Other programs on this host may use the same ports. PTP has one socket for event messages and one for
+//! general messages. Both sockets are bound to PTP's multicast group, so they take no unicast datagrams
+//! away from the other programs. Our requests are not looped back to those programs either.
 
 use std::io::{self, IoSliceMut};
 use std::net::{Ipv4Addr, SocketAddrV4};
@@ -64,8 +65,8 @@ pub fn check_interfaces(names: &[String]) -> Result<(), String> {
     }
 }
 
-/// Returns those of the named interfaces that have an address now. Without names, it returns all but
-/// loopback.
+/// Returns the interfaces in `names` that currently have an IPv4 address. If `names` is empty, returns
+/// every interface that has such an address, except loopback.
 pub fn attachments(names: &[String]) -> Result<Vec<Attachment>, String> {
     let mut found: Vec<Attachment> = Vec::new();
     for (name, attachment) in interfaces_with_ipv4()? {
@@ -100,11 +101,12 @@ pub struct Link {
 }
 
 enum UnicastListener {
-    /// A raw socket gets a copy of each datagram, so it takes none from another program.
+    /// This is a raw socket. The kernel gives it a copy of each datagram, so other programs still receive
+    /// their datagrams.
     Raw(Socket),
-    /// This is an ordinary UDP socket on port 320, for a process without `CAP_NET_RAW`. The kernel gives
-    /// each unicast datagram to only one of the sockets on that port, and it prefers ptp4l's, because
-    /// that one is bound to the device.
+    /// This is an ordinary UDP socket on port 320, for a process without `CAP_NET_RAW`. The kernel gives each
+    /// unicast datagram to only one of the sockets on that port. ptp4l's socket is bound to the network device,
+    /// so the kernel prefers ptp4l's socket to ours.
     Shared(Socket),
 }
 
@@ -200,9 +202,9 @@ impl Link {
     }
 }
 
-/// Returns how long ago the kernel took a timestamp. The kernel uses the system clock, which may step or
-/// be slewed, so callers subtract this age from the oscillator's reading rather than use the timestamp
-/// itself.
+/// Returns how long ago the kernel took the timestamp `stamp`. The kernel reads its timestamps from the
+/// system clock, which may step or be slewed. Callers therefore do not use `stamp` directly. Instead, they
+/// subtract the returned age from the current reading of `oscillator()`.
 fn age_of(stamp: Interval) -> Option<Interval> {
     let age = Interval::from_nanos(uac_media::host::now().unix_nanos()) - stamp;
     (Interval::ZERO..OLDEST_TIMESTAMP)
@@ -257,8 +259,8 @@ fn join(attachment: Attachment, port: u16) -> io::Result<Socket> {
     Ok(socket)
 }
 
-/// Opens a socket that gets a copy of every UDP datagram to port 320 of this address. It needs
-/// `CAP_NET_RAW`.
+/// Opens a raw socket that receives a copy of every UDP datagram sent to port 320 at `address`. The
+/// process needs `CAP_NET_RAW` to open the socket.
 fn open_raw(address: Ipv4Addr) -> io::Result<Socket> {
     use libc::{BPF_B, BPF_H, BPF_IND, BPF_JEQ, BPF_JMP, BPF_LD, BPF_LDX, BPF_MSH, BPF_RET};
     let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(Protocol::UDP))?;

@@ -1,4 +1,5 @@
-//! Describes what is known of a grandmaster, in the same way whichever program has measured its time.
+//! Describes what is known about a grandmaster. The description has the same form no matter which
+//! program has measured the grandmaster's time.
 
 use uac_ptp::{Estimate, LastSync, Masters};
 use uac_timecode::Interval;
@@ -29,7 +30,8 @@ pub struct PtpStatus {
 }
 
 impl PtpStatus {
-    /// Returns the most by which the measured clock can differ from the grandmaster's at this time.
+    /// Returns the most by which the measured clock can differ from the grandmaster's clock at the local time
+    /// `now`.
     pub fn bound_at(&self, now: Interval) -> Interval {
         if let Some(estimate) = &self.estimate {
             return estimate.bound_at(now);
@@ -50,14 +52,15 @@ impl PtpStatus {
         Some(self.announcement.properties?.is_traceable)
     }
 
-    /// Takes the grandmaster, its quality and its announcement from the master's Announce.
+    /// Sets the `grandmaster`, `quality` and `announcement` fields from `announce`, which is our master's
+    /// Announce message.
     pub(super) fn take_announce(&mut self, announce: &Announce, masters: &Masters) {
         self.grandmaster = Some(announce.grandmaster);
         self.quality = Some(announce.quality);
         self.announcement = self.announcement_with(announce, masters);
     }
 
-    /// Returns what our master has been heard to announce.
+    /// Looks up our master in `masters`, and returns what that master has announced.
     pub(super) fn announcement_in(&self, masters: &Masters) -> Announcement {
         let announce = self.master.and_then(|master| masters.announce_of(master));
         announce.map_or_else(Announcement::default, |announce| {

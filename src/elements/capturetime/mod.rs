@@ -19,7 +19,7 @@ glib::wrapper! {
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
-    // GStreamer looks for a URI only among extensions that have at least this rank.
+    // When GStreamer looks up an RTP header extension by its URI, it ignores extensions below this rank.
     let rank = gst::Rank::MARGINAL;
     gst::Element::register(
         Some(plugin),

@@ -18,7 +18,8 @@ pub fn to_bytes(capture: CaptureTime) -> Vec<u8> {
     timestamp.to_be_bytes().into_iter().chain(offset).collect()
 }
 
-/// Returns `None` if the length is wrong, or if the timestamp is no calendar time.
+/// Parses the bytes of the `abs-capture-time` header extension. Returns `None` if `bytes` has the wrong
+/// length, or if the timestamp does not stand for a calendar date and time.
 pub fn parse(bytes: &[u8], now: UtcTime) -> Option<CaptureTime> {
     let (timestamp, rest) = bytes.split_first_chunk()?;
     let clock_offset = match rest {

@@ -1,7 +1,8 @@
 //! Waits for the first PTP lock.
 //!
-//! A timer polls for the lock, so the wait blocks no state change, and stopping the element ends it. Progress
-//! messages keep `gst-launch-1.0` in PAUSED meanwhile, so that the base time is chosen after the lock.
+//! A timer polls for the lock, so the wait does not block any state change. Stopping the element ends the
+//! wait. During the wait, progress messages keep `gst-launch-1.0` in PAUSED, so that the base time is
+//! chosen only after PTP has locked.
 
 use std::sync::Arc;
 
@@ -35,8 +36,8 @@ pub fn wait_for_lock(
         post_progress(element, gst::ProgressType::Start, "Waiting for PTP");
     }
     if is_ready(&ptp, &settings) {
-        // PTP is locked already, as when another pipeline has used it before. The Complete message is still
-        // posted, because an application that has seen the Start message waits for it.
+        // PTP is already locked, for example because another pipeline has used it before. An application that
+        // has seen the Start progress message waits for the Complete message, so Complete is still posted.
         if !settings.starts_unlocked {
             post_progress(element, gst::ProgressType::Complete, "Locked to PTP");
         }
@@ -49,8 +50,8 @@ pub fn wait_for_lock(
         if !is_ready(&ptp, &settings) && monotonic() - began < timeout {
             return ControlFlow::Continue;
         }
-        // If `lock-timeout` ends while PTP is locked but something else is still awaited, such as the
-        // zone, the element starts anyway. Going on air in UTC is better than failing.
+        // `lock-timeout` may expire when PTP is locked but something else, such as the time zone, is still
+        // missing. The element then starts anyway, because going on air in UTC is better than failing.
         if ptp.status().is_locked_now() {
             if !settings.starts_unlocked {
                 gate.set_ptp_lock(PtpLock::Acquired);

@@ -40,7 +40,8 @@ impl From<uac_timecode::Error> for NoTime {
 
 #[derive(Debug)]
 pub struct StreamClock {
-    /// This is `None` while the pipeline has no base time.
+    /// This holds the pipeline's clock and base time. The value is `None` while the pipeline has no base
+    /// time.
     pub playout: Option<Playout>,
     pub is_upstream_live: bool,
     pub(super) rate_change: Option<RateChange>,
@@ -112,8 +113,8 @@ impl StreamClock {
         self.awaits_clock && self.mapped_clock.as_ref() != Some(clock)
     }
 
-    /// Chooses the reference clock, now that the pipeline has picked `clock`. If that is a `GstPtpClock`,
-    /// `ptp` is the source that monitors its domain.
+    /// Chooses the reference clock, now that the pipeline has picked `clock`. If `clock` is a `GstPtpClock`,
+    /// `ptp` is the `PtpSource` that monitors that clock's PTP domain.
     pub(super) fn choose_mapper(
         &mut self,
         clock: &gst::Clock,
@@ -191,7 +192,8 @@ impl StreamClock {
         }
     }
 
-    /// Says whether the sink plays at normal speed. Only an instant rate change is taken into account.
+    /// Says whether the sink plays at normal speed. Only GStreamer's instant rate changes, which alter the
+    /// speed without a flush, are taken into account.
     pub fn is_at_normal_speed(&self) -> bool {
         self.rate_change
             .is_none_or(|change| change.is_normal_speed())
@@ -218,9 +220,12 @@ impl StreamClock {
         (self.pauses, self.rate_change) = (Pauses::default(), None);
     }
 
-    /// Returns the time at which a frame was captured if upstream is live, and otherwise the time at which it
-    /// is due. For a live frame, the base time from the moment of capture is used. That differs from the
-    /// current base time if the pipeline has paused since, as it may while the frame is inside an encoder.
+    /// Returns the time at which a frame was captured, if upstream is live. Otherwise returns the time at which
+    /// the frame is due.
+    ///
+    /// For a live frame, the calculation uses the base time that was in force at the moment of capture. The
+    /// current base time is different if the pipeline has paused since then. For example, the pipeline may
+    /// pause while the frame is inside an encoder.
     pub fn time_of_capture(
         &mut self,
         running_time: Interval,
@@ -238,7 +243,7 @@ impl StreamClock {
         self.time_when_due(running_time, out)
     }
 
-    /// Returns the time at which the pipeline's running time reaches this value.
+    /// Returns the PTP time at which the pipeline's running time reaches `running_time`.
     pub fn time_when_due(
         &mut self,
         running_time: Interval,

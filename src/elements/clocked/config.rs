@@ -20,9 +20,11 @@ pub const TRUST_NEEDS_A_GRANDMASTER: &str = "ptp-grandmasters and ptp-max-class 
 
 #[derive(Clone, Debug)]
 pub struct ClockConfig {
-    /// If `start-time` is set, `time-source=auto` has already been resolved to `StartTime` in this field.
+    /// This is the time source in effect. If `start-time` is set, `time-source=auto` is stored here as
+    /// `StartTime`.
     pub time_source: TimeSource,
-    /// With `time-zone=ptp` this is UTC, which holds until the grandmaster announces a zone.
+    /// This is the time zone that the `time-zone` property names. With `time-zone=ptp`, this field is UTC,
+    /// and UTC is used until the grandmaster announces a zone.
     pub zone: Zone,
     pub mapping: ClockSettings,
     pub address: PtpAddress,
@@ -119,8 +121,8 @@ impl ClockConfig {
     pub fn start_ptp(&self) -> Result<Option<PtpSource>, gst::ErrorMessage> {
         let (address, wants_zone) = (&self.address, self.mapping.wants_zone);
         let uses_network = self.time_source == TimeSource::Ptp || wants_zone;
-        // The network interfaces are not checked with `start-unlocked`, because they may come up after the
-        // element has started.
+        // If `start-unlocked` is set, the check of the network interfaces is skipped, because they may come up
+        // after the element has started.
         if uses_network && !self.mapping.starts_unlocked {
             check_interfaces(&address.interfaces).map_err(bad_setting)?;
         }

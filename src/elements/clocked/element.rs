@@ -1,5 +1,6 @@
-//! Does what an element has to do to follow a clock. It waits for PTP and for a base time, offers
-//! PTP's clock to the pipeline, watches that clock, and notes pauses, changes of speed and the pipeline's latency.
+//! Does the work that an element needs in order to follow a clock. This module waits for PTP and for a
+//! base time, offers the PTP clock to the pipeline, and watches that clock. The module also keeps track of
+//! pauses, changes of speed and the pipeline's latency.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -19,7 +20,8 @@ use crate::base::{self, bad_setting, lock};
 use crate::clock::mapping::Playout;
 use crate::clock::ptp::{PtpAddress, PtpSource};
 
-/// The clock is read this often, so that an alarm comes even if no video flows.
+/// A timer reads the element's time source at this interval, so that a fault of that clock is reported
+/// even if no video is flowing.
 const WATCH_PERIOD: gst::ClockTime = gst::ClockTime::from_mseconds(200);
 
 pub trait ClockedStream: Stream {
@@ -107,9 +109,9 @@ impl ClockedElement {
         lock(&self.timers).extend(timer);
     }
 
-    /// If `clock` is a `GstPtpClock`, starts monitoring PTP on that clock's domain, because its
-    /// grandmaster may send UTC, step or go away like any other. This may start `gst-ptp-helper`, so the
-    /// caller must hold no lock.
+    /// If `clock` is a `GstPtpClock`, starts monitoring PTP on that clock's domain. The clock's grandmaster
+    /// needs monitoring like any other, because it may send UTC, step its time, or disappear. This function
+    /// may start `gst-ptp-helper`, so the caller must hold no lock.
     fn follow_ptp_clock(
         &self,
         element: &gst::Element,
@@ -169,8 +171,8 @@ impl ClockedElement {
         self.follows_a_clock.load(Ordering::Relaxed)
     }
 
-    /// Answers a query on the source pad. If the element acts as a live source, so that its pipeline does
-    /// not preroll, it also reports itself as live in the latency query.
+    /// Answers a query on the source pad. The element may be acting as a live source, which keeps the pipeline
+    /// from prerolling. In that case, the answer to a latency query also says that the element is live.
     pub fn answer(&self, imp: &impl Clocked, query: &mut gst::QueryRef) -> bool {
         let is_answered = imp.parent_src_query(query);
         match query.view_mut() {
@@ -231,7 +233,8 @@ impl ClockedElement {
         }
     }
 
-    /// Every event of the video has to be passed to this function before the stream gets it.
+    /// Records flushes and new segments. The caller must pass every downstream event of the video to this
+    /// function before passing the event to the element's `Stream`.
     pub fn note_downstream_event(&self, element: &gst::Element, event: &gst::EventRef) {
         match event.type_() {
             gst::EventType::FlushStart => self.gate.set_flushing(true),
@@ -306,7 +309,8 @@ impl ClockedElement {
     }
 }
 
-/// Holds what was learnt about the pipeline just before a buffer, outside the stream's lock.
+/// Holds the pipeline's base time, and whether upstream is live. The element finds out both just before
+/// it handles a buffer, while it does not hold the stream's lock.
 pub struct PipelineTiming {
     base_time: Option<gst::ClockTime>,
     is_upstream_live: bool,

@@ -16,8 +16,8 @@ use crate::base::{lock, pipeline_of};
 pub struct Gate {
     state: Mutex<GateState>,
     changed: Condvar,
-    /// If the element went to READY together with its pipeline, before the pipeline began to preroll, this is
-    /// that pipeline.
+    /// This refers to the element's pipeline. The reference is set only if the element went to READY
+    /// together with the pipeline, before the pipeline began to preroll.
     made_ready_with: glib::WeakRef<gst::Bin>,
 }
 
@@ -29,8 +29,9 @@ struct GateState {
     ptp_lock: PtpLock,
     /// This is true if the element returns NO_PREROLL from its state changes, as a live source does.
     acts_as_live: bool,
-    /// This is the pipeline's base time from before the last start, pause or flush, which is out of date.
-    /// Unless `acts_as_live` is set, frames get no time until the pipeline has chosen another base time.
+    /// This is the base time that the pipeline had before the last start, pause or flush. The value is now
+    /// out of date. Unless `acts_as_live` is set, frames are not given a PTP time until the pipeline has
+    /// chosen another base time.
     stale_base_time: Option<gst::ClockTime>,
 }
 
@@ -59,7 +60,8 @@ impl Gate {
         lock(&self.state).changes
     }
 
-    /// Waits until the count of changes is no longer `seen`, or for `longest`. It does not wait during a flush.
+    /// Waits until the gate's state changes, but for no longer than `longest`. `seen` is the value that
+    /// `changes` returned earlier. The method returns at once during a flush.
     pub fn wait_for_a_change(&self, seen: u64, longest: Duration) {
         let is_unchanged = |state: &mut GateState| state.changes == seen && !state.is_flushing;
         drop(
@@ -68,9 +70,9 @@ impl Gate {
         );
     }
 
-    /// Remembers the pipeline if the element goes to READY together with it. A pipeline takes all of its
-    /// elements to READY before it takes any to PAUSED, so an element that reaches READY later has been
-    /// added to a running pipeline.
+    /// Records the element's pipeline in `made_ready_with`, if the element and the pipeline go to READY
+    /// together. A pipeline takes all of its elements to READY before it takes any to PAUSED. An element
+    /// that reaches READY later must therefore have been added to a running pipeline.
     pub fn note_ready(&self, element: &gst::Element) {
         let has_not_begun = |pipeline: &gst::Bin| match pipeline.current_state() {
             gst::State::Null => true,
@@ -82,9 +84,9 @@ impl Gate {
     }
 
     pub fn start(&self, element: &gst::Element, follows_a_clock: bool) {
-        // The element starts with its pipeline only if the pipeline is in READY and the element went to READY
-        // as a part of it. The second check is needed for `playbin`, which takes a sink to READY separately,
-        // and adds it to the pipeline only later.
+        // Work out whether the element is starting together with its pipeline. The pipeline must be in READY, and
+        // the element must have been inside that pipeline when the element went to READY. The second check is
+        // needed for `playbin`, which takes a sink to READY separately and adds the sink to the pipeline later.
         let starts_with_its_pipeline = pipeline_of(element).is_none_or(|pipeline| {
             pipeline.current_state() == gst::State::Ready
                 && self.made_ready_with.upgrade() == Some(pipeline)
@@ -121,8 +123,8 @@ impl Gate {
         self.change(|state| state.stale_base_time = stale);
     }
 
-    /// Waits for PTP and, if the element acts as live, for PLAYING. Returns the base time, or `None`
-    /// if the pipeline has none yet.
+    /// Waits for PTP to lock. If the element acts as a live source, this function also waits for the
+    /// PLAYING state. Returns the pipeline's base time, or `None` if the pipeline has no base time yet.
     pub fn pass(
         &self,
         element: &gst::Element,

@@ -1,8 +1,10 @@
-//! Finds the pipeline's latency, which a sink adds to a frame's running time before it shows the frame.
+//! Finds the pipeline's latency. A sink adds that latency to a frame's running time to decide when to
+//! show the frame.
 //!
-//! The pipeline knows its latency only once every sink has had a buffer. An encoder that looks
-//! ahead may have taken dozens of frames by then. So this module adds
-//! the latency up as the pipeline will, provided that every element already knows its own.
+//! The pipeline knows its latency only once every sink has had a buffer. By then, an encoder with
+//! look-ahead may have consumed dozens of frames. This module therefore calculates the total earlier, in
+//! the same way as the pipeline will. The calculation is possible once every element knows its own
+//! latency.
 
 use std::sync::Mutex;
 
@@ -24,10 +26,10 @@ pub struct PipelineLatency(Mutex<LatencyState>);
 #[derive(Clone, Copy, Debug, Default)]
 struct LatencyState {
     known: Option<Interval>,
-    /// This is the value of the last latency event. It may be too small, because the pipeline also
-    /// announces a latency before its sinks and encoders can tell theirs.
+    /// This is the latency that the last latency event stated. The value may be too small, because the pipeline
+    /// also sends a latency event before its sinks and encoders know their own latencies.
     announced: Option<Interval>,
-    /// This is true if `known` has been worked out since the last announcement.
+    /// This is true if `known` has been recalculated since the last latency event.
     is_up_to_date: bool,
     frames_without_answer: u32,
 }
@@ -37,12 +39,13 @@ impl PipelineLatency {
         *lock(&self.0) = LatencyState::default();
     }
 
-    /// Says whether every element of the pipeline can tell its latency now.
+    /// Says whether the pipeline's total latency can be worked out yet. Unless the pipeline has a fixed
+    /// latency, every sink and the elements that feed it must be able to report their latency.
     pub fn can_be_added_up(element: &gst::Element) -> bool {
         add_up(element, Answers::Final).is_some()
     }
 
-    /// Takes the value of a latency event.
+    /// Stores the latency that a latency event announces, and marks the known latency as out of date.
     pub fn announce(&self, latency: gst::ClockTime) {
         let mut state = lock(&self.0);
         (state.announced, state.is_up_to_date) = (Some(interval(latency)), false);
@@ -73,8 +76,9 @@ impl PipelineLatency {
         state.known
     }
 
-    /// Returns the latency without waiting. If it is not known yet, this returns the greater of the
-    /// sinks' current answers and the last announced value, or zero if there is neither.
+    /// Returns the latency without waiting. If the latency is not known yet, this method compares the
+    /// latency that the sinks currently report with the last announced latency, and returns the greater.
+    /// Returns zero if neither value exists.
     pub fn estimate(&self, element: &gst::Element) -> Interval {
         let LatencyState {
             known, announced, ..
@@ -85,8 +89,8 @@ impl PipelineLatency {
     }
 }
 
-/// Returns once the caps that left by `src` have passed through every queue downstream. The encoders there
-/// can then tell their latency.
+/// Waits until the caps event that was pushed on `src` has passed through every queue downstream. The
+/// encoders downstream can then report their latency.
 fn wait_for_caps_to_arrive(src: &gst::Pad) {
     // A drain query is serialized, so it stays behind the caps.
     src.peer_query(&mut gst::query::Drain::new());
@@ -103,8 +107,8 @@ fn wait_for_caps_to_arrive(src: &gst::Pad) {
     }
 }
 
-/// Says whether `add_up` may use the latency reported by an element that does not know its own latency yet.
-/// `Final` forbids that, and `AsTheyAre` allows it.
+/// An element may answer a latency query before it knows its own latency. This enum says whether `add_up`
+/// may use such an early answer. `Final` forbids early answers, and `AsTheyAre` allows them.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Answers {
     Final,
@@ -136,7 +140,8 @@ fn add_up(element: &gst::Element, answers: Answers) -> Option<Interval> {
     Some(interval(greatest))
 }
 
-/// Returns `None` if the sink, or an element that feeds it, cannot tell its latency yet.
+/// Returns the latency that `sink` needs. Returns `None` if `sink`, or an element upstream of it, cannot
+/// report its latency yet.
 fn needed_by(sink: &gst::Element, answers: Answers) -> Option<gst::ClockTime> {
     let mut query = gst::query::Latency::new();
     if !sink.query(&mut query) {
@@ -165,8 +170,8 @@ fn answer_before_preroll(sink: &gst_base::BaseSink, query: &mut gst::query::Late
         return None;
     }
     let (is_live, least, most) = query.result();
-    // An audio sink will add the length of its ring buffer to the latency. It has not opened that buffer
-    // yet, so its answer cannot be predicted.
+    // Give up on a live audio sink, because its answer cannot be predicted. The sink will add the length of
+    // its ring buffer to the latency, but has not opened that buffer yet.
     if is_live && sink.has_property("buffer-time") {
         return None;
     }
@@ -176,7 +181,7 @@ fn answer_before_preroll(sink: &gst_base::BaseSink, query: &mut gst::query::Late
     Some(())
 }
 
-/// Says whether the element that owns a source pad already answers the latency query rightly.
+/// Says whether the element that owns `src` can give a correct answer to a latency query yet.
 fn knows_its_latency(src: &gst::Pad) -> bool {
     let Some(element) = src.parent_element() else {
         return true;
@@ -188,7 +193,7 @@ fn knows_its_latency(src: &gst::Pad) -> bool {
     if has_begun || element.is::<gst::Bin>() {
         return true;
     }
-    // A branch that is not live counts as known, because the pipeline ignores the latency of such a branch.
+    // If the branch is not live, its latency counts as known, because the pipeline ignores that latency.
     let mut query = gst::query::Latency::new();
     if src.query(&mut query) && !query.result().0 {
         return true;
@@ -198,7 +203,8 @@ fn knows_its_latency(src: &gst::Pad) -> bool {
     if class.contains("Encoder") && class.contains("Video") {
         return element.sink_pads().iter().all(|pad| pad.has_current_caps());
     }
-    // The latency of these elements, which usually follow an encoder, does not depend on the stream.
+    // The elements listed below usually follow an encoder. They count as knowing their latency, because
+    // their latency does not depend on the stream.
     ["Generic", "Muxer", "Payloader"]
         .iter()
         .any(|kind| class.contains(kind))

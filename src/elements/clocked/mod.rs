@@ -1,11 +1,12 @@
-//! This module holds what the elements that follow a clock have in common.
+//! This module holds the code that is shared by the elements that follow a clock.
 //!
-//! Such an element embeds a [`ClockedElement`], which holds the clock properties. The module `config` checks
-//! them when the element starts. Buffers wait in `gate` until `acquisition` has seen a PTP lock and the
-//! pipeline has a base time. The element then asks its [`StreamClock`] for the PTP time of each buffer's
-//! running time. The answer allows for pauses and changes of speed, which the module `schedule` records. The
-//! module `latency` finds how long after its running time a frame is shown. The module `timer` lets the
-//! element raise alarms and post its `stats` even if no video flows.
+//! Such an element embeds a [`ClockedElement`], which holds the clock properties. The module `config`
+//! checks those properties when the element starts. Buffers wait in the module `gate` until the module
+//! `acquisition` has seen a PTP lock and the pipeline has a base time. The element then asks its
+//! [`StreamClock`] to convert each buffer's running time to PTP time. The conversion takes account of
+//! pauses and changes of speed, which the module `schedule` records. The module `latency` finds the
+//! delay between a frame's running time and the time at which the frame is shown. The module `timer`
+//! lets the element raise alarms and post its `stats` even if no video flows.
 
 mod acquisition;
 mod clock;

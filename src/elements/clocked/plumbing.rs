@@ -1,6 +1,8 @@
-//! Writes the parts of `ObjectImpl` and `ElementImpl` that are the same in every element that follows a clock.
+//! Defines macros that generate the shared parts of `ObjectImpl` and `ElementImpl`. The generated
+//! methods are the same in every element that follows a clock.
 //!
-//! The element needs a field `clocked`. These are macros because a trait cannot supply another trait's methods.
+//! An element that uses the macros needs a field named `clocked`. Macros are used because a trait
+//! cannot supply another trait's methods.
 
 macro_rules! clocked_object_methods {
     () => {

@@ -135,7 +135,8 @@ impl ClockProperties {
         })
     }
 
-    /// Returns `None` if the name is not that of a clock property. GLib has checked the value's type.
+    /// Sets the clock property `name`. Returns `None` if no clock property has that name. GLib has already
+    /// checked the type of `value`.
     pub fn set(&mut self, name: &str, value: &glib::Value) -> Option<()> {
         match name {
             "ptp-domain" => self.ptp_domain = value.get().ok()?,

@@ -1,5 +1,6 @@
-//! Remembers pauses and changes of speed, after which base time plus running time is no longer the
-//! time at which a frame was captured or will be on air.
+//! Remembers the pipeline's pauses and changes of speed. Normally, base time plus running time gives the
+//! time at which a frame was captured or will be on air. After a pause or a change of speed, that sum is
+//! no longer right.
 
 use std::collections::VecDeque;
 
@@ -8,9 +9,9 @@ use uac_timecode::Interval;
 use crate::base::timestamps::interval;
 use crate::clock::mapping::MappedTime;
 
-/// At most about this many pauses of the pipeline are remembered. A pause matters only while frames that were
-/// captured before it are still on their way here, as inside an encoder, and far fewer pauses can happen in
-/// that time.
+/// This is roughly the largest number of pipeline pauses that are remembered. A pause matters only until
+/// all the frames captured before the pause have reached this element. An encoder upstream, for example,
+/// may delay those frames. Far fewer pauses than this can happen during such a delay.
 const MOST_PAUSES: usize = 16;
 
 /// Describes an instant rate change, which is a change of playback speed without a flush. Only the sink
@@ -37,8 +38,8 @@ impl RateChange {
         self.speed.numer() == self.speed.denom()
     }
 
-    /// Converts a running time at this element, which the rate change does not affect, to the running time at
-    /// which the sink shows the frame.
+    /// Converts a running time at this element to the running time at which the sink shows the frame. The
+    /// two can differ, because the rate change affects only the sink.
     pub fn on_air(&self, running_time: Interval) -> Interval {
         let elapsed = i128::from((running_time - self.upstream).nanos());
         let elapsed = elapsed * i128::from(self.speed.denom()) / i128::from(self.speed.numer());
@@ -50,7 +51,7 @@ impl RateChange {
 struct Pause {
     /// Frames with an earlier running time than this were captured before the pause.
     at: Interval,
-    /// The running time and its PTP time were sampled together when the pause began.
+    /// This pair holds the running time at which the pause began, and the PTP time at that same moment.
     before: (Interval, MappedTime),
 }
 
@@ -76,7 +77,8 @@ impl Pauses {
         }
     }
 
-    /// Returns the time of a frame that was captured before a pause, and how many pauses ago that was.
+    /// Returns the PTP time of the frame at `running_time`, and the number of pauses since that frame was
+    /// captured. Returns `None` if the pipeline has not paused since the capture.
     pub fn captured_before(&self, running_time: Interval) -> Option<(MappedTime, usize)> {
         let place = self.0.partition_point(|pause| pause.at <= running_time);
         let (then, mapped) = self.0.get(place)?.before;

@@ -1,4 +1,5 @@
-//! Calls an element back at regular times, whether or not video flows.
+//! Provides a timer that runs an element's callback at regular intervals, whether or not video is
+//! flowing.
 
 use std::sync::LazyLock;
 
@@ -15,7 +16,8 @@ static CLOCK: LazyLock<gst::SystemClock> =
 pub struct Timer(gst::PeriodicClockId);
 
 impl Timer {
-    /// Calls `tick` once in each period, until it returns `Break` or the element has gone.
+    /// Calls `tick` once in each `period`. The calls stop when `tick` returns `Break` or when the element has
+    /// been destroyed.
     pub fn start<E: IsA<gst::Element>>(
         element: &E,
         period: gst::ClockTime,

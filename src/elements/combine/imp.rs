@@ -111,11 +111,11 @@ impl UacAncCombine {
         true
     }
 
-    /// Sends an event from the video pad downstream, after any segment event that is still pending.
+    /// Forwards downstream an event that arrived on the video pad. Any pending segment event is sent first.
     ///
-    /// `GstAggregator` sends a new segment only just before it sends output, and before GStreamer 1.26 it
-    /// has no function for sending an event. So this function first gives it an empty buffer list as
-    /// output, which makes it send the segment.
+    /// `GstAggregator` holds a new segment back until it has output to send. Before GStreamer 1.26, it also
+    /// has no function for sending an event. This function therefore passes an empty buffer list to
+    /// `GstAggregator` as output, which makes the aggregator send the segment.
     fn forward(&self, event: gst::Event) -> bool {
         let element = self.obj();
         if self.is_segment_pending.swap(false, Ordering::Relaxed) {
@@ -266,8 +266,9 @@ impl AggregatorImpl for UacAncCombine {
         }
     }
 
-    /// Refuses a flushing seek if the video's upstream says that it is not seekable. Otherwise the base
-    /// class would stop its task for the seek, and never start the task again after upstream had refused.
+    /// Refuses a flushing seek if the element upstream of the video pad reports that it cannot seek. Without
+    /// this check, the base class would stop its task for the seek. Upstream would then refuse the seek, and
+    /// the base class would never restart the task.
     fn src_event(&self, event: gst::Event) -> bool {
         if let gst::EventView::Seek(seek) = event.view()
             && let (_, flags, _, start, ..) = seek.get()
@@ -281,7 +282,8 @@ impl AggregatorImpl for UacAncCombine {
         self.parent_src_event(event)
     }
 
-    /// In a live pipeline, the base class stops waiting for ANC at the returned running time plus the latency.
+    /// Returns the running time from which the base class works out its timeout. In a live pipeline, the base
+    /// class stops waiting for ANC at this running time plus the latency.
     fn next_time(&self) -> Option<gst::ClockTime> {
         let Some(frame) = self.video_pad.peek_buffer() else {
             return self.video_pad.is_eos().then_some(gst::ClockTime::ZERO);
@@ -293,8 +295,9 @@ impl AggregatorImpl for UacAncCombine {
         )
     }
 
-    /// Queues a short gap before a segment-done event on the ANC pad. A segment seek ends without EOS, so
-    /// without the gap the last video frames could not know that all of their ANC has come.
+    /// Queues a short gap event before a segment-done event on the ANC pad. A segment seek ends without EOS.
+    /// Without the gap event, the element could not tell that all the ANC for the last video frames has
+    /// arrived.
     fn sink_event_pre_queue(
         &self,
         pad: &AggregatorPad,

@@ -250,10 +250,11 @@ impl Matcher {
         }
     }
 
-    /// Returns for how long after a video frame with ANC the following video frames may repeat its
-    /// timecode. That is the duration of one ANC frame, less half a video frame. For example, with 25 fps
-    /// LTC and 50 fps video it is 40 ms - 10 ms = 30 ms, which covers one more video frame. Returns `None`
-    /// unless the ANC has a lower rate than the video.
+    /// If the ANC has a lower rate than the video, one timecode is repeated on several video frames. Returns
+    /// how long the repeats may go on, measured from the video frame that got the ANC. The result is the
+    /// duration of one ANC frame minus half a video frame. For example, 25 fps LTC with 50 fps video gives
+    /// 40 ms - 10 ms = 30 ms, which covers one more video frame. Returns `None` unless the ANC has the lower
+    /// rate.
     fn reach_of_slower_anc(&self, slot: &VideoSlot) -> Option<Interval> {
         let half_a_frame = Interval::from_nanos(slot.duration.nanos() / 2);
         let reach = interval(self.anc.video.frame_duration()?) - half_a_frame;

@@ -100,7 +100,7 @@ impl VideoSlot {
             .map_or(running_time, Interval::from_nanos)
     }
 
-    /// Returns the slot that lies this many frames earlier.
+    /// Returns this `VideoSlot` with its start moved earlier by `frames` frame durations.
     pub fn earlier_by(mut self, frames: i64) -> Self {
         let times_frames = |one: Interval| Interval::from_nanos(one.nanos().saturating_mul(frames));
         self.start = MediaTime {

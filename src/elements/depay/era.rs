@@ -13,8 +13,8 @@ use crate::caps::rtp::onto_the_grid;
 /// A frame's RTP timestamp is compared with the PTP time that the frame's label or reference timestamp gives.
 /// If the two are closer than this, the sender's RTP timestamps are assumed to count from the PTP epoch.
 const NEAR_ITS_LABEL: Ticks = Ticks(10 * 90_000);
-/// If the RTP timestamps of two frames differ by more than this, they are taken to have leapt, unless the labels
-/// advance by the same amount.
+/// A step of more than this between two frames' RTP timestamps counts as a leap in the timestamps. The
+/// step is not a leap if the frames' labels advance by the same amount.
 const LONGEST_STEP: Ticks = Ticks(2 * 90_000);
 
 #[derive(Clone, Copy, Debug)]
@@ -25,7 +25,8 @@ pub struct FrameTime {
 
 pub struct EraTracker {
     reader: Reader,
-    /// Adding this to the sender's RTP timestamps gives ticks since the epoch.
+    /// This offset is added to the sender's RTP timestamps to get the number of 90 kHz ticks since the PTP
+    /// epoch.
     era: Option<Ticks>,
     last_frame: Option<Ticks>,
     last_reading: Option<(Ticks, Reading)>,
@@ -46,7 +47,8 @@ impl EraTracker {
         (self.era, self.last_frame, self.last_reading) = (None, None, None);
     }
 
-    /// Takes the RTP timestamp of the next frame, its code word, and any reference that came with it.
+    /// Works out the PTP time of the next frame. `frame` is the frame's RTP timestamp, and `word` is its code
+    /// word. `reference` is the time in the frame's reference timestamp, if the frame has one.
     pub fn push(
         &mut self,
         frame: Ticks,
@@ -82,8 +84,9 @@ impl EraTracker {
     }
 }
 
-/// Says whether two readings come from different sources. `Reading::in_step` is not enough to tell,
-/// because it can also be false when the video has a different rate from its labels.
+/// Says whether two readings come from different sources. A false `Reading::in_step` does not prove a
+/// change of source, because that flag can also be false when the video's rate differs from the labels'
+/// rate.
 fn is_another_source((then, last): (Ticks, Reading), (now, next): (Ticks, Reading)) -> bool {
     let frame = |ticks: Ticks, reading: &Reading| LabelledFrame {
         timestamp: Some(Interval::from(ticks)),

@@ -17,8 +17,9 @@ use crate::caps::rtp::RtpFormat;
 use crate::meta::anc_stream::AncUnit;
 use crate::meta::reference::{self, PtpReference};
 
-/// No frame lasts longer than this. The element adds it to the latency that it reports, because the wait for
-/// a missing packet can end only when another packet arrives, which may be a whole frame later.
+/// No frame lasts longer than this. The element adds this duration to the latency that it reports. The
+/// reason is that the wait for a missing packet can end only when another packet arrives, which may be
+/// a whole frame later.
 const LONGEST_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(42);
 
 /// This holds the timing of the buffer in which an RTP packet arrived.

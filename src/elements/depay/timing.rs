@@ -5,8 +5,9 @@ use uac_timecode::Interval;
 /// A packet's delay is its arrival time minus its RTP time. The delay is measured over windows of this much
 /// RTP time, and the smallest delay in each window is used, because it contains the least jitter.
 const WINDOW: Interval = Interval::from_millis(250);
-/// If the least delays of two successive windows differ by less than this, the delay is steady. Jitter, or a sender
-/// that does not pace itself, makes them differ by more.
+/// The smallest delay in each window is compared with the smallest delay in the previous window. If the
+/// two differ by less than this, the delay counts as steady. The difference is larger if there is
+/// jitter, or if the sender does not pace its packets.
 const STEADY: Interval = Interval::from_millis(2);
 const WORTH_CORRECTING: Interval = Interval::from_millis(1);
 /// If the delay changes by more than this between two packets, the sender's timestamps have had a break.

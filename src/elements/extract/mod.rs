@@ -1,7 +1,7 @@
 //! SECTION:element-uacancextract
 //!
-//! Turns the ANC on video frames, timecode and all else, into a `meta/x-st-2038` stream. The video
-//! ends here, so put it on a branch of a `tee`.
+//! Turns all the ANC on video frames, including the timecode, into a `meta/x-st-2038` stream. The element
+//! does not pass the video on, so put the element on a branch of a `tee`.
 //!
 //! ```sh
 //! gst-launch-1.0 videotestsrc num-buffers=3 ! uactimecodestamp ! uacancextract ! fakesink dump=true

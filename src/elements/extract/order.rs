@@ -1,4 +1,5 @@
-//! Puts ANC into the order in which its frames are shown. A frame's ANC is held only until no earlier frame can arrive.
+//! Sorts the frames' ANC into the order in which the frames are shown. A frame's ANC is released as soon
+//! as no frame that is shown earlier can still arrive.
 
 use uac_media::rules::display_order::{DisplayOrder, FirstShown, REORDER_DEPTH};
 use uac_timecode::Interval;

@@ -33,8 +33,8 @@ pub struct Listening {
 }
 
 pub struct TimedWords {
-    /// Each word's `start` has been converted to a buffer timestamp. It is no longer the time since the
-    /// first sample, as the receiver gave it.
+    /// In these words, `start` is a buffer timestamp. The receiver reports `start` as the time since the first
+    /// sample, and that value has been converted.
     pub words: Vec<ltc::Word>,
     pub dropped: u64,
 }

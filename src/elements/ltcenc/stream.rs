@@ -19,8 +19,8 @@ const USUAL_SAMPLE_RATE: i32 = 48_000;
 const JITTER: Interval = Interval::from_millis(8);
 /// If the timestamps leap by more than this, the audio gets a discontinuity instead of silence.
 const LONGEST_SILENCE: Interval = Interval::from_millis(10_000);
-/// An LTC word is lengthened or shortened by at most its length divided by this number, so that the audio
-/// keeps in step with the timestamps of the input.
+/// An LTC word may be lengthened or shortened, so that the audio keeps in step with the timestamps of
+/// the input. The change is at most the word's length divided by this number.
 const SLEW: i64 = 1000;
 
 pub struct LtcWriter {

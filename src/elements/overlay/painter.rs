@@ -9,13 +9,14 @@ use crate::base::lock;
 
 pub struct Painter {
     pub element: gst::Element,
-    /// `textoverlay` crashes if its font changes while it draws. So the names of changed properties
-    /// wait here, and the streaming thread copies their values between two frames.
+    /// This set holds the names of the properties that have changed but have not been copied to
+    /// `textoverlay` yet. `textoverlay` crashes if its font changes while it draws, so the streaming thread
+    /// copies the values between two frames.
     changed: Mutex<BTreeSet<String>>,
 }
 
 impl Painter {
-    /// Returns `None` if GStreamer lacks `textoverlay`.
+    /// Creates a painter. Returns `None` if GStreamer lacks `textoverlay`.
     pub fn new() -> Option<Self> {
         let element = gst::ElementFactory::make("textoverlay")
             .name("text")

@@ -8,7 +8,8 @@ pub const DEFAULT: &str = "{date} {timecode} {offset}";
 const NAMES: [&str; 5] = ["timecode", "date", "offset", "utc", "user-bits"];
 const NOT_ALIGNED: &str = "\n(not UTC-aligned)";
 
-/// Holds each piece of literal text, with the name in braces that follows the piece.
+/// Holds a parsed overlay format as a list of pairs. Each pair is a piece of literal text and the name of
+/// the placeholder that follows the text, if there is one. For example, `{date}` has the name `date`.
 #[derive(Clone, Debug, Default)]
 pub struct Template(Vec<(String, Option<&'static str>)>);
 
@@ -43,8 +44,8 @@ impl FromStr for Template {
 }
 
 impl Template {
-    /// Returns plain text, not markup. An unknown label is shown as dashes, and any other
-    /// unknown value is left out.
+    /// Fills in the template with the values from `reading`. The result is plain text, not markup. An
+    /// unknown label is shown as dashes, and any other unknown value is left out.
     pub fn fill(&self, reading: Option<&Reading>, leaps: &LeapTable) -> String {
         let value = |name: &str| match name {
             "timecode" => {

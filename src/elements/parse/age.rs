@@ -13,9 +13,9 @@ pub struct Ages {
 }
 
 impl Ages {
-    /// Returns how long ago `instant` was, or `None` if the stream is not live. The pipeline's clock gives
-    /// the current time if its reading is within `LONGEST_TRANSIT` of `instant`, which suggests that it
-    /// reads PTP time. Otherwise the host's clock is used.
+    /// Returns how long ago `instant` was, or `None` if the stream is not live. If the pipeline's clock reads
+    /// within `LONGEST_TRANSIT` of `instant`, that clock probably runs on PTP time, and supplies the current
+    /// time. Otherwise the host's clock supplies the current time.
     pub fn measure(
         &mut self,
         instant: PtpTime,

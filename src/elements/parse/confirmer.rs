@@ -15,9 +15,9 @@ use crate::caps::frames::Frames;
 use crate::caps::video::VideoFormat;
 use crate::meta::{reference, timecode};
 
-/// A frame waits for at most this many later code words to confirm its date and UTC offset. The worst case
-/// needs six words, and occurs at the first frame of a stream if the binary groups also carry application
-/// data. No other frame needs more than three.
+/// This limits how many later code words a frame waits for while its date and UTC offset are being
+/// confirmed. The first frame of a stream needs six words if the binary groups also carry application
+/// data, and that is the worst case. No other frame needs more than three words.
 const MOST_WORDS: u64 = 8;
 /// No code word lasts longer than this, which is the duration of one frame at 23.976 fps.
 const LONGEST_WORD: gst::ClockTime = gst::ClockTime::from_useconds(41_709);
@@ -37,7 +37,8 @@ pub fn latency(format: &VideoFormat) -> gst::ClockTime {
         .frame_duration()
         .unwrap_or_default()
         .max(LONGEST_WORD);
-    // A reordered frame arrives ahead of frames that are shown earlier, so it has to wait longer.
+    // The latency is doubled if the video may be reordered. A frame can then arrive ahead of frames that are
+    // shown earlier, and has to wait longer.
     word.saturating_mul(MOST_WORDS * (1 + u64::from(format.may_reorder)))
 }
 
@@ -73,7 +74,8 @@ impl Default for Confirmer {
 }
 
 impl Confirmer {
-    /// Adds a frame or an event to the queue. A frame must be the one that `reader` has read last.
+    /// Adds a frame or an event to the queue. If `item` is a frame, it must be the frame that `reader` has
+    /// read most recently.
     pub fn push(&mut self, item: Held, reader: &Reader, frames: &Frames) {
         let (now, has_word, follows_a_splice) = match &item {
             Held::Frame(frame) => (
@@ -109,10 +111,10 @@ impl Confirmer {
         if verdict != Verdict::Believed
             && let Held::Frame(frame) = &mut item
         {
-            // This frame is at or near a splice (a switch to another source), or its wait ended before later
-            // words confirmed it. So it is flagged as following a splice. Elements downstream do not wait for
-            // later words, and without the flag they would give the frame the date or the UTC offset of an
-            // earlier word, which may come from another source.
+            // The frame is flagged as following a splice (a switch to another source). Either the frame is at or
+            // near a splice, or the frame was released before later code words could confirm its timecode. Elements
+            // downstream do not wait for later words. Without the flag, those elements would give the frame the date
+            // or the UTC offset of an earlier word, which may come from another source.
             frame.found.follows_a_splice = true;
             if verdict == Verdict::InDoubt {
                 // The frame lies near a splice, and it is not known whether it comes from the old source or
@@ -151,8 +153,9 @@ impl Confirmer {
         let is_late = waited
             .is_some_and(|waited| waited + interval(frame) > interval(latency(&frames.format)));
         if frames.is_anc {
-            // Video is limited by a count of buffers, but the number of ANC buffers does not tell the
-            // number of frames. So the wait of ANC is limited by time, even if the stream is not live.
+            // For video, the wait is limited by the number of held buffers. For ANC, the number of buffers does not
+            // show how many frames are held. The wait for ANC is therefore limited by time, even if the stream is
+            // not live.
             let is_very_late = waited.is_some_and(|waited| waited > LONGEST_WAIT_OF_ANC);
             return is_late && self.may_be_live
                 || is_very_late

@@ -49,10 +49,9 @@ fn of_timecode(buffer: &gst::BufferRef, leaps: &LeapTable) -> Option<(FrameMessa
     if let Some(sighting) = sighting {
         reading.binary_groups = sighting.word.binary_groups();
         if extras.dating.is_some() {
-            // The frame number gives the frame's instant, and is normally worked out only if the code word
-            // has the UAC flag. `reading(true)` works it out whatever the flag says. The number is then kept
-            // only if `GstUacTimecodeMeta` holds a PTP time, because here that meta decides whether the
-            // instant is known.
+            // The frame number gives the frame's instant. Normally the number is worked out only if the code word has
+            // the UAC flag, but `reading(true)` works the number out regardless of the flag. Here `GstUacTimecodeMeta`
+            // decides whether the instant is known, so the number is kept only if that meta holds a PTP time.
             let dated = FrameRecord {
                 label: reading.label,
                 word: sighting.word,

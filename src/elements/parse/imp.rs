@@ -165,8 +165,8 @@ impl ObjectImpl for UacTimecodeParse {
 
 /// Answers the signal `describe`, whose arguments are the element and a buffer.
 fn described(arguments: &[glib::Value]) -> Option<gst::Structure> {
-    // A frame with a date states its own TAI - UTC, so this table is needed only for its expiry date, after
-    // which instants are marked as unverified.
+    // This leap-second table is needed only for its expiry date. Instants after that date are marked as
+    // unverified. The table's offsets are not needed, because a frame with a date states its own TAI - UTC.
     static LEAPS: LazyLock<LeapTable> =
         LazyLock::new(|| host::leap_table(None).unwrap_or_else(|_| LeapTable::built_in()));
     let buffer: gst::Buffer = arguments.get(1)?.get().ok()?;

@@ -1,5 +1,6 @@
-//! Holds back the first frames of a file, called the lead-in, until later code words have supplied their
-//! date and UTC offset. No single word states both, so the first frames would otherwise have no instant.
+//! Holds back the first frames of a file until later code words have supplied the date and the UTC offset.
+//! The held frames are called the lead-in. No single code word states both values, so without this wait
+//! the first frames would have no instant.
 
 use uac_media::rules::look_ahead::{LookAhead, WaitFor};
 use uac_timecode::{Interval, LeapTable, Reader};

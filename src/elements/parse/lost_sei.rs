@@ -20,9 +20,10 @@ use crate::meta::reader::{BufferTimecode, Carrier};
 /// six frames always include one that does.
 pub const WITNESSES: usize = 6;
 
-/// Restores the timecode of the first of `frames`, which is a key frame that has lost its SEI. The timecode
-/// is worked out once from each of the predicted frames that follow, by counting back from that frame's
-/// timecode by the difference between the two timestamps. It is restored only if all the results agree.
+/// Restores the timecode of a key frame that has lost its SEI. The key frame is the first of `frames`, and
+/// predicted frames follow it. Each predicted frame gives one estimate: its own timecode, counted back by
+/// the difference between its timestamp and the key frame's. The timecode is restored only if all the
+/// estimates agree.
 pub fn restore(frames: &mut [ReadFrame], leaps: &LeapTable) -> Option<()> {
     let (ReadFrame { found: first, .. }, later) = frames.split_first_mut()?;
     let is_predicted =
@@ -76,9 +77,9 @@ fn count_back(
     })
 }
 
-/// Returns the binary groups for the restored code word. They have the ST 262 layout, and the binding code
-/// from the first of `witnesses` that carries one. The witnesses are the predicted frames that follow the
-/// key frame.
+/// Returns the binary groups for the key frame's restored code word. `witnesses` are the predicted frames
+/// that follow the key frame. The groups have the ST 262 layout. The binding code is copied from the first
+/// witness that carries a binding code.
 fn binary_groups(witnesses: &[&ReadFrame], leaps: &LeapTable) -> Option<BinaryGroups> {
     witnesses.iter().find_map(|ReadFrame { found, .. }| {
         let packet = AtcPacket {

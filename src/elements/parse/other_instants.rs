@@ -15,9 +15,9 @@ use crate::meta::reference::{self, Basis, PtpReference};
 
 /// A stream is taken to have no dates at all once this many labels without a date have come in a row.
 const UNDATED_IN_A_ROW: u32 = 3;
-/// A clock whose reading in nanoseconds lies in this range is taken to count from 1970, which puts the
-/// reading between 2001 and 2093. A smaller reading counts from when the host started, and a larger reading
-/// counts from 1900.
+/// This range covers the years 2001 to 2093, in nanoseconds since 1970. A clock whose reading lies in
+/// the range is taken to count from 1970. A clock with a smaller reading counts from when the host
+/// started, and a clock with a larger reading counts from 1900.
 const FROM_1970: std::ops::Range<u64> = 1_000_000_000_000_000_000..3_900_000_000_000_000_000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, glib::Enum)]
@@ -85,9 +85,9 @@ impl OtherInstants {
         })
     }
 
-    /// Returns the current PTP time according to each clock that may know it. The host's clock comes first.
-    /// The pipeline's clock follows if its reading could be PTP time, which means that it counts from 1970
-    /// and is not the real-time system clock.
+    /// Returns the current PTP time according to each clock that may know it. The first entry comes from the
+    /// host's clock. An entry from the pipeline's clock follows if that clock could be reading PTP time. To
+    /// qualify, the pipeline's clock must count from 1970 and must not be the real-time system clock.
     fn times_now(&self, element: &gst::Element) -> Vec<PtpTime> {
         let reads_utc = |clock: &gst::Clock| {
             clock.type_() == gst::SystemClock::static_type()
@@ -188,7 +188,8 @@ impl OtherInstants {
             out.notice(Notice::UndatedLabels, text);
             return None;
         }
-        // A POSIX clock never shows second 60, so a label with second 60 was not read from such a clock.
+        // Reject a label with second 60. A POSIX clock never shows second 60, so such a label cannot be a time
+        // of day from a POSIX clock.
         let nearest = self
             .nearest(label, out.element)
             .filter(|_| label.seconds() < 60)?;
@@ -212,9 +213,9 @@ impl OtherInstants {
         None
     }
 
-    /// Reads the label as a time of day, and returns the matching instant that is nearest to now. The
-    /// clocks of `times_now` are tried in order, and the first clock that is within `LONGEST_TRANSIT` of
-    /// the label is used. If no clock is that close, the last clock is used.
+    /// Reads `label` as a time of day, and returns the instant nearest to now that has that time of day.
+    /// `times_now` gives the current time according to each available clock. The first of those clocks that
+    /// is within `LONGEST_TRANSIT` of the label is used. If no clock is that close, the last clock is used.
     fn nearest(&self, label: Label, element: &gst::Element) -> Option<Nearest> {
         let times = self.times_now(element).into_iter();
         let candidates = Vec::from_iter(

@@ -178,9 +178,9 @@ impl Parser {
         })
     }
 
-    /// Prepares for a new stream. `is_live` is upstream's answer to the latency query, or `None` if
-    /// upstream did not answer. The first frames are held back until their instants are known only if
-    /// upstream is known not to be live.
+    /// Prepares for a new stream. `is_live` is upstream's answer to the latency query, or `None` if upstream
+    /// did not answer. If `is_live` is `Some(false)`, the first frames are held back until their instants are
+    /// known. In the other cases, the parser does not wait for those instants.
     pub fn begin(&mut self, is_live: Option<bool>) {
         self.ages.is_live = is_live == Some(true);
         self.other_instants.is_live = is_live == Some(true);
@@ -296,9 +296,10 @@ impl Parser {
         out.buffer(buffer);
     }
 
-    /// Replaces the buffer's PTP, Unix and NTP reference timestamps with an instant that comes from a MISB
-    /// time stamp or from `assume-time-of-day`. The PTP reference is added whatever `reference-timestamps`
-    /// says, because only its caps have the `basis` field that tells where the instant came from.
+    /// Replaces the buffer's PTP, Unix and NTP reference timestamps with the instant in `reference`. That
+    /// instant comes from a MISB time stamp or from `assume-time-of-day`. A PTP reference timestamp is
+    /// always added, even if the `reference-timestamps` property does not ask for one. The reason is that
+    /// only the PTP reference has the caps field `basis`, which says where the instant came from.
     fn add_other_instant(&self, buffer: &mut gst::Buffer, reference: PtpReference) {
         reference::remove_times_of_day(buffer.make_mut());
         let duration = self
@@ -362,9 +363,9 @@ impl Parser {
         let own = Some(own)
             .filter(|_| found.carrier == Carrier::Packets)
             .unwrap_or_default();
-        // `parsed_position` records how far into its segment a frame was when a parser read it. If the
-        // video has been converted to another frame rate, the value from an earlier parser is kept, because
-        // it tells where the picture was before the conversion moved it.
+        // `parsed_position` records how far into its segment a frame was when a parser read the frame. An earlier
+        // parser may have set the value already. If the video has been converted to another frame rate, the
+        // earlier value is kept, because that value tells where the picture was before the conversion.
         let is_converted = found
             .reading
             .is_some_and(|reading| !frames.format.runs_at(reading.label.rate()));
@@ -395,14 +396,16 @@ impl Parser {
         let is_right = |stated: PtpTime| {
             is_near(stated, time) || own.time.is_some_and(|own| is_near(stated, own))
         };
-        // The buffer's reference timestamps are not corrected if the leap-second table has expired, because
-        // they may allow for a leap second that the table lacks.
+        // Correct any reference timestamps on a video buffer that disagree with the timecode's instant. Skip
+        // this if the instant is unverified, which means that the leap-second table has expired and no reference
+        // timestamp confirms the instant. The reference timestamps may then include a leap second that the table
+        // lacks.
         if !frames.is_anc && !unverified {
             reference::correct(buffer, time, Some(rate.duration(1)), leaps, is_right);
         }
-        // If the instant is unverified and the buffer has a PTP reference timestamp, any new reference
-        // timestamps are made from that reference. It may allow for a leap second that the expired table
-        // lacks.
+        // If the instant is unverified and the buffer has a PTP reference timestamp, any new reference timestamps
+        // take their time from that existing one. The existing timestamp may allow for a leap second that the
+        // expired table lacks.
         let (time, domain) = (
             stated
                 .filter(|_| unverified)

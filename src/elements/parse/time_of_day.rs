@@ -7,12 +7,12 @@ const SECOND: i64 = 1_000_000_000;
 const DAY: i64 = 86_400 * SECOND;
 const QUARTER_HOUR: i64 = 900 * SECOND;
 
-/// Holds the instant at which the local time in a zone equalled a label. That happens once a day, and this
-/// is the occurrence that is nearest to now.
+/// Holds an instant at which the local time of day in a zone matches a given label. A match happens once
+/// a day, and this struct holds the match that is nearest to the current time.
 #[derive(Clone, Copy, Debug)]
 pub struct Nearest {
     pub instant: PtpTime,
-    /// The current time is this long after `instant`.
+    /// This is the current time minus `instant`.
     pub age: Interval,
     offset: UtcOffset,
 }
@@ -49,9 +49,9 @@ impl Nearest {
                 offset,
             })
         };
-        // The zone's UTC offset is tried both as it was shortly before now and as it will be shortly after.
-        // DST may have changed while the frame was on its way, or the sender's clock may be ahead of ours
-        // and have changed already.
+        // Two UTC offsets are tried: the zone's offset shortly before `now`, and its offset shortly after `now`.
+        // DST may have changed while the frame was in transit. Alternatively, the sender's clock may be ahead of
+        // ours, and may already have passed the DST change.
         let candidates = [now - LONGEST_TRANSIT, now + LONGEST_TRANSIT]
             .into_iter()
             .filter_map(with_the_offset_at);

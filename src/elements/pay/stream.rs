@@ -77,7 +77,7 @@ impl Payloader {
         })
     }
 
-    /// Says whether the event was a collision with our SSRC.
+    /// Chooses a new SSRC if `event` reports a collision with our SSRC. Returns true in that case.
     pub fn avoid_collision(&mut self, event: &gst::StructureRef) -> bool {
         let is_ours = self.session.avoid_collision(event);
         self.has_collided |= is_ours;
@@ -298,8 +298,9 @@ impl Stream for Payloader {
         self.session.describe(stats);
     }
 
-    /// Reports one frame of latency unless each buffer holds a whole frame or field. If the buffers have no marker
-    /// flag, only the arrival of the next frame shows that a frame is complete.
+    /// Returns zero if each input buffer holds a whole frame or field. Otherwise the latency is one frame,
+    /// because the buffers may lack the marker flag. Without that flag, a frame is known to be complete only
+    /// when the next frame arrives.
     fn latency(&self) -> gst::ClockTime {
         self.format
             .video

@@ -89,9 +89,9 @@ impl FilterImpl for UacRtpParse {
         let gst::QueryViewMut::Latency(latency) = query.view_mut() else {
             return is_answered;
         };
-        // If upstream has answered, the base class has already added the `latency` property to that answer.
-        // Otherwise the property alone is reported. Either way, the element is live even if upstream is
-        // not.
+        // Report the element as live, even if upstream is not live. If upstream has answered the query, the base
+        // class has already added the `latency` property to upstream's minimum latency. If upstream has not
+        // answered, the minimum latency is just the value of that property.
         let allowed = self
             .with_stream(|parser| parser.latency())
             .unwrap_or_default();

@@ -1,6 +1,7 @@
 //! SECTION:element-uacrtpparse
 //!
-//! Goes before any RTP depayloader, and gives each frame or audio packet the instant that its timestamp states.
+//! Works out the instant that each RTP timestamp stands for, and attaches that instant to the video
+//! frame or audio packet. Place this element before any RTP depayloader.
 //!
 //! ```sh
 //! gst-launch-1.0 audiotestsrc is-live=true num-buffers=15 ! rtpL24pay ! uacrtpstamp ! uacrtpparse ! rtpL24depay ! fakesink

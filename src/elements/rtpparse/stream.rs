@@ -121,8 +121,8 @@ impl RtpParser {
         self.note_age(arrival - timing.running_time, out);
 
         let packet = packet.make_mut();
-        // A packet whose instant lies before the pipeline began to play would have a negative running time, so it gets
-        // zero.
+        // If a packet's instant lies before the pipeline began to play, its running time would be negative. The
+        // running time is then clamped to zero.
         let running_time = clock_time(timing.running_time);
         packet.set_pts(match &self.segment {
             Some(segment) => segment.position_from_running_time(running_time),
@@ -130,9 +130,10 @@ impl RtpParser {
         });
         packet.set_dts(None);
         reference::remove_times_of_day(packet);
-        // Only a frame's first packet gets a reference meta, because a depayloader copies the metas of all packets onto
-        // the frame, and a frame may have thousands. The last packet of compressed video gets a meta too, because the
-        // first packet may hold only parameter sets.
+        // A depayloader copies the metas of all of a frame's packets onto the frame, and a frame may have
+        // thousands of packets. A reference meta is therefore normally added only to the frame's first packet.
+        // In compressed video, the first packet may hold only parameter sets, so the frame's last packet gets a
+        // meta too.
         if known.is_none() || header.marker && !self.format.is_raw_video {
             reference::add_ptp(packet, timing.reference, None);
         }

@@ -9,13 +9,14 @@ use crate::base::outbox::Outbox;
 use crate::base::stats::Counter;
 use crate::caps::rtp::ClockRate;
 
-/// The RTP timestamps may drift this far from the time source. The offset that is added to them is changed
-/// only once the drift has stayed above this limit for as long as `PATIENCE`, because each change makes a
-/// click in the receiver. A sound card's timestamps may jitter by more than the limit, but not for that long.
+/// The RTP timestamps may drift this far from the time source. Drift is corrected by changing the offset
+/// that is added to the timestamps, and each change makes a click in the receiver. The offset is therefore
+/// changed only after the drift has stayed above this limit for `PATIENCE`. A sound card's timestamps may
+/// jitter by more than the limit, but not for that long.
 const MOST_DRIFT: Interval = Interval::from_millis(5);
 const PATIENCE: Interval = Interval::from_millis(1000);
-/// A difference of at least this size is too large for jitter, and comes from a step of the clock or a pause. The
-/// offset is then changed at once.
+/// A drift of at least this size is too large to be jitter, and comes from a step of the clock or from a
+/// pause. The offset that is added to the RTP timestamps is then changed at once.
 const STEP: Interval = Interval::from_millis(100);
 
 pub struct AudioTimes {
@@ -24,8 +25,8 @@ pub struct AudioTimes {
     clock_rate: ClockRate,
     offset: Option<u32>,
     last_carried: Option<PtpTime>,
-    /// While the drift exceeds `MOST_DRIFT`, this holds the original RTP timestamp of the first packet at
-    /// which it did so.
+    /// While the drift exceeds `MOST_DRIFT`, this marks the packet at which the drift first passed that limit.
+    /// The value is the packet's original RTP timestamp.
     astray_since: Option<u32>,
 }
 

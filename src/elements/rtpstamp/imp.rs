@@ -71,7 +71,8 @@ impl UacRtpStamp {
     }
 }
 
-/// Says whether the pad belongs to a stamper that puts instants on its frames.
+/// Says whether `pad` belongs to a `uactimecodestamp` with `set=always`. Such a stamper gives each frame
+/// an instant (an absolute time).
 fn gives_instants(pad: &gst::Pad) -> bool {
     let is_stamper = |element: &gst::Element| {
         element

@@ -1,6 +1,7 @@
 //! SECTION:element-uacrtpstamp
 //!
-//! Follows any RTP payloader, and puts its timestamps on the PTP epoch, as ST 2110-10 asks.
+//! Rewrites RTP timestamps so that they count from the PTP epoch, as ST 2110-10 requires. Put the element
+//! after any RTP payloader.
 //!
 //! ```sh
 //! gst-launch-1.0 audiotestsrc is-live=true num-buffers=15 ! rtpL24pay ! uacrtpstamp ! fakesink

@@ -40,7 +40,8 @@ enum Times {
 pub struct RtpStamper {
     pub added_latency: AddedLatency,
     pub upstream_format: Option<VideoFormat>,
-    /// This is true if a stamper upstream labels the frames, so that the packets should carry instants.
+    /// This is true if a `uactimecodestamp` upstream labels the frames. Each RTP packet should then carry the
+    /// PTP time of its frame in a meta.
     pub expects_instants: bool,
     clock: StreamClock,
     has_a_clock: bool,

@@ -14,7 +14,7 @@ use crate::clock::mapping::FrameAligner;
 
 #[derive(Clone, Copy)]
 struct Frame {
-    /// This is the payloader's timestamp of the frame's first packet.
+    /// This is the RTP timestamp that the payloader gave to the frame's first packet.
     own_timestamp: u32,
     start: PtpTime,
 }
@@ -22,7 +22,7 @@ struct Frame {
 pub struct VideoTimes {
     clock_rate: ClockRate,
     grid: Option<Rate>,
-    /// This is the duration of a frame if the video is interlaced.
+    /// For interlaced video, this is the duration of one frame. For other video, it is `None`.
     two_fields: Option<gst::ClockTime>,
     aligner: FrameAligner,
     last_frame: Option<Frame>,
@@ -50,8 +50,9 @@ impl VideoTimes {
         }
     }
 
-    /// Returns the new RTP timestamp of a frame or a field. `own` is the payloader's timestamp of its first packet, and
-    /// `instant` is the time of that packet.
+    /// Returns the new RTP timestamp of a frame or a field. Both `own` and `instant` describe the first
+    /// packet of that frame or field. `own` is the RTP timestamp that the payloader gave the packet, and
+    /// `instant` is the packet's PTP time.
     pub fn timestamp(&mut self, own: u32, instant: Instant, out: &mut Outbox<'_>) -> u32 {
         let start = self.start_of_second_field(own).unwrap_or_else(|| {
             let start = self.start_of_frame(own, instant, out);

@@ -82,7 +82,8 @@ impl BaseTransformImpl for UacTimecodeSei {
         Ok(())
     }
 
-    /// The output's caps differ from the input's only in `codec_data`.
+    /// Converts the caps of one pad to the caps of the other pad. The output caps differ from the input caps
+    /// only in `codec_data`.
     fn transform_caps(
         &self,
         from: gst::PadDirection,

@@ -1,7 +1,8 @@
 //! SECTION:element-uactimecodesei
 //!
-//! Writes each frame's timecode into an H.264 or H.265 stream: the standard SEI message, and one of
-//! our own with which a single frame gives its exact instant.
+//! Writes each frame's timecode into an H.264 or H.265 stream, in two SEI messages. One is the standard
+//! timecode message. The other is our own message, which lets a reader find a frame's exact instant from
+//! that frame alone.
 //!
 //! ```sh
 //! gst-launch-1.0 videotestsrc num-buffers=30 ! uactimecodestamp ! x264enc ! uactimecodesei ! matroskamux ! filesink location=out.mkv

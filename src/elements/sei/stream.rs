@@ -67,7 +67,8 @@ impl Inserter {
     pub fn stamp(&mut self, buffer: &mut gst::BufferRef, out: &mut Outbox<'_>) {
         let record = self.record(buffer, out);
         gst::log!(CAT, obj = out.element, "writes {record:?}");
-        // A frame without an instant gets no new MISB time stamp, and keeps any that it already has.
+        // If the frame's absolute time is unknown, no new MISB time stamp is written. The frame then keeps any
+        // MISB time stamp that it already has.
         let misb = record.and_then(|record| self.misb_stamp(&record));
         let extras = Extras {
             replaces_misb: misb.is_some(),

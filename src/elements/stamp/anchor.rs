@@ -1,8 +1,10 @@
-//! An anchor ties one stream time to one frame of the epoch grid, which is the sequence of frames counted
-//! from the PTP epoch. Every other buffer gets its frame number from its distance to the anchor.
+//! An anchor ties one stream time to one frame of the epoch grid, which is the sequence of frames
+//! counted from the PTP epoch. The frame number of any other buffer follows from that buffer's distance
+//! to the anchor.
 //!
-//! A frame is called *cut* here if a decoder has clipped it to the start of the segment, which gives it a
-//! later timestamp and a shorter duration. That happens when a seek or an edit list lands inside the frame.
+//! When a seek or an edit list lands inside a frame, a decoder clips the frame to the start of the
+//! segment. The frame then has a later timestamp and a shorter duration. This module calls such a frame
+//! *cut*.
 
 use uac_media::rules::label_rate::frames_after;
 use uac_media::rules::tolerances::{
@@ -18,9 +20,9 @@ pub struct Anchor {
     pub frame: FrameNumber,
     /// `frame` is counted at this rate, which is the rate of the labels.
     pub rate: Rate,
-    /// A decoder may have clipped the start off the anchor's picture, as an edit list can make it do, and a
-    /// later element may have hidden that cut by restoring the picture's duration. In that case, this is the
-    /// stream time at which the picture was cut.
+    /// This is the stream time at which a decoder clipped the start off the anchor's picture, if a decoder
+    /// did so. An edit list can cause such clipping. A later element may have hidden the cut by restoring
+    /// the picture's duration.
     pub hidden_cut: Option<Interval>,
 }
 
@@ -36,13 +38,14 @@ pub struct BufferTimes {
     pub segment_start: Option<Interval>,
     /// This is the segment's stop, where reverse playback begins. It is `None` in forward playback.
     pub reverse_from: Option<Interval>,
-    /// This many frames of the segment were shown before this one. It is zero if that is unknown.
+    /// This is the number of frames in the segment that were shown before this frame. The value is zero if
+    /// the number is unknown.
     pub frames_before: u32,
 }
 
 impl Anchor {
-    /// Returns how long after the anchor a buffer's picture begins, or `None` if that cannot be told.
-    /// `video_rate` is `None` for video whose frames differ in length.
+    /// Returns the time from the anchor to the start of the picture in `buffer`, or `None` if that time cannot
+    /// be worked out. `video_rate` is `None` if the video has a variable frame rate.
     pub fn place(
         &self,
         buffer: BufferTimes,
@@ -52,9 +55,9 @@ impl Anchor {
         let elapsed = buffer.start - self.stream_time;
         let may_be_cut = path.is_decoded && Some(buffer.timestamp) == buffer.segment_start;
         let Some(video_rate) = video_rate else {
-            // The frame rate is variable, so if a decoder has clipped the start off this frame, we cannot
-            // work out where the frame began. Return `None` for a frame that may be clipped, unless it is the
-            // anchor itself.
+            // The frame rate is variable. If a decoder has clipped the start off this frame, we cannot work out
+            // where the frame began. Return `None` for a frame that may have been clipped, unless the frame starts
+            // exactly at the anchor.
             return (!may_be_cut || elapsed == Interval::ZERO).then_some(elapsed);
         };
         let shows_its_cut = buffer.start != buffer.timestamp;
@@ -68,10 +71,10 @@ impl Anchor {
             if Some(cut) == self.hidden_cut {
                 return Some(video_rate.duration(steps));
             }
-            // A decoder may have clipped this picture at the time `cut`. If `cut` is a frame boundary,
-            // nothing was clipped off, and otherwise the frame cannot be placed. A container's rounding of
-            // timestamps is tolerated only after the boundary, because a time slightly before the boundary
-            // may be a real cut at the very end of the previous picture.
+            // A decoder may have clipped this picture at the time `cut`. If `cut` is a frame boundary, nothing was
+            // clipped off. Otherwise the start of the picture is unknown, so `None` is returned. A container may
+            // have rounded `cut`, but that rounding is tolerated only after the boundary. A time slightly before the
+            // boundary may be a real cut at the very end of the previous picture.
             let on_grid = -CALCULATION_ROUNDING..=CONTAINER_ROUNDING_TWICE;
             if !on_grid.contains(&self.distance_from_grid(cut, picture_rate)) {
                 return None;
@@ -92,8 +95,8 @@ impl Anchor {
         Some(elapsed)
     }
 
-    /// Says whether a stream time lies so near to the middle between two pictures that the rounding of
-    /// their timestamps decides which of them `videorate` takes.
+    /// Says whether `stream_time` lies almost exactly half way between two pictures whose timestamps are
+    /// rounded. In that case, the rounding decides which of the two pictures `videorate` takes.
     fn is_an_inexact_tie(&self, stream_time: Interval, rate: Rate, path: UpstreamPath) -> bool {
         let frame = rate.duration(1).nanos();
         if frame % CONTAINER_ROUNDING.nanos() == 0 {
@@ -115,7 +118,8 @@ impl Anchor {
         elapsed - rate.duration(rate.nearest_frames(elapsed))
     }
 
-    /// Returns the grid frame that labels a picture which begins `elapsed` after the anchor.
+    /// Returns the frame number with which to label a picture. `elapsed` is the time from the anchor to the
+    /// start of the picture.
     pub fn frame_after(&self, elapsed: Interval) -> FrameNumber {
         self.frame + frames_after(elapsed, self.rate)
     }
@@ -124,9 +128,11 @@ impl Anchor {
         self.rate.start_of(self.frame) + elapsed
     }
 
-    /// Returns a new anchor for when the labels change to another rate. `stream_time` is that of the first
-    /// frame at the new rate. Measured from the old anchor, the new frames might lie half way between two
-    /// labels, and be rounded sometimes up and sometimes down.
+    /// Returns a new anchor for use after the labels have changed to `rate`. `stream_time` is the stream
+    /// time of the first frame at the new rate.
+    ///
+    /// If the new frames were measured from the old anchor, they might lie half way between two labels.
+    /// Some of the frames would then be rounded up, and others down.
     pub fn at_rate(&self, rate: Rate, stream_time: Interval) -> Self {
         Self {
             stream_time,
@@ -137,9 +143,10 @@ impl Anchor {
     }
 }
 
-/// Checks whether a frame was made from the segment's first picture, which a decoder may have cut (clipped to
-/// the segment). `videorate` or a deinterlacer can make several frames from that one picture. For such a
-/// frame, returns the stream time of the cut and the number of frame periods between the cut and the frame.
+/// Checks whether a frame was made from the segment's first picture. A decoder may have clipped that
+/// picture to the segment, and `videorate` or a deinterlacer can then make several frames from it. If
+/// the frame is one of those, returns the stream time at which the picture was clipped, and the number
+/// of frame periods between that time and the frame.
 fn made_from_cut_picture(
     buffer: BufferTimes,
     video_rate: Rate,
@@ -154,8 +161,8 @@ fn made_from_cut_picture(
             buffer.timestamp - buffer.segment_start?,
         ),
     };
-    // Frames made from the cut picture come first in the segment, a whole number of frame periods after
-    // the cut.
+    // A frame that was made from the clipped picture meets two conditions. The frame lies a whole number of
+    // frame periods after the cut, and is among the first frames of the segment.
     let steps = video_rate.nearest_frames(distance);
     let is_at_a_step =
         steps >= 0 && (distance - video_rate.duration(steps)).abs() <= CALCULATION_ROUNDING;

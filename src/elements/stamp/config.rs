@@ -16,7 +16,7 @@ use crate::meta::writer::PacketTypes;
 #[derive(Clone, Debug)]
 pub struct Config {
     pub clock: ClockConfig,
-    /// This is set only if `start-time` is the time source.
+    /// This holds the `start-time` property if the labels count from that time. Otherwise it is `None`.
     pub start_time: Option<StartTime>,
     /// This holds the `start-time` property if the time source is `upstream`. The labels then come from
     /// upstream, and the property supplies only their date.

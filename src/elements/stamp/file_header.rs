@@ -60,9 +60,9 @@ fn path_of(uri: Option<&str>, stream_id: &str) -> Result<PathBuf, gst::ErrorMess
             "{uri} is no regular file on this host: {WAY_OUT}"
         ))
     })?;
-    // A source begins its stream identifiers with the SHA-256 of its URI, which shows whether the video comes from
-    // this file. Behind `concat` or a selector, the URI query may be answered by a source that is not the one
-    // playing.
+    // Check that the video really comes from this file. Downstream of `concat` or a selector, the URI query
+    // may have been answered by a source that is not playing. A source element begins each stream ID with
+    // the SHA-256 of its URI, so the stream ID shows which file is playing.
     let checksum = glib::compute_checksum_for_string(glib::ChecksumType::Sha256, uri);
     if !checksum.is_some_and(|checksum| stream_id.starts_with(checksum.as_str())) {
         return Err(refusal(format_args!(
@@ -150,7 +150,8 @@ impl FileHeader {
             FileTime::StreamTime => timestamps::stream_time(&segment, time.saturating_sub(shift)),
             FileTime::Timestamp => Some(interval(time) - interval(shift)),
         });
-        // Only the distance from this anchor is used, so its frame number does not matter.
+        // The anchor serves only to measure how long after `stream_time` a picture begins. The anchor's frame
+        // number is not used, so any value will do.
         let anchor = Anchor {
             stream_time: self.first_frame - self.shortfall,
             frame: FrameNumber(0),
@@ -158,8 +159,8 @@ impl FileHeader {
             hidden_cut: None,
         };
         let times = times.ok_or("it has no stream time")?;
-        // If the start of the file's first frame has been cut off, its timestamp is later than the anchor.
-        // The frame must still get the header's first label, so `elapsed` stays zero for it.
+        // If the start of the file's first frame has been cut off, the frame's timestamp is later than `anchor`.
+        // The frame must still get the header's first label, so `elapsed` stays zero for that frame.
         let is_short_first_frame = self.shortfall > Interval::ZERO
             && (times.timestamp - self.first_frame).abs() <= CONTAINER_ROUNDING;
         let mut elapsed = Interval::ZERO;

@@ -7,12 +7,14 @@ use uac_timecode::{Interval, PtpTime, Rate};
 use crate::base::timestamps::{self, clock_time, interval};
 use crate::clock::mapping::FrameAligner;
 
-/// Works out how far to move each frame so that it starts on the epoch grid. The first frame moves forward
-/// to the next grid point. For later frames, the source's usual offset from the grid is remembered and
-/// allowed for.
+/// Works out how far to move each frame so that the frame starts on the epoch grid. Each point of that
+/// grid lies a whole number of frame periods after the PTP epoch. The first frame moves forward to the
+/// next grid point. For later frames, the `GridMover` remembers the source's usual offset from the
+/// grid, and allows for that offset.
 ///
-/// A source that jitters around a grid point therefore neither repeats nor skips a point. The price is that
-/// a frame may move back by up to a quarter of a frame, or forward by up to one and a quarter frames.
+/// A source that jitters around a grid point therefore neither repeats nor skips a point. The price is
+/// that a frame may move back by up to a quarter of a frame, or forward by up to one and a quarter
+/// frames.
 #[derive(Debug, Default)]
 pub struct GridMover(FrameAligner);
 
@@ -52,8 +54,9 @@ pub fn move_buffer(buffer: &mut gst::BufferRef, by: Interval) {
     buffer.set_dts(buffer.dts().map(moved));
 }
 
-/// Returns the segment event with its stop moved one and a quarter frames later. `align` may move the last
-/// frame forward by that much, and a sink would drop the frame if it lay past the stop.
+/// Returns a copy of the segment event whose stop position is one and a quarter frames later. The
+/// `align` property may delay the last frame by that much, and a sink would drop a frame that lay past
+/// the stop position.
 pub fn lengthen(event: &gst::event::Segment, rate: Rate) -> Option<gst::Event> {
     let mut segment = timestamps::segment_of(event).filter(|segment| segment.rate() == 1.0)?;
     segment.set_stop(

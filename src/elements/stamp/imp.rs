@@ -107,7 +107,8 @@ impl UacTimecodeStamp {
         self.with_stream(|stamper| stamper.controls = *controls);
     }
 
-    /// With `time-source=file`, reads the header of a new stream's file. The stream is not locked meanwhile.
+    /// With `time-source=file`, reads the header of the file that a new stream comes from. The stream's lock is
+    /// not held while the file is being read.
     fn read_file_header(&self, uri: Option<&str>, stream_id: &str) {
         if let Some(Some((rate, leaps))) = self.with_stream(|stamper| stamper.header_settings()) {
             let header = FileHeader::open(uri, stream_id, rate, &leaps);

@@ -27,8 +27,9 @@ struct Events {
 }
 
 impl JoinFinder {
-    /// Takes a stream-start event, and the URI that upstream names for the stream. Only a new seqnum
-    /// marks a new stream, because a pad sends its old event again when it is relinked.
+    /// Records a stream-start event. `seqnum` is the event's seqnum, and `uri` is the URI that upstream
+    /// reports for the stream. A pad sends its old stream-start event again when the pad is relinked. An
+    /// event therefore counts as a new stream only if its seqnum has changed.
     pub fn start_stream(&mut self, seqnum: gst::Seqnum, uri: Option<glib::GString>) {
         if let Some(last) = self.last_stream_start.replace(seqnum) {
             self.since_last_segment.has_new_stream |= last != seqnum;

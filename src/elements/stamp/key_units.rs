@@ -1,5 +1,6 @@
-//! Asks the encoder for key frames at fixed frames of the epoch grid, or at round times of the local clock.
-//! Encoders that have no link to each other then put their key frames on the same frames.
+//! Asks the encoder for key frames at regular points. The points are either fixed frame numbers, counted
+//! from the PTP epoch, or round times of the local clock. Independent encoders therefore put their key
+//! frames on the same frames.
 
 use std::num::{NonZeroU32, NonZeroU64};
 
@@ -24,9 +25,9 @@ impl KeyUnits {
         self.frames = self.frames.saturating_add(1);
     }
 
-    /// Says whether `key-unit-interval` asks for a key frame here. A request is due when the frame
-    /// number is a multiple of `interval` or, if the frame with that number was lost, at the next frame
-    /// to arrive. The first frame of a stream needs no request.
+    /// Says whether `key-unit-interval` asks for a key frame here. A request is due when the frame number is
+    /// a multiple of `interval`. If the frame with that number was lost, the request is due at the next
+    /// frame to arrive. The first frame of a stream needs no request.
     pub fn is_due_by_number(&mut self, frame: FrameNumber, interval: NonZeroU32) -> bool {
         let period = frame.0 / u64::from(interval.get());
         (self.last_period.replace(period)).is_some_and(|last| last != period)
@@ -55,13 +56,15 @@ impl KeyUnits {
         let Some((last_time, last_offset)) = self.last_time.replace((time, offset)) else {
             return false;
         };
-        // The previous frame's period is worked out with both the old and the new UTC offset, and the
-        // earlier result is used. When DST begins the clock may jump over a multiple of `duration`, and
-        // when DST ends it may go back onto a multiple. Both cases need a key frame.
+        // A period is the stretch of local time from one multiple of `duration` to the next. The local clock may
+        // jump over a multiple when DST begins, and may go back onto a multiple when DST ends. Both cases need a
+        // key frame. The previous frame's period is therefore worked out with both the old and the new UTC
+        // offset, and the earlier result is used.
         period(time, offset) > period(last_time, last_offset).min(period(last_time, offset))
     }
 
-    /// Starts afresh, as the encoder does after a flush.
+    /// Forgets the earlier frames, as the encoder downstream does after a flush. Only the count of key
+    /// frame requests is kept.
     pub fn flush(&mut self) {
         *self = Self {
             requests: self.requests,
@@ -77,10 +80,10 @@ impl KeyUnits {
         // Each request needs a count of its own, or `multifilesink` ignores it as a repeat.
         self.requests = self.requests.wrapping_add(1);
         let count = self.requests;
-        // Before GStreamer 1.26, `GstVideoEncoder` gets the time of a request wrong by 1000 hours if the
-        // request comes before the encoder's first output. It then ignores later requests, because they
-        // seem to be earlier. A request without a time makes it accept requests again, so such a request is
-        // added if the previous request may have come that early.
+        // Work around a bug in `GstVideoEncoder` before GStreamer 1.26. If a request comes before the encoder's
+        // first output, the encoder gets the time of the request wrong by 1000 hours. Later requests then seem to
+        // lie before that time, and the encoder ignores them. A request without a time makes the encoder accept
+        // requests again. One such request is added if the previous request may have come before the first output.
         let previous = std::mem::replace(&mut self.frames_at_last_request, self.frames);
         let may_ignore_requests =
             (1..LONGEST_LOOKAHEAD).contains(&previous) && gst::version() < (1, 26, 0, 0);

@@ -39,12 +39,14 @@ pub struct Labeller {
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
     pub label: Label,
-    /// This is the grid frame that `label` names, so its number includes any `timecode-offset`.
+    /// This is the frame that `label` names on the grid of frames counted from the SMPTE epoch. The frame's
+    /// number therefore includes any `timecode-offset`.
     pub frame: Option<Frame>,
     dating: Option<Dating>,
-    /// This is when the buffer's frame truly starts, without `timecode-offset`.
+    /// This is the PTP time at which the buffer's frame starts. Unlike `frame`, this time is not shifted by
+    /// `timecode-offset`.
     pub true_start: Option<PtpTime>,
-    /// This is the time that the time source gave, before it was put on the grid.
+    /// This is the time that the time source gave for the frame, before the time was rounded to a frame number.
     pub source_time: Option<PtpTime>,
     error_bound: Option<Interval>,
     domain: Option<u8>,
@@ -53,8 +55,8 @@ pub struct Stamp {
     unverified: bool,
 }
 
-/// Holds the frame number that was chosen for a buffer, counted from the PTP epoch, and the time from which
-/// that number was worked out.
+/// Holds the frame number that was chosen for a buffer, and the time from which that number was worked
+/// out. Frame numbers count from the PTP epoch.
 #[derive(Clone, Copy, Debug)]
 pub struct Position {
     pub frame: FrameNumber,
@@ -128,8 +130,8 @@ impl Labeller {
         self.format.timecode_rate().unwrap_or(self.rate())
     }
 
-    /// Returns the timeline that gives local time in `time-zone`, even if the labels run in UTC. The
-    /// `start-time` property is interpreted on this timeline.
+    /// Returns the timeline that gives local time in the zone of the `time-zone` property, even if the
+    /// labels are in UTC. The `start-time` property is interpreted on this timeline.
     pub fn local_timeline(&mut self) -> &mut Timeline {
         self.zone_timeline.as_mut().unwrap_or(&mut self.timeline)
     }
@@ -199,8 +201,8 @@ impl Labeller {
         })
     }
 
-    /// Makes a stamp that keeps a label from upstream or from a file's header, and has the binary groups
-    /// that this element's properties ask for.
+    /// Makes a `Stamp` for an existing label, which comes from upstream or from a file's header. The label is
+    /// kept as it is. The binary groups are filled in as this element's properties specify.
     pub fn relay(&self, relayed: Relayed, controls: &Controls) -> Result<Stamp, Error> {
         let groups =
             |label: Label, local: LocalOffset| self.binary_groups(label, local, None, controls);
@@ -299,8 +301,8 @@ impl Labeller {
         );
     }
 
-    /// Makes every meta of a buffer agree with `found`, which is the timecode that the buffer arrived with
-    /// and keeps under `set=keep`.
+    /// Makes every meta of `buffer` agree with `found`. `found` is the timecode that the buffer arrived with.
+    /// With `set=keep`, the buffer keeps that timecode.
     pub fn complete(
         &mut self,
         buffer: &mut gst::Buffer,
@@ -324,7 +326,8 @@ impl Labeller {
     }
 }
 
-/// Returns the timeline of the labels. If they run in UTC, it also returns the timeline of `time-zone`.
+/// Returns the `Timeline` that gives the labels. With `binary-groups=st309-mjd` the labels are in UTC, so a
+/// second `Timeline` is also returned, which gives the local time in `time-zone`.
 fn timelines(
     config: &Config,
     mut rate: Rate,
@@ -344,10 +347,10 @@ fn timelines(
         && jam.is_some()
     {
         jam = grandmaster.jam(rate).or(jam);
-        // In ST 2059-1, a facility's labels depend on both its daily jam and its drop-frame flag. The
-        // grandmaster's jam has just been adopted, so its flag is adopted too, but only to turn drop-frame
-        // off. Drop-frame is never turned on here, because `drop-frame=false` is not the default, so a user
-        // who has set it means it.
+        // In ST 2059-1, a facility's labels depend on both its daily jam and its drop-frame flag. The code above
+        // adopts the grandmaster's jam, so the grandmaster's drop-frame flag is adopted too. The flag may turn
+        // drop-frame off, but never on. `drop-frame=false` is not the default, so that setting is a deliberate
+        // choice by the user.
         if grandmaster.counts_drop_frame_at(rate) == Some(false) {
             rate = rate.with_drop_frame(false);
         }
@@ -362,9 +365,9 @@ fn timelines(
     }
 }
 
-/// Returns the application data for multiplex 3, the layout of the binary groups that every third base-rate
-/// frame carries. With `clock-info`, the clock's source, its accuracy and any `application-data` are sent
-/// in turn.
+/// Returns the application data to send in the binary groups of `label`. Every third frame at the base rate
+/// carries such data, in the layout called multiplex 3. If `clock-info` is set, those frames take turns to
+/// carry the clock's source, the clock's accuracy and the `application-data` property, if it has a value.
 fn application_data(
     label: Label,
     clock: Option<(u8, u8)>,

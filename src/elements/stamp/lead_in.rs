@@ -1,4 +1,4 @@
-//! Holds the first buffers of a file until it is known where the first picture shown begins.
+//! Holds back the first buffers of a file until the start time of the first displayed picture is known.
 
 use uac_media::rules::display_order::{FirstShown, REORDER_DEPTH};
 use uac_media::rules::tolerances::CONTAINER_ROUNDING_TWICE;
@@ -19,9 +19,9 @@ pub struct LeadIn {
     first_shown: FirstShown,
     /// This lists the timestamps of the frames that are shown, in the order in which they are shown.
     shown: Vec<Interval>,
-    /// This is set if a decoder may have cut off the start of the first picture, and a later element such
-    /// as `videorate` may have hidden the cut by restoring the duration. It holds the number of frames made
-    /// from that picture, and their total duration had there been no cut.
+    /// This is set if the first picture may have a hidden cut. A decoder may have cut off the start of the
+    /// picture, and a later element such as `videorate` may have restored the duration. The pair holds the
+    /// number of frames that are made from the picture, and how long those frames would last without a cut.
     doubtful_picture: Option<(usize, Interval)>,
 }
 
@@ -34,7 +34,8 @@ pub struct FirstPicture {
 }
 
 impl LeadIn {
-    /// Holds a buffer, and says whether to wait for another.
+    /// Adds `buffer` to the held buffers. Returns true if another buffer is needed before the held buffers
+    /// can be released.
     pub fn hold(&mut self, buffer: gst::Buffer, part: FramePart, stream: StreamTiming<'_>) -> bool {
         let StreamTiming {
             segment,
@@ -87,8 +88,9 @@ impl LeadIn {
     }
 
     /// Says whether to go on holding buffers until the second picture arrives. A decoder may have clipped off
-    /// the start of the first picture, and a later element may have restored its duration. The only sign of
-    /// such a cut is that the second picture comes less than a whole picture after the first.
+    /// the start of the first picture, and a later element may have restored that picture's full duration. The
+    /// clipping then shows only in the second picture's timestamp, which is less than one picture's duration
+    /// after the first picture's.
     fn awaits_second_picture(&self, format: &VideoFormat, dts: Option<Interval>) -> bool {
         let Some((frames, _)) = self.doubtful_picture else {
             return false;
@@ -99,8 +101,8 @@ impl LeadIn {
         format.may_reorder && dts < Some(*second) && self.shown.len() <= frames + REORDER_DEPTH
     }
 
-    /// Returns by how many frames the holding has delayed the first visible frame. That is the number of
-    /// visible frames that have been held, less one.
+    /// Returns how many frames late the first visible frame is as a result of being held. The delay is one
+    /// less than the number of visible frames that have been held.
     pub fn frames_delayed(&self) -> u64 {
         self.shown.len().saturating_sub(1) as u64
     }

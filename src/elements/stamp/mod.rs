@@ -9,17 +9,19 @@
 //!
 //! Since: 0.1
 
-// The module `imp` stores the properties in the types of `settings`, `config` checks them, and `stream`
-// handles each buffer and event. A frame gets its time from one of four modules:
+// The module `imp` stores the properties, using the types in `settings`. The module `config` checks the
+// properties, and `stream` handles each buffer and event. A frame gets its time from one of four
+// modules:
 //
-// - `start_time` places it by its distance from the `anchor`, which `lead_in` finds. Both need
-//   to know what the `upstream_path` may have done to the timestamps.
-// - `source` takes its reference timestamp from `references`, or else asks the clock.
-// - `file_header` counts on from the timecode in the header of the file that is playing.
-// - `upstream` takes the label that it already has.
+// - `start_time` works out the time from the frame's distance to an anchor. The module `anchor` defines
+//   the anchor, and `lead_in` finds it. All three modules need to know how upstream elements may have
+//   changed the timestamps, which `upstream_path` describes.
+// - `source` takes the frame's reference timestamp from `references`, or else asks the clock.
+// - `file_header` counts forward from the timecode in the header of the file that is playing.
+// - `upstream` takes the label that the frame already has.
 //
-// `labeller` then writes the frame's metas. `grid` implements the `align` property, and `key_units` asks the
-// encoder for key frames.
+// `labeller` then writes the frame's metas. `grid` implements the `align` property, and `key_units` asks
+// the encoder for key frames.
 mod anchor;
 mod config;
 mod enums;

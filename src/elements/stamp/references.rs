@@ -26,7 +26,8 @@ pub struct References {
     leaps: LeapTable,
     mapper: ReferenceMapper,
     takes_other_references: bool,
-    /// The user has been warned of these kinds of reference.
+    /// This lists the kinds of reference timestamp that were ignored because their epoch is unknown. The user
+    /// has already been warned about each kind in the list.
     unknown_kinds: Vec<String>,
     has_segment_begun: bool,
     after_flush: Option<AfterFlush>,
@@ -53,9 +54,9 @@ impl References {
         }
     }
 
-    /// Forgets the last reference timestamp when a new stream or segment begins. Buffer timestamps from then
-    /// on cannot be compared with the earlier ones, so a frame's time cannot be counted on from that
-    /// reference.
+    /// Forgets the last reference timestamp. Call this when a new stream or segment begins. The new buffer
+    /// timestamps cannot be compared with the earlier ones, so a frame's time can no longer be extrapolated
+    /// from the old reference timestamp.
     pub fn forget(&mut self) {
         (self.mapper, self.has_segment_begun) = (ReferenceMapper::default(), false);
     }
@@ -141,8 +142,8 @@ impl References {
         self.mapper.note_pause();
     }
 
-    /// Returns the frame's reference timestamp. If there is none, the instant that the frame's timecode
-    /// stands for is used instead, provided that the timecode is in a `GstVideoTimeCodeMeta` or that
+    /// Returns the frame's reference timestamp. If the frame has none, returns the instant that the frame's
+    /// timecode stands for. The timecode is used only if it is in a `GstVideoTimeCodeMeta`, or if
     /// `uactimecodeparse` has read it.
     fn find(&self, frame: &Arrival<'_>) -> Option<Reference> {
         // A second field's reference is ignored, because it may give the time of either the field or the
@@ -179,9 +180,9 @@ impl References {
         else {
             return counted;
         };
-        // `uactimecodeparse` upstream has read this frame's label, but has not yet read the date that goes
-        // with it. The date may have changed since the last reference timestamp, so a time counted on from
-        // that reference could be wrong.
+        // The frame's time is in doubt if a `uactimecodeparse` upstream has read the frame's label, but has not
+        // yet read the label's date. The date may have changed since the last reference timestamp, so a time
+        // that is extrapolated from that reference could be wrong.
         if reading.may_yet_be_dated() && parsed_position(frame.timed.buffer).is_some() {
             return ByReference::InDoubt;
         }
@@ -197,8 +198,8 @@ impl References {
     }
 }
 
-/// Returns how far the frame lay after the start of its segment when `uactimecodeparse` read it, or `None` if
-/// that element has not read the frame.
+/// Returns the position within its segment that the frame had when `uactimecodeparse` read the frame.
+/// Returns `None` if that element has not read the frame.
 fn parsed_position(buffer: &gst::BufferRef) -> Option<gst::ClockTime> {
     timecode::extras(buffer)?.parsed_position
 }

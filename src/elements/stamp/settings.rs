@@ -25,7 +25,7 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Controls {
     pub binding_code: u32,
-    /// A value of -1 means that there is no application data.
+    /// This is the application data to send in the binary groups, or -1 if there is none.
     pub application_data: i32,
     pub clock_info: bool,
     pub user_bits: u32,

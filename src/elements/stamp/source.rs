@@ -16,8 +16,8 @@ use crate::meta::reader::BufferTimecode;
 pub struct Arrival<'a> {
     pub timed: TimedBuffer<'a>,
     pub is_second_field: bool,
-    /// This is the timecode that the frame arrived with. It is read only if the time source takes
-    /// references.
+    /// This is the timecode that the frame arrived with. The timecode is read only if the time source uses
+    /// reference timestamps, as `auto` and `reference-meta` do.
     pub incoming: Option<&'a BufferTimecode>,
     /// With `include-latency`, this is the pipeline's latency, which is added to the frame's time.
     pub latency: Option<Interval>,
@@ -28,7 +28,8 @@ pub struct Source {
     pub clock: StreamClock,
     pub references: References,
     chosen: TimeSource,
-    /// This is the time source that is actually in use. It is never `Auto` once a frame has had a time.
+    /// This is the time source that is actually in use. The value can be `Auto` only until the first frame
+    /// has been given a time.
     in_use: TimeSource,
     leaps: LeapTable,
     limits: Limits,
@@ -121,9 +122,9 @@ impl Source {
         mapped
     }
 
-    /// Says whether a frame without a reference timestamp may get its time from the clock. It may not if a
-    /// recording's references have stopped, because the current time says nothing about when the following
-    /// frames were recorded.
+    /// Says whether a frame without a reference timestamp may get its time from the clock. The answer is
+    /// false if the input is a recording whose reference timestamps have stopped coming. The current time
+    /// says nothing about when the rest of that recording was made.
     fn may_use_the_clock(&self) -> bool {
         match self.chosen {
             TimeSource::ReferenceMeta => false,

@@ -22,7 +22,8 @@ pub const UNKNOWN_PICTURE: &str = "a seek has landed inside a picture, and the t
 const JOIN_WAS_FLUSHED: &str = "a seek or a flush has hidden the join between two files, so the start of the \
     second is unknown; give each file a stamper of its own, or use start-time=tag";
 
-/// Holds what is needed to read the timestamps of any buffer of a segment.
+/// Holds the context that is needed to interpret a buffer's timestamps. The context is the same for all
+/// the buffers of a segment.
 #[derive(Clone, Copy)]
 pub struct StreamTiming<'a> {
     pub segment: &'a Segment,
@@ -42,7 +43,8 @@ pub struct TimedBuffer<'a> {
 }
 
 impl TimedBuffer<'_> {
-    /// Returns the timestamp that the frame had before a decoder cut it, or `pts` if no cut shows.
+    /// Returns the timestamp that the frame had before a decoder clipped the frame to the start of the segment.
+    /// Returns `pts` if there is no sign of clipping.
     pub fn start(&self) -> gst::ClockTime {
         if !self.path.is_decoded {
             return self.pts;
@@ -79,7 +81,7 @@ impl BufferTimes {
     }
 }
 
-/// Holds the anchor of one file.
+/// Holds the anchor of one file. The anchor is the frame from which the file's other labels are counted.
 #[derive(Debug)]
 struct Run {
     anchor: Anchor,
@@ -100,12 +102,13 @@ enum Anchoring {
     Lost,
 }
 
-/// Says where the latest frame of this segment ends, and so where a second file would begin.
+/// Holds the time at which the latest frame of this segment ends. If a second file follows, that file
+/// begins at this time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum End {
     NoFrameYet,
     At(PtpTime),
-    /// The latest frame could not be placed.
+    /// The time of the latest frame could not be worked out.
     Unknown,
 }
 
@@ -117,7 +120,8 @@ pub struct StartTimeSource {
     frames_in_segment: u32,
     pub joins: JoinFinder,
     lead_in: LeadIn,
-    /// No frame has been held back for longer than this.
+    /// This is the longest time for which any frame has been held back so far. The element reports this time
+    /// as its latency.
     pub longest_hold: Interval,
 }
 
@@ -159,9 +163,11 @@ impl StartTimeSource {
         join
     }
 
-    /// Handles a change of file at which a seek or a flush has hidden the end of the old file or the start of
-    /// the new one. The labels cannot be counted on across such a change. If `start-time` refers to each
-    /// file's creation-time tag, a new anchor is awaited. Otherwise the frames can no longer be labelled.
+    /// Handles a change of file that was not seen in full, because a seek or a flush skipped the end of the
+    /// old file or the start of the new file. The new file's labels then cannot continue from the old file's.
+    /// With `start-time=tag`, each file's creation time gives its start, so the stamper waits for the new
+    /// file's first frame and sets a new anchor. With any other `start-time`, the frames can no longer be
+    /// labelled.
     fn miss_the_join(&mut self) {
         self.anchoring = if self.start.is_tag() {
             Anchoring::Awaited
@@ -170,7 +176,9 @@ impl StartTimeSource {
         };
     }
 
-    /// Holds a buffer back, and says whether another is needed before the anchor can be set.
+    /// Holds `buffer` back. Returns true if another buffer is needed before the anchor can be set. The
+    /// anchor ties the stream time of the first frame shown to a frame number, and later frames are counted
+    /// from there.
     pub fn hold(&mut self, buffer: gst::Buffer, part: FramePart, stream: StreamTiming<'_>) -> bool {
         let needs_more = self.lead_in.hold(buffer, part, stream);
         let frame = stream.format.frame_duration().unwrap_or_default();
@@ -184,8 +192,9 @@ impl StartTimeSource {
         std::mem::take(&mut self.lead_in).buffers
     }
 
-    /// Sets the anchor at the held frame that comes first in display order. Returns `None`, and sets no
-    /// anchor, if none of the held frames is to be shown.
+    /// Sets the anchor, which is the frame from which all other frames' labels are counted. Among the held
+    /// frames, the first in display order is chosen. If none of the held frames is to be shown, no anchor is
+    /// set and the result is `None`.
     pub fn set_anchor(
         &mut self,
         segment: &Segment,
@@ -200,8 +209,9 @@ impl StartTimeSource {
             End::At(end) if !self.start.is_tag() => rate.nearest_frame(end),
             _ => first_frame(&self.start, tag, timeline)?.number,
         };
-        // With `start-time=tag`, the creation time is the time of the start of the file. So after a seek
-        // the anchor stays at stream time zero, and is not put at the first frame shown.
+        // The anchor ties `frame` to a stream time, which is normally that of the first frame shown. With
+        // `start-time=tag`, `frame` comes from the creation time, which refers to the start of the file. In that
+        // mode, the anchor therefore stays at stream time zero after a seek.
         let is_after_a_seek =
             segment.time().is_some_and(|time| !time.is_zero()) || segment.rate() < 0.0;
         let (mut stream_time, mut hidden_cut) = (Some(Interval::ZERO), None);
@@ -230,7 +240,8 @@ impl StartTimeSource {
         Ok(anchor)
     }
 
-    /// Returns the frame whose label a buffer gets at this rate, and the instant of its picture.
+    /// Returns two values for a buffer. The first is the number of the frame, counted at `rate`, whose label
+    /// the buffer gets. The second is the instant of the buffer's picture.
     pub fn place(
         &mut self,
         timed: TimedBuffer<'_>,
@@ -264,9 +275,9 @@ impl StartTimeSource {
 
 impl Run {
     fn times_of(&mut self, timed: &TimedBuffer<'_>, frames_before: u32) -> Option<BufferTimes> {
-        // An encoder upstream adds a constant to all timestamps, and changes that constant only at a flush.
-        // Until the first flush, the latest measurement of the constant therefore holds for the anchor's
-        // segment too. It is stored at every frame because the first measurement can fail, which happens if
+        // Keep `self.encoder_shift` up to date until the first flush. The shift is a constant that an encoder
+        // upstream adds to all timestamps. The encoder changes the shift only at a flush, so until then the latest
+        // measurement is also valid for `self.segment`. The first measurement is not enough, because it fails if
         // the encoder's sink pad has already gone on to the next segment.
         if !self.has_been_flushed {
             self.encoder_shift = timed.path.encoder_shift;
@@ -292,8 +303,9 @@ impl Run {
     }
 }
 
-/// Returns the segment as it was before an encoder upstream added `shift` to its timestamps. The shift
-/// changes with each seek, and only the demuxer's own timestamps stay the same.
+/// Returns `segment` as it was before an encoder upstream added `shift` to all timestamps. The encoder
+/// chooses a new shift after each seek. Only the demuxer's original timestamps stay the same across
+/// seeks.
 pub fn before_encoding(segment: &Segment, shift: gst::ClockTime) -> Segment {
     let unshifted = |time: gst::ClockTime| time.saturating_sub(shift);
     let mut original = segment.clone();

@@ -18,10 +18,12 @@ const LONG_JUMP: Interval = Interval::from_millis(60_000);
 /// Holds a label from upstream, with as much as is known of its date.
 #[derive(Clone, Copy, Debug)]
 pub enum Relayed {
-    /// The source has set the UAC flag, so the label names an exact frame.
+    /// The source has set the UAC flag, which says that the label follows the UTC-aligned count. The label
+    /// therefore names an exact frame.
     Aligned(Frame),
     Dated(Label, Day, LocalOffset),
-    /// The source has no date, or the word that holds the date has not come yet.
+    /// The label has no date. Either the source sends no date, or the code word that holds the date has not
+    /// arrived yet.
     Undated(Label),
 }
 
@@ -48,7 +50,7 @@ impl std::str::FromStr for StartDate {
 pub enum DateSource {
     /// The first label has this date.
     Given(Day),
-    /// The first label has the date that puts it nearest to this frame.
+    /// The date of the first label is chosen so that the label falls as near as possible to this frame number.
     Near(FrameNumber),
     Clock,
 }
@@ -81,8 +83,8 @@ pub struct Upstream {
     /// This is the last such label, which is kept in order to recognise its repeats.
     last_slow: Option<Label>,
     last_dated: Option<(Label, Day, LocalOffset)>,
-    /// This is the timeline of a source that sets the UAC flag. It uses the source's UTC offset, which
-    /// may differ from that of `time-zone`.
+    /// This is the timeline for a source whose code words carry the UAC (UTC-aligned count) flag. The timeline
+    /// uses the source's UTC offset, which may differ from the offset of `time-zone`.
     source_timeline: Option<(LocalOffset, Timeline)>,
 }
 
@@ -104,8 +106,8 @@ impl Upstream {
         (self.last, self.last_slow) = (None, None);
     }
 
-    /// Returns the buffer's label, advanced by `offset` frames. For a buffer without a label, the label is
-    /// counted on from the last label that came. The result is `None` if that label is older than
+    /// Returns the buffer's label, advanced by `offset` frames. If the buffer has no label, one is
+    /// extrapolated from the last label received. Returns `None` if the last label received is older than
     /// `REFERENCE_LIFETIME`.
     pub fn follow(
         &mut self,
@@ -156,15 +158,15 @@ impl Upstream {
             return Ok(None);
         };
         let label = reading.label;
-        // A UTC-aligned label that names no frame comes from a leap second: `GstVideoTimeCodeMeta` cannot
-        // hold second 60, and repeats the day's last label instead. The repeated label is ignored, and
+        // `GstVideoTimeCodeMeta` cannot hold second 60, and repeats the day's last label during a leap second.
+        // The reader therefore gives that label no frame number. Ignore such a UTC-aligned label, so that
         // `follow` counts on from the last good label.
         if found.carrier == Carrier::StockMeta && reading.uac && reading.frame.is_none() {
             return Ok(None);
         }
-        // If the timecode has a lower rate than the video, as LTC may, each label lasts for several frames.
-        // The label applies to the first of those frames. Its repeats are ignored, so that `follow` counts
-        // on for the other frames.
+        // The timecode may have a lower rate than the video, as LTC sometimes does. Each label then lasts for
+        // several frames, and is used only for the first of them. Repeats of the label are ignored, so that
+        // `follow` labels the other frames by counting on from the first.
         let (label, spanned) = match at_multiple(label, local_timeline.rate()) {
             Some(_) if self.last_slow.replace(label) == Some(label) => return Ok(None),
             Some(multiple) => multiple,
@@ -175,9 +177,9 @@ impl Upstream {
             let frame = self
                 .timeline_of(label.rate(), local, local_timeline)
                 .frame(FrameNumber(number.0 * u64::from(spanned)))?;
-            // The label that we work out for this frame differs from the source's label if the source knows
-            // of a leap second that we do not. The source's label is then kept, but is not treated as
-            // aligned.
+            // Return `Aligned` only if our own label for this frame equals the source's label. The two differ if the
+            // source knows of a leap second that we do not know of. The code below then keeps the source's label,
+            // but does not treat it as UTC-aligned.
             if frame.label == label {
                 return Ok(Some(Relayed::Aligned(frame)));
             }
@@ -256,8 +258,8 @@ impl Upstream {
     }
 }
 
-/// Returns the date of `later`, given that `earlier` is on `day`. Reordered frames may cross midnight
-/// in either direction.
+/// Returns the date of the label `later`, given that the label `earlier` has the date `day`. Frames may be
+/// reordered, so the result can be the day before `day` as well as the day after.
 fn date_of_later(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
     let days = match (earlier.hours(), later.hours()) {
         (23, 0) => 1,
@@ -267,7 +269,9 @@ fn date_of_later(day: Day, earlier: Label, later: Label) -> Result<Day, Error> {
     day.plus(days)
 }
 
-/// If `rate` is a multiple of the label's own rate, returns the label at `rate` and the multiplier.
+/// Converts `label` to the higher rate `rate`. Returns the converted label, and the number of frames at
+/// `rate` that one original label spans. Returns `None` unless `rate` is two or more whole times the
+/// label's own rate.
 fn at_multiple(label: Label, rate: Rate) -> Option<(Label, u32)> {
     let times = frames_spanned(label.rate(), rate).filter(|times| *times > 1)?;
     let rate = rate.with_drop_frame(label.rate().is_drop_frame());

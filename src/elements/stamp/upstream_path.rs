@@ -21,16 +21,17 @@ pub struct UpstreamPath {
     /// This is true if an encoder is linked upstream. That can hide a decoder's clipping of a frame, because
     /// a parser after the encoder gives every frame a whole duration.
     pub is_encoded_again: bool,
-    /// The encoder has added this to every timestamp, and to the segment. It does so to keep its
-    /// decoding timestamps positive, and chooses another amount after each seek.
+    /// This is the amount that an encoder upstream has added to every timestamp and to the segment. The
+    /// encoder adds it to keep the decoding timestamps positive, and chooses a new amount after each seek.
     pub encoder_shift: gst::ClockTime,
     /// `videorate` or a deinterlacer has given the frames new timestamps and durations.
     pub is_retimed: bool,
-    /// This is the rate of the pictures before they were retimed, if it is constant.
+    /// If `is_retimed` is true, this is the frame rate that the video had before it was retimed. The field is
+    /// `None` if that rate was not constant.
     pub rate_before_retiming: Option<Rate>,
-    /// This is true if `videorate` lies between `uactimecodeparse` and this element. The parser records on
-    /// each frame its position in the segment. Comparing that with the frame's present position tells how far
-    /// `videorate` has moved the frame.
+    /// This is true if `videorate` lies between `uactimecodeparse` and this element. `uactimecodeparse` marks
+    /// each frame with the frame's position in the segment. The difference between the marked position and the
+    /// present position shows how far `videorate` has moved the frame.
     pub is_retimed_since_parsing: bool,
     /// A demuxer upstream gives timestamps in whole milliseconds.
     pub has_millisecond_timestamps: bool,
@@ -42,7 +43,9 @@ pub struct UpstreamPath {
 }
 
 impl UpstreamPath {
-    /// Says whether an element may have given a cut frame its whole duration back.
+    /// Says whether an upstream element may have hidden a decoder's clipping of a frame. A decoder shortens
+    /// a frame when it clips the frame to the segment. A later element may then restore the frame's whole
+    /// duration.
     pub fn may_hide_a_cut(&self) -> bool {
         self.is_retimed || self.is_encoded_again
     }
@@ -105,8 +108,8 @@ fn is_raw(pad: &gst::Pad) -> bool {
     })
 }
 
-/// Returns how far the start of `later` lies after the start of the segment on `pad`. Returns `None` if
-/// the pad has already gone on to another segment.
+/// Returns the start of the segment `later` minus the start of the current segment on `pad`. Returns
+/// `None` if `pad` has already moved on to another segment.
 fn shift_since(pad: &gst::Pad, later: &Segment) -> Option<gst::ClockTime> {
     let event = pad.sticky_event::<gst::event::Segment>(0)?;
     let earlier = segment_of(&event)?;

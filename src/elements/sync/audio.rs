@@ -1,8 +1,10 @@
-//! Implements a pair of audio pads, which move the sound's timestamps by as much as the video's are moved.
+//! Implements a pair of audio pads. The pads move the sound's timestamps by the same amount as the
+//! video's timestamps.
 //!
-//! The size of that move, the *shift*, is known only once a video frame has come, so sound that comes earlier
-//! is held. Sound from a recording is held until the frame comes, and so is sound that has to be cut at
-//! `start-time`. Other live sound is held only briefly, and is then sent without waiting for the video.
+//! The amount is called the *shift*. The shift is unknown until a video frame has arrived, so any
+//! earlier sound is held. Two kinds of sound are held until the frame arrives: sound from a recording,
+//! and sound that has to be cut at `start-time`. Other live sound is held only briefly, and is then sent
+//! without waiting for the video.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -20,9 +22,9 @@ use super::upstream;
 use crate::base::lock;
 use crate::base::timestamps::{self, Segment, clock_time};
 
-/// When this much sound is being held for the first video frame, the chain function blocks. The limit amounts
-/// to some minutes of sound, so a demuxer that feeds both pads delivers its first video frame before it is
-/// blocked.
+/// Sound is held until the first video frame arrives. The chain function blocks once this many bytes are
+/// held. The limit amounts to some minutes of sound. A demuxer that feeds both pads therefore delivers its
+/// first video frame before the sound reaches the limit.
 const MOST_HELD_BYTES: usize = 64 << 20;
 const MOST_HELD_ITEMS: usize = 1 << 16;
 
@@ -44,7 +46,9 @@ struct HeldSound {
     bytes: usize,
     /// The first buffer that was held has this timestamp.
     since: Option<gst::ClockTime>,
-    /// `segment`, `raw_format` and `shift` describe the sound that has already been sent.
+    /// `segment` and `raw_format` come from the last segment and caps events that were sent downstream.
+    /// `shift` is how far the timestamps of the last buffer sent were moved. The items that are still held
+    /// do not affect these three fields.
     segment: Option<Segment>,
     raw_format: Option<gst_audio::AudioInfo>,
     shift: Option<Interval>,
@@ -117,7 +121,7 @@ fn src_pad(builder: gst::PadBuilder<gst::Pad>, path: &Arc<AudioPath>) -> gst::Pa
     let [for_modes, for_events, for_queries, for_links] = [(); 4].map(|()| path.clone());
     builder
         .activatemode_function(move |_, parent, _, is_active| {
-            // The pad's task has to stop waiting before the pad can be stopped.
+            // The pad cannot be deactivated while its task is waiting. Setting the flushing flag ends that wait.
             for_modes.set_flushing(parent, !is_active);
             Ok(())
         })
@@ -148,7 +152,8 @@ fn query_peer_of(pad: &glib::WeakRef<gst::Pad>, query: &mut gst::QueryRef) -> bo
     let Some(pad) = pad.upgrade() else {
         return false;
     };
-    // Caps and accept-caps queries need an answer even while the other pad has no peer.
+    // `pad` may have no peer yet, but caps and accept-caps queries still need an answer. The two helper
+    // functions below give an answer even without a peer.
     match query.view_mut() {
         gst::QueryViewMut::Caps(caps) => {
             caps.set_result(&pad.peer_query_caps(caps.filter_owned().as_ref()))
@@ -210,8 +215,8 @@ impl AudioPath {
                     .upgrade()
                     .is_some_and(|src| events.map(|event| src.push_event(event))[0]);
             }
-            // Stream-start and caps events are not held, because they contain no times, and downstream may need them
-            // before it accepts video.
+            // A stream-start or caps event is sent on at once, unless earlier items are being held. These events
+            // contain no times, and downstream may need them before it accepts video.
             gst::EventType::StreamStart | gst::EventType::Caps
                 if lock(&self.held).items.is_empty() =>
             {
@@ -255,8 +260,8 @@ impl AudioPath {
         let mut query = gst::query::Latency::new();
         let is_live = imp.clocked.follows_a_clock()
             || self.sink.upgrade()?.peer_query(&mut query) && query.result().0;
-        // The sound is not due until `delay` has passed, so it can wait for half of `delay` and still be in
-        // time.
+        // Live sound is not due until `delay` has passed. The sound can therefore wait for half of `delay` and
+        // still be in time.
         is_live.then(|| (clock_time(imp.delay()) / 2).min(250 * gst::ClockTime::MSECOND))
     }
 
@@ -281,9 +286,10 @@ impl AudioPath {
         }
     }
 
-    /// Starts a task that sends the held sound once the first video frame has shown how far to move it. The
-    /// sending cannot be left to the next call of the chain function, because that call may not come: a
-    /// demuxer, for example, sends no more once the video's sink has prerolled.
+    /// Starts a task that sends the held sound. The task waits for the first video frame, which determines
+    /// how far the sound's timestamps must move. The chain function cannot do the sending, because it may
+    /// never be called again. A demuxer, for example, sends no more sound once the video's sink has
+    /// prerolled.
     fn send_later(self: &Arc<Self>, imp: &UacTimecodeSync) -> Flow {
         let (path, element) = (self.clone(), imp.obj().downgrade());
         let task = move || {
@@ -302,9 +308,9 @@ impl AudioPath {
         let (sink, src) = (self.sink.upgrade()?, self.src.upgrade()?);
         let _in_turn_with_upstream = sink.stream_lock();
         if !self.is_flushing() && !lock(&self.held).items.is_empty() {
-            // A flush of the video since the wait ended may have cleared the shift, the amount by which the
-            // sound has to be moved. Returning without pausing the task makes it run again, and wait for the
-            // new shift.
+            // The shift is the amount by which the sound has to be moved. If the video was flushed after the wait
+            // above ended, the shift may have been cleared. In that case this function returns without pausing the
+            // task, so the task runs again and waits for the new shift.
             if !imp.timeline.lock().knows_the_shift() {
                 return None;
             }
@@ -348,7 +354,7 @@ impl HeldSound {
         self.bytes > MOST_HELD_BYTES || self.items.len() > MOST_HELD_ITEMS
     }
 
-    /// Says whether anything is held besides the events that come before any sound.
+    /// Says whether any item is held apart from the header, which consists of sticky events other than EOS.
     fn has_more_than_a_header(&self) -> bool {
         let is_header = |item: &SoundItem| matches!(item, SoundItem::Event(event) if event.is_sticky() && event.type_() != gst::EventType::Eos);
         !self.items.iter().all(is_header)

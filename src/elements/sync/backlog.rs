@@ -2,24 +2,26 @@
 
 use uac_timecode::Interval;
 
-/// The streaming thread counts as having been idle, or blocked downstream, only if that lasted at least this
-/// long.
+/// The streaming thread counts as idle only if it waits at least this long for the next frame. The thread
+/// counts as blocked downstream only if sending a frame takes at least this long.
 const MOMENT: Interval = Interval::from_millis(5);
 
 /// Works out whether frames have been waiting in a queue upstream. A sink blocks the streaming thread until
-/// its frame is due, and meanwhile the next frames pile up in that queue. They then look old when they
-/// reach this element, although they arrived in time.
+/// the current frame is due. Meanwhile the next frames pile up in the queue. The queued frames then look
+/// late when they reach this element, although they reached the queue in time.
 #[derive(Debug, Default)]
 pub struct Backlog {
     taken: Interval,
-    /// This is the running time at which the last frame's push downstream returned. It is `None` if there is
-    /// no sign of a backlog: that frame had not waited in the queue upstream, and its push did not block.
+    /// This is the running time at which this element finished pushing the last frame downstream. The value
+    /// is `None` if that frame showed no sign of a backlog. A frame shows such a sign if it waited in the
+    /// queue upstream, or if pushing it blocked.
     released: Option<Interval>,
     has_waited: bool,
 }
 
 impl Backlog {
-    /// Notes that a frame is taken now, and says whether the frame had been waiting in the queue.
+    /// Notes that the streaming thread takes a frame at the time `now`. Returns true if that frame had been
+    /// waiting in the queue upstream.
     pub fn take_frame(&mut self, now: Interval) -> bool {
         self.taken = now;
         self.has_waited = self

@@ -11,14 +11,15 @@ pub struct Ending {
 }
 
 impl Ending {
-    /// Holds a frame that is shown after the stop. Returns true if no wanted frame can follow it.
+    /// Holds back a frame whose presentation time is after `stop-time`. Returns true if no frame from before
+    /// `stop-time` can still arrive.
     pub fn hold(&mut self, buffer: gst::Buffer, is_decoded_after_the_stop: bool) -> bool {
         self.held.push(buffer);
         is_decoded_after_the_stop || self.held.len() > REORDER_DEPTH
     }
 
-    /// Returns the held frames. A frame from before the stop has just come and may be predicted from them,
-    /// so they have to be decoded first.
+    /// Removes and returns the held frames. Call this when a frame arrives that is shown before `stop-time`.
+    /// The new frame may be predicted from the held frames, so the held frames have to be decoded first.
     pub fn references(&mut self) -> Vec<gst::Buffer> {
         std::mem::take(&mut self.held)
     }

@@ -23,9 +23,12 @@ pub struct Arrived {
 }
 
 impl Arrived {
-    /// Updates the `parsed_position` that `uactimecodeparse` left on the frame. A stamper downstream
-    /// assumes that `videorate` caused any difference between `parsed_position` and the frame's actual
-    /// position, so this element's retiming must not add to the difference.
+    /// Updates the `parsed_position` that `uactimecodeparse` left on the frame. `from` is the frame's
+    /// position in its segment before this element retimes the frame, and `to` is the position afterwards.
+    ///
+    /// A `uactimecodestamp` downstream compares `parsed_position` with the frame's actual position, and
+    /// assumes that `videorate` caused any difference. This element's retiming must therefore not add to
+    /// the difference.
     pub fn follow_parsed_position(&mut self, from: gst::ClockTime, to: Interval) {
         if let Some(parsed) =
             timecode::extras(&self.buffer).and_then(|extras| extras.parsed_position)
@@ -42,7 +45,8 @@ impl Arrived {
         }
     }
 
-    /// Returns the requests for a key frame, for a buffer that has been moved by `shift`.
+    /// Returns this frame's key frame requests as events, with their running times moved by `shift`. `shift`
+    /// is the amount by which the buffer has been moved.
     pub fn moved_key_requests(&self, shift: Interval) -> impl Iterator<Item = gst::Event> {
         self.key_requests.iter().map(move |request| {
             DownstreamForceKeyUnitEvent::builder()

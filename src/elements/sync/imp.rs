@@ -66,8 +66,8 @@ impl Settings {
     }
 }
 
-/// Holds the settings that the audio threads need as well as the video thread. They are fixed when the
-/// element starts.
+/// Holds the settings that both the audio threads and the video thread need. The settings are fixed when
+/// the element starts.
 #[derive(Clone, Copy, Debug, Default)]
 struct Mode {
     placement: Placement,
@@ -114,8 +114,8 @@ impl UacTimecodeSync {
         lock(&self.mode).placement
     }
 
-    /// Sends the seek that `seek-to-start` needs. Returns `Err(Flushing)` if the seek has begun, so that
-    /// the chain function returns, and `Ok` if upstream has refused the seek.
+    /// Sends the seek for the `seek-to-start` property. Returns `Err(Flushing)` if the seek has begun, which
+    /// makes the chain function return. Returns `Ok` if upstream has refused the seek.
     fn seek_upstream(&self, seek: Seek) -> Result<(), gst::FlowError> {
         let (element, seqnum) = (self.obj(), gst::Seqnum::next());
         if seek == Seek::BackToTheBeginning {
@@ -160,8 +160,8 @@ impl UacTimecodeSync {
             }
             self.work(|synchroniser, out| synchroniser.send_out_of_sight(first.clone(), out))
                 .flow?;
-            // A drain query is serialized, so it returns only once the copy has passed through any queue
-            // downstream.
+            // Wait until the copy of `first` has passed through any queue downstream. A drain query is serialized, so
+            // the query does not return before then.
             src.peer_query(&mut gst::query::Drain::new());
         }
         Ok(())
@@ -225,9 +225,9 @@ impl UacTimecodeSync {
         }
     }
 
-    /// Releases live sound although no video frame has come. Until a frame comes, the sound's timestamps are taken as
-    /// its time of capture. That is too inexact for a cut at `start-time`, so with `start-time` the sound is still
-    /// held.
+    /// Releases the held sound of a live source when no video frame has arrived. Until a frame arrives, the
+    /// sound's timestamps are taken as the time of its capture. That estimate is too inexact for cutting the
+    /// sound at `start-time`. If `start-time` is set, this function therefore leaves the sound held.
     pub(super) fn go_on_without_video(&self) {
         if lock(&self.mode).has_start {
             self.work(|_, out| {
@@ -435,7 +435,7 @@ impl ElementImpl for UacTimecodeSync {
     fn release_pad(&self, sink: &gst::Pad) {
         let src = self.obj().static_pad(&sink.name().replace("sink", "src"));
         for pad in src.iter().chain([sink]) {
-            // Deactivating and removing a pad fail only if the pad is already gone.
+            // Errors are ignored, because both calls can fail only if the pad is already gone.
             let _ = pad
                 .set_active(false)
                 .and_then(|()| self.obj().remove_pad(pad));

@@ -1,13 +1,13 @@
-//! Holds a recording's first frames back until a frame arrives whose instant (its absolute time) is known.
-//! The held frames can then be retimed by the same amount as that frame.
+//! Holds back a recording's first frames until a frame with a known instant (absolute time) arrives. The
+//! held frames can then be retimed by the same amount as that frame.
 
 use uac_timecode::Interval;
 
 use super::frame::Arrived;
 
-/// At most this many frames are held. That is enough for a parser upstream to read the date and the UTC
-/// offset, which it needs to give a frame an instant. The limit is kept small, because after a `tee` the
-/// other branch's queue has to hold as many frames.
+/// At most this many frames are held. A parser upstream needs the date and the UTC offset to give a
+/// frame an instant, and can read both within this many frames. The limit is kept small because, if
+/// there is a `tee` upstream, the queue on the other branch has to hold the same number of frames.
 pub const MOST_HELD: usize = 4;
 
 #[derive(Debug, Default)]

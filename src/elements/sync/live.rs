@@ -12,7 +12,7 @@ use crate::base::stats::Counter;
 #[derive(Clone, Copy, Debug)]
 pub struct Now {
     pub running_time: Interval,
-    /// This is `None` if the time source does not know the date.
+    /// This is the time source's reading. The value is `None` if the time source does not know the date.
     pub time: Option<PtpTime>,
     /// A sink shows each buffer this long after the buffer's running time.
     pub pipeline_latency: Interval,
@@ -51,7 +51,7 @@ impl LiveDelay {
             .time
             .zip(frame.instant)
             .map(|(now, instant)| now - instant);
-        // A frame that had been captured at this very moment would be due at this running time.
+        // If a frame were captured right now, it would be due at the running time `due_if_new`.
         let due_if_new = now.running_time + self.delay - now.pipeline_latency;
         let plausible_ages = -FURTHEST_AHEAD..self.delay + LONGEST_TRANSIT;
         match age {
@@ -67,9 +67,10 @@ impl LiveDelay {
             ),
             None => {}
         }
-        // The frame has no usable instant, so it would normally be moved by `shift`, as the previous frame
-        // was. But a live source's timestamps may have jumped since `shift` was worked out. If moving the
-        // frame by `shift` implies an implausible age, the frame is treated as if it had just been captured.
+        // The frame has no usable instant. Normally the frame would be moved by `shift`, as the previous frame
+        // was. A live source's timestamps may, however, have jumped since `shift` was worked out.
+        // `age_by_timestamp` is the age that the frame would have if `shift` were still right. If that age is
+        // implausible, the frame is treated as if it had just been captured.
         let age_by_timestamp = due_if_new - (running_time + shift);
         let has_jumped = is_upstream_live && !plausible_ages.contains(&age_by_timestamp);
         has_jumped.then_some(due_if_new)

@@ -1,9 +1,10 @@
-//! Makes a video mixer downstream show each scheduled frame in the output frame that is nearest to its instant.
+//! Makes a downstream video mixer show each scheduled frame in the nearest output frame.
 //!
-//! A mixer such as `compositor` has a grid of output frames of its own. For each of them it takes the first buffer
-//! that overlaps it, so a frame may be shown up to a whole frame early or late. Two machines would then put different
-//! labels on one picture. A buffer that is very short, and lies half an output frame after its due time, overlaps
-//! only the nearest output frame.
+//! A mixer such as `compositor` has its own grid of output frames. For each output frame, the mixer takes
+//! the first input buffer that overlaps that frame. A picture may therefore be shown up to a whole frame
+//! early or late, and two machines would then put different labels on one picture. To prevent this, each
+//! buffer is made very short, and is placed half an output frame after its due time. The buffer then
+//! overlaps only the output frame that is nearest to its due time.
 
 use gst::prelude::*;
 use uac_timecode::Interval;
@@ -13,13 +14,15 @@ use crate::base::timestamps::{clock_time, interval};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Mixer {
-    /// This is `None` until the mixer has chosen its output's rate.
+    /// This is the duration of one frame of the mixer's output. The value is `None` until the mixer has chosen
+    /// its output frame rate.
     frame_duration: Option<Interval>,
 }
 
 impl Mixer {
-    /// Looks for a video mixer downstream of `src`. Returns `None` if there is none, or if the path forks or
-    /// passes through `videorate`, which changes the timestamps, before it reaches the mixer.
+    /// Looks for a video mixer downstream of `src`. Returns `None` if there is no mixer, or if the path
+    /// forks before the mixer. Also returns `None` if the path to the mixer passes through `videorate`,
+    /// because that element changes the timestamps.
     pub fn after(src: &gst::Pad) -> Option<Self> {
         let aggregator = glib::Type::from_name("GstVideoAggregator")?;
         let mut elements = downstream_elements(src).into_iter();
@@ -35,9 +38,9 @@ impl Mixer {
         })
     }
 
-    /// Makes a buffer overlap only the mixer's nearest output frame, by moving it half an output frame
-    /// later and giving it a duration of 1 ns. The buffer's PTS must already be its due time. Returns how
-    /// far the buffer has moved.
+    /// Retimes a buffer so that it overlaps only one of the mixer's output frames, namely the nearest. The
+    /// buffer is moved half an output frame later, and gets a duration of 1 ns. On entry, the buffer's PTS
+    /// must already be the time at which the buffer is due. Returns how far the buffer was moved.
     pub fn aim(self, buffer: &mut gst::BufferRef) -> Interval {
         let Some(frame) = self.frame_duration.or(buffer.duration().map(interval)) else {
             return Interval::ZERO;

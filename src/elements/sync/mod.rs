@@ -1,7 +1,9 @@
 //! SECTION:element-uactimecodesync
 //!
-//! Retimes video by the instants of its timecode, and its audio by the same amount, so that feeds
-//! and recordings line up. It can also put a clip on air at its own time, and let only a stated span through.
+//! Retimes video according to the absolute times that its timecode gives, so that live feeds and
+//! recordings line up. The audio is moved by the same amount as the video. The element can also put a
+//! clip on air at the time that the clip's timecode states, and can restrict the output to a given span
+//! of time.
 //!
 //! ```sh
 //! gst-launch-1.0 videotestsrc is-live=true num-buffers=15 ! uactimecodestamp ! uactimecodesync delay=500000000 ! fakesink sync=true

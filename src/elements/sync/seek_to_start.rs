@@ -1,5 +1,6 @@
-//! Implements `seek-to-start`, which skips the part of a recording that lies before `start-time`, or
-//! the part of a scheduled clip that is past.
+//! Implements `seek-to-start`, which seeks over the unwanted beginning of the input. In a recording, the
+//! seek skips everything before `start-time`. In a scheduled clip, the seek skips the frames whose time
+//! to be shown has already passed.
 
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex};
@@ -30,7 +31,7 @@ pub enum SeekState {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Seek {
-    /// The seek goes to this stream time of the input.
+    /// The seek goes to `start-time`. The value is the seek's target, as a stream time of the input.
     ToTheStart(Interval),
     /// The first seek has landed after `start-time`, so the recording has to be decoded from its beginning.
     BackToTheBeginning,
@@ -58,17 +59,18 @@ impl SeekState {
     }
 }
 
-/// Sends a seek on behalf of the streaming thread. That thread cannot send it, because a demuxer waits for its
-/// streaming thread to stop.
+/// Sends a seek from another thread, on behalf of the streaming thread. A demuxer that handles a seek
+/// waits for the streaming thread to stop, so the streaming thread cannot send the seek itself.
 #[derive(Default)]
 pub struct Seeker {
-    /// While a seek is under way, the streaming thread waits on this channel. It is sent true when the flush
-    /// begins, or false if the seek ends without a flush.
+    /// While a seek is under way, the streaming thread waits on this channel. The thread receives `true` when
+    /// the flush begins, or `false` if the seek ends without a flush.
     waiting: Mutex<Option<Sender<bool>>>,
 }
 
 impl Seeker {
-    /// Returns true once the seek's flush has begun, or false if upstream has refused the seek.
+    /// Sends a flushing seek upstream, and waits. Returns true as soon as the flush begins. Returns false if
+    /// the seek ends without a flush, as it does when upstream refuses the seek.
     pub fn seek(
         &self,
         element: &gst::Element,
@@ -108,7 +110,7 @@ impl Seeker {
 
     pub fn note_flush(&self) {
         if let Some(waiting) = lock(&self.waiting).take() {
-            // The streaming thread may just have stopped waiting.
+            // A failure to send is ignored, because the streaming thread may just have stopped waiting.
             let _ = waiting.send(true);
         }
     }

@@ -42,8 +42,8 @@ impl SpanSettings {
         self.start.is_some() || self.stop.is_some()
     }
 
-    /// Refuses the bounds if they are invalid at every frame rate. Other faults can be found only once a frame has
-    /// given the rate.
+    /// Returns an error if `start-time` and `stop-time` would be invalid at every frame rate. Other faults in
+    /// those properties can be found only after a frame has arrived and the rate is known.
     pub fn check(&self, zone: &Zone, leaps: &LeapTable) -> Result<(), gst::ErrorMessage> {
         let rates = [(24_000, 1001), (30_000, 1001), (960_000, 1001), (960, 1)];
         let works_at = |(frames, seconds)| {
@@ -56,7 +56,8 @@ impl SpanSettings {
         self.resolve(None, zone, leaps).map(drop)
     }
 
-    /// Returns the instants of the bounds. `label_rate` matters only for a bound that is a label.
+    /// Converts `start-time` and `stop-time` to instants. `label_rate` matters only if one of the two
+    /// properties is given as a timecode label.
     pub fn resolve(
         &self,
         label_rate: Option<Rate>,

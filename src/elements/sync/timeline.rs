@@ -15,14 +15,15 @@ use crate::base::timestamps::{self, Segment, clock_time, interval};
 /// The timeline starts at this timestamp, 1000 hours. That leaves room for compressed frames which
 /// lie before the start, and which have to be decoded although they are not shown.
 const START: Interval = Interval::from_millis(3_600_000_000);
-/// The sound is moved by the same amount as the video, but follows a change in that amount only if the change
-/// is larger than this. Every change makes a discontinuity in the sound.
+/// The sound's timestamps are shifted by the same amount as the video's. When the video's shift changes,
+/// the sound's shift follows only if the difference is larger than this tolerance. Every change of the
+/// sound's shift makes a discontinuity in the sound.
 const AUDIO_TOLERANCE: Interval = Interval::from_millis(10);
 const MOST_SHIFTS: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 struct Shift {
-    /// The shift applies from this running time of the input on.
+    /// The shift starts to apply at this running time of the input.
     from: Interval,
     by: Interval,
 }
@@ -57,7 +58,8 @@ impl Window {
     }
 }
 
-/// Says what is left of a buffer of sound after it has been cut to the window.
+/// Holds what is left of an audio buffer after it has been trimmed to the `Window`, the span between
+/// `start-time` and `stop-time`.
 pub struct CutSound {
     pub buffer: Option<gst::Buffer>,
     pub reaches_the_stop: bool,
@@ -73,7 +75,7 @@ pub struct OutputTimeline {
     /// sent downstream, because a flush would reset the running time of a playing pipeline.
     pub hidden_seek: Option<gst::Seqnum>,
     shifts: VecDeque<Shift>,
-    /// Running time 0 lies at this position on the timeline. Only a seek changes it.
+    /// Running time 0 lies at this position on the timeline. Only a seek changes `origin`.
     origin: Interval,
     /// This is the target of a seek that is under way. It becomes `origin` when the seek's flush arrives.
     sought: Option<Interval>,
@@ -106,7 +108,8 @@ impl SharedTimeline {
         lock(&self.timeline)
     }
 
-    /// Waits until the shift is known or `is_flushing`. Returns false if `patience` ran out first.
+    /// Waits until it is known how far to move the sound's timestamps, or until `is_flushing` returns true.
+    /// Returns false if the timeout `patience` expires first.
     pub fn wait_for_the_shift(
         &self,
         patience: Option<Duration>,
@@ -130,8 +133,8 @@ impl OutputTimeline {
         (!self.shifts.is_empty() || self.has_video_ended) && !self.is_seeking
     }
 
-    /// Sets a provisional shift for the sound, which the first video frame replaces. Returns false, and
-    /// changes nothing, if the shift is already known.
+    /// Sets a provisional amount by which to move the sound's timestamps. The first video frame will replace
+    /// that amount. If the amount is already known, this method changes nothing and returns false.
     pub fn assume_shift(&mut self, by: Interval) -> bool {
         if self.knows_the_shift() {
             return false;
@@ -162,7 +165,8 @@ impl OutputTimeline {
         self.hidden_seek == Some(flush.seqnum())
     }
 
-    /// Notes how far a frame with this running time and this stream time has been moved.
+    /// Records that a frame has been moved in time by the amount `by`. `running_time` and `stream_time` are the
+    /// frame's times before the move.
     pub fn set_shift(
         &mut self,
         running_time: Interval,
@@ -192,7 +196,7 @@ impl OutputTimeline {
             .map_or(Interval::ZERO, |shift| shift.by)
     }
 
-    /// Converts a running time of the output to one of the input.
+    /// Converts a running time of the output to the matching running time of the input.
     pub fn unmoved(&self, running_time: gst::ClockTime) -> gst::ClockTime {
         clock_time(interval(running_time) - self.latest_shift())
     }
@@ -236,7 +240,8 @@ impl OutputTimeline {
             .build()
     }
 
-    /// Returns a segment event that makes a decoder leave out the frames after the stop.
+    /// Returns a segment event whose stop position is at `stop-time`. A decoder downstream then drops the
+    /// frames after that position.
     pub fn segment_event_with_stop(&self) -> gst::Event {
         let mut segment = self.segment();
         segment.set_stop(self.window_as_segment().stop());
@@ -294,9 +299,10 @@ impl OutputTimeline {
         left.is_some_and(|left| interval(left) > CONTAINER_ROUNDING)
     }
 
-    /// Trims a buffer of sound to the output `Window`. The buffer's timestamps must already have been moved.
-    /// Raw sound is cut at the nearest sample, and a compressed packet is kept or dropped whole. The trimming
-    /// is done here because `qtmux` stalls if it has to drop such buffers itself.
+    /// Trims a buffer of sound to the output `Window`. The buffer's timestamps must already have been moved
+    /// to the output's timeline. Raw sound is cut at the nearest sample, and a compressed packet is kept or
+    /// dropped whole. The trimming is done here because `qtmux` stalls if it has to drop buffers that lie
+    /// outside the window.
     pub fn cut_sound(
         &self,
         buffer: gst::Buffer,
@@ -359,8 +365,8 @@ impl OutputTimeline {
         }
         self.sought = Some(interval(start));
         let moved = |time: gst::ClockTime| clock_time(interval(time) - self.stream_shift);
-        // A demuxer ignores a repeated seqnum. If this seek has already reached the demuxer through
-        // another branch, where nothing converted it, the converted seek needs a new seqnum.
+        // The original seek may already have reached the demuxer unconverted, through another branch. A demuxer
+        // ignores a seek whose seqnum it has already seen, so the converted seek then needs a new seqnum.
         let mut seqnum = seek.seqnum();
         if self.last_flush == Some(seqnum) {
             seqnum = gst::Seqnum::next();
@@ -386,8 +392,9 @@ impl OutputTimeline {
     }
 }
 
-/// Cuts at the sample that is nearest to each end of the window. GStreamer's own clipping rounds down, so the
-/// rounding of a timestamp to the nanosecond could make it keep or lose a sample.
+/// Clips an audio buffer to `window`, and rounds each end of the window to the nearest sample.
+/// GStreamer's own clipping is not used, because it rounds down. A timestamp that has been rounded to
+/// the nanosecond could then leave the buffer with one sample too many or too few.
 fn cut_to_the_sample(
     buffer: gst::Buffer,
     pts: gst::ClockTime,

@@ -19,8 +19,9 @@ pub fn flow_after_the_end(sink: &gst::Pad) -> Result<gst::FlowSuccess, gst::Flow
     Err(gst::FlowError::Eos)
 }
 
-/// Sends an event upstream, with its times converted. A seek goes to every input. Any other event goes to
-/// `pass_on`, which sends it to one input.
+/// Sends an event upstream, and converts the event's times from the output's timeline to the input's. A
+/// seek goes to every input. A QoS event is dropped. Any other event goes to `pass_on`, which sends the
+/// event to one input.
 pub fn send(
     element: &gst::Element,
     timeline: &SharedTimeline,
@@ -67,9 +68,9 @@ fn seek_every_input(
     is_done
 }
 
-/// Sends a seek to every input, and says whether the video's input has accepted it. The video gets the seek
-/// first, because its flush clears the amount by which the sound is retimed. Sound from another source then
-/// waits until the first new video frame has given the new amount.
+/// Sends a seek to every input, and says whether the video input accepted the seek. The video input gets
+/// the seek first, because flushing the video clears the time shift that is applied to the sound. Sound
+/// from another source then waits until the first new video frame has set the new shift.
 pub fn push_to_every_input(element: &gst::Element, seek: &gst::Event) -> bool {
     let pads = element.sink_pads();
     let Some((video, audio)) = pads.split_first() else {

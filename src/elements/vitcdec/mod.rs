@@ -1,6 +1,7 @@
 //! SECTION:element-uacvitcdec
 //!
-//! Finds VITC in the picture, and puts it on the frame for `uactimecodeparse`.
+//! Decodes the VITC in each picture, and attaches that timecode to the buffer as metadata for
+//! `uactimecodeparse` to read.
 //!
 //! ```sh
 //! gst-launch-1.0 videotestsrc num-buffers=5 ! uactimecodestamp ! uacvitcenc ! uacvitcdec ! uactimecodeparse ! fakesink

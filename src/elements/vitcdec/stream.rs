@@ -15,12 +15,13 @@ use crate::meta::frame_anc;
 use crate::meta::timecode::Extras;
 use crate::meta::writer::{Destination, MetaWriter, PacketTypes};
 
-/// At least this many rows at the top of the picture are searched for VITC, which covers the vertical
+/// At least this many rows at the top of the picture are searched for VITC. The rows cover the vertical
 /// blanking of SD. In a taller picture, proportionally more rows are searched.
 const ROWS_SEARCHED: u32 = 48;
 
 pub struct VitcReader {
-    /// This element leaves dates to the parser, so any leap-second table will do.
+    /// This is the built-in leap-second table. Any table would do, because `uactimecodeparse` works out the
+    /// dates and this element does not.
     leaps: LeapTable,
     words: Reader,
     writer: MetaWriter,
@@ -146,8 +147,8 @@ impl Stream for VitcReader {
                 );
             }
             None => {
-                // Any timecode that the frame already has is removed, because it would be mistaken for
-                // VITC downstream.
+                // No VITC was found. Remove any timecode that the frame already has, because elements downstream would
+                // mistake that timecode for VITC.
                 if frame_anc::has_timecode(&buffer, self.format.raster) {
                     frame_anc::remove_timecode(buffer.make_mut(), self.format.raster);
                 }

@@ -1,5 +1,5 @@
-//! Feeds long stretches of damaged and spliced timecode to the tool and to the plugin, and counts
-//! the frames that get a right instant, a wrong one or none.
+//! Feeds long stretches of damaged and spliced timecode to `uactc` and to the plugin. Counts how many
+//! frames get the right instant (absolute time), how many get a wrong instant, and how many get none.
 
 mod material;
 mod readers;
@@ -18,8 +18,8 @@ use crate::hooks::lock;
 use material::{FRAMES, Material};
 use readers::{Carrier, Receiver, Report};
 
-/// A parser without `confirm` may give the old source's date or offset to this many code words after a switch
-/// of source (docs/elements.md, Splices).
+/// After a switch of source, a parser without `confirm` may go on using the old source's date or UTC
+/// offset. The error may last for this many code words (docs/elements.md, Splices).
 const UNSEEN_WORDS: usize = 4;
 const LOW_BIT_RATES: &[(&str, &str, u32, u32)] = &[
     ("libmp3lame", "mp3", 32, 64),
@@ -125,7 +125,7 @@ fn run_piece(seed: u64, folder: &Path, tallies: &Mutex<Tallies>) -> Result<()> {
         }
     };
     std::fs::remove_dir_all(scratch)?;
-    // LTC has one word for each pair of frames above 30 frames a second.
+    // Above 30 frames a second, LTC has only one word for each pair of frames.
     let step = match row {
         Row::Switch(_) => 1,
         _ => material.frames_in_a_word(),

@@ -80,15 +80,16 @@ impl Chain {
     }
 }
 
-/// Gives the buffers to these elements and a parser, once with `confirm` and once without.
+/// Pushes `buffers` through `elements` and then through `uactimecodeparse`, once without `confirm` and
+/// once with it. Returns the parser's reports from each pass.
 fn parse(
     elements: &str,
     caps: &str,
     buffers: &[gst::Buffer],
 ) -> Result<Vec<(Receiver, Vec<Report>)>> {
     let mut receivers = vec![(Receiver::Plugin, "")];
-    // The property is looked up first, so that a build of the plugin that lacks `confirm` can be measured
-    // too.
+    // Some builds of the plugin lack the `confirm` property. The property is set only if it exists, so that
+    // those builds can be measured too.
     if gst::ElementFactory::make("uactimecodeparse")
         .build()?
         .has_property("confirm")

@@ -1,5 +1,6 @@
-//! Works out when a file was recorded. A file may state several times and any clock may be wrong, so each
-//! time is treated as a claim, and the claims are ranked.
+//! Works out when a file was recorded. A file may hold more than one recording time, and any of the
+//! clocks that gave those times may be wrong. Each time is therefore treated as a claim, and the claims
+//! are ranked.
 
 use std::fmt;
 
@@ -69,7 +70,8 @@ fn span(offset: UtcOffset) -> Interval {
 }
 
 impl ClockReading {
-    /// Returns `None` for an impossible time, and for placeholders such as 1970.
+    /// Makes a clock reading from a date, a time and an optional UTC offset. Returns `None` if the date or
+    /// time is impossible, or if the date is a placeholder such as 1970.
     pub fn new(
         year: i16,
         [month, day, hour, minute, second]: [u8; 5],
@@ -179,8 +181,8 @@ pub struct DateClaim {
 pub struct Dates {
     /// This is the container's creation time. It should be UTC, but many cameras store their local time.
     pub creation_time: Option<UtcTime>,
-    /// The creation time was taken this long after the recording began. The delay is zero unless the
-    /// camera is known to take that time at the end of the recording.
+    /// The camera recorded `creation_time` this long after the recording began. The delay is zero unless the
+    /// camera is known to record its creation time at the end of a recording.
     pub creation_delay: Interval,
     /// This is a UTC offset that the file stores in a separate field, and not as part of a date and time.
     pub stated_offset: Option<UtcOffset>,
@@ -188,7 +190,8 @@ pub struct Dates {
 }
 
 impl Dates {
-    /// Keeps only the first date from each source.
+    /// Records `reading` as the date from `source`. Does nothing if `reading` is `None`, or if `source` has
+    /// already given a date.
     pub fn add(&mut self, source: DateSource, reading: Option<ClockReading>) {
         let is_new = self.from(source).is_none();
         self.claims.extend(
@@ -207,9 +210,9 @@ impl Dates {
         )
     }
 
-    /// Works out from the container's creation time when the recording began. A GPS time, if there is one,
-    /// shows whether the camera stored UTC or local time. Otherwise the creation time is taken as UTC, and is
-    /// expressed in `stated_offset` if the file has one.
+    /// Uses the container's creation time to work out when the recording began. If the file has a GPS time,
+    /// that time shows whether the camera stored UTC or local time. Without a GPS time, the creation time is
+    /// taken as UTC. If the file has a `stated_offset`, a creation time in UTC is expressed in that offset.
     fn creation(&self) -> Option<DateClaim> {
         let created = plus(self.creation_time?, -self.creation_delay);
         let claim = |source: DateSource, reading: ClockReading| Some(DateClaim { source, reading });
@@ -251,9 +254,10 @@ impl Dates {
             claim.reading.offset = claim.reading.offset.or(self.stated_offset);
         }
         claims.extend(self.creation());
-        // Times with a known UTC offset sort first, and then the order of `DateSource` decides. The unaided
-        // creation time sorts with the times that have no offset. A camera maker's time without an offset
-        // therefore ranks below a creation time whose offset is known.
+        // Times with a known UTC offset sort first. Within each of the two groups, the order of `DateSource`
+        // decides. `DateSource::CreationTime` is a creation time with no GPS time or stated offset to support
+        // it, and sorts with the times that have no offset. A camera maker's time without an offset therefore
+        // ranks below a creation time whose offset is known.
         claims.sort_by_key(|claim| {
             (
                 claim.reading.offset.is_none() || claim.source == DateSource::CreationTime,

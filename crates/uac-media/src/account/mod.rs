@@ -16,7 +16,8 @@ use uac_timecode::{BindingCode, CodeWord, FrameRecord, Interval, Label, Rate, Re
 
 use crate::rules::frame_rate::FrameRate;
 
-/// Describes the first run of consecutive LTC code words in a file's sound that the LTC receiver accepted.
+/// Describes where the LTC in a file's sound starts. The LTC starts with the first run of consecutive
+/// code words that the LTC receiver accepted.
 #[derive(Clone, Copy, Debug)]
 pub struct LtcStart {
     /// This is the timecode of the run's first code word. One word cannot show the rate and the full date, so
@@ -107,8 +108,9 @@ impl Account {
             .find(|own| own.is_dated_sei() || own.is_dated_atc())
     }
 
-    /// Returns the header's timecode and the dated timecode that we put in the frames, if the two disagree
-    /// about the first label, the date or the UTC offset.
+    /// Compares the timecode in the file's header with the dated timecode that we put in the frames. Returns
+    /// both timecodes, with the header's first, if they disagree about the first label, the date or the UTC
+    /// offset.
     pub fn contradiction(&self) -> Option<(&Timecode, &Timecode)> {
         let (header, frames) = (self.header_timecode()?, self.dated_frames()?);
         let is_another_day =
@@ -116,8 +118,9 @@ impl Account {
         (!header.agrees_with(frames.label) || is_another_day).then_some((header, frames))
     }
 
-    /// Returns the most reliable start timecode. This is the main timecode, unless the header contradicts
-    /// dated timecode that we put in the frames. In that case the timecode in the frames is returned.
+    /// Returns the most reliable start timecode, which is normally the main timecode. However, if we have
+    /// stamped the frames with dated timecode and the file's header contradicts it, the timecode in the
+    /// frames is returned.
     pub fn truest_timecode(&self) -> Option<&Timecode> {
         match self.contradiction() {
             Some((_, frames)) => Some(frames),
@@ -159,10 +162,10 @@ impl Account {
     /// returns the present start.
     pub fn original_start(&self) -> Option<FrameRecord> {
         let own = self.timecode();
-        // Decide whether the metadata that we stored when stamping (the `FileRecord`) tells us the original
-        // start. It does if it has its optional second part, the tail, which stores that start in `former`.
-        // It also does if the main timecode is SEI: we add the tail to SEI only if the file already had
-        // timecode, so a missing tail means that the file originally had none.
+        // A `FileRecord` is the metadata that we store in a file when we stamp it. The record tells us the original
+        // start in two cases. In the first case, the record has its optional tail, which stores that start in
+        // `former`. In the second case, the main timecode is in SEI. We write the tail in SEI only if the file
+        // already had timecode, so a missing tail there means that the file originally had no timecode.
         let is_told = |record: &FileRecord| {
             record.has_tail || own.is_some_and(|own| own.carrier == Carrier::Sei)
         };

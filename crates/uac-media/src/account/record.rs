@@ -42,11 +42,11 @@ impl Mark {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileRecord {
     pub first: FrameRecord,
-    /// This is the start that the file had before it was first stamped.
+    /// This is the start timecode that the file had before it was first stamped.
     pub former: Option<FrameRecord>,
     pub mark: Mark,
-    /// This says whether the stored record had a tail, the optional part that follows `first` and holds
-    /// `former` and `mark`. Without a tail, those two fields are unknown.
+    /// This says whether the stored record had a tail. The tail is an optional part that follows `first`, and
+    /// holds `former` and `mark`. If there was no tail, `former` and `mark` are unknown.
     pub has_tail: bool,
 }
 
@@ -66,8 +66,9 @@ impl FileRecord {
         [&[TAIL_VERSION][..], &self.mark.0.to_be_bytes(), &former].concat()
     }
 
-    /// Parses a record, or returns `None` if the bytes do not start with our UUID. If the tail (the part
-    /// after the first frame's record) has an unknown version number, the tail is treated as missing.
+    /// Parses a `FileRecord`, or returns `None` if `bytes` does not start with our UUID. The tail is the
+    /// optional part that follows the first frame's `FrameRecord`. A tail with an unknown version number is
+    /// treated as missing.
     pub fn parse(bytes: &[u8]) -> Option<Result<Self, Error>> {
         let tail = (bytes.get(UUID_BYTES + RECORD_BYTES..))
             .and_then(|tail| tail.strip_prefix(&[TAIL_VERSION])?.split_first_chunk());

@@ -114,7 +114,8 @@ fn recorded(frame: &[u8]) -> Option<DateClaim> {
         bcd(minute & 0x7F)?,
         bcd(second & 0x7F)?,
     ];
-    // The year has two digits. Some writers put 70 as a placeholder, which becomes 1970 and is refused.
+    // The year has two digits. Some writers use 70 as a placeholder. That value is read as 1970, and
+    // `ClockReading::new` refuses a date in that year.
     let year = bcd(year).map(|year| i16::from(year) + if year < 70 { 2000 } else { 1900 })?;
     Some(DateClaim {
         source: DateSource::Dv,
@@ -189,8 +190,8 @@ impl VideoStream for Stream {
 }
 
 /// Returns the first two audio channels of a DV frame. DV scatters the samples over the frame's blocks, so
-/// they are put back in time order. Of a 12-bit sample, only the top eight bits are kept, which is enough for
-/// LTC.
+/// this function puts the samples back in time order. A 12-bit sample is reduced to its top eight bits,
+/// which are enough for LTC.
 pub fn audio(frame: &[u8]) -> Option<(PcmFormat, Vec<u8>)> {
     let system = System::of(frame)?;
     let block = |sequence: usize, number: usize| sequence * SEQUENCE + (6 + 16 * number) * BLOCK;

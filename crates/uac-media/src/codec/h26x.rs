@@ -1,4 +1,5 @@
-//! Adapts H.264 and H.265 to the [`Codec`] trait. The core crate parses and writes their syntax.
+//! Adapts H.264 and H.265 to the [`Codec`] trait. The `uac_timecode` crate parses and writes the syntax of
+//! both codecs.
 
 use uac_timecode::h26x::{self, CodedStream};
 use uac_timecode::ts::StreamKind;
@@ -167,8 +168,8 @@ impl VideoStream for CodedStream {
         };
         self.add_to_next_picture(extras.misb.map(|stamp| stamp.to_payload(self.codec())));
         let (stamped, mut unstamped) = self.stamp_with(bytes, record, &edit, out)?;
-        // Until an SPS has been parsed, a second field cannot be told from a frame, and is counted as a
-        // frame that could not be stamped. Do not report such pictures as unstamped.
+        // Until an SPS has been parsed, a second field cannot be told from a frame. `stamp_with` then counts the
+        // second field as a frame that it could not stamp. Do not report such pictures as unstamped.
         if stamped > 0
             && unstamped > 0
             && self

@@ -87,9 +87,9 @@ pub struct Picture {
     /// This is the clock timestamp from the standard SEI message.
     pub timestamp: Option<ClockTimestamp>,
     pub record: Option<Result<FrameRecord, Error>>,
-    /// This is parsed from the same SEI message as `record`, but also includes the data about the whole file
-    /// that we may have appended to that message, such as the start timecode that the file had before we
-    /// stamped it. Only a file's first frame may have the appended data.
+    /// This field is parsed from the same SEI message as `record`. In a file's first frame, we may have
+    /// appended data about the whole file to that message, and this field includes that data. An example is the
+    /// start timecode that the file had before we stamped it.
     pub file_record: Option<FileRecord>,
     pub camera: Option<CameraTimecode>,
     pub misb: Option<Result<misb::Stamp, misb::Damaged>>,
@@ -137,7 +137,8 @@ pub trait VideoStream: Debug + Send {
 
     fn picture_size(&self) -> Option<PictureSize>;
 
-    /// Returns the pictures that begin in `bytes`. The bytes need to hold only the start of a picture.
+    /// Returns the pictures that begin in `bytes`. A picture is returned even if `bytes` holds only its
+    /// start.
     fn read(&mut self, bytes: &[u8]) -> Vec<Picture>;
 
     /// Appends `bytes` to `out`, with `record` written into the first frame. Returns the number of frames

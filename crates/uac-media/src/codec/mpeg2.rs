@@ -50,9 +50,10 @@ impl GopTimecode {
         .ok()
     }
 
-    /// Returns the label of a picture in video whose frame rate is not a timecode rate, such as 5 frames a
-    /// second. `shown_before` pictures of the GOP are shown before this picture. The label has the nearest
-    /// timecode rate, but its frames field counts the video's own frames: from 0 to 4 in this example.
+    /// Returns the label of a picture in video whose frame rate is not a timecode rate. `shown_before` is
+    /// the number of pictures in the GOP that are shown before this picture. The label has the nearest
+    /// timecode rate, but its frames field counts the video's own frames. At 5 frames a second, for example,
+    /// the field runs from 0 to 4.
     pub fn label_at_odd_rate(self, video: FrameRate, shown_before: i64) -> Option<Label> {
         let (rate, in_a_second) = (
             video.nearest_timecode_rate().0.with_drop_frame(false),

@@ -19,8 +19,8 @@ pub struct CodedFrame {
 }
 
 impl CodedFrame {
-    /// Returns the frames among a sample's pictures, leaving out second fields. Only the first picture
-    /// gets the sample's timestamp.
+    /// Returns one frame for each of `pictures`, except for second fields. The pictures all come from one
+    /// sample of the container. Only the first picture gets the sample's timestamp, `pts`.
     pub fn all_of(
         mut pictures: Vec<Picture>,
         stream: &dyn VideoStream,
@@ -45,8 +45,8 @@ impl CodedFrame {
         self.picture.record.clone()?.ok()
     }
 
-    /// Returns for how many field periods the frame is shown. A first field stands for its whole frame,
-    /// and so counts as two.
+    /// Returns the number of field periods for which the frame is shown. If the picture is only the first
+    /// field of a frame, the result covers the whole frame, and so is 2.
     pub fn fields(&self) -> i64 {
         self.picture.fields.unwrap_or(2).max(2).into()
     }

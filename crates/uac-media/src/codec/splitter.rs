@@ -24,7 +24,7 @@ impl Splitter {
         }
     }
 
-    /// Returns the position in the stream at which the next piece will start.
+    /// Returns the stream position of the first byte that has not yet been passed to `push`.
     pub fn end(&self) -> u64 {
         self.position + self.pending.len() as u64
     }
@@ -39,8 +39,8 @@ impl Splitter {
         if self.pending.len() > LONGEST_PICTURE / 2
             && self.pending.capacity() < self.pending.len() + piece.len()
         {
-            // `Vec` would double its capacity here, and so could take twice the memory that the longest
-            // picture needs. Reserve only up to that limit.
+            // `Vec` would double its capacity here, and could then take twice the memory that the longest picture
+            // needs. Reserve only enough for `LONGEST_PICTURE` bytes plus two pieces of this size.
             self.pending.reserve_exact(
                 LONGEST_PICTURE.saturating_sub(self.pending.len()) + 2 * piece.len(),
             );

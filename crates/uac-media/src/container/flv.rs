@@ -1,4 +1,4 @@
-//! Reads FLV files, such as RTMP servers record.
+//! Reads FLV files, such as the recordings that RTMP servers make.
 
 use anyhow::Result;
 use memchr::memmem;
@@ -91,7 +91,8 @@ struct Tags {
 }
 
 impl Tags {
-    /// Finds a metadata property by its name and AMF type marker, and returns the bytes from its value on.
+    /// Finds a metadata property by its name and AMF type marker. Returns the rest of the script data, starting
+    /// at the property's value.
     fn property(&self, name: &str, marker: u8) -> Option<&[u8]> {
         let key = [&[0, name.len() as u8], name.as_bytes(), &[marker]].concat();
         Some(&self.script[memmem::find(&self.script, &key)? + key.len()..])

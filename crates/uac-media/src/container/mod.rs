@@ -23,7 +23,8 @@ use crate::scan::Scan;
 use crate::stamping::in_place::{Steps, refusal};
 use crate::stamping::{Job, Stamper};
 
-/// The containers are tried in this order, so formats without a signature come last.
+/// This lists the supported container formats, in the order in which they are tried on an input.
+/// Formats without a signature come last.
 pub static CONTAINERS: [&dyn Container; 11] = [
     &capture::Capture,
     &matroska::Matroska,
@@ -53,7 +54,7 @@ impl Input {
     }
 }
 
-/// Returns the container that usually has this file's extension.
+/// Returns the container format that the file extension of `path` suggests.
 pub fn promised_by(path: &Path) -> Option<&'static dyn Container> {
     let extension = path.extension()?;
     CONTAINERS.into_iter().find(|container| {
@@ -74,7 +75,7 @@ pub trait Container: Sync {
     fn recognises(&self, head: &[u8]) -> bool;
 
     /// Says whether this format begins somewhere in `_long_head`, after junk or damage. `_long_head` holds
-    /// the first bytes of a file, and more of them than `recognises` is given.
+    /// the first bytes of a file, and is longer than the `head` that is passed to `recognises`.
     fn starts_late(&self, _long_head: &[u8]) -> bool {
         false
     }
@@ -96,9 +97,12 @@ pub trait Container: Sync {
     }
 }
 
-/// Fails unless the codec can carry our `FrameRecord` in SEI, or the user gave `--per-frame`. A container
-/// that has no place for timecode calls this check. If its codec cannot carry the record either, the only way
-/// to stamp the file is to overwrite the video's own timecode, and the user has to ask for that.
+/// Succeeds if `codec` can carry our `FrameRecord` in SEI, or if the user gave `--per-frame`. Fails
+/// otherwise.
+///
+/// This check is for container formats that have no place for timecode. If the codec cannot carry the
+/// record either, the file can be stamped only by overwriting the video's own timecode. The user has to
+/// ask for that with `--per-frame`.
 fn ensure_per_frame(codec: &dyn crate::codec::Codec, job: &Job<'_>) -> Result<()> {
     let names = codec.names();
     anyhow::ensure!(

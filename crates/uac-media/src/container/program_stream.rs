@@ -37,7 +37,8 @@ struct Packet<'a> {
     place: Range<u64>,
 }
 
-/// Returns the size and the PTS of a packet's header, which may be in MPEG-1 or MPEG-2 syntax.
+/// Returns the size of a PES packet's header, and the PTS if the header has one. The header may be in
+/// MPEG-1 or MPEG-2 syntax.
 fn header(packet: &[u8]) -> Option<(usize, Option<Ticks>)> {
     if let Some(header) = PesHeader::parse(packet) {
         return Some((header.size, header.pts));
@@ -184,7 +185,8 @@ struct Sounds {
 impl Sounds {
     fn push(&mut self, packet: &Packet<'_>, scan: &mut Scan<'_>) -> Result<()> {
         let time = packet.pts.map(Interval::from);
-        // A PCM packet can start in the middle of an audio frame, so only a PCM stream's first PTS is used.
+        // For a PCM stream, every PTS after the first is ignored, because a PCM packet can start in the middle of
+        // an audio frame.
         let (key, payload) = match (packet.stream, packet.payload) {
             (0xC0..=0xDF, payload) => ((packet.stream, 0), payload),
             (PRIVATE, [id @ 0x80..=0x8F, _, _, _, payload @ ..]) => ((PRIVATE, *id), payload),

@@ -23,8 +23,9 @@ pub struct Delays {
     pub in_window: u64,
 }
 
-/// Holds how long after their RTP timestamps the packets arrived. A capture does not say whether its arrival
-/// times are TAI or UTC, so the delays are worked out both ways.
+/// Holds statistics of the packets' delays. A packet's delay is its arrival time minus the time that its
+/// RTP timestamp gives. A capture does not say whether its arrival times are TAI or UTC, so the delays are
+/// worked out both ways.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Arrivals {
     by_tai: Option<Delays>,
@@ -52,9 +53,9 @@ impl Arrivals {
         }
     }
 
-    /// Returns the timescale of the capture's clock, and the packet delays that result from it. `stated`
-    /// gives the timescale if the caller knows it. Otherwise, the timescale is chosen under which the packets
-    /// arrived close to their RTP timestamps.
+    /// Returns the timescale of the capture's clock, and the packet delays as measured in that timescale. If
+    /// the caller knows the timescale, it passes the timescale as `stated`. Otherwise, this function picks
+    /// the timescale that puts the packets' arrival times close to their RTP timestamps.
     pub fn by(&self, stated: Option<CaptureClock>) -> Option<(CaptureClock, Delays)> {
         let both = [
             (CaptureClock::Tai, self.by_tai),

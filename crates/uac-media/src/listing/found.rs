@@ -33,8 +33,8 @@ pub struct Found {
     pub frame: Option<FrameNumber>,
     /// This gives the TAI - UTC that the writer used, if the carrier states it.
     pub dating: Option<Dating>,
-    /// This is false if the video's frame rate is not a timecode rate, such as 15 frames a second. The rate
-    /// in `label` is then only a stand-in.
+    /// This is false if the video runs at a rate that timecode does not support, for example 15 frames a
+    /// second. The rate in `label` is then only a stand-in.
     pub has_own_rate: bool,
     /// This says whether the timestamps restart at this frame, as at a splice. If they do, the frame can be
     /// compared with the previous frame only by its label.

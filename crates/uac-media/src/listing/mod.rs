@@ -36,7 +36,8 @@ const MOST_STREAMS: usize = 4096;
 pub struct StreamId(pub usize);
 
 pub trait Listener {
-    /// Receives one timecode, which `summary` has already counted.
+    /// Receives one timecode that was found in `stream`. The counts in `summary` already include this
+    /// timecode.
     fn timecode(
         &mut self,
         stream: StreamId,
@@ -58,8 +59,8 @@ pub enum MisbListing {
 pub struct Listing<'a> {
     pub listener: &'a mut dyn Listener,
     pub leaps: LeapTable,
-    /// This decoder of code words is configured from the user's options. Each stream is read with its own
-    /// copy.
+    /// This `Reader` decodes code words, and is configured from the user's options. Each stream gets its own
+    /// copy of the reader.
     pub reader: Reader,
     /// This is the rate that the user gave. It overrules the rate that a stream states.
     pub rate: Option<Rate>,
@@ -69,8 +70,8 @@ pub struct Listing<'a> {
 }
 
 impl Listing<'_> {
-    /// Returns the stream in `slot`. If the slot is empty, adds a stream called `name` and stores it
-    /// there.
+    /// Returns the `StreamId` in `slot`. If `slot` is `None`, first adds a stream called `name` to the
+    /// listing and stores the new ID in `slot`.
     pub fn stream(&mut self, slot: &mut Option<StreamId>, name: &str) -> Result<StreamId> {
         if let Some(stream) = *slot {
             return Ok(stream);

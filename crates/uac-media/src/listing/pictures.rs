@@ -128,7 +128,8 @@ impl Pictures {
             listing.summary(stream).bad_timecodes += 1;
             return Ok(());
         };
-        // Labels are counted by elapsed time, because video with pull-down has fewer pictures than labels.
+        // Video with pull-down has fewer pictures than labels. The label is therefore worked out from the
+        // elapsed time, and not from a count of pictures.
         let elapsed = frame.pts.unwrap_or_default() - began.unwrap_or_default();
         let label = first.plus(crate::rules::label_rate::frames_after(
             elapsed,

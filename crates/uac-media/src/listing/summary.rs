@@ -29,7 +29,7 @@ pub struct Summary {
     pub rtp: Option<(u64, Losses)>,
     pub arrivals: Arrivals,
     pub other_leg: Option<OtherLeg>,
-    /// This many packets of the carrier were cut short or malformed.
+    /// This many of the packets that carry the ANC were cut short or malformed.
     pub unreadable: u64,
     /// This counts the intact ANC packets for each DID and SDID.
     pub anc: BTreeMap<(u8, u8), u64>,

@@ -46,8 +46,8 @@ impl Track {
             .is_some_and(|(label, _)| forms.contains(label))
     }
 
-    /// Returns, for each break in the labels, the number of frames before the break and the label after
-    /// it.
+    /// Returns one pair for each break in the labels. A pair holds the number of frames before the break,
+    /// and the first label after the break.
     pub fn breaks(&self) -> Vec<(i64, Label)> {
         let mut before = 0_i64;
         let step = |pair: &[(Label, u64)]| {
@@ -65,9 +65,11 @@ impl Track {
     }
 
     /// Adds the label of every frame to the listing. `record` is the metadata that we stored for the first
-    /// frame when stamping the file. If it has a date, the labels are not simply counted up: until the
-    /// track's first break, each frame gets the label and date that `uactimecodestamp` would have generated
-    /// with the record's UTC offset.
+    /// frame when stamping the file.
+    ///
+    /// The labels normally just count up. If `record` has a date, each frame instead gets the label and date
+    /// that `uactimecodestamp` would have generated with the record's UTC offset. Plain counting resumes at the
+    /// first break in the track's labels.
     pub fn list(&self, record: Option<&FrameRecord>, listing: &mut Listing<'_>) -> Result<()> {
         let first = self.first(record, listing);
         let (Some(mut label), Some((own, _))) = (first.label, self.runs.first()) else {

@@ -8,9 +8,9 @@ use uac_timecode::{
 use super::{Carrier, Found, Listing, StreamId, Summary};
 use crate::rules::look_ahead::{HeldFrame, LookAhead};
 
-/// A frame is held until later code words supply its date and UTC offset, but at most this many frames are
-/// held at once. The limit is enough even at 960 fps, where 32 frames share each time address and 256 frames
-/// therefore span eight addresses.
+/// At most this many frames are held back while they wait for later code words to supply their date and
+/// UTC offset. The limit is enough even at 960 fps. At that rate, 32 frames share each time address, so
+/// 256 frames span eight addresses.
 const MOST_HELD: usize = 256;
 
 /// Holds the words of one frame or field.
@@ -26,8 +26,9 @@ impl HeldFrame for Held {
     }
 }
 
-/// Lists the code words of one stream. A code word carries either the date or the UTC offset, so each word
-/// is held until later words have supplied or confirmed both. Unlike live video, a file can be read ahead.
+/// Lists the code words of one stream. A code word carries either the date or the UTC offset, so each
+/// word is held until later words have supplied or confirmed both values. Waiting for later words is
+/// possible because a file, unlike live video, can be read ahead.
 pub struct Words {
     name: String,
     /// This is `None` until the stream has something to report, so that empty streams are not listed.
@@ -113,8 +114,8 @@ impl Words {
         self.add(sighting, vec![(Found::new(carrier, time), word)], listing)
     }
 
-    /// Adds a frame or field with all the code words that it carries. `sighting` is the one among those words
-    /// that decides the frame's timecode.
+    /// Adds a frame or field. `words` lists all the code words that it carries. `sighting` holds the one
+    /// code word that decides the frame's timecode.
     fn add(
         &mut self,
         sighting: Sighting,

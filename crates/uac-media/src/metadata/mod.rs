@@ -1,4 +1,5 @@
-//! Reads and changes the time metadata of cameras and editors, in the forms that several containers hold.
+//! Reads and changes the time metadata that cameras and editors write. The metadata formats handled here
+//! are not tied to one container.
 
 pub mod avchd;
 pub mod canon;

@@ -23,8 +23,8 @@ pub fn timecode(clip: &[u8]) -> Option<String> {
     ))
 }
 
-/// Returns the XML with a new start. Above 30 frames a second it returns `None`, because we do not know
-/// whether the cameras then count frames or pairs of frames.
+/// Returns a copy of the XML in `clip`, with `label` as its start timecode. Returns `None` above 30
+/// frames a second, because we do not know whether the cameras then count frames or pairs of frames.
 pub fn with_label(clip: &[u8], label: Label) -> Option<Vec<u8>> {
     if label.rate().multiplier() > 1 {
         return None;

@@ -55,7 +55,8 @@ pub fn frame_bytes(word: CodeWord, label: Label) -> [u8; 8] {
     bytes(word.with_mark(label.rate().base(), is_second))
 }
 
-/// Writes a label over a camera's time address. Every flag but drop frame stays as it is.
+/// Overwrites a camera's time address in `address` with the digits and the drop-frame flag of `label`.
+/// All other flags are left unchanged.
 pub fn set_address(address: &mut [u8; 4], label: Label) {
     let new = bytes(CodeWord::from_label(label.held()));
     for (at, mask) in ADDRESS.to_le_bytes().into_iter().enumerate() {

@@ -20,9 +20,10 @@ struct Place {
     empty_element: Option<String>,
 }
 
-/// Returns a copy of the document that the XML parser can read, in which each byte that is not printable
-/// ASCII is replaced by one ASCII character. Every position therefore stays the same. Recorders write any
-/// encoding and pad with NULs, but the names that we look for are all plain ASCII.
+/// Returns an ASCII copy of the document for the XML parser to read. The copy is needed because recorders
+/// may use any text encoding, and pad their documents with NULs. Each byte that is not printable ASCII is
+/// replaced by one ASCII character, so every position stays the same. The names that we look for are all
+/// plain ASCII, and are not affected.
 fn as_ascii(bytes: &[u8]) -> String {
     let start = memchr::memchr(b'<', bytes).unwrap_or(0);
     let letter = |(at, byte): (usize, &u8)| match byte {

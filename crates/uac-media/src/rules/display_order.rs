@@ -6,7 +6,7 @@ use uac_timecode::Interval;
 
 use super::tolerances::CONTAINER_ROUNDING;
 
-/// No codec holds back more frames than this (H.264 A.3.1, H.265 A.4.2).
+/// No codec holds back more than this many frames for reordering (H.264 A.3.1, H.265 A.4.2).
 pub const REORDER_DEPTH: usize = 16;
 /// If a timestamp goes back by more than this, the stream is taken to have been spliced there, because frame
 /// reordering cannot explain so large a step.
@@ -63,21 +63,21 @@ pub struct FirstShown {
 }
 
 impl FirstShown {
-    /// Takes the next frame in decoding order. A frame that ends before `start` is hidden, as it may be by
-    /// an edit list.
+    /// Records the next frame in decoding order. A frame that ends before `start` is ignored, because it is
+    /// never shown. For example, an edit list may hide such a frame.
     pub fn push(&mut self, pts: Interval, duration: Option<Interval>, start: Option<Interval>) {
         let end = pts + (duration.unwrap_or_default() - CONTAINER_ROUNDING).max(Interval::ZERO);
         if start.is_none_or(|start| end >= start) {
             self.earliest = Some(self.earliest.map_or(pts, |earliest| earliest.min(pts)));
-            // Leading pictures, which are shown before the first frame decoded, come straight after that
-            // frame in the stream. So once a frame arrives that is shown after the first frame decoded, no
-            // leading picture can follow.
+            // Leading pictures are shown before the frame that is decoded first. In the stream, they come straight
+            // after that frame. Once a frame arrives whose PTS is later than that first frame's, no more leading
+            // pictures can follow.
             self.is_settled |= pts > *self.first_arrived.get_or_insert(pts);
         }
     }
 
-    /// Says whether the first frame shown is now certain. `dts` is the decoding timestamp of the frame
-    /// that was pushed last.
+    /// Says whether enough frames have arrived to know which frame is shown first. `dts` is the decoding
+    /// timestamp of the frame that was pushed last.
     pub fn is_settled(&self, dts: Option<Interval>) -> bool {
         self.is_settled || (self.earliest.zip(dts)).is_some_and(|(earliest, dts)| dts >= earliest)
     }
@@ -95,8 +95,8 @@ pub struct SpliceFinder {
 }
 
 impl SpliceFinder {
-    /// Takes the timestamp of each frame in decoding order, and says whether a splice comes before the
-    /// frame.
+    /// Says whether the stream is spliced just before the frame with timestamp `pts`. A splice shows as a
+    /// backward jump that is too large for frame reordering. Call this method for each frame in decoding order.
     pub fn is_at(&mut self, pts: Option<Interval>) -> bool {
         let is_splice = pts
             .zip(self.last)

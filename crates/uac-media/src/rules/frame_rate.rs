@@ -7,7 +7,7 @@ use uac_timecode::{Interval, Rate, measure_rate};
 use super::tolerances::CONTAINER_ROUNDING_TWICE;
 use crate::bytes::NANOS_PER_SECOND;
 
-/// Cameras and phones are set to these rates.
+/// This list holds the frame rates to which cameras and phones are usually set.
 const USUAL_RATES: [u64; 9] = [24, 25, 30, 48, 50, 60, 100, 120, 240];
 
 /// Holds a rate as a number of frames in a number of seconds. Neither number is zero.
@@ -100,11 +100,11 @@ impl FrameRate {
             })
     }
 
-    /// Returns the rate to which a camera was set, given that `self` is the mean rate of its video.
+    /// Returns the frame rate to which the camera was set. `self` is the mean frame rate of the camera's video.
     ///
-    /// A phone's rate wanders around 30 or 60, and its mean could be mistaken for 29.97 or 59.94. So a
-    /// variable rate is rounded to a usual rate nearby, unless its mean matches a timecode rate too
-    /// closely to be chance.
+    /// A phone's frame rate wanders around 30 or 60, so the mean could be mistaken for 29.97 or 59.94. A
+    /// variable rate is therefore rounded to a nearby entry of `USUAL_RATES`. The exception is a mean that
+    /// matches a timecode rate too closely for the match to be chance.
     #[must_use]
     fn as_meant(self, is_variable: bool) -> Self {
         let nearest = Rate::nearest(self.frames, self.seconds);

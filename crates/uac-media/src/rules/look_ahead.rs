@@ -66,7 +66,8 @@ impl Span {
     }
 }
 
-/// Describes the code words since the last break, whose labels have advanced in step with their timestamps.
+/// Describes the code words since the last break in the timecode. Within a run, the labels advance in step
+/// with the timestamps.
 #[derive(Clone, Copy, Debug)]
 struct Run {
     first_timestamp: Interval,
@@ -74,9 +75,9 @@ struct Run {
     dates: Option<Span>,
     offsets: Option<Span>,
     binding: Option<BindingCode>,
-    /// If the run began at a splice, this is the timestamp of a frame from the source before the splice.
-    /// Compressed video arrives out of display order, so more frames from that source may still come. This
-    /// timestamp shows on which side of `first_timestamp` they lie.
+    /// If the run began at a splice, this is the timestamp of a frame from the old source. Compressed video
+    /// arrives out of display order, so more frames from the old source may still come. Their timestamps lie
+    /// on the same side of `first_timestamp` as this timestamp.
     old_source_at: Option<Interval>,
 }
 
@@ -94,9 +95,10 @@ impl Run {
         *span = Some(span.map_or(Span::at(time), |span| span.widened_to(time)));
     }
 
-    /// Returns the range of timestamps in which frames are confirmed. A frame is confirmed if the date has
-    /// been stated both before and after it, and so has the UTC offset. Nothing precedes the run's first
-    /// frames, so they count as confirmed as soon as any frame does.
+    /// Returns the range of timestamps in which frames are confirmed. A frame is confirmed once code words
+    /// on both sides of it have stated the date, and code words on both sides have stated the UTC offset.
+    /// The run's first frames have no earlier code words, so those frames count as confirmed as soon as any
+    /// frame is confirmed.
     fn confirmed(&self) -> Option<Span> {
         let (dates, offsets) = (self.dates?, self.offsets?);
         let both = Span(dates.0.max(offsets.0), dates.1.min(offsets.1));
@@ -109,9 +111,10 @@ impl Run {
             .is_some_and(|old| side(old) == side(time))
     }
 
-    /// Says whether `next` continues the run's labels, but has a different date, UTC offset or binding
-    /// code. No single code word states all three, so the splice may lie some frames before this word. Any
-    /// other kind of break shows at the first frame of the new source.
+    /// Detects a splice (a switch to another source) across which the labels run on unbroken. Returns true
+    /// if `next` continues the run's labels, but has a different date, UTC offset or binding code. No single
+    /// code word states all three values, so the splice may lie some frames before `next`. Every other kind
+    /// of break is visible at the first frame of the new source.
     fn is_spliced_before(&self, time: Interval, next: &Reading) -> bool {
         let (last_time, last) = self.last;
         let frame = |time: Interval, reading: &Reading| LabelledFrame {
@@ -120,10 +123,9 @@ impl Run {
             number: None,
         };
         let step = frame(time, next).step_from(&frame(last_time, &last), Cadence::Loose);
-        // Midnight must not be mistaken for a splice. With some ways of counting frames, a `Reader` reports
-        // the first label after midnight as not following on from the previous label, and that leads to this
-        // check. At midnight, a date that advances by exactly one day is therefore accepted as the same
-        // source.
+        // Midnight must not be mistaken for a splice. With some ways of counting frames, a `Reader` reports a
+        // break at the first label after midnight, and this function is then called. At midnight, a date that
+        // advances by exactly one day is therefore taken to come from the same source.
         let is_midnight = (last.label.hours(), next.label.hours()) == (23, 0);
         let is_another_source = match next.multiplex {
             Some(Multiplex::Date(day)) if is_midnight => {
@@ -159,8 +161,8 @@ impl<T: HeldFrame> LookAhead<T> {
         }
     }
 
-    /// Adds a frame to the held frames. `reader` must just have read this frame's code word, because it is
-    /// used to fill in the date and the UTC offset of earlier frames.
+    /// Adds `frame` to the held frames. This function uses `reader` to fill in the date and the UTC offset
+    /// of earlier frames, so the last code word that `reader` read must be that of `frame`.
     pub fn push(&mut self, mut frame: T, reader: &Reader) {
         let word = frame
             .word()
@@ -169,8 +171,8 @@ impl<T: HeldFrame> LookAhead<T> {
         if let Some((Some(time), Some(reading))) = word {
             verdict = self.follow_run(time, reading);
         }
-        // A frame without a word or a timestamp does not wait, because no other word can be
-        // related to it.
+        // A frame does not wait if it lacks either a code word or a timestamp, because other code words cannot be
+        // related to such a frame.
         let is_settled = !matches!(word, Some((Some(_), _)));
         self.held.push_back(Waiting {
             frame,
@@ -227,9 +229,9 @@ impl<T: HeldFrame> LookAhead<T> {
         }
     }
 
-    /// Marks as `InDoubt` the held frames that may come from the new source. Only the frames up to the last
-    /// code word that stated the old date or offset are certain to come from the old source. Returns the
-    /// timestamp of a frame of the old source.
+    /// Marks a held frame as `InDoubt` if it may come from the new source. A frame is certain to come from the
+    /// old source only if it is no later than the last code word that stated the old date or offset. Returns
+    /// the timestamp of a frame from the old source.
     fn doubt_frames_before_splice(&mut self, old: &Run, new: &Reading) -> Interval {
         let stated = match new.multiplex {
             Some(Multiplex::Date(_)) => old.dates,
@@ -298,7 +300,8 @@ impl<T: HeldFrame> LookAhead<T> {
         }
     }
 
-    /// Returns the oldest frame, unless it has to wait.
+    /// Removes and returns the oldest held frame, with its verdict. Returns `None` if no frame is held, or
+    /// if the oldest frame must still wait for later frames.
     pub fn pop(&mut self) -> Option<(T, Verdict)> {
         let Waiting {
             mut frame, verdict, ..

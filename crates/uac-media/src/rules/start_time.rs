@@ -24,13 +24,13 @@ pub enum StartTime {
 #[derive(Clone, Copy, Debug)]
 pub struct CreationTime {
     pub utc: UtcTime,
-    /// This is the date and time exactly as the container wrote them, with no UTC offset applied. The
-    /// `UtcTime` only stores the digits.
+    /// This holds the date and time exactly as the container states them, with no UTC offset applied. The
+    /// type `UtcTime` serves only to store the digits, so the value need not be UTC.
     pub digits: UtcTime,
 }
 
-/// Parses an instant, a date with a label, or `now`. Accepts the core crate's forms, and also the forms
-/// that other programs write.
+/// Parses an instant, a date with a timecode label, or the word `now`. Accepts the formats that `Moment`
+/// parses, and also formats that other programs write.
 pub fn parse_instant(text: &str) -> Result<Moment, String> {
     let text = text.trim();
     if text.eq_ignore_ascii_case("now") {
@@ -50,11 +50,12 @@ pub fn parse_instant(text: &str) -> Result<Moment, String> {
         .map_err(|cause: uac_timecode::Error| cause.to_string())
 }
 
-/// Rewrites ISO 8601's basic form, EXIF's form and the `ptp:SECONDS:NANOSECONDS` of NMOS into forms that
-/// the core crate parses.
+/// Rewrites a time into a form that the `uac-timecode` crate parses. Three forms are rewritten: ISO
+/// 8601's basic form, EXIF's form, and the NMOS form `ptp:SECONDS:NANOSECONDS`.
 ///
-/// This function uses jiff only for the fields up to the minute, and leaves the rest of the text to the core
-/// crate. jiff would turn second 60 into second 59, and cannot parse timecode labels.
+/// This function uses the `jiff` crate only for the fields up to the minute, and leaves the rest of the
+/// text to `uac-timecode`. The reason is that `jiff` would turn second 60 into second 59, and cannot
+/// parse timecode labels.
 fn usual_form(text: &str) -> String {
     if let Some((basic, rest)) = text.split_at_checked("20261220T1000".len())
         && let Some(minute) = time_in_format("%Y%m%dT%H%M", &basic.to_ascii_uppercase())

@@ -2,13 +2,15 @@
 
 use uac_timecode::Interval;
 
-/// Matroska, FLV and most edit lists count in milliseconds, so a timestamp may be this far out.
+/// Rounding by a container can make a timestamp wrong by this much. Matroska, FLV and most edit lists
+/// count in milliseconds.
 pub const CONTAINER_ROUNDING: Interval = Interval::from_millis(1);
 
 /// The distance between two timestamps may be this far out, because each of them was rounded.
 pub const CONTAINER_ROUNDING_TWICE: Interval = Interval::from_millis(2);
 
-/// Times that were calculated, and never stored in a container, agree to within this.
+/// Two calculated times count as equal if they differ by at most this much. The tolerance applies only
+/// to times that were never stored in a container.
 pub const CALCULATION_ROUNDING: Interval = Interval::from_nanos(1000);
 
 /// This is the longest time that a frame is assumed to spend in transit; no real network takes so long. The

@@ -34,9 +34,9 @@ impl Scan<'_> {
         self.header.xmp_packets.push(packet.into());
     }
 
-    /// Adds the collected tracks and tags to the account and the listing. The scan calls this at its end. A
-    /// container that has read its whole header may call it sooner, so that the header's timecodes are
-    /// listed before those in the frames.
+    /// Adds the collected tracks and tags to the file's summary (`Account`) and to its list of timecodes
+    /// (`Listing`). The scan calls this method when the scan ends. A container's reader may call it as soon as
+    /// the whole header has been read, so that the header's timecodes are listed before those in the frames.
     pub(crate) fn resolve_header(&mut self) -> Result<()> {
         let header = std::mem::take(&mut self.header);
         for mut track in header.tracks {
@@ -122,8 +122,9 @@ impl Scan<'_> {
 
     fn parse_tag(&self, text: &str) -> Option<Label> {
         let label = label_text::parse(text, self.label_rate()?)?;
-        // The frames field of a tag counts the video's own frames. If the video's rate is not a timecode
-        // rate, such as 15 frames a second, the field cannot be read as a label's frames unless it is zero.
+        // In a timecode tag, the frames field counts frames at the video's own rate. Some video rates, such as
+        // 15 frames a second, are not timecode rates. At such a rate, the tag is a usable label only if its
+        // frames field is zero.
         if let Some(own) = self.account.frame_rate
             && self.listing.rate.is_none()
             && !self.account.is_variable
@@ -137,7 +138,8 @@ impl Scan<'_> {
         Some(label)
     }
 
-    /// Adds a tag's label, unless it only repeats an earlier track or tag.
+    /// Adds the label from a metadata tag to the file's timecodes. The label is skipped if it agrees with a
+    /// timecode that an earlier track or tag has given.
     fn resolve_tag_label(&mut self, name: &str, label: Label) -> Result<()> {
         if self
             .account

@@ -74,7 +74,7 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// Scans the input. If the scan fails, the account still holds what was read before the failure.
+    /// Scans the input. If the scan fails, `self.account` still holds what was read before the failure.
     pub fn read(&mut self, input: &mut Input) -> Result<()> {
         let container = (input.container())
             .context("it is no capture, and no media file of a kind that uactc reads")?;
@@ -123,8 +123,8 @@ impl<'a> Scan<'a> {
         matches!(self.purpose, Purpose::Listing | Purpose::LiveListing)
     }
 
-    /// Makes the scan read a small file to its end. A container calls this if its format does not state
-    /// the number of frames.
+    /// Makes the scan read the file to its end, if the file is small. The reader of a container format calls
+    /// this method if the format does not state the number of frames.
     pub(crate) fn count_frames_if_small(&mut self, input: &Input) {
         self.reads_all |= input.size().is_some_and(|size| size <= SMALL_FILE);
     }

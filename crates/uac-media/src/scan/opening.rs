@@ -68,9 +68,8 @@ impl Opening {
         }
         times.sort();
         if !is_whole {
-            // Leave out the latest timestamps. Frames arrive in decoding order, so some that are shown
-            // between those timestamps may not have arrived yet, and the holes would distort the measured
-            // rate.
+            // Leave out the latest timestamps. Frames arrive in decoding order, so frames that belong between those
+            // timestamps may not have arrived yet. The gaps would distort the measured rate.
             times.truncate(times.len() - REORDER_DEPTH.min(times.len() / 3));
         }
         FrameRate::from_timestamps(&times, &self.stated())

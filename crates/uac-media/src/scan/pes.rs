@@ -19,7 +19,7 @@ enum Packing {
     Opus,
 }
 
-/// Reads one elementary stream, and searches it for LTC if its payloads turn out to be audio.
+/// Reads one elementary stream. If the stream turns out to be audio, the audio is searched for LTC.
 #[derive(Default)]
 pub struct PesAudio(Option<(Packing, Sound)>);
 
@@ -41,7 +41,8 @@ fn recognise(stream_type: u8, payload: &[u8]) -> Option<Packing> {
 }
 
 impl PesAudio {
-    /// Takes a packet's payload. `tracks` counts the streams that have turned out to be audio.
+    /// Takes the payload of a PES packet. `tracks` is the number of streams that have been recognised as audio
+    /// so far. This call adds one to `tracks` when it first recognises this stream as audio.
     pub fn push(
         &mut self,
         stream_type: u8,

@@ -120,9 +120,10 @@ impl Sound {
         .push(bytes, time)
     }
 
-    /// Returns the LTC that has been found in the decoder's output. A decoder runs on its own thread, so
-    /// when a file is listed, this function waits for the decoder at fixed places in the file and collects
-    /// the code words only there. The listing then has the same order on every run.
+    /// Returns the LTC that has been found in the decoder's output. The decoder runs on its own thread, so
+    /// the timing of its output varies. With `Purpose::Listing`, this function therefore collects the code
+    /// words only at fixed places in the file, and first waits for the decoder to catch up. The listing then
+    /// has the same order on every run.
     fn collect(&mut self, new_bytes: usize, purpose: Purpose) -> Vec<Heard> {
         let Some(decoder) = &mut self.decoder else {
             return Vec::new();

@@ -19,7 +19,7 @@ pub struct Survey {
     /// This rate is used for timecode that does not state its own rate.
     pub rate: Option<Rate>,
     pub pid: Option<u16>,
-    /// Only a search for LTC in compressed sound needs a decoder.
+    /// This function opens an audio decoder. It is called only to search for LTC in compressed sound.
     pub open_decoder: OpenDecoder,
 }
 
@@ -49,8 +49,8 @@ impl Survey {
     }
 
     pub fn account(&self, input: &mut Input, warnings: &mut Vec<String>) -> Result<Account> {
-        // The user's rate must not overrule a rate that the file states, so the file is first read without
-        // it. That is not possible for a pipe, which can be read only once.
+        // The user's rate must not overrule a rate that the file states, so the file is first read without the
+        // user's rate. This first pass is skipped for a pipe, which can be read only once.
         if self.rate.is_some() && input.size().is_some() {
             let mut own_warnings = Vec::new();
             let account = self.scan(input, None, &mut own_warnings)?;

@@ -1,4 +1,5 @@
-//! Passes the frames of one video from the container to the account and the listing.
+//! Passes the frames of one video from the container to the `Account` and the `Listing`. The `Account`
+//! summarises what the file says about time, and the `Listing` lists every timecode.
 
 use std::ops::Range;
 
@@ -94,7 +95,8 @@ impl Video {
         }
     }
 
-    /// Takes a sample that holds one frame, and reads as little of the sample as possible.
+    /// Scans one frame, which is stored as the sample at `place` in `input`. As few bytes of the sample as
+    /// possible are read.
     pub fn push_sample(
         &mut self,
         input: &mut Input,
@@ -262,10 +264,10 @@ impl Video {
                 Some(claim.reading.plus(Interval::from_millis(-1000 * seconds))),
             );
         }
-        // The metadata that we stored when stamping the file (a `FileRecord`) may be both in the container's
-        // header and in SEI. Keep the first copy found, which prefers the header. The exception is a later
-        // copy that has a tail (the optional part with the file's original start) when the earlier copy has
-        // none.
+        // A `FileRecord` is the metadata that we store in a file when we stamp it. The file may have one copy in
+        // the container's header and another in SEI. Normally the first copy found is kept, so the header's copy
+        // wins. A later copy replaces the first only if the later copy has a tail and the first has none. The tail
+        // is the optional part of the record that holds the file's original start timecode.
         let own = frame.picture.file_record;
         let is_better = |own: &FileRecord| {
             account

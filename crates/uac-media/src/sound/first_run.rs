@@ -9,14 +9,15 @@ use uac_timecode::{Interval, Label, LeapTable, Reader, Sighting, ltc};
 use super::Hearing;
 use crate::account::LtcStart;
 
-/// The rate and the date are read from this many code words at the start of the LTC. So many words always
-/// include the last frame of a second, whose frame number shows the rate for certain.
+/// The rate and the date are read from this many code words at the start of the LTC. A run of this
+/// length always includes the last frame of a second. The number of that frame shows the rate for
+/// certain.
 const WORDS: usize = 32;
-/// The LTC is followed for this long after its first word, to see whether it jumps. LTC jumps if its
-/// generator is jammed after the recording has begun.
+/// The LTC is watched for jumps for this long after its first word. A jump happens if the LTC generator is
+/// jammed (set to another clock) after the recording has begun.
 const WATCHED_FOR: Interval = Interval::from_millis(60_000);
-/// Each unbroken run of LTC implies a label for the file's first frame. If the labels that two runs imply are
-/// at most this many frames apart, the LTC is taken not to have jumped between those runs.
+/// Each unbroken run of LTC implies a label for the file's first frame. Two runs may imply labels that
+/// differ by up to this many frames. Only a larger difference counts as a jump in the LTC.
 const SAME_START: i64 = 2;
 
 /// Holds the number of a track, and the number of a channel in that track.
@@ -60,8 +61,9 @@ impl FirstRun {
         }
     }
 
-    /// Counts each run of LTC back to the file's first frame. If the runs disagree about that frame's
-    /// label, returns the label that is supported by the most code words.
+    /// Works out the label of the file's first frame from each run of LTC, by counting backwards from the run.
+    /// If the runs give different labels, returns the label that the most code words support. Returns `None` if
+    /// the runs agree.
     fn majority_after_jump(&self, first_pts: Interval, leaps: &LeapTable) -> Option<Label> {
         let mut starts: Vec<(Label, u64)> = Vec::new();
         for (word, count) in &self.runs {

@@ -84,8 +84,7 @@ pub trait AudioDecoder {
     /// Ends the stream, and waits until the last samples have been decoded.
     fn finish(&mut self) -> Result<()>;
 
-    /// Returns the LTC code words, and the counts of discarded words, that have been found since the last
-    /// call.
+    /// Returns what has been found since the last call: the LTC code words, and the counts of discarded words.
     fn heard(&mut self) -> Vec<Heard>;
 }
 

@@ -216,7 +216,8 @@ impl Stamper for Edited {
     fn check(&mut self, job: &mut Job<'_>, output: &mut Input) -> Result<()> {
         let moved =
             |position: u64| position.saturating_add_signed(self.edits.growth_before(position));
-        // Bytes that are inserted at the very end of a sample are not part of that sample.
+        // `inserted` counts the bytes that the edits insert exactly at `end`, the end of a sample. The inserted
+        // bytes are not part of that sample.
         let inserted = |end: u64| {
             let passed = self.edits.list.partition_point(|edit| edit.old.end <= end);
             let here = self.edits.list[..passed]

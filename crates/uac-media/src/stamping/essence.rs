@@ -11,11 +11,12 @@ use crate::codec::{Codec, CodedFrame, Extras, LONGEST_PICTURE, Schedule, VideoSt
 use crate::rules::display_order::REORDER_DEPTH;
 use crate::rules::frame_rate::FrameRate;
 
-/// `OrderedStamper` holds each access unit until its place in display order is known, and fails if it is
-/// holding this many. No valid stream decodes a frame so long before showing it.
+/// `OrderedStamper` holds each access unit until the unit's place in display order is known. Stamping
+/// fails if the number of held units reaches this limit. No valid stream decodes a frame that many
+/// frames before showing it.
 const MOST_WAITING: usize = 512;
 
-/// Stamps frames whose presentation times the container gives.
+/// Writes timecode into video frames, for a container that gives each frame's presentation time.
 pub struct FrameStamper {
     stream: Box<dyn VideoStream>,
     extras: Extras,
@@ -54,8 +55,8 @@ impl FrameStamper {
         Ok(self.stream.configure(codec_data)?)
     }
 
-    /// Returns `bytes` with timecode written into them. `elapsed` is the time from the video's first frame
-    /// shown to the first frame in `bytes`.
+    /// Returns `bytes` with timecode written into them. `elapsed` is how long after the start of the video the
+    /// first frame in `bytes` is shown. The video starts at its first frame in display order.
     pub fn stamp(
         &mut self,
         bytes: &[u8],
@@ -157,7 +158,8 @@ pub struct OrderedStamper {
     length: Interval,
 }
 
-/// Receives an access unit's place in the file, its old bytes and its new bytes.
+/// This callback receives each stamped access unit. The arguments are the unit's place in the file, its
+/// old bytes and its new bytes.
 pub type Written<'a> = &'a mut dyn FnMut(&Place, &[u8], &[u8]) -> Result<()>;
 
 impl OrderedStamper {
@@ -243,8 +245,9 @@ impl OrderedStamper {
 }
 
 impl Edits {
-    /// Records the changes to an access unit that lies in several ranges. Fails if the unit's size has
-    /// changed, because the essence cannot grow in such a container.
+    /// Records the edits that change an access unit from `old` to `new`. The unit is split over several byte
+    /// ranges of the file, which `place` lists. Fails if the unit's size has changed, because the essence
+    /// cannot grow in a container that splits its units in this way.
     pub fn change_scattered(
         &mut self,
         place: &Place,

@@ -34,7 +34,8 @@ impl Steps {
         }
     }
 
-    /// Adds a step that writes everything from the first differing byte to the last, in a single write.
+    /// Adds a step that changes the bytes at `position` from `old` to `new`. The step is a single write, which
+    /// runs from the first byte that differs to the last byte that differs.
     pub(crate) fn then_change(&mut self, position: u64, old: &[u8], new: &[u8]) {
         let span = differing(old, new);
         self.then_write(position + span.start as u64, &new[span]);
@@ -48,8 +49,9 @@ impl Steps {
         is_small && writes.next().is_none()
     }
 
-    /// Performs the steps on `file`. `is_last` is true if the caller has no more steps to run after these. It
-    /// only chooses the error message for a failure to sync the final write.
+    /// Performs the steps on `file`. `is_last` is true if the caller has no more steps to run after these.
+    /// `is_last` affects only the error message that is given if the final write cannot be synced to the
+    /// disk.
     pub(crate) fn run(&self, file: &File, is_last: bool) -> Result<()> {
         const RESUMABLE: &str = "it still plays, and the same command will finish the job";
         if let Some(size) = self.truncate_to {

@@ -33,21 +33,23 @@ pub struct Labels {
     /// An audio file may start part of the way through a timecode frame. This is the time from the start of
     /// that frame to the file's first sample.
     pub lead: Interval,
-    /// If the file's own timecode is kept, these are the places where its labels jump. Each entry is the
-    /// number of frames before the jump, and the label after it. The frames after a jump get no date.
+    /// This lists the places where the labels jump, if the file's existing timecode is kept. Each entry
+    /// holds the number of frames before the jump, and the first label after the jump. The frames after a
+    /// jump get no date.
     pub breaks: Vec<(i64, Label)>,
     pub binding: BindingCode,
-    /// This is the start that the file had before it was first stamped, as in [`FileRecord`].
+    /// This is the start timecode that the file had before it was first stamped. The field has the same
+    /// meaning as `former` in [`FileRecord`].
     pub former: Option<FrameRecord>,
     pub mark: Mark,
     /// This is true if the labels come from the file's existing timecode, with only a date added or a shift
-    /// applied. If the rate is also unchanged, an existing `tmcd` track then keeps its sample description, and
-    /// a frame count that runs past 24 hours is not wrapped.
+    /// applied. If this is true and the rate is unchanged, an existing `tmcd` track keeps its sample
+    /// description. The track's frame count is then also not wrapped if it runs past 24 hours.
     pub keeps_own: bool,
 }
 
 impl Labels {
-    /// Returns the labels that a file's own timecode gives its frames.
+    /// Makes the `Labels` for a file's frames from `timecode`, the timecode that the file already has.
     pub fn of(timecode: &Timecode, leaps: &LeapTable) -> Result<Self> {
         let zone = Zone::listed(timecode.local.unwrap_or_default(), Vec::new());
         let mut timeline = Timeline::new(timecode.label.rate(), zone, timecode.leaps(leaps));
@@ -71,12 +73,13 @@ impl Labels {
         self.timeline.rate()
     }
 
-    /// Returns the record of the frame that is shown `elapsed` after the first frame.
+    /// Returns the timecode of the frame that is shown `elapsed` after the first frame.
     pub fn record(&mut self, elapsed: Interval) -> Result<FrameRecord> {
         self.nth(frames_after(elapsed, self.rate()))
     }
 
-    /// Returns the record of the frame that comes `count` labels after the first frame.
+    /// Returns the `FrameRecord` of a frame that lies `count` frames after the first frame. `count` is
+    /// measured at the rate of the labels.
     pub fn nth(&mut self, count: i64) -> Result<FrameRecord> {
         let passed = self.breaks.partition_point(|(before, _)| *before <= count);
         let label = match (self.breaks[..passed].last(), self.first) {
@@ -104,10 +107,10 @@ impl Labels {
 
     pub fn file_record(&mut self) -> Result<FileRecord> {
         let mut first = self.nth(0)?;
-        // A file's header stores only the first frame's code word, and that word has to include the binding
-        // code, which identifies the timecode's source. Normally only the words that carry the UTC offset
-        // have that code, and the first frame's word may carry something else, such as the date. So replace
-        // its binary groups with those that hold the offset and the binding code.
+        // A file's header stores only the first frame's code word, so that word has to include the binding code.
+        // The binding code identifies the timecode's source. Normally a word has the binding code only if it
+        // carries the UTC offset, but the first frame's word may carry something else, such as the date. Replace
+        // the word's binary groups with groups that hold the offset and the binding code.
         if let First::Dated(frame) = self.first
             && first.dating.is_some()
             && self.binding != BindingCode::default()

@@ -1,9 +1,10 @@
 //! Writes timecode into a file by editing its bytes. Everything that is not understood is copied
 //! unchanged.
 //!
-//! A container turns a [`Job`] into a [`Stamper`], which writes a stamped copy. For most containers the
-//! stamper is a list of `edits`. A container may instead turn the job into steps that change the file
-//! [`in_place`]. The [`Labels`] give each frame's record.
+//! The code for each container format turns a [`Job`] into a [`Stamper`], which writes a stamped copy. For
+//! most formats, the stamper is a list of byte edits (see the module `edits`). A format may instead turn
+//! the job into steps that change the original file (see the module [`in_place`]). The [`Labels`] supply
+//! the `FrameRecord` for each frame.
 
 mod edits;
 mod essence;
@@ -24,8 +25,8 @@ use crate::input::Input;
 
 #[derive(Clone, Copy, Debug)]
 pub struct StampOptions {
-    /// This asks for timecode in every frame too: SEI is written, and a camera's own timecode is
-    /// rewritten.
+    /// If this is true, timecode is also written into every frame. Stamping then writes SEI, and rewrites any
+    /// timecode that a camera has put in the frames.
     pub per_frame: bool,
     /// This PID chooses the video to stamp in a transport stream that has several.
     pub pid: Option<u16>,
@@ -44,8 +45,9 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// Says whether the frames already have dated SEI timecode that we wrote, and its first label or date
-    /// differs from the new start. Two dated timecodes that disagree must not be left in one file.
+    /// Says whether the new start timecode contradicts dated timecode that we have already written in the
+    /// frames' SEI. The two contradict each other if their first labels or their dates differ. A file must not
+    /// be left with two dated timecodes that disagree.
     pub(crate) fn contradicts_frames(&mut self) -> Result<bool> {
         let first = self.labels.nth(0)?;
         let mut dated = (self.account.timecodes.iter()).filter(|own| own.is_dated_sei());
@@ -67,8 +69,8 @@ pub trait Destination {
 
     fn copy(&mut self, source: &File, range: Range<u64>) -> Result<()>;
 
-    /// Returns a reader that yields the output while it is being written, for a check that has to see all
-    /// of it. Returns `None` if the destination cannot do that.
+    /// Returns a reader that yields the output while the output is being written. The reader is for a check
+    /// that has to see the whole output. Returns `None` if the destination cannot provide such a reader.
     fn follow(&mut self) -> Option<Box<dyn Read + Send>> {
         None
     }

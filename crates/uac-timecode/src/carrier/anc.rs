@@ -49,8 +49,8 @@ impl AncPacket {
         }
     }
 
-    /// Makes a packet for the HANC of `line` from its ten-bit words, which run from the DID to the checksum.
-    /// Returns `None` if the number of words does not match their data count.
+    /// Makes a packet from its ten-bit words, and places the packet in the HANC of `line`. `words` runs from
+    /// the DID to the checksum. Returns `None` if the length of `words` does not match the data count word.
     pub fn from_words(words: &[u16], line: u16) -> Option<Self> {
         let count = usize::from(words.get(HEADER_WORDS - 1)? & 0xFF);
         (words.len() == HEADER_WORDS + count + 1).then(|| Self {

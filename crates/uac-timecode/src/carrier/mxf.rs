@@ -18,15 +18,15 @@ pub const MATERIAL_PACKAGE: u8 = 0x36;
 pub const SOURCE_PACKAGE: u8 = 0x37;
 #[doc(hidden)]
 pub const TIMECODE_COMPONENT: u8 = 0x14;
-/// A file is refused if its tracks have more than this many components in all. No real file comes near the
-/// limit.
+/// A file is refused if the total number of components in its tracks is greater than this. No real file
+/// comes near the limit.
 const MOST_RUNS: usize = 1 << 16;
 
 /// A `TimecodeRun` is a stretch of frames whose labels count up from one start label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TimecodeRun {
-    /// This flag is true if the run belongs to the material package, whose timecode players show.
+    /// This flag is true if the run belongs to the material package. Players show the timecode of that package.
     pub is_material: bool,
     /// This is the identifier of the track that holds the run.
     pub track: u32,
@@ -105,7 +105,7 @@ impl<'a> Sets<'a> {
         self.0.get(set.item(tag)?).copied()
     }
 
-    /// Returns the sets to which the item `tag` of `set` refers, where that item is an array of references.
+    /// Reads the item `tag` of `set` as an array of references, and returns the sets that the array refers to.
     pub fn children(&self, set: Set<'a>, tag: u16) -> impl Iterator<Item = Set<'a>> {
         let references = set.item(tag).and_then(|batch| batch.get(8..));
         (references.unwrap_or_default().chunks_exact(16))

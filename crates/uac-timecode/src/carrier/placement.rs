@@ -64,12 +64,12 @@ impl Raster {
         }
     }
 
-    /// Returns the packets for the frame with this label and word. If `field` is given, returns only the
-    /// packets of that field.
+    /// Returns the ATC packets for the frame that has this `label` and `word`. If `field` is given, returns
+    /// only the packets of that field.
     ///
-    /// At rates above twice the base rate of 24, 25 or 30 fps, more than two frames share each timecode
-    /// address, and the one-bit field mark cannot tell them apart. Each frame then gets a single `ATC_VITC1`
-    /// packet, whatever `types` says.
+    /// The base rate is 24, 25 or 30 fps. If the frame rate is more than twice the base rate, more than two
+    /// frames share each timecode address. The one-bit field mark cannot tell those frames apart. Each frame
+    /// then gets a single `ATC_VITC1` packet, and `types` is ignored.
     pub fn atc_packets(
         self,
         label: Label,

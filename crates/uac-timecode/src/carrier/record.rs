@@ -35,7 +35,7 @@ impl Dating {
         Self::new(frame.day, frame.local, frame.uac, leaps)
     }
 
-    /// Makes a dating, and looks up TAI - UTC for `day` in `leaps`.
+    /// Makes a `Dating` from `day`, `local` and `uac`. TAI - UTC for `day` is looked up in `leaps`.
     pub fn new(day: Day, local: LocalOffset, uac: bool, leaps: &LeapTable) -> Self {
         let tai_minus_utc = leaps.on_day(day.number().into()) as i16;
         Self {
@@ -110,7 +110,8 @@ impl Dating {
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FrameRecord {
-    /// The label includes the rate, and says which frame is meant if several frames share the word's address.
+    /// This is the frame's label, which includes the rate. At high rates, several frames share the time
+    /// address in `word`, and the label says which of those frames is meant.
     pub label: Label,
     /// This is the frame's code word. Its field mark is cleared when the record is written.
     pub word: CodeWord,

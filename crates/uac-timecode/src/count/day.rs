@@ -55,9 +55,9 @@ impl TimecodeDay {
         let local = leaps.utc(rate.start_of(frame)).unix_seconds + i64::from(offset.seconds());
         let guess = local.div_euclid(SECONDS_PER_DAY);
         let has_begun = |day: i64| first_frame(rate, local_midnight(day, offset, leaps)) <= frame;
-        // A frame near midnight may belong to the timecode day before or after `guess`, its calendar date, so
-        // all three days are considered. There are two causes: a timecode day can start a little after
-        // midnight, and timecode applies a leap second at local midnight instead of UTC midnight.
+        // `guess` is the frame's calendar date. Near midnight, the frame's timecode day can be one day earlier or
+        // later, so all three days are considered. The two dates can differ for two reasons. A timecode day can
+        // start a little after midnight. Timecode also applies a leap second at local midnight, not UTC midnight.
         let number = [guess + 1, guess].into_iter().find(|day| has_begun(*day));
         let day = Day::from_number(number.unwrap_or(guess - 1))?;
         Ok(Self::new(rate, day, offset, leaps))
@@ -116,9 +116,9 @@ impl TimecodeDay {
     }
 }
 
-/// Returns the instant of the local midnight that starts `day`. TAI - UTC is taken from the UTC date with
-/// the same day number, whatever the offset. That puts a leap second at the end of the local day, and not
-/// at UTC midnight (ST 12-4 draft, note 14).
+/// Returns the instant of the local midnight that starts `day`. The value of TAI - UTC is looked up as if
+/// `day` were a UTC date, regardless of `offset`. A leap second therefore falls at the end of the local
+/// day, and not at UTC midnight (ST 12-4 draft, note 14).
 fn local_midnight(day: i64, offset: UtcOffset, leaps: &LeapTable) -> PtpTime {
     PtpTime::from_seconds(leaps.utc_midnight(day) - i64::from(offset.seconds()))
 }

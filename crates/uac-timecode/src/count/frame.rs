@@ -35,7 +35,8 @@ pub struct Frame {
 /// the breaks because it changes the order of those turns near a break.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Edges {
-    /// This is the first frame under the current offset, if a different offset was in force just before.
+    /// This is the first frame that has the current UTC offset. The field is set only if a different offset
+    /// was in force just before that frame.
     pub offset_began: Option<FrameNumber>,
     /// This is the first frame after the next break in the labels. A break is a new day, a daily jam (when
     /// the labels are set to the wall clock) or a transition in the time zone's rules.

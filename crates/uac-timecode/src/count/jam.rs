@@ -48,7 +48,8 @@ impl DailyJam {
         (!jams.is_empty()).then(|| Self(Schedule::Listed(jams.into())))
     }
 
-    /// Returns the jams around an instant, in order of time.
+    /// Returns the jams before and after `time`, in order of time. A jam is a moment at which the count is set
+    /// to the wall clock.
     fn around(&self, time: PtpTime, zone: &Zone, leaps: &LeapTable) -> Result<Arc<[Jam]>, Error> {
         let second_of_day = match &self.0 {
             Schedule::Listed(jams) => return Ok(jams.clone()),

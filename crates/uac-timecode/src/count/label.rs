@@ -25,8 +25,8 @@ impl fmt::Display for MediaIndex {
     }
 }
 
-/// Holds a timecode label, hh:mm:ss:ff, and its rate. The label always exists at that rate, and its
-/// frames are counted at the full rate.
+/// Holds a timecode label, hh:mm:ss:ff, and its rate. A `Label` is always valid at its rate. The frames
+/// field counts at the full frame rate, not at the base rate.
 ///
 /// On a day that has more frames than usual, the last minute runs on into seconds 60 and 61.
 ///
@@ -228,7 +228,8 @@ impl Label {
         self.seconds
     }
 
-    /// Returns the frames field, counted at the full rate.
+    /// Returns the frames field, the ff of hh:mm:ss:ff. The field counts every frame, so at 60 fps it runs
+    /// from 0 to 59.
     pub fn frames(self) -> u16 {
         self.frames
     }
@@ -238,7 +239,8 @@ impl Label {
         self.rate
     }
 
-    /// Returns the frames field counted at the base rate, which the ST 12-4 draft calls `ff`.
+    /// Returns the value that the frames field has at the base rate (24, 25 or 30 fps). The ST 12-4 draft
+    /// calls this value `ff`.
     pub(crate) fn base_frames(self) -> u8 {
         (self.frames / u16::from(self.rate.multiplier())) as u8
     }

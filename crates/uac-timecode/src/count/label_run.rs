@@ -31,7 +31,7 @@ impl LabelRun {
 
         // `change_at` returns the frame on which a transition of the time zone takes effect, and whether the
         // transition really changes the UTC offset or the DST flag. Some zone databases list transitions that
-        // change nothing, and others omit them. The code words must be the same with either kind.
+        // change nothing, and others omit them. The code words must be the same whichever database is used.
         let change_at = |time: PtpTime| {
             let before = zone.offset_at(time - Interval::from_nanos(1), leaps);
             (

@@ -31,7 +31,8 @@ pub struct Moment(Form);
 enum Form {
     Ptp(PtpTime),
     Clock {
-        /// This holds the written date and time as if they were UTC, before any offset is applied.
+        /// This is the date and time as written in the text, with no UTC offset applied. The digits are stored
+        /// as if they were UTC.
         reading: UtcTime,
         offset_seconds: Option<i32>,
     },

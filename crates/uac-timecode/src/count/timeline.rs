@@ -11,8 +11,9 @@ const WIDEST_OFFSET: i64 = 16 * 3600 + 2;
 
 /// Gives every frame its date and label, at one rate and in one zone.
 ///
-/// The methods take `&mut self` only to cache the day that was last asked about, so that the zone and the
-/// leap table are consulted once a day. No result depends on an earlier call.
+/// The methods take `&mut self` only to cache the most recently requested day. With that cache, the zone
+/// and the leap table are consulted only once for each day of frames. No result depends on an earlier
+/// call.
 ///
 /// ```
 /// use uac_timecode::{Label, LeapTable, Timeline, Zone};

@@ -5,7 +5,8 @@ use crate::LeapSecond;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Announce {
-    /// This identifies the clock at the root of the PTP tree, which may lie behind boundary clocks.
+    /// This identifies the grandmaster, which is the clock at the root of the PTP tree. Boundary clocks may lie
+    /// between the grandmaster and the receiver.
     pub grandmaster: ClockIdentity,
     /// This is the quality that the grandmaster claims for its clock.
     pub quality: ClockQuality,

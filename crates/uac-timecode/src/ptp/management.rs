@@ -30,7 +30,8 @@ pub enum Query {
     TimeStatus = 0xC000,
 }
 
-/// Holds the parts of a data set that say whether a clock can be trusted.
+/// Holds the answer to a `Query`, which is an IEEE 1588 or linuxptp data set. Only the fields that help to
+/// decide whether a clock can be trusted are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DataSet {

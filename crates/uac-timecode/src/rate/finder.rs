@@ -55,8 +55,8 @@ impl RateFinder {
         self.steps.clear();
     }
 
-    /// Returns the rate that best fits the steps so far, if it fits to within 1 %. With no steps pending,
-    /// it returns the current rate.
+    /// Returns the rate that best fits the timestamp differences in `steps`, or `None` if no rate fits to
+    /// within 1 %. If `steps` is empty, returns the current rate.
     pub(crate) fn best_guess(&self) -> Option<Rate> {
         let mut steps = self.steps.clone();
         steps.sort_unstable();

@@ -6,8 +6,8 @@ use std::ops::{Add, Sub};
 
 use crate::{Interval, PtpTime, Rate};
 
-/// Counts frames since the SMPTE epoch, and does not store the rate at which they are counted. Its
-/// arithmetic saturates.
+/// A `FrameNumber` is a count of frames since the SMPTE epoch. The frame rate is not stored with the
+/// count. Arithmetic on a `FrameNumber` saturates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FrameNumber(pub u64);
 
@@ -34,9 +34,10 @@ impl fmt::Display for FrameNumber {
     }
 }
 
-/// One second of timecode, such as 30 frames at 30 or 29.97 fps, lasts this many nanoseconds at an integer
-/// rate, and 1.001 times as long at a fractional rate. Splitting a time into such seconds and a remainder
-/// keeps every product within 64 bits, and lets `frames_in` divide by a constant.
+/// One second of timecode is, for example, 30 frames at either 30 or 29.97 fps. At an integer rate, it
+/// lasts this many nanoseconds. At a fractional rate, it lasts 1.001 times as long. The calculations
+/// below split a time into whole seconds of timecode and a remainder. The split keeps every product
+/// within 64 bits, and lets `frames_in` divide by a constant.
 const INTEGER_SECOND: u64 = 1_000_000_000;
 const FRACTIONAL_SECOND: u64 = 1_001_000_000;
 
@@ -98,7 +99,8 @@ impl Rate {
         }
     }
 
-    /// Returns the number of frames in `nanos`, rounded down after adding `bias / label_second()` of a frame.
+    /// Converts a duration of `nanos` nanoseconds to a whole number of frames. `bias` controls the
+    /// rounding: `bias / label_second()` of a frame is added, and the sum is then rounded down.
     fn frames_in(self, nanos: u64, bias: u64) -> u64 {
         let nominal = u64::from(self.nominal());
         let frames =

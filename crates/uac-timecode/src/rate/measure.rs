@@ -13,8 +13,8 @@ pub fn measure_rate(
     timescale: u64,
     rounding: u64,
 ) -> Option<((u64, u64), bool)> {
-    // The last frame is ignored if it is a run by itself. It may have been cut short or held for longer, so
-    // its duration says nothing about the rate.
+    // The last frame is ignored if it forms a run of its own in `runs`. That frame may have been cut short
+    // or held for longer, so its duration says nothing about the rate.
     if runs.len() > 1 {
         runs.pop_if(|(count, _)| *count == 1);
     }

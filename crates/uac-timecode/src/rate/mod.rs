@@ -32,8 +32,8 @@ pub enum BaseRate {
     Fps30 = 30,
 }
 
-/// Holds a frame rate that has timecode, together with its family (the base rate) and whether it counts
-/// drop-frame.
+/// Holds a frame rate at which timecode can count. A `Rate` also says which base rate it is a multiple of
+/// (its family), and whether the count is drop-frame.
 ///
 /// A rate prints as `25` or `30000/1001`. It parses from those forms, and from `29.97`, `29,97`,
 /// `29.97df`, `29.97ndf`, `23.98`, `2997/100` or `50p`. Drop frame is on wherever the rate allows it,
@@ -186,7 +186,7 @@ impl Rate {
         self.base.fps() * u32::from(self.multiplier)
     }
 
-    /// Returns the frames a second, as numerator and denominator.
+    /// Returns the number of frames per second, as a numerator and a denominator.
     pub fn fraction(self) -> (u32, u32) {
         match self.fractional {
             true => (self.nominal() * 1000, 1001),

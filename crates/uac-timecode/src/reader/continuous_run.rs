@@ -1,5 +1,5 @@
-//! Follows a run of continuous timecode, in which the labels count on in step with their timestamps. The
-//! run remembers the date and the offset that its words have carried so far.
+//! Follows a run of continuous timecode, in which the labels advance in step with their timestamps. The
+//! run remembers the date and the UTC offset that its code words have carried so far.
 
 use super::decoded_word::DecodedWord;
 use crate::{
@@ -16,8 +16,8 @@ pub(super) struct ContinuousRun {
     binding: Option<BindingCode>,
     day: Option<Day>,
     local: Option<LocalOffset>,
-    /// This holds the last word's timecode day and frame number, worked out on the assumption that the word
-    /// follows the UTC-aligned count.
+    /// This pair holds the timecode day and the frame number of the last word. Both values assume that the
+    /// word's label was generated with the UTC-aligned count.
     day_and_frame: Option<(TimecodeDay, FrameNumber)>,
 }
 
@@ -57,8 +57,9 @@ impl ContinuousRun {
         let is_same_source = next.label.rate() == self.label.rate()
             && (next.uac, next.is_multiplexed) == (self.uac, self.is_multiplexed)
             && agree(next.binding, self.binding)
-            // Only with the ST 262 multiplex do some words of a source carry the date while others do not.
-            // Without the multiplex, a date that appears or disappears means that the source has changed.
+            // A source that uses the ST 262 multiplex puts the date in only some of its code words. Any other source
+            // puts the date in all of its words or in none. Without the multiplex, a date that appears or disappears
+            // therefore means that the source has changed.
             && (next.is_multiplexed || next.day.is_some() == self.day.is_some());
         if !is_same_source {
             return None;

@@ -32,10 +32,9 @@ impl DecodedWord {
                 word.is_drop_frame() || sighting.rate.is_some_and(Rate::is_fractional);
             let rate = Rate::new(base, frames, is_fractional && base != BaseRate::Fps25)?
                 .with_drop_frame(word.is_drop_frame());
-            // This is an ST 12-3 (high frame rate) word, which has no flags to say what its binary groups
-            // hold. So the groups are read as ST 262 only if the caller has set `assume_uac` (assume the
-            // UTC-aligned count), and the rate stated in the groups matches the rate of the packet that
-            // carried the word.
+            // An ST 12-3 (high frame rate) word has no flags to say what its binary groups hold. The groups are read as
+            // ST 262 only if two conditions are met. The caller must have set `assume_uac`, which declares that the
+            // words follow the UTC-aligned count. The rate that the groups state must also match the packet's rate.
             let page = st262::read(word.binary_groups())
                 .filter(|page| assume_uac && page.rate.nominal() == rate.nominal());
             let rate = page
@@ -125,9 +124,9 @@ impl DecodedWord {
     }
 }
 
-/// Above the base rate, several consecutive frames share one time address, and a frame's position among them
-/// is called its sub-frame. This counter works out the sub-frame from the timestamps, for words that do not
-/// state it.
+/// Works out a frame's sub-frame from the timestamps, if the code word does not state the sub-frame. Above
+/// the base rate, several consecutive frames share one time address. The sub-frame is a frame's position
+/// among those frames.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct SubFrameCounter {
     /// This holds the last word's timestamp, its address as a label, and its sub-frame if that
@@ -152,8 +151,8 @@ impl SubFrameCounter {
                 apart = multiplier;
             }
             let Some(last) = last.map(i64::from) else {
-                // At high frame rates, several frames share one time address, and we do not know which of
-                // them the previous frame was. But if this frame directly follows it and has the next
+                // At high frame rates, several frames share one time address. The previous frame's position within its
+                // group is unknown here. However, if this frame directly follows the previous frame and has the next
                 // address, this frame must be sub-frame 0.
                 let is_next = is_in_step(1, elapsed, rate);
                 return (apart == multiplier && is_next).then_some(0);

@@ -1,8 +1,9 @@
-//! Reads a stream of code words back into dates and instants.
+//! Turns a stream of code words back into dates and instants.
 //!
-//! A [`Sighting`] is a received word with its timestamp, and a `DecodedWord` is what that word
-//! holds by itself. Date and offset come in different words, so a `ContinuousRun` collects them for
-//! as long as the timecode is continuous. [`Reader`] drives these, and gives a [`Reading`].
+//! A [`Sighting`] is a received word with its timestamp. A `DecodedWord` holds what that one word says
+//! by itself. The date and the UTC offset arrive in different words, so a `ContinuousRun` collects both
+//! for as long as the timecode is continuous. [`Reader`] uses these three types to produce a
+//! [`Reading`].
 
 mod continuous_run;
 mod decoded_word;

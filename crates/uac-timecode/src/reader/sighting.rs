@@ -26,13 +26,14 @@ pub(super) enum SubFrameFlags {
     /// The frame came with both a VITC1 and a VITC2 packet. Some equipment sends both even at
     /// 50 and 60 fps.
     BothFieldMarks,
-    /// The flag bits hold the frame's number within its ST 12-3 super-frame, which is the group of frames
-    /// that share the address. The values are the base rate and the number of frames in a super-frame.
+    /// The flag bits hold the frame's number within its ST 12-3 super-frame. A super-frame is a group of
+    /// frames that share one time address. This variant's two fields are the base rate and the number of
+    /// frames in a super-frame.
     HighRate(BaseRate, u8),
 }
 
 impl Sighting {
-    /// Makes a sighting of a word whose field mark has no meaning, as in LTC.
+    /// Makes a `Sighting` for a code word whose field mark bit has no meaning, such as an LTC word.
     pub fn new(word: CodeWord, timestamp: Option<Interval>, rate: Option<Rate>) -> Self {
         Self {
             word,
@@ -78,8 +79,8 @@ impl Sighting {
         })
     }
 
-    /// Returns the rate that the word itself states, if its binary groups hold the ST 12-4 draft's
-    /// multiplex.
+    /// Returns the rate that the word itself states. A word states a rate only if its binary groups use the
+    /// page-line multiplex format of the ST 12-4 draft.
     pub fn stated_rate(&self) -> Option<Rate> {
         let has_group_flags = !matches!(self.flags, SubFrameFlags::HighRate(..));
         st262::read_flagged(self.word)

@@ -37,7 +37,8 @@ pub enum LeapSecond {
     Negative = -1,
 }
 
-/// From UTC midnight at the start of `day`, TAI - UTC is `tai_minus_utc`.
+/// A `Row` is one entry of the leap-second table. TAI - UTC takes the value `tai_minus_utc` at the UTC
+/// midnight that begins `day`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Row {
     pub day: i64,
@@ -88,7 +89,8 @@ impl LeapTable {
         }
     }
 
-    /// Returns a copy of the table that expires on `expiry`, or on its own expiry date if that is later.
+    /// Returns a copy of the table with a new expiry date. The new date is the later of `expiry` and the
+    /// table's current expiry date.
     #[must_use]
     pub fn extended_to(&self, expiry: Day) -> Self {
         Self {

@@ -7,7 +7,7 @@ use super::{Day, LeapTable, SECONDS_PER_DAY, parse_digits};
 use crate::Error;
 use crate::error::error;
 
-/// The file counts seconds from 1900-01-01.
+/// This constant converts the file's times to the Unix epoch. The file counts seconds from 1900-01-01.
 const DAYS_FROM_1900_TO_1970: i64 = 25_567;
 
 pub(super) fn parse(text: &str) -> Result<LeapTable, Error> {

@@ -61,7 +61,8 @@ impl UtcOffset {
         self.0 as u8 & 0x7F
     }
 
-    /// Parses a written offset into seconds, whether or not timecode can carry that offset.
+    /// Parses the text of a UTC offset, and returns the offset in seconds. The offset is accepted even if
+    /// timecode cannot carry it.
     pub(crate) fn parse_seconds(text: &str) -> Result<i32, Error> {
         let seconds = || {
             let text = text.trim();

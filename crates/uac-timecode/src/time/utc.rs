@@ -3,8 +3,8 @@ use std::fmt;
 use super::{Day, NANOS_PER_SECOND, SECONDS_PER_DAY, date_text};
 use crate::Error;
 
-/// Holds an instant as a UTC date and time, which may be in second 60. [`LeapTable`](super::LeapTable)
-/// converts it to and from PTP time.
+/// Holds an instant as a UTC date and time. The time may lie in a leap second (second 60).
+/// [`LeapTable`](super::LeapTable) converts a `UtcTime` to and from PTP time.
 ///
 /// A `UtcTime` prints in RFC 3339 form, to the nanosecond.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -208,9 +208,9 @@ impl CodeWord {
         .fold(0, |number, bit| number << 1 | u8::from(self.bit(bit)))
     }
 
-    /// Writes the frame's number within its ST 12-3 super-frame, which is the group of `frames` consecutive
-    /// frames that share this time address. The number goes into as many as five flag bits, and those of the
-    /// five that are not needed are cleared.
+    /// Writes `number`, the frame's position within its ST 12-3 super-frame, into the word. A super-frame
+    /// is a group of `frames` consecutive frames that share one time address. Five flag bits are available
+    /// for `number`. Any of the five bits that are not needed are cleared.
     pub(crate) fn with_sub_frame(self, base: BaseRate, frames: u8, number: u8) -> Self {
         let width = sub_frame_width(frames);
         (sub_frame_bits(base).into_iter().enumerate()).fold(self, |word, (place, bit)| {

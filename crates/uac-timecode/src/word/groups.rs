@@ -10,8 +10,8 @@ use crate::{
 #[non_exhaustive]
 #[doc(alias = "user bits")]
 pub enum BinaryGroups {
-    /// The groups hold the ST 12-4 draft's page-line multiplex. Every word carries the rate and the UAC
-    /// (UTC-aligned count) flag, and the date and the offset take turns.
+    /// The groups use the page-line multiplex format of the ST 12-4 draft. Every word carries the rate and
+    /// the UAC (UTC-aligned count) flag. Successive words take turns to carry the date and the UTC offset.
     St262 {
         /// The binding code identifies the source of the timecode, such as a camera. The code is sent in the
         /// same words as the UTC offset.
@@ -39,8 +39,8 @@ impl Default for BinaryGroups {
 }
 
 impl CodeWord {
-    /// Makes the word for a label that has no date and is not a time of day. With ST 262, the binary
-    /// groups still give the label's rate.
+    /// Makes the code word for a label that has no date and is not a time of day. If `groups` is
+    /// `BinaryGroups::St262`, the binary groups still carry the label's rate.
     pub fn for_undated(label: Label, groups: BinaryGroups) -> Self {
         let (groups, flags) = match groups {
             BinaryGroups::St262 { application, .. } => {
@@ -56,9 +56,9 @@ impl CodeWord {
         Self::from_label(label).with_groups(groups, flags, label.rate().base())
     }
 
-    /// Makes the word for a label that comes from some other count, such as that of an upstream source. The
-    /// word is dated, but does not have the UAC flag, which would claim that the label follows the
-    /// UTC-aligned count.
+    /// Makes a dated code word for a label that does not come from the UTC-aligned count, such as a label
+    /// from an upstream source. The word's UAC flag is left clear, because that flag would claim that the
+    /// label follows the UTC-aligned count.
     ///
     /// # Errors
     ///

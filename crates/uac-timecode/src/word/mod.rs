@@ -1,8 +1,9 @@
 //! Defines the 64-bit code word and what its binary groups hold.
 //!
-//! `code_word` places the time address and the flags. `groups` fills the binary groups with one of two
-//! layouts: `st262`, the ST 12-4 draft's multiplex, or `st309`. `schedule` decides whether a frame's
-//! multiplex carries the date, the offset or application data.
+//! The `code_word` module places the time address and the flags in the word. The `groups` module fills the
+//! binary groups with one of two layouts. The `st262` module implements the multiplex layout of the
+//! ST 12-4 draft, and the `st309` module implements the ST 309 layout. The `schedule` module decides
+//! whether a frame's multiplex carries the date, the offset or application data.
 
 mod code_word;
 mod groups;

@@ -1,10 +1,12 @@
-//! Decides whether a frame's multiplex carries the date, the offset or application data.
+//! Decides whether the user bits of a frame's code word (the ST 262 multiplex) carry the date, the UTC
+//! offset or application data.
 //!
-//! Base-rate frames go in pairs, one with the date and one with the offset, so any three frames in a row
-//! hold both. The order within a pair follows the Thue-Morse sequence: the date comes first if the pair's
-//! number has an even number of 1 bits. With plain alternation, a reader that sees every second frame (15
-//! fps video with 30 fps timecode) would get only dates or only offsets for ever. Application data adds a
-//! third frame to each pair.
+//! Frames are counted at the base rate and grouped in pairs. One frame of a pair carries the date and
+//! the other carries the offset, so any three frames in a row hold both values. The order within a pair
+//! follows the Thue-Morse sequence: the date comes first if the pair's number has an even number of 1
+//! bits. Plain alternation would fail a reader that sees every second frame, as with 15 fps video and 30
+//! fps timecode. That reader would get only dates or only offsets for ever. If there is application
+//! data, a third frame is added to each pair to carry it.
 
 use crate::Frame;
 
@@ -37,10 +39,10 @@ pub(super) fn turn(frame: &Frame, has_application_data: bool) -> Turn {
             _ => {}
         }
     }
-    // Frames normally go in pairs, of which one sends the date and the other the UTC offset. Here this frame
-    // starts a pair, but is the last frame before a break such as midnight or a change of offset. So this
-    // frame sends whichever value the next frame will not send. The next frame sends the offset if the offset
-    // changes, and the date if a new day starts.
+    // Frames normally go in pairs: one frame sends the date, and the other sends the UTC offset. A pair can be
+    // cut short by a break, such as midnight or a change of offset. The frame after the break sends the offset
+    // if the offset changes, and sends the date if a new day starts. If this frame starts a pair and is the
+    // last before the break, it sends the other of the two values.
     if place == 0 && frame.number + i64::from(multiplier) >= frame.edges.end {
         return match frame.edges.offset_changes_at_end {
             true => Turn::Date,

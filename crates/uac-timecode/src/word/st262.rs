@@ -34,8 +34,8 @@ impl BindingCode {
     }
 }
 
-/// Holds the application word of the ST 12-4 draft's Annex B, which has an identifier in bits 15 to 12 and
-/// twelve bits of data.
+/// Holds an application word, as defined in Annex B of the ST 12-4 draft. Bits 15 to 12 are an identifier,
+/// and the other twelve bits are data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ApplicationData(pub u16);
 
@@ -120,7 +120,8 @@ pub(crate) fn read(groups: u32) -> Option<Page> {
     })
 }
 
-/// Decodes a word's binary groups, if its group flags say that they hold an ST 262 page.
+/// Decodes a word's binary groups (the user bits) as an ST 262 page. Returns `None` unless the word's
+/// binary group flags indicate ST 262.
 pub(crate) fn read_flagged(word: CodeWord) -> Option<Page> {
     read(word.binary_groups()).filter(|page| match word.group_flags(page.rate.base()) {
         GroupFlags::ST262_CLOCK_TIME => true,

@@ -7,8 +7,8 @@ use crate::{BaseRate, CodeWord, Day, Error, Frame, LocalOffset, UtcOffset};
 const MJD_FLAG: u32 = 1 << 31;
 const DST_FLAG: u32 = 1 << 30;
 const USER_DEFINED_ZONE: u32 = 0x38;
-/// A two-digit year is read as this year or a later one, which gives the range 1970 to 2069. ST 309 does not
-/// send the century, but readers agree on this range.
+/// A two-digit year is read as a year from 1970 to 2069, and this constant is the start of that range.
+/// ST 309 does not send the century, but readers agree on this range.
 const FIRST_YEAR: i16 = 1970;
 
 /// Returns the UTC offset that a zone code stands for, in minutes.
@@ -72,9 +72,9 @@ pub(crate) fn read_flagged(word: CodeWord, base: BaseRate) -> Option<(Day, Optio
     }
 }
 
-/// Decodes ST 309 binary groups into a date and a UTC offset. The offset applies to both the date and the
-/// word's time address, so it is zero in the MJD form, which is always UTC. Returns `None` if the digits are
-/// not a date.
+/// Decodes ST 309 binary groups into a date and a UTC offset. The offset applies to both the date and
+/// the word's time address. The MJD (Modified Julian Date) form is always in UTC, so its offset is zero.
+/// Returns `None` if the digits are not a date.
 fn read(groups: u32) -> Option<(Day, Option<LocalOffset>)> {
     let digits = from_bcd(groups)?;
     if groups & MJD_FLAG != 0 {

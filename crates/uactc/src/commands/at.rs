@@ -8,7 +8,7 @@ use crate::output::Output;
 use crate::records::Record;
 use crate::table::ColumnOptions;
 
-/// Give the frame that holds each instant
+/// Give the frame that is current at each given instant
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -16,7 +16,7 @@ Examples:
   uactc at 2016-12-31T23:59:60.5Z ptp:1797811237 --rate 29.97 --json")]
 pub struct At {
     /// RFC 3339 (without an offset, it is in the zone), ptp:SECONDS[.FRACTION], @UNIX-SECONDS or "now"; "-" reads
-    /// one a line from standard input
+    /// one instant from each line of standard input
     #[arg(required = true, value_name = "INSTANT")]
     instants: Vec<String>,
     #[command(flatten)]

@@ -15,7 +15,7 @@ use crate::table::ColumnOptions;
 Example:
   uactc day 2016-12-31 --rate 29.97 --zone Asia/Tokyo")]
 pub struct DayCommand {
-    /// YYYY-MM-DD; "-" reads one a line from standard input
+    /// YYYY-MM-DD; "-" reads one date from each line of standard input
     #[arg(required = true, value_name = "DATE")]
     dates: Vec<String>,
     #[command(flatten)]

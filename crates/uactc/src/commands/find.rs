@@ -61,8 +61,8 @@ impl<'a> Dated<'a> {
         let timecode = account.truest_timecode()?;
         let (start, mut length) = (timecode.start()?, account.duration?);
         let rate = timecode.label.rate();
-        // A container rounds the duration that it states. Video ends with a whole frame, so its length is worked
-        // out from the number of frames.
+        // The duration that a container states is rounded. Video always lasts a whole number of frames, so work
+        // out its exact length from the number of frames.
         if account.sample_rate.is_none() {
             length = rate.start_of(timecode.frame? + account.length_at(rate)? as i64) - start;
         }

@@ -72,7 +72,8 @@ impl Info {
     }
 }
 
-/// Makes the record of one recording. The record's text holds the notes that are printed under its row.
+/// Builds the table row for `clip`. The `text` field of the result holds the notes that are printed under
+/// that row.
 fn record(clip: &Clip, leaps: &LeapTable) -> Record {
     let (empty, error) = (
         Account::default(),

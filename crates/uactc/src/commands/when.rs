@@ -8,7 +8,7 @@ use crate::output::Output;
 use crate::records::Record;
 use crate::table::ColumnOptions;
 
-/// Give the instant of the frame with a date and a label
+/// Give the instant of the frame that has a given date and label
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -17,7 +17,7 @@ Examples:
 pub struct When {
     /// YYYY-MM-DD; "-" alone reads a date, a label and any offset from each line of standard input
     date: String,
-    /// hh:mm:ss:ff or hh:mm:ss;ff; "-" reads one a line from standard input
+    /// hh:mm:ss:ff or hh:mm:ss;ff; "-" reads one label from each line of standard input
     label: Option<String>,
     /// Which UTC offset is meant, in the hour that comes twice
     #[arg(long, allow_hyphen_values = true)]

@@ -35,8 +35,8 @@ fn is_on(file: &File, magics: &[u32]) -> bool {
     rustix::fs::fstatfs(file).is_ok_and(|system| magics.contains(&(system.f_type as u32)))
 }
 
-/// Returns whether the file is on an NFS or SMB server, which can copy into it without sending the data
-/// over the network.
+/// Returns whether `file` is on an NFS or SMB server. A server of either kind can copy data into the file
+/// without sending the data over the network.
 pub fn is_remote(file: &File) -> bool {
     const NFS_SMB2_CIFS: [u32; 3] = [0x6969, 0xFE53_4D42, 0xFF53_4D42];
     is_on(file, &NFS_SMB2_CIFS)
@@ -49,7 +49,7 @@ pub fn reserve(mut file: &File, length: u64) {
     if is_on(file, &[EXT4])
         && let Ok(position) = file.stream_position()
     {
-        // If the disk is full, the write that follows reports the error.
+        // An error is ignored here. If the disk is full, the next write to the file reports that.
         let _ = rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, position, length);
     }
 }

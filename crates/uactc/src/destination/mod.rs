@@ -26,13 +26,15 @@ use writer::Writer;
 
 use crate::interruption::Interruption;
 
-/// The kernel copies at most this many bytes between updates of the progress bar and checks for Ctrl-C.
+/// The kernel copies at most this many bytes in one step. Between steps, the progress bar is updated
+/// and the program checks for Ctrl-C.
 const COPY_STEP: u64 = 32 << 20;
 const READ_STEP: u64 = 256 << 10;
 /// A range with fewer bytes than this is not copied by the kernel. Our pending writes have to be flushed
 /// before a kernel copy, which is not worth doing for a short range.
 const SHORT_COPY: u64 = 4 << 20;
-/// A file system can share blocks only if the source and the target are both aligned to this size.
+/// A file system can let two files share disk blocks, so that the data need not be copied. Sharing works
+/// only if the positions in both files are multiples of this size.
 const PAGE: u64 = 4096;
 
 /// Identifies a file, whatever names it has.
@@ -52,9 +54,13 @@ impl FileIdentity {
     }
 }
 
-/// Fails if `target` is one of the `inputs`, if it exists and is not a regular file, or if it exists and
-/// `force` is false. It also fails if the extension of `target` belongs to another container than the
-/// input's, as when an MP4 file would be written to `out.mkv`.
+/// Checks that the output may be written to `target`. The check fails in these cases:
+///
+/// - `target` is one of the `inputs`.
+/// - `target` exists and is not a regular file.
+/// - `target` exists and `force` is false.
+/// - The extension of `target` names a container other than the input's. An example is an MP4 file that
+///   would be written to `out.mkv`.
 pub fn check(
     target: &Path,
     source: &Path,
@@ -120,7 +126,7 @@ impl Destination {
     /// total.
     pub fn create(target: &Path, source: &File, interruption: &Interruption) -> Result<Self> {
         let (unfinished, like) = (Unfinished::beside(target)?, source.metadata()?);
-        // Some file systems have no permissions to set.
+        // An error is ignored, because some file systems do not support permissions.
         let _ = unfinished
             .file
             .set_permissions(Permissions::from_mode(like.permissions().mode() & 0o777));
@@ -176,9 +182,10 @@ impl Destination {
             .with_context(|| failure(&self.target))
     }
 
-    /// Has the kernel copy as much as it can from the start of `range`, and removes the copied part from
-    /// `range`. This is tried only where it may avoid moving the data: if both positions are aligned, the two
-    /// files may share disk blocks, and if the output is on a file server, the server may do the copy itself.
+    /// Asks the kernel to copy as much of `range` as it can, beginning at the start. The copied part is
+    /// then removed from `range`. A kernel copy is tried only in two cases, in which it may avoid moving
+    /// the data. If the input and output positions are both aligned to `PAGE`, the two files may share disk
+    /// blocks. If the output is on a file server, the server may do the copy itself.
     fn share(&mut self, source: &File, range: &mut Range<u64>) -> Result<()> {
         let is_aligned =
             range.start.is_multiple_of(PAGE) && self.writer.position().is_multiple_of(PAGE);

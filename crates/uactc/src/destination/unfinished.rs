@@ -12,16 +12,16 @@ use tempfile::TempPath;
 use super::kernel;
 use crate::lock::lock;
 
-/// On a file system that does not support unnamed files (`O_TMPFILE`), an output is written under a temporary
-/// name. This is the path of the latest such file, which is kept so that `remove_unfinished` can delete the
-/// file.
+/// This holds the path of the latest temporary output file, so that `remove_unfinished` can delete that
+/// file. An output gets a temporary name only if the file system does not support unnamed files
+/// (`O_TMPFILE`).
 static LAST_NAMED: Mutex<Option<PathBuf>> = Mutex::new(None);
 
 /// Deletes the temporary file of an output that has not been finished. Call this before ending the process in
 /// a way that runs no destructors.
 pub fn remove_unfinished() {
     if let Some(path) = lock(&LAST_NAMED).take() {
-        // The file is gone already if it has been finished.
+        // An error is ignored. If the output has been finished, the temporary file no longer exists.
         let _ = std::fs::remove_file(path);
     }
 }
@@ -69,8 +69,8 @@ impl Unfinished {
 
     pub(super) fn finish(self, path: &Path, replaces: bool) -> io::Result<()> {
         let replaces = replaces && path.symlink_metadata().is_ok();
-        // NFS and quotas report a failed write only at `fsync` or `close`. Dropping a `File` would hide
-        // that error, so a second descriptor is closed by hand.
+        // On NFS or under a disk quota, a failed write is reported only at `fsync` or `close`. Dropping a `File`
+        // would hide an error from `close`, so a duplicate of the descriptor is closed explicitly.
         self.file.sync_all()?;
         nix::unistd::close(self.file.try_clone()?)?;
         match (self.name, replaces) {

@@ -29,7 +29,8 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Starts the writing thread, which calls `prepare` with the length of each write before making it.
+    /// Starts the writing thread. Before each write, the thread calls `prepare` with the file and the number
+    /// of bytes to be written.
     pub fn new(mut file: File, prepare: fn(&File, u64)) -> io::Result<Self> {
         let ((to_write, blocks), (done, written)) = (channel::<(Block, usize)>(), channel());
         let mut unsynced = 0;

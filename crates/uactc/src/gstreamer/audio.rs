@@ -1,4 +1,5 @@
-//! Decodes one track of compressed audio, and searches it for LTC in the decoder's own thread.
+//! Decodes one track of compressed audio, and searches the decoded samples for LTC. The search runs in
+//! the decoder's own thread.
 
 use std::sync::{Arc, Mutex};
 
@@ -58,9 +59,10 @@ fn caps_of(format: &CodedAudio) -> Result<gst::Caps> {
 
 /// Works around two quirks of the AAC decoder `faad`, and does nothing for any other element.
 ///
-/// `faad` outputs nothing for its first frame, and then gives each frame a timestamp that is one frame early.
-/// It holds no frames back, so each output buffer is given the timestamp of the latest input buffer instead.
-/// `faad` also decodes mono to stereo, so `listener` is told when to drop the second channel.
+/// First, `faad` outputs nothing for its first frame, and then gives each frame a timestamp that is one
+/// frame early. This function gives each output buffer the timestamp of the latest input buffer instead.
+/// The replacement is right because `faad` holds no frames back. Second, `faad` decodes mono to stereo,
+/// so this function tells `listener` when to drop the second channel.
 fn correct_faad(element: &gst::Element, listener: Arc<Mutex<Listener>>) -> Option<()> {
     element
         .factory()

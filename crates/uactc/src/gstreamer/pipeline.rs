@@ -36,8 +36,8 @@ impl Pipeline {
         Ok(Self { bin, bus })
     }
 
-    /// Changes the state and ignores the result. [`Self::next_message`] reports any failure, because only the
-    /// message on the bus gives the cause.
+    /// Changes the pipeline's state and ignores the result. The result would not give the cause of a
+    /// failure; only the error message on the bus does. [`Self::next_message`] reports that message.
     pub fn set_state(&self, state: gst::State) {
         let _ = self.bin.set_state(state);
     }

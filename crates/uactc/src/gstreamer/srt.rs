@@ -18,8 +18,9 @@ pub fn exit_if_receiving(status: u8) {
     }
 }
 
-/// Starts to receive from `uri` into `sender`. The caller should poll the returned function, which reports any
-/// error of the pipeline, and restarts the pipeline if the remote sender has gone.
+/// Starts to receive an SRT stream from `uri`, and passes the data to the channel `sender`. The caller
+/// should poll the returned function. Each call reports any error of the pipeline, and restarts the
+/// pipeline if the remote peer has gone.
 pub fn receive_srt(uri: &str, sender: Sender) -> Result<Box<dyn Fn() -> Result<()>>> {
     pipeline::init()?;
     let (source, sink) = (make("srtsrc")?, make("fakesink")?);

@@ -66,8 +66,9 @@ impl Address {
 
     pub fn bind(&self) -> io::Result<UdpSocket> {
         let socket = Socket::new(Domain::for_address(self.local), Type::DGRAM, None)?;
-        // Only the port of a multicast group is shared, because every listener gets all of a group's packets.
-        // Sharing a unicast port would take packets away from the program that owns it.
+        // Allow other sockets to share the port only if the address is a multicast group. Every listener to a
+        // group gets all of the group's packets. Sharing a unicast port would take packets away from the program
+        // that owns the port.
         socket.set_reuse_address(self.local.ip().is_multicast())?;
         let _ = socket.set_recv_buffer_size(RECEIVE_BUFFER);
         socket.bind(&self.local.into())?;

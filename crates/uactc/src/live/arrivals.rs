@@ -9,8 +9,8 @@ const MOST_KEPT: usize = 1024;
 
 #[derive(Default)]
 pub struct Arrivals {
-    /// Each entry holds the low 32 bits of a timestamp, and its time of arrival. An RTP timestamp has only 32 bits,
-    /// so the PTS of a transport stream is cut to match.
+    /// Each entry holds the low 32 bits of a frame's timestamp, and the time at which that frame arrived.
+    /// An RTP timestamp has only 32 bits, so the PTS of a transport stream is truncated to 32 bits too.
     recent: VecDeque<(u32, UtcTime)>,
     latest: Option<UtcTime>,
 }

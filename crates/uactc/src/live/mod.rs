@@ -25,7 +25,8 @@ use crate::gstreamer;
 use crate::interruption::Interruption;
 use crate::lock::lock;
 
-/// While no input arrives, the feed checks this often for Ctrl-C, its deadline, silence and errors of the source.
+/// While no input arrives, the feed wakes up at this interval. The feed then checks whether Ctrl-C was
+/// pressed, its deadline has passed, the input has been silent for too long, or the source has failed.
 const POLL: Duration = Duration::from_millis(50);
 const PIECE_BYTES: usize = 1 << 16;
 const MOST_QUEUED: usize = 256;
@@ -62,8 +63,9 @@ impl Piece {
             .then_some(payload)
     }
 
-    /// Returns the offset in this piece at which the first transport stream packet starts, for a stream that
-    /// is sent without RTP. The offset may be above 0, because FFmpeg splits packets between datagrams.
+    /// Returns the offset in `self.bytes` at which the first transport stream packet starts. This method is
+    /// for a stream that is sent without RTP. The offset may be above 0, because FFmpeg splits packets
+    /// between datagrams.
     fn first_packet(&self) -> Option<usize> {
         let is_start = |start: &usize| {
             let syncs = self.bytes.iter().skip(*start).step_by(PACKET_BYTES);
@@ -94,8 +96,9 @@ impl FeedState {
 /// A feed reads a live source. At Ctrl-C or at its deadline, it reports the end of the input, as a file would.
 pub struct Feed {
     pieces: Receiver<io::Result<Piece>>,
-    /// `first` is the piece that `has_flows` has examined and put back. `next` is a piece that was taken from the
-    /// queue early, to find out whether the queue was empty.
+    /// A piece is the data of one read or one datagram. `has_flows` examines a piece to detect the feed's
+    /// format, and puts that piece back in `first`. `next` holds a piece that was taken from `pieces` early, to
+    /// find out whether that queue was empty.
     first: Option<Piece>,
     next: Option<io::Result<Piece>>,
     unread: io::Cursor<Vec<u8>>,
@@ -207,8 +210,9 @@ impl Feed {
             .map_or(Ok(()), |silence| silence.check(Instant::now()))
     }
 
-    /// Returns true if the feed is ST 2110-40, and false if it is to be read as a stream of bytes. The method waits
-    /// for the first piece that shows which is the case, and drops any pieces before it.
+    /// Returns true if the feed is ST 2110-40, and false if the feed must be read as a stream of bytes. The
+    /// method waits until a `Piece` (one datagram or one read) shows the kind of feed. Any earlier pieces
+    /// are dropped.
     pub fn has_flows(&mut self) -> Result<bool> {
         let mut cause = "nothing came";
         loop {

@@ -1,5 +1,5 @@
-//! Notices when a live source has stopped sending, or when one of its legs has, such as one of the two paths
-//! of an ST 2022-7 stream.
+//! Notices when a live source, or one leg of it, has stopped sending. For example, each of the two network
+//! paths of an ST 2022-7 stream is a leg.
 
 use std::io;
 use std::net::SocketAddr;

@@ -1,9 +1,9 @@
-//! Keeps track of the leap seconds, the zone and the jams that a grandmaster announces.
+//! Keeps track of the leap seconds, the time zone and the daily jams that a grandmaster announces.
 //!
-//! An announcement describes only the present state and the next change, and the grandmaster updates it
-//! some time after that change. This module also remembers the previous change. The labels still need it,
-//! because frames lag behind the clock, and because zones west of Greenwich take a leap second hours
-//! after UTC does.
+//! An announcement describes only the present state and the next change. Some time after a change, the
+//! grandmaster updates its announcement. This module also remembers the previous change, which is still
+//! needed to label frames for two reasons. First, frames lag behind the clock. Second, zones west of
+//! Greenwich apply a leap second hours after UTC does.
 
 use uac_timecode::ptp::{AlternateOffset, SyncMetadata, TimeProperties};
 use uac_timecode::{
@@ -16,7 +16,8 @@ const DAY: Interval = seconds(86_400);
 /// For this long after a leap second, a grandmaster may still announce the values from before the leap
 /// second.
 const LAG: Interval = seconds(600);
-/// TAI - UTC has never been less than this. A grandmaster that gives less has not been told the value.
+/// TAI - UTC has never been less than this many seconds. If a grandmaster announces a smaller value, the
+/// grandmaster does not know the true value.
 const LEAST_TAI_MINUS_UTC: i32 = 10;
 const GREATEST_TAI_MINUS_UTC: i32 = 200;
 
@@ -33,8 +34,8 @@ impl Announcement {
         self.sync_metadata.is_some() || self.alternate_offset.is_some()
     }
 
-    /// Converts the times in an announcement to TAI, for a grandmaster whose time is UTC. The local
-    /// offsets need no conversion, because they are rounded to 15 minutes.
+    /// Converts the times in an announcement from UTC to TAI. Use this if the grandmaster's time is UTC. The
+    /// local offsets need no conversion, because `utc_offset` later rounds them to a multiple of 15 minutes.
     pub fn read_as_utc(mut self, leaps: &LeapTable) -> Self {
         let metadata = self
             .sync_metadata
@@ -71,8 +72,9 @@ pub type Change = (PtpTime, LocalOffset);
 pub struct Announcements {
     /// This is the leap-second table, extended by any announced leap seconds that have already happened.
     settled: LeapTable,
-    /// While a coming leap second is announced, this holds a copy of `settled` that includes it, and the time
-    /// after which the grandmaster can no longer withdraw it.
+    /// This is set while the grandmaster announces a coming leap second. The table is a copy of `settled`
+    /// with that leap second added. The time is the point after which the grandmaster can no longer withdraw
+    /// the leap second.
     pending: Option<(LeapTable, PtpTime)>,
     zone: Option<AnnouncedZone>,
     jams: Vec<Jam>,
@@ -104,7 +106,8 @@ impl Announcements {
         }
     }
 
-    /// Starts again after a long step of the time. Only the local offset that is in force is kept.
+    /// Discards the grandmaster's announcements after its time has made a large step. Only the local time
+    /// offset that is currently in force is kept.
     pub fn restart(&mut self, table: LeapTable) {
         let zone = self.zone.map(|zone| AnnouncedZone {
             before: zone.in_force(),
@@ -136,10 +139,12 @@ impl Announcements {
         self.zone?.next
     }
 
-    /// Returns the daily jams that the grandmaster has announced, which are the times at which the timecode
-    /// count is reset to the time of day. Returns `None` if no next jam is scheduled and the frame rate is an
-    /// integer. The time given for the previous jam may then be arbitrary, and a count at an integer rate
-    /// needs no jam, because it never drifts from the time of day.
+    /// Returns the daily jams that the grandmaster has announced. A jam is a time at which the timecode
+    /// count is reset to the time of day.
+    ///
+    /// Returns `None` if no next jam is scheduled and `rate` is an integer rate. When no next jam is
+    /// scheduled, the announced time of the previous jam may be arbitrary. A count at an integer rate never
+    /// drifts from the time of day, and so needs no jam.
     pub fn jam(&self, rate: Rate) -> Option<DailyJam> {
         if !self.has_next_jam && !is_fractional(rate) {
             return None;
@@ -147,7 +152,8 @@ impl Announcements {
         DailyJam::listed(self.jams.clone())
     }
 
-    /// Says whether the plant counts drop-frame, if it has said so and there is a choice at this rate.
+    /// Says whether the PTP grandmaster announces drop-frame counting. Returns `None` if the grandmaster has
+    /// announced neither way of counting, or if drop-frame counting does not exist at `rate`.
     pub fn counts_drop_frame_at(&self, rate: Rate) -> Option<bool> {
         self.counts_drop_frame
             .filter(|_| rate.with_drop_frame(true).is_drop_frame())
@@ -180,8 +186,9 @@ impl Announcements {
         announcement: &Announcement,
         stated: Option<i32>,
     ) -> Option<()> {
-        // The pending leap second is removed here, and is added again below if it is still announced, so a
-        // withdrawn leap second is forgotten. If it is too late to withdraw it, it becomes permanent instead.
+        // Remove the pending leap second, so that it is forgotten if the grandmaster has withdrawn it. The code
+        // below adds the leap second again if it is still announced. If the deadline for a withdrawal has passed,
+        // the leap second moves into `settled` and becomes permanent.
         if let Some((table, _)) = self.pending.take().filter(|(_, passed)| now >= *passed) {
             self.settled = table;
         }
@@ -210,7 +217,8 @@ impl Announcements {
                 .sync_metadata
                 .filter(|metadata| metadata.jump_is_leap_second)?;
             let time = metadata.next_jump.filter(|time| *time > now)?;
-            // The jump is at UTC midnight, give or take the leap second itself.
+            // Find the UTC day that begins at the jump. The jump's time may differ from UTC midnight by the leap
+            // second itself, so the day is looked up `LAG` after the jump.
             let day = self
                 .settled
                 .utc(time + LAG)
@@ -222,13 +230,15 @@ impl Announcements {
         let (day, leap) = by_flag().or_else(by_metadata)?;
         let table = self.settled.amended(day, offset + leap);
         let midnight = UtcTime::from_unix_nanos(i64::from(day.number()) * DAY.nanos());
-        // From just before the leap second on, it is too late to withdraw it.
+        // `passed` lies just before the leap second. From that time on, the grandmaster can no longer withdraw the
+        // leap second.
         let passed = table.ptp(midnight).ok()? - seconds(3);
         self.pending = Some((table, passed));
         Some(())
     }
 
-    /// Returns the local offset that a TLV gives, and its next change.
+    /// Returns the local UTC offset and the next change of that offset. Both come from the announcement's
+    /// Synchronization Metadata TLV or, if that is absent, from its alternate time offset TLV.
     fn stated_zone(
         &self,
         announcement: &Announcement,
@@ -285,8 +295,8 @@ impl Announcements {
         }
         let current = next.filter(has_passed).map_or(current, |(_, local)| local);
         if current != zone.in_force() {
-            // This change was not announced. It takes effect on the next whole second, so that all
-            // receivers have a chance to agree.
+            // The grandmaster changed the offset without announcing the change in advance. The change is applied at
+            // the next whole second, so that all receivers have a chance to apply it at the same instant.
             let second = now.nanos().next_multiple_of(seconds(1).nanos() as u64);
             zone.change((PtpTime::from_nanos(second), current));
         }
@@ -330,8 +340,9 @@ impl Announcements {
     fn on_ten_minutes(&self, jam: Jam) -> Jam {
         let utc_seconds = self.leaps().utc(jam.time).unix_nanos() / seconds(1).nanos();
         let past = (utc_seconds + i64::from(jam.local.offset.seconds())).rem_euclid(600);
-        // A jam that is one second from a multiple of ten minutes is left alone. The grandmaster
-        // calculated it with the TAI - UTC from the other side of a leap second, which is legal.
+        // A jam that lies one second before or after a multiple of ten minutes is not moved. Such a jam is
+        // legal: the grandmaster has calculated it with the value of TAI - UTC that applies on the other side of
+        // a leap second.
         if [0, 1, 599].contains(&past) {
             return jam;
         }
@@ -369,9 +380,10 @@ fn jump_in_ptp_time(stated: PtpTime, tai_minus_utc: i32) -> PtpTime {
     stated
 }
 
-/// Converts a TLV's offset from PTP time into an offset from UTC. The result is rounded to 15 minutes,
-/// because around a leap second the TLV and TAI - UTC are updated at different moments, which leaves
-/// their sum a second off.
+/// Converts a TLV's local time offset, which is relative to PTP time, into an offset from UTC. The
+/// result is the sum of `local_minus_ptp` and `tai_minus_utc`. Around a leap second, those two values
+/// are updated at different moments, so their sum can be a second off. The result is therefore rounded
+/// to 15 minutes.
 fn utc_offset(local_minus_ptp: i32, tai_minus_utc: i32) -> Option<UtcOffset> {
     let seconds = local_minus_ptp.checked_add(tai_minus_utc + 450)?;
     UtcOffset::from_seconds(seconds.div_euclid(900).checked_mul(900)?).ok()

@@ -3,8 +3,8 @@ use uac_timecode::Timeline;
 use super::*;
 use crate::clock::ptp::samples::{alternate_offset, announce, sync_metadata};
 
-/// This is 2027-01-01T00:00:00Z in seconds of PTP time, if no leap second precedes it. The table lists
-/// none there.
+/// This is 2027-01-01T00:00:00Z in seconds of PTP time. The value assumes that there is no leap second at
+/// that midnight, and the leap-second table lists none.
 const NEW_YEAR: i64 = 1_798_761_637;
 /// This is 2024-11-03T06:00:00Z in seconds of PTP time, when New York's clocks went back.
 const FALL_BACK: i64 = 1_730_613_637;

@@ -9,9 +9,9 @@ use std::time::Duration;
 use uac_timecode::Interval;
 use uac_timecode::ptp::{Body, DataSet, Message, Query};
 
-/// ptp4l is sent these queries, in this order. It answers `Port` once for each of its ports, so the number of
-/// answers is unknown. But answers come in order, so the answer to the last query shows that all the others
-/// have come.
+/// The client sends these queries to ptp4l, in this order. ptp4l answers `Port` once for each of its
+/// ports, so the total number of answers is unknown. The answers come in order, however, so the answer
+/// to the last query shows that all the other answers have come.
 const QUERIES: [Query; 6] = [
     Query::Port,
     Query::Default,
@@ -30,19 +30,21 @@ pub struct Answers {
     pub path_delay: Interval,
 }
 
-/// Describes one way of addressing ptp4l. ptp4l gives no answer at all to a request that is addressed in
-/// the wrong way, so `find` has to try each way in turn.
+/// Describes one way of addressing ptp4l. If a request is addressed in the wrong way, ptp4l gives no
+/// answer at all, so `find` has to try each way in turn.
 #[derive(Clone, Debug)]
 pub struct Approach {
-    /// ptp4l sends its answers to our socket's address, which is a file in this folder. With `None`, the
-    /// socket has an abstract address, which ptp4l can reach only if it runs in our network namespace.
+    /// This is the folder in which our socket's file is created. ptp4l sends its answers to that socket. If
+    /// the value is `None`, the socket has an abstract address instead. ptp4l can reach an abstract address
+    /// only from within our network namespace.
     folder: Option<PathBuf>,
-    /// ptp4l ignores messages that lack its `transportSpecific`, which is 1 in IEEE 802.1AS.
+    /// This is the value to send in the `transportSpecific` field. ptp4l ignores a message if that field
+    /// differs from ptp4l's own setting. IEEE 802.1AS uses the value 1.
     transport_specific: u8,
 }
 
 impl Approach {
-    /// Returns the first approach that ptp4l answers.
+    /// Tries each way of addressing ptp4l in turn, and returns the first way that gets an answer.
     pub fn find(daemon: &Path, domain: u8) -> io::Result<Self> {
         let files = daemon.parent().map(PathBuf::from).into_iter();
         let files = files.chain([std::env::temp_dir(), "/dev/shm".into()]);
@@ -73,8 +75,8 @@ impl Approach {
     }
 }
 
-/// A client lasts for only one round of queries, so that a process that is killed seldom leaves its
-/// socket file behind.
+/// A `Client` owns the socket through which ptp4l is queried. Each client lasts for only one round of
+/// queries, so a killed process seldom leaves a socket file behind.
 struct Client {
     socket: UnixDatagram,
     file: Option<PathBuf>,

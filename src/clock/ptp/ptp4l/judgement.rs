@@ -1,4 +1,4 @@
-//! Decides from ptp4l's data sets whether this host has the plant's time.
+//! Decides from ptp4l's data sets whether this host is locked to the facility's PTP time.
 
 use uac_ptp::{LastSync, lock_patience};
 use uac_timecode::ptp::{DataSet, PortState};
@@ -10,12 +10,13 @@ use crate::clock::{LEAST_STEP, seconds};
 
 /// A host that is further than this from its master is not locked.
 const GREATEST_OFFSET: Interval = Interval::from_millis(1);
-/// A clock whose `clockClass` is this or higher has no time reference of its own, such as GNSS.
+/// If a clock's `clockClass` is at least this value, the clock has no time reference of its own. A GNSS
+/// receiver is an example of such a reference.
 const FIRST_ORDINARY_CLASS: u8 = 128;
 /// IEEE 1588 gives this number to the state of a port that stands by while a better clock leads.
 const PASSIVE: PortState = PortState::Other(7);
-/// This is the longest interval between Sync messages that any PTP profile uses. A longer gap between two
-/// Syncs is an outage, and is not taken for the interval.
+/// This is the longest interval between Sync messages that any PTP profile uses. A longer gap between
+/// two Syncs is an outage, so the measured Sync interval is capped at this value.
 const LONGEST_SYNC_INTERVAL: Interval = seconds(2);
 
 #[derive(Debug, Default)]
@@ -74,9 +75,9 @@ impl Judgement {
             }
             self.diagnosis = format!("is {offset} s from its master; wait for it to settle");
             self.status.last_sync = candidate.last_sync;
-            // A large offset is reported as a fault only once the lock has expired, because a single large
-            // offset may only be a delayed Sync. A fault clears the UAC flag at once. There is no holdover
-            // period for it, because holdover is meant for a host whose time may still be right.
+            // A single large offset may come from a delayed Sync, so a large offset is reported as a fault only
+            // after the lock has expired. A fault clears the UAC flag at once, with no holdover period. Holdover is
+            // meant only for a host whose time may still be right.
             let has_lost_lock = self.status.locked_until.is_some_and(|until| now > until);
             if has_lost_lock && offset.abs() > LEAST_STEP {
                 self.status.fault = Some(format!(
@@ -138,7 +139,8 @@ mod tests {
             }
         }
 
-        /// Gives the same answers for three seconds, and says whether the host is locked then.
+        /// Feeds the `Judgement` the same ptp4l answers for three simulated seconds. Returns whether the host
+        /// counts as locked at the end.
         fn is_locked(
             &mut self,
             port: PortState,

@@ -1,6 +1,8 @@
-//! Learns the lock state and the grandmaster's properties from the ptp4l that steers this host.
+//! Learns the lock state and the grandmaster's properties from the ptp4l daemon that steers this host's
+//! clock.
 //!
-//! A thread asks the daemon through a `client`, and `judgement` decides what the answers mean.
+//! A thread queries the daemon through the module `client`. The module `judgement` decides what the
+//! answers mean.
 
 mod client;
 mod judgement;

@@ -38,9 +38,9 @@ impl Stamper {
         out.buffer(buffer);
     }
 
-    /// Says whether the time source needs the timecode that a frame arrives with, so that any SEI has to be
-    /// parsed. `upstream` takes its labels from that timecode. `auto` reads it to warn, once, that dated
-    /// timecode is being overwritten.
+    /// Says whether the time source needs the timecode that arrives with a frame. If so, the frame's SEI has
+    /// to be parsed. `time-source=upstream` takes its labels from the incoming timecode. `time-source=auto`
+    /// reads the incoming timecode only to give a single warning that dated timecode is being overwritten.
     pub(super) fn reads_incoming(&self, out: &Outbox<'_>) -> bool {
         match self.config.clock.time_source {
             TimeSource::Upstream => true,
@@ -185,7 +185,8 @@ impl Stamper {
         }
     }
 
-    /// Writes a stamp into the frame's metas, and corrects reference timestamps that tell another time.
+    /// Writes `stamp` into the frame's metas. Also corrects any reference timestamp that disagrees with the
+    /// stamp's time.
     fn attach(
         &mut self,
         stamp: &Stamp,
@@ -198,10 +199,10 @@ impl Stamper {
             return;
         };
         if let Some(start) = stamp.true_start {
-            // Reference timestamps on the buffer are rewritten to the frame's exact start, with one
-            // exception. A reference from which the new label was derived keeps its value, and is not rounded
-            // to the start of the frame. The exception does not apply if the frame arrived with timecode,
-            // because its reference then describes the old timecode.
+            // Rewrite the buffer's reference timestamps to the frame's exact start. There is one exception: if the
+            // new label was derived from a reference timestamp, that timestamp keeps its unrounded value. The
+            // exception does not apply if the frame arrived with timecode, because the reference timestamp then
+            // describes the old timecode.
             let is_the_source = |time: PtpTime| {
                 !has_read_timecode
                     && stamp

@@ -36,13 +36,15 @@ pub struct Stamper {
     pub path: UpstreamPath,
     /// This is upstream's answer to the URI query that was sent at the latest stream-start event.
     pub uri: Option<glib::GString>,
-    /// This is `None` until the pipeline's latency is known. Only `include-latency` asks for it.
+    /// This is the pipeline's latency, or `None` until the latency is known. The latency is queried only if
+    /// `include-latency` is set.
     pipeline_latency: Option<Interval>,
     config: Config,
     segment: Option<Segment>,
     creation_time: Option<gst::DateTime>,
     start_time: Option<StartTimeSource>,
-    /// With `time-source=file`, this is the header of the file that is playing, or why there is none.
+    /// With `time-source=file`, this holds the header of the file that is playing, or the error that
+    /// explains why no header could be read.
     file_header: Option<Result<FileHeader, gst::ErrorMessage>>,
     source: Source,
     frame_picker: FrameAligner,
@@ -202,7 +204,8 @@ impl Stamper {
         }
     }
 
-    /// Says whether the stamper holds the first frames until it knows which of them is shown first.
+    /// Says whether the stamper may hold back the first frames in order to find out which frame is shown
+    /// first.
     pub fn may_hold_frames(&self) -> bool {
         self.start_time.is_some() && self.reader.frames.format.may_reorder
     }
@@ -278,7 +281,8 @@ impl Stamper {
         (self.frame_picker, self.grid_mover) = Default::default();
     }
 
-    /// Returns the rate of the grid to which `align` moves the frames, if it moves them.
+    /// The `align` property moves timestamps onto the frame boundaries of some rate. Returns that rate, or
+    /// `None` if `align` is off or the time source is not a clock.
     fn aligned_rate(&self) -> Option<Rate> {
         if !self.config.align || !self.config.clock.time_source.follows_a_clock() {
             return None;
@@ -286,8 +290,8 @@ impl Stamper {
         self.labeller.as_ref().map(Labeller::grid)
     }
 
-    /// Makes a new labeller if the format has changed. New caps change it, and so does the first
-    /// picture that turns out to be a single field.
+    /// Makes a new labeller if the video format has changed. The format can change when new caps arrive, or
+    /// when a picture first turns out to be a single field.
     fn follow_format(&mut self, out: &mut Outbox<'_>) -> Outcome {
         if let Some(Err(error)) = &self.file_header {
             return Err(error.clone());

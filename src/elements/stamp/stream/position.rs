@@ -1,4 +1,5 @@
-//! Finds the frame of the epoch grid that corresponds to a buffer.
+//! Finds which frame of the epoch grid a buffer belongs to. The epoch grid is the series of evenly spaced
+//! frames that is counted from the SMPTE epoch.
 
 use uac_timecode::{Field, Rate};
 
@@ -16,8 +17,8 @@ use crate::elements::stamp::start_time::TimedBuffer;
 use crate::meta::reader::BufferTimecode;
 
 impl Stamper {
-    /// Returns the frame of the epoch grid that a buffer belongs to. With `align`, this also moves the
-    /// buffer's timestamps to that frame.
+    /// Returns the buffer's frame number, counted from the PTP epoch. If the `align` property is set, this
+    /// method also moves the buffer's timestamps onto a frame boundary.
     pub(super) fn position(
         &mut self,
         buffer: &mut gst::Buffer,
@@ -63,9 +64,9 @@ impl Stamper {
         let is_clocked = self.source.in_use() != TimeSource::ReferenceMeta;
         let is_normal_speed =
             !is_clocked || speed.abs() == 1.0 && self.source.clock.is_at_normal_speed();
-        // `frame_picker` remembers the source's offset from the grid, and is reset when that offset is of
-        // no use. The offset is out of date after a discontinuity in the time, such as a clock step. It is
-        // not constant if the frames run at another rate or speed than the labels.
+        // `frame_picker` remembers how far the source's frames lie from the frame grid. Reset it whenever that
+        // offset is of no use. A discontinuity in the time, such as a clock step, makes the offset out of date. If
+        // the frames run at another rate or speed than the labels, the offset is not constant.
         if mapped.is_rebased || is_off_grid || !is_normal_speed {
             self.frame_picker = FrameAligner::default();
         }
@@ -76,8 +77,8 @@ impl Stamper {
         Ok(self.put_on_grid(buffer, mapped, (rate, grid), out))
     }
 
-    /// Picks the frame of the epoch grid at `label_rate` for the time in `mapped`. If `align_to` is given,
-    /// the buffer's timestamps are first moved onto the grid of that rate.
+    /// Converts the time in `mapped` to a frame number, counted from the PTP epoch at `label_rate`. If
+    /// `align_to` gives a rate, the buffer's timestamps are first moved onto a frame boundary of that rate.
     fn put_on_grid(
         &mut self,
         buffer: &mut gst::Buffer,

@@ -43,7 +43,8 @@ pub enum Placement {
 #[derive(Clone, Copy, Debug)]
 pub enum Obstacle {
     Seek(Seek),
-    /// The thread has to wait until the pipeline's clock reads this. `None` means that the time is not known yet.
+    /// The thread has to wait until the pipeline's clock reaches the given time. `None` means that the time is
+    /// not known yet.
     Wait(Option<gst::ClockTime>),
 }
 
@@ -306,7 +307,8 @@ impl Synchroniser {
         }
     }
 
-    /// Tells the timeline at which running times `start-time` and `stop-time` lie, going by this frame's instant.
+    /// Converts `start-time` and `stop-time` to running times of the output, and stores them in the timeline's
+    /// window. The conversion compares both times with the instant of `frame`.
     fn set_window(&mut self, frame: &Arrived) {
         let (Some(span), Some(instant), Some(running_time)) =
             (self.span, frame.instant, frame.running_time)
@@ -319,16 +321,18 @@ impl Synchroniser {
         timeline.window.follow(start, stop);
     }
 
-    /// Returns the shift for the current frame, which is the amount to add to its running time. Until some
-    /// frame has had an instant, the video uses the provisional shift by which the sound is already being
-    /// moved, or zero if there is none.
+    /// Returns the shift, which is the amount to add to the current frame's running time. The shift is
+    /// worked out from a frame's instant (its absolute time). Until a frame with an instant has arrived,
+    /// this method returns the provisional shift that is already being applied to the sound, or zero if
+    /// there is none.
     fn shift(&self) -> Interval {
         self.progress
             .shift
             .unwrap_or_else(|| self.timeline.lock().latest_shift())
     }
 
-    /// Returns the seek that `seek-to-start` needs, if any. `ahead` is how long after the wanted start the frame lies.
+    /// Returns the seek that the `seek-to-start` property needs, if any. `ahead` is the time from the wanted
+    /// start to `frame`.
     fn seek_for(&mut self, frame: &Arrived, ahead: Interval) -> Option<Obstacle> {
         if self.seek_state == SeekState::Over {
             return None;
@@ -340,7 +344,7 @@ impl Synchroniser {
             .map(Obstacle::Seek)
     }
 
-    /// Returns how long before this frame the first of the held frames lies.
+    /// Returns the running time that passes between the first held frame and `frame`.
     fn length_of_lead_in(&self, frame: &Arrived) -> Interval {
         let times = frame.running_time.zip(self.lead_in.first_running_time());
         times.map_or(Interval::ZERO, |(own, first)| own - first)
@@ -350,7 +354,8 @@ impl Synchroniser {
         self.blocked.as_ref().map(|(obstacle, _)| *obstacle)
     }
 
-    /// Places the blocked frame again, after a wait or after a seek that upstream has refused.
+    /// Tries again to place the blocked frame on the output's timeline. Call this method when a wait has ended,
+    /// or when upstream has refused a seek.
     pub fn try_again(&mut self, out: &mut Outbox<'_>) -> Outcome {
         let Some((obstacle, frame)) = self.blocked.take() else {
             return Ok(());
@@ -397,7 +402,8 @@ impl Synchroniser {
         out.event(eos);
     }
 
-    /// Notes that downstream has taken the frame, and no longer blocks the thread.
+    /// Records the running time at which the push of a frame has returned. From that time on, downstream is
+    /// no longer blocking the streaming thread.
     pub fn note_sent(&mut self) {
         if let Some(playout) = &self.clock.playout {
             self.live.backlog.note_sent(playout.running_time());

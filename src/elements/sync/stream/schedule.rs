@@ -26,7 +26,7 @@ impl Synchroniser {
             return Some(self.wait(now, None, out));
         };
         let Some(instant) = frame.instant else {
-            // A clip that has no instants at all cannot be scheduled, and plays at once.
+            // If no frame of the clip has a known instant, the clip cannot be scheduled, so it plays at once.
             if self.progress.shift.is_none() {
                 self.set_due(frame, Some(now.running_time + HEAD_START));
             }
@@ -51,9 +51,9 @@ impl Synchroniser {
         None
     }
 
-    /// Says whether a decoder downstream may need priming. `prime_decoder` does that by sending hidden copies
-    /// of the first frame, which make the decoder report its latency. The result is true only at the first
-    /// call, and only for compressed video.
+    /// Says whether a decoder downstream may need to be primed. To prime a decoder, `prime_decoder` sends it
+    /// hidden copies of the first frame, so that the decoder reports its latency. This function returns true
+    /// only on its first call, and only for compressed video.
     pub fn take_need_for_priming(&mut self) -> bool {
         !std::mem::replace(&mut self.has_offered_priming, true) && !self.is_raw
     }
@@ -90,8 +90,9 @@ impl Synchroniser {
         reordering.max(self.length_of_lead_in(frame))
     }
 
-    /// Returns the time from this frame's start to the start of the first frame that can still be shown whole.
-    /// `overdue` is how long ago this frame was due.
+    /// Returns the time from the start of `frame` to the next frame boundary that has not passed yet. The
+    /// frame that starts at that boundary is the first that can still be shown whole. `overdue` is how long
+    /// ago `frame` was due.
     fn time_to_the_next_frame(
         &self,
         frame: &Arrived,
@@ -115,16 +116,16 @@ impl Synchroniser {
         rate.start_of(next) - instant
     }
 
-    /// Returns an obstacle that makes the streaming thread wait until the running time `until`.
+    /// Returns an `Obstacle::Wait`, which makes the streaming thread wait until the running time `until`.
     fn wait(
         &mut self,
         now: Option<Now>,
         until: Option<Interval>,
         out: &mut Outbox<'_>,
     ) -> Obstacle {
-        // While the first frame waits, a gap event prerolls the sinks so that the pipeline can play. No gap
-        // is sent to a mixer that is already playing. Such a mixer needs no preroll, and might take the
-        // gap's time for the start of its output.
+        // While the first frame is waiting, send a gap event to preroll the sinks, so that the pipeline can
+        // start playing. Do not send the gap to a mixer that is already playing. Such a mixer needs no preroll,
+        // and it might mistake the gap's time for the start of its own output.
         let needs_a_gap = now.is_none() || self.mixer.is_none();
         if needs_a_gap && !self.progress.has_sent_a_gap && !self.progress.has_shown_a_frame {
             self.progress.has_sent_a_gap = true;

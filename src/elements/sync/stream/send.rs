@@ -24,8 +24,9 @@ impl Synchroniser {
         let mut shift = self.shift();
         let due = frame.running_time.map(|running_time| running_time + shift);
         let is_past = due.is_some_and(|due| self.is_past(&frame, due, out));
-        // After a seek, a decoder clips the frame in which the seek lands, which changes that frame's
-        // timestamp. The shift of such a frame is not exact enough to be applied to the sound.
+        // After a seek, a decoder clips the frame in which the seek lands, and so changes that frame's
+        // timestamp. The shift (output running time minus input running time) that is worked out from such a
+        // frame is too inexact to apply to the sound.
         let may_be_cut = is_past && self.is_raw && frame.buffer.pts() == segment.start();
         if !may_be_cut {
             self.note_shift(&mut frame, &segment, shift, out);
@@ -54,8 +55,8 @@ impl Synchroniser {
             }
             return;
         }
-        // Raw video is clipped to the span, as a decoder would do, because `videorate` fails on
-        // frames that lie before the segment's start.
+        // `videorate` fails on frames that lie before the segment's start. If `start-time` or `stop-time` is
+        // set, raw video is therefore clipped to the output segment here, as a decoder would clip it.
         if self.is_raw
             && self.span_settings.has_bounds()
             && !self.timeline.lock().cut_frame(&mut frame.buffer)
@@ -91,8 +92,8 @@ impl Synchroniser {
                  uactimecodestamp time-source=file before this element, or uactimecodeparse if the frames have SEI. A master needs a date too, from uactc stamp --date"
             );
             out.notice(Notice::NoInstants, text);
-            // `seek-to-start` is given up, because this frame is about to be sent, and a seek after that
-            // would be visible downstream.
+            // This frame is about to be sent, and any later seek would be visible downstream. The element therefore
+            // gives up the seek that the `seek-to-start` property asks for.
             self.seek_state = SeekState::Over;
         }
     }
@@ -120,7 +121,8 @@ impl Synchroniser {
         frame.follow_parsed_position(timestamps::position(segment, pts), running_time + shift);
     }
 
-    /// Says whether a frame lies before `start-time` or, with `schedule`, whether it is too late to show it.
+    /// Says whether a frame lies before `start-time`. If the `schedule` property is set, this also returns true
+    /// for a frame that has arrived too late to be shown.
     fn is_past(&mut self, frame: &Arrived, due: Interval, out: &mut Outbox<'_>) -> bool {
         let Some(start) = self.timeline.lock().window.start else {
             return false;

@@ -26,7 +26,8 @@ pub struct Datagram<'a> {
     pub payload: &'a [u8],
     /// The payload had this length on the wire.
     pub length: usize,
-    /// The arrival time counts from 1970, on the clock of the machine that received the datagram.
+    /// This is the time at which the datagram arrived, counted from 1970. The time comes from the clock of
+    /// the receiving machine.
     pub arrival: Option<Interval>,
 }
 
@@ -81,7 +82,8 @@ pub fn datagram<'a>(captured: &Frame<'a>) -> Option<Datagram<'a>> {
 fn mirrored(gre: &[u8]) -> Option<LaxSlicedPacket<'_>> {
     const HAS_SEQUENCE: u8 = 0x10;
     let (flags, protocol) = (*gre.first()?, big_endian(gre, 2, 2)? as u16);
-    // The flags say whether a checksum, a key and a sequence number follow, of four bytes each.
+    // Three flags say whether the GRE header includes a checksum, a key and a sequence number. Each of those
+    // fields takes four bytes.
     let payload = gre.get(4 + 4 * (flags & 0xB0).count_ones() as usize..)?;
     let erspan = match protocol {
         0x88BE if flags & HAS_SEQUENCE != 0 => 8,

@@ -7,8 +7,8 @@ use uac_timecode::rfc8331::Receiver;
 
 use super::PATIENCE;
 
-/// A packet has the same sequence number, timestamp and SSRC on both legs, so its RTP header identifies
-/// it.
+/// Holds the fixed RTP header of a packet. The header identifies the packet on both network paths of an
+/// ST 2022-7 stream, because both copies have the same sequence number, timestamp and SSRC.
 pub type RtpHeader = [u8; 12];
 
 /// At most this many recent packets are remembered, over all the flows that have no partner yet. Two flows
@@ -33,8 +33,8 @@ pub struct Pair {
 impl Pair {
     fn merge(&mut self, header: RtpHeader) {
         const BARE_VERSION_2: u8 = 0x80;
-        // The receiver needs a whole RTP packet, so append eight zero bytes: an RFC 8331 payload with no
-        // ANC.
+        // The receiver needs a whole RTP packet, so append eight zero bytes to the header. The zeros form an RFC
+        // 8331 payload with no ANC.
         let mut bare = [0; 20];
         bare[..header.len()].copy_from_slice(&header);
         bare[0] = BARE_VERSION_2;
@@ -44,7 +44,8 @@ impl Pair {
         while self.merged.pop().is_some() {}
     }
 
-    /// Returns how many distinct packets a receiver of both legs gets, and how many it loses.
+    /// Returns two counts for a receiver that listens to both network paths (ST 2022-7). The first is the
+    /// number of distinct packets that arrive. The second is the number of packets that are lost on both paths.
     pub fn outcome(&mut self) -> (u64, u64) {
         self.merged.flush();
         let losses = self.merged.losses();

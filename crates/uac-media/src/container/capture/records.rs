@@ -1,7 +1,8 @@
 //! Splits a pcap or pcapng file into captured frames.
 //!
-//! The readers ignore all that they do not need, because real captures break the rules about snap lengths,
-//! reserved fields and the encoding of names. Wireshark reads those captures too.
+//! Real captures break the rules about snap lengths, reserved fields and the encoding of names, and
+//! Wireshark still reads them. The parsers in this module therefore ignore every field that they do not
+//! need.
 
 use anyhow::{Context, Result, bail, ensure};
 use uac_timecode::Interval;
@@ -48,8 +49,8 @@ pub fn is_capture(head: &[u8]) -> bool {
     .is_some()
 }
 
-/// Calls `take` with each frame that starts before `end`. Returns whether the file ends inside a
-/// record.
+/// Calls `take` with each captured frame whose record starts before the file offset `end`. Returns true
+/// if the file is cut short in the middle of a record.
 pub fn for_each_frame(input: &mut Input, end: u64, take: TakeFrame<'_>) -> Result<bool> {
     match byte_order(&input.head, 0, &[PCAP_MICROSECONDS, PCAP_NANOSECONDS]) {
         Some(number) => read_pcap(input, end, number, take),
@@ -91,7 +92,7 @@ fn read_pcap(input: &mut Input, end: u64, number: ReadNumber, take: TakeFrame<'_
 
 struct Interface {
     link_type: u16,
-    /// This is `None` if the timestamp unit is so small that the ticks in a second overflow 64 bits.
+    /// This is the number of timestamp ticks per second. It is `None` if the number does not fit in 64 bits.
     ticks_in_a_second: Option<u64>,
     offset_seconds: i64,
 }

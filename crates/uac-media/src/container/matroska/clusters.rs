@@ -1,4 +1,4 @@
-//! Stamps the frames in a cluster, and corrects its sizes, positions and checksum.
+//! Stamps the frames in a cluster, and corrects the cluster's sizes, positions and checksum.
 
 use anyhow::{Context, Result, ensure};
 use crc32fast::Hasher;
@@ -31,7 +31,7 @@ pub struct Cluster {
     pub end: u64,
     /// The head holds the bytes of the cluster's children that come before the first block.
     head: Vec<u8>,
-    /// This CRC-32 covers the children after `head`, as they are after stamping.
+    /// This is the CRC-32 of the stamped bytes of all the children that follow `head`.
     checksum: Hasher,
 }
 

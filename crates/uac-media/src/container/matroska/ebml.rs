@@ -30,7 +30,8 @@ pub const BLOCK: u32 = 0xA1;
 pub const VOID: u32 = 0xEC;
 pub const CRC_32: u32 = 0xBF;
 
-/// An element that is read into memory may have this many bytes, enough for a very long recording's cues.
+/// An element that is read into memory may have at most this many bytes. The limit is high enough for
+/// the `Cues` element of a very long recording.
 const LONGEST_METADATA: usize = 256 << 20;
 
 /// Parses a variable-size integer. Returns its value, with the marker bit removed, and the number of bytes
@@ -99,7 +100,7 @@ impl Element {
 }
 
 pub fn header(id: u32, size: u64, least_width: usize) -> Vec<u8> {
-    // A size field of all ones is reserved to mean that the size is unknown.
+    // Choose a width in which `size` is not all ones. EBML reserves that value to mean an unknown size.
     let width = (least_width..8)
         .find(|width| size < (1 << (7 * width)) - 1)
         .unwrap_or(8);

@@ -14,8 +14,8 @@ use crate::account::{FileRecord, Stage};
 use crate::stamping::in_place::{Steps, refusal};
 use crate::stamping::{CUT_SHORT, Job};
 
-/// When a `Void` (filler) element of this size or more is made, only its header is written to the file. The
-/// old bytes serve as its body, so that the write stays small.
+/// If a new `Void` (filler) element has at least this size, only the element's header is written. The
+/// bytes that are already in the file serve as the element's body, which keeps the write small.
 const LONGEST_FILLER: u64 = 1024;
 
 pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
@@ -38,7 +38,7 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Steps> {
     let mut steps = Steps::default();
 
     // An interrupted run may have appended a `Tags` element without yet extending the segment's size to
-    // cover it.
+    // cover it. If so, count that element as part of the segment.
     let mut end = segment.end();
     if let Some((last, _)) = segment.all(TAGS).find(|(tags, _)| tags.start == end) {
         end = last.body.end;
@@ -114,8 +114,9 @@ fn update_each(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Op
     Some(steps)
 }
 
-/// Returns `bytes`, followed by a `Void` element that pads them to `room` bytes. A long `Void` element is
-/// returned as its header only.
+/// Returns `bytes`, followed by a `Void` element that brings the total size to `room` bytes. If the
+/// `Void` element takes `LONGEST_FILLER` bytes or more, only its header is included, so the result is
+/// shorter than `room`.
 fn filled(bytes: &[u8], room: u64) -> Option<Vec<u8>> {
     let rest = room.checked_sub(bytes.len() as u64)?;
     let void = match rest {

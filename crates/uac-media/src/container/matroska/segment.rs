@@ -8,7 +8,7 @@ use super::ebml::{
 use crate::input::Input;
 
 const MOST_ELEMENTS: usize = 4096;
-/// The elements that are held in memory may have this many bytes together.
+/// The total size of the elements that are held in memory may be at most this many bytes.
 const MOST_BYTES: u64 = 32 << 20;
 pub const SECOND_SEGMENT: &str = "it has a second segment, as if two files had been joined";
 

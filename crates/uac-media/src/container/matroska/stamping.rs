@@ -112,8 +112,8 @@ pub fn stamp(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
     })
 }
 
-/// Returns the main video track if its frames are to be stamped, and adds any edit that its `CodecPrivate`
-/// needs.
+/// Returns the main video track if its frames are to be stamped. If the track's `CodecPrivate` has to
+/// change, this function also adds that change to `edits`.
 fn video_track(
     segment: &Segment,
     job: &mut Job<'_>,

@@ -95,8 +95,8 @@ pub fn merged(segment: &Segment, record: &FileRecord, video: Option<u64>) -> Vec
     for (place, (_, old)) in segment.all(TAGS).enumerate() {
         let new = updated(old, record, video);
         for (child, contents) in ebml::children(&new) {
-            // Copy the first `Tags` element whole, and from the others only the tags not yet seen. An
-            // interrupted in-place run can leave a second copy of each tag.
+            // An interrupted in-place run can leave a second copy of each tag. The first `Tags` element is therefore
+            // copied whole, and a tag in a later `Tags` element is copied only if it has not been seen yet.
             let is_new = seen.insert(contents.to_vec());
             if place == 0 || is_new && child.id == TAG {
                 body.extend(&new[child.start as usize..child.body.end as usize]);

@@ -13,8 +13,8 @@ const LONGEST_INDEX: usize = 1 << 30;
 const LONGEST_COMPRESSED_INDEX: u64 = 32 << 20;
 /// This size limit applies to every box that is read into memory, except `moov`.
 pub const LONGEST_METADATA: usize = 64 << 20;
-/// This size is given to a box that runs to the end of the input (its header says size 0) when the input is a
-/// pipe, whose real size is unknown.
+/// A box whose header says size 0 runs to the end of the input. If the input is a pipe, the real size is
+/// unknown, so the box is given this size instead.
 const ENDLESS: u64 = 1 << 60;
 
 pub const NO_INDEX: &str =
@@ -123,7 +123,8 @@ fn inflate(cmov: &[u8]) -> Result<Vec<u8>> {
     Ok(child(&index, b"moov").context(DAMAGED)?.into())
 }
 
-/// Returns the type and the body's range of each box in `bytes`, stopping at the first invalid header.
+/// Returns two values for each box in `bytes`: the box's type, and the byte range of the box's body. The
+/// iterator stops at the first invalid header.
 pub fn children(bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], Range<usize>)> {
     let mut position = 0;
     std::iter::from_fn(move || {

@@ -15,8 +15,9 @@ use super::{dates, tags};
 use crate::input::Input;
 use crate::scan::Scan;
 
-/// Returns the path of the first chapter, if this is the path of a later one. `GH020042.MP4` follows
-/// `GH010042.MP4`, and on older cameras `GP010042.MP4` follows `GOPR0042.MP4`.
+/// A GoPro splits a long recording into files called chapters. If `path` names a later chapter, this
+/// function returns the path of the first chapter. For example, `GH020042.MP4` follows `GH010042.MP4`.
+/// On older cameras, `GP010042.MP4` follows `GOPR0042.MP4`.
 fn first_chapter(path: &Path) -> Option<PathBuf> {
     let name = path.file_name()?.to_str()?;
     let (prefix, digits, rest) = (name.get(..2)?, name.get(2..8)?, name.get(8..)?);
@@ -45,7 +46,7 @@ fn original_start(movie: &Movie, input: &mut Input) -> Option<Label> {
 }
 
 fn open(path: &Path) -> Option<(Movie, Input)> {
-    // Opening a named pipe would block until the pipe had a writer.
+    // Only a regular file is opened, because opening a named pipe would block until the pipe had a writer.
     if !path.is_file() {
         return None;
     }
@@ -57,9 +58,10 @@ fn open(path: &Path) -> Option<(Movie, Input)> {
     Some((top.movie(&mut input).ok()?, input))
 }
 
-/// Returns how much later this chapter (one file of a split recording) began than its stated creation time,
-/// or `None` if that cannot be told. If the chapter has the same creation time as the first chapter, at
-/// `first_path`, the delay is the difference between their start timecodes.
+/// Returns the time from this chapter's stated creation time to its real start, or `None` if that delay
+/// is unknown. A chapter is one file of a split recording, and `first_path` names the first chapter. If
+/// the two chapters have the same creation time, the delay is the difference between their start
+/// timecodes.
 fn delay(movie: &Movie, input: &mut Input, first_path: &Path) -> Option<Interval> {
     let (first_movie, mut first_input) = open(first_path)?;
     if dates::creation_time(&first_movie) != dates::creation_time(movie) {

@@ -40,8 +40,9 @@ pub fn add_box(kind: &[u8; 4], body: &[u8], dates: &mut Dates) {
     }
 }
 
-/// Returns the creation time in `mvhd`. Some writers count from 1970 instead of 1904. A value that would
-/// fall between 1934 and 1970, when no such file was made, is therefore counted from 1970.
+/// Returns the creation time in `mvhd`. The field should count from 1904, but some writers count from
+/// 1970. No MP4 file was made between 1934 and 1970. If counting from 1904 gives a date in those years,
+/// the value is therefore counted from 1970 instead.
 pub fn creation_time(movie: &Movie) -> Option<UtcTime> {
     const FROM_2000_TO_2036: Range<u64> = 946_684_800..2_082_844_800;
     let seconds = movie.0.get(&[b"mvhd"])?.time_at(4, 4)?;
@@ -51,7 +52,8 @@ pub fn creation_time(movie: &Movie) -> Option<UtcTime> {
     movie.creation_time()
 }
 
-/// Adds the dates in the movie's index and XMP to `account`, which must already have the video's length.
+/// Adds the dates from the `moov` box (`movie`) and from `xmp` to `account`. The caller must already
+/// have stored the video's length in `account`.
 pub fn add_movie(movie: &Movie, xmp: &[u8], account: &mut Account) {
     let dates = &mut account.dates;
     dates.creation_time = creation_time(movie);
@@ -104,9 +106,10 @@ fn time_taken(account: &Account, capture_rate: Option<FrameRate>) -> Interval {
         return played;
     };
     let captured = rate.duration(frames as i64);
-    // Decide whether the clip plays at normal speed, in which case its playing time is the answer. Such a
-    // clip states its nominal capture rate too, but poor light may have halved the real rate. So a clip of
-    // variable frame rate also counts as normal if it plays for longer than the capture rate implies.
+    // A clip that plays at normal speed took as long to record as it takes to play. A clip counts as normal
+    // if its frame rate is close to the capture rate. However, the stated capture rate is only nominal, and
+    // poor light may have halved the real rate. A clip of variable frame rate therefore also counts as normal
+    // if it plays for longer than the capture rate implies.
     let is_ordinary = account
         .frame_rate
         .is_some_and(|own| rate.frames_in(own.duration(10)).abs_diff(10) <= 2)
@@ -121,7 +124,8 @@ pub fn add_gps(movie: &Movie, input: &mut Input, dates: &mut Dates) -> Result<()
     };
     let edits = EditList::of(track, movie);
     let all: Vec<Sample> = samples::of(track).take(MOST_GPS_SAMPLES).collect();
-    // This closure returns a sample's time in the movie and its GPS time, if the receiver had a fix.
+    // This closure returns two times for a sample: its time in the movie, and its GPS time. The result is
+    // `None` if the GPS receiver had no fix.
     let mut fix_at = |place: usize| -> Result<Option<(Interval, ClockReading)>> {
         let Some(sample) = all.get(place) else {
             return Ok(None);

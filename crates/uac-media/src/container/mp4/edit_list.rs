@@ -12,8 +12,8 @@ use crate::codec::Codec;
 use crate::codec::mpeg2::Mpeg2;
 use crate::rules::tolerances::{CONTAINER_ROUNDING, CONTAINER_ROUNDING_TWICE};
 
-/// The leading pictures of an MPEG-2 GOP, which follow its I picture in the stream but are shown before it,
-/// last no longer than this.
+/// This is the longest total duration of the leading pictures of an MPEG-2 GOP. Leading pictures follow
+/// the GOP's I picture in the stream, but are shown before that picture.
 const LEADING_PICTURES: Interval = Interval::from_millis(130);
 
 /// Holds an edit's playback speed (`media_rate`) as a 16.16 fixed-point number.
@@ -23,7 +23,8 @@ struct Speed(i64);
 impl Speed {
     const NORMAL: Self = Self(1 << 16);
 
-    /// Some writers put 0 or an unscaled 1 in `media_rate`, and players then use the normal speed.
+    /// Converts an edit's `media_rate` field to a speed. Some writers put 0 or an unscaled 1 in that field.
+    /// Players then use the normal speed, and this function does the same.
     fn of_field(field: u64) -> Self {
         match field {
             0x100..0x8000_0000 => Self(field as i64),
@@ -50,7 +51,8 @@ fn scaled(time: Interval, Speed(times): Speed, Speed(over): Speed) -> Interval {
 
 #[derive(Clone, Debug)]
 struct Edit {
-    /// The edit shows the samples in this part of the media. It begins a little early, to allow for rounding.
+    /// The edit shows the samples in this range of media time. The range begins a little before `media_start`,
+    /// to allow for rounding.
     part: Range<Interval>,
     /// This time in the media is shown at `movie_start`.
     media_start: Interval,
@@ -97,9 +99,10 @@ impl EditList {
             let length = interval(length, movie.timescale().unwrap_or(1).into());
             if let Some(media_start) = start.map(|start| interval(start, timescale)) {
                 let media_length = speed.media_time(length);
-                // Treat the edit as having no end if it states no length, or if the file is fragmented,
-                // because `moov` is then written before the length is known. Do the same if the edit is as
-                // long as the whole media, because such an edit is not meant to cut anything off the end.
+                // Treat the edit as having no end in three cases:
+                // - The edit states no length.
+                // - The file is fragmented. The `moov` box is then written before the length is known.
+                // - The edit is as long as the whole media. Such an edit is not meant to cut anything off the end.
                 let is_open = length == Interval::ZERO
                     || movie.is_fragmented()
                     || (media_length - whole).abs() <= CONTAINER_ROUNDING;
@@ -108,10 +111,10 @@ impl EditList {
                 } else {
                     media_start + media_length
                 };
-                // In MPEG-2, an open GOP begins with leading pictures, which are shown before its I picture.
-                // A short empty edit at the start of the movie may take their place. The timecode in the GOP
-                // header starts at those pictures, so extend the first real edit backwards to count them as
-                // shown.
+                // In MPEG-2, an open GOP begins with leading pictures, which are shown before the GOP's I picture. At the
+                // start of the movie, a short empty edit may take the place of the leading pictures. The timecode in the
+                // GOP header still labels the first leading picture. Extend the first real edit backwards, so that the
+                // leading pictures count as shown.
                 let stands_in = is_mpeg_2 && edits.is_empty() && movie_start < LEADING_PICTURES;
                 let lead = if stands_in {
                     movie_start
@@ -160,7 +163,8 @@ impl EditList {
         interval(ticks, self.timescale)
     }
 
-    /// Returns the edits that may show this media time, together with their neighbours.
+    /// Returns the edits that may show the media time `time`, and the edits directly before and after them.
+    /// Returns all the edits if the list repeats or reorders the media.
     fn around(&self, time: Interval) -> &[Edit] {
         if self.goes_back {
             return &self.edits;

@@ -9,8 +9,8 @@ use crate::codec::mpeg2::Mpeg2;
 use crate::codec::{self, Codec};
 use crate::sound::{Audio, CodedAudio, Encoding, PcmFormat, coded};
 
-/// This many bytes precede the entries in `stsd`. The next two constants give the bytes that precede the
-/// child boxes in a video entry and in a timecode entry.
+/// `TABLE_HEADER` is the number of bytes before the first entry in `stsd`. `VIDEO_FIELDS` is the number of
+/// bytes before the child boxes of a video entry. `TIMECODE_FIELDS` is the same for a timecode entry.
 pub const TABLE_HEADER: usize = 8;
 pub const VIDEO_FIELDS: usize = 78;
 const TIMECODE_FIELDS: usize = 26;
@@ -74,8 +74,8 @@ fn decoder_config(esds: &[u8]) -> Option<(u8, &[u8])> {
     ))
 }
 
-/// Returns the number of sample frames and of bytes in a packet of compressed audio. Only version 1 of
-/// QuickTime's sound description states these numbers.
+/// Returns the number of sample frames in a packet of compressed audio, and the size of that packet in
+/// bytes. Only version 1 of QuickTime's sound description states these numbers.
 pub fn packing(track: Track<'_>) -> Option<(u64, u64)> {
     let entry = nth(track, 0).filter(|entry| big_endian(entry, 8, 2) == Some(1))?;
     big_endian(entry, 28, 4)

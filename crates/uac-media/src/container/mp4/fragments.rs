@@ -22,7 +22,8 @@ const HAS_DELAYS: u64 = 0x800;
 /// Holds the samples of one `trun` box.
 pub struct Run {
     pub track: u32,
-    /// The run's data offset counts from this position in the file.
+    /// This is the base position in the file. The data offset in the `trun` box is relative to this
+    /// position.
     base: u64,
     start: u64,
     pub samples: Vec<Sample>,

@@ -1,4 +1,5 @@
-//! Applies a movie's changes either to a copy, correcting every file offset, or to the file in place.
+//! Writes a movie's changes to a file. The changes go either into a copy or into the original file, in
+//! place. In a copy, every file offset is corrected.
 
 use std::ops::Range;
 
@@ -119,8 +120,8 @@ fn moved_index(changes: &Changes, index: &Range<u64>, moves: Moves<'_>) -> Resul
     }))
 }
 
-/// Serialises the index, followed by any new timecode sample. `end` is the file offset at which the
-/// returned bytes will end, and `moved` maps an old chunk offset to the new offset.
+/// Serialises the `moov` box, and appends the new timecode sample if there is one. `end` is the file
+/// offset at which the returned bytes will end. `moved` maps an old chunk offset to the new offset.
 fn encode(mut movie: Movie, changes: &Changes, end: u64, moved: impl Fn(u64) -> u64) -> Vec<u8> {
     let (id, sample) = changes.new_track.clone().unzip();
     movie.move_chunks(|track, offset| {
@@ -176,9 +177,9 @@ fn correct_nested(node: &mut Node, index: &Range<u64>, moves: Moves<'_>) -> Opti
     }
 }
 
-/// Returns the writes that stamp the file in place. A small change overwrites part of the index. Otherwise
-/// a new index is appended as a `free` box and renamed to `moov`. The new index takes effect when the old
-/// index is renamed to `free`.
+/// Returns the writes that stamp the file in place. If the change is small, part of the index (the
+/// `moov` box) is overwritten. Otherwise a new index is appended as a `free` box and then renamed to
+/// `moov`. The old index is then renamed to `free`, which makes the new index take effect.
 pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     let file = File::open(&mut job.input)?;
     let changes = Changes::new(&file, job)?;
@@ -186,7 +187,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
         changes.edits.moves_nothing(),
         refusal("its frames or its XMP would grow")
     );
-    // A damaged table may place a timecode sample anywhere, and writing it there would ruin the file.
+    // Check that every edit lies inside a top-level box other than `moov` and `moof`. A damaged sample table
+    // may give a timecode sample any position, and writing to a wrong position would ruin the file.
     let is_in_a_box = |place: Range<u64>| {
         let mut others = file
             .boxes
@@ -222,8 +224,9 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             steps.then_write(last.place.start, &header);
         }
         let mut appended = changes.movie.0.to_bytes();
-        // The new timecode sample follows the index, so its offset depends on the index's size. The index
-        // in turn grows if that offset needs a 64-bit table. Encode repeatedly, until both have settled.
+        // The new timecode sample follows the `moov` box, so the sample's offset depends on the size of `moov`.
+        // `moov` in turn grows if that offset needs a 64-bit table. Encode repeatedly, until the offset and the
+        // size have both settled.
         for _ in 0..changes.new_track.as_ref().map_or(0, |_| 3) {
             appended = encode(
                 changes.movie.clone(),
@@ -249,16 +252,17 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     Ok(steps)
 }
 
-/// Returns an offset in the index and the bytes to write there, or `None` if the change is too long or
-/// alters the size of the index.
+/// Works out the single write that turns the file's index (its `moov` box) into `new`. Returns the offset
+/// within the index, and the bytes to write there. Returns `None` if the write would be longer than
+/// `LONGEST_PATCH`, or if the size of the index would change.
 fn patch(file: &File, new: &Movie) -> Option<(usize, Vec<u8>)> {
     let (old, new, place) = (&file.movie.0, &new.0, &file.index.place);
     if old == new {
         return Some((0, Vec::new()));
     }
     (old.size() as u64 == place.end - place.start && old.size() == new.size()).then_some(())?;
-    // Find the bytes that differ by serialising the old and the new index. Skip the unchanged boxes at the
-    // start of the index, because a long movie's tables are large.
+    // Find the bytes that differ by serialising the old and the new index (the `moov` box). The unchanged
+    // boxes at the start of the index are not serialised, because the tables of a long movie are large.
     let is_same = |(old, new): &(&Node, &Node)| old == new;
     let pairs = || old.children.iter().zip(&new.children);
     let same = pairs().take_while(is_same).count();
@@ -282,7 +286,8 @@ fn last_box<'a>(file: &'a File, size: u64, input: &mut Input) -> Result<&'a TopB
     let is_sample = |top: &TopBox| &top.kind == b"mdat" && (top.place.end - top.place.start == 12);
     let candidate = boxes.iter().rposition(|top| !is_sample(top)).unwrap_or(0);
     let (top, old) = (&boxes[candidate], &file.index);
-    // An index left by an interrupted run starts with the same bytes as the index in use.
+    // An interrupted stamping run may have left an unused index. That index is recognised by its first
+    // bytes, which are the same as those of the index in use.
     let opening =
         |top: &TopBox, input: &mut Input| input.at(top.body_start, 24).map(<[u8]>::to_vec);
     if top.place.start > old.place.start

@@ -10,11 +10,13 @@ use crate::bytes::big_endian;
 
 const MOST_EDITS: usize = 4096;
 pub const MOST_TIMECODE_SAMPLES: usize = 1 << 20;
-/// A file of any size may have this many samples, so that a truncated file can still be read.
+/// The number of samples that a file may claim is limited by the file's size. This many samples are allowed
+/// regardless of the size, so that a truncated file can still be read.
 const SAMPLES_IN_ANY_FILE: u64 = 1 << 22;
 /// In addition to `SAMPLES_IN_ANY_FILE`, a file may have one sample for every this many bytes.
 const BYTES_FOR_A_SAMPLE: u64 = 64;
-/// The size of a pipe is unknown, so it is allowed as many samples as a file of this size.
+/// The size of a pipe is unknown, so input from a pipe may have as many samples as a file of this many
+/// bytes.
 const SIZE_OF_A_PIPE: u64 = 1 << 30;
 /// This constant limits the number of edits times the number of samples, summed over the tracks whose edit
 /// list repeats or reorders the media. In such a track, all the edits have to be searched for every sample.

@@ -95,8 +95,8 @@ pub fn meta(meta: &mut [u8], index: &Range<u64>, moves: Moves<'_>) -> Option<()>
     let id_width = if version < 2 { 2 } else { 4 };
     let mut at = 6 + id_width;
     for _ in 0..big_endian(iloc, 6, id_width)? {
-        // An item is at an offset in this file if its data reference and its construction method are both
-        // 0. Version 0 has no construction method.
+        // An item's offsets refer to this file if the item's data reference and construction method are both 0.
+        // Version 0 of the `iloc` box has no construction method.
         let origin_width = if version == 0 { 2 } else { 4 };
         let is_here = big_endian(iloc, at + id_width, origin_width)? & 0xF_FFFF == 0;
         at += id_width + origin_width;

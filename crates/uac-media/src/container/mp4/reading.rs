@@ -24,10 +24,10 @@ use crate::scan::{Scan, Sound, Video};
 use crate::sound::Audio;
 
 const C2PA_UUID: [u8; 16] = 0xD8FEC3D6_1B0E_483C_9297_5828877EC481_u128.to_be_bytes();
-/// Unless all the timecode is being listed, only `RTMD_SAMPLES` samples of Sony's `rtmd` metadata track are
-/// read. At high rates such as 50 fps, two frames share each timecode value, and this many samples are enough
-/// to tell the first frame of a pair from the second. Only the first `RTMD_BYTES` of each sample are read,
-/// which include its date.
+/// Unless all the timecode is being listed, only `RTMD_SAMPLES` samples of Sony's `rtmd` metadata track
+/// are read. At high rates such as 50 fps, two frames share each timecode value, and this many samples
+/// are enough to tell the first frame of a pair from the second. Only the first `RTMD_BYTES` bytes of
+/// each sample are read. The sample's date lies within those bytes.
 const RTMD_SAMPLES: u64 = 8;
 const RTMD_BYTES: u64 = 2048;
 /// The frame rate of a fragmented file is measured over at most this many frames.
@@ -89,7 +89,7 @@ pub fn read(input: &mut Input, scan: &mut Scan<'_>) -> Result<()> {
 }
 
 enum Contents {
-    /// The second field is the index of the sample entry for which the video reader is configured.
+    /// The `usize` is the index of the sample entry for which the video reader is configured.
     Video(Box<Video>, Option<usize>),
     Sound(Audio, Box<Sound>),
     /// The second field counts the samples that have been read.
@@ -115,7 +115,8 @@ struct Length {
 struct Reader<'a> {
     movie: &'a Movie,
     streams: Vec<Stream<'a>>,
-    /// Timecode tracks wait here until they are added to the scan.
+    /// This list has one `Counter` for each timecode track. The tracks are kept here until `list_counters` adds
+    /// them to the scan.
     counters: Vec<Counter>,
     length: Length,
 }
@@ -197,9 +198,9 @@ impl<'a> Reader<'a> {
             self.list_counters(scan);
             scan.resolve_header()?;
         }
-        // `tables` has an iterator over each stream's samples, as the index (`moov`) lists them. The loop
-        // below starts at the end of the index, and first reads the samples that lie before that point. Later
-        // samples are read when the loop reaches their `mdat` box.
+        // `tables` holds one iterator for each stream, over the samples that the index (`moov`) lists. The loop
+        // below walks through the boxes that follow the index. The loop first reads the samples that lie earlier
+        // in the file. Each remaining sample is read when the loop reaches the `mdat` box that holds the sample.
         let mut tables: Vec<_> = self
             .streams
             .iter()
@@ -263,7 +264,8 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Passes every stream's samples that start before byte `end` to the scan, in file order.
+    /// Passes samples from all the streams to `scan`, in file order. Only samples that start before the byte
+    /// offset `end` are passed.
     fn play(
         &mut self,
         samples: &mut [Peekable<impl Iterator<Item = Sample>>],

@@ -90,9 +90,10 @@ pub fn of(track: Track<'_>) -> impl Iterator<Item = Sample> {
         .table(b"stsz")
         .and_then(|table| big_endian(&table.data, 4, 4))
         .filter(|size| *size > 0);
-    // `packing` is set for audio that is returned a chunk at a time. It holds a number of sample frames and
-    // the number of bytes that they take. If `stsz` states a size of 1, the real size comes from the sample
-    // entry, because QuickTime writes 1 there whatever the size of an audio sample frame.
+    // `packing` is set if the track is audio and each whole chunk is returned as one sample. `packing` is a
+    // pair `(frames, bytes)`, which says that `frames` audio sample frames take `bytes` bytes. QuickTime
+    // writes a size of 1 in `stsz`, whatever the real size of an audio sample frame. If `stsz` states 1,
+    // the real size is therefore taken from the sample entry.
     let packing = (constant
         .filter(|size| &track.handler() == b"soun" && (*size == 1 || block.is_some())))
     .map(|size| match size {

@@ -1,4 +1,5 @@
-//! Works out how stamping changes a movie's index and samples. `layout` corrects the offsets afterwards.
+//! Works out how stamping changes a movie's index (the `moov` box) and its samples. The `layout` module
+//! corrects the file offsets afterwards.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -23,7 +24,8 @@ const MOST_BOXES: usize = 1 << 22;
 /// The flags of a timecode sample entry are at this offset in the body of `stsd`.
 const TIMECODE_DESCRIPTION: usize = TABLE_HEADER + 20;
 
-/// Holds a file's parsed index and its top-level boxes, up to the first bytes that are not a valid box.
+/// Holds an MP4 file's top-level boxes and its parsed `moov` box (the index). The list of boxes ends at
+/// the first bytes that are not a valid box.
 pub struct File {
     pub boxes: Vec<TopBox>,
     pub index: TopBox,
@@ -52,8 +54,8 @@ impl File {
         })
     }
 
-    /// Says whether `moof` boxes follow the index, or will be appended later. An `mvex` box alone does not
-    /// prove this, because old iPhones write `mvex` in files whose samples are all in the index.
+    /// Says whether `moof` boxes follow the `moov` box, or will be appended later. An `mvex` box alone does not
+    /// prove this, because old iPhones write `mvex` even when `moov` lists all the samples.
     pub fn has_fragments(&self) -> bool {
         let has_samples = self
             .movie
@@ -63,8 +65,8 @@ impl File {
             && (!has_samples || self.boxes.iter().any(|top| &top.kind == b"moof"))
     }
 
-    /// Says whether the file is fragmented and claims a CMAF brand. In CMAF, the `moov` box may have only one
-    /// track, and may list no samples.
+    /// Says whether the file is fragmented and claims a CMAF brand. In CMAF, the `moov` box must not have more
+    /// than one track, and must not list any samples.
     fn is_cmaf(&self, input: &mut Input) -> Result<bool> {
         let Some(brands) = self.boxes.iter().find(|top| &top.kind == b"ftyp") else {
             return Ok(false);
@@ -92,8 +94,8 @@ impl File {
             })
     }
 
-    /// Returns a track's samples from the index and then from the fragments, except those that overlap the
-    /// index.
+    /// Returns the samples of `track`. The samples that the `moov` box lists come first, and the samples in
+    /// the fragments follow. A sample is left out if its bytes overlap the `moov` box.
     fn samples<'a>(
         &self,
         track: Track<'a>,
@@ -123,8 +125,8 @@ pub struct Changes {
     /// This holds the changes to bytes outside `moov`: in the samples, and in the boxes that hold no file
     /// offsets.
     pub edits: Edits,
-    /// If a timecode track was added, this holds the track's ID and an `mdat` box with its one sample. The
-    /// box will be written after the index.
+    /// If a timecode track was added, this holds the track's ID and an `mdat` box with the track's only sample.
+    /// The `mdat` box will be written after the `moov` box.
     pub new_track: Option<(u32, Vec<u8>)>,
     /// This is the ID of the video track whose frames were stamped, and so may have grown.
     pub stamped_video: Option<u32>,
@@ -245,8 +247,8 @@ impl Changes {
                 EditList::of(track, &file.movie),
                 job.account.first_pts.unwrap_or_default(),
             );
-            // Change each byte position only once. If the file's media was cut out, several samples may point
-            // to the same remaining bytes.
+            // If the file's media data was cut out, several samples may point to the same remaining bytes. `seen`
+            // ensures that each position in the file is changed only once.
             let mut seen = HashSet::new();
             for sample in file
                 .samples(track, &mut job.input)?
@@ -267,9 +269,12 @@ impl Changes {
         Ok(())
     }
 
-    /// Updates the frame counts and the rate of the existing timecode track. Writes a new track instead if
-    /// the existing track is missing or is shorter than the video, or if its edit list has cuts while the
-    /// new labels must be continuous.
+    /// Updates the frame counts and the rate of the existing timecode track. Writes a new track instead in
+    /// three cases:
+    ///
+    /// - The file has no timecode track.
+    /// - The timecode track is shorter than the video.
+    /// - The timecode track's edit list has cuts, but the new labels must be continuous.
     fn set_timecode(&mut self, file: &File, job: &mut Job<'_>) -> Result<()> {
         let main = file.movie.main_timecode();
         let mut counter = Counter::all(&file.movie, drop)
@@ -289,9 +294,9 @@ impl Changes {
             ([only], Some(length)) => file.has_fragments() || only.frames + 1 >= length,
             _ => true,
         };
-        // A track whose edit list has cuts can be reused only if the new labels are meant to jump too
-        // (`breaks` lists the jumps). Several edits may show different parts of one timecode sample, and the
-        // labels then jump at each cut, whatever frame count is written into the sample.
+        // Several edits may show different parts of one timecode sample. The labels then jump at each cut,
+        // whatever frame count is written into the sample. A track whose edit list has cuts can therefore be
+        // reused only if the new labels are meant to jump too. `breaks` lists the jumps in the new labels.
         let can_count_on =
             |counter: &Counter| !counter.edits.has_cuts() || !job.labels.breaks.is_empty();
         match counter.filter(covers_video).filter(can_count_on) {
@@ -306,7 +311,8 @@ impl Changes {
             job.labels.first.label().for_tmcd().rate(),
         );
         let keeps_counting = job.labels.keeps_own && rate == old_rate;
-        // Several edits may show the same sample, which must be rewritten only once.
+        // Several entries of the edit list may show the same timecode sample. `seen` makes sure that each sample
+        // is rewritten only once.
         let (mut elapsed, mut seen) = (Interval::ZERO, HashSet::new());
         for count in &counter.counts {
             let skipped = rate.nearest_frames(old_rate.duration(count.skipped as i64));

@@ -18,8 +18,8 @@ pub struct Count {
     /// The edit list cuts this many frames off the start of the sample.
     pub skipped: u64,
     pub frames: u64,
-    /// The sample's four bytes hold its starting timecode as a frame number. They are `None` until
-    /// `read_until` has read them from the file.
+    /// The sample's four bytes hold its starting timecode as a frame number. This field is `None` until
+    /// `read_until` has read the bytes from the file.
     bytes: Option<[u8; 4]>,
 }
 
@@ -27,13 +27,14 @@ pub struct Counter {
     pub track: TimecodeTrack,
     pub counts: Vec<Count>,
     pub edits: EditList,
-    /// Each sample has this many bytes before the four bytes that are read as its frame count. The number
-    /// is 4 for a `tc64` track, whose samples have 64 bits, and otherwise 0.
+    /// This many bytes are skipped at the start of each sample, and the next four bytes are read as the
+    /// frame count. The value is 4 for a `tc64` track, whose samples have 64 bits. The value is 0 for any
+    /// other track.
     pub high_bytes: u64,
 }
 
-/// Applies an edit list to a timecode track's samples. Returns a `Count` for each time that an edit shows a
-/// sample, in playing order. Each `Count` covers the frames until the next `Count` begins.
+/// Applies an edit list to a timecode track's samples. Returns one `Count` for each showing of a sample
+/// by an edit, in playing order. Each `Count` covers the frames until the next `Count` begins.
 fn as_edited(
     samples: impl Iterator<Item = Sample>,
     edits: &EditList,
@@ -132,7 +133,7 @@ impl Counter {
         Ok(())
     }
 
-    /// Reads the samples that start at or before `position`, and are not yet read.
+    /// Reads the unread timecode samples that start at or before the file offset `position`.
     pub fn read_until(&mut self, position: u64, input: &mut Input) -> Result<()> {
         let unread = self.counts.partition_point(|count| count.bytes.is_some());
         for count in self.counts[unread..]
@@ -150,9 +151,9 @@ impl Counter {
         Some(self.track.label(first.bytes?, first.skipped))
     }
 
-    /// Returns the part of a timecode sample's frame count that consists of whole days, in frames. For
-    /// example, a count of 25 hours gives the number of frames in 24 hours, and a count under 24 hours gives
-    /// 0.
+    /// Rounds a timecode sample's frame count down to a whole number of days, and returns the result in
+    /// frames. For example, a count of 25 hours gives the number of frames in 24 hours, and a count under 24
+    /// hours gives 0.
     pub fn frames_past_24_hours(&self, bytes: [u8; 4]) -> u32 {
         match u32::from_be_bytes(bytes) {
             // A count with its top bit set is negative, and so lies before midnight.

@@ -1,4 +1,4 @@
-//! Hands the frames, sound and system items of an MXF file to a scan.
+//! Reads the frames, the sound and the system items of an MXF file, and passes them to a `Scan`.
 
 use std::collections::BTreeMap;
 
@@ -24,8 +24,8 @@ const MOST_TRACKS: usize = 256;
 /// Such an element holds eight channels of AES3 subframes.
 const D10_SOUND: [u8; 2] = [0x06, 0x10];
 
-/// Returns the codec of a picture element, if that codec can carry timecode, and whether the element is
-/// clip-wrapped.
+/// Returns a picture element's codec, and whether the element is clip-wrapped. The codec is `None` unless
+/// it can carry timecode.
 pub fn video_format(klv: &Klv, input: &mut Input) -> Result<(Option<&'static dyn Codec>, bool)> {
     Ok((codec::recognise(klv.head(input, HEAD_BYTES)?), is_clip(klv)))
 }
@@ -285,8 +285,8 @@ impl Essence {
         if !is_d10 {
             return sound.push_range(audio, input, klv.value.clone(), None, scan);
         }
-        // The element starts with a four-byte header. Each subframe after it has its sample in bits 4
-        // to 27, of which the top 16 are kept.
+        // The element has a four-byte header, followed by AES3 subframes. Bits 4 to 27 of each subframe hold a
+        // 24-bit sample. Only the top 16 bits of the sample are kept.
         let subframes = klv
             .head(input, items::LONGEST)?
             .as_chunks()

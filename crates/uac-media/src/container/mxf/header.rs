@@ -79,8 +79,9 @@ impl Changes {
             position: Interval::ZERO,
             origin: Interval::ZERO,
         };
-        // Only the material package and its file packages are stamped. The source packages that those refer
-        // to, such as a tape package, record where the essence came from and keep their timecode.
+        // Only the material package and its file packages are stamped. A file package may refer to further source
+        // packages, such as a tape package. The further packages record where the essence came from, so they keep
+        // their timecode.
         let files = (packages
             .main_track()
             .into_iter()
@@ -178,9 +179,9 @@ impl Changes {
             }
             let states_the_rate = edit_rate(track).is_some_and(|own| match own.timecode_rate() {
                 Some(own) => own.fraction() == rate.fraction(),
-                // The edit rate is not a timecode rate. It can stay if it is an audio sample rate, as in IMF,
-                // and if readers will still infer the right frame rate. They infer that rate from the rounded
-                // base and the drop-frame flag.
+                // The track's edit rate is not a timecode rate. The edit rate is kept only if two conditions hold. First,
+                // it must be an audio sample rate, as in IMF. Second, readers must still be able to infer the right frame
+                // rate from the rounded timecode base and the drop-frame flag.
                 None => {
                     own.duration(1) < Interval::from_millis(1)
                         && rate.is_fractional() == rate.is_drop_frame()
@@ -299,7 +300,8 @@ impl Changes {
         })
     }
 
-    /// Returns the primer's value, with an entry added for each missing tag that the changes use.
+    /// Returns the new value of the MXF primer pack, which lists the local tags in use. `old` is the existing
+    /// value. An entry is added for each tag that the changed sets use and that `old` does not list.
     pub fn primer(&self, old: &[u8]) -> Vec<u8> {
         let mut entries = old.get(8..).unwrap_or_default().to_vec();
         for (tag, label) in PRIMER_ENTRIES {
@@ -333,8 +335,9 @@ fn rate_bytes(rate: Rate) -> Vec<u8> {
         .concat()
 }
 
-/// Returns the start, rounded base and drop-frame items for a timecode component. `elapsed` is the time from
-/// the start of the material package to the start of the component, and may be negative.
+/// Returns three items for a timecode component: the start timecode, the rounded timecode base and the
+/// drop-frame flag. `elapsed` is the time from the start of the material package to the start of the
+/// component, and may be negative.
 fn timecode_items(elapsed: Interval, rate: Rate, labels: &mut Labels) -> Result<Items> {
     // If the component starts before the material package does, count back from the material's first label.
     // Use plain frame arithmetic, which ignores any extra labels at the end of the day, because a reader

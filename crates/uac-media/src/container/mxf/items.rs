@@ -21,9 +21,10 @@ const HAS_CREATION_STAMP: u8 = 0x20;
 const TIMECODE_STAMP: u8 = 0x81;
 const TIMECODE_ARRAY: u16 = 0x0102;
 
-/// Returns the offset of a system item's eight bytes of timecode. In a system item that is a local set,
-/// they are the first entry of the timecode array. In a system metadata pack, they are in the user
-/// date/time stamp or, failing that, in the creation date/time stamp.
+/// Returns the offset of the eight bytes of timecode within a system item. If the system item is a local
+/// set, the timecode is the first entry of the timecode array. If the system item is a system metadata
+/// pack, the timecode is taken from the user date/time stamp. The creation date/time stamp is used if
+/// the user stamp holds no timecode.
 fn word_place(klv: &Klv, value: &[u8]) -> Option<usize> {
     if klv.kind == Kind::SystemSet {
         let mut position = 0;
@@ -52,9 +53,9 @@ pub fn system_word(klv: &Klv, value: &[u8]) -> Option<CodeWord> {
     Some(st331::word(*address, *rest.first_chunk()?))
 }
 
-/// Writes the frame's code word into a system item, at the place where [`system_word`] reads it. In a system
-/// metadata pack, the word is always written to the user date/time stamp too, because the pack reserves space
-/// for that stamp even when it is unused.
+/// Writes the frame's code word into a system item, at the place where [`system_word`] reads it. If the
+/// item is a system metadata pack, the word is also written to the pack's "user date/time stamp" field.
+/// A pack always has room for that field, even when the field is unused.
 pub fn set_system_word(klv: &Klv, value: &mut [u8], record: &FrameRecord) {
     let new = st331::frame_bytes(
         st331::replacing(system_word(klv, value), record),

@@ -198,9 +198,9 @@ impl Partition {
             .filter(|footer| footer.klv.key[13] == 4))
     }
 
-    /// Returns all partitions in file order. Each partition states the position of the previous one, so this
-    /// chain is followed back from the footer. If the chain is incomplete, every KLV triplet in the file is
-    /// visited instead.
+    /// Returns all partitions in file order. Each partition states the position of the previous partition.
+    /// The function follows these links backwards from the footer. If the chain of links is incomplete, the
+    /// function visits every KLV triplet in the file instead.
     pub fn all(input: &mut Input) -> Result<Vec<Self>> {
         let mut all: Vec<Self> = Self::header(input)?.footer(input)?.into_iter().collect();
         let listed = random_index(input)?.map(|pack| pack.length() / 12);
@@ -226,13 +226,15 @@ impl Partition {
     }
 }
 
-/// Returns the length of the run-in, which may come before the header partition (ST 377-1, 6.5). The
-/// file's own positions count from that partition.
+/// Returns the length of the run-in, which is optional data before the header partition (ST 377-1,
+/// 6.5). The byte positions that are stored in the file count from the header partition, so they
+/// exclude the run-in.
 pub fn run_in(head: &[u8]) -> Option<u64> {
     Some(memchr::memmem::find(head, &PARTITION_KEY)? as u64)
 }
 
-/// Returns the random index pack, an optional list of the partitions at the end of the file.
+/// Returns the random index pack, which lists the file's partitions. The pack is optional, and is
+/// stored at the end of the file.
 pub fn random_index(input: &mut Input) -> io::Result<Option<Klv>> {
     let size = input.file()?.1;
     let length = big_endian(input.at(size.saturating_sub(4), 4)?, 0, 4).unwrap_or(0);

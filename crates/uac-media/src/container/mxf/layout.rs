@@ -13,8 +13,9 @@ use crate::bytes::{big_endian, put_big_endian};
 /// positions of all metadata sets. The second is a root set that holds the position of that directory.
 const AVID_DIRECTORY: [u8; 8] = [0x96, 0x13, 0xB3, 0x8A, 0x87, 0x34, 0x87, 0x46];
 const AVID_ROOT: [u8; 8] = [0x80, 0x53, 0x08, 0x00, 0x36, 0x21, 0x08, 0x04];
-/// The directory starts with a count and an entry size. Each entry holds an instance UID, a position
-/// and flags.
+/// `DIRECTORY_HEADER` is the size in bytes of the header of Avid's directory, which holds a count and an
+/// entry size. `DIRECTORY_ENTRY` is the size of one entry, which holds an instance UID, a position and
+/// flags.
 const DIRECTORY_HEADER: usize = 9;
 const DIRECTORY_ENTRY: usize = 25;
 
@@ -23,7 +24,8 @@ struct Triplet {
     value: Vec<u8>,
     /// The triplet's length field takes this many bytes.
     width: usize,
-    /// The triplet occupied this range, counted from the start of the primer. An added set has `None`.
+    /// This is the byte range that the triplet occupied in the original header, counted from the start of
+    /// the primer pack. The range is `None` for a newly added metadata set.
     old: Option<std::ops::Range<usize>>,
 }
 
@@ -87,9 +89,9 @@ impl Layout {
         })
     }
 
-    /// Encodes the metadata as exactly `size` bytes that will lie at `position` in the file, or returns
-    /// `None` if it does not fit. A triplet that follows a fill item keeps its old offset where
-    /// possible, unless `is_tight` is set, which moves all the fill to the end.
+    /// Encodes the metadata as exactly `size` bytes, which will lie at `position` in the file. Returns `None`
+    /// if the metadata does not fit. If `is_tight` is true, all the fill moves to the end. Otherwise a KLV
+    /// triplet that follows a fill item keeps its old offset where possible.
     pub fn encode(&self, position: u64, size: usize, is_tight: bool) -> Option<Vec<u8>> {
         let (mut bytes, mut places, mut avid) = (Vec::new(), BTreeMap::new(), [None, None]);
         let last = self
@@ -132,8 +134,8 @@ impl Layout {
                     .get(&entry[..16])
                     .and_then(|place| put_big_endian(entry, 16, 8, *place));
             }
-            // In the root set, the item with tag 3 holds an instance UID and then the directory's
-            // position.
+            // Update the position of Avid's directory, which is stored in Avid's root set. The item with tag 3 holds
+            // an instance UID followed by that position.
             let mut at = root.start;
             while at < root.end && big_endian(&bytes, at, 4)? != 0x0003_0018 {
                 at += 4 + big_endian(&bytes, at + 2, 2)? as usize;

@@ -106,8 +106,9 @@ impl Container for Mxf {
             .map(|(rate, duration)| rate.frames_in(duration) as u64);
         scan.has_opening = !packages.has_picture();
 
-        // An open header partition, written before the recording ended, does not state the duration. The
-        // timecode tracks need the duration, so they are then added only after the essence has been read.
+        // The timecode tracks cannot be added until the duration is known. An open header partition was written
+        // before the recording ended, and does not state the duration. If the duration is missing, the tracks
+        // are added after the essence has been read.
         let has_length = scan.account.duration.is_some();
         if has_length {
             add_tracks(&packages, scan);
@@ -131,8 +132,9 @@ impl Container for Mxf {
     }
 }
 
-/// Returns the partition whose metadata should be read. This is the header partition, unless its
-/// metadata is not final and the footer has a whole copy.
+/// Returns the partition whose metadata should be read, which is normally `header`. The footer
+/// partition is returned instead if the header's metadata is not final and the footer has a whole copy
+/// of the metadata.
 fn best_copy(header: &Partition, input: &mut Input) -> Result<Partition> {
     let Some(size) = input.size().filter(|_| !header.is_final()) else {
         return Ok(header.clone());
@@ -149,8 +151,8 @@ fn add_tracks(packages: &Packages<'_>, scan: &mut Scan<'_>) {
     for (depth, link) in packages.main_chain().into_iter().enumerate() {
         for track in packages.timecode_tracks(link.package) {
             let runs = packages.runs(track, link.position, scan.account.duration);
-            // A source package usually repeats the material package's timecode, which is listed only
-            // once.
+            // A source package usually repeats the material package's timecode. Skip a track whose timecode has
+            // already been listed.
             let starts: Vec<Label> = runs.iter().map(|(label, _)| *label).collect();
             if !starts.is_empty() && !listed.contains(&starts) {
                 listed.push(starts);

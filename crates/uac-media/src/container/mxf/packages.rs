@@ -1,5 +1,6 @@
-//! Reads the packages in the header metadata. Source clips lead from the material package to the file
-//! package, and from there to the tape package. Each package may have timecode tracks.
+//! Reads the packages in the header metadata. The packages are linked by `SourceClip` components: the
+//! material package refers to the file package, and the file package refers to the tape package. Each
+//! package may have timecode tracks.
 
 use anyhow::{Result, ensure};
 use uac_timecode::mxf::{MATERIAL_PACKAGE, SOURCE_PACKAGE, Set, Sets, TIMECODE_COMPONENT, run_of};
@@ -61,8 +62,8 @@ pub fn edit_rate(track: Set<'_>) -> Option<FrameRate> {
     )
 }
 
-/// Converts the position or duration in item `tag` of `set` from the edit units of `track` to time. An
-/// unknown duration is negative.
+/// Reads a position or a duration from the item `tag` of `set`, and converts the value from the edit
+/// units of `track` to time. The result is negative for an unknown duration.
 pub fn time_of(track: Set<'_>, set: Set<'_>, tag: u16) -> Option<Interval> {
     let rate = track.number(EDIT_RATE)?;
     Some(interval(
@@ -104,7 +105,8 @@ impl<'a> Packages<'a> {
 
     pub fn check_limits(&self) -> Result<()> {
         for set in self.sets.all() {
-            // A set's kind need not be checked: only a package has tracks, and only a track has components.
+            // Both limits are checked on every metadata set, whatever kind of set it is. Only a package has tracks,
+            // and only a track has components, so a count that does not apply is zero.
             let has_too_many = self.sets.tracks(set).count() > MOST_PARTS
                 || self.sets.components(set).count() > MOST_PARTS;
             ensure!(
@@ -202,7 +204,8 @@ impl<'a> Packages<'a> {
             .is_some_and(|track| self.parts(track).any(|(part, _)| is_picture(part)))
     }
 
-    /// Returns the first choice of an essence group. Any other component is returned unchanged.
+    /// If `part` is an essence group (a list of alternative components), returns the first alternative.
+    /// Otherwise returns `part` itself.
     fn chosen(&self, part: Set<'a>) -> Set<'a> {
         self.sets.children(part, 0x0501).next().unwrap_or(part)
     }
@@ -217,8 +220,8 @@ impl<'a> Packages<'a> {
         length.filter(|length| (1..1 << 48).contains(length))
     }
 
-    /// Follows the source clips from a track of the material package, and returns the packages that
-    /// they lead to, nearest first.
+    /// Starts at `track`, a track of the material package, and follows each source clip to the package that
+    /// the clip refers to. Returns those packages, with the nearest first.
     pub fn chain(&self, mut track: Set<'a>) -> Vec<Link<'a>> {
         let (mut links, mut position) = (Vec::new(), Interval::ZERO);
         let mut descend = || {
@@ -231,8 +234,8 @@ impl<'a> Packages<'a> {
                 set.kind == SOURCE_PACKAGE && set.item(PACKAGE_ID) == clip.item(SOURCE_PACKAGE_ID)
             })?;
             position = position - start + time_of(track, clip, START_POSITION)?;
-            // If the source track is missing, use the package's own set as `track`. A package has no
-            // components, so the next call finds no source clip and the chain ends.
+            // If the source track is missing, set `track` to the package itself. A package has no components, so the
+            // next call of `descend` finds no source clip, and the chain ends.
             track = self
                 .tracks(package)
                 .find(|track| track.number(TRACK_ID) == clip.number(SOURCE_TRACK_ID))
@@ -249,7 +252,8 @@ impl<'a> Packages<'a> {
         links
     }
 
-    /// Returns the material package, followed by the packages that its main track leads to.
+    /// Returns the material package, followed by the source packages that its main track refers to, directly
+    /// or through one another.
     pub fn main_chain(&self) -> Vec<Link<'a>> {
         let top = Link {
             package: self.material,
@@ -318,8 +322,8 @@ impl<'a> Packages<'a> {
         })
     }
 
-    /// Returns our `FileRecord` as hexadecimal text. In the tagged value, the text follows a byte-order
-    /// byte and a 16-byte type identifier.
+    /// Returns our `FileRecord` as hexadecimal text. The record is stored in an MXF tagged value. The value
+    /// holds one byte that gives the byte order, then a 16-byte type identifier, and then the text.
     pub fn record_text(&self) -> Option<String> {
         let value = self.record()?.item(TAG_VALUE)?;
         Some(utf16(value.get(17..)?, value[0] == b'B'))
@@ -350,7 +354,8 @@ impl<'a> Packages<'a> {
             .find_map(named)
     }
 
-    /// Returns the format of the sound in the elements with this track number.
+    /// Returns the PCM format of a sound track. `track_number` is the number that identifies the track's
+    /// essence elements.
     pub fn pcm(&self, track_number: u64) -> Option<PcmFormat> {
         const LINKED_TRACK: u16 = 0x3006;
         let tracks = self

@@ -1,4 +1,5 @@
-//! Stamps every copy of an MXF file's header, and the timecode beside and inside its frames.
+//! Stamps an MXF file. The new timecode goes into every copy of the header metadata, into the system items
+//! and ANC elements that accompany the frames, and optionally into the coded pictures.
 
 use std::ops::Range;
 
@@ -92,8 +93,9 @@ pub fn copy(job: &mut Job<'_>) -> Result<Box<dyn Stamper>> {
     Edited::boxed(edits, for_each_element)
 }
 
-/// Calls `visit` with the value of each triplet outside the header metadata, and with an empty range at
-/// each position that a partition pack refers to.
+/// Calls `visit` with the byte range of the value of each KLV triplet outside the header metadata. A
+/// partition pack is treated differently: for each file position that the pack states, `visit` gets an
+/// empty range at that position.
 fn for_each_element(input: &mut Input, visit: &mut dyn FnMut(Range<u64>)) -> Result<()> {
     let mut position = 0;
     while let Some(klv) = Klv::read(input, position)? {
@@ -114,9 +116,9 @@ fn for_each_element(input: &mut Input, visit: &mut dyn FnMut(Range<u64>)) -> Res
 
 pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
     let mut partitions = partitions(job)?;
-    // Several partitions may each have a copy of the header metadata. `best` is the partition whose copy
-    // readers use, and it is written last. A reader that sees the change there can rely on all the other
-    // copies having changed too.
+    // Several partitions may each have a copy of the header metadata. `best` is the position of the
+    // partition whose copy readers use. That partition is written last, so a reader that sees the change
+    // there can rely on all the other copies having changed too.
     let best = super::best_copy(&partitions[0].clone(), &mut job.input)?
         .klv
         .start;
@@ -152,9 +154,9 @@ fn fit(
     if let Some(metadata) = within(false).or_else(|| within(true)) {
         return Ok(Some((place.start, metadata)));
     }
-    // As a last resort, also use the fill between the partition pack and the primer, where the metadata
-    // begins. The primer then no longer lies on the KLV alignment grid, which is harmless because the grid
-    // only serves to speed up access.
+    // The metadata begins with the primer, and there may be fill between the partition pack and the primer.
+    // As a last resort, use that fill too. The primer then no longer lies on the KLV alignment grid. No harm
+    // is done, because the grid only serves to speed up access.
     let (mut bytes, size) = (
         partition.klv.head(input, LONGEST_PICTURE)?.to_vec(),
         place.end - pack.end,
@@ -220,8 +222,8 @@ fn essence_edits(job: &mut Job<'_>) -> Result<Edits> {
     Ok(edits)
 }
 
-/// Stamps a picture element if it belongs to the first picture track. `video` holds that track's number
-/// and, if its codec can carry timecode, its stamper.
+/// Stamps a picture element if the element belongs to the first picture track. `video` holds that
+/// track's number and the track's stamper. The stamper is `None` if the codec cannot carry timecode.
 fn stamp_picture(
     klv: &Klv,
     video: &mut Option<(u64, Option<OrderedStamper>)>,

@@ -1,9 +1,9 @@
 //! Regroups PES packets so that a picture's headers and SEI are in the same packet as its first slice.
 //!
-//! A muxer may begin a picture near the end of one PES packet, and put its first slice in the next. A
-//! timestamp belongs to the first picture that *begins* in its packet (ISO/IEC 13818-1, 2.4.3.7). So the
-//! picture's first bytes are held back, together with any timestamp that belongs to them, until the first
-//! slice arrives.
+//! A muxer may begin a picture near the end of one PES packet, and put the picture's first slice in the
+//! next packet. A PES packet's timestamp belongs to the first picture that *begins* in that packet
+//! (ISO/IEC 13818-1, 2.4.3.7). This module therefore holds back the picture's first bytes until the first
+//! slice arrives. Any timestamp that belongs to those bytes is held back with them.
 
 use std::borrow::Cow;
 
@@ -23,7 +23,8 @@ const LONGEST_SLICE_HEADER: usize = 48;
 /// as they are.
 const LONGEST_HELD: usize = 64 << 10;
 
-/// Holds a PES packet after regrouping. If a picture begins in this packet, the picture's first slice is in
+/// Holds a PES packet whose data has been regrouped, so that a picture's headers and SEI are not
+/// separated from its first slice. If a picture begins in this packet, the picture's first slice is in
 /// this packet too.
 pub struct Aligned<'a> {
     pub header: Cow<'a, [u8]>,
@@ -74,8 +75,9 @@ impl Aligner {
         Self { codec, held: None }
     }
 
-    /// Takes a PES packet, and returns the regrouped packets that need not wait for a slice. `is_continued`
-    /// says that the next PES packet begins in the middle of a NAL unit.
+    /// Takes a PES packet, and returns the regrouped packets that are ready. The beginning of a picture is
+    /// held back until the picture's first slice arrives. `is_continued` is true if the next PES packet
+    /// begins in the middle of a NAL unit.
     pub fn push<'a>(&mut self, pes: &Pes<'a>, is_continued: bool) -> Vec<Aligned<'a>> {
         let Some(codec) = self.codec.filter(|_| !pes.data.is_empty()) else {
             return self
@@ -85,7 +87,8 @@ impl Aligner {
                 .collect();
         };
         let held = self.held.take();
-        // A start code may straddle the two packets, so they are searched as one.
+        // A start code may straddle the held data and the new PES packet, so the two are joined before the
+        // search.
         let joined: Cow<'_, [u8]> = match &held {
             Some(held) => [&held.data, pes.data].concat().into(),
             None => pes.data.into(),
@@ -105,9 +108,9 @@ impl Aligner {
         let mut whole = Vec::new();
         let mut rest = 0;
         if let Some(mut held) = held {
-            // This packet has a timestamp but begins no new picture, so pass on the held bytes and this
-            // packet separately, which keeps the timestamp. Some muxers put the parameter sets in a packet of
-            // their own, and give the timestamp to the packet with the slices.
+            // Some muxers put the parameter sets in a packet of their own, and give the timestamp to the next packet,
+            // which has the slices. That second packet has a timestamp but begins no new picture. To keep the
+            // timestamp, pass on the held bytes and the packet separately.
             if starts.is_empty() && pes.pts.is_some() {
                 return vec![held, Aligned::timed(pes, pes.data)];
             }
@@ -140,8 +143,8 @@ impl Aligner {
         whole
     }
 
-    /// Returns the held beginning of a picture, if any. Call this at the end of the stream or at a
-    /// splice.
+    /// Returns the first bytes of a picture, if they are still being held back to wait for the picture's first
+    /// slice. Call this method at the end of the stream or at a splice.
     pub fn flush(&mut self) -> Option<Aligned<'static>> {
         self.held.take()
     }
@@ -168,7 +171,8 @@ fn picture_starts(codec: &dyn Codec, data: &[u8]) -> Vec<usize> {
             continue;
         }
         if !is_in_prefix {
-            // The first start code of a picture may have a fourth byte.
+            // The picture's first start code may have an extra zero byte in front. Count that byte as part of the
+            // picture.
             starts.push(at - usize::from(data[..at].ends_with(&[0])));
         }
         is_in_prefix = part == Part::Prefix;

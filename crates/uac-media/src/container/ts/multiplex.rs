@@ -15,14 +15,14 @@ use crate::bytes::big_endian;
 
 const STARTS_UNIT: u8 = 0x40;
 const PRIORITY: u8 = 0x20;
-/// The rewritten video may be delayed by this many bytes while it waits for null packets to fill. The limit
-/// is a small part of a decoder's buffer.
+/// Stamping enlarges the video, and the extra data waits for null packets that it can replace. At most this
+/// many bytes of video may be waiting. The limit is a small part of a decoder's buffer.
 const LONGEST_LAG: usize = 64 * PACKET_BYTES;
 /// An M2TS arrival time has 30 bits.
 const ARRIVAL_MASK: u32 = (1 << 30) - 1;
 
-/// Describes consecutive packets that have no adaptation field, start no PES packet, and whose headers
-/// differ only in the continuity counter. Nearly all video data comes in such runs.
+/// Describes a run of consecutive packets whose headers differ only in the continuity counter. No packet in
+/// the run has an adaptation field or starts a PES packet. Nearly all video data comes in such runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct PlainRun {
     /// This is the header of the run's first packet.
@@ -71,7 +71,8 @@ pub struct Multiplexer {
     /// packet written.
     arrival: Option<u32>,
     has_arrival_times: bool,
-    /// This is set if packets had to be inserted even though the stream has null packets.
+    /// This is set if the stream has null packets, but they did not give enough room and extra packets had
+    /// to be inserted.
     pub has_overflowed: bool,
     pub out: Vec<u8>,
 }
@@ -140,8 +141,8 @@ impl Multiplexer {
         self.out.extend_from_slice(&old[PACKET_BYTES..]);
     }
 
-    /// Does what [`Self::fill`] does for each packet of a run. `trailer` holds the bytes that followed
-    /// the run's last packet.
+    /// Does the work of [`Self::fill`] for each of the consecutive video packets that `run` describes.
+    /// `trailer` holds the input bytes that followed the last of those packets.
     pub fn fill_run(&mut self, mut run: PlainRun, trailer: &[u8]) {
         while run.count > 0 {
             self.note_arrival();
@@ -221,9 +222,10 @@ impl Multiplexer {
         }
     }
 
-    /// Inserts extra transport packets for the queued video data that cannot wait for later null packets.
-    /// Call this after filling the last of the transport packets that carried a PES packet in the input.
-    /// `has_trailer` says that the output ends with the M2TS arrival time of the next packet.
+    /// Inserts extra transport packets for any queued video data that cannot wait for later null packets.
+    /// Each PES packet of the input occupied a series of transport packets. Call this method after filling the
+    /// last packet of that series. `has_trailer` is true if the output so far ends with the M2TS arrival time
+    /// of the next packet.
     pub fn catch_up(&mut self, is_end: bool, has_trailer: bool) {
         let lag = |waiting: &VecDeque<Waiting>| {
             waiting

@@ -33,7 +33,8 @@ impl TransportLayout {
         })
     }
 
-    /// Looks for packets that follow junk, or a damaged packet.
+    /// Searches `long_head` for the packet layout of a stream that begins with junk or with a damaged
+    /// packet.
     pub fn after_damage(long_head: &[u8]) -> Option<Self> {
         const ENOUGH: usize = 8 * 204;
         long_head

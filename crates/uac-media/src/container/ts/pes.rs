@@ -57,8 +57,8 @@ pub struct PesGatherer {
     last_dts: Option<Ticks>,
     /// This is the highest PTS since the last splice.
     last_shown: Option<Ticks>,
-    /// `is_key` is set if the current PES packet is marked as a key frame, and `follows_key` if the previous packet
-    /// was.
+    /// `is_key` is true if the current PES packet is marked as a key frame. `follows_key` is true if the
+    /// previous PES packet was marked as a key frame.
     is_key: bool,
     follows_key: bool,
     /// `has_leapt` is set if the continuity counter jumped at the latest transport packet. `follows_leap`
@@ -119,7 +119,8 @@ impl PesGatherer {
         }
         if packet.starts_unit || self.has_begun() {
             let payload = packet.payload.unwrap_or_default();
-            // A copy whose length is a constant is compiled inline, without a call to `memcpy`.
+            // The two arms look the same, but the length in the first arm is a constant. The compiler therefore
+            // inlines that copy, and does not call `memcpy`.
             match payload.as_array::<PLAIN_PAYLOAD>() {
                 Some(payload) => self.bytes.extend_from_slice(payload),
                 None => self.bytes.extend_from_slice(payload),
@@ -157,11 +158,12 @@ impl PesGatherer {
         } else {
             LONGEST_REORDERING
         };
-        // `overlaps` detects a splice from a key frame whose PTS is no later than that of an earlier frame.
-        // In a continuous stream, a key frame is shown after all the frames that precede it. Two cases are
-        // not splices. First, some muxers mark every frame as a key frame, so the test applies only if the
-        // previous frame was not marked. Second, some muxers give a key frame's parameter sets a PES packet
-        // of their own, so a repeated timestamp counts only if the continuity counter jumped too.
+        // In a continuous stream, a key frame is shown after all the frames that precede it. A key frame whose
+        // PTS is no later than an earlier frame's PTS therefore indicates a splice, and `overlaps` tests for
+        // that. There are two exceptions. First, some muxers mark every frame as a key frame, so the test
+        // applies only if the previous frame was not marked. Second, some muxers put a key frame's parameter
+        // sets in a separate PES packet, so a repeated timestamp counts only if the continuity counter jumped
+        // too.
         let overlaps = self.is_key
             && !self.follows_key
             && (step != Interval::ZERO || self.follows_leap)
@@ -184,8 +186,9 @@ impl PesGatherer {
     }
 }
 
-/// Says whether the PES packet that starts in this transport packet begins without a start code, and so goes
-/// on with the data of the previous PES packet.
+/// A PES packet starts in `packet`. This function says whether that PES packet continues the data of
+/// the previous PES packet. The sign of a continuation is that the data after the PES header does not
+/// begin with a start code.
 pub fn continues_a_unit(packet: &Packet<'_>) -> bool {
     let payload = packet.payload.unwrap_or_default();
     let data = parse_header(payload).map_or(&[][..], |header| &payload[header.size..]);

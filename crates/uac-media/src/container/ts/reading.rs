@@ -1,4 +1,4 @@
-//! Hands each PID of a transport stream to the scan.
+//! Demultiplexes a transport stream, and passes the contents of each PID to the `Scan`.
 
 use anyhow::Result;
 use uac_timecode::ts::{NULL_PID, Packet, StreamKind, Tables};
@@ -34,8 +34,9 @@ struct Demuxer {
     /// This is indexed by PID.
     streams: Vec<Option<Box<Stream>>>,
     main_video: Option<u16>,
-    /// A first pass over the start of the file (`Survey`) found this video. Its frames can therefore be
-    /// read even if they come before the PMT that lists it.
+    /// This is the video stream that `Survey` found in a first pass over the start of the file. Because the
+    /// stream is known in advance, its frames can be read even if they come before the PMT that lists the
+    /// stream.
     surveyed: Option<SurveyedVideo>,
     audio_tracks: usize,
 }
@@ -243,7 +244,8 @@ pub fn set_length(first: Interval, last: Option<Interval>, scan: &mut Scan<'_>) 
                 .0
                 .rem_euclid(1 << 33),
         );
-        // The last timestamp may belong to a second field, which must not round up to another frame.
+        // The last timestamp may belong to a second field. Half a field is subtracted from the span, so that
+        // such a field is not rounded up and counted as another frame.
         let frames = 1 + rate
             .frames_in(Interval::from(span) - Interval::from_nanos(rate.fields(1).nanos() / 2));
         (account.frames, account.duration) = (Some(frames as u64), Some(rate.duration(frames)));

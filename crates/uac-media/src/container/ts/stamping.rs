@@ -80,12 +80,14 @@ impl VideoPid {
     }
 }
 
-/// Classifies a piece of the stream that is held until the current PES packet ends.
+/// Pieces of the input are held back until the current PES packet ends. A `Role` says what one such piece
+/// contains.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Role {
     Video,
-    /// This is a run of video packets that have no adaptation field and start no PES packet. `PesGatherer`
-    /// already has their payloads, so only the bytes between the run's last packet and the next packet are held.
+    /// This is a run of video packets in which no packet has an adaptation field or starts a PES packet.
+    /// `PesGatherer` already has the payloads, so the packets themselves are not held. Only the bytes
+    /// between the run's last packet and the next packet are held.
     Plain(PlainRun),
     Null,
     Other,
@@ -102,9 +104,9 @@ struct Rewriter<'a> {
     aligner: Aligner,
     stamper: FrameStamper,
     multiplexer: Multiplexer,
-    /// `held` has the input bytes that have been read since the current PES packet began, and that wait until
-    /// it ends. `pieces` divides those bytes into packets and junk. `held_from` is the position in the input
-    /// at which the PES packet began.
+    /// `held` contains the input bytes that have been read since the current PES packet began. The bytes are
+    /// kept until the PES packet ends. `pieces` divides the bytes into transport packets and junk.
+    /// `held_from` is the position in the input at which the PES packet began.
     held: Vec<u8>,
     pieces: Vec<(Role, Range<usize>)>,
     held_from: u64,
@@ -269,7 +271,8 @@ impl Rewriter<'_> {
         }
     }
 
-    /// Stamps the current PES packet, and writes all the pieces that were held with it.
+    /// Stamps the current PES packet. Then writes out the transport packets and any junk bytes that were
+    /// held back while the PES packet was being read.
     fn end_pes(&mut self, next: Option<&Packet<'_>>) -> Result<()> {
         let is_end = next.is_none();
         if self.held.is_empty() {
@@ -284,9 +287,9 @@ impl Rewriter<'_> {
             let rate = self.frame_rate;
             let by_time =
                 1 + rate.frames_in(self.latest - rate.fields(1) + Interval::from_millis(2));
-            // `by_time` estimates the number of frames before the splice from the latest timestamp. The
-            // estimate is too low if the last frames had no timestamps. So use the count of PES packets
-            // instead, if packets without timestamps can explain the difference.
+            // `by_time` is an estimate of the number of frames before the splice, and is based on the latest
+            // timestamp. The estimate is too low if the last frames had no timestamps. If packets without timestamps
+            // can explain the difference, the count of PES packets in `self.frames` is used instead.
             let is_counted =
                 (by_time..=by_time + self.untimed.min(REORDER_DEPTH as i64)).contains(&self.frames);
             self.frames = if is_counted { self.frames } else { by_time };

@@ -48,8 +48,8 @@ pub fn speed(bext: &[u8]) -> Option<Speed> {
     })
 }
 
-/// Parses an origination date and time. EBU Tech 3285 allows any separator, and the fields have no time
-/// zone.
+/// Parses the origination date and time of a `bext` chunk. EBU Tech 3285 allows any separator between
+/// the numbers. The date and time have no time zone.
 pub fn parse_origination(bytes: &[u8]) -> Option<ClockReading> {
     let (date, time) = bytes.get(..ORIGINATION.len())?.split_at(10);
     let time = text(time).replace(|letter: char| !letter.is_ascii_digit(), ":");

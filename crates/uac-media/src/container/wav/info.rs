@@ -1,4 +1,5 @@
-//! Reads and changes the tags in a `LIST` chunk. FFmpeg puts a video's timecode in `ISMP`, and `ICRD` holds a date.
+//! Reads and changes the tags in a `LIST` chunk. The `ISMP` tag is where FFmpeg puts a video's timecode.
+//! The `ICRD` tag holds a date.
 
 use std::ops::Range;
 
@@ -8,7 +9,8 @@ use super::chunks;
 use crate::bytes::{little_endian, text};
 use crate::metadata::label_text;
 
-/// Returns the byte ranges in `list` of the whole tag and of its value.
+/// Finds the tag `id` in `list`. Returns two byte ranges within `list`: the range of the whole tag, and
+/// the range of the tag's value.
 fn find(list: &[u8], id: &[u8; 4]) -> Option<(Range<usize>, Range<usize>)> {
     let mut start = list.starts_with(b"INFO").then_some(4)?;
     loop {
@@ -25,8 +27,8 @@ pub fn value(list: &[u8], id: &[u8; 4]) -> Option<String> {
     list.get(find(list, id)?.1).map(text)
 }
 
-/// Returns the body of a `LIST` chunk with `label` in its `ISMP` tag, or `None` if the list has no such
-/// tag.
+/// Returns a copy of `list` in which the `ISMP` tag is set to `label`. `list` is the body of a `LIST`
+/// chunk. Returns `None` if `list` has no `ISMP` tag.
 pub fn with_label(list: &[u8], label: Label) -> Option<Vec<u8>> {
     let ((tag, old), mut value) = (find(list, b"ISMP")?, label_text::write(label).into_bytes());
     value.resize((value.len() + 1).max(old.len().min(list.len())), 0);

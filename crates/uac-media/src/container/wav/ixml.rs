@@ -29,7 +29,8 @@ pub fn count_rate(ixml: &[u8]) -> Option<u32> {
 }
 
 pub fn count(ixml: &[u8]) -> Option<u64> {
-    // Some programs write the two 32-bit halves as signed numbers.
+    // Each 32-bit half is parsed as a signed number and then cast, because some programs write the halves as
+    // signed numbers.
     let half = |name: &str| {
         Some(u64::from(
             xml::text(ixml, SPEED, name)?.parse::<i64>().ok()? as u32,

@@ -295,9 +295,9 @@ pub fn audio(wave: &[u8]) -> Audio {
     }
 }
 
-/// Returns the number of samples from the label 00:00:00:00 to the instant that is `lead` after the start of
-/// frame number `frames`. The count measures real elapsed time. It is rounded to the nearest sample that lies
-/// within that frame.
+/// Returns a position in the audio, as a count of samples since the label 00:00:00:00. The position lies
+/// `lead` after the start of frame number `frames`. The count measures real elapsed time, and is rounded
+/// to the nearest sample that lies within that frame.
 fn count_of(frames: u64, lead: Interval, count_rate: u32, rate: Rate) -> u64 {
     let (numerator, denominator) = (u128::from(rate.fraction().0), u128::from(rate.fraction().1));
     let scaled = |frames: u64| u128::from(frames) * denominator * u128::from(count_rate);

@@ -193,7 +193,8 @@ pub fn in_place(job: &mut Job<'_>) -> Result<Steps> {
             refusal("it does not say where its samples end")
         );
         let trailer = job.input.at(plan.end, 64)?;
-        // An interrupted run may already have appended some or all of the new chunks.
+        // An interrupted stamping run may already have appended some or all of the new chunks. Data after the
+        // last chunk is therefore accepted if it begins with the same bytes as `appended`.
         let is_ours = trailer
             .iter()
             .zip(&appended)

@@ -12,9 +12,10 @@ pub(super) type UserDataEdit<'a> = &'a dyn Fn(&mut Vec<u8>, &FrameRecord);
 /// An `Edit` describes the changes to make to one picture's SEI messages.
 pub(super) struct Edit<'a> {
     pub user_data: UserDataEdit<'a>,
-    /// This is the timecode of the frame to which the picture belongs, and is passed to the `user_data`
-    /// callback. It equals `record`, the timecode to write in a new SEI message, except in the second field
-    /// of an H.264 frame. That field gets no such message, so only `frame` is set.
+    /// This is the timecode of the frame to which the picture belongs. The value is passed to the
+    /// `user_data` callback. `frame` normally equals `record`, which is the timecode to write in a new SEI
+    /// message. The second field of an H.264 frame gets no such message, so for that field only `frame` is
+    /// set.
     pub frame: Option<FrameRecord>,
     pub codec: Codec,
     pub header: Vec<u8>,

@@ -38,9 +38,9 @@ pub(super) struct Parameters {
     /// its own count, and the high bits are inferred from this value (8.3.1). The value is `None` at the
     /// start of a sequence, where a random access picture starts the count again.
     anchor_order: Option<i64>,
-    /// This flag is true if each frame of the sequence starts with its bottom field. The value is inferred
-    /// from the first field whose `pic_struct` says only "top" or "bottom", and not how the field is
-    /// paired.
+    /// This flag is true if each frame of the sequence starts with its bottom field. Some `pic_struct`
+    /// values say only "top" or "bottom", and do not say how the field is paired. The flag is inferred from
+    /// the first field that has such a value.
     is_bottom_first: Option<bool>,
 }
 
@@ -143,8 +143,9 @@ impl Parameters {
         })
     }
 
-    /// Says whether a field is the later field of its frame, from its `pic_struct` (Table D.2) or its order
-    /// count. The previous field in the stream is no guide, because fields are reordered just as frames are.
+    /// Says whether a field is the later field of its frame. The answer comes from `pic_struct` (Table D.2),
+    /// or from the picture order count, `order`. The previous field in the stream is no guide, because fields
+    /// are reordered just as frames are.
     fn is_second_field(&mut self, pic_struct: Option<u32>, order: i64) -> bool {
         match pic_struct {
             Some(9 | 10) => true,
@@ -170,7 +171,7 @@ fn skip_profile(bits: &mut Bits<'_>, sub_layers: u32) -> Option<()> {
     bits.skip(rest + 2 * reserved)
 }
 
-/// Reads the part of the SPS from the sub-layer ordering information through the timing in the VUI.
+/// Reads the SPS from the sub-layer ordering information up to and including the timing in the VUI.
 fn read_through_timing(bits: &mut Bits<'_>, sub_layers: u32, sps: &mut Sps) -> Option<()> {
     let orderings = if bits.flag()? { sub_layers + 1 } else { 1 };
     bits.skip_golombs(3 * orderings - 2)?;

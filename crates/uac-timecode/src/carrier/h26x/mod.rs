@@ -69,7 +69,7 @@ struct Slice {
     is_field: bool,
     is_second_field: bool,
     /// `pic_struct` says how the picture is shown: as a frame, as a field, or with repeats. Unlike the other
-    /// fields, it comes from the picture's `pic_timing` SEI message.
+    /// members of this struct, `pic_struct` comes from the picture's `pic_timing` SEI message.
     pic_struct: Option<u32>,
     /// The timing is `None` if the parameter sets have not arrived, or if they state no timing.
     timing: Option<Timing>,

@@ -107,7 +107,7 @@ impl CodedStream {
         Some(out)
     }
 
-    /// Returns the frames a second as a numerator and a denominator, if the parameter sets state a rate.
+    /// Returns the frame rate as a numerator and a denominator, or `None` if the parameter sets state no rate.
     pub fn frame_rate(&self) -> Option<(u32, u32)> {
         let Sequence {
             timing,
@@ -303,9 +303,9 @@ impl CodedStream {
         let messages = seis.filter_map(|nal| sei::parse(&nal.unit[self.codec.header_size()..]));
         let messages: Vec<Message> = messages.flatten().collect();
         let slice = self.take_slice(first_slice, &messages).unwrap_or_default();
-        // A picture "stands alone" if it takes a new record from the caller. The second field of an H.264
-        // frame reuses the record of its first field instead. H.265 may code the two fields of a frame far
-        // apart, so there each field needs a record of its own.
+        // `stands_alone` is true if the picture takes a new `FrameRecord` from the caller. In H.264, a second
+        // field does not, because it reuses the record of the first field. In H.265, the two fields of a frame
+        // may be coded far apart, so each field needs its own record.
         let stands_alone = !slice.is_second_field || self.codec == Codec::H265;
         let offset_of = |record: &FrameRecord| record.dating.map(|dating| dating.local.offset);
         let mut is_discontinuous = false;

@@ -1,4 +1,5 @@
-//! Reads and writes the fields of a clock timestamp that H.264's `pic_timing` and H.265's `time_code` share.
+//! Reads and writes a clock timestamp. This module handles the fields that are common to H.264's
+//! `pic_timing` and H.265's `time_code`.
 
 use super::Timing;
 use super::bits::{Bits, BitsOut};
@@ -45,10 +46,10 @@ impl ClockTimestamp {
         })
     }
 
-    /// Fills in the hours, minutes or seconds that a partial timestamp leaves out. H.264 (D.2.3) says that
-    /// they are the same as in the earlier timestamp, but GStreamer's `h264parse` leaves out leading units
-    /// when they are zero. The two interpretations differ only around the hour after midnight. So both are
-    /// tried, and the result that lies nearer to the earlier timestamp is returned.
+    /// Fills in the hours, minutes or seconds that a partial timestamp leaves out. H.264 (D.2.3) says that a
+    /// missing unit has the same value as in `earlier`. GStreamer's `h264parse`, however, leaves out leading
+    /// units that are zero. The two interpretations differ only around the hour after midnight. This
+    /// function tries both, and returns the result that lies nearer to `earlier`.
     pub(super) fn completed_from(self, earlier: &Self) -> Self {
         let (mut inherited, mut zeroed) = (self, self);
         for (unit, earlier) in inherited.clock.iter_mut().zip(earlier.clock) {
@@ -131,9 +132,9 @@ impl Outgoing {
         });
         let [units, time_scale, numerator, denominator] =
             [units, time_scale, numerator, denominator].map(i128::from);
-        // The stream's timing unit, `units` ticks, may be the duration of a frame or of a field. Set the
-        // field-based flag in the second case, which is when a frame lasts nearer to two such units than to
-        // one.
+        // The stream's timing unit is `units` ticks long, and may be the duration of either a frame or a field.
+        // The unit is taken to be a field if a frame's duration is nearer to two units than to one. The
+        // field-based flag is set in that case.
         let is_field_based = 3 * units * numerator < 2 * time_scale * denominator;
         let fields = 2 * i128::from(label.index().0) + i128::from(is_second_field);
         let exact = (fields * denominator * time_scale + numerator) / (2 * numerator);

@@ -7,12 +7,14 @@ use super::slicer::{Sliced, Slicer};
 use crate::word::st309;
 use crate::{Address, BaseRate, CodeWord, Error, Interval, Rate, Sighting};
 
-/// LTC has no checksum. So the decoder outputs a word only once it belongs to a run of this many words that
-/// follow each other without a gap, and whose addresses either count up or repeat.
+/// LTC has no checksum, so the decoder outputs a word only once the word belongs to a run of this many
+/// words. The words of a run must follow each other without a gap. The addresses in a run must either
+/// count up or repeat.
 pub(super) const SURE_RUN: i64 = 3;
 const BASES: [BaseRate; 3] = [BaseRate::Fps24, BaseRate::Fps25, BaseRate::Fps30];
-/// If the measured word rate is below 24 or 30 a second by an amount in this range, in parts per million, the
-/// frame rate is taken to be 23.976 or 29.97. Those rates are 1000 parts per million slower than 24 and 30.
+/// The rates 23.976 and 29.97 are 1000 parts per million slower than 24 and 30. The decoder measures
+/// how far the word rate falls below 24 or 30 a second, in parts per million. If the shortfall lies in
+/// this range, the frame rate is taken to be 23.976 or 29.97.
 const FRACTIONAL_SLOWNESS: std::ops::Range<i64> = 500..1500;
 
 /// Holds a word that has been decoded from the audio.
@@ -73,10 +75,10 @@ impl Decoder {
         self.run.discarded
     }
 
-    /// Returns how far decoding had got when `word` was output, as the start time of the newest word decoded
-    /// by then. Normally that is the start of `word` itself. But the first two words after a break are held
-    /// back until the third arrives, so for them it is the start of the third word. `place` is the position
-    /// of `word` since the break, counted from 1.
+    /// Returns the start time of the newest word that had been decoded when `word` was output. The newest
+    /// word is normally `word` itself. However, the first two words after a break are held back until the
+    /// third word arrives, so the result for those two words is the start of the third. `place` is the
+    /// position of `word` since the break, counted from 1.
     pub(super) fn latest_word_heard_with(word: &Word, place: u32) -> Interval {
         word.start + word.rate.duration((SURE_RUN - i64::from(place)).max(0))
     }
@@ -132,8 +134,8 @@ impl Run {
                 self.counted = address.frames_in_second_of(earlier).or(self.counted)
             }
             None => {
-                // If the LTC has the same speed after a dropout, it still has the same number
-                // of frames in a second.
+                // `counted` is the number of frames in a second. The number is kept across a dropout only if the LTC
+                // still has the same speed.
                 let is_same_speed = (sliced.length - self.last_length).abs() < sliced.length / 100;
                 self.counted = self.counted.filter(|_| is_same_speed);
                 (self.began, self.words, self.highest_frame) = (sliced.start, 0, 0);

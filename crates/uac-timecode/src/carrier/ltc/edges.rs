@@ -11,14 +11,15 @@ const OFFSET_INERTIA: i32 = 16;
 /// at any supported speed, and so includes both the high and the low level.
 const BLOCKS_A_SECOND: u32 = 750;
 
-/// An edge counts only if the new level holds for one second divided by this number. The test rejects
-/// crosstalk, because LTC that leaks in from another channel is only a spike at each edge. Real LTC still has
-/// an eighth of its peak level after that time, even if it has been through a high-pass filter.
+/// An edge counts only if the signal stays at its new level for 1 / `HOLDS_A_SECOND` seconds. The test
+/// rejects crosstalk, because LTC that leaks in from another channel is only a spike at each edge. Real LTC
+/// still has an eighth of its peak level after that time, even if it has been through a high-pass filter.
 const HOLDS_A_SECOND: u32 = 16_000;
 
-/// Finds edges with a Schmitt trigger, whose thresholds lie two sevenths of the way from the middle to
-/// each block's own peaks. So the signal's level and DC offset do not matter, and a signal that sags
-/// after each edge does not flip the trigger.
+/// Finds the edges of an LTC signal with a Schmitt trigger. The audio is scanned in short blocks, and each
+/// block gets its own two thresholds. The thresholds lie above and below the DC offset, at two sevenths of
+/// the block's peak amplitude. The signal's level and DC offset therefore do not matter, and a signal that
+/// sags after each edge does not flip the trigger.
 #[derive(Clone, Debug)]
 pub(super) struct Edges {
     block: usize,

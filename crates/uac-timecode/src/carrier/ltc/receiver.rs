@@ -19,20 +19,23 @@ const LONGEST_WORD_MS: i64 = 47;
 /// more, the oldest is dropped.
 const MOST_HELD: usize = 32;
 
-/// Reads one channel of audio, and gives only the words that their neighbours confirm.
+/// Decodes LTC from one channel of audio. A code word is output only if the neighbouring words confirm
+/// it.
 ///
-/// LTC has no checksum, and a lossy codec repeats its errors. So a word counts only in a *run* of
-/// words whose labels, rate, flags, date and offset agree.
+/// LTC has no checksum, and a lossy codec can make the same error in several words. A word is therefore
+/// trusted only as part of a *run*. A run is a series of words whose labels, rate, flags, date and
+/// offset agree.
 ///
-/// - A run is confirmed by six words in a row. If they state a date or an offset, three of them
-///   have to state it.
-/// - A word that agrees with the confirmed run comes out as soon as it is one of three words with no gap
-///   between them, even after a dropout.
-/// - A word that disagrees is held, with the words after it. If a later word agrees with the run, the
-///   disagreeing word is dropped. If four disagreeing words belong to another confirmed run, that run
-///   takes over.
+/// - Six words in a row confirm a run. If the run states a date or an offset, three of the words have
+///   to state that value.
+/// - A word that agrees with the confirmed run is output as soon as it is one of three words with no
+///   gap between them. This rule applies even after a dropout.
+/// - A word that disagrees with the confirmed run is held back, together with the words after it. If a
+///   later word agrees with the confirmed run, the disagreeing word is dropped. If four disagreeing
+///   words belong to a second run, and the second run is itself confirmed, the second run takes over.
 ///
-/// User bits that hold no date, and ST 262's application data, may change in every word.
+/// Two kinds of data may change in every word: user bits that hold no date, and ST 262's application
+/// data.
 ///
 /// ```
 /// use uac_timecode::{BaseRate, CodeWord, Label, ltc};
@@ -102,13 +105,15 @@ impl Receiver {
         })
     }
 
-    /// Takes the next samples, and adds the words that they confirm to `out`.
+    /// Decodes the next `samples`, and adds each newly confirmed word to `out`.
     ///
-    /// [`Word::starts_run`] is set on the first word of each confirmed run, which is a series of words that
-    /// agree with each other. Missing words do not end a run, so a gap shows only in the start times of the
-    /// words around it. The flag is not set if the labels count on and only the date or the offset has
-    /// changed. In that case the audio may have been spliced earlier than the first word that shows the
-    /// change.
+    /// A run is a series of words that agree with each other. [`Word::starts_run`] is set on the first word
+    /// of each confirmed run. Missing words do not end a run, so a gap can be seen only from the start
+    /// times of the words on either side.
+    ///
+    /// `starts_run` is not set if the labels continue in sequence and only the date or the offset has
+    /// changed. In that case, the audio may have been spliced at some point before the first word that
+    /// shows the change.
     pub fn push(&mut self, samples: &[i16], out: &mut Vec<Word>) {
         let mut decoded = Vec::new();
         self.decoder.push(samples, &mut decoded);
@@ -158,8 +163,8 @@ impl Receiver {
         self.settle_held_words(now, out);
     }
 
-    /// Adds the word to `latest`, or restarts `latest` from the word if the two disagree. Returns a copy of
-    /// that run if it is ready to become the confirmed run.
+    /// Adds `heard` to the run `self.latest`. If `heard` does not continue that run, a new `self.latest`
+    /// begins with `heard`. Returns a copy of `self.latest` if the run is ready to become the confirmed run.
     fn extend_latest_run(&mut self, heard: &HeardWord) -> Option<Run> {
         let continued = self.latest.as_ref().and_then(|run| run.continued_by(heard));
         if continued.is_none() {
@@ -242,9 +247,9 @@ impl Receiver {
         });
     }
 
-    /// Says whether `objection`, the oldest word waiting in `held`, should be dropped as damaged. That word
-    /// does not fit the series of words that we trust (`confirmed`). It counts as damaged if a newer word in
-    /// `held` fits that series and does not follow on from `objection`.
+    /// Says whether `objection` should be dropped as damaged. `objection` is the oldest word in `held`, and
+    /// does not fit `confirmed`, the series of words that we trust. `objection` counts as damaged if a newer
+    /// word in `held` fits `confirmed` and does not follow on from `objection`.
     fn is_refuted(&self, objection: &HeardWord) -> bool {
         let rival = Run::begin(objection, &self.fresh_reader);
         let mut later = self.held.iter().skip(1);

@@ -46,13 +46,14 @@ pub(super) struct HeardWord {
 }
 
 impl HeardWord {
-    /// Returns `None` for a word that holds no possible label.
+    /// Reads the label of one decoded LTC word by itself, without help from other words. Returns `None` if
+    /// the word holds no possible label.
     pub fn read(mut word: Word, stretch: Stretch, fresh_reader: &Reader) -> Option<Self> {
         let sighting = Sighting::new(word.word, None, Some(word.rate));
         let alone = fresh_reader.clone().read(sighting).ok()??;
-        // Replace the decoder's rate with the rate from reading this word alone, which prefers a rate stated
-        // in the word's user bits. The decoder gives the first two words after a break the rate of the third
-        // word, and the third word may be damaged.
+        // After a break in the LTC, the decoder gives the first two words the rate of the third word. The third
+        // word may be damaged, so replace the decoder's rate with the rate in `alone`. `alone` is the result of
+        // reading this word by itself, and prefers any rate that the word's user bits state.
         word.rate = alone.label.rate().at_base();
         let mean = (word.start - stretch.start)
             .nanos()
@@ -98,8 +99,8 @@ enum Pace {
 
 #[derive(Clone, Debug)]
 pub(super) struct Run {
-    /// This reader has been given each word of the run, so it can tell whether a further word continues from
-    /// them.
+    /// This reader has been given every word of the run. The reader can therefore tell whether a new word
+    /// continues the run.
     reader: Reader,
     last: HeardWord,
     last_reading: Reading,
@@ -107,10 +108,11 @@ pub(super) struct Run {
     /// duration of a word, and not by the measured duration, so that the labels stay in step with the
     /// timestamps even if the audio is played too fast or too slowly.
     last_timestamp: Interval,
-    /// The pace is `None` until the run's second word shows whether the labels advance.
+    /// This says whether the run's labels advance or stand still. The value is `None` until the run has a
+    /// second word.
     pace: Option<Pace>,
-    /// This is the word of the run that has the most reliable rate, because the decoder measured that rate
-    /// over the longest series of consecutive words.
+    /// The decoder measures each word's rate over a series of consecutive words. This field holds the run's
+    /// word with the longest such series, because that word's rate is the most reliable.
     best_measured: HeardWord,
     words: u32,
     dates: u32,
@@ -145,9 +147,10 @@ impl Run {
         self.words >= WORDS_TO_CONFIRM && is_sure(self.dates) && is_sure(self.offsets)
     }
 
-    /// Returns a copy of the run with `heard` added, if the word agrees with the run and the longer run
-    /// passes `is_confirmed`. A word that is the first in the run to state a date or an offset gives `None`,
-    /// because several words have to state a date or an offset before it is confirmed.
+    /// Returns a copy of the run with `heard` added. Returns `None` if `heard` contradicts the run, or if the
+    /// extended run fails `is_confirmed`. A date is confirmed only once several words have stated it, and so is
+    /// an offset. The result is therefore `None` if `heard` is the first word in the run to state a date, or
+    /// the first to state an offset.
     pub fn vouch_for(&self, heard: &HeardWord) -> Option<Self> {
         self.continued_by(heard).filter(Self::is_confirmed)
     }

@@ -24,7 +24,8 @@ pub(super) struct Sliced {
 #[derive(Clone, Debug)]
 pub(super) struct Slicer {
     usual_bit: i64,
-    /// This is the estimated length of a bit, multiplied by [`INERTIA`].
+    /// This is the running sum for a moving average of the bit length. Dividing the sum by [`INERTIA`] gives
+    /// the estimated length of one bit.
     bits_length: i64,
     last_edge: i64,
     is_mid_bit: bool,

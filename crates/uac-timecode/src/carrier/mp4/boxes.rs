@@ -5,8 +5,8 @@ use crate::error::error;
 
 pub(super) type Kind = [u8; 4];
 
-/// Each entry names a container, and those of its children that are parsed as containers too. All other boxes
-/// are leaves, so this list also limits the depth of the tree.
+/// Each entry names a container box, and then lists the children of that box that are also parsed as
+/// containers. All other boxes are leaves, so this table also limits the depth of the tree.
 const CONTAINERS: [(&Kind, &[&Kind]); 5] = [
     (b"moov", &[b"trak", b"udta", b"mvex"]),
     (b"moof", &[b"traf"]),
@@ -96,7 +96,7 @@ impl Node {
             .find(|(outer, _)| **outer == kind)
             .map_or(&[][..], |(_, inner)| inner);
         let mut children = Vec::new();
-        // QuickTime may end a list of boxes with zeros.
+        // Stop at eight zero bytes, because QuickTime may end a list of boxes with zeros.
         while bytes.len() >= 8 && bytes[..8] != [0; 8] {
             let header = match BoxHeader::parse(bytes, bytes.len() as u64) {
                 // Cameras put data in `udta` that is not a valid box, so keep the rest as plain bytes.
@@ -185,7 +185,8 @@ impl Node {
         u32_at(&self.data, if self.is_wide() { 20 } else { 12 })
     }
 
-    /// Returns the entries, of `size` bytes each, of a table box whose entry count follows its version and flags.
+    /// Returns the entries of a table box. Each entry has `size` bytes. The box must store the number of
+    /// entries directly after its version and flags.
     pub fn entries(&self, size: usize) -> impl Iterator<Item = &[u8]> {
         let count = u32_at(&self.data, 4).unwrap_or(0) as usize;
         self.data

@@ -1,8 +1,9 @@
-//! Reads and changes the timecode in the index (`moov`) of a MOV or MP4 file, which holds the `tmcd` tracks and
-//! our [`FrameRecord`](crate::FrameRecord).
+//! Reads and changes the timecode in the index (`moov`) of a MOV or MP4 file. The index holds the `tmcd`
+//! tracks and our [`FrameRecord`](crate::FrameRecord).
 //!
-//! [`Movie`] and [`Track`] are views of the tree of boxes in `moov` (`boxes`). `tmcd` reads and builds a
-//! [`TimecodeTrack`], and `stamping` puts a new timecode track in the index.
+//! The `boxes` module holds the tree of boxes in `moov`. [`Movie`] and [`Track`] are views of that tree.
+//! The `tmcd` module reads and builds a [`TimecodeTrack`]. The `stamping` module puts a new timecode track
+//! in the index.
 
 mod boxes;
 mod movie;

@@ -12,13 +12,15 @@ use crate::{Error, FrameRecord};
 const SAMPLE_BOX_SIZE: u64 = 12;
 
 impl Movie {
-    /// Builds a new index (`moov` box) whose start timecode is `record`. Returns the bytes to write, and the
-    /// range of the file that they replace. `place` is where the present index lies in a file of `file_size`
-    /// bytes.
+    /// Builds a new index (`moov` box) whose start timecode is `record`. `place` is the byte range of the
+    /// present index, and `file_size` is the size of the file in bytes. Returns the bytes to write, and the
+    /// range of the file that those bytes replace.
     ///
-    /// The bytes are a `moov` box with a new `tmcd` track and `record`, followed by a small `mdat` box with the
-    /// track's sample. The range is `place`, extended over the small `mdat` box that an earlier stamping may
-    /// have left.
+    /// The returned bytes hold two boxes. The first is a `moov` box, which contains a new `tmcd` track and
+    /// also stores `record`. The second is a small `mdat` box, which contains the track's sample.
+    ///
+    /// The returned range is normally `place`. An earlier stamping may have left a small `mdat` box after
+    /// the index, and the range then covers that box too.
     ///
     /// # Errors
     ///
@@ -34,11 +36,12 @@ impl Movie {
         self.check_movable(file_size)?;
         let is_our_sample =
             |track: Track<'_>| track.is_timecode() && track.chunk_offsets().eq([place.end + 8]);
-        // If the file has been stamped before, a small `mdat` box with the old timecode sample follows the
-        // index. Extend `place` so that this box is replaced too, unless the box also holds media. The range
-        // `after` covers the eight bytes that follow the sample. If the `mdat` ends with the sample, those
-        // bytes are the header of the next box. So a chunk that starts in `after` shows that the `mdat` holds
-        // media.
+        // If the file has been stamped before, a small `mdat` box with the old timecode sample follows the `moov`
+        // box. Extend `place` so that this `mdat` is replaced too, unless it also holds media.
+        //
+        // The range `after` is used to detect media. It covers the eight bytes that follow the sample. If the
+        // `mdat` ends with the sample, those bytes are the header of the next box, and no chunk can start there.
+        // A chunk that does start in `after` therefore shows that the `mdat` holds media.
         let after = place.end + SAMPLE_BOX_SIZE..place.end + SAMPLE_BOX_SIZE + 8;
         let shares_its_box = |track: Track<'_>| track.chunk_offsets().any(|at| after.contains(&at));
         if self.record().is_some()

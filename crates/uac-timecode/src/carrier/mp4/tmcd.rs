@@ -14,7 +14,8 @@ const ENTRY: usize = 8;
 const ENTRY_SIZE: usize = 34;
 const MOST_SAMPLES: usize = 1 << 20;
 
-/// A `TimecodeTrack` holds what the index says about a `tmcd` track. The samples' bytes have to be read from the file.
+/// A `TimecodeTrack` holds what the `moov` box says about a `tmcd` track. The bytes of the track's
+/// samples are not included, and have to be read from the file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TimecodeTrack {
@@ -30,7 +31,8 @@ pub struct TimecodeTrack {
     may_be_negative: bool,
 }
 
-/// A `TimecodeSample` describes a run of frames whose labels count up from the frame count stored in one sample.
+/// A `TimecodeSample` describes the run of frames that one sample of a timecode track covers. The sample
+/// stores a frame count, and the labels of the run count up from that value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TimecodeSample {
@@ -54,9 +56,9 @@ impl TimecodeTrack {
         let mut rate = Rate::from_fraction(timescale, duration)
             .or_else(|error| rounded_rate(timescale, duration, video_rate).ok_or(error))?;
         // Besides the timescale and the frame duration, the sample entry states a whole number of frames a
-        // second. If that number is within one of the rate found above, it is ignored, because some cameras
-        // round 29.97 down to 29. A larger difference means that the timecode really counts at that number,
-        // as when it counts frame pairs.
+        // second (`counted`). Some cameras round 29.97 down to 29, so `counted` is ignored if it differs from
+        // the nominal value of `rate` by at most 1. A larger difference means that the timecode really counts
+        // `counted` labels a second. For example, the timecode may count pairs of frames.
         let counted = u32::from(entry[32]);
         let nominal =
             if counted.abs_diff(rate.nominal()) > 1 && Rate::from_fraction(counted, 1).is_ok() {
@@ -111,7 +113,8 @@ impl TimecodeTrack {
         [fields.as_flattened(), &[rate.nominal() as u8]].concat()
     }
 
-    /// Returns the label of the frame that lies `frames` frames into a sample. `sample` holds the sample's bytes.
+    /// Returns the label of the frame that lies `frames` frames after the start of a timecode sample.
+    /// `sample` holds the four bytes of that sample.
     pub fn label(&self, sample: [u8; 4], frames: u64) -> Label {
         let count = match self.may_be_negative {
             true => i64::from(i32::from_be_bytes(sample))

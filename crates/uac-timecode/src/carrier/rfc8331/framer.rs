@@ -3,14 +3,16 @@ use std::collections::VecDeque;
 use super::Unit;
 use crate::{Field, Rate, RateFinder, Sighting, Ticks};
 
-/// At most this many frames or fields are held back while the frame rate is unknown. After that, the best
-/// guess at the rate is used. Even if they are all fields, they span enough frames for `RateFinder`.
+/// At most this many frames or fields are held back while the frame rate is unknown. Once the limit is
+/// reached, the best guess at the rate is used. The limit gives `RateFinder` enough frames to work with,
+/// even if every held unit is a single field.
 const MOST_HELD: usize = 64;
 
-/// Finds a stream's frame rate, and which frame each field belongs to.
+/// Finds a stream's frame rate, and works out which frame each field belongs to.
 ///
-/// Timecode that does not state its rate cannot be read until the rate is known. So units with such timecode
-/// wait until the timestamps have shown the rate, which usually takes one to four frames.
+/// A `Unit` holds the ANC packets of one frame or field. If a unit's timecode does not state its rate, the
+/// timecode cannot be read yet. The framer holds the unit until the RTP timestamps have shown the rate,
+/// which usually takes one to four frames.
 #[derive(Debug)]
 pub struct Framer<T> {
     expected: Option<Rate>,
@@ -75,8 +77,9 @@ impl<T> Framer<T> {
         self.held.push_back(unit);
     }
 
-    /// Returns the next unit and the timestamp of its frame, unless the unit still has to wait for the rate.
-    /// Set `is_end` at the end of the stream, so that no unit waits any longer.
+    /// Returns the next unit (the ANC packets of one frame or field) and the timestamp of its frame. Returns
+    /// `None` while the unit has to wait until the frame rate is known. Set `is_end` at the end of the
+    /// stream, so that no unit waits any longer.
     pub fn pop(&mut self, is_end: bool) -> Option<(Unit<T>, Ticks)> {
         if self.rate().is_none() && self.held.front()?.timecodes().next().is_some() {
             if !is_end && self.held.len() < MOST_HELD {

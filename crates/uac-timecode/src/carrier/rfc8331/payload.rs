@@ -15,7 +15,8 @@ const MOST_PADDING: usize = 8;
 pub struct Payload {
     /// This is the upper half of the 32-bit sequence number.
     pub extended_sequence: u16,
-    /// The field is `None` if the video is progressive, or if the sender does not state the field.
+    /// This says which field of interlaced video the packets belong to. The value is `None` if the video is
+    /// progressive, or if the sender does not say.
     pub field: Option<Field>,
     /// A payload can hold at most 255 ANC packets.
     pub packets: Vec<AncPacket>,

@@ -29,7 +29,7 @@ pub struct Unit<T> {
     /// This flag is true for the first unit from a new or restarted sender, whose timestamps are unrelated to
     /// those of earlier units.
     pub starts_stream: bool,
-    /// The caller passed this value along with the unit's first RTP packet.
+    /// This is the value that the caller passed in with the unit's first RTP packet.
     pub tag: T,
 }
 
@@ -113,7 +113,7 @@ impl<T> Receiver<T> {
     /// Returns `Corrupt` if the datagram is not RTP, or if [`Payload::parse`] rejects its payload. A packet
     /// with a bad payload is not also counted as lost.
     pub fn push(&mut self, datagram: &[u8], tag: T) -> Result<(), Error> {
-        // The second byte tells RTCP from RTP (RFC 5761, section 4).
+        // Ignore RTCP packets. The second byte distinguishes RTCP from RTP (RFC 5761, section 4).
         if matches!(datagram, [first, 192..=223, ..] if first >> 6 == 2) {
             return Ok(());
         }

@@ -26,7 +26,8 @@ pub(super) enum Link {
 #[derive(Debug)]
 pub(super) struct Sequencer<T> {
     patience: Ticks,
-    /// This pair holds the stream's SSRC and the next expected sequence number, extended so that it does not wrap.
+    /// This pair holds the stream's SSRC and the next expected sequence number. The sequence number is
+    /// extended to 64 bits, so that it does not wrap.
     due: Option<(u32, i64)>,
     link: Link,
     /// Bit `n` is set if the packet that lies `n + 1` before the expected sequence number has been received.
@@ -34,10 +35,10 @@ pub(super) struct Sequencer<T> {
     held: BTreeMap<i64, (u32, T)>,
     /// This is the timestamp of the last packet that was released.
     latest: u32,
-    /// A packet whose sequence number has jumped away from the expected number waits here, with that number
-    /// and its timestamp. The packet is used only if the next packet confirms the jump: the next packet must
-    /// not fit the old numbering either, and its sequence number must be one to three higher than the waiting
-    /// packet's.
+    /// If a packet's sequence number jumps away from the expected number, the packet waits here, together with
+    /// its own sequence number and timestamp. The packet is used only if the next packet confirms the jump. To
+    /// confirm the jump, the next packet must not fit the old numbering either, and its sequence number must
+    /// be one to three higher than the waiting packet's.
     stranger: Option<(u16, u32, T)>,
     pub released: VecDeque<(Link, T)>,
 }
@@ -90,9 +91,9 @@ impl<T> Sequencer<T> {
         self.place(sequence, timestamp, packet, losses);
     }
 
-    /// Checks whether a packet that came with another SSRC could be a copy from the current stream, and if so
-    /// returns the current stream's SSRC. The packet's sequence number must be within `reach` of the last
-    /// released packet's, and its timestamp must be plausible for that distance.
+    /// Checks whether a packet with a different SSRC could be a copy of a packet of the current stream. If
+    /// so, returns the current stream's SSRC. `sequence` must be within `reach` of the last released
+    /// packet's sequence number. `timestamp` must be plausible for that difference in sequence numbers.
     pub fn continued_ssrc(&self, sequence: u16, timestamp: u32, reach: i64) -> Option<u32> {
         let (ssrc, due) = self.due?;
         let (steps, ticks) = (distance(due, sequence) + 1, elapsed(self.latest, timestamp));

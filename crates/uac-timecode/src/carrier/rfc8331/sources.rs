@@ -1,9 +1,9 @@
-//! Chooses which sender to follow, when packets with several SSRCs come to one port.
+//! Chooses which sender to follow when packets with several different SSRCs arrive at one port.
 
 use crate::Ticks;
 
-/// A rival is a sender that is ignored because another sender is being followed. A rival takes over once it has
-/// sent for this long, half a second, without a packet from the followed sender.
+/// A rival is a sender that is ignored because another sender is being followed. If a rival keeps
+/// sending for this long (half a second) while the followed sender sends nothing, the rival takes over.
 const SILENCE: Ticks = Ticks(45_000);
 const MOST_REMEMBERED: usize = 8;
 
@@ -28,7 +28,8 @@ impl Sources {
         self.rivals.iter().any(|(rival, _)| *rival == ssrc)
     }
 
-    /// Takes a packet that holds ANC, and says whether it is to be used.
+    /// Records the arrival of an RTP packet that holds ANC. Returns true if the packet should be used, and
+    /// false if its sender is being ignored.
     pub fn admit(&mut self, ssrc: u32, timestamp: u32) -> bool {
         if let Some(place) = self.rivals.iter().position(|(rival, _)| *rival == ssrc) {
             let since = *self.rivals[place].1.get_or_insert(timestamp);

@@ -31,8 +31,8 @@ impl Packetizer {
         }
     }
 
-    /// Does the same as `refill` for a packet that has already been parsed. `header` holds the two header bytes
-    /// with the flags and the PID.
+    /// Does the same as `refill`, but takes a packet that has already been parsed. `header` holds bytes 1
+    /// and 2 of the packet's header, which contain the flags and the PID.
     #[doc(hidden)]
     pub fn refill_as(
         &mut self,
@@ -81,7 +81,8 @@ impl Packetizer {
         self.add_as(pid.to_be_bytes(), &[], payload, out);
     }
 
-    /// Does the same as `add`, but takes an adaptation field, and the two header bytes with the flags and the PID.
+    /// Appends an extra packet to `out`, as `add` does. `header` is the two header bytes that hold the flags
+    /// and the PID. `adaptation` is the packet's adaptation field.
     #[doc(hidden)]
     pub fn add_as(
         &mut self,

@@ -56,7 +56,7 @@ pub struct PrivateStreamScanner {
 }
 
 impl PrivateStreamScanner {
-    /// Takes the next payload.
+    /// Adds the payload of the PID's next transport packet to the buffered bytes.
     pub fn push(&mut self, payload: &[u8]) {
         self.bytes.drain(..std::mem::take(&mut self.taken));
         self.bytes.extend(payload);

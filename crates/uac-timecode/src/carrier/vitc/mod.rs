@@ -15,7 +15,7 @@ pub use reader::{read, read_blurred};
 
 use crate::CodeWord;
 
-/// A picture has to be at least this wide to have room for the cells.
+/// A picture has to be at least this many pixels wide to have room for all the bit cells of a VITC line.
 pub const LEAST_WIDTH: usize = 160;
 
 const GROUPS: usize = 9;
@@ -36,8 +36,8 @@ fn cells(word: CodeWord) -> u128 {
     let cells = bytes
         .rev()
         .fold(0, |cells, byte| cells << GROUP_CELLS | group(byte));
-    // The CRC starts at cell 82. Its polynomial, x^8 + 1, gives even parity to each set of cells that
-    // lie a multiple of eight apart.
+    // Fill in the CRC, which starts at cell 82. The CRC's polynomial is x^8 + 1. As a result, the cells n,
+    // n + 8, n + 16 and so on have even parity together, for each n from 0 to 7.
     cells | u128::from(syndrome(cells).rotate_right(2)) << (CELLS - 8)
 }
 

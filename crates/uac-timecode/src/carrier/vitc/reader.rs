@@ -1,4 +1,5 @@
-//! Finds the cells on a line that may have been scaled and compressed.
+//! Finds the black and white bit cells of VITC on a line of the picture. The picture may have been scaled
+//! and compressed.
 
 use super::{CELLS, CELLS_IN_A_LINE, GROUP_CELLS, GROUPS, SUBSAMPLE, syndrome};
 use crate::word::mark_bit;
@@ -21,8 +22,9 @@ pub fn read(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
     read_with(line, base, true)
 }
 
-/// Does the same as [`read`], but accepts any number of grey cells. The CRC alone may miss errors in such a
-/// line, so trust the result only if it is the word that the caller expected.
+/// Does the same as [`read`], but accepts any number of grey cells, which are bit cells that are neither
+/// clearly black nor clearly white. The CRC alone may miss errors in such a line, so the caller should
+/// trust the result only if it equals the expected word.
 pub fn read_blurred(line: &[u8], base: Option<BaseRate>) -> Option<CodeWord> {
     read_with(line, base, false)
 }

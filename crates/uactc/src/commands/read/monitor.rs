@@ -22,8 +22,8 @@ pub struct Status {
 
 type Streams = Arc<Mutex<BTreeMap<String, Status>>>;
 
-/// The monitor draws from a thread of its own, so that it can show how long a stream has been silent while no
-/// timecode arrives.
+/// Draws a status line for each stream on the terminal. The drawing runs in a separate thread, so that a
+/// line can show how long its stream has been silent even while no timecode arrives.
 pub struct Monitor {
     streams: Streams,
     running: Option<(Sender<()>, JoinHandle<()>)>,

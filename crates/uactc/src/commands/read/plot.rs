@@ -36,9 +36,9 @@ impl Bin {
     }
 }
 
-/// A trace records a stream's errors and faults for the plot, in bins that each cover the same length of
-/// time. When more than `MOST_BINS` would be needed, neighbouring bins are merged in pairs, so memory stays
-/// bounded.
+/// A trace records a stream's faults and label errors for the plot. A label's error is its distance from
+/// its RTP timestamp. The values go into bins that each cover the same length of time. When more than
+/// `MOST_BINS` would be needed, neighbouring bins are merged in pairs, so memory stays bounded.
 #[derive(Debug, Default)]
 pub struct Trace {
     /// Each bin is `1 << scale` milliseconds wide.

@@ -28,9 +28,9 @@ pub struct Printer<'a> {
     /// This pair caches the last timecode printed and its text, because the packets of one frame mostly carry the
     /// same timecode.
     last_listed: (Option<Found>, String),
-    /// Each stream has a trace for `--plot`, at the index of its `StreamId`.
+    /// This holds one trace for each stream, for `--plot` to draw. The vector is indexed by `StreamId`.
     pub traces: Vec<Trace>,
-    /// This is `None` unless the input is live.
+    /// This is the state of the live input. The value is `None` if the input is not live.
     feed: Option<Arc<FeedState>>,
     monitor: Option<Monitor>,
 }
@@ -50,9 +50,10 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Tells the printer that its input is live. Each row then shows the frame's age, which is its time of
-    /// arrival minus the time that its timecode stands for. The output is also flushed whenever no more input
-    /// is queued. With `--summary` on a terminal, a status line for each stream is shown instead of the rows.
+    /// Tells the printer that the input is live. Each row then shows the frame's age, which is the frame's
+    /// arrival time minus the time that the frame's timecode stands for. The output is also flushed whenever
+    /// no more input is queued. With `--summary` on a terminal, a status line for each stream is shown
+    /// instead of the rows.
     pub fn follow(&mut self, feed: Arc<FeedState>) {
         let is_watched =
             !self.lists_each && self.output.is_for_people() && std::io::stdout().is_terminal();

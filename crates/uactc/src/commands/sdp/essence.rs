@@ -45,7 +45,7 @@ pub struct VideoOptions {
     interlace: bool,
 }
 
-/// ST 2110-20, 7.2, allows sizes from 1 to 32767.
+/// Parses a picture size such as `1920x1080`. ST 2110-20, 7.2, allows a width and a height from 1 to 32767.
 fn parse_size(text: &str) -> Result<(u16, u16), &'static str> {
     let number = |text: &str| {
         text.trim()

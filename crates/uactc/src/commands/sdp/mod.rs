@@ -1,4 +1,4 @@
-//! `uactc sdp` describes an ST 2110 sender.
+//! Implements `uactc sdp`, which writes the session description (SDP) of an ST 2110 sender.
 
 mod clock;
 mod essence;

@@ -12,8 +12,9 @@ pub struct Leg {
     pub source: Option<IpAddr>,
 }
 
-/// A route says where the two legs of one stream are sent. If `address` or `second_address` is `None`, that
-/// leg is sent to the same address as the corresponding leg of the ancillary data (ANC) stream.
+/// A route holds the destinations of one stream's two legs, which are the redundant network paths of ST
+/// 2022-7. If `address` or `second_address` is `None`, that leg is sent to the same address as the
+/// corresponding leg of the ancillary data (ANC) stream.
 pub struct Route {
     pub address: Option<IpAddr>,
     pub port: u16,

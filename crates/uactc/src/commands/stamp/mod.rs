@@ -1,4 +1,4 @@
-//! Implements `uactc stamp`, which gives a recording timecode without re-encoding it.
+//! Implements `uactc stamp`, which adds timecode to a recording without re-encoding the recording.
 
 mod legacy_mark;
 mod options;
@@ -30,9 +30,9 @@ use crate::output::Output;
 
 /// Stamp recordings, without re-encoding
 ///
-/// Only the bytes that hold time change. MOV, MP4, MXF, Broadcast WAV and Matroska get a start
-/// timecode with its date and offset. H.264 and H.265 get SEI in every frame of a transport stream,
-/// a Matroska file or a raw stream. The first frame shown gets the start.
+/// Only the bytes that store time information are changed. MOV, MP4, MXF, Broadcast WAV and Matroska
+/// files get a start timecode with its date and UTC offset. In a transport stream, a Matroska file or a
+/// raw stream, every H.264 or H.265 frame gets SEI. The start timecode applies to the first frame shown.
 #[derive(Args)]
 #[command(
     override_usage = "uactc stamp [OPTIONS] IN OUT\n       uactc stamp [OPTIONS] --out-dir FOLDER IN...\n       uactc stamp [OPTIONS] --in-place FILE...",
@@ -185,7 +185,7 @@ impl Stamp {
         let jobs: Vec<(PathBuf, PathBuf)> = match (&self.out_dir, &self.files[..]) {
             (Some(out_dir), inputs) => {
                 let mut found = recordings(inputs);
-                // If --out-dir lies inside an input folder, the files in it are skipped, because they are the
+                // If --out-dir lies inside an input folder, the files in --out-dir are skipped, because they are the
                 // outputs of an earlier run.
                 if let Some(outputs) = FileIdentity::of(out_dir) {
                     found.retain(|own| {

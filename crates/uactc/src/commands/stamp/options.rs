@@ -52,7 +52,8 @@ impl StartOptions {
 #[derive(Clone)]
 pub enum Start {
     Time(StartTime),
-    /// The label is kept as text, because it cannot be parsed until the rate is known.
+    /// The start is a timecode label. The label is kept as text, because it cannot be parsed until the rate
+    /// is known.
     Label(String),
     Ltc,
     Gps,

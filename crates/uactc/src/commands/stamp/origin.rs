@@ -1,5 +1,5 @@
-//! Decides where a new start comes from: the options, the file's dates, its LTC, or an existing
-//! timecode.
+//! Decides where a file's new start timecode comes from. The source can be the command's options, the
+//! file's recording dates, the file's LTC, or a timecode that the file already has.
 
 use anyhow::{Context, Result, bail, ensure};
 use uac_media::account::{Account, DateSource, Timecode};
@@ -23,12 +23,12 @@ pub struct Origin {
     pub rate: Rate,
     /// This is the UTC offset of the timecode or LTC that the start is taken from.
     pub offset: Option<LocalOffset>,
-    /// This is the time from the beginning of the frame that the start label names to the file's first
-    /// sample.
+    /// The start label names a frame. The file's first sample comes this long after that frame begins.
     pub lead: Interval,
     pub breaks: Vec<(i64, Label)>,
-    /// If the start is taken from LTC, the file's first frame is given the label of an LTC word, though the
-    /// two need not begin together. The frame begins this long after that word.
+    /// This is how long after its LTC word the file's first frame begins. The value is set only if the start
+    /// is taken from LTC. The first frame is then given the label of an LTC word, but the frame and the word
+    /// need not begin together.
     pub remainder: Option<Interval>,
 }
 
@@ -109,8 +109,8 @@ impl Evidence<'_> {
         ))
     }
 
-    /// Chooses the rate of the new labels. `source` is the rate of the timecode that the start is taken
-    /// from, if any.
+    /// Chooses the rate of the new labels. If the new start is taken from an existing timecode, `source` is
+    /// the rate of that timecode.
     fn rate(&mut self, source: Option<Rate>) -> Result<Rate> {
         let (account, is_sound) = (self.account, self.account.sample_rate.is_some());
         let own = account.frame_rate.filter(|_| !is_sound || source.is_none());
@@ -130,8 +130,9 @@ impl Evidence<'_> {
             };
             self.warnings.push(format!("it has {kind} frame rate of {own}, so labels count at the nearest timecode rate, {rate}; --rate overrules that"));
         }
-        // A sound file's frame rate comes from its timecode, so that timecode also decides whether the
-        // labels are drop-frame.
+        // Decide whether the labels are drop-frame. If `source` is given, its flag decides. Otherwise a sound
+        // file uses the flag of its existing timecode, because the file's frame rate comes from that timecode
+        // too.
         Ok(
             match source.or(account
                 .timecode()
@@ -203,9 +204,9 @@ impl Evidence<'_> {
         ))
     }
 
-    /// Chooses the rate at which to rewrite the file's existing timecode, whose rate is `own`. Without
-    /// `--rate`, the timecode changes to the video's rate only if every label then means the same time as
-    /// before.
+    /// Chooses the rate at which to rewrite the file's existing timecode. `own` is the current rate of that
+    /// timecode. Without `--rate`, the timecode changes to the video's rate only if every label would still
+    /// stand for the same time.
     fn rate_for_own(&mut self, own: Rate) -> Result<Rate> {
         let (options, rate) = (self.options, self.rate(Some(own))?);
         let changes_nothing =
@@ -310,10 +311,10 @@ impl Evidence<'_> {
             self.warnings
                 .push("LTC that has a date of its own is not given --date".into());
         }
-        // The LTC word begins `ltc.delay` after the start of the file, so the file's first label is found by
-        // counting back `frames` from the word's label. For video, the delay is rounded to the nearest frame.
-        // A sound file is timed to the sample, so its delay is rounded up, which gives the label of the frame
-        // in which its first sample lies.
+        // The LTC word begins `ltc.delay` after the start of the file. `frames` is that delay in whole frames,
+        // and the file's first label lies that many frames before the word's label. For video, the delay is
+        // rounded to the nearest frame. A sound file is timed to the sample, so the delay is rounded up instead.
+        // Rounding up gives the label of the frame that contains the file's first sample.
         let nearest = rate.nearest_frames(ltc.delay);
         let frames = nearest + i64::from(is_sound && rate.duration(nearest) < ltc.delay);
         let remainder = rate.duration(frames) - ltc.delay;

@@ -1,9 +1,11 @@
-//! Tracks how far in-place stamping has got, so that running the command again shifts no file twice.
+//! Tracks the progress of in-place stamping, so that no file is shifted twice if the command is run
+//! again.
 //!
-//! A batch is a command that applies `--shift` to the existing timecode of several files in place. Each file
-//! of a batch is given a [`Mark`], which identifies the command and says how far it has got, and keeps that
-//! mark until all the files are done. The mark of the last file then says that the whole batch has been
-//! shifted, and is the last to be cleared.
+//! A batch is a command that applies `--shift` to the existing timecode of several files in place. A
+//! [`Mark`] is stored in each file of a batch. The mark identifies the command, and says how far the
+//! command has got. Each file keeps its mark until all the files are done. At that point, the last
+//! file's mark says that the whole batch has been shifted. The last file's mark is cleared after all
+//! the others.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
@@ -19,9 +21,10 @@ use super::options::{Date, StartOptions, ZoneChoice};
 /// Says what is to be done to a file.
 #[derive(Clone, Copy)]
 pub enum Step {
-    /// Stamp a file that is not part of a batch, and leave no mark.
+    /// Stamp a file that is not part of a batch. No progress mark is left in the finished file.
     Stamp,
-    /// Shift one file of a batch in which other files are still to come or have failed.
+    /// Apply `--shift` to one file of a batch that cannot end yet. Either more files are still to come, or
+    /// another file has failed.
     ShiftOne,
     ShiftLast,
     Unmark,
@@ -39,13 +42,14 @@ pub struct Checksums {
 
 pub struct Progress {
     checksums: Checksums,
-    /// An earlier release would have written these checksums for the same command.
+    /// This holds the checksums that an earlier release of `uactc` would have written for the same command.
+    /// With them, this release can finish a run that the earlier release began.
     legacy_checksums: Checksums,
     shifts_own_start: bool,
     is_in_place: bool,
     /// This is true if the command shifts the existing timecode of several files in place. Only such a
-    /// command has to track which files are done, because the others write the same start however often they
-    /// are run.
+    /// command has to track which files are done. Any other command writes the same start timecode each time
+    /// it is run.
     pub is_batch: bool,
     /// This is set once every file of the batch has been shifted. All that remains then is to clear the
     /// progress marks that were stored in the files.
@@ -71,8 +75,8 @@ impl Progress {
         }
     }
 
-    /// Returns the step for the next file. `ends_batch` says that the file is the last, and that no
-    /// other file has failed.
+    /// Returns the `Step` to perform on the next file. `ends_batch` is true if that file is the last in the
+    /// batch and no other file has failed.
     pub fn step(&self, ends_batch: bool) -> Step {
         match (self.is_batch, ends_batch || self.are_all_shifted) {
             (false, _) => Step::Stamp,
@@ -81,16 +85,18 @@ impl Progress {
         }
     }
 
-    /// Sets `are_all_shifted` if the progress mark stored in this file shows that an earlier run of this
-    /// command already applied `--shift` to all the files. Call this for every file before changing any.
+    /// Checks the progress mark in the file that `account` describes. The mark may show that an earlier run
+    /// of this command has already applied `--shift` to all the files. In that case, `are_all_shifted` is
+    /// set. Call this function for every file before changing any file.
     pub fn resume_from(&mut self, account: &Account) -> Result<()> {
         self.are_all_shifted |=
             self.has_shifted(account)? && account.mark().is_at(Stage::AllShifted);
         Ok(())
     }
 
-    /// Returns whether an earlier run of this command has already applied `--shift` to the start that it
-    /// stored in the file. Fails if the file's mark shows that another command left the file unfinished.
+    /// Says whether an earlier run of this command has already applied `--shift` to the file's start time.
+    /// In-place stamping stores a progress marker (`Mark`) in the file. This method fails if the marker shows
+    /// that a different command left the file unfinished.
     pub fn has_shifted(&self, account: &Account) -> Result<bool> {
         let mark = account.mark();
         let is_whole = !mark.is_at(Stage::Writing);

@@ -72,9 +72,10 @@ pub fn what_differs(
         || before.timecodes.iter().filter(would_stay).collect(),
         |after| after.timecodes.iter().collect(),
     );
-    // A GOP header that `--per-frame` has rewritten gets no warning if timecode does not support the video's
-    // frame rate, such as 5 frames a second. The header's timecode counts the video's own frames, while the
-    // labels count at a supported rate, so their digits are expected to differ.
+    // Some video has a frame rate that timecode does not support, such as 5 frames a second. When
+    // `--per-frame` rewrites a GOP header in such video, the header's timecode counts the video's own
+    // frames. The new labels count at a supported rate instead. The two are therefore expected to differ,
+    // and the GOP header gets no warning.
     let counts_at_an_odd_rate = before
         .frame_rate
         .is_some_and(|rate| rate.timecode_rate().is_none());

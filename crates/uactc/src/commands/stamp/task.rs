@@ -167,9 +167,9 @@ impl Task<'_> {
             !moves_breaks,
             "its timecode has breaks, which could not be shifted safely in place: stamp a copy"
         );
-        // The rate of a sound file's existing timecode may not be changed in place. The file stores its start
-        // as a count of samples, which becomes a label only together with the rate. If the change were
-        // interrupted, the old count would be read at the new rate.
+        // A sound file stores its start as a count of samples, and the timecode rate is needed to turn that
+        // count into a label. If a change of rate were interrupted, the old count would be read at the new rate.
+        // The rate of a sound file's existing timecode therefore must not be changed in place.
         let keeps_own = command.start.keeps_own();
         let own =
             (job.account.timecode()).filter(|_| keeps_own && job.account.sample_rate.is_some());

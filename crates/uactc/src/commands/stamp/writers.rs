@@ -1,4 +1,5 @@
-//! Finds the files that other programs have open for writing, such as a recorder that is still running.
+//! Finds the files that other programs have open for writing. For example, a recorder may still be
+//! writing its file.
 
 use std::collections::HashSet;
 use std::os::unix::fs::PermissionsExt;

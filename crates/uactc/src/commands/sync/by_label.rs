@@ -36,8 +36,9 @@ impl Counting {
     }
 
     /// Returns the `Counting` to use when two recordings are compared. A recording that has only a count of
-    /// samples is assumed to follow the same timecode as the other recording. `None` means that the
-    /// recordings have different kinds of labels, such as 25 and 23.976, which are compared by their digits.
+    /// samples is assumed to follow the same timecode as the other recording. Returns `None` if the
+    /// recordings have different kinds of labels, such as 25 and 23.976. The caller then compares the digits
+    /// of the labels.
     fn shared_with(self, other: Self) -> Option<Self> {
         match (self, other) {
             (Self::Samples, shared) | (shared, Self::Samples) => Some(shared),
@@ -45,7 +46,7 @@ impl Counting {
         }
     }
 
-    /// Returns the real time from one label 00:00:00:00 to the next.
+    /// Returns how much real time a whole day of labels takes, from 00:00:00:00 to the next 00:00:00:00.
     fn day(self) -> Interval {
         Interval::from_nanos(match self {
             Self::Samples | Self::Whole => 86_400_000_000_000,
@@ -64,7 +65,8 @@ impl Counting {
         }
     }
 
-    /// Undoes [`Self::shown`], rounding up.
+    /// Converts `shown`, the time that a label's digits show, to the real time since the label 00:00:00:00.
+    /// This is the inverse of [`Self::shown`], and the result is rounded up.
     fn real(self, shown: Interval) -> Interval {
         if self == Self::Slow {
             shown + Interval::from_nanos(shown.nanos() / 1000 + 1)
@@ -151,9 +153,10 @@ impl<'a> Unplaced<'a> {
     }
 }
 
-/// Returns the ranges of time in which to search for sources that overlap `member`. The first range is the
-/// span of `member`, converted to time since midnight for a source whose labels run as `counting` says.
-/// Labels wrap at midnight, so the other two ranges are the same span a day earlier and a day later.
+/// Returns three ranges of time in which to search for sources that overlap `member`. `counting` says
+/// how the labels of those sources run. The first range is the span of `member`, converted to the time
+/// since midnight that such a source would have. Labels wrap at midnight, so the other two ranges are
+/// the same span a day earlier and a day later.
 fn windows(member: &Source<'_>, counting: Counting) -> [Range<Interval>; 3] {
     let own = Counting::of(member);
     let (start, length, day) = match own.shared_with(counting) {

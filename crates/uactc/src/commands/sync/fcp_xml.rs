@@ -73,8 +73,8 @@ impl Recording<'_> {
             .min(MOST_CHANNELS)
     }
 
-    /// Returns the `id` of the clip item for an audio channel, counted from 1, or for the picture if
-    /// `channel` is `None`.
+    /// Returns the `id` of a clip item. `channel` is the number of an audio channel, counted from 1, or `None`
+    /// for the picture.
     fn item_id(&self, channel: Option<u32>) -> String {
         match channel {
             Some(channel) => format!("clip-{}-{channel}", self.number),

@@ -53,9 +53,10 @@ impl<'a> Source<'a> {
     }
 }
 
-/// A source with no date is placed next to a dated source whose labels overlap its own. If several dated
-/// sources overlap it, each implies a start time for it. When two of those start times differ by more than
-/// this limit, they are taken to lie on different days or in different time zones, and the user is warned.
+/// An undated source is placed next to a dated source whose labels overlap the undated source's labels. If
+/// several dated sources qualify, each one implies a start time for the undated source. If two of those
+/// start times differ by more than this limit, the times are assumed to lie on different days or in
+/// different time zones, and the user is warned.
 const SAME_PLACE: Interval = Interval::from_millis(600_000);
 
 /// A cluster holds sources whose starts are known relative to each other. Each source is paired with its
@@ -107,8 +108,9 @@ pub fn place<'a>(
     placed
 }
 
-/// Finds a start for each undated source, from the first of `members` whose labels overlap its own. The keys
-/// of the result are indices into `undated`. A source that overlaps no member is left out.
+/// Finds a start time for each source in `undated`. The time is derived from the first entry in
+/// `members` whose labels overlap the labels of that source. The keys of the result are indices into
+/// `undated`. A source that overlaps no member is left out.
 fn first_fits<'a>(
     members: impl Iterator<Item = &'a (Interval, &'a Source<'a>)>,
     undated: &[Source<'_>],
@@ -125,8 +127,9 @@ fn first_fits<'a>(
     starts
 }
 
-/// Adds to the cluster every unplaced source whose labels overlap those of a member. The added sources count
-/// as members too, so a chain of overlaps is followed to its end.
+/// Extends `cluster` with every source in `unplaced` whose labels overlap the labels of a source in the
+/// cluster. Each added source is then checked for overlaps too, so a chain of overlaps is followed to
+/// its end.
 fn grown<'a>(
     mut cluster: Cluster<'a>,
     undated: &'a [Source<'a>],

@@ -30,7 +30,8 @@ const TIMELINE_NAME: &str = "uactc sync";
 
 /// Line up recordings that overlap in time
 ///
-/// They are placed by their instants where they have any, and else by their labels.
+/// A recording is placed by the instant that its timecode names. If the timecode names no instant, the
+/// recording is placed by its labels.
 #[derive(Args)]
 #[command(after_help = "\
 Example:

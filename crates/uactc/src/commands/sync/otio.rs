@@ -9,8 +9,8 @@ use super::TIMELINE_NAME;
 use super::replacing::SEAL;
 use super::timeline::{Timeline, count};
 
-/// Returns a quotient as a decimal number. It has enough digits to fill the precision of the floating-point
-/// number that a program will parse it into.
+/// Returns `dividend / divisor` as a decimal number. A program that reads the result will parse it into
+/// a floating-point number, and the result has enough digits to fill that number's precision.
 fn decimal(dividend: i64, divisor: u32) -> Result<Number> {
     const SCALE: i128 = 10_i128.pow(18);
     let scaled = i128::from(dividend) * SCALE / i128::from(divisor);

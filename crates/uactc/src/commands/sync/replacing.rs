@@ -1,5 +1,6 @@
-//! Decides whether an export may replace a file. Each export holds a checksum of itself, which shows whether
-//! anyone has edited it since.
+//! Decides whether `uactc sync` may replace an existing file with an exported timeline. Each exported
+//! file holds a checksum of its own contents. The checksum shows whether anyone has edited the file
+//! after it was exported.
 
 use std::collections::HashSet;
 use std::io::Read;
@@ -15,9 +16,9 @@ use crate::options::WrongUsage;
 pub const SEAL: &str = "uactc-crc32-00000000";
 const DIGITS: usize = 8;
 const OPENING_BYTES: usize = 512;
-/// Exports from earlier releases have no checksum, and are recognised by beginning with one of these strings.
-/// An editing program that saves such an export formats it differently, so a file that still begins with one
-/// of the strings counts as unedited.
+/// Exports from earlier releases have no checksum, but each of them begins with one of these strings. An
+/// editing program changes that formatting when it saves the file. A file that still begins with one of
+/// the strings therefore counts as unedited.
 const OPENINGS_WITHOUT_SEAL: [&str; 3] = [
     "{\n  \"OTIO_SCHEMA\": \"Timeline.1\",\n  \"name\": \"uactc sync\",\n  \"tracks\"",
     "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!DOCTYPE xmeml>\n<xmeml version=\"4\"><sequence id=\"sequence\"><name>uactc sync</name>",
@@ -57,9 +58,10 @@ fn is_unedited_export(path: &Path) -> Option<bool> {
     Some(crc32fast::hash(&opening) == stated)
 }
 
-/// Fails if two exports have the same path, if a folder is not writable, or if an export would overwrite a
-/// file that is not an unedited export of ours. `force` lifts the last rule, but never for a recording or for
-/// anything that is not a regular file.
+/// Checks that an export can be written to each of `paths`. Fails if two exports have the same path, or if
+/// a folder is not writable. Also fails if a path already exists, unless the file there is one of our own
+/// exports and has not been edited. With `force`, other files may be overwritten too. Even then, a path is
+/// refused if it names a recording or anything that is not a regular file.
 pub fn check<'a>(paths: impl Iterator<Item = &'a PathBuf>, force: bool) -> Result<()> {
     let mut taken = HashSet::new();
     for path in paths {

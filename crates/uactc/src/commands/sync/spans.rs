@@ -6,7 +6,8 @@ use uac_timecode::Interval;
 
 const TAKEN: Interval = Interval::from_nanos(i64::MIN);
 
-/// Each span is stored with a number, by which the caller identifies the item that the span belongs to.
+/// Holds spans of time that can be searched for overlaps. Each span is stored with a number that the caller
+/// chooses. The number identifies the item that the span belongs to.
 pub struct Spans {
     /// The spans are sorted by their starts.
     spans: Vec<(Range<Interval>, usize)>,

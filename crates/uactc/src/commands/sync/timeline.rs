@@ -58,10 +58,10 @@ impl Source<'_> {
         self.is_sound() || !self.account.sound_tracks.is_empty()
     }
 
-    /// Returns the file's start as an editing program will see it, as a time since midnight. This differs
+    /// Returns the file's start as an editing program will see it, measured from midnight. The result differs
     /// from `since_midnight` only for a video that starts during a leap second. A timecode track cannot hold
-    /// second 60, so it holds the last label before the leap second instead. A sound file stores its start as
-    /// a count of samples, which has no such limit.
+    /// second 60, so the track holds the last label before the leap second instead. A sound file has no such
+    /// limit, because it stores its start as a count of samples.
     pub fn media_start(&self) -> Interval {
         match self.label {
             Some(label) if label != label.held() && self.account.sample_rate.is_none() => {
