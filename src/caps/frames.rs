@@ -22,8 +22,8 @@ pub struct FramePart {
 
 #[derive(Debug, Default)]
 pub struct Frames {
-    /// This is the video format that the caps state. The format is corrected if each buffer turns out to hold
-    /// a single coded field.
+    /// This is the video format from the caps. If the buffers turn out to hold one coded field each, the
+    /// format is marked as interlaced, and its frame rate is halved if the caps seem to give the field rate.
     pub format: VideoFormat,
     pub is_anc: bool,
     pub coded: CodedVideo,

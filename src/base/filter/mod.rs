@@ -20,7 +20,8 @@ glib::wrapper! {
 
 pub use super::running::Outcome;
 
-/// A stream is the state and the logic of one run of an element, from its start to its stop.
+/// A `Stream` holds an element's state while the element runs, and handles its caps, events and buffers. The
+/// element makes a new one each time it goes from READY to PAUSED.
 pub trait Stream: Any + Send {
     /// Handles new input caps. `allowed` holds the caps that downstream accepts. For an in-place filter,
     /// `allowed` is a copy of `caps` instead. The stream has to send its own output caps, either now or later.

@@ -167,7 +167,8 @@ impl StreamClock {
         Some(&self.mapper.as_ref()?.timekeeper.leap_seconds.announced)
     }
 
-    /// Returns the grandmaster's announcements if they have changed since the last call.
+    /// Returns the leap seconds, time zone and daily jams that the grandmaster has announced, if any of that
+    /// has changed since the last call.
     pub fn take_new_announcements(&mut self) -> Option<&Announcements> {
         let leaps = &mut self.mapper.as_mut()?.timekeeper.leap_seconds;
         std::mem::take(&mut leaps.has_changed).then_some(&leaps.announced)

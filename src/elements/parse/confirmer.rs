@@ -111,10 +111,10 @@ impl Confirmer {
         if verdict != Verdict::Believed
             && let Held::Frame(frame) = &mut item
         {
-            // The frame is flagged as following a splice (a switch to another source). Either the frame is at or
-            // near a splice, or the frame was released before later code words could confirm its timecode. Elements
-            // downstream do not wait for later words. Without the flag, those elements would give the frame the date
-            // or the UTC offset of an earlier word, which may come from another source.
+            // Set the splice flag, so that downstream elements do not give this frame the date or UTC offset
+            // of an earlier code word. That word may come from another source: either this frame is at or
+            // near a switch of source, or it was released before later words could rule one out. Downstream
+            // elements cannot check this themselves, because they do not wait for later words.
             frame.found.follows_a_splice = true;
             if verdict == Verdict::InDoubt {
                 // The frame lies near a splice, and it is not known whether it comes from the old source or

@@ -102,9 +102,10 @@ impl Stream for Parser {
     fn buffer(&mut self, buffer: gst::Buffer, out: &mut Outbox<'_>) -> Outcome {
         let mut found = self.reader.read(&buffer, out);
         found.follows_a_splice |= std::mem::take(&mut self.is_new_stream);
-        // Decide whether this frame should start the lead-in, which holds back the first frames of a file.
-        // The lead-in has two jobs: to restore SEI that a key frame has lost, and to wait until the date and
-        // the UTC offset are known. With the `confirm` property, the confirmer already does the second job
+        // Decide whether to start holding back the first frames of the file (the lead-in). There are two
+        // reasons to do so. If `h264parse` has dropped a key frame's SEI, its timecode can be counted back
+        // from the frames that follow. Otherwise, the frames wait until later code words give the date and
+        // the UTC offset. That wait is not needed with the `confirm` property, because the confirmer does it
         // for every frame.
         let begins_lead_in =
             found.has_lost_its_sei || found.sighting.is_some() && self.confirmer.is_none();

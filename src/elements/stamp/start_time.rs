@@ -55,8 +55,10 @@ impl TimedBuffer<'_> {
 }
 
 impl BufferTimes {
-    /// Reads a buffer's times. The closure `stream_time` converts a timestamp to a stream time that can be
-    /// compared with `Anchor::stream_time`.
+    /// Converts a buffer's PTS, its start before any clipping, and the start of its segment to stream time.
+    /// In reverse playback, the segment's stop is converted too. The closure `stream_time` does the
+    /// conversion. It must use the same origin as the stream time of the anchor, the frame from which labels
+    /// are counted.
     pub fn of(
         timed: &TimedBuffer<'_>,
         frames_before: u32,

@@ -55,8 +55,8 @@ impl FrameStamper {
         Ok(self.stream.configure(codec_data)?)
     }
 
-    /// Returns `bytes` with timecode written into them. `elapsed` is how long after the start of the video the
-    /// first frame in `bytes` is shown. The video starts at its first frame in display order.
+    /// Returns `bytes` with timecode written into them. `elapsed` is the presentation time of the first frame
+    /// in `bytes`, measured from the start of the video (in display order).
     pub fn stamp(
         &mut self,
         bytes: &[u8],

@@ -256,8 +256,9 @@ impl Stamper {
         }
     }
 
-    /// Begins a new segment, and forgets all that was counted from earlier timestamps. The timestamps of a
-    /// new segment do not say how far a frame lies from the frames of the old segment.
+    /// Begins a new segment. Its timestamps cannot be compared with those of the old segment, so this resets
+    /// the state that relies on them, such as the frame alignment, the last reference timestamp and the last
+    /// label from upstream.
     fn start_segment(&mut self, segment: Option<Segment>, out: &mut Outbox<'_>) {
         self.segment = segment;
         self.forget_phase();

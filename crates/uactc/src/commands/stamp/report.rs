@@ -56,10 +56,14 @@ pub fn record(
     Ok(record.with_label_rate(Some(labels.rate())))
 }
 
-/// Returns a warning for each timecode in the file that still disagrees with the new labels. There is also a
-/// warning if jumps in the old timecode (its breaks) have been lost, and another if the file has no place for
-/// the date. `before` and `after` describe the file before and after stamping. A dry run has no `after`, so
-/// it can predict a disagreement only for timecode that is stored inside the frames.
+/// Returns the warnings about a stamped file:
+/// - one for each timecode in the file that still disagrees with the new labels;
+/// - one if jumps in the old timecode (its breaks) have been lost;
+/// - one if the file has no place for the date.
+///
+/// `before` and `after` describe the file before and after stamping. In a dry run, `after` is `None`. The
+/// only timecode then compared is what stamping is expected to leave alone: undated timecode inside the
+/// frames, when `per_frame` is off. A dry run gives no warning about the date.
 pub fn what_differs(
     before: &Account,
     after: Option<&Account>,
