@@ -210,8 +210,9 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         plan.then(format!("uactimecodeparse ! {deinterlace} ! {stamper}"));
     } else {
         plan.then(deinterlace);
-        // Pauses are ruled out for live video. The simulated camera captures both fields of a frame at once. If
-        // a pause fell between the two fields, the instants that the test expects for them would be wrong.
+        // Pauses are ruled out for live video. The simulated camera records one capture time for each frame,
+        // and the judge expects the second field half a frame after that time. A pause between the two fields
+        // would make that expectation wrong.
         plan.may_pause &= !plan.is_live;
         plan.unlabelled_after_a_seek += plan.rate.frame();
     }

@@ -25,8 +25,9 @@ use crate::input::Input;
 
 #[derive(Clone, Copy, Debug)]
 pub struct StampOptions {
-    /// If this is true, timecode is also written into every frame. Stamping then writes SEI, and rewrites any
-    /// timecode that a camera has put in the frames.
+    /// If this is true, stamping rewrites any timecode that a camera has put in the frames, and writes SEI
+    /// into every frame of a MOV or MP4 file. Matroska, transport streams and raw streams get SEI even if
+    /// this is false, provided that the codec can carry it.
     pub per_frame: bool,
     /// This PID chooses the video to stamp in a transport stream that has several.
     pub pid: Option<u16>,

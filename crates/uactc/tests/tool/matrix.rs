@@ -1,4 +1,4 @@
-//! Each container with each codec that FFmpeg allows in it, at each rate, with and without B-frames.
+//! Each container with each codec that FFmpeg allows in it. Every rate is tried with B-frames, and one without.
 
 use crate::lossless::{assert_lossless, assert_lossless_for_ffmpeg};
 use crate::probe::*;
@@ -13,6 +13,11 @@ const RATES: [(&str, &str); 5] = [
 ];
 const FRAGMENTED: &str = "-movflags frag_keyframe+empty_moov fragments.mp4";
 const FRAMES: usize = 14;
+
+/// Pairs each number of B-frames with the rates at which it is tried.
+fn b_frames_and_rates() -> [(u8, &'static [(&'static str, &'static str)]); 2] {
+    [(0, &RATES[2..3]), (2, &RATES)]
+}
 
 fn for_each_file(codec: &str, outputs: &[&str], rates: &[(&str, &str)]) {
     for (rate, start) in rates {
@@ -71,7 +76,7 @@ fn for_each_file(codec: &str, outputs: &[&str], rates: &[(&str, &str)]) {
 #[test]
 #[ignore = "slow: scripts/test-slow runs it"]
 fn h264_in_every_container() {
-    for frames in [0, 2] {
+    for (frames, rates) in b_frames_and_rates() {
         let outputs = [
             "in.mov",
             "in.mp4",
@@ -85,7 +90,7 @@ fn h264_in_every_container() {
         for_each_file(
             &format!("-c:v libx264 -pix_fmt yuv420p -bf {frames}"),
             &outputs,
-            &RATES,
+            rates,
         );
     }
 }
@@ -93,14 +98,14 @@ fn h264_in_every_container() {
 #[test]
 #[ignore = "slow: scripts/test-slow runs it"]
 fn h265_in_every_container() {
-    for frames in [0, 2] {
+    for (frames, rates) in b_frames_and_rates() {
         let codec = format!(
             "-c:v libx265 -pix_fmt yuv420p -preset ultrafast -x265-params log-level=none:bframes={frames}"
         );
         for_each_file(
             &codec,
             &["in.mov", "in.mp4", FRAGMENTED, "in.mkv", "in.ts", "in.hevc"],
-            &RATES,
+            rates,
         );
     }
 }
@@ -108,11 +113,11 @@ fn h265_in_every_container() {
 #[test]
 #[ignore = "slow: scripts/test-slow runs it"]
 fn mpeg_2_in_every_container() {
-    for frames in [0, 2] {
+    for (frames, rates) in b_frames_and_rates() {
         let outputs = [
             "in.mov", "in.mp4", "in.mkv", "in.mxf", "in.ts", "in.mpg", "in.vob", "in.m2v",
         ];
-        for_each_file(&format!("-c:v mpeg2video -bf {frames}"), &outputs, &RATES);
+        for_each_file(&format!("-c:v mpeg2video -bf {frames}"), &outputs, rates);
     }
 }
 

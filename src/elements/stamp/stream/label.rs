@@ -235,8 +235,11 @@ impl Stamper {
         }
     }
 
-    /// Reports any jump in the labels that has been found so far. Returns true if this frame's label is
-    /// discontinuous with the label of the previous frame.
+    /// Checks for a jump in the labels, and posts a `uactimecode-jump` message if one is found. Labels are
+    /// compared in display order. In compressed video whose frames may be reordered, a jump is therefore
+    /// found some frames late, so the message may be about an earlier frame. The return value is always about
+    /// this frame: it is true if this frame's label is discontinuous with that of the frame that arrived
+    /// before it.
     fn look_for_jump(
         &mut self,
         stamp: &Stamp,

@@ -23,10 +23,14 @@ use super::options::{Date, StartOptions, ZoneChoice};
 pub enum Step {
     /// Stamp a file that is not part of a batch. No progress mark is left in the finished file.
     Stamp,
-    /// Apply `--shift` to one file of a batch that cannot end yet. Either more files are still to come, or
-    /// another file has failed.
+    /// Apply `--shift` to one file of a batch, and leave a mark in the file so that running the command again
+    /// does not shift it twice. This step is used if more files are still to come, or if another file has
+    /// failed.
     ShiftOne,
+    /// Apply `--shift` to the last file of a batch in which no file has failed. The mark left in this file says
+    /// that every file of the batch has been shifted.
     ShiftLast,
+    /// Clear the file's mark, once the whole batch has been shifted.
     Unmark,
 }
 
