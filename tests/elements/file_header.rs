@@ -44,6 +44,31 @@ fn label_of_picture(index: u64, frames_in_a_second: u64) -> String {
 }
 
 #[test]
+fn behind_an_encoder_video_that_starts_late_in_matroska_gets_no_wrong_label() {
+    let scratch = Scratch::default();
+    paint(&scratch, "25", "-c:v libx264 -qp 5 -g 12", "video.mkv");
+    scratch.run(
+        "ffmpeg -v error -itsoffset 0.08 -i video.mkv -f lavfi -i sine=d=4 -c:v copy -c:a pcm_s16le late.mkv
+         uactc stamp late.mkv master.mkv --start '2026-12-20 20:14:03:00' --zone Europe/Paris",
+    );
+    let run = Run::new(&format!(
+        "filesrc location={} ! matroskademux ! h264parse ! avdec_h264 ! x264enc pass=quant quantizer=5 ! avdec_h264 \
+         ! {FROM_FILE} ! fakesink name=sink",
+        scratch.path("master.mkv").display()
+    ));
+    let frames = run.tap("sink");
+    run.play();
+    let frames = Vec::from_iter(frames.try_iter());
+    assert_eq!(frames.len(), 100);
+    for frame in frames {
+        let (index, label) = (index_of(&frame), stock_label(&frame));
+        if index > 0 || label.is_some() {
+            assert_eq!(label, Some(label_of_picture(index, 25)));
+        }
+    }
+}
+
+#[test]
 fn every_picture_gets_the_headers_label_before_and_after_seeks() {
     let scratch = Scratch::default();
     for (rate, nominal) in [("25", 25), ("30000/1001", 30)] {

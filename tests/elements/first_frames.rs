@@ -58,6 +58,32 @@ fn include_latency_labels_the_first_frame_though_a_second_branch_starts_late() {
 }
 
 #[test]
+fn the_sinks_get_the_latency_that_is_counted_though_the_application_ignores_latency_messages() {
+    let run = Run::new(
+        "videotestsrc is-live=true ! video/x-raw,width=64,height=48,framerate=50/1 \
+         ! uactimecodestamp name=stamper ! queue ! fakesink name=sink sync=true",
+    );
+    let (sender, announcements) = std::sync::mpsc::channel();
+    let pad = run.by_name("sink").static_pad("sink").unwrap();
+    pad.add_probe(gst::PadProbeType::EVENT_UPSTREAM, move |_, info| {
+        if let Some(gst::EventView::Latency(event)) = info.event().map(|event| event.view()) {
+            let _ = sender.send(event.latency());
+        }
+        gst::PadProbeReturn::Ok
+    });
+    let frames = run.tap("sink");
+    run.reach(gst::State::Playing);
+    for _ in 0..5 {
+        frames.recv_timeout(PATIENCE.into()).unwrap();
+    }
+    run.by_name("sink")
+        .set_property("processing-deadline", 500 * MS);
+    run.by_name("stamper").set_property("include-latency", true);
+    let next = || announcements.recv_timeout(PATIENCE.into());
+    while next().expect("the latency is never announced") < 500 * MS {}
+}
+
+#[test]
 fn a_recording_that_ffmpeg_has_remuxed_gives_the_muxer_its_first_label() {
     let recording = Recording::new(50, "25/1", STAMP, X264, "h264parse ! mp4mux");
     let scratch = Scratch::default();

@@ -172,9 +172,18 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
     run.0.set_state(gst::State::Playing).unwrap();
     let next = || {
         let (time, picture) = pictures.recv_timeout(PATIENCE.into()).unwrap();
-        assert!(time < 90_000, "the pictures never agreed");
         let luma = picture.map_readable().unwrap();
-        (time, [16, 48, 80].map(|x| luma[16 * 96 + x] / 8))
+        let shown = [16, 48, 80].map(|x| luma[16 * 96 + x] / 8);
+        assert!(
+            time < 60_000,
+            "the pictures never agreed, and are now {shown:?}: {:#?} {:#?}",
+            ["a", "b", "c"].map(|name| run
+                .by_name(name)
+                .property::<gst::Structure>("stats")
+                .to_string()),
+            Posted::on(&run.0.bus().unwrap()).warnings
+        );
+        (time, shown)
     };
     let agrees = |(_, [a, b, c]): (i64, [u8; 3])| a > 3 && a == b && b == c;
     // A busy machine can make a feed miss a frame. Feeds that are out of step would never agree.

@@ -248,7 +248,13 @@ fn timecode_of_the_header(random: &mut Rng, drawing: &mut Drawing) {
     } else {
         plan.then(format!("{demuxed} ! {decoder}"));
         drawing.stages_before_the_stamper_of_a_header();
-        drawing.plan.then(STAMPER);
+        let plan = &mut drawing.plan;
+        // Behind an encoder, the first frame of a Matroska file whose video starts late may lack its label
+        // (docs/pipelines.md, Limits).
+        if clip.format.name == clips::MATROSKA.name && plan.chain.contains("enc ") {
+            plan.unlabelled_at_a_start = plan.unlabelled_at_a_start.max(plan.rate.frame());
+        }
+        plan.then(STAMPER);
     }
     drawing.plan.is_stamped = true;
     drawing.stages_after_the_stamper();

@@ -129,7 +129,8 @@ fn restamper(random: &mut Rng, plan: &mut Plan) -> &'static str {
     }
     // A live pipeline must set `time-source` explicitly. The default, `time-source=auto`, might choose the
     // host's real clock, which is unrelated to the test clock.
-    if plan.is_live || plan.has_only_packets || random.bool() {
+    // `auto` also takes the clock for first frames that have no label (docs/pipelines.md, Limits).
+    if plan.is_live || plan.unlabelled_at_a_start > 0 || random.bool() {
         return "uactimecodestamp time-source=reference-meta";
     }
     plan.has_deadlines = true;

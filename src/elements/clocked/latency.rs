@@ -32,6 +32,9 @@ struct LatencyState {
     /// This is true if `known` has been recalculated since the last latency event.
     is_up_to_date: bool,
     frames_without_answer: u32,
+    /// The pipeline was last asked to recalculate its latency when the sum had this value. The request is not
+    /// repeated for the same sum, because an application may insist on another latency.
+    requested: Option<Interval>,
 }
 
 impl PipelineLatency {
@@ -73,6 +76,17 @@ impl PipelineLatency {
         }
         state.known = sum.max(state.announced);
         state.is_up_to_date = true;
+        // The sinks keep to the announced latency until somebody recalculates it. Many applications never do,
+        // and the frames would then be shown earlier than `sum` says for as long as the pipeline runs.
+        if state.announced.is_some() && sum > state.announced && sum != state.requested {
+            state.requested = sum;
+            element.call_async(|element| {
+                if let Some(pipeline) = pipeline_of(element) {
+                    // The pipeline posts its own warning if it cannot agree on a latency.
+                    let _ = pipeline.recalculate_latency();
+                }
+            });
+        }
         state.known
     }
 

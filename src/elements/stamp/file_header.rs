@@ -145,6 +145,9 @@ impl FileHeader {
     pub fn label(&mut self, timed: TimedBuffer<'_>, offset: i64) -> Result<Relayed, NoTime> {
         let (shift, frames_before) = (timed.path.encoder_shift, self.frames_in_segment);
         self.frames_in_segment = frames_before.saturating_add(1);
+        if matches!(self.file_time, FileTime::Timestamp) && timed.path.is_encoder_shift_in_doubt {
+            return Err("an encoder upstream has moved its timestamp by an unknown amount; to label every frame, stamp before the encoder".into());
+        }
         let segment = before_encoding(timed.segment, shift);
         let times = BufferTimes::of(&timed, frames_before, |time| match self.file_time {
             FileTime::StreamTime => timestamps::stream_time(&segment, time.saturating_sub(shift)),

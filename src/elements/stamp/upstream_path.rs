@@ -24,6 +24,9 @@ pub struct UpstreamPath {
     /// This is the amount that an encoder upstream has added to every timestamp and to the segment. The
     /// encoder adds it to keep the decoding timestamps positive, and chooses a new amount after each seek.
     pub encoder_shift: gst::ClockTime,
+    /// This is true if `encoder_shift` could not be measured reliably, because the encoder's input had already
+    /// moved on to another segment.
+    pub is_encoder_shift_in_doubt: bool,
     /// `videorate` or a deinterlacer has given the frames new timestamps and durations.
     pub is_retimed: bool,
     /// If `is_retimed` is true, this is the frame rate that the video had before it was retimed. The field is
@@ -80,16 +83,31 @@ impl UpstreamPath {
                     input.and_then(|caps| VideoFormat::from_caps(&caps).timecode_rate());
             }
             if factory.klass().contains("Encoder") && element.sink_pads().iter().any(is_raw) {
-                let shift = element
-                    .static_pad("sink")
-                    .and_then(|input| shift_since(&input, segment?));
-                (path.is_encoded_again, path.encoder_shift) = (true, shift.unwrap_or_default());
+                let input = element.static_pad("sink").and_then(|pad| segment_on(&pad));
+                path.note_encoder(input.as_ref().zip(segment));
             }
             if factory.name() == "uactimecodeparse" {
                 path.is_retimed_since_parsing |= has_passed_videorate;
             }
         }
         path
+    }
+
+    /// Measures what an encoder has added to the timestamps. `segments` holds the current segment at the
+    /// encoder's input, and the segment that has just reached the stamper.
+    fn note_encoder(&mut self, segments: Option<(&Segment, &Segment)>) {
+        let (mut shift, mut shift_of_position) = (None, None);
+        if let Some((input, output)) = segments
+            && input.time() == output.time()
+        {
+            shift = difference(output.start(), input.start());
+            shift_of_position = difference(output.position(), input.position());
+        }
+        self.is_encoded_again = true;
+        self.encoder_shift = shift.unwrap_or_default();
+        // An encoder moves a segment's start and position by the same amount. If the amounts differ, the two
+        // segments are not the same one.
+        self.is_encoder_shift_in_doubt = shift.is_none() || shift != shift_of_position;
     }
 }
 
@@ -108,13 +126,13 @@ fn is_raw(pad: &gst::Pad) -> bool {
     })
 }
 
-/// Returns the start of the segment `later` minus the start of the current segment on `pad`. Returns
-/// `None` if `pad` has already moved on to another segment.
-fn shift_since(pad: &gst::Pad, later: &Segment) -> Option<gst::ClockTime> {
-    let event = pad.sticky_event::<gst::event::Segment>(0)?;
-    let earlier = segment_of(&event)?;
-    if earlier.time() != later.time() {
-        return None;
-    }
-    later.start()?.checked_sub(earlier.start()?)
+fn segment_on(pad: &gst::Pad) -> Option<Segment> {
+    segment_of(&*pad.sticky_event::<gst::event::Segment>(0)?)
+}
+
+fn difference(
+    later: Option<gst::ClockTime>,
+    earlier: Option<gst::ClockTime>,
+) -> Option<gst::ClockTime> {
+    later?.checked_sub(earlier?)
 }
