@@ -231,6 +231,42 @@ fn three_senders_with_three_delays_show_one_moment_and_a_restart_is_survived() {
 }
 
 #[test]
+fn feeds_in_a_mixer_are_in_step_again_once_one_has_moved_back_by_a_frame() {
+    let feed = |name: &str, delay: u32| {
+        format!(
+            "t. ! queue ! uactimecodesync name={name} time-source=pipeline-clock delay={delay}000000 ! queue ! wall."
+        )
+    };
+    let run = Run::new(&format!(
+        "compositor name=wall latency=20000000000 background=black sink_1::ypos=64 \
+         ! video/x-raw,format=I420,width=64,height=128,framerate=25/1 ! fakesink name=video \
+         {} ! uactimecodestamp start-time=2024-01-01T12:00:00Z ! tee name=t {} {}",
+        crate::programme::camera(20, "25/1", ""),
+        feed("early", 310),
+        feed("late", 350)
+    ));
+    crate::programme::paint(&run);
+    let pad = run.by_name("late").static_pad("sink").unwrap();
+    pad.add_probe(gst::PadProbeType::BUFFER, |pad, info| {
+        if info.buffer().unwrap().offset() == 5 {
+            pad.parent().unwrap().set_property("delay", 310 * MS);
+        }
+        gst::PadProbeReturn::Ok
+    });
+    let pictures = run.tap("video");
+    run.play_on(&gst_check::TestClock::with_start_time(NOON));
+    let mut compared = 0;
+    for picture in pictures.try_iter() {
+        let bytes = bytes_of(&picture);
+        if bytes[0] > 24 && (8..18).contains(&index_of(&picture)) {
+            assert!(bytes[..4096] == bytes[4096..8192], "{}", index_of(&picture));
+            compared += 1;
+        }
+    }
+    assert_eq!(compared, 10);
+}
+
+#[test]
 fn a_recording_ends_later_by_its_shift_and_one_without_instants_is_named() {
     let source = test_source(25, "25/1");
     let scratch = Scratch::default();

@@ -177,7 +177,7 @@ impl UacTimecodeSync {
             let known = clocked.latency.for_next_buffer(element.upcast_ref(), &src);
             latency = known.unwrap_or_else(|| clocked.latency.estimate(element.upcast_ref()));
         }
-        if self.placement() == Placement::Scheduled {
+        if self.placement() != Placement::FromStart {
             mixer = Mixer::after(&src);
         }
         let delivery = self.work(|synchroniser, out| {

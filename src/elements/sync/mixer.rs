@@ -1,10 +1,11 @@
-//! Makes a downstream video mixer show each scheduled frame in the nearest output frame.
+//! Decides in which of its output frames a downstream video mixer shows each picture.
 //!
-//! A mixer such as `compositor` has its own grid of output frames. For each output frame, the mixer takes
-//! the first input buffer that overlaps that frame. A picture may therefore be shown up to a whole frame
-//! early or late, and two machines would then put different labels on one picture. To prevent this, each
-//! buffer is made very short, and is placed half an output frame after its due time. The buffer then
-//! overlaps only the output frame that is nearest to its due time.
+//! A mixer such as `compositor` has its own grid of output frames, so a buffer of normal length overlaps two
+//! of them. The mixer may show the buffer in either, and keeps to its choice: once an input has fallen a frame
+//! behind the others, it stays behind. To prevent this, each buffer is made very short.
+//!
+//! A scheduled buffer is also placed half an output frame after its due time. The buffer then overlaps only
+//! the output frame that is nearest to its due time, so that two machines put the same label on a picture.
 
 use gst::prelude::*;
 use uac_timecode::Interval;
@@ -47,8 +48,13 @@ impl Mixer {
         };
         let half = Interval::from_nanos(frame.nanos() / 2);
         buffer.set_pts(buffer.pts().map(|pts| pts.saturating_add(clock_time(half))));
-        buffer.set_duration(gst::ClockTime::NSECOND);
+        Self::shorten(buffer);
         half
+    }
+
+    /// Makes a buffer overlap only the output frame in which the buffer starts.
+    pub fn shorten(buffer: &mut gst::BufferRef) {
+        buffer.set_duration(gst::ClockTime::NSECOND);
     }
 }
 

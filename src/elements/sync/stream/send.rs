@@ -9,6 +9,7 @@ use crate::base::stats::{Counter, Notice};
 use crate::base::timestamps::{self, Segment, interval};
 use crate::elements::sync::CAT;
 use crate::elements::sync::frame::Arrived;
+use crate::elements::sync::mixer::Mixer;
 use crate::elements::sync::seek_to_start::SeekState;
 use crate::elements::sync::timeline::out_of_sight;
 
@@ -64,7 +65,11 @@ impl Synchroniser {
             return;
         }
         if let Some(mixer) = self.mixer {
-            shift = shift + mixer.aim(frame.buffer.make_mut());
+            if self.placement == Placement::Scheduled {
+                shift = shift + mixer.aim(frame.buffer.make_mut());
+            } else {
+                Mixer::shorten(frame.buffer.make_mut());
+            }
         }
         self.send_references(out);
         for request in frame.moved_key_requests(shift) {
