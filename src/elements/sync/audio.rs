@@ -323,6 +323,10 @@ impl AudioPath {
     fn send_held(&self, imp: &UacTimecodeSync) -> Flow {
         let src = self.src.upgrade().ok_or(gst::FlowError::Flushing)?;
         loop {
+            // The flush of `seek-to-start` is hidden from downstream, which would therefore accept old sound.
+            if self.is_flushing() {
+                return Err(gst::FlowError::Flushing);
+            }
             let timeline = imp.timeline.lock();
             let next = lock(&self.held).pop_moved(&timeline);
             drop(timeline);
