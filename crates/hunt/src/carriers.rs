@@ -216,6 +216,9 @@ pub fn through_ltc(random: &mut Rng, plan: &mut Plan) {
     // The LTC decoder does not trust a run of only a few words between two breaks, so those frames get no
     // label. Damage or lost frames can leave such a run, and so can a pause near the end of a live stream.
     plan.may_lack_labels |= damage != "identity" || plan.is_live || plan.has_gaps;
+    // When `tsdemux` is fed by a muxer, its timestamps jitter, and `uacltcenc` may then leave out a word
+    // (docs/pipelines.md, Limits).
+    plan.may_lack_labels |= plan.chain.contains("mpegtsmux");
     plan.may_seek_every_way = false;
     plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(3 * plan.rate.frame());
     // The first frame is allowed to lack a label. `matroskademux` starts a second segment after that frame,

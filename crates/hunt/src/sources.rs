@@ -249,9 +249,11 @@ fn timecode_of_the_header(random: &mut Rng, drawing: &mut Drawing) {
         plan.then(format!("{demuxed} ! {decoder}"));
         drawing.stages_before_the_stamper_of_a_header();
         let plan = &mut drawing.plan;
-        // Behind an encoder, the first frame of a Matroska file whose video starts late may lack its label
-        // (docs/pipelines.md, Limits).
-        if clip.format.name == clips::MATROSKA.name && plan.chain.contains("enc ") {
+        // Behind an encoder, the first frame may lack its label if the video starts late in a Matroska file, or
+        // if an edit list cuts that frame (docs/pipelines.md, Limits).
+        let starts_oddly =
+            clip.format.name == clips::MATROSKA.name || matches!(clip.shape, Shape::Cut(_));
+        if starts_oddly && plan.chain.contains("enc ") {
             plan.unlabelled_at_a_start = plan.unlabelled_at_a_start.max(plan.rate.frame());
         }
         plan.then(STAMPER);
