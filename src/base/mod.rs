@@ -104,7 +104,12 @@ pub fn downstream_elements(src: &gst::Pad) -> Vec<gst::Element> {
     let (mut elements, mut passed) = (Vec::new(), vec![src.clone()]);
     while let Some(sink) = passed.last().and_then(|src| src.peer()) {
         elements.extend(sink.parent_element());
-        let outputs = Vec::from_iter(sink.iterate_internal_links().into_iter().flatten());
+        // `iterate_internal_links` would panic on a pad that has no parent, and `forward` does not.
+        let mut outputs = Vec::new();
+        sink.forward(|output| {
+            outputs.push(output.clone());
+            false
+        });
         match &outputs[..] {
             [only] if !passed.contains(only) => passed.push(only.clone()),
             _ => break,
