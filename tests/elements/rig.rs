@@ -253,12 +253,18 @@ impl Run {
         self.0.use_clock(Some(clock));
         self.0.set_state(gst::State::Playing).unwrap();
         let (bus, mut posted) = (self.0.bus().unwrap(), Posted::default());
+        let mut sources_to_start = self.count_live_sources();
         for _ in 0..PATIENCE.mseconds() {
             if let Some(message) = bus.timed_pop(MS) {
                 posted.add(&message);
                 assert_eq!(posted.errors, [""; 0]);
                 if message.type_() == gst::MessageType::Eos {
                     return posted;
+                }
+            } else if sources_to_start > 0 {
+                // A live source takes its first timestamp from the clock, so the clock stands until all are waiting.
+                if clock.peek_id_count() as usize >= sources_to_start {
+                    sources_to_start = 0;
                 }
             } else if let Some(waiter) = clock.peek_next_pending_id() {
                 // Small steps keep the clock from running away from a thread that is about to wait.
@@ -273,6 +279,15 @@ impl Run {
             }
         }
         panic!("the pipeline hangs");
+    }
+
+    fn count_live_sources(&self) -> usize {
+        use gst_base::prelude::BaseSrcExt;
+        let sources = self.0.iterate_sources().into_iter().flatten();
+        sources
+            .filter_map(|source| source.downcast::<gst_base::BaseSrc>().ok())
+            .filter(|source| source.is_live())
+            .count()
     }
 
     pub fn reach(&self, state: gst::State) {

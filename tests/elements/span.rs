@@ -108,10 +108,6 @@ fn a_live_feed_is_recorded_from_the_start_to_the_stop_and_then_ends_by_itself() 
         paint(&run);
         let [video, audio] = ["video", "audio"].map(|sink| timed(&run, sink));
         let clock = gst_check::TestClock::with_start_time(NOON);
-        // A live source takes its first timestamp from the clock, so the clock stands until both are waiting for it.
-        run.0.use_clock(Some(&clock));
-        run.0.set_state(gst::State::Playing).unwrap();
-        clock.wait_for_pending_id_count(2);
         assert_eq!(run.play_on(&clock).warnings, [""; 0]);
         assert_eq!(
             Vec::from_iter(pictures(&video).iter().map(|shown| shown.1)),
