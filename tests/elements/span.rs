@@ -85,6 +85,30 @@ fn gaps_in_the_sound_end_at_the_stop() {
 }
 
 #[test]
+fn a_span_starts_with_the_frame_that_holds_its_start_however_little_of_it_is_left() {
+    // At 25 frames a second, frame 25 starts on 12:00:01.
+    for (start, stop, picture) in [
+        ("00.9985", "00.998502", (0, 24)),
+        ("00.9994", "00.999402", (0, 24)),
+        ("00.999998", "01", (0, 24)),
+        ("00.999999", "01.000001", (0, 24)),
+        ("00.9999995", "01.0000015", (500, 25)),
+        ("01", "01.000002", (0, 25)),
+    ] {
+        let bounds =
+            format!("start-time=2026-12-20T12:00:{start}Z stop-time=2026-12-20T12:00:{stop}Z");
+        let run = Run::new(&format!(
+            "{} ! uactimecodestamp start-time=2026-12-20T12:00:00Z ! uactimecodesync {bounds} ! fakesink name=video",
+            camera(30, "25/1", "")
+        ));
+        paint(&run);
+        let video = timed(&run, "video");
+        assert_eq!(run.play().warnings, [""; 0], "{start}");
+        assert_eq!(pictures(&video), [picture], "{start}");
+    }
+}
+
+#[test]
 fn labels_bound_a_span_at_29_97() {
     let bounds = "start-time=\"2026-12-20 10:00:59;25\" stop-time=\"2026-12-20 10:01:00;27\"";
     let (pictures, samples, _) = cut("30000/1001", "", "\"2026-12-20 10:00:59;00\"", bounds);

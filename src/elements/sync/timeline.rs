@@ -284,19 +284,22 @@ impl OutputTimeline {
     }
 
     /// Trims off the part of a frame that lies before the start of the output `Window`, and says whether any
-    /// of the frame is left. The frame's timestamps must already have been moved.
-    pub fn cut_frame(&self, buffer: &mut gst::Buffer) -> bool {
+    /// of the frame is left. The frame's timestamps must already have been moved. `known_rest` is the length
+    /// that is left, if the frame's instant has shown that exactly.
+    pub fn cut_frame(&self, buffer: &mut gst::Buffer, known_rest: Option<Interval>) -> bool {
         let start = self.window_as_segment().start().unwrap_or_default();
         let Some(pts) = buffer.pts().filter(|pts| *pts < start) else {
             return true;
         };
         let left = buffer
             .duration()
-            .and_then(|whole| whole.checked_sub(start - pts));
+            .and_then(|whole| whole.checked_sub(start - pts))
+            .filter(|left| interval(*left) > CONTAINER_ROUNDING)
+            .or(known_rest.map(clock_time));
         let buffer = buffer.make_mut();
         buffer.set_pts(start);
         buffer.set_duration(left);
-        left.is_some_and(|left| interval(left) > CONTAINER_ROUNDING)
+        left.is_some()
     }
 
     /// Trims a buffer of sound to the output `Window`. The buffer's timestamps must already have been moved

@@ -58,11 +58,11 @@ impl Synchroniser {
         }
         // `videorate` fails on frames that lie before the segment's start. If `start-time` or `stop-time` is
         // set, raw video is therefore clipped to the output segment here, as a decoder would clip it.
-        if self.is_raw
-            && self.span_settings.has_bounds()
-            && !self.timeline.lock().cut_frame(&mut frame.buffer)
-        {
-            return;
+        if self.is_raw && self.span_settings.has_bounds() {
+            let rest = self.rest_after_the_start(&frame);
+            if !self.timeline.lock().cut_frame(&mut frame.buffer, rest) {
+                return;
+            }
         }
         if let Some(mixer) = self.mixer {
             if self.placement == Placement::Scheduled {
@@ -139,7 +139,8 @@ impl Synchroniser {
                 let text = "compressed video begins before start-time, and only a decoder can cut it there: a muxer loses its key frame, and may stall";
                 out.notice(Notice::CutInCodedVideo, text);
             }
-            return begins_too_early && end <= start + CONTAINER_ROUNDING;
+            let holds_the_start = self.rest_after_the_start(frame).is_some();
+            return begins_too_early && end <= start + CONTAINER_ROUNDING && !holds_the_start;
         }
         if !self.progress.has_shown_a_frame || begins_too_early {
             return begins_too_early;
@@ -155,6 +156,15 @@ impl Synchroniser {
             out.trouble(Counter::Late, text);
         }
         is_over
+    }
+
+    /// If `start-time` falls inside the frame, returns how much of the frame lies after it. The answer comes
+    /// from the frame's instant and rate, because a container may have rounded the buffer's own times.
+    fn rest_after_the_start(&self, frame: &Arrived) -> Option<Interval> {
+        let (start, instant) = (self.span?.start?, frame.instant?);
+        let length = interval(self.reader.frames.format.frame_duration()?);
+        let rest = (instant + length) - start;
+        (instant < start && rest >= CALCULATION_ROUNDING).then_some(rest)
     }
 
     fn is_after_the_stop(&self, frame: &Arrived, running_time: Interval) -> bool {
