@@ -109,6 +109,34 @@ fn a_span_starts_with_the_frame_that_holds_its_start_however_little_of_it_is_lef
 }
 
 #[test]
+fn a_seek_past_the_frame_that_holds_the_start_does_not_show_that_frame() {
+    // A key-unit seek makes upstream begin earlier than was asked. Here the probe does the same.
+    let run = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=2026-12-20T12:00:00Z \
+         ! uactimecodesync name=sync start-time=2026-12-20T12:00:00.02Z ! fakesink name=video",
+        camera(10, "25/1", "")
+    ));
+    paint(&run);
+    let pad = run.by_name("sync").static_pad("sink").unwrap();
+    pad.add_probe(gst::PadProbeType::EVENT_UPSTREAM, |_, info| {
+        if let Some(gst::PadProbeData::Event(event)) = &mut info.data
+            && event.type_() == gst::EventType::Seek
+        {
+            let (set, start) = (gst::SeekType::Set, gst::ClockTime::ZERO);
+            let (flush, stop) = (gst::SeekFlags::FLUSH, gst::ClockTime::NONE);
+            *event = gst::event::Seek::builder(1.0, flush, set, start, set, stop)
+                .seqnum(event.seqnum())
+                .build();
+        }
+        gst::PadProbeReturn::Ok
+    });
+    run.reach(gst::State::Paused);
+    let video = timed(&run, "video");
+    run.seek_to(100 * MS);
+    assert_eq!(pictures(&video), [(0, 3)]);
+}
+
+#[test]
 fn labels_bound_a_span_at_29_97() {
     let bounds = "start-time=\"2026-12-20 10:00:59;25\" stop-time=\"2026-12-20 10:01:00;27\"";
     let (pictures, samples, _) = cut("30000/1001", "", "\"2026-12-20 10:00:59;00\"", bounds);

@@ -291,6 +291,9 @@ impl OutputTimeline {
         let Some(pts) = buffer.pts().filter(|pts| *pts < start) else {
             return true;
         };
+        // After a seek the output starts later than `start-time`, from which `known_rest` is measured.
+        let starts_at_start_time = self.window.start >= Some(Interval::ZERO);
+        let known_rest = known_rest.filter(|_| starts_at_start_time);
         let left = buffer
             .duration()
             .and_then(|whole| whole.checked_sub(start - pts))
