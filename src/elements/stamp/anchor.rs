@@ -79,6 +79,13 @@ impl Anchor {
             if !on_grid.contains(&self.distance_from_grid(cut, picture_rate)) {
                 return None;
             }
+            // Timestamps that are rounded to the millisecond make pictures overlap, so the end of the previous
+            // picture may reach past the boundary. No picture comes before the anchor.
+            let may_overlap =
+                path.has_millisecond_timestamps && !lasts_whole_milliseconds(picture_rate);
+            if may_overlap && cut != self.stream_time {
+                return None;
+            }
         }
         // After a seek, `videorate` starts its output frames at the seek's position, which may lie between
         // two input pictures. Each output frame shows the nearest input picture, and the earlier picture on a
@@ -98,8 +105,7 @@ impl Anchor {
     /// Says whether `stream_time` lies almost exactly half way between two pictures whose timestamps are
     /// rounded. In that case, the rounding decides which of the two pictures `videorate` takes.
     fn is_an_inexact_tie(&self, stream_time: Interval, rate: Rate, path: UpstreamPath) -> bool {
-        let frame = rate.duration(1).nanos();
-        if frame % CONTAINER_ROUNDING.nanos() == 0 {
+        if lasts_whole_milliseconds(rate) {
             return false;
         }
         let rounding = if path.has_millisecond_timestamps {
@@ -107,7 +113,7 @@ impl Anchor {
         } else {
             Ticks(1).into()
         };
-        let half_a_frame = Interval::from_nanos(frame / 2);
+        let half_a_frame = Interval::from_nanos(rate.duration(1).nanos() / 2);
         half_a_frame - self.distance_from_grid(stream_time, rate).abs() <= rounding
     }
 
@@ -143,6 +149,10 @@ impl Anchor {
     }
 }
 
+fn lasts_whole_milliseconds(rate: Rate) -> bool {
+    rate.duration(1).nanos() % CONTAINER_ROUNDING.nanos() == 0
+}
+
 /// Checks whether a frame was made from the segment's first picture. A decoder may have clipped that
 /// picture to the segment, and `videorate` or a deinterlacer can then make several frames from it. If
 /// the frame is one of those, returns the stream time at which the picture was clipped, and the number
@@ -171,4 +181,42 @@ fn made_from_cut_picture(
         video_rate.duration(place) + CALCULATION_ROUNDING < picture_rate.duration(1);
     let is_at_the_start = Some(buffer.timestamp) == buffer.segment_start;
     (is_at_the_start || is_at_a_step && is_among_the_first).then_some((cut, steps))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_seek_to_a_rounded_boundary_behind_an_encoder_leaves_the_picture_unknown() {
+        let first = Interval::from_millis(83);
+        let place = |rate: &str, seek_in_micros: i64| {
+            let rate: Rate = rate.parse().unwrap();
+            let anchor = Anchor {
+                stream_time: first,
+                frame: rate.nearest_frame(PtpTime::from_nanos(0)),
+                rate,
+                hidden_cut: None,
+            };
+            let time = Interval::from_nanos(seek_in_micros * 1000);
+            let buffer = BufferTimes {
+                timestamp: time,
+                start: time,
+                segment_start: Some(time),
+                reverse_from: None,
+                frames_before: 0,
+            };
+            let path = UpstreamPath {
+                is_decoded: true,
+                is_encoded_again: true,
+                has_millisecond_timestamps: true,
+                ..UpstreamPath::default()
+            };
+            anchor.place(buffer, Some(rate), path)
+        };
+        // In FLV at 23.976, picture 12 has the timestamp 584 ms and so lasts until 625.708 ms.
+        assert_eq!(place("24000/1001", 625_625), None);
+        assert_eq!(place("24000/1001", 83_000), Some(Interval::ZERO));
+        assert_eq!(place("25", 603_000), Some(Interval::from_millis(520)));
+    }
 }
