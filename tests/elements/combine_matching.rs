@@ -157,3 +157,47 @@ fn a_frame_that_is_shorter_than_its_caps_say_does_not_take_the_next_frames_anc()
     let has_anc = Vec::from_iter(frames.try_iter().map(|frame| our_meta(&frame).is_some()));
     assert_eq!(has_anc, [true, false, true, true]);
 }
+
+#[test]
+fn at_a_variable_rate_a_frame_whose_anc_is_lost_takes_neither_neighbours() {
+    // The caps give an average rate, and each buffer claims to last for 104 ms. That is how `qtdemux` gives a
+    // variable-rate file with B-frames. The frames are really 40 ms apart.
+    let average = "capssetter caps=video/x-raw,framerate=6/1";
+    for anc_branch in [average, "identity"] {
+        let run = Run::new(&format!(
+            "videotestsrc num-buffers=5 ! {} ! {STAMP} ! tee name=tee \
+             tee. ! queue ! {average} ! identity name=bare ! uacanccombine name=combine ! fakesink name=sink \
+             tee. ! queue ! {anc_branch} ! uacancextract ! identity name=lossy ! combine.anc",
+            raw_caps("25/1")
+        ));
+        strip_metas(&run.by_name("bare"), false);
+        let bare = run.by_name("bare").static_pad("src").unwrap();
+        bare.add_probe(gst::PadProbeType::BUFFER, |_, info| {
+            let frame = info.buffer_mut().unwrap().make_mut();
+            frame.set_duration(104 * MS);
+            match frame.pts().unwrap().mseconds() {
+                40 => gst::PadProbeReturn::Drop,
+                _ => gst::PadProbeReturn::Ok,
+            }
+        });
+        let lossy = run.by_name("lossy").static_pad("src").unwrap();
+        lossy.add_probe(gst::PadProbeType::BUFFER, |_, info| {
+            match info.buffer().unwrap().pts().unwrap().mseconds() {
+                80 => gst::PadProbeReturn::Drop,
+                _ => gst::PadProbeReturn::Ok,
+            }
+        });
+        let frames = run.tap("sink");
+        run.play();
+        let number = |frame: gst::Buffer| {
+            our_meta(&frame)?;
+            Some(atc_packets(&frame)[0].word.address().unwrap().to_string()[9..].to_string())
+        };
+        let numbers = Vec::from_iter(frames.try_iter().map(number));
+        assert_eq!(
+            Vec::from_iter(numbers.iter().map(Option::as_deref)),
+            [Some("00"), None, Some("03"), Some("04")],
+            "{anc_branch}"
+        );
+    }
+}

@@ -24,6 +24,10 @@ use crate::meta::timecode::Extras;
 
 /// A frame is assumed to last this long if its caps give no frame rate and its buffer has no duration.
 const USUAL_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(40);
+/// This is the duration of a frame at 120 fps. If neither stream states a rate of timecode, the next frame
+/// may start this soon. The window that results still covers the 2 ms by which ST 2038 lets the PTS of ANC
+/// differ from that of its frame.
+const SHORTEST_FRAME: Interval = Interval::from_nanos(8_333_333);
 /// ANC that lies up to this many frames before the latest video frame is kept. Compressed video arrives in
 /// decoding order, so the frame to which that ANC belongs may be still to come.
 const REORDER_REACH: i64 = 2 * REORDER_DEPTH as i64;
@@ -76,15 +80,17 @@ impl Matcher {
         let duration = format.frame_duration().or(buffer.duration());
         let end = start.saturating_add(duration.unwrap_or(USUAL_FRAME));
         let running_time = timestamps::running_time(segment, start)?;
-        // The buffer's own duration tells when the next frame starts, but only in progressive video. An
-        // interlaced buffer may have the duration of a single field.
+        // A buffer that is shorter than its caps say shows that the next frame starts sooner, but only in
+        // progressive video. An interlaced buffer may have the duration of a single field.
         let own_duration = buffer
             .duration()
             .filter(|own| !own.is_zero() && format.raster == Raster::Progressive);
         let next_start =
             own_duration.map_or(end, |own| end.min(pts.unwrap_or(start).saturating_add(own)));
+        let spacing = self.frame_spacing(interval(end - start));
         Some(VideoSlot {
-            until_next_frame: interval(next_start.saturating_sub(start)),
+            since_last_frame: spacing,
+            until_next_frame: spacing.min(interval(next_start.saturating_sub(start))),
             start: MediaTime {
                 running_time,
                 ticks: frame_anc::frame_start(buffer, field).map(|start| start.time.into()),
@@ -94,6 +100,21 @@ impl Matcher {
             running_duration: (timestamps::running_time(segment, end)? - running_time).abs(),
             field,
         })
+    }
+
+    /// Returns how far from a frame the ANC of its neighbours can be relied on to lie. `stated` is the
+    /// frame's duration according to its caps or its buffer.
+    ///
+    /// At a variable frame rate, `stated` may be too long. The caps then give only an average, and with
+    /// B-frames a buffer from MP4 may have the duration of another frame.
+    fn frame_spacing(&self, stated: Interval) -> Interval {
+        if self.video.format.timecode_rate().is_some() {
+            return stated;
+        }
+        match self.anc.video.timecode_rate() {
+            Some(rate) => stated.min(rate.duration(1)),
+            None => stated.min(SHORTEST_FRAME),
+        }
     }
 
     pub fn forget_waiting_frame(&mut self) {

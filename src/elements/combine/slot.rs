@@ -41,8 +41,10 @@ pub struct VideoSlot {
     /// The frame lasts this long in running time. This differs from `duration` if the segment plays faster
     /// or slower than normal.
     pub running_duration: Interval,
-    /// The next frame starts this long after this frame. With a variable frame rate, that may be less than
-    /// `duration`.
+    /// The previous frame is taken to start this long before this frame. With a variable frame rate, that
+    /// may be less than `duration`.
+    pub since_last_frame: Interval,
+    /// The next frame is taken to start this long after this frame. That too may be less than `duration`.
     pub until_next_frame: Interval,
     pub field: Option<Field>,
 }
@@ -61,7 +63,7 @@ impl VideoSlot {
         // frame's start and closes three quarters of a frame after that start. Most of the window comes after
         // the start, because a sender transmits a frame's ANC while that frame lasts.
         let window_end = jitter_margin(self.until_next_frame);
-        let window_start = jitter_margin(self.duration) - self.duration;
+        let window_start = jitter_margin(self.since_last_frame) - self.since_last_frame;
         let distance = self.distance_to(anc);
         if distance < window_start {
             Order::Earlier
