@@ -183,6 +183,29 @@ fn another_makers_references_count_on_evenly_after_videorate() {
 }
 
 #[test]
+fn labels_count_on_evenly_when_videorate_meets_a_new_picture_size() {
+    for to in [25, 30, 50] {
+        let mut rig = Rig::new(
+            &format!(
+                "{STAMP} ! uactimecodeparse ! videorate ! video/x-raw,framerate={to}/1 ! uactimecodestamp"
+            ),
+            &raw_caps("25/1"),
+        );
+        for count in 0..20 {
+            if count == 9 {
+                let mut caps: gst::Caps = raw_caps("25/1").parse().unwrap();
+                caps.make_mut().set("width", 128);
+                rig.harness.push_event(gst::event::Caps::new(&caps));
+            }
+            rig.harness.push(frame(count * 40 * MS)).unwrap();
+        }
+        let frames = rig.pull_all();
+        assert!(frames.len() as i64 > to * 7 / 10);
+        assert_counts_evenly(&frames, to);
+    }
+}
+
+#[test]
 fn instants_survive_deinterlace() {
     let recording = Recording::ts(
         20,

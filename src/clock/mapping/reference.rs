@@ -75,6 +75,7 @@ struct Latest {
     /// earlier.
     is_confirmed: bool,
     has_been_repeated: bool,
+    is_last_before_new_caps: bool,
     /// This is true if other frames cannot be timed by their distance from this frame. There are two causes.
     /// A live source may have been paused since this frame. Alternatively, `is_confirmed` is false and copies
     /// of this picture have gone on for longer than the picture's own duration.
@@ -91,6 +92,13 @@ pub struct ReferenceMapper {
 impl Latest {
     fn time_at(&self, pts: Interval) -> PtpTime {
         self.time + (pts - self.pts)
+    }
+
+    /// Says whether `videorate` may be filling a gap after this picture with early copies of the next one. It
+    /// usually fills the first half of a gap by repeating this picture. At new caps, however, it drops the
+    /// picture that it holds, and fills that whole gap with the next one.
+    fn may_precede_a_gap(&self) -> bool {
+        self.has_been_repeated || self.is_last_before_new_caps
     }
 }
 
@@ -136,6 +144,12 @@ impl ReferenceMapper {
         }
     }
 
+    pub fn note_new_caps(&mut self) {
+        if let Some(latest) = &mut self.latest {
+            latest.is_last_before_new_caps = true;
+        }
+    }
+
     pub fn map(&mut self, frame: ReferencedFrame, leaps: &LeapTable) -> Result<ByReference, Error> {
         let ReferencedFrame { reference, pts, .. } = frame;
         if let Some(latest) = &mut self.latest
@@ -164,6 +178,7 @@ impl ReferenceMapper {
             time: time_shown.unwrap_or(stated),
             is_confirmed: time_shown.is_some(),
             has_been_repeated: false,
+            is_last_before_new_caps: false,
             is_in_doubt: false,
         });
         Ok(self.count_on(pts))
@@ -189,7 +204,7 @@ impl ReferenceMapper {
             .map(|picture| picture + CONTAINER_ROUNDING_TWICE);
         if let Some(moved) = frame.moved_by {
             let is_early = (-LONGEST_LEAD..Interval::ZERO).contains(&moved);
-            let fills_a_gap = self.latest.is_some_and(|latest| latest.has_been_repeated)
+            let fills_a_gap = self.latest.is_some_and(|latest| latest.may_precede_a_gap())
                 && is_expected(stated + moved, CONTAINER_ROUNDING_TWICE);
             let is_resampled = furthest_move.is_some_and(|furthest| moved.abs() <= furthest);
             if is_resampled || is_early && (frame.starts_its_segment || fills_a_gap) {

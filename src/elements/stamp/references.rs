@@ -142,6 +142,10 @@ impl References {
         self.mapper.note_pause();
     }
 
+    pub fn note_new_caps(&mut self) {
+        self.mapper.note_new_caps();
+    }
+
     /// Returns the frame's reference timestamp. If the frame has none, returns the instant that the frame's
     /// timecode stands for. The timecode is used only if it is in a `GstVideoTimeCodeMeta`, or if
     /// `uactimecodeparse` has read it.

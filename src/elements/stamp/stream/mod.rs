@@ -59,6 +59,7 @@ pub struct Stamper {
 impl Stream for Stamper {
     fn caps(&mut self, _: &gst::CapsRef, caps: gst::Caps, out: &mut Outbox<'_>) -> Outcome {
         self.reader.frames.set_caps(&caps);
+        self.source.references.note_new_caps();
         // If the file's header could not be read, the caps are still accepted, and the error is reported at
         // the first buffer. Refusing the caps would make upstream post an error of its own, which names no
         // cause.
