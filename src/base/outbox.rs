@@ -71,17 +71,20 @@ impl<'a> Outbox<'a> {
     }
 
     /// Posts and logs a message about something that has happened.
+    #[cold]
     pub fn report(&mut self, structure: gst::Structure) {
         gst::debug!(self.category, obj = self.element, "{structure}");
         self.message(structure);
     }
 
+    #[cold]
     pub fn announce_latency(&mut self, latency: gst::ClockTime) {
         gst::debug!(self.category, obj = self.element, "latency is {latency}");
         self.items.0.push(Item::NewLatency);
     }
 
     /// Counts bad stream data. Also warns, unless this counter has had a warning in the last minute.
+    #[cold]
     pub fn trouble(&mut self, counter: Counter, cause: impl Display) {
         gst::debug!(self.category, obj = self.element, "{cause}");
         if let Some(count) = self.stats.count_trouble(counter, Instant::now()) {
@@ -91,6 +94,7 @@ impl<'a> Outbox<'a> {
 
     /// Posts a warning about a lasting condition. Each kind of `Notice` is posted only once between the
     /// element's start and its stop.
+    #[cold]
     pub fn notice(&mut self, notice: Notice, text: impl Display) {
         if self.stats.remember(notice) {
             self.warn(text.to_string());
@@ -99,6 +103,7 @@ impl<'a> Outbox<'a> {
 
     /// Posts a warning on every call, with no limit on repeats. Use this for a rare change that an operator
     /// must not miss.
+    #[cold]
     pub fn warn(&mut self, text: String) {
         gst::warning!(self.category, obj = self.element, "{text}");
         self.items.0.push(Item::Warning(text));

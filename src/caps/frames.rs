@@ -54,8 +54,21 @@ impl Frames {
     /// caps say that the video is progressive, the buffer's bytes are read only if `wants_sei` is true.
     pub fn examine(&mut self, buffer: &gst::BufferRef, wants_sei: bool) -> FramePart {
         let stream = (self.coded.stream()).filter(|_| wants_sei || !self.says_progressive);
-        let pictures = stream.and_then(|stream| Some(stream.read(&buffer.map_readable().ok()?)));
-        let pictures = pictures.unwrap_or_default();
+        match stream.and_then(|stream| Some(stream.read(&buffer.map_readable().ok()?))) {
+            Some(pictures) => self.part_with_pictures(buffer, pictures),
+            None => self.part_by_flags(buffer),
+        }
+    }
+
+    fn part_by_flags(&self, buffer: &gst::BufferRef) -> FramePart {
+        FramePart {
+            field: self.format.field_of(buffer),
+            pts: self.format.frame_pts(buffer),
+            picture: None,
+        }
+    }
+
+    fn part_with_pictures(&mut self, buffer: &gst::BufferRef, pictures: Vec<Picture>) -> FramePart {
         let [
             Picture {
                 fields: Some(1),
@@ -65,11 +78,10 @@ impl Frames {
         ] = pictures[..]
         else {
             return FramePart {
-                field: self.format.field_of(buffer),
-                pts: self.format.frame_pts(buffer),
                 picture: pictures
                     .into_iter()
                     .find(|picture| !picture.is_second_field),
+                ..self.part_by_flags(buffer)
             };
         };
         let stream_rate = self.coded.stream().and_then(|stream| stream.frame_rate());

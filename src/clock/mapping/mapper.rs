@@ -113,6 +113,7 @@ impl ClockMapper {
         })
     }
 
+    #[cold]
     fn compare(&mut self, clock: &gst::Clock, made_for: Interval) -> Result<Comparison, String> {
         let reading = self.timekeeper.read(Some(clock))?;
         self.has_stepped |= reading.has_stepped;

@@ -281,7 +281,9 @@ impl Timekeeper {
                 Some(against_grandmaster + sample.spread + MOST_CORRECTION.over(READING_LIFETIME))
             }
             ReferenceClock::System | ReferenceClock::Tai => Some(
-                against_grandmaster + self.bound_of_host(sample) + self.doubt_about_utc_offset(sample),
+                against_grandmaster
+                    + self.bound_of_host(sample)
+                    + self.doubt_about_utc_offset(sample),
             ),
         }
     }

@@ -276,6 +276,7 @@ fn report_events(mapper: &mut ClockMapper, is_upstream_live: bool, out: &mut Out
     }
 }
 
+#[cold]
 fn report(event: ClockEvent, is_upstream_live: bool, out: &mut Outbox<'_>) {
     match event {
         ClockEvent::State {

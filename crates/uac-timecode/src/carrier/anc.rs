@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::bits::{Reader, Writer};
+use super::bits::Reader;
 use crate::Error;
 use crate::error::error;
 
@@ -142,27 +142,17 @@ impl AncPacket {
         }
     }
 
-    /// Writes the chroma flag, the line and the horizontal offset, then `gap` zero bits, and then the ten-bit
-    /// words. RFC 8331 has fields of its own in the gap, and ST 2038 has no gap.
+    /// Returns the 24 bits that place the packet in both ST 2038 and RFC 8331: one for the chroma flag,
+    /// eleven for the line, and twelve for the horizontal offset.
     #[inline]
-    pub(super) fn write(&self, bits: &mut Writer<'_>, gap: u32) {
-        bits.put(1, self.chroma.into());
-        bits.put(11, self.line.into());
-        bits.put(12, self.horizontal_offset.into());
-        bits.put(gap, 0);
-        let (triples, rest) = self.words.as_chunks::<3>();
-        for triple in triples {
-            bits.put(
-                30,
-                triple
-                    .iter()
-                    .fold(0, |all, word| all << 10 | u32::from(*word)),
-            );
-        }
-        rest.iter().for_each(|word| bits.put(10, (*word).into()));
+    pub(super) fn place_bits(&self) -> u32 {
+        u32::from(self.chroma) << 23
+            | u32::from(self.line & 0x7FF) << 12
+            | u32::from(self.horizontal_offset & 0xFFF)
     }
 
-    /// Reads a packet in the layout that [`Self::write`] produces. Returns `None` if the packet is cut short.
+    /// Reads the bits of [`Self::place_bits`], skips `gap` bits, and reads the ten-bit words. RFC 8331 has
+    /// fields of its own in the gap, and ST 2038 has no gap. Returns `None` if the packet is cut short.
     #[inline]
     pub(super) fn read(bits: &mut Reader<'_>, gap: u32) -> Option<Self> {
         let (chroma, line, horizontal_offset) = (

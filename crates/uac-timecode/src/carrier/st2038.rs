@@ -1,6 +1,6 @@
 //! Reads and writes ST 2038, in which ANC packets lie back to back, as in GStreamer's `meta/x-st-2038` buffers.
 
-use super::bits::{Reader, Writer};
+use super::bits::Reader;
 use crate::error::error;
 use crate::{AncPacket, Error};
 
@@ -9,10 +9,30 @@ const STUFFING: u8 = 0xFF;
 /// Appends a packet to `bytes`.
 #[inline]
 pub fn write(packet: &AncPacket, bytes: &mut Vec<u8>) {
-    let mut bits = Writer::new(bytes);
-    bits.put(6, 0);
-    packet.write(&mut bits, 0);
-    bits.finish();
+    // Every frame needs two or three packets, so they are written 40 bits at a time, which is five whole
+    // bytes. The first 40 are six zeros, the packet's place and the DID. Each later 40 are four words.
+    let Some((did, words)) = packet.words().split_first() else {
+        return;
+    };
+    let end = bytes.len() + 5 + (10 * words.len()).div_ceil(8);
+    let mut put = |bits: u64| bytes.extend_from_slice(&bits.to_be_bytes()[3..]);
+    put(u64::from(packet.place_bits()) << 10 | u64::from(*did));
+    let (fours, rest) = words.as_chunks::<4>();
+    for four in fours {
+        put(join(*four));
+    }
+    // Ones fill the last byte.
+    put(join(std::array::from_fn(|place| {
+        rest.get(place).copied().unwrap_or(0x3FF)
+    })));
+    bytes.truncate(end);
+}
+
+#[inline]
+fn join(words: [u16; 4]) -> u64 {
+    words
+        .iter()
+        .fold(0, |bits, word| bits << 10 | u64::from(*word))
 }
 
 /// Returns the packets in `bytes`. The iterator ends after an error, because nothing marks where the next

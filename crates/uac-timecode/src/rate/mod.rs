@@ -201,8 +201,10 @@ impl Rate {
     }
 
     pub(crate) fn multiplier_code(self) -> u32 {
-        let code = MULTIPLIERS.partition_point(|multiplier| *multiplier < self.multiplier);
-        code as u32
+        let code = MULTIPLIERS
+            .iter()
+            .take_while(|lower| **lower < self.multiplier);
+        code.count() as u32
     }
 
     pub(crate) fn multiplier_of_code(code: u32) -> Option<u8> {

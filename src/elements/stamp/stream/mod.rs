@@ -24,6 +24,7 @@ use super::upstream_path::UpstreamPath;
 use crate::base::filter::{Outcome, Stream};
 use crate::base::outbox::Outbox;
 use crate::base::timestamps::{self, Segment, clock_time};
+use crate::caps::video::VideoFormat;
 use crate::clock::mapping::FrameAligner;
 use crate::elements::clocked::{ClockedStream, StreamClock, TimeSource};
 use crate::elements::jumps::JumpFinder;
@@ -299,13 +300,14 @@ impl Stamper {
             return Err(error.clone());
         }
         let format = self.reader.frames.format;
-        if self
-            .labeller
-            .as_ref()
-            .is_some_and(|old| old.format == format)
-        {
-            return Ok(());
+        match &self.labeller {
+            Some(labeller) if labeller.format == format => Ok(()),
+            _ => self.replace_labeller(format, out),
         }
+    }
+
+    #[cold]
+    fn replace_labeller(&mut self, format: VideoFormat, out: &mut Outbox<'_>) -> Outcome {
         let old_rate = self.labeller.take().map(|old| old.rate());
         let labeller = Labeller::new(&self.config, format, self.source.clock.announced())?;
         gst::debug!(

@@ -58,7 +58,11 @@ impl Payload {
         );
         bits.put(22, 0);
         for packet in &self.packets {
-            packet.write(&mut bits, STREAM_BITS);
+            bits.put(24, packet.place_bits());
+            bits.put(STREAM_BITS, 0);
+            for word in packet.words() {
+                bits.put(10, (*word).into());
+            }
             bits.put(padding_bits(packet), 0);
         }
         bits.finish();
