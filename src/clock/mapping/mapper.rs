@@ -1,5 +1,6 @@
 //! Converts running times to PTP times, by comparing the pipeline's clock with the reference clock.
 
+use gst::prelude::*;
 use uac_timecode::{Interval, PtpTime};
 
 use super::lag::LagWatch;
@@ -7,12 +8,18 @@ use super::pipeline_clock_offset::PipelineClockOffset;
 use super::timekeeper::{READING_LIFETIME, Timekeeper};
 use super::{ClockEvent, ClockSettings, MappedTime, Playout, ReferenceClock};
 use crate::base::timestamps::interval;
+use crate::clock::host;
 use crate::clock::ptp::PtpSource;
+
+/// A file can run through many `READING_LIFETIME`s in a moment of real time, and new readings would then
+/// tell nothing new. So a comparison is kept until a clock has advanced by at least this much.
+const LEAST_AGE: Interval = Interval::from_millis(1);
 
 /// Says that the PTP time was `time` when the pipeline's clock read `pipeline_clock`.
 #[derive(Clone, Copy, Debug)]
 struct Comparison {
     pipeline_clock: Interval,
+    monotonic: Interval,
     time: PtpTime,
     bound: Option<Interval>,
     /// The comparison was made for a frame that is due at this reading of the pipeline's clock.
@@ -79,6 +86,7 @@ impl ClockMapper {
     /// Returns the PTP time of a running time. The running time plus the base time is a reading of the
     /// pipeline's clock. That reading is converted to PTP time by means of the latest `Comparison` between
     /// the pipeline's clock and the reference clock.
+    #[inline]
     pub fn ptp_time(
         &mut self,
         running_time: Interval,
@@ -98,7 +106,7 @@ impl ClockMapper {
             {
                 last
             }
-            _ => self.compare(&playout.clock, due)?,
+            _ => self.renew_comparison(&playout.clock, due)?,
         };
         let keeper = &self.timekeeper;
         let (properties, quality) = (keeper.status.announcement.properties, keeper.status.quality);
@@ -114,6 +122,22 @@ impl ClockMapper {
     }
 
     #[cold]
+    fn renew_comparison(
+        &mut self,
+        clock: &gst::Clock,
+        made_for: Interval,
+    ) -> Result<Comparison, String> {
+        if let Some(last) = &mut self.last
+            && !self.offset.is_unsettled()
+            && host::monotonic() - last.monotonic < LEAST_AGE
+            && (interval(clock.time()) - last.pipeline_clock).abs() < LEAST_AGE
+        {
+            last.made_for = made_for;
+            return Ok(*last);
+        }
+        self.compare(clock, made_for)
+    }
+
     fn compare(&mut self, clock: &gst::Clock, made_for: Interval) -> Result<Comparison, String> {
         let reading = self.timekeeper.read(Some(clock))?;
         self.has_stepped |= reading.has_stepped;
@@ -128,6 +152,7 @@ impl ClockMapper {
         }
         Ok(*self.last.insert(Comparison {
             pipeline_clock,
+            monotonic: reading.monotonic,
             time: reading.time,
             bound: self.timekeeper.health.bound,
             made_for,

@@ -20,10 +20,6 @@ use crate::clock::{host, private_clock, seconds};
 /// One reading of the clocks is reused for this much running time, because reading them takes locks that
 /// all elements share. In this time a drift of 100 ppm comes to only 25 us.
 pub const READING_LIFETIME: Interval = Interval::from_millis(250);
-/// The kernel's error bound is reused for this much real time. A file passes many `READING_LIFETIME`s in
-/// that time, and would otherwise spend a tenth of the stamper's work on system calls. The kernel raises
-/// the bound only once a second.
-const HOST_BOUND_LIFETIME: Interval = Interval::from_millis(10);
 /// If the reference clock steps by more than this, the grandmaster's earlier announcements are
 /// discarded, because they were made for a different date or time of day.
 const LONG_STEP: Interval = seconds(60);
@@ -78,13 +74,6 @@ pub struct TimeReading {
     pub has_stepped: bool,
 }
 
-/// Holds the kernel's error bound for the host's clock, and the monotonic time at which it was read.
-#[derive(Clone, Copy, Debug)]
-struct HostBound {
-    bound: Interval,
-    read_at: Interval,
-}
-
 #[derive(Debug)]
 pub struct Timekeeper {
     pub reference: ReferenceClock,
@@ -101,7 +90,6 @@ pub struct Timekeeper {
     /// This is true until the first PTP lock.
     is_acquiring: bool,
     steps: StepDetector,
-    host_bound: Option<HostBound>,
 }
 
 impl Timekeeper {
@@ -118,7 +106,6 @@ impl Timekeeper {
             last: None,
             settings,
             steps: StepDetector::default(),
-            host_bound: None,
         }
     }
 
@@ -281,21 +268,13 @@ impl Timekeeper {
                 Some(against_grandmaster + sample.spread + MOST_CORRECTION.over(READING_LIFETIME))
             }
             ReferenceClock::System | ReferenceClock::Tai => Some(
-                against_grandmaster
-                    + self.bound_of_host(sample)
-                    + self.doubt_about_utc_offset(sample),
+                against_grandmaster + self.bound_of_host() + self.doubt_about_utc_offset(sample),
             ),
         }
     }
 
-    fn bound_of_host(&mut self, sample: &Sample) -> Interval {
-        if let Some(recent) = self.host_bound
-            && sample.monotonic - recent.read_at < HOST_BOUND_LIFETIME
-        {
-            return recent.bound;
-        }
-        let (bound, read_at) = (host::error_bound(), sample.monotonic);
-        self.host_bound = Some(HostBound { bound, read_at });
+    fn bound_of_host(&mut self) -> Interval {
+        let bound = host::error_bound();
         // Warn of an unsynchronised host only if its labels still claim to be UTC. The labels make no such claim
         // if `max-error` is set, or while `start-unlocked` waits for PTP. In those two cases the UAC flag is
         // already clear, and a different warning is given.

@@ -106,6 +106,7 @@ impl AncPacket {
     }
 
     /// Returns all the ten-bit words, from the DID to the checksum.
+    #[inline]
     pub fn words(&self) -> &[u16] {
         &self.words
     }

@@ -130,6 +130,7 @@ impl Label {
     }
 
     /// Returns the label of the frame at `index` in a timecode day (ST 12-4 draft, 8.2).
+    #[inline]
     pub(crate) fn from_index(index: MediaIndex, rate: Rate) -> Self {
         let multiplier = u32::from(rate.multiplier());
         let (mut count, sub_frame) = (index.0 / multiplier, index.0 % multiplier);

@@ -22,6 +22,7 @@ impl Add<i64> for FrameNumber {
 impl Sub for FrameNumber {
     type Output = i64;
 
+    #[inline]
     fn sub(self, earlier: Self) -> i64 {
         let frames = i128::from(self.0) - i128::from(earlier.0);
         frames.clamp(i64::MIN.into(), i64::MAX.into()) as i64
@@ -58,6 +59,7 @@ impl Rate {
     }
 
     /// Returns the frame whose start is nearest to an instant. A tie goes to the later frame.
+    #[inline]
     pub fn nearest_frame(self, time: PtpTime) -> FrameNumber {
         FrameNumber(self.frames_in(time.nanos(), self.label_second() / 2))
     }
@@ -101,6 +103,7 @@ impl Rate {
 
     /// Converts a duration of `nanos` nanoseconds to a whole number of frames. `bias` controls the
     /// rounding: `bias / label_second()` of a frame is added, and the sum is then rounded down.
+    #[inline]
     fn frames_in(self, nanos: u64, bias: u64) -> u64 {
         let nominal = u64::from(self.nominal());
         let frames =

@@ -89,6 +89,7 @@ impl Add<Interval> for PtpTime {
 impl Sub<Interval> for PtpTime {
     type Output = Self;
 
+    #[inline]
     fn sub(self, interval: Interval) -> Self {
         self + -interval
     }
@@ -97,6 +98,7 @@ impl Sub<Interval> for PtpTime {
 impl Sub for PtpTime {
     type Output = Interval;
 
+    #[inline]
     fn sub(self, earlier: Self) -> Interval {
         let nanos = i128::from(self.0) - i128::from(earlier.0);
         Interval(nanos.clamp(i64::MIN.into(), i64::MAX.into()) as i64)
@@ -114,6 +116,7 @@ impl Add for Interval {
 impl Sub for Interval {
     type Output = Self;
 
+    #[inline]
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
     }
