@@ -1,4 +1,4 @@
-//! The plugin's folders use each other one way only.
+//! Checks rules about the shape of the source, above all that its folders use each other one way only.
 
 use test_support::*;
 
@@ -68,6 +68,33 @@ fn a_module_of_uac_media_uses_only_those_below_it() {
                 layers[place..].contains(&&path["crate::".len()..]),
                 "{layer} uses {path}"
             );
+        }
+    }
+}
+
+/// A panic that leaves a pad function aborts the application. No input is known to cause one, so this test
+/// reads the source.
+#[test]
+fn every_pad_function_that_takes_stream_data_catches_panics() {
+    let source = repository().join("src");
+    let script = format!(
+        r"grep -rlE '\.(chain|chain_list|event|query)_function\(' '{}'",
+        source.display()
+    );
+    let files = Scratch::default().run(&script).stdout;
+    assert!(files.lines().count() >= 2);
+    for file in files.lines() {
+        let text = std::fs::read_to_string(file).unwrap();
+        let functions = text.split("_function(").collect::<Vec<_>>();
+        for pair in functions.windows(2) {
+            let kinds = [".chain", ".chain_list", ".event", ".query"];
+            if kinds.iter().any(|kind| pair[0].ends_with(kind)) {
+                assert!(
+                    pair[1].ends_with("catch_panic_pad") || pair[1].contains("guarded("),
+                    "{file}: {}",
+                    pair[1]
+                );
+            }
         }
     }
 }

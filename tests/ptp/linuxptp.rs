@@ -137,6 +137,18 @@ fn an_applications_own_clock_is_not_37_seconds_off_either() {
 
 #[test]
 #[ignore = "slow: scripts/test-slow runs it"]
+fn stats_can_be_read_while_the_stamper_starts_to_follow_an_applications_clock() {
+    let Some(lab) = Lab::for_ptp() else { return };
+    let program = repository().join("tests/ptp/stats_in_set_clock.py");
+    let ran = lab.run(
+        2,
+        &format!("timeout 60 /usr/bin/python3 '{}'", program.display()),
+    );
+    assert_contains(&ran.stdout, "application/x-uactimecode-stats");
+}
+
+#[test]
+#[ignore = "slow: scripts/test-slow runs it"]
 fn a_ptp4l_that_wants_few_delay_requests_is_followed_within_the_default_timeout() {
     let Some(lab) = Lab::new() else { return };
     let _ptp4l = lab.ptp4l_with(1, "--logSyncInterval -1 --logMinDelayReqInterval 3");
