@@ -1,6 +1,5 @@
 //! Reads and writes the big-endian bit fields of ANC packets. A general-purpose bit library is not used
-//! because it is too slow: every frame has about forty such fields, and the library would take a third of the
-//! time that is spent on stamping the frame.
+//! because it is too slow for the forty or so fields that every frame has.
 
 pub(super) struct Writer<'a> {
     bytes: &'a mut Vec<u8>,
