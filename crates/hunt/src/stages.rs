@@ -110,9 +110,11 @@ fn transcode(random: &mut Rng, plan: &mut Plan) {
     plan.then(format!("{encoder} ! {decoder}"));
     if !plan.is_stamped {
         plan.unlabelled_after_a_seek = plan.unlabelled_after_a_seek.max(2 * plan.rate.frame());
-        // If deinterlacing has turned each field into a frame, a seek can put two of those frames close together.
-        // The decoder then shifts their timestamps (docs/pipelines.md, Limits), so the test must not seek.
-        plan.may_seek &= !plan.has_fields;
+        // A seek can make timestamps repeat or go back, if deinterlacing has turned each field into a frame or
+        // if the frame rate is variable. The decoder then makes up other timestamps (docs/pipelines.md, Limits),
+        // so the test must not seek.
+        let is_parsed = encoder.contains("h264parse");
+        plan.may_seek &= !plan.has_fields && (plan.has_constant_rate || !is_parsed);
     }
     // Reverse playback and the other unusual seeks are ruled out, because encoders cannot work backwards.
     plan.may_seek_every_way = false;
