@@ -89,18 +89,10 @@ fn at_double_speed_lost_anc_does_not_shift_the_labels_after_it() {
         .seek(2.0, gst::SeekFlags::FLUSH, set, SECOND, set, 1300 * MS)
         .unwrap();
     run.play();
-    let number = |frame: gst::Buffer| {
-        our_meta(&frame)?;
-        Some(atc_packets(&frame)[0].word.address().unwrap().to_string()[9..].to_string())
-    };
     // The source gets the seek from both branches, so it may send the first frame twice.
     let mut frames = Vec::from_iter(frames.try_iter());
     frames.dedup_by_key(|frame| frame.pts());
-    let numbers = Vec::from_iter(frames.into_iter().take(6).map(number));
-    assert_eq!(
-        Vec::from_iter(numbers.iter().map(Option::as_deref)),
-        [Some("00"), Some("01"), None, None, Some("04"), Some("05")]
-    );
+    assert_eq!(digits_of(frames.into_iter().take(6)), "00 01 -- -- 04 05");
 }
 
 #[test]
@@ -136,68 +128,144 @@ fn a_loop_that_starts_inside_a_frame_gives_each_frame_its_own_label() {
     }
 }
 
-#[test]
-fn a_frame_that_is_shorter_than_its_caps_say_does_not_take_the_next_frames_anc() {
+/// Splits stamped video at 25 fps into bare pictures and ANC, and combines them again. Each branch begins with
+/// the given elements, and has an `identity` whose name is `bare` or `anc`.
+fn recombined(stamper: &str, video_branch: &str, anc_branch: &str) -> Run {
     let run = Run::new(&format!(
-        "videotestsrc num-buffers=4 ! {} ! {STAMP} ! tee name=tee \
-         tee. ! queue ! capssetter caps=video/x-raw,framerate=15/1 ! identity name=bare ! uacanccombine name=combine ! fakesink name=sink \
-         tee. ! queue ! uacancextract ! identity name=lossy ! combine.anc",
+        "videotestsrc num-buffers=6 ! {} ! {stamper} ! tee name=tee \
+         tee. ! queue ! {video_branch} ! identity name=bare ! uacanccombine name=combine ! fakesink name=sink \
+         tee. ! queue ! {anc_branch} ! uacancextract ! identity name=anc ! combine.anc",
         raw_caps("25/1")
     ));
     strip_metas(&run.by_name("bare"), false);
-    let lossy = run.by_name("lossy").static_pad("src").unwrap();
-    lossy.add_probe(gst::PadProbeType::BUFFER, |_, info| {
-        match info.buffer().unwrap().pts().unwrap().mseconds() {
-            40 => gst::PadProbeReturn::Drop,
-            _ => gst::PadProbeReturn::Ok,
+    run
+}
+
+fn claim_rate(rate: &str) -> String {
+    format!("capssetter caps=video/x-raw,framerate={rate}")
+}
+
+fn lose_at(run: &Run, element: &str, milliseconds: u64) {
+    let pad = run.by_name(element).static_pad("src").unwrap();
+    pad.add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+        if info.buffer().unwrap().pts().unwrap().mseconds() == milliseconds {
+            gst::PadProbeReturn::Drop
+        } else {
+            gst::PadProbeReturn::Ok
         }
     });
+}
+
+fn claim_duration(run: &Run, duration: gst::ClockTime) {
+    let pad = run.by_name("bare").static_pad("src").unwrap();
+    pad.add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+        info.buffer_mut().unwrap().make_mut().set_duration(duration);
+        gst::PadProbeReturn::Ok
+    });
+}
+
+/// Returns the frames digits of each label, or `--` for a frame without one.
+fn digits_of(frames: impl IntoIterator<Item = gst::Buffer>) -> String {
+    let digits = |frame: gst::Buffer| match our_meta(&frame) {
+        Some(_) => atc_packets(&frame)[0].word.address().unwrap().to_string()[9..].to_string(),
+        None => "--".to_string(),
+    };
+    Vec::from_iter(frames.into_iter().map(digits)).join(" ")
+}
+
+fn digits_played(run: &Run) -> String {
     let frames = run.tap("sink");
     run.play();
-    let has_anc = Vec::from_iter(frames.try_iter().map(|frame| our_meta(&frame).is_some()));
-    assert_eq!(has_anc, [true, false, true, true]);
+    digits_of(frames.try_iter())
+}
+
+#[test]
+fn a_frame_that_is_shorter_than_its_caps_say_does_not_take_the_next_frames_anc() {
+    let stamper = format!("{STAMP} binary-groups=user");
+    let run = recombined(&stamper, &claim_rate("24/1"), &claim_rate("24/1"));
+    // The frames are moved until they are 20 ms apart, while the caps still say 42 ms.
+    for element in ["bare", "anc"] {
+        let pad = run.by_name(element).static_pad("sink").unwrap();
+        pad.add_probe(gst::PadProbeType::BUFFER, |_, info| {
+            let buffer = info.buffer_mut().unwrap().make_mut();
+            buffer.set_pts(buffer.pts().unwrap() / 2);
+            buffer.set_duration(20 * MS);
+            gst::PadProbeReturn::Ok
+        });
+    }
+    lose_at(&run, "anc", 20);
+    assert_eq!(digits_played(&run), "00 -- 02 03 04 05");
 }
 
 #[test]
 fn at_a_variable_rate_a_frame_whose_anc_is_lost_takes_neither_neighbours() {
     // The caps give an average rate, and each buffer claims to last for 104 ms. That is how `qtdemux` gives a
-    // variable-rate file with B-frames. The frames are really 40 ms apart.
-    let average = "capssetter caps=video/x-raw,framerate=6/1";
-    for anc_branch in [average, "identity"] {
-        let run = Run::new(&format!(
-            "videotestsrc num-buffers=5 ! {} ! {STAMP} ! tee name=tee \
-             tee. ! queue ! {average} ! identity name=bare ! uacanccombine name=combine ! fakesink name=sink \
-             tee. ! queue ! {anc_branch} ! uacancextract ! identity name=lossy ! combine.anc",
-            raw_caps("25/1")
-        ));
-        strip_metas(&run.by_name("bare"), false);
-        let bare = run.by_name("bare").static_pad("src").unwrap();
-        bare.add_probe(gst::PadProbeType::BUFFER, |_, info| {
-            let frame = info.buffer_mut().unwrap().make_mut();
-            frame.set_duration(104 * MS);
-            match frame.pts().unwrap().mseconds() {
-                40 => gst::PadProbeReturn::Drop,
-                _ => gst::PadProbeReturn::Ok,
-            }
-        });
-        let lossy = run.by_name("lossy").static_pad("src").unwrap();
-        lossy.add_probe(gst::PadProbeType::BUFFER, |_, info| {
-            match info.buffer().unwrap().pts().unwrap().mseconds() {
-                80 => gst::PadProbeReturn::Drop,
-                _ => gst::PadProbeReturn::Ok,
-            }
-        });
-        let frames = run.tap("sink");
-        run.play();
-        let number = |frame: gst::Buffer| {
-            our_meta(&frame)?;
-            Some(atc_packets(&frame)[0].word.address().unwrap().to_string()[9..].to_string())
-        };
-        let numbers = Vec::from_iter(frames.try_iter().map(number));
-        assert_eq!(
-            Vec::from_iter(numbers.iter().map(Option::as_deref)),
-            [Some("00"), None, Some("03"), Some("04")],
-            "{anc_branch}"
-        );
+    // variable-rate file with B-frames. The labels state no rate.
+    let (stamper, average) = (format!("{STAMP} binary-groups=user"), claim_rate("6/1"));
+    for anc_branch in [average.as_str(), "identity"] {
+        let run = recombined(&stamper, &average, anc_branch);
+        claim_duration(&run, 104 * MS);
+        lose_at(&run, "bare", 40);
+        lose_at(&run, "anc", 80);
+        assert_eq!(digits_played(&run), "00 -- 03 04 05", "{anc_branch}");
     }
+}
+
+#[test]
+fn labels_that_state_a_higher_rate_than_the_caps_are_not_shifted_by_a_loss() {
+    let run = Run::new(&format!(
+        "videotestsrc num-buffers=8 ! {} ! {STAMP} ! {} ! tee name=tee \
+         tee. ! queue ! identity name=bare ! uacanccombine name=combine ! fakesink name=sink \
+         tee. ! queue ! uacancextract ! identity name=anc ! combine.anc",
+        raw_caps("50/1"),
+        claim_rate("25/1")
+    ));
+    strip_metas(&run.by_name("bare"), false);
+    claim_duration(&run, 40 * MS);
+    lose_at(&run, "anc", 20);
+    // At 50 fps, the digits count pairs of frames.
+    assert_eq!(digits_played(&run), "00 -- 01 01 02 02 03 03");
+}
+
+#[test]
+fn a_time_base_in_the_caps_is_not_taken_for_a_frame_rate() {
+    let run = recombined(STAMP, &claim_rate("90000/1"), "identity");
+    claim_duration(&run, gst::ClockTime::SECOND / 90_000);
+    run.by_name("anc")
+        .static_pad("src")
+        .unwrap()
+        .set_offset(3_000_000);
+    lose_at(&run, "anc", 80);
+    assert_eq!(digits_played(&run), "00 01 -- 03 04 05");
+}
+
+#[test]
+fn a_seek_into_a_variable_rate_frame_does_not_give_it_the_next_label() {
+    let recording = Recording::new(50, "25/1", STAMP, X264, "h264parse ! mp4mux");
+    let run = Run::new(&format!(
+        "filesrc location={} ! qtdemux ! h264parse ! avdec_h264 ! {} ! queue ! uacanccombine name=combine ! fakesink name=sink \
+         videotestsrc ! {} ! {STAMP} ! uacancextract ! queue ! combine.anc",
+        recording.path,
+        claim_rate("0/1"),
+        raw_caps("25/1")
+    ));
+    run.reach(gst::State::Paused);
+    let frames = run.tap("sink");
+    run.seek_to(420 * MS);
+    run.play();
+    let shown = Vec::from_iter(frames.try_iter().take(3));
+    assert_eq!(index_of(&shown[0]), 10);
+    assert_eq!(digits_of(shown), "-- 11 12");
+}
+
+#[test]
+fn anc_of_variable_rate_video_with_b_frames_is_extracted_in_display_order() {
+    let run = Run::new(&format!(
+        "{} ! {STAMP} ! {X264} ! capssetter caps=video/x-h264,framerate=8/1 ! uacancextract ! fakesink name=sink",
+        test_source(20, "25/1")
+    ));
+    let anc = run.tap("sink");
+    run.play();
+    let times = Vec::from_iter(anc.try_iter().map(|buffer| buffer.pts()));
+    assert!(times.len() == 20 && times.is_sorted(), "{times:?}");
 }

@@ -5,8 +5,9 @@ use std::sync::LazyLock;
 
 use uac_media::host;
 use uac_media::rules::display_order::REORDER_DEPTH;
+use uac_media::rules::tolerances::CALCULATION_ROUNDING;
 use uac_timecode::{
-    AncPacket, AtcPacket, AtcType, Field, Interval, LeapTable, PtpTime, Raster, Sighting,
+    AncPacket, AtcPacket, AtcType, Field, Interval, LeapTable, PtpTime, Raster, Rate, Sighting,
 };
 
 use super::CAT;
@@ -24,6 +25,9 @@ use crate::meta::timecode::Extras;
 
 /// A frame is assumed to last this long if its caps give no frame rate and its buffer has no duration.
 const USUAL_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(40);
+/// Some encoders state their time base, such as 1/1000 or 1/90000, in place of a frame's duration. A
+/// duration of this length or less is therefore ignored. Even at 960 fps, a frame lasts longer.
+const LONGEST_TIME_BASE: gst::ClockTime = gst::ClockTime::MSECOND;
 /// This is the duration of a frame at 120 fps. If neither stream states a rate of timecode, the next frame
 /// may start this soon. The window that results still covers the 2 ms by which ST 2038 lets the PTS of ANC
 /// differ from that of its frame.
@@ -44,8 +48,22 @@ struct WaitingAnc {
     field: Option<Field>,
     reference: Option<PtpReference>,
     packets: Vec<AncPacket>,
+    /// This is the rate that the timecode in `packets` states for itself, if it states one.
+    label_rate: Option<Rate>,
     ends_frame: bool,
     follows_a_splice: bool,
+}
+
+impl WaitingAnc {
+    /// Says whether this ANC belongs to an earlier frame than `slot`, to that frame, or to a later one. The
+    /// caps of both streams may state a lower rate than the labels have, so the window is never wider than
+    /// one label.
+    fn order(&self, slot: &VideoSlot) -> Order {
+        match self.label_rate {
+            Some(rate) => slot.narrowed_to(rate.duration(1)).compare(self.time),
+            None => slot.compare(self.time),
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -77,20 +95,19 @@ impl Matcher {
         let (_, FramePart { field, pts, .. }) = *self.waiting_frame.get_or_insert_with(examine);
         let format = &self.video.format;
         let start = format.start_before_cutting(pts?, buffer, segment);
-        let duration = format.frame_duration().or(buffer.duration());
+        let is_real = |duration: &gst::ClockTime| *duration > LONGEST_TIME_BASE;
+        let own_duration = buffer.duration().filter(is_real);
+        let duration = format.frame_duration().filter(is_real).or(own_duration);
         let end = start.saturating_add(duration.unwrap_or(USUAL_FRAME));
         let running_time = timestamps::running_time(segment, start)?;
         // A buffer that is shorter than its caps say shows that the next frame starts sooner, but only in
         // progressive video. An interlaced buffer may have the duration of a single field.
-        let own_duration = buffer
-            .duration()
-            .filter(|own| !own.is_zero() && format.raster == Raster::Progressive);
+        let own_duration = own_duration.filter(|_| format.raster == Raster::Progressive);
         let next_start =
             own_duration.map_or(end, |own| end.min(pts.unwrap_or(start).saturating_add(own)));
-        let spacing = self.frame_spacing(interval(end - start));
-        Some(VideoSlot {
-            since_last_frame: spacing,
-            until_next_frame: spacing.min(interval(next_start.saturating_sub(start))),
+        let slot = VideoSlot {
+            since_last_frame: interval(end - start),
+            until_next_frame: interval(next_start.saturating_sub(start)),
             start: MediaTime {
                 running_time,
                 ticks: frame_anc::frame_start(buffer, field).map(|start| start.time.into()),
@@ -99,21 +116,26 @@ impl Matcher {
             duration: interval(end - start),
             running_duration: (timestamps::running_time(segment, end)? - running_time).abs(),
             field,
-        })
+        };
+        if format.timecode_rate().is_some() {
+            return Some(slot);
+        }
+        let is_at_a_seek = segment.start() == pts && segment.time() > Some(gst::ClockTime::ZERO);
+        Some(self.narrow_for_variable_rate(slot, is_at_a_seek))
     }
 
-    /// Returns how far from a frame the ANC of its neighbours can be relied on to lie. `stated` is the
-    /// frame's duration according to its caps or its buffer.
-    ///
-    /// At a variable frame rate, `stated` may be too long. The caps then give only an average, and with
-    /// B-frames a buffer from MP4 may have the duration of another frame.
-    fn frame_spacing(&self, stated: Interval) -> Interval {
-        if self.video.format.timecode_rate().is_some() {
-            return stated;
+    /// Narrows the window of a frame whose caps state no rate of timecode. The frame's duration then does
+    /// not tell where its neighbours lie. The caps give at most an average, and with B-frames a buffer from
+    /// MP4 may have the duration of another frame.
+    fn narrow_for_variable_rate(&self, slot: VideoSlot, is_at_a_seek: bool) -> VideoSlot {
+        // A decoder moves the frame in which a seek lands to the seek's position, and nothing tells where
+        // the frame began. Only ANC that has been moved to the same position is known to be its own.
+        if is_at_a_seek && slot.start.ticks.is_none() {
+            return slot.narrowed_to(CALCULATION_ROUNDING);
         }
         match self.anc.video.timecode_rate() {
-            Some(rate) => stated.min(rate.duration(1)),
-            None => stated.min(SHORTEST_FRAME),
+            Some(rate) => slot.narrowed_to(rate.duration(1)),
+            None => slot.narrowed_to(SHORTEST_FRAME),
         }
     }
 
@@ -169,24 +191,24 @@ impl Matcher {
         let follows_a_splice = self
             .splices
             .push(buffer, pts, self.anc.video.timecode_rate());
+        let packets = anc_stream::packets(buffer, out);
         self.waiting_anc.push(WaitingAnc {
             follows_a_splice,
             time,
             field,
             reference: reference::ptp(buffer),
-            packets: anc_stream::packets(buffer, out),
+            label_rate: packets.iter().find_map(stated_rate),
+            packets,
             ends_frame: marker_ends_frame && self.anc.ends_unit(buffer),
         });
     }
 
     pub fn has_all_anc_for(&self, slot: &VideoSlot) -> bool {
-        self.waiting_anc
-            .iter()
-            .any(|anc| match slot.compare(anc.time) {
-                Order::Earlier => false,
-                Order::Same => anc.ends_frame,
-                Order::Later => true,
-            })
+        self.waiting_anc.iter().any(|anc| match anc.order(slot) {
+            Order::Earlier => false,
+            Order::Same => anc.ends_frame,
+            Order::Later => true,
+        })
     }
 
     pub fn combine(
@@ -201,7 +223,7 @@ impl Matcher {
             let is_its_field = slot
                 .field
                 .is_none_or(|field| anc.field.unwrap_or(Field::First) == field);
-            is_its_field && slot.compare(anc.time) == Order::Same
+            is_its_field && anc.order(slot) == Order::Same
         };
         let (mut found, mut reference, mut is_matched) = (FrameAnc::default(), None, false);
         let mut follows_a_splice = false;
@@ -262,7 +284,7 @@ impl Matcher {
             0
         };
         let oldest_to_come = slot.earlier_by(reach);
-        let is_too_old = |anc: &mut WaitingAnc| oldest_to_come.compare(anc.time) == Order::Earlier;
+        let is_too_old = |anc: &mut WaitingAnc| anc.order(&oldest_to_come) == Order::Earlier;
         for anc in self.waiting_anc.extract_if(.., is_too_old) {
             if !anc.packets.is_empty() {
                 let cause = "ANC is dropped: it has no frame, or came after it; if the stream is live, raise the latency property";
@@ -308,9 +330,13 @@ impl Matcher {
 /// frame, and so must not be repeated.
 fn spans_frames(packet: &AncPacket) -> bool {
     let timecode = AtcPacket::from_anc(packet).ok().flatten();
-    let ltc = timecode.filter(|timecode| timecode.atc_type == AtcType::Ltc);
-    Sighting::of_packets(ltc, None, None)
-        .is_some_and(|word| word.stated_rate().is_none_or(|rate| rate.multiplier() == 1))
+    timecode.is_some_and(|timecode| timecode.atc_type == AtcType::Ltc)
+        && stated_rate(packet).is_none_or(|rate| rate.multiplier() == 1)
+}
+
+fn stated_rate(packet: &AncPacket) -> Option<Rate> {
+    let timecode = AtcPacket::from_anc(packet).ok().flatten();
+    Sighting::of_packets(timecode, None, None)?.stated_rate()
 }
 
 fn attach(

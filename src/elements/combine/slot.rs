@@ -102,6 +102,13 @@ impl VideoSlot {
             .map_or(running_time, Interval::from_nanos)
     }
 
+    /// Returns this `VideoSlot` for a stream in which two frames may be only `spacing` apart.
+    pub fn narrowed_to(mut self, spacing: Interval) -> Self {
+        self.since_last_frame = self.since_last_frame.min(spacing);
+        self.until_next_frame = self.until_next_frame.min(spacing);
+        self
+    }
+
     /// Returns this `VideoSlot` with its start moved earlier by `frames` frame durations.
     pub fn earlier_by(mut self, frames: i64) -> Self {
         let times_frames = |one: Interval| Interval::from_nanos(one.nanos().saturating_mul(frames));

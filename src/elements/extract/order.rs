@@ -8,7 +8,8 @@ use uac_timecode::Interval;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
     pub dts: Option<Interval>,
-    /// This is the duration of a frame, or of a field if each field has its own buffer.
+    /// This is the duration of a frame, or of a field if each field has its own buffer. It is `None` if
+    /// the duration may vary.
     pub picture_duration: Option<Interval>,
     /// This is the reordering depth that the stream's parameter sets state: the greatest number of frames
     /// that can come before a picture in decoding order and after it in display order.

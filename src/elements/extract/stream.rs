@@ -241,7 +241,8 @@ impl Stream for Extractor {
         );
         let stream = Progress {
             dts: buffer.dts().map(interval),
-            picture_duration: duration.map(interval),
+            // Caps that state no rate of timecode may give only the average of a variable rate.
+            picture_duration: format.timecode_rate().and(duration).map(interval),
             reorder_depth: self
                 .frames
                 .coded
