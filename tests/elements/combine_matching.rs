@@ -243,12 +243,15 @@ fn a_time_base_in_the_caps_is_not_taken_for_a_frame_rate() {
 fn a_seek_into_a_variable_rate_frame_does_not_give_it_the_next_label() {
     let recording = Recording::new(50, "25/1", STAMP, X264, "h264parse ! mp4mux");
     let run = Run::new(&format!(
-        "filesrc location={} ! qtdemux ! h264parse ! avdec_h264 ! {} ! queue ! uacanccombine name=combine ! fakesink name=sink \
+        "filesrc location={} ! qtdemux ! h264parse ! avdec_h264 ! {} ! identity name=bare \
+         ! queue ! uacanccombine name=combine ! fakesink name=sink \
          videotestsrc ! {} ! {STAMP} ! uacancextract ! queue ! combine.anc",
         recording.path,
         claim_rate("0/1"),
         raw_caps("25/1")
     ));
+    // Matroska gives every frame the average duration, which does not show when the next frame starts.
+    claim_duration(&run, 50 * MS);
     run.reach(gst::State::Paused);
     let frames = run.tap("sink");
     run.seek_to(420 * MS);
