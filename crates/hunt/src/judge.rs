@@ -254,10 +254,12 @@ impl Shown<'_> {
             if self.is_last_picture {
                 (before, after) = (before + 1, after + 10);
             }
-            // If the test case loses frames, copies of a segment's first picture are allowed one more frame of error.
-            // A seek may land at the very end of that picture, and the next frames may be lost. Copies of the picture
-            // then fill the gap, so their labels can be up to one frame later than would otherwise be allowed.
-            if plan.has_gaps && self.copies_before > 0 && self.copies_before == self.place as i64 {
+            // If the test case loses frames, a segment's first two pictures are allowed one more frame of error.
+            // A seek cuts the first picture short, and that picture takes the output frame that the second would
+            // have had. If the next frames are lost, either picture then fills the gap, and is labelled with the
+            // time at which it is shown (docs/pipelines.md, Limits).
+            let first_place = self.place as i64 - self.copies_before;
+            if plan.has_gaps && self.place > 0 && first_place <= 1 {
                 before += 1;
             }
             if self.frame.timing.is_reverse {

@@ -217,7 +217,10 @@ fn deinterlace(random: &mut Rng, plan: &mut Plan) {
         // and the judge expects the second field half a frame after that time. A pause between the two fields
         // would make that expectation wrong.
         plan.may_pause &= !plan.is_live;
-        plan.unlabelled_after_a_seek += plan.rate.frame();
+        // Pictures with rounded timestamps overlap, so a seek can land inside two of them (docs/pipelines.md,
+        // Limits).
+        let pictures = if plan.is_rounded { 2 } else { 1 };
+        plan.unlabelled_after_a_seek += plan.rate.duration(pictures);
     }
     if fields == "all" {
         (plan.rate, plan.has_fields) = (Rate(2 * plan.rate.0, plan.rate.1), true);
