@@ -228,6 +228,22 @@ fn labels_that_state_a_higher_rate_than_the_caps_are_not_shifted_by_a_loss() {
 }
 
 #[test]
+fn late_anc_finds_its_frame_when_only_the_labels_state_a_rate() {
+    let run = recombined(STAMP, &claim_rate("0/1"), &claim_rate("0/1"));
+    let anc = run.by_name("anc").static_pad("src").unwrap();
+    anc.set_offset(10_000_000);
+    lose_at(&run, "anc", 80);
+    assert_eq!(digits_played(&run), "00 01 -- 03 04 05");
+}
+
+#[test]
+fn an_average_rate_in_the_anc_caps_does_not_make_a_label_repeat() {
+    let run = recombined(STAMP, &claim_rate("0/1"), &claim_rate("6/1"));
+    lose_at(&run, "anc", 80);
+    assert_eq!(digits_played(&run), "00 01 -- 03 04 05");
+}
+
+#[test]
 fn a_time_base_in_the_caps_is_not_taken_for_a_frame_rate() {
     let run = recombined(STAMP, &claim_rate("90000/1"), "identity");
     claim_duration(&run, gst::ClockTime::SECOND / 90_000);

@@ -11,14 +11,16 @@ use crate::base::timestamps::interval;
 use crate::clock::host;
 use crate::clock::ptp::PtpSource;
 
-/// A file can run through many `READING_LIFETIME`s in a moment of real time, and new readings would then
-/// tell nothing new. So a comparison is kept until a clock has advanced by at least this much.
+/// A pipeline that is not live can process seconds of video in a millisecond. To avoid needless clock
+/// readings, an expired comparison is reused until the monotonic clock or the pipeline's clock has advanced
+/// this far.
 const LEAST_AGE: Interval = Interval::from_millis(1);
 
 /// Says that the PTP time was `time` when the pipeline's clock read `pipeline_clock`.
 #[derive(Clone, Copy, Debug)]
 struct Comparison {
     pipeline_clock: Interval,
+    /// The monotonic clock had this reading when the comparison was made.
     monotonic: Interval,
     time: PtpTime,
     bound: Option<Interval>,

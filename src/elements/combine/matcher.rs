@@ -5,7 +5,6 @@ use std::sync::LazyLock;
 
 use uac_media::host;
 use uac_media::rules::display_order::REORDER_DEPTH;
-use uac_media::rules::tolerances::CALCULATION_ROUNDING;
 use uac_timecode::{
     AncPacket, AtcPacket, AtcType, Field, Interval, LeapTable, PtpTime, Raster, Rate, Sighting,
 };
@@ -28,9 +27,9 @@ const USUAL_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(40);
 /// Some encoders state their time base, such as 1/1000 or 1/90000, in place of a frame's duration. A
 /// duration of this length or less is therefore ignored. Even at 960 fps, a frame lasts longer.
 const LONGEST_TIME_BASE: gst::ClockTime = gst::ClockTime::MSECOND;
-/// This is the duration of a frame at 120 fps. If neither stream states a rate of timecode, the next frame
-/// may start this soon. The window that results still covers the 2 ms by which ST 2038 lets the PTS of ANC
-/// differ from that of its frame.
+/// If nothing gives the rate of the video or of the ANC, frames are assumed to be at least 1/120 s apart.
+/// A frame then accepts ANC from 2.08 ms before its start, which covers the 2 ms of PTS error that ST 2038
+/// allows.
 const SHORTEST_FRAME: Interval = Interval::from_nanos(8_333_333);
 /// ANC that lies up to this many frames before the latest video frame is kept. Compressed video arrives in
 /// decoding order, so the frame to which that ANC belongs may be still to come.
@@ -48,22 +47,8 @@ struct WaitingAnc {
     field: Option<Field>,
     reference: Option<PtpReference>,
     packets: Vec<AncPacket>,
-    /// This is the rate that the timecode in `packets` states for itself, if it states one.
-    label_rate: Option<Rate>,
     ends_frame: bool,
     follows_a_splice: bool,
-}
-
-impl WaitingAnc {
-    /// Says whether this ANC belongs to an earlier frame than `slot`, to that frame, or to a later one. The
-    /// caps of both streams may state a lower rate than the labels have, so the window is never wider than
-    /// one label.
-    fn order(&self, slot: &VideoSlot) -> Order {
-        match self.label_rate {
-            Some(rate) => slot.narrowed_to(rate.duration(1)).compare(self.time),
-            None => slot.compare(self.time),
-        }
-    }
 }
 
 #[derive(Debug, Default)]
@@ -76,6 +61,8 @@ pub struct Matcher {
     waiting_frame: Option<(gst::Buffer, FramePart)>,
     waiting_anc: Vec<WaitingAnc>,
     last_anc_time: Option<MediaTime>,
+    /// This is the rate that the ANC's timecode has last stated in its binary groups.
+    label_rate: Option<Rate>,
     splices: SpliceFinder,
     /// This is true if the ANC was received over RTP. Its buffer timestamps then follow the arrival times
     /// of the packets.
@@ -100,12 +87,14 @@ impl Matcher {
         let duration = format.frame_duration().filter(is_real).or(own_duration);
         let end = start.saturating_add(duration.unwrap_or(USUAL_FRAME));
         let running_time = timestamps::running_time(segment, start)?;
-        // A buffer that is shorter than its caps say shows that the next frame starts sooner, but only in
-        // progressive video. An interlaced buffer may have the duration of a single field.
+        // If a progressive buffer's duration is less than the frame period in the caps, the next frame starts
+        // when the buffer ends. An interlaced buffer may have the duration of a single field.
         let own_duration = own_duration.filter(|_| format.raster == Raster::Progressive);
         let next_start =
             own_duration.map_or(end, |own| end.min(pts.unwrap_or(start).saturating_add(own)));
-        let slot = VideoSlot {
+        let is_at_a_seek = segment.start() == pts && segment.time() > Some(gst::ClockTime::ZERO);
+        Some(VideoSlot {
+            is_start_unknown: is_at_a_seek && self.may_rate_vary(),
             since_last_frame: interval(end - start),
             until_next_frame: interval(next_start.saturating_sub(start)),
             start: MediaTime {
@@ -116,27 +105,28 @@ impl Matcher {
             duration: interval(end - start),
             running_duration: (timestamps::running_time(segment, end)? - running_time).abs(),
             field,
-        };
-        if format.timecode_rate().is_some() {
-            return Some(slot);
-        }
-        let is_at_a_seek = segment.start() == pts && segment.time() > Some(gst::ClockTime::ZERO);
-        Some(self.narrow_for_variable_rate(slot, is_at_a_seek))
+        })
     }
 
-    /// Narrows the window of a frame whose caps state no rate of timecode. The frame's duration then does
-    /// not tell where its neighbours lie. The caps give at most an average, and with B-frames a buffer from
-    /// MP4 may have the duration of another frame.
-    fn narrow_for_variable_rate(&self, slot: VideoSlot, is_at_a_seek: bool) -> VideoSlot {
-        // A decoder moves the frame in which a seek lands to the seek's position, and nothing tells where
-        // the frame began. Only ANC that has been moved to the same position is known to be its own.
-        if is_at_a_seek && slot.start.ticks.is_none() {
-            return slot.narrowed_to(CALCULATION_ROUNDING);
+    /// Says whether the video may have a variable frame rate. That is assumed of all progressive video at
+    /// whose stated frame rate timecode is not defined.
+    fn may_rate_vary(&self) -> bool {
+        let format = &self.video.format;
+        format.timecode_rate().is_none() && format.raster == Raster::Progressive
+    }
+
+    /// Narrows a frame's window (see [`VideoSlot::compare`]) so that it excludes the ANC of the frame's
+    /// neighbours.
+    ///
+    /// The frame's duration does not always tell where those lie. Caps may understate the frame rate or give
+    /// only an average, and with B-frames a buffer from MP4 may have the duration of another frame.
+    fn narrowed(&self, slot: &VideoSlot) -> VideoSlot {
+        let mut spacing = self.label_rate.map(|rate| rate.duration(1));
+        if spacing.is_none() && self.may_rate_vary() {
+            let anc_rate = self.anc.video.timecode_rate();
+            spacing = Some(anc_rate.map_or(SHORTEST_FRAME, |rate| rate.duration(1)));
         }
-        match self.anc.video.timecode_rate() {
-            Some(rate) => slot.narrowed_to(rate.duration(1)),
-            None => slot.narrowed_to(SHORTEST_FRAME),
-        }
+        spacing.map_or(*slot, |spacing| slot.narrowed_to(spacing))
     }
 
     pub fn forget_waiting_frame(&mut self) {
@@ -145,7 +135,7 @@ impl Matcher {
 
     pub fn forget_anc(&mut self) {
         self.waiting_anc.clear();
-        (self.last_anc_time, self.last_timecode) = (None, None);
+        (self.last_anc_time, self.last_timecode, self.label_rate) = (None, None, None);
     }
 
     pub fn time_of_anc(&self, buffer: &gst::BufferRef, segment: &Segment) -> Option<MediaTime> {
@@ -192,23 +182,26 @@ impl Matcher {
             .splices
             .push(buffer, pts, self.anc.video.timecode_rate());
         let packets = anc_stream::packets(buffer, out);
+        self.label_rate = packets.iter().find_map(stated_rate).or(self.label_rate);
         self.waiting_anc.push(WaitingAnc {
             follows_a_splice,
             time,
             field,
             reference: reference::ptp(buffer),
-            label_rate: packets.iter().find_map(stated_rate),
             packets,
             ends_frame: marker_ends_frame && self.anc.ends_unit(buffer),
         });
     }
 
     pub fn has_all_anc_for(&self, slot: &VideoSlot) -> bool {
-        self.waiting_anc.iter().any(|anc| match anc.order(slot) {
-            Order::Earlier => false,
-            Order::Same => anc.ends_frame,
-            Order::Later => true,
-        })
+        let slot = self.narrowed(slot);
+        self.waiting_anc
+            .iter()
+            .any(|anc| match slot.compare(anc.time) {
+                Order::Earlier => false,
+                Order::Same => anc.ends_frame,
+                Order::Later => true,
+            })
     }
 
     pub fn combine(
@@ -218,12 +211,12 @@ impl Matcher {
         is_live: bool,
         out: &mut Outbox<'_>,
     ) {
-        let raster = self.video.format.raster;
+        let (slot, raster) = (&self.narrowed(slot), self.video.format.raster);
         let belongs_here = |anc: &mut WaitingAnc| {
             let is_its_field = slot
                 .field
                 .is_none_or(|field| anc.field.unwrap_or(Field::First) == field);
-            is_its_field && anc.order(slot) == Order::Same
+            is_its_field && slot.compare(anc.time) == Order::Same
         };
         let (mut found, mut reference, mut is_matched) = (FrameAnc::default(), None, false);
         let mut follows_a_splice = false;
@@ -284,7 +277,7 @@ impl Matcher {
             0
         };
         let oldest_to_come = slot.earlier_by(reach);
-        let is_too_old = |anc: &mut WaitingAnc| anc.order(&oldest_to_come) == Order::Earlier;
+        let is_too_old = |anc: &mut WaitingAnc| oldest_to_come.compare(anc.time) == Order::Earlier;
         for anc in self.waiting_anc.extract_if(.., is_too_old) {
             if !anc.packets.is_empty() {
                 let cause = "ANC is dropped: it has no frame, or came after it; if the stream is live, raise the latency property";
@@ -300,7 +293,7 @@ impl Matcher {
     /// rate.
     fn reach_of_slower_anc(&self, slot: &VideoSlot) -> Option<Interval> {
         let half_a_frame = Interval::from_nanos(slot.duration.nanos() / 2);
-        let reach = interval(self.anc.video.frame_duration()?) - half_a_frame;
+        let reach = self.anc.video.timecode_rate()?.duration(1) - half_a_frame;
         (reach > slot.duration).then_some(reach)
     }
 

@@ -1,6 +1,6 @@
 //! Decides whether ANC belongs to a video frame, by comparing their times.
 
-use uac_media::rules::tolerances::jitter_margin;
+use uac_media::rules::tolerances::{CALCULATION_ROUNDING, jitter_margin};
 use uac_timecode::{Field, Interval, Ticks};
 
 use crate::base::timestamps::interval;
@@ -37,6 +37,9 @@ pub struct VideoSlot {
     /// frame to the start of the segment, as after a seek. ANC that was clipped in the same way has this
     /// running time too.
     pub shown_from: Interval,
+    /// This is true for the first frame after a seek in variable-rate video. A decoder may have moved that
+    /// frame to the start of the segment, and the original PTS cannot be recovered.
+    pub is_start_unknown: bool,
     pub duration: Interval,
     /// The frame lasts this long in running time. This differs from `duration` if the segment plays faster
     /// or slower than normal.
@@ -44,7 +47,8 @@ pub struct VideoSlot {
     /// The previous frame is taken to start this long before this frame. With a variable frame rate, that
     /// may be less than `duration`.
     pub since_last_frame: Interval,
-    /// The next frame is taken to start this long after this frame. That too may be less than `duration`.
+    /// The next frame is taken to start this long after this frame. With a variable frame rate, that may be
+    /// less than `duration`.
     pub until_next_frame: Interval,
     pub field: Option<Field>,
 }
@@ -57,14 +61,31 @@ pub enum Order {
 }
 
 impl VideoSlot {
-    /// Says whether ANC belongs to an earlier frame, to this frame, or to a later one.
+    /// Says whether ANC belongs to an earlier frame, to this frame, or to a later one. ANC belongs to this
+    /// frame if its time lies in the frame's *window*.
     pub fn compare(&self, anc: MediaTime) -> Order {
-        // ANC belongs to this frame if its time lies in a window that opens a quarter of a frame before the
-        // frame's start and closes three quarters of a frame after that start. Most of the window comes after
-        // the start, because a sender transmits a frame's ANC while that frame lasts.
-        let window_end = jitter_margin(self.until_next_frame);
+        let by_timestamp = self.distance_by_timestamp(anc);
+        // PTP times are preferred to running times, because a delay in the network does not alter them.
+        if let Some(by_ptp) = self.distance_by_ptp(anc)
+            && (by_ptp - by_timestamp).abs() < SAME_CLOCK
+        {
+            return self.order_at(by_ptp);
+        }
+        // If the frame's start is unknown, the frame accepts only ANC with the same running time.
+        if self.is_start_unknown {
+            return self
+                .narrowed_to(CALCULATION_ROUNDING)
+                .order_at(by_timestamp);
+        }
+        self.order_at(by_timestamp)
+    }
+
+    /// Places ANC that lies `distance` after the start of this frame. The window reaches a quarter of the way
+    /// back to the previous frame, and three quarters of the way to the next. Most of it comes after the
+    /// start, because a sender transmits a frame's ANC while that frame lasts.
+    fn order_at(&self, distance: Interval) -> Order {
         let window_start = jitter_margin(self.since_last_frame) - self.since_last_frame;
-        let distance = self.distance_to(anc);
+        let window_end = jitter_margin(self.until_next_frame);
         if distance < window_start {
             Order::Earlier
         } else if distance < window_end {
@@ -74,22 +95,16 @@ impl VideoSlot {
         }
     }
 
-    /// Returns how long after the start of this frame the ANC lies. If both the frame and the ANC have PTP
-    /// times, those are preferred to the running times, because a delay in the network does not alter them.
-    fn distance_to(&self, anc: MediaTime) -> Interval {
-        let mut by_timestamp = self.at_normal_speed(anc.running_time - self.start.running_time);
+    fn distance_by_timestamp(&self, anc: MediaTime) -> Interval {
         if anc.running_time == self.shown_from {
-            by_timestamp = Interval::ZERO;
+            return Interval::ZERO;
         }
-        let Some((own, anc)) = self.start.ticks.zip(anc.ticks) else {
-            return by_timestamp;
-        };
-        let by_ptp = Interval::from(own.nearest_with_low_bits(anc.0, 32) - own);
-        if (by_ptp - by_timestamp).abs() < SAME_CLOCK {
-            by_ptp
-        } else {
-            by_timestamp
-        }
+        self.at_normal_speed(anc.running_time - self.start.running_time)
+    }
+
+    fn distance_by_ptp(&self, anc: MediaTime) -> Option<Interval> {
+        let (own, anc) = self.start.ticks.zip(anc.ticks)?;
+        Some(Interval::from(own.nearest_with_low_bits(anc.0, 32) - own))
     }
 
     /// Converts a length of running time to the length of video that plays in that time. For example, at
@@ -102,7 +117,8 @@ impl VideoSlot {
             .map_or(running_time, Interval::from_nanos)
     }
 
-    /// Returns this `VideoSlot` for a stream in which two frames may be only `spacing` apart.
+    /// Returns a copy whose window is at most `spacing` wide, so that it excludes the ANC of a frame that is
+    /// only `spacing` away.
     pub fn narrowed_to(mut self, spacing: Interval) -> Self {
         self.since_last_frame = self.since_last_frame.min(spacing);
         self.until_next_frame = self.until_next_frame.min(spacing);

@@ -241,7 +241,7 @@ impl Stream for Extractor {
         );
         let stream = Progress {
             dts: buffer.dts().map(interval),
-            // Caps that state no rate of timecode may give only the average of a variable rate.
+            // If timecode is not defined at the frame rate in the caps, that rate may be only an average.
             picture_duration: format.timecode_rate().and(duration).map(interval),
             reorder_depth: self
                 .frames

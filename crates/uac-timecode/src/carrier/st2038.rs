@@ -9,8 +9,9 @@ const STUFFING: u8 = 0xFF;
 /// Appends a packet to `bytes`.
 #[inline]
 pub fn write(packet: &AncPacket, bytes: &mut Vec<u8>) {
-    // Every frame needs two or three packets, so they are written 40 bits at a time, which is five whole
-    // bytes. The first 40 are six zeros, the packet's place and the DID. Each later 40 are four words.
+    // For speed, the packet is written in groups of 40 bits, which are five whole bytes. The first group holds
+    // six zero bits, the chroma flag, the line, the horizontal offset and the DID. Each later group holds four
+    // ten-bit words.
     let Some((did, words)) = packet.words().split_first() else {
         return;
     };
@@ -21,9 +22,10 @@ pub fn write(packet: &AncPacket, bytes: &mut Vec<u8>) {
     for four in fours {
         put(join(*four));
     }
-    // Ones fill the last byte.
-    put(join(std::array::from_fn(|place| {
-        rest.get(place).copied().unwrap_or(0x3FF)
+    // ST 2038 pads a packet to a whole byte with ones. The last group is filled with ones, and `truncate`
+    // removes the spare bytes.
+    put(join(std::array::from_fn(|index| {
+        rest.get(index).copied().unwrap_or(0x3FF)
     })));
     bytes.truncate(end);
 }
