@@ -141,3 +141,22 @@ fn labels_are_not_counted_on_across_a_live_pause() {
     rig.element().set_base_time(5 * SECOND);
     assert_eq!(stock_label(&rig.pass(frame(160 * MS))), None);
 }
+
+#[test]
+fn a_second_stamper_waits_for_the_date_that_the_first_has_yet_to_read() {
+    let run = Run::new(&format!(
+        "{} ! uactimecodestamp start-time=2024-05-01T12:00:00Z ! uacancextract ! uacancpay ! uacancdepay ! join.anc \
+         {} ! uacanccombine name=join ! {UPSTREAM} ! {UPSTREAM} post-messages=true ! fakesink",
+        test_source(4, "25/1"),
+        test_source(4, "25/1")
+    ));
+    assert_eq!(
+        told(&run.play(), &["date", "timecode"]),
+        [
+            "none 12:00:00:00",
+            "2024-05-01 12:00:00:01",
+            "2024-05-01 12:00:00:02",
+            "2024-05-01 12:00:00:03"
+        ]
+    );
+}

@@ -219,7 +219,10 @@ impl Labeller {
                 Some(Dating::new(day, local, false, self.leaps())),
                 CodeWord::for_dated(label, day, local, groups(label, local)?)?,
             ),
-            Relayed::Undated(label) => (
+            Relayed::AwaitingDate(label, word) if self.groups == GroupsForm::St262 => {
+                (label, None, None, word)
+            }
+            Relayed::AwaitingDate(label, _) | Relayed::Undated(label) => (
                 label,
                 None,
                 None,

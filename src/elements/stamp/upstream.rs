@@ -4,7 +4,7 @@ use uac_media::host;
 use uac_media::rules::label_rate::{frames_spanned, label_at};
 use uac_media::rules::start_time::StartTime;
 use uac_timecode::{
-    Day, Error, Frame, FrameNumber, Interval, Label, LocalOffset, Rate, Timeline, Zone,
+    CodeWord, Day, Error, Frame, FrameNumber, Interval, Label, LocalOffset, Rate, Timeline, Zone,
 };
 
 use super::start_time::first_frame;
@@ -22,8 +22,11 @@ pub enum Relayed {
     /// therefore names an exact frame.
     Aligned(Frame),
     Dated(Label, Day, LocalOffset),
-    /// The label has no date. Either the source sends no date, or the code word that holds the date has not
-    /// arrived yet.
+    /// The source sends its date in ST 262 binary groups, but they have not stated both the date and the offset
+    /// yet. The source's own code word is passed on, so that a reader downstream waits for the date too. That
+    /// reader would take a word without a date for the sign of a source that has none.
+    AwaitingDate(Label, CodeWord),
+    /// The label has no date.
     Undated(Label),
 }
 
@@ -145,7 +148,10 @@ impl Upstream {
                 let later = counted(label);
                 Relayed::Dated(later, date_of_later(day, label, later)?, local)
             }
-            Relayed::Undated(label) => Relayed::Undated(counted(label)),
+            Relayed::AwaitingDate(label, _) if counted(label) == label => last,
+            Relayed::AwaitingDate(label, _) | Relayed::Undated(label) => {
+                Relayed::Undated(counted(label))
+            }
         }))
     }
 
@@ -185,7 +191,10 @@ impl Upstream {
             }
         }
         if reading.may_yet_be_dated() {
-            return Ok(Some(Relayed::Undated(label)));
+            return Ok(Some(match found.word {
+                Some(word) if spanned == 1 => Relayed::AwaitingDate(label, word),
+                _ => Relayed::Undated(label),
+            }));
         }
         let day = day.map_or_else(|| self.date_for(label, local_timeline), Ok)?;
         let local = local.map_or_else(|| self.offset_for(label, day, local_timeline), Ok)?;
