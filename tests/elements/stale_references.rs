@@ -1,5 +1,7 @@
 //! A reference timestamp dates the frames after it for two seconds, and no longer.
 
+use gst::prelude::*;
+
 use crate::recording::*;
 use crate::rig::*;
 
@@ -143,4 +145,34 @@ fn after_a_seek_the_clock_does_not_stand_in_for_a_first_frame_that_lacks_its_ref
     rig.segment(|_| {});
     assert_eq!(stock_label(&rig.pass(frame(400 * MS))), None);
     assert_eq!(ptp_time(&rig.pass(referenced(440 * MS))), NOON + 440 * MS);
+}
+
+#[test]
+fn no_frame_is_counted_on_from_a_picture_that_a_seek_has_cut() {
+    // The seek lands 30 ms into picture 10, or exactly at its start.
+    for (position, next) in [(430, None), (400, Some(440))] {
+        let recording = Recording::new(20, "25/1", STAMP, X264, "h264parse ! mp4mux");
+        let run = Run::new(&format!(
+            "filesrc location={} ! qtdemux ! h264parse ! uactimecodeparse ! avdec_h264 ! identity name=sparse \
+             ! uactimecodestamp time-source=reference-meta ! fakesink name=sink",
+            recording.path
+        ));
+        let sparse = run.by_name("sparse").static_pad("src").unwrap();
+        sparse.add_probe(gst::PadProbeType::BUFFER, |_, info| {
+            let picture = info.buffer_mut().unwrap();
+            if index_of(picture) == 11 {
+                let remove = gst::buffer::BufferMetaForeachAction::Remove;
+                picture
+                    .make_mut()
+                    .foreach_meta_mut(|_| std::ops::ControlFlow::Continue(remove));
+            }
+            gst::PadProbeReturn::Ok
+        });
+        run.reach(gst::State::Paused);
+        let frames = run.tap("sink");
+        run.seek_to(position * MS);
+        run.play();
+        let times = Vec::from_iter(frames.try_iter().take(3).map(|frame| instant(&frame)));
+        assert_eq!(times, [Some(400), next, Some(480)], "{position}");
+    }
 }

@@ -47,6 +47,9 @@ pub struct ReferencedFrame {
     /// this element. It is positive if the frame is now later, and `None` if it was not measured.
     pub moved_by: Option<Interval>,
     pub starts_its_segment: bool,
+    /// This is true if a decoder may have moved `pts` from the start of the picture to the start of the
+    /// segment.
+    pub may_be_cut: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -76,6 +79,7 @@ struct Latest {
     is_confirmed: bool,
     has_been_repeated: bool,
     is_last_before_new_caps: bool,
+    may_be_cut: bool,
     /// This is true if other frames cannot be timed by their distance from this frame. There are two causes.
     /// A live source may have been paused since this frame. Alternatively, `is_confirmed` is false and copies
     /// of this picture have gone on for longer than the picture's own duration.
@@ -105,6 +109,12 @@ impl Latest {
 impl ReferenceMapper {
     pub fn has_begun(&self) -> bool {
         self.latest.is_some()
+    }
+
+    /// Says whether the latest reference timestamp came on a frame that a decoder may have cut. That frame's
+    /// timestamp does not tell how long before a later frame its picture began.
+    pub fn may_latest_be_cut(&self) -> bool {
+        self.latest.is_some_and(|latest| latest.may_be_cut)
     }
 
     /// Returns the time of a frame that has no reference timestamp of its own. The time is extrapolated from
@@ -179,6 +189,7 @@ impl ReferenceMapper {
             is_confirmed: time_shown.is_some(),
             has_been_repeated: false,
             is_last_before_new_caps: false,
+            may_be_cut: frame.may_be_cut,
             is_in_doubt: false,
         });
         Ok(self.count_on(pts))
@@ -271,6 +282,7 @@ mod tests {
                 duration: Some(ms(frame_ms)),
                 moved_by: first_pts.map(|first| ms(frame_ms * count - first - 40 * picture)),
                 starts_its_segment: count == 0,
+                may_be_cut: false,
             };
             match mapper.map(frame, &LeapTable::built_in()).unwrap() {
                 ByReference::Time(mapped) => Some((mapped.time - noon).nanos() / 1_000_000),

@@ -103,6 +103,7 @@ impl References {
             duration: timed.format.frame_duration().map(interval),
             moved_by,
             starts_its_segment: is_first && timed.segment.start() == Some(timed.pts),
+            may_be_cut: timed.may_be_cut(),
         };
         (self.mapper.map(referenced, &self.leaps))
             .map_err(|cause| NoTime::Because(format!("its reference timestamp is no use: {cause}")))
@@ -178,6 +179,12 @@ impl References {
 
     fn without_reference(&self, frame: &Arrival<'_>) -> ByReference {
         let counted = self.mapper.count_on(interval(frame.timed.pts));
+        if matches!(counted, ByReference::Time(_))
+            && self.mapper.may_latest_be_cut()
+            && !frame.is_second_field
+        {
+            return ByReference::InDoubt;
+        }
         let Some((incoming, reading)) = frame
             .incoming
             .and_then(|found| Some((found, found.reading?)))

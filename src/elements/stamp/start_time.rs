@@ -52,6 +52,16 @@ impl TimedBuffer<'_> {
         self.format
             .start_before_cutting(self.pts, self.buffer, self.segment)
     }
+
+    /// Says whether a decoder has clipped the start off this frame, or may have done so without a sign.
+    pub fn may_be_cut(&self) -> bool {
+        if !self.path.has_decoder || self.segment.start() != Some(self.pts) {
+            return false;
+        }
+        let follows_a_seek = self.segment.time() > Some(gst::ClockTime::ZERO);
+        let would_show = self.format.timecode_rate().is_some() && !self.path.may_hide_a_cut();
+        self.start() != self.pts || follows_a_seek && !would_show
+    }
 }
 
 impl BufferTimes {
