@@ -96,7 +96,9 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
             (plan.has_gaps, plan.has_deadlines, plan.may_lack_labels) = (true, true, true);
             (plan.may_seek, plan.may_restart) = (false, false);
         }
-        1 => {
+        // If frames come faster than their labels at a variable rate, a frame whose ANC is lost can get the next
+        // frame's ANC (docs/pipelines.md, Limits).
+        1 if !plan.outruns_its_labels => {
             let first = random.i64(3..30);
             anc = format!("{anc} ! {}", plan.hook(Hook::Lose(first..first + 2)));
             plan.may_lack_labels = true;

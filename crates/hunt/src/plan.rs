@@ -50,6 +50,8 @@ pub struct Plan {
     pub has_fields: bool,
     /// This is true if the container has rounded the timestamps.
     pub is_rounded: bool,
+    /// This is true if the video has a variable rate, and its frames can come faster than its labels.
+    pub outruns_its_labels: bool,
     pub has_gaps: bool,
     /// This is true if the frames at the end of the chain have timecode.
     pub is_stamped: bool,
@@ -119,6 +121,7 @@ impl Plan {
             is_interlaced: false,
             has_fields: false,
             is_rounded: false,
+            outruns_its_labels: false,
             has_gaps: false,
             is_stamped: false,
             has_only_packets: false,

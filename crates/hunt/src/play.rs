@@ -48,6 +48,8 @@ pub struct Frame {
 #[derive(Debug, Default)]
 pub struct Output {
     pub frames: Vec<Frame>,
+    /// The video sink had this latency when it showed the first frame.
+    first_latency: Option<gst::ClockTime>,
     pub sound: Vec<(Range<i64>, Timing)>,
     has_sought: bool,
 }
@@ -342,11 +344,17 @@ impl Output {
             is_reverse: segment.rate() < 0.0,
         };
         match gst_video::VideoInfo::from_caps(pad.current_caps()?.as_ref()) {
-            Ok(info) => self.frames.push(Frame {
-                picture: paint::read_picture(buffer, &info),
-                stated: Stated::read(buffer),
-                timing,
-            }),
+            Ok(info) => {
+                // The first frame is early too if the sink had been told only a part of the latency.
+                if *self.first_latency.get_or_insert(sink.latency()) < sink.latency() {
+                    self.frames.first_mut()?.timing.due = None;
+                }
+                self.frames.push(Frame {
+                    picture: paint::read_picture(buffer, &info),
+                    stated: Stated::read(buffer),
+                    timing,
+                });
+            }
             Err(_) => self.sound.push((paint::read_sound(buffer)?, timing)),
         }
         Some(())

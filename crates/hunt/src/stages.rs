@@ -172,6 +172,8 @@ fn videorate(random: &mut Rng, plan: &mut Plan) {
             plan.then(hook);
         }
         plan.then(videorate);
+        // After a seek among rounded timestamps, `videorate` can show an old field (docs/pipelines.md, Limits).
+        plan.may_seek &= !(plan.has_fields && plan.is_rounded);
         if plan.clips.len() > 1 {
             // One more frame of error is allowed. The second file's labels continue from the first file's
             // last picture, which `videorate` may have shown late.
