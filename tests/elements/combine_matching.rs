@@ -288,3 +288,36 @@ fn anc_of_variable_rate_video_with_b_frames_is_extracted_in_display_order() {
     let times = Vec::from_iter(anc.try_iter().map(|buffer| buffer.pts()));
     assert!(times.len() == 20 && times.is_sorted(), "{times:?}");
 }
+
+#[test]
+fn faster_anc_that_is_a_little_early_gives_the_nearest_label() {
+    let run = Run::new(&format!(
+        "videotestsrc num-buffers=4 ! {} ! uacanccombine name=combine ! uactimecodeparse rate=50 post-messages=true ! fakesink \
+         videotestsrc num-buffers=8 ! {} ! {STAMP} ! uacancextract ! identity name=anc ! combine.anc",
+        raw_caps("25/1"),
+        raw_caps("50/1")
+    ));
+    let anc = run.by_name("anc").static_pad("src").unwrap();
+    anc.set_offset(-6_000_000);
+    assert_eq!(
+        run.play().labels()[1..],
+        ["10:00:00:02", "10:00:00:04", "10:00:00:06"]
+    );
+}
+
+#[test]
+fn a_seek_to_the_middle_of_a_frame_does_not_give_it_the_faster_label_that_starts_there() {
+    let recording = Recording::new(50, "25/1", STAMP, X264, "h264parse ! mp4mux");
+    let run = Run::new(&format!(
+        "filesrc location={} ! qtdemux ! h264parse ! avdec_h264 ! queue ! uacanccombine name=combine ! fakesink name=sink \
+         videotestsrc ! {} ! {STAMP} ! uacancextract ! queue ! combine.anc",
+        recording.path,
+        raw_caps("50/1")
+    ));
+    run.reach(gst::State::Paused);
+    let frames = run.tap("sink");
+    run.seek_to(540 * MS);
+    run.play();
+    // At 50 fps, the digits count pairs of frames.
+    assert_eq!(digits_of(frames.try_iter().take(3)), "-- 14 15");
+}

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use uac_media::host;
 use uac_media::rules::display_order::REORDER_DEPTH;
+use uac_media::rules::tolerances::jitter_margin;
 use uac_timecode::{
     AncPacket, AtcPacket, AtcType, Field, Interval, LeapTable, PtpTime, Raster, Rate, Sighting,
 };
@@ -28,8 +29,8 @@ const USUAL_FRAME: gst::ClockTime = gst::ClockTime::from_mseconds(40);
 /// duration of this length or less is therefore ignored. Even at 960 fps, a frame lasts longer.
 const LONGEST_TIME_BASE: gst::ClockTime = gst::ClockTime::MSECOND;
 /// If nothing gives the rate of the video or of the ANC, frames are assumed to be at least 1/120 s apart.
-/// A frame then accepts ANC from 2.08 ms before its start, which covers the 2 ms of PTS error that ST 2038
-/// allows.
+/// A frame then accepts ANC from 4 ms before its start to 6 ms after it, which covers the 2 ms of PTS error
+/// that ST 2038 allows.
 const SHORTEST_FRAME: Interval = Interval::from_nanos(8_333_333);
 /// ANC that lies up to this many frames before the latest video frame is kept. Compressed video arrives in
 /// decoding order, so the frame to which that ANC belongs may be still to come.
@@ -92,6 +93,11 @@ impl Matcher {
         let own_duration = own_duration.filter(|_| format.raster == Raster::Progressive);
         let next_start =
             own_duration.map_or(end, |own| end.min(pts.unwrap_or(start).saturating_add(own)));
+        // ANC at the position of a seek normally belongs to the frame that the seek has clipped. But if the ANC
+        // has a higher rate than the video, it may be a later label that happens to start there.
+        let anc_frame = self.anc.video.timecode_rate().map(|rate| rate.duration(1));
+        let is_anc_faster = anc_frame.is_some_and(|anc| anc < jitter_margin(interval(end - start)));
+        let shown_from = if is_anc_faster { start } else { pts? };
         let is_at_a_seek = segment.start() == pts && segment.time() > Some(gst::ClockTime::ZERO);
         Some(VideoSlot {
             is_start_unknown: is_at_a_seek && self.may_rate_vary(),
@@ -101,7 +107,7 @@ impl Matcher {
                 running_time,
                 ticks: frame_anc::frame_start(buffer, field).map(|start| start.time.into()),
             },
-            shown_from: timestamps::running_time(segment, pts?)?,
+            shown_from: timestamps::running_time(segment, shown_from)?,
             duration: interval(end - start),
             running_duration: (timestamps::running_time(segment, end)? - running_time).abs(),
             field,

@@ -117,10 +117,10 @@ impl VideoSlot {
             .map_or(running_time, Interval::from_nanos)
     }
 
-    /// Returns a copy whose window is at most `spacing` wide, so that it excludes the ANC of a frame that is
-    /// only `spacing` away.
+    /// Returns a copy whose window excludes ANC that lies `spacing` away. The window then opens at most half
+    /// of `spacing` before the frame's start, and closes at most three quarters of `spacing` after it.
     pub fn narrowed_to(mut self, spacing: Interval) -> Self {
-        self.since_last_frame = self.since_last_frame.min(spacing);
+        self.since_last_frame = self.since_last_frame.min(spacing + spacing);
         self.until_next_frame = self.until_next_frame.min(spacing);
         self
     }
