@@ -74,6 +74,8 @@ pub fn through_sei(random: &mut Rng, plan: &mut Plan) {
     } else if !transport.is_empty() && may_be_muxed && plan.size_filter.is_none() {
         plan.then(transport);
         (plan.may_seek, plan.may_restart, plan.is_rounded) = (false, false, true);
+        // `tsdemux` times a stream that it cannot pull by its arrival, so the timestamps jitter.
+        plan.has_close_frames |= transport.ends_with("tsdemux");
     }
     plan.then(format!("h264parse ! uactimecodeparse ! {H264_DECODER}"));
 }
@@ -96,9 +98,9 @@ pub fn through_anc(random: &mut Rng, plan: &mut Plan) {
             (plan.has_gaps, plan.has_deadlines, plan.may_lack_labels) = (true, true, true);
             (plan.may_seek, plan.may_restart) = (false, false);
         }
-        // If frames come faster than their labels at a variable rate, a frame whose ANC is lost can get the next
-        // frame's ANC (docs/pipelines.md, Limits).
-        1 if !plan.outruns_its_labels => {
+        // If frames can be unusually close together, a frame whose ANC is lost can get the next frame's ANC
+        // (docs/pipelines.md, Limits).
+        1 if !plan.has_close_frames => {
             let first = random.i64(3..30);
             anc = format!("{anc} ! {}", plan.hook(Hook::Lose(first..first + 2)));
             plan.may_lack_labels = true;

@@ -50,8 +50,9 @@ pub struct Plan {
     pub has_fields: bool,
     /// This is true if the container has rounded the timestamps.
     pub is_rounded: bool,
-    /// This is true if the video has a variable rate, and its frames can come faster than its labels.
-    pub outruns_its_labels: bool,
+    /// This is true if two frames can be closer together than two labels, because the frame rate varies or
+    /// because the timestamps jitter.
+    pub has_close_frames: bool,
     pub has_gaps: bool,
     /// This is true if the frames at the end of the chain have timecode.
     pub is_stamped: bool,
@@ -121,7 +122,7 @@ impl Plan {
             is_interlaced: false,
             has_fields: false,
             is_rounded: false,
-            outruns_its_labels: false,
+            has_close_frames: false,
             has_gaps: false,
             is_stamped: false,
             has_only_packets: false,

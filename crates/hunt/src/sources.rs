@@ -141,7 +141,7 @@ fn start_time_stamper(random: &mut Rng, plan: &mut Plan) -> String {
         }
     }
     if is_variable {
-        plan.outruns_its_labels = plan.rate.frame() < label_rate.frame();
+        plan.has_close_frames = plan.rate.frame() < label_rate.frame();
         plan.unlabelled_after_a_seek += plan.rate.frame() * 5 / 2;
     }
     let start = any_start(random, label_rate);
