@@ -349,6 +349,7 @@ mod tests {
                 duration: Some(ms(40)),
                 moved_by: None,
                 starts_its_segment: false,
+                may_be_cut: false,
             };
             mapper.map(frame, &LeapTable::built_in()).unwrap();
         }
