@@ -77,7 +77,9 @@ impl Case {
     pub fn draw(seed: u64, left_out: &[u32], store: &Path) -> Self {
         let mut random = Rng::with_seed(seed);
         let rate = any_rate(&mut random);
-        let mut clock_start = MIDNIGHT + random.i64(SECOND..86_000 * SECOND);
+        // A clip may be scheduled ten minutes ahead of the clock, and still has to lie within the day.
+        let time_of_day = random.i64(SECOND..86_000 * SECOND).min(85_000 * SECOND);
+        let mut clock_start = MIDNIGHT + time_of_day;
         if random.bool() {
             clock_start = rate.start_of_frame_at(clock_start);
         }
