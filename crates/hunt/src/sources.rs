@@ -474,6 +474,9 @@ fn add_branch_with_latency(random: &mut Rng, plan: &mut Plan) {
     plan.branches.push(format!(
         "audiotestsrc is-live=true num-buffers=1 ! {UNLIMITED_QUEUE} ! fakesink sync=true processing-deadline={deadline}"
     ));
+    // The first frame may overtake the start of this branch, whose source has then not told its latency
+    // (docs/pipelines.md, Limits).
+    plan.unlabelled_at_a_start = plan.unlabelled_at_a_start.max(plan.rate.frame());
     plan.may_seek = false;
 }
 
