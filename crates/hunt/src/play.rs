@@ -48,8 +48,9 @@ pub struct Frame {
 #[derive(Debug, Default)]
 pub struct Output {
     pub frames: Vec<Frame>,
-    /// The video sink had this latency when it showed the first frame.
-    first_latency: Option<gst::ClockTime>,
+    /// This holds the place in `frames` of the latest segment's first frame, and the latency that the video sink
+    /// had when it showed that frame.
+    first_of_segment: Option<(usize, gst::ClockTime)>,
     pub sound: Vec<(Range<i64>, Timing)>,
     has_sought: bool,
 }
@@ -345,9 +346,16 @@ impl Output {
         };
         match gst_video::VideoInfo::from_caps(pad.current_caps()?.as_ref()) {
             Ok(info) => {
-                // The first frame is early too if the sink had been told only a part of the latency.
-                if *self.first_latency.get_or_insert(sink.latency()) < sink.latency() {
-                    self.frames.first_mut()?.timing.due = None;
+                if self.frames.last().map(|last| last.timing.segment) != Some(count) {
+                    self.first_of_segment = Some((self.frames.len(), sink.latency()));
+                }
+                // The first frame after a start or a restart is early too if the sink had been told only a part
+                // of the latency.
+                if let Some((first, latency)) = self.first_of_segment
+                    && latency < sink.latency()
+                    && let Some(frame) = self.frames.get_mut(first)
+                {
+                    frame.timing.due = None;
                 }
                 self.frames.push(Frame {
                     picture: paint::read_picture(buffer, &info),
