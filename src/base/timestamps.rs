@@ -31,6 +31,11 @@ pub fn stream_time(segment: &Segment, pts: gst::ClockTime) -> Option<Interval> {
     segment.to_stream_time_full(pts).map(signed_interval)
 }
 
+/// Says whether a segment begins after the start of its stream, which is the sign of a seek.
+pub fn follows_a_seek(segment: &Segment) -> bool {
+    segment.time().is_some_and(|time| !time.is_zero())
+}
+
 /// A demuxer lands within this distance of the position that a seek asks for.
 const SEEK_SLACK: gst::ClockTime = gst::ClockTime::from_seconds(10);
 

@@ -180,6 +180,13 @@ fn digits_played(run: &Run) -> String {
 }
 
 #[test]
+fn caps_that_understate_the_rate_do_not_give_a_frame_the_next_frames_anc() {
+    let run = recombined(STAMP, &claim_rate("15/1"), "identity");
+    lose_at(&run, "anc", 40);
+    assert_eq!(digits_played(&run), "00 -- 02 03 04 05");
+}
+
+#[test]
 fn a_frame_that_is_shorter_than_its_caps_say_does_not_take_the_next_frames_anc() {
     let stamper = format!("{STAMP} binary-groups=user");
     let run = recombined(&stamper, &claim_rate("24/1"), &claim_rate("24/1"));

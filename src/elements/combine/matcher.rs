@@ -98,7 +98,7 @@ impl Matcher {
         let anc_frame = self.anc.video.timecode_rate().map(|rate| rate.duration(1));
         let is_anc_faster = anc_frame.is_some_and(|anc| anc < jitter_margin(interval(end - start)));
         let shown_from = if is_anc_faster { start } else { pts? };
-        let is_at_a_seek = segment.start() == pts && segment.time() > Some(gst::ClockTime::ZERO);
+        let is_at_a_seek = segment.start() == pts && timestamps::follows_a_seek(segment);
         Some(VideoSlot {
             is_start_unknown: is_at_a_seek && self.may_rate_vary(),
             since_last_frame: interval(end - start),
@@ -188,7 +188,8 @@ impl Matcher {
             .splices
             .push(buffer, pts, self.anc.video.timecode_rate());
         let packets = anc_stream::packets(buffer, out);
-        self.label_rate = packets.iter().find_map(stated_rate).or(self.label_rate);
+        let mut timecodes = packets.iter().filter_map(timecode_in);
+        self.label_rate = timecodes.find_map(stated_rate).or(self.label_rate);
         self.waiting_anc.push(WaitingAnc {
             follows_a_splice,
             time,
@@ -328,14 +329,18 @@ impl Matcher {
 /// lasts. A word that states a multiple of its base rate, such as 50 = 2 x 25, labels one particular video
 /// frame, and so must not be repeated.
 fn spans_frames(packet: &AncPacket) -> bool {
-    let timecode = AtcPacket::from_anc(packet).ok().flatten();
-    timecode.is_some_and(|timecode| timecode.atc_type == AtcType::Ltc)
-        && stated_rate(packet).is_none_or(|rate| rate.multiplier() == 1)
+    timecode_in(packet).is_some_and(|timecode| {
+        timecode.atc_type == AtcType::Ltc
+            && stated_rate(timecode).is_none_or(|rate| rate.multiplier() == 1)
+    })
 }
 
-fn stated_rate(packet: &AncPacket) -> Option<Rate> {
-    let timecode = AtcPacket::from_anc(packet).ok().flatten();
-    Sighting::of_packets(timecode, None, None)?.stated_rate()
+fn timecode_in(packet: &AncPacket) -> Option<AtcPacket> {
+    AtcPacket::from_anc(packet).ok().flatten()
+}
+
+fn stated_rate(timecode: AtcPacket) -> Option<Rate> {
+    Sighting::of_packets([timecode], None, None)?.stated_rate()
 }
 
 fn attach(

@@ -58,7 +58,7 @@ impl TimedBuffer<'_> {
         if !self.path.has_decoder || self.segment.start() != Some(self.pts) {
             return false;
         }
-        let follows_a_seek = self.segment.time() > Some(gst::ClockTime::ZERO);
+        let follows_a_seek = timestamps::follows_a_seek(self.segment);
         let would_show = self.format.timecode_rate().is_some() && !self.path.may_hide_a_cut();
         self.start() != self.pts || follows_a_seek && !would_show
     }
@@ -224,8 +224,7 @@ impl StartTimeSource {
         // The anchor ties `frame` to a stream time, which is normally that of the first frame shown. With
         // `start-time=tag`, `frame` comes from the creation time, which refers to the start of the file. In that
         // mode, the anchor therefore stays at stream time zero after a seek.
-        let is_after_a_seek =
-            segment.time().is_some_and(|time| !time.is_zero()) || segment.rate() < 0.0;
+        let is_after_a_seek = timestamps::follows_a_seek(segment) || segment.rate() < 0.0;
         let (mut stream_time, mut hidden_cut) = (Some(Interval::ZERO), None);
         if !(self.start.is_tag() && is_after_a_seek) {
             let shown_from = timestamps::stream_time(segment, clock_time(first.timestamp));
